@@ -1,0 +1,263 @@
+//! Hamming, SECDED and cyclic codes over many words.
+//!
+//! Words are whole bytes. A Hamming word is little-endian: D1 is bit 0 of its first byte, and its
+//! check bytes hold C1, C2, C4... from bit 0 up, then the overall parity. A cyclic word and its
+//! remainder are big-endian. A short last word is a shortened code with as many check bytes as
+//! the others. SECDED on 4,096 bits is the code of sidecars, which puts data bit i at position
+//! 0x3000 + i.
+
+mod linear;
+mod product;
+mod systematic;
+
+use self::product::Product;
+use self::systematic::Systematic;
+use super::cyclic::Cyclic;
+use super::hamming::Hamming;
+use crate::error::{Error, Result};
+use crate::simd::Backend;
+
+/// Room on the stack for the check bytes of a batch of words.
+const BATCH_BYTES: usize = 2048;
+
+/// A code, prepared for many words. No method allocates.
+///
+/// ```
+/// use bitmend::codes::{bulk::BulkCode, hamming::Hamming};
+///
+/// let code = BulkCode::hamming(Hamming::new(64)?.secded(true), Default::default())?;
+/// let mut data = *b"two words, of 8.";
+/// let mut checks = [0; 2];
+/// code.compute_checks(&data, &mut checks)?;
+///
+/// data[3] ^= 0x10;
+/// let tally = code.correct(&mut data, &mut checks, |_word| {})?;
+/// assert_eq!((tally.corrected, &data), (1, b"two words, of 8."));
+/// # Ok::<(), bitmend::Error>(())
+/// ```
+pub struct BulkCode {
+    word_bytes: usize,
+    check_bytes: usize,
+    form: Form,
+}
+
+enum Form {
+    Systematic(Box<Systematic>),
+    Product(Box<Product>),
+}
+
+/// How many words were wrong.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Tally {
+    /// Words with a flipped bit that was put right.
+    pub corrected: u64,
+    /// Words that are wrong and were passed on as they are.
+    pub uncorrectable: u64,
+}
+
+impl Tally {
+    fn count(&mut self, corrected: bool, word: usize, uncorrectable: &mut dyn FnMut(usize)) {
+        if corrected {
+            self.corrected += 1;
+        } else {
+            self.uncorrectable += 1;
+            uncorrectable(word);
+        }
+    }
+}
+
+impl BulkCode {
+    /// Prepares a Hamming or SECDED code.
+    ///
+    /// # Errors
+    /// Unless its data is a whole number of bytes.
+    pub fn hamming(code: Hamming, backend: Backend) -> Result<Self> {
+        let word_bytes = whole_bytes(code.data_bits())?;
+        let form = Form::Systematic(Box::new(Systematic::hamming(code, backend)));
+        Ok(Self { word_bytes, check_bytes: code.check_bits().div_ceil(8), form })
+    }
+
+    /// Prepares a cyclic code.
+    ///
+    /// # Errors
+    /// Unless its data is a whole number of bytes.
+    pub fn cyclic(code: Cyclic, backend: Backend) -> Result<Self> {
+        let word_bytes = whole_bytes(code.data_bits())?;
+        let check_bytes = code.generator.degree().div_ceil(8);
+        let form = match code.separable {
+            true => Form::Systematic(Box::new(Systematic::cyclic(code, backend))),
+            false => Form::Product(Box::new(Product::new(code, backend))),
+        };
+        Ok(Self { word_bytes, check_bytes, form })
+    }
+
+    /// The data bytes in a word.
+    pub fn word_bytes(&self) -> usize {
+        self.word_bytes
+    }
+
+    /// The bytes that the code adds to each word.
+    pub fn check_bytes(&self) -> usize {
+        self.check_bytes
+    }
+
+    /// The length of the stream for `data_len` bytes of data.
+    pub fn encoded_len(&self, data_len: usize) -> usize {
+        data_len.saturating_add(self.checks_len(data_len))
+    }
+
+    /// The length of the data in a stream of `stream_len` bytes.
+    ///
+    /// # Errors
+    /// If the stream ends in a word with no data.
+    pub fn decoded_len(&self, stream_len: usize) -> Result<usize> {
+        let coded = self.word_bytes + self.check_bytes;
+        if (1..=self.check_bytes).contains(&(stream_len % coded)) {
+            return Err(Error::invalid(
+                "the stream's last word is too short to hold data: it is cut off, or of another code",
+            ));
+        }
+        Ok(stream_len - stream_len.div_ceil(coded) * self.check_bytes)
+    }
+
+    /// Writes the check bytes of every word of `data` to `checks`.
+    ///
+    /// # Errors
+    /// If `checks` has another length than the words need, or the code is not separable.
+    pub fn compute_checks(&self, data: &[u8], checks: &mut [u8]) -> Result<()> {
+        self.separate(data, checks)?.checks(data, checks);
+        Ok(())
+    }
+
+    /// Counts the words of `data` that do not match `checks`.
+    ///
+    /// # Errors
+    /// As for [`compute_checks`](Self::compute_checks).
+    pub fn count_errors(&self, data: &[u8], checks: &[u8]) -> Result<u64> {
+        let code = self.separate(data, checks)?;
+        let (words, mut fresh, mut count) = (self.batch(), [0; BATCH_BYTES], 0);
+        let stored = checks.chunks(words * self.check_bytes);
+        for (data, stored) in data.chunks(words * self.word_bytes).zip(stored) {
+            let fresh = &mut fresh[..stored.len()];
+            code.checks(data, fresh);
+            if fresh != stored {
+                let pairs = fresh.chunks(self.check_bytes).zip(stored.chunks(self.check_bytes));
+                count += pairs.filter(|(fresh, stored)| fresh != stored).count() as u64;
+            }
+        }
+        Ok(count)
+    }
+
+    /// Corrects `data` and `checks` in place, and gives `uncorrectable` the index of each word
+    /// that it cannot correct.
+    ///
+    /// # Errors
+    /// As for [`compute_checks`](Self::compute_checks).
+    pub fn correct(
+        &self,
+        data: &mut [u8],
+        checks: &mut [u8],
+        mut uncorrectable: impl FnMut(usize),
+    ) -> Result<Tally> {
+        let code = self.separate(data, checks)?;
+        let (words, mut tally) = (self.batch(), Tally::default());
+        let stored = checks.chunks_mut(words * self.check_bytes);
+        for (i, (data, stored)) in data.chunks_mut(words * self.word_bytes).zip(stored).enumerate()
+        {
+            code.correct(data, stored, |word, ok| {
+                tally.count(ok, i * words + word, &mut uncorrectable)
+            });
+        }
+        Ok(tally)
+    }
+
+    /// Writes each word's data bytes and then its check bytes, or its product, to `stream`.
+    ///
+    /// # Errors
+    /// Unless `stream` is [`encoded_len`](Self::encoded_len) long.
+    pub fn encode(&self, data: &[u8], stream: &mut [u8]) -> Result<()> {
+        expect_len("stream", stream.len(), self.encoded_len(data.len()))?;
+        let (words, mut checks) = (self.batch(), [0; BATCH_BYTES]);
+        let coded = stream.chunks_mut(words * (self.word_bytes + self.check_bytes));
+        for (data, stream) in data.chunks(words * self.word_bytes).zip(coded) {
+            match &self.form {
+                Form::Product(code) => code.encode(data, stream),
+                Form::Systematic(code) => {
+                    let checks = &mut checks[..stream.len() - data.len()];
+                    code.checks(data, checks);
+                    code.weave(data, checks, stream);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes the corrected data of `stream` to `data`, and gives `uncorrectable` the index of each
+    /// word that it cannot correct.
+    ///
+    /// # Errors
+    /// Unless `data` is [`decoded_len`](Self::decoded_len) long.
+    pub fn decode(
+        &self,
+        stream: &[u8],
+        data: &mut [u8],
+        mut uncorrectable: impl FnMut(usize),
+    ) -> Result<Tally> {
+        expect_len("data", data.len(), self.decoded_len(stream.len())?)?;
+        let (words, mut checks, mut tally) = (self.batch(), [0; BATCH_BYTES], Tally::default());
+        let coded = stream.chunks(words * (self.word_bytes + self.check_bytes));
+        for (i, (data, stream)) in data.chunks_mut(words * self.word_bytes).zip(coded).enumerate() {
+            let found = |word, ok| tally.count(ok, i * words + word, &mut uncorrectable);
+            match &self.form {
+                Form::Product(code) => code.decode(stream, data, found),
+                Form::Systematic(code) => {
+                    let checks = &mut checks[..stream.len() - data.len()];
+                    code.unweave(stream, data, checks);
+                    code.correct(data, checks, found);
+                }
+            }
+        }
+        Ok(tally)
+    }
+
+    /// The words to take at a time, so that they stay in the first-level cache between steps.
+    fn batch(&self) -> usize {
+        (BATCH_BYTES / self.check_bytes).min((16 << 10) / self.word_bytes)
+    }
+
+    fn checks_len(&self, data_len: usize) -> usize {
+        data_len.div_ceil(self.word_bytes).saturating_mul(self.check_bytes)
+    }
+
+    fn separate(&self, data: &[u8], checks: &[u8]) -> Result<&Systematic> {
+        expect_len("checks", checks.len(), self.checks_len(data.len()))?;
+        match &self.form {
+            Form::Systematic(code) => Ok(code),
+            Form::Product(_) => {
+                Err(Error::invalid("a non-separable code has no separate check bytes"))
+            }
+        }
+    }
+}
+
+fn whole_bytes(bits: usize) -> Result<usize> {
+    if bits.is_multiple_of(8) {
+        return Ok(bits / 8);
+    }
+    Err(Error::invalid(format!(
+        "in bulk, a word is whole bytes, and {bits} bits is no multiple of 8"
+    )))
+}
+
+fn expect_len(what: &str, actual: usize, expected: usize) -> Result<()> {
+    if actual == expected {
+        return Ok(());
+    }
+    Err(Error::invalid(format!(
+        "the slice for the {what} must have {expected} bytes, not {actual}"
+    )))
+}
+
+#[cfg(test)]
+mod tests;

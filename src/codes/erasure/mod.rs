@@ -1,0 +1,222 @@
+//! Reed-Solomon parity over sectors, with the same bytes as the `reed-solomon-simd` crate.
+//!
+//! A stripe has up to 64 parity sectors. Any of them rebuild as many lost data sectors.
+
+mod engine;
+mod field;
+
+use self::engine::Engine;
+pub(crate) use self::engine::Scratch;
+use super::sector::BLANK;
+use crate::error::{Error, Result};
+use crate::simd::Backend;
+
+/// The size of a sector in bytes.
+pub const SECTOR: usize = 4096;
+/// The unit of loss and of parity.
+pub type Sector = [u8; SECTOR];
+
+/// The rows that are encoded at a time, which is also the most parity that a stripe can have.
+pub(crate) const CHUNK: usize = 64;
+/// The most data sectors in a stripe.
+pub(crate) const MAX_ROWS: usize = 65_536 - CHUNK;
+
+/// Encodes and rebuilds stripes.
+///
+/// ```
+/// use bitmend::codes::erasure::{ReedSolomon, SECTOR};
+///
+/// let code = ReedSolomon::new(Default::default());
+/// let mut data = [[1; SECTOR], [2; SECTOR], [3; SECTOR]];
+/// let mut parity = [[0; SECTOR]; 2];
+/// code.encode(&data, &mut parity)?;
+///
+/// data[1] = [0xFF; SECTOR];
+/// code.rebuild(&mut data, &[1], &[None, Some(&parity[1])])?;
+/// assert_eq!(data[1], [2; SECTOR]);
+/// # Ok::<(), bitmend::Error>(())
+/// ```
+pub struct ReedSolomon {
+    engine: Engine,
+}
+
+impl ReedSolomon {
+    /// The code, computed on `backend`.
+    pub fn new(backend: Backend) -> Self {
+        Self { engine: Engine::new(backend) }
+    }
+
+    /// Computes the first `parity.len()` parity sectors of `data`.
+    ///
+    /// # Errors
+    /// If there are more than 65,472 data sectors or 64 parity sectors.
+    pub fn encode(&self, data: &[Sector], parity: &mut [Sector]) -> Result<()> {
+        check_counts(data.len(), parity.len())?;
+        parity.copy_from_slice(&self.parity_without(data, &[])[..parity.len()]);
+        Ok(())
+    }
+
+    /// Rebuilds the sectors of `data` whose indices are in `lost`. A lost parity sector is `None`.
+    ///
+    /// The code cannot tell whether the other sectors are right: keep a CRC of each.
+    ///
+    /// # Errors
+    /// If `lost` is not ascending and within `data`, or fewer parity sectors are left than it names.
+    pub fn rebuild(
+        &self,
+        data: &mut [Sector],
+        lost: &[usize],
+        parity: &[Option<&Sector>],
+    ) -> Result<()> {
+        check_counts(data.len(), parity.len())?;
+        if !lost.is_sorted_by(|a, b| a < b) || lost.last().is_some_and(|&row| row >= data.len()) {
+            return Err(Error::invalid("the lost sectors must be ascending indices into the data"));
+        }
+        let sums = self.parity_without(data, lost);
+        let sums: Vec<_> = sums.iter().collect();
+        let rebuilt = self.solve(&sums, parity, lost).ok_or_else(|| {
+            Error::invalid(format!("too little parity is left to rebuild {} sectors", lost.len()))
+        })?;
+        lost.iter().zip(rebuilt).for_each(|(&row, sector)| data[row] = sector);
+        Ok(())
+    }
+
+    /// All 64 parity sectors of `data`, with the rows in `lost` taken as zero.
+    fn parity_without(&self, data: &[Sector], lost: &[usize]) -> Vec<Sector> {
+        let (mut parity, mut scratch) = (vec![BLANK; CHUNK], Scratch::default());
+        let mut sums: Vec<_> = parity.iter_mut().collect();
+        for chunk in 0..data.len().div_ceil(CHUNK) {
+            let rows = std::array::from_fn(|i| {
+                let row = chunk * CHUNK + i;
+                data.get(row).filter(|_| lost.binary_search(&row).is_err()).unwrap_or(&BLANK)
+            });
+            self.absorb(chunk, &rows, &mut sums, &mut scratch);
+        }
+        self.finish(&mut sums, &mut scratch);
+        parity
+    }
+
+    /// Adds rows `64 * chunk ..` of a stripe to its 64 running `sums`, which start as zero.
+    pub(crate) fn absorb(
+        &self,
+        chunk: usize,
+        rows: &[&Sector; CHUNK],
+        sums: &mut [&mut Sector],
+        scratch: &mut Scratch,
+    ) {
+        self.engine.interpolate(CHUNK * (chunk + 1), rows, sums, scratch);
+    }
+
+    /// Turns the running `sums` into the parity sectors.
+    pub(crate) fn finish(&self, sums: &mut [&mut Sector], scratch: &mut Scratch) {
+        self.engine.evaluate(sums, scratch);
+    }
+
+    /// The `lost` rows, from the stored `parity` and the parity `partial` of the other rows.
+    /// Gives `None` if too little parity is left.
+    pub(crate) fn solve(
+        &self,
+        partial: &[&Sector],
+        parity: &[Option<&Sector>],
+        lost: &[usize],
+    ) -> Option<Vec<Sector>> {
+        let rows: Vec<_> = (0..parity.len()).filter(|&row| parity[row].is_some()).collect();
+        let rows = rows.get(..lost.len())?;
+        // Each difference is the parity of the lost rows alone.
+        let difference = |&row: &usize| {
+            parity[row].map(|stored| std::array::from_fn(|i| stored[i] ^ partial[row][i]))
+        };
+        let differences: Vec<Sector> = rows.iter().filter_map(difference).collect();
+        let mut rebuilt = vec![BLANK; lost.len()];
+        for (sector, weights) in rebuilt.iter_mut().zip(field::inverse(rows, lost)) {
+            for (difference, weight) in differences.iter().zip(weights) {
+                self.engine.multiply_add(weight, difference, sector);
+            }
+        }
+        Some(rebuilt)
+    }
+
+    /// Adds to `parity`, which is parity row `row` of a stripe, the share of one data sector.
+    pub(crate) fn add_share(
+        &self,
+        row: usize,
+        parity: &mut Sector,
+        data_row: usize,
+        data: &Sector,
+    ) {
+        self.engine.multiply_add(field::weight(row, data_row), data, parity);
+    }
+}
+
+fn check_counts(data: usize, parity: usize) -> Result<()> {
+    if data <= MAX_ROWS && parity <= CHUNK {
+        return Ok(());
+    }
+    Err(Error::invalid(format!(
+        "a stripe has at most {MAX_ROWS} data and {CHUNK} parity sectors, not {data} and {parity}"
+    )))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use reed_solomon_simd::engine::NoSimd;
+    use reed_solomon_simd::rate::{HighRateEncoder, RateEncoder};
+
+    use super::*;
+    use crate::reference::erasure as reference;
+    use crate::testing::{noise, seeded};
+
+    fn stripe(rows: usize, backend: Backend) -> (Vec<Sector>, Vec<Sector>) {
+        let data = noise(rows * SECTOR, rows as u64).as_chunks().0.to_vec();
+        let mut parity = vec![BLANK; CHUNK];
+        ReedSolomon::new(backend).encode(&data, &mut parity).unwrap();
+        (data, parity)
+    }
+
+    #[test]
+    fn every_back_end_gives_the_bytes_of_the_crate_and_of_the_defining_sum() {
+        for rows in [1, 63, 64, 65, 330] {
+            for backend in Backend::under_test() {
+                let (data, parity) = stripe(rows, backend);
+                let mut peer =
+                    HighRateEncoder::new(rows, CHUNK, SECTOR, NoSimd::new(), None).unwrap();
+                data.iter().for_each(|sector| peer.add_original_shard(sector).unwrap());
+                let same = peer.encode().unwrap().recovery_iter().eq(parity.iter().map(|s| &s[..]));
+                assert!(same, "{rows} rows on {backend}");
+
+                let number = |sector: &Sector| u16::from_le_bytes([sector[69], sector[69 + 32]]);
+                let column: Vec<_> = data.iter().map(number).collect();
+                for row in [0, 1, 37, 63] {
+                    let stored = reference::element(number(&parity[row]));
+                    assert_eq!(stored, reference::parity(row as u16, &column));
+                }
+            }
+        }
+    }
+
+    proptest! {
+        #![proptest_config(seeded(12))]
+
+        #[test]
+        fn any_parity_rebuilds_as_many_sectors(rows in 64usize..200, count in 0usize..=64, seed: u64) {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            for backend in Backend::under_test() {
+                let (good, parity) = stripe(rows, backend);
+                let mut lost = rng.choose_multiple(0..rows, count);
+                lost.sort();
+                let kept = rng.choose_multiple(0..CHUNK, count);
+                let mut left: Vec<_> = (0..CHUNK).map(|i| kept.contains(&i).then_some(&parity[i])).collect();
+                let mut data = good.clone();
+                lost.iter().for_each(|&row| data[row].fill(0xEE));
+                let code = ReedSolomon::new(backend);
+                code.rebuild(&mut data, &lost, &left)?;
+                prop_assert!(data == good, "{}", backend);
+                if let Some(&row) = kept.first() {
+                    left[row] = None;
+                    prop_assert!(code.rebuild(&mut data, &lost, &left).is_err());
+                }
+            }
+        }
+    }
+}

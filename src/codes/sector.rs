@@ -1,0 +1,159 @@
+//! The checks that a sidecar keeps for each sector, and mending flipped bits with them.
+
+use std::sync::LazyLock;
+
+use bytemuck::{Pod, Zeroable};
+
+use super::crc::Crc;
+use super::erasure::{SECTOR, Sector};
+use super::wide::{self, Flips, WORD};
+use crate::simd::Backend;
+
+pub(crate) static BLANK: Sector = [0; SECTOR];
+
+/// A sector's CRC and the check bytes of its eight words, exactly as stored.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Check {
+    crc: [u8; 8],
+    words: [[u8; 2]; SECTOR / WORD],
+}
+
+impl Check {
+    pub(crate) fn crc(&self) -> u64 {
+        u64::from_le_bytes(self.crc)
+    }
+}
+
+/// How flipping each bit of a sector changes its CRC.
+static CRC_CHANGES: LazyLock<Vec<u64>> = LazyLock::new(|| {
+    let generator = crc_catalog::CRC_64_NVME.poly.reverse_bits();
+    let earlier = |&change: &u64| Some(change >> 1 ^ if change & 1 == 1 { generator } else { 0 });
+    let mut changes: Vec<_> =
+        std::iter::successors(Some(generator), earlier).take(SECTOR * 8).collect();
+    changes.reverse();
+    changes
+});
+
+fn flip(sector: &mut Sector, bit: usize) {
+    sector[bit / 8] ^= 1 << (bit % 8);
+}
+
+/// Computes and applies sector checks on one back end.
+pub(crate) struct Checker {
+    backend: Backend,
+    crc: Crc,
+    blank: Check,
+}
+
+impl Checker {
+    pub(crate) fn new(backend: Backend) -> Self {
+        let mut checker = Self { backend, crc: Crc::nvme(backend), blank: Check::default() };
+        checker.blank = checker.check(&BLANK);
+        checker
+    }
+
+    #[inline]
+    pub(crate) fn crc(&self, bytes: &[u8]) -> u64 {
+        self.crc.checksum(bytes) as u64
+    }
+
+    pub(crate) fn check(&self, sector: &Sector) -> Check {
+        let mut check = Check { crc: self.crc(sector).to_le_bytes(), ..Check::default() };
+        wide::checks(self.backend, sector, &mut check.words);
+        check
+    }
+
+    /// Whether `check` is that of a sector of zeros.
+    pub(crate) fn is_blank(&self, check: &Check) -> bool {
+        *check == self.blank
+    }
+
+    /// Corrects one flip in each word, and two in one of them, and returns how many that was.
+    /// Unless the result has the expected checks, it returns `None` and leaves `sector` as it was.
+    pub(crate) fn correct(&self, sector: &mut Sector, expected: &Check) -> Option<u32> {
+        let actual = self.check(sector);
+        let mut unexplained = actual.crc() ^ expected.crc();
+        let mut bits = Vec::new();
+        let mut double = None;
+        for (word, (a, b)) in actual.words.iter().zip(&expected.words).enumerate() {
+            let first = word * WORD * 8;
+            match wide::flips(u16::from_le_bytes(*a) ^ u16::from_le_bytes(*b)) {
+                Flips::None => {}
+                Flips::Data(bit) => bits.push(first + bit),
+                // A second such word would make 2^22 candidates, and a wrong pick too likely.
+                Flips::Two(distance) if double.is_none() => double = Some((first, distance)),
+                _ => return None,
+            }
+        }
+        for &bit in &bits {
+            unexplained ^= CRC_CHANGES[bit];
+        }
+        if let Some((first, distance)) = double {
+            let changes = &CRC_CHANGES[first..first + WORD * 8];
+            let a =
+                (0..changes.len()).find(|&a| changes[a] ^ changes[a ^ distance] == unexplained)?;
+            bits.extend([first + a, first + (a ^ distance)]);
+        }
+        bits.iter().for_each(|&bit| flip(sector, bit));
+        if self.check(sector) == *expected {
+            return Some(bits.len() as u32);
+        }
+        bits.iter().for_each(|&bit| flip(sector, bit));
+        None
+    }
+
+    /// Corrects the single flip, if there is one, that keeps `sector` from having the CRC `expected`.
+    pub(crate) fn correct_by_crc(&self, sector: &mut Sector, expected: u64) -> bool {
+        let change = self.crc(sector) ^ expected;
+        CRC_CHANGES.iter().position(|&c| c == change).map(|bit| flip(sector, bit)).is_some()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::noise;
+
+    fn sample() -> (Checker, Sector, Check) {
+        let (checker, sector) = (Checker::new(Backend::default()), noise(SECTOR, 3));
+        let sector = sector.try_into().unwrap();
+        let check = checker.check(&sector);
+        (checker, sector, check)
+    }
+
+    #[test]
+    fn every_single_flip_is_corrected() {
+        let (checker, good, check) = sample();
+        for bit in 0..SECTOR * 8 {
+            let mut sector = good;
+            flip(&mut sector, bit);
+            assert_eq!(checker.correct(&mut sector, &check), Some(1));
+            assert!(sector == good);
+        }
+    }
+
+    #[test]
+    fn a_double_flip_is_corrected_beside_singles_in_every_other_word() {
+        let (checker, good, check) = sample();
+        let mut rng = fastrand::Rng::with_seed(4);
+        for _ in 0..500 {
+            let mut sector = good;
+            let bits: Vec<_> = (0..8).map(|word| word * 4096 + rng.usize(..4096)).collect();
+            bits.iter().for_each(|&bit| flip(&mut sector, bit));
+            flip(&mut sector, bits[rng.usize(..8)] ^ rng.usize(1..4096));
+            assert_eq!(checker.correct(&mut sector, &check), Some(9));
+            assert!(sector == good);
+        }
+    }
+
+    #[test]
+    fn the_crc_vetoes_a_wrong_correction() {
+        let (checker, mut sector, check) = sample();
+        // To SECDED, these three look like one flip of bit 7.
+        [1, 2, 4].into_iter().for_each(|bit| flip(&mut sector, bit));
+        let damaged = sector;
+        assert_eq!(checker.correct(&mut sector, &check), None);
+        assert!(sector == damaged);
+    }
+}

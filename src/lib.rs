@@ -1,0 +1,9 @@
+//! Keeps stored data whole.
+pub mod codes;
+mod error;
+mod reference;
+mod simd;
+#[cfg(test)]
+mod testing;
+pub use error::{Error, ErrorKind, Result, escape};
+pub use simd::Backend;

@@ -1,0 +1,7 @@
+//! The bit-by-bit oracle. It is written to be read, and shares no code with the faster tiers.
+
+pub(crate) mod crc;
+pub(crate) mod cyclic;
+#[cfg(test)]
+pub(crate) mod erasure;
+pub(crate) mod hamming;
