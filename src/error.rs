@@ -15,6 +15,8 @@ pub enum ErrorKind {
     InvalidInput,
     /// The request is understood, but carrying it out could lose data.
     Refused,
+    /// [`update`](crate::update) found data that is damaged or missing, and will not take it in.
+    Damaged,
     /// Another process is writing the same sidecar.
     Busy,
     /// There is no sidecar.

@@ -2,7 +2,9 @@
 pub mod codes;
 mod error;
 mod reference;
+mod sidecar;
 mod simd;
+mod storage;
 #[cfg(test)]
 mod testing;
 pub use error::{Error, ErrorKind, Result, escape};

@@ -69,6 +69,11 @@ impl Checker {
         *check == self.blank
     }
 
+    /// As `correct`, and quicker where `sector` is right already.
+    pub(crate) fn confirm(&self, sector: &mut Sector, expected: &Check) -> Option<u32> {
+        if self.crc(sector) == expected.crc() { Some(0) } else { self.correct(sector, expected) }
+    }
+
     /// Corrects one flip in each word, and two in one of them, and returns how many that was.
     /// Unless the result has the expected checks, it returns `None` and leaves `sector` as it was.
     pub(crate) fn correct(&self, sector: &mut Sector, expected: &Check) -> Option<u32> {

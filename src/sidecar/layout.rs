@@ -1,0 +1,133 @@
+//! Which sectors make up which stripe. Pure arithmetic.
+//!
+//! Sectors are cut into rows of `width`, and rows into slabs of four. Slabs are dealt round-robin
+//! to the groups. Each row gives one sector to each stripe of its group, after a rotation that
+//! keeps periodic damage from gathering in a few stripes.
+
+use std::ops::Range;
+
+use super::Redundancy;
+use crate::codes::erasure::{CHUNK, MAX_ROWS};
+
+pub(super) const SLAB_ROWS: usize = 4;
+/// The most stripes in a group, which holds the group's parity to 64 MiB.
+const WIDEST: u64 = 256;
+
+/// The last step of SplitMix64.
+pub(super) fn mix(mut value: u64) -> u64 {
+    value = (value ^ value >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+    value = (value ^ value >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
+    value ^ value >> 31
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Stripe {
+    pub(crate) group: u64,
+    pub(crate) column: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Layout {
+    pub(crate) sectors: u64,
+    pub(crate) groups: u64,
+    /// Stripes in a group.
+    pub(crate) width: u64,
+    /// Parity sectors in a stripe.
+    pub(crate) parity: usize,
+}
+
+impl Layout {
+    pub(crate) fn new(sectors: u64, redundancy: Redundancy) -> Self {
+        let wanted = (sectors * u64::from(redundancy.0)).div_ceil(Redundancy::WHOLE.into());
+        let stripes = wanted.div_ceil(CHUNK as u64).max(1);
+        let groups = stripes.div_ceil(WIDEST);
+        let width = stripes.div_ceil(groups);
+        // A small hole can straddle two sectors, and so can the loss of a part of the sidecar.
+        let spare = if stripes == 1 && sectors > 0 { 2 } else { 0 };
+        let parity = CHUNK.min(wanted.div_ceil(groups * width) as usize + spare);
+        Self { sectors, groups, width, parity }
+    }
+
+    /// Whether the code can work on this layout, in bounded memory.
+    pub(super) fn is_valid(&self) -> bool {
+        (1..=WIDEST).contains(&self.width)
+            && (1..=self.sectors.max(1)).contains(&self.groups)
+            && (usize::from(self.sectors > 0)..=CHUNK).contains(&self.parity)
+            && self.slabs(0) <= MAX_ROWS / SLAB_ROWS
+    }
+
+    pub(crate) fn parity_sectors(&self) -> u64 {
+        self.groups * self.width * self.parity as u64
+    }
+
+    pub(super) fn slab_sectors(&self) -> u64 {
+        self.width * SLAB_ROWS as u64
+    }
+
+    pub(super) fn slabs(&self, group: u64) -> usize {
+        let all = self.sectors.div_ceil(self.slab_sectors());
+        all.saturating_sub(group).div_ceil(self.groups) as usize
+    }
+
+    pub(super) fn slab(&self, group: u64, slab: usize) -> Range<u64> {
+        let start = (slab as u64 * self.groups + group) * self.slab_sectors();
+        start..self.sectors.min(start + self.slab_sectors())
+    }
+
+    /// The stripe of `sector`, and its row there.
+    pub(crate) fn place(&self, sector: u64) -> (Stripe, usize) {
+        let line = sector / self.width;
+        let slab = line / SLAB_ROWS as u64;
+        let column = (sector % self.width + self.rotation(line)) % self.width;
+        let row = (slab / self.groups) as usize * SLAB_ROWS + line as usize % SLAB_ROWS;
+        (Stripe { group: slab % self.groups, column }, row)
+    }
+
+    /// The reverse of `place`. Rows past the end of the data count as zeros.
+    pub(super) fn sector(&self, stripe: Stripe, row: usize) -> Option<u64> {
+        let slab = (row / SLAB_ROWS) as u64 * self.groups + stripe.group;
+        let line = slab * SLAB_ROWS as u64 + (row % SLAB_ROWS) as u64;
+        Some(self.in_line(line, stripe)).filter(|&sector| sector < self.sectors)
+    }
+
+    /// The first of the `width` parity sectors that are row `row` of the stripes of `group`.
+    pub(crate) fn parity_line(&self, group: u64, row: usize) -> u64 {
+        (row as u64 * self.groups + group) * self.width
+    }
+
+    pub(crate) fn parity_sector(&self, stripe: Stripe, row: usize) -> u64 {
+        self.in_line(self.parity_line(stripe.group, row) / self.width, stripe)
+    }
+
+    /// The reverse of `parity_sector`.
+    pub(crate) fn parity_place(&self, sector: u64) -> (Stripe, usize) {
+        let line = sector / self.width;
+        let column = (sector % self.width + self.rotation(line)) % self.width;
+        (Stripe { group: line % self.groups, column }, (line / self.groups) as usize)
+    }
+
+    /// The longest run of sectors that the parity is sure to rebuild, wherever it lies.
+    pub(crate) fn longest_hole(&self) -> u64 {
+        let (parity, slab) = (self.parity as u64, SLAB_ROWS as u64);
+        // So many whole rounds of slabs, and then rows that may all fall to one group.
+        let lines = parity / slab * slab * self.groups + parity % slab;
+        let sectors =
+            if self.width == 1 { lines } else { lines.saturating_sub(1) * self.width + 1 };
+        if self.sector_rows() <= self.parity { self.sectors } else { sectors.min(self.sectors) }
+    }
+
+    /// The most data sectors that a stripe has.
+    pub(crate) fn sector_rows(&self) -> usize {
+        let last = self.slab(0, self.slabs(0).saturating_sub(1));
+        let before = self.slabs(0).saturating_sub(1) * SLAB_ROWS;
+        before + (last.end - last.start).div_ceil(self.width) as usize
+    }
+
+    fn rotation(&self, line: u64) -> u64 {
+        mix(line) % self.width
+    }
+
+    fn in_line(&self, line: u64, stripe: Stripe) -> u64 {
+        line * self.width + (stripe.column + self.width - self.rotation(line)) % self.width
+    }
+}

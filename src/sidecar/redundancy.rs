@@ -1,0 +1,69 @@
+//! How much parity a sidecar holds.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::error::{Error, Result, escape};
+
+/// Parity as a share of the data, from 1% to 100% in steps of 0.01%. The default is 5%.
+///
+/// ```
+/// let redundancy: bitmend::Redundancy = "2.5%".parse()?;
+/// assert_eq!(redundancy.percent(), 2.5);
+/// # Ok::<(), bitmend::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Redundancy(pub(super) u16);
+
+impl Redundancy {
+    /// What 100% is stored as.
+    pub(super) const WHOLE: u16 = 10_000;
+
+    /// Rounds `percent` to two decimals.
+    ///
+    /// # Errors
+    /// Unless it is from 1 to 100.
+    pub fn from_percent(percent: f64) -> Result<Self> {
+        if !(1.0..=100.0).contains(&percent) {
+            return Err(out_of_range(percent));
+        }
+        Ok(Self((percent * 100.0).round() as u16))
+    }
+
+    /// The share in percent.
+    pub fn percent(self) -> f64 {
+        f64::from(self.0) / 100.0
+    }
+
+    /// The stronger parity of the file list and the checks.
+    pub(super) fn of_index(self) -> Self {
+        Self((8 * u32::from(self.0)).clamp(4_000, Self::WHOLE.into()) as u16)
+    }
+}
+
+fn out_of_range(given: impl fmt::Display) -> Error {
+    Error::invalid(format!(
+        "redundancy is a percentage from 1 to 100, like 5 or 2.5%, not '{given}'"
+    ))
+}
+
+impl Default for Redundancy {
+    fn default() -> Self {
+        Self(500)
+    }
+}
+
+impl FromStr for Redundancy {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let number = text.trim().strip_suffix('%').unwrap_or(text).trim().parse();
+        Self::from_percent(number.map_err(|_| out_of_range(escape(text)))?)
+    }
+}
+
+impl fmt::Display for Redundancy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}%", self.percent())
+    }
+}

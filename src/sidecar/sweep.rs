@@ -1,0 +1,198 @@
+//! Computing the parity of one group, a window of slabs at a time.
+
+use std::array::from_fn;
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::layout::SLAB_ROWS;
+use super::{Layout, Stripe};
+use crate::codes::erasure::{CHUNK, ReedSolomon, Scratch, Sector};
+use crate::codes::sector::{BLANK, Check, Checker};
+use crate::error::Result;
+use crate::storage::{Buffer, Run};
+
+/// Each window costs one trip of the group's parity through the cache, and up to 128 MiB.
+const WINDOW_ROWS: usize = 2 * CHUNK;
+const WINDOW_SLABS: usize = WINDOW_ROWS / SLAB_ROWS;
+
+/// The parity of one group, line by line in the order of the sidecar.
+pub(crate) struct Parity {
+    layout: Layout,
+    pub(crate) group: u64,
+    sectors: Buffer,
+    /// In the same order, if the sweep computed them.
+    checks: Vec<Check>,
+}
+
+impl Parity {
+    pub(crate) fn new(layout: Layout) -> Result<Self> {
+        let count = CHUNK * layout.width as usize;
+        Ok(Self {
+            layout,
+            group: 0,
+            sectors: Buffer::dense(count)?,
+            checks: vec![Check::default(); count],
+        })
+    }
+
+    fn position(&self, column: u64, row: usize) -> usize {
+        let (layout, group) = (self.layout, self.group);
+        let sector = layout.parity_sector(Stripe { group, column }, row);
+        row * layout.width as usize + (sector - layout.parity_line(group, row)) as usize
+    }
+
+    pub(crate) fn of_stripe(&self, column: u64) -> Vec<&Sector> {
+        (0..self.layout.parity).map(|row| &self.sectors[self.position(column, row)]).collect()
+    }
+
+    /// Each line with the number of its first parity sector.
+    pub(crate) fn lines(&mut self) -> impl Iterator<Item = (u64, &mut [Sector], &[Check])> {
+        let (layout, group, width) = (self.layout, self.group, self.layout.width as usize);
+        let lines =
+            self.sectors.chunks_mut(width).zip(self.checks.chunks(width)).take(layout.parity);
+        let number = move |row| layout.parity_line(group, row);
+        lines.enumerate().map(move |(row, (sectors, checks))| (number(row), sectors, checks))
+    }
+}
+
+/// Fills a run with one slab. Only the sectors of the stripes that were asked for matter.
+type Load<'a> = &'a (dyn Fn(Range<u64>, &mut Run) -> Result<()> + Sync);
+/// Takes a slab back when it has been used, with the checks of its sectors.
+type Done<'a> = &'a (dyn Fn(Range<u64>, &Run, &[Check]) -> Result<()> + Sync);
+
+pub(crate) struct Sweep<'a> {
+    layout: Layout,
+    code: &'a ReedSolomon,
+    runs: Vec<Run>,
+}
+
+/// One stripe's part of the work.
+struct Lane<'a> {
+    stripe: Stripe,
+    sums: Vec<&'a mut Sector>,
+    checks: [Check; WINDOW_ROWS],
+}
+
+impl<'a> Sweep<'a> {
+    pub(crate) fn new(layout: Layout, code: &'a ReedSolomon) -> Result<Self> {
+        let runs = (0..layout.slabs(0).min(WINDOW_SLABS))
+            .map(|_| Run::new(layout.slab_sectors() as usize));
+        Ok(Self { layout, code, runs: runs.collect::<Result<_>>()? })
+    }
+
+    /// Computes the parity of some stripes of `parity.group`.
+    pub(crate) fn some(&mut self, parity: &mut Parity, columns: &[u64], load: Load) -> Result<()> {
+        self.run(parity, columns, load, None)
+    }
+
+    /// Computes the parity of all of `parity.group`, and the checks of its data and parity, each
+    /// while the sector is in the cache.
+    pub(crate) fn all(
+        &mut self,
+        parity: &mut Parity,
+        checker: &Checker,
+        load: Load,
+        done: Done,
+    ) -> Result<()> {
+        self.run(parity, &Vec::from_iter(0..self.layout.width), load, Some((checker, done)))
+    }
+
+    fn run(
+        &mut self,
+        parity: &mut Parity,
+        columns: &[u64],
+        load: Load,
+        checking: Option<(&Checker, Done)>,
+    ) -> Result<()> {
+        let (layout, code, group) = (self.layout, self.code, parity.group);
+        let places = |&column: &u64| from_fn(|row| parity.position(column, row));
+        let places: Vec<[usize; CHUNK]> = columns.iter().map(places).collect();
+        let mut free: Vec<_> = parity.sectors.iter_mut().map(Some).collect();
+        let lanes = columns.iter().zip(&places).map(|(&column, places)| Lane {
+            stripe: Stripe { group, column },
+            sums: places.iter().filter_map(|&place| free[place].take()).collect(),
+            checks: [Check::default(); WINDOW_ROWS],
+        });
+        let mut lanes: Vec<_> = lanes.collect();
+        let slabs = layout.slabs(group);
+        let checker = checking.map(|(checker, _)| checker);
+        let mut parity_checks = vec![[Check::default(); CHUNK]; lanes.len()];
+
+        for first in (0..slabs.max(1)).step_by(WINDOW_SLABS) {
+            let runs = &mut self.runs[..WINDOW_SLABS.min(slabs - first)];
+            // Bridged, so that the slabs are started in the order of the medium.
+            let in_order = runs.iter_mut().zip(first..).par_bridge();
+            in_order.try_for_each(|(run, slab)| load(layout.slab(group, slab), run))?;
+
+            let window = Window { layout, code, checker, runs, first };
+            let work = lanes.par_iter_mut().zip(&mut parity_checks);
+            work.for_each(|(lane, checks)| {
+                SCRATCH.with_borrow_mut(|scratch| {
+                    window.absorb(lane, scratch);
+                    if first + WINDOW_SLABS >= slabs {
+                        code.finish(&mut lane.sums, scratch);
+                        if let Some(checker) = checker {
+                            let rows = checks.iter_mut().zip(&lane.sums).take(layout.parity);
+                            rows.for_each(|(check, sector)| *check = checker.check(sector));
+                        }
+                    }
+                });
+            });
+
+            runs.par_iter_mut().enumerate().try_for_each(|(index, run)| {
+                let result = checking.map_or(Ok(()), |(_, done)| {
+                    let sectors = layout.slab(group, first + index);
+                    let checks = sectors.clone().map(|sector| {
+                        let (stripe, row) = layout.place(sector);
+                        lanes[stripe.column as usize].checks[row % WINDOW_ROWS]
+                    });
+                    done(sectors, run, &checks.collect::<Vec<_>>())
+                });
+                run.clear();
+                result
+            })?;
+        }
+        for (&place, check) in places.as_flattened().iter().zip(parity_checks.as_flattened()) {
+            parity.checks[place] = *check;
+        }
+        Ok(())
+    }
+}
+
+thread_local! {
+    static SCRATCH: std::cell::RefCell<Scratch> = std::cell::RefCell::default();
+}
+
+struct Window<'a> {
+    layout: Layout,
+    code: &'a ReedSolomon,
+    checker: Option<&'a Checker>,
+    runs: &'a [Run],
+    /// The slab in the first run.
+    first: usize,
+}
+
+impl Window<'_> {
+    fn absorb(&self, lane: &mut Lane, scratch: &mut Scratch) {
+        if self.first == 0 {
+            lane.sums.iter_mut().for_each(|sum| sum.fill(0));
+        }
+        let first_row = self.first * SLAB_ROWS;
+        let sector = |row: usize| match self.layout.sector(lane.stripe, first_row + row) {
+            Some(sector) => {
+                self.runs[row / SLAB_ROWS].sector((sector % self.layout.slab_sectors()) as usize)
+            }
+            None => &BLANK,
+        };
+        for start in (0..self.runs.len() * SLAB_ROWS).step_by(CHUNK) {
+            let rows = from_fn(|row| sector(start + row));
+            if let Some(checker) = self.checker {
+                for (check, sector) in lane.checks[start..].iter_mut().zip(rows) {
+                    *check = checker.check(sector);
+                }
+            }
+            self.code.absorb((first_row + start) / CHUNK, &rows, &mut lane.sums, scratch);
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! Writing a new sidecar: checks and parity in any order, then the list and the index's own parity.
+
+use std::ops::Range;
+use std::path::Path;
+
+use super::geometry::{HEADER, PAYLOAD};
+use super::header::Header;
+use super::{
+    FileList, Geometry, Layout, Parity, Redundancy, SECTOR_BYTES, Stream, Sweep, overlap, within,
+};
+use crate::codes::erasure::{ReedSolomon, Sector};
+use crate::codes::sector::{Check, Checker};
+use crate::error::{Error, ErrorKind, Result};
+use crate::storage::{Medium, Run};
+
+pub(crate) struct Writer<'a> {
+    medium: &'a Medium,
+    pub(crate) geometry: Geometry,
+}
+
+fn encode(list: &FileList, path: &Path) -> Result<Vec<u8>> {
+    list.encode()
+        .ok_or_else(|| Error::at(ErrorKind::Refused, path, "the file list would pass 4 GiB"))
+}
+
+impl<'a> Writer<'a> {
+    /// `medium` is empty, and `list` lacks only its digests.
+    pub(crate) fn new(medium: &'a Medium, list: &FileList, redundancy: Redundancy) -> Result<Self> {
+        let list_bytes = encode(list, medium.path())?.len() as u64;
+        let geometry =
+            Geometry::new(Layout::new(list.sectors(), redundancy), redundancy, list_bytes);
+        medium.set_len(geometry.bytes())?;
+        Ok(Self { medium, geometry })
+    }
+
+    pub(crate) fn put_checks(&self, first_record: u64, checks: &[Check]) -> Result<()> {
+        self.put_payload(self.geometry.record_offset(first_record), bytemuck::cast_slice(checks))
+    }
+
+    pub(crate) fn put_parity(&self, parity: &mut Parity) -> Result<()> {
+        for (first, sectors, checks) in parity.lines() {
+            self.put(Stream::Parity, first, sectors)?;
+            self.put_checks(self.geometry.parity_record(first), checks)?;
+        }
+        Ok(())
+    }
+
+    /// Completes the index, once every check is in.
+    pub(crate) fn finish(
+        &self,
+        list: &FileList,
+        checker: &Checker,
+        code: &ReedSolomon,
+    ) -> Result<()> {
+        let (geometry, layout) = (self.geometry, self.geometry.index);
+        let list = encode(list, self.medium.path())?;
+        self.put_payload(0, &list)?;
+        let header = Header::new(geometry, checker.crc(&list));
+        let seal_and_put = |first: u64, pages: &mut [Sector]| {
+            for (page, number) in pages.iter_mut().zip(first..) {
+                header.seal(page, geometry.slot(Stream::Index, number), checker);
+            }
+            self.put(Stream::Index, first, pages)
+        };
+        let load = |numbers: Range<u64>, run: &mut Run| {
+            let pages =
+                &mut run.copies().as_chunks_mut().0[..(numbers.end - numbers.start) as usize];
+            for (piece, slot) in geometry.pieces(Stream::Index, numbers.clone()) {
+                let piece = &mut pages[within(&piece, numbers.start)];
+                self.medium.read_exact(piece.as_flattened_mut(), slot.offset())?;
+            }
+            seal_and_put(numbers.start, pages)
+        };
+        let (mut sweep, mut parity) = (Sweep::new(layout, code)?, Parity::new(layout)?);
+        for group in 0..layout.groups {
+            parity.group = group;
+            sweep.some(&mut parity, &Vec::from_iter(0..layout.width), &load)?;
+            // The code works on each 64 bytes apart, so the header can take the place of its parity.
+            parity
+                .lines()
+                .try_for_each(|(first, pages, _)| seal_and_put(layout.sectors + first, pages))?;
+        }
+        Ok(())
+    }
+
+    fn put(&self, stream: Stream, first: u64, sectors: &[Sector]) -> Result<()> {
+        let mut pieces = self.geometry.pieces(stream, first..first + sectors.len() as u64);
+        pieces.try_for_each(|(piece, slot)| {
+            self.medium.write_through(sectors[within(&piece, first)].as_flattened(), slot.offset())
+        })
+    }
+
+    /// Writes `bytes` across the payloads of the pages, and zeros to the headers among them.
+    fn put_payload(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        let all = offset..offset + bytes.len() as u64;
+        let pages = all.start / PAYLOAD..all.end.div_ceil(PAYLOAD);
+        for (piece, slot) in self.geometry.pieces(Stream::Index, pages) {
+            let part = |page| {
+                &bytes[within(&overlap(&all, &(page * PAYLOAD..(page + 1) * PAYLOAD)), offset)]
+            };
+            let joined = piece.clone().map(part).collect::<Vec<_>>().join(&[0; HEADER][..]);
+            let skipped = offset.saturating_sub(piece.start * PAYLOAD);
+            self.medium.write(&joined, slot.offset() + SECTOR_BYTES - PAYLOAD + skipped)?;
+        }
+        Ok(())
+    }
+}

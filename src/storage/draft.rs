@@ -1,0 +1,132 @@
+//! Files that appear whole or not at all, and the locks that keep writers apart.
+
+use std::fs::{self, TryLockError};
+use std::io;
+use std::ops::Deref;
+use std::path::{Path, PathBuf};
+
+use same_file::Handle;
+
+use super::{Access, Call, Medium, Root, attempt};
+use crate::codes::crc::Crc;
+use crate::error::{Doing, Error, ErrorKind, Result};
+
+/// Ends the name of a file that is still being written.
+pub(crate) const DRAFT: &str = ".bitmend-tmp";
+
+pub(crate) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// `path` with `suffix` added. A name that would grow too long gives way to its CRC.
+pub(crate) fn beside(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.file_name().unwrap_or_default().to_owned();
+    if name.len() + suffix.len() > 255 {
+        let crc = Crc::nvme(Default::default()).checksum(name.as_encoded_bytes());
+        name = format!("{crc:016x}").into();
+    }
+    name.push(suffix);
+    path.with_file_name(name)
+}
+
+/// Whether both exist and are one file. Neither is opened unless it is a file or a folder.
+pub(crate) fn same_file(a: &Path, b: &Path) -> bool {
+    let plain = |path: &Path| path.is_file() || path.is_dir();
+    match (a.canonicalize(), b.canonicalize()) {
+        (Ok(a), Ok(b)) if a == b => true,
+        _ => plain(a) && plain(b) && same_file::is_same_file(a, b).unwrap_or(false),
+    }
+}
+
+/// Holds `medium` against other writers until it is closed. `subject` is named if one has it.
+pub(crate) fn lock(medium: &Medium, subject: &Path) -> Result<()> {
+    let taken = matches!(medium.file.try_lock(), Err(TryLockError::WouldBlock));
+    // Between the open and the lock, the last holder may have renamed or removed the file.
+    let held = medium.file.try_clone().and_then(Handle::from_file);
+    if taken || held.ok() != Handle::from_path(medium.path()).ok() {
+        return Err(busy(subject));
+    }
+    Ok(())
+}
+
+fn busy(subject: &Path) -> Error {
+    Error::at(
+        ErrorKind::Busy,
+        subject,
+        "another bitmend is writing it; wait until that has finished",
+    )
+}
+
+/// Renames for good: the folder is synced.
+pub(crate) fn rename(from: &Path, to: &Path) -> Result<()> {
+    attempt(Call::Rename, to).and_then(|()| fs::rename(from, to)).doing("rename a file to", to)?;
+    Root::folder(folder_of(to))?.sync_folder(Path::new(""))
+}
+
+/// Removes a file if it is there.
+pub(crate) fn remove(path: &Path) -> Result<()> {
+    if path.symlink_metadata().is_err() {
+        return Ok(());
+    }
+    attempt(Call::Remove, path).and_then(|()| fs::remove_file(path)).doing("remove", path)
+}
+
+/// Removes what a writer of `target` left when it was killed, and fails if one is at work.
+pub(crate) fn remove_stale_draft(target: &Path) -> Result<()> {
+    let path = beside(target, DRAFT);
+    let stale = path.symlink_metadata().is_ok_and(|metadata| metadata.is_file());
+    let held = match stale.then(|| fs::File::open(&path)) {
+        Some(Err(error)) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
+        Some(file) => Some(Medium::new(file.doing("open", &path)?, path.clone(), Access::Read)),
+        None if path.is_symlink() => None,
+        None => return Ok(()),
+    };
+    held.iter().try_for_each(|held| lock(held, target))?;
+    remove(&path)
+}
+
+/// A private, locked file that takes its real name when it is published, and is removed otherwise.
+pub(crate) struct Draft {
+    medium: Medium,
+    target: PathBuf,
+}
+
+impl Draft {
+    pub(crate) fn new(target: &Path) -> Result<Self> {
+        remove_stale_draft(target)?;
+        let path = beside(target, DRAFT);
+        let name = Path::new(path.file_name().unwrap_or_default());
+        let medium = Root::folder(folder_of(target))?.create(name).map_err(|error| match error
+            .io_error()
+            .map(io::Error::kind)
+        {
+            Some(io::ErrorKind::AlreadyExists) if path.is_file() => busy(target),
+            _ => error,
+        })?;
+        lock(&medium, target)?;
+        Ok(Self { medium, target: target.into() })
+    }
+
+    /// Syncs the file, renames it, and syncs the folder.
+    pub(crate) fn publish(&self) -> Result<()> {
+        self.medium.sync()?;
+        rename(self.medium.path(), &self.target)
+    }
+}
+
+impl Deref for Draft {
+    type Target = Medium;
+
+    fn deref(&self) -> &Medium {
+        &self.medium
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        // After a rename the name is free, and may already be another writer's.
+        if lock(&self.medium, &self.target).is_ok() {
+            let _ = remove(self.medium.path());
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! Failures for tests, injected into the calls on everything under one folder.
+
+use std::io;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use super::Call;
+
+#[derive(Clone, Debug)]
+pub(crate) enum Fault {
+    None,
+    /// The nth read finds its first byte unreadable, for good.
+    Read(usize),
+    /// These bytes of this file are unreadable until they are written again.
+    Unreadable(PathBuf, Vec<Range<u64>>),
+    /// The nth call that changes something fails.
+    Change(usize),
+    /// That call fails and so does every later one, as if the process had been killed.
+    Crash(usize),
+}
+
+struct State {
+    folder: PathBuf,
+    fault: Fault,
+    counts: [usize; 2],
+    log: Vec<(Call, PathBuf)>,
+    struck: bool,
+}
+
+static STATES: Mutex<Vec<Arc<Mutex<State>>>> = Mutex::new(Vec::new());
+
+/// What happened while a fault was armed.
+pub(crate) struct Trace {
+    pub(crate) struck: bool,
+    pub(crate) calls: Vec<(Call, PathBuf)>,
+}
+
+pub(crate) fn with<T>(folder: &Path, fault: Fault, job: impl FnOnce() -> T) -> (T, Trace) {
+    let state = State { folder: folder.into(), fault, counts: [0; 2], log: vec![], struck: false };
+    let state = Arc::new(Mutex::new(state));
+    STATES.lock().unwrap().push(state.clone());
+    let result = job();
+    STATES.lock().unwrap().retain(|other| !Arc::ptr_eq(other, &state));
+    let state = state.lock().unwrap();
+    (result, Trace { struck: state.struck, calls: state.log.clone() })
+}
+
+pub(super) fn attempt(call: Call, path: &Path) -> io::Result<()> {
+    let states = STATES.lock().unwrap();
+    let mut states = states.iter().map(|state| state.lock().unwrap());
+    let Some(mut state) = states.find(|state| path.starts_with(&state.folder)) else {
+        return Ok(());
+    };
+    let reading = matches!(call, Call::Read(_));
+    let count = state.counts[usize::from(reading)];
+    state.counts[usize::from(reading)] += 1;
+    let fails = match (state.fault.clone(), &call) {
+        (Fault::Read(n), Call::Read(range)) if n == count => {
+            state.fault = Fault::Unreadable(path.into(), Vec::from([range.start..range.start + 1]));
+            true
+        }
+        (Fault::Unreadable(bad, ranges), Call::Read(range)) => {
+            bad == path && ranges.iter().any(|bad| bad.start < range.end && range.start < bad.end)
+        }
+        (Fault::Unreadable(bad, _), Call::Sync) if bad == path => {
+            state.fault = Fault::None;
+            false
+        }
+        (Fault::Change(n), _) => !reading && count == n,
+        (Fault::Crash(n), _) => !reading && count >= n,
+        _ => false,
+    };
+    state.struck |= fails;
+    state.log.push((call, path.into()));
+    if fails { Err(io::Error::other("injected failure")) } else { Ok(()) }
+}

@@ -1,0 +1,199 @@
+//! One open file or device.
+
+use std::fs::File;
+use std::io::{self, Seek, SeekFrom};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use cap_std::fs::Metadata;
+
+use super::os::{self, Mapping};
+use super::{Call, Kind, Stat, Time, attempt};
+use crate::codes::erasure::SECTOR;
+use crate::error::{Doing, Result};
+
+/// How to get at the bytes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Access {
+    Mapped,
+    Read,
+    /// Past the page cache.
+    Direct,
+}
+
+/// The parts of a read that hold zeros instead of data, as offsets into the file.
+#[derive(Debug, Default)]
+pub(crate) struct Gaps {
+    /// Where the file ends, if that is before the end of the read.
+    pub(crate) end: Option<u64>,
+    pub(crate) unreadable: Vec<Range<u64>>,
+}
+
+pub(crate) struct Medium {
+    pub(super) file: File,
+    path: PathBuf,
+    access: Access,
+    direct: OnceLock<Option<File>>,
+}
+
+impl Medium {
+    /// `path` is for messages.
+    pub(crate) fn new(file: File, path: PathBuf, access: Access) -> Self {
+        Self { file, path, access, direct: OnceLock::new() }
+    }
+
+    /// A file with no name, in `folder` or else where the system keeps such files.
+    pub(crate) fn temporary(folder: &Path) -> Result<Self> {
+        let file = tempfile::tempfile_in(folder).or_else(|_| tempfile::tempfile());
+        let file = file.doing("make a temporary file in", folder)?;
+        Ok(Self::new(file, folder.join("(temporary file)"), Access::Read))
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(crate) fn stat(&self) -> Result<Stat> {
+        let mut stat = Stat::new(&Metadata::from_file(&self.file).doing("examine", &self.path)?);
+        if stat.kind == Some(Kind::Device) {
+            stat.size = (&self.file).seek(SeekFrom::End(0)).doing("measure", &self.path)?;
+        }
+        Ok(stat)
+    }
+
+    pub(super) fn map(&self, offset: u64, length: usize) -> Option<Mapping> {
+        if self.access != Access::Mapped {
+            return None;
+        }
+        attempt(Call::Read(offset..offset + length as u64), &self.path).ok()?;
+        Mapping::new(&self.file, offset, length)
+    }
+
+    /// Fills `buffer` if the page cache holds all of it.
+    pub(crate) fn read_cached(&self, buffer: &mut [u8], offset: u64) -> bool {
+        self.access != Access::Direct && os::read_cached(&self.file, buffer, offset)
+    }
+
+    /// Reads what can be read, and narrows each failure down to its sector.
+    pub(crate) fn read(&self, buffer: &mut [u8], offset: u64) -> Gaps {
+        let mut gaps = Gaps::default();
+        let mut done = 0;
+        let mut narrow_until = 0;
+        while done < buffer.len() {
+            let at = offset + done as u64;
+            let narrow = done < narrow_until;
+            let sector_end = buffer.len().min(done + SECTOR - (at % SECTOR as u64) as usize);
+            let end = if narrow { sector_end } else { buffer.len() };
+            // The cache fails a whole large page for one bad sector, so narrowing goes past it.
+            match self.read_once(&mut buffer[done..end], at, narrow) {
+                Ok(0) => {
+                    buffer[done..].fill(0);
+                    gaps.end = Some(at);
+                    break;
+                }
+                Ok(count) => done += count,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(_) if !narrow => narrow_until = done + (1 << 20),
+                Err(_) => {
+                    buffer[done..end].fill(0);
+                    done = end;
+                    match gaps.unreadable.last_mut() {
+                        Some(last) if last.end == at => last.end = offset + end as u64,
+                        _ => gaps.unreadable.push(at..offset + end as u64),
+                    }
+                }
+            }
+        }
+        gaps
+    }
+
+    /// Reads all of `buffer`, or fails.
+    pub(crate) fn read_exact(&self, buffer: &mut [u8], offset: u64) -> Result<()> {
+        let gaps = self.read(buffer, offset);
+        let problem = match (gaps.unreadable.first(), gaps.end) {
+            (Some(bad), _) => format!("bytes {}..{} are unreadable", bad.start, bad.end),
+            (_, Some(end)) => format!("it ends early, at byte {end}"),
+            _ => return Ok(()),
+        };
+        Err(io::Error::other(problem)).doing("read", &self.path)
+    }
+
+    fn read_once(&self, buffer: &mut [u8], offset: u64, direct: bool) -> io::Result<usize> {
+        let range = offset..offset + buffer.len() as u64;
+        attempt(Call::Read(range.clone()), &self.path)?;
+        if direct || self.access == Access::Direct {
+            let file = self.direct.get_or_init(|| os::reopen_direct(&self.file));
+            match file.as_ref().map(|file| read_aligned(file, buffer, offset)) {
+                Some(Ok(count)) => return Ok(count),
+                Some(Err(error)) if error.kind() != io::ErrorKind::InvalidInput => {
+                    return Err(error);
+                }
+                _ => os::forget_cached(&self.file, range),
+            }
+        }
+        os::read_at(&self.file, buffer, offset)
+    }
+
+    pub(crate) fn write(&self, bytes: &[u8], offset: u64) -> Result<()> {
+        self.change(Call::Write, "write", |file| os::write_all_at(file, bytes, offset))
+    }
+
+    /// Writes bytes that will not change again, and sends them on their way to the medium.
+    pub(crate) fn write_through(&self, bytes: &[u8], offset: u64) -> Result<()> {
+        self.write(bytes, offset)?;
+        os::start_writeback(&self.file, offset..offset + bytes.len() as u64);
+        Ok(())
+    }
+
+    pub(crate) fn set_len(&self, length: u64) -> Result<()> {
+        self.change(Call::Write, "set the length of", |file| file.set_len(length))
+    }
+
+    pub(crate) fn sync(&self) -> Result<()> {
+        self.change(Call::Sync, "sync", File::sync_all)
+    }
+
+    /// Sets the mode and the modification time, as far as this user and this file system may.
+    pub(crate) fn set_mode_and_time(&self, mode: u16, modified: Option<Time>) -> Result<()> {
+        let allowed = |result: io::Result<()>| match result.as_ref().map_err(io::Error::kind) {
+            Err(io::ErrorKind::PermissionDenied | io::ErrorKind::Unsupported) => Ok(()),
+            _ => result,
+        };
+        self.change(Call::Write, "set the mode and time of", |file| {
+            if let Some(time) = modified.and_then(Time::to_system) {
+                allowed(file.set_modified(time))?;
+            }
+            allowed(os::set_mode(file, mode))
+        })
+    }
+
+    /// Gives the file to a user or a group, and says whether that was allowed.
+    pub(crate) fn give(&self, user: Option<u32>, group: Option<u32>) -> bool {
+        os::set_owner(&self.file, user, group).is_ok()
+    }
+
+    fn change(
+        &self,
+        call: Call,
+        action: &str,
+        run: impl Fn(&File) -> io::Result<()>,
+    ) -> Result<()> {
+        attempt(call, &self.path).and_then(|()| run(&self.file)).doing(action, &self.path)
+    }
+}
+
+/// A direct read needs its memory, its offset and its length aligned.
+fn read_aligned(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+    let skip = (offset % SECTOR as u64) as usize;
+    if (skip | buffer.len() | buffer.as_ptr().addr()).is_multiple_of(SECTOR) {
+        return os::read_at(file, buffer, offset);
+    }
+    let length = (skip + buffer.len()).next_multiple_of(SECTOR);
+    let mut memory = vec![0; length + SECTOR];
+    let start = memory.as_ptr().addr().wrapping_neg() % SECTOR;
+    let read = os::read_at(file, &mut memory[start..start + length], offset - skip as u64)?;
+    let count = read.saturating_sub(skip).min(buffer.len());
+    buffer[..count].copy_from_slice(&memory[start + skip..][..count]);
+    Ok(count)
+}

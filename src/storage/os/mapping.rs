@@ -1,0 +1,137 @@
+//! Read-only mappings that cannot kill the process.
+//!
+//! `MADV_POPULATE_READ` turns a bad sector into an error before the mapping is used. A file can
+//! still be truncated afterwards, or a page evicted and then fail to read. A SIGBUS handler covers
+//! that: it puts zeros in place of the mapping and marks it as failed.
+
+use std::fs::File;
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::{mem, ptr};
+
+use libc::{c_int, c_void, siginfo_t};
+use memmap2::{Advice, Mmap, MmapOptions};
+
+/// A live mapping, where the handler can find it without a lock. `start` is zero while it is free.
+struct Watch {
+    start: AtomicUsize,
+    length: AtomicUsize,
+    failed: AtomicBool,
+}
+
+static WATCHES: [Watch; 1024] = [const {
+    Watch {
+        start: AtomicUsize::new(0),
+        length: AtomicUsize::new(0),
+        failed: AtomicBool::new(false),
+    }
+}; 1024];
+
+/// The handler that was there before, or `None` if ours could not be installed.
+static PREVIOUS: OnceLock<Option<libc::sigaction>> = OnceLock::new();
+
+fn install() -> Option<libc::sigaction> {
+    // SAFETY: all zeros is a valid `sigaction`, and the handler has the SA_SIGINFO signature.
+    unsafe {
+        let (mut ours, mut previous): (libc::sigaction, _) = (mem::zeroed(), mem::zeroed());
+        ours.sa_sigaction = on_bus_error as *const () as usize;
+        ours.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
+        (libc::sigaction(libc::SIGBUS, &ours, &mut previous) == 0).then_some(previous)
+    }
+}
+
+extern "C" fn on_bus_error(signal: c_int, info: *mut siginfo_t, context: *mut c_void) {
+    // SAFETY: the kernel passes a valid `info`.
+    let address = unsafe { (*info).si_addr() } as usize;
+    for watch in &WATCHES {
+        let (start, length) = (watch.start.load(SeqCst), watch.length.load(SeqCst));
+        if address.wrapping_sub(start) < length && watch.start.load(SeqCst) == start {
+            watch.failed.store(true, SeqCst);
+            let flags = libc::MAP_FIXED | libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
+            // SAFETY: the range is a mapping of ours, which the faulting thread is still borrowing.
+            let zeros = unsafe { libc::mmap(start as _, length, libc::PROT_READ, flags, -1, 0) };
+            if zeros != libc::MAP_FAILED {
+                return;
+            }
+        }
+    }
+    type Handler = extern "C" fn(c_int, *mut siginfo_t, *mut c_void);
+    // SAFETY: SA_SIGINFO says that the address is a `Handler`. In the other cases the earlier
+    // action is put back, and takes the fault when the instruction runs again.
+    unsafe {
+        match PREVIOUS.get() {
+            Some(Some(old)) if old.sa_flags & libc::SA_SIGINFO != 0 && old.sa_sigaction > 1 => {
+                mem::transmute::<usize, Handler>(old.sa_sigaction)(signal, info, context);
+            }
+            Some(Some(old)) => _ = libc::sigaction(signal, old, ptr::null_mut()),
+            _ => _ = libc::signal(signal, libc::SIG_DFL),
+        }
+    }
+}
+
+pub(crate) struct Mapping {
+    map: Mmap,
+    watch: &'static Watch,
+}
+
+impl Mapping {
+    /// Gives `None` unless every page could be read. The caller then reads the range instead.
+    pub(crate) fn new(file: &File, offset: u64, length: usize) -> Option<Self> {
+        PREVIOUS.get_or_init(install).as_ref()?;
+        // SAFETY: another process may change these bytes while they are borrowed. They are only
+        // ever summed or copied, and whatever is written anywhere is checked after it was copied.
+        let map = unsafe { MmapOptions::new().offset(offset).len(length).map(file) }.ok()?;
+        let _ = map.advise(Advice::Sequential);
+        map.advise(Advice::PopulateRead).ok()?;
+        // SAFETY: the call takes no pointer.
+        let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
+        let before = map.as_ptr() as usize % page;
+        let start = map.as_ptr() as usize - before;
+        let claim = |watch: &&Watch| {
+            watch.start.load(SeqCst) == 0
+                && watch.start.compare_exchange(0, start, SeqCst, SeqCst).is_ok()
+        };
+        let watch = WATCHES.iter().find(claim)?;
+        watch.failed.store(false, SeqCst);
+        watch.length.store(before + length, SeqCst);
+        Some(Self { map, watch })
+    }
+
+    #[inline]
+    pub(crate) fn bytes(&self) -> &[u8] {
+        &self.map
+    }
+
+    /// Whether the bytes turned to zeros at some point, so that nothing computed from them holds.
+    pub(crate) fn failed(&self) -> bool {
+        self.watch.failed.load(SeqCst)
+    }
+}
+
+impl Drop for Mapping {
+    fn drop(&mut self) {
+        self.watch.length.store(0, SeqCst);
+        self.watch.start.store(0, SeqCst);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+
+    #[test]
+    fn truncation_under_a_mapping_is_reported_and_raises_no_signal() {
+        let mut file = tempfile::tempfile().unwrap();
+        file.write_all(&[7; 1 << 20]).unwrap();
+        let Some(mapping) = Mapping::new(&file, 4096, 1 << 19) else {
+            return writeln!(std::io::stderr(), "skipped: no MADV_POPULATE_READ here").unwrap();
+        };
+        assert!(mapping.bytes().iter().all(|&byte| byte == 7) && !mapping.failed());
+        file.set_len(0).unwrap();
+        assert!(std::hint::black_box(mapping.bytes()).iter().all(|&byte| byte == 0));
+        assert!(mapping.failed());
+    }
+}

@@ -1,0 +1,220 @@
+//! The file, device or folder that the user named. No path given to it can lead outside.
+
+use std::ffi::OsString;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use cap_fs_ext::{DirExt, FollowSymlinks, OpenOptionsFollowExt, OpenOptionsSyncExt};
+use cap_std::ambient_authority;
+use cap_std::fs::{Dir, OpenOptions};
+
+use super::{Access, Call, Kind, Medium, Stat, Time, attempt, folder_of, os};
+use crate::error::{Doing, Error, ErrorKind, Result};
+
+/// Paths are relative to the root, and the empty path is the root itself.
+pub(crate) struct Root {
+    base: Dir,
+    /// The root's name in `base`, or "." if `base` is the root.
+    leaf: PathBuf,
+    shown: PathBuf,
+}
+
+impl Root {
+    /// `path` need not exist. It may be a symlink, since the user chose it.
+    pub(crate) fn new(path: &Path) -> Result<Self> {
+        if path.is_dir() {
+            return Self::folder(path);
+        }
+        let real = path.canonicalize().unwrap_or_else(|_| path.into());
+        let base = Dir::open_ambient_dir(folder_of(&real), ambient_authority());
+        let leaf = real.file_name().unwrap_or_default().into();
+        Ok(Self { base: base.doing("open", path)?, leaf, shown: path.into() })
+    }
+
+    pub(crate) fn folder(path: &Path) -> Result<Self> {
+        let base = Dir::open_ambient_dir(path, ambient_authority()).doing("open", path)?;
+        Ok(Self { base, leaf: ".".into(), shown: path.into() })
+    }
+
+    /// `path` as the user would type it.
+    pub(crate) fn shown(&self, path: &Path) -> PathBuf {
+        join(&self.shown, path)
+    }
+
+    fn call<T>(
+        &self,
+        action: &str,
+        path: &Path,
+        run: impl Fn(&Path) -> io::Result<T>,
+    ) -> Result<T> {
+        run(&join(&self.leaf, path)).map_err(|cause| Error::io(action, &self.shown(path), cause))
+    }
+
+    fn change(
+        &self,
+        call: Call,
+        action: &str,
+        path: &Path,
+        run: impl Fn(&Path) -> io::Result<()>,
+    ) -> Result<()> {
+        self.call(action, path, |at| {
+            attempt(call.clone(), &self.shown(path)).and_then(|()| run(at))
+        })
+    }
+
+    /// Gives `None` if there is no such entry.
+    pub(crate) fn stat(&self, path: &Path) -> Result<Option<Stat>> {
+        let stat = self.call("examine", path, |at| match self.base.symlink_metadata(at) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            metadata => Ok(Some(Stat::new(&metadata?))),
+        })?;
+        match stat.and_then(|stat| stat.kind) {
+            Some(Kind::Device) => self.open(path, Access::Read)?.stat().map(Some),
+            _ => Ok(stat),
+        }
+    }
+
+    /// The entries of a folder, sorted by name. One that vanishes meanwhile is left out.
+    pub(crate) fn entries(&self, path: &Path) -> Result<Vec<(OsString, Stat)>> {
+        self.call("list", path, |at| {
+            let mut entries = Vec::new();
+            for entry in self.base.open_dir_nofollow(at)?.entries()? {
+                let entry = entry?;
+                match entry.metadata() {
+                    Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+                    metadata => entries.push((entry.file_name(), Stat::new(&metadata?))),
+                }
+            }
+            entries.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+            Ok(entries)
+        })
+    }
+
+    pub(crate) fn read_link(&self, path: &Path) -> Result<PathBuf> {
+        self.call("read the link", path, |at| self.base.read_link_contents(at))
+    }
+
+    fn open_with(
+        &self,
+        action: &str,
+        path: &Path,
+        options: &mut OpenOptions,
+    ) -> Result<std::fs::File> {
+        // Without `nonblock`, a pipe that took a file's place would hang the open.
+        options.read(true).follow(FollowSymlinks::No).nonblock(true);
+        self.call(action, path, |at| Ok(self.base.open_with(at, options)?.into_std()))
+    }
+
+    pub(crate) fn open(&self, path: &Path, access: Access) -> Result<Medium> {
+        let file = self.open_with("open", path, &mut OpenOptions::new())?;
+        Ok(Medium::new(file, self.shown(path), access))
+    }
+
+    /// Opens a file for writing, even a read-only one if this user owns it.
+    pub(crate) fn open_to_write(&self, path: &Path) -> Result<Medium> {
+        let open = || self.open_with("write to", path, OpenOptions::new().write(true));
+        let file = open().or_else(|error| {
+            let reader = self.open(path, Access::Read)?;
+            let mode = reader.stat()?.mode;
+            if mode & 0o200 != 0 || os::set_mode(&reader.file, mode | 0o200).is_err() {
+                return Err(error);
+            }
+            let file = open();
+            reader.set_mode_and_time(mode, None).and(file)
+        })?;
+        Ok(Medium::new(file, self.shown(path), Access::Read))
+    }
+
+    /// Opens the root, a device, for writing. Nothing can mount it while it stays open.
+    pub(crate) fn claim_device(&self) -> Result<Medium> {
+        let mut options = OpenOptions::new();
+        os::exclusive(options.write(true));
+        match self.open_with("write to", Path::new(""), &mut options) {
+            Ok(file) => Ok(Medium::new(file, self.shown.clone(), Access::Read)),
+            Err(error)
+                if error.io_error().map(io::Error::kind) == Some(io::ErrorKind::ResourceBusy) =>
+            {
+                let problem = "the device is mounted or in use; unmount it first";
+                Err(Error::at(ErrorKind::Refused, &self.shown, problem))
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Makes a new file that only this user can read.
+    pub(crate) fn create(&self, path: &Path) -> Result<Medium> {
+        attempt(Call::Write, &self.shown(path)).doing("create", &self.shown(path))?;
+        let mut options = OpenOptions::new();
+        os::private(options.write(true).create_new(true));
+        let file = self.open_with("create", path, &mut options)?;
+        Ok(Medium::new(file, self.shown(path), Access::Read))
+    }
+
+    pub(crate) fn create_folder(&self, path: &Path) -> Result<()> {
+        self.change(Call::Write, "create", path, |at| self.base.create_dir(at))
+    }
+
+    pub(crate) fn create_symlink(&self, path: &Path, target: &Path) -> Result<()> {
+        self.change(Call::Write, "create", path, |at| os::symlink(&self.base, target, at))
+    }
+
+    pub(crate) fn set_symlink_time(&self, path: &Path, modified: Time) -> Result<()> {
+        let time =
+            || modified.to_system().map(|time| cap_std::time::SystemTime::from_std(time).into());
+        let set = |at: &Path| self.base.set_symlink_times(at, None, time());
+        self.change(Call::Write, "set the time of", path, set)
+    }
+
+    /// Gives `None` on a system where a folder cannot be opened.
+    pub(crate) fn open_folder(&self, path: &Path) -> Result<Option<Medium>> {
+        let folder = self.call("open", path, |at| os::open_folder(&self.base, at))?;
+        Ok(folder.map(|file| Medium::new(file, self.shown(path), Access::Read)))
+    }
+
+    /// Makes the names in a folder last. Some file systems, and unlistable folders, offer no way.
+    pub(crate) fn sync_folder(&self, path: &Path) -> Result<()> {
+        use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+        let synced = self.open_folder(path).and_then(|folder| folder.map_or(Ok(()), |f| f.sync()));
+        synced.or_else(|error| match error.io_error().map(io::Error::kind) {
+            Some(InvalidInput | PermissionDenied | Unsupported) => Ok(()),
+            _ => Err(error),
+        })
+    }
+
+    /// The folder that holds `path`, and the name of `path` in it.
+    pub(crate) fn split(&self, path: &Path) -> Result<(Self, PathBuf)> {
+        let base = self.call("open the folder of", path, |at| self.base.open_dir(folder_of(at)))?;
+        let name = join(&self.leaf, path).file_name().unwrap_or_default().into();
+        Ok((Self { base, leaf: ".".into(), shown: folder_of(&self.shown(path)).into() }, name))
+    }
+
+    /// Renames one entry of this folder, and fails if `to` is taken.
+    pub(crate) fn rename_new(&self, from: &Path, to: &Path) -> Result<()> {
+        self.change(Call::Rename, "create", to, |_| {
+            os::rename_new(&self.base, from, to).unwrap_or_else(|| {
+                if self.base.symlink_metadata(to).is_ok() {
+                    return Err(io::ErrorKind::AlreadyExists.into());
+                }
+                self.base.rename(from, &self.base, to)
+            })
+        })
+    }
+
+    /// Removes a file, a symlink or an empty folder, if it is there.
+    pub(crate) fn remove(&self, path: &Path) -> Result<()> {
+        let Some(stat) = self.stat(path)? else { return Ok(()) };
+        self.change(Call::Remove, "remove", path, |at| match stat.kind {
+            Some(Kind::Folder) => self.base.remove_dir(at),
+            _ => self.base.remove_file_or_symlink(at),
+        })
+    }
+}
+
+/// As `Path::join`, without the slash that an empty `path` would add, or a leading "./".
+fn join(base: &Path, path: &Path) -> PathBuf {
+    match (base == Path::new("."), path.as_os_str().is_empty()) {
+        (_, true) => base.into(),
+        (true, _) => path.into(),
+        _ => base.join(path),
+    }
+}

@@ -1,0 +1,109 @@
+//! Consecutive sectors in memory, mapped where that pays and copied elsewhere.
+
+use std::ops::{Deref, DerefMut};
+use std::path::Path;
+
+use memmap2::MmapMut;
+
+use super::medium::{Gaps, Medium};
+use super::os::{self, Mapping};
+use crate::codes::erasure::{SECTOR, Sector};
+use crate::error::{Doing, Result};
+
+/// Below this, a copy costs less than setting a mapping up.
+const SMALLEST_MAPPING: usize = 256 << 10;
+
+/// Page-aligned sectors that start as zeros, and cost nothing until they are touched.
+pub(crate) struct Buffer(MmapMut);
+
+impl Buffer {
+    pub(crate) fn new(sectors: usize) -> Result<Self> {
+        MmapMut::map_anon(sectors * SECTOR).map(Self).doing("allocate", Path::new("memory"))
+    }
+
+    /// A buffer that is sure to be used in full.
+    pub(crate) fn dense(sectors: usize) -> Result<Self> {
+        Self::new(sectors).inspect(|buffer| os::prefer_huge_pages(&buffer.0))
+    }
+}
+
+impl Deref for Buffer {
+    type Target = [Sector];
+
+    fn deref(&self) -> &[Sector] {
+        self.0.as_chunks().0
+    }
+}
+
+impl DerefMut for Buffer {
+    fn deref_mut(&mut self) -> &mut [Sector] {
+        self.0.as_chunks_mut().0
+    }
+}
+
+pub(crate) struct Run {
+    buffer: Buffer,
+    /// Each with the index of its first sector.
+    mappings: Vec<(usize, Mapping)>,
+    /// For each sector, the mapping that holds it, or `None` for the buffer.
+    homes: Vec<Option<u16>>,
+}
+
+impl Run {
+    pub(crate) fn new(capacity: usize) -> Result<Self> {
+        Ok(Self { buffer: Buffer::new(capacity)?, mappings: vec![], homes: vec![None; capacity] })
+    }
+
+    /// Gives up the mappings. What the sectors hold is then arbitrary.
+    pub(crate) fn clear(&mut self) {
+        self.mappings.clear();
+        self.homes.fill(None);
+    }
+
+    /// Brings `length` bytes of `medium` from `offset` on to byte `at` of the run.
+    pub(crate) fn load(&mut self, at: usize, medium: &Medium, offset: u64, length: usize) -> Gaps {
+        let mut mapped = 0;
+        let whole = length / SECTOR * SECTOR;
+        if whole >= SMALLEST_MAPPING
+            && at.is_multiple_of(SECTOR)
+            && let Some(mapping) = medium.map(offset, whole)
+        {
+            self.homes[at / SECTOR..][..whole / SECTOR].fill(Some(self.mappings.len() as u16));
+            self.mappings.push((at / SECTOR, mapping));
+            mapped = whole;
+        }
+        medium.read(&mut self.copies()[at + mapped..at + length], offset + mapped as u64)
+    }
+
+    /// The memory behind the sectors that are not mapped.
+    pub(crate) fn copies(&mut self) -> &mut [u8] {
+        self.buffer.as_flattened_mut()
+    }
+
+    #[inline]
+    pub(crate) fn sector(&self, index: usize) -> &Sector {
+        match self.homes[index] {
+            Some(home) => {
+                let (first, mapping) = &self.mappings[usize::from(home)];
+                &mapping.bytes().as_chunks().0[index - first]
+            }
+            None => &self.buffer[index],
+        }
+    }
+
+    /// The first `length` bytes, which one call of `load` brought in, in one or two pieces.
+    pub(crate) fn pieces(&self, length: usize) -> [&[u8]; 2] {
+        let mapped = self.mappings.first().map_or(&[][..], |(_, mapping)| mapping.bytes());
+        [mapped, &self.buffer.as_flattened()[mapped.len()..length]]
+    }
+
+    pub(crate) fn replace(&mut self, index: usize, sector: &Sector) {
+        self.buffer[index] = *sector;
+        self.homes[index] = None;
+    }
+
+    /// Whether a mapping lost its file while it was in use.
+    pub(crate) fn failed(&self) -> bool {
+        self.mappings.iter().any(|(_, mapping)| mapping.failed())
+    }
+}
