@@ -1,11 +1,46 @@
 //! Keeps stored data whole.
+//!
+//! [`protect`] writes a small sidecar beside a file, a disk or a folder. Later, [`verify`] finds
+//! flipped bits and lost sectors, [`repair`] mends them, and [`update`] takes in changes that were
+//! meant. The library never prints or exits.
+//!
+//! ```
+//! use bitmend::{Options, Status};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let image = folder.path().join("disk.img");
+//! # std::fs::write(&image, vec![7; 1 << 20])?;
+//! let options = Options::default();
+//! bitmend::protect(&image, &options)?;
+//!
+//! let report = bitmend::verify(&image, &options)?;
+//! if report.status == Status::Mendable {
+//!     bitmend::repair(&image, &options)?;
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! [`codes`] has the Hamming, cyclic, CRC and Reed-Solomon codes underneath, and [`stream`] runs
+//! them over files and pipes.
+//!
+//! On Linux, the first memory mapping installs a SIGBUS handler, which passes on every signal that
+//! is not about one of this crate's mappings. [`Options::no_mmap`] avoids that.
+//!
+//! The default feature `cli` builds the command. Turn it off to embed the library.
+
 pub mod codes;
 mod error;
+mod ops;
 mod reference;
 mod sidecar;
 mod simd;
 mod storage;
+pub mod stream;
 #[cfg(test)]
 mod testing;
+
 pub use error::{Error, ErrorKind, Result, escape};
+pub use ops::*;
+pub use sidecar::Redundancy;
 pub use simd::Backend;
+pub use storage::Kind;

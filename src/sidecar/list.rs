@@ -6,7 +6,7 @@ use std::path::{Component, Path, PathBuf};
 
 use super::header::{LONGEST_LIST, MOST_SECTORS};
 use super::layout::mix;
-use super::{Decoder, Encoder, SECTOR_BYTES};
+use super::{Decoder, Encoder, SECTOR_BYTES, overlap, within};
 use crate::storage::{Kind, Time, name_from_bytes};
 
 const MOST_ENTRIES: usize = 1 << 26;
@@ -55,8 +55,26 @@ impl Entry {
         self.size < SECTOR_BYTES
     }
 
+    /// Whether the time says that this entry was not written since it was `recorded`.
+    pub(crate) fn has_time_of(&self, recorded: &Self) -> bool {
+        [self.kind, recorded.kind].contains(&Kind::Device)
+            || self.modified.is_copy_of(recorded.modified)
+    }
+
     pub(crate) fn addresses(&self) -> Range<u64> {
         self.address..self.address + self.size
+    }
+
+    /// The offsets into the file that lie in `sector`.
+    pub(crate) fn bytes_in(&self, sector: u64) -> Range<u64> {
+        let part =
+            overlap(&self.addresses(), &(sector * SECTOR_BYTES..(sector + 1) * SECTOR_BYTES));
+        part.start - self.address..part.end - self.address
+    }
+
+    /// Where in `sector` these of its offsets into the file stand.
+    pub(crate) fn part_of(&self, sector: u64, bytes: &Range<u64>) -> Range<usize> {
+        within(&(self.address + bytes.start..self.address + bytes.end), sector * SECTOR_BYTES)
     }
 
     pub(crate) fn sectors(&self) -> Range<u64> {

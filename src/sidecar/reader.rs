@@ -216,8 +216,13 @@ impl<'a> Sidecar<'a> {
         Some(all.map(seal).collect())
     }
 
-    /// Whether the index's parity really is that of its pages.
-    pub(crate) fn index_is_consistent(&self, stripe: Stripe) -> bool {
-        self.rebuild(stripe).is_some()
+    /// Whether a stripe of the index has enough whole pages, and their parity still does not hold.
+    pub(crate) fn index_is_inconsistent(&self, stripe: Stripe) -> bool {
+        let layout = self.geometry.index;
+        let of_parity =
+            (0..layout.parity).map(|row| layout.sectors + layout.parity_sector(stripe, row));
+        let pages = (0..).map_while(|row| layout.sector(stripe, row)).chain(of_parity);
+        self.rebuild(stripe).is_none()
+            && pages.filter(|&page| self.stored_page(page).is_none()).count() <= layout.parity
     }
 }

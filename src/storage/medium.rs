@@ -70,6 +70,24 @@ impl Medium {
         Mapping::new(&self.file, offset, length)
     }
 
+    /// Runs `work` on a range: on a mapping, or on `copy` if there is none or it fails meanwhile.
+    pub(crate) fn view<T>(
+        &self,
+        offset: u64,
+        length: usize,
+        copy: &mut Vec<u8>,
+        mut work: impl FnMut(&[u8]) -> T,
+    ) -> Result<T> {
+        if let Some(mapping) = self.map(offset, length)
+            && let result = work(mapping.bytes())
+            && !mapping.failed()
+        {
+            return Ok(result);
+        }
+        copy.resize(length, 0);
+        self.read_exact(copy, offset).map(|()| work(copy))
+    }
+
     /// Fills `buffer` if the page cache holds all of it.
     pub(crate) fn read_cached(&self, buffer: &mut [u8], offset: u64) -> bool {
         self.access != Access::Direct && os::read_cached(&self.file, buffer, offset)

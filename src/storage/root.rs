@@ -181,6 +181,11 @@ impl Root {
         })
     }
 
+    /// Makes the root's own name last.
+    pub(crate) fn sync_parent(&self) -> Result<()> {
+        Self::folder(folder_of(&self.shown))?.sync_folder(Path::new(""))
+    }
+
     /// The folder that holds `path`, and the name of `path` in it.
     pub(crate) fn split(&self, path: &Path) -> Result<(Self, PathBuf)> {
         let base = self.call("open the folder of", path, |at| self.base.open_dir(folder_of(at)))?;

@@ -47,11 +47,17 @@ pub(crate) struct Run {
     mappings: Vec<(usize, Mapping)>,
     /// For each sector, the mapping that holds it, or `None` for the buffer.
     homes: Vec<Option<u16>>,
+    may_map: bool,
 }
 
 impl Run {
     pub(crate) fn new(capacity: usize) -> Result<Self> {
-        Ok(Self { buffer: Buffer::new(capacity)?, mappings: vec![], homes: vec![None; capacity] })
+        Ok(Self {
+            buffer: Buffer::new(capacity)?,
+            mappings: vec![],
+            homes: vec![None; capacity],
+            may_map: true,
+        })
     }
 
     /// Gives up the mappings. What the sectors hold is then arbitrary.
@@ -64,7 +70,8 @@ impl Run {
     pub(crate) fn load(&mut self, at: usize, medium: &Medium, offset: u64, length: usize) -> Gaps {
         let mut mapped = 0;
         let whole = length / SECTOR * SECTOR;
-        if whole >= SMALLEST_MAPPING
+        if self.may_map
+            && whole >= SMALLEST_MAPPING
             && at.is_multiple_of(SECTOR)
             && let Some(mapping) = medium.map(offset, whole)
         {
@@ -91,15 +98,13 @@ impl Run {
         }
     }
 
-    /// The first `length` bytes, which one call of `load` brought in, in one or two pieces.
-    pub(crate) fn pieces(&self, length: usize) -> [&[u8]; 2] {
-        let mapped = self.mappings.first().map_or(&[][..], |(_, mapping)| mapping.bytes());
-        [mapped, &self.buffer.as_flattened()[mapped.len()..length]]
-    }
-
     pub(crate) fn replace(&mut self, index: usize, sector: &Sector) {
         self.buffer[index] = *sector;
         self.homes[index] = None;
+    }
+
+    pub(crate) fn stop_mapping(&mut self) {
+        self.may_map = false;
     }
 
     /// Whether a mapping lost its file while it was in use.

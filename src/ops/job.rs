@@ -1,0 +1,110 @@
+//! What every operation works with: the codes, the threads, progress and cancellation.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use super::{Options, Progress, Stage};
+use crate::codes::erasure::ReedSolomon;
+use crate::codes::sector::Checker;
+use crate::error::{Error, ErrorKind, Result};
+use crate::storage::{Access, Run};
+
+/// Each thread maps a chunk, so this bounds the memory.
+const MOST_THREADS: usize = 64;
+/// The sectors that a thread reads at a time.
+const CHUNK: u64 = 1024;
+
+pub(crate) struct Job<'a> {
+    pub(crate) options: &'a Options,
+    pub(super) checker: Checker,
+    pub(super) code: ReedSolomon,
+}
+
+/// Locks a mutex whose data stays sound if a holder panics.
+pub(crate) fn held<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Job<'_> {
+    /// Runs `work` in a thread pool of its own.
+    pub(crate) fn run<T: Send>(
+        options: &Options,
+        work: impl FnOnce(&Job) -> Result<T> + Send,
+    ) -> Result<T> {
+        let threads = match options.threads {
+            0 => std::thread::available_parallelism().map_or(1, usize::from),
+            threads => threads,
+        };
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.min(MOST_THREADS)).build();
+        let pool = pool
+            .map_err(|cause| Error::new(ErrorKind::Io, format!("cannot start threads: {cause}")))?;
+        let (checker, code) = (Checker::new(options.backend), ReedSolomon::new(options.backend));
+        let job = Job { options, checker, code };
+        job.proceed()?;
+        pool.install(|| work(&job))
+    }
+
+    pub(crate) fn access(&self) -> Access {
+        match (self.options.no_cache, self.options.no_mmap) {
+            (true, _) => Access::Direct,
+            (_, true) => Access::Read,
+            _ => Access::Mapped,
+        }
+    }
+
+    /// Fails once the caller has cancelled.
+    pub(super) fn proceed(&self) -> Result<()> {
+        match self.options.cancel.is_cancelled() {
+            true => Err(Error::new(ErrorKind::Cancelled, "interrupted; run it again to finish")),
+            false => Ok(()),
+        }
+    }
+
+    pub(crate) fn meter(&self, stage: Stage, total: u64) -> Meter<'_> {
+        Meter { job: self, stage, total, done: Mutex::new(0) }
+    }
+}
+
+/// The progress of one stage.
+pub(crate) struct Meter<'a> {
+    job: &'a Job<'a>,
+    stage: Stage,
+    total: u64,
+    done: Mutex<u64>,
+}
+
+impl Meter<'_> {
+    /// Reports `bytes` more, and fails once the caller has cancelled.
+    pub(crate) fn advance(&self, bytes: u64) -> Result<()> {
+        if let Some(callback) = &self.job.options.progress {
+            // Held through the call, so that the caller never sees the count go back.
+            let mut done = held(&self.done);
+            *done += bytes;
+            let done = if self.total == 0 { *done } else { self.total.min(*done) };
+            callback(Progress { stage: self.stage, done, total: self.total });
+        }
+        self.job.proceed()
+    }
+}
+
+/// Hands `sectors` to all threads in chunks, in the order of the medium, each with a run to fill.
+pub(super) fn in_chunks(
+    sectors: Range<u64>,
+    work: impl Fn(Range<u64>, &mut Run) -> Result<()> + Sync,
+) -> Result<()> {
+    let next = AtomicU64::new(sectors.start);
+    let each_thread = || {
+        let mut run = Run::new(CHUNK as usize)?;
+        loop {
+            let start = next.fetch_add(CHUNK, Relaxed);
+            if start >= sectors.end {
+                return Ok(());
+            }
+            let result = work(start..sectors.end.min(start + CHUNK), &mut run);
+            result.inspect_err(|_| next.store(sectors.end, Relaxed))?;
+            run.clear();
+        }
+    };
+    rayon::broadcast(|_| each_thread()).into_iter().collect()
+}

@@ -1,0 +1,172 @@
+//! What a caller can ask for, and how it follows and stops the work.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use crate::error::{Error, Result, escape};
+use crate::sidecar::Redundancy;
+use crate::simd::Backend;
+
+/// The options of every operation. Each field names the operations that read it.
+///
+/// ```
+/// let mut options = bitmend::Options::default();
+/// options.redundancy = "10%".parse()?;
+/// options.progress = Some(std::sync::Arc::new(|step| println!("{} bytes", step.done)));
+/// # Ok::<(), bitmend::Error>(())
+/// ```
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Where the sidecar is. The default is the path with `.mend` added.
+    pub sidecar: Option<PathBuf>,
+    /// The implementation of the codes.
+    pub backend: Backend,
+    /// How many threads to work on, up to 64. Zero is one for each core.
+    pub threads: usize,
+    /// Use positioned reads instead of memory mappings.
+    pub no_mmap: bool,
+    /// Read the medium instead of the page cache.
+    pub no_cache: bool,
+    /// Called as the work advances, from any of the threads.
+    pub progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
+    /// Stops the work.
+    pub cancel: Cancel,
+    /// `protect`: how much parity to write.
+    pub redundancy: Redundancy,
+    /// `protect` and `update`: globs to leave out of a folder. The sidecar remembers them.
+    pub exclude: Vec<String>,
+    /// `protect`: replace a sidecar. `repair`: revert edits, and write to a device.
+    /// `repair_to`: replace the output.
+    pub force: bool,
+    /// `verify`: recompute every check and all parity.
+    pub deep: bool,
+    /// `verify`: check one share only.
+    pub part: Option<Part>,
+    /// `repair`, `repair_to` and `undo`: report, and write nothing.
+    pub dry_run: bool,
+    /// `repair`: do not save the bytes that are replaced.
+    pub no_undo: bool,
+    /// `update`: accept that missing entries were deleted on purpose.
+    pub prune: bool,
+}
+
+impl fmt::Debug for Options {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("Options");
+        fields.field("sidecar", &self.sidecar).field("backend", &self.backend);
+        fields.field("threads", &self.threads).finish_non_exhaustive()
+    }
+}
+
+/// How far one stage has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// What is being done.
+    pub stage: Stage,
+    /// Bytes so far. Each stage starts at zero.
+    pub done: u64,
+    /// Bytes in all, or zero if that is not known.
+    pub total: u64,
+}
+
+/// One pass over the data.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stage {
+    /// Computing checks and parity.
+    Encoding,
+    /// Comparing the data with its checks.
+    Checking,
+    /// Looking for files that were moved, or sectors that were shifted.
+    Searching,
+    /// Computing lost sectors from parity.
+    Rebuilding,
+    /// Saving what a repair will replace.
+    Saving,
+    /// Writing the mended data.
+    Writing,
+}
+
+/// A switch that stops an operation from another thread. Clones share it.
+///
+/// The operation ends with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled), and running it
+/// again finishes the job.
+#[derive(Clone, Debug, Default)]
+pub struct Cancel(Arc<AtomicBool>);
+
+impl Cancel {
+    /// Asks for the work to stop.
+    pub fn cancel(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether that was asked for.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+/// Uses a flag that something else sets, such as a signal handler.
+impl From<Arc<AtomicBool>> for Cancel {
+    fn from(flag: Arc<AtomicBool>) -> Self {
+        Self(flag)
+    }
+}
+
+/// Share K of N, written `K/N`. The N shares cover the data and the sidecar exactly once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Part {
+    number: u32,
+    count: u32,
+}
+
+impl Part {
+    pub(super) const WHOLE: Self = Self { number: 1, count: 1 };
+
+    /// Share `number` of `count`.
+    ///
+    /// # Errors
+    /// Unless `number` is from 1 to `count`.
+    pub fn new(number: u32, count: u32) -> Result<Self> {
+        let valid = (1..=count).contains(&number);
+        valid
+            .then_some(Self { number, count })
+            .ok_or_else(|| not_a_part(format!("{number}/{count}")))
+    }
+
+    /// This share of `0..total`.
+    pub(super) fn of(self, total: u64) -> std::ops::Range<u64> {
+        let bound = |k: u32| (u128::from(total) * u128::from(k) / u128::from(self.count)) as u64;
+        bound(self.number - 1)..bound(self.number)
+    }
+
+    pub(super) fn is_last(self) -> bool {
+        self.number == self.count
+    }
+}
+
+fn not_a_part(text: String) -> Error {
+    Error::invalid(format!("a part is K/N with K from 1 to N, like 3/7, not '{text}'"))
+}
+
+impl FromStr for Part {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let numbers = text.split_once('/');
+        let numbers = numbers.and_then(|(k, n)| k.trim().parse().ok().zip(n.trim().parse().ok()));
+        let (number, count) = numbers.ok_or_else(|| not_a_part(escape(text)))?;
+        Self::new(number, count)
+    }
+}
+
+impl fmt::Display for Part {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.number, self.count)
+    }
+}

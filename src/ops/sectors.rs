@@ -1,0 +1,150 @@
+//! A set of sectors that costs memory only where it has members, and a bit each there.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+const WORDS: usize = 8;
+const BLOCK: u64 = 64 * WORDS as u64;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct SectorSet(BTreeMap<u64, [u64; WORDS]>);
+
+fn place(sector: u64) -> (u64, usize, u64) {
+    (sector / BLOCK, (sector % BLOCK / 64) as usize, 1 << (sector % 64))
+}
+
+fn count(words: &[u64]) -> u64 {
+    words.iter().map(|word| u64::from(word.count_ones())).sum()
+}
+
+impl SectorSet {
+    pub(super) fn insert(&mut self, sector: u64) {
+        let (block, word, bit) = place(sector);
+        self.0.entry(block).or_default()[word] |= bit;
+    }
+
+    pub(super) fn remove(&mut self, sector: u64) {
+        let (block, word, bit) = place(sector);
+        if let Some(words) = self.0.get_mut(&block) {
+            words[word] &= !bit;
+            if count(words) == 0 {
+                self.0.remove(&block);
+            }
+        }
+    }
+
+    pub(super) fn contains(&self, sector: u64) -> bool {
+        let (block, word, bit) = place(sector);
+        self.0.get(&block).is_some_and(|words| words[word] & bit != 0)
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = u64> {
+        self.within(0..u64::MAX)
+    }
+
+    pub(super) fn within(&self, range: Range<u64>) -> impl Iterator<Item = u64> {
+        let blocks = self.0.range(range.start / BLOCK..=range.end.max(range.start) / BLOCK);
+        let words =
+            blocks.flat_map(|(block, words)| words.iter().zip((block * BLOCK..).step_by(64)));
+        let members = words.flat_map(|(&word, first)| {
+            let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
+            rests
+                .take_while(|&rest| rest != 0)
+                .map(move |rest| first + u64::from(rest.trailing_zeros()))
+        });
+        members.filter(move |sector| range.contains(sector))
+    }
+
+    pub(super) fn meets(&self, range: Range<u64>) -> bool {
+        self.within(range).next().is_some()
+    }
+
+    /// Numbers the members from zero, in order.
+    pub(super) fn ranked(self) -> Ranked {
+        let (mut before, mut total) = (BTreeMap::new(), 0);
+        for (&block, words) in &self.0 {
+            before.insert(block, total);
+            total += count(words);
+        }
+        Ranked { set: self, before, total }
+    }
+}
+
+impl Extend<u64> for SectorSet {
+    fn extend<I: IntoIterator<Item = u64>>(&mut self, sectors: I) {
+        sectors.into_iter().for_each(|sector| self.insert(sector));
+    }
+}
+
+impl FromIterator<u64> for SectorSet {
+    fn from_iter<I: IntoIterator<Item = u64>>(sectors: I) -> Self {
+        let mut set = Self::default();
+        set.extend(sectors);
+        set
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Ranked {
+    set: SectorSet,
+    before: BTreeMap<u64, u64>,
+    pub(super) total: u64,
+}
+
+impl Ranked {
+    pub(super) fn rank(&self, sector: u64) -> Option<u64> {
+        let (block, word, bit) = place(sector);
+        let words = self.set.0.get(&block).filter(|words| words[word] & bit != 0)?;
+        Some(self.before[&block] + count(&words[..word]) + count(&[words[word] & (bit - 1)]))
+    }
+}
+
+/// Joins ascending sectors into ranges.
+pub(super) fn ranges(sectors: impl Iterator<Item = u64>) -> impl Iterator<Item = Range<u64>> {
+    let mut sectors = sectors.peekable();
+    std::iter::from_fn(move || {
+        let start = sectors.next()?;
+        let mut end = start + 1;
+        while sectors.next_if_eq(&end).is_some() {
+            end += 1;
+        }
+        Some(start..end)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(64))]
+
+        #[test]
+        fn it_behaves_as_a_set(
+            added in prop::collection::vec(0u64..3000, 0..200),
+            removed in prop::collection::vec(0u64..3000, 0..900),
+            (start, length) in (0u64..3000, 0u64..1500),
+        ) {
+            let mut model = BTreeSet::from_iter(added.clone());
+            let mut set = SectorSet::from_iter(added);
+            for sector in removed {
+                model.remove(&sector);
+                set.remove(sector);
+            }
+            let range = start..start + length;
+            prop_assert!(set.within(range.clone()).eq(model.range(range).copied()));
+            prop_assert!(ranges(set.iter()).flatten().eq(model.iter().copied()));
+            prop_assert_eq!((set.is_empty(), set.contains(start)), (model.is_empty(), model.contains(&start)));
+            let ranked = set.ranked();
+            prop_assert!((0..3000).filter_map(|sector| ranked.rank(sector)).eq(0..model.len() as u64));
+        }
+    }
+}

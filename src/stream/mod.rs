@@ -1,0 +1,181 @@
+//! The bulk codes and the CRC over files and pipes, in parallel and in bounded memory.
+//!
+//! Of the [`Options`], these read `threads`, `no_mmap`, `no_cache`, `progress` and `cancel`.
+//!
+//! ```
+//! use bitmend::codes::{bulk::BulkCode, hamming::Hamming};
+//! use bitmend::stream::{self, Sink, Source};
+//!
+//! let code = BulkCode::hamming(Hamming::new(64)?.secded(true), Default::default())?;
+//! let (mut data, mut coded) = (&[7; 800][..], Vec::new());
+//! stream::encode(&code, Source::Reader(&mut data), Sink::Writer(&mut coded), &Default::default())?;
+//! assert_eq!(coded.len(), 900);
+//! # Ok::<(), bitmend::Error>(())
+//! ```
+
+mod pump;
+
+use std::io::{Read, Write};
+use std::path::Path;
+
+use self::pump::Input;
+use crate::codes::bulk::{BulkCode, Tally};
+use crate::codes::crc::Crc;
+use crate::error::{Doing, Error, ErrorKind, Result};
+use crate::ops::{Job, Options};
+use crate::storage::{self, Draft, Kind, Stat};
+
+/// About how many bytes a thread takes at a time.
+const CHUNK: usize = 1 << 20;
+
+/// Where the bytes come from.
+#[non_exhaustive]
+pub enum Source<'a> {
+    /// A file, a device or a named pipe.
+    Path(&'a Path),
+    /// Anything else.
+    Reader(&'a mut (dyn Read + Send)),
+}
+
+/// Where the bytes go.
+#[non_exhaustive]
+pub enum Sink<'a> {
+    /// A named pipe, or a file, which is replaced only once the new one is whole.
+    Path(&'a Path),
+    /// Anything else.
+    Writer(&'a mut (dyn Write + Send)),
+}
+
+/// What went through.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Transfer {
+    /// Bytes of the source.
+    pub read: u64,
+    /// Bytes given to the sink.
+    pub written: u64,
+    /// The wrong words that [`decode`] met.
+    pub tally: Tally,
+}
+
+/// The CRC of all of `source`.
+///
+/// # Errors
+/// If it cannot be read, or changes meanwhile.
+pub fn checksum(crc: &Crc, source: Source, options: &Options) -> Result<u128> {
+    Job::run(options, |job| {
+        let mut sum = crc.checksum(&[]);
+        let part = |bytes: &[u8], _: &mut Vec<u8>| Ok((crc.checksum(bytes), bytes.len() as u64));
+        Input::open(job, source)?.pump(job, 4 * CHUNK, part, |(part, length), _| {
+            sum = crc.combine(sum, part, length);
+            Ok(())
+        })?;
+        Ok(sum)
+    })
+}
+
+/// Writes each word of `source` with its check bytes, as [`BulkCode::encode`] does.
+///
+/// # Errors
+/// If the two are one file, if a read or a write fails, or if the source changes meanwhile.
+pub fn encode(code: &BulkCode, source: Source, sink: Sink, options: &Options) -> Result<Transfer> {
+    let words = CHUNK / (code.word_bytes() + code.check_bytes());
+    let work = |data: &[u8], coded: &mut Vec<u8>| {
+        coded.resize(code.encoded_len(data.len()), 0);
+        code.encode(data, coded)
+    };
+    convert(source, sink, options, words * code.word_bytes(), work, drop)
+}
+
+/// Writes the corrected data of `source`. A word that cannot be corrected is passed on as it is,
+/// and `uncorrectable` gets its index, in order.
+///
+/// # Errors
+/// As for [`encode`], and if the stream ends in a word with no data.
+pub fn decode(
+    code: &BulkCode,
+    source: Source,
+    sink: Sink,
+    options: &Options,
+    mut uncorrectable: impl FnMut(u64) + Send,
+) -> Result<Transfer> {
+    let coded_word = code.word_bytes() + code.check_bytes();
+    let (words, mut first, mut tally) = (CHUNK / coded_word, 0, Tally::default());
+    let work = |coded: &[u8], data: &mut Vec<u8>| {
+        let mut failed = Vec::new();
+        data.resize(code.decoded_len(coded.len())?, 0);
+        Ok((code.decode(coded, data, |word| failed.push(word as u32))?, failed))
+    };
+    let transfer = convert(source, sink, options, words * coded_word, work, |(part, failed)| {
+        tally.corrected += part.corrected;
+        tally.uncorrectable += part.uncorrectable;
+        failed.into_iter().for_each(|word| uncorrectable(first + u64::from(word)));
+        first += words as u64;
+    })?;
+    Ok(Transfer { tally, ..transfer })
+}
+
+fn convert<T>(
+    source: Source,
+    sink: Sink,
+    options: &Options,
+    chunk: usize,
+    work: impl Fn(&[u8], &mut Vec<u8>) -> Result<T> + Send + Sync,
+    mut note: impl FnMut(T) + Send,
+) -> Result<Transfer> {
+    let from = if let Source::Path(path) = source { Some(path) } else { None };
+    if let (Some(from), Sink::Path(to)) = (from, &sink)
+        && storage::same_file(from, to)
+        && !matches!(Stat::of(to).map(|stat| stat.kind), Ok(None))
+    {
+        return Err(Error::at(
+            ErrorKind::InvalidInput,
+            to,
+            "the output is the same file as the input",
+        ));
+    }
+    Job::run(options, |job| {
+        let (input, mut written) = (Input::open(job, source)?, 0);
+        let run = |put: &mut (dyn FnMut(&[u8], u64) -> Result<()> + Send)| {
+            input.pump(job, chunk, work, |result, bytes| {
+                note(result);
+                put(bytes, written).map(|()| written += bytes.len() as u64)
+            })
+        };
+        let read = match sink {
+            Sink::Writer(writer) => to_writer(writer, Path::new("the output"), run),
+            Sink::Path(path) => match Stat::of(path).map(|stat| stat.kind) {
+                Ok(None) => {
+                    let mut pipe =
+                        std::fs::File::options().write(true).open(path).doing("open", path)?;
+                    to_writer(&mut pipe, path, run)
+                }
+                Ok(Some(Kind::File)) | Err(_) if path.file_name().is_some() => {
+                    let draft = Draft::new(&path.canonicalize().unwrap_or_else(|_| path.into()))?;
+                    let model = [Some(path), from]
+                        .into_iter()
+                        .flatten()
+                        .find_map(|path| Stat::of(path).ok());
+                    draft.set_mode_and_time(model.map_or(0o600, |stat| stat.mode & 0o666), None)?;
+                    let read = run(&mut |bytes, at| draft.write_through(bytes, at))?;
+                    draft.publish().map(|()| read)
+                }
+                _ => Err(Error::at(
+                    ErrorKind::InvalidInput,
+                    path,
+                    "the output must be a file or a pipe",
+                )),
+            },
+        }?;
+        Ok(Transfer { read, written, tally: Tally::default() })
+    })
+}
+
+fn to_writer(
+    writer: &mut (dyn Write + Send),
+    name: &Path,
+    run: impl FnOnce(&mut (dyn FnMut(&[u8], u64) -> Result<()> + Send)) -> Result<u64>,
+) -> Result<u64> {
+    let read = run(&mut |bytes, _| writer.write_all(bytes).doing("write", name))?;
+    writer.flush().doing("write", name).map(|()| read)
+}
