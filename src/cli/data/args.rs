@@ -1,0 +1,169 @@
+//! The arguments of the commands that work with a sidecar.
+
+use std::path::{Path, PathBuf};
+
+use bitmend::{Options, Part, Redundancy};
+use clap::{Args, Subcommand};
+
+use crate::cli::exit::{Failure, Outcome};
+use crate::cli::map;
+
+#[derive(Subcommand)]
+pub(in crate::cli) enum Command {
+    /// Write PATH.mend, the sidecar of a file, a disk or a folder
+    #[command(
+        after_help = "Example:\n  bitmend protect disk.img\n  bitmend protect photos/ -r 10 --exclude '*.tmp'"
+    )]
+    Protect {
+        #[command(flatten)]
+        target: Target,
+        /// Parity as a share of the data, 1 to 100
+        #[arg(short, long, value_name = "PERCENT", default_value = "5")]
+        redundancy: Redundancy,
+        /// Leave out what matches, as in .gitignore; the sidecar remembers it
+        #[arg(long, value_name = "GLOB")]
+        exclude: Vec<String>,
+        /// Replace an existing sidecar, without checking the data against it
+        #[arg(long)]
+        force: bool,
+    },
+    /// Say what is damaged, where, and whether it can be mended
+    #[command(
+        after_help = "Example:\n  bitmend verify disk.img --map damage.svg\n  bitmend verify photos/ --no-cache --part 3/7"
+    )]
+    Verify {
+        #[command(flatten)]
+        target: Target,
+        /// Recompute every check and all parity, which proves that the sidecar would repair
+        #[arg(long)]
+        deep: bool,
+        /// Read the medium, not the page cache
+        #[arg(long)]
+        no_cache: bool,
+        /// Check share K of N; the N shares cover everything once
+        #[arg(long, value_name = "K/N")]
+        part: Option<Part>,
+        /// Write a picture (FILE.svg) or a GNU ddrescue mapfile (FILE.map) of the damage
+        #[arg(long, value_name = "FILE")]
+        map: Option<PathBuf>,
+    },
+    /// Mend the data in place, and the sidecar too
+    #[command(
+        after_help = "Example:\n  bitmend repair disk.img\n  bitmend repair /mnt/dying/disk.img --output rescued.img"
+    )]
+    Repair {
+        #[command(flatten)]
+        target: Target,
+        /// Write a mended copy here and touch nothing else; "-" is standard output
+        #[arg(short, long, value_name = "PATH")]
+        output: Option<PathBuf>,
+        /// Say what would be done, and write nothing
+        #[arg(short = 'n', long)]
+        dry_run: bool,
+        /// Revert edited files, write to a device, or replace the output
+        #[arg(long)]
+        force: bool,
+        /// Put back the bytes that the last repair replaced
+        #[arg(long, conflicts_with_all = ["output", "no_undo"])]
+        undo: bool,
+        /// Do not save the bytes that are replaced
+        #[arg(long)]
+        no_undo: bool,
+        /// Read the medium, not the page cache
+        #[arg(long)]
+        no_cache: bool,
+    },
+    /// Take new, edited and moved files into the sidecar
+    #[command(after_help = "Example:\n  bitmend update photos/ --prune")]
+    Update {
+        #[command(flatten)]
+        target: Target,
+        /// Accept that missing files were deleted on purpose
+        #[arg(long)]
+        prune: bool,
+        /// Also leave out what matches, from now on
+        #[arg(long, value_name = "GLOB")]
+        exclude: Vec<String>,
+    },
+    /// Say what a sidecar covers and what it can survive
+    #[command(after_help = "Example:\n  bitmend info disk.img.mend")]
+    Info {
+        #[command(flatten)]
+        target: Target,
+    },
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct Target {
+    /// Files, disks or folders; once one is protected, its .mend file works too
+    #[arg(value_name = "PATH", required = true)]
+    paths: Vec<PathBuf>,
+    /// Where the sidecar is [default: PATH.mend]
+    #[arg(long, value_name = "FILE")]
+    sidecar: Option<PathBuf>,
+    /// Use positioned reads instead of memory mappings
+    #[arg(long)]
+    no_mmap: bool,
+}
+
+impl Command {
+    pub(super) fn output(&self) -> Option<&Path> {
+        if let Self::Repair { output, .. } = self { output.as_deref() } else { None }
+    }
+
+    pub(super) fn map(&self) -> Option<&Path> {
+        if let Self::Verify { map, .. } = self { map.as_deref() } else { None }
+    }
+
+    /// Fills in `options`, and gives the paths to work on.
+    pub(super) fn configure(&self, options: &mut Options) -> Outcome<Vec<PathBuf>> {
+        let target = match self {
+            Self::Protect { target, redundancy, exclude, force } => {
+                (options.redundancy, options.exclude, options.force) =
+                    (*redundancy, exclude.clone(), *force);
+                target
+            }
+            Self::Verify { target, deep, no_cache, part, .. } => {
+                (options.deep, options.no_cache, options.part) = (*deep, *no_cache, *part);
+                target
+            }
+            Self::Repair { target, dry_run, force, no_undo, no_cache, .. } => {
+                (options.dry_run, options.force) = (*dry_run, *force);
+                (options.no_undo, options.no_cache) = (*no_undo, *no_cache);
+                target
+            }
+            Self::Update { target, prune, exclude } => {
+                (options.prune, options.exclude) = (*prune, exclude.clone());
+                target
+            }
+            Self::Info { target } => target,
+        };
+        (options.sidecar, options.no_mmap) = (target.sidecar.clone(), target.no_mmap);
+        let single = [
+            ("--sidecar", target.sidecar.as_deref()),
+            ("--output", self.output()),
+            ("--map", self.map()),
+        ];
+        if let Some((flag, _)) =
+            single.iter().find(|(_, value)| value.is_some() && target.paths.len() > 1)
+        {
+            return Err(Failure::usage(format!("{flag} names one file, so it goes with one PATH")));
+        }
+        self.map().map_or(Ok(()), |file| {
+            map::ensure_possible(file, &target.paths[0], target.paths[0].is_dir())
+        })?;
+        // `*` matches both a file and its sidecar, which are one job.
+        let named: std::collections::HashSet<_> =
+            target.paths.iter().map(PathBuf::as_path).collect();
+        let is_repeat = |path: &PathBuf| {
+            let sidecar = if path.extension().is_some_and(|end| end == "undo") {
+                path.with_extension("")
+            } else {
+                path.clone()
+            };
+            sidecar.extension().is_some_and(|end| end == "mend")
+                && named.contains(&*sidecar.with_extension(""))
+        };
+        Ok(target.paths.iter().filter(|path| !is_repeat(path)).cloned().collect())
+    }
+}

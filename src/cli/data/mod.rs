@@ -1,0 +1,139 @@
+//! `protect`, `verify`, `repair`, `update` and `info`: one call of the library for each PATH.
+
+mod args;
+mod json;
+mod report;
+mod summary;
+
+use std::path::Path;
+
+use bitmend::{Options, Report, Summary, Undone, escape};
+
+pub(super) use self::args::Command;
+use super::console::Console;
+use super::exit::{Exit, Failure, Outcome};
+use super::progress::with_bar;
+use super::{map, signals};
+
+/// What came of one PATH.
+enum Done {
+    Protected(Summary),
+    Updated(Summary),
+    Described(Summary),
+    Checked(Report),
+    Undone(Undone),
+    Failed(Failure),
+}
+
+/// The name of a variant of one of the library's enums, as the output spells it.
+fn name(variant: impl std::fmt::Debug) -> String {
+    format!("{variant:?}").to_lowercase()
+}
+
+impl Done {
+    fn exit(&self) -> Exit {
+        match self {
+            Self::Checked(report) => report.status.into(),
+            Self::Failed(failure) => failure.exit,
+            _ => Exit::Done,
+        }
+    }
+
+    fn status(&self) -> String {
+        match self {
+            Self::Protected(_) => "protected".into(),
+            Self::Updated(_) => "updated".into(),
+            Self::Described(_) => "described".into(),
+            Self::Checked(report) => name(report.status),
+            Self::Undone(_) => "undone".into(),
+            Self::Failed(_) => "error".into(),
+        }
+    }
+}
+
+impl Command {
+    pub(super) fn run(self, console: &Console, mut options: Options) -> Outcome {
+        let paths = self.configure(&mut options)?;
+        // A wait on a pipe would outlast the request to stop.
+        if self.output() != Some(Path::new("-")) {
+            options.cancel = signals::catch();
+        }
+        let (mut exit, mut all, mut counts) = (Exit::Done, Vec::new(), Vec::<(String, u64)>::new());
+        for path in &paths {
+            if exit == Exit::Interrupted || !console.flush() {
+                exit = exit.max(Exit::ClosedPipe);
+                break;
+            }
+            let done = with_bar(console, &options, |options| self.call(console, path, options))
+                .unwrap_or_else(Done::Failed);
+            exit = exit.max(done.exit());
+            match counts.iter_mut().find(|(status, _)| *status == done.status()) {
+                Some((_, count)) => *count += 1,
+                None => counts.push((done.status(), 1)),
+            }
+            self.print(console, path, &done, &options);
+            if let (Done::Checked(report), Some(file)) = (&done, self.map())
+                && let Err(failure) = map::save(file, report)
+            {
+                console.complain(&failure);
+                exit = exit.max(failure.exit);
+                all.push((file, Done::Failed(failure)));
+            }
+            all.extend(console.json.then_some((path.as_path(), done)));
+        }
+        if paths.len() > 1 {
+            let counts =
+                Vec::from_iter(counts.iter().map(|(status, count)| format!("{count} {status}")));
+            console.say(format_args!("{} paths: {}", paths.len(), counts.join(", ")));
+        }
+        console.conclude(exit, json::Results::new(&all))
+    }
+
+    fn call(&self, console: &Console, path: &Path, options: &Options) -> Outcome<Done> {
+        Ok(match (self, self.output()) {
+            (Self::Protect { .. }, _) => Done::Protected(bitmend::protect(path, options)?),
+            (Self::Update { .. }, _) => Done::Updated(bitmend::update(path, options)?),
+            (Self::Info { .. }, _) => Done::Described(bitmend::info(path, options)?),
+            (Self::Verify { .. }, _) => Done::Checked(bitmend::verify(path, options)?),
+            (Self::Repair { undo: true, .. }, _) => Done::Undone(bitmend::undo(path, options)?),
+            (Self::Repair { .. }, None) => Done::Checked(bitmend::repair(path, options)?),
+            (Self::Repair { .. }, Some(output)) if output == "-" => {
+                Done::Checked(bitmend::repair_into(path, console.yield_to_data()?, options)?)
+            }
+            (Self::Repair { .. }, Some(output)) => {
+                Done::Checked(bitmend::repair_to(path, output, options)?)
+            }
+        })
+    }
+
+    fn print(&self, console: &Console, path: &Path, done: &Done, options: &Options) {
+        match done {
+            Done::Failed(failure) => console.complain(failure),
+            _ if !console.talks() => {}
+            Done::Protected(summary) => summary::print_written(console, summary, false),
+            Done::Updated(summary) => summary::print_written(console, summary, true),
+            Done::Described(summary) => summary::print_info(console, summary),
+            Done::Checked(report) => {
+                let repaired = matches!(self, Self::Repair { dry_run: false, .. });
+                report::print(
+                    console,
+                    report,
+                    options,
+                    repaired,
+                    self.output().filter(|_| repaired),
+                );
+                if matches!(self, Self::Verify { .. }) && console.is_terminal() {
+                    map::print(console, report);
+                }
+            }
+            Done::Undone(undone) => {
+                let verb = if options.dry_run { "would be" } else { "is" };
+                console.say(format_args!("{}: the last repair {verb} undone", escape(path)));
+                report::print_some(
+                    console,
+                    undone.entries.iter().map(|entry| format!("  {}", escape(entry))),
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! Arguments, progress, text and JSON: the only code that prints or exits.
+
+mod args;
+mod bench;
+mod bulk;
+mod console;
+mod crc;
+mod data;
+mod exit;
+mod manual;
+mod map;
+mod picture;
+mod progress;
+mod signals;
+mod units;
+mod word;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use self::args::{Cli, Command};
+use self::console::Console;
+use self::exit::{Exit, Failure, Outcome};
+
+pub(crate) fn main() -> ExitCode {
+    let (console, outcome) = match Cli::try_parse() {
+        Ok(Cli { command, common }) => {
+            let console = Console::new(common.json, common.quiet);
+            let outcome = run(command, &console, common.options());
+            (console, outcome)
+        }
+        Err(error) => {
+            let mut flags = std::env::args_os().take_while(|argument| argument != "--");
+            let console = Console::new(flags.any(|flag| flag == "--json"), false);
+            let outcome = usage(&error, &console);
+            (console, outcome)
+        }
+    };
+    let exit = console.finish(outcome);
+    signals::pass_on();
+    ExitCode::from(exit.code())
+}
+
+fn run(command: Command, console: &Console, options: bitmend::Options) -> Outcome {
+    match command {
+        Command::Data(command) => command.run(console, options),
+        Command::Hamming(command) => command.run(console),
+        Command::Cyclic(command) => command.run(console),
+        Command::Mask(command) => command.run(console),
+        Command::Crc(command) => command.run(console, options),
+        Command::Encode(command) => command.encode(console, options),
+        Command::Decode(command) => command.decode(console, options),
+        Command::Bench(command) => command.run(console, options),
+        Command::Man(command) => command.run(console),
+        Command::Completions(command) => command.run(console),
+    }
+}
+
+/// Help and the version arrive as errors too.
+fn usage(error: &clap::Error, console: &Console) -> Outcome {
+    let text = error.render().to_string();
+    if !error.use_stderr() {
+        console.raw(text.as_bytes());
+        return Ok(Exit::Done);
+    }
+    // The message quotes arguments, which may be file names.
+    let lines: Vec<_> = text.trim_end().lines().map(bitmend::escape).collect();
+    let text = lines.join("\n");
+    Err(Failure::usage(match text.strip_prefix("error: ") {
+        Some(message) => message.to_owned(),
+        None => format!("a command is needed\n\n{text}"),
+    }))
+}
