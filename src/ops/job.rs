@@ -10,10 +10,10 @@ use crate::codes::sector::Checker;
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::{Access, Run};
 
-/// Each thread maps a chunk, so this bounds the memory.
+/// Each thread holds a chunk, so this bounds the memory.
 const MOST_THREADS: usize = 64;
 /// The sectors that a thread reads at a time.
-const CHUNK: u64 = 1024;
+const CHUNK: u64 = 256;
 
 pub(crate) struct Job<'a> {
     pub(crate) options: &'a Options,
@@ -96,6 +96,8 @@ pub(super) fn in_chunks(
     let next = AtomicU64::new(sectors.start);
     let each_thread = || {
         let mut run = Run::new(CHUNK as usize)?;
+        // For bytes that are looked at once, a copy into the cache costs less than a mapping.
+        run.stop_mapping();
         loop {
             let start = next.fetch_add(CHUNK, Relaxed);
             if start >= sectors.end {

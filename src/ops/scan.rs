@@ -11,7 +11,6 @@ use crate::codes::erasure::Sector;
 use crate::codes::sector::Check;
 use crate::error::Result;
 use crate::sidecar::{EntryId, SECTOR_BYTES, Sidecar, Stream};
-use crate::storage::Run;
 
 /// What is wrong with the data, sector by sector.
 #[derive(Default)]
@@ -56,16 +55,6 @@ fn judge(job: &Job, sector: &Sector, check: &Option<Check>) -> Verdict {
     }
 }
 
-/// Runs `pass` again on positioned reads if a mapping failed under it.
-pub(super) fn steadily<T>(run: &mut Run, pass: impl Fn(&mut Run) -> T) -> T {
-    let result = pass(run);
-    if !run.failed() {
-        return result;
-    }
-    run.stop_mapping();
-    pass(run)
-}
-
 pub(super) fn scan_data(
     job: &Job,
     sidecar: &Sidecar,
@@ -76,14 +65,10 @@ pub(super) fn scan_data(
     let (damage, nothing) = (Mutex::new(Damage::default()), SectorSet::default());
     in_chunks(sectors, |sectors, run| {
         let checks = sidecar.checks(sectors.clone());
-        let (loaded, verdicts) = steadily(run, |run| {
-            let loaded = space.load(&sectors, run, &nothing);
-            let verdicts = checks
-                .iter()
-                .enumerate()
-                .map(|(index, check)| judge(job, run.sector(index), check));
-            (loaded, verdicts.collect::<Vec<_>>())
-        });
+        let loaded = space.load(&sectors, run, &nothing);
+        let verdicts = Vec::from_iter(
+            checks.iter().enumerate().map(|(index, check)| judge(job, run.sector(index), check)),
+        );
         held(&damage).record(space, loaded, sectors.start, &verdicts);
         meter.advance(verdicts.len() as u64 * SECTOR_BYTES)
     })?;
@@ -152,45 +137,40 @@ pub(super) fn scan_sidecar(
     in_chunks(slots, |slots, run| {
         let (offset, length) =
             (slots.start * SECTOR_BYTES, (slots.end - slots.start) * SECTOR_BYTES);
-        let found = steadily(run, |run| {
-            run.clear();
-            let gaps = run.load(0, &sidecar.medium, offset, length as usize);
-            let unread = |index: usize| {
-                let end = offset + (index as u64 + 1) * SECTOR_BYTES;
-                end > sidecar.bytes
-                    || gaps
-                        .unreadable
-                        .iter()
-                        .any(|bad| bad.start < end && end - SECTOR_BYTES < bad.end)
+
+        let gaps = run.load(0, &sidecar.medium, offset, length as usize);
+        let unread = |index: usize| {
+            let end = offset + (index as u64 + 1) * SECTOR_BYTES;
+            end > sidecar.bytes
+                || gaps.unreadable.iter().any(|bad| bad.start < end && end - SECTOR_BYTES < bad.end)
+        };
+        let (mut found, mut index) = (Vec::new(), 0);
+        for (stream, numbers) in geometry.contents(slots.clone()) {
+            let checks = match stream {
+                Stream::Index => Vec::new(),
+                Stream::Parity => sidecar.checks(
+                    geometry.parity_record(numbers.start)..geometry.parity_record(numbers.end),
+                ),
             };
-            let (mut found, mut index) = (Vec::new(), 0);
-            for (stream, numbers) in geometry.contents(slots.clone()) {
-                let checks = match stream {
-                    Stream::Index => Vec::new(),
-                    Stream::Parity => sidecar.checks(
-                        geometry.parity_record(numbers.start)..geometry.parity_record(numbers.end),
-                    ),
-                };
-                for (at, number) in numbers.enumerate() {
-                    let verdict = match stream {
-                        Stream::Index if sidecar.is_intact_page(number, run.sector(index)) => {
-                            Verdict::Right
-                        }
-                        Stream::Index => Verdict::Erased,
-                        Stream::Parity => judge(job, run.sector(index), &checks[at]),
-                    };
-                    if !matches!(verdict, Verdict::Right) || unread(index) {
-                        found.push((
-                            stream,
-                            number,
-                            matches!(verdict, Verdict::Erased | Verdict::Unchecked),
-                        ));
+            for (at, number) in numbers.enumerate() {
+                let verdict = match stream {
+                    Stream::Index if sidecar.is_intact_page(number, run.sector(index)) => {
+                        Verdict::Right
                     }
-                    index += 1;
+                    Stream::Index => Verdict::Erased,
+                    Stream::Parity => judge(job, run.sector(index), &checks[at]),
+                };
+                if !matches!(verdict, Verdict::Right) || unread(index) {
+                    found.push((
+                        stream,
+                        number,
+                        matches!(verdict, Verdict::Erased | Verdict::Unchecked),
+                    ));
                 }
+                index += 1;
             }
-            found
-        });
+        }
+
         let mut damage = held(&damage);
         for (stream, number, erased) in found {
             match stream {

@@ -64,21 +64,24 @@ type Done<'a> = &'a (dyn Fn(Range<u64>, &Run, &[Check]) -> Result<()> + Sync);
 pub(crate) struct Sweep<'a> {
     layout: Layout,
     code: &'a ReedSolomon,
-    runs: Vec<Run>,
+    /// One window is worked on while the other is taken back and filled again.
+    windows: [Vec<Run>; 2],
 }
 
 /// One stripe's part of the work.
 struct Lane<'a> {
     stripe: Stripe,
     sums: Vec<&'a mut Sector>,
-    checks: [Check; WINDOW_ROWS],
 }
 
 impl<'a> Sweep<'a> {
     pub(crate) fn new(layout: Layout, code: &'a ReedSolomon) -> Result<Self> {
-        let runs = (0..layout.slabs(0).min(WINDOW_SLABS))
-            .map(|_| Run::new(layout.slab_sectors() as usize));
-        Ok(Self { layout, code, runs: runs.collect::<Result<_>>()? })
+        let window = || {
+            (0..layout.slabs(0).min(WINDOW_SLABS))
+                .map(|_| Run::new(layout.slab_sectors() as usize))
+                .collect::<Result<_>>()
+        };
+        Ok(Self { layout, code, windows: [window()?, window()?] })
     }
 
     /// Computes the parity of some stripes of `parity.group`.
@@ -112,47 +115,55 @@ impl<'a> Sweep<'a> {
         let lanes = columns.iter().zip(&places).map(|(&column, places)| Lane {
             stripe: Stripe { group, column },
             sums: places.iter().filter_map(|&place| free[place].take()).collect(),
-            checks: [Check::default(); WINDOW_ROWS],
         });
         let mut lanes: Vec<_> = lanes.collect();
         let slabs = layout.slabs(group);
         let checker = checking.map(|(checker, _)| checker);
         let mut parity_checks = vec![[Check::default(); CHUNK]; lanes.len()];
 
-        for first in (0..slabs.max(1)).step_by(WINDOW_SLABS) {
-            let runs = &mut self.runs[..WINDOW_SLABS.min(slabs - first)];
+        let mut checks = [(); 2].map(|()| vec![[Check::default(); WINDOW_ROWS]; lanes.len()]);
+        // Takes back the slabs of the window before `next - 1`, and loads those of `next` instead.
+        let exchange = |runs: &mut [Run], checks: &[[Check; WINDOW_ROWS]], next: usize| {
             // Bridged, so that the slabs are started in the order of the medium.
-            let in_order = runs.iter_mut().zip(first..).par_bridge();
-            in_order.try_for_each(|(run, slab)| load(layout.slab(group, slab), run))?;
-
-            let window = Window { layout, code, checker, runs, first };
-            let work = lanes.par_iter_mut().zip(&mut parity_checks);
-            work.for_each(|(lane, checks)| {
-                SCRATCH.with_borrow_mut(|scratch| {
-                    window.absorb(lane, scratch);
-                    if first + WINDOW_SLABS >= slabs {
-                        code.finish(&mut lane.sums, scratch);
-                        if let Some(checker) = checker {
-                            let rows = checks.iter_mut().zip(&lane.sums).take(layout.parity);
-                            rows.for_each(|(check, sector)| *check = checker.check(sector));
-                        }
-                    }
-                });
-            });
-
-            runs.par_iter_mut().enumerate().try_for_each(|(index, run)| {
-                let result = checking.map_or(Ok(()), |(_, done)| {
-                    let sectors = layout.slab(group, first + index);
-                    let checks = sectors.clone().map(|sector| {
-                        let (stripe, row) = layout.place(sector);
-                        lanes[stripe.column as usize].checks[row % WINDOW_ROWS]
-                    });
-                    done(sectors, run, &checks.collect::<Vec<_>>())
-                });
+            runs.iter_mut().zip(next * WINDOW_SLABS..).par_bridge().try_for_each(|(run, slab)| {
+                let used = slab.checked_sub(2 * WINDOW_SLABS).filter(|&used| used < slabs);
+                if let (Some((_, done)), Some(used)) = (checking, used) {
+                    let places = layout.slab(group, used).map(|sector| layout.place(sector));
+                    let checks = places
+                        .map(|(stripe, row)| checks[stripe.column as usize][row % WINDOW_ROWS]);
+                    done(layout.slab(group, used), run, &Vec::from_iter(checks))?;
+                }
                 run.clear();
-                result
-            })?;
+                if slab < slabs { load(layout.slab(group, slab), run) } else { Ok(()) }
+            })
+        };
+
+        let windows = slabs.div_ceil(WINDOW_SLABS).max(1);
+        let [mut current, mut other] = self.windows.each_mut();
+        let [mut current_checks, mut other_checks] = checks.each_mut();
+        exchange(current, current_checks, 0)?;
+        for number in 0..windows {
+            let first = number * WINDOW_SLABS;
+            let runs = &current[..WINDOW_SLABS.min(slabs - first)];
+            let window = Window { layout, code, checker, runs, first };
+            let work = (&mut lanes, &mut *current_checks, &mut parity_checks)
+                .into_par_iter()
+                .with_max_len(2);
+            let compute = || {
+                work.for_each(|(lane, checks, parity_checks)| {
+                    SCRATCH.with_borrow_mut(|scratch| {
+                        window.absorb(lane, checks, scratch);
+                        if number + 1 == windows {
+                            window.finish(lane, parity_checks, scratch);
+                        }
+                    });
+                })
+            };
+            rayon::join(|| exchange(other, other_checks, number + 1), compute).0?;
+            (current, other, current_checks, other_checks) =
+                (other, current, other_checks, current_checks);
         }
+        exchange(other, other_checks, windows + 1)?;
         for (&place, check) in places.as_flattened().iter().zip(parity_checks.as_flattened()) {
             parity.checks[place] = *check;
         }
@@ -174,7 +185,7 @@ struct Window<'a> {
 }
 
 impl Window<'_> {
-    fn absorb(&self, lane: &mut Lane, scratch: &mut Scratch) {
+    fn absorb(&self, lane: &mut Lane, checks: &mut [Check], scratch: &mut Scratch) {
         if self.first == 0 {
             lane.sums.iter_mut().for_each(|sum| sum.fill(0));
         }
@@ -188,11 +199,20 @@ impl Window<'_> {
         for start in (0..self.runs.len() * SLAB_ROWS).step_by(CHUNK) {
             let rows = from_fn(|row| sector(start + row));
             if let Some(checker) = self.checker {
-                for (check, sector) in lane.checks[start..].iter_mut().zip(rows) {
-                    *check = checker.check(sector);
-                }
+                checks[start..]
+                    .iter_mut()
+                    .zip(rows)
+                    .for_each(|(check, sector)| *check = checker.check(sector));
             }
             self.code.absorb((first_row + start) / CHUNK, &rows, &mut lane.sums, scratch);
+        }
+    }
+
+    fn finish(&self, lane: &mut Lane, checks: &mut [Check], scratch: &mut Scratch) {
+        self.code.finish(&mut lane.sums, scratch);
+        if let Some(checker) = self.checker {
+            let rows = checks.iter_mut().zip(&lane.sums).take(self.layout.parity);
+            rows.for_each(|(check, sector)| *check = checker.check(sector));
         }
     }
 }

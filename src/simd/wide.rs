@@ -4,6 +4,8 @@
 //! fields above a bit's place in its `u64`: which vector, and which lane. Eight words are folded
 //! side by side, so that each ends in one lane and no horizontal sum is needed.
 
+use std::sync::atomic::{Ordering, compiler_fence};
+
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch, u8x64, u64x8};
 
@@ -34,10 +36,15 @@ struct Sums<S: Simd> {
 #[inline(always)]
 fn word<S: Simd>(simd: S, bytes: &[u8; 512]) -> Sums<S> {
     let load = |i: usize| -> u64x8<S> { u8x64::from_slice(simd, &bytes[64 * i..][..64]).bitcast() };
-    let (v1, v3, v5, v7) = (load(1), load(3), load(5), load(7));
-    let (v23, v45, v67) = (load(2) ^ v3, load(4) ^ v5, load(6) ^ v7);
-    let (odd, second, upper) = (v1 ^ v3 ^ v5 ^ v7, v23 ^ v67, v45 ^ v67);
-    let all = load(0) ^ v1 ^ v23 ^ upper;
+    let mut v = [u64x8::splat(simd, 0); 8];
+    for (i, vector) in v.iter_mut().enumerate() {
+        *vector = load(i);
+        // Left to the compiler's order, the loads defeat the CPU's prefetcher and run at half speed.
+        compiler_fence(Ordering::SeqCst);
+    }
+    let (v23, v45, v67) = (v[2] ^ v[3], v[4] ^ v[5], v[6] ^ v[7]);
+    let (odd, second, upper) = (v[1] ^ v[3] ^ v[5] ^ v[7], v23 ^ v67, v45 ^ v67);
+    let all = v[0] ^ v[1] ^ v23 ^ upper;
     // Only the parity of these three matters, so they can share a vector.
     let low = pack(odd, upper, 32, !PLACES[5]);
     let vectors = pack(low, (second ^ second >> 32) & !PLACES[5], 16, !PLACES[4]);
