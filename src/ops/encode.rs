@@ -13,8 +13,8 @@ use super::walk::Tree;
 use crate::codes::sector::Check;
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::sidecar::{
-    EntryId, FileList, Parity, Redundancy, SECTOR_BYTES, Sweep, Writer, digest_share, overlap,
-    within,
+    EntryId, FileList, Geometry, Parity, Redundancy, SECTOR_BYTES, Sweep, Writer, digest_share,
+    overlap, within,
 };
 use crate::storage::{Access, Medium, Root, Run};
 
@@ -54,20 +54,54 @@ pub(super) fn listing(kind: ErrorKind, headline: &str, lines: &[String], advice:
 
 /// Writes the sidecar of `tree` into `medium`, and gives the files their digests.
 /// Unreadable sectors are an error of the kind `on_bad_sector`.
-pub(super) fn encode<'a>(
+pub(super) fn encode(
     job: &Job,
     root: &Root,
     tree: &mut Tree,
     redundancy: Redundancy,
-    medium: &'a Medium,
+    medium: &Medium,
     on_bad_sector: ErrorKind,
-) -> Result<Writer<'a>> {
+) -> Result<Geometry> {
     if !tree.closed.is_empty() {
         return Err(cannot_read(root, tree));
     }
-    let list = &tree.list;
-    let writer = Writer::new(medium, list, redundancy)?;
-    let layout = writer.geometry.data;
+    let writer = Writer::new(medium, &tree.list, redundancy)?;
+    // One group's parity is written while the next is computed, or the index is.
+    let (to_writer, filled) = crossbeam::channel::bounded::<Parity>(0);
+    let (to_sweep, emptied) = crossbeam::channel::unbounded();
+    std::thread::scope(|scope| {
+        let writing = scope.spawn(|| {
+            filled.into_iter().try_for_each(|mut parity| {
+                writer.put_parity(&mut parity).map(|()| _ = to_sweep.send(parity))
+            })
+        });
+        let exchange = move |parity| {
+            let stopped = |_| Error::at(ErrorKind::Io, medium.path(), "it could not be written");
+            to_writer.send(parity).map_err(stopped).map(|()| emptied.try_recv().ok())
+        };
+        let encoding =
+            sweep(job, root, tree, &writer, on_bad_sector, exchange).and_then(|digests| {
+                let files =
+                    Vec::from_iter(tree.list.ids().filter(|&id| tree.list[id].kind.has_data()));
+                files.par_iter().try_for_each(|&id| tree.ensure_unchanged(root, id, true))?;
+                files.into_iter().for_each(|id| tree.list[id].digest = digests.get(id));
+                writer.finish(&tree.list, &job.checker, &job.code)
+            });
+        writing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(encoding)
+    })?;
+    Ok(writer.geometry)
+}
+
+/// Writes every check. `exchange` takes the parity of a group, and may give back a used buffer.
+fn sweep(
+    job: &Job,
+    root: &Root,
+    tree: &Tree,
+    writer: &Writer,
+    on_bad_sector: ErrorKind,
+    exchange: impl Fn(Parity) -> Result<Option<Parity>>,
+) -> Result<Digests> {
+    let (list, layout) = (&tree.list, writer.geometry.data);
     let space = Space::new(job, root, list, |id| Some(list.path(id)));
     let (digests, nothing) = (Digests::new(list), SectorSet::default());
     let meter = job.meter(Stage::Encoding, layout.sectors * SECTOR_BYTES);
@@ -103,36 +137,17 @@ pub(super) fn encode<'a>(
         meter.advance(checks.len() as u64 * SECTOR_BYTES)
     };
 
-    // One group's parity is written while the next is computed.
-    let (to_writer, filled) = crossbeam::channel::bounded::<Parity>(0);
-    let (to_sweep, emptied) = crossbeam::channel::unbounded();
-    std::thread::scope(|scope| {
-        let writing = scope.spawn(|| {
-            let (filled, to_sweep) = (filled, to_sweep);
-            filled.iter().try_for_each(|mut parity| {
-                writer.put_parity(&mut parity).map(|()| _ = to_sweep.send(parity))
-            })
-        });
-        let sweeping = (|| {
-            let (mut sweep, to_writer) = (Sweep::new(layout, &job.code)?, to_writer);
-            for group in 0..layout.groups {
-                let mut parity = emptied.try_recv().or_else(|_| Parity::new(layout))?;
-                parity.group = group;
-                sweep.all(&mut parity, &job.checker, &load, &done)?;
-                if to_writer.send(parity).is_err() {
-                    break;
-                }
-            }
-            Ok(())
-        })();
-        writing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(sweeping)
-    })?;
-    drop(space);
-
-    let files = tree.list.ids().filter(|&id| tree.list[id].kind.has_data()).collect::<Vec<_>>();
-    files.par_iter().try_for_each(|&id| tree.ensure_unchanged(root, id, true))?;
-    files.into_iter().for_each(|id| tree.list[id].digest = digests.get(id));
-    Ok(writer)
+    let (mut sweep, mut spare) = (Sweep::new(layout, &job.code)?, None);
+    for group in 0..layout.groups {
+        let mut parity = spare.map_or_else(|| Parity::new(layout), Ok)?;
+        parity.group = group;
+        sweep.all(&mut parity, &job.checker, &load, &done)?;
+        parity.lines().try_for_each(|(first, _, checks)| {
+            writer.put_checks(writer.geometry.parity_record(first), checks)
+        })?;
+        spare = exchange(parity)?;
+    }
+    Ok(digests)
 }
 
 /// Names every entry that cannot be opened, so that one run shows them all.

@@ -9,7 +9,7 @@ use super::target::{Companion, Target};
 use super::walk::Tree;
 use super::{Options, Summary};
 use crate::error::{Error, ErrorKind, Result};
-use crate::sidecar::{EntryId, Writer};
+use crate::sidecar::{EntryId, Geometry};
 use crate::storage::{self, Access, Draft, Kind, Root, Stat};
 
 /// Writes the sidecar of a file, a block device or a folder. The data is only read.
@@ -49,8 +49,8 @@ pub fn protect(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
         old.iter().try_for_each(|old| storage::lock(old, &target.sidecar))?;
         let root = Root::new(&target.path)?;
         let mut tree = list_for_sidecar(job, &target, &root, &options.exclude)?;
-        let writer = encode(job, &root, &mut tree, options.redundancy, &draft, ErrorKind::Io)?;
-        publish(job, target, &root, tree, &writer, &draft)
+        let geometry = encode(job, &root, &mut tree, options.redundancy, &draft, ErrorKind::Io)?;
+        publish(job, target, &root, tree, geometry, &draft)
     })
 }
 
@@ -78,10 +78,9 @@ pub(super) fn publish(
     target: Target,
     root: &Root,
     tree: Tree,
-    writer: &Writer,
+    geometry: Geometry,
     draft: &Draft,
 ) -> Result<Summary> {
-    writer.finish(&tree.list, &job.checker, &job.code)?;
     let (user, group) = Stat::of(&target.path).map_or((0, 0), |stat| stat.owner);
     draft.give(Some(user), None);
     let shared_group = draft.give(None, Some(group)).then_some(group);
@@ -92,7 +91,7 @@ pub(super) fn publish(
     storage::remove(&target.companion(Companion::Journal))?;
     storage::remove(&target.companion(Companion::Stage))?;
     let skipped = tree.skipped.iter().map(|path| root.shown(path)).collect();
-    let mut summary = Summary::new(target, writer.geometry, tree.list);
+    let mut summary = Summary::new(target, geometry, tree.list);
     summary.skipped = skipped;
     Ok(summary)
 }

@@ -74,7 +74,7 @@ pub fn update(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
             refuse(missing, "not updated, because these are missing", advice)?;
         }
 
-        let writer = encode(
+        let geometry = encode(
             job,
             &root,
             &mut tree,
@@ -97,7 +97,7 @@ pub fn update(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
         let advice = "`bitmend repair` mends them. If the changes are yours, `touch` the files and update again.";
         refuse(damaged, "not updated, because these are damaged", advice)?;
         accepted.new = matching.new.len() as u64;
-        let mut summary = publish(job, target, &root, tree, &writer, &draft)?;
+        let mut summary = publish(job, target, &root, tree, geometry, &draft)?;
         summary.accepted = accepted;
         Ok(summary)
     })

@@ -38,11 +38,7 @@ impl<'a> Writer<'a> {
     }
 
     pub(crate) fn put_parity(&self, parity: &mut Parity) -> Result<()> {
-        for (first, sectors, checks) in parity.lines() {
-            self.put(Stream::Parity, first, sectors)?;
-            self.put_checks(self.geometry.parity_record(first), checks)?;
-        }
-        Ok(())
+        parity.lines().try_for_each(|(first, sectors, _)| self.put(Stream::Parity, first, sectors))
     }
 
     /// Completes the index, once every check is in.
