@@ -198,13 +198,12 @@ impl Window<'_> {
         };
         for start in (0..self.runs.len() * SLAB_ROWS).step_by(CHUNK) {
             let rows = from_fn(|row| sector(start + row));
-            if let Some(checker) = self.checker {
-                checks[start..]
-                    .iter_mut()
-                    .zip(rows)
-                    .for_each(|(check, sector)| *check = checker.check(sector));
-            }
-            self.code.absorb((first_row + start) / CHUNK, &rows, &mut lane.sums, scratch);
+            let check = |row: usize| {
+                if let Some(checker) = self.checker {
+                    checks[start + row] = checker.check(rows[row]);
+                }
+            };
+            self.code.absorb((first_row + start) / CHUNK, &rows, &mut lane.sums, scratch, check);
         }
     }
 

@@ -97,12 +97,14 @@ impl Engine {
         rows: &[&Sector; CHUNK],
         sums: &mut [&mut Sector],
         scratch: &mut Scratch,
+        mut used: impl FnMut(usize),
     ) {
         match self {
             Self::Library(engine) => {
                 let inverse = |work: &mut ShardsRefMut| engine.ifft(work, 0, CHUNK, CHUNK, point);
                 let work = scratch.transformed(rows.iter().copied(), inverse);
                 sums.iter_mut().zip(work).for_each(|(sum, row)| add(sum, row));
+                (0..CHUNK).for_each(used);
             }
             &Self::Own(level) => {
                 for first in (0..CHUNK).step_by(8) {
@@ -110,6 +112,7 @@ impl Engine {
                     let output = eight(&mut scratch.0, first, 1).map(|row| &mut row.0);
                     let factors = factors(point + first, 0);
                     butterfly::transform(level, Pass::Inverse, &factors, input, output);
+                    (first..first + 8).for_each(&mut used);
                 }
                 let factors = factors(point, 3);
                 for first in 0..8 {

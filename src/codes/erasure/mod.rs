@@ -90,21 +90,23 @@ impl ReedSolomon {
                 let row = chunk * CHUNK + i;
                 data.get(row).filter(|_| lost.binary_search(&row).is_err()).unwrap_or(&BLANK)
             });
-            self.absorb(chunk, &rows, &mut sums, &mut scratch);
+            self.absorb(chunk, &rows, &mut sums, &mut scratch, drop);
         }
         self.finish(&mut sums, &mut scratch);
         parity
     }
 
     /// Adds rows `64 * chunk ..` of a stripe to its 64 running `sums`, which start as zero.
+    /// `used` gets the index of each row while that is still in the cache.
     pub(crate) fn absorb(
         &self,
         chunk: usize,
         rows: &[&Sector; CHUNK],
         sums: &mut [&mut Sector],
         scratch: &mut Scratch,
+        used: impl FnMut(usize),
     ) {
-        self.engine.interpolate(CHUNK * (chunk + 1), rows, sums, scratch);
+        self.engine.interpolate(CHUNK * (chunk + 1), rows, sums, scratch, used);
     }
 
     /// Turns the running `sums` into the parity sectors.
