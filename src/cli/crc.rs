@@ -21,9 +21,7 @@ pub(super) struct Command {
     /// Print the catalogue
     #[arg(long, conflicts_with = "files")]
     list: bool,
-    /// Use positioned reads instead of memory mappings
-    #[arg(long)]
-    no_mmap: bool,
+
     /// The files to sum; "-" is standard input
     #[arg(value_name = "FILE", default_value = "-")]
     files: Vec<PathBuf>,
@@ -34,11 +32,11 @@ fn hex(model: &Model, value: u128) -> String {
 }
 
 impl Command {
-    pub(super) fn run(self, console: &Console, mut options: Options) -> Outcome {
+    pub(super) fn run(self, console: &Console, options: Options) -> Outcome {
         if self.list {
             return list(console);
         }
-        options.no_mmap = self.no_mmap;
+
         let crc = Crc::with_backend(self.model, options.backend)?;
         let (mut results, mut worst) = (Vec::new(), None::<Failure>);
         for path in &self.files {

@@ -33,7 +33,7 @@ pub(super) fn prove(survey: &Survey) -> Result<()> {
         for sector in survey.damage.bad.within(sectors.clone()) {
             let index = (sector - sectors.start) as usize;
             let content =
-                truth.rebuilt(sector).or_else(|| survey.recover(sector, run.sector(index)));
+                truth.rebuilt(sector)?.or_else(|| survey.recover(sector, run.sector(index)));
             if content.is_none()
                 && !survey.lost.contains(sector)
                 && survey.damage.erased.contains(sector)

@@ -10,8 +10,6 @@ use crate::codes::sector::Checker;
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::{Access, Run};
 
-/// Each thread holds a chunk, so this bounds the memory.
-const MOST_THREADS: usize = 64;
 /// The sectors that a thread reads at a time.
 const CHUNK: u64 = 256;
 
@@ -32,11 +30,7 @@ impl Job<'_> {
         options: &Options,
         work: impl FnOnce(&Job) -> Result<T> + Send,
     ) -> Result<T> {
-        let threads = match options.threads {
-            0 => std::thread::available_parallelism().map_or(1, usize::from),
-            threads => threads,
-        };
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.min(MOST_THREADS)).build();
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(options.thread_count()).build();
         let pool = pool
             .map_err(|cause| Error::new(ErrorKind::Io, format!("cannot start threads: {cause}")))?;
         let (checker, code) = (Checker::new(options.backend), ReedSolomon::new(options.backend));

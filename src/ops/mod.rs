@@ -47,3 +47,6 @@ pub use summary::{Accepted, Item, Summary, info};
 pub use undo::{Undone, undo};
 pub use update::update;
 pub use verify::verify;
+
+#[cfg(test)]
+mod tests;

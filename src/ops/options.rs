@@ -54,6 +54,18 @@ pub struct Options {
     pub prune: bool,
 }
 
+impl Options {
+    pub(crate) fn thread_count(&self) -> usize {
+        /// Each thread has buffers of its own, so this bounds the memory.
+        const MOST: usize = 64;
+        match self.threads {
+            0 => std::thread::available_parallelism().map_or(1, usize::from),
+            threads => threads,
+        }
+        .min(MOST)
+    }
+}
+
 impl fmt::Debug for Options {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("Options");

@@ -13,7 +13,7 @@ use super::sectors::{Ranked, SectorSet};
 use super::survey::Survey;
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::sidecar::{Entry, Parity, SECTOR_BYTES, Stripe, Sweep, digest_share, overlap, within};
 use crate::storage::{Medium, Run};
 
@@ -40,12 +40,14 @@ impl Spool {
         self.medium.write(content, place * SECTOR_BYTES)
     }
 
-    fn get(&self, sector: u64) -> Option<Sector> {
-        let place =
-            self.planned.rank(sector).or_else(|| held(&self.extra).get(&sector).copied())?;
-        let mut content = BLANK;
-        self.medium.read(&mut content, place * SECTOR_BYTES);
-        Some(content)
+    fn get(&self, sector: u64) -> Result<Option<Sector>> {
+        let place = self.planned.rank(sector).or_else(|| held(&self.extra).get(&sector).copied());
+        let (Some(place), mut content) = (place, BLANK) else { return Ok(None) };
+        if self.medium.read(&mut content, place * SECTOR_BYTES).unreadable.is_empty() {
+            return Ok(Some(content));
+        }
+        // This must not pass for data that is lost.
+        Err(Error::at(ErrorKind::Io, self.medium.path(), "it cannot be read back; run this again"))
     }
 }
 
@@ -136,40 +138,46 @@ impl<'a> Truth<'a> {
         }
         let survey = self.survey;
         let mut content =
-            self.rebuilt(sector).or_else(|| survey.recover(sector, &self.found(sector)));
+            self.rebuilt(sector)?.or_else(|| survey.recover(sector, &self.found(sector)));
         if content.is_none() {
             // The medium has failed since the scan.
             let (stripe, _) = survey.site.sidecar.geometry.data.place(sector);
             let groups = [(stripe.group, SectorSet::from_iter([stripe.column]))].into();
             self.rebuild(&groups, Some(sector), &survey.site.job.meter(Stage::Rebuilding, 0))?;
-            content = self.rebuilt(sector);
+            content = self.rebuilt(sector)?;
         }
         self.lost.extend(content.is_none().then_some(sector));
         Ok(content)
     }
 
     /// The bytes of a small file, if its digest confirms them. Its sectors may be lost all the same.
-    pub(super) fn small_file(&mut self, entry: &Entry) -> Option<Sector> {
+    pub(super) fn small_file(&mut self, entry: &Entry) -> Result<Option<Sector>> {
         let mut content = BLANK;
         for sector in entry.sectors() {
             let bytes = entry.bytes_in(sector);
-            let whole = self.right(sector).ok()?.unwrap_or_else(|| self.found(sector));
+            let whole = self.right(sector)?.unwrap_or_else(|| self.found(sector));
             content[within(&bytes, 0)].copy_from_slice(&whole[entry.part_of(sector, &bytes)]);
         }
-        (digest_share(0, self.survey.site.job.checker.crc(&content)) == entry.digest)
-            .then_some(content)
+        Ok((digest_share(0, self.survey.site.job.checker.crc(&content)) == entry.digest)
+            .then_some(content))
     }
 
     /// What a parity sector should hold, as its check confirms.
-    pub(super) fn parity(&self, sector: u64) -> Option<Sector> {
+    pub(super) fn parity(&self, sector: u64) -> Result<Option<Sector>> {
         let sidecar = &self.survey.site.sidecar;
-        self.rebuilt(sidecar.geometry.parity_record(sector)).or_else(|| sidecar.parity(sector))
+        Ok(self.rebuilt(sidecar.geometry.parity_record(sector))?.or_else(|| sidecar.parity(sector)))
     }
 
     /// `record` is the number of the sector's check.
-    pub(super) fn rebuilt(&self, record: u64) -> Option<Sector> {
-        let (site, content) = (self.survey.site, self.spool.as_ref()?.get(record)?);
-        (site.job.checker.crc(&content) == site.sidecar.check(record)?.crc()).then_some(content)
+    pub(super) fn rebuilt(&self, record: u64) -> Result<Option<Sector>> {
+        let (site, content) =
+            (self.survey.site, self.spool.as_ref().map(|spool| spool.get(record)));
+        let is_right = |content: &Sector| {
+            site.sidecar
+                .check(record)
+                .is_some_and(|check| check.crc() == site.job.checker.crc(content))
+        };
+        Ok(content.transpose()?.flatten().filter(is_right))
     }
 
     /// `groups` holds the columns to rebuild in each. `failed` is erased too.

@@ -1,5 +1,6 @@
 //! Mending in place. `docs/safety.md` explains the order of the steps.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::diagnosis::Case;
@@ -59,6 +60,7 @@ pub fn repair(path: impl AsRef<Path>, options: &Options) -> Result<Report> {
                 report
                     .findings
                     .extend(earlier.findings.into_iter().filter(|finding| finding.mended));
+                report.undo = report.undo.or(earlier.undo);
                 report.sidecar_damage = report.sidecar_damage.or(earlier.sidecar_damage);
                 report.status = report.status.max(earlier.status.min(Status::Mended));
             }
@@ -70,7 +72,7 @@ pub fn repair(path: impl AsRef<Path>, options: &Options) -> Result<Report> {
     })
 }
 
-/// If another round is needed, the journal stays open and the report says `unfinished`.
+/// The report says `unfinished` if something failed since the scan, and another round is needed.
 fn run_round(survey: &Survey, may_repeat: bool) -> Result<Report> {
     let site = survey.site;
     let (options, list) = (site.job.options, &site.sidecar.list);
@@ -151,7 +153,14 @@ fn run_round(survey: &Survey, may_repeat: bool) -> Result<Report> {
     if late && !again {
         report.status = report.status.max(Status::Mendable);
     }
-    (report.undo, report.unfinished) = (undo, again);
+    let is_hopeless = |(stream, numbers): (Stream, Range<u64>)| {
+        numbers.into_iter().all(|number| survey.is_beyond_repair(stream, number))
+    };
+    let slipped = !unmended
+        .iter()
+        .flat_map(|slot| site.sidecar.geometry.contents(slot..slot + 1))
+        .all(is_hopeless);
+    (report.undo, report.unfinished) = (undo, again || slipped && may_repeat);
     Ok(report)
 }
 
@@ -234,7 +243,7 @@ fn mend_sidecar(survey: &Survey, truth: &Truth) -> Result<SectorSet> {
             match if stream == Stream::Index {
                 site.sidecar.page(number)
             } else {
-                truth.parity(number)
+                truth.parity(number)?
             } {
                 Some(content) => medium.write(&content, slot.offset())?,
                 None => unmended.insert(slot.0),

@@ -33,7 +33,7 @@ pub(super) fn read_out(
     mut put: impl FnMut(u64, &[u8]) -> Result<()>,
 ) -> Result<bool> {
     if entry.is_packed()
-        && let Some(content) = truth.small_file(entry)
+        && let Some(content) = truth.small_file(entry)?
     {
         put(0, &content[..entry.size as usize])?;
         return meter.advance(entry.size).map(|()| true);

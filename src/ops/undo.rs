@@ -122,6 +122,7 @@ fn take_back(
     };
     site.job.proceed()?;
     match (&record.before, site.live(id)) {
+        (None, _) if root.stat(&path)?.is_none() => Ok(()),
         // A folder stays if something else has been put in it.
         (None, Some(_)) if kind == Kind::Folder && !root.entries(&path)?.is_empty() => Ok(()),
         (None, Some(now)) if now.kind != Kind::Device => root.remove(&path).and_then(|()| sync()),

@@ -1,6 +1,6 @@
 //! The bulk codes and the CRC over files and pipes, in parallel and in bounded memory.
 //!
-//! Of the [`Options`], these read `threads`, `no_mmap`, `no_cache`, `progress` and `cancel`.
+//! Of the [`Options`], these read `threads`, `no_mmap`, `progress` and `cancel`.
 //!
 //! ```
 //! use bitmend::codes::{bulk::BulkCode, hamming::Hamming};
@@ -23,10 +23,12 @@ use crate::codes::bulk::{BulkCode, Tally};
 use crate::codes::crc::Crc;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::ops::{Job, Options};
-use crate::storage::{self, Draft, Kind, Stat};
+use crate::storage::{self, Access, Draft, Kind, Stat};
 
-/// About how many bytes a thread takes at a time.
-const CHUNK: usize = 1 << 20;
+/// What a thread copies at a time, which stays in its cache.
+const COPIED: usize = 1 << 20;
+/// What all threads together map at a time. A mapping pays only if it is large.
+const MAPPED: usize = 16 << 20;
 
 /// Where the bytes come from.
 #[non_exhaustive]
@@ -66,7 +68,7 @@ pub fn checksum(crc: &Crc, source: Source, options: &Options) -> Result<u128> {
     Job::run(options, |job| {
         let mut sum = crc.checksum(&[]);
         let part = |bytes: &[u8], _: &mut Vec<u8>| Ok((crc.checksum(bytes), bytes.len() as u64));
-        Input::open(job, source)?.pump(job, 4 * CHUNK, part, |(part, length), _| {
+        Input::open(source, Access::Read)?.pump(job, COPIED, part, |(part, length), _| {
             sum = crc.combine(sum, part, length);
             Ok(())
         })?;
@@ -79,7 +81,7 @@ pub fn checksum(crc: &Crc, source: Source, options: &Options) -> Result<u128> {
 /// # Errors
 /// If the two are one file, if a read or a write fails, or if the source changes meanwhile.
 pub fn encode(code: &BulkCode, source: Source, sink: Sink, options: &Options) -> Result<Transfer> {
-    let words = CHUNK / (code.word_bytes() + code.check_bytes());
+    let words = words_at_a_time(code, &source, options);
     let work = |data: &[u8], coded: &mut Vec<u8>| {
         coded.resize(code.encoded_len(data.len()), 0);
         code.encode(data, coded)
@@ -100,7 +102,8 @@ pub fn decode(
     mut uncorrectable: impl FnMut(u64) + Send,
 ) -> Result<Transfer> {
     let coded_word = code.word_bytes() + code.check_bytes();
-    let (words, mut first, mut tally) = (CHUNK / coded_word, 0, Tally::default());
+    let (words, mut first, mut tally) =
+        (words_at_a_time(code, &source, options), 0, Tally::default());
     let work = |coded: &[u8], data: &mut Vec<u8>| {
         let mut failed = Vec::new();
         data.resize(code.decoded_len(coded.len())?, 0);
@@ -113,6 +116,12 @@ pub fn decode(
         first += words as u64;
     })?;
     Ok(Transfer { tally, ..transfer })
+}
+
+fn words_at_a_time(code: &BulkCode, source: &Source, options: &Options) -> usize {
+    let is_mapped = matches!(source, Source::Path(path) if path.is_file()) && !options.no_mmap;
+    let bytes = if is_mapped { COPIED.max(MAPPED / options.thread_count()) } else { COPIED };
+    bytes / (code.word_bytes() + code.check_bytes())
 }
 
 fn convert<T>(
@@ -135,7 +144,7 @@ fn convert<T>(
         ));
     }
     Job::run(options, |job| {
-        let (input, mut written) = (Input::open(job, source)?, 0);
+        let (input, mut written) = (Input::open(source, job.access())?, 0);
         let run = |put: &mut (dyn FnMut(&[u8], u64) -> Result<()> + Send)| {
             input.pump(job, chunk, work, |result, bytes| {
                 note(result);

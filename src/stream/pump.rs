@@ -8,7 +8,7 @@ use std::sync::{Condvar, Mutex, PoisonError};
 use super::Source;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::ops::{Job, Stage, held};
-use crate::storage::{Kind, Medium, Root, Stat};
+use crate::storage::{Access, Kind, Medium, Root, Stat};
 
 /// A smaller file is read to its end, since those of `/proc` and `/sys` misstate their size.
 const SMALLEST_SEEKABLE: u64 = 1 << 16;
@@ -22,7 +22,7 @@ pub(super) enum Input<'a> {
 type Count = Option<u64>;
 
 impl<'a> Input<'a> {
-    pub(super) fn open(job: &Job, source: Source<'a>) -> Result<Self> {
+    pub(super) fn open(source: Source<'a>, access: Access) -> Result<Self> {
         let path = match source {
             Source::Reader(reader) => {
                 return Ok(Self::Pipe(Mutex::new(Box::new(reader)), Path::new("the input")));
@@ -39,7 +39,7 @@ impl<'a> Input<'a> {
                 path,
             ));
         }
-        let medium = Root::new(path)?.open(Path::new(""), job.access())?;
+        let medium = Root::new(path)?.open(Path::new(""), access)?;
         medium.stat().map(|stat| Self::Seekable(medium, stat))
     }
 

@@ -8,7 +8,7 @@ use super::name;
 use crate::cli::console::Console;
 use crate::cli::units::{count, grouped, percent, size};
 
-const MOST_LINES: usize = 20;
+const MOST_LINES: usize = 100;
 const MOST_MENDABLE_SPANS: usize = 5;
 
 /// Prints the first lines, and says how many more there are.
@@ -59,7 +59,7 @@ pub(super) fn print(
         None => console.say(format_args!("{}{share}: {verdict}", escape(&report.path))),
     }
     for finding in report.findings.iter().chain(&report.sidecar_damage) {
-        print_finding(console, finding, report.kind != Kind::Folder);
+        print_finding(console, finding, report.kind != Kind::Folder && !repaired);
     }
     print_skipped(console, &report.skipped);
     let (bits, sectors) =
@@ -103,8 +103,10 @@ fn print_finding(console: &Console, finding: &Finding, with_mendable_spans: bool
             (_, true, _) => "mended",
             (Problem::Edited, _, true) => "can be reverted",
             (Problem::Edited, ..) => "cannot be reverted",
+            (Problem::Missing, _, true) => "can be restored",
             (_, _, true) => "can be mended",
-            _ => "cannot be mended",
+            _ if finding.problem == Problem::Missing => "cannot be restored",
+            _ => "cannot be mended in full",
         }));
     }
     details.extend(finding.cause.clone());

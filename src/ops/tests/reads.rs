@@ -1,0 +1,105 @@
+use super::*;
+use crate::storage::faults::{Fault, with};
+use crate::{ErrorKind, Problem, Status, repair, repair_to, update, verify};
+
+#[test]
+fn no_failed_read_stops_verify_or_passes_for_intact() {
+    for story in [Story::Holed, Story::Folder] {
+        let scene = Scene::protected(story);
+        each_call(|n| {
+            let (report, trace) =
+                with(&scene.home, Fault::Read(n), || verify(&scene.data, &options()));
+            let expected = if trace.struck { Status::Mendable } else { Status::Intact };
+            assert_eq!(report.unwrap().status, expected, "{story:?}, read {n}");
+            trace.struck
+        });
+    }
+}
+
+#[test]
+fn no_failed_read_stops_a_copy() {
+    for story in STORIES {
+        let scene = Scene::damaged(story);
+        each_call(|n| {
+            let elsewhere = tempfile::tempdir().unwrap();
+            let output = elsewhere.path().join("copy");
+            let (report, trace) =
+                with(&scene.home, Fault::Read(n), || repair_to(&scene.data, &output, &options()));
+            assert_eq!(report.unwrap().status, Status::Mended, "{story:?}, read {n}");
+            assert!(snapshot(&output) == scene.good, "{story:?}, read {n}");
+            trace.struck
+        });
+    }
+}
+
+#[test]
+fn no_failed_read_stops_a_repair() {
+    for story in STORIES {
+        each_call(|n| {
+            let scene = Scene::damaged(story);
+            let (report, trace) =
+                with(&scene.home, Fault::Read(n), || repair(&scene.data, &options()));
+            let report = report.or_else(|error| {
+                assert!(error.to_string().contains("(temporary file)"), "{error}");
+                repair(&scene.data, &options())
+            });
+            assert_eq!(report.unwrap().status, Status::Mended, "{story:?}, read {n}");
+            assert!(snapshot(&scene.data) == scene.good, "{story:?}, read {n}");
+            trace.struck
+        });
+    }
+}
+
+#[test]
+fn any_failed_read_fails_protect_and_leaves_nothing() {
+    for story in [Story::Holed, Story::Folder] {
+        each_call(|n| {
+            let scene = Scene::unprotected(story);
+            let (result, trace) =
+                with(&scene.home, Fault::Read(n), || protect(&scene.data, &options()));
+            if trace.struck {
+                let error = result.unwrap_err();
+                assert!(
+                    error.kind() == ErrorKind::Io && error.to_string().contains("are unreadable"),
+                    "{error}"
+                );
+                assert_eq!(scene.names(), ["data"]);
+            }
+            trace.struck
+        });
+    }
+}
+
+#[test]
+fn unreadable_sectors_are_damage_even_under_a_new_time() {
+    let scene = Scene::protected(Story::Holed);
+    File::options().write(true).open(&scene.data).unwrap().set_modified(SystemTime::now()).unwrap();
+    let fault = Fault::Unreadable(scene.data.clone(), vec![8200..8201, 300_100..300_101]);
+    with(&scene.home, fault, || {
+        let report = verify(&scene.data, &options()).unwrap();
+        assert_eq!(
+            (report.status, report.findings[0].problem),
+            (Status::Mendable, Problem::Unreadable)
+        );
+        let spans = Vec::from_iter(report.findings[0].spans.iter().map(|span| span.bytes.clone()));
+        assert_eq!(spans, [8192..12_288, 299_008..300_123]);
+        assert_eq!(update(&scene.data, &options()).unwrap_err().kind(), ErrorKind::Damaged);
+        assert_eq!(repair(&scene.data, &options()).unwrap().sectors_rebuilt, 2);
+    });
+    assert!(fs::read(&scene.data).unwrap() == noise(300_123, 1));
+}
+
+#[test]
+fn a_file_that_changes_under_protect_gets_no_sidecar() {
+    for truncated in [false, true] {
+        let scene = Scene::unprotected(Story::Holed);
+        put(&scene.data, &noise(3 << 20, 2));
+        let (path, mut options) = (scene.data.clone(), options());
+        options.progress = Some(std::sync::Arc::new(move |_| {
+            let file = File::options().write(true).open(&path).unwrap();
+            file.set_len(if truncated { 10 } else { 4 << 20 }).unwrap();
+        }));
+        assert_eq!(protect(&scene.data, &options).unwrap_err().kind(), ErrorKind::Changed);
+        assert_eq!(scene.names(), ["data"]);
+    }
+}

@@ -1,0 +1,17 @@
+//! The command, from outside.
+
+mod bench;
+mod codes;
+mod docs;
+mod edits;
+mod file;
+#[cfg(all(unix, not(bitmend_portable)))]
+mod folder;
+mod maps;
+mod sandbox;
+mod streams;
+#[path = "../support/mod.rs"]
+mod support;
+#[cfg(all(unix, not(bitmend_portable)))]
+mod unix;
+mod usage;

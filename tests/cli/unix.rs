@@ -1,0 +1,102 @@
+//! Modes, links, odd names, pipes and signals.
+
+use std::ffi::OsStr;
+use std::fs::{self, Permissions};
+use std::io::Write;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::PermissionsExt;
+use std::process::{Command, Stdio};
+
+use crate::sandbox::{Sandbox, text};
+use crate::support::files::{noise, put, rot, snapshot};
+
+/// Written past the test harness, which would swallow `eprintln!`.
+pub fn skip(why: &str) {
+    writeln!(std::io::stderr(), "skipped: {why}").unwrap();
+}
+
+#[test]
+fn repair_keeps_mode_time_and_links_and_its_files_are_private() {
+    let sandbox = Sandbox::new();
+    put(sandbox.at("f"), &noise(100_000, 1));
+    fs::set_permissions(sandbox.at("f"), Permissions::from_mode(0o640)).unwrap();
+    fs::hard_link(sandbox.at("f"), sandbox.at("link")).unwrap();
+    let good = snapshot(sandbox.at("f"));
+    sandbox.run(0, "protect f");
+    rot(sandbox.at("f"), |bytes| bytes[..3000].fill(0));
+    sandbox.run(0, "repair f");
+    assert!(snapshot(sandbox.at("link")) == good);
+    let mode = |name| sandbox.at(name).metadata().unwrap().permissions().mode() & 0o777;
+    assert_eq!([mode("f.mend"), mode("f.mend.undo")], [0o640, 0o600]);
+}
+
+#[test]
+fn odd_names_print_escaped() {
+    let sandbox = Sandbox::new();
+    for (name, shown) in
+        [(&b"caf\xe9"[..], r"caf\xe9"), (b"\x1b[31mred\n", r"\x1b[31mred\x0a"), (b"-dash", "-dash")]
+    {
+        let name = OsStr::from_bytes(name);
+        put(sandbox.at("").join(name), b"content");
+        let run = |arguments| sandbox.command(arguments).arg(name).output().unwrap();
+        for arguments in ["protect --", "protect --", "verify --", "info --", "crc --", "mask --"] {
+            assert!(!text(&run(arguments)).contains('\x1b'), "{arguments}");
+        }
+        let object: serde_json::Value =
+            serde_json::from_slice(&run("verify --json --").stdout).unwrap();
+        assert_eq!(
+            (&object["status"], &object["results"][0]["path"]),
+            (&"intact".into(), &shown.into())
+        );
+    }
+}
+
+#[test]
+fn a_pipe_as_path_or_sidecar_is_refused_without_waiting() {
+    let (sandbox, _) = Sandbox::protected(100);
+    assert!(Command::new("mkfifo").arg(sandbox.at("pipe")).status().unwrap().success());
+    for command in ["protect", "verify", "repair", "update", "info"] {
+        sandbox.says(3, &format!("{command} pipe"), &["pipe, socket"]);
+        sandbox.says(3, &format!("{command} f --sidecar pipe"), &["regular file"]);
+    }
+}
+
+#[test]
+fn a_closed_pipe_ends_the_command_quietly() {
+    let (sandbox, _) = Sandbox::protected(300_000);
+    for (arguments, exit) in [
+        ("verify f", 0),
+        ("crc --list", 0),
+        ("repair f -o -", 141),
+        ("encode --code secded:8 f -", 141),
+    ] {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        // A process that another test is starting may hold the read end for a moment.
+        while (&writer).write(b".").is_ok() {
+            std::thread::sleep(std::time::Duration::from_millis(1));
+        }
+        let output = sandbox.command(arguments).stdout(writer).output().unwrap();
+        assert_eq!((output.status.code(), text(&output).as_str()), (Some(exit), ""), "{arguments}");
+    }
+}
+
+#[test]
+fn an_interrupt_leaves_no_temporary_file() {
+    let sandbox = Sandbox::new();
+    fs::File::create(sandbox.at("f")).unwrap().set_len(4 << 30).unwrap();
+    let mut child =
+        sandbox.command("protect f --backend table").stderr(Stdio::null()).spawn().unwrap();
+    while !sandbox.at("f.mend.bitmend-tmp").exists() && child.try_wait().unwrap().is_none() {
+        std::thread::yield_now();
+    }
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -INT {}", child.id())])
+            .status()
+            .unwrap()
+            .success()
+    );
+    assert_eq!(std::os::unix::process::ExitStatusExt::signal(&child.wait().unwrap()), Some(2));
+    assert_eq!(sandbox.at("").read_dir().unwrap().count(), 1);
+}

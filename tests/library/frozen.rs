@@ -1,0 +1,90 @@
+//! Format 1 is frozen: the files in `fixtures/format-1` must work in every release, unchanged.
+
+use std::fs;
+use std::path::Path;
+
+use bitmend::{Options, Status, protect, repair, undo, verify};
+
+use crate::support::files::{noise, put, rot};
+use crate::support::forged::crc;
+
+pub const FILE_SIDECAR: &[u8] = include_bytes!("../fixtures/format-1/file.mend");
+pub const FOLDER_SIDECAR: &[u8] = include_bytes!("../fixtures/format-1/folder.mend");
+pub const FILE_UNDO: &[u8] = include_bytes!("../fixtures/format-1/file.mend.undo");
+
+pub fn file() -> Vec<u8> {
+    noise(500_000, 1)
+}
+
+/// In the order of the sidecar. The folder also has `empty/`, and `link`, which points to `a`.
+pub fn folder() -> [(&'static str, Vec<u8>); 4] {
+    [
+        ("a/large", noise(30_000, 2)),
+        ("nothing", vec![]),
+        ("small", noise(3000, 3)),
+        ("a/写真", noise(2000, 4)),
+    ]
+}
+
+fn status(path: &Path) -> Status {
+    let mut options = Options::default();
+    options.deep = true;
+    verify(path, &options).unwrap().status
+}
+
+#[test]
+fn the_sidecar_of_a_file_verifies_and_repairs() {
+    let home = tempfile::tempdir().unwrap();
+    let (path, sidecar) = (home.path().join("file"), home.path().join("file.mend"));
+    put(&path, &file());
+    put(&sidecar, FILE_SIDECAR);
+    assert_eq!(status(&path), Status::Intact);
+    rot(&path, |bytes| (bytes[100_000..300_000].fill(0), bytes[7] ^= 1).0);
+    rot(&sidecar, |bytes| bytes[..10_000].fill(0));
+    assert_eq!(repair(&path, &Options::default()).unwrap().status, Status::Mended);
+    assert!(fs::read(path).unwrap() == file() && fs::read(sidecar).unwrap() == FILE_SIDECAR);
+}
+
+#[test]
+fn an_undo_file_is_replayed() {
+    let home = tempfile::tempdir().unwrap();
+    put(home.path().join("file"), &file());
+    put(home.path().join("file.mend"), FILE_SIDECAR);
+    put(home.path().join("file.mend.undo"), FILE_UNDO);
+    undo(home.path().join("file"), &Options::default()).unwrap();
+    let mut found = file();
+    found[5000..5004].copy_from_slice(b"edit");
+    assert!(fs::read(home.path().join("file")).unwrap() == found);
+}
+
+#[test]
+fn the_sidecar_of_a_folder_verifies_and_repairs() {
+    let home = tempfile::tempdir().unwrap();
+    let root = home.path().join("folder");
+    put(home.path().join("folder.mend"), FOLDER_SIDECAR);
+    put(root.join("a/large"), &folder()[0].1);
+    put(root.join("ignored.tmp"), b"excluded");
+    assert_eq!(repair(&root, &Options::default()).unwrap().status, Status::Mended);
+    assert_eq!(status(&root), Status::Intact);
+    assert!(folder().iter().all(|(name, bytes)| fs::read(root.join(name)).unwrap() == *bytes));
+    assert!(
+        root.join("empty").is_dir() && root.join("link").read_link().unwrap() == Path::new("a")
+    );
+}
+
+/// The smallest sidecar with two groups is too large to keep, so its CRC stands in for it.
+#[test]
+#[cfg(all(unix, not(bitmend_portable)))]
+fn a_sidecar_of_two_groups_has_its_frozen_bytes_and_repairs() {
+    use std::os::unix::fs::PermissionsExt;
+    let (home, mut options) = (tempfile::tempdir().unwrap(), Options::default());
+    let (path, good) = (home.path().join("file"), noise(68_000_000, 5));
+    put(&path, &good);
+    fs::set_permissions(&path, fs::Permissions::from_mode(0o644)).unwrap();
+    options.redundancy = "100".parse().unwrap();
+    let sidecar = fs::read(protect(&path, &options).unwrap().sidecar).unwrap();
+    assert_eq!((sidecar[16], u64::from_le_bytes(crc(&sidecar))), (2, 16_156_755_754_175_438_982));
+    rot(&path, |bytes| bytes[1_000_000..6_000_000].fill(0));
+    assert_eq!(repair(&path, &options).unwrap().status, Status::Mended);
+    assert!(fs::read(path).unwrap() == good);
+}

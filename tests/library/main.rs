@@ -1,0 +1,10 @@
+//! The library, through its public API.
+
+mod format;
+mod frozen;
+mod properties;
+#[path = "../support/mod.rs"]
+mod support;
+mod survival;
+mod untrusted;
+mod words;

@@ -1,0 +1,47 @@
+//! The rules of the fuzz targets, on seeded input.
+
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+use crate::support::{backends, cycle, forged, parsers};
+
+fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+fn input() -> impl Strategy<Value = Vec<u8>> {
+    prop::collection::vec(any::<u8>(), 160)
+}
+
+proptest! {
+    #![proptest_config(seeded(150))]
+
+    #[test]
+    fn each_sector_ends_right_or_untouched(input in input()) {
+        cycle::cycle(&input);
+    }
+
+    #[test]
+    fn a_forged_sidecar_does_no_harm_outside(input in input()) {
+        forged::sidecar(&input);
+    }
+
+    #[test]
+    fn a_forged_undo_file_does_no_harm_outside(input in input()) {
+        forged::undo(&input);
+    }
+
+    #[test]
+    fn the_back_ends_agree(input in input()) {
+        backends::crc(&input);
+        backends::bulk(&input);
+        if input[0] < 16 {
+            backends::erasure(&input);
+        }
+    }
+
+    #[test]
+    fn parsers_read_their_own_output(text in "(0x|0b|\\$|x\\^|[019aF]|[ _+/%.=²\u{1b}]|x|G\\(x\\)=|width=8 poly=0x7){0,6}") {
+        parsers::parsers(text.as_bytes());
+    }
+}

@@ -1,0 +1,57 @@
+//! Sidecars whose checksums hold and whose content does not.
+
+use std::fs;
+
+use bitmend::{ErrorKind, Options, protect, repair, verify};
+
+use crate::support::files::{noise, put, snapshot};
+use crate::support::forged::forge;
+
+/// The error that a repair gives once `change` has been made to the first page.
+fn refusal(deep: bool, change: impl FnOnce(&mut [u8])) -> ErrorKind {
+    let (home, mut options) = (tempfile::tempdir().unwrap(), Options::default());
+    let data = home.path().join("data");
+    put(data.join("large"), &noise(9000, 1));
+    put(data.join("NAME"), b"small");
+    forge(&protect(&data, &options).unwrap().sidecar, change);
+    fs::remove_file(data.join("NAME")).unwrap();
+    let before = snapshot(home.path());
+    options.deep = deep;
+    let error = if deep { verify(&data, &options) } else { repair(&data, &options) }.unwrap_err();
+    assert!(snapshot(home.path()) == before);
+    error.kind()
+}
+
+#[test]
+fn counts_past_the_limits_are_refused() {
+    // The redundancy, width, parity, groups, sectors and length of the list.
+    for field in [10..12, 12..14, 14..16, 16..24, 24..32, 32..40] {
+        for byte in [0, 0xFF] {
+            assert_eq!(
+                refusal(false, |page| page[field.clone()].fill(byte)),
+                ErrorKind::SidecarUnusable,
+                "{field:?}"
+            );
+        }
+    }
+    assert_eq!(refusal(false, |page| page[27] = 1), ErrorKind::SidecarUnusable);
+    assert_eq!(refusal(false, |page| page[8] = 2), ErrorKind::SidecarNewer);
+}
+
+#[test]
+fn names_that_lead_elsewhere_are_refused() {
+    for name in [b"../x", b"/tmp", b"a/bc", b"..\0\0", b"./.."] {
+        let rename = |page: &mut [u8]| {
+            let at = page.windows(4).position(|bytes| bytes == b"NAME").unwrap();
+            page[at..at + 4].copy_from_slice(name);
+        };
+        assert_eq!(refusal(false, rename), ErrorKind::SidecarUnusable);
+    }
+}
+
+#[test]
+fn a_deep_verify_finds_checks_that_would_not_repair() {
+    let spoil_a_hamming_check =
+        |page: &mut [u8]| page[64 + usize::from(page[32]).next_multiple_of(24) + 8] ^= 1;
+    assert_eq!(refusal(true, spoil_a_hamming_check), ErrorKind::SidecarUnusable);
+}

@@ -1,0 +1,102 @@
+//! Every back end gives the bytes of the reference.
+
+use bitmend::Backend;
+use bitmend::codes::crc::{Crc, Model};
+use bitmend::codes::erasure::{ReedSolomon, SECTOR};
+use bitmend::codes::{Polynomial, bulk::BulkCode, cyclic::Cyclic, hamming::Hamming};
+
+use super::Choices;
+use super::files::noise;
+
+fn agree<T: PartialEq>(what: &str, run: impl Fn(Backend) -> T) {
+    let expected = run("reference".parse().unwrap());
+    for &backend in &Backend::available()[1..] {
+        assert!(run(backend) == expected, "{what} differs on {backend}");
+    }
+}
+
+/// The rest of the input, repeated, from any alignment on.
+fn data(mut choices: Choices, longest: usize) -> (Vec<u8>, usize) {
+    let (skip, length) = (choices.below(64), choices.below(longest));
+    (choices.0.iter().chain(&[0x5A]).copied().cycle().take(skip + length).collect(), skip)
+}
+
+pub fn crc(input: &[u8]) {
+    let mut choices = Choices(input);
+    let width = 1 + choices.below(64) as u32;
+    let mut number =
+        || (0..4).fold(0, |sum, _| sum << 16 | choices.below(1 << 16) as u128) >> (64 - width);
+    let mut model = Model::new(width, number() | 1);
+    (model.init, model.xorout) = (number(), number());
+    (model.refin, model.refout) = (choices.flag(), choices.flag());
+    if choices.flag() {
+        model = Model::catalog().nth(choices.below(Model::catalog().count())).unwrap();
+    }
+    let cut = choices.below(9000);
+    let (data, skip) = data(choices, 9000);
+    let (first, second) = data[skip..].split_at(cut % (data.len() - skip + 1));
+    agree(&model.to_string(), |backend| {
+        let crc = Crc::with_backend(model, backend).unwrap();
+        let whole = crc.checksum(&data[skip..]);
+        assert_eq!(crc.append(crc.checksum(first), second), whole);
+        assert_eq!(
+            crc.combine(crc.checksum(first), crc.checksum(second), second.len() as u64),
+            whole
+        );
+        whole
+    });
+}
+
+pub fn bulk(input: &[u8]) {
+    let mut choices = Choices(input);
+    let bits = 8 * [1, 2, 4, 8, 512, 1 + choices.below(40)][choices.below(6)];
+    let (is_cyclic, first, second) = (choices.flag(), choices.flag(), choices.flag());
+    let degree = [8, 1 + choices.below(64)][choices.below(2)];
+    let generator =
+        Polynomial::new(1 << degree | (choices.below(1 << 24) as u128 % (1 << degree)) | 1)
+            .unwrap();
+    let flips = Vec::from_iter((0..choices.below(6)).map(|_| choices.below(1 << 20)));
+    let (data, skip) = data(choices, 10_000);
+    let data = &data[skip..];
+    agree(&format!("{bits} bits, {is_cyclic} {first} {second} {generator}"), |backend| {
+        let code = match is_cyclic {
+            true => {
+                BulkCode::cyclic(Cyclic::new(bits, generator).unwrap().separable(first), backend)
+            }
+            false => {
+                BulkCode::hamming(Hamming::new(bits).unwrap().secded(first).odd(second), backend)
+            }
+        };
+        let (code, mut decoded, mut failed) = (code.unwrap(), vec![0; data.len()], Vec::new());
+        let mut stream = vec![0; code.encoded_len(data.len())];
+        code.encode(data, &mut stream).unwrap();
+        for bit in
+            flips.iter().filter_map(|bit| bit.checked_rem(8 * stream.len())).collect::<Vec<_>>()
+        {
+            stream[bit / 8] ^= 1 << (bit % 8);
+        }
+        let tally = code.decode(&stream, &mut decoded, |word| failed.push(word)).unwrap();
+        assert!(decoded == data || flips.len() > 1 || tally.uncorrectable == 1);
+        (stream, decoded, tally, failed)
+    });
+}
+
+pub fn erasure(input: &[u8]) {
+    let mut choices = Choices(input);
+    let (rows, count) = (1 + choices.below(140), 1 + choices.below(64));
+    let good = noise(rows * SECTOR, choices.below(1 << 16) as u64).as_chunks::<SECTOR>().0.to_vec();
+    let kept = Vec::from_iter((0..count).map(|_| !choices.flag()));
+    let usable = kept.iter().filter(|&&kept| kept).count();
+    let lost = Vec::from_iter((0..rows).filter(|_| choices.below(4) == 3).take(usable));
+    agree(&format!("{rows} + {count} sectors"), |backend| {
+        let (code, mut parity, mut data) =
+            (ReedSolomon::new(backend), vec![[0; SECTOR]; count], good.clone());
+        code.encode(&good, &mut parity).unwrap();
+        lost.iter().for_each(|&row| data[row].fill(0xEE));
+        let left =
+            Vec::from_iter(parity.iter().zip(&kept).map(|(sector, kept)| kept.then_some(sector)));
+        code.rebuild(&mut data, &lost, &left).unwrap();
+        assert!(data == good);
+        parity
+    });
+}
