@@ -1,21 +1,17 @@
 //! The kernels beside other crates, on one core and in cache. Throughput counts data bytes only.
 
+mod contenders;
+
 use std::hint::black_box;
 use std::time::Duration;
 
 use bitmend::Backend;
 use bitmend::codes::erasure::{ReedSolomon, SECTOR};
-use bitmend::codes::{bulk::BulkCode, crc::Crc, hamming::Hamming};
+
+use contenders::{CRC_LENGTHS, CRCS, crc_crates, noise, own_crc, own_secded};
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use reed_solomon_simd::ReedSolomonEncoder;
 use secded::{SecDed64, SecDedCodec};
-
-/// Page-aligned, as a mapping is.
-fn noise(length: usize) -> memmap2::MmapMut {
-    let mut bytes = memmap2::MmapMut::map_anon(length).expect("there is memory");
-    fastrand::Rng::with_seed(1).fill(&mut bytes);
-    bytes
-}
 
 /// All but the reference, which is written for reading.
 fn backends() -> impl Iterator<Item = Backend> {
@@ -23,33 +19,14 @@ fn backends() -> impl Iterator<Item = Backend> {
 }
 
 fn crcs(criterion: &mut Criterion) {
-    use crc_fast::CrcAlgorithm as Fast;
-    use crc_turbo::CrcAlgorithm as Turbo;
-    let models = [
-        ("CRC-32/ISO-HDLC", Fast::Crc32IsoHdlc, Turbo::Crc32IsoHdlc),
-        ("CRC-32/ISCSI", Fast::Crc32Iscsi, Turbo::Crc32Iscsi),
-        ("CRC-64/NVME", Fast::Crc64Nvme, Turbo::Crc64Nvme),
-    ];
-    for (name, fast, turbo) in models {
-        for length in [4 << 10, 1 << 20] {
-            let (data, mut group) =
-                (noise(length), criterion.benchmark_group(format!("{name} {length}")));
-            let model = name.parse().expect("it is in the catalogue");
-            let expected = u128::from(crc_fast::checksum(fast, &data));
-            group.throughput(Throughput::BytesDecimal(length as u64));
-            let mut time = |name: &str, sum: &dyn Fn(&[u8]) -> u128| {
-                assert_eq!(sum(&data), expected, "{name}");
-                group.bench_function(name, |bencher| bencher.iter(|| sum(black_box(&data))));
-            };
-            for backend in backends() {
-                let crc = Crc::with_backend(model, backend).expect("the model is valid");
-                time(backend.name(), &|data| crc.checksum(data));
-            }
-            time("crc-fast", &|data| crc_fast::checksum(fast, data).into());
-            time("crc-turbo", &|data| crc_turbo::checksum(turbo, data).into());
-            if name == "CRC-32/ISO-HDLC" {
-                time("crc32fast", &|data| crc32fast::hash(data).into());
-            }
+    for (name, length) in CRCS.into_iter().flat_map(|name| CRC_LENGTHS.map(|length| (name, length)))
+    {
+        let (data, mut group) =
+            (noise(length), criterion.benchmark_group(format!("{name} {length}")));
+        group.throughput(Throughput::BytesDecimal(length as u64));
+        let ours = backends().map(|backend| (backend.name(), own_crc(name, backend)));
+        for (name, sum) in ours.chain(crc_crates(name)) {
+            group.bench_function(name, |bencher| bencher.iter(|| sum(black_box(&data))));
         }
     }
 }
@@ -60,11 +37,7 @@ fn secded(criterion: &mut Criterion) {
         let mut group = criterion.benchmark_group(format!("secded:{bits}"));
         group.throughput(Throughput::BytesDecimal(data.len() as u64));
         for backend in backends() {
-            let code =
-                Hamming::new(bits).and_then(|code| BulkCode::hamming(code.secded(true), backend));
-            let code = code.expect("the code is valid");
-            let mut checks = vec![0; code.encoded_len(data.len()) - data.len()];
-            code.compute_checks(&data, &mut checks).expect("the lengths fit");
+            let (code, mut checks) = own_secded(bits, backend, &data);
             group.bench_function(format!("encode {backend}"), |bencher| {
                 bencher.iter(|| code.compute_checks(black_box(&data), &mut checks))
             });
@@ -106,27 +79,6 @@ fn erasure(criterion: &mut Criterion) {
                 .iter()
                 .try_for_each(|sector| peer.add_original_shard(sector))
                 .and_then(|()| peer.encode().map(drop))
-        });
-    });
-    // The crate at its best: its engine alone, on 64 rows at a time that stay in cache.
-    let (engine, mut work) =
-        (reed_solomon_simd::engine::DefaultEngine::new(), vec![[0; SECTOR]; 64]);
-    group.bench_function("reed-solomon-simd engine", |bencher| {
-        use reed_solomon_simd::engine::{Engine, ShardsRefMut, utils::xor};
-        bencher.iter(|| {
-            for (rows, chunk) in sectors.chunks(64).zip(1..) {
-                work.copy_from_slice(rows);
-                let blocks = work.as_flattened_mut().as_chunks_mut().0;
-                engine.ifft(&mut ShardsRefMut::new(64, 64, blocks), 0, 64, 64, 64 * chunk);
-                xor(parity.as_flattened_mut().as_chunks_mut().0, blocks);
-            }
-            engine.fft(
-                &mut ShardsRefMut::new(64, 64, parity.as_flattened_mut().as_chunks_mut().0),
-                0,
-                64,
-                64,
-                0,
-            );
         });
     });
 }
