@@ -167,11 +167,10 @@ fn wide_words_from_memory() {
 }
 
 /// The crate runs at its best here: its engine alone, on 64 rows at a time that stay in cache.
-fn erasure(backend: &str, peer: impl FnOnce() -> Box<dyn Engine>) {
-    let Ok(code) = backend.parse().map(ReedSolomon::new) else {
-        return eprintln!("skipped: this CPU lacks {backend}");
-    };
-    let (data, peer, mut work) = (noise(1280 * SECTOR), peer(), noise(64 * SECTOR));
+fn erasure() {
+    let code = ReedSolomon::new(Backend::default());
+    let (data, peer, mut work) =
+        (noise(1280 * SECTOR), engine::DefaultEngine::new(), noise(64 * SECTOR));
     let (mut ours, mut theirs) = (vec![[0; SECTOR]; 64], noise(64 * SECTOR));
     let by_engine = || {
         theirs.fill(0);
@@ -189,7 +188,7 @@ fn erasure(backend: &str, peer: impl FnOnce() -> Box<dyn Engine>) {
         peer.fft(&mut ShardsRefMut::new(64, 64, theirs.as_chunks_mut().0), 0, 64, 64, 0);
     };
     duel(
-        &format!("Reed-Solomon 1280 + 64, {backend}"),
+        "Reed-Solomon 1280 + 64",
         "reed-solomon-simd",
         data.len(),
         || code.encode(data.as_chunks().0, &mut ours),
@@ -203,9 +202,5 @@ fn main() {
     crcs();
     secded();
     wide_words_from_memory();
-    #[cfg(target_arch = "x86_64")]
-    erasure("sse4.2", || Box::new(engine::Ssse3::new()));
-    for backend in ["avx2", "avx512", "neon"] {
-        erasure(backend, || Box::new(engine::DefaultEngine::new()));
-    }
+    erasure();
 }

@@ -32,7 +32,7 @@ pub(super) trait Lanes: Copy {
 /// The constants of one generator.
 #[derive(Clone)]
 pub(super) struct Keys {
-    pub(super) reflected: bool,
+    reflected: bool,
     /// `strides[i]` moves a block forward by `16 << i` bytes.
     strides: [u128; 6],
     /// `ends[BLOCKS - n]` moves the nth block from the end to 64 bits past the end.
@@ -72,7 +72,7 @@ impl Keys {
 
     /// The key that moves a block forward by `bytes`, a power of two.
     #[inline(always)]
-    pub(super) fn stride(&self, bytes: usize) -> u128 {
+    fn stride(&self, bytes: usize) -> u128 {
         self.strides[(bytes / 16).ilog2() as usize]
     }
 
@@ -102,14 +102,12 @@ fn load<L: Lanes, const REFLECTED: bool>(lanes: L, bytes: &[u8]) -> L::Vector {
 }
 
 /// Runs `data`, one or more whole vectors, through `register`, on `WAYS` accumulators.
-/// `beside` is called once a round, for work that other execution units can do meanwhile.
 #[inline(always)]
-pub(super) fn fold<L: Lanes, const WAYS: usize, const REFLECTED: bool>(
+fn fold<L: Lanes, const WAYS: usize, const REFLECTED: bool>(
     lanes: L,
     keys: &Keys,
     register: u64,
     data: &[u8],
-    mut beside: impl FnMut(),
 ) -> u64 {
     let round = WAYS * L::BYTES;
     let zero = lanes.splat(0);
@@ -122,7 +120,6 @@ pub(super) fn fold<L: Lanes, const WAYS: usize, const REFLECTED: bool>(
             *sum = lanes.xor(load::<L, REFLECTED>(lanes, &data[way * L::BYTES..]), carry);
             carry = zero;
         }
-        beside();
         let stride = lanes.splat(keys.stride(round));
         let rounds = data[round..].chunks_exact(round);
         tail = rounds.remainder();
@@ -131,7 +128,6 @@ pub(super) fn fold<L: Lanes, const WAYS: usize, const REFLECTED: bool>(
                 let next = load::<L, REFLECTED>(lanes, &bytes[way * L::BYTES..]);
                 *sum = lanes.fold(*sum, stride, next);
             }
-            beside();
         }
         let ends = &keys.ends(round + tail.len())[..round];
         for (way, sum) in sums.into_iter().enumerate() {
@@ -159,8 +155,8 @@ pub(super) fn consume<L: Lanes, const WAYS: usize>(
     (whole, *data) = data.split_at(data.len() / L::BYTES * L::BYTES);
     match (whole.is_empty(), keys.reflected) {
         (true, _) => register,
-        (_, true) => fold::<L, WAYS, true>(lanes, keys, register, whole, || ()),
-        (_, false) => fold::<L, WAYS, false>(lanes, keys, register, whole, || ()),
+        (_, true) => fold::<L, WAYS, true>(lanes, keys, register, whole),
+        (_, false) => fold::<L, WAYS, false>(lanes, keys, register, whole),
     }
 }
 

@@ -82,13 +82,13 @@ fn narrow(keys: &Keys, register: u64, data: &mut &[u8]) -> u64 {
 
 #[target_feature(enable = "avx2,pclmulqdq,vpclmulqdq")]
 fn wide(keys: &Keys, register: u64, data: &mut &[u8]) -> u64 {
-    let register = consume::<_, 4>(Ymm, keys, register, data);
+    let register = consume::<_, 8>(Ymm, keys, register, data);
     consume::<_, 4>(Xmm, keys, register, data)
 }
 
 #[target_feature(enable = "avx512bw,avx512vl,pclmulqdq,vpclmulqdq")]
 fn widest(keys: &Keys, register: u64, data: &mut &[u8]) -> u64 {
-    let register = consume::<_, 4>(Zmm, keys, register, data);
+    let register = consume::<_, 8>(Zmm, keys, register, data);
     consume::<_, 4>(Xmm, keys, register, data)
 }
 

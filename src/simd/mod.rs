@@ -1,14 +1,14 @@
 //! The choice of back end, and the vector kernels.
 #![allow(unsafe_code)]
 
+#[cfg(target_arch = "x86_64")]
 pub(crate) mod butterfly;
 pub(crate) mod clmul;
 #[cfg(target_arch = "aarch64")]
 mod clmul_arm;
 #[cfg(target_arch = "x86_64")]
 mod clmul_x86;
-#[cfg(target_arch = "x86_64")]
-mod gfni;
+
 pub(crate) mod short;
 pub(crate) mod wide;
 

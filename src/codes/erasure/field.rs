@@ -14,12 +14,8 @@ pub(super) fn log(element: usize) -> i64 {
     tables::get_exp_log().log[element].into()
 }
 
-fn exp(log: i64) -> u16 {
+pub(super) fn exp(log: i64) -> u16 {
     tables::get_exp_log().exp[log.rem_euclid(ORDER) as usize]
-}
-
-pub(super) fn multiply(a: u16, b: u16) -> u16 {
-    if a == 0 || b == 0 { 0 } else { exp(log(a.into()) + log(b.into())) }
 }
 
 pub(super) fn weight(parity_row: usize, data_row: usize) -> u16 {

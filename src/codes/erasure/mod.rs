@@ -4,6 +4,10 @@
 
 mod engine;
 mod field;
+#[cfg(target_arch = "x86_64")]
+mod gfni;
+
+use std::sync::OnceLock;
 
 use self::engine::Engine;
 pub(crate) use self::engine::Scratch;
@@ -37,13 +41,19 @@ pub(crate) const MAX_ROWS: usize = 65_536 - CHUNK;
 /// # Ok::<(), bitmend::Error>(())
 /// ```
 pub struct ReedSolomon {
-    engine: Engine,
+    backend: Backend,
+    /// Its tables take milliseconds to build, and most verifies never need them.
+    engine: OnceLock<Box<dyn Engine>>,
 }
 
 impl ReedSolomon {
     /// The code, computed on `backend`.
     pub fn new(backend: Backend) -> Self {
-        Self { engine: Engine::new(backend) }
+        Self { backend, engine: OnceLock::new() }
+    }
+
+    fn engine(&self) -> &dyn Engine {
+        &**self.engine.get_or_init(|| engine::choose(self.backend))
     }
 
     /// Computes the first `parity.len()` parity sectors of `data`.
@@ -104,14 +114,14 @@ impl ReedSolomon {
         rows: &[&Sector; CHUNK],
         sums: &mut [&mut Sector],
         scratch: &mut Scratch,
-        used: impl FnMut(usize),
+        mut used: impl FnMut(usize),
     ) {
-        self.engine.interpolate(CHUNK * (chunk + 1), rows, sums, scratch, used);
+        self.engine().interpolate(CHUNK * (chunk + 1), rows, sums, scratch, &mut used);
     }
 
     /// Turns the running `sums` into the parity sectors.
     pub(crate) fn finish(&self, sums: &mut [&mut Sector], scratch: &mut Scratch) {
-        self.engine.evaluate(sums, scratch);
+        self.engine().evaluate(sums, scratch);
     }
 
     /// The `lost` rows, from the stored `parity` and the parity `partial` of the other rows.
@@ -132,7 +142,7 @@ impl ReedSolomon {
         let mut rebuilt = vec![BLANK; lost.len()];
         for (sector, weights) in rebuilt.iter_mut().zip(field::inverse(rows, lost)) {
             for (difference, weight) in differences.iter().zip(weights) {
-                self.engine.multiply_add(weight, difference, sector);
+                self.engine().multiply_add(weight, difference, sector);
             }
         }
         Some(rebuilt)
@@ -146,7 +156,7 @@ impl ReedSolomon {
         data_row: usize,
         data: &Sector,
     ) {
-        self.engine.multiply_add(field::weight(row, data_row), data, parity);
+        self.engine().multiply_add(field::weight(row, data_row), data, parity);
     }
 }
 
