@@ -76,11 +76,12 @@ struct Lane<'a> {
 
 impl<'a> Sweep<'a> {
     pub(crate) fn new(layout: Layout, code: &'a ReedSolomon) -> Result<Self> {
-        let window = || {
-            (0..layout.slabs(0).min(WINDOW_SLABS))
-                .map(|_| Run::new(layout.slab_sectors() as usize))
-                .collect::<Result<_>>()
+        let run = |_| {
+            let mut run = Run::new(layout.slab_sectors() as usize)?;
+            run.strided = layout.groups > 1;
+            Ok(run)
         };
+        let window = || (0..layout.slabs(0).min(WINDOW_SLABS)).map(run).collect::<Result<_>>();
         Ok(Self { layout, code, windows: [window()?, window()?] })
     }
 

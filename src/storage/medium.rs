@@ -62,12 +62,12 @@ impl Medium {
         Ok(stat)
     }
 
-    pub(super) fn map(&self, offset: u64, length: usize) -> Option<Mapping> {
+    pub(super) fn map(&self, offset: u64, length: usize, alone: bool) -> Option<Mapping> {
         if self.access != Access::Mapped {
             return None;
         }
         attempt(Call::Read(offset..offset + length as u64), &self.path).ok()?;
-        Mapping::new(&self.file, offset, length)
+        Mapping::new(&self.file, offset, length, alone)
     }
 
     /// Runs `work` on a range: on a mapping, or on `copy` if there is none or it fails meanwhile.
@@ -78,7 +78,7 @@ impl Medium {
         copy: &mut Vec<u8>,
         mut work: impl FnMut(&[u8]) -> T,
     ) -> Result<T> {
-        if let Some(mapping) = self.map(offset, length)
+        if let Some(mapping) = self.map(offset, length, false)
             && let result = work(mapping.bytes())
             && !mapping.failed()
         {

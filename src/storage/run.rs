@@ -48,6 +48,8 @@ pub(crate) struct Run {
     /// For each sector, the mapping that holds it, or `None` for the buffer.
     homes: Vec<Option<u16>>,
     may_map: bool,
+    /// Whether each load lies far from the last, so that reading ahead would be waste.
+    pub(crate) strided: bool,
 }
 
 impl Run {
@@ -57,6 +59,7 @@ impl Run {
             mappings: vec![],
             homes: vec![None; capacity],
             may_map: true,
+            strided: false,
         })
     }
 
@@ -73,7 +76,7 @@ impl Run {
         if self.may_map
             && whole >= SMALLEST_MAPPING
             && at.is_multiple_of(SECTOR)
-            && let Some(mapping) = medium.map(offset, whole)
+            && let Some(mapping) = medium.map(offset, whole, self.strided)
         {
             self.homes[at / SECTOR..][..whole / SECTOR].fill(Some(self.mappings.len() as u16));
             self.mappings.push((at / SECTOR, mapping));

@@ -77,12 +77,21 @@ pub(crate) struct Mapping {
 
 impl Mapping {
     /// Gives `None` unless every page could be read. The caller then reads the range instead.
-    pub(crate) fn new(file: &File, offset: u64, length: usize) -> Option<Self> {
+    /// `alone` says that what follows the range is not wanted next.
+    pub(crate) fn new(file: &File, offset: u64, length: usize, alone: bool) -> Option<Self> {
         PREVIOUS.get_or_init(install).as_ref()?;
         // SAFETY: another process may change these bytes while they are borrowed. They are only
         // ever summed or copied, and whatever is written anywhere is checked after it was copied.
         let map = unsafe { MmapOptions::new().offset(offset).len(length).map(file) }.ok()?;
-        let _ = map.advise(Advice::Sequential);
+        if alone {
+            // This reads just the range, and the kernel takes only so much of it in one call.
+            for start in (0..length).step_by(1 << 20) {
+                let _ = map.advise_range(Advice::WillNeed, start, (length - start).min(1 << 20));
+            }
+        } else {
+            // Large pages make for large reads, and cost less to map.
+            let _ = (map.advise(Advice::Sequential), map.advise(Advice::HugePage));
+        }
         map.advise(Advice::PopulateRead).ok()?;
         // SAFETY: the call takes no pointer.
         let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
@@ -126,7 +135,7 @@ mod tests {
     fn truncation_under_a_mapping_is_reported_and_raises_no_signal() {
         let mut file = tempfile::tempfile().unwrap();
         file.write_all(&[7; 1 << 20]).unwrap();
-        let Some(mapping) = Mapping::new(&file, 4096, 1 << 19) else {
+        let Some(mapping) = Mapping::new(&file, 4096, 1 << 19, false) else {
             return writeln!(std::io::stderr(), "skipped: no MADV_POPULATE_READ here").unwrap();
         };
         assert!(mapping.bytes().iter().all(|&byte| byte == 7) && !mapping.failed());

@@ -11,7 +11,7 @@ use memmap2::MmapMut;
 pub(crate) enum Mapping {}
 
 impl Mapping {
-    pub(crate) fn new(_: &File, _: u64, _: usize) -> Option<Self> {
+    pub(crate) fn new(_: &File, _: u64, _: usize, _: bool) -> Option<Self> {
         None
     }
 
