@@ -12,9 +12,8 @@ use crate::codes::sector::{BLANK, Check, Checker};
 use crate::error::Result;
 use crate::storage::{Buffer, Run};
 
-/// Each window costs one trip of the group's parity through the cache, and up to 128 MiB.
-const WINDOW_ROWS: usize = 2 * CHUNK;
-const WINDOW_SLABS: usize = WINDOW_ROWS / SLAB_ROWS;
+/// A window is the rows that the code takes at a time, which is up to 64 MiB.
+const WINDOW_SLABS: usize = CHUNK / SLAB_ROWS;
 
 /// The parity of one group, line by line in the order of the sidecar.
 pub(crate) struct Parity {
@@ -122,16 +121,16 @@ impl<'a> Sweep<'a> {
         let checker = checking.map(|(checker, _)| checker);
         let mut parity_checks = vec![[Check::default(); CHUNK]; lanes.len()];
 
-        let mut checks = [(); 2].map(|()| vec![[Check::default(); WINDOW_ROWS]; lanes.len()]);
+        let mut checks = [(); 2].map(|()| vec![[Check::default(); CHUNK]; lanes.len()]);
         // Takes back the slabs of the window before `next - 1`, and loads those of `next` instead.
-        let exchange = |runs: &mut [Run], checks: &[[Check; WINDOW_ROWS]], next: usize| {
+        let exchange = |runs: &mut [Run], checks: &[[Check; CHUNK]], next: usize| {
             // Bridged, so that the slabs are started in the order of the medium.
             runs.iter_mut().zip(next * WINDOW_SLABS..).par_bridge().try_for_each(|(run, slab)| {
                 let used = slab.checked_sub(2 * WINDOW_SLABS).filter(|&used| used < slabs);
                 if let (Some((_, done)), Some(used)) = (checking, used) {
                     let places = layout.slab(group, used).map(|sector| layout.place(sector));
-                    let checks = places
-                        .map(|(stripe, row)| checks[stripe.column as usize][row % WINDOW_ROWS]);
+                    let checks =
+                        places.map(|(stripe, row)| checks[stripe.column as usize][row % CHUNK]);
                     done(layout.slab(group, used), run, &Vec::from_iter(checks))?;
                 }
                 run.clear();
@@ -191,21 +190,18 @@ impl Window<'_> {
             lane.sums.iter_mut().for_each(|sum| sum.fill(0));
         }
         let first_row = self.first * SLAB_ROWS;
-        let sector = |row: usize| match self.layout.sector(lane.stripe, first_row + row) {
+        let rows = from_fn(|row| match self.layout.sector(lane.stripe, first_row + row) {
             Some(sector) => {
                 self.runs[row / SLAB_ROWS].sector((sector % self.layout.slab_sectors()) as usize)
             }
             None => &BLANK,
+        });
+        let check = |row: usize| {
+            if let Some(checker) = self.checker {
+                checks[row] = checker.check(rows[row]);
+            }
         };
-        for start in (0..self.runs.len() * SLAB_ROWS).step_by(CHUNK) {
-            let rows = from_fn(|row| sector(start + row));
-            let check = |row: usize| {
-                if let Some(checker) = self.checker {
-                    checks[start + row] = checker.check(rows[row]);
-                }
-            };
-            self.code.absorb((first_row + start) / CHUNK, &rows, &mut lane.sums, scratch, check);
-        }
+        self.code.absorb(first_row / CHUNK, &rows, &mut lane.sums, scratch, check);
     }
 
     fn finish(&self, lane: &mut Lane, checks: &mut [Check], scratch: &mut Scratch) {
