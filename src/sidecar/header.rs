@@ -103,7 +103,7 @@ impl Header {
         winner.iter().for_each(|(shared, _)| page[..SHARED].copy_from_slice(shared));
         let unusable = |problem| Error::at(ErrorKind::SidecarUnusable, medium.path(), problem);
         match version(&page) {
-            Some(newer) if newer > VERSION => {
+            Some(newer) if newer > VERSION && winner.is_some() => {
                 let problem = format!("it has format {newer}, and this bitmend reads {VERSION}");
                 Err(Error::at(ErrorKind::SidecarNewer, medium.path(), problem)
                     .advise("upgrade bitmend"))

@@ -159,8 +159,9 @@ impl Root {
     }
 
     pub(crate) fn set_symlink_time(&self, path: &Path, modified: Time) -> Result<()> {
-        let time =
-            || modified.to_system().map(|time| cap_std::time::SystemTime::from_std(time).into());
+        // cap-std panics on a time before 1970.
+        let known = modified.to_system().filter(|_| modified.seconds >= 0);
+        let time = || known.map(|time| cap_std::time::SystemTime::from_std(time).into());
         let set = |at: &Path| self.base.set_symlink_times(at, None, time());
         self.change(Call::Write, "set the time of", path, set)
     }

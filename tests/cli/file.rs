@@ -48,12 +48,14 @@ fn a_wrong_sidecar_is_named_and_nothing_changes() {
     put(sandbox.at("other"), &noise(100_000, 2));
     put(sandbox.at("garbage"), &noise(50_000, 3));
     put(sandbox.at("empty"), &[]);
+    put(sandbox.at("stump"), b"bitmend\0 and no whole page");
     let before = snapshot(sandbox.at(""));
     for (arguments, kind) in [
         ("other", "sidecar_missing"),
         ("other --sidecar f.mend", "sidecar_foreign"),
         ("f --sidecar garbage", "sidecar_unusable"),
         ("f --sidecar empty", "sidecar_unusable"),
+        ("f --sidecar stump", "sidecar_unusable"),
     ] {
         for command in ["verify", "repair --force", "update"] {
             assert_eq!(sandbox.json(4, &format!("{command} {arguments}"))["error"]["kind"], kind);

@@ -55,3 +55,19 @@ fn a_deep_verify_finds_checks_that_would_not_repair() {
         |page: &mut [u8]| page[64 + usize::from(page[32]).next_multiple_of(24) + 8] ^= 1;
     assert_eq!(refusal(true, spoil_a_hamming_check), ErrorKind::SidecarUnusable);
 }
+
+#[test]
+#[cfg(unix)]
+fn a_symlink_from_before_1970_is_restored() {
+    let (home, options) = (tempfile::tempdir().unwrap(), Options::default());
+    let data = home.path().join("data");
+    fs::create_dir(&data).unwrap();
+    std::os::unix::fs::symlink("target", data.join("LINK")).unwrap();
+    forge(&protect(&data, &options).unwrap().sidecar, |page| {
+        let seconds = page.windows(4).position(|bytes| bytes == b"LINK").unwrap() - 30;
+        page[seconds..seconds + 8].copy_from_slice(&(-5i64).to_le_bytes());
+    });
+    fs::remove_file(data.join("LINK")).unwrap();
+    repair(&data, &options).unwrap();
+    assert!(data.join("LINK").is_symlink());
+}
