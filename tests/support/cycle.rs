@@ -32,9 +32,11 @@ pub fn cycle(input: &[u8]) {
     } else {
         Vec::from_iter((0..count).map(|i| data.join(format!("{}/{i}", i % 2))))
     };
+    let mut repeats = false;
     let good = Vec::from_iter(paths.iter().zip(1..).map(|(path, seed)| {
         let size = choices.below(400_000) >> (4 * choices.below(4));
         let period = [size, size, size, 1, 4096, 777][choices.below(6)];
+        repeats |= period < size;
         let bytes = Vec::from_iter(noise(period, seed).into_iter().cycle().take(size));
         put(path, &bytes);
         bytes
@@ -104,7 +106,9 @@ pub fn cycle(input: &[u8]) {
         assert!(snapshot(&data) == pristine && fs::read(&sidecar).unwrap() == whole_sidecar);
         assert_eq!(after, Status::Intact);
     } else {
-        assert_eq!(after, Status::Lost, "a second repair would do more");
+        // Where data repeats itself, what was mended may hold a copy of what is lost.
+        let is_lucky = repeats && after == Status::Mendable;
+        assert!(after == Status::Lost || is_lucky, "a second repair would do more");
     }
     if report.undo.is_some() {
         bitmend::undo(&data, &options).unwrap();
