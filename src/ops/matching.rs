@@ -180,7 +180,9 @@ impl Pairs<'_> {
         const TRIES: usize = 8;
         let mut waiting = HashMap::<K, Vec<EntryId>>::new();
         for &now in lives.iter().rev() {
-            key(true, now).map(|key| waiting.entry(key).or_default().push(now));
+            if let Some(key) = key(true, now) {
+                waiting.entry(key).or_default().push(now);
+            }
         }
         let mut taken = vec![false; self.live.entries.len()];
         olds.retain(|&id| {

@@ -51,8 +51,9 @@ macro_rules! lanes {
             #[inline(always)]
             fn fold(self, blocks: $vector, keys: $vector, addend: $vector) -> $vector {
                 // SAFETY: the token proves the CPU feature.
-                let (low, high) =
-                    unsafe { ($multiply::<0x00>(blocks, keys), $multiply::<0x11>(blocks, keys)) };
+                let low = unsafe { $multiply::<0x00>(blocks, keys) };
+                // SAFETY: as above.
+                let high = unsafe { $multiply::<0x11>(blocks, keys) };
                 self.xor(self.xor(low, addend), high)
             }
 

@@ -57,7 +57,8 @@ pub(super) fn attempt(call: Call, path: &Path) -> io::Result<()> {
     state.counts[usize::from(reading)] += 1;
     let fails = match (state.fault.clone(), &call) {
         (Fault::Read(n), Call::Read(range)) if n == count => {
-            state.fault = Fault::Unreadable(path.into(), Vec::from([range.start..range.start + 1]));
+            let first_byte = range.start..range.start + 1;
+            state.fault = Fault::Unreadable(path.into(), vec![first_byte]);
             true
         }
         (Fault::Unreadable(bad, ranges), Call::Read(range)) => {

@@ -12,7 +12,7 @@ use crate::support::files::{noise, put, rot, snapshot};
 
 /// Written past the test harness, which would swallow `eprintln!`.
 pub fn skip(why: &str) {
-    writeln!(std::io::stderr(), "skipped: {why}").unwrap();
+    std::io::stderr().write_all(format!("skipped: {why}\n").as_bytes()).unwrap();
 }
 
 #[test]

@@ -24,7 +24,7 @@ enum Code {
         odd: bool,
     },
     /// The remainder is a CRC. Words short enough for the nibble kernel have tables too.
-    Cyclic(Cyclic, Crc, Option<Linear>),
+    Cyclic(Cyclic, Box<Crc>, Option<Linear>),
 }
 
 /// Where a single error is.
@@ -58,7 +58,7 @@ impl Systematic {
             let powers: Vec<_> = code.generator.powers().take(code.code_bits()).collect();
             Linear::new(&powers[degree..].rchunks(8).collect::<Vec<_>>().concat(), 1, 0, backend)
         });
-        let code = Code::Cyclic(code, Crc::of_valid(model, backend), tables);
+        let code = Code::Cyclic(code, Box::new(Crc::of_valid(model, backend)), tables);
         Self { word_bytes, check_bytes: degree.div_ceil(8), code }
     }
 
