@@ -47,11 +47,7 @@ impl Lanes for Pmull {
     #[inline(always)]
     fn fold(self, block: uint8x16_t, keys: uint8x16_t, addend: uint8x16_t) -> uint8x16_t {
         // SAFETY: the token proves NEON and PMULL.
-        let (low, high) = unsafe {
-            let (block, keys) = (vreinterpretq_p64_u8(block), vreinterpretq_p64_u8(keys));
-            let low = vmull_p64(vgetq_lane_p64::<0>(block), vgetq_lane_p64::<0>(keys));
-            (vreinterpretq_u8_p128(low), vreinterpretq_u8_p128(vmull_high_p64(block, keys)))
-        };
+        let (low, high) = unsafe { products(block, keys) };
         self.xor(self.xor(low, addend), high)
     }
 
@@ -63,11 +59,26 @@ impl Lanes for Pmull {
     #[inline(always)]
     fn multiply(self, a: u64, b: u64) -> u128 {
         // SAFETY: the token proves PMULL.
-        unsafe { vmull_p64(a, b) }
+        unsafe { product(a, b) }
     }
 }
 
-// Rust's `aes` feature is the one that includes PMULL.
+// Rust's `aes` feature is the one that includes PMULL. Its intrinsics are inlined only into a
+// function that has the feature, which a trait's method cannot.
+#[inline]
+#[target_feature(enable = "neon,aes")]
+fn products(block: uint8x16_t, keys: uint8x16_t) -> (uint8x16_t, uint8x16_t) {
+    let (block, keys) = (vreinterpretq_p64_u8(block), vreinterpretq_p64_u8(keys));
+    let low = vmull_p64(vgetq_lane_p64::<0>(block), vgetq_lane_p64::<0>(keys));
+    (vreinterpretq_u8_p128(low), vreinterpretq_u8_p128(vmull_high_p64(block, keys)))
+}
+
+#[inline]
+#[target_feature(enable = "neon,aes")]
+fn product(a: u64, b: u64) -> u128 {
+    vmull_p64(a, b)
+}
+
 #[target_feature(enable = "neon,aes")]
 fn pmull(keys: &Keys, register: u64, data: &mut &[u8]) -> u64 {
     consume::<_, 8>(Pmull, keys, register, data)
