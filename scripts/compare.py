@@ -31,6 +31,8 @@ from measure import (
 
 ROUNDS = 7
 TURBO = "par2cmdline-turbo"
+# By its full path, since turbo may be on PATH under the same name.
+DEBIAN_PAR2 = "/usr/bin/par2"
 
 
 def turbo() -> str:
@@ -88,7 +90,7 @@ def warm() -> None:
             )
             row(name, f"{own.median:.3f} s", f"{own.peak_mib} MiB", peer, *figures)
         if job != "repair":
-            (plain,) = race(commands(job, "par2")[1:], 1, prepare)
+            (plain,) = race(commands(job, DEBIAN_PAR2)[1:], 1, prepare)
             figures = (
                 f"{plain.median:.1f} s",
                 f"{plain.peak_mib} MiB",
