@@ -49,16 +49,16 @@ def size(pattern: str) -> int:
 
 def commands(job: str, par2: str) -> list[Command]:
     verb = {"protect": ["c", "-r5"], "verify": ["v"], "repair": ["r"]}[job]
-    return [[BITMEND, job, "f"], [par2, *verb, "-q", "f.par2", "f"]]
+    return [[BITMEND, job, "data"], [par2, *verb, "-q", "data.par2", "data"]]
 
 
 def unprotect(command: Command) -> None:
     if command[1] in ("protect", "c"):
-        remove("f.mend" if command[0] == BITMEND else "f.*par2")
+        remove("data.mend" if command[0] == BITMEND else "data.*par2")
 
 
 def warm() -> None:
-    noise("f", 1024)
+    noise("data", 1024)
     bars: list[tuple[str, float, float]] = []
     table("1 GiB, warm", "bitmend", "peak", "peer", "its time", "its peak", "bitmend is")
     for name, flips, hole in [
@@ -71,13 +71,13 @@ def warm() -> None:
 
         def prepare(command: Command, flips: int = flips, hole: float = hole) -> None:
             unprotect(command)
-            remove("f.1")
+            remove("data.1")
             if flips or hole:
-                damage("f", flips=flips, hole=hole)
+                damage("data", flips=flips, hole=hole)
 
         # par2 repairs into a new file with a new time, which bitmend would take for an edit.
         ours, theirs = commands(job, turbo())
-        others = {"cat": ["cat", "f"], "b3sum": ["b3sum", "f"]} if job == "verify" else {}
+        others = {"cat": ["cat", "data"], "b3sum": ["b3sum", "data"]} if job == "verify" else {}
         own, *peers = race(
             [[*ours, *["--force"] * (job == "repair")], theirs, *others.values()], ROUNDS, prepare
         )
@@ -98,7 +98,7 @@ def warm() -> None:
             )
             row(name, f"{own.median:.3f} s", f"{own.peak_mib} MiB", "par2", *figures)
     print(
-        f"\nSidecar: {size('f.mend') / size('f'):.2%}. par2 files: {size('f.*par2') / size('f'):.2%}."
+        f"\nSidecar: {size('data.mend') / size('data'):.2%}. par2 files: {size('data.*par2') / size('data'):.2%}."
     )
     chart(bars)
 
@@ -127,31 +127,31 @@ def chart(bars: list[tuple[str, float, float]]) -> None:
 def cold() -> None:
     def prepare(command: Command) -> None:
         unprotect(command)
-        evict("f*")
+        evict("data*")
 
-    noise("f", 1024)
+    noise("data", 1024)
     table("1 GiB, cold", "bitmend", "cat", TURBO, "speed of cat", "speed of turbo")
     for job in ("protect", "verify"):
-        ours, theirs, cat = race([*commands(job, turbo()), ["cat", "f"]], ROUNDS, prepare)
+        ours, theirs, cat = race([*commands(job, turbo()), ["cat", "data"]], ROUNDS, prepare)
         times = [f"{timing.median:.2f} s" for timing in (ours, cat, theirs)]
         row(job, *times, f"{cat.over(ours):.2f}x", f"{theirs.over(ours):.1f}x")
 
 
 def damage_survived() -> None:
     noise("good", 128)
-    shutil.copy2("good", "f")
-    subprocess.run([BITMEND, "protect", "-q", "f"], check=True)
-    repairs = [[BITMEND, "repair", "f"]]
+    shutil.copy2("good", "data")
+    subprocess.run([BITMEND, "protect", "-q", "data"], check=True)
+    repairs = [[BITMEND, "repair", "data"]]
     for blocks in (2000, 32768):
         # One volume, with as many recovery blocks as make the files just larger than the sidecar.
-        count = (size("f.mend") - 2 * 20 * blocks) // (128 * MIB // blocks + 68) + 2
-        create = [turbo(), "c", "-q", "-n1", f"-b{blocks}", f"-c{count}", f"p{blocks}.par2", "f"]
+        count = (size("data.mend") - 2 * 20 * blocks) // (128 * MIB // blocks + 68) + 2
+        create = [turbo(), "c", "-q", "-n1", f"-b{blocks}", f"-c{count}", f"p{blocks}.par2", "data"]
         subprocess.run(create, check=True, stdout=subprocess.DEVNULL)
         repairs.append([turbo(), "r", "-q", f"p{blocks}.par2"])
     table("damage to 128 MiB", "bitmend", "par2, 2,000 blocks", "par2, 32,768 blocks")
     row(
         "size of the parity files",
-        *[f"{size(name) / size('f'):.2%}" for name in ("f.mend", "p2000*", "p32768*")],
+        *[f"{size(name) / size('data'):.2%}" for name in ("data.mend", "p2000*", "p32768*")],
     )
     cases = [(f"{flips:,} flipped bits", flips, 0.0, 0.0) for flips in (100, 1000, 10_000, 100_000)]
     cases += [(f"{share:.1%} of sectors, scattered", 0, share, 0) for share in (0.002, 0.02, 0.045)]
@@ -159,12 +159,14 @@ def damage_survived() -> None:
     for name, flips, sectors, hole in cases:
         verdicts = []
         for repair in repairs:
-            remove("f.1")
-            shutil.copy2("good", "f")
-            damage("f", flips, sectors, hole)
+            remove("data.1")
+            shutil.copy2("good", "data")
+            damage("data", flips, sectors, hole)
             subprocess.run(repair, capture_output=True, check=False)
             filecmp.clear_cache()
-            verdicts.append("mended" if filecmp.cmp("f", "good", shallow=False) else "not mended")
+            verdicts.append(
+                "mended" if filecmp.cmp("data", "good", shallow=False) else "not mended"
+            )
         row(name, *verdicts)
 
 
