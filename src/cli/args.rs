@@ -80,7 +80,7 @@ pub(super) struct Common {
     /// Print only errors, and the bare answer of a calculation
     #[arg(short, long, global = true)]
     pub(super) quiet: bool,
-    /// Threads to work on, at most 64 [default: one for each core]
+    /// Threads to work on, at most 64 [default: by the number of cores]
     #[arg(long, global = true, value_name = "N")]
     threads: Option<usize>,
     /// auto, reference, table, sse2, sse4.2, avx2, avx512 or neon [default: auto]

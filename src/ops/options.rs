@@ -25,7 +25,7 @@ pub struct Options {
     pub sidecar: Option<PathBuf>,
     /// The implementation of the codes.
     pub backend: Backend,
-    /// How many threads to work on, up to 64. Zero is one for each core.
+    /// How many threads to work on, up to 64. Zero chooses by the number of cores.
     pub threads: usize,
     /// Use positioned reads instead of memory mappings.
     pub no_mmap: bool,

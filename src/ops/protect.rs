@@ -30,7 +30,9 @@ use crate::storage::{self, Access, Draft, Kind, Root, Stat};
 /// changes meanwhile, or if the sidecar cannot be written.
 pub fn protect(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     let path = path.as_ref();
-    Job::run(options, |job| {
+    // Spare threads keep the cores busy while others wait for a mapping to fill.
+    let threads = if options.threads == 0 { options.thread_count() + 2 } else { options.threads };
+    Job::run(&Options { threads, ..options.clone() }, |job| {
         let target = Target::of_data(path, job)?;
         Stat::of(&target.path).map_err(|cause| Error::io("open", &target.path, cause))?;
         let vacant = || match target.stored.symlink_metadata().is_ok() && !options.force {
