@@ -3,6 +3,10 @@
 
 #[cfg(target_arch = "x86_64")]
 pub(crate) mod butterfly;
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod butterfly_avx2;
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod butterfly_gfni;
 pub(crate) mod clmul;
 #[cfg(target_arch = "aarch64")]
 mod clmul_arm;

@@ -9,20 +9,23 @@ use crate::simd::{Backend, Tier};
 /// A sector and one spare cache line, so that the rows of a butterfly fall in different cache sets.
 pub(super) type Padded = [u8; SECTOR + 64];
 
+/// A chunk, and a quarter of one to stand between two passes.
+const SCRATCH_ROWS: usize = CHUNK + CHUNK / 4;
+
 /// Working space for one thread.
 pub(crate) struct Scratch(Vec<u8>);
 
 impl Default for Scratch {
     fn default() -> Self {
-        Self(vec![0; CHUNK * size_of::<Padded>() + 64])
+        Self(vec![0; SCRATCH_ROWS * size_of::<Padded>() + 64])
     }
 }
 
 impl Scratch {
-    /// Sixty-four rows of `N` bytes, the first on a cache line.
+    /// Rows of `N` bytes, the first on a cache line.
     pub(super) fn rows<const N: usize>(&mut self) -> &mut [[u8; N]] {
         let skip = self.0.as_ptr().addr().wrapping_neg() % 64;
-        &mut self.0[skip..].as_chunks_mut().0[..CHUNK]
+        &mut self.0[skip..].as_chunks_mut().0[..SCRATCH_ROWS]
     }
 }
 
@@ -50,9 +53,7 @@ pub(super) fn choose(backend: Backend) -> Box<dyn Engine> {
         #[cfg(target_arch = "x86_64")]
         (Some(level), _) if let Some(cpu) = level.as_avx512() => Box::new(super::gfni::Gfni(cpu)),
         #[cfg(target_arch = "x86_64")]
-        (Some(level), _) if level.as_avx2().is_some() => {
-            Box::new(Library(library::Avx2::new(), Some(level)))
-        }
+        (Some(level), _) if let Some(cpu) = level.as_avx2() => Box::new(super::avx2::Avx2(cpu)),
         #[cfg(target_arch = "x86_64")]
         (Some(level), _) => Box::new(Library(library::Ssse3::new(), Some(level))),
         #[cfg(target_arch = "aarch64")]
@@ -72,7 +73,7 @@ impl<E> Library<E> {
 }
 
 fn shards(rows: &mut [Sector]) -> ShardsRefMut<'_> {
-    ShardsRefMut::new(CHUNK, SECTOR / 64, rows.as_flattened_mut().as_chunks_mut().0)
+    ShardsRefMut::new(CHUNK, SECTOR / 64, rows[..CHUNK].as_flattened_mut().as_chunks_mut().0)
 }
 
 impl<E: library::Engine + Send + Sync> Engine for Library<E> {

@@ -2,10 +2,14 @@
 //!
 //! A stripe has up to 64 parity sectors. Any of them rebuild as many lost data sectors.
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
 mod engine;
 mod field;
 #[cfg(target_arch = "x86_64")]
 mod gfni;
+#[cfg(target_arch = "x86_64")]
+mod passes;
 
 use std::sync::OnceLock;
 

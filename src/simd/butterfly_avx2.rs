@@ -1,0 +1,129 @@
+//! Butterflies on byte shuffles. Sixteen registers hold four rows, and so two levels.
+
+use std::arch::x86_64::*;
+use std::array::from_fn;
+
+use bytemuck::cast;
+use fearless_simd::{Avx2, Simd};
+
+use super::butterfly::{Factor, Pass, Row};
+
+/// The low bytes and the high bytes of a block.
+type Block = [__m256i; 2];
+
+/// A constant's products with each value of a nibble, as `tables[2 * nibble + output byte]`.
+#[derive(Clone, Copy)]
+pub(crate) struct Tables([u128; 8]);
+
+impl Factor for Tables {
+    fn new(images: [u16; 16]) -> Self {
+        let product = |nibble: usize, value: usize| {
+            let bits = (0..4).filter(|bit| value >> bit & 1 == 1);
+            bits.fold(0, |sum, bit| sum ^ images[4 * nibble + bit]).to_le_bytes()
+        };
+        Self(from_fn(|i| u128::from_le_bytes(from_fn(|value| product(i / 2, value)[i % 2]))))
+    }
+
+    #[inline]
+    fn plus(self, other: &Self) -> Self {
+        Self(from_fn(|i| self.0[i] ^ other.0[i]))
+    }
+}
+
+#[inline(always)]
+fn add(_: Avx2, a: Block, b: Block) -> Block {
+    // SAFETY: the token proves AVX2.
+    unsafe { [_mm256_xor_si256(a[0], b[0]), _mm256_xor_si256(a[1], b[1])] }
+}
+
+/// `sum` plus `block` times the constant.
+#[inline(always)]
+fn add_product(cpu: Avx2, mut sum: Block, block: Block, tables: &Tables) -> Block {
+    for nibble in 0..4 {
+        // SAFETY: the token proves AVX2.
+        let product = unsafe {
+            let bytes = block[nibble / 2];
+            let shifted = if nibble % 2 == 1 { _mm256_srli_epi64::<4>(bytes) } else { bytes };
+            let values = _mm256_and_si256(shifted, _mm256_set1_epi8(15));
+            let low = _mm256_broadcastsi128_si256(cast(tables.0[2 * nibble]));
+            let high = _mm256_broadcastsi128_si256(cast(tables.0[2 * nibble + 1]));
+            [_mm256_shuffle_epi8(low, values), _mm256_shuffle_epi8(high, values)]
+        };
+        sum = add(cpu, sum, product);
+    }
+    sum
+}
+
+#[inline(always)]
+fn butterfly<const FORWARD: bool>(cpu: Avx2, a: Block, b: Block, by: &Tables) -> (Block, Block) {
+    if FORWARD {
+        let a = add_product(cpu, a, b, by);
+        (a, add(cpu, a, b))
+    } else {
+        let b = add(cpu, a, b);
+        (add_product(cpu, a, b, by), b)
+    }
+}
+
+#[inline(always)]
+fn four_rows<const FORWARD: bool, const ADD: bool>(
+    cpu: Avx2,
+    [first, across, second]: &[Tables; 3],
+    input: [&Row; 4],
+    mut output: [&mut Row; 4],
+    next: [&Row; 4],
+) {
+    for column in 0..64 {
+        let load = |row: usize| -> Block { cast(input[row][column]) };
+        let (mut a, mut b, mut c, mut d) = (load(0), load(1), load(2), load(3));
+        for row in next {
+            // SAFETY: a prefetch only hints, and every x86-64 has it.
+            unsafe { _mm_prefetch::<_MM_HINT_T1>(row[column].as_ptr().cast()) };
+        }
+        if FORWARD {
+            (a, c) = butterfly::<true>(cpu, a, c, across);
+            (b, d) = butterfly::<true>(cpu, b, d, across);
+        }
+        (a, b) = butterfly::<FORWARD>(cpu, a, b, first);
+        (c, d) = butterfly::<FORWARD>(cpu, c, d, second);
+        if !FORWARD {
+            (a, c) = butterfly::<false>(cpu, a, c, across);
+            (b, d) = butterfly::<false>(cpu, b, d, across);
+        }
+        for (row, output) in [a, b, c, d].into_iter().zip(&mut output) {
+            output[column] = cast(if ADD { add(cpu, row, cast(output[column])) } else { row });
+        }
+    }
+}
+
+/// Runs two levels of butterflies over four rows, and meanwhile brings `next` into the cache.
+/// `factors[i]` belongs to the butterflies whose upper half starts at row `i + 1`.
+pub(crate) fn transform(
+    cpu: Avx2,
+    pass: Pass,
+    factors: &[Tables; 3],
+    input: [&Row; 4],
+    output: [&mut Row; 4],
+    next: [&Row; 4],
+) {
+    cpu.vectorize(
+        #[inline(always)]
+        || match pass {
+            Pass::Inverse => four_rows::<false, false>(cpu, factors, input, output, next),
+            Pass::InverseAdd => four_rows::<false, true>(cpu, factors, input, output, next),
+            Pass::Forward => four_rows::<true, false>(cpu, factors, input, output, next),
+        },
+    );
+}
+
+/// Adds `factor` times `input` to `output`.
+pub(crate) fn multiply_add(cpu: Avx2, factor: &Tables, input: &Row, output: &mut Row) {
+    cpu.vectorize(
+        #[inline(always)]
+        || {
+            for (input, output) in input.iter().zip(output) {
+                *output = cast(add_product(cpu, cast(*output), cast(*input), factor));
+            }
+        },
+    );
+}
