@@ -167,14 +167,15 @@ fn wide_words_from_memory() {
 }
 
 /// The crate runs at its best here: its engine alone, on 64 rows at a time that stay in cache.
-fn erasure() {
+fn erasure(stripes: usize, source: &str) {
+    const STRIPE: usize = 1280 * SECTOR;
     let code = ReedSolomon::new(Backend::default());
     let (data, peer, mut work) =
-        (noise(1280 * SECTOR), engine::DefaultEngine::new(), noise(64 * SECTOR));
+        (noise(stripes * STRIPE), engine::DefaultEngine::new(), noise(64 * SECTOR));
     let (mut ours, mut theirs) = (vec![[0; SECTOR]; 64], noise(64 * SECTOR));
-    let by_engine = || {
+    let mut by_engine = |stripe: &[u8]| {
         theirs.fill(0);
-        for (rows, chunk) in data.chunks(64 * SECTOR).zip(1..) {
+        for (rows, chunk) in stripe.chunks(64 * SECTOR).zip(1..) {
             work.copy_from_slice(rows);
             peer.ifft(
                 &mut ShardsRefMut::new(64, 64, work.as_chunks_mut().0),
@@ -188,11 +189,11 @@ fn erasure() {
         peer.fft(&mut ShardsRefMut::new(64, 64, theirs.as_chunks_mut().0), 0, 64, 64, 0);
     };
     duel(
-        "Reed-Solomon 1280 + 64",
+        &format!("Reed-Solomon 1280 + 64, {source}"),
         "reed-solomon-simd",
         data.len(),
-        || code.encode(data.as_chunks().0, &mut ours),
-        by_engine,
+        || data.chunks(STRIPE).try_for_each(|stripe| code.encode(stripe.as_chunks().0, &mut ours)),
+        || data.chunks(STRIPE).for_each(&mut by_engine),
     );
     assert!(ours.as_flattened() == &theirs[..]);
 }
@@ -202,5 +203,6 @@ fn main() {
     crcs();
     secded();
     wide_words_from_memory();
-    erasure();
+    erasure(1, "in cache");
+    erasure(25, "from memory");
 }

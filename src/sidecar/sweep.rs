@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::layout::SLAB_ROWS;
 use super::{Layout, Stripe};
-use crate::codes::erasure::{CHUNK, ReedSolomon, Scratch, Sector};
+use crate::codes::erasure::{CHUNK, ReedSolomon, Sector};
 use crate::codes::sector::{BLANK, Check, Checker};
 use crate::error::Result;
 use crate::storage::{Buffer, Run};
@@ -151,12 +151,10 @@ impl<'a> Sweep<'a> {
                 .with_max_len(2);
             let compute = || {
                 work.for_each(|(lane, checks, parity_checks)| {
-                    SCRATCH.with_borrow_mut(|scratch| {
-                        window.absorb(lane, checks, scratch);
-                        if number + 1 == windows {
-                            window.finish(lane, parity_checks, scratch);
-                        }
-                    });
+                    window.absorb(lane, checks);
+                    if number + 1 == windows {
+                        window.finish(lane, parity_checks);
+                    }
                 })
             };
             rayon::join(|| exchange(other, other_checks, number + 1), compute).0?;
@@ -171,10 +169,6 @@ impl<'a> Sweep<'a> {
     }
 }
 
-thread_local! {
-    static SCRATCH: std::cell::RefCell<Scratch> = std::cell::RefCell::default();
-}
-
 struct Window<'a> {
     layout: Layout,
     code: &'a ReedSolomon,
@@ -185,7 +179,7 @@ struct Window<'a> {
 }
 
 impl Window<'_> {
-    fn absorb(&self, lane: &mut Lane, checks: &mut [Check], scratch: &mut Scratch) {
+    fn absorb(&self, lane: &mut Lane, checks: &mut [Check]) {
         if self.first == 0 {
             lane.sums.iter_mut().for_each(|sum| sum.fill(0));
         }
@@ -201,11 +195,11 @@ impl Window<'_> {
                 checks[row] = checker.check(rows[row]);
             }
         };
-        self.code.absorb(first_row / CHUNK, &rows, &mut lane.sums, scratch, check);
+        self.code.absorb(first_row / CHUNK, &rows, &mut lane.sums, check);
     }
 
-    fn finish(&self, lane: &mut Lane, checks: &mut [Check], scratch: &mut Scratch) {
-        self.code.finish(&mut lane.sums, scratch);
+    fn finish(&self, lane: &mut Lane, checks: &mut [Check]) {
+        self.code.finish(&mut lane.sums);
         if let Some(checker) = self.checker {
             let rows = checks.iter_mut().zip(&lane.sums).take(self.layout.parity);
             rows.for_each(|(check, sector)| *check = checker.check(sector));

@@ -55,43 +55,41 @@ fn add_product(cpu: Avx2, mut sum: Block, block: Block, tables: &Tables) -> Bloc
 }
 
 #[inline(always)]
-fn butterfly<const FORWARD: bool>(cpu: Avx2, a: Block, b: Block, by: &Tables) -> (Block, Block) {
-    if FORWARD {
-        let a = add_product(cpu, a, b, by);
-        (a, add(cpu, a, b))
-    } else {
-        let b = add(cpu, a, b);
-        (add_product(cpu, a, b, by), b)
-    }
-}
-
-#[inline(always)]
 fn four_rows<const FORWARD: bool, const ADD: bool>(
     cpu: Avx2,
     [first, across, second]: &[Tables; 3],
     input: [&Row; 4],
-    mut output: [&mut Row; 4],
+    output: [&mut Row; 4],
     next: [&Row; 4],
 ) {
     for column in 0..64 {
         let load = |row: usize| -> Block { cast(input[row][column]) };
-        let (mut a, mut b, mut c, mut d) = (load(0), load(1), load(2), load(3));
+        let mut store = |row: usize, block: Block| {
+            let place = &mut output[row][column];
+            *place = cast(if ADD { add(cpu, block, cast(*place)) } else { block });
+        };
         for row in next {
             // SAFETY: a prefetch only hints, and every x86-64 has it.
             unsafe { _mm_prefetch::<_MM_HINT_T1>(row[column].as_ptr().cast()) };
         }
+        // Each result is stored as soon as it is known, which keeps the rest in registers.
         if FORWARD {
-            (a, c) = butterfly::<true>(cpu, a, c, across);
-            (b, d) = butterfly::<true>(cpu, b, d, across);
-        }
-        (a, b) = butterfly::<FORWARD>(cpu, a, b, first);
-        (c, d) = butterfly::<FORWARD>(cpu, c, d, second);
-        if !FORWARD {
-            (a, c) = butterfly::<false>(cpu, a, c, across);
-            (b, d) = butterfly::<false>(cpu, b, d, across);
-        }
-        for (row, output) in [a, b, c, d].into_iter().zip(&mut output) {
-            output[column] = cast(if ADD { add(cpu, row, cast(output[column])) } else { row });
+            let a = add_product(cpu, load(0), load(2), across);
+            let b = add_product(cpu, load(1), load(3), across);
+            let (c, d) = (add(cpu, a, load(2)), add(cpu, b, load(3)));
+            for (row, upper, lower, by) in [(0, a, b, first), (2, c, d, second)] {
+                let upper = add_product(cpu, upper, lower, by);
+                store(row, upper);
+                store(row + 1, add(cpu, upper, lower));
+            }
+        } else {
+            let (b, d) = (add(cpu, load(0), load(1)), add(cpu, load(2), load(3)));
+            let a = add_product(cpu, load(0), b, first);
+            let (c, d) = (add(cpu, a, add_product(cpu, load(2), d, second)), add(cpu, b, d));
+            store(2, c);
+            store(3, d);
+            store(1, add_product(cpu, b, d, across));
+            store(0, add_product(cpu, a, c, across));
         }
     }
 }

@@ -12,8 +12,8 @@ pub(super) type Padded = [u8; SECTOR + 64];
 /// A chunk, and a quarter of one to stand between two passes.
 const SCRATCH_ROWS: usize = CHUNK + CHUNK / 4;
 
-/// Working space for one thread.
-pub(crate) struct Scratch(Vec<u8>);
+/// Working space, which starts as zeros.
+pub(super) struct Scratch(Vec<u8>);
 
 impl Default for Scratch {
     fn default() -> Self {

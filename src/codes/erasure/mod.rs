@@ -11,10 +11,10 @@ mod gfni;
 #[cfg(target_arch = "x86_64")]
 mod passes;
 
+use std::cell::RefCell;
 use std::sync::OnceLock;
 
-use self::engine::Engine;
-pub(crate) use self::engine::Scratch;
+use self::engine::{Engine, Scratch};
 use super::sector::BLANK;
 use crate::error::{Error, Result};
 use crate::simd::Backend;
@@ -28,6 +28,10 @@ pub type Sector = [u8; SECTOR];
 pub(crate) const CHUNK: usize = 64;
 /// The most data sectors in a stripe.
 pub(crate) const MAX_ROWS: usize = 65_536 - CHUNK;
+
+thread_local! {
+    static SCRATCH: RefCell<Scratch> = RefCell::default();
+}
 
 /// Encodes and rebuilds stripes.
 ///
@@ -66,7 +70,7 @@ impl ReedSolomon {
     /// If there are more than 65,472 data sectors or 64 parity sectors.
     pub fn encode(&self, data: &[Sector], parity: &mut [Sector]) -> Result<()> {
         check_counts(data.len(), parity.len())?;
-        parity.copy_from_slice(&self.parity_without(data, &[])[..parity.len()]);
+        parity.copy_from_slice(&self.parity_without(data, &[]).rows()[..parity.len()]);
         Ok(())
     }
 
@@ -86,8 +90,8 @@ impl ReedSolomon {
         if !lost.is_sorted_by(|a, b| a < b) || lost.last().is_some_and(|&row| row >= data.len()) {
             return Err(Error::invalid("the lost sectors must be ascending indices into the data"));
         }
-        let sums = self.parity_without(data, lost);
-        let sums: Vec<_> = sums.iter().collect();
+        let mut sums = self.parity_without(data, lost);
+        let sums: Vec<_> = sums.rows().iter().collect();
         let rebuilt = self.solve(&sums, parity, lost).ok_or_else(|| {
             Error::invalid(format!("too little parity is left to rebuild {} sectors", lost.len()))
         })?;
@@ -96,17 +100,17 @@ impl ReedSolomon {
     }
 
     /// All 64 parity sectors of `data`, with the rows in `lost` taken as zero.
-    fn parity_without(&self, data: &[Sector], lost: &[usize]) -> Vec<Sector> {
-        let (mut parity, mut scratch) = (vec![BLANK; CHUNK], Scratch::default());
-        let mut sums: Vec<_> = parity.iter_mut().collect();
+    fn parity_without(&self, data: &[Sector], lost: &[usize]) -> Scratch {
+        let mut parity = Scratch::default();
+        let mut sums: Vec<_> = parity.rows()[..CHUNK].iter_mut().collect();
         for chunk in 0..data.len().div_ceil(CHUNK) {
             let rows = std::array::from_fn(|i| {
                 let row = chunk * CHUNK + i;
                 data.get(row).filter(|_| lost.binary_search(&row).is_err()).unwrap_or(&BLANK)
             });
-            self.absorb(chunk, &rows, &mut sums, &mut scratch, drop);
+            self.absorb(chunk, &rows, &mut sums, drop);
         }
-        self.finish(&mut sums, &mut scratch);
+        self.finish(&mut sums);
         parity
     }
 
@@ -117,15 +121,16 @@ impl ReedSolomon {
         chunk: usize,
         rows: &[&Sector; CHUNK],
         sums: &mut [&mut Sector],
-        scratch: &mut Scratch,
         mut used: impl FnMut(usize),
     ) {
-        self.engine().interpolate(CHUNK * (chunk + 1), rows, sums, scratch, &mut used);
+        SCRATCH.with_borrow_mut(|scratch| {
+            self.engine().interpolate(CHUNK * (chunk + 1), rows, sums, scratch, &mut used)
+        });
     }
 
     /// Turns the running `sums` into the parity sectors.
-    pub(crate) fn finish(&self, sums: &mut [&mut Sector], scratch: &mut Scratch) {
-        self.engine().evaluate(sums, scratch);
+    pub(crate) fn finish(&self, sums: &mut [&mut Sector]) {
+        SCRATCH.with_borrow_mut(|scratch| self.engine().evaluate(sums, scratch));
     }
 
     /// The `lost` rows, from the stored `parity` and the parity `partial` of the other rows.
