@@ -6,6 +6,7 @@ usage: scripts/compare.py [warm] [cold] [damage] [kernels]      (default: all)
 `warm` also draws docs/performance.svg.
 """
 
+import bisect
 import filecmp
 import shutil
 import subprocess
@@ -30,6 +31,8 @@ from measure import (
 )
 
 ROUNDS = 7
+# par2's default, and the count at which about the most recovery blocks fit beside its index.
+PAR2_BLOCKS = (2000, 16384)
 TURBO = "par2cmdline-turbo"
 # By its full path, since turbo may be on PATH under the same name.
 DEBIAN_PAR2 = "/usr/bin/par2"
@@ -137,23 +140,33 @@ def cold() -> None:
         row(job, *times, f"{cat.over(ours):.2f}x", f"{theirs.over(ours):.1f}x")
 
 
+def par2_as_large_as_sidecar(blocks: int) -> None:
+    """Makes one volume with the fewest recovery blocks that take as many bytes as the sidecar."""
+
+    def create(count: int) -> int:
+        remove(f"p{blocks}.*")
+        command = [turbo(), "c", "-q", "-n1", f"-b{blocks}", f"-c{count}", f"p{blocks}.par2"]
+        subprocess.run([*command, "data"], check=True, stdout=subprocess.DEVNULL)
+        return size(f"p{blocks}.*")
+
+    # par2 repeats its index more often as the count grows, so the size is found by trial.
+    create(bisect.bisect_left(range(blocks // 8), size("data.mend"), lo=1, key=create))
+
+
 def damage_survived() -> None:
     noise("good", 128)
     shutil.copy2("good", "data")
     subprocess.run([BITMEND, "protect", "-q", "data"], check=True)
     repairs = [[BITMEND, "repair", "data"]]
-    for blocks in (2000, 32768):
-        # One volume, with as many recovery blocks as make the files just larger than the sidecar.
-        count = (size("data.mend") - 2 * 20 * blocks) // (128 * MIB // blocks + 68) + 2
-        create = [turbo(), "c", "-q", "-n1", f"-b{blocks}", f"-c{count}", f"p{blocks}.par2", "data"]
-        subprocess.run(create, check=True, stdout=subprocess.DEVNULL)
+    for blocks in PAR2_BLOCKS:
+        par2_as_large_as_sidecar(blocks)
         repairs.append([turbo(), "r", "-q", f"p{blocks}.par2"])
-    table("damage to 128 MiB", "bitmend", "par2, 2,000 blocks", "par2, 32,768 blocks")
+    table("damage to 128 MiB", "bitmend", *[f"par2, {n:,} blocks" for n in PAR2_BLOCKS])
     row(
         "size of the parity files",
-        *[f"{size(name) / size('data'):.2%}" for name in ("data.mend", "p2000*", "p32768*")],
+        *[f"{size(name) / size('data'):.2%}" for name in ("data.mend", *[f"p{n}.*" for n in PAR2_BLOCKS])],
     )
-    cases = [(f"{flips:,} flipped bits", flips, 0.0, 0.0) for flips in (100, 1000, 10_000, 100_000)]
+    cases = [(f"{flips:,} flipped bits", flips, 0.0, 0.0) for flips in (100, 1000, 10_000, 50_000, 100_000)]
     cases += [(f"{share:.1%} of sectors, scattered", 0, share, 0) for share in (0.002, 0.02, 0.045)]
     cases += [(f"one hole of {share:.1%}", 0, 0, share) for share in (0.045, 0.055)]
     for name, flips, sectors, hole in cases:
