@@ -164,9 +164,15 @@ def damage_survived() -> None:
     table("damage to 128 MiB", "bitmend", *[f"par2, {n:,} blocks" for n in PAR2_BLOCKS])
     row(
         "size of the parity files",
-        *[f"{size(name) / size('data'):.2%}" for name in ("data.mend", *[f"p{n}.*" for n in PAR2_BLOCKS])],
+        *[
+            f"{size(name) / size('data'):.2%}"
+            for name in ("data.mend", *[f"p{n}.*" for n in PAR2_BLOCKS])
+        ],
     )
-    cases = [(f"{flips:,} flipped bits", flips, 0.0, 0.0) for flips in (100, 1000, 10_000, 50_000, 100_000)]
+    cases = [
+        (f"{flips:,} flipped bits", flips, 0.0, 0.0)
+        for flips in (100, 1000, 10_000, 50_000, 100_000)
+    ]
     cases += [(f"{share:.1%} of sectors, scattered", 0, share, 0) for share in (0.002, 0.02, 0.045)]
     cases += [(f"one hole of {share:.1%}", 0, 0, share) for share in (0.045, 0.055)]
     for name, flips, sectors, hole in cases:
