@@ -15,7 +15,6 @@ from pathlib import Path
 
 from measure import (
     BITMEND,
-    MIB,
     ROOT,
     TARGET,
     Command,
