@@ -30,6 +30,7 @@
 
 pub mod codes;
 mod error;
+mod job;
 mod ops;
 mod reference;
 mod sidecar;
@@ -40,6 +41,7 @@ pub mod stream;
 mod testing;
 
 pub use error::{Error, ErrorKind, Result, escape};
+pub use job::{Cancel, Options, Part, Progress, Stage};
 pub use ops::*;
 pub use sidecar::Redundancy;
 pub use simd::Backend;

@@ -17,7 +17,7 @@ mod word;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use self::args::{Cli, Command};
 use self::console::Console;
@@ -52,8 +52,8 @@ fn run(command: Command, console: &Console, options: bitmend::Options) -> Outcom
         Command::Encode(command) => command.encode(console, options),
         Command::Decode(command) => command.decode(console, options),
         Command::Bench(command) => command.run(console, options),
-        Command::Man(command) => command.run(console),
-        Command::Completions(command) => command.run(console),
+        Command::Man(command) => command.run(console, Cli::command()),
+        Command::Completions(command) => command.run(console, Cli::command()),
     }
 }
 

@@ -115,7 +115,12 @@ pub(crate) fn transform(
 }
 
 /// Adds `factor` times `input` to `output`.
-pub(crate) fn multiply_add(cpu: Avx2, factor: &Tables, input: &Row, output: &mut Row) {
+pub(crate) fn multiply_add(
+    cpu: Avx2,
+    factor: &Tables,
+    input: &[[u8; 64]],
+    output: &mut [[u8; 64]],
+) {
     cpu.vectorize(
         #[inline(always)]
         || {

@@ -130,7 +130,12 @@ pub(crate) fn transform(
 }
 
 /// Adds `factor` times `input` to `output`.
-pub(crate) fn multiply_add(cpu: Avx512, factor: &Matrices, input: &Row, output: &mut Row) {
+pub(crate) fn multiply_add(
+    cpu: Avx512,
+    factor: &Matrices,
+    input: &[[u8; 64]],
+    output: &mut [[u8; 64]],
+) {
     cpu.vectorize(
         #[inline(always)]
         || {

@@ -8,11 +8,6 @@ pub(crate) mod butterfly_avx2;
 #[cfg(target_arch = "x86_64")]
 pub(crate) mod butterfly_gfni;
 pub(crate) mod clmul;
-#[cfg(target_arch = "aarch64")]
-mod clmul_arm;
-#[cfg(target_arch = "x86_64")]
-mod clmul_x86;
-
 pub(crate) mod short;
 pub(crate) mod wide;
 

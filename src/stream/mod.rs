@@ -22,7 +22,7 @@ use self::pump::Input;
 use crate::codes::bulk::{BulkCode, Tally};
 use crate::codes::crc::Crc;
 use crate::error::{Doing, Error, ErrorKind, Result};
-use crate::ops::{Job, Options};
+use crate::job::{Job, Options};
 use crate::storage::{self, Access, Draft, Kind, Stat};
 
 /// What a thread copies at a time, which stays in its cache.

@@ -7,7 +7,7 @@ use std::sync::{Condvar, Mutex, PoisonError};
 
 use super::Source;
 use crate::error::{Doing, Error, ErrorKind, Result};
-use crate::ops::{Job, Stage, held};
+use crate::job::{Job, Stage, held};
 use crate::storage::{Access, Kind, Medium, Root, Stat};
 
 /// A smaller file is read to its end, since those of `/proc` and `/sys` misstate their size.

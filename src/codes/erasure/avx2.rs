@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 
 use bytemuck::{cast_mut, cast_ref};
 
-use super::engine::{Engine, Scratch};
+use super::engine::{Block, Engine, Scratch};
 use super::passes::{Factors, spaced, unpadded, unpadded_mut};
 use super::{CHUNK, Sector};
 use crate::simd::butterfly::Pass;
@@ -77,7 +77,7 @@ impl Engine for Avx2 {
         }
     }
 
-    fn multiply_add(&self, weight: u16, input: &Sector, output: &mut Sector) {
-        multiply_add(self.0, &FACTORS.of(weight.into()), cast_ref(input), cast_mut(output));
+    fn multiply_add(&self, weight: u16, input: &[Block], output: &mut [Block]) {
+        multiply_add(self.0, &FACTORS.of(weight.into()), input, output);
     }
 }

@@ -1,10 +1,9 @@
-//! The 64-point transforms, and the engines of the `reed-solomon-simd` crate as one way to run them.
+//! What an engine does: the 64-point transforms, and sums of products.
 
-use fearless_simd::{Level, dispatch};
-use reed_solomon_simd::engine::{self as library, ShardsRefMut};
+use super::{CHUNK, SECTOR, Sector};
 
-use super::{CHUNK, SECTOR, Sector, field};
-use crate::simd::{Backend, Tier};
+/// Thirty-two symbols: their low bytes, and then their high bytes.
+pub(super) type Block = [u8; 64];
 
 /// A sector and one spare cache line, so that the rows of a butterfly fall in different cache sets.
 pub(super) type Padded = [u8; SECTOR + 64];
@@ -45,65 +44,5 @@ pub(super) trait Engine: Send + Sync {
     fn evaluate(&self, sums: &mut [&mut Sector], scratch: &mut Scratch);
 
     /// Adds `weight`, which is not zero, times `input` to `output`.
-    fn multiply_add(&self, weight: u16, input: &Sector, output: &mut Sector);
-}
-
-pub(super) fn choose(backend: Backend) -> Box<dyn Engine> {
-    match (backend.shuffling_level(), backend.tier()) {
-        #[cfg(target_arch = "x86_64")]
-        (Some(level), _) if let Some(cpu) = level.as_avx512() => Box::new(super::gfni::Gfni(cpu)),
-        #[cfg(target_arch = "x86_64")]
-        (Some(level), _) if let Some(cpu) = level.as_avx2() => Box::new(super::avx2::Avx2(cpu)),
-        #[cfg(target_arch = "x86_64")]
-        (Some(level), _) => Box::new(Library(library::Ssse3::new(), Some(level))),
-        #[cfg(target_arch = "aarch64")]
-        (Some(level), _) => Box::new(Library(library::Neon::new(), Some(level))),
-        (_, Tier::Reference) => Box::new(Library(library::Naive::new(), None)),
-        _ => Box::new(Library(library::NoSimd::new(), None)),
-    }
-}
-
-/// One of the crate's engines, and the level that sums are taken on.
-struct Library<E>(E, Option<Level>);
-
-impl<E> Library<E> {
-    fn add(&self, sum: &mut Sector, addend: &Sector) {
-        dispatch!(self.1.unwrap_or(Level::baseline()), _simd => sum.iter_mut().zip(addend).for_each(|(sum, addend)| *sum ^= addend));
-    }
-}
-
-fn shards(rows: &mut [Sector]) -> ShardsRefMut<'_> {
-    ShardsRefMut::new(CHUNK, SECTOR / 64, rows[..CHUNK].as_flattened_mut().as_chunks_mut().0)
-}
-
-impl<E: library::Engine + Send + Sync> Engine for Library<E> {
-    fn interpolate(
-        &self,
-        point: usize,
-        rows: &[&Sector; CHUNK],
-        sums: &mut [&mut Sector],
-        scratch: &mut Scratch,
-        used: &mut dyn FnMut(usize),
-    ) {
-        let work = scratch.rows();
-        for (index, (copy, row)) in work.iter_mut().zip(rows).enumerate() {
-            *copy = **row;
-            used(index);
-        }
-        self.0.ifft(&mut shards(work), 0, CHUNK, CHUNK, point);
-        sums.iter_mut().zip(work).for_each(|(sum, row)| self.add(sum, row));
-    }
-
-    fn evaluate(&self, sums: &mut [&mut Sector], scratch: &mut Scratch) {
-        let work = scratch.rows();
-        work.iter_mut().zip(&*sums).for_each(|(copy, sum)| *copy = **sum);
-        self.0.fft(&mut shards(work), 0, CHUNK, CHUNK, 0);
-        sums.iter_mut().zip(work).for_each(|(sum, row)| **sum = *row);
-    }
-
-    fn multiply_add(&self, weight: u16, input: &Sector, output: &mut Sector) {
-        let mut product = *input;
-        self.0.mul(product.as_chunks_mut().0, field::log(weight.into()) as u16);
-        self.add(output, &product);
-    }
+    fn multiply_add(&self, weight: u16, input: &[Block], output: &mut [Block]);
 }

@@ -8,6 +8,7 @@ mod engine;
 mod field;
 #[cfg(target_arch = "x86_64")]
 mod gfni;
+mod library;
 #[cfg(target_arch = "x86_64")]
 mod passes;
 
@@ -15,9 +16,10 @@ use std::cell::RefCell;
 use std::sync::OnceLock;
 
 use self::engine::{Engine, Scratch};
+use self::library::Library;
 use super::sector::BLANK;
 use crate::error::{Error, Result};
-use crate::simd::Backend;
+use crate::simd::{Backend, Tier};
 
 /// The size of a sector in bytes.
 pub const SECTOR: usize = 4096;
@@ -61,7 +63,7 @@ impl ReedSolomon {
     }
 
     fn engine(&self) -> &dyn Engine {
-        &**self.engine.get_or_init(|| engine::choose(self.backend))
+        &**self.engine.get_or_init(|| choose(self.backend))
     }
 
     /// Computes the first `parity.len()` parity sectors of `data`.
@@ -151,7 +153,11 @@ impl ReedSolomon {
         let mut rebuilt = vec![BLANK; lost.len()];
         for (sector, weights) in rebuilt.iter_mut().zip(field::inverse(rows, lost)) {
             for (difference, weight) in differences.iter().zip(weights) {
-                self.engine().multiply_add(weight, difference, sector);
+                self.engine().multiply_add(
+                    weight,
+                    difference.as_chunks().0,
+                    sector.as_chunks_mut().0,
+                );
             }
         }
         Some(rebuilt)
@@ -165,7 +171,27 @@ impl ReedSolomon {
         data_row: usize,
         data: &Sector,
     ) {
-        self.engine().multiply_add(field::weight(row, data_row), data, parity);
+        self.engine().multiply_add(
+            field::weight(row, data_row),
+            data.as_chunks().0,
+            parity.as_chunks_mut().0,
+        );
+    }
+}
+
+fn choose(backend: Backend) -> Box<dyn Engine> {
+    use reed_solomon_simd::engine as engines;
+    match (backend.shuffling_level(), backend.tier()) {
+        #[cfg(target_arch = "x86_64")]
+        (Some(level), _) if let Some(cpu) = level.as_avx512() => Box::new(gfni::Gfni(cpu)),
+        #[cfg(target_arch = "x86_64")]
+        (Some(level), _) if let Some(cpu) = level.as_avx2() => Box::new(avx2::Avx2(cpu)),
+        #[cfg(target_arch = "x86_64")]
+        (Some(level), _) => Box::new(Library(engines::Ssse3::new(), Some(level))),
+        #[cfg(target_arch = "aarch64")]
+        (Some(level), _) => Box::new(Library(engines::Neon::new(), Some(level))),
+        (_, Tier::Reference) => Box::new(Library(engines::Naive::new(), None)),
+        _ => Box::new(Library(engines::NoSimd::new(), None)),
     }
 }
 

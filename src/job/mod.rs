@@ -1,10 +1,12 @@
 //! What every operation works with: the codes, the threads, progress and cancellation.
 
+mod options;
+
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use super::{Options, Progress, Stage};
+pub use self::options::{Cancel, Options, Part, Progress, Stage};
 use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::Checker;
 use crate::error::{Error, ErrorKind, Result};
@@ -15,8 +17,8 @@ const CHUNK: u64 = 256;
 
 pub(crate) struct Job<'a> {
     pub(crate) options: &'a Options,
-    pub(super) checker: Checker,
-    pub(super) code: ReedSolomon,
+    pub(crate) checker: Checker,
+    pub(crate) code: ReedSolomon,
 }
 
 /// Locks a mutex whose data stays sound if a holder panics.
@@ -48,7 +50,7 @@ impl Job<'_> {
     }
 
     /// Fails once the caller has cancelled.
-    pub(super) fn proceed(&self) -> Result<()> {
+    pub(crate) fn proceed(&self) -> Result<()> {
         match self.options.cancel.is_cancelled() {
             true => Err(Error::new(ErrorKind::Cancelled, "interrupted; run it again to finish")),
             false => Ok(()),
@@ -83,7 +85,7 @@ impl Meter<'_> {
 }
 
 /// Hands `sectors` to all threads in chunks, in the order of the medium, each with a run to fill.
-pub(super) fn in_chunks(
+pub(crate) fn in_chunks(
     sectors: Range<u64>,
     work: impl Fn(Range<u64>, &mut Run) -> Result<()> + Sync,
 ) -> Result<()> {

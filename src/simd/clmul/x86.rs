@@ -5,7 +5,7 @@ use std::arch::x86_64::*;
 use bytemuck::{cast, pod_read_unaligned};
 use fearless_simd::Level;
 
-use super::clmul::{Kernel, Keys, Lanes, consume};
+use super::fold::{Kernel, Keys, Lanes, consume};
 
 const REVERSED: u128 = 0x0001_0203_0405_0607_0809_0a0b_0c0d_0e0f;
 

@@ -4,7 +4,7 @@ use std::arch::aarch64::*;
 
 use bytemuck::{cast, pod_read_unaligned};
 
-use super::clmul::{Kernel, Keys, Lanes, consume};
+use super::fold::{Kernel, Keys, Lanes, consume};
 
 /// Only ever made inside a function built with NEON and PMULL.
 #[derive(Clone, Copy)]

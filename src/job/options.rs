@@ -138,7 +138,7 @@ pub struct Part {
 }
 
 impl Part {
-    pub(super) const WHOLE: Self = Self { number: 1, count: 1 };
+    pub(crate) const WHOLE: Self = Self { number: 1, count: 1 };
 
     /// Share `number` of `count`.
     ///
@@ -152,12 +152,12 @@ impl Part {
     }
 
     /// This share of `0..total`.
-    pub(super) fn of(self, total: u64) -> std::ops::Range<u64> {
+    pub(crate) fn of(self, total: u64) -> std::ops::Range<u64> {
         let bound = |k: u32| (u128::from(total) * u128::from(k) / u128::from(self.count)) as u64;
         bound(self.number - 1)..bound(self.number)
     }
 
-    pub(super) fn is_last(self) -> bool {
+    pub(crate) fn is_last(self) -> bool {
         self.number == self.count
     }
 }

@@ -5,8 +5,6 @@
 //! H (x^(d+64) mod P) + L (x^d mod P): two multiplications move it any distance.
 #![cfg_attr(not(any(target_arch = "x86_64", target_arch = "aarch64")), allow(dead_code))]
 
-use super::{Backend, Tier};
-
 /// The most blocks that are ever in flight: the accumulators, and a tail shorter than they are.
 const BLOCKS: usize = 64;
 
@@ -43,7 +41,7 @@ pub(super) struct Keys {
 }
 
 impl Keys {
-    fn new(generator: u64, reflected: bool) -> Self {
+    pub(super) fn new(generator: u64, reflected: bool) -> Self {
         let times_x = |value: u64| value << 1 ^ if value >> 63 == 1 { generator } else { 0 };
         // The product of two reflected numbers comes out one bit short: one x fewer makes up for it.
         let mut power = if reflected { 1 << 63 } else { generator };
@@ -162,31 +160,3 @@ pub(super) fn consume<L: Lanes, const WAYS: usize>(
 
 /// Consumes all whole blocks. Unsafe to call unless the CPU has what the function was built for.
 pub(super) type Kernel = unsafe fn(&Keys, u64, &mut &[u8]) -> u64;
-
-/// The folding kernel of one back end, keyed for one generator.
-#[derive(Clone)]
-pub(crate) struct Folder {
-    keys: Keys,
-    kernel: Kernel,
-}
-
-impl Folder {
-    /// `generator` is P without its x^64 term. Gives `None` where the CPU cannot multiply.
-    pub(crate) fn new(backend: Backend, generator: u64, reflected: bool) -> Option<Self> {
-        let kernel = match backend.tier() {
-            #[cfg(target_arch = "x86_64")]
-            Tier::Simd(level) => super::clmul_x86::kernel(level),
-            #[cfg(target_arch = "aarch64")]
-            Tier::Simd(_) => super::clmul_arm::kernel(),
-            _ => None,
-        }?;
-        Some(Self { keys: Keys::new(generator, reflected), kernel })
-    }
-
-    /// Runs `data` through `register`, but for fewer than 16 bytes that it leaves in `data`.
-    #[inline]
-    pub(crate) fn consume(&self, register: u64, data: &mut &[u8]) -> u64 {
-        // SAFETY: `new` took the kernel from a function that first detects the features it uses.
-        unsafe { (self.kernel)(&self.keys, register, data) }
-    }
-}
