@@ -54,6 +54,10 @@ impl Error {
         self.cause.as_ref()
     }
 
+    pub(crate) fn io_kind(&self) -> Option<io::ErrorKind> {
+        self.cause.as_ref().map(io::Error::kind)
+    }
+
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         Self { kind, message: message.into(), cause: None }
     }
@@ -71,6 +75,17 @@ impl Error {
     pub(crate) fn io(action: &str, path: &Path, cause: io::Error) -> Self {
         let message = format!("cannot {action} {}: {cause}", escape(path));
         Self { kind: ErrorKind::Io, message, cause: Some(cause) }
+    }
+
+    /// An error that lists its first causes, one to a line.
+    pub(crate) fn listing(kind: ErrorKind, headline: &str, lines: &[String], advice: &str) -> Self {
+        const SHOWN: usize = 20;
+        let mut message = format!("{headline}:\n");
+        lines.iter().take(SHOWN).for_each(|line| message += &format!("  {line}\n"));
+        if lines.len() > SHOWN {
+            message += &format!("  and {} more\n", lines.len() - SHOWN);
+        }
+        Self::new(kind, message + advice)
     }
 
     /// Appends what to do next.

@@ -46,3 +46,7 @@ pub use ops::*;
 pub use sidecar::Redundancy;
 pub use simd::Backend;
 pub use storage::Kind;
+/// For the command alone, which may hold no `unsafe` of its own. It is no part of the API.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use storage::is_signal_ignored;

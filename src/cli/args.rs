@@ -25,7 +25,8 @@ Exit codes:
   3   wrong usage or a refused request
   4   sidecar missing, unusable, or of a newer format
   6   I/O error
-  10  no damage, but something was edited, added or moved"
+  10  no damage, but something was edited, added or moved
+  11  suspect: a file has a new time, but looks like a bad copy"
 )]
 pub(super) struct Cli {
     #[command(subcommand)]
@@ -77,7 +78,7 @@ pub(super) struct Common {
     /// Print one JSON object on standard output, on failure too
     #[arg(long, global = true)]
     pub(super) json: bool,
-    /// Print only errors, and the bare answer of a calculation
+    /// Print only errors, one line on damage, and the bare answer of a calculation
     #[arg(short, long, global = true)]
     pub(super) quiet: bool,
     /// Threads to work on, at most 64 [default: by the number of cores]

@@ -158,10 +158,7 @@ impl Command {
             return Err(Failure::usage("the output is the same file as the input"));
         }
         options.no_mmap = self.no_mmap;
-        // A wait on a pipe would outlast the request to stop.
-        if !from_stdin && self.input.is_file() && !self.is_piped() {
-            options.cancel = signals::catch();
-        }
+        options.cancel = signals::catch_around([&*self.input, &*self.output]);
         let (mut stdin, mut stdout) =
             (std::io::stdin(), self.is_piped().then(|| console.yield_to_data()).transpose()?);
         let source =

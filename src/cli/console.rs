@@ -104,10 +104,15 @@ impl Console {
         self.broken.borrow().as_ref().is_none_or(|error| error.kind() != io::ErrorKind::BrokenPipe)
     }
 
-    pub(super) fn complain(&self, failure: &Failure) {
+    /// A line on standard error, which no flag drops.
+    pub(super) fn warn(&self, line: impl Display) {
         self.flush();
+        let _ = writeln!(io::stderr(), "bitmend: {line}");
+    }
+
+    pub(super) fn complain(&self, failure: &Failure) {
         if failure.exit != Exit::ClosedPipe {
-            let _ = writeln!(io::stderr(), "bitmend: {}", failure.message);
+            self.warn(&failure.message);
         }
     }
 

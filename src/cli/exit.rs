@@ -13,6 +13,7 @@ pub(super) type Outcome<T = Exit> = Result<T, Failure>;
 pub(super) enum Exit {
     Done,
     Changed,
+    Suspect,
     Mendable,
     ClosedPipe,
     Io,
@@ -32,6 +33,7 @@ impl Exit {
             Self::Sidecar => 4,
             Self::Io => 6,
             Self::Changed => 10,
+            Self::Suspect => 11,
             Self::Interrupted => 130,
             Self::ClosedPipe => 141,
         }
@@ -43,6 +45,7 @@ impl From<Status> for Exit {
         match status {
             Status::Intact | Status::Mended => Self::Done,
             Status::Changed => Self::Changed,
+            Status::Suspect => Self::Suspect,
             Status::Mendable => Self::Mendable,
             Status::Incomplete => Self::Io,
             _ => Self::Lost,

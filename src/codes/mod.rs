@@ -14,6 +14,7 @@ pub mod bulk;
 pub mod crc;
 pub mod cyclic;
 pub mod erasure;
+mod galois;
 pub mod hamming;
 pub mod mask;
 mod polynomial;

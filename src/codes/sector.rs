@@ -1,5 +1,6 @@
 //! The checks that a sidecar keeps for each sector, and mending flipped bits with them.
 
+use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use bytemuck::{Pod, Zeroable};
@@ -10,6 +11,23 @@ use super::wide::{self, Flips, WORD};
 use crate::simd::Backend;
 
 pub(crate) static BLANK: Sector = [0; SECTOR];
+
+/// Whether `sector` is [`BLANK`] itself, which stands for holes. That takes no look at its bytes.
+pub(crate) fn is_hole(sector: &Sector) -> bool {
+    std::ptr::eq(sector, &BLANK)
+}
+
+/// The words in a sector.
+pub(crate) const WORDS: usize = SECTOR / WORD;
+/// A set of the words of a sector, with a bit for each.
+pub(crate) type Words = u8;
+pub(crate) const ALL_WORDS: Words = Words::MAX;
+
+/// The words that hold nothing but zeros or nothing but ones, as a lost block reads.
+pub(crate) fn blank_words(sector: &Sector) -> Words {
+    let is_blank = |word: &[u8]| *word == [0; WORD] || *word == [0xFF; WORD];
+    sector.chunks(WORD).rev().fold(0, |set, word| set << 1 | Words::from(is_blank(word)))
+}
 
 /// A sector's CRC and the check bytes of its eight words, exactly as stored.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
@@ -22,6 +40,12 @@ pub(crate) struct Check {
 impl Check {
     pub(crate) fn crc(&self) -> u64 {
         u64::from_le_bytes(self.crc)
+    }
+
+    /// The words whose check bytes differ. One wrong word in 8,192 is missed.
+    pub(crate) fn differing_words(&self, other: &Self) -> Words {
+        let pairs = self.words.iter().zip(&other.words).rev();
+        pairs.fold(0, |set, (a, b)| set << 1 | Words::from(a != b))
     }
 }
 
@@ -62,6 +86,11 @@ impl Checker {
         let mut check = Check { crc: self.crc(sector).to_le_bytes(), ..Check::default() };
         wide::checks(self.backend, sector, &mut check.words);
         check
+    }
+
+    /// The check of a sector of zeros.
+    pub(crate) fn blank(&self) -> Check {
+        self.blank
     }
 
     /// Whether `check` is that of a sector of zeros.
@@ -110,9 +139,15 @@ impl Checker {
 
     /// Corrects the single flip, if there is one, that keeps `sector` from having the CRC `expected`.
     pub(crate) fn correct_by_crc(&self, sector: &mut Sector, expected: u64) -> bool {
-        let change = self.crc(sector) ^ expected;
-        CRC_CHANGES.iter().position(|&c| c == change).map(|bit| flip(sector, bit)).is_some()
+        single_flip(self.crc(sector), expected).map(|bit| flip(sector, bit)).is_some()
     }
+}
+
+/// The one bit in which two sectors with these CRCs differ, if that explains the CRCs.
+pub(crate) fn single_flip(a: u64, b: u64) -> Option<usize> {
+    static BITS: LazyLock<HashMap<u64, usize>> =
+        LazyLock::new(|| CRC_CHANGES.iter().copied().zip(0..).collect());
+    BITS.get(&(a ^ b)).copied()
 }
 
 #[cfg(test)]

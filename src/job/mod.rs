@@ -3,14 +3,13 @@
 mod options;
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use self::options::{Cancel, Options, Part, Progress, Stage};
 use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::Checker;
 use crate::error::{Error, ErrorKind, Result};
-use crate::storage::{Access, Run};
+use crate::storage::{Access, CAN_BYPASS_CACHE, Run};
 
 /// The sectors that a thread reads at a time.
 const CHUNK: u64 = 256;
@@ -32,6 +31,9 @@ impl Job<'_> {
         options: &Options,
         work: impl FnOnce(&Job) -> Result<T> + Send,
     ) -> Result<T> {
+        if options.no_cache && !CAN_BYPASS_CACHE {
+            return Err(Error::invalid("--no-cache cannot get past the page cache on this system"));
+        }
         let pool = rayon::ThreadPoolBuilder::new().num_threads(options.thread_count()).build();
         let pool = pool
             .map_err(|cause| Error::new(ErrorKind::Io, format!("cannot start threads: {cause}")))?;
@@ -86,23 +88,26 @@ impl Meter<'_> {
 
 /// Hands `sectors` to all threads in chunks, in the order of the medium, each with a run to fill.
 pub(crate) fn in_chunks(
-    sectors: Range<u64>,
+    sectors: &[Range<u64>],
     work: impl Fn(Range<u64>, &mut Run) -> Result<()> + Sync,
 ) -> Result<()> {
-    let next = AtomicU64::new(sectors.start);
+    let cut = |all: Range<u64>| {
+        all.clone().step_by(CHUNK as usize).map(move |at| at..all.end.min(at + CHUNK))
+    };
+    let chunks = Mutex::new(Some(sectors.iter().cloned().flat_map(cut)));
+    let next = || held(&chunks).as_mut()?.next();
     let each_thread = || {
         let mut run = Run::new(CHUNK as usize)?;
         // For bytes that are looked at once, a copy into the cache costs less than a mapping.
         run.stop_mapping();
-        loop {
-            let start = next.fetch_add(CHUNK, Relaxed);
-            if start >= sectors.end {
-                return Ok(());
-            }
-            let result = work(start..sectors.end.min(start + CHUNK), &mut run);
-            result.inspect_err(|_| next.store(sectors.end, Relaxed))?;
+        while let Some(chunk) = next() {
+            work(chunk, &mut run).inspect_err(|_| *held(&chunks) = None)?;
             run.clear();
         }
+        Ok(())
     };
+    if sectors.iter().all(Range::is_empty) {
+        return Ok(());
+    }
     rayon::broadcast(|_| each_thread()).into_iter().collect()
 }

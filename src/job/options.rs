@@ -39,22 +39,38 @@ pub struct Options {
     pub redundancy: Redundancy,
     /// `protect` and `update`: globs to leave out of a folder. The sidecar remembers them.
     pub exclude: Vec<String>,
-    /// `protect`: replace a sidecar. `repair`: revert edits, and write to a device.
+    /// `protect`: replace a sidecar. `repair`: revert edits and suspect files, and write to a device.
     /// `repair_to`: replace the output.
     pub force: bool,
     /// `verify`: recompute every check and all parity.
     pub deep: bool,
     /// `verify`: check one share only.
     pub part: Option<Part>,
-    /// `repair`, `repair_to` and `undo`: report, and write nothing.
+    /// `repair`, `repair_to`, `undo` and `update`: report, and write nothing.
     pub dry_run: bool,
     /// `repair`: do not save the bytes that are replaced.
     pub no_undo: bool,
     /// `update`: accept that missing entries were deleted on purpose.
     pub prune: bool,
+    /// `update`: paths to take in as they are, though they are suspect or lost.
+    pub accept: Vec<PathBuf>,
+    /// `update`: refuse if more protected files than this were edited or deleted.
+    pub max_changes: Option<u64>,
+    /// `update`: trust the files whose size and time are unchanged, and do not read them.
+    pub quick: bool,
+    /// `protect`: give the holes of sparse files no parity. The sidecar remembers it.
+    pub sparse: bool,
+    /// `verify` and the repairs: other copies of the data or the sidecar. They are only read.
+    pub from: Vec<PathBuf>,
 }
 
 impl Options {
+    /// Spare threads keep the cores busy while others wait for a mapping to fill.
+    pub(crate) fn for_encoding(&self) -> Self {
+        let threads = if self.threads == 0 { self.thread_count() + 2 } else { self.threads };
+        Self { threads, ..self.clone() }
+    }
+
     pub(crate) fn thread_count(&self) -> usize {
         /// Each thread has buffers of its own, so this bounds the memory.
         const MOST: usize = 64;

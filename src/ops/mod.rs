@@ -1,49 +1,41 @@
 //! The operations: options in, a typed report out.
 //!
-//! | step | modules |
+//! Each command is a page of steps, and each layer uses only those below it.
+//!
+//! | layer | does |
 //! | --- | --- |
-//! | locate | `target`, `walk`, `exclude`, `matching`, `likeness`, `space` |
-//! | write a sidecar | `protect`, `update`, `encode` |
-//! | find the damage | `scan`, `shift`, `deep` |
-//! | plan | `survey`, `diagnosis`, `findings` |
-//! | apply | `repair`, `copy`, `undo`, `rebuild`, `mend`, `restore`, `journal` |
+//! | `protect`, `verify`, `repair`, `copy`, `undo`, `update`, `info` | the steps of one command, in order |
+//! | `examine` | gathers evidence until the plan asks for no more |
+//! | `apply` | journals, writes and syncs; decides nothing |
+//! | `plan` | who is who, edit or rot, and what to write; does no I/O |
+//! | `evidence` | reads the data and the sidecar; decides nothing |
+//! | `locate` | finds the sidecar, the root, and the path that was asked for |
+//! | `report`, `summary` | what the caller gets back |
 
+mod apply;
 mod copy;
-mod deep;
-mod diagnosis;
-mod encode;
-mod exclude;
-mod findings;
-mod journal;
-mod likeness;
-mod matching;
-mod mend;
+mod evidence;
+mod examine;
+mod info;
+mod locate;
+mod plan;
 mod protect;
-mod rebuild;
 mod repair;
 mod report;
-mod restore;
-mod scan;
-mod sectors;
-mod shift;
-mod space;
 mod summary;
-mod survey;
-mod target;
 mod undo;
 mod update;
 mod verify;
-mod walk;
 
-use crate::job::{self, Options, Part, Stage};
 pub use copy::{repair_into, repair_to};
-pub use protect::protect;
+pub use info::info;
+pub use protect::{protect, protect_from};
 pub use repair::repair;
-pub use report::{Finding, Problem, Report, Severity, Span, Status};
-pub use summary::{Accepted, Item, Summary, info};
+pub use report::{Borrowed, Finding, Problem, Report, Severity, Span, Status};
+pub use summary::{Accepted, Change, Item, Summary};
 pub use undo::{Undone, undo};
 pub use update::update;
-pub use verify::verify;
+pub use verify::{verify, verify_from};
 
 #[cfg(test)]
 mod tests;

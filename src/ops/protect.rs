@@ -1,16 +1,16 @@
 //! Writing a sidecar for data that has none.
 
-use std::io;
+use std::io::Read;
 use std::path::Path;
 
-use super::encode::encode;
-use super::job::Job;
-use super::target::{Companion, Target};
-use super::walk::Tree;
-use super::{Options, Summary};
-use crate::error::{Error, ErrorKind, Result};
-use crate::sidecar::{EntryId, Geometry};
-use crate::storage::{self, Access, Draft, Kind, Root, Stat};
+use super::Summary;
+use super::apply::{self, Listing, Reading};
+use super::evidence::Tree;
+use super::locate::Target;
+use crate::error::{Doing, Error, ErrorKind, Result};
+use crate::job::{Job, Options};
+use crate::sidecar::Rules;
+use crate::storage::{Access, Draft, Kind, Root, Stat};
 
 /// Writes the sidecar of a file, a block device or a folder. The data is only read.
 ///
@@ -30,93 +30,99 @@ use crate::storage::{self, Access, Draft, Kind, Root, Stat};
 /// changes meanwhile, or if the sidecar cannot be written.
 pub fn protect(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     let path = path.as_ref();
-    // Spare threads keep the cores busy while others wait for a mapping to fill.
-    let threads = if options.threads == 0 { options.thread_count() + 2 } else { options.threads };
-    Job::run(&Options { threads, ..options.clone() }, |job| {
-        let target = Target::of_data(path, job)?;
-        Stat::of(&target.path).map_err(|cause| Error::io("open", &target.path, cause))?;
-        let vacant = || match target.stored.symlink_metadata().is_ok() && !options.force {
-            true => {
-                let advice = "`bitmend update` takes in changes, and --force replaces it unchecked";
-                Err(Error::at(ErrorKind::Refused, &target.sidecar, "it exists already")
-                    .advise(advice))
-            }
-            false => Ok(()),
-        };
-        vacant()?;
-        let draft = Draft::new(&target.stored)?;
-        // Another writer may have finished between the first look and the lock.
-        vacant()?;
-        let old = target.open_sidecar(Access::Read).ok();
-        old.iter().try_for_each(|old| storage::lock(old, &target.sidecar))?;
+    Job::run(&options.for_encoding(), |job| {
+        let target = Target::of_data(path, options.sidecar.as_deref())?;
+        Stat::of(&target.path).doing("open", &target.path)?;
+        let draft = start_sidecar(&target, options)?;
         let root = Root::new(&target.path)?;
-        let mut tree = list_for_sidecar(job, &target, &root, &options.exclude)?;
-        let geometry = encode(job, &root, &mut tree, options.redundancy, &draft, ErrorKind::Io)?;
-        publish(job, target, &root, tree, geometry, &draft)
+        let rules = Rules { excludes: options.exclude.clone(), sparse: options.sparse };
+        let tree = Tree::walk(job, &target, &root, rules)?;
+        apply::wait_for_the_clock(job, tree.file_times())?;
+        let mut listing = Listing::new(&root, &tree, |_| None)?;
+        let reading = Reading { job, root: &root, tree: &tree, on_bad_sector: ErrorKind::Io };
+        let catalog = apply::write_anew(reading, &mut listing, options.redundancy, &draft)?;
+        apply::restrict(&draft, &target, &tree)?;
+        job.proceed()?;
+        apply::discard_repairs(&target)?;
+        draft.publish()?;
+        Ok(Summary::new(&target, &catalog, listing.list).with_skipped(&target, &tree))
     })
 }
 
-pub(super) fn list_for_sidecar(
-    job: &Job,
-    target: &Target,
-    root: &Root,
-    excludes: &[String],
-) -> Result<Tree> {
-    let mut tree = Tree::walk(job, target, root, excludes)?;
-    if tree.list.entries.is_empty() {
-        return Err(Error::io("open", &target.path, io::ErrorKind::NotFound.into()));
-    }
-    tree.arrange();
-    if tree.closed.is_empty() {
-        tree.list
-            .settle()
-            .map_err(|problem| Error::at(ErrorKind::Refused, &target.path, problem))?;
-    }
-    Ok(tree)
-}
-
-pub(super) fn publish(
-    job: &Job,
-    target: Target,
-    root: &Root,
-    tree: Tree,
-    geometry: Geometry,
-    draft: &Draft,
+/// Protects a stream in one pass and in bounded memory, and stores it as `output` if that is given.
+///
+/// The sidecar is beside `output`, unless `options` name one. Each 192 MiB of the stream have their
+/// own parity, until an [`update`](crate::update) of the stored file spreads it over all.
+///
+/// # Errors
+/// If there is neither an output nor a sidecar, if one of them exists and `force` is not set, or if
+/// a read or a write fails.
+pub fn protect_from(
+    mut reader: impl Read + Send,
+    output: Option<&Path>,
+    options: &Options,
 ) -> Result<Summary> {
-    let (user, group) = Stat::of(&target.path).map_or((0, 0), |stat| stat.owner);
-    draft.give(Some(user), None);
-    let shared_group = draft.give(None, Some(group)).then_some(group);
-    draft.set_mode_and_time(0o600 | readers(&target, &tree, shared_group), None)?;
-    job.proceed()?;
-    draft.publish()?;
-    // They belong to a repair from the sidecar that has just been replaced.
-    storage::remove(&target.companion(Companion::Journal))?;
-    storage::remove(&target.companion(Companion::Stage))?;
-    let skipped = tree.skipped.iter().map(|path| root.shown(path)).collect();
-    let mut summary = Summary::new(target, geometry, tree.list);
-    summary.skipped = skipped;
-    Ok(summary)
-}
-
-/// The read bits for a sidecar of `group` that let in nobody who is shut out of any of the data.
-fn readers(target: &Target, tree: &Tree, group: Option<u32>) -> u16 {
-    let allowed = |mode: u16, needed: u16, of_group: u32| {
-        let (members, others) = (mode >> 3 & needed == needed, mode & needed == needed);
-        match group == Some(of_group) {
-            true => (u16::from(members) * 0o040) | (u16::from(others) * 0o004),
-            false => u16::from(members && others) * 0o044,
+    if options.sparse || !options.exclude.is_empty() {
+        return Err(Error::invalid(
+            "a stream has no holes and no names, so --sparse and --exclude do not go with it",
+        ));
+    }
+    let target = match (output, &options.sidecar) {
+        (Some(output), sidecar) => {
+            Target::of_data(ensure_storable(output, options)?, sidecar.as_deref())?
+        }
+        (None, Some(sidecar)) => Target::new("-".into(), sidecar.clone())?,
+        (None, None) => {
+            return Err(Error::invalid(
+                "a stream needs --output FILE to store it, or --sidecar FILE to only protect it",
+            ));
         }
     };
-    let entries = tree.list.ids().map(|id: EntryId| match tree.list[id].kind {
-        Kind::Symlink => 0o044,
-        Kind::Folder => allowed(tree.list[id].mode, 0o5, tree.group(id)),
-        _ => allowed(tree.list[id].mode, 0o4, tree.group(id)),
-    });
-    // A folder above the data guards it too, unless it guards the sidecar as well.
-    let real = |path: &Path| path.canonicalize().unwrap_or_default();
-    let (data, place) = (real(&target.path), real(storage::folder_of(&target.stored)));
-    let above = data.ancestors().skip(1).take_while(|folder| !place.starts_with(folder));
-    let above = above
-        .map(|folder| Stat::of(folder).map_or(0, |stat| allowed(stat.mode, 0o1, stat.owner.1)));
-    entries.chain(above).fold(0o044, |all, one| all & one)
+    Job::run(options, |job| {
+        let draft = start_sidecar(&target, options)?;
+        let copy = output
+            .map(|path| Draft::new(&path.canonicalize().unwrap_or(path.into())))
+            .transpose()?;
+        let (catalog, list) =
+            apply::protect_stream(job, &mut reader, copy.as_deref().zip(output), &draft)?;
+        // Ctrl-C ends the program that writes the stream too, which looks like its proper end.
+        job.proceed()?;
+        copy.iter().try_for_each(Draft::publish)?;
+        apply::discard_repairs(&target)?;
+        draft.publish().map(|()| Summary::new(&target, &catalog, list))
+    })
+}
+
+fn ensure_storable<'a>(output: &'a Path, options: &Options) -> Result<&'a Path> {
+    let kind = Stat::of(output).ok().map(|stat| stat.kind);
+    if output == Path::new("-") || kind.is_some_and(|kind| kind != Some(Kind::File)) {
+        Err(Error::at(
+            ErrorKind::InvalidInput,
+            output,
+            "the output must be a file; `tee` can pass the stream on",
+        ))
+    } else if kind.is_some() && !options.force {
+        Err(Error::at(ErrorKind::Refused, output, "it exists already; --force replaces it"))
+    } else {
+        Ok(output)
+    }
+}
+
+/// The draft keeps every other writer away from the sidecar.
+fn start_sidecar(target: &Target, options: &Options) -> Result<Draft> {
+    let ensure_vacant = || {
+        if options.force || target.stored.symlink_metadata().is_err() {
+            return Ok(());
+        }
+        let advice = "`bitmend update` takes in changes, and --force replaces it unchecked";
+        Err(Error::at(ErrorKind::Refused, &target.sidecar, "it exists already").advise(advice))
+    };
+    ensure_vacant()?;
+    let draft = Draft::new(&target.stored)?;
+    // Another writer may have finished between the first look and the lock, or be at work.
+    ensure_vacant()?;
+    match target.lock_sidecar(Access::Read) {
+        Err(error) if error.kind() == ErrorKind::Busy => Err(error),
+        _ => Ok(draft),
+    }
 }

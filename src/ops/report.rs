@@ -15,6 +15,8 @@ pub enum Status {
     Mended,
     /// No damage is left, but something was edited, added or moved.
     Changed,
+    /// A file has a new time, but differs the way a bad copy does. Its finding says why.
+    Suspect,
     /// There is damage, and all of it can be mended.
     Mendable,
     /// An entry could not be opened. Its finding has the cause.
@@ -39,6 +41,10 @@ pub enum Problem {
     New,
     /// It is whole, under another path.
     Moved,
+    /// Other content under another modification time, but it looks like a bad copy and not an edit.
+    Suspect,
+    /// It is whole, but the sidecar has lost its parity.
+    Unprotected,
 }
 
 /// What it takes to mend some bytes. A later one is worse.
@@ -89,12 +95,12 @@ pub struct Finding {
     pub spans: Vec<Span>,
     /// How many bytes lie in sectors that differ.
     pub differing_bytes: u64,
-    /// Why it could not be read, written or put back.
+    /// Why it is suspect, or could not be read, written or put back.
     pub cause: Option<String>,
 }
 
 impl Finding {
-    pub(super) fn new(path: PathBuf, kind: Kind, problem: Problem, size: u64) -> Self {
+    pub(crate) fn new(path: PathBuf, kind: Kind, problem: Problem, size: u64) -> Self {
         let (mendable, mended, offset, differing_bytes) = (true, false, 0, 0);
         let (moved_to, size_found, spans, cause) = (None, None, Vec::new(), None);
         Self {
@@ -114,11 +120,21 @@ impl Finding {
     }
 }
 
+/// Bytes that another file gives to a repair.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Borrowed {
+    /// A copy that the caller named, a file in one, or a file of the data itself.
+    pub path: PathBuf,
+    /// How many, to the sector.
+    pub bytes: u64,
+}
+
 /// The state of the data and of its sidecar.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Report {
-    /// The file, device or folder.
+    /// The file, device or folder, or the path inside one that was asked about.
     pub path: PathBuf,
     /// Its sidecar.
     pub sidecar: PathBuf,
@@ -152,4 +168,21 @@ pub struct Report {
     pub undo: Option<PathBuf>,
     /// Sockets, pipes and devices in the folder, which are not protected.
     pub skipped: Vec<PathBuf>,
+    /// What came from where, or would.
+    pub borrowed: Vec<Borrowed>,
+}
+
+impl Report {
+    /// Adds what an `earlier` round of the same repair did.
+    pub(super) fn after(mut self, earlier: Self) -> Self {
+        self.bits_corrected += earlier.bits_corrected;
+        self.sectors_rebuilt += earlier.sectors_rebuilt;
+        self.parity_left = self.parity_left.min(earlier.parity_left);
+        self.findings.extend(earlier.findings.into_iter().filter(|finding| finding.mended));
+        self.borrowed.extend(earlier.borrowed);
+        self.undo = self.undo.or(earlier.undo);
+        self.sidecar_damage = self.sidecar_damage.or(earlier.sidecar_damage);
+        self.status = self.status.max(earlier.status.min(Status::Mended));
+        self
+    }
 }

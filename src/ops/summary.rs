@@ -1,12 +1,13 @@
 //! What a sidecar covers and what it can survive.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use super::Options;
-use super::job::Job;
-use super::target::Target;
-use crate::error::Result;
-use crate::sidecar::{EntryId, FileList, Geometry, Redundancy, SECTOR_BYTES, VERSION};
+use super::Problem;
+use super::evidence::Tree;
+use super::locate::Target;
+use crate::sidecar::{
+    Catalog, EntryId, FileList, Geometry, Layout, Redundancy, SECTOR_BYTES, Segment, Slot,
+};
 use crate::storage::Kind;
 
 /// A description of a sidecar.
@@ -43,7 +44,31 @@ pub struct Summary {
     pub skipped: Vec<PathBuf>,
     /// The changes that `update` accepted.
     pub accepted: Accepted,
+    /// The same, entry by entry.
+    pub changes: Vec<Change>,
+    /// How many parts have parity of their own. A full pass leaves one.
+    pub segments: u64,
+    /// Any one file of up to this size is sure to be rebuilt.
+    pub largest_file: u64,
+    /// What `sidecar_bytes` would be after a full pass.
+    pub fresh_bytes: u64,
+    /// What `longest_hole` would be.
+    pub fresh_hole: u64,
     list: FileList,
+}
+
+/// One change that `update` takes in.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Change {
+    /// Where it was protected, or where a new entry is.
+    pub path: PathBuf,
+    /// Where it is now, if that is elsewhere.
+    pub moved_to: Option<PathBuf>,
+    /// What it was, or what a new entry is.
+    pub kind: Kind,
+    /// What `verify` calls it. A missing entry is no longer covered.
+    pub problem: Problem,
 }
 
 /// Counts of entries.
@@ -72,32 +97,74 @@ pub struct Item {
     pub size: u64,
 }
 
+/// The longest run of bytes that is sure to be rebuilt, unless all of the layout is.
+fn longest_hole(layout: Layout) -> Option<u64> {
+    // A hole that starts inside a sector touches one more.
+    let sectors = Some(layout.longest_hole()).filter(|&sectors| sectors < layout.sectors)?;
+    Some(sectors.saturating_sub(1) * SECTOR_BYTES + 1)
+}
+
 impl Summary {
-    pub(super) fn new(target: Target, geometry: Geometry, list: FileList) -> Self {
-        let (layout, data_bytes) = (geometry.data, list.data_bytes());
-        // A hole that starts inside a sector touches one more.
-        let longest_hole = match layout.longest_hole() {
-            all if all == layout.sectors => data_bytes,
-            sectors => sectors.saturating_sub(1) * SECTOR_BYTES + 1,
+    pub(super) fn new(target: &Target, catalog: &Catalog, list: FileList) -> Self {
+        let (segments, redundancy, data_bytes) =
+            (&catalog.segments, catalog.redundancy, list.data_bytes());
+        let layouts = || segments.iter().map(Segment::layout);
+        let is_too_large = |&id: &EntryId| {
+            let sectors = list[id].sectors();
+            let exceeds = |at: &Segment| {
+                crate::sidecar::overlap(&sectors, &at.sectors()).count() as u64
+                    > at.layout().longest_hole()
+            };
+            !sectors.is_empty() && segments.over(sectors.clone()).any(exceeds)
         };
+        let too_large = list.ids().filter(is_too_large).map(|id| list[id].size).min();
+        let sizes = list.entries.iter().map(|entry| entry.size);
+        let stored = list.entries.iter().map(|entry| {
+            if entry.is_packed() {
+                entry.size
+            } else {
+                entry.sectors().count() as u64 * SECTOR_BYTES
+            }
+        });
+        let fresh = Layout::new(stored.sum::<u64>().div_ceil(SECTOR_BYTES), redundancy);
+        let geometry = Geometry::new(fresh, redundancy, list.encode().len() as u64);
+        let (sidecar_bytes, hole) =
+            (Slot(catalog.end()).offset(), layouts().filter_map(longest_hole).min());
+        let is_fresh = catalog.generation == 0;
         Self {
-            path: target.path,
-            sidecar: target.sidecar,
+            path: target.path.clone(),
+            sidecar: target.sidecar.clone(),
             kind: list[EntryId::ROOT].kind,
-            format: VERSION,
-            redundancy: geometry.redundancy(),
+            format: catalog.version(),
+            redundancy,
             files: list.entries.iter().filter(|entry| entry.kind.has_data()).count() as u64,
             data_bytes,
-            sidecar_bytes: geometry.bytes(),
-            stripes: layout.groups * layout.width,
-            stripe_sectors: layout.sector_rows(),
-            parity: layout.parity,
-            longest_hole,
-            exclude: list.excludes.clone(),
+            sidecar_bytes,
+            stripes: layouts().map(|layout| layout.groups * layout.width).sum(),
+            stripe_sectors: layouts().map(|layout| layout.sector_rows()).max().unwrap_or(0),
+            parity: layouts().next().map_or(0, |layout| layout.parity),
+            longest_hole: hole.unwrap_or(data_bytes),
+            exclude: list.rules.excludes.clone(),
             skipped: Vec::new(),
             accepted: Accepted::default(),
+            changes: Vec::new(),
+            segments: segments.iter().len() as u64,
+            largest_file: sizes
+                .filter(|&size| too_large.is_none_or(|limit| size < limit))
+                .max()
+                .unwrap_or(0),
+            fresh_bytes: if is_fresh {
+                sidecar_bytes
+            } else {
+                geometry.bytes() + Slot(geometry.head_room()).offset()
+            },
+            fresh_hole: if is_fresh { hole } else { longest_hole(fresh) }.unwrap_or(data_bytes),
             list,
         }
+    }
+
+    pub(super) fn with_skipped(self, target: &Target, tree: &Tree) -> Self {
+        Self { skipped: tree.skipped.iter().map(|path| target.shown(path)).collect(), ..self }
     }
 
     /// What is covered, in the order of the sidecar.
@@ -109,16 +176,4 @@ impl Summary {
             Item { path, kind: entry.kind, size: entry.size }
         })
     }
-}
-
-/// Describes the sidecar of `path` without reading the data.
-///
-/// # Errors
-/// If the sidecar is missing, unusable, or of a newer format.
-pub fn info(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
-    let path = path.as_ref();
-    Job::run(options, |job| {
-        let (target, sidecar) = Target::open(path, job, false)?;
-        Ok(Summary::new(target, sidecar.geometry, sidecar.list))
-    })
 }

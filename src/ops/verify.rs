@@ -1,15 +1,23 @@
 //! Checking data against its sidecar.
 
+use std::io::Read;
 use std::path::Path;
 
-use super::job::Job;
-use super::survey::{Site, Survey};
-use super::{Options, Part, Report, deep};
-use crate::error::{Error, Result};
+use super::Report;
+use super::evidence::{
+    Clues, Evidence, LiveId, Site, Spool, Tree, Truth, deep, scan_sidecar, scan_stream,
+};
+use super::examine::Examination;
+use super::locate::{self, Purpose, Target};
+use super::plan::{Consent, Facts, Focus, Matching, Outcome, Plan, Scope};
+use crate::error::{Error, ErrorKind, Result};
+use crate::job::{Job, Options, Stage};
+use crate::sidecar::EntryId;
+use crate::storage::{Kind, Stat};
 
 /// Reports what is damaged, where, and whether it can be mended. Nothing is written.
 ///
-/// `path` is a file, a device or a folder, or its sidecar.
+/// `path` is a file, a device or a folder, or its sidecar, or a path inside a protected folder.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -26,17 +34,89 @@ use crate::error::{Error, Result};
 /// Damage and read errors are not errors: they are in the report.
 pub fn verify(path: impl AsRef<Path>, options: &Options) -> Result<Report> {
     let path = path.as_ref();
-    if options.deep && options.part.is_some() {
-        return Err(Error::invalid(
+    Job::run(options, |job| {
+        let site = Site::open(job, path, Purpose::Read)?;
+        let scope = scope(&site)?;
+        let spool = options.deep.then(|| Spool::new(&std::env::temp_dir()));
+        let examination = Examination::new(&site, scope, spool.as_ref())?;
+        if let Some(spool) = &spool {
+            deep::prove(&Truth::new(&examination.survey, spool)?)?;
+        }
+        Ok(examination.plan(Consent::RotOnly).report(&site.target, &Outcome::default()))
+    })
+}
+
+fn scope(site: &Site) -> Result<Scope> {
+    let Options { deep, part, .. } = *site.job.options;
+    match (deep, part, site.target.part.is_some()) {
+        (true, Some(_), _) => Err(Error::invalid(
             "--deep recomputes parity that spans all the parts, so it cannot go with --part",
+        )),
+        (true, _, true) | (_, Some(_), true) => {
+            let problem =
+                "--deep and --part go with this whole folder, and not with a path inside it";
+            Err(Error::at(ErrorKind::InvalidInput, &site.target.path, problem))
+        }
+        _ => Ok(site.scope_or(part.map_or(Scope::Whole, Scope::Part))),
+    }
+}
+
+/// Checks a stream, such as a tape, against the sidecar that `options` name.
+///
+/// A stream has no time, so every difference counts as damage. It is read only once, so a stripe
+/// with more wrong sectors than parity counts as lost, though a stored copy might still be decoded.
+///
+/// # Errors
+/// As for [`verify`], and if no sidecar is named, it is that of a folder, or a read fails.
+pub fn verify_from(mut reader: impl Read + Send, options: &Options) -> Result<Report> {
+    let named = options.sidecar.clone().ok_or_else(|| {
+        Error::invalid("a stream has no sidecar beside it; name one with --sidecar")
+    })?;
+    if options.deep || options.part.is_some() || !options.from.is_empty() {
+        return Err(Error::invalid(
+            "--deep, --part and --from read out of order, so they do not go with a stream",
         ));
     }
     Job::run(options, |job| {
-        let site = Site::open(job, path, false)?;
-        let survey = Survey::new(&site, options.part.unwrap_or(Part::WHOLE))?;
-        if options.deep {
-            deep::prove(&survey)?;
+        let target = Target::new("-".into(), named)?;
+        let sidecar = locate::open(job, &target, Purpose::Read)?;
+        let (list, segments) = (&sidecar.list, sidecar.segments());
+        if list[EntryId::ROOT].kind == Kind::Folder {
+            return Err(Error::at(
+                ErrorKind::SidecarForeign,
+                &target.sidecar,
+                "it was made for a folder, not for a stream",
+            ));
         }
-        Ok(survey.verdict(false))
+        let (damage, size) = scan_stream(job, &sidecar, &mut reader)?;
+        let mut evidence = Evidence { damage, ..Evidence::default() };
+        let (slots, meter) = (0..sidecar.slots(), job.meter(Stage::Checking, sidecar.bytes()));
+        scan_sidecar(job, &sidecar, &[slots], &meter, &mut evidence.sidecar)?;
+        evidence.tally(segments);
+
+        let (mut tree, clues) = (Tree::default(), Clues::default());
+        tree.push(
+            LiveId::ROOT,
+            b"",
+            Kind::File,
+            Stat { size, modified: list[EntryId::ROOT].modified, ..Stat::default() },
+        );
+        let matching = Matching::new(list, &tree, &clues)
+            .ok()
+            .expect("one file raises no question of who is who");
+        let focus = Focus::new(
+            &Scope::Whole,
+            (list, segments, sidecar.slots()),
+            (&tree, &matching, &clues),
+        );
+        let facts = Facts {
+            list,
+            segments,
+            tree: &tree,
+            matching: &matching,
+            focus: &focus,
+            evidence: &evidence,
+        };
+        Ok(Plan::new(facts, Consent::RotOnly).report(&target, &Outcome::default()))
     })
 }

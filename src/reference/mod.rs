@@ -2,6 +2,5 @@
 
 pub(crate) mod crc;
 pub(crate) mod cyclic;
-#[cfg(test)]
 pub(crate) mod erasure;
 pub(crate) mod hamming;

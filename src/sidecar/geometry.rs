@@ -1,6 +1,6 @@
-//! Where each part of a sidecar lies. Pure arithmetic.
+//! Where each part of a segment lies. Pure arithmetic.
 //!
-//! A sidecar is two streams of sectors, cut into 64 bands that alternate, so that a hole in the
+//! A segment is two streams of sectors, cut into 64 bands that alternate, so that a hole in the
 //! file takes a little of each. The index stream is the pages that hold the file list and the
 //! checks, and then their own parity. The other stream is the parity of the data.
 
@@ -11,12 +11,12 @@ use crate::codes::sector::Check;
 
 const BANDS: u64 = 64;
 /// Every index page starts with a copy of the header.
-pub(super) const HEADER: usize = 64;
-pub(super) const PAYLOAD: u64 = SECTOR_BYTES - HEADER as u64;
+pub(crate) const HEADER: usize = 64;
+pub(crate) const PAYLOAD: u64 = SECTOR_BYTES - HEADER as u64;
 pub(super) const RECORD: u64 = size_of::<Check>() as u64;
 
 /// The number of a sector of the sidecar file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Slot(pub(crate) u64);
 
 impl Slot {
@@ -33,8 +33,10 @@ pub(crate) enum Stream {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Geometry {
-    pub(super) stored_redundancy: u16,
-    pub(super) list_bytes: u64,
+    /// The first slot.
+    pub(crate) origin: u64,
+    stored_redundancy: u16,
+    pub(crate) list_bytes: u64,
     pub(crate) data: Layout,
     pub(crate) index: Layout,
 }
@@ -43,7 +45,26 @@ impl Geometry {
     pub(crate) fn new(data: Layout, redundancy: Redundancy, list_bytes: u64) -> Self {
         let records = list_bytes.div_ceil(RECORD) + data.sectors + data.parity_sectors();
         let index = Layout::new((records * RECORD).div_ceil(PAYLOAD), redundancy.of_index());
-        Self { stored_redundancy: redundancy.0, list_bytes, data, index }
+        Self { origin: 0, stored_redundancy: redundancy.0, list_bytes, data, index }
+    }
+
+    /// Of pages that hold so many bytes, and no checks.
+    pub(super) fn of_note(bytes: u64) -> Self {
+        Self::new(Layout::new(0, Redundancy::default()), Redundancy::default(), bytes)
+    }
+
+    pub(crate) fn at(self, origin: u64) -> Self {
+        Self { origin, ..self }
+    }
+
+    /// The slots that a fresh sidecar keeps free before this segment, for a catalog. A small one
+    /// has none, since it costs little to write anew.
+    pub(crate) fn head_room(&self) -> u64 {
+        if self.slots() < 4096 { 0 } else { self.slots() / 256 }
+    }
+
+    pub(crate) fn span(&self) -> Range<u64> {
+        self.origin..self.origin + self.slots()
     }
 
     pub(crate) fn redundancy(&self) -> Redundancy {
@@ -71,7 +92,7 @@ impl Geometry {
     }
 
     /// Where a check stands, counted through the payloads of the pages.
-    pub(super) fn record_offset(&self, record: u64) -> u64 {
+    pub(crate) fn record_offset(&self, record: u64) -> u64 {
         (self.list_bytes.div_ceil(RECORD) + record) * RECORD
     }
 
@@ -79,13 +100,13 @@ impl Geometry {
         (self.length(stream) * band).div_ceil(BANDS)
     }
 
-    /// The sectors of `stream` in `band`, and how many of the other stream stand before them.
+    /// The sectors of `stream` in `band`, and how many other slots stand before them.
     fn band(&self, stream: Stream, band: u64) -> (Range<u64>, u64) {
         let others = match stream {
             Stream::Index => self.band_start(Stream::Parity, band),
             Stream::Parity => self.band_start(Stream::Index, band + 1),
         };
-        (self.band_start(stream, band)..self.band_start(stream, band + 1), others)
+        (self.band_start(stream, band)..self.band_start(stream, band + 1), self.origin + others)
     }
 
     pub(crate) fn slot(&self, stream: Stream, sector: u64) -> Slot {

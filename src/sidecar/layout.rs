@@ -13,6 +13,13 @@ pub(super) const SLAB_ROWS: usize = 4;
 /// The most stripes in a group, which holds the group's parity to 64 MiB.
 const WIDEST: u64 = 256;
 
+/// The reverse of `mix`.
+pub(super) fn unmix(mut value: u64) -> u64 {
+    value = (value ^ value >> 31 ^ value >> 62).wrapping_mul(0x3196_42B2_D24D_8EC3);
+    value = (value ^ value >> 27 ^ value >> 54).wrapping_mul(0x96DE_1B17_3F11_9089);
+    value ^ value >> 30 ^ value >> 60
+}
+
 /// The last step of SplitMix64.
 pub(super) fn mix(mut value: u64) -> u64 {
     value = (value ^ value >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
@@ -38,7 +45,20 @@ pub(crate) struct Layout {
 
 impl Layout {
     pub(crate) fn new(sectors: u64, redundancy: Redundancy) -> Self {
-        let wanted = (sectors * u64::from(redundancy.0)).div_ceil(Redundancy::WHOLE.into());
+        Self::with_parity(sectors, redundancy.of(sectors))
+    }
+
+    /// As `new`, with more parity if it takes that to rebuild any `run` of sectors. However few
+    /// the sectors, scattered loss then meets a stripe as strong as those of a large layout.
+    pub(crate) fn covering(sectors: u64, redundancy: Redundancy, run: u64) -> Self {
+        let mut wanted = redundancy.of(sectors).max(sectors.min(run.max(CHUNK as u64)));
+        while Self::with_parity(sectors, wanted).longest_hole() < run.min(sectors) {
+            wanted += wanted.div_ceil(64);
+        }
+        Self::with_parity(sectors, wanted)
+    }
+
+    fn with_parity(sectors: u64, wanted: u64) -> Self {
         let stripes = wanted.div_ceil(CHUNK as u64).max(1);
         let groups = stripes.div_ceil(WIDEST);
         let width = stripes.div_ceil(groups);
@@ -58,6 +78,12 @@ impl Layout {
 
     pub(crate) fn parity_sectors(&self) -> u64 {
         self.groups * self.width * self.parity as u64
+    }
+
+    pub(crate) fn stripes(&self) -> impl Iterator<Item = Stripe> + use<> {
+        let width = self.width;
+        (0..self.groups)
+            .flat_map(move |group| (0..width).map(move |column| Stripe { group, column }))
     }
 
     pub(super) fn slab_sectors(&self) -> u64 {

@@ -1,25 +1,40 @@
-//! Format 1 of the sidecar. `docs/format.md` describes every byte.
+//! The sidecar, in formats 1 and 2. `docs/format.md` describes every byte.
 
+mod catalog;
 mod codec;
+mod entry;
+mod finder;
 mod geometry;
 mod header;
 mod layout;
 mod list;
+mod list_codec;
+mod pages;
+mod patch;
+mod probe;
 mod reader;
 mod redundancy;
+mod segment;
+mod store;
 mod sweep;
 mod writer;
 
 use std::ops::Range;
 
+pub(crate) use catalog::{Catalog, Committer, MOST_SEGMENTS};
 pub(crate) use codec::{Decoder, Encoder};
+pub(crate) use entry::{Entry, EntryId, Extents, crc_of_digest, digest_of_run, digest_share};
 pub(crate) use geometry::{Geometry, Slot, Stream};
-pub(crate) use header::VERSION;
+pub(crate) use header::{Header, LONGEST_LIST, MOST_SECTORS, VERSION};
 pub(crate) use layout::{Layout, Stripe};
-pub(crate) use list::{Entry, EntryId, FileList, LONGEST_PATH, digest_share};
+pub(crate) use list::{FileList, LONGEST_PATH, Rules};
+pub(crate) use patch::Patcher;
+pub(crate) use probe::looks_like_a_sidecar;
 pub(crate) use reader::Sidecar;
 pub use redundancy::Redundancy;
-pub(crate) use sweep::{Parity, Sweep};
+pub(crate) use segment::{Segment, SegmentId, Segments};
+pub(crate) use store::{Redo, Store};
+pub(crate) use sweep::{Done, Load, Parity, Sweep};
 pub(crate) use writer::Writer;
 
 /// The size of a sector, as an offset.

@@ -1,228 +1,225 @@
-//! Reading a sidecar that may be damaged. Index pages are rebuilt as they are needed.
+//! Opening a sidecar of any format, and reading its checks and parity.
 
-use std::collections::HashMap;
-use std::hash::Hash;
 use std::ops::Range;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use super::finder::{find_catalog, unusable};
 use super::geometry::{HEADER, PAYLOAD, RECORD};
-use super::header::Header;
-use super::layout::mix;
-use super::{FileList, Geometry, Slot, Stream, Stripe, overlap, within};
+use super::pages::Pages;
+use super::probe::Votes;
+use super::{
+    Catalog, Committer, FileList, Header, Redo, Redundancy, SECTOR_BYTES, Segment, Segments, Slot,
+    Store, overlap, within,
+};
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{BLANK, Check, Checker};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::storage::Medium;
 
-/// Pages are read this many at a time.
-const BLOCK: u64 = 64;
-
-/// Computes each value once, and starts afresh when it holds `CAPACITY` of them.
-struct Cache<K, V, const CAPACITY: usize>(Mutex<HashMap<K, Arc<OnceLock<V>>>>);
-
-impl<K: Eq + Hash, V, const CAPACITY: usize> Cache<K, V, CAPACITY> {
-    fn with<T>(&self, key: K, compute: impl FnOnce() -> V, read: impl FnOnce(&V) -> T) -> T {
-        let mut cells = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if cells.len() >= CAPACITY && !cells.contains_key(&key) {
-            cells.clear();
-        }
-        let cell = cells.entry(key).or_default().clone();
-        drop(cells);
-        read(cell.get_or_init(compute))
-    }
-}
-
 pub(crate) struct Sidecar<'a> {
-    pub(crate) medium: Medium,
-    pub(crate) geometry: Geometry,
+    pub(crate) pages: Pages<'a>,
     pub(crate) list: FileList,
-    /// The length of the file, which damage may have changed.
-    pub(crate) bytes: u64,
-    header: Header,
-    checker: &'a Checker,
-    code: &'a ReedSolomon,
-    blocks: Cache<u64, (Vec<Sector>, Vec<bool>), 32>,
-    /// The pages of a stripe that had to be rebuilt. A whole group's stripes fit.
-    rebuilt: Cache<Stripe, HashMap<u64, Box<Sector>>, 256>,
+    pub(crate) catalog: Catalog,
+    /// The length of the file when it is whole and at rest.
+    slots: u64,
+    /// The pages of both copies of a stored catalog, each with its first slot.
+    copies: Vec<(u64, Vec<Sector>)>,
+    /// Whether the last commit was cut short after it took effect, or before.
+    pub(crate) is_unsettled: bool,
 }
 
 impl<'a> Sidecar<'a> {
+    /// `copies` may be other copies of the same sidecar. Those that are not are left aside.
     pub(crate) fn open(
         medium: Medium,
+        copies: Vec<Medium>,
         checker: &'a Checker,
         code: &'a ReedSolomon,
     ) -> Result<Self> {
-        let bytes = medium.stat()?.size;
-        let header = Header::find(&medium, bytes, checker)?;
-        let (blocks, rebuilt) = (Cache(Mutex::default()), Cache(Mutex::default()));
-        let (geometry, list) = (header.geometry, FileList::default());
-        let mut sidecar =
-            Self { medium, geometry, list, bytes, header, checker, code, blocks, rebuilt };
-        // These two hold every later allocation and loop in proportion to what the file really has.
-        if bytes < geometry.bytes() / 4 {
-            let expected = geometry.bytes();
-            return Err(sidecar.unusable(&format!("only {bytes} of its {expected} bytes are left")));
+        let store = Store { bytes: medium.stat()?.size, medium, copies, redo: Redo::default() };
+        let mut pages = Pages::new(store, checker, code);
+        let (catalog, is_unsettled) = find_catalog(&pages)?;
+        pages.store.copies.retain(|copy| {
+            // The pages of another generation pass for ours, and may hold other checks.
+            let mut votes = Votes::default();
+            votes.count_ends(copy, checker);
+            votes.notes().first().is_none_or(|note| note.generation == Some(catalog.generation))
+        });
+        if let Some(note) = catalog.redo {
+            let waiting =
+                catalog.tail()..note.geometry.origin.min(pages.store.bytes / SECTOR_BYTES);
+            let decode = |bytes: Vec<u8>| Redo::decode(&bytes, catalog.tail(), waiting);
+            pages.store.redo = pages.payload(&note).ok().and_then(decode).unwrap_or_default();
         }
-        let pages = geometry.length(Stream::Index);
-        let samples = (0..256).filter(|&i| sidecar.stored_page(mix(i + 1) % pages).is_some());
-        if pages > 1 << 14 && samples.take(16).count() < 16 {
-            return Err(sidecar.unusable("almost none of its pages are whole"));
-        }
+        let mut sidecar = Self {
+            pages,
+            list: FileList::default(),
+            slots: catalog.end(),
+            catalog,
+            copies: vec![],
+            is_unsettled,
+        };
         sidecar.list = sidecar.read_list().map_err(|problem| sidecar.unusable(problem))?;
+        if sidecar.is_grown() && !is_unsettled {
+            sidecar.copies = [0, sidecar.catalog.tail()].map(|at| sidecar.copy_at(at)).into();
+        }
         Ok(sidecar)
     }
 
-    pub(crate) fn unusable(&self, problem: &str) -> Error {
-        Error::at(
-            ErrorKind::SidecarUnusable,
-            self.medium.path(),
-            format!("unusable sidecar: {problem}"),
-        )
+    fn copy_at(&self, origin: u64) -> (u64, Vec<Sector>) {
+        let bytes = self.catalog.encode();
+        let id = self.pages.checker.crc(&bytes);
+        let header = Header::of_note(self.catalog.generation, origin, bytes.len() as u64, id);
+        (origin, self.pages.of_note(&header, &bytes))
     }
 
     fn read_list(&self) -> std::result::Result<FileList, &'static str> {
-        let mut bytes = Vec::new();
-        for number in 0..self.geometry.list_bytes.div_ceil(PAYLOAD) {
-            let read = self.with_page(number, |page| bytes.extend(&page[HEADER..]));
-            read.ok_or("its file list is damaged beyond its own parity")?;
+        if self.pages.store.reach() < self.bytes() / 4 {
+            return Err("less than a quarter of it is left");
         }
-        bytes.truncate(self.geometry.list_bytes as usize);
-        if self.checker.crc(&bytes) != self.header.id {
-            return Err("its file list does not belong to its header");
+        let mut list = self.base_list()?;
+        let sectors = self.segments().sectors();
+        if self.is_grown() {
+            list = FileList::decode_changes(&self.catalog.changes, &list)?;
         }
-        let list = FileList::decode(&bytes)?;
-        let fits = list.sectors() == self.geometry.data.sectors;
+        let fits =
+            if self.is_grown() { list.sectors() <= sectors } else { list.sectors() == sectors };
         fits.then_some(list).ok_or("its file sizes do not add up to its count of sectors")
     }
 
-    /// The checks with these numbers. One whose page is beyond rebuilding is `None`.
-    pub(crate) fn checks(&self, records: Range<u64>) -> Vec<Option<Check>> {
-        let all =
-            self.geometry.record_offset(records.start)..self.geometry.record_offset(records.end);
-        let mut checks = Vec::with_capacity((records.end - records.start) as usize);
+    /// The files as the last full pass found them.
+    pub(crate) fn base_list(&self) -> std::result::Result<FileList, &'static str> {
+        let bytes = self.base_list_bytes()?;
+        if bytes.is_empty() { Ok(FileList::default()) } else { FileList::decode(&bytes) }
+    }
+
+    pub(crate) fn base_list_bytes(&self) -> std::result::Result<Vec<u8>, &'static str> {
+        self.segments().base().map_or(Ok(Vec::new()), |base| self.pages.payload(&base.header))
+    }
+
+    pub(crate) fn unusable(&self, problem: &str) -> Error {
+        unusable(self.medium(), problem)
+    }
+
+    pub(crate) fn medium(&self) -> &Medium {
+        &self.pages.store.medium
+    }
+
+    pub(crate) fn segments(&self) -> &Segments {
+        &self.catalog.segments
+    }
+
+    pub(crate) fn redundancy(&self) -> Redundancy {
+        self.catalog.redundancy
+    }
+
+    pub(crate) fn version(&self) -> u16 {
+        self.catalog.version()
+    }
+
+    pub(crate) fn is_grown(&self) -> bool {
+        self.catalog.generation > 0
+    }
+
+    /// What differs between any two states of protection.
+    pub(crate) fn identity(&self) -> u64 {
+        let changes = self.pages.checker.crc(&self.catalog.changes);
+        self.segments().base().map_or(0, |base| base.header.id) ^ changes
+    }
+
+    pub(crate) fn slots(&self) -> u64 {
+        self.slots
+    }
+
+    pub(crate) fn bytes(&self) -> u64 {
+        Slot(self.slots()).offset()
+    }
+
+    /// Whether the file has bytes past its end that no interrupted commit explains.
+    pub(crate) fn is_too_long(&self) -> bool {
+        !self.is_unsettled && self.pages.store.bytes > self.bytes()
+    }
+
+    /// Finishes or drops an interrupted commit. The sidecar must then be opened again.
+    pub(crate) fn settle(&self) -> Result<()> {
+        let Pages { store, checker, code, .. } = &self.pages;
+        if !self.is_grown() {
+            return store.medium.set_len(self.bytes());
+        }
+        Committer { medium: &store.medium, checker, code }.settle(self.catalog.clone(), &store.redo)
+    }
+
+    /// The slots that belong to no segment, and whose content follows from the catalog.
+    pub(crate) fn outer_slots(&self) -> Vec<Range<u64>> {
+        if !self.is_grown() {
+            return Vec::from_iter(std::iter::once(0..self.catalog.room));
+        }
+        self.copies.iter().map(|(first, pages)| *first..first + pages.len() as u64).collect()
+    }
+
+    /// What one of the `outer_slots` should hold.
+    pub(crate) fn outer_page(&self, slot: Slot) -> Sector {
+        let copy = self.copies.iter().rfind(|(first, _)| *first <= slot.0);
+        let mut page = BLANK;
+        match (copy, self.segments().base()) {
+            (Some((first, pages)), _) => page = pages[(slot.0 - first) as usize],
+            (_, Some(base)) => base.header.seal(&mut page, slot, self.pages.checker),
+            _ => {}
+        }
+        page
+    }
+
+    /// The checks of data sectors. One whose page is beyond rebuilding is `None`.
+    pub(crate) fn checks(&self, sectors: Range<u64>) -> Vec<Option<Check>> {
+        let mut checks = Vec::with_capacity((sectors.end - sectors.start) as usize);
+        for segment in self.segments().over(sectors.clone()) {
+            let part = overlap(&sectors, &segment.sectors());
+            self.add_records(
+                segment,
+                part.start - segment.first..part.end - segment.first,
+                &mut checks,
+            );
+        }
+        checks
+    }
+
+    pub(crate) fn check(&self, sector: u64) -> Option<Check> {
+        self.checks(sector..sector + 1).first().copied()?
+    }
+
+    pub(crate) fn parity_checks(
+        &self,
+        segment: &Segment,
+        numbers: Range<u64>,
+    ) -> Vec<Option<Check>> {
+        let (mut checks, record) = (Vec::new(), |number| segment.geometry().parity_record(number));
+        self.add_records(segment, record(numbers.start)..record(numbers.end), &mut checks);
+        checks
+    }
+
+    pub(crate) fn parity_check(&self, segment: &Segment, number: u64) -> Option<Check> {
+        self.parity_checks(segment, number..number + 1)[0]
+    }
+
+    fn add_records(&self, segment: &Segment, records: Range<u64>, checks: &mut Vec<Option<Check>>) {
+        let geometry = segment.geometry();
+        let all = geometry.record_offset(records.start)..geometry.record_offset(records.end);
         for number in all.start / PAYLOAD..all.end.div_ceil(PAYLOAD) {
             let start = number * PAYLOAD;
             let part = within(&overlap(&all, &(start..start + PAYLOAD)), start);
             let count = checks.len() + part.len() / RECORD as usize;
-            self.with_page(number, |page| {
+            self.pages.with_page(&segment.header, number, |page| {
                 checks
                     .extend(bytemuck::cast_slice(&page[HEADER..][part]).iter().copied().map(Some));
             });
             checks.resize(count, None);
         }
-        checks
     }
 
-    pub(crate) fn check(&self, record: u64) -> Option<Check> {
-        self.checks(record..record + 1)[0]
-    }
-
-    /// A parity sector of the data, with flipped bits put right, or `None` if it is past that.
-    pub(crate) fn parity(&self, sector: u64) -> Option<Sector> {
-        let check = self.check(self.geometry.parity_record(sector))?;
-        let mut parity = self.read_slot(self.geometry.slot(Stream::Parity, sector));
-        self.checker.confirm(&mut parity, &check).map(|_| parity)
-    }
-
-    /// Whether `page` is exactly the index page `number`.
-    pub(crate) fn is_intact_page(&self, number: u64, page: &Sector) -> bool {
-        let mut mended = *page;
-        let slot = self.geometry.slot(Stream::Index, number);
-        self.header.accepts(&mut mended, slot, self.checker) && mended == *page
-    }
-
-    /// The index page `number` as it should be, or `None` if it is beyond rebuilding.
-    pub(crate) fn page(&self, number: u64) -> Option<Sector> {
-        self.stored_page(number).or_else(|| self.with_rebuilt(number, |page| *page))
-    }
-
-    fn with_page<T>(&self, number: u64, read: impl FnOnce(&Sector) -> T) -> Option<T> {
-        let (block, index) = (number / BLOCK, (number % BLOCK) as usize);
-        self.blocks.with(
-            block,
-            || self.read_block(block),
-            |(pages, sound)| match sound[index] {
-                true => Some(read(&pages[index])),
-                false => self.with_rebuilt(number, read),
-            },
-        )
-    }
-
-    fn read_block(&self, block: u64) -> (Vec<Sector>, Vec<bool>) {
-        let numbers = block * BLOCK..self.geometry.index.sectors.min((block + 1) * BLOCK);
-        let (mut pages, mut sound) = (vec![BLANK; numbers.clone().count()], Vec::new());
-        for (piece, first) in self.geometry.pieces(Stream::Index, numbers.clone()) {
-            let pages = &mut pages[within(&piece, numbers.start)];
-            self.medium.read(pages.as_flattened_mut(), first.offset());
-            let slots = pages.iter_mut().zip(first.0..);
-            sound.extend(
-                slots.map(|(page, slot)| self.header.accepts(page, Slot(slot), self.checker)),
-            );
-        }
-        (pages, sound)
-    }
-
-    /// What cannot be read comes back as zeros, which its check then judges.
-    fn read_slot(&self, slot: Slot) -> Sector {
-        let mut sector = BLANK;
-        self.medium.read(&mut sector, slot.offset());
-        sector
-    }
-
-    fn stored_page(&self, number: u64) -> Option<Sector> {
-        let slot = self.geometry.slot(Stream::Index, number);
-        let mut page = self.read_slot(slot);
-        self.header.accepts(&mut page, slot, self.checker).then_some(page)
-    }
-
-    fn with_rebuilt<T>(&self, number: u64, read: impl FnOnce(&Sector) -> T) -> Option<T> {
-        let layout = self.geometry.index;
-        let (stripe, _) = match number.checked_sub(layout.sectors) {
-            Some(parity) => layout.parity_place(parity),
-            None => layout.place(number),
-        };
-        let rebuild = || self.rebuild(stripe).unwrap_or_default();
-        let found = self.rebuilt.with(stripe, rebuild, |pages| pages.get(&number).cloned());
-        // A page that failed to read a moment ago may have read well for the rebuild.
-        found.map(|page| *page).or_else(|| self.stored_page(number)).map(|page| read(&page))
-    }
-
-    fn rebuild(&self, stripe: Stripe) -> Option<HashMap<u64, Box<Sector>>> {
-        let layout = self.geometry.index;
-        let numbers: Vec<_> = (0..).map_while(|row| layout.sector(stripe, row)).collect();
-        let stored: Vec<_> = numbers.iter().map(|&number| self.stored_page(number)).collect();
-        let lost: Vec<_> = (0..stored.len()).filter(|&row| stored[row].is_none()).collect();
-        let mut pages: Vec<_> = stored.into_iter().map(|page| page.unwrap_or(BLANK)).collect();
-        let parity_number = |row| layout.sectors + layout.parity_sector(stripe, row);
-        let parity: Vec<_> =
-            (0..layout.parity).map(|row| self.stored_page(parity_number(row))).collect();
-        self.code
-            .rebuild(&mut pages, &lost, &Vec::from_iter(parity.iter().map(Option::as_ref)))
-            .ok()?;
-        let mut fresh = vec![BLANK; layout.parity];
-        self.code.encode(&pages, &mut fresh).ok()?;
-        // Parity that the rebuild did not need must agree with it.
-        let agrees = |(stored, fresh): (&Option<Sector>, &Sector)| {
-            stored.as_ref().is_none_or(|stored| stored[HEADER..] == fresh[HEADER..])
-        };
-        parity.iter().zip(&fresh).all(agrees).then_some(())?;
-        let of_data = lost.iter().map(|&row| (numbers[row], pages[row]));
-        let lost_parity = (0..layout.parity).filter(|&row| parity[row].is_none());
-        let all = of_data.chain(lost_parity.map(|row| (parity_number(row), fresh[row])));
-        let seal = |(number, mut page): (u64, Sector)| {
-            self.header.seal(&mut page, self.geometry.slot(Stream::Index, number), self.checker);
-            (number, Box::new(page))
-        };
-        Some(all.map(seal).collect())
-    }
-
-    /// Whether a stripe of the index has enough whole pages, and their parity still does not hold.
-    pub(crate) fn index_is_inconsistent(&self, stripe: Stripe) -> bool {
-        let layout = self.geometry.index;
-        let of_parity =
-            (0..layout.parity).map(|row| layout.sectors + layout.parity_sector(stripe, row));
-        let pages = (0..).map_while(|row| layout.sector(stripe, row)).chain(of_parity);
-        self.rebuild(stripe).is_none()
-            && pages.filter(|&page| self.stored_page(page).is_none()).count() <= layout.parity
+    /// A parity sector from any copy, with flipped bits put right, or `None` if it is past that.
+    pub(crate) fn parity(&self, segment: &Segment, number: u64) -> Option<Sector> {
+        let check = self.parity_check(segment, number)?;
+        let confirmed =
+            |mut parity| self.pages.checker.confirm(&mut parity, &check).map(|_| parity);
+        self.pages.store.versions(segment.parity_slot(number)).find_map(confirmed)
     }
 }

@@ -35,6 +35,11 @@ impl Redundancy {
         f64::from(self.0) / 100.0
     }
 
+    /// This share of `amount`, rounded up.
+    pub(crate) fn of(self, amount: u64) -> u64 {
+        (amount * u64::from(self.0)).div_ceil(Self::WHOLE.into())
+    }
+
     /// The stronger parity of the file list and the checks.
     pub(super) fn of_index(self) -> Self {
         Self((8 * u32::from(self.0)).clamp(4_000, Self::WHOLE.into()) as u16)

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::layout::SLAB_ROWS;
 use super::{Layout, Stripe};
 use crate::codes::erasure::{CHUNK, ReedSolomon, Sector};
-use crate::codes::sector::{BLANK, Check, Checker};
+use crate::codes::sector::{BLANK, Check, Checker, is_hole};
 use crate::error::Result;
 use crate::storage::{Buffer, Run};
 
@@ -56,9 +56,9 @@ impl Parity {
 }
 
 /// Fills a run with one slab. Only the sectors of the stripes that were asked for matter.
-type Load<'a> = &'a (dyn Fn(Range<u64>, &mut Run) -> Result<()> + Sync);
+pub(crate) type Load<'a> = &'a (dyn Fn(Range<u64>, &mut Run) -> Result<()> + Sync);
 /// Takes a slab back when it has been used, with the checks of its sectors.
-type Done<'a> = &'a (dyn Fn(Range<u64>, &Run, &[Check]) -> Result<()> + Sync);
+pub(crate) type Done<'a> = &'a (dyn Fn(Range<u64>, &Run, &[Check]) -> Result<()> + Sync);
 
 pub(crate) struct Sweep<'a> {
     layout: Layout,
@@ -190,6 +190,9 @@ impl Window<'_> {
             }
             None => &BLANK,
         });
+        if rows.iter().all(|row| is_hole(row)) {
+            return self.checker.into_iter().for_each(|checker| checks.fill(checker.blank()));
+        }
         let check = |row: usize| {
             if let Some(checker) = self.checker {
                 checks[row] = checker.check(rows[row]);

@@ -1,35 +1,26 @@
-//! Writing a new sidecar: checks and parity in any order, then the list and the index's own parity.
+//! Writing a segment: checks and parity in any order, then the list and the index's own parity.
 
 use std::ops::Range;
-use std::path::Path;
 
 use super::geometry::{HEADER, PAYLOAD};
-use super::header::Header;
-use super::{
-    FileList, Geometry, Layout, Parity, Redundancy, SECTOR_BYTES, Stream, Sweep, overlap, within,
-};
+use super::{Geometry, Header, Parity, SECTOR_BYTES, Slot, Stream, Sweep, overlap, within};
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{Check, Checker};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::Result;
 use crate::storage::{Medium, Run};
 
 pub(crate) struct Writer<'a> {
     medium: &'a Medium,
+    /// Where in `medium` the slots go. The pages may name other slots, for a later move.
     pub(crate) geometry: Geometry,
 }
 
-fn encode(list: &FileList, path: &Path) -> Result<Vec<u8>> {
-    list.encode()
-        .ok_or_else(|| Error::at(ErrorKind::Refused, path, "the file list would pass 4 GiB"))
-}
-
 impl<'a> Writer<'a> {
-    /// `medium` is empty, and `list` lacks only its digests.
-    pub(crate) fn new(medium: &'a Medium, list: &FileList, redundancy: Redundancy) -> Result<Self> {
-        let list_bytes = encode(list, medium.path())?.len() as u64;
-        let geometry =
-            Geometry::new(Layout::new(list.sectors(), redundancy), redundancy, list_bytes);
-        medium.set_len(geometry.bytes())?;
+    pub(crate) fn new(medium: &'a Medium, geometry: Geometry) -> Result<Self> {
+        let end = Slot(geometry.span().end).offset();
+        if medium.stat()?.size < end {
+            medium.set_len(end)?;
+        }
         Ok(Self { medium, geometry })
     }
 
@@ -44,17 +35,23 @@ impl<'a> Writer<'a> {
     /// Completes the index, once every check is in.
     pub(crate) fn finish(
         &self,
-        list: &FileList,
+        header: &Header,
+        list: &[u8],
         checker: &Checker,
         code: &ReedSolomon,
     ) -> Result<()> {
         let (geometry, layout) = (self.geometry, self.geometry.index);
-        let list = encode(list, self.medium.path())?;
-        self.put_payload(0, &list)?;
-        let header = Header::new(geometry, checker.crc(&list));
+        // The slots may have been in use before, so the padding is written too.
+        let padding = vec![0; PAYLOAD as usize];
+        self.put_payload(0, list)?;
+        let (first, end) =
+            (geometry.record_offset(0), geometry.parity_record(geometry.data.parity_sectors()));
+        self.put_payload(list.len() as u64, &padding[..first as usize - list.len()])?;
+        let end = geometry.record_offset(end);
+        self.put_payload(end, &padding[..(layout.sectors * PAYLOAD - end) as usize])?;
         let seal_and_put = |first: u64, pages: &mut [Sector]| {
             for (page, number) in pages.iter_mut().zip(first..) {
-                header.seal(page, geometry.slot(Stream::Index, number), checker);
+                header.seal(page, header.geometry.slot(Stream::Index, number), checker);
             }
             self.put(Stream::Index, first, pages)
         };
@@ -89,7 +86,8 @@ impl<'a> Writer<'a> {
     /// Writes `bytes` across the payloads of the pages, and zeros to the headers among them.
     fn put_payload(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         let all = offset..offset + bytes.len() as u64;
-        let pages = all.start / PAYLOAD..all.end.div_ceil(PAYLOAD);
+        let pages =
+            if bytes.is_empty() { 0..0 } else { all.start / PAYLOAD..all.end.div_ceil(PAYLOAD) };
         for (piece, slot) in self.geometry.pieces(Stream::Index, pages) {
             let part = |page| {
                 &bytes[within(&overlap(&all, &(page * PAYLOAD..(page + 1) * PAYLOAD)), offset)]

@@ -5,9 +5,7 @@ use std::io;
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
 
-use same_file::Handle;
-
-use super::{Access, Call, Medium, Root, attempt};
+use super::{Access, Call, Medium, Root, Stat, attempt, os};
 use crate::codes::crc::Crc;
 use crate::error::{Doing, Error, ErrorKind, Result};
 
@@ -39,14 +37,25 @@ pub(crate) fn same_file(a: &Path, b: &Path) -> bool {
 }
 
 /// Holds `medium` against other writers until it is closed. `subject` is named if one has it.
+///
+/// NFS locks only what is open for writing. SMB then shuts out every other handle of the file.
 pub(crate) fn lock(medium: &Medium, subject: &Path) -> Result<()> {
-    let taken = matches!(medium.file.try_lock(), Err(TryLockError::WouldBlock));
-    // Between the open and the lock, the last holder may have renamed or removed the file.
-    let held = medium.file.try_clone().and_then(Handle::from_file);
-    if taken || held.ok() != Handle::from_path(medium.path()).ok() {
-        return Err(busy(subject));
+    let locked = attempt(Call::Lock, medium.path()).map_err(TryLockError::Error);
+    match locked.and_then(|()| os::try_lock(&medium.file)) {
+        Err(TryLockError::WouldBlock) => return Err(busy(subject)),
+        Err(TryLockError::Error(cause)) if cause.kind() != io::ErrorKind::Unsupported => {
+            let advice = "--sidecar can put the sidecar on a file system that has locks";
+            return Err(Error::io("lock", subject, cause).advise(advice));
+        }
+        _ => {}
     }
-    Ok(())
+    // Between the open and the lock, the last holder may have renamed or removed the file.
+    if has_its_name(medium) { Ok(()) } else { Err(busy(subject)) }
+}
+
+fn has_its_name(medium: &Medium) -> bool {
+    let named = Stat::of(medium.path());
+    medium.stat().is_ok_and(|held| named.is_ok_and(|named| named.inode == held.inode))
 }
 
 fn busy(subject: &Path) -> Error {
@@ -75,7 +84,7 @@ pub(crate) fn remove(path: &Path) -> Result<()> {
 pub(crate) fn remove_stale_draft(target: &Path) -> Result<()> {
     let path = beside(target, DRAFT);
     let stale = path.symlink_metadata().is_ok_and(|metadata| metadata.is_file());
-    let held = match stale.then(|| fs::File::open(&path)) {
+    let held = match stale.then(|| fs::File::options().read(true).write(true).open(&path)) {
         Some(Err(error)) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
         Some(file) => Some(Medium::new(file.doing("open", &path)?, path.clone(), Access::Read)),
         None if path.is_symlink() => None,
@@ -97,14 +106,16 @@ impl Draft {
         let path = beside(target, DRAFT);
         let name = Path::new(path.file_name().unwrap_or_default());
         let medium = Root::folder(folder_of(target))?.create(name).map_err(|error| match error
-            .io_error()
-            .map(io::Error::kind)
+            .io_kind()
         {
             Some(io::ErrorKind::AlreadyExists) if path.is_file() => busy(target),
             _ => error,
         })?;
-        lock(&medium, target)?;
-        Ok(Self { medium, target: target.into() })
+        match lock(&medium, target) {
+            Err(error) if error.kind() == ErrorKind::Busy => Err(error),
+            // The file is ours, and goes with the draft if it cannot be locked.
+            locked => locked.and(Ok(Self { medium, target: target.into() })),
+        }
     }
 
     /// Syncs the file, renames it, and syncs the folder.
@@ -125,7 +136,7 @@ impl Deref for Draft {
 impl Drop for Draft {
     fn drop(&mut self) {
         // After a rename the name is free, and may already be another writer's.
-        if lock(&self.medium, &self.target).is_ok() {
+        if has_its_name(&self.medium) {
             let _ = remove(self.medium.path());
         }
     }

@@ -18,6 +18,13 @@ pub(crate) enum Fault {
     Change(usize),
     /// That call fails and so does every later one, as if the process had been killed.
     Crash(usize),
+    /// So many calls of this kind fail in this way, on the paths that end like this.
+    Refuse {
+        call: Call,
+        on: &'static str,
+        with: io::ErrorKind,
+        times: usize,
+    },
 }
 
 struct State {
@@ -51,6 +58,21 @@ pub(super) fn attempt(call: Call, path: &Path) -> io::Result<()> {
     let mut states = states.iter().map(|state| state.lock().unwrap());
     let Some(mut state) = states.find(|state| path.starts_with(&state.folder)) else {
         return Ok(());
+    };
+    if let Fault::Refuse { call: refused, on, with, times: times @ 1.. } = &mut state.fault
+        && *refused == call
+        && path.to_string_lossy().ends_with(*on)
+    {
+        *times -= 1;
+        let error = Err((*with).into());
+        state.struck = true;
+        return error;
+    }
+    // Setting a time counts among the writes, and the rest change nothing.
+    let call = match call {
+        Call::Lock | Call::Open | Call::Examine => return Ok(()),
+        Call::SetTime => Call::Write,
+        call => call,
     };
     let reading = matches!(call, Call::Read(_));
     let count = state.counts[usize::from(reading)];

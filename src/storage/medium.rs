@@ -1,12 +1,10 @@
 //! One open file or device.
 
 use std::fs::File;
-use std::io::{self, Seek, SeekFrom};
+use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
-
-use cap_std::fs::Metadata;
 
 use super::os::{self, Mapping};
 use super::{Call, Kind, Stat, Time, attempt};
@@ -35,12 +33,17 @@ pub(crate) struct Medium {
     path: PathBuf,
     access: Access,
     direct: OnceLock<Option<File>>,
+    has_holes: OnceLock<bool>,
 }
 
 impl Medium {
     /// `path` is for messages.
     pub(crate) fn new(file: File, path: PathBuf, access: Access) -> Self {
-        Self { file, path, access, direct: OnceLock::new() }
+        if access == Access::Direct {
+            // Some file systems serve a direct read from the cache, as btrfs does for compressed data.
+            os::forget_cached(&file);
+        }
+        Self { file, path, access, direct: OnceLock::new(), has_holes: OnceLock::new() }
     }
 
     /// A file with no name, in `folder` or else where the system keeps such files.
@@ -55,11 +58,42 @@ impl Medium {
     }
 
     pub(crate) fn stat(&self) -> Result<Stat> {
-        let mut stat = Stat::new(&Metadata::from_file(&self.file).doing("examine", &self.path)?);
+        let mut stat = os::stat_file(&self.file).doing("examine", &self.path)?;
         if stat.kind == Some(Kind::Device) {
-            stat.size = (&self.file).seek(SeekFrom::End(0)).doing("measure", &self.path)?;
+            stat.size = os::device_size(&self.file).doing("measure", &self.path)?;
         }
         Ok(stat)
+    }
+
+    /// The runs of `range` that are no holes, each widened to whole sectors within it.
+    pub(crate) fn data_in(&self, range: Range<u64>) -> Vec<Range<u64>> {
+        let has_holes = || os::stat_file(&self.file).is_ok_and(|stat| stat.has_holes);
+        if !*self.has_holes.get_or_init(has_holes) {
+            return vec![range];
+        }
+        self.extents(range.clone()).unwrap_or_else(|_| vec![range])
+    }
+
+    /// The same, and an error where the file system cannot tell.
+    pub(crate) fn extents(&self, range: Range<u64>) -> Result<Vec<Range<u64>>> {
+        const STEP: u64 = SECTOR as u64;
+        let (mut runs, mut at) = (Vec::<Range<u64>>::new(), range.start);
+        while at < range.end {
+            let next = os::next_data(&self.file, at).doing("find the holes of", &self.path)?;
+            let Some(data) = next.filter(|data| data.start < range.end) else { break };
+            let start = at.max(data.start / STEP * STEP);
+            at = range.end.min(data.end.max(start + 1).next_multiple_of(STEP));
+            match runs.last_mut() {
+                Some(last) if last.end == start => last.end = at,
+                _ => runs.push(start..at),
+            }
+        }
+        Ok(runs)
+    }
+
+    /// Says that the reads will lie far apart.
+    pub(crate) fn stop_reading_ahead(&self) {
+        os::stop_reading_ahead(&self.file);
     }
 
     pub(super) fn map(&self, offset: u64, length: usize, alone: bool) -> Option<Mapping> {
@@ -78,7 +112,10 @@ impl Medium {
         copy: &mut Vec<u8>,
         mut work: impl FnMut(&[u8]) -> T,
     ) -> Result<T> {
-        if let Some(mapping) = self.map(offset, length, false)
+        // On tmpfs, mapping a hole fills it.
+        let range = offset..offset + length as u64;
+        if self.data_in(range.clone()) == [range]
+            && let Some(mapping) = self.map(offset, length, false)
             && let result = work(mapping.bytes())
             && !mapping.failed()
         {
@@ -138,16 +175,15 @@ impl Medium {
     }
 
     fn read_once(&self, buffer: &mut [u8], offset: u64, direct: bool) -> io::Result<usize> {
-        let range = offset..offset + buffer.len() as u64;
-        attempt(Call::Read(range.clone()), &self.path)?;
-        if direct || self.access == Access::Direct {
-            let file = self.direct.get_or_init(|| os::reopen_direct(&self.file));
-            match file.as_ref().map(|file| read_aligned(file, buffer, offset)) {
-                Some(Ok(count)) => return Ok(count),
-                Some(Err(error)) if error.kind() != io::ErrorKind::InvalidInput => {
-                    return Err(error);
-                }
-                _ => os::forget_cached(&self.file, range),
+        use io::ErrorKind::{InvalidInput, PermissionDenied};
+        attempt(Call::Read(offset..offset + buffer.len() as u64), &self.path)?;
+        if (direct || self.access == Access::Direct)
+            && let Some(file) = self.direct.get_or_init(|| os::reopen_direct(&self.file))
+        {
+            match read_aligned(file, buffer, offset) {
+                // There are no direct reads here, or a mandatory lock shuts the second handle out.
+                Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied) => {}
+                result => return result,
             }
         }
         os::read_at(&self.file, buffer, offset)
@@ -168,22 +204,48 @@ impl Medium {
         self.change(Call::Write, "set the length of", |file| file.set_len(length))
     }
 
-    pub(crate) fn sync(&self) -> Result<()> {
-        self.change(Call::Sync, "sync", File::sync_all)
+    /// Makes `range` zeros, as a hole where the file system has them.
+    pub(crate) fn write_hole(&self, range: Range<u64>) -> Result<()> {
+        let punch = |file: &File| os::punch_hole(file, range.clone());
+        if range.is_empty() || self.change(Call::Write, "write", punch).is_ok() {
+            return Ok(());
+        }
+        let zeros = vec![0; 1 << 20];
+        range.clone().step_by(zeros.len()).try_for_each(|at| {
+            self.write(&zeros[..(range.end - at).min(zeros.len() as u64) as usize], at)
+        })
     }
 
-    /// Sets the mode and the modification time, as far as this user and this file system may.
-    pub(crate) fn set_mode_and_time(&self, mode: u16, modified: Option<Time>) -> Result<()> {
-        let allowed = |result: io::Result<()>| match result.as_ref().map_err(io::Error::kind) {
-            Err(io::ErrorKind::PermissionDenied | io::ErrorKind::Unsupported) => Ok(()),
-            _ => result,
-        };
-        self.change(Call::Write, "set the mode and time of", |file| {
-            if let Some(time) = modified.and_then(Time::to_system) {
-                allowed(file.set_modified(time))?;
-            }
-            allowed(os::set_mode(file, mode))
-        })
+    /// Lets what is not written of a new file take no room.
+    pub(crate) fn allow_holes(&self) {
+        os::allow_holes(&self.file);
+    }
+
+    pub(crate) fn sync(&self) -> Result<()> {
+        // After a failure the cache counts as clean, and holds bytes that the medium lacks.
+        self.change(Call::Sync, "sync", os::sync).inspect_err(|_| os::forget_cached(&self.file))
+    }
+
+    /// Sets the mode, as far as this user and this file system may.
+    pub(crate) fn set_mode(&self, mode: u16) -> Result<()> {
+        if_allowed(self.change(Call::Write, "set the mode of", |file| os::set_mode(file, mode)))
+    }
+
+    /// Sets the modification time, and says whether the file has it now.
+    pub(crate) fn set_time(&self, modified: Time) -> Result<bool> {
+        let set = |file: &File| modified.to_system().map_or(Ok(()), |time| file.set_modified(time));
+        if_allowed(self.change(Call::SetTime, "set the time of", set))?;
+        Ok(self.stat()?.modified.is_copy_of(modified))
+    }
+
+    /// The capabilities of a program, which any write takes from it.
+    pub(crate) fn capabilities(&self) -> Vec<u8> {
+        os::capabilities(&self.file)
+    }
+
+    /// Says whether that was allowed.
+    pub(crate) fn set_capabilities(&self, value: &[u8]) -> bool {
+        value.is_empty() || os::set_capabilities(&self.file, value).is_ok()
     }
 
     /// Gives the file to a user or a group, and says whether that was allowed.
@@ -199,6 +261,14 @@ impl Medium {
     ) -> Result<()> {
         attempt(call, &self.path).and_then(|()| run(&self.file)).doing(action, &self.path)
     }
+}
+
+fn if_allowed(result: Result<()>) -> Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    result.or_else(|error| match error.io_kind() {
+        Some(InvalidInput | PermissionDenied | Unsupported) => Ok(()),
+        _ => Err(error),
+    })
 }
 
 /// A direct read needs its memory, its offset and its length aligned.

@@ -1,6 +1,7 @@
 //! Files, folders and devices: reading around bad sectors, and writing so that a crash loses nothing.
 #![allow(unsafe_code)]
 
+mod batch;
 mod draft;
 #[cfg(test)]
 pub(crate) mod faults;
@@ -10,14 +11,26 @@ mod root;
 mod run;
 mod stat;
 
+pub(crate) use batch::Batch;
 pub(crate) use draft::{DRAFT, same_file};
 pub(crate) use draft::{Draft, beside, folder_of, lock, remove, remove_stale_draft, rename};
 pub(crate) use medium::{Access, Medium};
-pub(crate) use os::{name_bytes, name_from_bytes};
-pub(crate) use root::Root;
+#[cfg(feature = "cli")]
+pub use os::is_signal_ignored;
+pub(crate) use os::{
+    CAN_BYPASS_CACHE, can_hold, name_bytes, name_from_bytes, path_bytes, path_from_bytes,
+};
+pub(crate) use root::{Listed, Root, join};
 pub(crate) use run::{Buffer, Run};
 pub use stat::Kind;
 pub(crate) use stat::{Stat, Time};
+
+impl Stat {
+    /// Follows symlinks. A device has the size zero here.
+    pub(crate) fn of(path: &std::path::Path) -> std::io::Result<Self> {
+        os::stat_path(path)
+    }
+}
 
 /// The calls that tests make fail, one at a time.
 #[derive(Clone, Debug, PartialEq)]
@@ -27,6 +40,10 @@ pub(crate) enum Call {
     Sync,
     Rename,
     Remove,
+    SetTime,
+    Lock,
+    Open,
+    Examine,
 }
 
 #[cfg(test)]

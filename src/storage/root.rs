@@ -3,13 +3,24 @@
 use std::ffi::OsString;
 use std::io;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use cap_fs_ext::{DirExt, FollowSymlinks, OpenOptionsFollowExt, OpenOptionsSyncExt};
 use cap_std::ambient_authority;
-use cap_std::fs::{Dir, OpenOptions};
+use cap_std::fs::{Dir, DirEntry, OpenOptions};
 
 use super::{Access, Call, Kind, Medium, Stat, Time, attempt, folder_of, os};
 use crate::error::{Doing, Error, ErrorKind, Result};
+
+/// Linux takes a lease away after 45 seconds.
+const LONGEST_LEASE: Duration = Duration::from_secs(60);
+
+/// A name in a folder. If it cannot be examined, `stat` has only the kind that the folder gives.
+pub(crate) struct Listed {
+    pub(crate) name: OsString,
+    pub(crate) stat: Stat,
+    pub(crate) error: Option<Error>,
+}
 
 /// Paths are relative to the root, and the empty path is the root itself.
 pub(crate) struct Root {
@@ -64,10 +75,15 @@ impl Root {
 
     /// Gives `None` if there is no such entry.
     pub(crate) fn stat(&self, path: &Path) -> Result<Option<Stat>> {
-        let stat = self.call("examine", path, |at| match self.base.symlink_metadata(at) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-            metadata => Ok(Some(Stat::new(&metadata?))),
-        })?;
+        let examine = |at: &Path| match (at.file_name().map(Path::new), folder_of(at)) {
+            (Some(name), folder) if folder == "." => os::stat_at(&self.base, name),
+            (Some(name), folder) => os::stat_at(&self.base.open_dir(folder)?, name),
+            (None, _) => os::stat_at(&self.base, Path::new(".")),
+        };
+        let stat = match self.call("examine", path, examine) {
+            Err(error) if error.io_kind() == Some(io::ErrorKind::NotFound) => None,
+            stat => Some(stat?),
+        };
         match stat.and_then(|stat| stat.kind) {
             Some(Kind::Device) => self.open(path, Access::Read)?.stat().map(Some),
             _ => Ok(stat),
@@ -75,19 +91,34 @@ impl Root {
     }
 
     /// The entries of a folder, sorted by name. One that vanishes meanwhile is left out.
-    pub(crate) fn entries(&self, path: &Path) -> Result<Vec<(OsString, Stat)>> {
+    pub(crate) fn entries(&self, path: &Path) -> Result<Vec<Listed>> {
         self.call("list", path, |at| {
-            let mut entries = Vec::new();
-            for entry in self.base.open_dir_nofollow(at)?.entries()? {
-                let entry = entry?;
-                match entry.metadata() {
-                    Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-                    metadata => entries.push((entry.file_name(), Stat::new(&metadata?))),
-                }
+            let (folder, mut entries) = (self.base.open_dir_nofollow(at)?, Vec::new());
+            for entry in folder.entries()? {
+                entries.extend(self.examine(&folder, path, &entry?));
             }
-            entries.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+            entries.sort_unstable_by(|a, b| a.name.cmp(&b.name));
             Ok(entries)
         })
+    }
+
+    fn examine(&self, folder: &Dir, path: &Path, entry: &DirEntry) -> Option<Listed> {
+        let name = entry.file_name();
+        let shown = || self.shown(&path.join(&name));
+        let allowed = if cfg!(test) { attempt(Call::Examine, &shown()) } else { Ok(()) };
+        match allowed.and_then(|()| os::stat_at(folder, Path::new(&name))) {
+            Ok(stat) => Some(Listed { name, stat, error: None }),
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => None,
+            Err(cause) => {
+                let kind = match entry.file_type() {
+                    Ok(kind) if kind.is_dir() => Kind::Folder,
+                    Ok(kind) if kind.is_symlink() => Kind::Symlink,
+                    _ => Kind::File,
+                };
+                let error = Some(Error::io("examine", &shown(), cause));
+                Some(Listed { name, stat: Stat { kind: Some(kind), ..Stat::default() }, error })
+            }
+        }
     }
 
     pub(crate) fn read_link(&self, path: &Path) -> Result<PathBuf> {
@@ -102,7 +133,24 @@ impl Root {
     ) -> Result<std::fs::File> {
         // Without `nonblock`, a pipe that took a file's place would hang the open.
         options.read(true).follow(FollowSymlinks::No).nonblock(true);
-        self.call(action, path, |at| Ok(self.base.open_with(at, options)?.into_std()))
+        let open = |at: &Path| {
+            let allowed = if cfg!(test) { attempt(Call::Open, &self.shown(path)) } else { Ok(()) };
+            Ok(allowed.and_then(|()| self.base.open_with(at, options))?.into_std())
+        };
+        let mut waiting_since = None;
+        loop {
+            // A file server holds a lease on the file, and the open has asked it to let go.
+            match self.call(action, path, open) {
+                Err(error)
+                    if error.io_kind() == Some(io::ErrorKind::WouldBlock)
+                        && waiting_since.get_or_insert_with(Instant::now).elapsed()
+                            < LONGEST_LEASE =>
+                {
+                    std::thread::sleep(Duration::from_millis(10))
+                }
+                result => return result,
+            }
+        }
     }
 
     pub(crate) fn open(&self, path: &Path, access: Access) -> Result<Medium> {
@@ -111,7 +159,7 @@ impl Root {
     }
 
     /// Opens a file for writing, even a read-only one if this user owns it.
-    pub(crate) fn open_to_write(&self, path: &Path) -> Result<Medium> {
+    pub(crate) fn open_to_write(&self, path: &Path, access: Access) -> Result<Medium> {
         let open = || self.open_with("write to", path, OpenOptions::new().write(true));
         let file = open().or_else(|error| {
             let reader = self.open(path, Access::Read)?;
@@ -120,9 +168,9 @@ impl Root {
                 return Err(error);
             }
             let file = open();
-            reader.set_mode_and_time(mode, None).and(file)
+            reader.set_mode(mode).and(file)
         })?;
-        Ok(Medium::new(file, self.shown(path), Access::Read))
+        Ok(Medium::new(file, self.shown(path), access))
     }
 
     /// Opens the root, a device, for writing. Nothing can mount it while it stays open.
@@ -131,9 +179,7 @@ impl Root {
         os::exclusive(options.write(true));
         match self.open_with("write to", Path::new(""), &mut options) {
             Ok(file) => Ok(Medium::new(file, self.shown.clone(), Access::Read)),
-            Err(error)
-                if error.io_error().map(io::Error::kind) == Some(io::ErrorKind::ResourceBusy) =>
-            {
+            Err(error) if error.io_kind() == Some(io::ErrorKind::ResourceBusy) => {
                 let problem = "the device is mounted or in use; unmount it first";
                 Err(Error::at(ErrorKind::Refused, &self.shown, problem))
             }
@@ -166,17 +212,16 @@ impl Root {
         self.change(Call::Write, "set the time of", path, set)
     }
 
-    /// Gives `None` on a system where a folder cannot be opened.
-    pub(crate) fn open_folder(&self, path: &Path) -> Result<Option<Medium>> {
+    pub(crate) fn open_folder(&self, path: &Path) -> Result<Medium> {
         let folder = self.call("open", path, |at| os::open_folder(&self.base, at))?;
-        Ok(folder.map(|file| Medium::new(file, self.shown(path), Access::Read)))
+        Ok(Medium::new(folder, self.shown(path), Access::Read))
     }
 
     /// Makes the names in a folder last. Some file systems, and unlistable folders, offer no way.
     pub(crate) fn sync_folder(&self, path: &Path) -> Result<()> {
         use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
-        let synced = self.open_folder(path).and_then(|folder| folder.map_or(Ok(()), |f| f.sync()));
-        synced.or_else(|error| match error.io_error().map(io::Error::kind) {
+        let synced = self.open_folder(path).and_then(|folder| folder.sync());
+        synced.or_else(|error| match error.io_kind() {
             Some(InvalidInput | PermissionDenied | Unsupported) => Ok(()),
             _ => Err(error),
         })
@@ -198,12 +243,17 @@ impl Root {
     pub(crate) fn rename_new(&self, from: &Path, to: &Path) -> Result<()> {
         self.change(Call::Rename, "create", to, |_| {
             os::rename_new(&self.base, from, to).unwrap_or_else(|| {
-                if self.base.symlink_metadata(to).is_ok() {
+                if os::stat_at(&self.base, to).is_ok() {
                     return Err(io::ErrorKind::AlreadyExists.into());
                 }
                 self.base.rename(from, &self.base, to)
             })
         })
+    }
+
+    /// Renames one entry of this folder over another.
+    pub(crate) fn rename_over(&self, from: &Path, to: &Path) -> Result<()> {
+        self.change(Call::Rename, "replace", to, |_| self.base.rename(from, &self.base, to))
     }
 
     /// Removes a file, a symlink or an empty folder, if it is there.
@@ -217,7 +267,7 @@ impl Root {
 }
 
 /// As `Path::join`, without the slash that an empty `path` would add, or a leading "./".
-fn join(base: &Path, path: &Path) -> PathBuf {
+pub(crate) fn join(base: &Path, path: &Path) -> PathBuf {
     match (base == Path::new("."), path.as_os_str().is_empty()) {
         (_, true) => base.into(),
         (true, _) => path.into(),

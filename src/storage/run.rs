@@ -1,13 +1,14 @@
 //! Consecutive sectors in memory, mapped where that pays and copied elsewhere.
 
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 use std::path::Path;
 
 use memmap2::MmapMut;
 
-use super::medium::{Gaps, Medium};
+use super::medium::Medium;
 use super::os::{self, Mapping};
 use crate::codes::erasure::{SECTOR, Sector};
+use crate::codes::sector::BLANK;
 use crate::error::{Doing, Result};
 
 /// Below this, a copy costs less than setting a mapping up.
@@ -41,12 +42,20 @@ impl DerefMut for Buffer {
     }
 }
 
+/// Where the bytes of a sector are.
+#[derive(Clone, Copy, PartialEq)]
+enum Home {
+    Buffer,
+    Mapping(u16),
+    /// In a hole, so nowhere.
+    Blank,
+}
+
 pub(crate) struct Run {
     buffer: Buffer,
     /// Each with the index of its first sector.
     mappings: Vec<(usize, Mapping)>,
-    /// For each sector, the mapping that holds it, or `None` for the buffer.
-    homes: Vec<Option<u16>>,
+    homes: Vec<Home>,
     may_map: bool,
     /// Whether each load lies far from the last, so that reading ahead would be waste.
     pub(crate) strided: bool,
@@ -57,7 +66,7 @@ impl Run {
         Ok(Self {
             buffer: Buffer::new(capacity)?,
             mappings: vec![],
-            homes: vec![None; capacity],
+            homes: vec![Home::Buffer; capacity],
             may_map: true,
             strided: false,
         })
@@ -66,11 +75,45 @@ impl Run {
     /// Gives up the mappings. What the sectors hold is then arbitrary.
     pub(crate) fn clear(&mut self) {
         self.mappings.clear();
-        self.homes.fill(None);
+        self.homes.fill(Home::Buffer);
     }
 
-    /// Brings `length` bytes of `medium` from `offset` on to byte `at` of the run.
-    pub(crate) fn load(&mut self, at: usize, medium: &Medium, offset: u64, length: usize) -> Gaps {
+    /// Brings `length` bytes of `medium` from `offset` on to byte `at` of the run, which starts a
+    /// sector. Holes are not read. Gives the bytes that could not be.
+    pub(crate) fn load(
+        &mut self,
+        at: usize,
+        medium: &Medium,
+        offset: u64,
+        length: usize,
+    ) -> Vec<Range<u64>> {
+        let (mut done, mut unreadable) = (0, Vec::new());
+        for data in medium.data_in(offset..offset + length as u64) {
+            let (start, end) = ((data.start - offset) as usize, (data.end - offset) as usize);
+            self.blank(at + done..at + start);
+            unreadable.extend(self.load_data(at + start, medium, data.start, end - start));
+            done = end;
+        }
+        self.blank(at + done..at + length);
+        unreadable
+    }
+
+    /// Makes these bytes zeros.
+    pub(crate) fn blank(&mut self, bytes: Range<usize>) {
+        let start = bytes.start.next_multiple_of(SECTOR).min(bytes.end);
+        let end = (bytes.end / SECTOR * SECTOR).max(start);
+        self.copies()[bytes.start..start].fill(0);
+        self.homes[start / SECTOR..end / SECTOR].fill(Home::Blank);
+        self.copies()[end..bytes.end].fill(0);
+    }
+
+    fn load_data(
+        &mut self,
+        at: usize,
+        medium: &Medium,
+        offset: u64,
+        length: usize,
+    ) -> Vec<Range<u64>> {
         let mut mapped = 0;
         let whole = length / SECTOR * SECTOR;
         if self.may_map
@@ -78,11 +121,12 @@ impl Run {
             && at.is_multiple_of(SECTOR)
             && let Some(mapping) = medium.map(offset, whole, self.strided)
         {
-            self.homes[at / SECTOR..][..whole / SECTOR].fill(Some(self.mappings.len() as u16));
+            self.homes[at / SECTOR..][..whole / SECTOR]
+                .fill(Home::Mapping(self.mappings.len() as u16));
             self.mappings.push((at / SECTOR, mapping));
             mapped = whole;
         }
-        medium.read(&mut self.copies()[at + mapped..at + length], offset + mapped as u64)
+        medium.read(&mut self.copies()[at + mapped..at + length], offset + mapped as u64).unreadable
     }
 
     /// The memory behind the sectors that are not mapped.
@@ -93,17 +137,18 @@ impl Run {
     #[inline]
     pub(crate) fn sector(&self, index: usize) -> &Sector {
         match self.homes[index] {
-            Some(home) => {
+            Home::Mapping(home) => {
                 let (first, mapping) = &self.mappings[usize::from(home)];
                 &mapping.bytes().as_chunks().0[index - first]
             }
-            None => &self.buffer[index],
+            Home::Buffer => &self.buffer[index],
+            Home::Blank => &BLANK,
         }
     }
 
     pub(crate) fn replace(&mut self, index: usize, sector: &Sector) {
         self.buffer[index] = *sector;
-        self.homes[index] = None;
+        self.homes[index] = Home::Buffer;
     }
 
     pub(crate) fn stop_mapping(&mut self) {

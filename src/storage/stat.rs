@@ -2,10 +2,6 @@
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use cap_std::fs::Metadata;
-
-use super::os;
-
 /// What an entry is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -26,14 +22,22 @@ impl Kind {
     }
 }
 
+const SECOND: i128 = 1_000_000_000;
+/// The steps, in nanoseconds, of the clocks of NTFS, cloud stores, exFAT, tar, FAT and zip.
+const TICKS: [i128; 7] = [1, 100, 1000, 1_000_000, 10_000_000, SECOND, 2 * SECOND];
+/// No system's clock for files is coarser than this, if the file system keeps all of it.
+const SYSTEM_TICK: i128 = 16_000_000;
+
 /// A time since 1970.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Time {
     pub(crate) seconds: i64,
     pub(crate) nanos: u32,
 }
 
 impl Time {
+    pub(crate) const EARLIEST: Self = Self { seconds: i64::MIN, nanos: 0 };
+
     pub(crate) fn to_system(self) -> Option<SystemTime> {
         let whole = Duration::from_secs(self.seconds.unsigned_abs());
         let time = match self.seconds {
@@ -43,23 +47,56 @@ impl Time {
         time?.checked_add(Duration::from_nanos(self.nanos.into()))
     }
 
-    fn from_system(time: SystemTime) -> Self {
+    pub(crate) fn from_system(time: SystemTime) -> Self {
         let nanos = match time.duration_since(UNIX_EPOCH) {
             Ok(after) => after.as_nanos() as i128,
             Err(before) => -(before.duration().as_nanos() as i128),
         };
-        const SECOND: i128 = 1_000_000_000;
-        Self { seconds: nanos.div_euclid(SECOND) as i64, nanos: nanos.rem_euclid(SECOND) as u32 }
+        Self::from_nanos(nanos)
     }
 
-    /// Whether `self` is `recorded`, or what a file system with a coarser clock keeps of it.
+    fn from_nanos(nanos: i128) -> Self {
+        let seconds = nanos.div_euclid(SECOND).clamp(i64::MIN.into(), i64::MAX.into()) as i64;
+        Self { seconds, nanos: nanos.rem_euclid(SECOND) as u32 }
+    }
+
+    fn in_nanos(self) -> i128 {
+        i128::from(self.seconds) * SECOND + i128::from(self.nanos)
+    }
+
+    /// The first and the last time that this may be, rounded down or up to a coarser clock.
+    pub(crate) fn originals(self) -> [Self; 2] {
+        let now = self.in_nanos();
+        let tick = TICKS.into_iter().rfind(|tick| now % tick == 0).unwrap_or(1);
+        [Self::from_nanos(now - tick + 1).min(self), Self::from_nanos(now + tick - 1).max(self)]
+    }
+
+    /// Whether `self` is `recorded`, or what a coarser clock keeps of it.
     pub(crate) fn is_copy_of(self, recorded: Self) -> bool {
-        let kept = |unit: &u32| self.nanos == recorded.nanos / unit * unit;
-        self.seconds == recorded.seconds && [1, 100, 1000, 1_000_000_000].iter().any(kept)
+        self == recorded
+            || matches!(self.originals(), [first, last] if (first..=last).contains(&recorded))
+    }
+
+    /// Whether it comes from a clock that counts finer than milliseconds.
+    pub(crate) fn is_fine(self) -> bool {
+        !self.nanos.is_multiple_of(1_000_000)
+    }
+
+    /// How long after `now` a write could still leave a time that passes for this one.
+    pub(crate) fn ambiguous_for(self, now: Self) -> Duration {
+        let (then, [.., coarse, _, coarsest]) = (self.in_nanos(), TICKS);
+        let end = if then % coarse == 0 {
+            (then + coarsest - 1).div_euclid(coarsest) * coarsest + coarsest
+        } else {
+            then
+        };
+        // A time far ahead of the clock was set by hand.
+        let left = Some(end + SYSTEM_TICK - now.in_nanos()).filter(|&left| left < 3 * coarsest);
+        Duration::from_nanos(left.unwrap_or(0).max(0) as u64)
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Stat {
     /// `None` for a pipe, a socket or a character device.
     pub(crate) kind: Option<Kind>,
@@ -71,28 +108,52 @@ pub(crate) struct Stat {
     pub(crate) owner: (u32, u32),
     /// Differs after any write or replacement, even one that puts the time back.
     pub(crate) stamp: u64,
+    /// Tells hard links apart at one moment. FAT and FUSE give out new numbers as they please.
+    pub(crate) inode: (u64, u64),
+    pub(crate) links: u32,
+    /// Whether it takes less room than its size.
+    pub(crate) has_holes: bool,
 }
 
 impl Stat {
-    pub(super) fn new(metadata: &Metadata) -> Self {
-        let kind = match metadata.file_type() {
-            kind if kind.is_file() => Some(Kind::File),
-            kind if kind.is_dir() => Some(Kind::Folder),
-            kind if kind.is_symlink() => Some(Kind::Symlink),
-            kind => os::is_block_device(kind).then_some(Kind::Device),
-        };
-        let (mode, owner, stamp) = os::details(metadata);
-        let modified = metadata.modified().map(|time| Time::from_system(time.into_std()));
-        let (modified, stamp) = match kind {
-            Some(Kind::Device) => Default::default(),
-            _ => (modified.unwrap_or_default(), stamp),
-        };
-        let size = if kind == Some(Kind::File) { metadata.len() } else { 0 };
-        Self { kind, size, modified, mode, owner, stamp }
+    /// Whether nothing has written the file between two looks.
+    pub(crate) fn is_unchanged(&self, earlier: &Self) -> bool {
+        self.looks_like(earlier) && self.stamp == earlier.stamp
     }
 
-    /// Follows symlinks. A device has the size zero here.
-    pub(crate) fn of(path: &std::path::Path) -> std::io::Result<Self> {
-        Ok(Self::new(&Metadata::from_just_metadata(path.metadata()?)))
+    /// The same, but blind to a time that was put back, and so to a new mode or link too.
+    pub(crate) fn looks_like(&self, earlier: &Self) -> bool {
+        (self.kind, self.size, self.modified) == (earlier.kind, earlier.size, earlier.modified)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn at(seconds: i64, nanos: u32) -> Time {
+        Time { seconds, nanos }
+    }
+
+    #[test]
+    fn a_rounded_time_is_the_same_time() {
+        let recorded = at(101, 678_956_789);
+        for nanos in [678_956_700, 678_000_000, 679_000_000, 670_000_000, 680_000_000, 0] {
+            assert!(at(101, nanos).is_copy_of(recorded), "{nanos}");
+        }
+        assert!(at(100, 0).is_copy_of(recorded) && at(102, 0).is_copy_of(recorded));
+        for other in [at(101, 678_956_790), at(101, 660_000_000), at(103, 0), at(i64::MIN, 0)] {
+            assert!(!other.is_copy_of(recorded), "{other:?}");
+        }
+    }
+
+    #[test]
+    fn after_the_wait_no_coarse_clock_gives_the_same_time() {
+        for (seconds, tick) in [(100, 1), (101, 1), (100, 2)] {
+            let wait = at(seconds, 0).ambiguous_for(at(seconds, 0)).as_secs() as i64;
+            assert!(!at((seconds + wait) / tick * tick, 0).is_copy_of(at(seconds, 0)));
+        }
+        assert_eq!(at(100, 7).ambiguous_for(at(101, 0)), Duration::ZERO);
+        assert_eq!(at(5000, 0).ambiguous_for(at(101, 0)), Duration::ZERO);
     }
 }

@@ -165,7 +165,7 @@ fn convert<T>(
                         .into_iter()
                         .flatten()
                         .find_map(|path| Stat::of(path).ok());
-                    draft.set_mode_and_time(model.map_or(0o600, |stat| stat.mode & 0o666), None)?;
+                    draft.set_mode(model.map_or(0o600, |stat| stat.mode & 0o666))?;
                     let read = run(&mut |bytes, at| draft.write_through(bytes, at))?;
                     draft.publish().map(|()| read)
                 }

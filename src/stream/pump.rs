@@ -87,7 +87,7 @@ impl<'a> Input<'a> {
             .into_iter()
             .collect::<Result<()>>()?;
         match self {
-            Self::Seekable(medium, stat) if medium.stat()? != *stat => Err(Error::at(
+            Self::Seekable(medium, stat) if !medium.stat()?.is_unchanged(stat) => Err(Error::at(
                 ErrorKind::Changed,
                 medium.path(),
                 "it changed while it was being read",

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use bitmend::{Options, Part, Redundancy};
 use clap::{Args, Subcommand};
 
+use super::wildcards;
 use crate::cli::exit::{Failure, Outcome};
 use crate::cli::map;
 
@@ -12,7 +13,7 @@ use crate::cli::map;
 pub(in crate::cli) enum Command {
     /// Write PATH.mend, the sidecar of a file, a disk or a folder
     #[command(
-        after_help = "Example:\n  bitmend protect disk.img\n  bitmend protect photos/ -r 10 --exclude '*.tmp'"
+        after_help = "Example:\n  bitmend protect disk.img\n  bitmend protect photos/ -r 10 --exclude '*.tmp'\n  dd if=/dev/sdb | bitmend protect - --output disk.img"
     )]
     Protect {
         #[command(flatten)]
@@ -23,6 +24,12 @@ pub(in crate::cli) enum Command {
         /// Leave out what matches, as in .gitignore; the sidecar remembers it
         #[arg(long, value_name = "GLOB")]
         exclude: Vec<String>,
+        /// Give the holes of sparse files no parity; the sidecar remembers it
+        #[arg(long)]
+        sparse: bool,
+        /// With PATH "-": store standard input here, while protecting it
+        #[arg(short, long, value_name = "FILE")]
+        output: Option<PathBuf>,
         /// Replace an existing sidecar, without checking the data against it
         #[arg(long)]
         force: bool,
@@ -46,10 +53,13 @@ pub(in crate::cli) enum Command {
         /// Write a picture (FILE.svg) or a GNU ddrescue mapfile (FILE.map) of the damage
         #[arg(long, value_name = "FILE")]
         map: Option<PathBuf>,
+        /// Also use the sound sectors of this file, disk, folder or sidecar, which is only read
+        #[arg(long, value_name = "COPY")]
+        from: Vec<PathBuf>,
     },
     /// Mend the data in place, and the sidecar too
     #[command(
-        after_help = "Example:\n  bitmend repair disk.img\n  bitmend repair /mnt/dying/disk.img --output rescued.img"
+        after_help = "Example:\n  bitmend repair disk.img\n  bitmend repair /mnt/dying/disk.img --output rescued.img\n  bitmend repair photos/2019 --from /mnt/old-backup"
     )]
     Repair {
         #[command(flatten)]
@@ -57,10 +67,13 @@ pub(in crate::cli) enum Command {
         /// Write a mended copy here and touch nothing else; "-" is standard output
         #[arg(short, long, value_name = "PATH")]
         output: Option<PathBuf>,
+        /// Also use the sound sectors of this file, disk, folder or sidecar, which is only read
+        #[arg(long, value_name = "COPY", conflicts_with = "undo")]
+        from: Vec<PathBuf>,
         /// Say what would be done, and write nothing
         #[arg(short = 'n', long)]
         dry_run: bool,
-        /// Revert edited files, write to a device, or replace the output
+        /// Mend suspect files, revert edited ones, write to a device, or replace the output
         #[arg(long)]
         force: bool,
         /// Put back the bytes that the last repair replaced
@@ -74,10 +87,24 @@ pub(in crate::cli) enum Command {
         no_cache: bool,
     },
     /// Take new, edited and moved files into the sidecar
-    #[command(after_help = "Example:\n  bitmend update photos/ --prune")]
+    #[command(
+        after_help = "Example:\n  bitmend update photos/ --quick --max-changes 20\n  bitmend update photos/ --prune --dry-run"
+    )]
     Update {
         #[command(flatten)]
         target: Target,
+        /// Trust files whose size and time are unchanged, and write only what has to change
+        #[arg(long)]
+        quick: bool,
+        /// Say what would be taken in, and write nothing
+        #[arg(short = 'n', long)]
+        dry_run: bool,
+        /// Take in this suspect file, or this loss that cannot be mended, as it is
+        #[arg(long, value_name = "PATH")]
+        accept: Vec<PathBuf>,
+        /// Refuse if more than N protected files were edited or deleted
+        #[arg(long, value_name = "N")]
+        max_changes: Option<u64>,
         /// Accept that missing files were deleted on purpose
         #[arg(long)]
         prune: bool,
@@ -95,7 +122,7 @@ pub(in crate::cli) enum Command {
 
 #[derive(Args)]
 pub(in crate::cli) struct Target {
-    /// Files, disks or folders; once one is protected, its .mend file works too
+    /// Files, disks or folders, their .mend files, or paths inside a protected folder
     #[arg(value_name = "PATH", required = true)]
     paths: Vec<PathBuf>,
     /// Where the sidecar is [default: PATH.mend]
@@ -108,7 +135,10 @@ pub(in crate::cli) struct Target {
 
 impl Command {
     pub(super) fn output(&self) -> Option<&Path> {
-        if let Self::Repair { output, .. } = self { output.as_deref() } else { None }
+        match self {
+            Self::Protect { output, .. } | Self::Repair { output, .. } => output.as_deref(),
+            _ => None,
+        }
     }
 
     pub(super) fn map(&self) -> Option<&Path> {
@@ -117,53 +147,80 @@ impl Command {
 
     /// Fills in `options`, and gives the paths to work on.
     pub(super) fn configure(&self, options: &mut Options) -> Outcome<Vec<PathBuf>> {
-        let target = match self {
-            Self::Protect { target, redundancy, exclude, force } => {
-                (options.redundancy, options.exclude, options.force) =
-                    (*redundancy, exclude.clone(), *force);
-                target
-            }
-            Self::Verify { target, deep, no_cache, part, .. } => {
-                (options.deep, options.no_cache, options.part) = (*deep, *no_cache, *part);
-                target
-            }
-            Self::Repair { target, dry_run, force, no_undo, no_cache, .. } => {
-                (options.dry_run, options.force) = (*dry_run, *force);
-                (options.no_undo, options.no_cache) = (*no_undo, *no_cache);
-                target
-            }
-            Self::Update { target, prune, exclude } => {
-                (options.prune, options.exclude) = (*prune, exclude.clone());
-                target
-            }
-            Self::Info { target } => target,
-        };
+        let target = self.set_flags(options);
         (options.sidecar, options.no_mmap) = (target.sidecar.clone(), target.no_mmap);
+        let paths = Vec::from_iter(target.paths.iter().flat_map(|path| wildcards::expand(path)));
         let single = [
             ("--sidecar", target.sidecar.as_deref()),
             ("--output", self.output()),
             ("--map", self.map()),
         ];
-        if let Some((flag, _)) =
-            single.iter().find(|(_, value)| value.is_some() && target.paths.len() > 1)
+        if let Some((flag, _)) = single.iter().find(|(_, value)| value.is_some() && paths.len() > 1)
         {
             return Err(Failure::usage(format!("{flag} names one file, so it goes with one PATH")));
         }
-        self.map().map_or(Ok(()), |file| {
-            map::ensure_possible(file, &target.paths[0], target.paths[0].is_dir())
-        })?;
-        // `*` matches both a file and its sidecar, which are one job.
-        let named: std::collections::HashSet<_> =
-            target.paths.iter().map(PathBuf::as_path).collect();
-        let is_repeat = |path: &PathBuf| {
-            let sidecar = if path.extension().is_some_and(|end| end == "undo") {
-                path.with_extension("")
-            } else {
-                path.clone()
-            };
-            sidecar.extension().is_some_and(|end| end == "mend")
-                && named.contains(&*sidecar.with_extension(""))
-        };
-        Ok(target.paths.iter().filter(|path| !is_repeat(path)).cloned().collect())
+        self.ensure_pipes_fit(&paths, target.sidecar.as_deref())?;
+        self.map()
+            .map_or(Ok(()), |file| map::ensure_possible(file, &paths[0], paths[0].is_dir()))?;
+        Ok(without_repeats(&paths))
     }
+
+    fn set_flags(&self, options: &mut Options) -> &Target {
+        match self {
+            Self::Protect { target, redundancy, exclude, sparse, force, .. } => {
+                (options.redundancy, options.exclude) = (*redundancy, exclude.clone());
+                (options.sparse, options.force) = (*sparse, *force);
+                target
+            }
+            Self::Verify { target, deep, no_cache, part, from, .. } => {
+                (options.deep, options.no_cache, options.part) = (*deep, *no_cache, *part);
+                options.from = from.clone();
+                target
+            }
+            Self::Repair { target, dry_run, force, no_undo, no_cache, from, .. } => {
+                (options.dry_run, options.force) = (*dry_run, *force);
+                (options.no_undo, options.no_cache) = (*no_undo, *no_cache);
+                options.from = from.clone();
+                target
+            }
+            Self::Update { target, quick, dry_run, accept, max_changes, prune, exclude } => {
+                (options.quick, options.dry_run) = (*quick, *dry_run);
+                (options.accept, options.max_changes) = (accept.clone(), *max_changes);
+                (options.prune, options.exclude) = (*prune, exclude.clone());
+                target
+            }
+            Self::Info { target } => target,
+        }
+    }
+
+    fn ensure_pipes_fit(&self, paths: &[PathBuf], sidecar: Option<&Path>) -> Outcome<()> {
+        let problem = match (self, paths.iter().any(|path| path == "-")) {
+            _ if sidecar.is_some_and(|path| path == "-") => {
+                "a sidecar is read and written out of order, so it cannot be a pipe; name a file"
+            }
+            (Self::Protect { output: Some(_), .. }, false) => {
+                "--output stores a stream, so it goes with the PATH '-'"
+            }
+            (Self::Repair { .. } | Self::Update { .. }, true) => {
+                "a stream can only be protected and verified; store it in a file first"
+            }
+            _ => return Ok(()),
+        };
+        Err(Failure::usage(problem))
+    }
+}
+
+/// `*` matches both a file and its sidecar, which are one job.
+fn without_repeats(paths: &[PathBuf]) -> Vec<PathBuf> {
+    let named: std::collections::HashSet<_> = paths.iter().map(PathBuf::as_path).collect();
+    let is_repeat = |path: &PathBuf| {
+        let sidecar = if path.extension().is_some_and(|end| end == "undo") {
+            path.with_extension("")
+        } else {
+            path.clone()
+        };
+        sidecar.extension().is_some_and(|end| end == "mend")
+            && named.contains(&*sidecar.with_extension(""))
+    };
+    paths.iter().filter(|path| !is_repeat(path)).cloned().collect()
 }

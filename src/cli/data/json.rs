@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use bitmend::{Finding, Report, Summary, escape};
+use bitmend::{Change, Finding, Report, Summary, escape};
 use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
@@ -60,8 +60,9 @@ impl Serialize for Each<'_> {
         let first = json!({ "status": done.status(), "exit": done.exit().code() });
         let named = || with(&first, "path", escape(path));
         match done {
-            Done::Protected(all) | Done::Updated(all) => {
-                Both { first, second: summary(all) }.serialize(serializer)
+            Done::Protected(all) | Done::Updated(all) | Done::Planned(all) => {
+                let changes = Lazy(|| all.changes.iter().map(change));
+                with(Both { first, second: summary(all) }, "changes", changes).serialize(serializer)
             }
             Done::Described(all) => {
                 let items = || {
@@ -72,7 +73,8 @@ impl Serialize for Each<'_> {
             }
             Done::Checked(all) => Both { first, second: report(all) }.serialize(serializer),
             Done::Undone(undone) => {
-                with(named(), "entries", names(&undone.entries)).serialize(serializer)
+                with(with(named(), "entries", names(&undone.entries)), "left", names(&undone.left))
+                    .serialize(serializer)
             }
             Done::Failed(failure) => with(named(), "error", failure).serialize(serializer),
         }
@@ -102,9 +104,22 @@ fn summary(summary: &Summary) -> Value {
         "stripe_sectors": summary.stripe_sectors,
         "parity": summary.parity,
         "longest_hole": summary.longest_hole,
+        "segments": summary.segments,
+        "largest_file": summary.largest_file,
+        "fresh_bytes": summary.fresh_bytes,
+        "fresh_hole": summary.fresh_hole,
         "exclude": Vec::from_iter(summary.exclude.iter().map(escape)),
         "skipped": names(&summary.skipped),
         "accepted": { "new": accepted.new, "edited": accepted.edited, "moved": accepted.moved, "pruned": accepted.pruned },
+    })
+}
+
+fn change(change: &Change) -> Value {
+    json!({
+        "path": escape(&change.path),
+        "kind": name(change.kind),
+        "problem": name(change.problem),
+        "moved_to": change.moved_to.as_ref().map(escape),
     })
 }
 
@@ -125,6 +140,13 @@ fn report(report: &Report) -> impl Serialize {
         "undo": report.undo.as_ref().map(escape),
         "skipped": names(&report.skipped),
     });
+    let borrowed = || {
+        report
+            .borrowed
+            .iter()
+            .map(|from| json!({ "path": escape(&from.path), "bytes": from.bytes }))
+    };
+    let fields = with(fields, "borrowed", Lazy(borrowed));
     let fields = with(fields, "sidecar_damage", report.sidecar_damage.as_ref().map(finding));
     with(fields, "findings", Lazy(|| report.findings.iter().map(finding)))
 }

@@ -1,11 +1,15 @@
 //! `protect`, `verify`, `repair`, `update` and `info`: one call of the library for each PATH.
 
+mod advice;
 mod args;
 mod json;
+mod moves;
 mod report;
 mod summary;
+mod wildcards;
 
-use std::path::Path;
+use std::io;
+use std::path::{Path, PathBuf};
 
 use bitmend::{Options, Report, Summary, Undone, escape};
 
@@ -19,6 +23,8 @@ use super::{map, signals};
 enum Done {
     Protected(Summary),
     Updated(Summary),
+    /// What an update would do.
+    Planned(Summary),
     Described(Summary),
     Checked(Report),
     Undone(Undone),
@@ -43,6 +49,7 @@ impl Done {
         match self {
             Self::Protected(_) => "protected".into(),
             Self::Updated(_) => "updated".into(),
+            Self::Planned(_) => "planned".into(),
             Self::Described(_) => "described".into(),
             Self::Checked(report) => name(report.status),
             Self::Undone(_) => "undone".into(),
@@ -54,10 +61,8 @@ impl Done {
 impl Command {
     pub(super) fn run(self, console: &Console, mut options: Options) -> Outcome {
         let paths = self.configure(&mut options)?;
-        // A wait on a pipe would outlast the request to stop.
-        if self.output() != Some(Path::new("-")) {
-            options.cancel = signals::catch();
-        }
+        options.cancel =
+            signals::catch_around(paths.iter().map(PathBuf::as_path).chain(self.output()));
         let (mut exit, mut all, mut counts) = (Exit::Done, Vec::new(), Vec::<(String, u64)>::new());
         for path in &paths {
             if exit == Exit::Interrupted || !console.flush() {
@@ -91,6 +96,15 @@ impl Command {
 
     fn call(&self, console: &Console, path: &Path, options: &Options) -> Outcome<Done> {
         Ok(match (self, self.output()) {
+            (Self::Protect { .. }, output) if path == "-" => {
+                Done::Protected(bitmend::protect_from(stream()?, output, options)?)
+            }
+            (Self::Verify { .. }, _) if path == "-" => {
+                Done::Checked(bitmend::verify_from(stream()?, options)?)
+            }
+            (Self::Update { dry_run: true, .. }, _) => {
+                Done::Planned(bitmend::update(path, options)?)
+            }
             (Self::Protect { .. }, _) => Done::Protected(bitmend::protect(path, options)?),
             (Self::Update { .. }, _) => Done::Updated(bitmend::update(path, options)?),
             (Self::Info { .. }, _) => Done::Described(bitmend::info(path, options)?),
@@ -109,9 +123,13 @@ impl Command {
     fn print(&self, console: &Console, path: &Path, done: &Done, options: &Options) {
         match done {
             Done::Failed(failure) => console.complain(failure),
+            Done::Checked(report) if console.quiet && !console.json => {
+                report::warn(console, report)
+            }
             _ if !console.talks() => {}
-            Done::Protected(summary) => summary::print_written(console, summary, false),
-            Done::Updated(summary) => summary::print_written(console, summary, true),
+            Done::Protected(summary) => summary::print_protected(console, summary),
+            Done::Updated(summary) => summary::print_updated(console, summary),
+            Done::Planned(summary) => summary::print_planned(console, summary),
             Done::Described(summary) => summary::print_info(console, summary),
             Done::Checked(report) => {
                 let repaired = matches!(self, Self::Repair { dry_run: false, .. });
@@ -126,14 +144,26 @@ impl Command {
                     map::print(console, report);
                 }
             }
-            Done::Undone(undone) => {
-                let verb = if options.dry_run { "would be" } else { "is" };
-                console.say(format_args!("{}: the last repair {verb} undone", escape(path)));
-                report::print_some(
-                    console,
-                    undone.entries.iter().map(|entry| format!("  {}", escape(entry))),
-                );
-            }
+            Done::Undone(undone) => print_undone(console, path, undone, options),
         }
     }
+}
+
+fn stream() -> Outcome<io::Stdin> {
+    match io::IsTerminal::is_terminal(&io::stdin()) {
+        true => {
+            Err(Failure::usage("'-' reads standard input, which is a terminal; pipe the data in"))
+        }
+        false => Ok(io::stdin()),
+    }
+}
+
+fn print_undone(console: &Console, path: &Path, undone: &Undone, options: &Options) {
+    let verb = if options.dry_run { "would be" } else { "is" };
+    let share = if undone.left.is_empty() { "" } else { " in part" };
+    console.say(format_args!("{}: the last repair {verb} undone{share}", escape(path)));
+    report::print_some(console, undone.entries.iter().map(|entry| format!("  {}", escape(entry))));
+    let left =
+        |entry| format!("  left alone: {}, which has changed since the repair", escape(entry));
+    report::print_some(console, undone.left.iter().map(left));
 }

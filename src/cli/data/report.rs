@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 
 use bitmend::{Finding, Kind, Options, Problem, Report, Severity, Status, escape};
 
-use super::name;
+use super::moves::{self, Move};
+use super::{advice, name};
 use crate::cli::console::Console;
 use crate::cli::units::{count, grouped, percent, size};
 
@@ -26,6 +27,33 @@ pub(super) fn print_skipped(console: &Console, skipped: &[PathBuf]) {
     );
 }
 
+fn verdict(report: &Report) -> &'static str {
+    let has_mended = report.findings.iter().any(|finding| finding.mended);
+    match report.status {
+        Status::Intact => "intact",
+        Status::Mended => "mended",
+        Status::Changed if has_mended => "mended, apart from what was changed on purpose",
+        Status::Changed => "changed since it was protected, with no sign of damage",
+        Status::Suspect if has_mended => "mended, apart from what is suspect",
+        Status::Suspect => "suspect: the time is new, but it looks like a bad copy",
+        Status::Mendable
+            if report.findings.iter().all(|finding| finding.problem == Problem::Unprotected) =>
+        {
+            "the data is intact, but its sidecar is damaged and can be mended"
+        }
+        Status::Mendable => "damaged, and all of it can be mended",
+        Status::Incomplete => "some of it could not be read or written",
+        _ => "damaged beyond full repair",
+    }
+}
+
+/// The one line that `--quiet` keeps, if there is damage.
+pub(super) fn warn(console: &Console, report: &Report) {
+    if report.status >= Status::Suspect {
+        console.warn(format_args!("{}: {}", escape(&report.path), verdict(report)));
+    }
+}
+
 /// `repaired` says whether anything may have been written, and `copy` where, if not in place.
 pub(super) fn print(
     console: &Console,
@@ -37,18 +65,7 @@ pub(super) fn print(
     let share = options.part.map(|part| format!(", part {part}")).unwrap_or_default();
     let verdict = match report.status {
         Status::Intact if options.deep => "intact, and the sidecar is proven to repair it",
-        Status::Intact => "intact",
-        Status::Mended => "mended",
-        Status::Changed if report.findings.iter().any(|finding| finding.mended) => {
-            "mended, apart from what was changed on purpose"
-        }
-        Status::Changed => "changed since it was protected, with no sign of damage",
-        Status::Mendable if report.findings.is_empty() => {
-            "the data is intact, but its sidecar is damaged and can be mended"
-        }
-        Status::Mendable => "damaged, and all of it can be mended",
-        Status::Incomplete => "some of it could not be read or written",
-        _ => "damaged beyond full repair",
+        _ => verdict(report),
     };
     match copy {
         Some(copy) => console.say(format_args!(
@@ -58,10 +75,43 @@ pub(super) fn print(
         )),
         None => console.say(format_args!("{}{share}: {verdict}", escape(&report.path))),
     }
-    for finding in report.findings.iter().chain(&report.sidecar_damage) {
-        print_finding(console, finding, report.kind != Kind::Folder && !repaired);
-    }
+    print_findings(console, report, report.kind != Kind::Folder && !repaired);
     print_skipped(console, &report.skipped);
+    print_counts(console, report, repaired);
+    if copy.is_none() {
+        advice::lines(report, options, repaired).iter().for_each(|line| console.say(line));
+    }
+}
+
+fn print_findings(console: &Console, report: &Report, with_mendable_spans: bool) {
+    let with = |problem| report.findings.iter().filter(move |finding| finding.problem == problem);
+    let is_harmless = |finding: &&Finding| {
+        matches!(finding.problem, Problem::Moved | Problem::New | Problem::Unprotected)
+    };
+    for finding in
+        report.findings.iter().filter(|finding| !is_harmless(finding)).chain(&report.sidecar_damage)
+    {
+        print_finding(console, finding, with_mendable_spans);
+    }
+    print_some(console, with(Problem::Unprotected).map(line));
+    let moved = with(Problem::Moved).filter_map(|one| {
+        Some(Move { from: &one.path, to: one.moved_to.as_ref()?, kind: one.kind })
+    });
+    print_some(console, moves::lines(moved));
+    let (closed, open): (Vec<_>, Vec<_>) =
+        with(Problem::New).partition(|finding| finding.cause.is_some());
+    print_some(console, closed.into_iter().chain(open).map(line));
+}
+
+fn print_counts(console: &Console, report: &Report, repaired: bool) {
+    let verb = if repaired { "came" } else { "can come" };
+    print_some(
+        console,
+        report
+            .borrowed
+            .iter()
+            .map(|from| format!("  {} {verb} from {}", size(from.bytes), escape(&from.path))),
+    );
     let (bits, sectors) =
         (count(report.bits_corrected, "bit"), count(report.sectors_rebuilt, "sector"));
     match (report.bits_corrected + report.sectors_rebuilt, repaired) {
@@ -77,15 +127,28 @@ pub(super) fn print(
             count(report.parity as u64, "parity sector")
         ));
     }
-    if copy.is_none() {
-        advise(console, report, repaired);
+}
+
+fn state(finding: &Finding) -> &'static str {
+    match (finding.problem, finding.mended, finding.mendable) {
+        (Problem::Missing, true, _) => "restored",
+        (Problem::Edited, true, _) => "reverted",
+        (Problem::Unprotected, true, _) => "protected again",
+        (_, true, _) => "mended",
+        (Problem::Unprotected, ..) => "whole, but its parity is lost",
+        (Problem::Edited, _, true) => "can be reverted",
+        (Problem::Edited, ..) => "cannot be reverted",
+        (Problem::Missing, _, true) => "can be restored",
+        (Problem::Missing, ..) => "cannot be restored",
+        (_, _, true) => "can be mended",
+        _ => "cannot be mended in full",
     }
 }
 
-fn print_finding(console: &Console, finding: &Finding, with_mendable_spans: bool) {
+fn line(finding: &Finding) -> String {
     let mut details =
         Vec::from_iter(finding.moved_to.iter().map(|path| format!("now at {}", escape(path))));
-    if !matches!(finding.problem, Problem::New | Problem::Moved) {
+    if finding.problem != Problem::New {
         if let Some(found) = finding.size_found.filter(|&found| found != finding.size) {
             details.push(format!("{} instead of {}", count(found, "byte"), grouped(finding.size)));
         }
@@ -97,29 +160,23 @@ fn print_finding(console: &Console, finding: &Finding, with_mendable_spans: bool
                 percent(differing, finding.size)
             ));
         }
-        details.push(String::from(match (finding.problem, finding.mended, finding.mendable) {
-            (Problem::Missing, true, _) => "restored",
-            (Problem::Edited, true, _) => "reverted",
-            (_, true, _) => "mended",
-            (Problem::Edited, _, true) => "can be reverted",
-            (Problem::Edited, ..) => "cannot be reverted",
-            (Problem::Missing, _, true) => "can be restored",
-            (_, _, true) => "can be mended",
-            _ if finding.problem == Problem::Missing => "cannot be restored",
-            _ => "cannot be mended in full",
-        }));
+        details.push(state(finding).into());
     }
     details.extend(finding.cause.clone());
     let (slash, colon) = (
         if finding.kind == Kind::Folder { "/" } else { "" },
         if details.is_empty() { "" } else { ": " },
     );
-    console.say(format_args!(
+    format!(
         "  {:<10} {}{slash}{colon}{}",
         name(finding.problem),
         escape(&finding.path),
         details.join(", ")
-    ));
+    )
+}
+
+fn print_finding(console: &Console, finding: &Finding, with_mendable_spans: bool) {
+    console.say(line(finding));
     if finding.problem == Problem::Edited || finding.mended {
         return;
     }
@@ -144,53 +201,5 @@ fn print_finding(console: &Console, finding: &Finding, with_mendable_spans: bool
                 count(more as u64, "more range")
             ));
         }
-    }
-}
-
-fn advise(console: &Console, report: &Report, repaired: bool) {
-    let open =
-        || report.findings.iter().chain(&report.sidecar_damage).filter(|finding| !finding.mended);
-    let has = |problem| open().any(|finding| finding.problem == problem);
-    let is_damage = |finding: &&Finding| {
-        matches!(finding.problem, Problem::Damaged | Problem::Missing | Problem::Unreadable)
-    };
-    let can_gain = |finding: &Finding| {
-        finding.mendable
-            || finding.problem != Problem::Missing
-                && finding.spans.iter().any(|span| span.severity != Severity::Lost)
-    };
-    let advice = [
-        (report.unfinished, "A repair was interrupted. `bitmend repair` finishes it."),
-        (
-            !repaired && !report.unfinished && open().filter(is_damage).any(can_gain),
-            "`bitmend repair` mends what can be mended.",
-        ),
-        (
-            report.status == Status::Lost,
-            "What is lost must come from another copy. Even a part of it may let a repair rebuild the rest.",
-        ),
-        (
-            has(Problem::Missing),
-            "If the missing files were deleted on purpose, `bitmend update --prune` accepts that.",
-        ),
-        (
-            has(Problem::Edited),
-            "An edited file has a new modification time, but so does a bad copy.\n`bitmend update` accepts the edit, and `bitmend repair --force` reverts it.",
-        ),
-        (
-            !has(Problem::Edited) && (has(Problem::New) || has(Problem::Moved)),
-            "`bitmend update` takes in what is new or moved.",
-        ),
-    ];
-    advice.iter().filter(|(applies, _)| *applies).for_each(|(_, line)| console.say(line));
-    if report.retimed > 0 {
-        let files = count(report.retimed, "file");
-        console.say(format_args!("Only the time is new on {files}. Until `bitmend update` records it, rot there will pass for an edit."));
-    }
-    if let Some(undo) = &report.undo {
-        console.say(format_args!(
-            "The replaced bytes are in {}. `bitmend repair --undo` puts them back.",
-            escape(undo)
-        ));
     }
 }

@@ -1,9 +1,10 @@
 //! A summary in words.
 
-use bitmend::{Kind, Summary, escape};
+use bitmend::{Accepted, Change, Kind, Problem, Summary, escape};
 
+use super::moves::{self, Move};
 use super::name;
-use super::report::print_skipped;
+use super::report::{print_skipped, print_some};
 use crate::cli::console::Console;
 use crate::cli::units::{count, percent, size};
 
@@ -21,30 +22,51 @@ fn sidecar(summary: &Summary) -> String {
     format!("{}, {}{}", escape(sidecar), size(*sidecar_bytes), share.unwrap_or_default())
 }
 
-pub(super) fn print_written(console: &Console, summary: &Summary, updated: bool) {
-    let verb = if updated { "updated" } else { "protected" };
-    console.say(format_args!("{}: {verb}, {}", escape(&summary.path), covered(summary)));
-    if updated {
-        let bitmend::Accepted { new, edited, moved, pruned, .. } = summary.accepted;
-        console.say(format_args!(
-            "  accepted {new} new, {edited} edited, {moved} moved, {pruned} gone"
-        ));
-    }
+pub(super) fn print_protected(console: &Console, summary: &Summary) {
+    console.say(format_args!("{}: protected, {}", escape(&summary.path), covered(summary)));
     console.say(format_args!("  wrote {}", sidecar(summary)));
     print_skipped(console, &summary.skipped);
 }
 
+pub(super) fn print_updated(console: &Console, summary: &Summary) {
+    console.say(format_args!("{}: updated, {}", escape(&summary.path), covered(summary)));
+    print_changes(console, summary, "accepted");
+    console.say(format_args!("  the sidecar is {}", sidecar(summary)));
+    print_skipped(console, &summary.skipped);
+}
+
+pub(super) fn print_planned(console: &Console, summary: &Summary) {
+    console.say(format_args!("{}: a dry run, so nothing was written", escape(&summary.path)));
+    print_changes(console, summary, "would accept");
+    print_skipped(console, &summary.skipped);
+}
+
+/// What is given up comes first, so that a long list of new files does not hide it.
+fn print_changes(console: &Console, summary: &Summary, verb: &str) {
+    let is = |problem| move |change: &&Change| change.problem == problem;
+    let line = |change: &Change| {
+        let what =
+            if change.problem == Problem::Missing { "gone".into() } else { name(change.problem) };
+        let slash = if change.kind == Kind::Folder { "/" } else { "" };
+        let now = change.moved_to.as_ref().map(|path| format!(": now at {}", escape(path)));
+        format!("  {what:<10} {}{slash}{}", escape(&change.path), now.unwrap_or_default())
+    };
+    let all = || summary.changes.iter();
+    print_some(
+        console,
+        all().filter(|change| !matches!(change.problem, Problem::New | Problem::Moved)).map(line),
+    );
+    let moved = all().filter(is(Problem::Moved)).filter_map(|one| {
+        Some(Move { from: &one.path, to: one.moved_to.as_ref()?, kind: one.kind })
+    });
+    print_some(console, moves::lines(moved));
+    print_some(console, all().filter(is(Problem::New)).map(line));
+    let Accepted { new, edited, moved, pruned, .. } = summary.accepted;
+    console.say(format_args!("  {verb} {new} new, {edited} edited, {moved} moved, {pruned} gone"));
+}
+
 pub(super) fn print_info(console: &Console, summary: &Summary) {
-    let Summary {
-        format,
-        redundancy,
-        stripes,
-        stripe_sectors,
-        parity,
-        longest_hole,
-        data_bytes,
-        ..
-    } = *summary;
+    let Summary { format, redundancy, stripes, stripe_sectors, parity, segments, .. } = *summary;
     console.say(format_args!(
         "{}: a {}, {}",
         escape(&summary.path),
@@ -52,8 +74,13 @@ pub(super) fn print_info(console: &Console, summary: &Summary) {
         covered(summary)
     ));
     console.say(format_args!("  sidecar     {}, format {format}", sidecar(summary)));
+    let each = if segments > 1 {
+        format!("in {segments} segments")
+    } else {
+        format!("each with {parity} of parity")
+    };
     console.say(format_args!(
-        "  redundancy  {redundancy}: {} of up to {} of 4 KiB, each with {parity} of parity",
+        "  redundancy  {redundancy}: {} of up to {} of 4 KiB, {each}",
         count(stripes, "stripe"),
         count(stripe_sectors as u64, "sector"),
     ));
@@ -61,21 +88,8 @@ pub(super) fn print_info(console: &Console, summary: &Summary) {
         .exclude
         .iter()
         .for_each(|glob| console.say(format_args!("  excludes    {}", escape(glob))));
-    if data_bytes > 0 {
-        console.say("It can survive:");
-        console.say(match longest_hole == data_bytes {
-            true => "  - the loss of all of the data".into(),
-            false => format!(
-                "  - one hole or cut-off end of up to {} ({}), wherever it lies",
-                size(longest_hole),
-                percent(longest_hole, data_bytes)
-            ),
-        });
-        console.say(format_args!(
-            "  - or any {} lost in each stripe, counting lost parity",
-            count(parity as u64, "sector")
-        ));
-        console.say("  - and one flipped bit in every 512 bytes, which costs no parity");
+    if summary.data_bytes > 0 {
+        print_strength(console, summary);
     }
     if summary.kind == Kind::Folder {
         console.say("Contents:");
@@ -84,4 +98,46 @@ pub(super) fn print_info(console: &Console, summary: &Summary) {
             console.say(format_args!("  {detail:>11}  {}", escape(item.path)));
         }
     }
+}
+
+fn print_strength(console: &Console, summary: &Summary) {
+    let Summary { parity, longest_hole, data_bytes, segments, .. } = *summary;
+    console.say("It can survive:");
+    console.say(match longest_hole == data_bytes {
+        true => "  - the loss of all of the data".into(),
+        false => format!(
+            "  - one hole or cut-off end of up to {} ({}), wherever it lies",
+            size(longest_hole),
+            percent(longest_hole, data_bytes)
+        ),
+    });
+    if summary.kind == Kind::Folder && longest_hole < data_bytes && summary.largest_file > 0 {
+        console.say(format_args!(
+            "  - or the loss of any one of its files of up to {}",
+            size(summary.largest_file)
+        ));
+    }
+    console.say(match segments {
+        1 => format!(
+            "  - or any {} lost in each stripe, counting lost parity",
+            count(parity as u64, "sector")
+        ),
+        _ => "  - or as many sectors lost in each stripe as it has parity".into(),
+    });
+    console.say("  - and one flipped bit in every 512 bytes, which costs no parity");
+    if segments > 1 {
+        console.say(on_a_full_update(summary));
+    }
+}
+
+fn on_a_full_update(summary: &Summary) -> String {
+    let Summary { sidecar_bytes, fresh_bytes, fresh_hole, longest_hole, .. } = *summary;
+    let pays = sidecar_bytes > fresh_bytes + fresh_bytes / 5
+        || fresh_hole / 4 > longest_hole.max(summary.largest_file);
+    format!(
+        "A full `bitmend update` {}: it gives a sidecar of {} that survives a hole of {}.",
+        if pays { "would pay" } else { "can wait" },
+        size(fresh_bytes),
+        size(fresh_hole)
+    )
 }

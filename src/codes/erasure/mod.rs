@@ -1,22 +1,27 @@
 //! Reed-Solomon parity over sectors, with the same bytes as the `reed-solomon-simd` crate.
 //!
-//! A stripe has up to 64 parity sectors. Any of them rebuild as many lost data sectors.
+//! A stripe has up to 64 parity sectors. Any of them rebuild as many lost data sectors, and any
+//! two correct one wrong symbol, in a row that nobody knows, at each 16-bit place.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 mod engine;
+mod errors;
 mod field;
 #[cfg(target_arch = "x86_64")]
 mod gfni;
 mod library;
 #[cfg(target_arch = "x86_64")]
 mod passes;
+mod salvage;
 
 use std::cell::RefCell;
 use std::sync::OnceLock;
 
 use self::engine::{Engine, Scratch};
+use self::errors::{Decoder, add_symbol};
 use self::library::Library;
+pub(crate) use self::salvage::{Row, Suspect};
 use super::sector::BLANK;
 use crate::error::{Error, Result};
 use crate::simd::{Backend, Tier};
@@ -88,10 +93,7 @@ impl ReedSolomon {
         lost: &[usize],
         parity: &[Option<&Sector>],
     ) -> Result<()> {
-        check_counts(data.len(), parity.len())?;
-        if !lost.is_sorted_by(|a, b| a < b) || lost.last().is_some_and(|&row| row >= data.len()) {
-            return Err(Error::invalid("the lost sectors must be ascending indices into the data"));
-        }
+        check_lost(data.len(), lost, parity.len())?;
         let mut sums = self.parity_without(data, lost);
         let sums: Vec<_> = sums.rows().iter().collect();
         let rebuilt = self.solve(&sums, parity, lost).ok_or_else(|| {
@@ -101,15 +103,60 @@ impl ReedSolomon {
         Ok(())
     }
 
+    /// As [`rebuild`](Self::rebuild), and also corrects wrong bytes in the other sectors.
+    ///
+    /// Each 16-bit place of the sectors is decoded apart. That succeeds while twice the number of
+    /// sectors that are wrong there, plus the lost ones, is at most the parity that is left. Past
+    /// that, it may take the data for other data: keep a CRC of each sector.
+    ///
+    /// # Errors
+    /// As for [`rebuild`](Self::rebuild), and if a place does not decode. `data` is then unchanged.
+    pub fn correct(
+        &self,
+        data: &mut [Sector],
+        lost: &[usize],
+        parity: &[Option<&Sector>],
+    ) -> Result<()> {
+        check_lost(data.len(), lost, parity.len())?;
+        let mut sums = self.parity_without(data, &[]);
+        let sums = &mut sums.rows::<SECTOR>()[..parity.len()];
+        let mut erased = Vec::from_iter(lost.iter().map(|row| CHUNK + row));
+        for (row, (sum, stored)) in sums.iter_mut().zip(parity).enumerate() {
+            match stored {
+                Some(stored) => add(sum, *stored),
+                None => erased.push(row),
+            }
+        }
+        let differences = Vec::from_iter(sums.iter().map(|sum| sum.as_chunks().0));
+        let fix = self.decoder(data.len()).decode(&differences, &erased);
+        let fix = fix.filter(|fix| fix.failed.is_empty());
+        let fix =
+            fix.ok_or_else(|| Error::invalid("the sectors are too wrong for their parity"))?;
+        for (point, place, value) in fix.errors.into_iter().filter(|error| error.0 >= CHUNK) {
+            add_symbol(data[point - CHUNK].as_chunks_mut().0, place, value);
+        }
+        for (point, pattern) in fix.erased {
+            add(&mut data[point - CHUNK], pattern.as_flattened());
+        }
+        Ok(())
+    }
+
+    fn decoder(&self, data_rows: usize) -> Decoder<'_> {
+        Decoder::new(self.engine(), matches!(self.backend.tier(), Tier::Reference), data_rows)
+    }
+
     /// All 64 parity sectors of `data`, with the rows in `lost` taken as zero.
     fn parity_without(&self, data: &[Sector], lost: &[usize]) -> Scratch {
+        let row = |row| data.get(row).filter(|_| lost.binary_search(&row).is_err());
+        self.parity_of(data.len(), row)
+    }
+
+    /// All 64 parity sectors of so many `rows`. One that `sector` does not give is zeros.
+    fn parity_of<'a>(&self, rows: usize, sector: impl Fn(usize) -> Option<&'a Sector>) -> Scratch {
         let mut parity = Scratch::default();
         let mut sums: Vec<_> = parity.rows()[..CHUNK].iter_mut().collect();
-        for chunk in 0..data.len().div_ceil(CHUNK) {
-            let rows = std::array::from_fn(|i| {
-                let row = chunk * CHUNK + i;
-                data.get(row).filter(|_| lost.binary_search(&row).is_err()).unwrap_or(&BLANK)
-            });
+        for chunk in 0..rows.div_ceil(CHUNK) {
+            let rows = std::array::from_fn(|i| sector(chunk * CHUNK + i).unwrap_or(&BLANK));
             self.absorb(chunk, &rows, &mut sums, drop);
         }
         self.finish(&mut sums);
@@ -193,6 +240,18 @@ fn choose(backend: Backend) -> Box<dyn Engine> {
         (_, Tier::Reference) => Box::new(Library(engines::Naive::new(), None)),
         _ => Box::new(Library(engines::NoSimd::new(), None)),
     }
+}
+
+/// Adds `addend` to `sum`, which is XOR.
+pub(crate) fn add(sum: &mut [u8], addend: &[u8]) {
+    sum.iter_mut().zip(addend).for_each(|(sum, addend)| *sum ^= addend);
+}
+
+fn check_lost(data: usize, lost: &[usize], parity: usize) -> Result<()> {
+    if !lost.is_sorted_by(|a, b| a < b) || lost.last().is_some_and(|&row| row >= data) {
+        return Err(Error::invalid("the lost sectors must be ascending indices into the data"));
+    }
+    check_counts(data, parity)
 }
 
 fn check_counts(data: usize, parity: usize) -> Result<()> {

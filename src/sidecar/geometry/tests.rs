@@ -40,7 +40,8 @@ fn the_default_sidecar_keeps_to_its_size() {
     let small = (0..40_000).map(|sectors| sectors * SECTOR_BYTES + 1);
     for bytes in small.chain((0..2000).map(|i| (1.007f64.powi(i) * 1e8) as u64)) {
         let allowance = if bytes < 64 << 20 { 32768.0 } else { 0.0 };
-        let size = geometry(bytes, 500).bytes();
+        let geometry = geometry(bytes, 500);
+        let size = geometry.bytes() + geometry.head_room() * SECTOR_BYTES;
         assert!(size as f64 <= 0.06 * bytes as f64 + allowance, "{size} for {bytes}");
     }
 }

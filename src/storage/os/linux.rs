@@ -1,8 +1,7 @@
-//! Control over the page cache, and a rename that replaces nothing.
+//! Control over the page cache, capabilities, and a rename that replaces nothing.
 
 use std::fs::File;
-use std::io::{self, IoSliceMut};
-use std::num::NonZero;
+use std::io::{self, IoSliceMut, Seek, SeekFrom};
 use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::OpenOptionsExt;
@@ -10,8 +9,11 @@ use std::path::Path;
 
 use cap_std::fs::Dir;
 use memmap2::MmapMut;
-use rustix::fs::{Advice, RenameFlags, fadvise, renameat_with};
+use rustix::fs::{Advice, FallocateFlags, RenameFlags, XattrFlags, fadvise, renameat_with};
 use rustix::io::{Errno, ReadWriteFlags, preadv2};
+
+pub(crate) const CAN_BYPASS_CACHE: bool = true;
+const CAPABILITIES: &str = "security.capability";
 
 /// A second handle on `file` whose reads go to the medium.
 pub(crate) fn reopen_direct(file: &File) -> Option<File> {
@@ -19,12 +21,36 @@ pub(crate) fn reopen_direct(file: &File) -> Option<File> {
     File::options().read(true).custom_flags(libc::O_DIRECT).open(path).ok()
 }
 
-pub(crate) fn forget_cached(file: &File, range: Range<u64>) {
-    // The kernel keeps a large page that lies only partly in the range.
-    const LARGEST_PAGE: u64 = 2 << 20;
-    let start = range.start / LARGEST_PAGE * LARGEST_PAGE;
-    let length = NonZero::new(range.end.next_multiple_of(LARGEST_PAGE) - start);
-    let _ = fadvise(file, start, length, Advice::DontNeed);
+pub(crate) fn forget_cached(file: &File) {
+    let _ = fadvise(file, 0, None, Advice::DontNeed);
+}
+
+pub(crate) fn stop_reading_ahead(file: &File) {
+    let _ = fadvise(file, 0, None, Advice::Random);
+}
+
+pub(crate) fn device_size(mut file: &File) -> io::Result<u64> {
+    file.seek(SeekFrom::End(0))
+}
+
+pub(crate) fn sync(file: &File) -> io::Result<()> {
+    file.sync_all()
+}
+
+pub(crate) fn punch_hole(file: &File, range: Range<u64>) -> io::Result<()> {
+    let mode = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
+    Ok(rustix::fs::fallocate(file, mode, range.start, range.end - range.start)?)
+}
+
+/// What the kernel takes from a file that is written. It is empty for most files.
+pub(crate) fn capabilities(file: &File) -> Vec<u8> {
+    let mut value = [0; 64];
+    let length = rustix::fs::fgetxattr(file, CAPABILITIES, &mut value[..]).unwrap_or(0);
+    value[..length].into()
+}
+
+pub(crate) fn set_capabilities(file: &File, value: &[u8]) -> io::Result<()> {
+    Ok(rustix::fs::fsetxattr(file, CAPABILITIES, value, XattrFlags::empty())?)
 }
 
 /// Fills `buffer` if that takes no wait for the medium.

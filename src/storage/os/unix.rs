@@ -1,15 +1,19 @@
-//! Modes, owners, raw names and positioned I/O.
+//! Modes, owners, raw names, holes, locks and positioned I/O.
 
 use std::borrow::Cow;
 use std::ffi::OsStr;
-use std::fs::{File, Permissions};
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::fs::{File, Permissions, TryLockError};
 use std::io;
+use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, PermissionsExt};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use cap_std::fs::{Dir, FileType, FileTypeExt, Metadata, MetadataExt, OpenOptions, OpenOptionsExt};
+use cap_std::fs::{Dir, OpenOptions, OpenOptionsExt};
+use rustix::fs::{AtFlags, FileType, SeekFrom};
+use rustix::io::Errno;
+
+use crate::storage::stat::{Kind, Stat, Time};
 
 pub(crate) fn name_bytes(name: &OsStr) -> &[u8] {
     name.as_bytes()
@@ -19,15 +23,86 @@ pub(crate) fn name_from_bytes(bytes: &[u8]) -> Cow<'_, OsStr> {
     Cow::Borrowed(OsStr::from_bytes(bytes))
 }
 
-pub(crate) fn is_block_device(kind: FileType) -> bool {
-    kind.is_block_device()
+/// A path as sidecars and undo files hold it, with slashes.
+pub(crate) fn path_bytes(path: &Path) -> Vec<u8> {
+    path.as_os_str().as_bytes().into()
 }
 
-/// The mode, the owner, and a stamp that any change to the entry changes.
-pub(crate) fn details(metadata: &Metadata) -> (u16, (u32, u32), u64) {
-    let mut stamp = DefaultHasher::new();
-    (metadata.ino(), metadata.ctime(), metadata.ctime_nsec()).hash(&mut stamp);
-    ((metadata.mode() & 0o7777) as u16, (metadata.uid(), metadata.gid()), stamp.finish())
+pub(crate) fn path_from_bytes(bytes: &[u8]) -> PathBuf {
+    OsStr::from_bytes(bytes).into()
+}
+
+pub(crate) fn can_hold(_: &[u8]) -> bool {
+    true
+}
+
+/// This takes the raw numbers, since cap-std panics on the smallest time.
+#[allow(clippy::unnecessary_cast, reason = "the types of the fields differ by system")]
+fn convert(raw: rustix::fs::Stat) -> Stat {
+    let kind = match FileType::from_raw_mode(raw.st_mode) {
+        FileType::RegularFile => Some(Kind::File),
+        FileType::Directory => Some(Kind::Folder),
+        FileType::Symlink => Some(Kind::Symlink),
+        FileType::BlockDevice => Some(Kind::Device),
+        _ => None,
+    };
+    let nanos = (raw.st_mtime_nsec as u32).min(999_999_999);
+    let size = if kind == Some(Kind::File) { raw.st_size as u64 } else { 0 };
+    let mut stat = Stat {
+        kind,
+        size,
+        modified: Time { seconds: raw.st_mtime as i64, nanos },
+        mode: (raw.st_mode & 0o7777) as u16,
+        owner: (raw.st_uid, raw.st_gid),
+        stamp: (raw.st_ctime as u64) << 30 ^ raw.st_ctime_nsec as u64,
+        inode: (raw.st_dev as u64, raw.st_ino as u64),
+        links: raw.st_nlink as u32,
+        has_holes: (raw.st_blocks as u64).saturating_mul(512) < size,
+    };
+    if kind == Some(Kind::Device) {
+        (stat.modified, stat.stamp) = Default::default();
+    }
+    stat
+}
+
+pub(crate) fn stat_file(file: &File) -> io::Result<Stat> {
+    Ok(convert(rustix::fs::fstat(file)?))
+}
+
+pub(crate) fn stat_path(path: &Path) -> io::Result<Stat> {
+    Ok(convert(rustix::fs::stat(path)?))
+}
+
+/// `name` is one step, and no symlink is followed.
+pub(crate) fn stat_at(folder: &Dir, name: &Path) -> io::Result<Stat> {
+    Ok(convert(rustix::fs::statat(folder, name, AtFlags::SYMLINK_NOFOLLOW)?))
+}
+
+/// The first run of bytes from `from` on that is no hole.
+pub(crate) fn next_data(file: &File, from: u64) -> io::Result<Option<Range<u64>>> {
+    match rustix::fs::seek(file, SeekFrom::Data(from)) {
+        Ok(start) => Ok(Some(start..rustix::fs::seek(file, SeekFrom::Hole(start))?)),
+        Err(Errno::NXIO) => Ok(None),
+        Err(error) => Err(error.into()),
+    }
+}
+
+pub(crate) fn allow_holes(_: &File) {}
+
+pub(crate) fn try_lock(file: &File) -> Result<(), TryLockError> {
+    file.try_lock()
+}
+
+/// Whether whoever started this process wants `signal` to have no effect on it.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub fn is_signal_ignored(signal: i32) -> bool {
+    // SAFETY: all zeros is a valid `sigaction`, and without a new action the call only reads.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
 }
 
 pub(crate) fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
@@ -61,8 +136,8 @@ pub(crate) fn symlink(folder: &Dir, target: &Path, link: &Path) -> io::Result<()
 }
 
 /// Opens a folder so that it can be synced and its mode and time set.
-pub(crate) fn open_folder(base: &Dir, path: &Path) -> io::Result<Option<File>> {
+pub(crate) fn open_folder(base: &Dir, path: &Path) -> io::Result<File> {
     let mut options = OpenOptions::new();
     options.read(true).custom_flags(libc::O_DIRECTORY);
-    Ok(Some(base.open_with(path, &options)?.into_std()))
+    Ok(base.open_with(path, &options)?.into_std())
 }

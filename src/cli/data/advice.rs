@@ -1,0 +1,125 @@
+//! What to do next. Only steps that would work are named.
+
+use bitmend::{Finding, Kind, Options, Problem, Report, Severity, Status, escape};
+
+use crate::cli::units::count;
+
+/// `repaired` says whether this report is on a repair that has just run.
+pub(super) fn lines(report: &Report, options: &Options, repaired: bool) -> Vec<String> {
+    let open = Open(report);
+    let mut lines = Vec::from_iter(
+        on_damage(open, options, repaired).chain(on_changes(open)).map(String::from),
+    );
+    if report.retimed > 0 {
+        let files = count(report.retimed, "file");
+        lines.push(format!("Only the time is new on {files}. Until `bitmend update` records it, rot there is hard to tell from an edit."));
+    }
+    if let Some(undo) = &report.undo {
+        lines.push(format!(
+            "The replaced bytes are in {}. `bitmend repair --undo` puts them back.",
+            escape(undo)
+        ));
+    }
+    lines
+}
+
+/// The findings that are still there.
+#[derive(Clone, Copy)]
+struct Open<'a>(&'a Report);
+
+impl<'a> Open<'a> {
+    fn all(self) -> impl Iterator<Item = &'a Finding> {
+        self.0.findings.iter().chain(&self.0.sidecar_damage).filter(|finding| !finding.mended)
+    }
+
+    fn with(self, problem: Problem) -> impl Iterator<Item = &'a Finding> {
+        self.all().filter(move |finding| finding.problem == problem)
+    }
+
+    fn has(self, problem: Problem) -> bool {
+        self.with(problem).next().is_some()
+    }
+
+    fn can_revert(self, problem: Problem) -> bool {
+        self.with(problem).any(|finding| finding.mendable)
+    }
+}
+
+fn is_damage(finding: &&Finding) -> bool {
+    matches!(
+        finding.problem,
+        Problem::Damaged | Problem::Missing | Problem::Unreadable | Problem::Unprotected
+    )
+}
+
+fn can_gain(finding: &Finding) -> bool {
+    let has_mendable_part = finding.spans.iter().any(|span| span.severity != Severity::Lost);
+    finding.mendable
+        || finding.problem != Problem::Missing && finding.cause.is_none() && has_mendable_part
+}
+
+fn those_that_apply<const N: usize>(lines: [(bool, &str); N]) -> impl Iterator<Item = &str> {
+    lines.into_iter().filter_map(|(applies, line)| applies.then_some(line))
+}
+
+fn on_damage(open: Open, options: &Options, repaired: bool) -> impl Iterator<Item = &'static str> {
+    let report = open.0;
+    let is_lost = |finding: &Finding| {
+        !finding.mendable && finding.spans.iter().any(|span| span.severity == Severity::Lost)
+    };
+    let has_lost = |problem| {
+        report.findings.iter().any(|finding| finding.problem == problem && is_lost(finding))
+    };
+    let repair = match options.from.is_empty() {
+        true => "`bitmend repair` mends what can be mended.",
+        false => "`bitmend repair`, with the same --from, mends what can be mended.",
+    };
+    those_that_apply([
+        (report.unfinished, "A repair was interrupted. `bitmend repair` finishes it."),
+        (!repaired && !report.unfinished && open.all().filter(is_damage).any(can_gain), repair),
+        (
+            report.status == Status::Lost && open.all().any(is_lost),
+            "What is lost must come from another copy: `bitmend repair --from COPY` uses even a damaged one.",
+        ),
+        (
+            has_lost(Problem::Damaged),
+            "If there is none, `bitmend update --accept PATH` takes a file in as it is.",
+        ),
+        (
+            open.has(Problem::Missing) && report.kind == Kind::Folder,
+            "If the missing files were deleted on purpose, `bitmend update --prune` accepts that.",
+        ),
+    ])
+}
+
+fn on_changes(open: Open) -> impl Iterator<Item = &'static str> {
+    let report = open.0;
+    let (is_edited, is_suspect) = (open.has(Problem::Edited), open.has(Problem::Suspect));
+    let has_spent = report.parity > 0 && report.parity_left == 0 && report.kind == Kind::Folder;
+    those_that_apply([
+        (
+            has_spent && (is_edited || is_suspect || open.has(Problem::Missing)),
+            "These changes have used up the parity: other files are unprotected until the sidecar is updated.",
+        ),
+        (
+            open.can_revert(Problem::Suspect),
+            "If a suspect file is a bad copy, `bitmend repair --force` mends it.",
+        ),
+        (is_suspect, "If it was changed on purpose, `bitmend update --accept PATH` takes it in."),
+        (is_edited && report.status == Status::Changed, "`bitmend update` accepts an edit."),
+        (
+            is_edited && report.status != Status::Changed,
+            "After that, `bitmend update` accepts an edit.",
+        ),
+        (
+            open.can_revert(Problem::Edited),
+            "`bitmend repair --force` reverts those that can be reverted.",
+        ),
+        (
+            !is_edited
+                && report.status == Status::Changed
+                && (open.has(Problem::New) || open.has(Problem::Moved)),
+            "`bitmend update` takes in what is new or moved.",
+        ),
+    ])
+}

@@ -1,0 +1,167 @@
+//! Mending a stripe that has more wrong sectors than parity, from the bytes of them that are right.
+//!
+//! Each 512-byte word is decoded apart, with the best guess at which rows are erased in it. A
+//! guess costs nothing but time, since only the caller's judge declares a sector right.
+
+use std::collections::HashMap;
+
+use super::engine::Block;
+use super::errors::{Decoder, Fix, Point, add_symbol};
+use super::{CHUNK, ReedSolomon, Sector};
+use crate::codes::sector::{ALL_WORDS, BLANK, WORDS, Words};
+
+const WORD_BLOCKS: usize = size_of::<Sector>() / WORDS / size_of::<Block>();
+/// Each round takes the sectors that it mended out of the next.
+const MOST_ROUNDS: usize = 8;
+/// The parity that a guess has to leave over for a wrong one to show.
+const PROOF: usize = 4;
+/// A row that errs in this many places of a word holds nothing there.
+const GARBAGE: usize = 24;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Row {
+    Data(usize),
+    Parity(usize),
+}
+
+/// A sector that is not known to be right.
+pub(crate) struct Suspect {
+    pub(crate) row: Row,
+    pub(crate) content: Box<Sector>,
+    /// The words that are known to be wrong somewhere.
+    pub(crate) wrong: Words,
+    /// The words that are not worth decoding.
+    pub(crate) void: Words,
+    /// Whether it seems to lie in a hole.
+    pub(crate) ruined: bool,
+}
+
+impl Suspect {
+    pub(crate) fn erased(row: Row) -> Self {
+        Self { void: ALL_WORDS, wrong: ALL_WORDS, ..Self::new(row, &BLANK) }
+    }
+
+    pub(crate) fn new(row: Row, content: &Sector) -> Self {
+        Self { row, content: Box::new(*content), wrong: 0, void: 0, ruined: false }
+    }
+
+    fn point(&self) -> Point {
+        match self.row {
+            Row::Data(row) => CHUNK + row,
+            Row::Parity(row) => row,
+        }
+    }
+
+    fn blocks(&mut self, word: usize) -> &mut [Block] {
+        &mut self.content.as_chunks_mut().0[word * WORD_BLOCKS..][..WORD_BLOCKS]
+    }
+}
+
+/// Says whether a sector is right, or has just been made so. If not, it may update `wrong`.
+pub(crate) type Judge<'a> = &'a dyn Fn(&mut Suspect) -> bool;
+
+impl ReedSolomon {
+    /// Gives the `suspects` that it could mend. `sums` is, for each parity row, the parity of the
+    /// sound data rows XOR the stored parity, where that is sound.
+    pub(crate) fn salvage(
+        &self,
+        data_rows: usize,
+        mut sums: Vec<Sector>,
+        mut suspects: Vec<Suspect>,
+        judge: Judge,
+    ) -> Vec<Suspect> {
+        let (decoder, mut mended) = (self.decoder(data_rows), Vec::new());
+        for _ in 0..MOST_ROUNDS {
+            let differences = self.with_shares(&sums, &suspects);
+            let changed = correct_words(&decoder, &differences, &mut suspects);
+            complete_parity(&sums, &mut suspects);
+            let right = Vec::from_iter(suspects.extract_if(.., |suspect| judge(suspect)));
+            let is_stuck = right.is_empty() && !changed;
+            sums = self.with_shares(&sums, &right);
+            mended.extend(right);
+            if is_stuck || suspects.is_empty() {
+                break;
+            }
+        }
+        mended
+    }
+
+    /// `sums` plus what these sectors add to each parity row.
+    fn with_shares(&self, sums: &[Sector], sectors: &[Suspect]) -> Vec<Sector> {
+        let by_point: HashMap<_, _> = sectors.iter().map(|s| (s.point(), &*s.content)).collect();
+        let rows = by_point.keys().max().map_or(0, |last| (last + 1).saturating_sub(CHUNK));
+        let mut parity = self.parity_of(rows, |row| by_point.get(&(CHUNK + row)).copied());
+        let shares = sums.iter().zip(parity.rows::<{ size_of::<Sector>() }>()).enumerate();
+        let sum = |(row, (sum, share)): (usize, (&Sector, &mut Sector))| {
+            let stored = by_point.get(&row).copied().unwrap_or(&BLANK);
+            std::array::from_fn(|i| sum[i] ^ share[i] ^ stored[i])
+        };
+        shares.map(sum).collect()
+    }
+}
+
+/// Once no data is in doubt, the sums are the parity that is.
+fn complete_parity(sums: &[Sector], suspects: &mut [Suspect]) {
+    if suspects.iter().all(|suspect| suspect.point() < CHUNK) {
+        for suspect in suspects {
+            *suspect.content = sums[suspect.point()];
+        }
+    }
+}
+
+/// Says whether it changed a sector or learned of an erasure.
+fn correct_words(decoder: &Decoder, differences: &[Sector], suspects: &mut [Suspect]) -> bool {
+    let (mut changed, mut hopeless) = (false, 0);
+    for word in 0..WORDS {
+        let blocks = |row| &<[u8]>::as_chunks(row).0[word * WORD_BLOCKS..][..WORD_BLOCKS];
+        let rows = Vec::from_iter(differences.iter().map(|row| blocks(&row[..])));
+        let guesses = guesses(suspects, word, rows.len());
+        match guesses.iter().find_map(|erased| decoder.decode(&rows, erased)) {
+            Some(fix) => changed |= apply(&fix, word, suspects),
+            None => hopeless += 1,
+        }
+        if hopeless == 3 && word == 2 {
+            break;
+        }
+    }
+    changed
+}
+
+/// The sets of rows to take as erased in `word`, the likeliest to work first.
+fn guesses(suspects: &[Suspect], word: usize, parity: usize) -> Vec<Vec<Point>> {
+    let with_void = |is_erased: &dyn Fn(&Suspect) -> bool| {
+        let erased = suspects.iter().filter(|s| s.void >> word & 1 == 1 || is_erased(s));
+        Vec::from_iter(erased.map(Suspect::point))
+    };
+    let wrong = with_void(&|suspect| suspect.wrong >> word & 1 == 1);
+    let mut guesses = vec![
+        with_void(&|suspect| suspect.ruined),
+        with_void(&|suspect| suspect.wrong == ALL_WORDS),
+        with_void(&|_| false),
+    ];
+    guesses.insert(if wrong.len() + PROOF <= parity { 0 } else { guesses.len() }, wrong);
+    guesses.insert(if suspects.len() + PROOF <= parity { 0 } else { 4 }, with_void(&|_| true));
+    guesses.dedup();
+    guesses
+}
+
+fn apply(fix: &Fix, word: usize, suspects: &mut [Suspect]) -> bool {
+    let mut by_point: HashMap<_, _> = suspects.iter_mut().map(|s| (s.point(), (s, 0))).collect();
+    let mut changed = false;
+    // An error in a row that is not suspect lies in what the sums were made from.
+    for &(point, place, value) in &fix.errors {
+        if let Some((suspect, count)) = by_point.get_mut(&point) {
+            add_symbol(suspect.blocks(word), place, value);
+            *count += 1;
+            suspect.void |= Words::from(*count >= GARBAGE) << word;
+            changed = true;
+        }
+    }
+    for (point, pattern) in &fix.erased {
+        if let Some((suspect, _)) = by_point.get_mut(point) {
+            super::add(suspect.blocks(word).as_flattened_mut(), pattern.as_flattened());
+            changed |= pattern.as_flattened().iter().any(|&byte| byte != 0);
+        }
+    }
+    changed
+}

@@ -1,0 +1,65 @@
+//! A sidecar, and the data as it stands beside it.
+
+use std::path::Path;
+
+use super::journal::Journal;
+use super::{Excludes, Tree};
+use crate::error::{Error, ErrorKind, Result, escape};
+use crate::job::Job;
+use crate::ops::locate::{Companion, Purpose, Target, locate};
+use crate::sidecar::{EntryId, Sidecar};
+use crate::storage::{Root, name_from_bytes};
+
+pub(crate) struct Site<'a> {
+    pub(crate) job: &'a Job<'a>,
+    pub(crate) target: Target,
+    pub(crate) sidecar: Sidecar<'a>,
+    pub(crate) root: Root,
+    pub(crate) tree: Tree,
+    /// Of an interrupted repair, or the one that is to be undone.
+    pub(crate) journal: Option<Journal>,
+}
+
+impl<'a> Site<'a> {
+    pub(crate) fn open(job: &'a Job, path: &Path, purpose: Purpose) -> Result<Self> {
+        Self::open_without(job, path, purpose, &[])
+    }
+
+    /// Leaves out what matches `excludes` too.
+    pub(crate) fn open_without(
+        job: &'a Job,
+        path: &Path,
+        purpose: Purpose,
+        excludes: &[String],
+    ) -> Result<Self> {
+        let (target, sidecar) = locate(job, path, purpose)?;
+        let mut rules = sidecar.list.rules.clone();
+        Excludes::new(&rules.excludes).map_err(|error| sidecar.unusable(&error.to_string()))?;
+        for pattern in excludes {
+            if !rules.excludes.contains(pattern) {
+                rules.excludes.push(pattern.clone());
+            }
+        }
+        let root = Root::new(&target.path)?;
+        let tree = Tree::walk(job, &target, &root, rules)?;
+        let mut site = Self { job, target, sidecar, root, tree, journal: None };
+        site.journal = site.read_journal(Companion::Journal).ok();
+        Ok(site)
+    }
+
+    pub(crate) fn read_journal(&self, which: Companion) -> Result<Journal> {
+        if !self.target.has(which) {
+            let path = self.target.companion(which);
+            return Err(Error::at(ErrorKind::Refused, &path, "there is no such undo file"));
+        }
+        Journal::read(self.target.open_companion(which)?, which, &self.sidecar, &self.job.checker)
+    }
+
+    pub(crate) fn foreign(&self) -> Error {
+        let name = escape(name_from_bytes(&self.sidecar.list[EntryId::ROOT].name));
+        let made_for = if name.is_empty() { "a stream".into() } else { format!("'{name}'") };
+        let path = escape(&self.target.path);
+        let problem = format!("it was made for {made_for}, and {path} does not match it");
+        Error::at(ErrorKind::SidecarForeign, &self.target.sidecar, problem)
+    }
+}

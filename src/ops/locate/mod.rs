@@ -1,0 +1,79 @@
+//! Which sidecar, which root, and which path within it was asked for. This reads only names.
+
+mod around;
+mod target;
+
+use std::path::{Path, PathBuf};
+
+pub(super) use self::around::{inside, resolve};
+pub(super) use self::target::{Companion, Target};
+use crate::error::{Doing, Result};
+use crate::job::Job;
+use crate::sidecar::{Sidecar, looks_like_a_sidecar};
+use crate::storage::{self, Access, Medium, Root, Stat};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    Read,
+    /// The sidecar is locked, and brought to rest if an update was cut short.
+    Write,
+}
+
+impl Purpose {
+    pub(super) fn of(job: &Job) -> Self {
+        if job.options.dry_run { Self::Read } else { Self::Write }
+    }
+}
+
+/// `path` is protected data, its sidecar, or a path inside a protected folder.
+pub(super) fn locate<'a>(
+    job: &'a Job,
+    path: &Path,
+    purpose: Purpose,
+) -> Result<(Target, Sidecar<'a>)> {
+    let mut target = Target::of_data(path, job.options.sidecar.as_deref())?;
+    let is_implied = job.options.sidecar.is_none() && !target.sidecar.exists();
+    let names_sidecar = is_implied && is_named_as_sidecar(path);
+    if names_sidecar {
+        target = Target::of_sidecar(path)?;
+    } else if is_implied && let Some(above) = around::sidecar_above(job, &target.path) {
+        target = above;
+    }
+    let sidecar = open(job, &target, purpose)?;
+    if names_sidecar {
+        target.path = around::data_of(&target, &sidecar.list);
+    } else if job.options.sidecar.is_some() {
+        around::widen_to_root(&mut target, &sidecar.list);
+    }
+    Ok((target, sidecar))
+}
+
+fn is_named_as_sidecar(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == "mend") && !path.is_dir()
+}
+
+pub(super) fn open<'a>(job: &'a Job, target: &Target, purpose: Purpose) -> Result<Sidecar<'a>> {
+    let read = |medium| Sidecar::open(medium, other_copies(job)?, &job.checker, &job.code);
+    if purpose == Purpose::Read {
+        return read(target.open_sidecar(job.access())?);
+    }
+    let sidecar = read(target.lock_sidecar(job.access())?)?;
+    storage::remove_stale_draft(&target.stored)?;
+    // A sidecar that cannot be written can still be read as it is.
+    if !sidecar.is_unsettled || sidecar.settle().is_err() {
+        return Ok(sidecar);
+    }
+    read(sidecar.pages.store.medium)
+}
+
+/// Those of the copies that the caller named which are copies of a sidecar.
+fn other_copies(job: &Job) -> Result<Vec<Medium>> {
+    let open = |path: &PathBuf| {
+        if Stat::of(path).doing("open", path)?.kind != Some(crate::Kind::File) {
+            return Ok(None);
+        }
+        let medium = Root::new(path)?.open(Path::new(""), Access::Read)?;
+        Ok(looks_like_a_sidecar(&medium, &job.checker).then_some(medium))
+    };
+    job.options.from.iter().map(open).filter_map(Result::transpose).collect()
+}

@@ -1,0 +1,85 @@
+//! Who is who, edit or rot, and what to write. Nothing here reads or writes a file.
+//!
+//! | question | module |
+//! | --- | --- |
+//! | which present file is which recorded one | `pairs`, `matching` |
+//! | what was asked about, and what else has to be read for it | `focus` |
+//! | what is the matter with an entry | `verdict` |
+//! | what `repair`, `repair --undo` and `update` do about it | `steps`, `reversal`, `intake` and `growth` |
+//! | what the caller is told | `findings` |
+
+mod findings;
+mod focus;
+mod growth;
+mod intake;
+mod matching;
+mod pairs;
+mod reversal;
+mod spans;
+mod steps;
+mod verdict;
+
+pub(super) use findings::{Fate, Outcome};
+pub(super) use focus::{Focus, Scope};
+pub(super) use growth::{Extension, Kept, extend};
+pub(super) use intake::{Intake, Terms};
+pub(super) use matching::{Home, Matching};
+pub(super) use reversal::Reversal;
+pub(super) use steps::{Action, Step, size_after};
+pub(super) use verdict::{Case, Cause};
+
+use super::evidence::{Evidence, Live, Tree};
+use crate::sidecar::{EntryId, FileList, Segments};
+
+/// All that a plan is made from.
+#[derive(Clone, Copy)]
+pub(crate) struct Facts<'a> {
+    pub(crate) list: &'a FileList,
+    pub(crate) segments: &'a Segments,
+    pub(crate) tree: &'a Tree,
+    pub(crate) matching: &'a Matching,
+    pub(crate) focus: &'a Focus,
+    pub(crate) evidence: &'a Evidence,
+}
+
+impl<'a> Facts<'a> {
+    pub(crate) fn live(&self, id: EntryId) -> Option<&'a Live> {
+        self.matching.pairing.live(id).map(|live| &self.tree[live])
+    }
+
+    /// Where an entry is, or where it belongs if it is missing.
+    pub(crate) fn place(&self, id: EntryId) -> std::path::PathBuf {
+        self.matching.place(self.list, self.tree, id)
+    }
+}
+
+/// Whether edits and suspect files may be overwritten.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Consent {
+    RotOnly,
+    Forced,
+}
+
+impl Consent {
+    pub(crate) fn of(options: &crate::Options) -> Self {
+        if options.force { Self::Forced } else { Self::RotOnly }
+    }
+}
+
+/// What `verify` prints, and `repair` carries out.
+pub(crate) struct Plan<'a> {
+    pub(crate) facts: Facts<'a>,
+    pub(crate) consent: Consent,
+    /// The entries that are not as they were recorded, ascending.
+    pub(crate) cases: Vec<Case>,
+    /// What a repair in place writes, in that order.
+    pub(crate) steps: Vec<Step>,
+}
+
+impl<'a> Plan<'a> {
+    pub(crate) fn new(facts: Facts<'a>, consent: Consent) -> Self {
+        let mut cases = verdict::cases(&facts);
+        let steps = steps::steps(&facts, &mut cases, consent);
+        Self { facts, consent, cases, steps }
+    }
+}
