@@ -1,6 +1,6 @@
 //! Finding the headers in a file that may be damaged anywhere.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::header::{Shared, mend_page, shared};
 use super::layout::mix;
@@ -16,7 +16,10 @@ const WHOLE: u32 = 2;
 
 /// The headers that some pages start with.
 #[derive(Default)]
-pub(super) struct Votes(HashMap<(Shared, u16), u32>);
+pub(super) struct Votes {
+    votes: HashMap<(Shared, u16), u32>,
+    asked: HashSet<u64>,
+}
 
 fn slots(medium: &Medium) -> u64 {
     medium.stat().map_or(0, |stat| stat.size.div_ceil(SECTOR_BYTES))
@@ -24,11 +27,14 @@ fn slots(medium: &Medium) -> u64 {
 
 impl Votes {
     fn count(&mut self, medium: &Medium, slot: Slot, checker: &Checker) {
+        if !self.asked.insert(slot.0) {
+            return;
+        }
         let mut page = BLANK;
         medium.read(&mut page, slot.offset());
         let votes = if mend_page(&mut page, slot, checker) { WHOLE } else { 1 };
         if let Some(fields) = shared(&page) {
-            *self.0.entry(fields).or_default() += votes;
+            *self.votes.entry(fields).or_default() += votes;
         }
     }
 
@@ -48,7 +54,7 @@ impl Votes {
 
     /// Those with enough votes, the most first.
     fn ranked(&self) -> Vec<(Shared, u16)> {
-        let mut all = Vec::from_iter(self.0.iter().filter(|(_, votes)| **votes >= WHOLE));
+        let mut all = Vec::from_iter(self.votes.iter().filter(|(_, votes)| **votes >= WHOLE));
         all.sort_by_key(|&(fields, votes)| std::cmp::Reverse((votes, fields)));
         all.into_iter().map(|(fields, _)| *fields).collect()
     }

@@ -27,7 +27,11 @@ fn the_report_has_the_same_facts_as_text_and_as_json() {
         "verify f",
         &["bytes 8192..16384", "1 bit to correct, 2 sectors to rebuild", "13 of its 15"],
     );
-    assert_eq!(sandbox.run(1, "verify f --quiet"), "");
+    let quiet = sandbox.output(1, "verify f --quiet");
+    assert_eq!(
+        (&quiet.stdout[..], &quiet.stderr[..]),
+        (&b""[..], &b"bitmend: f: damaged, and all of it can be mended\n"[..])
+    );
     let before = snapshot(sandbox.at(""));
     let result = &sandbox.json(1, "repair f --dry-run")["results"][0];
     assert!(snapshot(sandbox.at("")) == before);

@@ -7,7 +7,10 @@ mod edits;
 mod file;
 #[cfg(all(unix, not(bitmend_portable)))]
 mod folder;
+mod growth;
+mod judgement;
 mod maps;
+mod rescue;
 mod sandbox;
 mod streams;
 #[path = "../support/mod.rs"]

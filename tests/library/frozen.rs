@@ -72,6 +72,20 @@ fn the_sidecar_of_a_folder_verifies_and_repairs() {
     );
 }
 
+/// A fresh sidecar of format 2 is one of format 1 with another version, after its head room.
+#[cfg(all(unix, not(bitmend_portable)))]
+fn as_format_1(sidecar: &[u8]) -> Vec<u8> {
+    let mut bytes = sidecar[sidecar.len() / 4096 / 257 * 4096..].to_vec();
+    for (page, slot) in
+        bytes.chunks_mut(4096).zip(0u64..).filter(|(page, _)| page.starts_with(b"bitmend\0"))
+    {
+        page[8] = 1;
+        page[48..56].copy_from_slice(&slot.to_le_bytes());
+        crate::support::forged::seal(page);
+    }
+    bytes
+}
+
 /// The smallest sidecar with two groups is too large to keep, so its CRC stands in for it.
 #[test]
 #[cfg(all(unix, not(bitmend_portable)))]
@@ -82,7 +96,9 @@ fn a_sidecar_of_two_groups_has_its_frozen_bytes_and_repairs() {
     put(&path, &good);
     fs::set_permissions(&path, fs::Permissions::from_mode(0o644)).unwrap();
     options.redundancy = "100".parse().unwrap();
-    let sidecar = fs::read(protect(&path, &options).unwrap().sidecar).unwrap();
+    let name = protect(&path, &options).unwrap().sidecar;
+    let sidecar = as_format_1(&fs::read(&name).unwrap());
+    fs::write(name, &sidecar).unwrap();
     assert_eq!((sidecar[16], u64::from_le_bytes(crc(&sidecar))), (2, 16_156_755_754_175_438_982));
     rot(&path, |bytes| bytes[1_000_000..6_000_000].fill(0));
     assert_eq!(repair(&path, &options).unwrap().status, Status::Mended);

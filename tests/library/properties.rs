@@ -41,6 +41,18 @@ proptest! {
     }
 
     #[test]
+    fn errors_are_corrected_up_to_the_limit_and_alike_past_it(input in input()) {
+        if input[159] < 100 {
+            backends::errors(&input);
+        }
+    }
+
+    #[test]
+    fn a_forged_catalog_does_no_harm_outside(input in input()) {
+        forged::catalog(&input);
+    }
+
+    #[test]
     fn parsers_read_their_own_output(text in "(0x|0b|\\$|x\\^|[019aF]|[ _+/%.=²\u{1b}]|x|G\\(x\\)=|width=8 poly=0x7){0,6}") {
         parsers::parsers(text.as_bytes());
     }

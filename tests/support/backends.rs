@@ -100,3 +100,36 @@ pub fn erasure(input: &[u8]) {
         parity
     });
 }
+
+/// Errors at unknown rows, with erasures, up to the limit of the code and past it.
+pub fn errors(input: &[u8]) {
+    let mut choices = Choices(input);
+    let (rows, count) = (1 + choices.below(100), 1 + choices.below(24));
+    let good = noise(rows * SECTOR, choices.below(1 << 16) as u64).as_chunks::<SECTOR>().0.to_vec();
+    let mut parity = vec![[0; SECTOR]; count];
+    ReedSolomon::new(Backend::default()).encode(&good, &mut parity).unwrap();
+    let lost = Vec::from_iter((0..rows).filter(|_| choices.below(16) == 15).take(count / 2));
+    let (mut found, mut most_wrong) = (good.clone(), 0);
+    lost.iter().for_each(|&row| found[row].fill(0xEE));
+    // Each of these bytes belongs to another code word.
+    for at in [0, 33, 2050, 4095] {
+        let hit = (0..choices.below(count / 2 + 3)).map(|_| choices.below(rows + count));
+        let hit = std::collections::BTreeSet::from_iter(hit.filter(|row| !lost.contains(row)));
+        most_wrong = most_wrong.max(hit.len());
+        for row in hit {
+            let sector = if row < rows { &mut found[row] } else { &mut parity[row - rows] };
+            sector[at] ^= 1 + choices.below(255) as u8;
+        }
+    }
+    agree(&format!("{rows} + {count} sectors"), |backend| {
+        let mut data = found.clone();
+        let result = ReedSolomon::new(backend).correct(
+            &mut data,
+            &lost,
+            &Vec::from_iter(parity.iter().map(Some)),
+        );
+        assert!(result.is_ok() && data == good || 2 * most_wrong + lost.len() > count);
+        assert!(result.is_ok() || data == found);
+        data
+    });
+}

@@ -18,6 +18,13 @@ pub fn crc(bytes: &[u8]) -> [u8; 8] {
     (CRC.checksum(bytes) as u64).to_le_bytes()
 }
 
+/// Gives an index page its own CRC.
+pub fn seal(page: &mut [u8]) {
+    page[56..64].fill(0);
+    let sum = crc(page);
+    page[56..64].copy_from_slice(&sum);
+}
+
 /// Lets `change` at the first page of a small sidecar, and then makes all its checksums hold.
 pub fn forge(sidecar: &Path, change: impl FnOnce(&mut [u8])) {
     edit(sidecar, |bytes| {
@@ -29,9 +36,7 @@ pub fn forge(sidecar: &Path, change: impl FnOnce(&mut [u8])) {
         let header = [&bytes[..40], &id].concat();
         for (page, _) in bytes.chunks_mut(PAGE).zip(is_index).filter(|(_, is_index)| *is_index) {
             page[..48].copy_from_slice(&header);
-            page[56..64].fill(0);
-            let sum = crc(page);
-            page[56..64].copy_from_slice(&sum);
+            seal(page);
         }
     });
 }
@@ -75,8 +80,41 @@ fn assert_contained(home: &Path) {
 
 pub fn sidecar(input: &[u8]) {
     let choices = &mut Choices(input);
-    let (home, data, mut options) = scene(choices);
+    let (home, data, options) = scene(choices);
     forge(&data.with_extension("mend"), |page| mutate(&mut page[8..600], choices));
+    try_every_command(home.path(), data, options, choices);
+}
+
+/// Puts a changed catalog at both ends of a sidecar that has grown.
+pub fn catalog(input: &[u8]) {
+    let (choices, home, mut options) =
+        (&mut Choices(input), tempfile::tempdir().unwrap(), Options::default());
+    let data = home.path().join("in/data");
+    put(home.path().join("outside/precious"), b"precious");
+    put(data.join("sub/large"), &noise(300_000, 1));
+    put(data.join("small"), b"small");
+    (options.threads, options.quick, options.redundancy) = (1, true, "100".parse().unwrap());
+    bitmend::protect(&data, &options).unwrap();
+    put(data.join("sub/added"), &noise(9000, 2));
+    assert_eq!(bitmend::update(&data, &options).unwrap().segments, 2);
+    fs::remove_file(data.join(["sub/added", "small"][choices.below(2)])).unwrap();
+    edit(data.with_extension("mend"), |bytes| {
+        let (header, mut catalog) = (
+            bytes[..48].to_vec(),
+            bytes[64..64 + usize::from(bytes[32]) + 256 * usize::from(bytes[33])].to_vec(),
+        );
+        mutate(&mut catalog, choices);
+        for page in bytes.chunks_mut(PAGE).filter(|page| page[..24] == header[..24]) {
+            page[40..48].copy_from_slice(&crc(&catalog));
+            page[64..64 + catalog.len()].copy_from_slice(&catalog);
+            seal(page);
+        }
+    });
+    (options.force, options.prune) = (choices.flag(), choices.flag());
+    try_every_command(home.path(), data, options, choices);
+}
+
+fn try_every_command(home: &Path, data: PathBuf, mut options: Options, choices: &mut Choices) {
     options.deep = choices.flag();
     let _ = bitmend::info(&data, &options).map(|summary| summary.contents().count());
     let _ = bitmend::verify(&data, &options);
@@ -87,7 +125,7 @@ pub fn sidecar(input: &[u8]) {
         1 => bitmend::repair_to(&data, data.with_file_name("copy"), &options).map(drop),
         _ => bitmend::update(&data, &options).map(drop),
     };
-    assert_contained(home.path());
+    assert_contained(home);
 }
 
 pub fn undo(input: &[u8]) {

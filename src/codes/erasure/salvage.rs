@@ -76,10 +76,14 @@ impl ReedSolomon {
             let changed = correct_words(&decoder, &differences, &mut suspects);
             complete_parity(&sums, &mut suspects);
             let right = Vec::from_iter(suspects.extract_if(.., |suspect| judge(suspect)));
-            let is_stuck = right.is_empty() && !changed;
+            let has_progressed = !right.is_empty();
             sums = self.with_shares(&sums, &right);
             mended.extend(right);
-            if is_stuck || suspects.is_empty() {
+            if has_progressed && suspects.len() <= sums.len() {
+                // The parity covers all that are left, so nothing has to be guessed any more.
+                suspects.iter_mut().for_each(|suspect| suspect.void = ALL_WORDS);
+            }
+            if !has_progressed && !changed || suspects.is_empty() {
                 break;
             }
         }

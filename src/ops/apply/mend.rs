@@ -37,17 +37,17 @@ pub(super) fn overwrite(
 ) -> Result<()> {
     let (site, id) = (truth.survey.reader.site, saved.step.id);
     let entry = &site.sidecar.list[id];
-    let (mut reader, mut batch) =
-        (FileReader::new(medium, now.length_for(entry)), Batch::new(medium));
+    // Another hard link of the file may have been mended a moment ago.
+    let mut size = if now.stat.links > 1 { medium.stat()?.size } else { now.stat.size };
+    let readable = if now.kind == Kind::Device { now.length_for(entry) } else { size };
+    let (mut reader, mut batch) = (FileReader::new(medium, readable), Batch::new(medium));
     let is_sparse = now.stat.has_holes || entry.extents.is_some();
-    let mut size = now.stat.size;
     for &(index, expected) in &saved.writes {
         meter.advance(SECTOR_BYTES)?;
         let Some(right) = truth.of_file(id, index)? else { continue };
         let (bytes, start) = (entry.bytes_at(index), index * SECTOR_BYTES);
         let length = (bytes.end - bytes.start) as usize;
         let found = expected.and_then(|_| reader.sector(index));
-        // Another hard link of the file may have been mended a moment ago.
         if found.is_some_and(|found| {
             Some(site.job.checker.crc(found)) != expected && found[..length] != right[..length]
         }) {

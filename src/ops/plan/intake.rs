@@ -120,6 +120,19 @@ impl Plan<'_> {
                 problem,
             });
         }
+        // A moved file that its digest has proven was not looked at again.
+        let is_unseen =
+            |&id: &EntryId| facts.matching.is_moved(id) && !facts.focus.covers(facts.list, id);
+        for id in facts.list.ids().filter(is_unseen) {
+            let (path, moved_to) =
+                (target.shown(&facts.list.path(id)), Some(target.shown(&facts.place(id))));
+            intake.add(Change {
+                path,
+                moved_to,
+                kind: facts.list[id].kind,
+                problem: Problem::Moved,
+            });
+        }
         for &at in &facts.matching.new {
             let path = target.shown(&facts.tree.path(at));
             intake.add(Change {

@@ -17,6 +17,8 @@ mod pairs;
 mod reversal;
 mod spans;
 mod steps;
+#[cfg(test)]
+mod tests;
 mod verdict;
 
 pub(super) use findings::{Fate, Outcome};

@@ -76,7 +76,10 @@ impl<'a> Pairs<'a> {
             pairs.has_time(id, file) && !pairs.keeps_name_and_time(id)
         });
         let offers = self.offers()?;
-        self.by_likeness(&offers, |pairs, offer| pairs.has_time(offer.id, offer.file));
+        let likest = HashMap::from_iter(offers.iter().rev().map(|offer| (offer.file, offer.id)));
+        self.by_likeness(&offers, |pairs, offer| {
+            pairs.has_time(offer.id, offer.file) && !pairs.stays_behind(offer, &likest)
+        });
         self.by_name(|pairs, id, file| pairs.is_rotten(id, file) && pairs.contents_at(file) == 1);
         self.by_content(Self::has_time);
         self.by_name(Self::is_rotten);
@@ -201,6 +204,14 @@ impl<'a> Pairs<'a> {
 
     fn keeps_name_and_time(&self, id: EntryId) -> bool {
         self.namesake(id).is_some_and(|file| self.is_rotten(id, file))
+    }
+
+    /// A rotten file does not give up its name for a copy of itself. `likest` has the entry that
+    /// each file is most like.
+    fn stays_behind(&self, offer: &Offer, likest: &HashMap<LiveId, EntryId>) -> bool {
+        let is_its_own =
+            |file| file != offer.file && likest.get(&file).is_none_or(|&id| id == offer.id);
+        self.keeps_name_and_time(offer.id) && self.namesake(offer.id).is_some_and(is_its_own)
     }
 
     /// An edited file does not give up its name for a copy of its old self under a new time.
@@ -340,8 +351,11 @@ impl<'a> Pairs<'a> {
                     .filter(|offer| self.convinces(offer)),
             );
         }
-        let bonus =
-            |offer: &Offer| if named.get(&offer.file) == Some(&offer.id) { ALIKE / 8 } else { 0 };
+        let bonus = |&Offer { id, file, .. }: &Offer| match named.get(&file) {
+            Some(&named) if named == id => ALIKE / 8,
+            _ if self.live[file].name == self.old[id].name => ALIKE / 16,
+            _ => 0,
+        };
         offers.sort_by_key(|offer| (Reverse(offer.score + bonus(offer)), offer.id, offer.file));
         Ok(offers)
     }

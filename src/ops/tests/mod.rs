@@ -1,6 +1,10 @@
 //! Every operation under a failure at each of its reads, writes and syncs in turn.
 
+mod growth;
+#[cfg(unix)]
+mod model;
 mod reads;
+mod systems;
 mod writes;
 
 use std::collections::BTreeMap;
@@ -65,10 +69,16 @@ struct Scene {
 }
 
 impl Scene {
-    fn unprotected(story: Story) -> Self {
+    fn empty() -> Self {
         let guard = tempfile::tempdir().unwrap();
         let home = guard.path().canonicalize().unwrap();
         let (data, sidecar) = (home.join("data"), home.join("data.mend"));
+        Self { good: Snapshot::new(), _guard: guard, home, data, sidecar }
+    }
+
+    fn unprotected(story: Story) -> Self {
+        let scene = Self::empty();
+        let data = &scene.data;
         if story == Story::Folder {
             for (name, size) in
                 [("a/big", 300_000), ("a/tiny", 70), ("b/c/gone", 9000), ("b/nothing", 0)]
@@ -76,9 +86,9 @@ impl Scene {
                 put(&data.join(name), &noise(size, size as u64));
             }
         } else {
-            put(&data, &noise(300_123, 1));
+            put(data, &noise(300_123, 1));
         }
-        Self { good: snapshot(&data), _guard: guard, home, data, sidecar }
+        Self { good: snapshot(data), ..scene }
     }
 
     fn protected(story: Story) -> Self {

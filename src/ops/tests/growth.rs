@@ -1,0 +1,127 @@
+//! A quick update and a stream, under a failure at each of their writes and syncs.
+
+use super::*;
+use crate::storage::Call;
+use crate::storage::faults::{Fault, with};
+use crate::{Status, protect_from, repair, update, verify};
+
+fn quick() -> Options {
+    Options { quick: true, prune: true, ..options() }
+}
+
+/// It has grown once, so that the next update writes it in place.
+fn grown() -> Scene {
+    let scene = Scene::unprotected(Story::Folder);
+    put(&scene.data.join("old"), &noise(4 << 20, 6));
+    protect(&scene.data, &options()).unwrap();
+    for (name, size) in [("large", 200_000), ("small", 20_000)] {
+        put(&scene.data.join("first").join(name), &noise(size, 7 + size as u64));
+    }
+    assert_eq!(update(&scene.data, &quick()).unwrap().segments, 2);
+    put(&scene.data.join("second"), &noise(30_000, 8));
+    scene
+}
+
+#[test]
+fn a_quick_update_leaves_the_old_protection_or_the_new() {
+    for fault in [Fault::Change, Fault::Crash] {
+        each_call(|n| {
+            let scene = grown();
+            let good = snapshot(&scene.data);
+            let (result, trace) = with(&scene.home, fault(n), || update(&scene.data, &quick()));
+            assert_eq!(result.is_err(), trace.struck, "call {n}");
+            rot(&scene.data.join("a/big"), |bytes| bytes[..20_000].fill(0));
+            fs::remove_file(scene.data.join("first/small")).unwrap();
+            assert!(repair(&scene.data, &options()).unwrap().status <= Status::Changed, "call {n}");
+            assert!(snapshot(&scene.data) == good, "call {n}");
+            update(&scene.data, &quick()).unwrap();
+            assert_eq!(
+                verify(&scene.data, &Options { deep: true, ..options() }).unwrap().status,
+                Status::Intact
+            );
+            trace.struck
+        });
+    }
+}
+
+#[test]
+fn a_quick_update_reads_no_other_file_and_syncs_before_it_commits() {
+    let scene = grown();
+    let calls = with(&scene.home, Fault::None, || update(&scene.data, &quick()).unwrap()).1.calls;
+    let (reads, changes): (Vec<_>, Vec<_>) =
+        calls.into_iter().partition(|(call, _)| matches!(call, Call::Read(_)));
+    assert!(reads.iter().all(|(_, path)| !path.starts_with(scene.data.join("first"))));
+    let mut steps = Vec::from_iter(
+        changes
+            .iter()
+            .filter(|(_, path)| *path == scene.sidecar)
+            .map(|(call, _)| format!("{call:?}")),
+    );
+    steps.dedup();
+    assert_eq!(
+        steps.join(" "),
+        ["Write Sync"; 4].join(" "),
+        "the segment, the deciding catalog, and its two copies"
+    );
+}
+
+#[test]
+fn a_stream_is_stored_whole_or_not_at_all() {
+    for fault in [Fault::Change, Fault::Crash] {
+        each_call(|n| {
+            let (scene, good) = (Scene::empty(), noise(100_000, 1));
+            let (result, trace) = with(&scene.home, fault(n), || {
+                protect_from(&good[..], Some(&scene.data), &options())
+            });
+            assert_eq!(result.is_err(), trace.struck);
+            assert!(
+                fs::read(&scene.data).map_or(!scene.sidecar.exists(), |stored| stored == good),
+                "call {n}"
+            );
+            assert!(
+                !scene.sidecar.exists()
+                    || verify(&scene.data, &options()).unwrap().status == Status::Intact
+            );
+            trace.struck
+        });
+    }
+}
+
+/// Parity is patched in place only where a segment has three groups or more.
+#[test]
+fn taking_a_file_out_of_its_groups_survives_a_kill_at_any_sync() {
+    let scene = Scene::empty();
+    put(&scene.data.join("large"), &noise(135 << 20, 1));
+    (0..3).for_each(|i| put(&scene.data.join(format!("small{i}")), &noise(9000, 2 + i)));
+    protect(&scene.data, &Options { redundancy: "100".parse().unwrap(), threads: 0, ..options() })
+        .unwrap();
+    let options = Options { threads: 0, ..quick() };
+    let fresh = scene.home.join("fresh");
+    fs::copy(&scene.sidecar, &fresh).unwrap();
+    fs::remove_file(scene.data.join("small0")).unwrap();
+    let calls = with(&scene.home, Fault::None, || update(&scene.data, &options).unwrap()).1.calls;
+    let changes = calls.iter().filter(|(call, _)| !matches!(call, Call::Read(_)));
+    let syncs = Vec::from_iter(
+        changes
+            .enumerate()
+            .filter(|(_, step)| **step == (Call::Sync, scene.sidecar.clone()))
+            .map(|(n, _)| n),
+    );
+    assert!(syncs.len() >= 6, "the parity was not patched");
+    for n in syncs {
+        fs::copy(&fresh, &scene.sidecar).unwrap();
+        with(&scene.home, Fault::Crash(n), || update(&scene.data, &options)).0.unwrap_err();
+        fs::remove_file(scene.data.join("small1")).unwrap();
+        assert_eq!(
+            repair(scene.data.join("small1"), &options).unwrap().status,
+            Status::Mended,
+            "call {n}"
+        );
+        assert!(fs::read(scene.data.join("small1")).unwrap() == noise(9000, 3), "call {n}");
+    }
+    update(&scene.data, &options).unwrap();
+    assert_eq!(
+        verify(&scene.data, &Options { deep: true, ..options }).unwrap().status,
+        Status::Intact
+    );
+}
