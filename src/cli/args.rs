@@ -3,7 +3,7 @@
 use bitmend::{Backend, Options};
 use clap::{Args, Parser, Subcommand};
 
-use super::{bench, bulk, crc, data, manual, word};
+use super::{bench, bulk, crc, data, manual, nand, word};
 
 /// Keeps stored data whole: finds and mends flipped bits and lost sectors
 #[derive(Parser)]
@@ -51,12 +51,15 @@ pub(super) enum Command {
     /// Print the CRC of files, for any model of the RevEng catalogue
     #[command(after_help = "Example:\n  bitmend crc --model CRC-64/NVME disk.img")]
     Crc(crc::Command),
-    /// Add Hamming, SECDED or cyclic check bytes to a file or a pipe
+    /// Add the check bytes of a Hamming, SECDED, cyclic or matrix code to a file or a pipe
     #[command(after_help = "Example:\n  bitmend encode --code secded:64 memory.bin memory.ecc")]
     Encode(bulk::Command),
     /// Correct an encoded file or pipe, and take its check bytes off
     #[command(after_help = "Example:\n  bitmend decode --code secded:64 memory.ecc memory.bin")]
-    Decode(bulk::Command),
+    Decode(bulk::Decode),
+    /// Correct, make or recognise a raw dump of NAND flash
+    #[command(subcommand, after_help = "Example:\n  bitmend nand decode chip.dump chip.img")]
+    Nand(nand::Command),
     /// Measure GB/s on this CPU
     #[command(
         after_help = "Example:\n  bitmend bench --json > a.json\n  bitmend bench --compare a.json b.json"

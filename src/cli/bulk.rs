@@ -1,27 +1,24 @@
 //! `bitmend encode` and `bitmend decode`.
 
-use std::path::{Path, PathBuf};
-
-use bitmend::codes::{bulk::BulkCode, cyclic::Cyclic, hamming::Hamming};
-use bitmend::stream::{self, Sink, Source, Transfer};
+use bitmend::codes::{Polynomial, bulk::BulkCode, crc::Model, cyclic::Cyclic, hamming::Hamming};
+use bitmend::stream::{self, Transfer};
 use bitmend::{Backend, Options, escape};
 use clap::Args;
-use same_file::Handle;
 use serde_json::json;
 
 use super::console::Console;
+use super::ends::Ends;
 use super::exit::{Exit, Failure, Outcome};
-use super::progress::with_bar;
-use super::signals;
 use super::units::{count, grouped};
 
-/// How many uncorrectable words are listed, which bounds the memory.
+/// How many wrong words of each kind are listed, which bounds the memory.
 const MOST_IN_JSON: usize = 1_000_000;
-const MOST_IN_TEXT: usize = 100;
+const MOST_IN_TEXT: [usize; 2] = [100, 10];
 
 #[derive(Args)]
 pub(super) struct Command {
-    /// hamming:M, secded:M or cyclic:K:POLY, with M or K data bits in whole bytes
+    /// hamming:M, secded:M, cyclic:M:POLY, cyclic:M:CRC-NAME or matrix:M:MASK,MASK...[:INVERT],
+    /// with M data bits in whole bytes
     #[arg(long)]
     code: String,
     /// Odd parity, for hamming and secded
@@ -30,13 +27,20 @@ pub(super) struct Command {
     /// Each word is the product D(x) G(x), for cyclic
     #[arg(long)]
     non_separable: bool,
-    /// Use positioned reads instead of memory mappings
-    #[arg(long)]
+    /// It changes nothing, since these commands map nothing
+    #[arg(long, hide = true)]
     no_mmap: bool,
-    /// The file to read; "-" is standard input
-    input: PathBuf,
-    /// The file to write; "-" is standard output
-    output: PathBuf,
+    #[command(flatten)]
+    ends: Ends,
+}
+
+#[derive(Args)]
+pub(super) struct Decode {
+    #[command(flatten)]
+    command: Command,
+    /// Pass a word of all ones through, as erased flash
+    #[arg(long)]
+    erased: bool,
 }
 
 /// Prepares the code that `name` spells.
@@ -46,37 +50,96 @@ pub(super) fn parse_code(
     non_separable: bool,
     backend: Backend,
 ) -> Outcome<BulkCode> {
-    let unknown = || {
-        Failure::usage(format!(
-            "a code is hamming:M, secded:M or cyclic:K:POLY, not '{}'",
-            escape(name)
-        ))
-    };
     let lower = name.to_ascii_lowercase();
     let parts: Vec<_> = lower.splitn(3, ':').map(str::trim).collect();
-    let bits = parts.get(1).and_then(|bits| bits.parse().ok()).ok_or_else(unknown)?;
+    let bits = parts.get(1).and_then(|bits| bits.parse().ok()).ok_or_else(|| unknown(name))?;
     Ok(match parts[..] {
-        ["hamming" | "secded", _] if non_separable => {
+        ["hamming" | "secded" | "matrix", ..] if non_separable => {
             return Err(Failure::usage("--non-separable is for cyclic codes"));
         }
-        ["cyclic", _, _] if odd => {
+        ["cyclic" | "matrix", ..] if odd => {
             return Err(Failure::usage("--odd is for hamming and secded codes"));
         }
         [family @ ("hamming" | "secded"), _] => {
             BulkCode::hamming(Hamming::new(bits)?.secded(family == "secded").odd(odd), backend)?
         }
-        ["cyclic", _, poly] => {
-            BulkCode::cyclic(Cyclic::new(bits, poly.parse()?)?.separable(!non_separable), backend)?
-        }
-        _ => return Err(unknown()),
+        ["cyclic", _, poly] => BulkCode::cyclic(
+            Cyclic::new(bits, generator(poly)?)?.separable(!non_separable),
+            backend,
+        )?,
+        ["matrix", _, masks] => BulkCode::matrix(format!("{bits}:{masks}").parse()?, backend)?,
+        _ => return Err(unknown(name)),
     })
 }
 
+fn unknown(name: &str) -> Failure {
+    let lower = name.to_ascii_lowercase();
+    let numbers = lower
+        .split(|c: char| !c.is_ascii_digit())
+        .filter_map(|digits| digits.parse::<usize>().ok());
+    let bits = numbers.min().filter(|bits| *bits > 0 && bits % 8 == 0).unwrap_or(64);
+    let hint = match Vec::from_iter(
+        ["bch", "sec", "ham", "cyc", "mat"].into_iter().filter(|start| lower.starts_with(start)),
+    )[..]
+    {
+        ["bch"] => "bitmend nand".into(),
+        ["ham"] => format!("hamming:{bits}"),
+        ["cyc"] => format!("cyclic:{bits}:0x107"),
+        ["mat"] => "matrix:8:0x5B,0x6D,0x8E,0xF0".into(),
+        _ if name.parse::<Model>().is_ok() => format!("cyclic:64:{}", escape(name)),
+        _ => format!("secded:{bits}"),
+    };
+    Failure::usage(format!(
+        "a code is hamming:M, secded:M, cyclic:K:POLY or matrix:BITS:MASKS, not '{}'; try `{hint}`",
+        escape(name)
+    ))
+}
+
+/// A polynomial, or the name of a CRC that has it.
+fn generator(text: &str) -> bitmend::Result<Polynomial> {
+    text.parse().or_else(|error| match text.parse::<Model>() {
+        Ok(model) => Polynomial::new(model.poly | 1u128.unbounded_shl(model.width)),
+        Err(unknown) => Err(if text.starts_with("crc") { unknown } else { error }),
+    })
+}
+
+/// Catalogues leave the top bit of a generator out, and here it has to be written.
+fn doubt(code: &str) -> Option<String> {
+    let lower = code.to_ascii_lowercase();
+    let text = lower.strip_prefix("cyclic:")?.split_once(':')?.1.trim();
+    let (digits, typed) = (text.strip_prefix("0x")?, text.parse::<Polynomial>().ok()?);
+    let is_meant = |model: &Model| {
+        model.poly == typed.coefficients() && model.width.div_ceil(4) as usize == digits.len()
+    };
+    let model = Model::catalog().filter(is_meant).max_by_key(|model| model.width)?;
+    let (degree, width, whole) = (typed.degree(), model.width, model.poly | 1 << model.width);
+    Some(format!(
+        "warning: {text} has degree {degree}; if you mean the generator of a CRC-{width}, write {whole:#x}"
+    ))
+}
+
+pub(super) fn status(corrected: u64, uncorrectable: u64) -> &'static str {
+    match (corrected, uncorrectable) {
+        (0, 0) => "ok",
+        (_, 0) => "corrected",
+        _ => "uncorrectable",
+    }
+}
+
 impl Command {
+    fn code(&self, console: &Console, backend: Backend) -> Outcome<BulkCode> {
+        let code = parse_code(&self.code, self.odd, self.non_separable, backend)?;
+        doubt(&self.code).filter(|_| !console.quiet).inspect(|doubt| console.warn(doubt));
+        Ok(code)
+    }
+
     pub(super) fn encode(self, console: &Console, options: Options) -> Outcome {
-        let (code, transfer) = self.convert(console, options, stream::encode)?;
+        let code = self.code(console, options.backend)?;
+        let transfer = self.ends.run(console, options, |source, sink, options| {
+            stream::encode(&code, source, sink, options)
+        })?;
         let words = transfer.read.div_ceil(code.word_bytes() as u64);
-        if !self.is_piped() {
+        if !self.ends.is_piped() {
             console.say(format_args!(
                 "encoded {} into {}",
                 count(words, "word"),
@@ -85,20 +148,31 @@ impl Command {
         }
         console.conclude(Exit::Done, json!({ "words": words, "input_bytes": transfer.read, "output_bytes": transfer.written }))
     }
+}
 
-    pub(super) fn decode(self, console: &Console, options: Options) -> Outcome {
-        let mut failed = Vec::new();
-        let (code, Transfer { read, written, tally, .. }) =
-            self.convert(console, options, |code, source, sink, options| {
-                stream::decode(code, source, sink, options, |word| {
-                    failed.extend((failed.len() < MOST_IN_JSON).then_some(word))
+impl Decode {
+    pub(super) fn run(self, console: &Console, options: Options) -> Outcome {
+        let (code, ends) = (
+            self.command.code(console, options.backend)?.passing_erased(self.erased),
+            &self.command.ends,
+        );
+        // The uncorrectable words, and the corrected ones.
+        let (mut listed, most) =
+            ([Vec::new(), Vec::new()], if console.json { [MOST_IN_JSON; 2] } else { MOST_IN_TEXT });
+        let Transfer { read, written, tally, .. } =
+            ends.run(console, options, |source, sink, options| {
+                stream::decode_noting(&code, source, sink, options, |word, is_corrected| {
+                    let kind = usize::from(is_corrected);
+                    if listed[kind].len() < most[kind] {
+                        listed[kind].push(word);
+                    }
                 })
             })?;
         let (word, coded) =
             (code.word_bytes() as u64, (code.word_bytes() + code.check_bytes()) as u64);
         let (words, corrected, uncorrectable) =
             (written.div_ceil(word), tally.corrected, tally.uncorrectable);
-        if !self.is_piped() || corrected + uncorrectable > 0 {
+        if !ends.is_piped() || corrected + uncorrectable > 0 {
             console.say(format_args!(
                 "decoded {}: {} corrected, {} uncorrectable",
                 count(words, "word"),
@@ -106,65 +180,33 @@ impl Command {
                 grouped(uncorrectable)
             ));
         }
-        for index in failed.iter().take(MOST_IN_TEXT) {
-            console.say(format_args!(
-                "  uncorrectable at input offset {}, output offset {}",
-                index * coded,
-                index * word
-            ));
+        for (listed, (kind, all)) in
+            listed.iter().zip([("uncorrectable", uncorrectable), ("corrected", corrected)])
+        {
+            for index in listed {
+                console.say(format_args!(
+                    "  {kind} at input offset {}, output offset {}",
+                    index * coded,
+                    index * word
+                ));
+            }
+            if let more @ 1.. = all - listed.len() as u64 {
+                console.say(format_args!(
+                    "  and {} more; --json lists the first million",
+                    grouped(more)
+                ));
+            }
         }
-        if let more @ 1.. = uncorrectable.saturating_sub(MOST_IN_TEXT as u64) {
-            console
-                .say(format_args!("  and {} more; --json lists the first million", grouped(more)));
-        }
-        let (exit, status) = match (corrected, uncorrectable) {
-            (0, 0) => (Exit::Done, "ok"),
-            (_, 0) => (Exit::Done, "corrected"),
-            _ => (Exit::Lost, "uncorrectable"),
-        };
-        let offsets = |size: u64| {
-            Vec::from_iter(failed.iter().filter(|_| console.json).map(|index| index * size))
-        };
+        let offsets =
+            |kind: usize, size: u64| Vec::from_iter(listed[kind].iter().map(|index| index * size));
         console.conclude(
-            exit,
+            if uncorrectable > 0 { Exit::Lost } else { Exit::Done },
             json!({
-                "status": status, "words": words, "input_bytes": read, "output_bytes": written,
+                "status": status(corrected, uncorrectable), "words": words, "input_bytes": read, "output_bytes": written,
                 "corrected": corrected, "uncorrectable": uncorrectable,
-                "input_offsets": offsets(coded), "output_offsets": offsets(word),
+                "input_offsets": offsets(0, coded), "output_offsets": offsets(0, word),
+                "corrected_input_offsets": offsets(1, coded), "corrected_output_offsets": offsets(1, word),
             }),
         )
-    }
-
-    fn is_piped(&self) -> bool {
-        self.output == Path::new("-") || self.output == Path::new("/dev/stdout")
-    }
-
-    fn convert(
-        &self,
-        console: &Console,
-        mut options: Options,
-        run: impl FnOnce(&BulkCode, Source, Sink, &Options) -> bitmend::Result<Transfer>,
-    ) -> Outcome<(BulkCode, Transfer)> {
-        let code = parse_code(&self.code, self.odd, self.non_separable, options.backend)?;
-        let from_stdin = self.input == Path::new("-");
-        let file = |path: &Path| path.is_file().then(|| Handle::from_path(path).ok()).flatten();
-        let input = if from_stdin { Handle::stdin().ok() } else { file(&self.input) };
-        let output = if self.is_piped() { Handle::stdout().ok() } else { file(&self.output) };
-        if input == output
-            && input.is_some_and(|input| {
-                input.as_file().metadata().is_ok_and(|metadata| metadata.is_file())
-            })
-        {
-            return Err(Failure::usage("the output is the same file as the input"));
-        }
-        options.no_mmap = self.no_mmap;
-        options.cancel = signals::catch_around([&*self.input, &*self.output]);
-        let (mut stdin, mut stdout) =
-            (std::io::stdin(), self.is_piped().then(|| console.yield_to_data()).transpose()?);
-        let source =
-            if from_stdin { Source::Reader(&mut stdin) } else { Source::Path(&self.input) };
-        let sink = stdout.as_mut().map_or(Sink::Path(&self.output), |stdout| Sink::Writer(stdout));
-        let transfer = with_bar(console, &options, |options| run(&code, source, sink, options))?;
-        Ok((code, transfer))
     }
 }

@@ -14,14 +14,16 @@ use super::progress::with_bar;
 
 #[derive(Args)]
 pub(super) struct Command {
-    /// A catalogue name in any letter case, or parameters such as
+    /// A catalogue name or alias in any letter case, or parameters such as
     /// 'width=16 poly=0x1021 init=0xffff refin=false refout=false xorout=0'
     #[arg(short, long, value_name = "NAME", default_value = "CRC-32/ISO-HDLC")]
     model: Model,
     /// Print the catalogue
     #[arg(long, conflicts_with = "files")]
     list: bool,
-
+    /// Check the files of an SFV file, or of what this command has printed
+    #[arg(short, long, value_name = "LIST", conflicts_with_all = ["files", "list"])]
+    check: Option<PathBuf>,
     /// The files to sum; "-" is standard input
     #[arg(value_name = "FILE", default_value = "-")]
     files: Vec<PathBuf>,
@@ -38,6 +40,9 @@ impl Command {
         }
 
         let crc = Crc::with_backend(self.model, options.backend)?;
+        if let Some(list) = &self.check {
+            return super::check::run(console, list, &crc, &options);
+        }
         let (mut results, mut worst) = (Vec::new(), None::<Failure>);
         for path in &self.files {
             if !console.flush() {

@@ -3,16 +3,21 @@
 mod args;
 mod bench;
 mod bulk;
+mod check;
 mod console;
 mod crc;
 mod data;
+mod ends;
 mod exit;
 mod manual;
 mod map;
+mod nand;
 mod picture;
 mod progress;
 mod signals;
+mod sums;
 mod units;
+mod wear;
 mod word;
 
 use std::process::ExitCode;
@@ -50,7 +55,8 @@ fn run(command: Command, console: &Console, options: bitmend::Options) -> Outcom
         Command::Mask(command) => command.run(console),
         Command::Crc(command) => command.run(console, options),
         Command::Encode(command) => command.encode(console, options),
-        Command::Decode(command) => command.decode(console, options),
+        Command::Decode(command) => command.run(console, options),
+        Command::Nand(command) => command.run(console, options),
         Command::Bench(command) => command.run(console, options),
         Command::Man(command) => command.run(console, Cli::command()),
         Command::Completions(command) => command.run(console, Cli::command()),

@@ -44,7 +44,8 @@ pub(super) fn catch_around<'a>(paths: impl IntoIterator<Item = &'a Path>) -> Can
     catch()
 }
 
-fn may_wait(path: &Path) -> bool {
+/// Whether `path` is a pipe or the like.
+pub(super) fn may_wait(path: &Path) -> bool {
     #[cfg(unix)]
     let is_disk = |kind| std::os::unix::fs::FileTypeExt::is_block_device(&kind);
     #[cfg(not(unix))]

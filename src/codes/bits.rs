@@ -7,8 +7,8 @@ use crate::error::{Error, Result, escape};
 
 /// A row of bits. Bit 0 is the least significant, and is printed at the right.
 ///
-/// It parses from binary (`0101 0111`, `0b0101_0111`) and from hex (`0x57`, `$57`). Leading zeros
-/// count: a hex digit is four bits.
+/// It parses from binary (`0101 0111`, `0b0101_0111`, `(1011)`), from hex (`0x57`, `$57`), and from
+/// a polynomial (`1 + x + x^3`). Leading zeros count: a hex digit is four bits.
 ///
 /// ```
 /// let word: bitmend::codes::Bits = "$57".parse()?;
@@ -71,17 +71,69 @@ impl FromIterator<bool> for Bits {
     }
 }
 
+/// The exponent of a term such as `1`, `x`, `x^5`, `x**5`, `x^{5}` or `x⁵`.
+fn exponent(term: &str) -> Option<usize> {
+    let power = match term {
+        "1" => return Some(0),
+        "x" => return Some(1),
+        _ => term.strip_prefix('x')?,
+    };
+    let power = power.strip_prefix('^').or_else(|| power.strip_prefix("**")).unwrap_or(power);
+    let inside = |open, close| power.strip_prefix(open)?.strip_suffix(close);
+    let digits = inside('{', '}').or_else(|| inside('(', ')')).unwrap_or(power);
+    let value =
+        |c: char| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().position(|s| s == c).or(c.to_digit(10).map(|d| d as usize));
+    let number = digits.chars().try_fold(0usize, |n, c| n.checked_mul(10)?.checked_add(value(c)?));
+    number.filter(|_| !digits.is_empty())
+}
+
 impl FromStr for Bits {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
         let plain: String = text.chars().filter(|&c| !c.is_whitespace() && c != '_').collect();
         let plain = plain.to_ascii_lowercase();
+        let plain = match plain.split_once('=') {
+            Some((name, value)) if name.trim_end_matches("(x)").len() == 1 => value,
+            _ => &plain,
+        };
+        let inside =
+            |open, close| Some(plain.strip_prefix(open)?.strip_suffix(close)?.replace(',', ""));
+        let plain = inside('(', ')').or_else(|| inside('[', ']')).unwrap_or_else(|| plain.into());
+        match plain.contains(['+', '⊕']) || plain.starts_with('x') {
+            true => Self::from_terms(&plain, text),
+            false => Self::from_digits(&plain, text),
+        }
+    }
+}
+
+/// Each takes the `text` as it was typed, and the `plain` form of it.
+impl Bits {
+    fn from_terms(plain: &str, text: &str) -> Result<Self> {
+        let mut bits = Vec::new();
+        for term in plain.split(['+', '⊕']) {
+            let refuse = |problem| {
+                Error::invalid(format!("'{}' in '{}' {problem}", escape(term), escape(text)))
+            };
+            let exponent =
+                exponent(term).ok_or_else(|| refuse("is not a term like 1, x or x^5"))?;
+            if exponent >= super::MAX_DATA_BITS + 64 {
+                return Err(refuse("is past the degree of any word"));
+            }
+            bits.resize(bits.len().max(exponent + 1), false);
+            if std::mem::replace(&mut bits[exponent], true) {
+                return Err(refuse("is named twice"));
+            }
+        }
+        Ok(Self(bits))
+    }
+
+    fn from_digits(plain: &str, text: &str) -> Result<Self> {
         let hex = plain.strip_prefix("0x").or_else(|| plain.strip_prefix('$'));
         let (digits, size, base) = match (hex, plain.strip_prefix("0b")) {
             (Some(digits), _) => (digits, 4, "hex"),
             (_, Some(digits)) => (digits, 1, "binary"),
-            _ => (plain.as_str(), 1, "binary"),
+            _ => (plain, 1, "binary"),
         };
         let refuse = |problem: String| Error::invalid(format!("'{}' {problem}", escape(text)));
         if digits.is_empty() {

@@ -4,7 +4,9 @@
 //! | --- | --- |
 //! | [`hamming`] | one Hamming or SECDED word of any width |
 //! | [`cyclic`] | one word of a cyclic code, and its encoder as XOR gates |
-//! | [`bulk`] | either of those over many words, with SIMD |
+//! | [`matrix`] | a code from its parity masks |
+//! | [`bulk`] | any of those over many words, with SIMD |
+//! | [`nand`] | the pages of NAND flash, with Hamming and BCH codes |
 //! | [`crc`] | any CRC, streaming or in parallel parts |
 //! | [`erasure`] | Reed-Solomon parity over sectors |
 //! | [`mask`] | the AND, OR and XOR steps that change named bits |
@@ -17,6 +19,8 @@ pub mod erasure;
 mod galois;
 pub mod hamming;
 pub mod mask;
+pub mod matrix;
+pub mod nand;
 mod polynomial;
 pub(crate) mod sector;
 mod wide;

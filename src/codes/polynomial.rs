@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::Bits;
-use crate::error::{Error, Result, escape};
+use crate::error::{Error, Result};
 
 /// A generator over GF(2), of degree 1 to 64, with a constant term.
 ///
@@ -58,55 +58,15 @@ fn wrong_degree(degree: impl fmt::Display) -> Error {
     Error::invalid(format!("a generator has degree 1 to 64, not {degree}"))
 }
 
-/// The exponent of a term such as `1`, `x`, `x^5`, `x**5`, `x^{5}` or `x⁵`.
-fn exponent(term: &str) -> Option<usize> {
-    let power = match term {
-        "1" => return Some(0),
-        "x" => return Some(1),
-        _ => term.strip_prefix('x')?,
-    };
-    let power = power.strip_prefix('^').or_else(|| power.strip_prefix("**")).unwrap_or(power);
-    let inside = |open, close| power.strip_prefix(open)?.strip_suffix(close);
-    let digits = inside('{', '}').or_else(|| inside('(', ')')).unwrap_or(power);
-    let value =
-        |c: char| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().position(|s| s == c).or(c.to_digit(10).map(|d| d as usize));
-    let number = digits.chars().try_fold(0usize, |n, c| n.checked_mul(10)?.checked_add(value(c)?));
-    number.filter(|_| !digits.is_empty())
-}
-
 impl FromStr for Polynomial {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let plain = text.split_whitespace().collect::<String>().to_ascii_lowercase();
-        let plain = match plain.split_once('=') {
-            Some((name, terms)) if name.trim_end_matches("(x)").len() == 1 => terms,
-            _ => &plain,
-        };
-        let numeric =
-            !plain.contains(['+', '⊕']) && (!plain.contains('x') || plain.starts_with("0x"));
-        let exponents: Vec<usize> = if numeric {
-            plain.parse::<Bits>()?.ones().collect()
-        } else {
-            let terms = plain.split(['+', '⊕']).map(|term| {
-                exponent(term).ok_or_else(|| {
-                    let (term, text) = (escape(term), escape(text));
-                    Error::invalid(format!("'{term}' in '{text}' is not a term like 1, x or x^5"))
-                })
-            });
-            terms.collect::<Result<_>>()?
-        };
+        let exponents = Vec::from_iter(text.parse::<Bits>()?.ones());
         if let Some(degree) = exponents.iter().max().filter(|&&degree| degree > 64) {
             return Err(wrong_degree(degree));
         }
-        let mut coefficients = 0;
-        for exponent in exponents {
-            if coefficients >> exponent & 1 == 1 {
-                return Err(Error::invalid(format!("the generator names x^{exponent} twice")));
-            }
-            coefficients |= 1 << exponent;
-        }
-        Self::new(coefficients)
+        Self::new(exponents.into_iter().fold(0, |sum, exponent| sum | 1 << exponent))
     }
 }
 

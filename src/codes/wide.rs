@@ -100,3 +100,11 @@ pub(super) fn flips(difference: u16) -> Flips {
         _ => Flips::Many,
     }
 }
+
+/// The XOR of the addresses of the set bits of one word, and whether their count is odd.
+pub(super) fn address_sum(backend: Backend, word: &[u8]) -> (u16, bool) {
+    let mut check = [[0; 2]];
+    checks(backend, word, &mut check);
+    let check = u16::from_le_bytes(check[0]);
+    (check & 0xFFF, check & BASE != 0)
+}

@@ -4,3 +4,5 @@ pub(crate) mod crc;
 pub(crate) mod cyclic;
 pub(crate) mod erasure;
 pub(crate) mod hamming;
+pub(crate) mod matrix;
+pub(crate) mod nand;

@@ -8,7 +8,7 @@ pub(crate) mod butterfly_avx2;
 #[cfg(target_arch = "x86_64")]
 pub(crate) mod butterfly_gfni;
 pub(crate) mod clmul;
-pub(crate) mod short;
+pub(crate) mod linear;
 pub(crate) mod wide;
 
 use std::fmt;

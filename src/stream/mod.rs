@@ -1,6 +1,7 @@
 //! The bulk codes and the CRC over files and pipes, in parallel and in bounded memory.
 //!
-//! Of the [`Options`], these read `threads`, `no_mmap`, `progress` and `cancel`.
+//! Of the [`Options`], these read `threads`, `progress` and `cancel`. They map nothing: a read
+//! into a buffer that stays in the cache costs less.
 //!
 //! ```
 //! use bitmend::codes::{bulk::BulkCode, hamming::Hamming};
@@ -13,6 +14,7 @@
 //! # Ok::<(), bitmend::Error>(())
 //! ```
 
+pub mod nand;
 mod pump;
 
 use std::io::{Read, Write};
@@ -26,9 +28,7 @@ use crate::job::{Job, Options};
 use crate::storage::{self, Access, Draft, Kind, Stat};
 
 /// What a thread copies at a time, which stays in its cache.
-const COPIED: usize = 1 << 20;
-/// What all threads together map at a time. A mapping pays only if it is large.
-const MAPPED: usize = 16 << 20;
+const COPIED: usize = 1 << 18;
 
 /// Where the bytes come from.
 #[non_exhaustive]
@@ -81,7 +81,7 @@ pub fn checksum(crc: &Crc, source: Source, options: &Options) -> Result<u128> {
 /// # Errors
 /// If the two are one file, if a read or a write fails, or if the source changes meanwhile.
 pub fn encode(code: &BulkCode, source: Source, sink: Sink, options: &Options) -> Result<Transfer> {
-    let words = words_at_a_time(code, &source, options);
+    let words = words_at_a_time(code);
     let work = |data: &[u8], coded: &mut Vec<u8>| {
         coded.resize(code.encoded_len(data.len()), 0);
         code.encode(data, coded)
@@ -101,27 +101,49 @@ pub fn decode(
     options: &Options,
     mut uncorrectable: impl FnMut(u64) + Send,
 ) -> Result<Transfer> {
+    decode_noting(code, source, sink, options, |word, is_corrected| {
+        if !is_corrected {
+            uncorrectable(word)
+        }
+    })
+}
+
+/// As [`decode`], but `wrong` gets the index of every wrong word, and whether it was corrected.
+///
+/// # Errors
+/// As for [`decode`].
+pub fn decode_noting(
+    code: &BulkCode,
+    source: Source,
+    sink: Sink,
+    options: &Options,
+    mut wrong: impl FnMut(u64, bool) + Send,
+) -> Result<Transfer> {
     let coded_word = code.word_bytes() + code.check_bytes();
-    let (words, mut first, mut tally) =
-        (words_at_a_time(code, &source, options), 0, Tally::default());
+    let (words, mut first, mut tally) = (words_at_a_time(code), 0, Tally::default());
     let work = |coded: &[u8], data: &mut Vec<u8>| {
-        let mut failed = Vec::new();
+        let mut found = Vec::new();
         data.resize(code.decoded_len(coded.len())?, 0);
-        Ok((code.decode(coded, data, |word| failed.push(word as u32))?, failed))
+        Ok((
+            code.decode_noting(coded, data, |word, is_corrected| {
+                found.push((word as u32, is_corrected))
+            })?,
+            found,
+        ))
     };
-    let transfer = convert(source, sink, options, words * coded_word, work, |(part, failed)| {
+    let transfer = convert(source, sink, options, words * coded_word, work, |(part, found)| {
         tally.corrected += part.corrected;
         tally.uncorrectable += part.uncorrectable;
-        failed.into_iter().for_each(|word| uncorrectable(first + u64::from(word)));
+        found
+            .into_iter()
+            .for_each(|(word, is_corrected)| wrong(first + u64::from(word), is_corrected));
         first += words as u64;
     })?;
     Ok(Transfer { tally, ..transfer })
 }
 
-fn words_at_a_time(code: &BulkCode, source: &Source, options: &Options) -> usize {
-    let is_mapped = matches!(source, Source::Path(path) if path.is_file()) && !options.no_mmap;
-    let bytes = if is_mapped { COPIED.max(MAPPED / options.thread_count()) } else { COPIED };
-    bytes / (code.word_bytes() + code.check_bytes())
+fn words_at_a_time(code: &BulkCode) -> usize {
+    (COPIED / code.word_bytes()).next_multiple_of(64)
 }
 
 fn convert<T>(
@@ -144,7 +166,7 @@ fn convert<T>(
         ));
     }
     Job::run(options, |job| {
-        let (input, mut written) = (Input::open(source, job.access())?, 0);
+        let (input, mut written) = (Input::open(source, Access::Read)?, 0);
         let run = |put: &mut (dyn FnMut(&[u8], u64) -> Result<()> + Send)| {
             input.pump(job, chunk, work, |result, bytes| {
                 note(result);

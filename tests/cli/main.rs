@@ -5,6 +5,7 @@ mod codes;
 mod docs;
 mod edits;
 mod file;
+mod flash;
 #[cfg(all(unix, not(bitmend_portable)))]
 mod folder;
 mod growth;

@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::support::{backends, cycle, forged, parsers};
+use crate::support::{backends, cycle, flash, forged, parsers};
 
 fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
@@ -35,6 +35,7 @@ proptest! {
     fn the_back_ends_agree(input in input()) {
         backends::crc(&input);
         backends::bulk(&input);
+        backends::matrix(&input);
         if input[0] < 16 {
             backends::erasure(&input);
         }
@@ -50,6 +51,18 @@ proptest! {
     #[test]
     fn a_forged_catalog_does_no_harm_outside(input in input()) {
         forged::catalog(&input);
+    }
+
+    #[test]
+    fn flash_pages_are_corrected_up_to_the_limit_and_alike_past_it(input in input()) {
+        flash::page(&input);
+    }
+
+    #[test]
+    fn a_detected_layout_gives_the_image_back(input in input()) {
+        if input[159] < 40 {
+            flash::detection(&input);
+        }
     }
 
     #[test]

@@ -3,12 +3,13 @@
 use bitmend::Backend;
 use bitmend::codes::crc::{Crc, Model};
 use bitmend::codes::erasure::{ReedSolomon, SECTOR};
+use bitmend::codes::matrix::Matrix;
 use bitmend::codes::{Polynomial, bulk::BulkCode, cyclic::Cyclic, hamming::Hamming};
 
 use super::Choices;
 use super::files::noise;
 
-fn agree<T: PartialEq>(what: &str, run: impl Fn(Backend) -> T) {
+pub fn agree<T: PartialEq>(what: &str, run: impl Fn(Backend) -> T) {
     let expected = run("reference".parse().unwrap());
     for &backend in &Backend::available()[1..] {
         assert!(run(backend) == expected, "{what} differs on {backend}");
@@ -78,6 +79,32 @@ pub fn bulk(input: &[u8]) {
         let tally = code.decode(&stream, &mut decoded, |word| failed.push(word)).unwrap();
         assert!(decoded == data || flips.len() > 1 || tally.uncorrectable == 1);
         (stream, decoded, tally, failed)
+    });
+}
+
+/// A random code of distance three, on words of any width.
+pub fn matrix(input: &[u8]) {
+    let mut choices = Choices(input);
+    let (bits, checks) = (8 * (1 + choices.below(40)), 10 + choices.below(55));
+    let factor = choices.below(1 << 16) as u64 * 0x9E37_79B9_7F4B * 2 + 1;
+    let columns = (1..).map(|i: u64| i.wrapping_mul(factor) & u64::MAX >> (64 - checks));
+    let columns = Vec::from_iter(columns.filter(|column| column.count_ones() > 1).take(bits));
+    let masks = Vec::from_iter(
+        (0..checks).map(|check| columns.iter().map(|column| column >> check & 1 == 1).collect()),
+    );
+    let (code, flip) =
+        (Matrix::new(bits, &masks, choices.below(1024) as u64).unwrap(), choices.below(1 << 20));
+    let (data, _) = data(choices, 10_000);
+    agree(&format!("{bits} + {checks} bits"), |backend| {
+        let code = BulkCode::matrix(code.clone(), backend).unwrap();
+        let (mut stream, mut decoded) =
+            (vec![0; code.encoded_len(data.len())], vec![0; data.len()]);
+        code.encode(&data, &mut stream).unwrap();
+        let at = flip / 8 % stream.len().max(1);
+        stream.iter_mut().skip(at).take(1).for_each(|byte| *byte ^= 1 << (flip % 8));
+        let tally = code.decode(&stream, &mut decoded, |word| panic!("word {word}")).unwrap();
+        assert!(decoded == data && tally.corrected == u64::from(!data.is_empty()));
+        stream
     });
 }
 

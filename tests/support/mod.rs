@@ -4,8 +4,11 @@
 pub mod backends;
 pub mod cycle;
 pub mod files;
+pub mod flash;
 pub mod forged;
 pub mod parsers;
+#[path = "../../src/cli/sums.rs"]
+mod sums;
 
 /// Fuzz input, read as a series of choices. Past its end, every choice is the first.
 pub struct Choices<'a>(pub &'a [u8]);

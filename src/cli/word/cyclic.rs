@@ -52,7 +52,7 @@ impl Generator {
 
 #[derive(Args)]
 pub(in crate::cli) struct Word {
-    /// Binary or hex, with the highest power of x at the left
+    /// A polynomial, or binary or hex with the highest power of x at the left
     word: Bits,
     #[command(flatten)]
     generator: Generator,

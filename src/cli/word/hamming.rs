@@ -32,7 +32,7 @@ pub(in crate::cli) enum Command {
 
 #[derive(Args)]
 pub(in crate::cli) struct Word {
-    /// Binary (0101_0111, 0b01010111) or hex (0x57, '$57')
+    /// Binary (0101_0111, '(1011)'), hex (0x57, '$57') or a polynomial
     word: String,
     /// The width of the data [default: from the digits of WORD]
     #[arg(long, value_name = "DATA_BITS")]
@@ -46,6 +46,9 @@ pub(in crate::cli) struct Word {
     /// The data is text, seven bits a character
     #[arg(long)]
     ascii: bool,
+    /// Number the positions from the left, with D1 first
+    #[arg(long)]
+    from_left: bool,
     /// Print the working
     #[arg(long)]
     explain: bool,
@@ -81,6 +84,20 @@ impl Word {
         Ok(Hamming::new(data_bits)?.secded(self.secded).odd(self.odd))
     }
 
+    /// Turns a word as it is written into one with position 1 at the right, and back.
+    fn turned(&self, word: &Bits) -> Bits {
+        (0..word.width())
+            .map(|i| word.bit(if self.from_left { word.width() - 1 - i } else { i }))
+            .collect()
+    }
+
+    fn working(&self, codeword: &Bits, received: bool) -> Option<Vec<String>> {
+        let Self { secded, odd, from_left, .. } = *self;
+        self.explain.then(|| {
+            working::hamming(codeword, working::Layout { secded, odd, from_left }, received)
+        })
+    }
+
     fn encode(&self, console: &Console) -> Outcome {
         let typed: Bits = match self.ascii {
             true if !self.word.is_ascii() => {
@@ -96,17 +113,17 @@ impl Word {
         };
         let code = self.code(self.bits.unwrap_or(typed.width()))?;
         let data = typed.with_width(code.data_bits())?;
-        let codeword = code.encode(&data)?;
-        let working =
-            self.explain.then(|| working::hamming(&codeword, self.secded, self.odd, false));
-        show_encoded(console, &data, &codeword, working)
+        let codeword = code.encode(&self.turned(&data))?;
+        show_encoded(console, &data, &self.turned(&codeword), self.working(&codeword, false))
     }
 
     fn decode(&self, console: &Console) -> Outcome {
         let typed: Bits = self.word.parse()?;
         let code = self.code(self.bits.map_or_else(|| self.infer_data_bits(&typed), Ok)?)?;
-        let codeword = typed.with_width(code.code_bits())?;
-        let decoded = code.decode(&codeword)?;
+        let codeword = self.turned(&typed.with_width(code.code_bits())?);
+        let mut decoded = code.decode(&codeword)?;
+        (decoded.codeword, decoded.data) =
+            (self.turned(&decoded.codeword), decoded.data.map(|data| self.turned(&data)));
         let text = decoded.data.as_ref().filter(|_| self.ascii).map(|data| {
             let character = |first: usize| {
                 (0..ASCII_BITS).map(|i| u8::from(data.bit(first + i)) << i).sum::<u8>() as char
@@ -117,8 +134,7 @@ impl Word {
                 .collect()
         });
         let bit = |position| Role::at(position).to_string();
-        let working =
-            self.explain.then(|| working::hamming(&codeword, self.secded, self.odd, true));
+        let working = self.working(&codeword, true);
         show_decoded(console, &decoded, code.data_bits(), bit, text, working)
     }
 

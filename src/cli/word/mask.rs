@@ -11,7 +11,7 @@ use crate::cli::exit::{Exit, Failure, Outcome};
 
 #[derive(Args)]
 pub(in crate::cli) struct Command {
-    /// Bits that become 1, such as 0,3 or 4-7; bit 0 is the least significant
+    /// Bits that become 1, such as 0,3 or 4-7 or 7:4 or MSB; bit 0 is the least significant
     #[arg(long, value_name = "BITS")]
     set: Vec<String>,
     /// Bits that become 0
@@ -63,6 +63,14 @@ impl Command {
         }))
     }
 
+    fn bit_number(&self, text: &str) -> Option<usize> {
+        match &*text.trim_matches(['[', ']']).to_ascii_lowercase() {
+            "lsb" => Some(0),
+            "msb" => Some(self.bits as usize - 1),
+            digits => digits.parse().ok(),
+        }
+    }
+
     fn changes(&self) -> Outcome<Vec<Change>> {
         let mut changes = vec![None; self.bits as usize];
         for (lists, change) in
@@ -71,8 +79,8 @@ impl Command {
             for item in
                 lists.iter().flat_map(|list| list.split([',', ' '])).filter(|item| !item.is_empty())
             {
-                let (a, b) = item.split_once('-').unwrap_or((item, item));
-                let (Ok(a), Ok(b)) = (a.parse::<usize>(), b.parse::<usize>()) else {
+                let (a, b) = item.split_once(['-', ':']).unwrap_or((item, item));
+                let (Some(a), Some(b)) = (self.bit_number(a), self.bit_number(b)) else {
                     return Err(Failure::usage(format!(
                         "'{}' is not a bit number like 3 or a range like 4-7",
                         bitmend::escape(item)

@@ -6,15 +6,26 @@ use bitmend::codes::{Bits, Polynomial};
 /// A longer word is worked without the staircase, which grows with the square of its length.
 const LONGEST_STAIRCASE: usize = 128;
 
+pub(super) struct Layout {
+    pub(super) secded: bool,
+    pub(super) odd: bool,
+    pub(super) from_left: bool,
+}
+
 /// The position table and each check's equation. A `received` word also gets its syndrome.
-pub(super) fn hamming(codeword: &Bits, secded: bool, odd: bool, received: bool) -> Vec<String> {
+pub(super) fn hamming(codeword: &Bits, layout: Layout, received: bool) -> Vec<String> {
+    let Layout { secded, odd, from_left } = layout;
     let first = usize::from(!secded);
     let positions: Vec<_> = (first..first + codeword.width()).collect();
     let bit = |position: usize| u8::from(codeword.bit(position - first));
     let (width, mut lines) = (codeword.width().to_string().len() + 2, Vec::new());
-    for row in positions.rchunks(24) {
+    let mut written = positions.clone();
+    if !from_left {
+        written.reverse();
+    }
+    for row in written.chunks(24) {
         let cells = |cell: &dyn Fn(usize) -> String| {
-            String::from_iter(row.iter().rev().map(|&at| format!("{:>width$}", cell(at))))
+            String::from_iter(row.iter().map(|&at| format!("{:>width$}", cell(at))))
         };
         lines.push(format!("position{}", cells(&|at| at.to_string())));
         lines.push(format!("holds   {}", cells(&|at| Role::at(at).to_string())));

@@ -2,7 +2,7 @@
 
 use fearless_simd::Level;
 
-use crate::simd::{Backend, short};
+use crate::simd::{Backend, linear};
 
 pub(super) struct Linear {
     word_bytes: usize,
@@ -10,7 +10,7 @@ pub(super) struct Linear {
     constant: Vec<u8>,
     /// For each check byte and then each data byte, what every value of the one adds to the other.
     tables: Vec<[u8; 256]>,
-    vector: Option<(Level, short::Nibbles)>,
+    vector: Option<(Level, Vec<linear::Nibbles>)>,
 }
 
 impl Linear {
@@ -30,14 +30,14 @@ impl Linear {
                 table[value] = table[value & (value - 1)] ^ column.to_le_bytes()[check];
             }
         }
-        let level = backend.shuffling_level().filter(|_| check_bytes == 1 && word_bytes <= 8);
-        let vector = level.map(|level| {
-            let mut nibbles = short::Nibbles::default();
-            for (pair, table) in nibbles.iter_mut().zip(&tables) {
-                *pair = [0, 4].map(|shift| std::array::from_fn(|value| table[value << shift]));
-            }
-            (level, nibbles)
-        });
+        let of_column = |index: usize| {
+            let (first, check) = (index / check_bytes * 8, index % check_bytes);
+            let own = &tables[check * word_bytes..][..word_bytes];
+            std::array::from_fn(|byte| own.get(first + byte).map_or([[0; 16]; 2], nibbles))
+        };
+        let count = word_bytes.div_ceil(8) * check_bytes;
+        let vector =
+            backend.shuffling_level().map(|level| (level, (0..count).map(of_column).collect()));
         Self {
             word_bytes,
             constant: constant.to_le_bytes()[..check_bytes].to_vec(),
@@ -48,10 +48,13 @@ impl Linear {
 
     /// A short last word takes the columns of the first bytes.
     pub(super) fn checks(&self, data: &[u8], checks: &mut [u8]) {
-        let mut done = self.vector.as_ref().map_or(0, |(level, nibbles)| {
-            short::checks(*level, self.word_bytes, nibbles, self.constant[0], data, checks)
+        let mut done = self.vector.as_ref().map_or(0, |(level, tables)| {
+            let code =
+                linear::Code { word_bytes: self.word_bytes, tables, constant: &self.constant };
+            linear::checks(*level, code, data, checks)
         });
-        let (rest, out) = (&data[done * self.word_bytes..], &mut checks[done..]);
+        let (rest, out) =
+            (&data[done * self.word_bytes..], &mut checks[done * self.constant.len()..]);
         done += match (self.word_bytes, self.constant.len()) {
             (1, 1) => self.unrolled::<1>(rest, out),
             (2, 1) => self.unrolled::<2>(rest, out),
@@ -60,7 +63,9 @@ impl Linear {
             _ => 0,
         };
         let words = data[done * self.word_bytes..].chunks(self.word_bytes);
-        for (word, checks) in words.zip(checks[done..].chunks_mut(self.constant.len())) {
+        for (word, checks) in
+            words.zip(checks[done * self.constant.len()..].chunks_mut(self.constant.len()))
+        {
             let planes = self.tables.chunks(self.word_bytes).zip(&self.constant);
             for (check, (tables, &constant)) in checks.iter_mut().zip(planes) {
                 *check = sum(word, tables, constant);
@@ -81,4 +86,9 @@ impl Linear {
 #[inline(always)]
 fn sum(word: &[u8], tables: &[[u8; 256]], constant: u8) -> u8 {
     word.iter().zip(tables).fold(constant, |sum, (&byte, table)| sum ^ table[usize::from(byte)])
+}
+
+/// What the low and the high nibble of a byte add, from what the whole byte does.
+pub(super) fn nibbles(table: &[u8; 256]) -> [[u8; 16]; 2] {
+    [0, 4].map(|shift| std::array::from_fn(|value| table[value << shift]))
 }

@@ -1,26 +1,28 @@
-//! Hamming, SECDED and cyclic codes over many words.
+//! Hamming, SECDED, cyclic and matrix codes over many words.
 //!
 //! Words are whole bytes. A Hamming word is little-endian: D1 is bit 0 of its first byte, and its
 //! check bytes hold C1, C2, C4... from bit 0 up, then the overall parity. A cyclic word and its
 //! remainder are big-endian. A short last word is a shortened code with as many check bytes as
 //! the others. SECDED on 4,096 bits is the code of sidecars, which puts data bit i at position
-//! 0x3000 + i.
+//! 0x3000 + i. The word and the check bytes of a matrix code are little-endian.
 
 mod linear;
 mod product;
 mod systematic;
+mod weave;
 
 use self::product::Product;
 use self::systematic::Systematic;
 use super::cyclic::Cyclic;
 use super::hamming::Hamming;
+use super::matrix::Matrix;
 use crate::error::{Error, Result};
 use crate::simd::Backend;
 
 /// Room on the stack for the check bytes of a batch of words.
 const BATCH_BYTES: usize = 2048;
 
-/// A code, prepared for many words. No method allocates.
+/// A code, prepared for many words. Only the first error that it meets makes it allocate.
 ///
 /// ```
 /// use bitmend::codes::{bulk::BulkCode, hamming::Hamming};
@@ -39,6 +41,28 @@ pub struct BulkCode {
     word_bytes: usize,
     check_bytes: usize,
     form: Form,
+    erased: Erased,
+}
+
+/// The data bytes and the check bytes of a word.
+#[derive(Clone, Copy)]
+struct Shape {
+    word: usize,
+    check: usize,
+}
+
+/// What becomes of a word that is all ones, with its check bytes.
+#[derive(Clone, Copy, PartialEq)]
+enum Erased {
+    Decoded,
+    Passed,
+}
+
+impl Erased {
+    #[inline(always)]
+    fn spares(self, bytes: &[u8]) -> bool {
+        self == Self::Passed && bytes.iter().all(|&byte| byte == 0xFF)
+    }
 }
 
 enum Form {
@@ -57,13 +81,9 @@ pub struct Tally {
 }
 
 impl Tally {
-    fn count(&mut self, corrected: bool, word: usize, uncorrectable: &mut dyn FnMut(usize)) {
-        if corrected {
-            self.corrected += 1;
-        } else {
-            self.uncorrectable += 1;
-            uncorrectable(word);
-        }
+    fn count(&mut self, is_corrected: bool) {
+        self.corrected += u64::from(is_corrected);
+        self.uncorrectable += u64::from(!is_corrected);
     }
 }
 
@@ -73,9 +93,8 @@ impl BulkCode {
     /// # Errors
     /// Unless its data is a whole number of bytes.
     pub fn hamming(code: Hamming, backend: Backend) -> Result<Self> {
-        let word_bytes = whole_bytes(code.data_bits())?;
-        let form = Form::Systematic(Box::new(Systematic::hamming(code, backend)));
-        Ok(Self { word_bytes, check_bytes: code.check_bits().div_ceil(8), form })
+        ensure_whole_bytes(code.data_bits())?;
+        Ok(Self::new(Form::Systematic(Systematic::hamming(code, backend).into())))
     }
 
     /// Prepares a cyclic code.
@@ -83,13 +102,34 @@ impl BulkCode {
     /// # Errors
     /// Unless its data is a whole number of bytes.
     pub fn cyclic(code: Cyclic, backend: Backend) -> Result<Self> {
-        let word_bytes = whole_bytes(code.data_bits())?;
-        let check_bytes = code.generator.degree().div_ceil(8);
-        let form = match code.separable {
-            true => Form::Systematic(Box::new(Systematic::cyclic(code, backend))),
-            false => Form::Product(Box::new(Product::new(code, backend))),
+        ensure_whole_bytes(code.data_bits())?;
+        Ok(Self::new(match code.separable {
+            true => Form::Systematic(Systematic::cyclic(code, backend).into()),
+            false => Form::Product(Product::new(code, backend).into()),
+        }))
+    }
+
+    /// Prepares a code that is given by its parity masks.
+    ///
+    /// # Errors
+    /// Unless its data is a whole number of bytes.
+    pub fn matrix(code: Matrix, backend: Backend) -> Result<Self> {
+        ensure_whole_bytes(code.columns.len())?;
+        Ok(Self::new(Form::Systematic(Systematic::matrix(code, backend).into())))
+    }
+
+    fn new(form: Form) -> Self {
+        let shape = match &form {
+            Form::Systematic(code) => code.shape(),
+            Form::Product(code) => code.shape(),
         };
-        Ok(Self { word_bytes, check_bytes, form })
+        Self { word_bytes: shape.word, check_bytes: shape.check, form, erased: Erased::Decoded }
+    }
+
+    /// Whether a word of all ones, check bytes too, is taken for erased flash and decodes to all ones.
+    #[must_use]
+    pub fn passing_erased(self, passes: bool) -> Self {
+        Self { erased: if passes { Erased::Passed } else { Erased::Decoded }, ..self }
     }
 
     /// The data bytes in a word.
@@ -165,8 +205,11 @@ impl BulkCode {
         let stored = checks.chunks_mut(words * self.check_bytes);
         for (i, (data, stored)) in data.chunks_mut(words * self.word_bytes).zip(stored).enumerate()
         {
-            code.correct(data, stored, |word, ok| {
-                tally.count(ok, i * words + word, &mut uncorrectable)
+            code.correct(data, stored, self.erased, |word, is_corrected| {
+                tally.count(is_corrected);
+                if !is_corrected {
+                    uncorrectable(i * words + word)
+                }
             });
         }
         Ok(tally)
@@ -186,7 +229,7 @@ impl BulkCode {
                 Form::Systematic(code) => {
                     let checks = &mut checks[..stream.len() - data.len()];
                     code.checks(data, checks);
-                    code.weave(data, checks, stream);
+                    code.shape().weave(data, checks, stream);
                 }
             }
         }
@@ -204,17 +247,34 @@ impl BulkCode {
         data: &mut [u8],
         mut uncorrectable: impl FnMut(usize),
     ) -> Result<Tally> {
+        self.decode_noting(stream, data, |word, is_corrected| {
+            if !is_corrected {
+                uncorrectable(word)
+            }
+        })
+    }
+
+    /// As [`decode`](Self::decode), but `wrong` gets every wrong word, and whether it was corrected.
+    pub(crate) fn decode_noting(
+        &self,
+        stream: &[u8],
+        data: &mut [u8],
+        mut wrong: impl FnMut(usize, bool),
+    ) -> Result<Tally> {
         expect_len("data", data.len(), self.decoded_len(stream.len())?)?;
         let (words, mut checks, mut tally) = (self.batch(), [0; BATCH_BYTES], Tally::default());
         let coded = stream.chunks(words * (self.word_bytes + self.check_bytes));
         for (i, (data, stream)) in data.chunks_mut(words * self.word_bytes).zip(coded).enumerate() {
-            let found = |word, ok| tally.count(ok, i * words + word, &mut uncorrectable);
+            let found = |word, is_corrected| {
+                tally.count(is_corrected);
+                wrong(i * words + word, is_corrected);
+            };
             match &self.form {
-                Form::Product(code) => code.decode(stream, data, found),
+                Form::Product(code) => code.decode(stream, data, self.erased, found),
                 Form::Systematic(code) => {
                     let checks = &mut checks[..stream.len() - data.len()];
-                    code.unweave(stream, data, checks);
-                    code.correct(data, checks, found);
+                    code.shape().unweave(stream, data, checks);
+                    code.correct(data, checks, self.erased, found);
                 }
             }
         }
@@ -223,7 +283,8 @@ impl BulkCode {
 
     /// The words to take at a time, so that they stay in the first-level cache between steps.
     fn batch(&self) -> usize {
-        (BATCH_BYTES / self.check_bytes).min((16 << 10) / self.word_bytes)
+        // The kernel takes 64 words at a time.
+        (BATCH_BYTES / self.check_bytes).min((16 << 10) / self.word_bytes).max(64) / 64 * 64
     }
 
     fn checks_len(&self, data_len: usize) -> usize {
@@ -241,9 +302,9 @@ impl BulkCode {
     }
 }
 
-fn whole_bytes(bits: usize) -> Result<usize> {
+fn ensure_whole_bytes(bits: usize) -> Result<()> {
     if bits.is_multiple_of(8) {
-        return Ok(bits / 8);
+        return Ok(());
     }
     Err(Error::invalid(format!(
         "in bulk, a word is whole bytes, and {bits} bits is no multiple of 8"

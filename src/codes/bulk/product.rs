@@ -1,9 +1,14 @@
 //! Non-separable cyclic codes, in which a word is the product of the data and the generator.
 
+use fearless_simd::Level;
+
+use super::linear::nibbles;
+use super::weave::copy;
+use super::{Erased, Shape};
 use crate::codes::cyclic::Cyclic;
 use crate::codes::{MAX_DATA_BITS, Outcome};
 use crate::reference;
-use crate::simd::{Backend, Tier};
+use crate::simd::{Backend, Tier, linear};
 
 pub(super) struct Product {
     code: Cyclic,
@@ -11,6 +16,7 @@ pub(super) struct Product {
     check_bytes: usize,
     /// Without tables, the reference tier runs.
     tables: Option<Tables>,
+    vector: Option<(Level, Vec<[[u8; 16]; 2]>)>,
 }
 
 struct Tables {
@@ -32,22 +38,47 @@ impl Product {
             }
             tables
         });
-        Self { word_bytes: code.data_bits() / 8, check_bytes: degree.div_ceil(8), code, tables }
+        let check_bytes = degree.div_ceil(8);
+        let vector = backend.shuffling_level().zip(tables.as_ref()).map(|(level, tables)| {
+            let plane =
+                |byte| nibbles(&tables.products.map(|product| (product >> (8 * byte)) as u8));
+            (level, (0..=check_bytes).map(plane).collect())
+        });
+        Self { word_bytes: code.data_bits() / 8, check_bytes, code, tables, vector }
     }
 
+    pub(super) fn shape(&self) -> Shape {
+        Shape { word: self.word_bytes, check: self.check_bytes }
+    }
+
+    /// With zeros before each word for its product to grow into, all are multiplied as one.
     pub(super) fn encode(&self, data: &[u8], stream: &mut [u8]) {
-        let coded = stream.chunks_mut(self.word_bytes + self.check_bytes);
-        for (word, product) in data.chunks(self.word_bytes).zip(coded) {
-            let Some(tables) = &self.tables else {
+        let Some(tables) = &self.tables else {
+            for (word, product) in
+                data.chunks(self.word_bytes).zip(stream.chunks_mut(self.shape().coded()))
+            {
                 reference::cyclic::multiply(word, self.code.generator.coefficients(), product);
-                continue;
-            };
-            let (mut bytes, mut carried) = (word.iter().rev(), 0);
-            for out in product.iter_mut().rev() {
-                carried ^= bytes.next().map_or(0, |&byte| tables.products[usize::from(byte)]);
-                *out = carried as u8;
-                carried >>= 8;
             }
+            return;
+        };
+        stream.fill(0);
+        self.shape().with_constants(
+            #[inline(always)]
+            |Shape { word, check }| {
+                let whole = data.chunks_exact(word).zip(stream.chunks_exact_mut(word + check));
+                whole.for_each(|(word, product)| copy(word, &mut product[check..]));
+            },
+        );
+        let (last, end) = (data.chunks_exact(self.word_bytes).remainder(), stream.len());
+        stream[end - last.len()..].copy_from_slice(last);
+        let done = self
+            .vector
+            .as_ref()
+            .map_or(0, |(level, planes)| linear::multiply(*level, planes, stream));
+        let mut carried = 0;
+        for byte in stream[done..].iter_mut().rev() {
+            carried ^= tables.products[usize::from(*byte)];
+            (*byte, carried) = (carried as u8, carried >> 8);
         }
     }
 
@@ -56,12 +87,17 @@ impl Product {
         &self,
         stream: &[u8],
         data: &mut [u8],
+        erased: Erased,
         mut found: impl FnMut(usize, bool),
     ) {
         let degree = self.code.generator.degree();
         let coded = stream.chunks(self.word_bytes + self.check_bytes);
         let mut copy = [0; MAX_DATA_BITS / 8 + 8];
         for (index, (word, product)) in data.chunks_mut(self.word_bytes).zip(coded).enumerate() {
+            if erased.spares(product) {
+                word.fill(0xFF);
+                continue;
+            }
             let syndrome = self.divide(product, word);
             let spare_bits = product[0].unbounded_shr((degree as u32 - 1) % 8 + 1);
             if syndrome == 0 && spare_bits == 0 {

@@ -1,12 +1,16 @@
 //! Codes that leave the data as it is and add check bytes.
 
-use super::BATCH_BYTES;
+use std::sync::OnceLock;
+
 use super::linear::Linear;
+use super::{BATCH_BYTES, Erased, Shape};
 use crate::codes::Outcome;
 use crate::codes::crc::{Crc, Model};
 use crate::codes::cyclic::Cyclic;
 use crate::codes::hamming::{Hamming, Role, data_positions};
+use crate::codes::matrix::Matrix;
 use crate::codes::wide::{self, Flips};
+use crate::reference;
 use crate::reference::hamming::{Placement, check_bits};
 use crate::simd::{Backend, Tier};
 
@@ -14,7 +18,13 @@ pub(super) struct Systematic {
     word_bytes: usize,
     check_bytes: usize,
     code: Code,
+    /// What `locate` says of a whole word, for each difference of up to two check bytes. It is
+    /// made at the first error.
+    places: OnceLock<Vec<Option<Place>>>,
 }
+
+/// The remainder of a longer word is quicker by carry-less multiplication than by tables.
+const LONGEST_BY_TABLES: usize = 64;
 
 enum Code {
     /// Without tables, the reference tier runs.
@@ -25,12 +35,14 @@ enum Code {
     },
     /// The remainder is a CRC. Words short enough for the nibble kernel have tables too.
     Cyclic(Cyclic, Box<Crc>, Option<Linear>),
+    Matrix(Matrix, Option<Linear>),
 }
 
 /// Where a single error is.
+#[derive(Clone, Copy)]
 enum Place {
     /// This bit of the word, counted from bit 0 of its first byte.
-    Data(usize),
+    Data(u16),
     Checks,
 }
 
@@ -47,25 +59,63 @@ impl Systematic {
             });
             Code::Hamming(code, tables)
         };
-        Self { word_bytes, check_bytes, code }
+        Self::new(word_bytes, check_bytes, code)
+    }
+
+    pub(super) fn matrix(code: Matrix, backend: Backend) -> Self {
+        let (word_bytes, check_bytes) = (code.columns.len() / 8, code.masks.len().div_ceil(8));
+        let has_tables = !matches!(backend.tier(), Tier::Reference);
+        let tables =
+            has_tables.then(|| Linear::new(&code.columns, check_bytes, code.invert, backend));
+        Self::new(word_bytes, check_bytes, Code::Matrix(code, tables))
+    }
+
+    fn new(word_bytes: usize, check_bytes: usize, code: Code) -> Self {
+        Self { word_bytes, check_bytes, code, places: OnceLock::new() }
+    }
+
+    pub(super) fn shape(&self) -> Shape {
+        Shape { word: self.word_bytes, check: self.check_bytes }
     }
 
     pub(super) fn cyclic(code: Cyclic, backend: Backend) -> Self {
         let (word_bytes, degree) = (code.data_bits() / 8, code.generator.degree());
         let model = Model::new(degree as u32, code.generator.coefficients() ^ 1 << degree);
-        let short = degree <= 8 && word_bytes <= 8 && !matches!(backend.tier(), Tier::Reference);
-        let tables = short.then(|| {
-            let powers: Vec<_> = code.generator.powers().take(code.code_bits()).collect();
-            Linear::new(&powers[degree..].rchunks(8).collect::<Vec<_>>().concat(), 1, 0, backend)
-        });
-        let code = Code::Cyclic(code, Box::new(Crc::of_valid(model, backend)), tables);
-        Self { word_bytes, check_bytes: degree.div_ceil(8), code }
+        let (check_bytes, longest) = (
+            degree.div_ceil(8),
+            if backend.shuffling_level().is_some() { LONGEST_BY_TABLES } else { 8 },
+        );
+        let tables =
+            (word_bytes <= longest && !matches!(backend.tier(), Tier::Reference)).then(|| {
+                let big_endian = |power: u64| power.swap_bytes() >> (64 - 8 * check_bytes);
+                let powers: Vec<_> =
+                    code.generator.powers().take(code.code_bits()).map(big_endian).collect();
+                Linear::new(
+                    &powers[degree..].rchunks(8).collect::<Vec<_>>().concat(),
+                    check_bytes,
+                    0,
+                    backend,
+                )
+            });
+        Self::new(
+            word_bytes,
+            check_bytes,
+            Code::Cyclic(code, Box::new(Crc::of_valid(model, backend)), tables),
+        )
     }
 
     pub(super) fn checks(&self, data: &[u8], checks: &mut [u8]) {
         let size = self.check_bytes;
         match &self.code {
-            Code::Hamming(_, Some(tables)) => tables.checks(data, checks),
+            Code::Hamming(_, Some(tables)) | Code::Matrix(_, Some(tables)) => {
+                tables.checks(data, checks)
+            }
+            Code::Matrix(code, None) => {
+                for (word, check) in data.chunks(self.word_bytes).zip(checks.chunks_mut(size)) {
+                    let bits = reference::matrix::check_bits(word, &code.masks) ^ code.invert;
+                    check.copy_from_slice(&bits.to_le_bytes()[..size]);
+                }
+            }
             Code::Hamming(code, None) => {
                 for (word, check) in data.chunks(self.word_bytes).zip(checks.chunks_mut(size)) {
                     let count = code.syndrome_bits();
@@ -84,11 +134,11 @@ impl Systematic {
             Code::Cyclic(_, crc, tables) => {
                 let whole = tables.as_ref().map_or(0, |tables| {
                     let whole = data.len() / self.word_bytes;
-                    tables.checks(&data[..whole * self.word_bytes], &mut checks[..whole]);
+                    tables.checks(&data[..whole * self.word_bytes], &mut checks[..whole * size]);
                     whole
                 });
                 let words = data[whole * self.word_bytes..].chunks(self.word_bytes);
-                for (word, check) in words.zip(checks[whole..].chunks_mut(size)) {
+                for (word, check) in words.zip(checks[whole * size..].chunks_mut(size)) {
                     check.copy_from_slice(&crc.checksum(word).to_be_bytes()[16 - size..]);
                 }
             }
@@ -100,123 +150,116 @@ impl Systematic {
         &self,
         data: &mut [u8],
         stored: &mut [u8],
+        erased: Erased,
         mut found: impl FnMut(usize, bool),
     ) {
-        let size = self.check_bytes;
-        let mut fresh = [0; BATCH_BYTES];
-        let fresh = &mut fresh[..stored.len()];
+        /// So many words are passed over at once where all their checks hold.
+        const STRIDE: usize = 32;
+        let fresh = &mut [0; BATCH_BYTES][..stored.len()];
         self.checks(data, fresh);
         if fresh == stored {
             return;
         }
-        let mut next = 0;
-        while let Some(offset) = first_difference(&fresh[next * size..], &stored[next * size..]) {
-            let index = next + offset / size;
-            let end = data.len().min((index + 1) * self.word_bytes);
-            let word = &mut data[index * self.word_bytes..end];
-            let check = &mut stored[index * size..][..size];
-            let place = self.locate(&fresh[index * size..][..size], check, word.len() * 8);
-            if let Some(Place::Data(bit)) = place {
-                word[bit / 8] ^= 1 << (bit % 8);
-            }
-            if place.is_some() {
-                self.checks(word, check);
-            }
-            found(index, place.is_some());
-            next = index + 1;
-        }
+        self.shape().with_constants(
+            #[inline(always)]
+            |Shape { word, check }| {
+                let strides = stored.chunks_mut(STRIDE * check).zip(fresh.chunks(STRIDE * check));
+                for (first, (stored, fresh)) in
+                    (0..).step_by(STRIDE).zip(strides).filter(|(_, (a, b))| a != b)
+                {
+                    let pairs = stored.chunks_exact_mut(check).zip(fresh.chunks_exact(check));
+                    for (index, (stored, fresh)) in
+                        (first..).zip(pairs).filter(|(_, (a, b))| a != b)
+                    {
+                        let end = data.len().min((index + 1) * word);
+                        let data = &mut data[index * word..end];
+                        if !(erased.spares(stored) && erased.spares(data)) {
+                            found(index, self.correct_word(data, stored, fresh));
+                        }
+                    }
+                }
+            },
+        );
     }
 
-    /// The spare bits of the check bytes are no part of the code: a flip there changes no verdict.
-    fn locate(&self, fresh: &[u8], stored: &[u8], data_bits: usize) -> Option<Place> {
-        let bytes = fresh.iter().zip(stored).map(|(a, b)| a ^ b);
-        let append = |number: u64, byte: u8| number << 8 | u64::from(byte);
+    #[inline(always)]
+    fn correct_word(&self, word: &mut [u8], stored: &mut [u8], fresh: &[u8]) -> bool {
+        let difference =
+            fresh.iter().zip(&*stored).rev().fold(0, |sum, (a, b)| sum << 8 | u64::from(a ^ b));
+        let place = match stored.len() <= 2 && word.len() == self.word_bytes {
+            true => self.places.get_or_init(|| self.all_places())[difference as usize],
+            false => self.locate(difference, 8 * word.len()),
+        };
+        match place {
+            Some(Place::Data(bit)) => {
+                word[usize::from(bit / 8)] ^= 1 << (bit % 8);
+                // The check bits were right. The spare bits beside them may not be.
+                let (at, spare) = self.spare_bits();
+                stored[at] ^= (stored[at] ^ fresh[at]) & spare;
+            }
+            Some(Place::Checks) => stored.copy_from_slice(fresh),
+            None => {}
+        }
+        place.is_some()
+    }
+
+    fn all_places(&self) -> Vec<Option<Place>> {
+        (0..1 << (8 * self.check_bytes))
+            .map(|difference| self.locate(difference, 8 * self.word_bytes))
+            .collect()
+    }
+
+    /// The check byte that has bits to spare, and those.
+    #[inline(always)]
+    fn spare_bits(&self) -> (usize, u8) {
+        let (at, bits) = match &self.code {
+            Code::Hamming(code, _) => (self.check_bytes - 1, code.check_bits()),
+            Code::Wide { .. } => (1, wide::SYNDROME_BITS as usize + 1),
+            Code::Matrix(code, _) => (self.check_bytes - 1, code.masks.len()),
+            Code::Cyclic(code, ..) => (0, code.generator.degree()),
+        };
+        (at, 0xFE << ((bits - 1) % 8))
+    }
+
+    /// `difference` is that of the check bytes, read as little-endian. Their spare bits are no part
+    /// of the code: a flip there changes no verdict.
+    fn locate(&self, difference: u64, data_bits: usize) -> Option<Place> {
+        let data = |bit: usize| (bit < data_bits).then_some(Place::Data(bit as u16));
         let low = |number: u64, bits: usize| number & u64::MAX >> (64 - bits);
-        let place = match &self.code {
+        match &self.code {
             Code::Hamming(code, _) => {
-                let difference = low(bytes.rev().fold(0, append), code.check_bits());
+                let difference = low(difference, code.check_bits());
                 let syndrome = low(difference, code.syndrome_bits() as usize) as usize;
                 match code.judge(syndrome, difference.count_ones() % 2 == 1) {
-                    Outcome::Uncorrectable(_) => return None,
-                    Outcome::Corrected(at) if let Role::Data(n) = Role::at(at) => {
-                        Place::Data(n - 1)
-                    }
-                    _ => Place::Checks,
+                    Outcome::Uncorrectable(_) => None,
+                    Outcome::Corrected(at) if let Role::Data(n) = Role::at(at) => data(n - 1),
+                    _ => Some(Place::Checks),
                 }
             }
             Code::Wide { .. } => {
-                let bits = wide::SYNDROME_BITS as usize + 1;
-                match wide::flips(low(bytes.rev().fold(0, append), bits) as u16) {
-                    Flips::Data(bit) => Place::Data(bit),
-                    Flips::None | Flips::Check => Place::Checks,
-                    Flips::Two(_) | Flips::Many => return None,
+                match wide::flips(low(difference, wide::SYNDROME_BITS as usize + 1) as u16) {
+                    Flips::Data(bit) => data(bit),
+                    Flips::None | Flips::Check => Some(Place::Checks),
+                    Flips::Two(_) | Flips::Many => None,
                 }
             }
+            Code::Matrix(code, _) => match low(difference, code.masks.len()) {
+                syndrome if syndrome.count_ones() <= 1 => Some(Place::Checks),
+                syndrome => data(*code.bits.get(&syndrome)?),
+            },
             Code::Cyclic(code, ..) => {
-                let degree = code.generator.degree();
-                match code.judge(low(bytes.fold(0, append), degree), data_bits + degree) {
-                    Outcome::Uncorrectable(_) => return None,
+                let (degree, remainder) = (
+                    code.generator.degree(),
+                    difference.swap_bytes() >> (64 - 8 * self.check_bytes),
+                );
+                match code.judge(low(remainder, degree), data_bits + degree) {
+                    Outcome::Uncorrectable(_) => None,
                     Outcome::Corrected(at) if at >= degree => {
-                        Place::Data((data_bits - 1 - (at - degree)) ^ 7)
+                        data((data_bits - 1 - (at - degree)) ^ 7)
                     }
-                    _ => Place::Checks,
+                    _ => Some(Place::Checks),
                 }
             }
-        };
-        Some(place).filter(|place| !matches!(place, Place::Data(bit) if *bit >= data_bits))
-    }
-
-    /// Lays words and their check bytes out as a stream.
-    pub(super) fn weave(&self, data: &[u8], checks: &[u8], stream: &mut [u8]) {
-        self.with_sizes(
-            #[inline(always)]
-            |word, check| {
-                let whole = data.chunks_exact(word).zip(checks.chunks_exact(check));
-                for ((data, checks), out) in whole.zip(stream.chunks_exact_mut(word + check)) {
-                    out[..word].copy_from_slice(data);
-                    out[word..].copy_from_slice(checks);
-                }
-            },
-        );
-        let (whole, short) = (data.len() / self.word_bytes, data.len() % self.word_bytes);
-        let last = &mut stream[whole * (self.word_bytes + self.check_bytes)..];
-        last[..short].copy_from_slice(&data[data.len() - short..]);
-        last[short..].copy_from_slice(&checks[whole * self.check_bytes..]);
-    }
-
-    /// The reverse of `weave`.
-    pub(super) fn unweave(&self, stream: &[u8], data: &mut [u8], checks: &mut [u8]) {
-        self.with_sizes(
-            #[inline(always)]
-            |word, check| {
-                let whole = data.chunks_exact_mut(word).zip(checks.chunks_exact_mut(check));
-                for ((data, checks), coded) in whole.zip(stream.chunks_exact(word + check)) {
-                    data.copy_from_slice(&coded[..word]);
-                    checks.copy_from_slice(&coded[word..]);
-                }
-            },
-        );
-        let (whole, short) = (data.len() / self.word_bytes, data.len() % self.word_bytes);
-        let last = &stream[whole * (self.word_bytes + self.check_bytes)..];
-        data[whole * self.word_bytes..].copy_from_slice(&last[..short]);
-        checks[whole * self.check_bytes..].copy_from_slice(&last[short..]);
-    }
-
-    /// Passes the common sizes as constants, which turns their copies into single moves.
-    #[inline(always)]
-    fn with_sizes(&self, mut copy: impl FnMut(usize, usize)) {
-        match (self.word_bytes, self.check_bytes) {
-            (1, 1) => copy(1, 1),
-            (2, 1) => copy(2, 1),
-            (4, 1) => copy(4, 1),
-            (8, 1) => copy(8, 1),
-            (word, check) => copy(word, check),
         }
     }
-}
-
-fn first_difference(a: &[u8], b: &[u8]) -> Option<usize> {
-    let blocks = a.as_chunks::<16>().0.iter().zip(b.as_chunks::<16>().0);
-    let same = 16 * blocks.take_while(|(a, b)| a == b).count();
-    (same..a.len()).find(|&i| a[i] != b[i])
 }

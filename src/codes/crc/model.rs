@@ -8,7 +8,7 @@ use crate::error::{Error, Result, escape};
 
 /// A CRC in the terms of the RevEng catalogue.
 ///
-/// It parses from a name in any letter case, or from parameters as the catalogue writes them:
+/// It parses from a name or an alias in any letter case, from a short form such as `modbus`, or from parameters as the catalogue writes them:
 /// `width=16 poly=0x1021 init=0xffff refin=false refout=false xorout=0`. Only `width` and `poly`
 /// are needed. A `check=` among them is tested.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,18 +60,37 @@ impl Model {
         Ok(())
     }
 
+    /// Its name, and then its aliases.
+    fn names(&self) -> impl Iterator<Item = &'static str> {
+        let aliases = ALIASES.iter().filter(|(name, _)| Some(*name) == self.name);
+        self.name.into_iter().chain(aliases.flat_map(|(_, aliases)| aliases.split(' ')))
+    }
+
+    /// A whole name wins. What follows the slash is enough where only one model has that.
     fn named(text: &str) -> Result<Self> {
         fn letters(name: &str) -> impl Iterator<Item = char> {
             name.chars().filter(|c| !"-_/ ".contains(*c)).map(|c| c.to_ascii_uppercase())
         }
-        let alias = ALIASES.iter().find(|(alias, _)| letters(alias).eq(letters(text)));
-        let name = alias.map_or(text, |(_, name)| name);
-        Self::catalog().find(|m| m.name.is_some_and(|n| letters(n).eq(letters(name)))).ok_or_else(
-            || {
-                Error::invalid(format!("the catalogue has no CRC named '{}'", escape(text)))
-                    .advise("`bitmend crc --list` shows the names")
-            },
-        )
+        let is_meant = |name: &str| letters(name).eq(letters(text));
+        if let Some(model) = Self::catalog().find(|model| model.names().any(is_meant)) {
+            return Ok(model);
+        }
+        let ends_so = |model: &Self| {
+            model.names().filter_map(|name| name.split_once('/')).any(|(_, end)| is_meant(end))
+        };
+        match Vec::from_iter(Self::catalog().filter(ends_so))[..] {
+            [only] => Ok(only),
+            [] => Err(Error::invalid(format!("the catalogue has no CRC named '{}'", escape(text)))
+                .advise("`bitmend crc --list` shows the names")),
+            ref all => {
+                let names = Vec::from_iter(all.iter().filter_map(|model| model.name));
+                Err(Error::invalid(format!(
+                    "'{}' could be any of {}",
+                    escape(text),
+                    names.join(", ")
+                )))
+            }
+        }
     }
 
     fn from_parameters(text: &str) -> Result<Self> {

@@ -15,8 +15,10 @@ fn every_catalogue_check_value_on_every_back_end() {
             assert_eq!(crc.checksum(b"123456789"), check, "{model} on {backend}");
         }
     }
-    for (alias, name) in catalog::ALIASES {
-        assert_eq!(alias.parse::<Model>().unwrap().name, Some(*name));
+    for (name, aliases) in catalog::ALIASES {
+        for alias in aliases.split(' ') {
+            assert_eq!(alias.parse::<Model>().unwrap().name, Some(*name));
+        }
     }
 }
 

@@ -57,7 +57,9 @@ impl Matching {
                             .digests
                             .get(&at)
                             .is_some_and(|digest| *digest != Some(entry.digest));
-                    usurped.extend((is_other && pairs.is_sound(at)).then_some(id));
+                    // Under a time that only it had, it has rotted, and a copy of that was taken in.
+                    let is_itself = || live[at].has_time_of(entry) && pairs.contents_at(at) == 1;
+                    usurped.extend((is_other && pairs.is_sound(at) && !is_itself()).then_some(id));
                     let is_linked = entry.kind.has_data() && live[at].stat.links > 1;
                     known_by_time.extend((is_linked && pairs.contents_at(at) == 1).then_some(id));
                 }

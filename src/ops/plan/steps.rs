@@ -199,7 +199,7 @@ impl Links {
 }
 
 /// Whether a fair part of a damaged file is still what was recorded.
-fn resembles(facts: &Facts, id: EntryId) -> bool {
+pub(super) fn resembles(facts: &Facts, id: EntryId) -> bool {
     let (entry, damage) = (&facts.list[id], &facts.evidence.damage);
     let size = facts.live(id).map_or(0, |now| now.stat.size);
     let is_kin = |sector: u64| {

@@ -1,5 +1,6 @@
 //! The one verdict on each entry: sound, damaged, suspect, edited, missing or moved.
 
+use super::steps::resembles;
 use super::{Consent, Facts, Home};
 use crate::ops::evidence::{Account, Live};
 use crate::ops::{Problem, Status};
@@ -177,7 +178,12 @@ impl Judge<'_> {
         if account.is_some_and(Account::is_ours) {
             Cause::Rot
         } else if matching.usurped.contains(&id) {
-            Cause::Edit
+            match now.has_time_of(entry) && resembles(&self.facts, id) {
+                true => Cause::Suspect(
+                    "it equals another protected file, which may be a copy of its damage",
+                ),
+                false => Cause::Edit,
+            }
         } else if now.has_time_of(entry) {
             if matching.unsure.contains(&id) { Cause::Unsure } else { Cause::Rot }
         } else if account == Some(&Account::Unclear) {

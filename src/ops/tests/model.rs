@@ -184,7 +184,7 @@ impl World {
     fn verify(&self) -> Status {
         let status = verify(&self.scene.data, &Options { deep: true, ..options() }).unwrap().status;
         assert_eq!(status == Status::Intact, self.found() == self.recorded, "{status:?}");
-        assert!(status >= Status::Mendable || !self.has_loss(), "rot passes for {status:?}");
+        assert!(status >= Status::Suspect || !self.has_loss(), "rot passes for {status:?}");
         status
     }
 
@@ -248,7 +248,7 @@ impl World {
             self.believe_new_files();
         }
         self.record();
-        assert!(self.verify() >= Status::Mendable || !had_loss, "rot was taken in");
+        assert!(self.verify() >= Status::Suspect || !had_loss, "rot was taken in");
     }
 
     /// A rotten file beside a sound twin may pass for a new one, at no loss.

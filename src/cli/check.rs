@@ -1,0 +1,113 @@
+//! `bitmend crc --check`.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use bitmend::codes::crc::Crc;
+use bitmend::stream::{self, Source};
+use bitmend::{Options, escape};
+use serde_json::json;
+
+use super::console::Console;
+use super::exit::{Exit, Failure, Outcome};
+use super::progress::with_bar;
+use super::sums::{self, Line};
+
+const LONGEST_LIST: u64 = 64 << 20;
+
+pub(super) fn run(console: &Console, list: &Path, crc: &Crc, options: &Options) -> Outcome {
+    let digits = crc.model().width.div_ceil(4) as usize;
+    let lines = sums::parse(&read(list)?, digits);
+    if lines.iter().all(|line| line.readings.is_empty()) {
+        let problem = format!(
+            "no line has a name and a CRC of {digits} hex digits; --model names another CRC"
+        );
+        return Err(Failure::usage(format!("{}: {problem}", escape(list))));
+    }
+    let (mut exit, mut results, mut sound) = (Exit::Done, Vec::new(), 0);
+    for line in &lines {
+        let (name, found) = match resolve(line, list) {
+            Some((path, expected)) => {
+                (escape(&path), check(console, &path, expected, crc, options))
+            }
+            None => (
+                format!("{}, line {}", escape(list), line.number),
+                Err((Exit::Usage, "malformed", None)),
+            ),
+        };
+        let (worst, status, cause) = found.err().unwrap_or((Exit::Done, "ok", None));
+        let text = format!(
+            "{status:<10} {name}{}",
+            cause.as_ref().map(|cause| format!(": {cause}")).unwrap_or_default()
+        );
+        if worst == Exit::Done {
+            console.say(text)
+        } else {
+            console.answer(text)
+        }
+        (exit, sound) = (exit.max(worst), sound + usize::from(worst == Exit::Done));
+        results.extend(console.json.then(
+            || json!({ "path": name, "line": line.number, "status": status, "cause": cause }),
+        ));
+    }
+    console.say(format_args!("{sound} of {} match", lines.len()));
+    console.conclude(
+        exit,
+        json!({ "status": if exit == Exit::Done { "ok" } else { "failed" }, "results": results }),
+    )
+}
+
+fn read(list: &Path) -> Outcome<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let mut take = |reader: &mut dyn Read| reader.take(LONGEST_LIST + 1).read_to_end(&mut bytes);
+    let read = if list == "-" {
+        take(&mut std::io::stdin())
+    } else {
+        std::fs::File::open(list).and_then(|mut file| take(&mut file))
+    };
+    match read.map_err(|cause| Failure::io("read", list, &cause))? as u64 {
+        0..=LONGEST_LIST => Ok(bytes),
+        _ => Err(Failure::usage(format!("{}: a list is at most 64 MiB long", escape(list)))),
+    }
+}
+
+/// The first reading that names a file, beside the list or else from here.
+fn resolve(line: &Line, list: &Path) -> Option<(PathBuf, u128)> {
+    #[cfg(unix)]
+    let path = |name: &[u8]| {
+        PathBuf::from(<std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(name))
+    };
+    #[cfg(not(unix))]
+    let path = |name: &[u8]| PathBuf::from(&*String::from_utf8_lossy(name));
+    let folders = [list.parent().unwrap_or(Path::new("")), Path::new("")];
+    let mut all = folders.iter().flat_map(|folder| {
+        line.readings.iter().map(move |(name, crc)| (folder.join(path(name)), *crc))
+    });
+    all.clone().find(|(path, _)| path.exists()).or_else(|| all.next())
+}
+
+fn check(
+    console: &Console,
+    path: &Path,
+    expected: u128,
+    crc: &Crc,
+    options: &Options,
+) -> Result<(), (Exit, &'static str, Option<String>)> {
+    if !path.try_exists().unwrap_or(true) {
+        return Err((Exit::Lost, "missing", None));
+    }
+    if super::signals::may_wait(&Path::new(".").join(path)) {
+        return Err((
+            Exit::Io,
+            "unreadable",
+            Some("it is a pipe or the like, and has no end to wait for".into()),
+        ));
+    }
+    match with_bar(console, options, |options| stream::checksum(crc, Source::Path(path), options)) {
+        Ok(found) if found == expected => Ok(()),
+        Ok(found) => {
+            Err((Exit::Lost, "differs", Some(format!("its CRC is {found:x}, not {expected:x}"))))
+        }
+        Err(error) => Err((Exit::Io, "unreadable", Some(error.to_string()))),
+    }
+}
