@@ -12,8 +12,17 @@ use crate::codes::sector::{BLANK, Check, Checker, is_hole};
 use crate::error::Result;
 use crate::storage::{Buffer, Run};
 
-/// A window is the rows that the code takes at a time, which is up to 64 MiB.
-const WINDOW_SLABS: usize = CHUNK / SLAB_ROWS;
+/// The slabs with the rows that the code takes at a time.
+const CHUNK_SLABS: usize = CHUNK / SLAB_ROWS;
+/// The sectors that two windows and the parity may take together, 280 MiB.
+const BUDGET: u64 = 70 << 10;
+
+/// The slabs of a window. A stripe's running sums come from memory once for each window, so that is
+/// as tall as the budget allows.
+fn window_slabs(layout: Layout) -> usize {
+    let chunks = (BUDGET / (CHUNK as u64 * layout.width)).saturating_sub(layout.groups.min(2));
+    (chunks as usize / 2).clamp(1, 2) * CHUNK_SLABS
+}
 
 /// The parity of one group, line by line in the order of the sidecar.
 pub(crate) struct Parity {
@@ -80,7 +89,8 @@ impl<'a> Sweep<'a> {
             run.strided = layout.groups > 1;
             Ok(run)
         };
-        let window = || (0..layout.slabs(0).min(WINDOW_SLABS)).map(run).collect::<Result<_>>();
+        let window =
+            || (0..layout.slabs(0).min(window_slabs(layout))).map(run).collect::<Result<_>>();
         Ok(Self { layout, code, windows: [window()?, window()?] })
     }
 
@@ -117,20 +127,22 @@ impl<'a> Sweep<'a> {
             sums: places.iter().filter_map(|&place| free[place].take()).collect(),
         });
         let mut lanes: Vec<_> = lanes.collect();
-        let slabs = layout.slabs(group);
+        let (slabs, tall) = (layout.slabs(group), window_slabs(layout));
         let checker = checking.map(|(checker, _)| checker);
         let mut parity_checks = vec![[Check::default(); CHUNK]; lanes.len()];
 
-        let mut checks = [(); 2].map(|()| vec![[Check::default(); CHUNK]; lanes.len()]);
+        let mut checks =
+            [(); 2].map(|()| vec![vec![Check::default(); tall * SLAB_ROWS]; lanes.len()]);
         // Takes back the slabs of the window before `next - 1`, and loads those of `next` instead.
-        let exchange = |runs: &mut [Run], checks: &[[Check; CHUNK]], next: usize| {
+        let exchange = |runs: &mut [Run], checks: &[Vec<Check>], next: usize| {
             // Bridged, so that the slabs are started in the order of the medium.
-            runs.iter_mut().zip(next * WINDOW_SLABS..).par_bridge().try_for_each(|(run, slab)| {
-                let used = slab.checked_sub(2 * WINDOW_SLABS).filter(|&used| used < slabs);
+            runs.iter_mut().zip(next * tall..).par_bridge().try_for_each(|(run, slab)| {
+                let used = slab.checked_sub(2 * tall).filter(|&used| used < slabs);
                 if let (Some((_, done)), Some(used)) = (checking, used) {
                     let places = layout.slab(group, used).map(|sector| layout.place(sector));
-                    let checks =
-                        places.map(|(stripe, row)| checks[stripe.column as usize][row % CHUNK]);
+                    let checks = places.map(|(stripe, row)| {
+                        checks[stripe.column as usize][row % (tall * SLAB_ROWS)]
+                    });
                     done(layout.slab(group, used), run, &Vec::from_iter(checks))?;
                 }
                 run.clear();
@@ -138,13 +150,13 @@ impl<'a> Sweep<'a> {
             })
         };
 
-        let windows = slabs.div_ceil(WINDOW_SLABS).max(1);
+        let windows = slabs.div_ceil(tall).max(1);
         let [mut current, mut other] = self.windows.each_mut();
         let [mut current_checks, mut other_checks] = checks.each_mut();
         exchange(current, current_checks, 0)?;
         for number in 0..windows {
-            let first = number * WINDOW_SLABS;
-            let runs = &current[..WINDOW_SLABS.min(slabs - first)];
+            let first = number * tall;
+            let runs = &current[..tall.min(slabs - first)];
             let window = Window { layout, code, checker, runs, first };
             let work = (&mut lanes, &mut *current_checks, &mut parity_checks)
                 .into_par_iter()
@@ -183,10 +195,16 @@ impl Window<'_> {
         if self.first == 0 {
             lane.sums.iter_mut().for_each(|sum| sum.fill(0));
         }
-        let first_row = self.first * SLAB_ROWS;
+        let chunks = self.runs.chunks(CHUNK_SLABS).zip(checks.chunks_mut(CHUNK));
+        for (first_row, (runs, checks)) in (self.first * SLAB_ROWS..).step_by(CHUNK).zip(chunks) {
+            self.absorb_chunk(lane, first_row, runs, checks);
+        }
+    }
+
+    fn absorb_chunk(&self, lane: &mut Lane, first_row: usize, runs: &[Run], checks: &mut [Check]) {
         let rows = from_fn(|row| match self.layout.sector(lane.stripe, first_row + row) {
             Some(sector) => {
-                self.runs[row / SLAB_ROWS].sector((sector % self.layout.slab_sectors()) as usize)
+                runs[row / SLAB_ROWS].sector((sector % self.layout.slab_sectors()) as usize)
             }
             None => &BLANK,
         });

@@ -85,12 +85,17 @@ fn eight_rows<const FORWARD: bool, const ADD: bool>(
     factors: &[Matrices; 7],
     input: [&Row; 8],
     mut output: [&mut Row; 8],
+    next: [&Row; 8],
 ) {
     let mut spread = [factors[0].spread(); 7];
     for (spread, factor) in spread.iter_mut().zip(factors) {
         *spread = factor.spread();
     }
     for column in 0..64 {
+        for row in next {
+            // SAFETY: a prefetch only hints, and every x86-64 has it.
+            unsafe { _mm_prefetch::<_MM_HINT_T1>(row[column].as_ptr().cast()) };
+        }
         let mut rows = [cast(input[0][column]); 8];
         for (row, input) in rows.iter_mut().zip(input) {
             *row = cast(input[column]);
@@ -110,7 +115,8 @@ fn eight_rows<const FORWARD: bool, const ADD: bool>(
     }
 }
 
-/// Runs three levels of butterflies over eight rows, in registers. `factors[i]` belongs to the
+/// Runs three levels of butterflies over eight rows, in registers, and meanwhile brings `next` into
+/// the cache. `factors[i]` belongs to the
 /// butterflies whose upper half starts at row `i + 1`.
 pub(crate) fn transform(
     cpu: Avx512,
@@ -118,13 +124,14 @@ pub(crate) fn transform(
     factors: &[Matrices; 7],
     input: [&Row; 8],
     output: [&mut Row; 8],
+    next: [&Row; 8],
 ) {
     cpu.vectorize(
         #[inline(always)]
         || match pass {
-            Pass::Inverse => eight_rows::<false, false>(cpu, factors, input, output),
-            Pass::InverseAdd => eight_rows::<false, true>(cpu, factors, input, output),
-            Pass::Forward => eight_rows::<true, false>(cpu, factors, input, output),
+            Pass::Inverse => eight_rows::<false, false>(cpu, factors, input, output, next),
+            Pass::InverseAdd => eight_rows::<false, true>(cpu, factors, input, output, next),
+            Pass::Forward => eight_rows::<true, false>(cpu, factors, input, output, next),
         },
     );
 }

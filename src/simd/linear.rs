@@ -84,7 +84,7 @@ fn kernel<S: Simd, const BYTES: usize>(
     let order = S::u8s::from_fn(simd, |word| (word % fields * BYTES + word / fields) as u8);
     // The last column may reach into the next word.
     let blocks = data.len().saturating_sub(width.next_multiple_of(BYTES) - width) / (lanes * width);
-    let (mut gathered, mut planes) = ([[0; BYTES]; MOST_LANES], [[0; MOST_LANES]; 8]);
+    let mut gathered = [[0; BYTES]; MOST_LANES];
     for (block, checks) in checks.chunks_exact_mut(lanes * size).take(blocks).enumerate() {
         let (words, mut sums) = (&data[block * lanes * width..], [S::u8s::splat(simd, 0); 8]);
         if width == BYTES {
@@ -95,15 +95,32 @@ fn kernel<S: Simd, const BYTES: usize>(
                 add_column::<S, BYTES>(simd, gathered.as_flattened(), tables, &mut sums[..size]);
             }
         }
-        for ((plane, sum), &constant) in planes.iter_mut().zip(sums).zip(&code.constant[..size]) {
-            (if BYTES > 1 { sum.swizzle_dyn(order) } else { sum } ^ constant)
-                .store_slice(&mut plane[..lanes]);
+        for (sum, &constant) in sums[..size].iter_mut().zip(code.constant) {
+            *sum = if BYTES > 1 { sum.swizzle_dyn(order) } else { *sum } ^ constant;
         }
-        for word in 0..lanes {
-            (0..size).for_each(|byte| checks[word * size + byte] = planes[byte][word]);
-        }
+        store::<S>(&sums[..size], checks);
     }
     blocks * lanes
+}
+
+/// Each of `sums` has one check byte of every word.
+#[inline(always)]
+fn store<S: Simd>(sums: &[S::u8s], checks: &mut [u8]) {
+    let lanes = S::u8s::LEN;
+    match *sums {
+        [only] => only.store_slice(checks),
+        [low, high] => {
+            low.zip_low(high).store_slice(&mut checks[..lanes]);
+            low.zip_high(high).store_slice(&mut checks[lanes..]);
+        }
+        _ => {
+            for (byte, sum) in sums.iter().enumerate() {
+                for (check, &value) in checks.chunks_exact_mut(sums.len()).zip(sum.as_slice()) {
+                    check[byte] = value;
+                }
+            }
+        }
+    }
 }
 
 /// Takes the first bytes of each `width`.

@@ -9,6 +9,7 @@ pub(crate) mod butterfly_avx2;
 pub(crate) mod butterfly_gfni;
 pub(crate) mod clmul;
 pub(crate) mod linear;
+pub(crate) mod weave;
 pub(crate) mod wide;
 
 use std::fmt;

@@ -24,3 +24,31 @@ fn a_saved_run_can_be_compared() {
     assert!(String::from_utf8(sandbox.read("chart.svg")).unwrap().contains("Other &lt;CPU&gt;"));
     sandbox.says(3, "bench --compare a.json chart.svg", &["chart.svg: it is not a run"]);
 }
+
+#[test]
+fn the_summary_fits_a_screen_and_a_difference_within_the_spread_is_marked() {
+    let sandbox = Sandbox::new();
+    assert!(sandbox.run(0, "bench --quick --threads 1").lines().count() <= 35);
+    let run = |speed: f64, more: &str| {
+        let speeds = |value| {
+            format!(
+                r#""cache_one_thread":{value},"cache_all_threads":1,"memory_one_thread":1,"memory_all_threads":{value}"#
+            )
+        };
+        let spread = if more.is_empty() {
+            String::new()
+        } else {
+            format!(r#","{more}":{{{}}}"#, speeds(0.1))
+        };
+        format!(
+            r#"{{"cpu":"x","threads":1,"backends":[],"kernels":[{{"code":"c","operation":"o","backend":"b",{}{spread}}}]}}"#,
+            speeds(speed)
+        )
+    };
+    for (name, speed, more) in
+        [("old", 10.0, ""), ("near", 10.5, "spread"), ("far", 20.0, "spread")]
+    {
+        put(sandbox.at(name), run(speed, more).as_bytes());
+    }
+    sandbox.says(0, "bench --compare old near far", &["10.00 ", "10.50~", "20.00 "]);
+}

@@ -22,6 +22,27 @@ struct Line {
     /// For each run, if it has this job: GB/s in cache on one thread, and from memory on all.
     cache_one_thread: Vec<Option<f64>>,
     memory_all_threads: Vec<Option<f64>>,
+    /// The spreads of the same, as shares.
+    spreads: [Vec<Option<f64>>; 2],
+}
+
+impl Line {
+    /// A figure is marked if it differs from that of the first run by no more than either's spread.
+    fn cells(&self, panel: usize) -> String {
+        let (speeds, spreads) =
+            ([&self.cache_one_thread, &self.memory_all_threads][panel], &self.spreads[panel]);
+        let cell = |run: usize| {
+            let (Some(speed), first) = (speeds[run], speeds[0].filter(|_| run > 0)) else {
+                return "- ".into();
+            };
+            let spread = spreads[0].into_iter().chain(spreads[run]).reduce(f64::max);
+            let is_within = first
+                .zip(spread)
+                .is_some_and(|(first, spread)| (speed - first).abs() <= spread * first.max(speed));
+            format!("{speed:.2}{}", if is_within { '~' } else { ' ' })
+        };
+        (0..speeds.len()).map(|run| format!("{:>9}", cell(run))).collect()
+    }
 }
 
 fn load(path: &Path) -> Outcome<Run> {
@@ -62,14 +83,11 @@ fn lines(runs: &[Run]) -> Vec<Line> {
     let mut lines = Vec::<Line>::new();
     for (index, run) in runs.iter().enumerate() {
         let kernels = run.kernels.iter().map(|row| {
-            (
-                format!("{} {}", row.code, row.operation),
-                Some(row.speeds.cache_one_thread),
-                row.speeds.memory_all_threads,
-            )
+            let [cache, .., memory] = row.speeds.all();
+            (format!("{} {}", row.code, row.operation), [Some(cache), Some(memory)], row.spread)
         });
-        for (job, cache, memory) in
-            kernels.chain(run.disk.iter().map(|row| (row.job.clone(), None, row.speed)))
+        for (job, speeds, spread) in kernels
+            .chain(run.disk.iter().map(|row| (row.job.clone(), [None, Some(row.speed)], None)))
         {
             let job = escape(job);
             let at = lines.iter().position(|line| line.job == job).unwrap_or_else(|| {
@@ -77,14 +95,18 @@ fn lines(runs: &[Run]) -> Vec<Line> {
                     job,
                     cache_one_thread: vec![None; runs.len()],
                     memory_all_threads: vec![None; runs.len()],
+                    spreads: [vec![None; runs.len()], vec![None; runs.len()]],
                 });
                 lines.len() - 1
             });
-            let raise = |best: &mut Option<f64>, speed: Option<f64>| {
-                *best = if speed > *best { speed } else { *best }
-            };
-            raise(&mut lines[at].cache_one_thread[index], cache);
-            raise(&mut lines[at].memory_all_threads[index], Some(memory));
+            let Line { cache_one_thread, memory_all_threads, spreads, .. } = &mut lines[at];
+            for (panel, best) in [cache_one_thread, memory_all_threads].into_iter().enumerate() {
+                if speeds[panel] > best[index] {
+                    best[index] = speeds[panel];
+                    spreads[panel][index] = spread
+                        .map(|spread| [spread.cache_one_thread, spread.memory_all_threads][panel]);
+                }
+            }
         }
     }
     lines
@@ -93,7 +115,11 @@ fn lines(runs: &[Run]) -> Vec<Line> {
 pub(super) fn run(console: &Console, paths: &[PathBuf], svg: &Path) -> Outcome {
     let runs = paths.iter().map(|path| load(path)).collect::<Outcome<Vec<_>>>()?;
     let label = |(index, (path, run)): (usize, (&PathBuf, &Run))| {
-        format!("#{} {}: {}, {} threads", index + 1, escape(path), escape(&run.cpu), run.threads)
+        let (cpu, noisy) = (
+            escape(run.cpu.clone() + &run.machine.identity()),
+            if run.noisy { ", too noisy to trust" } else { "" },
+        );
+        format!("#{} {}: {cpu}, {} threads{noisy}", index + 1, escape(path), run.threads)
     };
     let (labels, lines) =
         (Vec::from_iter(paths.iter().zip(&runs).enumerate().map(label)), lines(&runs));
@@ -108,21 +134,18 @@ pub(super) fn run(console: &Console, paths: &[PathBuf], svg: &Path) -> Outcome {
         "GB/s on the fastest back end", "in cache, one thread", "from memory, all threads"
     ));
     console.say(format_args!("{:<32}{numbers:>width$}{numbers:>width$}", ""));
-    let cells =
-        |speeds: &[Option<f64>]| {
-            String::from_iter(speeds.iter().map(|speed| {
-                format!("{:>9}", speed.map_or("-".into(), |speed| format!("{speed:.2}")))
-            }))
-        };
     for line in &lines {
         console.say(format_args!(
             "{:<32}{:>width$}{:>width$}",
             line.job,
-            cells(&line.cache_one_thread),
-            cells(&line.memory_all_threads)
+            line.cells(0),
+            line.cells(1)
         ));
     }
-    console.say(format_args!("\nThe chart is in {}.", escape(svg)));
+    console.say(format_args!(
+        "\n~ differs from #1 by no more than the spread. The chart is in {}.",
+        escape(svg)
+    ));
     console.conclude(Exit::Done, json!({ "runs": labels, "jobs": lines, "svg": escape(svg) }))
 }
 

@@ -23,13 +23,13 @@ const CRCS: [&str; 3] = ["CRC-32/ISO-HDLC", "CRC-32/ISCSI", "CRC-64/NVME"];
 struct Bench<'a> {
     rig: &'a mut Rig,
     backends: &'a [Backend],
-    report: &'a mut dyn FnMut(Row) -> Outcome<()>,
+    report: &'a mut dyn FnMut(Row),
 }
 
 pub(super) fn measure(
     rig: &mut Rig,
     backends: &[Backend],
-    report: &mut dyn FnMut(Row) -> Outcome<()>,
+    report: &mut dyn FnMut(Row),
 ) -> Outcome<()> {
     let mut bench = Bench { rig, backends, report };
     bench.time(["memory", "read"], Backend::default(), PIECE, &|lane, range| {
@@ -62,7 +62,9 @@ impl Bench<'_> {
             operation: operation.into(),
             backend: backend.to_string(),
             speeds,
-        })
+            spread: None,
+        });
+        Ok(())
     }
 
     /// Gives all the data its checks, on the fastest back end. The slower ones are held to these.

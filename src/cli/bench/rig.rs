@@ -56,7 +56,7 @@ impl Rig {
             fill_with_noise(&mut lane.data, index as u64);
             Ok(lane)
         };
-        let duration = Duration::from_millis(if quick { 0 } else { 36 });
+        let duration = Duration::from_millis(if quick { 0 } else { 10 });
         Ok(Self { lanes: (0..threads).map(lane).collect::<Outcome<_>>()?, duration })
     }
 

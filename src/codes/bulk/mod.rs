@@ -11,6 +11,8 @@ mod product;
 mod systematic;
 mod weave;
 
+use fearless_simd::Level;
+
 use self::product::Product;
 use self::systematic::Systematic;
 use super::cyclic::Cyclic;
@@ -42,6 +44,7 @@ pub struct BulkCode {
     check_bytes: usize,
     form: Form,
     erased: Erased,
+    level: Option<Level>,
 }
 
 /// The data bytes and the check bytes of a word.
@@ -94,7 +97,7 @@ impl BulkCode {
     /// Unless its data is a whole number of bytes.
     pub fn hamming(code: Hamming, backend: Backend) -> Result<Self> {
         ensure_whole_bytes(code.data_bits())?;
-        Ok(Self::new(Form::Systematic(Systematic::hamming(code, backend).into())))
+        Ok(Self::new(Form::Systematic(Systematic::hamming(code, backend).into()), backend))
     }
 
     /// Prepares a cyclic code.
@@ -103,10 +106,13 @@ impl BulkCode {
     /// Unless its data is a whole number of bytes.
     pub fn cyclic(code: Cyclic, backend: Backend) -> Result<Self> {
         ensure_whole_bytes(code.data_bits())?;
-        Ok(Self::new(match code.separable {
-            true => Form::Systematic(Systematic::cyclic(code, backend).into()),
-            false => Form::Product(Product::new(code, backend).into()),
-        }))
+        Ok(Self::new(
+            match code.separable {
+                true => Form::Systematic(Systematic::cyclic(code, backend).into()),
+                false => Form::Product(Product::new(code, backend).into()),
+            },
+            backend,
+        ))
     }
 
     /// Prepares a code that is given by its parity masks.
@@ -115,15 +121,21 @@ impl BulkCode {
     /// Unless its data is a whole number of bytes.
     pub fn matrix(code: Matrix, backend: Backend) -> Result<Self> {
         ensure_whole_bytes(code.columns.len())?;
-        Ok(Self::new(Form::Systematic(Systematic::matrix(code, backend).into())))
+        Ok(Self::new(Form::Systematic(Systematic::matrix(code, backend).into()), backend))
     }
 
-    fn new(form: Form) -> Self {
+    fn new(form: Form, backend: Backend) -> Self {
         let shape = match &form {
             Form::Systematic(code) => code.shape(),
             Form::Product(code) => code.shape(),
         };
-        Self { word_bytes: shape.word, check_bytes: shape.check, form, erased: Erased::Decoded }
+        Self {
+            word_bytes: shape.word,
+            check_bytes: shape.check,
+            form,
+            erased: Erased::Decoded,
+            level: backend.shuffling_level(),
+        }
     }
 
     /// Whether a word of all ones, check bytes too, is taken for erased flash and decodes to all ones.
@@ -229,7 +241,7 @@ impl BulkCode {
                 Form::Systematic(code) => {
                     let checks = &mut checks[..stream.len() - data.len()];
                     code.checks(data, checks);
-                    code.shape().weave(data, checks, stream);
+                    code.shape().weave(self.level, data, checks, stream);
                 }
             }
         }
@@ -273,7 +285,7 @@ impl BulkCode {
                 Form::Product(code) => code.decode(stream, data, self.erased, found),
                 Form::Systematic(code) => {
                     let checks = &mut checks[..stream.len() - data.len()];
-                    code.shape().unweave(stream, data, checks);
+                    code.shape().unweave(self.level, stream, data, checks);
                     code.correct(data, checks, self.erased, found);
                 }
             }

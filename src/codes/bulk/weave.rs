@@ -1,6 +1,9 @@
 //! Words and their check bytes, as one stream and as two slices.
 
+use fearless_simd::Level;
+
 use super::Shape;
+use crate::simd;
 
 impl Shape {
     pub(super) fn coded(self) -> usize {
@@ -8,7 +11,15 @@ impl Shape {
     }
 
     /// Lays words and their check bytes out as a stream.
-    pub(super) fn weave(self, data: &[u8], checks: &[u8], stream: &mut [u8]) {
+    pub(super) fn weave(self, level: Option<Level>, data: &[u8], checks: &[u8], stream: &mut [u8]) {
+        let done = level.map_or(0, |level| {
+            simd::weave::weave(level, [self.word, self.check], data, checks, stream)
+        });
+        let (data, checks, stream) = (
+            &data[done * self.word..],
+            &checks[done * self.check..],
+            &mut stream[done * self.coded()..],
+        );
         let done = self.with_constants(
             #[inline(always)]
             |Self { word, check }| {
@@ -27,7 +38,21 @@ impl Shape {
     }
 
     /// The reverse of `weave`.
-    pub(super) fn unweave(self, stream: &[u8], data: &mut [u8], checks: &mut [u8]) {
+    pub(super) fn unweave(
+        self,
+        level: Option<Level>,
+        stream: &[u8],
+        data: &mut [u8],
+        checks: &mut [u8],
+    ) {
+        let done = level.map_or(0, |level| {
+            simd::weave::unweave(level, [self.word, self.check], stream, data, checks)
+        });
+        let (data, checks, stream) = (
+            &mut data[done * self.word..],
+            &mut checks[done * self.check..],
+            &stream[done * self.coded()..],
+        );
         let done = self.with_constants(
             #[inline(always)]
             |Self { word, check }| {

@@ -29,14 +29,29 @@ impl Engine for Gfni {
         for first in (0..CHUNK).step_by(8) {
             let (input, output) =
                 (from_fn(|i| cast_ref(rows[first + i])), spaced(work, first, 1).map(unpadded_mut));
-            transform(self.0, Pass::Inverse, &FACTORS.of_pass(point + first, 0), input, output);
+            let next =
+                from_fn(|i| cast_ref(rows.get(first + 8 + i).copied().unwrap_or(sums[8 * i])));
+            transform(
+                self.0,
+                Pass::Inverse,
+                &FACTORS.of_pass(point + first, 0),
+                input,
+                output,
+                next,
+            );
             (first..first + 8).for_each(&mut *used);
         }
         let coarse = FACTORS.of_pass(point, 3);
         for first in 0..8 {
             let input = from_fn(|i| unpadded(&work[first + 8 * i]));
-            let output = spaced(sums, first, 8).map(|row| cast_mut(*row));
-            transform(self.0, Pass::InverseAdd, &coarse, input, output);
+            let (mut own, mut next) = ([const { None }; 8], input);
+            for (i, eight) in sums.chunks_mut(8).enumerate() {
+                let (until, later) = eight.split_at_mut(first + 1);
+                own[i] = Some(cast_mut(&mut *until[first]));
+                next[i] = later.first().map_or(input[i], |row| cast_ref(&**row));
+            }
+            let output = own.map(|row| row.expect("there are 64 sums"));
+            transform(self.0, Pass::InverseAdd, &coarse, input, output, next);
         }
     }
 
@@ -50,12 +65,13 @@ impl Engine for Gfni {
                 &coarse,
                 input,
                 spaced(work, first, 8).map(unpadded_mut),
+                input,
             );
         }
         for first in (0..CHUNK).step_by(8) {
             let input = from_fn(|i| unpadded(&work[first + i]));
             let output = spaced(sums, first, 1).map(|row| cast_mut(*row));
-            transform(self.0, Pass::Forward, &FACTORS.of_pass(first, 0), input, output);
+            transform(self.0, Pass::Forward, &FACTORS.of_pass(first, 0), input, output, input);
         }
     }
 
