@@ -1,16 +1,20 @@
 #!/usr/bin/env python3
 """Installs the peers on Debian, and compares bitmend with them. Prints Markdown tables.
 
-usage: scripts/compare.py [warm] [cold] [damage] [kernels]      (default: all)
+usage: scripts/compare.py [warm] [cold] [damage] [nand] [kernels]      (default: all)
 
 `warm` also draws docs/performance.svg.
 """
 
 import bisect
 import filecmp
+import importlib
+import os
+import random
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 from measure import (
@@ -29,20 +33,33 @@ from measure import (
     workshop,
 )
 
-ROUNDS = 7
+ROUNDS = int(os.environ.get("ROUNDS", "7"))
 # par2's default, and the count at which about the most recovery blocks fit beside its index.
 PAR2_BLOCKS = (2000, 16384)
 TURBO = "par2cmdline-turbo"
-# By its full path, since turbo may be on PATH under the same name.
-DEBIAN_PAR2 = "/usr/bin/par2"
+
+
+def from_pypi(package: str) -> Path:
+    folder = TARGET / "peers" / package
+    if not folder.exists():
+        pip = [sys.executable, "-m", "pip", "install", "-q", "--target", str(folder), package]
+        subprocess.run(pip, check=True, stdout=sys.stderr)
+    return folder
 
 
 def turbo() -> str:
-    folder = TARGET / "peers"
-    if not folder.exists():
-        pip = [sys.executable, "-m", "pip", "install", "-q", "--target", str(folder), TURBO]
-        subprocess.run(pip, check=True, stdout=sys.stderr)
-    return str(folder / "par2/binaries/par2")
+    return str(from_pypi(TURBO) / "par2/binaries/par2")
+
+
+def par3(job: str, *options: str) -> Command:
+    """par3-rs is a library. The example that comes with it is the driver."""
+    driver = TARGET / "peers/bin/par3rs"
+    if not driver.exists():
+        crate = ["par3-rs@0.8.1", "--example", "par3rs", "--locked", "--ignore-rust-version"]
+        subprocess.run(["cargo", "install", "-q", *crate, "--root", TARGET / "peers"], check=True)
+    if job == "protect":
+        return [str(driver), "create", ".", "three.par3", *options, "data"]
+    return ["sh", "-c", f"'{driver}' {job} . three.par3 three.vol*.par3"]
 
 
 def size(pattern: str) -> int:
@@ -55,13 +72,15 @@ def commands(job: str, par2: str) -> list[Command]:
 
 
 def unprotect(command: Command) -> None:
+    if command[1] == "create":
+        remove("three.*")
     if command[1] in ("protect", "c"):
         remove("data.mend" if command[0] == BITMEND else "data.*par2")
 
 
 def warm() -> None:
     noise("data", 1024)
-    bars: list[tuple[str, float, float]] = []
+    bars: list[tuple[str, list[float]]] = []
     table("1 GiB, warm", "bitmend", "peak", "peer", "its time", "its peak", "bitmend is")
     for name, flips, hole in [
         ("protect", 0, 0),
@@ -79,11 +98,13 @@ def warm() -> None:
 
         # par2 repairs into a new file with a new time, which bitmend would take for an edit.
         ours, theirs = commands(job, turbo())
-        others = {"cat": ["cat", "data"], "b3sum": ["b3sum", "data"]} if job == "verify" else {}
+        others: dict[str, Command] = {} if job == "repair" else {"cat": ["cat", "data"]}
+        others |= {"b3sum": ["b3sum", "data"]} if job == "verify" else {}
+        others = {"par3-rs": par3(job, "-s", "262144", "-c", "200"), **others}
         own, *peers = race(
             [[*ours, *["--force"] * (job == "repair")], theirs, *others.values()], ROUNDS, prepare
         )
-        bars.append((name, own.median, peers[0].median))
+        bars.append((name, [own.median, peers[1].median, peers[0].median]))
         for peer, timing in zip([TURBO, *others], peers, strict=True):
             figures = (
                 f"{timing.median:.2f} s",
@@ -91,29 +112,22 @@ def warm() -> None:
                 f"{timing.over(own):.2f}x as fast",
             )
             row(name, f"{own.median:.3f} s", f"{own.peak_mib} MiB", peer, *figures)
-        if job != "repair":
-            (plain,) = race(commands(job, DEBIAN_PAR2)[1:], 1, prepare)
-            figures = (
-                f"{plain.median:.1f} s",
-                f"{plain.peak_mib} MiB",
-                f"{plain.median / own.median:.0f}x as fast",
-            )
-            row(name, f"{own.median:.3f} s", f"{own.peak_mib} MiB", "par2", *figures)
     print(
         f"\nSidecar: {size('data.mend') / size('data'):.2%}. par2 files: {size('data.*par2') / size('data'):.2%}."
     )
     chart(bars)
 
 
-def chart(bars: list[tuple[str, float, float]]) -> None:
-    scale = 420 / max(theirs for _, _, theirs in bars)
+def chart(bars: list[tuple[str, list[float]]]) -> None:
+    scale = 420 / max(max(times) for _, times in bars)
     parts = ['<text x="130" y="20" font-weight="bold">Seconds for 1 GiB in the page cache</text>']
-    for index, (name, ours, theirs) in enumerate(bars):
-        top = 34 + 44 * index
-        parts.append(f'<text x="122" y="{top + 21}" text-anchor="end">{name}</text>')
+    for index, (name, times) in enumerate(bars):
+        top = 34 + 61 * index
+        parts.append(f'<text x="122" y="{top + 29}" text-anchor="end">{name}</text>')
         for y, who, seconds, fill in [
-            (top, "bitmend", ours, "#0072b2"),
-            (top + 17, TURBO, theirs, "#b0b0b0"),
+            (top, "bitmend", times[0], "#0072b2"),
+            (top + 17, "par3-rs", times[1], "#808080"),
+            (top + 34, TURBO, times[2], "#c0c0c0"),
         ]:
             parts.append(
                 f'<rect x="130" y="{y}" width="{seconds * scale:.0f}" height="15" fill="{fill}"/>'
@@ -121,7 +135,7 @@ def chart(bars: list[tuple[str, float, float]]) -> None:
             parts.append(
                 f'<text x="{135 + seconds * scale:.0f}" y="{y + 12}">{seconds:.2f} {who}</text>'
             )
-    start = '<svg xmlns="http://www.w3.org/2000/svg" width="720" height="214" font-family="sans-serif" font-size="12">'
+    start = '<svg xmlns="http://www.w3.org/2000/svg" width="720" height="282" font-family="sans-serif" font-size="12">'
     lines = [start, '<rect width="100%" height="100%" fill="white"/>', *parts, "</svg>\n"]
     (ROOT / "docs/performance.svg").write_text("\n".join(lines))
 
@@ -160,18 +174,18 @@ def damage_survived() -> None:
     for blocks in PAR2_BLOCKS:
         par2_as_large_as_sidecar(blocks)
         repairs.append([turbo(), "r", "-q", f"p{blocks}.par2"])
-    table("damage to 128 MiB", "bitmend", *[f"par2, {n:,} blocks" for n in PAR2_BLOCKS])
+    subprocess.run(par3("protect", "-s", "32768", "-c", "230"), check=True, stdout=sys.stderr)
+    repairs.append([*par3("repair")])
+    names = [f"par2, {n:,} blocks" for n in PAR2_BLOCKS]
+    table("damage to 128 MiB", "bitmend", *names, "par3-rs, 4,096 blocks")
     row(
         "size of the parity files",
         *[
             f"{size(name) / size('data'):.2%}"
-            for name in ("data.mend", *[f"p{n}.*" for n in PAR2_BLOCKS])
+            for name in ("data.mend", *[f"p{n}.*" for n in PAR2_BLOCKS], "three.*")
         ],
     )
-    cases = [
-        (f"{flips:,} flipped bits", flips, 0.0, 0.0)
-        for flips in (100, 1000, 10_000, 50_000, 100_000)
-    ]
+    cases = [(f"{flips:,} flipped bits", flips, 0.0, 0.0) for flips in (100, 1000, 500_000)]
     cases += [(f"{share:.1%} of sectors, scattered", 0, share, 0) for share in (0.002, 0.02, 0.045)]
     cases += [(f"one hole of {share:.1%}", 0, 0, share) for share in (0.045, 0.055)]
     for name, flips, sectors, hole in cases:
@@ -188,16 +202,54 @@ def damage_survived() -> None:
         row(name, *verdicts)
 
 
+def nand() -> None:
+    """Decodes a dump in which one step in four has a flipped bit, and one in 64 has three."""
+    sys.path.append(str(from_pypi("bchlib")))
+    bchlib, generator = importlib.import_module("bchlib"), random.Random(3)
+    noise("image", 128)
+    table("128 MiB of NAND, one core", "bitmend", "bchlib", "bitmend is")
+    for page, oob, step, bits in [(2048, 64, 512, 4), (2048, 64, 512, 8), (4096, 224, 1024, 24)]:
+        layout = f"--page {page} --oob {oob} --step {step} --ecc bch:{bits} --no-invert".split()
+        subprocess.run([BITMEND, "nand", "encode", "-q", "image", "dump", *layout], check=True)
+        code = bchlib.BCH(bits, prim_poly=0x201B if step == 512 else 0x402B)
+        raw, size = bytearray(Path("dump").read_bytes()), code.ecc_bytes
+        steps = [
+            (start + index * step, start + page + oob - (page // step - index) * size)
+            for start in range(0, len(raw), page + oob)
+            for index in range(page // step)
+        ]
+        for number, (at, _) in enumerate(steps[::4]):
+            for bit in generator.sample(range(8 * step), 1 if number % 16 else 3):
+                raw[at + bit // 8] ^= 1 << bit % 8
+        Path("dump").write_bytes(raw)
+        decode = [BITMEND, "nand", "decode", "--threads", "1", "dump", "/dev/null", *layout]
+        (ours,) = race([decode], ROUNDS, lambda _: None)
+        began = time.perf_counter()
+        for at, checks_at in steps:
+            data, checks = raw[at : at + step], raw[checks_at : checks_at + size]
+            if code.decode(data, checks) > 0:
+                code.correct(data, checks)
+        theirs = time.perf_counter() - began
+        times = f"{ours.median:.3f} s", f"{theirs:.2f} s", f"{theirs / ours.median:.1f}x as fast"
+        row(f"bch:{bits} on {step} bytes", *times)
+
+
 def kernels() -> None:
     print(flush=True)
     subprocess.run(["cargo", "bench", "-q", "--locked", "--bench", "ratios"], cwd=ROOT, check=True)
 
 
 def main() -> None:
-    parts = {"warm": warm, "cold": cold, "damage": damage_survived, "kernels": kernels}
+    parts = {
+        "warm": warm,
+        "cold": cold,
+        "damage": damage_survived,
+        "nand": nand,
+        "kernels": kernels,
+    }
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
-    install(["par2", "b3sum", "libisal-dev", "libliquid-dev", "time"])
+    install(["b3sum", "libisal-dev", "libliquid-dev", "time"])
     for name in sys.argv[1:] or parts:
         with workshop():
             parts[name]()

@@ -27,9 +27,6 @@ pub(super) struct Command {
     /// Each word is the product D(x) G(x), for cyclic
     #[arg(long)]
     non_separable: bool,
-    /// It changes nothing, since these commands map nothing
-    #[arg(long, hide = true)]
-    no_mmap: bool,
     #[command(flatten)]
     ends: Ends,
 }

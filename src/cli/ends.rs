@@ -18,6 +18,9 @@ pub(super) struct Ends {
     pub(super) input: PathBuf,
     /// The file to write; "-" is standard output
     pub(super) output: PathBuf,
+    /// Use positioned reads instead of memory mappings
+    #[arg(long)]
+    no_mmap: bool,
 }
 
 impl Ends {
@@ -44,6 +47,7 @@ impl Ends {
         work: impl FnOnce(Source, Sink, &Options) -> Result<T, E>,
     ) -> Outcome<T> {
         self.ensure_apart()?;
+        options.no_mmap = self.no_mmap;
         options.cancel = signals::catch_around([&*self.input, &*self.output]);
         let (mut stdin, mut stdout) =
             (std::io::stdin(), self.is_piped().then(|| console.yield_to_data()).transpose()?);

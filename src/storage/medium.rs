@@ -36,6 +36,12 @@ pub(crate) struct Medium {
     has_holes: OnceLock<bool>,
 }
 
+/// A mapped part of a medium.
+pub(crate) struct Window {
+    mapping: Mapping,
+    start: u64,
+}
+
 impl Medium {
     /// `path` is for messages.
     pub(crate) fn new(file: File, path: PathBuf, access: Access) -> Self {
@@ -104,19 +110,28 @@ impl Medium {
         Mapping::new(&self.file, offset, length, alone)
     }
 
-    /// Runs `work` on a range: on a mapping, or on `copy` if there is none or it fails meanwhile.
+    /// Maps `range` where that can be done.
+    pub(crate) fn window(&self, range: Range<u64>) -> Option<Window> {
+        // On tmpfs, mapping a hole fills it.
+        (self.data_in(range.clone()) == [range.clone()]).then_some(())?;
+        Some(Window {
+            mapping: self.map(range.start, (range.end - range.start) as usize, false)?,
+            start: range.start,
+        })
+    }
+
+    /// Runs `work` on a range: in the `window` that has it, or on `copy` if there is none or it
+    /// fails meanwhile.
     pub(crate) fn view<T>(
         &self,
+        window: Option<&Window>,
         offset: u64,
         length: usize,
         copy: &mut Vec<u8>,
         mut work: impl FnMut(&[u8]) -> T,
     ) -> Result<T> {
-        // On tmpfs, mapping a hole fills it.
-        let range = offset..offset + length as u64;
-        if self.data_in(range.clone()) == [range]
-            && let Some(mapping) = self.map(offset, length, false)
-            && let result = work(mapping.bytes())
+        if let Some(Window { mapping, start }) = window
+            && let result = work(&mapping.bytes()[(offset - start) as usize..][..length])
             && !mapping.failed()
         {
             return Ok(result);

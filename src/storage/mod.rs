@@ -14,7 +14,7 @@ mod stat;
 pub(crate) use batch::Batch;
 pub(crate) use draft::{DRAFT, same_file};
 pub(crate) use draft::{Draft, beside, folder_of, lock, remove, remove_stale_draft, rename};
-pub(crate) use medium::{Access, Medium};
+pub(crate) use medium::{Access, Medium, Window};
 #[cfg(feature = "cli")]
 pub use os::is_signal_ignored;
 pub(crate) use os::{

@@ -1,7 +1,6 @@
 //! The bulk codes and the CRC over files and pipes, in parallel and in bounded memory.
 //!
-//! Of the [`Options`], these read `threads`, `progress` and `cancel`. They map nothing: a read
-//! into a buffer that stays in the cache costs less.
+//! Of the [`Options`], these read `threads`, `no_mmap`, `progress` and `cancel`.
 //!
 //! ```
 //! use bitmend::codes::{bulk::BulkCode, hamming::Hamming};
@@ -166,7 +165,7 @@ fn convert<T>(
         ));
     }
     Job::run(options, |job| {
-        let (input, mut written) = (Input::open(source, Access::Read)?, 0);
+        let (input, mut written) = (Input::open(source, job.access())?, 0);
         let run = |put: &mut (dyn FnMut(&[u8], u64) -> Result<()> + Send)| {
             input.pump(job, chunk, work, |result, bytes| {
                 note(result);

@@ -3,15 +3,19 @@
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
-use std::sync::{Condvar, Mutex, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
 
 use super::Source;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Stage, held};
-use crate::storage::{Access, Kind, Medium, Root, Stat};
+use crate::storage::{Access, Kind, Medium, Root, Stat, Window};
 
 /// A smaller file is read to its end, since those of `/proc` and `/sys` misstate their size.
 const SMALLEST_SEEKABLE: u64 = 1 << 16;
+
+/// A mapping pays only if it is large, and a chunk's output has to stay in the cache. So many
+/// chunks share one.
+const MAPPED_CHUNKS: u64 = 64;
 
 pub(super) enum Input<'a> {
     Seekable(Medium, Stat),
@@ -20,6 +24,18 @@ pub(super) enum Input<'a> {
 
 /// The chunks that have been taken, or handed on. `None` once that has ended.
 type Count = Option<u64>;
+
+/// What the threads take their chunks from.
+struct Queue {
+    taken: Count,
+    window: Option<Arc<Window>>,
+}
+
+struct Chunk {
+    index: u64,
+    length: usize,
+    window: Option<Arc<Window>>,
+}
 
 impl<'a> Input<'a> {
     pub(super) fn open(source: Source<'a>, access: Access) -> Result<Self> {
@@ -53,18 +69,21 @@ impl<'a> Input<'a> {
         emit: impl FnMut(T, &[u8]) -> Result<()> + Send,
     ) -> Result<u64> {
         let size = if let Self::Seekable(_, stat) = self { stat.size } else { 0 };
-        let (meter, taken) = (job.meter(Stage::Encoding, size), Mutex::new(Some(0)));
+        let (meter, taken) =
+            (job.meter(Stage::Encoding, size), Mutex::new(Queue { taken: Some(0), window: None }));
         let (turn, moved_on) = (Mutex::<(Count, _, u64)>::new((Some(0), emit, 0)), Condvar::new());
         let each_thread = || {
             let (mut copy, mut output) = (Vec::new(), Vec::new());
-            while let Some((index, length)) = self.take(&taken, chunk, &mut copy)? {
+            while let Some(Chunk { index, length, window }) = self.take(&taken, chunk, &mut copy)? {
                 let result = match self {
                     Self::Pipe(..) => work(&copy, &mut output),
-                    Self::Seekable(medium, _) => {
-                        medium.view(index * chunk as u64, length, &mut copy, |bytes| {
-                            work(bytes, &mut output)
-                        })?
-                    }
+                    Self::Seekable(medium, _) => medium.view(
+                        window.as_deref(),
+                        index * chunk as u64,
+                        length,
+                        &mut copy,
+                        |bytes| work(bytes, &mut output),
+                    )?,
                 }?;
                 let turn = moved_on
                     .wait_while(held(&turn), |(next, ..)| next.is_some_and(|next| next != index));
@@ -96,18 +115,24 @@ impl<'a> Input<'a> {
         }
     }
 
-    /// The index and length of the next chunk. That of a pipe is read into `copy`.
+    /// The next chunk. That of a pipe is read into `copy`.
     fn take(
         &self,
-        taken: &Mutex<Count>,
+        queue: &Mutex<Queue>,
         chunk: usize,
         copy: &mut Vec<u8>,
-    ) -> Result<Option<(u64, usize)>> {
-        let mut taken = held(taken);
+    ) -> Result<Option<Chunk>> {
+        let Queue { taken, window } = &mut *held(queue);
         let Some(index) = taken.take() else { return Ok(None) };
         let length = match self {
-            Self::Seekable(_, stat) => {
-                (stat.size - index * chunk as u64).min(chunk as u64) as usize
+            Self::Seekable(medium, stat) => {
+                let start = index * chunk as u64;
+                if index.is_multiple_of(MAPPED_CHUNKS) {
+                    *window = medium
+                        .window(start..stat.size.min(start + MAPPED_CHUNKS * chunk as u64))
+                        .map(Arc::new);
+                }
+                (stat.size - start).min(chunk as u64) as usize
             }
             Self::Pipe(reader, name) => {
                 copy.clear();
@@ -115,6 +140,6 @@ impl<'a> Input<'a> {
             }
         };
         *taken = (length == chunk).then_some(index + 1);
-        Ok((length > 0).then_some((index, length)))
+        Ok((length > 0).then(|| Chunk { index, length, window: window.clone() }))
     }
 }

@@ -56,9 +56,9 @@ pub(super) fn overwrite(
         }
         if found.is_none() && now.kind != Kind::Device {
             // The kernel would try to read the rest of a sector that is written only in part.
-            batch.put(start, &right)?;
+            batch.put(start, &*right)?;
             size = size.max(start + SECTOR_BYTES);
-        } else if is_sparse && right == BLANK && bytes.end < entry.size.min(now.stat.size) {
+        } else if is_sparse && *right == BLANK && bytes.end < entry.size.min(now.stat.size) {
             batch.put_hole(bytes)?;
         } else {
             batch.put(start, &right[..length])?;

@@ -40,8 +40,8 @@ pub(super) fn read_out(
         whole &= right.is_some();
         let content = match right {
             Some(right) => right,
-            None if entry.is_packed() => truth.best_of_small(id)?,
-            None => truth.found(sector),
+            None if entry.is_packed() => truth.best_of_small(id)?.into(),
+            None => truth.found(sector).into(),
         };
         put(bytes.start, &content[..(bytes.end - bytes.start) as usize])?;
         meter.advance(SECTOR_BYTES.min(entry.size))?;

@@ -38,7 +38,7 @@ pub(super) fn stage(plan: &Plan, truth: &mut Truth) -> Result<()> {
         site.job.proceed()?;
         let Some(content) = truth.right(sector)? else { return Ok(()) };
         staged.push(sector);
-        batch.put(first + (staged.len() as u64 - 1) * SECTOR_BYTES, &content)
+        batch.put(first + (staged.len() as u64 - 1) * SECTOR_BYTES, &*content)
     });
     let copied = copied.and_then(|()| batch.flush()).and_then(|()| medium.sync());
     let copied = copied.and_then(|()| folder.sync_folder(Path::new("")));

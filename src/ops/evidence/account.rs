@@ -157,10 +157,10 @@ pub(crate) fn confirm_torn(
         let mut versions = HashMap::new();
         for &index in batch {
             let Some(right) = truth.of_file(id, index)? else { return Ok(Account::Unclear) };
-            let mut old = right;
+            let mut old = *right;
             old[before.size.saturating_sub(index * SECTOR_BYTES).min(SECTOR_BYTES) as usize..]
                 .fill(0);
-            versions.insert(index, Box::new([old, right]));
+            versions.insert(index, Box::new([old, *right]));
         }
         journal.replay(record, &site.job.checker, |at, bytes| {
             for (&byte, at) in bytes.iter().zip(at..) {

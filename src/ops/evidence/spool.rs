@@ -2,14 +2,14 @@
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::held;
 use crate::sidecar::{SECTOR_BYTES, Slot};
-use crate::storage::{Buffer, Medium};
+use crate::storage::Medium;
 
 /// 32 MiB.
 const IN_MEMORY: usize = 8192;
@@ -22,8 +22,9 @@ pub(super) enum Key {
 
 #[derive(Default)]
 struct Contents {
-    places: HashMap<Key, usize>,
-    memory: Option<Buffer>,
+    memory: HashMap<Key, Arc<Sector>>,
+    /// Where the others are in the file.
+    offsets: HashMap<Key, u64>,
     file: Option<Medium>,
 }
 
@@ -39,32 +40,33 @@ impl Spool {
     }
 
     pub(super) fn has(&self, key: Key) -> bool {
-        held(&self.contents).places.contains_key(&key)
+        let Contents { memory, offsets, .. } = &*held(&self.contents);
+        memory.contains_key(&key) || offsets.contains_key(&key)
     }
 
     pub(super) fn put(&self, key: Key, content: &Sector) -> Result<()> {
-        let Contents { places, memory, file } = &mut *held(&self.contents);
-        let place = places.get(&key).copied().unwrap_or(places.len());
-        match (place.checked_sub(IN_MEMORY), memory, file) {
-            (None, Some(memory), _) => memory[place] = *content,
-            (None, memory, _) => memory.insert(Buffer::dense(IN_MEMORY)?)[place] = *content,
-            (Some(at), _, Some(file)) => file.write(content, at as u64 * SECTOR_BYTES)?,
-            (Some(_), _, file) => {
-                file.insert(Medium::temporary(&self.folder)?).write(content, 0)?
-            }
+        let copy = Arc::new(*content);
+        let Contents { memory, offsets, file } = &mut *held(&self.contents);
+        if memory.len() < IN_MEMORY || memory.contains_key(&key) {
+            memory.insert(key, copy);
+            return Ok(());
         }
-        places.insert(key, place);
-        Ok(())
+        let file = match file {
+            Some(file) => file,
+            None => file.insert(Medium::temporary(&self.folder)?),
+        };
+        let offset = offsets.get(&key).copied().unwrap_or(offsets.len() as u64 * SECTOR_BYTES);
+        file.write(content, offset).map(|()| _ = offsets.insert(key, offset))
     }
 
-    pub(super) fn get(&self, key: Key) -> Result<Option<Sector>> {
-        let Contents { places, memory, file } = &*held(&self.contents);
-        let (Some(&place), mut content) = (places.get(&key), BLANK) else { return Ok(None) };
-        let (Some(at), Some(file)) = (place.checked_sub(IN_MEMORY), file) else {
-            return Ok(memory.as_ref().map(|memory| memory[place]));
+    pub(super) fn get(&self, key: Key) -> Result<Option<Arc<Sector>>> {
+        let Contents { memory, offsets, file } = &*held(&self.contents);
+        let (Some(&offset), Some(file)) = (offsets.get(&key), file) else {
+            return Ok(memory.get(&key).cloned());
         };
-        if file.read(&mut content, at as u64 * SECTOR_BYTES).unreadable.is_empty() {
-            return Ok(Some(content));
+        let mut content = BLANK;
+        if file.read(&mut content, offset).unreadable.is_empty() {
+            return Ok(Some(content.into()));
         }
         // This must not pass for data that is lost.
         Err(Error::at(ErrorKind::Io, file.path(), "it cannot be read back; run this again"))

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use super::rebuild::{Rebuilder, Rebuilt};
 use super::spool::Key;
@@ -116,20 +116,20 @@ impl<'a> Truth<'a> {
     }
 
     /// What `sector` should hold, as its check confirms, or `None` if it is lost.
-    pub(crate) fn right(&mut self, sector: u64) -> Result<Option<Sector>> {
+    pub(crate) fn right(&mut self, sector: u64) -> Result<Option<Arc<Sector>>> {
         let Survey { reader, .. } = self.survey;
         if self.lost.contains(sector) {
             return Ok(None);
         }
         let Some(check) = reader.site.sidecar.check(sector) else {
             // The digest of its file has vouched for it.
-            return Ok(Some(self.found(sector)));
+            return Ok(Some(self.found(sector).into()));
         };
         let key = Key::Data(sector);
         let mut content = self
             .spooled(key, &check)?
-            .or_else(|| self.staged(sector, &check))
-            .or_else(|| reader.recover(sector, &self.found(sector)));
+            .or_else(|| self.staged(sector, &check).map(Arc::new))
+            .or_else(|| reader.recover(sector, &self.found(sector)).map(Arc::new));
         if content.is_none() {
             // It was not prepared, or the medium has failed since the scan.
             self.rebuild(vec![reader.site.sidecar.segments().stripe(sector)], Some(sector))?;
@@ -157,11 +157,11 @@ impl<'a> Truth<'a> {
     }
 
     /// What a file should hold at `index`, padded with zeros, or `None` if that is lost.
-    pub(crate) fn of_file(&mut self, id: EntryId, index: u64) -> Result<Option<Sector>> {
+    pub(crate) fn of_file(&mut self, id: EntryId, index: u64) -> Result<Option<Arc<Sector>>> {
         let entry = &self.survey.reader.space.list[id];
         match entry.sector_at(index) {
-            None => Ok(Some(BLANK)),
-            Some(_) if entry.is_packed() => self.small_file(id),
+            None => Ok(Some(BLANK.into())),
+            Some(_) if entry.is_packed() => Ok(self.small_file(id)?.map(Arc::new)),
             Some(sector) => self.right(sector),
         }
     }
@@ -182,7 +182,7 @@ impl<'a> Truth<'a> {
     pub(crate) fn best_of_small(&mut self, id: EntryId) -> Result<Sector> {
         let (entry, mut content) = (&self.survey.reader.space.list[id], BLANK);
         for sector in entry.sectors() {
-            let whole = self.right(sector)?.unwrap_or_else(|| self.found(sector));
+            let whole = self.right(sector)?.unwrap_or_else(|| self.found(sector).into());
             content[within(&entry.bytes_in(sector), 0)]
                 .copy_from_slice(&whole[entry.part_of(sector)]);
         }
@@ -194,12 +194,12 @@ impl<'a> Truth<'a> {
         let sidecar = &self.survey.reader.site.sidecar;
         let Some(check) = sidecar.parity_check(segment, number) else { return Ok(None) };
         let spooled = self.spooled(Key::Parity(segment.parity_slot(number)), &check)?;
-        Ok(spooled.or_else(|| sidecar.parity(segment, number)))
+        Ok(spooled.map(|content| *content).or_else(|| sidecar.parity(segment, number)))
     }
 
-    fn spooled(&self, key: Key, check: &Check) -> Result<Option<Sector>> {
+    fn spooled(&self, key: Key, check: &Check) -> Result<Option<Arc<Sector>>> {
         let checker = &self.survey.reader.site.job.checker;
-        Ok(self.spool.get(key)?.filter(|content| checker.crc(content) == check.crc()))
+        Ok(self.spool.get(key)?.filter(|content| checker.crc(&**content) == check.crc()))
     }
 
     /// Fills `run` with `sectors` as they should be, once they are prepared. Gives those that were
@@ -211,7 +211,10 @@ impl<'a> Truth<'a> {
             let (index, check) =
                 ((sector - sectors.start) as usize, reader.site.sidecar.check(sector));
             let spooled = check.map(|check| self.spooled(Key::Data(sector), &check)).transpose()?;
-            let content = spooled.flatten().or_else(|| reader.recover(sector, run.sector(index)));
+            let content = spooled
+                .flatten()
+                .map(|content| *content)
+                .or_else(|| reader.recover(sector, run.sector(index)));
             failed.extend((content.is_none() && !self.lost.contains(sector)).then_some(sector));
             run.replace(index, content.as_ref().unwrap_or(&BLANK));
         }
