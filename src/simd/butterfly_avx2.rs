@@ -69,8 +69,7 @@ fn four_rows<const FORWARD: bool, const ADD: bool>(
             *place = cast(if ADD { add(cpu, block, cast(*place)) } else { block });
         };
         for row in next {
-            // SAFETY: a prefetch only hints, and every x86-64 has it.
-            unsafe { _mm_prefetch::<_MM_HINT_T1>(row[column].as_ptr().cast()) };
+            super::prefetch(&row[column], 0);
         }
         // Each result is stored as soon as it is known, which keeps the rest in registers.
         if FORWARD {

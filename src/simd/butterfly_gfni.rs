@@ -93,8 +93,7 @@ fn eight_rows<const FORWARD: bool, const ADD: bool>(
     }
     for column in 0..64 {
         for row in next {
-            // SAFETY: a prefetch only hints, and every x86-64 has it.
-            unsafe { _mm_prefetch::<_MM_HINT_T1>(row[column].as_ptr().cast()) };
+            super::prefetch(&row[column], 0);
         }
         let mut rows = [cast(input[0][column]); 8];
         for (row, input) in rows.iter_mut().zip(input) {

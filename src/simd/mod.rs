@@ -19,6 +19,20 @@ use fearless_simd::Level;
 
 use crate::error::{Error, Result, escape};
 
+/// Asks for the cache line that lies `distance` bytes after the start of `bytes`, if there is one.
+#[inline(always)]
+pub(crate) fn prefetch(bytes: &[u8], distance: usize) {
+    let address = bytes.as_ptr().wrapping_add(distance);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch only hints, whatever the address, and every x86-64 has it.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T1>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
 /// One implementation of the codes. Every back end gives the same bytes.
 ///
 /// Holding a value proves that this CPU can run it. The default is the fastest one.

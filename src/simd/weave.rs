@@ -40,6 +40,8 @@ fn join<S: Simd>(
     let (order, is_data) =
         (S::u8s::from_slice(simd, &sources[..lanes]), S::u8s::from_slice(simd, &mask[..lanes]));
     for first in (0..rounds).map(|round| round * count) {
+        // The words that follow these come from memory meanwhile.
+        super::prefetch(data, data.len() + first * word);
         let words = S::u8s::from_slice(simd, &data[first * word..][..lanes]).swizzle_dyn(order);
         let checks = S::u8s::from_slice(simd, &checks[first * check..][..lanes]).swizzle_dyn(order);
         ((words ^ checks) & is_data ^ checks)

@@ -27,7 +27,7 @@ use crate::job::{Job, Options};
 use crate::storage::{self, Access, Draft, Kind, Stat};
 
 /// What a thread copies at a time, which stays in its cache.
-const COPIED: usize = 1 << 18;
+const COPIED: usize = 1 << 19;
 
 /// Where the bytes come from.
 #[non_exhaustive]

@@ -69,6 +69,7 @@ pub fn decode(
         let mut correct = |page: &[u8]| {
             let start = image.len();
             image.extend_from_slice(page);
+            (raw..2 * raw).step_by(64).for_each(|ahead| crate::simd::prefetch(page, ahead));
             let wear = code.correct_page(&mut image[start..]);
             if spare == Spare::Strip {
                 code.gather_data(&mut image[start..]);

@@ -15,7 +15,7 @@ const SMALLEST_SEEKABLE: u64 = 1 << 16;
 
 /// A mapping pays only if it is large, and a chunk's output has to stay in the cache. So many
 /// chunks share one.
-const MAPPED_CHUNKS: u64 = 64;
+const MAPPED_CHUNKS: u64 = 16;
 
 pub(super) enum Input<'a> {
     Seekable(Medium, Stat),

@@ -1,6 +1,8 @@
 //! A second reader, which follows `docs/format.md` and uses none of the crate, on the frozen bytes.
 
-use crate::frozen::{FILE_SIDECAR, FILE_UNDO, FOLDER_SIDECAR, file, folder};
+use crate::frozen::{
+    FILE_SIDECAR, FILE_UNDO, FOLDER_SIDECAR, GROWN_SIDECAR, GROWN_UNDO, file, folder, grown,
+};
 
 const PAGE: &str = include_str!("../../docs/format.md");
 
@@ -106,68 +108,183 @@ impl Layout {
     }
 }
 
-/// Reads all of a sidecar, holds it against `files`, and gives its excludes and entries as text.
-fn read(sidecar: &[u8], files: &[Vec<u8>]) -> Vec<String> {
-    let mut fields = &sidecar[8..];
-    let [version, r, w, m, g, n, l, id] =
-        [2, 2, 2, 2, 8, 8, 8, 8].map(|size| take(&mut fields, size));
-    let data = Layout { n, g, w, m };
-    assert_eq!((&sidecar[..8], version, data), (&b"bitmend\0"[..], 1, Layout::new(n, r)));
-    let index = Layout::new(
-        (24 * (l.div_ceil(24) + n + data.p())).div_ceil(4032),
-        (8 * r).clamp(4000, 10_000),
-    );
-    let (mut slots, mut streams) = (sidecar.chunks(4096).zip(0..), [vec![], vec![]]);
-    for band in 0..64 {
-        for (stream, length) in streams.iter_mut().zip([index.n + index.p(), data.p()]) {
-            stream.extend(
-                slots.by_ref().take(((band + 1) * length).div_ceil(64) as usize - stream.len()),
-            );
-        }
-    }
-    assert!(slots.next().is_none());
-    for &(page, slot) in &streams[0] {
-        assert_eq!((&page[..48], number(&page[48..56])), (&sidecar[..48], slot));
-        assert_eq!(number(&page[56..64]), crc(&[&page[..56], &[0; 8], &page[64..]].concat()));
-    }
-    let [pages, parity] =
-        streams.map(|stream| Vec::from_iter(stream.into_iter().map(|(sector, _)| sector)));
-    let (pages, page_parity) = pages.split_at(index.n as usize);
-    index.assert_parity(pages, page_parity);
+/// A segment or a note, with the parity of its pages checked.
+struct Segment<'a> {
+    data: Layout,
+    /// The file list, or the content of a note.
+    list: Vec<u8>,
+    records: Vec<u8>,
+    parity: Vec<&'a [u8]>,
+    end: u64,
+}
 
-    let payload = Vec::from_iter(pages.iter().flat_map(|page| &page[64..]).copied());
-    let (mut list, mut space, mut files) = (&payload[..l as usize], Vec::new(), files.iter());
-    assert_eq!(crc(list), id);
-    let mut lines = Vec::from_iter((0..take(&mut list, 4)).map(|_| string(&mut list).to_owned()));
+impl<'a> Segment<'a> {
+    fn at(sidecar: &'a [u8], origin: u64, version: u64) -> Self {
+        let header = &sidecar[origin as usize * 4096..][..48];
+        let mut fields = &header[8..];
+        let [found, r, w, m, g, n, l, id] =
+            [2, 2, 2, 2, 8, 8, 8, 8].map(|size| take(&mut fields, size));
+        assert_eq!((&header[..8], found), (&b"bitmend\0"[..], version));
+        let data = if r == 0 { Layout::new(0, 100) } else { Layout { n, g, w, m } };
+        assert!(if r == 0 { n == origin } else { l == 0 || data == Layout::new(n, r) });
+        let index = Layout::new(
+            (24 * (l.div_ceil(24) + data.n + data.p())).div_ceil(4032),
+            (8 * r).clamp(4000, 10_000),
+        );
+        let (mut slots, mut streams) =
+            (sidecar.chunks(4096).zip(0..).skip(origin as usize), [vec![], vec![]]);
+        for band in 0..64 {
+            for (stream, length) in streams.iter_mut().zip([index.n + index.p(), data.p()]) {
+                stream.extend(
+                    slots.by_ref().take(((band + 1) * length).div_ceil(64) as usize - stream.len()),
+                );
+            }
+        }
+        for &(page, slot) in &streams[0] {
+            assert_eq!((&page[..48], number(&page[48..56])), (header, slot));
+            assert_eq!(number(&page[56..64]), crc(&[&page[..56], &[0; 8], &page[64..]].concat()));
+        }
+        let [pages, parity] =
+            streams.map(|stream| Vec::from_iter(stream.into_iter().map(|(sector, _)| sector)));
+        let (pages, page_parity) = pages.split_at(index.n as usize);
+        index.assert_parity(pages, page_parity);
+        let payload = Vec::from_iter(pages.iter().flat_map(|page| &page[64..]).copied());
+        let (list, records) =
+            (payload[..l as usize].to_vec(), payload[l.next_multiple_of(24) as usize..].to_vec());
+        assert!(l == 0 || crc(&list) == id);
+        Self { data, list, records, parity, end: origin + index.n + index.p() + data.p() }
+    }
+
+    fn assert_protects(&self, space: &[u8]) {
+        let sectors = Vec::from_iter(space.chunks(4096));
+        assert_eq!(sectors.len() as u64, self.data.n);
+        self.data.assert_parity(&sectors, &self.parity);
+        let records =
+            Vec::from_iter(sectors.iter().chain(&self.parity).flat_map(|sector| record(sector)));
+        let (stored, padding) = self.records.split_at(records.len());
+        assert!(stored == records && padding.iter().all(|&byte| byte == 0));
+    }
+}
+
+fn rules(list: &mut &[u8]) -> Vec<String> {
+    let [count, flags] = [2, 2].map(|size| take(list, size));
+    (0..count)
+        .map(|_| string(list).to_owned())
+        .chain((flags == 1).then(|| "sparse".into()))
+        .collect()
+}
+
+/// Gives an entry as text, and what it puts in the address space. A file is the next of `files`.
+fn entry<'a>(list: &mut &[u8], files: &mut impl Iterator<Item = &'a Vec<u8>>) -> (String, Vec<u8>) {
+    let [parent, kind, mode, seconds, nanos, size, digest] =
+        [4, 1, 2, 8, 4, 8, 8].map(|size| take(list, size));
+    let (name, target) = (string(list), if kind == 2 { string(list) } else { "" });
+    let bytes = if kind == 0 || kind == 4 { files.next().unwrap().clone() } else { vec![] };
+    let mut padded = bytes.clone();
+    padded.resize(bytes.len().next_multiple_of(4096), 0);
+    assert_eq!(size, bytes.len() as u64);
+    assert_eq!(
+        digest,
+        padded.chunks(4096).zip(1..).fold(0, |sum, (sector, i)| sum ^ mix(crc(sector) ^ mix(i)))
+    );
+    if kind == 4 {
+        let extents =
+            (0..take(list, 8)).map(|_| [8, 8].map(|size| take(list, size) as usize * 4096));
+        padded = extents.flat_map(|[start, end]| padded[start..end].to_vec()).collect();
+    }
+    let line = format!("{parent} {kind} {mode:o} {seconds}.{nanos} {name} {target}");
+    (line.trim().into(), if size < 4096 { bytes } else { padded })
+}
+
+/// Holds a base against `files`, and gives its rules and entries as text, and its address space.
+fn read_base(base: &Segment, files: &[Vec<u8>]) -> (Vec<String>, Vec<u8>) {
+    let (mut list, mut space, mut files) = (&base.list[..], Vec::new(), files.iter());
+    let mut lines = rules(&mut list);
     while !list.is_empty() {
-        let [parent, kind, mode, seconds, nanos, size, digest] =
-            [4, 1, 2, 8, 4, 8, 8].map(|size| take(&mut list, size));
-        let (name, target) = (string(&mut list), if kind == 2 { string(&mut list) } else { "" });
-        lines.push(
-            format!("{parent} {kind} {mode:o} {seconds}.{nanos} {name} {target}").trim().into(),
-        );
-        let bytes = if kind == 0 { files.next().unwrap().clone() } else { vec![] };
-        let mut padded = bytes.clone();
-        padded.resize(bytes.len().next_multiple_of(4096), 0);
-        assert_eq!(size, bytes.len() as u64);
-        assert_eq!(
-            digest,
-            padded
-                .chunks(4096)
-                .zip(1..)
-                .fold(0, |sum, (sector, i)| sum ^ mix(crc(sector) ^ mix(i)))
-        );
-        space.resize(space.len().next_multiple_of(if size < 4096 { 1 } else { 4096 }), 0);
-        space.extend(if size < 4096 { bytes } else { padded });
+        let (line, bytes) = entry(&mut list, &mut files);
+        space.resize(space.len().next_multiple_of(if bytes.len() < 4096 { 1 } else { 4096 }), 0);
+        space.extend(bytes);
+        lines.push(line);
     }
     space.resize(space.len().next_multiple_of(4096), 0);
-    let sectors = Vec::from_iter(space.chunks(4096));
-    assert_eq!(sectors.len() as u64, n);
-    data.assert_parity(&sectors, &parity);
-    let records = Vec::from_iter(sectors.iter().chain(&parity).flat_map(|sector| record(sector)));
-    let (stored, padding) = payload[l.next_multiple_of(24) as usize..].split_at(records.len());
-    assert!(stored == records && padding.iter().all(|&byte| byte == 0));
-    lines
+    base.assert_protects(&space);
+    (lines, space)
+}
+
+/// The same for all of a sidecar of format 1.
+fn read(sidecar: &[u8], files: &[Vec<u8>]) -> Vec<String> {
+    let base = Segment::at(sidecar, 0, 1);
+    assert_eq!(base.end * 4096, sidecar.len() as u64);
+    read_base(&base, files).0
+}
+
+#[test]
+fn the_page_describes_a_grown_sidecar() {
+    let [old, sparse, added] = grown().map(|(_, bytes)| bytes);
+    let note = Segment::at(GROWN_SIDECAR, 0, 2);
+    let mut catalog = &note.list[..];
+    let [redundancy, room, runs] = [2, 8, 4].map(|size| take(&mut catalog, size));
+    assert!(redundancy == 10_000 && room >= note.end && runs == 2);
+    let [base, second] = [(); 2].map(|()| {
+        let [origin, count] = [8, 4].map(|size| take(&mut catalog, size));
+        assert_eq!(
+            (count, catalog.split_off(..38).unwrap()),
+            (1, &GROWN_SIDECAR[origin as usize * 4096..][10..48])
+        );
+        Segment::at(GROWN_SIDECAR, origin, 2)
+    });
+    let copy = Segment::at(GROWN_SIDECAR, second.end, 2);
+    assert!(copy.list == note.list && copy.end * 4096 == GROWN_SIDECAR.len() as u64);
+    let (lines, space) = read_base(&base, &[old, sparse]);
+    assert_eq!((take(&mut catalog, 1), rules(&mut catalog)), (0, vec!["sparse".into()]));
+    let (mut now, added) = (Vec::new(), [added]);
+    while !catalog.is_empty() {
+        let [step, first] = [1, 4].map(|size| take(&mut catalog, size));
+        if step == 0 {
+            now.extend_from_slice(&lines[1 + first as usize..][..take(&mut catalog, 4) as usize]);
+            continue;
+        }
+        let (address, (line, bytes)) =
+            (take(&mut catalog, 8), entry(&mut catalog, &mut added.iter()));
+        if !bytes.is_empty() {
+            assert_eq!((first, address), (u32::MAX.into(), space.len() as u64));
+            second.assert_protects(&bytes);
+        }
+        now.push(line);
+    }
+    now.sort();
+    assert_eq!(
+        now.join(", ").replace(" 1000000000.0", ""),
+        "0 0 644 added, 0 0 644 old, 0 1 755 grown, 0 4 644 sparse"
+    );
+}
+
+#[test]
+fn the_page_describes_an_undo_file_of_version_2() {
+    let [(6, identity), (1, mut entry), (4, mut patch), (7, mut print), (8, mut details), (0, [])] =
+        frames(GROWN_UNDO, 2)[..]
+    else {
+        panic!()
+    };
+    let mut found = grown()[2].1.clone();
+    found[5000..5004].copy_from_slice(b"edit");
+    assert_eq!(
+        (identity.len(), string(&mut entry), take(&mut patch, 8), string(&mut patch)),
+        (8, "added", 5000, "edit")
+    );
+    assert_eq!([8, 8].map(|size| take(&mut print, size)), [1, crc(&found[4096..8192])]);
+    assert_eq!([4, 8, 8, 2, 2].map(|size| take(&mut details, size))[1..], [9000, 0, 0o644, 0]);
+}
+
+fn frames(file: &[u8], version: u8) -> Vec<(u8, &[u8])> {
+    let (mut rest, mut frames) =
+        (file.strip_prefix(b"bitundo\0").unwrap().strip_prefix(&[version, 0]).unwrap(), Vec::new());
+    while !rest.is_empty() {
+        let frame = rest.split_off(..5 + number(&rest[1..5]) as usize).unwrap();
+        assert_eq!(take(&mut rest, 8), crc(frame));
+        frames.push((frame[0], &frame[5..]));
+    }
+    frames
 }
 
 #[test]
@@ -188,12 +305,7 @@ fn the_page_describes_the_sidecar_of_a_folder() {
 
 #[test]
 fn the_page_describes_an_undo_file() {
-    let (mut rest, mut frames) = (FILE_UNDO.strip_prefix(b"bitundo\0\x01\0").unwrap(), Vec::new());
-    while !rest.is_empty() {
-        let frame = rest.split_off(..5 + number(&rest[1..5]) as usize).unwrap();
-        assert_eq!(take(&mut rest, 8), crc(frame));
-        frames.push((frame[0], &frame[5..]));
-    }
+    let frames = frames(FILE_UNDO, 1);
     let [(1, mut entry), (4, mut patch), (2, mut bad), (0, [])] = frames[..] else {
         panic!("{frames:?}")
     };

@@ -1,4 +1,4 @@
-//! Format 1 is frozen: the files in `fixtures/format-1` must work in every release, unchanged.
+//! The formats are frozen: the files in `fixtures` must work in every release, unchanged.
 
 use std::fs;
 use std::path::Path;
@@ -11,6 +11,17 @@ use crate::support::forged::crc;
 pub const FILE_SIDECAR: &[u8] = include_bytes!("../fixtures/format-1/file.mend");
 pub const FOLDER_SIDECAR: &[u8] = include_bytes!("../fixtures/format-1/folder.mend");
 pub const FILE_UNDO: &[u8] = include_bytes!("../fixtures/format-1/file.mend.undo");
+pub const GROWN_SIDECAR: &[u8] = include_bytes!("../fixtures/format-2/grown.mend");
+pub const GROWN_UNDO: &[u8] = include_bytes!("../fixtures/format-2/grown.mend.undo");
+
+/// The first two were protected with `--sparse`, and a quick update took in the last.
+pub fn grown() -> [(&'static str, Vec<u8>); 3] {
+    [
+        ("old", noise(160_000, 1)),
+        ("sparse", [vec![0; 4 << 20], noise(8192, 2)].concat()),
+        ("added", noise(9000, 3)),
+    ]
+}
 
 pub fn file() -> Vec<u8> {
     noise(500_000, 1)
@@ -103,4 +114,32 @@ fn a_sidecar_of_two_groups_has_its_frozen_bytes_and_repairs() {
     rot(&path, |bytes| bytes[1_000_000..6_000_000].fill(0));
     assert_eq!(repair(&path, &options).unwrap().status, Status::Mended);
     assert!(fs::read(path).unwrap() == good);
+}
+
+#[test]
+fn a_grown_sidecar_repairs_and_its_undo_file_is_replayed() {
+    let home = tempfile::tempdir().unwrap();
+    let root = home.path().join("grown");
+    grown().iter().for_each(|(name, bytes)| put(root.join(name), bytes));
+    put(root.with_extension("mend"), GROWN_SIDECAR);
+    put(root.with_extension("mend.undo"), GROWN_UNDO);
+    assert_eq!(status(&root), Status::Intact);
+    undo(&root, &Options::default()).unwrap();
+    assert_eq!(&fs::read(root.join("added")).unwrap()[5000..5004], b"edit");
+    fs::remove_file(root.join("sparse")).unwrap();
+    assert_eq!(repair(&root, &Options::default()).unwrap().status, Status::Mended);
+    assert!(grown().iter().all(|(name, bytes)| fs::read(root.join(name)).unwrap() == *bytes));
+}
+
+#[test]
+fn an_update_migrates_format_1() {
+    for quick in [false, true] {
+        let (home, mut options) = (tempfile::tempdir().unwrap(), Options::default());
+        let path = home.path().join("file");
+        put(&path, &file());
+        put(path.with_extension("mend"), FILE_SIDECAR);
+        options.quick = quick;
+        assert_eq!(bitmend::update(&path, &options).unwrap().format, 2);
+        assert_eq!(status(&path), Status::Intact);
+    }
 }
