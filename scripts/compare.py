@@ -51,15 +51,22 @@ def turbo() -> str:
     return str(from_pypi(TURBO) / "par2/binaries/par2")
 
 
-def par3(job: str, *options: str) -> Command:
-    """par3-rs is a library. The example that comes with it is the driver."""
-    driver = TARGET / "peers/bin/par3rs"
+def par3(job: str, block: int = 5244 << 10, count: int = 10) -> Command:
+    """par3-rs is a library, and its benchmark example drives its fastest engine.
+
+    That reads `*.bin` and repairs into another folder, so the data is linked in and moved back.
+    """
+    driver = TARGET / "peers/bin/engine_perf"
     if not driver.exists():
-        crate = ["par3-rs@0.8.1", "--example", "par3rs", "--locked", "--ignore-rust-version"]
+        crate = ["par3-rs@0.8.1", "--example", driver.name, "--locked", "--ignore-rust-version"]
         subprocess.run(["cargo", "install", "-q", *crate, "--root", TARGET / "peers"], check=True)
-    if job == "protect":
-        return [str(driver), "create", ".", "three.par3", *options, "data"]
-    return ["sh", "-c", f"'{driver}' {job} . three.par3 three.vol*.par3"]
+    verb, codec = ("create", f"cauchy {block} {count} 0") if job == "protect" else (job, "")
+    steps = [
+        "mkdir -p three in out && ln -f data in/data.bin",
+        f"'{driver}' {verb} in three out {os.cpu_count()} 512 {codec}",
+        "code=$?; rm in/data.bin; [ ! -e out/data.bin ] || mv out/data.bin data; exit $code",
+    ]
+    return ["sh", "-c", "; ".join(steps), verb]
 
 
 def size(pattern: str) -> int:
@@ -72,8 +79,8 @@ def commands(job: str, par2: str) -> list[Command]:
 
 
 def unprotect(command: Command) -> None:
-    if command[1] == "create":
-        remove("three.*")
+    if command[-1] == "create":
+        remove("three/*")
     if command[1] in ("protect", "c"):
         remove("data.mend" if command[0] == BITMEND else "data.*par2")
 
@@ -100,7 +107,7 @@ def warm() -> None:
         ours, theirs = commands(job, turbo())
         others: dict[str, Command] = {} if job == "repair" else {"cat": ["cat", "data"]}
         others |= {"b3sum": ["b3sum", "data"]} if job == "verify" else {}
-        others = {"par3-rs": par3(job, "-s", "262144", "-c", "200"), **others}
+        others = {"par3-rs": par3(job), **others}
         own, *peers = race(
             [[*ours, *["--force"] * (job == "repair")], theirs, *others.values()], ROUNDS, prepare
         )
@@ -174,7 +181,7 @@ def damage_survived() -> None:
     for blocks in PAR2_BLOCKS:
         par2_as_large_as_sidecar(blocks)
         repairs.append([turbo(), "r", "-q", f"p{blocks}.par2"])
-    subprocess.run(par3("protect", "-s", "32768", "-c", "230"), check=True, stdout=sys.stderr)
+    subprocess.run(par3("protect", 32 << 10, 230), check=True, stdout=subprocess.DEVNULL)
     repairs.append([*par3("repair")])
     names = [f"par2, {n:,} blocks" for n in PAR2_BLOCKS]
     table("damage to 128 MiB", "bitmend", *names, "par3-rs, 4,096 blocks")
@@ -182,7 +189,7 @@ def damage_survived() -> None:
         "size of the parity files",
         *[
             f"{size(name) / size('data'):.2%}"
-            for name in ("data.mend", *[f"p{n}.*" for n in PAR2_BLOCKS], "three.*")
+            for name in ("data.mend", *[f"p{n}.*" for n in PAR2_BLOCKS], "three/*")
         ],
     )
     cases = [(f"{flips:,} flipped bits", flips, 0.0, 0.0) for flips in (100, 1000, 500_000)]

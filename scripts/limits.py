@@ -72,7 +72,7 @@ def damage() -> None:
         amount, seconds = 2 * step, 0.0
         while (took := seconds_to_mend(harm, amount, victims)) is not None:
             amount, seconds = amount + step, took
-        row(name, f"{amount - step:,}", f"{seconds * 1024 / SIZE_MIB:.0f}", f"{amount:,}")
+        row(name, f"{amount - step:,.9g}", f"{seconds * 1024 / SIZE_MIB:.0f}", f"{amount:,.9g}")
 
 
 def cost(job: str) -> None:
