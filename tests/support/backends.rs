@@ -86,7 +86,7 @@ pub fn bulk(input: &[u8]) {
 pub fn matrix(input: &[u8]) {
     let mut choices = Choices(input);
     let (bits, checks) = (8 * (1 + choices.below(40)), 10 + choices.below(55));
-    let factor = choices.below(1 << 16) as u64 * 0x9E37_79B9_7F4B * 2 + 1;
+    let factor = choices.below(1 << 16) as u64 * 0x4F1B_BCDC_BFA5 * 2 + 1;
     let columns = (1..).map(|i: u64| i.wrapping_mul(factor) & u64::MAX >> (64 - checks));
     let columns = Vec::from_iter(columns.filter(|column| column.count_ones() > 1).take(bits));
     let masks = Vec::from_iter(

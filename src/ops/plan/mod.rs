@@ -13,6 +13,7 @@ mod focus;
 mod growth;
 mod intake;
 mod matching;
+mod offsets;
 mod pairs;
 mod reversal;
 mod spans;
