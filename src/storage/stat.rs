@@ -73,7 +73,9 @@ impl Time {
 
     /// Whether `self` is `recorded`, or what a coarser clock keeps of it.
     pub(crate) fn is_copy_of(self, recorded: Self) -> bool {
+        // Windows records the finer time of a share without its last two digits.
         self == recorded
+            || recorded == Self { nanos: self.nanos / 100 * 100, ..self }
             || matches!(self.originals(), [first, last] if (first..=last).contains(&recorded))
     }
 
@@ -142,6 +144,7 @@ mod tests {
             assert!(at(101, nanos).is_copy_of(recorded), "{nanos}");
         }
         assert!(at(100, 0).is_copy_of(recorded) && at(102, 0).is_copy_of(recorded));
+        assert!(recorded.is_copy_of(at(101, 678_956_700)));
         for other in [at(101, 678_956_790), at(101, 660_000_000), at(103, 0), at(i64::MIN, 0)] {
             assert!(!other.is_copy_of(recorded), "{other:?}");
         }

@@ -62,6 +62,10 @@ impl Focus {
             Scope::Whole | Scope::Part(_) => return focus,
             Scope::Entries(ids) => ids.iter().for_each(|id| entries[id.index()] = true),
             Scope::Changed => {
+                // A new hard link must not bring in the rot of a file that is taken on trust.
+                let new =
+                    matching.new.iter().map(|&at| &tree[at].stat).filter(|stat| stat.links > 1);
+                let linked = BTreeSet::from_iter(new.map(|stat| stat.inode));
                 for id in list.ids() {
                     entries[id.index()] = matching.pairing.live(id).is_none_or(|at| {
                         let is_same =
@@ -69,6 +73,7 @@ impl Focus {
                         let is_unread = clues.digests.get(&at) != Some(&Some(list[id].digest));
                         !list[id].kind.has_data()
                             || (!is_same || matching.is_moved(id)) && is_unread
+                            || linked.contains(&tree[at].stat.inode)
                             || clues.doubted.contains(&at)
                     });
                 }

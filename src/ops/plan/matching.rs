@@ -1,6 +1,6 @@
 //! Where each recorded entry is now, and what is new.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
 use super::pairs::Pairs;
@@ -30,7 +30,8 @@ pub(crate) struct Matching {
     /// Missing entries, each with a new file that has its time.
     pub(crate) shadows: Vec<(EntryId, LiveId)>,
     /// Entries whose file holds just what another recorded file held.
-    pub(crate) usurped: HashSet<EntryId>,
+    /// Each with whether that is its own small content but for one bit.
+    pub(crate) usurped: HashMap<EntryId, bool>,
     /// Entries whose file has hard links, and a time that no other content was recorded with.
     pub(crate) known_by_time: HashSet<EntryId>,
 }
@@ -41,7 +42,7 @@ impl Matching {
         let pairs = Pairs::new(old, live, clues)?;
         let mut claimed = Vec::from_iter(pairs.of_live.iter().map(Option::is_some));
         let (mut homes, mut moved) = (Vec::new(), Vec::<bool>::new());
-        let (mut usurped, mut known_by_time) = (HashSet::new(), HashSet::new());
+        let (mut usurped, mut known_by_time) = (HashMap::new(), HashSet::new());
         for id in old.ids() {
             let (entry, home) = (&old[id], home(&pairs, &homes, id));
             let mut is_moved = false;
@@ -59,7 +60,10 @@ impl Matching {
                             .is_some_and(|digest| *digest != Some(entry.digest));
                     // Under a time that only it had, it has rotted, and a copy of that was taken in.
                     let is_itself = || live[at].has_time_of(entry) && pairs.contents_at(at) == 1;
-                    usurped.extend((is_other && pairs.is_sound(at) && !is_itself()).then_some(id));
+                    usurped.extend(
+                        (is_other && pairs.is_sound(at) && !is_itself())
+                            .then(|| (id, pairs.is_one_bit_off(id, at))),
+                    );
                     let is_linked = entry.kind.has_data() && live[at].stat.links > 1;
                     known_by_time.extend((is_linked && pairs.contents_at(at) == 1).then_some(id));
                 }

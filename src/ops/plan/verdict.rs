@@ -177,8 +177,8 @@ impl Judge<'_> {
         let (account, size) = (self.facts.evidence.accounts.get(&id), now.stat.size);
         if account.is_some_and(Account::is_ours) {
             Cause::Rot
-        } else if matching.usurped.contains(&id) {
-            match now.has_time_of(entry) && resembles(&self.facts, id) {
+        } else if let Some(&is_one_bit_off) = matching.usurped.get(&id) {
+            match now.has_time_of(entry) && (is_one_bit_off || resembles(&self.facts, id)) {
                 true => Cause::Suspect(
                     "it equals another protected file, which may be a copy of its damage",
                 ),

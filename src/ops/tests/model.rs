@@ -251,15 +251,23 @@ impl World {
         assert!(self.verify() >= Status::Suspect || !had_loss, "rot was taken in");
     }
 
-    /// A rotten file beside a sound twin may pass for a new one, at no loss.
+    /// A rotten file may pass for a new one at no loss, if a twin is sound or known to be damaged.
     fn believe_new_files(&mut self) {
-        let report = verify(&self.scene.data, &options()).unwrap();
-        for (name, found) in self.found().into_iter().enumerate() {
-            let twin = self.beliefs[name].as_ref().map(|belief| belief.content.clone());
-            if self.found().contains(&twin)
-                && !report.findings.iter().any(|finding| finding.path == self.path(name))
-            {
-                self.beliefs[name] = found.map(|content| Belief { content, is_guarded: true });
+        let (report, all) = (verify(&self.scene.data, &options()).unwrap(), self.found());
+        let is_named: [bool; NAMES.len()] = std::array::from_fn(|name| {
+            report
+                .findings
+                .iter()
+                .any(|one| *one.moved_to.as_ref().unwrap_or(&one.path) == self.path(name))
+        });
+        let wanted = self.beliefs.clone().map(|belief| Some(belief?.content));
+        for name in (0..NAMES.len()).filter(|&name| !is_named[name]) {
+            let is_safe = |twin: usize| {
+                all[twin] == wanted[name] || is_named[twin] && wanted[twin] == wanted[name]
+            };
+            if (0..NAMES.len()).any(is_safe) {
+                self.beliefs[name] =
+                    all[name].clone().map(|content| Belief { content, is_guarded: true });
             }
         }
     }

@@ -84,7 +84,7 @@ impl Pairs<'_> {
         Ok(offers)
     }
 
-    fn is_one_bit_off(&self, id: EntryId, file: LiveId) -> bool {
+    pub(in crate::ops::plan) fn is_one_bit_off(&self, id: EntryId, file: LiveId) -> bool {
         let (entry, Some((size, digest, _))) = (&self.old[id], self.content(file)) else {
             return false;
         };
