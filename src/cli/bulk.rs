@@ -75,14 +75,11 @@ fn unknown(name: &str) -> Failure {
         .split(|c: char| !c.is_ascii_digit())
         .filter_map(|digits| digits.parse::<usize>().ok());
     let bits = numbers.min().filter(|bits| *bits > 0 && bits % 8 == 0).unwrap_or(64);
-    let hint = match Vec::from_iter(
-        ["bch", "sec", "ham", "cyc", "mat"].into_iter().filter(|start| lower.starts_with(start)),
-    )[..]
-    {
-        ["bch"] => "bitmend nand".into(),
-        ["ham"] => format!("hamming:{bits}"),
-        ["cyc"] => format!("cyclic:{bits}:0x107"),
-        ["mat"] => "matrix:8:0x5B,0x6D,0x8E,0xF0".into(),
+    let hint = match lower.get(..3) {
+        Some("bch") => "bitmend nand".into(),
+        Some("ham") => format!("hamming:{bits}"),
+        Some("cyc") => format!("cyclic:{bits}:0x107"),
+        Some("mat") => "matrix:8:0x5B,0x6D,0x8E,0xF0".into(),
         _ if name.parse::<Model>().is_ok() => format!("cyclic:64:{}", escape(name)),
         _ => format!("secded:{bits}"),
     };

@@ -16,6 +16,7 @@ mod picture;
 mod progress;
 mod signals;
 mod sums;
+mod text;
 mod units;
 mod wear;
 mod word;

@@ -1,5 +1,7 @@
 //! Lists of files with their CRCs: SFV, and what `bitmend crc` prints. It uses only `std`.
 
+use super::text::to_utf8;
+
 /// One line that is neither blank nor a comment.
 #[derive(Debug, PartialEq)]
 pub struct Line {
@@ -8,23 +10,9 @@ pub struct Line {
     pub readings: Vec<(Vec<u8>, u128)>,
 }
 
-/// The list in UTF-8, or in its own bytes where it is neither that nor UTF-16.
-fn decode(bytes: &[u8]) -> Vec<u8> {
-    let wide = |unit: fn([u8; 2]) -> u16| {
-        let units = char::decode_utf16(bytes.as_chunks().0.iter().map(|&pair| unit(pair)));
-        String::from_iter(units.map(|found| found.unwrap_or(char::REPLACEMENT_CHARACTER)))
-            .into_bytes()
-    };
-    match bytes {
-        [0xFF, 0xFE, ..] | [1..=255, 0, ..] => wide(u16::from_le_bytes),
-        [0xFE, 0xFF, ..] | [0, 1..=255, ..] => wide(u16::from_be_bytes),
-        _ => bytes.into(),
-    }
-}
-
 /// A CRC has so many hex `digits`.
 pub fn parse(bytes: &[u8], digits: usize) -> Vec<Line> {
-    let text = decode(bytes);
+    let text = to_utf8(bytes);
     let lines = text.split(|&byte| byte == b'\n').zip(1..).flat_map(|(line, number)| {
         line.split(|&byte| byte == b'\r').map(move |line| (line, number))
     });

@@ -9,6 +9,8 @@ pub mod forged;
 pub mod parsers;
 #[path = "../../src/cli/sums.rs"]
 mod sums;
+#[path = "../../src/cli/text.rs"]
+mod text;
 
 /// Fuzz input, read as a series of choices. Past its end, every choice is the first.
 pub struct Choices<'a>(pub &'a [u8]);

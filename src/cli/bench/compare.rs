@@ -12,6 +12,7 @@ use super::Run;
 use crate::cli::console::Console;
 use crate::cli::exit::{Exit, Failure, Outcome};
 use crate::cli::picture::{self, Svg, shortened};
+use crate::cli::text::to_utf8;
 
 const LARGEST_RUN: u64 = 1 << 20;
 const FILLS: [&str; 6] = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"];
@@ -49,15 +50,7 @@ fn load(path: &Path) -> Outcome<Run> {
     let mut bytes = Vec::new();
     let read = File::open(path).and_then(|file| file.take(LARGEST_RUN).read_to_end(&mut bytes));
     read.map_err(|cause| Failure::io("read", path, &cause))?;
-    // The shells of Windows save UTF-16, and its editors add a byte order mark.
-    let units = |from: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&Vec::from_iter(bytes.as_chunks().0.iter().copied().map(from)))
-    };
-    let text = match bytes[..] {
-        [0xFF, 0xFE, ..] => units(u16::from_le_bytes),
-        [0xFE, 0xFF, ..] => units(u16::from_be_bytes),
-        _ => String::from_utf8_lossy(&bytes).into_owned(),
-    };
+    let text = String::from_utf8_lossy(&to_utf8(&bytes)).into_owned();
     let refuse = |why: &str| {
         Failure::usage(format!(
             "{}: it is not a run saved by `bitmend bench --json`: {}",
