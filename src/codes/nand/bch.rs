@@ -46,6 +46,17 @@ pub(super) fn powers(polynomial: u32, degree: usize) -> Option<Vec<u16>> {
     all.filter(|all| all.len() == order)
 }
 
+/// The field of a layout, if its polynomial makes one.
+pub(super) fn field(layout: &Layout) -> Result<Field> {
+    let (polynomial, degree) = (layout.polynomial(), layout.degree());
+    powers(polynomial, degree).map(|powers| Field::new(&powers)).ok_or_else(|| {
+        Error::invalid(format!(
+            "{polynomial:#x} is no primitive polynomial of degree {degree}, which steps of {} bytes need",
+            layout.step
+        ))
+    })
+}
+
 /// The product of x - r over a^`exponents` and all their conjugates r, which is binary.
 fn minimal_polynomials(field: &Field, exponents: &[usize], degree: usize) -> u128 {
     let mut product = vec![1];
@@ -93,15 +104,7 @@ fn padded(layout: &Layout) -> usize {
 }
 
 impl Bch {
-    pub(super) fn new(layout: Layout, backend: Backend) -> Result<Self> {
-        let (polynomial, degree) = (layout.polynomial(), layout.degree());
-        let not_primitive = || {
-            Error::invalid(format!(
-                "{polynomial:#x} is no primitive polynomial of degree {degree}, which steps of {} bytes need",
-                layout.step
-            ))
-        };
-        let field = Field::new(&powers(polynomial, degree).ok_or_else(not_primitive)?);
+    pub(super) fn new(layout: Layout, field: Field, backend: Backend) -> Self {
         let exponents = Vec::from_iter((1..2 * layout.strength()).step_by(2));
         let groups = exponents
             .chunks(GROUP)
@@ -119,7 +122,7 @@ impl Bch {
             code.offset =
                 code.residues(&vec![0xFF; layout.step], &vec![0xFF; layout.check_bytes()]);
         }
-        Ok(code)
+        code
     }
 
     /// The bit of a byte that comes `index`th.

@@ -72,15 +72,13 @@ impl Nand {
     /// If the code does not go with the step, or its check bytes do not fit.
     pub fn new(layout: Layout, backend: Backend) -> Result<Self> {
         layout.validate()?;
-        let fast = match layout.ecc {
-            Ecc::Bch(_) => Code::Bch(Bch::new(layout, backend)?.into()),
-            _ => Code::Hamming(Hamming::new(layout, backend)),
-        };
-        let code = match backend.tier() {
-            Tier::Reference => {
+        let field = matches!(layout.ecc, Ecc::Bch(_)).then(|| bch::field(&layout)).transpose()?;
+        let code = match (backend.tier(), field) {
+            (Tier::Reference, _) => {
                 Code::Reference(reference::nand::Code::new(layout, layout.polynomial()))
             }
-            _ => fast,
+            (_, Some(field)) => Code::Bch(Bch::new(layout, field, backend).into()),
+            (_, None) => Code::Hamming(Hamming::new(layout, backend)),
         };
         Ok(Self { layout, code })
     }
