@@ -1,6 +1,6 @@
 //! Writing the journal of a repair.
 
-use crate::codes::sector::Checker;
+use crate::codes::sector::{BLANK, Checker};
 use crate::error::Result;
 use crate::ops::evidence::Site;
 use crate::ops::evidence::journal::*;
@@ -10,6 +10,9 @@ use crate::storage::{Draft, Stat, path_bytes};
 
 /// Stands for a mode that is not known.
 const NO_MODE: u16 = u16::MAX;
+
+/// A shorter run of zeros is not worth a change of frame.
+const FEWEST_ZEROS: usize = 64;
 
 pub(super) struct JournalWriter<'a> {
     draft: Draft,
@@ -54,7 +57,12 @@ impl<'a> JournalWriter<'a> {
 
     /// `bytes` are at most a sector.
     pub(super) fn patch(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
-        self.more(PATCHES).map(|body| _ = body.number(8, offset).bytes(bytes))
+        if bytes.len() >= FEWEST_ZEROS && BLANK.starts_with(bytes) {
+            self.more(ZEROS)?.number(8, offset).number(2, bytes.len() as u64);
+        } else {
+            self.more(PATCHES)?.number(8, offset).bytes(bytes);
+        }
+        Ok(())
     }
 
     /// Adds the replaced bytes that an earlier journal has for `record`.

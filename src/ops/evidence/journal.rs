@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 
 use super::merged;
-use crate::codes::sector::Checker;
+use crate::codes::sector::{BLANK, Checker};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::held;
 use crate::ops::locate::Companion;
@@ -29,6 +29,7 @@ pub(crate) const UNSAVED: u8 = 5;
 pub(crate) const IDENTITY: u8 = 6;
 pub(crate) const PRINTS: u8 = 7;
 pub(crate) const DETAILS: u8 = 8;
+pub(crate) const ZEROS: u8 = 9;
 
 /// An entry as the repair found it.
 #[derive(Clone, Default)]
@@ -144,10 +145,14 @@ fn read_frame(medium: &Medium, offset: &mut u64, checker: &Checker) -> Option<(u
     (checker.crc(summed).to_le_bytes() == crc).then(|| (frame[0], summed[5..].to_vec()))
 }
 
-fn patches(body: &[u8]) -> Option<Vec<(u64, &[u8])>> {
+/// The replaced bytes in a frame of this `kind`, each run with its offset.
+fn patches(kind: u8, body: &[u8]) -> Option<Vec<(u64, &[u8])>> {
     let (mut input, mut patches) = (Decoder(body), Vec::new());
     while !input.0.is_empty() {
-        patches.push((input.number(8).filter(|&offset| offset < LARGEST_FILE)?, input.bytes()?));
+        let offset = input.number(8).filter(|&offset| offset < LARGEST_FILE)?;
+        let bytes =
+            if kind == ZEROS { BLANK.get(..input.number(2)? as usize) } else { input.bytes() };
+        patches.push((offset, bytes?));
     }
     Some(patches)
 }
@@ -185,9 +190,9 @@ impl Parsed {
                     record.prints.push((index, input.number(8)?));
                 }
             }
-            PATCHES => {
+            PATCHES | ZEROS => {
                 let size = record.before.as_ref()?.size;
-                patches(input.0)?
+                patches(kind, input.0)?
                     .iter()
                     .all(|(at, bytes)| at + bytes.len() as u64 <= size)
                     .then_some(())?;
@@ -305,8 +310,8 @@ impl Journal {
             let frame = held(&self.medium)
                 .as_ref()
                 .and_then(|medium| read_frame(medium, &mut { offset }, checker));
-            let (_, body) = frame.ok_or_else(|| self.damaged())?;
-            for (at, bytes) in patches(&body).ok_or_else(|| self.damaged())? {
+            let (kind, body) = frame.ok_or_else(|| self.damaged())?;
+            for (at, bytes) in patches(kind, &body).ok_or_else(|| self.damaged())? {
                 put(at, bytes)?;
             }
         }
