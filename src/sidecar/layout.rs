@@ -33,6 +33,30 @@ pub(crate) struct Stripe {
     pub(crate) column: u64,
 }
 
+/// The sectors in a row that give one to each stripe of a group.
+#[derive(Clone, Copy)]
+pub(super) struct Line {
+    pub(super) first: u64,
+    width: u64,
+    /// The column of the first sector.
+    rotation: u64,
+}
+
+impl Line {
+    /// The sector that the stripe in `column` has here. It may lie past the end of the data.
+    #[inline]
+    pub(super) fn sector(&self, column: u64) -> u64 {
+        let wrap = if column < self.rotation { self.width } else { 0 };
+        self.first + column + wrap - self.rotation
+    }
+
+    /// The column of each sector, in their order.
+    pub(super) fn columns(&self) -> impl Iterator<Item = usize> + use<> {
+        let (rotation, width) = (self.rotation as usize, self.width as usize);
+        (rotation..width).chain(0..rotation)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Layout {
     pub(crate) sectors: u64,
@@ -111,18 +135,23 @@ impl Layout {
 
     /// The reverse of `place`. Rows past the end of the data count as zeros.
     pub(super) fn sector(&self, stripe: Stripe, row: usize) -> Option<u64> {
-        let slab = (row / SLAB_ROWS) as u64 * self.groups + stripe.group;
-        let line = slab * SLAB_ROWS as u64 + (row % SLAB_ROWS) as u64;
-        Some(self.in_line(line, stripe)).filter(|&sector| sector < self.sectors)
+        let sector = self.data_line(stripe.group, row).sector(stripe.column);
+        (sector < self.sectors).then_some(sector)
     }
 
-    /// The first of the `width` parity sectors that are row `row` of the stripes of `group`.
-    pub(crate) fn parity_line(&self, group: u64, row: usize) -> u64 {
-        (row as u64 * self.groups + group) * self.width
+    /// The data sectors that are row `row` of the stripes of `group`.
+    pub(super) fn data_line(&self, group: u64, row: usize) -> Line {
+        let slab = (row / SLAB_ROWS) as u64 * self.groups + group;
+        self.line(slab * SLAB_ROWS as u64 + (row % SLAB_ROWS) as u64)
+    }
+
+    /// The parity sectors that are row `row` of the stripes of `group`.
+    pub(super) fn parity_line(&self, group: u64, row: usize) -> Line {
+        self.line(row as u64 * self.groups + group)
     }
 
     pub(crate) fn parity_sector(&self, stripe: Stripe, row: usize) -> u64 {
-        self.in_line(self.parity_line(stripe.group, row) / self.width, stripe)
+        self.parity_line(stripe.group, row).sector(stripe.column)
     }
 
     /// The reverse of `parity_sector`.
@@ -153,7 +182,7 @@ impl Layout {
         mix(line) % self.width
     }
 
-    fn in_line(&self, line: u64, stripe: Stripe) -> u64 {
-        line * self.width + (stripe.column + self.width - self.rotation(line)) % self.width
+    fn line(&self, number: u64) -> Line {
+        Line { first: number * self.width, width: self.width, rotation: self.rotation(number) }
     }
 }

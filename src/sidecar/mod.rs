@@ -10,6 +10,7 @@ mod layout;
 mod list;
 mod list_codec;
 mod pages;
+mod parity;
 mod patch;
 mod probe;
 mod reader;
@@ -17,6 +18,7 @@ mod redundancy;
 mod segment;
 mod store;
 mod sweep;
+mod window;
 mod writer;
 
 use std::ops::Range;
@@ -28,13 +30,14 @@ pub(crate) use geometry::{Geometry, Slot, Stream};
 pub(crate) use header::{Header, LONGEST_LIST, MOST_SECTORS, VERSION};
 pub(crate) use layout::{Layout, Stripe};
 pub(crate) use list::{FileList, LONGEST_PATH, Rules};
+pub(crate) use parity::Parity;
 pub(crate) use patch::Patcher;
 pub(crate) use probe::looks_like_a_sidecar;
 pub(crate) use reader::Sidecar;
 pub use redundancy::Redundancy;
 pub(crate) use segment::{Segment, SegmentId, Segments};
 pub(crate) use store::{Redo, Store};
-pub(crate) use sweep::{Done, Load, Parity, Sweep};
+pub(crate) use sweep::{Deliver, Done, Load, Sweep};
 pub(crate) use writer::Writer;
 
 /// The size of a sector, as an offset.

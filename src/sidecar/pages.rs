@@ -130,7 +130,8 @@ impl<'a> Pages<'a> {
 
     fn stored(&self, header: &Header, number: u64) -> Option<Sector> {
         let slot = header.geometry.slot(Stream::Index, number);
-        let whole = |mut page| header.accepts(&mut page, slot, self.checker).then_some(page);
+        let whole =
+            |mut page: Box<_>| header.accepts(&mut page, slot, self.checker).then_some(*page);
         self.store.versions(slot).find_map(whole)
     }
 
@@ -207,7 +208,7 @@ impl<'a> Pages<'a> {
         let (mut suspects, mut starts) = (Vec::new(), vec![[0; HEADER]; stripe.pages.len()]);
         for at in (0..stripe.pages.len()).filter(|&at| stripe.pages[at].is_none()) {
             let found = self.store.versions(slot(at)).find(|page| header.resembles(page, slot(at)));
-            starts[at].copy_from_slice(&found.unwrap_or(BLANK)[..HEADER]);
+            starts[at].copy_from_slice(&found.as_deref().unwrap_or(&BLANK)[..HEADER]);
             suspects.push(
                 found.map_or(Suspect::erased(row(at)), |page| Suspect::new(row(at), &bare(&page))),
             );

@@ -38,13 +38,15 @@ impl<'a> Patcher<'a> {
         let geometry = segment.geometry();
         let mut records =
             Vec::from_iter(checks.iter().map(|&(at, check)| (at - segment.first, check)));
-        for (first, sectors, checks) in parity.lines() {
+        for (first, sectors) in parity.lines() {
             for (piece, slot) in
                 geometry.pieces(Stream::Parity, first..first + sectors.len() as u64)
             {
                 self.put(slot, &sectors[within(&piece, first)])?;
             }
-            records.extend((geometry.parity_record(first)..).zip(checks.iter().copied()));
+        }
+        for (first, checks) in parity.checks() {
+            records.extend((geometry.parity_record(first)..).zip(checks));
         }
         let mut pages = BTreeMap::new();
         let mut changes = BTreeMap::<u64, Box<Sector>>::new();

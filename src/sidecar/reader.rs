@@ -216,10 +216,10 @@ impl<'a> Sidecar<'a> {
     }
 
     /// A parity sector from any copy, with flipped bits put right, or `None` if it is past that.
-    pub(crate) fn parity(&self, segment: &Segment, number: u64) -> Option<Sector> {
+    pub(crate) fn parity(&self, segment: &Segment, number: u64) -> Option<Box<Sector>> {
         let check = self.parity_check(segment, number)?;
         let confirmed =
-            |mut parity| self.pages.checker.confirm(&mut parity, &check).map(|_| parity);
+            |mut parity: Box<_>| self.pages.checker.confirm(&mut parity, &check).map(|_| parity);
         self.pages.store.versions(segment.parity_slot(number)).find_map(confirmed)
     }
 }

@@ -60,7 +60,7 @@ impl Segment {
     /// The slots with the parity of one group.
     pub(crate) fn parity_slots(&self, group: u64) -> impl Iterator<Item = Range<u64>> {
         let layout = self.layout();
-        let lines = (0..layout.parity).map(move |row| layout.parity_line(group, row));
+        let lines = (0..layout.parity).map(move |row| layout.parity_line(group, row).first);
         let pieces =
             lines.flat_map(move |at| self.geometry().pieces(Stream::Parity, at..at + layout.width));
         pieces.map(|(piece, slot)| slot.0..slot.0 + piece.end - piece.start)

@@ -78,14 +78,14 @@ impl Store {
     }
 
     /// What the file has in `slot`, and then what each copy has. Each is read when it is asked for.
-    pub(crate) fn versions(&self, slot: Slot) -> impl Iterator<Item = Sector> {
+    pub(crate) fn versions(&self, slot: Slot) -> impl Iterator<Item = Box<Sector>> {
         (0..=self.copies.len()).map(move |which| {
-            let mut sector = [BLANK];
+            let mut sector = Box::new(BLANK);
             match which.checked_sub(1) {
-                None => _ = self.read(&mut sector, slot),
-                Some(copy) => _ = self.copies[copy].read(&mut sector[0], slot.offset()),
+                None => _ = self.read(std::slice::from_mut(&mut *sector), slot),
+                Some(copy) => _ = self.copies[copy].read(&mut *sector, slot.offset()),
             }
-            sector[0]
+            sector
         })
     }
 

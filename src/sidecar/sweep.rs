@@ -1,229 +1,264 @@
-//! Computing the parity of one group, a window of slabs at a time.
+//! Computing parity, a few windows at a time.
+//!
+//! A stripe's running sums come from memory once for each batch of windows. So a batch has all of
+//! the windows while loading them is quick. Once it is not, half are loaded while half are summed.
 
-use std::array::from_fn;
 use std::ops::Range;
+use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
 use super::layout::SLAB_ROWS;
-use super::{Layout, Stripe};
+use super::parity::Lane;
+use super::window::{Step, Window};
+use super::{Layout, Parity};
 use crate::codes::erasure::{CHUNK, ReedSolomon, Sector};
-use crate::codes::sector::{BLANK, Check, Checker, is_hole};
+use crate::codes::sector::{Check, Checker, is_hole};
 use crate::error::Result;
-use crate::storage::{Buffer, Run};
+use crate::storage::Run;
 
-/// The slabs with the rows that the code takes at a time.
-const CHUNK_SLABS: usize = CHUNK / SLAB_ROWS;
-/// The sectors that two windows and the parity may take together, 280 MiB.
+/// The sectors that the windows and the parity may take together, 280 MiB.
 const BUDGET: u64 = 70 << 10;
+const MOST_WINDOWS: usize = 4;
 
-/// The slabs of a window. A stripe's running sums come from memory once for each window, so that is
-/// as tall as the budget allows.
-fn window_slabs(layout: Layout) -> usize {
-    let chunks = (BUDGET / (CHUNK as u64 * layout.width)).saturating_sub(layout.groups.min(2));
-    (chunks as usize / 2).clamp(1, 2) * CHUNK_SLABS
-}
-
-/// The parity of one group, line by line in the order of the sidecar.
-pub(crate) struct Parity {
-    layout: Layout,
-    pub(crate) group: u64,
-    sectors: Buffer,
-    /// In the same order, if the sweep computed them.
-    checks: Vec<Check>,
-}
-
-impl Parity {
-    pub(crate) fn new(layout: Layout) -> Result<Self> {
-        let count = CHUNK * layout.width as usize;
-        Ok(Self {
-            layout,
-            group: 0,
-            sectors: Buffer::dense(count)?,
-            checks: vec![Check::default(); count],
-        })
-    }
-
-    fn position(&self, column: u64, row: usize) -> usize {
-        let (layout, group) = (self.layout, self.group);
-        let sector = layout.parity_sector(Stripe { group, column }, row);
-        row * layout.width as usize + (sector - layout.parity_line(group, row)) as usize
-    }
-
-    pub(crate) fn of_stripe(&self, column: u64) -> Vec<&Sector> {
-        (0..self.layout.parity).map(|row| &self.sectors[self.position(column, row)]).collect()
-    }
-
-    /// Each line with the number of its first parity sector.
-    pub(crate) fn lines(&mut self) -> impl Iterator<Item = (u64, &mut [Sector], &[Check])> {
-        let (layout, group, width) = (self.layout, self.group, self.layout.width as usize);
-        let lines =
-            self.sectors.chunks_mut(width).zip(self.checks.chunks(width)).take(layout.parity);
-        let number = move |row| layout.parity_line(group, row);
-        lines.enumerate().map(move |(row, (sectors, checks))| (number(row), sectors, checks))
-    }
-}
-
-/// Fills a run with one slab. Only the sectors of the stripes that were asked for matter.
+/// Fills a run with some slabs. Only the sectors of the stripes that were asked for matter.
 pub(crate) type Load<'a> = &'a (dyn Fn(Range<u64>, &mut Run) -> Result<()> + Sync);
-/// Takes a slab back when it has been used, with the checks of its sectors.
+/// Takes a run back when it has been used, with the checks of its sectors.
 pub(crate) type Done<'a> = &'a (dyn Fn(Range<u64>, &Run, &[Check]) -> Result<()> + Sync);
+/// Takes the parity of a group, and may give back one that is no longer needed.
+pub(crate) type Deliver<'a> = &'a mut (dyn FnMut(Parity) -> Result<Option<Parity>> + Send);
+type Wanted<'a> = &'a (dyn Fn(u64) -> bool + Sync);
 
+#[derive(Clone, Copy)]
 pub(crate) struct Sweep<'a> {
+    pub(crate) layout: Layout,
+    pub(crate) code: &'a ReedSolomon,
+    pub(crate) load: Load<'a>,
+    /// With this, the checks of data and parity are computed too, each while its sector is cached.
+    pub(crate) checking: Option<(&'a Checker, Done<'a>)>,
+}
+
+/// The steps that have not been loaded yet.
+struct Queue {
     layout: Layout,
-    code: &'a ReedSolomon,
-    /// One window is worked on while the other is taken back and filled again.
-    windows: [Vec<Run>; 2],
+    groups: Range<u64>,
+    chunk: usize,
 }
 
-/// One stripe's part of the work.
-struct Lane<'a> {
-    stripe: Stripe,
-    sums: Vec<&'a mut Sector>,
+/// Where the rows go.
+struct Sums<'a, 'b> {
+    wanted: Wanted<'a>,
+    deliver: Deliver<'b>,
+    /// That of the group at hand, or between two groups one to use again.
+    parity: Option<Parity>,
 }
 
-impl<'a> Sweep<'a> {
-    pub(crate) fn new(layout: Layout, code: &'a ReedSolomon) -> Result<Self> {
-        let run = |_| {
-            let mut run = Run::new(layout.slab_sectors() as usize)?;
-            run.strided = layout.groups > 1;
-            Ok(run)
-        };
-        let window =
-            || (0..layout.slabs(0).min(window_slabs(layout))).map(run).collect::<Result<_>>();
-        Ok(Self { layout, code, windows: [window()?, window()?] })
+/// A group without data has one too, of no rows.
+fn chunks(layout: Layout, group: u64) -> usize {
+    (layout.slabs(group) * SLAB_ROWS).div_ceil(CHUNK).max(1)
+}
+
+impl Queue {
+    /// Up to `most` steps of one group.
+    fn take(&mut self, most: usize) -> Vec<Step> {
+        let Some(group) = self.groups.clone().next() else { return Vec::new() };
+        let (first, all) = (self.chunk, chunks(self.layout, group));
+        let end = all.min(first + most);
+        self.chunk = end % all;
+        self.groups.start += u64::from(end == all);
+        (first..end).map(|chunk| Step { group, chunk }).collect()
+    }
+}
+
+impl Sweep<'_> {
+    /// The parity of one group. Only that of the `wanted` columns is right.
+    pub(crate) fn group(&self, group: u64, wanted: Wanted) -> Result<Parity> {
+        let mut last = None;
+        self.run(group..group + 1, wanted, &mut |parity| Ok(last.replace(parity)))?;
+        Ok(last.expect("every group has a step"))
     }
 
-    /// Computes the parity of some stripes of `parity.group`.
-    pub(crate) fn some(&mut self, parity: &mut Parity, columns: &[u64], load: Load) -> Result<()> {
-        self.run(parity, columns, load, None)
+    /// The parity of each group in turn. One may be delivered before its last runs are done.
+    pub(crate) fn groups(&self, deliver: Deliver) -> Result<()> {
+        self.run(0..self.layout.groups, &|_| true, deliver)
     }
 
-    /// Computes the parity of all of `parity.group`, and the checks of its data and parity, each
-    /// while the sector is in the cache.
-    pub(crate) fn all(
-        &mut self,
-        parity: &mut Parity,
-        checker: &Checker,
-        load: Load,
-        done: Done,
-    ) -> Result<()> {
-        self.run(parity, &Vec::from_iter(0..self.layout.width), load, Some((checker, done)))
+    fn run(&self, groups: Range<u64>, wanted: Wanted, deliver: Deliver) -> Result<()> {
+        let (layout, parities) = (self.layout, (groups.end - groups.start).min(2));
+        let room = (BUDGET / (CHUNK as u64 * layout.width) - parities) as usize;
+        let windows =
+            (0..room.min(MOST_WINDOWS).min(chunks(layout, 0)).max(2)).map(|_| Window::new(layout));
+        let mut windows: Vec<_> = windows.collect::<Result<_>>()?;
+        let mut queue = Queue { layout, groups, chunk: 0 };
+        let mut sums = Sums { wanted, deliver, parity: None };
+        self.in_turn(&mut windows, &mut queue, &mut sums)?;
+        self.overlapped(&mut windows, &mut queue, &mut sums)
     }
 
-    fn run(
-        &mut self,
-        parity: &mut Parity,
-        columns: &[u64],
-        load: Load,
-        checking: Option<(&Checker, Done)>,
-    ) -> Result<()> {
-        let (layout, code, group) = (self.layout, self.code, parity.group);
-        let places = |&column: &u64| from_fn(|row| parity.position(column, row));
-        let places: Vec<[usize; CHUNK]> = columns.iter().map(places).collect();
-        let mut free: Vec<_> = parity.sectors.iter_mut().map(Some).collect();
-        let lanes = columns.iter().zip(&places).map(|(&column, places)| Lane {
-            stripe: Stripe { group, column },
-            sums: places.iter().filter_map(|&place| free[place].take()).collect(),
-        });
-        let mut lanes: Vec<_> = lanes.collect();
-        let (slabs, tall) = (layout.slabs(group), window_slabs(layout));
-        let checker = checking.map(|(checker, _)| checker);
-        let mut parity_checks = vec![[Check::default(); CHUNK]; lanes.len()];
-
-        let mut checks =
-            [(); 2].map(|()| vec![vec![Check::default(); tall * SLAB_ROWS]; lanes.len()]);
-        // Takes back the slabs of the window before `next - 1`, and loads those of `next` instead.
-        let exchange = |runs: &mut [Run], checks: &[Vec<Check>], next: usize| {
-            // Bridged, so that the slabs are started in the order of the medium.
-            runs.iter_mut().zip(next * tall..).par_bridge().try_for_each(|(run, slab)| {
-                let used = slab.checked_sub(2 * tall).filter(|&used| used < slabs);
-                if let (Some((_, done)), Some(used)) = (checking, used) {
-                    let places = layout.slab(group, used).map(|sector| layout.place(sector));
-                    let checks = places.map(|(stripe, row)| {
-                        checks[stripe.column as usize][row % (tall * SLAB_ROWS)]
-                    });
-                    done(layout.slab(group, used), run, &Vec::from_iter(checks))?;
-                }
-                run.clear();
-                if slab < slabs { load(layout.slab(group, slab), run) } else { Ok(()) }
-            })
-        };
-
-        let windows = slabs.div_ceil(tall).max(1);
-        let [mut current, mut other] = self.windows.each_mut();
-        let [mut current_checks, mut other_checks] = checks.each_mut();
-        exchange(current, current_checks, 0)?;
-        for number in 0..windows {
-            let first = number * tall;
-            let runs = &current[..tall.min(slabs - first)];
-            let window = Window { layout, code, checker, runs, first };
-            let work = (&mut lanes, &mut *current_checks, &mut parity_checks)
-                .into_par_iter()
-                .with_max_len(2);
-            let compute = || {
-                work.for_each(|(lane, checks, parity_checks)| {
-                    window.absorb(lane, checks);
-                    if number + 1 == windows {
-                        window.finish(lane, parity_checks);
-                    }
-                })
-            };
-            rayon::join(|| exchange(other, other_checks, number + 1), compute).0?;
-            (current, other, current_checks, other_checks) =
-                (other, current, other_checks, current_checks);
-        }
-        exchange(other, other_checks, windows + 1)?;
-        for (&place, check) in places.as_flattened().iter().zip(parity_checks.as_flattened()) {
-            parity.checks[place] = *check;
+    /// Loads all windows and sums them, again and again, while the loads take little of the time.
+    fn in_turn(&self, windows: &mut [Window], queue: &mut Queue, sums: &mut Sums) -> Result<()> {
+        let (start, mut loading) = (Instant::now(), Duration::ZERO);
+        while !queue.groups.is_empty() && loading * 3 <= start.elapsed() {
+            let before = Instant::now();
+            self.exchange(windows, queue)?;
+            loading += before.elapsed();
+            self.absorb(windows, sums)?;
         }
         Ok(())
     }
-}
 
-struct Window<'a> {
-    layout: Layout,
-    code: &'a ReedSolomon,
-    checker: Option<&'a Checker>,
-    runs: &'a [Run],
-    /// The slab in the first run.
-    first: usize,
-}
-
-impl Window<'_> {
-    fn absorb(&self, lane: &mut Lane, checks: &mut [Check]) {
-        if self.first == 0 {
-            lane.sums.iter_mut().for_each(|sum| sum.fill(0));
+    /// Does the rest, and gives every window back.
+    fn overlapped(&self, windows: &mut [Window], queue: &mut Queue, sums: &mut Sums) -> Result<()> {
+        let (mut current, mut other) = windows.split_at_mut(windows.len() / 2);
+        self.exchange(current, queue)?;
+        while current[0].step.is_some() {
+            let (loaded, summed) =
+                rayon::join(|| self.exchange(other, queue), || self.absorb(current, sums));
+            loaded.and(summed)?;
+            (current, other) = (other, current);
         }
-        let chunks = self.runs.chunks(CHUNK_SLABS).zip(checks.chunks_mut(CHUNK));
-        for (first_row, (runs, checks)) in (self.first * SLAB_ROWS..).step_by(CHUNK).zip(chunks) {
-            self.absorb_chunk(lane, first_row, runs, checks);
-        }
+        self.exchange(other, queue)
     }
 
-    fn absorb_chunk(&self, lane: &mut Lane, first_row: usize, runs: &[Run], checks: &mut [Check]) {
-        let rows = from_fn(|row| match self.layout.sector(lane.stripe, first_row + row) {
-            Some(sector) => {
-                runs[row / SLAB_ROWS].sector((sector % self.layout.slab_sectors()) as usize)
-            }
-            None => &BLANK,
+    /// Gives back what `windows` hold, and loads the next steps in its place.
+    fn exchange(&self, windows: &mut [Window], queue: &mut Queue) -> Result<()> {
+        let mut steps = queue.take(windows.len()).into_iter();
+        let runs = windows.iter_mut().flat_map(|Window { step, runs, checks, .. }| {
+            let (used, next, checks) = (std::mem::replace(step, steps.next()), *step, &*checks);
+            runs.iter_mut().enumerate().map(move |(index, run)| {
+                let [used, next] = [used, next].map(|step| step?.part(self.layout, index));
+                (run, used, next, checks)
+            })
         });
-        if rows.iter().all(|row| is_hole(row)) {
-            return self.checker.into_iter().for_each(|checker| checks.fill(checker.blank()));
-        }
+        // Bridged, so that the runs are started in the order of the medium.
+        runs.par_bridge().try_for_each(|(run, used, next, checks)| {
+            if let Some(((_, done), used)) = self.checking.zip(used) {
+                done(used.sectors(), run, &used.checks(checks))?;
+            }
+            run.clear();
+            next.map_or(Ok(()), |next| (self.load)(next.sectors(), run))
+        })
+    }
+
+    /// Adds the rows in `windows` to their stripes, and delivers the parity if they were the last.
+    fn absorb(&self, windows: &mut [Window], sums: &mut Sums) -> Result<()> {
+        let (views, checks): (Vec<_>, Vec<_>) =
+            windows.par_iter_mut().filter_map(Window::open).unzip();
+        let Step { group, chunk } = views[0].step;
+        let is_last = chunk + views.len() == chunks(self.layout, group);
+        let mut parity = match sums.parity.take() {
+            None => Parity::new(self.layout, group)?,
+            Some(used) if chunk == 0 => used.reset(group),
+            Some(parity) => parity,
+        };
+        let mut checks = Vec::from_iter(checks.into_iter().map(|columns| columns.iter_mut()));
+        let with_checks = |lane| (lane, Vec::from_iter(checks.iter_mut().flat_map(Iterator::next)));
+        let mut work = Vec::from_iter(parity.lanes().into_iter().map(with_checks));
+        work.retain(|(lane, _): &(Lane, _)| (sums.wanted)(lane.column));
+        work.into_par_iter().with_max_len(1).for_each(|(mut lane, checks)| {
+            for (view, checks) in views.iter().zip(checks) {
+                let rows = &view.columns[lane.column as usize];
+                self.absorb_chunk(view.step.chunk, rows, &mut lane, checks);
+            }
+            if is_last {
+                self.finish(&mut lane);
+            }
+        });
+        sums.parity = if is_last { (sums.deliver)(parity)? } else { Some(parity) };
+        Ok(())
+    }
+
+    fn absorb_chunk(
+        &self,
+        chunk: usize,
+        rows: &[&Sector; CHUNK],
+        lane: &mut Lane,
+        checks: &mut [Check; CHUNK],
+    ) {
         let check = |row: usize| {
-            if let Some(checker) = self.checker {
-                checks[row] = checker.check(rows[row]);
+            if let Some((checker, _)) = self.checking {
+                let sector = rows[row];
+                checks[row] = if is_hole(sector) { checker.blank() } else { checker.check(sector) };
             }
         };
-        self.code.absorb(first_row / CHUNK, &rows, &mut lane.sums, check);
+        if rows.iter().all(|row| is_hole(row)) {
+            (0..CHUNK).for_each(check);
+        } else {
+            self.code.absorb(chunk, rows, &mut lane.sums, check);
+        }
     }
 
-    fn finish(&self, lane: &mut Lane, checks: &mut [Check]) {
+    fn finish(&self, lane: &mut Lane) {
         self.code.finish(&mut lane.sums);
-        if let Some(checker) = self.checker {
-            let rows = checks.iter_mut().zip(&lane.sums).take(self.layout.parity);
+        if let Some((checker, _)) = self.checking {
+            let rows = lane.checks.iter_mut().zip(&lane.sums).take(self.layout.parity);
             rows.for_each(|(check, sector)| *check = checker.check(sector));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Mutex;
+
+    use super::*;
+    use crate::codes::erasure::SECTOR;
+    use crate::codes::sector::BLANK;
+    use crate::sidecar::{Stripe, within};
+    use crate::simd::Backend;
+    use crate::testing::noise;
+
+    /// Sweeps noise with so long a wait in each load, and holds all that comes of it against the code.
+    fn check_sweep(layout: Layout, wait: Duration, threads: usize) {
+        let data = noise(layout.sectors as usize * SECTOR, layout.sectors);
+        let data = data.as_chunks::<SECTOR>().0;
+        let (code, checker) =
+            (ReedSolomon::new(Backend::default()), Checker::new(Backend::default()));
+        let load = |sectors: Range<u64>, run: &mut Run| {
+            std::thread::sleep(wait);
+            let bytes = data[within(&sectors, 0)].as_flattened();
+            run.copies()[..bytes.len()].copy_from_slice(bytes);
+            Ok(())
+        };
+        let seen = Mutex::new(Vec::new());
+        let done = |sectors: Range<u64>, _: &Run, checks: &[Check]| {
+            assert_eq!(sectors.clone().count(), checks.len());
+            seen.lock().unwrap().extend(sectors.zip(checks.iter().copied()));
+            Ok(())
+        };
+        let mut groups = 0..layout.groups;
+        let mut deliver = |mut parity: Parity| {
+            let group = groups.next().unwrap();
+            for column in 0..layout.width {
+                let rows = (0..).map_while(|row| layout.sector(Stripe { group, column }, row));
+                let mut right = vec![BLANK; layout.parity];
+                code.encode(&Vec::from_iter(rows.map(|at| data[at as usize])), &mut right)?;
+                assert!(parity.of_stripe(column).into_iter().eq(&right), "{layout:?}");
+            }
+            let checks = Vec::from_iter(parity.checks());
+            for ((first, sectors), checks) in parity.lines().zip(checks) {
+                assert_eq!((first, sectors.iter().map(|s| checker.check(s)).collect()), checks);
+            }
+            Ok(Some(parity))
+        };
+        let sweep = Sweep { layout, code: &code, load: &load, checking: Some((&checker, &done)) };
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| sweep.groups(&mut deliver)).unwrap();
+        let mut seen = seen.into_inner().unwrap();
+        seen.sort_by_key(|&(sector, _)| sector);
+        assert!(groups.is_empty());
+        assert_eq!(seen, Vec::from_iter((0..).zip(data.iter().map(|s| checker.check(s)))));
+    }
+
+    #[test]
+    fn quick_and_slow_loads_give_the_parity_and_the_checks_of_every_stripe() {
+        for (sectors, groups, width) in
+            [(0, 1, 1), (1, 1, 3), (768, 1, 3), (769, 1, 3), (2000, 1, 3), (5, 2, 2), (1900, 3, 2)]
+        {
+            for (wait, threads) in [(0, 1), (0, 3), (3, 2), (3, 12)] {
+                let layout = Layout { sectors, groups, width, parity: 5 };
+                check_sweep(layout, Duration::from_millis(wait), threads);
+            }
         }
     }
 }

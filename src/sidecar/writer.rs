@@ -21,6 +21,7 @@ impl<'a> Writer<'a> {
         if medium.stat()?.size < end {
             medium.set_len(end)?;
         }
+        medium.reserve(Slot(geometry.origin).offset()..end);
         Ok(Self { medium, geometry })
     }
 
@@ -29,7 +30,7 @@ impl<'a> Writer<'a> {
     }
 
     pub(crate) fn put_parity(&self, parity: &mut Parity) -> Result<()> {
-        parity.lines().try_for_each(|(first, sectors, _)| self.put(Stream::Parity, first, sectors))
+        parity.lines().try_for_each(|(first, sectors)| self.put(Stream::Parity, first, sectors))
     }
 
     /// Completes the index, once every check is in.
@@ -64,16 +65,13 @@ impl<'a> Writer<'a> {
             }
             seal_and_put(numbers.start, pages)
         };
-        let (mut sweep, mut parity) = (Sweep::new(layout, code)?, Parity::new(layout)?);
-        for group in 0..layout.groups {
-            parity.group = group;
-            sweep.some(&mut parity, &Vec::from_iter(0..layout.width), &load)?;
+        Sweep { layout, code, load: &load, checking: None }.groups(&mut |mut parity| {
             // The code works on each 64 bytes apart, so the header can take the place of its parity.
-            parity
-                .lines()
-                .try_for_each(|(first, pages, _)| seal_and_put(layout.sectors + first, pages))?;
-        }
-        Ok(())
+            for (first, pages) in parity.lines() {
+                seal_and_put(layout.sectors + first, pages)?;
+            }
+            Ok(Some(parity))
+        })
     }
 
     fn put(&self, stream: Stream, first: u64, sectors: &[Sector]) -> Result<()> {

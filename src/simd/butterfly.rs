@@ -13,14 +13,3 @@ pub(crate) trait Factor: Copy {
     /// The form of the sum of two constants.
     fn plus(self, other: &Self) -> Self;
 }
-
-/// What some levels of butterflies do to their rows.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Pass {
-    /// From values towards coefficients.
-    Inverse,
-    /// The same, adding to what the output holds.
-    InverseAdd,
-    /// From coefficients towards values.
-    Forward,
-}

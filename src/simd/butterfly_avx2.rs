@@ -6,7 +6,18 @@ use std::array::from_fn;
 use bytemuck::cast;
 use fearless_simd::{Avx2, Simd};
 
-use super::butterfly::{Factor, Pass, Row};
+use super::butterfly::{Factor, Row};
+
+/// What some levels of butterflies do to their rows.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Pass {
+    /// From values towards coefficients.
+    Inverse,
+    /// The same, adding to what the output holds.
+    InverseAdd,
+    /// From coefficients towards values.
+    Forward,
+}
 
 /// The low bytes and the high bytes of a block.
 type Block = [__m256i; 2];

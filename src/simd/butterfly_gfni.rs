@@ -1,4 +1,8 @@
 //! Butterflies with GFNI, which the AVX-512 level includes: three levels over eight rows.
+//!
+//! Six levels are a fine pass over neighbouring rows and a coarse one over rows that stand eight
+//! apart. Between the two, and as coefficients, the blocks lie column by column: those of one
+//! column in different sectors would all fall in one set of the cache.
 
 use std::arch::x86_64::*;
 use std::array::from_fn;
@@ -6,7 +10,14 @@ use std::array::from_fn;
 use bytemuck::cast;
 use fearless_simd::{Avx512, Simd};
 
-use super::butterfly::{Factor, Pass, Row};
+use super::butterfly::{Factor, Row};
+use super::linear_gfni::matrix;
+use super::prefetch;
+
+/// The blocks of one column by row, and a spare one that moves the next column to other cache sets.
+pub(crate) type Column = [[u8; 64]; 65];
+/// `factors[i]` belongs to the butterflies whose upper half starts at row `i + 1` of the eight.
+pub(crate) type Factors = [Matrices; 7];
 
 /// A constant as four 8 by 8 bit matrices, `matrices[output byte][input byte]`.
 #[derive(Clone, Copy)]
@@ -14,13 +25,10 @@ pub(crate) struct Matrices([[u64; 2]; 2]);
 
 impl Factor for Matrices {
     fn new(images: [u16; 16]) -> Self {
-        let matrix = |output: usize, input: usize| {
-            (0..64).fold(0, |matrix, i| {
-                let bit = images[8 * input + i % 8] >> (8 * output + 7 - i / 8) & 1;
-                matrix | u64::from(bit) << i
-            })
+        let block = |output: usize, input: usize| {
+            matrix(from_fn(|bit| images[8 * input + bit].to_le_bytes()[output]))
         };
-        Self(from_fn(|output| from_fn(|input| matrix(output, input))))
+        Self(from_fn(|output| from_fn(|input| block(output, input))))
     }
 
     #[inline]
@@ -80,57 +88,128 @@ fn level<const FORWARD: bool, const DISTANCE: usize>(
 }
 
 #[inline(always)]
-fn eight_rows<const FORWARD: bool, const ADD: bool>(
-    cpu: Avx512,
-    factors: &[Matrices; 7],
-    input: [&Row; 8],
-    mut output: [&mut Row; 8],
-    next: [&Row; 8],
-) {
+fn spread(factors: &Factors) -> [[__m512i; 2]; 7] {
     let mut spread = [factors[0].spread(); 7];
     for (spread, factor) in spread.iter_mut().zip(factors) {
         *spread = factor.spread();
     }
-    for column in 0..64 {
-        for row in next {
-            super::prefetch(&row[column], 0);
-        }
-        let mut rows = [cast(input[0][column]); 8];
-        for (row, input) in rows.iter_mut().zip(input) {
-            *row = cast(input[column]);
-        }
-        if FORWARD {
-            level::<true, 4>(cpu, &mut rows, &spread);
-            level::<true, 2>(cpu, &mut rows, &spread);
-            level::<true, 1>(cpu, &mut rows, &spread);
-        } else {
-            level::<false, 1>(cpu, &mut rows, &spread);
-            level::<false, 2>(cpu, &mut rows, &spread);
-            level::<false, 4>(cpu, &mut rows, &spread);
-        }
-        for (row, output) in rows.into_iter().zip(&mut output) {
-            output[column] = cast(if ADD { add(cpu, row, cast(output[column])) } else { row });
-        }
-    }
+    spread
 }
 
-/// Runs three levels of butterflies over eight rows, in registers, and meanwhile brings `next` into
-/// the cache. `factors[i]` belongs to the
-/// butterflies whose upper half starts at row `i + 1`.
-pub(crate) fn transform(
+/// Three levels of butterflies, in registers.
+#[inline(always)]
+fn eight_rows<const FORWARD: bool>(
     cpu: Avx512,
-    pass: Pass,
-    factors: &[Matrices; 7],
-    input: [&Row; 8],
-    output: [&mut Row; 8],
-    next: [&Row; 8],
+    factors: &[[__m512i; 2]; 7],
+    block: impl Fn(usize) -> [u8; 64],
+) -> [__m512i; 8] {
+    let mut rows = [cast(block(0)); 8];
+    for (index, row) in rows.iter_mut().enumerate() {
+        *row = cast(block(index));
+    }
+    if FORWARD {
+        level::<true, 4>(cpu, &mut rows, factors);
+        level::<true, 2>(cpu, &mut rows, factors);
+        level::<true, 1>(cpu, &mut rows, factors);
+    } else {
+        level::<false, 1>(cpu, &mut rows, factors);
+        level::<false, 2>(cpu, &mut rows, factors);
+        level::<false, 4>(cpu, &mut rows, factors);
+    }
+    rows
+}
+
+/// Takes eight `rows` towards coefficients, into `work` from row `first` on. Meanwhile it brings
+/// `next` into the cache.
+pub(crate) fn fine_inverse(
+    cpu: Avx512,
+    factors: &Factors,
+    [rows, next]: [[&Row; 8]; 2],
+    work: &mut [Column; 64],
+    first: usize,
 ) {
     cpu.vectorize(
         #[inline(always)]
-        || match pass {
-            Pass::Inverse => eight_rows::<false, false>(cpu, factors, input, output, next),
-            Pass::InverseAdd => eight_rows::<false, true>(cpu, factors, input, output, next),
-            Pass::Forward => eight_rows::<true, false>(cpu, factors, input, output, next),
+        || {
+            let factors = spread(factors);
+            for (at, column) in work.iter_mut().enumerate() {
+                next.iter().for_each(|row| prefetch(&row[at], 0));
+                let mixed = eight_rows::<false>(cpu, &factors, |row| rows[row][at]);
+                for (place, block) in column[first..first + 8].iter_mut().zip(mixed) {
+                    *place = cast(block);
+                }
+            }
+        },
+    );
+}
+
+/// Takes `work` on to coefficients, and adds them to `sums`, which has a column in each sector.
+pub(crate) fn coarse_inverse_add(
+    cpu: Avx512,
+    factors: &Factors,
+    work: &[Column; 64],
+    sums: &mut [&mut Row; 64],
+) {
+    cpu.vectorize(
+        #[inline(always)]
+        || {
+            let factors = spread(factors);
+            for (at, column) in work.iter().enumerate() {
+                let (until, later) = sums.split_at_mut(at + 1);
+                let next = later.get(1).map_or(&column[..64], |next| &next[..]);
+                for (first, own) in until[at].as_chunks_mut::<8>().0.iter_mut().enumerate() {
+                    next[8 * first..][..8].iter().for_each(|block| prefetch(block, 0));
+                    let mixed = eight_rows::<false>(cpu, &factors, |row| column[first + 8 * row]);
+                    for (sum, block) in own.iter_mut().zip(mixed) {
+                        *sum = cast(add(cpu, cast(*sum), block));
+                    }
+                }
+            }
+        },
+    );
+}
+
+/// Takes such `sums` towards values, into `work`.
+pub(crate) fn coarse_forward(
+    cpu: Avx512,
+    factors: &Factors,
+    sums: &[&mut Row; 64],
+    work: &mut [Column; 64],
+) {
+    cpu.vectorize(
+        #[inline(always)]
+        || {
+            let factors = spread(factors);
+            for (sums, column) in sums.iter().zip(work) {
+                for first in 0..8 {
+                    let mixed = eight_rows::<true>(cpu, &factors, |row| sums[8 * first + row]);
+                    for (row, block) in mixed.into_iter().enumerate() {
+                        column[first + 8 * row] = cast(block);
+                    }
+                }
+            }
+        },
+    );
+}
+
+/// Takes `work` from row `first` on to the values of eight `rows`.
+pub(crate) fn fine_forward(
+    cpu: Avx512,
+    factors: &Factors,
+    work: &[Column; 64],
+    first: usize,
+    rows: &mut [&mut Row; 8],
+) {
+    cpu.vectorize(
+        #[inline(always)]
+        || {
+            let factors = spread(factors);
+            for (at, column) in work.iter().enumerate() {
+                let mixed = eight_rows::<true>(cpu, &factors, |row| column[first..first + 8][row]);
+                for (row, block) in rows.iter_mut().zip(mixed) {
+                    row[at] = cast(block);
+                }
+            }
         },
     );
 }

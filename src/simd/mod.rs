@@ -8,7 +8,11 @@ pub(crate) mod butterfly_avx2;
 #[cfg(target_arch = "x86_64")]
 pub(crate) mod butterfly_gfni;
 pub(crate) mod clmul;
+mod columns;
 pub(crate) mod linear;
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod linear_gfni;
+pub(crate) mod product;
 pub(crate) mod weave;
 pub(crate) mod wide;
 

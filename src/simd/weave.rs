@@ -70,6 +70,7 @@ fn part<S: Simd>(
     let of_data = S::u8s::from_slice(simd, &order(0, word)[..lanes]);
     let of_checks = S::u8s::from_slice(simd, &order(word, check)[..lanes]);
     for first in (0..rounds).map(|round| round * count) {
+        super::prefetch(stream, stream.len() + first * (word + check));
         let coded = S::u8s::from_slice(simd, &stream[first * (word + check)..][..lanes]);
         coded.swizzle_dyn(of_data).store_slice(&mut data[first * word..][..lanes]);
         coded.swizzle_dyn(of_checks).store_slice(&mut checks[first * check..][..lanes]);

@@ -131,7 +131,9 @@ impl Medium {
         mut work: impl FnMut(&[u8]) -> T,
     ) -> Result<T> {
         if let Some(Window { mapping, start }) = window
-            && let result = work(&mapping.bytes()[(offset - start) as usize..][..length])
+            && let at = (offset - start) as usize
+            && mapping.fetch(at..at + length)
+            && let result = work(&mapping.bytes()[at..at + length])
             && !mapping.failed()
         {
             return Ok(result);
@@ -217,6 +219,11 @@ impl Medium {
 
     pub(crate) fn set_len(&self, length: u64) -> Result<()> {
         self.change(Call::Write, "set the length of", |file| file.set_len(length))
+    }
+
+    /// Says that all of `range` is about to be written.
+    pub(crate) fn reserve(&self, range: Range<u64>) {
+        os::reserve(&self.file, range);
     }
 
     /// Makes `range` zeros, as a hole where the file system has them.

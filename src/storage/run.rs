@@ -4,6 +4,7 @@ use std::ops::{Deref, DerefMut, Range};
 use std::path::Path;
 
 use memmap2::MmapMut;
+use rayon::prelude::*;
 
 use super::medium::Medium;
 use super::os::{self, Mapping};
@@ -13,6 +14,8 @@ use crate::error::{Doing, Result};
 
 /// Below this, a copy costs less than setting a mapping up.
 const SMALLEST_MAPPING: usize = 256 << 10;
+/// The sectors in a large page of memory.
+const LARGE_PAGE: usize = 512;
 
 /// Page-aligned sectors that start as zeros, and cost nothing until they are touched.
 pub(crate) struct Buffer(MmapMut);
@@ -22,9 +25,17 @@ impl Buffer {
         MmapMut::map_anon(sectors * SECTOR).map(Self).doing("allocate", Path::new("memory"))
     }
 
-    /// A buffer that is sure to be used in full.
+    /// At least so many, which are sure to be used. Each page is written at once, by one thread:
+    /// threads that meet on a large page would all clear one, and a page that is read first is
+    /// taken twice.
     pub(crate) fn dense(sectors: usize) -> Result<Self> {
-        Self::new(sectors).inspect(|buffer| os::prefer_huge_pages(&buffer.0))
+        // Linux aligns a mapping to large pages only if its length is whole ones.
+        let step = if sectors < 4 * LARGE_PAGE { 1 } else { LARGE_PAGE };
+        let mut buffer = Self::new(sectors.next_multiple_of(step))?;
+        os::prefer_huge_pages(&buffer.0);
+        let touch = |sectors: &mut [Sector]| sectors.iter_mut().for_each(|sector| sector[0] = 0);
+        buffer.par_chunks_mut(LARGE_PAGE).for_each(touch);
+        Ok(buffer)
     }
 }
 
@@ -120,6 +131,7 @@ impl Run {
             && whole >= SMALLEST_MAPPING
             && at.is_multiple_of(SECTOR)
             && let Some(mapping) = medium.map(offset, whole, self.strided)
+            && mapping.fetch(0..whole)
         {
             self.homes[at / SECTOR..][..whole / SECTOR]
                 .fill(Home::Mapping(self.mappings.len() as u16));

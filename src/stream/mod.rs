@@ -14,6 +14,7 @@
 //! ```
 
 pub mod nand;
+mod order;
 mod pump;
 
 use std::io::{Read, Write};
@@ -100,11 +101,7 @@ pub fn decode(
     options: &Options,
     mut uncorrectable: impl FnMut(u64) + Send,
 ) -> Result<Transfer> {
-    decode_noting(code, source, sink, options, |word, is_corrected| {
-        if !is_corrected {
-            uncorrectable(word)
-        }
-    })
+    decode_telling(code, source, sink, options, Tell::Uncorrectable, |word, _| uncorrectable(word))
 }
 
 /// As [`decode`], but `wrong` gets the index of every wrong word, and whether it was corrected.
@@ -116,6 +113,24 @@ pub fn decode_noting(
     source: Source,
     sink: Sink,
     options: &Options,
+    wrong: impl FnMut(u64, bool) + Send,
+) -> Result<Transfer> {
+    decode_telling(code, source, sink, options, Tell::Wrong, wrong)
+}
+
+/// The words that the caller hears of.
+#[derive(Clone, Copy, PartialEq)]
+enum Tell {
+    Uncorrectable,
+    Wrong,
+}
+
+fn decode_telling(
+    code: &BulkCode,
+    source: Source,
+    sink: Sink,
+    options: &Options,
+    tell: Tell,
     mut wrong: impl FnMut(u64, bool) + Send,
 ) -> Result<Transfer> {
     let coded_word = code.word_bytes() + code.check_bytes();
@@ -123,12 +138,12 @@ pub fn decode_noting(
     let work = |coded: &[u8], data: &mut Vec<u8>| {
         let mut found = Vec::new();
         data.resize(code.decoded_len(coded.len())?, 0);
-        Ok((
-            code.decode_noting(coded, data, |word, is_corrected| {
-                found.push((word as u32, is_corrected))
-            })?,
-            found,
-        ))
+        let note = |word: usize, is_corrected: bool| {
+            if tell == Tell::Wrong || !is_corrected {
+                found.push((word as u32, is_corrected));
+            }
+        };
+        code.decode_noting(coded, data, note).map(|tally| (tally, found))
     };
     let transfer = convert(source, sink, options, words * coded_word, work, |(part, found)| {
         tally.corrected += part.corrected;
@@ -145,7 +160,7 @@ fn words_at_a_time(code: &BulkCode) -> usize {
     (COPIED / code.word_bytes()).next_multiple_of(64)
 }
 
-fn convert<T>(
+fn convert<T: Send>(
     source: Source,
     sink: Sink,
     options: &Options,

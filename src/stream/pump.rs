@@ -3,9 +3,10 @@
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::Source;
+use super::order::Order;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Stage, held};
 use crate::storage::{Access, Kind, Medium, Root, Stat, Window};
@@ -22,12 +23,10 @@ pub(super) enum Input<'a> {
     Pipe(Mutex<Box<dyn Read + Send + 'a>>, &'a Path),
 }
 
-/// The chunks that have been taken, or handed on. `None` once that has ended.
-type Count = Option<u64>;
-
 /// What the threads take their chunks from.
 struct Queue {
-    taken: Count,
+    /// How many have been taken. `None` once there are no more.
+    taken: Option<u64>,
     window: Option<Arc<Window>>,
 }
 
@@ -61,57 +60,49 @@ impl<'a> Input<'a> {
 
     /// Runs `work` on each chunk, with a buffer for its output, and then `emit` on the results in
     /// order. Gives the length of the input.
-    pub(super) fn pump<T>(
+    pub(super) fn pump<T: Send>(
         &self,
         job: &Job,
         chunk: usize,
         work: impl Fn(&[u8], &mut Vec<u8>) -> Result<T> + Sync,
-        emit: impl FnMut(T, &[u8]) -> Result<()> + Send,
+        mut emit: impl FnMut(T, &[u8]) -> Result<()> + Send,
     ) -> Result<u64> {
         let size = if let Self::Seekable(_, stat) = self { stat.size } else { 0 };
-        let (meter, taken) =
-            (job.meter(Stage::Encoding, size), Mutex::new(Queue { taken: Some(0), window: None }));
-        let (turn, moved_on) = (Mutex::<(Count, _, u64)>::new((Some(0), emit, 0)), Condvar::new());
+        let (meter, mut read) = (job.meter(Stage::Encoding, size), 0);
+        let queue = Mutex::new(Queue { taken: Some(0), window: None });
+        let order = Order::new(|(result, length): (T, usize), output: &[u8]| {
+            emit(result, output)?;
+            read += length as u64;
+            meter.advance(length as u64)
+        });
         let each_thread = || {
-            let (mut copy, mut output) = (Vec::new(), Vec::new());
-            while let Some(Chunk { index, length, window }) = self.take(&taken, chunk, &mut copy)? {
+            let mut copy = Vec::new();
+            while let Some(mut output) = order.buffer()
+                && let Some(Chunk { index, length, window }) =
+                    self.take(&queue, chunk, &mut copy)?
+            {
+                let mut work = |bytes: &[u8]| work(bytes, &mut output);
                 let result = match self {
-                    Self::Pipe(..) => work(&copy, &mut output),
-                    Self::Seekable(medium, _) => medium.view(
-                        window.as_deref(),
-                        index * chunk as u64,
-                        length,
-                        &mut copy,
-                        |bytes| work(bytes, &mut output),
-                    )?,
+                    Self::Pipe(..) => work(&copy),
+                    Self::Seekable(medium, _) => {
+                        let offset = index * chunk as u64;
+                        medium.view(window.as_deref(), offset, length, &mut copy, work)?
+                    }
                 }?;
-                let turn = moved_on
-                    .wait_while(held(&turn), |(next, ..)| next.is_some_and(|next| next != index));
-                let (Some(next), emit, read) = &mut *turn.unwrap_or_else(PoisonError::into_inner)
-                else {
-                    break;
-                };
-                emit(result, &output)?;
-                (*next, *read) = (index + 1, *read + length as u64);
-                moved_on.notify_all();
-                meter.advance(length as u64)?;
+                order.put(index, (result, length), output)?;
             }
             Ok(())
         };
-        let stop_all = |_: &Error| {
-            held(&turn).0 = None;
-            moved_on.notify_all();
-        };
-        rayon::broadcast(|_| each_thread().inspect_err(stop_all))
-            .into_iter()
-            .collect::<Result<()>>()?;
+        let ends = rayon::broadcast(|_| each_thread().inspect_err(|_| order.stop()));
+        ends.into_iter().collect::<Result<()>>()?;
+        drop(order);
         match self {
             Self::Seekable(medium, stat) if !medium.stat()?.is_unchanged(stat) => Err(Error::at(
                 ErrorKind::Changed,
                 medium.path(),
                 "it changed while it was being read",
             )),
-            _ => Ok(held(&turn).2),
+            _ => Ok(read),
         }
     }
 

@@ -1,8 +1,13 @@
 //! Any linear code, from what each data bit adds to the check bytes.
 
+use std::array::from_fn;
+
 use fearless_simd::Level;
 
-use crate::simd::{Backend, linear};
+use crate::simd::Backend;
+use crate::simd::linear::{self, Code};
+#[cfg(target_arch = "x86_64")]
+use crate::simd::linear_gfni;
 
 pub(super) struct Linear {
     word_bytes: usize,
@@ -10,7 +15,54 @@ pub(super) struct Linear {
     constant: Vec<u8>,
     /// For each check byte and then each data byte, what every value of the one adds to the other.
     tables: Vec<[u8; 256]>,
-    vector: Option<(Level, Vec<linear::Nibbles>)>,
+    kernel: Option<Kernel>,
+}
+
+/// A vector kernel, with its form of the tables.
+enum Kernel {
+    Shuffles(Level, Vec<linear::Nibbles>),
+    #[cfg(target_arch = "x86_64")]
+    Gfni(fearless_simd::Avx512, Vec<linear_gfni::Matrices>),
+}
+
+impl Kernel {
+    fn new(level: Level, tables: &[[u8; 256]], word_bytes: usize) -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(cpu) = level.as_avx512()
+            && linear_gfni::suits(word_bytes, tables.len() / word_bytes)
+        {
+            let matrix = |table: &[u8; 256]| linear_gfni::matrix(from_fn(|bit| table[1 << bit]));
+            return Self::Gfni(cpu, by_column(tables, word_bytes, matrix));
+        }
+        Self::Shuffles(level, by_column(tables, word_bytes, nibbles))
+    }
+
+    fn checks(&self, word_bytes: usize, constant: &[u8], data: &[u8], checks: &mut [u8]) -> usize {
+        match self {
+            Self::Shuffles(level, tables) => {
+                linear::checks(*level, Code { word_bytes, tables, constant }, data, checks)
+            }
+            #[cfg(target_arch = "x86_64")]
+            Self::Gfni(cpu, tables) => {
+                linear_gfni::checks(*cpu, Code { word_bytes, tables, constant }, data, checks)
+            }
+        }
+    }
+}
+
+/// Some `form` of the tables, for each column of eight data bytes and then each check byte.
+fn by_column<T>(
+    tables: &[[u8; 256]],
+    word_bytes: usize,
+    form: impl Fn(&[u8; 256]) -> T,
+) -> Vec<[T; 8]> {
+    let mut columns = Vec::new();
+    for first in (0..word_bytes).step_by(8) {
+        for own in tables.chunks(word_bytes) {
+            columns.push(from_fn(|byte| form(own.get(first + byte).unwrap_or(&[0; 256]))));
+        }
+    }
+    columns
 }
 
 impl Linear {
@@ -30,29 +82,20 @@ impl Linear {
                 table[value] = table[value & (value - 1)] ^ column.to_le_bytes()[check];
             }
         }
-        let of_column = |index: usize| {
-            let (first, check) = (index / check_bytes * 8, index % check_bytes);
-            let own = &tables[check * word_bytes..][..word_bytes];
-            std::array::from_fn(|byte| own.get(first + byte).map_or([[0; 16]; 2], nibbles))
-        };
-        let count = word_bytes.div_ceil(8) * check_bytes;
-        let vector =
-            backend.shuffling_level().map(|level| (level, (0..count).map(of_column).collect()));
+        let kernel = backend.shuffling_level().map(|level| Kernel::new(level, &tables, word_bytes));
         Self {
             word_bytes,
             constant: constant.to_le_bytes()[..check_bytes].to_vec(),
             tables,
-            vector,
+            kernel,
         }
     }
 
     /// A short last word takes the columns of the first bytes.
     pub(super) fn checks(&self, data: &[u8], checks: &mut [u8]) {
-        let mut done = self.vector.as_ref().map_or(0, |(level, tables)| {
-            let code =
-                linear::Code { word_bytes: self.word_bytes, tables, constant: &self.constant };
-            linear::checks(*level, code, data, checks)
-        });
+        let by_kernel =
+            |kernel: &Kernel| kernel.checks(self.word_bytes, &self.constant, data, checks);
+        let mut done = self.kernel.as_ref().map_or(0, by_kernel);
         let (rest, out) =
             (&data[done * self.word_bytes..], &mut checks[done * self.constant.len()..]);
         done += match (self.word_bytes, self.constant.len()) {
@@ -89,6 +132,6 @@ fn sum(word: &[u8], tables: &[[u8; 256]], constant: u8) -> u8 {
 }
 
 /// What the low and the high nibble of a byte add, from what the whole byte does.
-pub(super) fn nibbles(table: &[u8; 256]) -> [[u8; 16]; 2] {
-    [0, 4].map(|shift| std::array::from_fn(|value| table[value << shift]))
+pub(super) fn nibbles(table: &[u8; 256]) -> linear::Halves {
+    [0, 4].map(|shift| from_fn(|value| table[value << shift]))
 }

@@ -24,7 +24,7 @@ use crate::simd::Backend;
 /// Room on the stack for the check bytes of a batch of words.
 const BATCH_BYTES: usize = 2048;
 
-/// A code, prepared for many words. Only the first error that it meets makes it allocate.
+/// A code, prepared for many words. No method allocates.
 ///
 /// ```
 /// use bitmend::codes::{bulk::BulkCode, hamming::Hamming};
@@ -40,8 +40,7 @@ const BATCH_BYTES: usize = 2048;
 /// # Ok::<(), bitmend::Error>(())
 /// ```
 pub struct BulkCode {
-    word_bytes: usize,
-    check_bytes: usize,
+    shape: Shape,
     form: Form,
     erased: Erased,
     level: Option<Level>,
@@ -106,13 +105,12 @@ impl BulkCode {
     /// Unless its data is a whole number of bytes.
     pub fn cyclic(code: Cyclic, backend: Backend) -> Result<Self> {
         ensure_whole_bytes(code.data_bits())?;
-        Ok(Self::new(
-            match code.separable {
-                true => Form::Systematic(Systematic::cyclic(code, backend).into()),
-                false => Form::Product(Product::new(code, backend).into()),
-            },
-            backend,
-        ))
+        let form = if code.separable {
+            Form::Systematic(Systematic::cyclic(code, backend).into())
+        } else {
+            Form::Product(Product::new(code, backend).into())
+        };
+        Ok(Self::new(form, backend))
     }
 
     /// Prepares a code that is given by its parity masks.
@@ -126,16 +124,10 @@ impl BulkCode {
 
     fn new(form: Form, backend: Backend) -> Self {
         let shape = match &form {
-            Form::Systematic(code) => code.shape(),
-            Form::Product(code) => code.shape(),
+            Form::Systematic(code) => code.shape,
+            Form::Product(code) => code.shape,
         };
-        Self {
-            word_bytes: shape.word,
-            check_bytes: shape.check,
-            form,
-            erased: Erased::Decoded,
-            level: backend.shuffling_level(),
-        }
+        Self { shape, form, erased: Erased::Decoded, level: backend.shuffling_level() }
     }
 
     /// Whether a word of all ones, check bytes too, is taken for erased flash and decodes to all ones.
@@ -146,12 +138,12 @@ impl BulkCode {
 
     /// The data bytes in a word.
     pub fn word_bytes(&self) -> usize {
-        self.word_bytes
+        self.shape.word
     }
 
     /// The bytes that the code adds to each word.
     pub fn check_bytes(&self) -> usize {
-        self.check_bytes
+        self.shape.check
     }
 
     /// The length of the stream for `data_len` bytes of data.
@@ -164,13 +156,13 @@ impl BulkCode {
     /// # Errors
     /// If the stream ends in a word with no data.
     pub fn decoded_len(&self, stream_len: usize) -> Result<usize> {
-        let coded = self.word_bytes + self.check_bytes;
-        if (1..=self.check_bytes).contains(&(stream_len % coded)) {
+        let coded = self.shape.coded();
+        if (1..=self.shape.check).contains(&(stream_len % coded)) {
             return Err(Error::invalid(
                 "the stream's last word is too short to hold data: it is cut off, or of another code",
             ));
         }
-        Ok(stream_len - stream_len.div_ceil(coded) * self.check_bytes)
+        Ok(stream_len - stream_len.div_ceil(coded) * self.shape.check)
     }
 
     /// Writes the check bytes of every word of `data` to `checks`.
@@ -189,12 +181,12 @@ impl BulkCode {
     pub fn count_errors(&self, data: &[u8], checks: &[u8]) -> Result<u64> {
         let code = self.separate(data, checks)?;
         let (words, mut fresh, mut count) = (self.batch(), [0; BATCH_BYTES], 0);
-        let stored = checks.chunks(words * self.check_bytes);
-        for (data, stored) in data.chunks(words * self.word_bytes).zip(stored) {
+        let stored = checks.chunks(words * self.shape.check);
+        for (data, stored) in data.chunks(words * self.shape.word).zip(stored) {
             let fresh = &mut fresh[..stored.len()];
             code.checks(data, fresh);
             if fresh != stored {
-                let pairs = fresh.chunks(self.check_bytes).zip(stored.chunks(self.check_bytes));
+                let pairs = fresh.chunks(self.shape.check).zip(stored.chunks(self.shape.check));
                 count += pairs.filter(|(fresh, stored)| fresh != stored).count() as u64;
             }
         }
@@ -214,8 +206,8 @@ impl BulkCode {
     ) -> Result<Tally> {
         let code = self.separate(data, checks)?;
         let (words, mut tally) = (self.batch(), Tally::default());
-        let stored = checks.chunks_mut(words * self.check_bytes);
-        for (i, (data, stored)) in data.chunks_mut(words * self.word_bytes).zip(stored).enumerate()
+        let stored = checks.chunks_mut(words * self.shape.check);
+        for (i, (data, stored)) in data.chunks_mut(words * self.shape.word).zip(stored).enumerate()
         {
             code.correct(data, stored, self.erased, |word, is_corrected| {
                 tally.count(is_corrected);
@@ -234,14 +226,14 @@ impl BulkCode {
     pub fn encode(&self, data: &[u8], stream: &mut [u8]) -> Result<()> {
         expect_len("stream", stream.len(), self.encoded_len(data.len()))?;
         let (words, mut checks) = (self.batch(), [0; BATCH_BYTES]);
-        let coded = stream.chunks_mut(words * (self.word_bytes + self.check_bytes));
-        for (data, stream) in data.chunks(words * self.word_bytes).zip(coded) {
+        let coded = stream.chunks_mut(words * self.shape.coded());
+        for (data, stream) in data.chunks(words * self.shape.word).zip(coded) {
             match &self.form {
                 Form::Product(code) => code.encode(data, stream),
                 Form::Systematic(code) => {
                     let checks = &mut checks[..stream.len() - data.len()];
                     code.checks(data, checks);
-                    code.shape().weave(self.level, data, checks, stream);
+                    self.shape.weave(self.level, data, checks, stream);
                 }
             }
         }
@@ -275,8 +267,8 @@ impl BulkCode {
     ) -> Result<Tally> {
         expect_len("data", data.len(), self.decoded_len(stream.len())?)?;
         let (words, mut checks, mut tally) = (self.batch(), [0; BATCH_BYTES], Tally::default());
-        let coded = stream.chunks(words * (self.word_bytes + self.check_bytes));
-        for (i, (data, stream)) in data.chunks_mut(words * self.word_bytes).zip(coded).enumerate() {
+        let coded = stream.chunks(words * self.shape.coded());
+        for (i, (data, stream)) in data.chunks_mut(words * self.shape.word).zip(coded).enumerate() {
             let found = |word, is_corrected| {
                 tally.count(is_corrected);
                 wrong(i * words + word, is_corrected);
@@ -285,7 +277,7 @@ impl BulkCode {
                 Form::Product(code) => code.decode(stream, data, self.erased, found),
                 Form::Systematic(code) => {
                     let checks = &mut checks[..stream.len() - data.len()];
-                    code.shape().unweave(self.level, stream, data, checks);
+                    self.shape.unweave(self.level, stream, data, checks);
                     code.correct(data, checks, self.erased, found);
                 }
             }
@@ -296,11 +288,11 @@ impl BulkCode {
     /// The words to take at a time, so that they stay in the first-level cache between steps.
     fn batch(&self) -> usize {
         // The kernel takes 64 words at a time.
-        (BATCH_BYTES / self.check_bytes).min((16 << 10) / self.word_bytes).max(64) / 64 * 64
+        (BATCH_BYTES / self.shape.check).min((16 << 10) / self.shape.word).max(64) / 64 * 64
     }
 
     fn checks_len(&self, data_len: usize) -> usize {
-        data_len.div_ceil(self.word_bytes).saturating_mul(self.check_bytes)
+        data_len.div_ceil(self.shape.word).saturating_mul(self.shape.check)
     }
 
     fn separate(&self, data: &[u8], checks: &[u8]) -> Result<&Systematic> {

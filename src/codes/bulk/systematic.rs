@@ -1,7 +1,5 @@
 //! Codes that leave the data as it is and add check bytes.
 
-use std::sync::OnceLock;
-
 use super::linear::Linear;
 use super::{BATCH_BYTES, Erased, Shape};
 use crate::codes::Outcome;
@@ -15,12 +13,10 @@ use crate::reference::hamming::{Placement, check_bits};
 use crate::simd::{Backend, Tier};
 
 pub(super) struct Systematic {
-    word_bytes: usize,
-    check_bytes: usize,
+    pub(super) shape: Shape,
     code: Code,
-    /// What `locate` says of a whole word, for each difference of up to two check bytes. It is
-    /// made at the first error.
-    places: OnceLock<Vec<Option<Place>>>,
+    /// What `locate` says of a whole word, for each difference, if there are at most two check bytes.
+    places: Vec<Option<Place>>,
 }
 
 /// The remainder of a longer word is quicker by carry-less multiplication than by tables.
@@ -70,12 +66,11 @@ impl Systematic {
         Self::new(word_bytes, check_bytes, Code::Matrix(code, tables))
     }
 
-    fn new(word_bytes: usize, check_bytes: usize, code: Code) -> Self {
-        Self { word_bytes, check_bytes, code, places: OnceLock::new() }
-    }
-
-    pub(super) fn shape(&self) -> Shape {
-        Shape { word: self.word_bytes, check: self.check_bytes }
+    fn new(word: usize, check: usize, code: Code) -> Self {
+        let mut new = Self { shape: Shape { word, check }, code, places: Vec::new() };
+        let differences = if check <= 2 { 0..1 << (8 * check) } else { 0..0 };
+        new.places = differences.map(|difference| new.locate(difference, 8 * word)).collect();
+        new
     }
 
     pub(super) fn cyclic(code: Cyclic, backend: Backend) -> Self {
@@ -105,19 +100,19 @@ impl Systematic {
     }
 
     pub(super) fn checks(&self, data: &[u8], checks: &mut [u8]) {
-        let size = self.check_bytes;
+        let size = self.shape.check;
         match &self.code {
             Code::Hamming(_, Some(tables)) | Code::Matrix(_, Some(tables)) => {
                 tables.checks(data, checks)
             }
             Code::Matrix(code, None) => {
-                for (word, check) in data.chunks(self.word_bytes).zip(checks.chunks_mut(size)) {
+                for (word, check) in data.chunks(self.shape.word).zip(checks.chunks_mut(size)) {
                     let bits = reference::matrix::check_bits(word, &code.masks) ^ code.invert;
                     check.copy_from_slice(&bits.to_le_bytes()[..size]);
                 }
             }
             Code::Hamming(code, None) => {
-                for (word, check) in data.chunks(self.word_bytes).zip(checks.chunks_mut(size)) {
+                for (word, check) in data.chunks(self.shape.word).zip(checks.chunks_mut(size)) {
                     let count = code.syndrome_bits();
                     let bits = check_bits(word, Placement::Textbook, count, code.secded, code.odd);
                     check.copy_from_slice(&bits.to_le_bytes()[..size]);
@@ -133,11 +128,11 @@ impl Systematic {
             }
             Code::Cyclic(_, crc, tables) => {
                 let whole = tables.as_ref().map_or(0, |tables| {
-                    let whole = data.len() / self.word_bytes;
-                    tables.checks(&data[..whole * self.word_bytes], &mut checks[..whole * size]);
+                    let whole = data.len() / self.shape.word;
+                    tables.checks(&data[..whole * self.shape.word], &mut checks[..whole * size]);
                     whole
                 });
-                let words = data[whole * self.word_bytes..].chunks(self.word_bytes);
+                let words = data[whole * self.shape.word..].chunks(self.shape.word);
                 for (word, check) in words.zip(checks[whole * size..].chunks_mut(size)) {
                     check.copy_from_slice(&crc.checksum(word).to_be_bytes()[16 - size..]);
                 }
@@ -160,7 +155,7 @@ impl Systematic {
         if fresh == stored {
             return;
         }
-        self.shape().with_constants(
+        self.shape.with_constants(
             #[inline(always)]
             |Shape { word, check }| {
                 let strides = stored.chunks_mut(STRIDE * check).zip(fresh.chunks(STRIDE * check));
@@ -186,9 +181,9 @@ impl Systematic {
     fn correct_word(&self, word: &mut [u8], stored: &mut [u8], fresh: &[u8]) -> bool {
         let difference =
             fresh.iter().zip(&*stored).rev().fold(0, |sum, (a, b)| sum << 8 | u64::from(a ^ b));
-        let place = match stored.len() <= 2 && word.len() == self.word_bytes {
-            true => self.places.get_or_init(|| self.all_places())[difference as usize],
-            false => self.locate(difference, 8 * word.len()),
+        let place = match self.places.get(difference as usize) {
+            Some(&place) if word.len() == self.shape.word => place,
+            _ => self.locate(difference, 8 * word.len()),
         };
         match place {
             Some(Place::Data(bit)) => {
@@ -203,19 +198,13 @@ impl Systematic {
         place.is_some()
     }
 
-    fn all_places(&self) -> Vec<Option<Place>> {
-        (0..1 << (8 * self.check_bytes))
-            .map(|difference| self.locate(difference, 8 * self.word_bytes))
-            .collect()
-    }
-
     /// The check byte that has bits to spare, and those.
     #[inline(always)]
     fn spare_bits(&self) -> (usize, u8) {
         let (at, bits) = match &self.code {
-            Code::Hamming(code, _) => (self.check_bytes - 1, code.check_bits()),
+            Code::Hamming(code, _) => (self.shape.check - 1, code.check_bits()),
             Code::Wide { .. } => (1, wide::SYNDROME_BITS as usize + 1),
-            Code::Matrix(code, _) => (self.check_bytes - 1, code.masks.len()),
+            Code::Matrix(code, _) => (self.shape.check - 1, code.masks.len()),
             Code::Cyclic(code, ..) => (0, code.generator.degree()),
         };
         (at, 0xFE << ((bits - 1) % 8))
@@ -250,7 +239,7 @@ impl Systematic {
             Code::Cyclic(code, ..) => {
                 let (degree, remainder) = (
                     code.generator.degree(),
-                    difference.swap_bytes() >> (64 - 8 * self.check_bytes),
+                    difference.swap_bytes() >> (64 - 8 * self.shape.check),
                 );
                 match code.judge(low(remainder, degree), data_bits + degree) {
                     Outcome::Uncorrectable(_) => None,

@@ -59,6 +59,29 @@ fn every_back_end_matches_the_reference_at_any_length_and_alignment() {
 }
 
 #[test]
+fn products_of_any_width_and_degree_are_divided_as_the_reference_does() {
+    let generators =
+        ["0x3", "0xB", "0x107", "0x211", "0x11021", "0x1864CFB", "0x1AD93D23594C93659"];
+    for (bytes, generator) in (1..=19).flat_map(|bytes| generators.map(|poly| (bytes, poly))) {
+        let code = Cyclic::new(8 * bytes, generator.parse().unwrap()).unwrap().separable(false);
+        let on = |backend| {
+            BulkCode::cyclic(code.clone(), backend).unwrap().passing_erased(bytes % 2 == 0)
+        };
+        let (oracle, data) = (on("reference".parse().unwrap()), noise(128 * bytes, 10));
+        let good = encoded(&oracle, &data);
+        let mut hurt = good.clone();
+        (0..hurt.len()).step_by(29).for_each(|at| hurt[at] ^= 1 << (at % 8));
+        hurt[..good.len() / 32].fill(0xFF);
+        let verdict = decoded(&oracle, &hurt);
+        for backend in Backend::under_test().into_iter().skip(1) {
+            let case = format!("{bytes} bytes, {generator}, {backend}");
+            assert!(encoded(&on(backend), &data) == good, "{case}");
+            assert!(decoded(&on(backend), &hurt) == verdict, "{case}");
+        }
+    }
+}
+
+#[test]
 fn every_single_flip_is_corrected_in_a_whole_and_a_short_word() {
     for (i, code) in codes(Backend::default()).iter().enumerate() {
         let data = noise(code.word_bytes() + code.word_bytes().div_ceil(2), 6);

@@ -9,8 +9,7 @@ use bytemuck::{cast_mut, cast_ref};
 use super::engine::{Block, Engine, Scratch};
 use super::passes::{Factors, spaced, unpadded, unpadded_mut};
 use super::{CHUNK, Sector};
-use crate::simd::butterfly::Pass;
-use crate::simd::butterfly_avx2::{Tables, multiply_add, transform};
+use crate::simd::butterfly_avx2::{Pass, Tables, multiply_add, transform};
 
 pub(super) struct Avx2(pub(super) fearless_simd::Avx2);
 

@@ -30,6 +30,7 @@ impl Scratch {
 
 pub(super) trait Engine: Send + Sync {
     /// Adds to `sums` the coefficients of the polynomial that has the values `rows` from `point` on.
+    /// How they lie in `sums` is up to the engine.
     /// `used` gets the index of each row while that is still in the cache.
     fn interpolate(
         &self,

@@ -6,15 +6,27 @@ use std::sync::LazyLock;
 use bytemuck::{cast_mut, cast_ref};
 use fearless_simd::Avx512;
 
-use super::engine::{Block, Engine, Scratch};
-use super::passes::{Factors, spaced, unpadded, unpadded_mut};
+use super::engine::{Block, Engine, Padded, Scratch};
+use super::passes::{Factors, spaced};
 use super::{CHUNK, Sector};
-use crate::simd::butterfly::Pass;
-use crate::simd::butterfly_gfni::{Matrices, multiply_add, transform};
+use crate::simd::butterfly::Row;
+use crate::simd::butterfly_gfni::{
+    Column, Matrices, coarse_forward, coarse_inverse_add, fine_forward, fine_inverse, multiply_add,
+};
 
 pub(super) struct Gfni(pub(super) Avx512);
 
 static FACTORS: LazyLock<Factors<Matrices>> = LazyLock::new(Factors::new);
+
+fn columns(scratch: &mut Scratch) -> &mut [Column; 64] {
+    let padded: &mut [Padded] = scratch.rows();
+    let blocks = padded.as_flattened_mut().as_chunks_mut().0;
+    &mut blocks.as_chunks_mut().0.as_chunks_mut().0[0]
+}
+
+fn as_rows<'a>(sums: &'a mut [&mut Sector]) -> [&'a mut Row; CHUNK] {
+    spaced(sums, 0, 1).map(|sum| cast_mut(*sum))
+}
 
 impl Engine for Gfni {
     fn interpolate(
@@ -25,53 +37,21 @@ impl Engine for Gfni {
         scratch: &mut Scratch,
         used: &mut dyn FnMut(usize),
     ) {
-        let work = scratch.rows();
+        let work = columns(scratch);
         for first in (0..CHUNK).step_by(8) {
-            let (input, output) =
-                (from_fn(|i| cast_ref(rows[first + i])), spaced(work, first, 1).map(unpadded_mut));
-            let next =
-                from_fn(|i| cast_ref(rows.get(first + 8 + i).copied().unwrap_or(sums[8 * i])));
-            transform(
-                self.0,
-                Pass::Inverse,
-                &FACTORS.of_pass(point + first, 0),
-                input,
-                output,
-                next,
-            );
+            let own = from_fn(|i| cast_ref(rows[first + i]));
+            let next = from_fn(|i| cast_ref(rows.get(first + 8 + i).copied().unwrap_or(sums[i])));
+            fine_inverse(self.0, &FACTORS.of_pass(point + first, 0), [own, next], work, first);
             (first..first + 8).for_each(&mut *used);
         }
-        let coarse = FACTORS.of_pass(point, 3);
-        for first in 0..8 {
-            let input = from_fn(|i| unpadded(&work[first + 8 * i]));
-            let (mut own, mut next) = ([const { None }; 8], input);
-            for (i, eight) in sums.chunks_mut(8).enumerate() {
-                let (until, later) = eight.split_at_mut(first + 1);
-                own[i] = Some(cast_mut(&mut *until[first]));
-                next[i] = later.first().map_or(input[i], |row| cast_ref(&**row));
-            }
-            let output = own.map(|row| row.expect("there are 64 sums"));
-            transform(self.0, Pass::InverseAdd, &coarse, input, output, next);
-        }
+        coarse_inverse_add(self.0, &FACTORS.of_pass(point, 3), work, &mut as_rows(sums));
     }
 
     fn evaluate(&self, sums: &mut [&mut Sector], scratch: &mut Scratch) {
-        let (work, coarse) = (scratch.rows(), FACTORS.of_pass(0, 3));
-        for first in 0..8 {
-            let input = from_fn(|i| cast_ref(&*sums[first + 8 * i]));
-            transform(
-                self.0,
-                Pass::Forward,
-                &coarse,
-                input,
-                spaced(work, first, 8).map(unpadded_mut),
-                input,
-            );
-        }
-        for first in (0..CHUNK).step_by(8) {
-            let input = from_fn(|i| unpadded(&work[first + i]));
-            let output = spaced(sums, first, 1).map(|row| cast_mut(*row));
-            transform(self.0, Pass::Forward, &FACTORS.of_pass(first, 0), input, output, input);
+        let (work, mut sums) = (columns(scratch), as_rows(sums));
+        coarse_forward(self.0, &FACTORS.of_pass(0, 3), &sums, work);
+        for (rows, first) in sums.as_chunks_mut().0.iter_mut().zip((0..).step_by(8)) {
+            fine_forward(self.0, &FACTORS.of_pass(first, 0), work, first, rows);
         }
     }
 

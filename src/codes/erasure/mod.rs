@@ -193,10 +193,11 @@ impl ReedSolomon {
         let rows: Vec<_> = (0..parity.len()).filter(|&row| parity[row].is_some()).collect();
         let rows = rows.get(..lost.len())?;
         // Each difference is the parity of the lost rows alone.
-        let difference = |&row: &usize| {
-            parity[row].map(|stored| std::array::from_fn(|i| stored[i] ^ partial[row][i]))
-        };
-        let differences: Vec<Sector> = rows.iter().filter_map(difference).collect();
+        let mut differences = Vec::<Sector>::with_capacity(rows.len());
+        for (index, &row) in rows.iter().enumerate() {
+            differences.extend_from_slice(std::slice::from_ref(partial[row]));
+            add(&mut differences[index], parity[row]?);
+        }
         let mut rebuilt = vec![BLANK; lost.len()];
         for (sector, weights) in rebuilt.iter_mut().zip(field::inverse(rows, lost)) {
             for (difference, weight) in differences.iter().zip(weights) {

@@ -9,7 +9,7 @@ use crate::codes::sector::Check;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Meter};
 use crate::ops::evidence::{Digests, SectorSet, Space, Tree};
-use crate::sidecar::{Done, EntryId, Header, Load, Parity, SECTOR_BYTES, Sweep, Writer};
+use crate::sidecar::{Deliver, Done, EntryId, Header, Load, Parity, SECTOR_BYTES, Sweep, Writer};
 use crate::storage::{Root, Run, Stat};
 
 /// Writes the checks and the parity of the sectors that `load` gives. `conclude` is called when all
@@ -30,11 +30,13 @@ pub(super) fn write_segment(
                 writer.put_parity(&mut parity).map(|()| _ = to_sweep.send(parity))
             })
         });
-        let exchange = move |parity| {
+        let mut hand_over = move |parity| {
             let stopped = |_| Error::new(ErrorKind::Io, "the parity could not be written");
             to_writer.send(parity).map_err(stopped).map(|()| emptied.try_recv().ok())
         };
-        let encoding = sweep(job, writer, load, done, exchange).and_then(|()| {
+        let swept = sweep(job, writer, load, done, &mut hand_over);
+        drop(hand_over);
+        let encoding = swept.and_then(|()| {
             let (header, list) = conclude()?;
             writer.finish(&header, &list, &job.checker, &job.code)
         });
@@ -42,29 +44,18 @@ pub(super) fn write_segment(
     })
 }
 
-/// Writes every check. `exchange` takes the parity of a group, and may give back a used buffer.
-fn sweep(
-    job: &Job,
-    writer: &Writer,
-    load: Load,
-    done: Done,
-    exchange: impl Fn(Parity) -> Result<Option<Parity>>,
-) -> Result<()> {
-    let layout = writer.geometry.data;
+/// Writes every check, and leaves the parity to `deliver`.
+fn sweep(job: &Job, writer: &Writer, load: Load, done: Done, deliver: Deliver) -> Result<()> {
     let done = |sectors: Range<u64>, run: &Run, checks: &[Check]| {
         done(sectors.clone(), run, checks).and_then(|()| writer.put_checks(sectors.start, checks))
     };
-    let (mut sweep, mut spare) = (Sweep::new(layout, &job.code)?, None);
-    for group in 0..layout.groups {
-        let mut parity = spare.map_or_else(|| Parity::new(layout), Ok)?;
-        parity.group = group;
-        sweep.all(&mut parity, &job.checker, load, &done)?;
-        for (first, _, checks) in parity.lines() {
-            writer.put_checks(writer.geometry.parity_record(first), checks)?;
+    let (layout, checking) = (writer.geometry.data, Some((&job.checker, &done as Done)));
+    Sweep { layout, code: &job.code, load, checking }.groups(&mut |parity| {
+        for (first, checks) in parity.checks() {
+            writer.put_checks(writer.geometry.parity_record(first), &checks)?;
         }
-        spare = exchange(parity)?;
-    }
-    Ok(())
+        deliver(parity)
+    })
 }
 
 /// The present files, to be read for a sidecar.

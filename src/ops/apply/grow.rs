@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::job::held;
 use crate::ops::plan::{Extension, Kept};
 use crate::sidecar::{
-    EntryId, Parity, Patcher, SECTOR_BYTES, Segment, Sidecar, Slot, Stream, Sweep, Writer,
+    Done, EntryId, Patcher, SECTOR_BYTES, Segment, Sidecar, Slot, Stream, Sweep, Writer,
 };
 use crate::storage::{Medium, Run};
 
@@ -97,9 +97,9 @@ impl<'a> Growing<'a> {
             }
             Ok(())
         };
-        let mut parity = Parity::new(segment.layout())?;
-        parity.group = group;
-        Sweep::new(segment.layout(), &job.code)?.all(&mut parity, &job.checker, &load, &done)?;
+        let (layout, checking) = (segment.layout(), Some((&job.checker, &done as Done)));
+        let sweep = Sweep { layout, code: &job.code, load: &load, checking };
+        let mut parity = sweep.group(group, &|_| true)?;
         patcher.replace_group(&kept.old.header, segment, &mut parity, &held(&changed))?;
         Ok(std::mem::take(&mut held(&digests)))
     }

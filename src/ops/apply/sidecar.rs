@@ -99,7 +99,9 @@ pub(super) fn mend_sidecar(truth: &Truth, renewed: &Renewed) -> Result<SectorSet
                     Some(content)
                 }
                 (_, Some((Stream::Index, number))) => sidecar.pages.page(&segment.header, number),
-                (_, Some((Stream::Parity, number))) => truth.parity(segment, number)?,
+                (_, Some((Stream::Parity, number))) => {
+                    truth.parity(segment, number)?.map(|parity| *parity)
+                }
                 (_, None) => None,
             };
             match content {

@@ -7,7 +7,7 @@ use super::{Digests, Site, Truth};
 use crate::codes::sector::Check;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Meter, Stage};
-use crate::sidecar::{Parity, SECTOR_BYTES, Segment, Sweep};
+use crate::sidecar::{Done, SECTOR_BYTES, Segment, Sweep};
 use crate::storage::Run;
 
 fn wrong(site: &Site, what: &str) -> Result<()> {
@@ -54,14 +54,14 @@ fn prove_data(truth: &Truth, segment: &Segment, digests: &Digests, meter: &Meter
     };
     let unprovable: HashSet<_> =
         truth.lost.within(segment.sectors()).map(|at| segment.place(at).0).collect();
-    let (mut sweep, mut parity) = (Sweep::new(layout, &site.job.code)?, Parity::new(layout)?);
+    let checking = Some((&site.job.checker, &done as Done));
+    let sweep = Sweep { layout, code: &site.job.code, load: &load, checking };
+    // One at a time, so that data which has changed is not taken for wrong parity.
     for group in 0..layout.groups {
-        parity.group = group;
-        sweep.all(&mut parity, &site.job.checker, &load, &done)?;
-        for (first, _, fresh) in parity.lines() {
+        for (first, fresh) in sweep.group(group, &|_| true)?.checks() {
             let stored = site.sidecar.parity_checks(segment, first..first + layout.width);
             for ((stored, fresh), number) in stored.into_iter().zip(fresh).zip(first..) {
-                let differs = stored.is_some_and(|stored| stored != *fresh);
+                let differs = stored.is_some_and(|stored| stored != fresh);
                 if differs && !unprovable.contains(&layout.parity_place(number).0) {
                     return wrong(site, "its parity is not that of the data");
                 }

@@ -10,7 +10,7 @@ use crate::sidecar::{SECTOR_BYTES, digest_of_run, digest_share};
 use crate::storage::Medium;
 
 /// Sectors are read in windows of 1 MiB, so that a disk does not seek for each.
-const WINDOW: u64 = 256;
+pub(super) const WINDOW: u64 = 256;
 
 pub(crate) struct FileReader<'a> {
     medium: &'a Medium,

@@ -37,6 +37,9 @@ pub(super) struct Rebuilder<'a> {
     pub(super) deliver: &'a (dyn Fn(Rebuilt) -> Result<()> + Sync),
 }
 
+/// For each column, the rows that are in no sum, each with its sector.
+type LeftOut = HashMap<u64, Vec<(usize, u64)>>;
+
 /// One stripe, of which the sound data rows have been summed.
 struct Work<'a> {
     segment: &'a Segment,
@@ -58,9 +61,7 @@ impl Rebuilder<'_> {
         let meter = job.meter(Stage::Rebuilding, 2 * sectors * SECTOR_BYTES);
         for ((segment, group), columns) in groups {
             let (segment, count) = (&segments[segment], columns.iter().count() as u64);
-            let mut parity = Parity::new(segment.layout())?;
-            parity.group = group;
-            let mut left_out = self.sum_sound_rows(segment, &columns, &mut parity, &meter)?;
+            let (parity, mut left_out) = self.sum_sound_rows(segment, group, &columns, &meter)?;
             let work = columns.iter().map(|column| {
                 let (stripe, partial) = (Stripe { group, column }, parity.of_stripe(column));
                 Work {
@@ -79,23 +80,21 @@ impl Rebuilder<'_> {
         Ok(())
     }
 
-    /// Gives the rows that it left out of each column.
     fn sum_sound_rows(
         &self,
         segment: &Segment,
+        group: u64,
         columns: &SectorSet,
-        parity: &mut Parity,
         meter: &Meter,
-    ) -> Result<HashMap<u64, Vec<(usize, u64)>>> {
-        let (damage, list) = (&self.evidence.damage, Vec::from_iter(columns.iter()));
-        let (left_out, avoid) =
-            (Mutex::new(HashMap::<_, Vec<_>>::new()), held(self.unreadable).clone());
+    ) -> Result<(Parity, LeftOut)> {
+        let (damage, are_few) = (&self.evidence.damage, columns.iter().count() <= FEW_STRIPES);
+        let (left_out, avoid) = (Mutex::new(LeftOut::new()), held(self.unreadable).clone());
         let needed = |&sector: &u64| columns.contains(segment.place(sector).0.column);
         let load = |own: Range<u64>, run: &mut Run| {
             let sectors = segment.global(&own);
             let mut doubtful =
                 SectorSet::from_iter(damage.bad.within(sectors.clone()).chain(self.failed));
-            if list.len() > FEW_STRIPES || !self.pick_cached(&sectors, run, needed) {
+            if !are_few || !self.pick_cached(&sectors, run, needed) {
                 doubtful.extend(self.load(&sectors, run, &avoid).into_iter().flatten());
             }
             for sector in doubtful.within(sectors.clone()).filter(needed) {
@@ -113,8 +112,10 @@ impl Rebuilder<'_> {
             }
             meter.advance((sectors.end - sectors.start) * SECTOR_BYTES)
         };
-        Sweep::new(segment.layout(), &self.reader.site.job.code)?.some(parity, &list, &load)?;
-        Ok(std::mem::take(&mut held(&left_out)))
+        let (layout, code) = (segment.layout(), &self.reader.site.job.code);
+        let sweep = Sweep { layout, code, load: &load, checking: None };
+        let parity = sweep.group(group, &|column| columns.contains(column))?;
+        Ok((parity, std::mem::take(&mut held(&left_out))))
     }
 
     /// Gives the sectors that could not be read.
@@ -206,12 +207,12 @@ impl Rebuilder<'_> {
     fn solve_erasures(
         &self,
         work: &Work,
-        stored: &[Option<Sector>],
+        stored: &[Option<Box<Sector>>],
         parity_rows: &[usize],
     ) -> Result<bool> {
         let job = self.reader.site.job;
         let rows = Vec::from_iter(work.left_out.iter().map(|&(row, _)| row));
-        let stored = Vec::from_iter(stored.iter().map(Option::as_ref));
+        let stored = Vec::from_iter(stored.iter().map(Option::as_deref));
         let Some(data) = job.code.solve(&work.partial, &stored, &rows) else { return Ok(false) };
         let deliver = |row, content: &Sector| match self.key(work, row) {
             (_, None) => Ok(true),
@@ -235,13 +236,13 @@ impl Rebuilder<'_> {
     }
 
     /// Makes use of what is right in the wrong sectors. Says whether that mended all of them.
-    fn decode(&self, work: &Work, stored: &[Option<Sector>]) -> Result<bool> {
+    fn decode(&self, work: &Work, stored: &[Option<Box<Sector>>]) -> Result<bool> {
         let (job, mut run) = (self.reader.site.job, Run::new(1)?);
         let mut sums = Vec::from_iter(work.partial.iter().map(|&&sum| sum));
         let mut suspects = Vec::new();
         for (row, (sum, stored)) in sums.iter_mut().zip(stored).enumerate() {
             match stored {
-                Some(stored) => erasure::add(sum, stored),
+                Some(stored) => erasure::add(sum, &**stored),
                 None => suspects.push(self.suspect(work, Row::Parity(row), &mut run)),
             }
         }

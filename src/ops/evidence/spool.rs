@@ -64,8 +64,8 @@ impl Spool {
         let (Some(&offset), Some(file)) = (offsets.get(&key), file) else {
             return Ok(memory.get(&key).cloned());
         };
-        let mut content = BLANK;
-        if file.read(&mut content, offset).unreadable.is_empty() {
+        let mut content = Box::new(BLANK);
+        if file.read(&mut *content, offset).unreadable.is_empty() {
             return Ok(Some(content.into()));
         }
         // This must not pass for data that is lost.

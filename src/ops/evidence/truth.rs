@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
+use super::file::WINDOW;
 use super::rebuild::{Rebuilder, Rebuilt};
 use super::spool::Key;
 use super::{SectorSet, Spool, Survey};
@@ -15,9 +16,6 @@ use crate::sidecar::{
     EntryId, SECTOR_BYTES, Segment, SegmentId, Stream, Stripe, crc_of_digest, within,
 };
 use crate::storage::{Medium, Run};
-
-/// Sectors are read in windows of 1 MiB, so that a disk does not seek for each.
-const WINDOW: u64 = 256;
 
 /// Ascending sectors that stand in a row in a file, from byte `first` on.
 struct Staged {
@@ -190,11 +188,11 @@ impl<'a> Truth<'a> {
     }
 
     /// What a parity sector should hold, as its check confirms.
-    pub(crate) fn parity(&self, segment: &Segment, number: u64) -> Result<Option<Sector>> {
+    pub(crate) fn parity(&self, segment: &Segment, number: u64) -> Result<Option<Arc<Sector>>> {
         let sidecar = &self.survey.reader.site.sidecar;
         let Some(check) = sidecar.parity_check(segment, number) else { return Ok(None) };
         let spooled = self.spooled(Key::Parity(segment.parity_slot(number)), &check)?;
-        Ok(spooled.map(|content| *content).or_else(|| sidecar.parity(segment, number)))
+        Ok(spooled.or_else(|| sidecar.parity(segment, number).map(Arc::from)))
     }
 
     fn spooled(&self, key: Key, check: &Check) -> Result<Option<Arc<Sector>>> {

@@ -1,17 +1,20 @@
 //! Read-only mappings that cannot kill the process.
 //!
-//! `MADV_POPULATE_READ` turns a bad sector into an error before the mapping is used. A file can
-//! still be truncated afterwards, or a page evicted and then fail to read. A SIGBUS handler covers
-//! that: it puts zeros in place of the mapping and marks it as failed.
+//! A page that cannot be read raises SIGBUS, and our handler then puts zeros in place of the mapping
+//! and marks it as failed. [`Mapping::fetch`] makes a bad sector show before its bytes are used. A
+//! file that is truncated later, or a page that is evicted and then fails, shows afterwards.
 
 use std::fs::File;
+use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::SeqCst;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicUsize, compiler_fence};
 use std::{mem, ptr};
 
 use libc::{c_int, c_void, siginfo_t};
 use memmap2::{Advice, Mmap, MmapOptions};
+
+const SMALLEST_PAGE: usize = 4096;
 
 /// A live mapping, where the handler can find it without a lock. `start` is zero while it is free.
 struct Watch {
@@ -38,6 +41,22 @@ fn install() -> Option<libc::sigaction> {
         ours.sa_sigaction = on_bus_error as *const () as usize;
         ours.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
         (libc::sigaction(libc::SIGBUS, &ours, &mut previous) == 0).then_some(previous)
+    }
+}
+
+/// Whether a fault in this thread would reach our handler. The program may have put another in its
+/// place since, or blocked the signal.
+fn is_guarded() -> bool {
+    if PREVIOUS.get_or_init(install).is_none() {
+        return false;
+    }
+    // SAFETY: all zeros is valid for both structures, and the calls only fill them.
+    unsafe {
+        let (mut action, mut blocked): (libc::sigaction, libc::sigset_t) = mem::zeroed();
+        libc::sigaction(libc::SIGBUS, ptr::null(), &mut action) == 0
+            && action.sa_sigaction == on_bus_error as *const () as usize
+            && libc::pthread_sigmask(libc::SIG_BLOCK, ptr::null(), &mut blocked) == 0
+            && libc::sigismember(&blocked, libc::SIGBUS) == 0
     }
 }
 
@@ -76,10 +95,10 @@ pub(crate) struct Mapping {
 }
 
 impl Mapping {
-    /// Gives `None` unless every page could be read. The caller then reads the range instead.
+    /// Gives `None` where that is not possible or not safe. The caller then reads the range instead.
     /// `alone` says that what follows the range is not wanted next.
     pub(crate) fn new(file: &File, offset: u64, length: usize, alone: bool) -> Option<Self> {
-        PREVIOUS.get_or_init(install).as_ref()?;
+        is_guarded().then_some(())?;
         // SAFETY: another process may change these bytes while they are borrowed. They are only
         // ever summed or copied, and whatever is written anywhere is checked after it was copied.
         let map = unsafe { MmapOptions::new().offset(offset).len(length).map(file) }.ok()?;
@@ -92,7 +111,6 @@ impl Mapping {
             // Large pages make for large reads, and cost less to map.
             let _ = (map.advise(Advice::Sequential), map.advise(Advice::HugePage));
         }
-        map.advise(Advice::PopulateRead).ok()?;
         // SAFETY: the call takes no pointer.
         let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
         let before = map.as_ptr() as usize % page;
@@ -107,6 +125,17 @@ impl Mapping {
         Some(Self { map, watch })
     }
 
+    /// Brings in `range` of the bytes, and says whether all is still well. It reads a byte of each
+    /// page, which costs a third as much as `MADV_POPULATE_READ`.
+    pub(crate) fn fetch(&self, range: Range<usize>) -> bool {
+        let bytes = &self.map[range];
+        for byte in bytes.iter().step_by(SMALLEST_PAGE).chain(bytes.last()) {
+            // SAFETY: it comes from a reference.
+            unsafe { ptr::read_volatile(byte) };
+        }
+        !self.failed()
+    }
+
     #[inline]
     pub(crate) fn bytes(&self) -> &[u8] {
         &self.map
@@ -114,6 +143,8 @@ impl Mapping {
 
     /// Whether the bytes turned to zeros at some point, so that nothing computed from them holds.
     pub(crate) fn failed(&self) -> bool {
+        // The reads before this are what would set it.
+        compiler_fence(SeqCst);
         self.watch.failed.load(SeqCst)
     }
 }
@@ -135,12 +166,37 @@ mod tests {
     fn truncation_under_a_mapping_is_reported_and_raises_no_signal() {
         let mut file = tempfile::tempfile().unwrap();
         file.write_all(&[7; 1 << 20]).unwrap();
-        let Some(mapping) = Mapping::new(&file, 4096, 1 << 19, false) else {
-            return writeln!(std::io::stderr(), "skipped: no MADV_POPULATE_READ here").unwrap();
-        };
+        let mapping = Mapping::new(&file, 4096, 1 << 19, false).unwrap();
         assert!(mapping.bytes().iter().all(|&byte| byte == 7) && !mapping.failed());
         file.set_len(0).unwrap();
         assert!(std::hint::black_box(mapping.bytes()).iter().all(|&byte| byte == 0));
         assert!(mapping.failed());
+    }
+
+    #[test]
+    fn a_page_that_cannot_be_read_fails_the_fetch() {
+        let mut file = tempfile::tempfile().unwrap();
+        file.write_all(&[7; 1 << 20]).unwrap();
+        for alone in [false, true] {
+            let mapping = Mapping::new(&file, 100, 1 << 20, alone).unwrap();
+            assert!(mapping.fetch(0..(1 << 20) - 100));
+            assert!(!mapping.fetch(0..(1 << 20) - 99));
+        }
+    }
+
+    #[test]
+    fn a_thread_that_blocks_the_signal_maps_nothing() {
+        let mut file = tempfile::tempfile().unwrap();
+        file.write_all(&[7; 4096]).unwrap();
+        let blocking = move || {
+            // SAFETY: the set is ours, and the mask ends with this thread.
+            unsafe {
+                let mut set = mem::zeroed();
+                libc::sigaddset(&mut set, libc::SIGBUS);
+                libc::pthread_sigmask(libc::SIG_BLOCK, &set, ptr::null_mut());
+            }
+            Mapping::new(&file, 0, 4096, false).is_none()
+        };
+        assert!(std::thread::spawn(blocking).join().unwrap());
     }
 }

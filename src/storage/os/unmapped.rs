@@ -16,6 +16,10 @@ impl Mapping {
         None
     }
 
+    pub(crate) fn fetch(&self, _: Range<usize>) -> bool {
+        match *self {}
+    }
+
     pub(crate) fn bytes(&self) -> &[u8] {
         match *self {}
     }
@@ -32,6 +36,8 @@ pub(crate) fn read_cached(_: &File, _: &mut [u8], _: u64) -> bool {
 pub(crate) fn stop_reading_ahead(_: &File) {}
 
 pub(crate) fn start_writeback(_: &File, _: Range<u64>) {}
+
+pub(crate) fn reserve(_: &File, _: Range<u64>) {}
 
 pub(crate) fn prefer_huge_pages(_: &MmapMut) {}
 

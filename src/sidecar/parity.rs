@@ -1,0 +1,83 @@
+//! The parity of one group, in memory.
+
+use std::array::from_fn;
+
+use rayon::prelude::*;
+
+use super::layout::Line;
+use super::{Layout, Stripe};
+use crate::codes::erasure::{CHUNK, Sector};
+use crate::codes::sector::Check;
+use crate::error::Result;
+use crate::storage::Buffer;
+
+pub(crate) struct Parity {
+    layout: Layout,
+    group: u64,
+    /// Line by line, in the order of the sidecar.
+    sectors: Buffer,
+    /// Stripe by stripe, if the sweep computed them.
+    checks: Vec<[Check; CHUNK]>,
+}
+
+/// The share of one stripe. The sums turn into its parity once all rows are in them.
+pub(super) struct Lane<'a> {
+    pub(super) column: u64,
+    pub(super) sums: [&'a mut Sector; CHUNK],
+    pub(super) checks: &'a mut [Check; CHUNK],
+}
+
+impl Parity {
+    pub(super) fn new(layout: Layout, group: u64) -> Result<Self> {
+        let width = layout.width as usize;
+        let checks = vec![[Check::default(); CHUNK]; width];
+        Ok(Self { layout, group, sectors: Buffer::dense(CHUNK * width)?, checks })
+    }
+
+    fn line(&self, row: usize) -> Line {
+        self.layout.parity_line(self.group, row)
+    }
+
+    /// Makes this the parity of `group` before any row is in it, as a new one is.
+    pub(super) fn reset(mut self, group: u64) -> Self {
+        self.sectors.par_chunks_mut(CHUNK).for_each(|sectors| sectors.as_flattened_mut().fill(0));
+        Self { group, ..self }
+    }
+
+    /// All stripes, by column.
+    pub(super) fn lanes(&mut self) -> Vec<Lane<'_>> {
+        let (width, lines): (_, [Line; CHUNK]) =
+            (self.layout.width as usize, from_fn(|row| self.line(row)));
+        let by_column = self.sectors.chunks_mut(width).zip(lines).map(|(sectors, line)| {
+            let (wrapped, from_zero) = sectors.split_at_mut((line.sector(0) - line.first) as usize);
+            from_zero.iter_mut().chain(wrapped)
+        });
+        let mut rows = Vec::from_iter(by_column);
+        let lane = |(checks, column)| {
+            let sums = from_fn(|row| rows[row].next().expect("a line has every column"));
+            Lane { column, sums, checks }
+        };
+        self.checks.iter_mut().zip(0..).map(lane).collect()
+    }
+
+    pub(crate) fn of_stripe(&self, column: u64) -> Vec<&Sector> {
+        let (stripe, width) = (Stripe { group: self.group, column }, self.layout.width);
+        let position = |row| row as u64 * width + self.layout.parity_sector(stripe, row) % width;
+        (0..self.layout.parity).map(|row| &self.sectors[position(row) as usize]).collect()
+    }
+
+    /// The sectors of each line, with the number of the first.
+    pub(crate) fn lines(&mut self) -> impl Iterator<Item = (u64, &mut [Sector])> {
+        let (layout, group) = (self.layout, self.group);
+        let firsts = (0..layout.parity).map(move |row| layout.parity_line(group, row).first);
+        firsts.zip(self.sectors.chunks_mut(layout.width as usize))
+    }
+
+    /// Their checks, likewise.
+    pub(crate) fn checks(&self) -> impl Iterator<Item = (u64, Vec<Check>)> {
+        (0..self.layout.parity).map(|row| {
+            let line = self.line(row);
+            (line.first, line.columns().map(|column| self.checks[column][row]).collect())
+        })
+    }
+}

@@ -1,0 +1,103 @@
+//! Sixty-four rows of one group in memory, which is what the code takes at a time.
+
+use std::ops::Range;
+
+use super::Layout;
+use super::layout::SLAB_ROWS;
+use crate::codes::erasure::{CHUNK, Sector};
+use crate::codes::sector::{BLANK, Check};
+use crate::error::Result;
+use crate::storage::Run;
+
+/// Rows `64 * chunk ..` of the stripes of a group.
+#[derive(Clone, Copy)]
+pub(super) struct Step {
+    pub(super) group: u64,
+    pub(super) chunk: usize,
+}
+
+pub(super) struct Window {
+    layout: Layout,
+    /// What the runs hold.
+    pub(super) step: Option<Step>,
+    pub(super) runs: Vec<Run>,
+    /// For each column, the checks of its rows.
+    pub(super) checks: Vec<[Check; CHUNK]>,
+}
+
+/// The rows of each column of a window.
+pub(super) struct View<'a> {
+    pub(super) step: Step,
+    pub(super) columns: Vec<[&'a Sector; CHUNK]>,
+}
+
+/// The rows of a step that one run holds.
+pub(super) struct Part {
+    layout: Layout,
+    step: Step,
+    rows: Range<usize>,
+}
+
+/// Each end of a mapping costs as much as a few MiB of its middle. So slabs that lie together are
+/// loaded together, unless that leaves threads without a run.
+fn run_rows(layout: Layout) -> usize {
+    let share = 2 * CHUNK / SLAB_ROWS / rayon::current_num_threads();
+    if layout.groups > 1 { SLAB_ROWS } else { SLAB_ROWS << share.clamp(1, 4).ilog2() }
+}
+
+impl Window {
+    pub(super) fn new(layout: Layout) -> Result<Self> {
+        let (width, run_rows) = (layout.width as usize, run_rows(layout));
+        let run = |_| {
+            let mut run = Run::new(run_rows * width)?;
+            run.strided = layout.groups > 1;
+            Ok(run)
+        };
+        let count = layout.sector_rows().min(CHUNK).div_ceil(run_rows);
+        let runs = (0..count).map(run).collect::<Result<_>>()?;
+        Ok(Self { layout, step: None, runs, checks: vec![[Check::default(); CHUNK]; width] })
+    }
+
+    /// Its sectors to read, and its checks to fill.
+    pub(super) fn open(&mut self) -> Option<(View<'_>, &mut [[Check; CHUNK]])> {
+        let (step, mut columns) = (self.step?, vec![[&BLANK; CHUNK]; self.checks.len()]);
+        for (index, run) in self.runs.iter().enumerate() {
+            let Some(part) = step.part(self.layout, index) else { break };
+            part.for_each(|index, column, row| columns[column][row] = run.sector(index));
+        }
+        Some((View { step, columns }, &mut self.checks))
+    }
+}
+
+impl Step {
+    /// What falls to the run with this index, if anything does.
+    pub(super) fn part(self, layout: Layout, run: usize) -> Option<Part> {
+        let left = (layout.slabs(self.group) * SLAB_ROWS).saturating_sub(self.chunk * CHUNK);
+        let rows = run * run_rows(layout)..left.min((run + 1) * run_rows(layout));
+        (!rows.is_empty()).then_some(Part { layout, step: self, rows })
+    }
+}
+
+impl Part {
+    /// Visits its sectors in order, each with its index in the run, its column and its row.
+    fn for_each(&self, mut visit: impl FnMut(usize, usize, usize)) {
+        let (Step { group, chunk }, mut indices) = (self.step, 0..self.sectors().count());
+        for row in self.rows.clone() {
+            let line = self.layout.data_line(group, chunk * CHUNK + row);
+            line.columns().zip(&mut indices).for_each(|(column, index)| visit(index, column, row));
+        }
+    }
+
+    pub(super) fn sectors(&self) -> Range<u64> {
+        let Step { group, chunk } = self.step;
+        let slab = |row| self.layout.slab(group, (chunk * CHUNK + row) / SLAB_ROWS);
+        slab(self.rows.start).start..slab(self.rows.end - 1).end
+    }
+
+    /// The checks of those sectors, from those of the window.
+    pub(super) fn checks(&self, by_column: &[[Check; CHUNK]]) -> Vec<Check> {
+        let mut checks = Vec::with_capacity(self.rows.len() * by_column.len());
+        self.for_each(|_, column, row| checks.push(by_column[column][row]));
+        checks
+    }
+}
