@@ -83,9 +83,10 @@ impl Checker {
     }
 
     pub(crate) fn check(&self, sector: &Sector) -> Check {
-        let mut check = Check { crc: self.crc(sector).to_le_bytes(), ..Check::default() };
-        wide::checks(self.backend, sector, &mut check.words);
-        check
+        Check {
+            crc: self.crc(sector).to_le_bytes(),
+            words: wide::checks_of_batch(self.backend, sector),
+        }
     }
 
     /// The check of a sector of zeros.

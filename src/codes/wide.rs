@@ -48,9 +48,25 @@ fn index_sum(word: &[u8]) -> u16 {
 fn finish(sum: u16) -> u16 {
     let (index, parity) = (sum & ((1 << PARITY_BIT) - 1), sum >> PARITY_BIT);
     // BASE has two bits set, so it adds nothing to the parity of the check bits.
-    let folded = sum ^ sum >> 8;
-    let overall = u16::from(BYTE_SUMS[usize::from(folded as u8)] >> 3);
-    index | (parity * BASE) | overall << SYNDROME_BITS
+    let mut overall = sum;
+    for shift in [8, 4, 2, 1] {
+        overall ^= overall >> shift;
+    }
+    index | (parity * BASE) | (overall & 1) << SYNDROME_BITS
+}
+
+/// As `checks`, for so many words as the vector kernels take at a time.
+#[inline]
+pub(super) fn checks_of_batch(backend: Backend, data: &[u8; BATCH * WORD]) -> [[u8; 2]; BATCH] {
+    let mut all = [[0; 2]; BATCH];
+    if let Tier::Simd(level) = backend.tier() {
+        let mut sums = [[0; BATCH]];
+        index_sums(level, data.as_chunks().0.as_chunks().0, &mut sums);
+        all = sums[0].map(|sum| finish(sum).to_le_bytes());
+    } else {
+        checks(backend, data, &mut all);
+    }
+    all
 }
 
 /// Writes two little-endian check bytes, with even parity, for each word. The last may be short.

@@ -2,8 +2,6 @@
 
 use std::array::from_fn;
 
-use rayon::prelude::*;
-
 use super::layout::Line;
 use super::{Layout, Stripe};
 use crate::codes::erasure::{CHUNK, Sector};
@@ -36,12 +34,6 @@ impl Parity {
 
     fn line(&self, row: usize) -> Line {
         self.layout.parity_line(self.group, row)
-    }
-
-    /// Makes this the parity of `group` before any row is in it, as a new one is.
-    pub(super) fn reset(mut self, group: u64) -> Self {
-        self.sectors.par_chunks_mut(CHUNK).for_each(|sectors| sectors.as_flattened_mut().fill(0));
-        Self { group, ..self }
     }
 
     /// All stripes, by column.

@@ -4,13 +4,15 @@
 //! the windows while loading them is quick. Once it is not, half are loaded while half are summed.
 
 use std::ops::Range;
+use std::sync::{LazyLock, Mutex, PoisonError};
+use std::thread::available_parallelism;
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
 use super::layout::SLAB_ROWS;
 use super::parity::Lane;
-use super::window::{Step, Window};
+use super::window::{Column, Step, Window};
 use super::{Layout, Parity};
 use crate::codes::erasure::{CHUNK, ReedSolomon, Sector};
 use crate::codes::sector::{Check, Checker, is_hole};
@@ -25,8 +27,8 @@ const MOST_WINDOWS: usize = 4;
 pub(crate) type Load<'a> = &'a (dyn Fn(Range<u64>, &mut Run) -> Result<()> + Sync);
 /// Takes a run back when it has been used, with the checks of its sectors.
 pub(crate) type Done<'a> = &'a (dyn Fn(Range<u64>, &Run, &[Check]) -> Result<()> + Sync);
-/// Takes the parity of a group, and may give back one that is no longer needed.
-pub(crate) type Deliver<'a> = &'a mut (dyn FnMut(Parity) -> Result<Option<Parity>> + Send);
+/// Takes the parity of a group.
+pub(crate) type Deliver<'a> = &'a mut (dyn FnMut(Parity) -> Result<()> + Send);
 type Wanted<'a> = &'a (dyn Fn(u64) -> bool + Sync);
 
 #[derive(Clone, Copy)]
@@ -49,7 +51,7 @@ struct Queue {
 struct Sums<'a, 'b> {
     wanted: Wanted<'a>,
     deliver: Deliver<'b>,
-    /// That of the group at hand, or between two groups one to use again.
+    /// That of the group at hand.
     parity: Option<Parity>,
 }
 
@@ -58,12 +60,25 @@ fn chunks(layout: Layout, group: u64) -> usize {
     (layout.slabs(group) * SLAB_ROWS).div_ceil(CHUNK).max(1)
 }
 
+/// The pool may have more threads than cores, to wait for loads. At this work they would only push
+/// each other's sums out of the cache.
+fn on_each_core<T: Send>(items: Vec<T>, work: impl Fn(T) + Sync) {
+    static CORES: LazyLock<usize> =
+        LazyLock::new(|| available_parallelism().map_or(1, usize::from));
+    let (threads, items) = (CORES.min(items.len()), Mutex::new(items.into_iter()));
+    let next = || items.lock().unwrap_or_else(PoisonError::into_inner).next();
+    (0..threads)
+        .into_par_iter()
+        .with_max_len(1)
+        .for_each(|_| std::iter::from_fn(next).for_each(&work));
+}
+
 impl Queue {
-    /// Up to `most` steps of one group.
+    /// Up to `most` steps of one group. It is the first of its batches that may be short.
     fn take(&mut self, most: usize) -> Vec<Step> {
         let Some(group) = self.groups.clone().next() else { return Vec::new() };
         let (first, all) = (self.chunk, chunks(self.layout, group));
-        let end = all.min(first + most);
+        let end = first + (all - first - 1) % most + 1;
         self.chunk = end % all;
         self.groups.start += u64::from(end == all);
         (first..end).map(|chunk| Step { group, chunk }).collect()
@@ -73,24 +88,27 @@ impl Queue {
 impl Sweep<'_> {
     /// The parity of one group. Only that of the `wanted` columns is right.
     pub(crate) fn group(&self, group: u64, wanted: Wanted) -> Result<Parity> {
-        let mut last = None;
-        self.run(group..group + 1, wanted, &mut |parity| Ok(last.replace(parity)))?;
-        Ok(last.expect("every group has a step"))
+        let mut whole = None;
+        let deliver = &mut |parity| {
+            whole = Some(parity);
+            Ok(())
+        };
+        self.run(group..group + 1, Sums { wanted, deliver, parity: None })?;
+        Ok(whole.expect("every group has a step"))
     }
 
     /// The parity of each group in turn. One may be delivered before its last runs are done.
     pub(crate) fn groups(&self, deliver: Deliver) -> Result<()> {
-        self.run(0..self.layout.groups, &|_| true, deliver)
+        self.run(0..self.layout.groups, Sums { wanted: &|_| true, deliver, parity: None })
     }
 
-    fn run(&self, groups: Range<u64>, wanted: Wanted, deliver: Deliver) -> Result<()> {
+    fn run(&self, groups: Range<u64>, mut sums: Sums) -> Result<()> {
         let (layout, parities) = (self.layout, (groups.end - groups.start).min(2));
         let room = (BUDGET / (CHUNK as u64 * layout.width) - parities) as usize;
         let windows =
             (0..room.min(MOST_WINDOWS).min(chunks(layout, 0)).max(2)).map(|_| Window::new(layout));
         let mut windows: Vec<_> = windows.collect::<Result<_>>()?;
         let mut queue = Queue { layout, groups, chunk: 0 };
-        let mut sums = Sums { wanted, deliver, parity: None };
         self.in_turn(&mut windows, &mut queue, &mut sums)?;
         self.overlapped(&mut windows, &mut queue, &mut sums)
     }
@@ -142,29 +160,27 @@ impl Sweep<'_> {
 
     /// Adds the rows in `windows` to their stripes, and delivers the parity if they were the last.
     fn absorb(&self, windows: &mut [Window], sums: &mut Sums) -> Result<()> {
-        let (views, checks): (Vec<_>, Vec<_>) =
-            windows.par_iter_mut().filter_map(Window::open).unzip();
+        let views = Vec::from_par_iter(windows.par_iter_mut().filter_map(Window::open));
         let Step { group, chunk } = views[0].step;
         let is_last = chunk + views.len() == chunks(self.layout, group);
-        let mut parity = match sums.parity.take() {
-            None => Parity::new(self.layout, group)?,
-            Some(used) if chunk == 0 => used.reset(group),
-            Some(parity) => parity,
-        };
-        let mut checks = Vec::from_iter(checks.into_iter().map(|columns| columns.iter_mut()));
-        let with_checks = |lane| (lane, Vec::from_iter(checks.iter_mut().flat_map(Iterator::next)));
-        let mut work = Vec::from_iter(parity.lanes().into_iter().map(with_checks));
-        work.retain(|(lane, _): &(Lane, _)| (sums.wanted)(lane.column));
-        work.into_par_iter().with_max_len(1).for_each(|(mut lane, checks)| {
-            for (view, checks) in views.iter().zip(checks) {
-                let rows = &view.columns[lane.column as usize];
-                self.absorb_chunk(view.step.chunk, rows, &mut lane, checks);
+        let mut parity = sums.parity.take().map_or_else(|| Parity::new(self.layout, group), Ok)?;
+        let mut work = Vec::from_iter(parity.lanes().into_iter().map(|lane| (lane, Vec::new())));
+        for view in views {
+            work.iter_mut().zip(view.columns).for_each(|((_, own), column)| own.push(column));
+        }
+        work.retain(|(lane, _)| (sums.wanted)(lane.column));
+        on_each_core(work, |(mut lane, columns)| {
+            for (chunk, Column { rows, checks }) in (chunk..).zip(columns) {
+                self.absorb_chunk(chunk, &rows, &mut lane, checks);
             }
             if is_last {
                 self.finish(&mut lane);
             }
         });
-        sums.parity = if is_last { (sums.deliver)(parity)? } else { Some(parity) };
+        if is_last {
+            return (sums.deliver)(parity);
+        }
+        sums.parity = Some(parity);
         Ok(())
     }
 
@@ -199,12 +215,10 @@ impl Sweep<'_> {
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Mutex;
-
     use super::*;
     use crate::codes::erasure::SECTOR;
     use crate::codes::sector::BLANK;
-    use crate::sidecar::{Stripe, within};
+    use crate::sidecar::within;
     use crate::simd::Backend;
     use crate::testing::noise;
 
@@ -226,35 +240,44 @@ mod tests {
             seen.lock().unwrap().extend(sectors.zip(checks.iter().copied()));
             Ok(())
         };
-        let mut groups = 0..layout.groups;
-        let mut deliver = |mut parity: Parity| {
-            let group = groups.next().unwrap();
-            for column in 0..layout.width {
-                let rows = (0..).map_while(|row| layout.sector(Stripe { group, column }, row));
-                let mut right = vec![BLANK; layout.parity];
-                code.encode(&Vec::from_iter(rows.map(|at| data[at as usize])), &mut right)?;
-                assert!(parity.of_stripe(column).into_iter().eq(&right), "{layout:?}");
-            }
-            let checks = Vec::from_iter(parity.checks());
-            for ((first, sectors), checks) in parity.lines().zip(checks) {
+        let mut parity = vec![None; layout.parity_sectors() as usize];
+        let mut deliver = |mut group: Parity| {
+            let checks = Vec::from_iter(group.checks());
+            for ((first, sectors), checks) in group.lines().zip(checks) {
                 assert_eq!((first, sectors.iter().map(|s| checker.check(s)).collect()), checks);
+                for (place, sector) in parity[first as usize..].iter_mut().zip(sectors) {
+                    assert!(place.replace(Box::new(*sector)).is_none());
+                }
             }
-            Ok(Some(parity))
+            Ok(())
         };
         let sweep = Sweep { layout, code: &code, load: &load, checking: Some((&checker, &done)) };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         pool.install(|| sweep.groups(&mut deliver)).unwrap();
         let mut seen = seen.into_inner().unwrap();
         seen.sort_by_key(|&(sector, _)| sector);
-        assert!(groups.is_empty());
+        for stripe in layout.stripes() {
+            let rows = (0..).map_while(|row| layout.sector(stripe, row));
+            let mut right = vec![BLANK; layout.parity];
+            code.encode(&Vec::from_iter(rows.map(|at| data[at as usize])), &mut right).unwrap();
+            let found = |row| parity[layout.parity_sector(stripe, row) as usize].as_deref();
+            assert!((0..layout.parity).map(found).eq(right.iter().map(Some)), "{layout:?}");
+        }
         assert_eq!(seen, Vec::from_iter((0..).zip(data.iter().map(|s| checker.check(s)))));
     }
 
     #[test]
     fn quick_and_slow_loads_give_the_parity_and_the_checks_of_every_stripe() {
-        for (sectors, groups, width) in
-            [(0, 1, 1), (1, 1, 3), (768, 1, 3), (769, 1, 3), (2000, 1, 3), (5, 2, 2), (1900, 3, 2)]
-        {
+        for (sectors, groups, width) in [
+            (0, 1, 1),
+            (1, 1, 3),
+            (768, 1, 3),
+            (769, 1, 3),
+            (2000, 1, 3),
+            (5, 2, 2),
+            (1900, 3, 2),
+            (300, 2, 33),
+        ] {
             for (wait, threads) in [(0, 1), (0, 3), (3, 2), (3, 12)] {
                 let layout = Layout { sectors, groups, width, parity: 5 };
                 check_sweep(layout, Duration::from_millis(wait), threads);

@@ -25,10 +25,16 @@ pub(super) struct Window {
     pub(super) checks: Vec<[Check; CHUNK]>,
 }
 
-/// The rows of each column of a window.
+/// A window, open to be summed.
 pub(super) struct View<'a> {
     pub(super) step: Step,
-    pub(super) columns: Vec<[&'a Sector; CHUNK]>,
+    pub(super) columns: Vec<Column<'a>>,
+}
+
+/// The rows of one stripe in a window, and where their checks go.
+pub(super) struct Column<'a> {
+    pub(super) rows: [&'a Sector; CHUNK],
+    pub(super) checks: &'a mut [Check; CHUNK],
 }
 
 /// The rows of a step that one run holds.
@@ -58,14 +64,15 @@ impl Window {
         Ok(Self { layout, step: None, runs, checks: vec![[Check::default(); CHUNK]; width] })
     }
 
-    /// Its sectors to read, and its checks to fill.
-    pub(super) fn open(&mut self) -> Option<(View<'_>, &mut [[Check; CHUNK]])> {
-        let (step, mut columns) = (self.step?, vec![[&BLANK; CHUNK]; self.checks.len()]);
+    /// Gives `None` if it holds no step.
+    pub(super) fn open(&mut self) -> Option<View<'_>> {
+        let (step, blank) = (self.step?, |checks| Column { rows: [&BLANK; CHUNK], checks });
+        let mut columns = Vec::from_iter(self.checks.iter_mut().map(blank));
         for (index, run) in self.runs.iter().enumerate() {
             let Some(part) = step.part(self.layout, index) else { break };
-            part.for_each(|index, column, row| columns[column][row] = run.sector(index));
+            part.for_each(|index, column, row| columns[column].rows[row] = run.sector(index));
         }
-        Some((View { step, columns }, &mut self.checks))
+        Some(View { step, columns })
     }
 }
 

@@ -7,7 +7,7 @@ use super::{Geometry, Header, Parity, SECTOR_BYTES, Slot, Stream, Sweep, overlap
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{Check, Checker};
 use crate::error::Result;
-use crate::storage::{Medium, Run};
+use crate::storage::{Batch, Medium, Run};
 
 pub(crate) struct Writer<'a> {
     medium: &'a Medium,
@@ -30,7 +30,15 @@ impl<'a> Writer<'a> {
     }
 
     pub(crate) fn put_parity(&self, parity: &mut Parity) -> Result<()> {
-        parity.lines().try_for_each(|(first, sectors)| self.put(Stream::Parity, first, sectors))
+        for (first, line) in parity.lines() {
+            for (piece, slot) in
+                self.geometry.pieces(Stream::Parity, first..first + line.len() as u64)
+            {
+                self.medium
+                    .write_through(line[within(&piece, first)].as_flattened(), slot.offset())?;
+            }
+        }
+        Ok(())
     }
 
     /// Completes the index, once every check is in.
@@ -41,43 +49,50 @@ impl<'a> Writer<'a> {
         checker: &Checker,
         code: &ReedSolomon,
     ) -> Result<()> {
-        let (geometry, layout) = (self.geometry, self.geometry.index);
-        // The slots may have been in use before, so the padding is written too.
-        let padding = vec![0; PAYLOAD as usize];
-        self.put_payload(0, list)?;
-        let (first, end) =
-            (geometry.record_offset(0), geometry.parity_record(geometry.data.parity_sectors()));
-        self.put_payload(list.len() as u64, &padding[..first as usize - list.len()])?;
-        let end = geometry.record_offset(end);
-        self.put_payload(end, &padding[..(layout.sectors * PAYLOAD - end) as usize])?;
-        let seal_and_put = |first: u64, pages: &mut [Sector]| {
-            for (page, number) in pages.iter_mut().zip(first..) {
-                header.seal(page, header.geometry.slot(Stream::Index, number), checker);
-            }
-            self.put(Stream::Index, first, pages)
-        };
+        self.put_list(list)?;
+        let layout = self.geometry.index;
         let load = |numbers: Range<u64>, run: &mut Run| {
-            let pages =
-                &mut run.copies().as_chunks_mut().0[..(numbers.end - numbers.start) as usize];
-            for (piece, slot) in geometry.pieces(Stream::Index, numbers.clone()) {
+            let pages = &mut run.copies().as_chunks_mut().0[..numbers.clone().count()];
+            for (piece, slot) in self.geometry.pieces(Stream::Index, numbers.clone()) {
                 let piece = &mut pages[within(&piece, numbers.start)];
                 self.medium.read_exact(piece.as_flattened_mut(), slot.offset())?;
             }
-            seal_and_put(numbers.start, pages)
+            let mut batch = Batch::new(self.medium);
+            self.put_pages(&mut batch, header, checker, numbers.start, pages)?;
+            batch.flush()
         };
         Sweep { layout, code, load: &load, checking: None }.groups(&mut |mut parity| {
             // The code works on each 64 bytes apart, so the header can take the place of its parity.
+            let mut batch = Batch::new(self.medium);
             for (first, pages) in parity.lines() {
-                seal_and_put(layout.sectors + first, pages)?;
+                self.put_pages(&mut batch, header, checker, layout.sectors + first, pages)?;
             }
-            Ok(Some(parity))
+            batch.flush()
         })
     }
 
-    fn put(&self, stream: Stream, first: u64, sectors: &[Sector]) -> Result<()> {
-        let mut pieces = self.geometry.pieces(stream, first..first + sectors.len() as u64);
-        pieces.try_for_each(|(piece, slot)| {
-            self.medium.write_through(sectors[within(&piece, first)].as_flattened(), slot.offset())
+    /// The slots may have been in use before, so the padding around the checks is written too.
+    fn put_list(&self, list: &[u8]) -> Result<()> {
+        let (geometry, padding) = (self.geometry, [0; PAYLOAD as usize]);
+        let records = geometry.parity_record(geometry.data.parity_sectors());
+        let (first, end) = (geometry.record_offset(0), geometry.record_offset(records));
+        self.put_payload(0, list)?;
+        self.put_payload(list.len() as u64, &padding[..first as usize - list.len()])?;
+        self.put_payload(end, &padding[..(geometry.index.sectors * PAYLOAD - end) as usize])
+    }
+
+    /// Gives pages their headers, and writes them.
+    fn put_pages(
+        &self,
+        batch: &mut Batch,
+        header: &Header,
+        checker: &Checker,
+        first: u64,
+        pages: &mut [Sector],
+    ) -> Result<()> {
+        pages.iter_mut().zip(first..).try_for_each(|(page, number)| {
+            header.seal(page, header.geometry.slot(Stream::Index, number), checker);
+            batch.put(self.geometry.slot(Stream::Index, number).offset(), page)
         })
     }
 

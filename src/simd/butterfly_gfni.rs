@@ -7,13 +7,14 @@
 use std::arch::x86_64::*;
 use std::array::from_fn;
 
-use bytemuck::cast;
+use bytemuck::{cast, cast_mut, cast_ref};
 use fearless_simd::{Avx512, Simd};
 
 use super::butterfly::{Factor, Row};
 use super::linear_gfni::matrix;
 use super::prefetch;
 
+type Sector = [u8; size_of::<Row>()];
 /// The blocks of one column by row, and a spare one that moves the next column to other cache sets.
 pub(crate) type Column = [[u8; 64]; 65];
 /// `factors[i]` belongs to the butterflies whose upper half starts at row `i + 1` of the eight.
@@ -148,7 +149,7 @@ pub(crate) fn coarse_inverse_add(
     cpu: Avx512,
     factors: &Factors,
     work: &[Column; 64],
-    sums: &mut [&mut Row; 64],
+    sums: &mut [&mut Sector],
 ) {
     cpu.vectorize(
         #[inline(always)]
@@ -156,8 +157,10 @@ pub(crate) fn coarse_inverse_add(
             let factors = spread(factors);
             for (at, column) in work.iter().enumerate() {
                 let (until, later) = sums.split_at_mut(at + 1);
-                let next = later.get(1).map_or(&column[..64], |next| &next[..]);
-                for (first, own) in until[at].as_chunks_mut::<8>().0.iter_mut().enumerate() {
+                let next = later.get(1).map_or(&column[..64], |next| next.as_chunks().0);
+                for (first, own) in
+                    cast_mut::<_, [[[u8; 64]; 8]; 8]>(until[at]).iter_mut().enumerate()
+                {
                     next[8 * first..][..8].iter().for_each(|block| prefetch(block, 0));
                     let mixed = eight_rows::<false>(cpu, &factors, |row| column[first + 8 * row]);
                     for (sum, block) in own.iter_mut().zip(mixed) {
@@ -173,7 +176,7 @@ pub(crate) fn coarse_inverse_add(
 pub(crate) fn coarse_forward(
     cpu: Avx512,
     factors: &Factors,
-    sums: &[&mut Row; 64],
+    sums: &[&mut Sector],
     work: &mut [Column; 64],
 ) {
     cpu.vectorize(
@@ -181,6 +184,7 @@ pub(crate) fn coarse_forward(
         || {
             let factors = spread(factors);
             for (sums, column) in sums.iter().zip(work) {
+                let sums: &Row = cast_ref(&**sums);
                 for first in 0..8 {
                     let mixed = eight_rows::<true>(cpu, &factors, |row| sums[8 * first + row]);
                     for (row, block) in mixed.into_iter().enumerate() {
@@ -198,7 +202,7 @@ pub(crate) fn fine_forward(
     factors: &Factors,
     work: &[Column; 64],
     first: usize,
-    rows: &mut [&mut Row; 8],
+    rows: &mut [&mut Sector; 8],
 ) {
     cpu.vectorize(
         #[inline(always)]
@@ -207,7 +211,7 @@ pub(crate) fn fine_forward(
             for (at, column) in work.iter().enumerate() {
                 let mixed = eight_rows::<true>(cpu, &factors, |row| column[first..first + 8][row]);
                 for (row, block) in rows.iter_mut().zip(mixed) {
-                    row[at] = cast(block);
+                    cast_mut::<_, Row>(*row)[at] = cast(block);
                 }
             }
         },

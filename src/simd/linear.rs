@@ -94,6 +94,14 @@ pub(super) fn store<S: Simd>(sums: &[S::u8s], checks: &mut [u8]) {
             low.zip_low(high).store_slice(&mut checks[..lanes]);
             low.zip_high(high).store_slice(&mut checks[lanes..]);
         }
+        [a, b, c, d] => {
+            let halves = [[a.zip_low(c), b.zip_low(d)], [a.zip_high(c), b.zip_high(d)]];
+            for ([even, odd], checks) in halves.into_iter().zip(checks.chunks_exact_mut(2 * lanes))
+            {
+                even.zip_low(odd).store_slice(&mut checks[..lanes]);
+                even.zip_high(odd).store_slice(&mut checks[lanes..]);
+            }
+        }
         _ => {
             for (byte, sum) in sums.iter().enumerate() {
                 for (check, &value) in checks.chunks_exact_mut(sums.len()).zip(sum.as_slice()) {

@@ -17,8 +17,13 @@ use super::linear::{Code, store};
 pub(crate) type Matrices = [u64; 8];
 
 /// The matrix of the map that gives these `images` of the single bits.
-pub(crate) fn matrix(images: [u8; 8]) -> u64 {
-    (0..64).fold(0, |matrix, i| matrix | u64::from(images[i % 8] >> (7 - i / 8) & 1) << i)
+pub(crate) const fn matrix(images: [u8; 8]) -> u64 {
+    let (mut matrix, mut bit) = (0, 0);
+    while bit < 64 {
+        matrix |= (images[bit % 8] as u64 >> (7 - bit / 8) & 1) << bit;
+        bit += 1;
+    }
+    matrix
 }
 
 /// Adds the shares of a `column` of 64 words to `shares`, which has eight words to a vector.
@@ -49,57 +54,58 @@ fn halve(_: Avx512, a: __m512i, b: __m512i) -> __m512i {
     }
 }
 
-/// One check byte of 64 words.
+/// In each lane, the sum of the lanes of one of the vectors.
 #[inline(always)]
-fn total(cpu: Avx512, [a, b, c, d, e, f, g, h]: [__m512i; 8]) -> u8x64<Avx512> {
+pub(super) fn total(cpu: Avx512, [a, b, c, d, e, f, g, h]: [__m512i; 8]) -> __m512i {
     let first = halve(cpu, halve(cpu, a, b), halve(cpu, c, d));
     let second = halve(cpu, halve(cpu, e, f), halve(cpu, g, h));
-    u8x64::from_slice(cpu, &cast::<_, [u8; 64]>(halve(cpu, first, second)))
+    halve(cpu, first, second)
 }
 
-/// `SIZE` is the number of check bytes.
+/// `size` is the number of check bytes, a constant where it is small. It is at most `ROOM`.
 #[inline(always)]
-fn kernel<const SIZE: usize>(
+fn kernel<const ROOM: usize>(
     cpu: Avx512,
     code: Code<Matrices>,
+    size: usize,
     data: &[u8],
     checks: &mut [u8],
 ) -> usize {
     let (width, mut gathered) = (code.word_bytes, [[0; 8]; MOST_LANES]);
     let blocks = data.len() / (MOST_LANES * width);
-    let (columns, constant) = (code.tables.as_chunks::<SIZE>().0, &code.constant[..SIZE]);
-    for (block, checks) in checks.chunks_exact_mut(MOST_LANES * SIZE).take(blocks).enumerate() {
-        let (words, mut shares) =
-            (&data[block * MOST_LANES * width..], [[cast([0u64; 8]); 8]; SIZE]);
+    for (block, checks) in checks.chunks_exact_mut(MOST_LANES * size).take(blocks).enumerate() {
+        let words = &data[block * MOST_LANES * width..];
+        let shares = &mut [[cast([0u64; 8]); 8]; ROOM][..size];
         if width == 8 {
-            add_column(cpu, words, &columns[0], &mut shares);
+            add_column(cpu, words, &code.tables[..size], shares);
         } else {
-            for (column, matrices) in columns.iter().enumerate() {
+            for (column, matrices) in code.tables.chunks_exact(size).enumerate() {
                 gather(&words[column * 8..], width, &mut gathered);
-                add_column(cpu, gathered.as_flattened(), matrices, &mut shares);
+                add_column(cpu, gathered.as_flattened(), matrices, shares);
             }
         }
-        let mut sums = [u8x64::splat(cpu, 0); SIZE];
-        for byte in 0..SIZE {
-            sums[byte] = total(cpu, shares[byte]) ^ constant[byte];
+        let sums = &mut [u8x64::splat(cpu, 0); ROOM][..size];
+        for (byte, &constant) in code.constant[..size].iter().enumerate() {
+            let sum: [u8; 64] = cast(total(cpu, shares[byte]));
+            sums[byte] = u8x64::from_slice(cpu, &sum) ^ constant;
         }
-        store::<Avx512>(&sums, checks);
+        store::<Avx512>(sums, checks);
     }
     blocks * MOST_LANES
 }
 
-/// Whether this kernel takes such words. The other is as quick on narrow ones.
-pub(crate) fn suits(word_bytes: usize, check_bytes: usize) -> bool {
-    word_bytes > 4 && check_bytes <= 2
-}
+/// The other kernel is as quick on words that are narrower than this.
+pub(crate) const NARROWEST: usize = 5;
 
-/// As `linear::checks`, for a code that it `suits`.
+/// As `linear::checks`.
 pub(crate) fn checks(cpu: Avx512, code: Code<Matrices>, data: &[u8], checks: &mut [u8]) -> usize {
     cpu.vectorize(
         #[inline(always)]
         || match code.constant.len() {
-            1 => kernel::<1>(cpu, code, data, checks),
-            _ => kernel::<2>(cpu, code, data, checks),
+            1 => kernel::<1>(cpu, code, 1, data, checks),
+            2 => kernel::<2>(cpu, code, 2, data, checks),
+            4 => kernel::<4>(cpu, code, 4, data, checks),
+            size => kernel::<8>(cpu, code, size, data, checks),
         },
     )
 }

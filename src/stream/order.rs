@@ -69,3 +69,46 @@ impl<T, E: FnMut(T, &[u8]) -> Result<()>> Order<T, E> {
         self.has_room.notify_all();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+
+    use super::*;
+    use crate::error::Error;
+
+    /// Runs 500 results through five threads, of which some dawdle. Gives what was handed on.
+    fn run(failing: u64) -> Vec<u64> {
+        let (mut emitted, taken) = (Vec::new(), AtomicU64::new(0));
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(5).build().unwrap();
+        let emit = |number: u64, bytes: &[u8]| {
+            assert_eq!(bytes, number.to_le_bytes());
+            assert!(taken.load(SeqCst) < number + 20, "too many results are waiting");
+            emitted.push(number);
+            if number == failing { Err(Error::invalid("full")) } else { Ok(()) }
+        };
+        let order = pool.install(|| Order::new(emit));
+        pool.broadcast(|_| {
+            while let Some(mut bytes) = order.buffer()
+                && let Ok(number) =
+                    taken.fetch_update(SeqCst, SeqCst, |n| (n < 500).then_some(n + 1))
+            {
+                std::thread::sleep(std::time::Duration::from_millis(u64::from(number % 37 == 0)));
+                bytes.splice(.., number.to_le_bytes());
+                order.put(number, number, bytes).unwrap_or_else(|_| order.stop());
+            }
+        });
+        drop(order);
+        emitted
+    }
+
+    #[test]
+    fn results_come_in_order_and_few_wait() {
+        assert_eq!(run(u64::MAX), Vec::from_iter(0..500));
+    }
+
+    #[test]
+    fn nothing_follows_a_failure_and_no_thread_is_left_waiting() {
+        assert_eq!(run(74), Vec::from_iter(0..=74));
+    }
+}

@@ -84,6 +84,20 @@ fn each_kind_of_damage_is_mended() {
 }
 
 #[test]
+fn a_hole_of_zeros_takes_little_room_in_the_undo_file_and_is_put_back() {
+    let image = Image::new(noise(8 << 20, 3));
+    rot(&image.path, |bytes| {
+        bytes[1_000_001..1_200_000].fill(0);
+        bytes[1_100_000] = 1;
+    });
+    let damaged = fs::read(&image.path).unwrap();
+    let undo = image.mends("a hole").undo.unwrap();
+    assert!(fs::metadata(undo).unwrap().len() < 3 * SECTOR as u64);
+    bitmend::undo(&image.path, &Options::default()).unwrap();
+    assert!(fs::read(&image.path).unwrap() == damaged);
+}
+
+#[test]
 fn flipped_bits_cost_no_parity() {
     let image = Image::new(noise(1 << 20, 1));
     rot(&image.path, |bytes| bytes.iter_mut().step_by(512).for_each(|byte| *byte ^= 2));

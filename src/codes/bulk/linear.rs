@@ -29,7 +29,7 @@ impl Kernel {
     fn new(level: Level, tables: &[[u8; 256]], word_bytes: usize) -> Self {
         #[cfg(target_arch = "x86_64")]
         if let Some(cpu) = level.as_avx512()
-            && linear_gfni::suits(word_bytes, tables.len() / word_bytes)
+            && word_bytes >= linear_gfni::NARROWEST
         {
             let matrix = |table: &[u8; 256]| linear_gfni::matrix(from_fn(|bit| table[1 << bit]));
             return Self::Gfni(cpu, by_column(tables, word_bytes, matrix));

@@ -148,28 +148,27 @@ impl Systematic {
         erased: Erased,
         mut found: impl FnMut(usize, bool),
     ) {
-        /// So many words are passed over at once where all their checks hold.
-        const STRIDE: usize = 32;
         let fresh = &mut [0; BATCH_BYTES][..stored.len()];
         self.checks(data, fresh);
         if fresh == stored {
             return;
         }
+        let spare = self.spare_bits();
         self.shape.with_constants(
             #[inline(always)]
             |Shape { word, check }| {
-                let strides = stored.chunks_mut(STRIDE * check).zip(fresh.chunks(STRIDE * check));
-                for (first, (stored, fresh)) in
-                    (0..).step_by(STRIDE).zip(strides).filter(|(_, (a, b))| a != b)
-                {
-                    let pairs = stored.chunks_exact_mut(check).zip(fresh.chunks_exact(check));
-                    for (index, (stored, fresh)) in
-                        (first..).zip(pairs).filter(|(_, (a, b))| a != b)
-                    {
+                let strides = stored.chunks_mut(64 * check).zip(fresh.chunks(64 * check));
+                for (first, (stored, fresh)) in (0..).step_by(64).zip(strides) {
+                    let mut wrong = differing(stored, fresh, check);
+                    while wrong != 0 {
+                        let at = wrong.trailing_zeros() as usize;
+                        wrong &= wrong - 1;
+                        let (index, place) = (first + at, at * check..(at + 1) * check);
+                        let (stored, fresh) = (&mut stored[place.clone()], &fresh[place]);
                         let end = data.len().min((index + 1) * word);
                         let data = &mut data[index * word..end];
                         if !(erased.spares(stored) && erased.spares(data)) {
-                            found(index, self.correct_word(data, stored, fresh));
+                            found(index, self.correct_word(data, stored, fresh, spare));
                         }
                     }
                 }
@@ -178,7 +177,13 @@ impl Systematic {
     }
 
     #[inline(always)]
-    fn correct_word(&self, word: &mut [u8], stored: &mut [u8], fresh: &[u8]) -> bool {
+    fn correct_word(
+        &self,
+        word: &mut [u8],
+        stored: &mut [u8],
+        fresh: &[u8],
+        (at, spare): (usize, u8),
+    ) -> bool {
         let difference =
             fresh.iter().zip(&*stored).rev().fold(0, |sum, (a, b)| sum << 8 | u64::from(a ^ b));
         let place = match self.places.get(difference as usize) {
@@ -189,7 +194,6 @@ impl Systematic {
             Some(Place::Data(bit)) => {
                 word[usize::from(bit / 8)] ^= 1 << (bit % 8);
                 // The check bits were right. The spare bits beside them may not be.
-                let (at, spare) = self.spare_bits();
                 stored[at] ^= (stored[at] ^ fresh[at]) & spare;
             }
             Some(Place::Checks) => stored.copy_from_slice(fresh),
@@ -199,7 +203,6 @@ impl Systematic {
     }
 
     /// The check byte that has bits to spare, and those.
-    #[inline(always)]
     fn spare_bits(&self) -> (usize, u8) {
         let (at, bits) = match &self.code {
             Code::Hamming(code, _) => (self.shape.check - 1, code.check_bits()),
@@ -251,4 +254,17 @@ impl Systematic {
             }
         }
     }
+}
+
+/// The set of the words, 64 at most, whose `size` check bytes differ. It takes no branch for each.
+#[inline(always)]
+fn differing(a: &[u8], b: &[u8], size: usize) -> u64 {
+    let mut flags = [0u8; 64];
+    for ((flag, a), b) in flags.iter_mut().zip(a.chunks_exact(size)).zip(b.chunks_exact(size)) {
+        *flag = u8::from(a.iter().zip(b).fold(0, |any, (a, b)| any | (a ^ b)) != 0);
+    }
+    // The product gathers the lowest bit of each byte in its top one.
+    let eight =
+        |flags: &[u8; 8]| u64::from_le_bytes(*flags).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+    flags.as_chunks().0.iter().rev().fold(0, |set, flags| set << 8 | eight(flags))
 }

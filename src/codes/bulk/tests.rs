@@ -16,6 +16,9 @@ fn codes(backend: Backend) -> Vec<BulkCode> {
         (16, "x^5+x^2+1"),
         (64, "0x107"),
         (40, "0x11021"),
+        (64, "0x1864CFB"),
+        (32, "0x104C11DB7"),
+        (168, "0x104C11DB7"),
         (2048, "0x1AD93D23594C93659"),
     ] {
         for separable in [true, false] {

@@ -4,11 +4,12 @@
 use std::array::from_fn;
 use std::sync::LazyLock;
 
-use bytemuck::{cast_mut, cast_ref};
+use bytemuck::{cast_mut, cast_ref, from_bytes, from_bytes_mut};
 
-use super::engine::{Block, Engine, Scratch};
-use super::passes::{Factors, spaced, unpadded, unpadded_mut};
-use super::{CHUNK, Sector};
+use super::engine::{Block, Engine, Padded, Scratch};
+use super::factors::Factors;
+use super::{CHUNK, SECTOR, Sector};
+use crate::simd::butterfly::Row;
 use crate::simd::butterfly_avx2::{Pass, Tables, multiply_add, transform};
 
 pub(super) struct Avx2(pub(super) fearless_simd::Avx2);
@@ -79,4 +80,18 @@ impl Engine for Avx2 {
     fn multiply_add(&self, weight: u16, input: &[Block], output: &mut [Block]) {
         multiply_add(self.0, &FACTORS.of(weight.into()), input, output);
     }
+}
+
+/// `N` rows, `step` apart, from `first` on.
+fn spaced<T, const N: usize>(rows: &mut [T], first: usize, step: usize) -> [&mut T; N] {
+    let mut rows = rows[first..].iter_mut().step_by(step);
+    from_fn(|_| rows.next().expect("a pass stays within its rows"))
+}
+
+fn unpadded(row: &Padded) -> &Row {
+    from_bytes(&row[..SECTOR])
+}
+
+fn unpadded_mut(row: &mut Padded) -> &mut Row {
+    from_bytes_mut(&mut row[..SECTOR])
 }

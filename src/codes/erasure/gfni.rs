@@ -3,13 +3,12 @@
 use std::array::from_fn;
 use std::sync::LazyLock;
 
-use bytemuck::{cast_mut, cast_ref};
+use bytemuck::cast_ref;
 use fearless_simd::Avx512;
 
 use super::engine::{Block, Engine, Padded, Scratch};
-use super::passes::{Factors, spaced};
+use super::factors::Factors;
 use super::{CHUNK, Sector};
-use crate::simd::butterfly::Row;
 use crate::simd::butterfly_gfni::{
     Column, Matrices, coarse_forward, coarse_inverse_add, fine_forward, fine_inverse, multiply_add,
 };
@@ -22,10 +21,6 @@ fn columns(scratch: &mut Scratch) -> &mut [Column; 64] {
     let padded: &mut [Padded] = scratch.rows();
     let blocks = padded.as_flattened_mut().as_chunks_mut().0;
     &mut blocks.as_chunks_mut().0.as_chunks_mut().0[0]
-}
-
-fn as_rows<'a>(sums: &'a mut [&mut Sector]) -> [&'a mut Row; CHUNK] {
-    spaced(sums, 0, 1).map(|sum| cast_mut(*sum))
 }
 
 impl Engine for Gfni {
@@ -44,12 +39,12 @@ impl Engine for Gfni {
             fine_inverse(self.0, &FACTORS.of_pass(point + first, 0), [own, next], work, first);
             (first..first + 8).for_each(&mut *used);
         }
-        coarse_inverse_add(self.0, &FACTORS.of_pass(point, 3), work, &mut as_rows(sums));
+        coarse_inverse_add(self.0, &FACTORS.of_pass(point, 3), work, sums);
     }
 
     fn evaluate(&self, sums: &mut [&mut Sector], scratch: &mut Scratch) {
-        let (work, mut sums) = (columns(scratch), as_rows(sums));
-        coarse_forward(self.0, &FACTORS.of_pass(0, 3), &sums, work);
+        let work = columns(scratch);
+        coarse_forward(self.0, &FACTORS.of_pass(0, 3), sums, work);
         for (rows, first) in sums.as_chunks_mut().0.iter_mut().zip((0..).step_by(8)) {
             fine_forward(self.0, &FACTORS.of_pass(first, 0), work, first, rows);
         }

@@ -7,12 +7,12 @@
 mod avx2;
 mod engine;
 mod errors;
+#[cfg(target_arch = "x86_64")]
+mod factors;
 mod field;
 #[cfg(target_arch = "x86_64")]
 mod gfni;
 mod library;
-#[cfg(target_arch = "x86_64")]
-mod passes;
 mod salvage;
 
 use std::cell::RefCell;

@@ -22,17 +22,13 @@ pub(super) fn write_segment(
     conclude: impl FnOnce() -> Result<(Header, Vec<u8>)>,
 ) -> Result<()> {
     // One group's parity is written while the next is computed, or the index is.
-    let (to_writer, filled) = crossbeam::channel::bounded::<Parity>(0);
-    let (to_sweep, emptied) = crossbeam::channel::unbounded();
+    let (to_writer, filled) = std::sync::mpsc::sync_channel::<Parity>(0);
     std::thread::scope(|scope| {
-        let writing = scope.spawn(|| {
-            filled.into_iter().try_for_each(|mut parity| {
-                writer.put_parity(&mut parity).map(|()| _ = to_sweep.send(parity))
-            })
-        });
+        let writing = scope
+            .spawn(|| filled.into_iter().try_for_each(|mut parity| writer.put_parity(&mut parity)));
         let mut hand_over = move |parity| {
             let stopped = |_| Error::new(ErrorKind::Io, "the parity could not be written");
-            to_writer.send(parity).map_err(stopped).map(|()| emptied.try_recv().ok())
+            to_writer.send(parity).map_err(stopped)
         };
         let swept = sweep(job, writer, load, done, &mut hand_over);
         drop(hand_over);

@@ -1,12 +1,9 @@
-//! The factors and the rows that one pass of this crate's own butterflies takes.
+//! The factors that one pass of this crate's own butterflies takes.
 
 use std::array::from_fn;
 
-use bytemuck::{from_bytes, from_bytes_mut};
-
-use super::engine::Padded;
-use super::{SECTOR, field};
-use crate::simd::butterfly::{Factor, Row};
+use super::field;
+use crate::simd::butterfly::Factor;
 
 /// The factors of every low byte and of every high byte.
 pub(super) struct Factors<F>([Vec<F>; 2]);
@@ -40,18 +37,4 @@ impl<F: Factor> Factors<F> {
 
 fn multiply(a: u16, b: u16) -> u16 {
     if a == 0 || b == 0 { 0 } else { field::exp(field::log(a.into()) + field::log(b.into())) }
-}
-
-/// `N` rows, `step` apart, from `first` on.
-pub(super) fn spaced<T, const N: usize>(rows: &mut [T], first: usize, step: usize) -> [&mut T; N] {
-    let mut rows = rows[first..].iter_mut().step_by(step);
-    from_fn(|_| rows.next().expect("a pass stays within its rows"))
-}
-
-pub(super) fn unpadded(row: &Padded) -> &Row {
-    from_bytes(&row[..SECTOR])
-}
-
-pub(super) fn unpadded_mut(row: &mut Padded) -> &mut Row {
-    from_bytes_mut(&mut row[..SECTOR])
 }
