@@ -65,12 +65,15 @@ fn chunks(layout: Layout, group: u64) -> usize {
 fn on_each_core<T: Send>(items: Vec<T>, work: impl Fn(T) + Sync) {
     static CORES: LazyLock<usize> =
         LazyLock::new(|| available_parallelism().map_or(1, usize::from));
-    let (threads, items) = (CORES.min(items.len()), Mutex::new(items.into_iter()));
-    let next = || items.lock().unwrap_or_else(PoisonError::into_inner).next();
-    (0..threads)
-        .into_par_iter()
-        .with_max_len(1)
-        .for_each(|_| std::iter::from_fn(next).for_each(&work));
+    let items = Mutex::new(items.into_iter());
+    // Neighbours share their page tables, so a thread takes many at first, and fewer near the end.
+    let next = || {
+        let mut items = items.lock().unwrap_or_else(PoisonError::into_inner);
+        let count = items.len().div_ceil(2 * *CORES);
+        (count > 0).then(|| Vec::from_iter(items.by_ref().take(count)))
+    };
+    let each_core = |_| std::iter::from_fn(next).flatten().for_each(&work);
+    (0..*CORES).into_par_iter().with_max_len(1).for_each(each_core);
 }
 
 impl Queue {
