@@ -131,9 +131,7 @@ impl Medium {
         mut work: impl FnMut(&[u8]) -> T,
     ) -> Result<T> {
         if let Some(Window { mapping, start }) = window
-            && let at = (offset - start) as usize
-            && mapping.fetch(at..at + length)
-            && let result = work(&mapping.bytes()[at..at + length])
+            && let result = work(&mapping.bytes()[(offset - start) as usize..][..length])
             && !mapping.failed()
         {
             return Ok(result);

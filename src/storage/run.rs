@@ -131,7 +131,6 @@ impl Run {
             && whole >= SMALLEST_MAPPING
             && at.is_multiple_of(SECTOR)
             && let Some(mapping) = medium.map(offset, whole, self.strided)
-            && mapping.fetch(0..whole)
         {
             self.homes[at / SECTOR..][..whole / SECTOR]
                 .fill(Home::Mapping(self.mappings.len() as u16));

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::Source;
 use super::order::Order;
@@ -23,17 +23,23 @@ pub(super) enum Input<'a> {
     Pipe(Mutex<Box<dyn Read + Send + 'a>>, &'a Path),
 }
 
+/// The window of some chunks, once a thread has tried to map it.
+type Shared = Arc<OnceLock<Option<Window>>>;
+
 /// What the threads take their chunks from.
 struct Queue {
     /// How many have been taken. `None` once there are no more.
     taken: Option<u64>,
-    window: Option<Arc<Window>>,
+    window: Shared,
+    next_window: Shared,
 }
 
 struct Chunk {
     index: u64,
     length: usize,
-    window: Option<Arc<Window>>,
+    window: Shared,
+    /// The first chunk of a window comes with the next window, to map while others go on.
+    next_window: Option<Shared>,
 }
 
 impl<'a> Input<'a> {
@@ -69,7 +75,11 @@ impl<'a> Input<'a> {
     ) -> Result<u64> {
         let size = if let Self::Seekable(_, stat) = self { stat.size } else { 0 };
         let (meter, mut read) = (job.meter(Stage::Encoding, size), 0);
-        let queue = Mutex::new(Queue { taken: Some(0), window: None });
+        let queue = Mutex::new(Queue {
+            taken: Some(0),
+            window: Shared::default(),
+            next_window: Shared::default(),
+        });
         let order = Order::new(|(result, length): (T, usize), output: &[u8]| {
             emit(result, output)?;
             read += length as u64;
@@ -78,18 +88,21 @@ impl<'a> Input<'a> {
         let each_thread = || {
             let mut copy = Vec::new();
             while let Some(mut output) = order.buffer()
-                && let Some(Chunk { index, length, window }) =
-                    self.take(&queue, chunk, &mut copy)?
+                && let Some(own) = self.take(&queue, chunk, &mut copy)?
             {
                 let mut work = |bytes: &[u8]| work(bytes, &mut output);
                 let result = match self {
                     Self::Pipe(..) => work(&copy),
                     Self::Seekable(medium, _) => {
-                        let offset = index * chunk as u64;
-                        medium.view(window.as_deref(), offset, length, &mut copy, work)?
+                        let (window, offset) =
+                            (self.map(&own.window, own.index, chunk), own.index * chunk as u64);
+                        medium.view(window, offset, own.length, &mut copy, work)?
                     }
                 }?;
-                order.put(index, (result, length), output)?;
+                order.put(own.index, (result, own.length), output)?;
+                if let Some(next) = &own.next_window {
+                    self.map(next, own.index + MAPPED_CHUNKS, chunk);
+                }
             }
             Ok(())
         };
@@ -106,6 +119,15 @@ impl<'a> Input<'a> {
         }
     }
 
+    /// The window that has the chunk with this `index`, if it can be mapped.
+    fn map<'w>(&self, shared: &'w Shared, index: u64, chunk: usize) -> Option<&'w Window> {
+        let Self::Seekable(medium, stat) = self else { return None };
+        let length = MAPPED_CHUNKS * chunk as u64;
+        let start = index / MAPPED_CHUNKS * length;
+        let range = start..stat.size.min(start + length);
+        shared.get_or_init(|| (!range.is_empty()).then(|| medium.window(range))?).as_ref()
+    }
+
     /// The next chunk. That of a pipe is read into `copy`.
     fn take(
         &self,
@@ -113,17 +135,11 @@ impl<'a> Input<'a> {
         chunk: usize,
         copy: &mut Vec<u8>,
     ) -> Result<Option<Chunk>> {
-        let Queue { taken, window } = &mut *held(queue);
+        let Queue { taken, window, next_window } = &mut *held(queue);
         let Some(index) = taken.take() else { return Ok(None) };
         let length = match self {
-            Self::Seekable(medium, stat) => {
-                let start = index * chunk as u64;
-                if index.is_multiple_of(MAPPED_CHUNKS) {
-                    *window = medium
-                        .window(start..stat.size.min(start + MAPPED_CHUNKS * chunk as u64))
-                        .map(Arc::new);
-                }
-                (stat.size - start).min(chunk as u64) as usize
+            Self::Seekable(_, stat) => {
+                (stat.size - index * chunk as u64).min(chunk as u64) as usize
             }
             Self::Pipe(reader, name) => {
                 copy.clear();
@@ -131,6 +147,10 @@ impl<'a> Input<'a> {
             }
         };
         *taken = (length == chunk).then_some(index + 1);
-        Ok((length > 0).then(|| Chunk { index, length, window: window.clone() }))
+        let next_window = index.is_multiple_of(MAPPED_CHUNKS).then(|| {
+            *window = std::mem::take(next_window);
+            next_window.clone()
+        });
+        Ok((length > 0).then(|| Chunk { index, length, window: window.clone(), next_window }))
     }
 }

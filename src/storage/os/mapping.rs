@@ -1,11 +1,10 @@
 //! Read-only mappings that cannot kill the process.
 //!
 //! A page that cannot be read raises SIGBUS, and our handler then puts zeros in place of the mapping
-//! and marks it as failed. [`Mapping::fetch`] makes a bad sector show before its bytes are used. A
-//! file that is truncated later, or a page that is evicted and then fails, shows afterwards.
+//! and marks it as failed. Every page is touched first, so a bad sector shows before any byte is
+//! used. A file that is truncated later, or a page that is evicted and then fails, shows afterwards.
 
 use std::fs::File;
-use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicUsize, compiler_fence};
@@ -13,8 +12,6 @@ use std::{mem, ptr};
 
 use libc::{c_int, c_void, siginfo_t};
 use memmap2::{Advice, Mmap, MmapOptions};
-
-const SMALLEST_PAGE: usize = 4096;
 
 /// A live mapping, where the handler can find it without a lock. `start` is zero while it is free.
 struct Watch {
@@ -95,7 +92,7 @@ pub(crate) struct Mapping {
 }
 
 impl Mapping {
-    /// Gives `None` where that is not possible or not safe. The caller then reads the range instead.
+    /// Gives `None` unless that is safe and every page could be read. The caller then reads the range instead.
     /// `alone` says that what follows the range is not wanted next.
     pub(crate) fn new(file: &File, offset: u64, length: usize, alone: bool) -> Option<Self> {
         is_guarded().then_some(())?;
@@ -122,18 +119,18 @@ impl Mapping {
         let watch = WATCHES.iter().find(claim)?;
         watch.failed.store(false, SeqCst);
         watch.length.store(before + length, SeqCst);
-        Some(Self { map, watch })
+        let mapping = Self { map, watch };
+        mapping.touch(page);
+        (!mapping.failed()).then_some(mapping)
     }
 
-    /// Brings in `range` of the bytes, and says whether all is still well. It reads a byte of each
-    /// page, which costs a third as much as `MADV_POPULATE_READ`.
-    pub(crate) fn fetch(&self, range: Range<usize>) -> bool {
-        let bytes = &self.map[range];
-        for byte in bytes.iter().step_by(SMALLEST_PAGE).chain(bytes.last()) {
+    /// Reads a byte of each page, which costs a third as much as `MADV_POPULATE_READ`.
+    fn touch(&self, page: usize) {
+        compiler_fence(SeqCst);
+        for byte in self.map.iter().step_by(page).chain(self.map.last()) {
             // SAFETY: it comes from a reference.
             unsafe { ptr::read_volatile(byte) };
         }
-        !self.failed()
     }
 
     #[inline]
@@ -174,13 +171,12 @@ mod tests {
     }
 
     #[test]
-    fn a_page_that_cannot_be_read_fails_the_fetch() {
+    fn a_range_whose_last_page_cannot_be_read_is_not_mapped() {
         let mut file = tempfile::tempfile().unwrap();
         file.write_all(&[7; 1 << 20]).unwrap();
         for alone in [false, true] {
-            let mapping = Mapping::new(&file, 100, 1 << 20, alone).unwrap();
-            assert!(mapping.fetch(0..(1 << 20) - 100));
-            assert!(!mapping.fetch(0..(1 << 20) - 99));
+            assert!(Mapping::new(&file, 100, (1 << 20) - 100, alone).is_some());
+            assert!(Mapping::new(&file, 100, (1 << 20) - 99, alone).is_none());
         }
     }
 

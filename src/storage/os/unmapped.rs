@@ -16,10 +16,6 @@ impl Mapping {
         None
     }
 
-    pub(crate) fn fetch(&self, _: Range<usize>) -> bool {
-        match *self {}
-    }
-
     pub(crate) fn bytes(&self) -> &[u8] {
         match *self {}
     }
