@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Installs the peers on Debian, and compares bitmend with them. Prints Markdown tables.
 
-usage: scripts/compare.py [warm] [cold] [damage] [nand] [kernels]      (default: all)
+usage: scripts/compare.py [warm] [cold] [avx2] [damage] [nand] [kernels]      (default: all)
 
 `warm` also draws docs/performance.svg.
 """
@@ -152,12 +152,23 @@ def cold() -> None:
         unprotect(command)
         evict("data*")
 
-    noise("data", 1024)
-    table("1 GiB, cold", "bitmend", "cat", TURBO, "speed of cat", "speed of turbo")
+    noise("data", 4096)
+    table("4 GiB, cold", "bitmend", "cat", "speed of cat")
     for job in ("protect", "verify"):
-        ours, theirs, cat = race([*commands(job, turbo()), ["cat", "data"]], ROUNDS, prepare)
-        times = [f"{timing.median:.2f} s" for timing in (ours, cat, theirs)]
-        row(job, *times, f"{cat.over(ours):.2f}x", f"{theirs.over(ours):.1f}x")
+        ours, cat = race([[BITMEND, job, "data"], ["cat", "data"]], ROUNDS, prepare)
+        row(job, f"{ours.median:.2f} s", f"{cat.median:.2f} s", f"{cat.over(ours):.2f}x")
+
+
+def avx2() -> None:
+    if "avx2" not in Path("/proc/cpuinfo").read_text():
+        print("\nSkipped: this CPU lacks AVX2.")
+        return
+    noise("data", 1024)
+    protect, create = commands("protect", turbo())
+    ours, theirs = race([[*protect, "--backend", "avx2"], create], ROUNDS, unprotect)
+    table("1 GiB, warm", "bitmend with AVX2 alone", TURBO, "bitmend is")
+    times = f"{ours.median:.3f} s", f"{theirs.median:.2f} s"
+    row("protect", *times, f"{theirs.over(ours):.1f}x as fast")
 
 
 def par2_as_large_as_sidecar(blocks: int) -> None:
@@ -250,6 +261,7 @@ def main() -> None:
     parts = {
         "warm": warm,
         "cold": cold,
+        "avx2": avx2,
         "damage": damage_survived,
         "nand": nand,
         "kernels": kernels,

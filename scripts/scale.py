@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """How bitmend scales, and how it reads. Prints Markdown tables. Needs 16 GiB of memory and disk.
 
-usage: scripts/scale.py [threads] [size] [folders] [trace]      (default: all)
+usage: scripts/scale.py [threads] [size] [folders] [bulk] [trace]      (default: all)
 """
 
 import os
@@ -74,6 +74,31 @@ def folders() -> None:
     print(f"\nSidecar: {os.path.getsize('1000000.mend') / 1e6:.0f} bytes a file, with a name of 3.")
 
 
+def bulk() -> None:
+    def speed(job: str, code: list[str], source: str) -> str:
+        command = [BITMEND, job, "--code", *code, source, "/dev/null"]
+        return f"{256 * MIB / race([command], 5, id)[0].median / 1e9:.2g}"
+
+    noise("f", 256)
+    flip = bytes(byte ^ 4 for byte in range(256))
+    table("GB/s, 256 MiB", "encode", "decode", "one word in 16 wrong", "every word wrong")
+    for name, coded_bytes in [
+        ("secded:64", 9),
+        ("secded:512", 66),
+        ("cyclic:64:0x11021", 10),
+        ("cyclic:64:0x11021 --non-separable", 10),
+    ]:
+        code = name.split()
+        subprocess.run([BITMEND, "encode", "-q", "--code", *code, "f", "coded"], check=True)
+        speeds = [speed("encode", code, "f"), speed("decode", code, "coded")]
+        for step in (16 * coded_bytes, coded_bytes):
+            stream = bytearray(Path("coded").read_bytes())
+            stream[1::step] = stream[1::step].translate(flip)
+            Path("hurt").write_bytes(stream)
+            speeds.append(speed("decode", code, "hurt"))
+        row(f"`{name}`", *speeds)
+
+
 def trace() -> None:
     noise("f", 4096)
     table("4 GiB", "bytes read", "reads", "of them under 1 MiB")
@@ -122,7 +147,7 @@ def trace() -> None:
 
 
 def main() -> None:
-    parts = {"threads": threads, "size": size, "folders": folders, "trace": trace}
+    parts = {"threads": threads, "size": size, "folders": folders, "bulk": bulk, "trace": trace}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     install(["strace", "time"])

@@ -38,7 +38,8 @@ struct Chunk {
     index: u64,
     length: usize,
     window: Shared,
-    /// The first chunk of a window comes with the next window, to map while others go on.
+    /// The middle chunk of a window comes with the next window, to map while the others go on. At
+    /// its start, that would have to wait for the last window to be unmapped.
     next_window: Option<Shared>,
 }
 
@@ -147,10 +148,10 @@ impl<'a> Input<'a> {
             }
         };
         *taken = (length == chunk).then_some(index + 1);
-        let next_window = index.is_multiple_of(MAPPED_CHUNKS).then(|| {
+        if index.is_multiple_of(MAPPED_CHUNKS) {
             *window = std::mem::take(next_window);
-            next_window.clone()
-        });
+        }
+        let next_window = (index % MAPPED_CHUNKS == MAPPED_CHUNKS / 2).then(|| next_window.clone());
         Ok((length > 0).then(|| Chunk { index, length, window: window.clone(), next_window }))
     }
 }
