@@ -4,8 +4,6 @@
 //! the windows while loading them is quick. Once it is not, half are loaded while half are summed.
 
 use std::ops::Range;
-use std::sync::{LazyLock, Mutex, PoisonError};
-use std::thread::available_parallelism;
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
@@ -58,22 +56,6 @@ struct Sums<'a, 'b> {
 /// A group without data has one too, of no rows.
 fn chunks(layout: Layout, group: u64) -> usize {
     (layout.slabs(group) * SLAB_ROWS).div_ceil(CHUNK).max(1)
-}
-
-/// The pool may have more threads than cores, to wait for loads. At this work they would only push
-/// each other's sums out of the cache.
-fn on_each_core<T: Send>(items: Vec<T>, work: impl Fn(T) + Sync) {
-    static CORES: LazyLock<usize> =
-        LazyLock::new(|| available_parallelism().map_or(1, usize::from));
-    let items = Mutex::new(items.into_iter());
-    // Neighbours share their page tables, so a thread takes many at first, and fewer near the end.
-    let next = || {
-        let mut items = items.lock().unwrap_or_else(PoisonError::into_inner);
-        let count = items.len().div_ceil(2 * *CORES);
-        (count > 0).then(|| Vec::from_iter(items.by_ref().take(count)))
-    };
-    let each_core = |_| std::iter::from_fn(next).flatten().for_each(&work);
-    (0..*CORES).into_par_iter().with_max_len(1).for_each(each_core);
 }
 
 impl Queue {
@@ -172,7 +154,8 @@ impl Sweep<'_> {
             work.iter_mut().zip(view.columns).for_each(|((_, own), column)| own.push(column));
         }
         work.retain(|(lane, _)| (sums.wanted)(lane.column));
-        on_each_core(work, |(mut lane, columns)| {
+        // Each thread keeps to neighbouring stripes. To deal them out in turn costs a fifth more.
+        work.into_par_iter().with_max_len(1).for_each(|(mut lane, columns)| {
             for (chunk, Column { rows, checks }) in (chunk..).zip(columns) {
                 self.absorb_chunk(chunk, &rows, &mut lane, checks);
             }
@@ -218,6 +201,8 @@ impl Sweep<'_> {
 
 #[cfg(test)]
 mod tests {
+    use std::sync::Mutex;
+
     use super::*;
     use crate::codes::erasure::SECTOR;
     use crate::codes::sector::BLANK;
