@@ -173,3 +173,23 @@ fn a_tiny_file_costs_under_a_hundred_bytes() {
     sandbox.run(0, "protect d");
     assert!(sandbox.read("d.mend").len() < 3000 * 100);
 }
+
+#[test]
+fn restoring_one_file_changes_no_verdict_on_a_stray_that_has_its_time() {
+    let (sandbox, time) = (Sandbox::new(), std::time::Duration::new(1_600_000_002, 14));
+    put(sandbox.at("d/large"), &noise(200_000, 1));
+    for (name, seed) in [("d/h", 2), ("d/i", 3)] {
+        put(sandbox.at(name), &noise(4097, seed));
+        let file = fs::File::options().write(true).open(sandbox.at(name)).unwrap();
+        file.set_modified(std::time::UNIX_EPOCH + time).unwrap();
+    }
+    sandbox.run(0, "protect d -r 60");
+    fs::remove_file(sandbox.at("d/i")).unwrap();
+    fs::create_dir(sandbox.at("d/i")).unwrap();
+    rot(sandbox.at("d/h"), |bytes| bytes.truncate(220));
+    fs::rename(sandbox.at("d/h"), sandbox.at("d/stray")).unwrap();
+    sandbox.run(2, "repair d");
+    sandbox.run(2, "verify d");
+    assert!(fs::read(sandbox.at("d/h")).unwrap() == noise(4097, 2));
+    assert_eq!(fs::read(sandbox.at("d/stray")).unwrap().len(), 220);
+}

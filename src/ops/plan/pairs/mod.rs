@@ -334,21 +334,27 @@ impl<'a> Pairs<'a> {
             let free = timely
                 .map(|at| at.1)
                 .filter(|id| self.of_old[id.index()].is_none() && !shadowed.contains(id));
-            let Some(id) = free.min_by_key(|&id| !now.has_size_of(&self.old[id])) else { continue };
-            let (has_size, contents) = (now.has_size_of(&self.old[id]), self.contents_at(file));
-            let is_sure = has_size
-                && (vacated.contains(&file) || contents == 1 && self.old[id].indices() <= 2);
+            let mut free = Vec::from_iter(free);
+            let (has_size, contents) =
+                (|id: EntryId| now.has_size_of(&self.old[id]), self.contents_at(file));
             // Few files have one time to the nanosecond, and many to the second.
-            let is_likely =
-                has_size && contents == 1 || now.stat.modified.is_fine() && contents < 4;
-            if is_sure {
-                self.join(id, file);
-            } else if is_likely && self.is_name_taken(id) {
+            free.retain(|&id| {
+                has_size(id) && (contents == 1 || vacated.contains(&file))
+                    || now.stat.modified.is_fine() && contents < 4
+            });
+            let Some(&best) = free.iter().min_by_key(|&&id| !has_size(id)) else { continue };
+            // One that cannot come back goes before the others, as it will once they are restored.
+            let stranded = free.iter().filter(|&&id| self.is_name_taken(id));
+            if has_size(best)
+                && (vacated.contains(&file) || contents == 1 && self.old[best].indices() <= 2)
+            {
+                self.join(best, file);
+            } else if let Some(&id) = stranded.min_by_key(|&&id| !has_size(id)) {
                 self.join(id, file);
                 self.unsure.insert(id);
-            } else if is_likely {
-                self.shadows.push((id, file));
-                shadowed.insert(id);
+            } else {
+                self.shadows.push((best, file));
+                shadowed.insert(best);
             }
         }
     }
