@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use super::layout::Line;
-use super::{Layout, Stripe};
+use super::{Geometry, Layout, Slot, Stream, within};
 use crate::codes::erasure::{CHUNK, Sector};
 use crate::codes::sector::Check;
 use crate::error::Result;
@@ -53,9 +53,23 @@ impl Parity {
     }
 
     pub(crate) fn of_stripe(&self, column: u64) -> Vec<&Sector> {
-        let (stripe, width) = (Stripe { group: self.group, column }, self.layout.width);
-        let position = |row| row as u64 * width + self.layout.parity_sector(stripe, row) % width;
-        (0..self.layout.parity).map(|row| &self.sectors[position(row) as usize]).collect()
+        let rows = self.sectors.chunks(self.layout.width as usize).take(self.layout.parity);
+        let lines = (0..).map(|row| self.line(row));
+        rows.zip(lines)
+            .map(|(row, line)| &row[(line.sector(column) - line.first) as usize])
+            .collect()
+    }
+
+    /// The sectors that lie together in a segment, with the slot of the first.
+    pub(crate) fn pieces(
+        &mut self,
+        geometry: &Geometry,
+    ) -> impl Iterator<Item = (Slot, &[Sector])> {
+        self.lines().flat_map(|(first, line)| {
+            let line = &*line;
+            let pieces = geometry.pieces(Stream::Parity, first..first + line.len() as u64);
+            pieces.map(move |(piece, slot)| (slot, &line[within(&piece, first)]))
+        })
     }
 
     /// The sectors of each line, with the number of the first.

@@ -6,7 +6,7 @@ use std::collections::btree_map::Entry;
 
 use super::geometry::{HEADER, PAYLOAD};
 use super::pages::Pages;
-use super::{Header, Parity, Redo, Segment, Slot, Stream, within};
+use super::{Header, Parity, Redo, Segment, Slot, Stream};
 use crate::codes::erasure::{self, Sector};
 use crate::codes::sector::{BLANK, Check};
 use crate::error::{Error, ErrorKind, Result};
@@ -38,13 +38,7 @@ impl<'a> Patcher<'a> {
         let geometry = segment.geometry();
         let mut records =
             Vec::from_iter(checks.iter().map(|&(at, check)| (at - segment.first, check)));
-        for (first, sectors) in parity.lines() {
-            for (piece, slot) in
-                geometry.pieces(Stream::Parity, first..first + sectors.len() as u64)
-            {
-                self.put(slot, &sectors[within(&piece, first)])?;
-            }
-        }
+        parity.pieces(geometry).try_for_each(|(slot, sectors)| self.put(slot, sectors))?;
         for (first, checks) in parity.checks() {
             records.extend((geometry.parity_record(first)..).zip(checks));
         }

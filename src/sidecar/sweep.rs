@@ -126,10 +126,10 @@ impl Sweep<'_> {
     /// Gives back what `windows` hold, and loads the next steps in its place.
     fn exchange(&self, windows: &mut [Window], queue: &mut Queue) -> Result<()> {
         let mut steps = queue.take(windows.len()).into_iter();
-        let runs = windows.iter_mut().flat_map(|Window { step, runs, checks, .. }| {
+        let runs = windows.iter_mut().flat_map(|Window { cut, step, runs, checks }| {
             let (used, next, checks) = (std::mem::replace(step, steps.next()), *step, &*checks);
             runs.iter_mut().enumerate().map(move |(index, run)| {
-                let [used, next] = [used, next].map(|step| step?.part(self.layout, index));
+                let [used, next] = [used, next].map(|step| cut.part(step?, index));
                 (run, used, next, checks)
             })
         });

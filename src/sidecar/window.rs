@@ -16,8 +16,15 @@ pub(super) struct Step {
     pub(super) chunk: usize,
 }
 
-pub(super) struct Window {
+/// How the rows of a step are dealt to the runs of a window.
+#[derive(Clone, Copy)]
+pub(super) struct Cut {
     layout: Layout,
+    run_rows: usize,
+}
+
+pub(super) struct Window {
+    pub(super) cut: Cut,
     /// What the runs hold.
     pub(super) step: Option<Step>,
     pub(super) runs: Vec<Run>,
@@ -44,24 +51,35 @@ pub(super) struct Part {
     rows: Range<usize>,
 }
 
-/// Each end of a mapping costs as much as a few MiB of its middle. So slabs that lie together are
-/// loaded together, unless that leaves threads without a run.
-fn run_rows(layout: Layout) -> usize {
-    let share = 2 * CHUNK / SLAB_ROWS / rayon::current_num_threads();
-    if layout.groups > 1 { SLAB_ROWS } else { SLAB_ROWS << share.clamp(1, 4).ilog2() }
+impl Cut {
+    /// Each end of a mapping costs as much as a few MiB of its middle. So slabs that lie together
+    /// are loaded together, unless that leaves threads without a run.
+    fn new(layout: Layout) -> Self {
+        let share = 2 * CHUNK / SLAB_ROWS / rayon::current_num_threads();
+        let slabs = if layout.groups > 1 { 1 } else { 1 << share.clamp(1, 4).ilog2() };
+        Self { layout, run_rows: slabs * SLAB_ROWS }
+    }
+
+    /// What of `step` falls to the run with this index, if anything does.
+    pub(super) fn part(self, step: Step, run: usize) -> Option<Part> {
+        let Self { layout, run_rows } = self;
+        let left = (layout.slabs(step.group) * SLAB_ROWS).saturating_sub(step.chunk * CHUNK);
+        let rows = run * run_rows..left.min((run + 1) * run_rows);
+        (!rows.is_empty()).then_some(Part { layout, step, rows })
+    }
 }
 
 impl Window {
     pub(super) fn new(layout: Layout) -> Result<Self> {
-        let (width, run_rows) = (layout.width as usize, run_rows(layout));
+        let (width, cut) = (layout.width as usize, Cut::new(layout));
         let run = |_| {
-            let mut run = Run::new(run_rows * width)?;
+            let mut run = Run::new(cut.run_rows * width)?;
             run.strided = layout.groups > 1;
             Ok(run)
         };
-        let count = layout.sector_rows().min(CHUNK).div_ceil(run_rows);
+        let count = layout.sector_rows().min(CHUNK).div_ceil(cut.run_rows);
         let runs = (0..count).map(run).collect::<Result<_>>()?;
-        Ok(Self { layout, step: None, runs, checks: vec![[Check::default(); CHUNK]; width] })
+        Ok(Self { cut, step: None, runs, checks: vec![[Check::default(); CHUNK]; width] })
     }
 
     /// Gives `None` if it holds no step.
@@ -69,19 +87,10 @@ impl Window {
         let (step, blank) = (self.step?, |checks| Column { rows: [&BLANK; CHUNK], checks });
         let mut columns = Vec::from_iter(self.checks.iter_mut().map(blank));
         for (index, run) in self.runs.iter().enumerate() {
-            let Some(part) = step.part(self.layout, index) else { break };
+            let Some(part) = self.cut.part(step, index) else { break };
             part.for_each(|index, column, row| columns[column].rows[row] = run.sector(index));
         }
         Some(View { step, columns })
-    }
-}
-
-impl Step {
-    /// What falls to the run with this index, if anything does.
-    pub(super) fn part(self, layout: Layout, run: usize) -> Option<Part> {
-        let left = (layout.slabs(self.group) * SLAB_ROWS).saturating_sub(self.chunk * CHUNK);
-        let rows = run * run_rows(layout)..left.min((run + 1) * run_rows(layout));
-        (!rows.is_empty()).then_some(Part { layout, step: self, rows })
     }
 }
 

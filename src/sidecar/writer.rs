@@ -30,15 +30,9 @@ impl<'a> Writer<'a> {
     }
 
     pub(crate) fn put_parity(&self, parity: &mut Parity) -> Result<()> {
-        for (first, line) in parity.lines() {
-            for (piece, slot) in
-                self.geometry.pieces(Stream::Parity, first..first + line.len() as u64)
-            {
-                self.medium
-                    .write_through(line[within(&piece, first)].as_flattened(), slot.offset())?;
-            }
-        }
-        Ok(())
+        parity.pieces(&self.geometry).try_for_each(|(slot, sectors)| {
+            self.medium.write_through(sectors.as_flattened(), slot.offset())
+        })
     }
 
     /// Completes the index, once every check is in.

@@ -92,8 +92,8 @@ pub(crate) struct Mapping {
 }
 
 impl Mapping {
-    /// Gives `None` unless that is safe and every page could be read. The caller then reads the range instead.
-    /// `alone` says that what follows the range is not wanted next.
+    /// Gives `None` unless that is safe and every page could be read. The caller then reads the
+    /// range instead. `alone` says that what follows the range is not wanted next.
     pub(crate) fn new(file: &File, offset: u64, length: usize, alone: bool) -> Option<Self> {
         is_guarded().then_some(())?;
         // SAFETY: another process may change these bytes while they are borrowed. They are only
