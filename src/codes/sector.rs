@@ -83,10 +83,9 @@ impl Checker {
     }
 
     pub(crate) fn check(&self, sector: &Sector) -> Check {
-        Check {
-            crc: self.crc(sector).to_le_bytes(),
-            words: wide::checks_of_batch(self.backend, sector),
-        }
+        let mut check = Check { crc: self.crc(sector).to_le_bytes(), ..Check::default() };
+        wide::checks(self.backend, sector, &mut check.words);
+        check
     }
 
     /// The check of a sector of zeros.

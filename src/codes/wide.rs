@@ -55,41 +55,26 @@ fn finish(sum: u16) -> u16 {
     index | (parity * BASE) | (overall & 1) << SYNDROME_BITS
 }
 
-/// As `checks`, for so many words as the vector kernels take at a time.
-#[inline]
-pub(super) fn checks_of_batch(backend: Backend, data: &[u8; BATCH * WORD]) -> [[u8; 2]; BATCH] {
-    let mut all = [[0; 2]; BATCH];
-    if let Tier::Simd(level) = backend.tier() {
-        let mut sums = [[0; BATCH]];
-        index_sums(level, data.as_chunks().0.as_chunks().0, &mut sums);
-        all = sums[0].map(|sum| finish(sum).to_le_bytes());
-    } else {
-        checks(backend, data, &mut all);
-    }
-    all
-}
-
 /// Writes two little-endian check bytes, with even parity, for each word. The last may be short.
+#[inline]
 pub(super) fn checks(backend: Backend, data: &[u8], checks: &mut [[u8; 2]]) {
     let mut done = 0;
     if let Tier::Simd(level) = backend.tier() {
         let batches = data.as_chunks::<WORD>().0.as_chunks::<BATCH>().0;
-        let mut sums = [[0; BATCH]; 8];
-        for batches in batches.chunks(sums.len()) {
-            index_sums(level, batches, &mut sums);
-            let sums = sums[..batches.len()].as_flattened();
-            for (check, &sum) in checks[done..].iter_mut().zip(sums) {
-                *check = finish(sum).to_le_bytes();
-            }
-            done += sums.len();
+        for (batch, checks) in batches.iter().zip(checks.as_chunks_mut::<BATCH>().0) {
+            *checks = index_sums(level, batch).map(|sum| finish(sum).to_le_bytes());
         }
+        done = batches.len() * BATCH;
     }
     for (word, check) in data[done * WORD..].chunks(WORD).zip(&mut checks[done..]) {
-        *check = match backend.tier() {
-            Tier::Reference => check_bits(word, Placement::Wide, SYNDROME_BITS, true, false) as u16,
-            _ => finish(index_sum(word)),
-        }
-        .to_le_bytes();
+        *check = scalar_check(backend, word).to_le_bytes();
+    }
+}
+
+fn scalar_check(backend: Backend, word: &[u8]) -> u16 {
+    match backend.tier() {
+        Tier::Reference => check_bits(word, Placement::Wide, SYNDROME_BITS, true, false) as u16,
+        _ => finish(index_sum(word)),
     }
 }
 

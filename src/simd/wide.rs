@@ -112,14 +112,10 @@ fn batch<S: Simd>(simd: S, words: &[[u8; 512]; BATCH]) -> [u16; BATCH] {
 }
 
 /// Writes one result for each word: the XOR of the indices, and the parity at [`PARITY_BIT`].
-pub(crate) fn index_sums(level: Level, words: &[[[u8; 512]; BATCH]], sums: &mut [[u16; BATCH]]) {
+pub(crate) fn index_sums(level: Level, words: &[[u8; 512]; BATCH]) -> [u16; BATCH] {
     #[cfg(target_arch = "x86_64")]
     if let Some(cpu) = level.as_avx512() {
-        return super::wide_gfni::index_sums(cpu, words, sums);
+        return super::wide_gfni::index_sums(cpu, words);
     }
-    dispatch!(level, simd => {
-        for (words, sums) in words.iter().zip(sums) {
-            *sums = batch(simd, words);
-        }
-    })
+    dispatch!(level, simd => batch(simd, words))
 }

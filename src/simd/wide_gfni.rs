@@ -89,13 +89,9 @@ fn batch(cpu: Avx512, words: &[[u8; 512]; BATCH]) -> [u16; BATCH] {
 }
 
 /// As `wide::index_sums`.
-pub(super) fn index_sums(cpu: Avx512, words: &[[[u8; 512]; BATCH]], sums: &mut [[u16; BATCH]]) {
+pub(super) fn index_sums(cpu: Avx512, words: &[[u8; 512]; BATCH]) -> [u16; BATCH] {
     cpu.vectorize(
         #[inline(always)]
-        || {
-            for (words, sums) in words.iter().zip(sums) {
-                *sums = batch(cpu, words);
-            }
-        },
-    );
+        || batch(cpu, words),
+    )
 }
