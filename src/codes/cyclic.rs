@@ -1,6 +1,6 @@
 //! Cyclic codes, one word at a time. A position in a word is the exponent of x.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use super::{Bits, Decoded, Outcome, Polynomial, Reason, check_data_bits};
 use crate::error::Result;
@@ -22,7 +22,7 @@ pub struct Cyclic {
     pub(super) separable: bool,
     /// The lowest position at which a single error gives each syndrome. If the syndromes repeat
     /// within a word, the table holds one period of them.
-    positions: HashMap<u64, usize>,
+    positions: FxHashMap<u64, usize>,
 }
 
 impl Cyclic {
@@ -97,6 +97,7 @@ impl Cyclic {
     }
 
     /// What `syndrome` says of a word of `code_bits` bits, which may be a shortened one.
+    #[inline]
     pub(super) fn judge(&self, syndrome: u64, code_bits: usize) -> Outcome {
         let period = self.positions.len();
         match self.positions.get(&syndrome) {

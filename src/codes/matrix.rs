@@ -1,6 +1,6 @@
 //! Any linear code that corrects one bit, given by its parity masks as a datasheet prints them.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 use std::str::FromStr;
 
 use super::{Bits, check_data_bits};
@@ -24,7 +24,7 @@ pub struct Matrix {
     /// The checks that each data bit is part of.
     pub(super) columns: Vec<u64>,
     /// The other way round.
-    pub(super) bits: HashMap<u64, usize>,
+    pub(super) bits: FxHashMap<u64, usize>,
 }
 
 impl Matrix {
@@ -44,7 +44,8 @@ impl Matrix {
             masks.iter().map(|mask| mask.with_width(data_bits)).collect::<Result<Vec<_>>>()?;
         let column =
             |bit| masks.iter().rev().fold(0, |sum, mask| sum << 1 | u64::from(mask.bit(bit)));
-        let (columns, mut bits) = (Vec::from_iter((0..data_bits).map(column)), HashMap::new());
+        let (columns, mut bits) =
+            (Vec::from_iter((0..data_bits).map(column)), FxHashMap::default());
         for (bit, &column) in columns.iter().enumerate() {
             let fault = match (column.count_ones(), bits.insert(column, bit)) {
                 (0, _) => format!("no mask has data bit {bit}"),

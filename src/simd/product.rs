@@ -35,7 +35,7 @@ fn convolve<S: Simd>(simd: S, products: &[Halves], bytes: &mut [u8]) -> usize {
 }
 
 /// Divides as many products as fill whole vectors, each into `word` bytes of `data`. The `doubts`
-/// of those become zero where nothing is left over.
+/// of those become zero where nothing is left over. Returns how many they are.
 pub(crate) fn divide(
     level: Level,
     generator: &Generator,
@@ -43,7 +43,7 @@ pub(crate) fn divide(
     stream: &[u8],
     data: &mut [u8],
     doubts: &mut [u8],
-) {
+) -> usize {
     let division = |check| Division { generator, word, check };
     match generator.products.len() - 1 {
         1 => dispatch!(level, simd => division(1).of_all(simd, stream, data, doubts)),
@@ -62,7 +62,7 @@ struct Division<'a> {
 
 impl Division<'_> {
     #[inline(always)]
-    fn of_all<S: Simd>(self, simd: S, stream: &[u8], data: &mut [u8], doubts: &mut [u8]) {
+    fn of_all<S: Simd>(self, simd: S, stream: &[u8], data: &mut [u8], doubts: &mut [u8]) -> usize {
         let (lanes, order) = (S::u8s::LEN, columns::order::<S, 8>(simd));
         let mut column = [[0; 8]; MOST_LANES];
         let blocks = data.chunks_exact_mut(lanes * self.word).zip(doubts.chunks_exact_mut(lanes));
@@ -71,6 +71,7 @@ impl Division<'_> {
             let left = self.of_block(simd, products, data, &mut column[..lanes]);
             left.swizzle_dyn(order).store_slice(doubts);
         }
+        data.len() / (lanes * self.word) * lanes
     }
 
     /// Gives a plane that is zero for the words that are products.

@@ -306,6 +306,11 @@ impl BulkCode {
     }
 }
 
+/// Where so many check bits end within a byte, the bits above them.
+fn spare_bits(check_bits: usize) -> u8 {
+    0xFE << ((check_bits - 1) % 8)
+}
+
 fn ensure_whole_bytes(bits: usize) -> Result<()> {
     if bits.is_multiple_of(8) {
         return Ok(());

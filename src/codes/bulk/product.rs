@@ -6,9 +6,9 @@ use fearless_simd::Level;
 
 use super::linear::nibbles;
 use super::weave::copy;
-use super::{BATCH_BYTES, Erased, Shape};
+use super::{BATCH_BYTES, Erased, Shape, spare_bits};
+use crate::codes::Outcome;
 use crate::codes::cyclic::Cyclic;
-use crate::codes::{MAX_DATA_BITS, Outcome};
 use crate::reference;
 use crate::simd::linear::Halves;
 use crate::simd::product::{self, Generator};
@@ -20,6 +20,7 @@ pub(super) struct Product {
     /// Without tables, the reference tier runs.
     tables: Option<Tables>,
     vector: Option<(Level, Generator)>,
+    reciprocals: [Vec<u8>; 8],
 }
 
 struct Tables {
@@ -39,9 +40,17 @@ impl Tables {
     }
 }
 
-/// The bits of a product's first byte that are no part of it.
-fn spare_bits(degree: usize) -> u8 {
-    0xFE << ((degree - 1) % 8)
+/// For each bit of a word's first byte: a word of zeros, and then the quotient of the power of x
+/// that leads to that bit. Further to the right, it is the quotient of a lower power.
+fn reciprocals(code: &Cyclic) -> [Vec<u8>; 8] {
+    let (word, bits) = (code.data_bits() / 8, code.code_bits());
+    from_fn(|bit| {
+        let (mut power, mut padded) = (vec![0; bits.div_ceil(8)], vec![0; 2 * word]);
+        let exponent = bits - 8 + bit;
+        power[bits.div_ceil(8) - 1 - exponent / 8] = 1 << (exponent % 8);
+        reference::cyclic::divide(&power, bits, code.generator.coefficients(), &mut padded[word..]);
+        padded
+    })
 }
 
 impl Product {
@@ -71,6 +80,7 @@ impl Product {
         });
         Self {
             shape: Shape { word: code.data_bits() / 8, check: check_bytes },
+            reciprocals: reciprocals(&code),
             code,
             tables,
             vector,
@@ -118,40 +128,53 @@ impl Product {
     ) {
         let Shape { word, check } = self.shape;
         let doubts = &mut [1; BATCH_BYTES][..data.len().div_ceil(word)];
-        if let Some((level, generator)) = &self.vector {
-            product::divide(*level, generator, word, stream, data, doubts);
-        }
+        let divided = self.vector.as_ref().map_or(0, |(level, generator)| {
+            product::divide(*level, generator, word, stream, data, doubts)
+        });
         if erased == Erased::Decoded && doubts.iter().fold(0, |any, doubt| any | doubt) == 0 {
             return;
         }
-        let mut copy = [0; MAX_DATA_BITS / 8 + 8];
+        let spare = spare_bits(self.code.generator.degree());
         let words = data.chunks_mut(word).zip(stream.chunks(word + check));
         for (index, ((word, product), &mut doubt)) in words.zip(doubts).enumerate() {
             if erased.spares(product) {
                 word.fill(0xFF);
-            } else if doubt != 0
-                && let Some(is_corrected) = self.decode_word(product, word, &mut copy)
-            {
-                found(index, is_corrected);
+            } else if doubt != 0 {
+                let syndrome = match &self.tables {
+                    Some(tables) if index < divided => self.remainder(tables, product, word),
+                    _ => self.divide(product, word),
+                };
+                if syndrome != 0 || product[0] & spare != 0 {
+                    found(index, self.correct(word, syndrome));
+                }
             }
         }
     }
 
-    /// Gives `None` if the word is not wrong, and otherwise whether its data is right all the same.
+    /// What is left of `product` beside its `quotient`. Only the last bytes of each count.
     #[inline]
-    fn decode_word(&self, product: &[u8], word: &mut [u8], copy: &mut [u8]) -> Option<bool> {
-        let (degree, syndrome) = (self.code.generator.degree(), self.divide(product, word));
-        if syndrome == 0 && product[0] & spare_bits(degree) == 0 {
-            return None;
+    fn remainder(&self, tables: &Tables, product: &[u8], quotient: &[u8]) -> u64 {
+        let Shape { word, check } = self.shape;
+        let low = product[word..].iter().fold(0, |low, &byte| low << 8 | u64::from(byte));
+        let multiple = quotient[word.saturating_sub(check)..]
+            .iter()
+            .fold(0, |sum, &byte| sum << 8 ^ tables.products[usize::from(byte)] as u64);
+        (low ^ multiple) & u64::MAX >> (64 - self.code.generator.degree())
+    }
+
+    /// Takes the share of a flipped bit out of `quotient`, and says whether that is right now.
+    #[inline]
+    fn correct(&self, quotient: &mut [u8], syndrome: u64) -> bool {
+        let degree = self.code.generator.degree();
+        let outcome = self.code.judge(syndrome, quotient.len() * 8 + degree);
+        if let Outcome::Corrected(position) = outcome
+            && let Some(top) = position.checked_sub(degree)
+        {
+            let start = self.shape.word + top / 8 + 1 - quotient.len();
+            let share = &self.reciprocals[top % 8][start..];
+            quotient.iter_mut().zip(share).for_each(|(byte, share)| *byte ^= share);
         }
-        let outcome = self.code.judge(syndrome, word.len() * 8 + degree);
-        if let Outcome::Corrected(position) = outcome {
-            let copy = &mut copy[..product.len()];
-            copy.copy_from_slice(product);
-            copy[product.len() - 1 - position / 8] ^= 1 << (position % 8);
-            self.divide(copy, word);
-        }
-        Some(!matches!(outcome, Outcome::Uncorrectable(_)))
+        !matches!(outcome, Outcome::Uncorrectable(_))
     }
 
     /// Writes the quotient and returns the remainder. The spare bits at the top are left out.

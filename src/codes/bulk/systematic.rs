@@ -1,7 +1,7 @@
 //! Codes that leave the data as it is and add check bytes.
 
 use super::linear::Linear;
-use super::{BATCH_BYTES, Erased, Shape};
+use super::{BATCH_BYTES, Erased, Shape, spare_bits};
 use crate::codes::Outcome;
 use crate::codes::crc::{Crc, Model};
 use crate::codes::cyclic::Cyclic;
@@ -15,9 +15,13 @@ use crate::simd::{Backend, Tier};
 pub(super) struct Systematic {
     pub(super) shape: Shape,
     code: Code,
-    /// What `locate` says of a whole word, for each difference, if there are at most two check bytes.
+    /// How many of the bits in the check bytes are part of the code.
+    check_bits: usize,
+    /// What `locate` says of a whole word, for each syndrome, unless they are too many.
     places: Vec<Option<Place>>,
 }
+
+const MOST_TABLED_BITS: usize = 16;
 
 /// The remainder of a longer word is quicker by carry-less multiplication than by tables.
 const LONGEST_BY_TABLES: usize = 64;
@@ -55,7 +59,7 @@ impl Systematic {
             });
             Code::Hamming(code, tables)
         };
-        Self::new(word_bytes, check_bytes, code)
+        Self::new(word_bytes, code)
     }
 
     pub(super) fn matrix(code: Matrix, backend: Backend) -> Self {
@@ -63,13 +67,22 @@ impl Systematic {
         let has_tables = !matches!(backend.tier(), Tier::Reference);
         let tables =
             has_tables.then(|| Linear::new(&code.columns, check_bytes, code.invert, backend));
-        Self::new(word_bytes, check_bytes, Code::Matrix(code, tables))
+        Self::new(word_bytes, Code::Matrix(code, tables))
     }
 
-    fn new(word: usize, check: usize, code: Code) -> Self {
-        let mut new = Self { shape: Shape { word, check }, code, places: Vec::new() };
-        let differences = if check <= 2 { 0..1 << (8 * check) } else { 0..0 };
-        new.places = differences.map(|difference| new.locate(difference, 8 * word)).collect();
+    fn new(word: usize, code: Code) -> Self {
+        let check_bits = match &code {
+            Code::Hamming(code, _) => code.check_bits(),
+            Code::Wide { .. } => wide::SYNDROME_BITS as usize + 1,
+            Code::Matrix(code, _) => code.masks.len(),
+            Code::Cyclic(code, ..) => code.generator.degree(),
+        };
+        let shape = Shape { word, check: check_bits.div_ceil(8) };
+        let mut new = Self { shape, code, check_bits, places: Vec::new() };
+        if check_bits <= MOST_TABLED_BITS {
+            new.places =
+                (0..1 << check_bits).map(|syndrome| new.locate(syndrome, 8 * word)).collect();
+        }
         new
     }
 
@@ -92,11 +105,7 @@ impl Systematic {
                     backend,
                 )
             });
-        Self::new(
-            word_bytes,
-            check_bytes,
-            Code::Cyclic(code, Box::new(Crc::of_valid(model, backend)), tables),
-        )
+        Self::new(word_bytes, Code::Cyclic(code, Box::new(Crc::of_valid(model, backend)), tables))
     }
 
     pub(super) fn checks(&self, data: &[u8], checks: &mut [u8]) {
@@ -153,7 +162,6 @@ impl Systematic {
         if fresh == stored {
             return;
         }
-        let spare = self.spare_bits();
         self.shape.with_constants(
             #[inline(always)]
             |Shape { word, check }| {
@@ -168,7 +176,7 @@ impl Systematic {
                         let end = data.len().min((index + 1) * word);
                         let data = &mut data[index * word..end];
                         if !(erased.spares(stored) && erased.spares(data)) {
-                            found(index, self.correct_word(data, stored, fresh, spare));
+                            found(index, self.correct_word(data, stored, fresh));
                         }
                     }
                 }
@@ -177,24 +185,24 @@ impl Systematic {
     }
 
     #[inline(always)]
-    fn correct_word(
-        &self,
-        word: &mut [u8],
-        stored: &mut [u8],
-        fresh: &[u8],
-        (at, spare): (usize, u8),
-    ) -> bool {
-        let difference =
-            fresh.iter().zip(&*stored).rev().fold(0, |sum, (a, b)| sum << 8 | u64::from(a ^ b));
-        let place = match self.places.get(difference as usize) {
+    fn correct_word(&self, word: &mut [u8], stored: &mut [u8], fresh: &[u8]) -> bool {
+        let difference = fresh.iter().zip(&*stored).map(|(a, b)| u64::from(a ^ b));
+        let append = |sum, byte| sum << 8 | byte;
+        let (difference, top) = match self.code {
+            Code::Cyclic(..) => (difference.fold(0, append), 0),
+            _ => (difference.rev().fold(0, append), stored.len() - 1),
+        };
+        // The spare bits are no part of the code: a flip there changes no verdict.
+        let syndrome = difference & u64::MAX >> (64 - self.check_bits);
+        let place = match self.places.get(syndrome as usize) {
             Some(&place) if word.len() == self.shape.word => place,
-            _ => self.locate(difference, 8 * word.len()),
+            _ => self.locate(syndrome, 8 * word.len()),
         };
         match place {
             Some(Place::Data(bit)) => {
                 word[usize::from(bit / 8)] ^= 1 << (bit % 8);
                 // The check bits were right. The spare bits beside them may not be.
-                stored[at] ^= (stored[at] ^ fresh[at]) & spare;
+                stored[top] ^= (stored[top] ^ fresh[top]) & spare_bits(self.check_bits);
             }
             Some(Place::Checks) => stored.copy_from_slice(fresh),
             None => {}
@@ -202,56 +210,32 @@ impl Systematic {
         place.is_some()
     }
 
-    /// The check byte that has bits to spare, and those.
-    fn spare_bits(&self) -> (usize, u8) {
-        let (at, bits) = match &self.code {
-            Code::Hamming(code, _) => (self.shape.check - 1, code.check_bits()),
-            Code::Wide { .. } => (1, wide::SYNDROME_BITS as usize + 1),
-            Code::Matrix(code, _) => (self.shape.check - 1, code.masks.len()),
-            Code::Cyclic(code, ..) => (0, code.generator.degree()),
-        };
-        (at, 0xFE << ((bits - 1) % 8))
-    }
-
-    /// `difference` is that of the check bytes, read as little-endian. Their spare bits are no part
-    /// of the code: a flip there changes no verdict.
-    fn locate(&self, difference: u64, data_bits: usize) -> Option<Place> {
+    /// `syndrome` is the XOR of the stored check bits and the fresh ones.
+    fn locate(&self, syndrome: u64, data_bits: usize) -> Option<Place> {
         let data = |bit: usize| (bit < data_bits).then_some(Place::Data(bit as u16));
-        let low = |number: u64, bits: usize| number & u64::MAX >> (64 - bits);
         match &self.code {
             Code::Hamming(code, _) => {
-                let difference = low(difference, code.check_bits());
-                let syndrome = low(difference, code.syndrome_bits() as usize) as usize;
-                match code.judge(syndrome, difference.count_ones() % 2 == 1) {
+                let position = syndrome as usize % (1 << code.syndrome_bits());
+                match code.judge(position, syndrome.count_ones() % 2 == 1) {
                     Outcome::Uncorrectable(_) => None,
                     Outcome::Corrected(at) if let Role::Data(n) = Role::at(at) => data(n - 1),
                     _ => Some(Place::Checks),
                 }
             }
-            Code::Wide { .. } => {
-                match wide::flips(low(difference, wide::SYNDROME_BITS as usize + 1) as u16) {
-                    Flips::Data(bit) => data(bit),
-                    Flips::None | Flips::Check => Some(Place::Checks),
-                    Flips::Two(_) | Flips::Many => None,
-                }
-            }
-            Code::Matrix(code, _) => match low(difference, code.masks.len()) {
-                syndrome if syndrome.count_ones() <= 1 => Some(Place::Checks),
-                syndrome => data(*code.bits.get(&syndrome)?),
+            Code::Wide { .. } => match wide::flips(syndrome as u16) {
+                Flips::Data(bit) => data(bit),
+                Flips::None | Flips::Check => Some(Place::Checks),
+                Flips::Two(_) | Flips::Many => None,
             },
-            Code::Cyclic(code, ..) => {
-                let (degree, remainder) = (
-                    code.generator.degree(),
-                    difference.swap_bytes() >> (64 - 8 * self.shape.check),
-                );
-                match code.judge(low(remainder, degree), data_bits + degree) {
-                    Outcome::Uncorrectable(_) => None,
-                    Outcome::Corrected(at) if at >= degree => {
-                        data((data_bits - 1 - (at - degree)) ^ 7)
-                    }
-                    _ => Some(Place::Checks),
+            Code::Matrix(..) if syndrome.count_ones() <= 1 => Some(Place::Checks),
+            Code::Matrix(code, _) => data(*code.bits.get(&syndrome)?),
+            Code::Cyclic(code, ..) => match code.judge(syndrome, data_bits + self.check_bits) {
+                Outcome::Uncorrectable(_) => None,
+                Outcome::Corrected(at) if let Some(exponent) = at.checked_sub(self.check_bits) => {
+                    data((data_bits - 1 - exponent) ^ 7)
                 }
-            }
+                _ => Some(Place::Checks),
+            },
         }
     }
 }
