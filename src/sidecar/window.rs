@@ -56,7 +56,7 @@ impl Cut {
     /// are loaded together, unless that leaves threads without a run.
     fn new(layout: Layout) -> Self {
         let share = 2 * CHUNK / SLAB_ROWS / rayon::current_num_threads();
-        let slabs = if layout.groups > 1 { 1 } else { 1 << share.clamp(1, 4).ilog2() };
+        let slabs = if layout.groups > 1 { 1 } else { 1 << share.clamp(1, 8).ilog2() };
         Self { layout, run_rows: slabs * SLAB_ROWS }
     }
 

@@ -45,21 +45,29 @@ impl<'a> Writer<'a> {
     ) -> Result<()> {
         self.put_list(list)?;
         let layout = self.geometry.index;
-        let load = |numbers: Range<u64>, run: &mut Run| {
-            let pages = &mut run.copies().as_chunks_mut().0[..numbers.clone().count()];
-            for (piece, slot) in self.geometry.pieces(Stream::Index, numbers.clone()) {
-                let piece = &mut pages[within(&piece, numbers.start)];
-                self.medium.read_exact(piece.as_flattened_mut(), slot.offset())?;
+        let seal = |pages: &mut [Sector], first: u64| {
+            for (page, number) in pages.iter_mut().zip(first..) {
+                header.seal(page, header.geometry.slot(Stream::Index, number), checker);
             }
-            let mut batch = Batch::new(self.medium);
-            self.put_pages(&mut batch, header, checker, numbers.start, pages)?;
-            batch.flush()
+        };
+        let load = |numbers: Range<u64>, run: &mut Run| {
+            for (piece, slot) in self.geometry.pieces(Stream::Index, numbers.clone()) {
+                let pages = &mut run.copies().as_chunks_mut().0[within(&piece, numbers.start)];
+                self.medium.read_exact(pages.as_flattened_mut(), slot.offset())?;
+                seal(pages, piece.start);
+                self.medium.write_through(pages.as_flattened(), slot.offset())?;
+            }
+            Ok(())
         };
         Sweep { layout, code, load: &load, checking: None }.groups(&mut |mut parity| {
             // The code works on each 64 bytes apart, so the header can take the place of its parity.
             let mut batch = Batch::new(self.medium);
-            for (first, pages) in parity.lines() {
-                self.put_pages(&mut batch, header, checker, layout.sectors + first, pages)?;
+            for (line, pages) in parity.lines() {
+                let first = layout.sectors + line;
+                seal(pages, first);
+                for (page, number) in pages.iter().zip(first..) {
+                    batch.put(self.geometry.slot(Stream::Index, number).offset(), page)?;
+                }
             }
             batch.flush()
         })
@@ -73,21 +81,6 @@ impl<'a> Writer<'a> {
         self.put_payload(0, list)?;
         self.put_payload(list.len() as u64, &padding[..first as usize - list.len()])?;
         self.put_payload(end, &padding[..(geometry.index.sectors * PAYLOAD - end) as usize])
-    }
-
-    /// Gives pages their headers, and writes them.
-    fn put_pages(
-        &self,
-        batch: &mut Batch,
-        header: &Header,
-        checker: &Checker,
-        first: u64,
-        pages: &mut [Sector],
-    ) -> Result<()> {
-        pages.iter_mut().zip(first..).try_for_each(|(page, number)| {
-            header.seal(page, header.geometry.slot(Stream::Index, number), checker);
-            batch.put(self.geometry.slot(Stream::Index, number).offset(), page)
-        })
     }
 
     /// Writes `bytes` across the payloads of the pages, and zeros to the headers among them.
