@@ -1,7 +1,8 @@
 //! A second reader, which follows `docs/format.md` and uses none of the crate, on the frozen bytes.
 
 use crate::frozen::{
-    FILE_SIDECAR, FILE_UNDO, FOLDER_SIDECAR, GROWN_SIDECAR, GROWN_UNDO, file, folder, grown,
+    FILE_SIDECAR, FILE_UNDO, FOLDER_SIDECAR, GROWN_SIDECAR, GROWN_UNDO, PATCHED_SIDECAR,
+    STREAM_SIDECAR, STREAM_UNDO, file, folder, grown, patched, stream,
 };
 
 const PAGE: &str = include_str!("../../docs/format.md");
@@ -110,6 +111,7 @@ impl Layout {
 
 /// A segment or a note, with the parity of its pages checked.
 struct Segment<'a> {
+    redundancy: u64,
     data: Layout,
     /// The file list, or the content of a note.
     list: Vec<u8>,
@@ -126,7 +128,7 @@ impl<'a> Segment<'a> {
             [2, 2, 2, 2, 8, 8, 8, 8].map(|size| take(&mut fields, size));
         assert_eq!((&header[..8], found), (&b"bitmend\0"[..], version));
         let data = if r == 0 { Layout::new(0, 100) } else { Layout { n, g, w, m } };
-        assert!(if r == 0 { n == origin } else { l == 0 || data == Layout::new(n, r) });
+        assert!(r > 0 || n == origin);
         let index = Layout::new(
             (24 * (l.div_ceil(24) + data.n + data.p())).div_ceil(4032),
             (8 * r).clamp(4000, 10_000),
@@ -152,7 +154,14 @@ impl<'a> Segment<'a> {
         let (list, records) =
             (payload[..l as usize].to_vec(), payload[l.next_multiple_of(24) as usize..].to_vec());
         assert!(l == 0 || crc(&list) == id);
-        Self { data, list, records, parity, end: origin + index.n + index.p() + data.p() }
+        Self {
+            redundancy: r,
+            data,
+            list,
+            records,
+            parity,
+            end: origin + index.n + index.p() + data.p(),
+        }
     }
 
     fn assert_protects(&self, space: &[u8]) {
@@ -196,8 +205,8 @@ fn entry<'a>(list: &mut &[u8], files: &mut impl Iterator<Item = &'a Vec<u8>>) ->
     (line.trim().into(), if size < 4096 { bytes } else { padded })
 }
 
-/// Holds a base against `files`, and gives its rules and entries as text, and its address space.
-fn read_base(base: &Segment, files: &[Vec<u8>]) -> (Vec<String>, Vec<u8>) {
+/// Holds the list of a base against `files`, and gives it as text, and its address space.
+fn read_list(base: &Segment, files: &[Vec<u8>]) -> (Vec<String>, Vec<u8>) {
     let (mut list, mut space, mut files) = (&base.list[..], Vec::new(), files.iter());
     let mut lines = rules(&mut list);
     while !list.is_empty() {
@@ -207,8 +216,23 @@ fn read_base(base: &Segment, files: &[Vec<u8>]) -> (Vec<String>, Vec<u8>) {
         lines.push(line);
     }
     space.resize(space.len().next_multiple_of(4096), 0);
+    (lines, space)
+}
+
+/// The same, and holds its layout, checks and parity against them too.
+fn read_base(base: &Segment, files: &[Vec<u8>]) -> (Vec<String>, Vec<u8>) {
+    let (lines, space) = read_list(base, files);
+    assert_eq!(base.data, Layout::new(base.data.n, base.redundancy));
     base.assert_protects(&space);
     (lines, space)
+}
+
+/// The origin of the next run of a catalog, which has one segment.
+fn origin(catalog: &mut &[u8], sidecar: &[u8]) -> u64 {
+    let [origin, count] = [8, 4].map(|size| take(catalog, size));
+    let header = &sidecar[origin as usize * 4096..][10..48];
+    assert_eq!((count, catalog.split_off(..38).unwrap()), (1, header));
+    origin
 }
 
 /// The same for all of a sidecar of format 1.
@@ -225,14 +249,8 @@ fn the_page_describes_a_grown_sidecar() {
     let mut catalog = &note.list[..];
     let [redundancy, room, runs] = [2, 8, 4].map(|size| take(&mut catalog, size));
     assert!(redundancy == 10_000 && room >= note.end && runs == 2);
-    let [base, second] = [(); 2].map(|()| {
-        let [origin, count] = [8, 4].map(|size| take(&mut catalog, size));
-        assert_eq!(
-            (count, catalog.split_off(..38).unwrap()),
-            (1, &GROWN_SIDECAR[origin as usize * 4096..][10..48])
-        );
-        Segment::at(GROWN_SIDECAR, origin, 2)
-    });
+    let [base, second] =
+        [(); 2].map(|()| Segment::at(GROWN_SIDECAR, origin(&mut catalog, GROWN_SIDECAR), 2));
     let copy = Segment::at(GROWN_SIDECAR, second.end, 2);
     assert!(copy.list == note.list && copy.end * 4096 == GROWN_SIDECAR.len() as u64);
     let (lines, space) = read_base(&base, &[old, sparse]);
@@ -257,6 +275,46 @@ fn the_page_describes_a_grown_sidecar() {
         now.join(", ").replace(" 1000000000.0", ""),
         "0 0 644 added, 0 0 644 old, 0 1 755 grown, 0 4 644 sparse"
     );
+}
+
+#[test]
+fn the_page_describes_the_sidecar_of_a_stream_and_a_frame_of_zeros() {
+    let (note, mut bytes) = (Segment::at(STREAM_SIDECAR, 0, 2), stream());
+    let mut catalog = &note.list[..];
+    assert_eq!([2, 8, 4].map(|size| take(&mut catalog, size)), [500, 4, 1]);
+    let segment = Segment::at(STREAM_SIDECAR, origin(&mut catalog, STREAM_SIDECAR), 2);
+    assert_eq!((take(&mut catalog, 1), rules(&mut catalog)), (0, vec![]));
+    assert_eq!([1, 4, 8].map(|size| take(&mut catalog, size)), [1, u32::MAX.into(), 0]);
+    entry(&mut catalog, &mut [&bytes].into_iter());
+    assert!(catalog.is_empty() && segment.list.is_empty());
+    bytes.resize(5 * 4096, 0);
+    segment.assert_protects(&bytes);
+    let [(6, _), (1, _), (9, mut zeros), (7, _), (8, _), (0, [])] = frames(STREAM_UNDO, 2)[..]
+    else {
+        panic!()
+    };
+    assert_eq!(([8, 2].map(|size| take(&mut zeros, size)), zeros.len()), ([4096, 4096], 0));
+}
+
+#[test]
+fn the_page_describes_writes_that_wait_to_be_redone() {
+    let last_page = &PATCHED_SIDECAR[PATCHED_SIDECAR.len() - 4096..];
+    assert!(number(&last_page[16..24]) > number(&PATCHED_SIDECAR[16..24]), "the generation");
+    let note = Segment::at(PATCHED_SIDECAR, number(&last_page[24..32]), 2);
+    let mut catalog = &note.list[..];
+    assert_eq!([2, 8, 4].map(|size| take(&mut catalog, size))[2], 1);
+    let mut redone = PATCHED_SIDECAR.to_vec();
+    let base = origin(&mut catalog, PATCHED_SIDECAR);
+    assert_eq!(take(&mut catalog, 1), 1);
+    let redo = Segment::at(PATCHED_SIDECAR, number(&catalog[24 - 10..32 - 10]), 2);
+    for mut triple in redo.list.chunks(24) {
+        let [first, length, at] = [8; 3].map(|size| take(&mut triple, size) as usize * 4096);
+        redone.copy_within(at..at + length, first);
+    }
+    let base = Segment::at(&redone, base, 2);
+    let (_, mut space) = read_list(&base, &patched().map(|(_, bytes)| bytes));
+    space[..8192].fill(0);
+    base.assert_protects(&space);
 }
 
 #[test]

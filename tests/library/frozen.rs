@@ -13,6 +13,25 @@ pub const FOLDER_SIDECAR: &[u8] = include_bytes!("../fixtures/format-1/folder.me
 pub const FILE_UNDO: &[u8] = include_bytes!("../fixtures/format-1/file.mend.undo");
 pub const GROWN_SIDECAR: &[u8] = include_bytes!("../fixtures/format-2/grown.mend");
 pub const GROWN_UNDO: &[u8] = include_bytes!("../fixtures/format-2/grown.mend.undo");
+pub const STREAM_SIDECAR: &[u8] = include_bytes!("../fixtures/format-2/stream.mend");
+/// Of a repair that found the second sector zeroed.
+pub const STREAM_UNDO: &[u8] = include_bytes!("../fixtures/format-2/stream.mend.undo");
+/// Its base has three groups, in a stored layout far smaller than `protect` would choose.
+pub const PATCHED_SIDECAR: &[u8] = include_bytes!("../fixtures/format-2/patched.mend");
+
+pub fn stream() -> Vec<u8> {
+    noise(20_000, 6)
+}
+
+/// A quick update took out the first, and was killed while the new parity still waited.
+pub fn patched() -> [(&'static str, Vec<u8>); 4] {
+    [
+        ("gone", noise(8192, 1)),
+        ("kept", noise(8192, 2)),
+        ("large", noise(32_768, 3)),
+        ("empty", vec![]),
+    ]
+}
 
 /// The first two were protected with `--sparse`, and a quick update took in the last.
 pub fn grown() -> [(&'static str, Vec<u8>); 3] {
@@ -129,6 +148,33 @@ fn a_grown_sidecar_repairs_and_its_undo_file_is_replayed() {
     fs::remove_file(root.join("sparse")).unwrap();
     assert_eq!(repair(&root, &Options::default()).unwrap().status, Status::Mended);
     assert!(grown().iter().all(|(name, bytes)| fs::read(root.join(name)).unwrap() == *bytes));
+}
+
+#[test]
+fn the_sidecar_of_a_stream_repairs_and_its_undo_file_puts_zeros_back() {
+    let (home, options) = (tempfile::tempdir().unwrap(), Options::default());
+    let (path, mut found) = (home.path().join("stream"), stream());
+    put(&path, &found);
+    put(path.with_extension("mend"), STREAM_SIDECAR);
+    put(path.with_extension("mend.undo"), STREAM_UNDO);
+    assert_eq!(status(&path), Status::Intact);
+    undo(&path, &options).unwrap();
+    found[4096..8192].fill(0);
+    assert!(fs::read(&path).unwrap() == found);
+    assert_eq!(repair(&path, &options).unwrap().status, Status::Mended);
+    assert!(fs::read(path).unwrap() == stream());
+}
+
+#[test]
+fn parity_that_waits_past_the_end_of_a_sidecar_repairs() {
+    let home = tempfile::tempdir().unwrap();
+    let root = home.path().join("patched");
+    patched()[1..].iter().for_each(|(name, bytes)| put(root.join(name), bytes));
+    put(root.with_extension("mend"), PATCHED_SIDECAR);
+    assert_eq!(status(&root), Status::Intact);
+    fs::remove_file(root.join("kept")).unwrap();
+    assert_eq!(repair(&root, &Options::default()).unwrap().status, Status::Mended);
+    assert!(fs::read(root.join("kept")).unwrap() == patched()[1].1 && !root.join("gone").exists());
 }
 
 #[test]
