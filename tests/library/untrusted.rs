@@ -2,13 +2,17 @@
 
 use std::fs;
 
-use bitmend::{ErrorKind, Options, protect, repair, verify};
+use bitmend::{Error, ErrorKind, Options, protect, repair, verify};
 
 use crate::support::files::{noise, put, snapshot};
 use crate::support::forged::forge;
 
-/// The error that a repair gives once `change` has been made to the first page.
 fn refusal(deep: bool, change: impl FnOnce(&mut [u8])) -> ErrorKind {
+    error_after(deep, change).kind()
+}
+
+/// The error that a repair gives once `change` has been made to the first page.
+fn error_after(deep: bool, change: impl FnOnce(&mut [u8])) -> Error {
     let (home, mut options) = (tempfile::tempdir().unwrap(), Options::default());
     let data = home.path().join("data");
     put(data.join("large"), &noise(9000, 1));
@@ -19,7 +23,7 @@ fn refusal(deep: bool, change: impl FnOnce(&mut [u8])) -> ErrorKind {
     options.deep = deep;
     let error = if deep { verify(&data, &options) } else { repair(&data, &options) }.unwrap_err();
     assert!(snapshot(home.path()) == before);
-    error.kind()
+    error
 }
 
 #[test]
@@ -54,6 +58,15 @@ fn a_deep_verify_finds_checks_that_would_not_repair() {
     let spoil_a_hamming_check =
         |page: &mut [u8]| page[64 + usize::from(page[32]).next_multiple_of(24) + 8] ^= 1;
     assert_eq!(refusal(true, spoil_a_hamming_check), ErrorKind::SidecarUnusable);
+}
+
+#[test]
+fn a_deep_verify_finds_parity_that_is_not_that_of_the_data() {
+    let spoil_the_check_after_those_of_the_data = |page: &mut [u8]| {
+        page[64 + usize::from(page[32]).next_multiple_of(24) + 24 * usize::from(page[24]) + 8] ^= 1;
+    };
+    let error = error_after(true, spoil_the_check_after_those_of_the_data).to_string();
+    assert!(error.contains("its parity is not that of the data"), "{error}");
 }
 
 #[test]

@@ -56,19 +56,19 @@ fn prove_data(truth: &Truth, segment: &Segment, digests: &Digests, meter: &Meter
         truth.lost.within(segment.sectors()).map(|at| segment.place(at).0).collect();
     let checking = Some((&site.job.checker, &done as Done));
     let sweep = Sweep { layout, code: &site.job.code, load: &load, checking };
-    // One at a time, so that data which has changed is not taken for wrong parity.
-    for group in 0..layout.groups {
-        for (first, fresh) in sweep.group(group, &|_| true)?.checks() {
+    let mut holds = true;
+    sweep.groups(&mut |parity| {
+        for (first, fresh) in parity.checks() {
             let stored = site.sidecar.parity_checks(segment, first..first + layout.width);
             for ((stored, fresh), number) in stored.into_iter().zip(fresh).zip(first..) {
-                let differs = stored.is_some_and(|stored| stored != fresh);
-                if differs && !unprovable.contains(&layout.parity_place(number).0) {
-                    return wrong(site, "its parity is not that of the data");
-                }
+                holds &= stored.is_none_or(|stored| stored == fresh)
+                    || unprovable.contains(&layout.parity_place(number).0);
             }
         }
-    }
-    Ok(())
+        Ok(())
+    })?;
+    // Only now have all checks been compared, so that changed data is not taken for wrong parity.
+    if holds { Ok(()) } else { wrong(site, "its parity is not that of the data") }
 }
 
 fn compare_checks(truth: &Truth, sectors: Range<u64>, fresh: &[Check]) -> Result<()> {
