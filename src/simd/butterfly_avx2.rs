@@ -41,6 +41,14 @@ impl Factor for Tables {
     }
 }
 
+impl Tables {
+    /// Whether a low byte times the constant is a low byte. So it is with the constants below 256,
+    /// which form a subfield. The coarser levels have few others, and save two shuffles of eight.
+    fn is_small(&self) -> bool {
+        self.0[1] == 0 && self.0[3] == 0
+    }
+}
+
 #[inline(always)]
 fn add(_: Avx2, a: Block, b: Block) -> Block {
     // SAFETY: the token proves AVX2.
@@ -49,7 +57,12 @@ fn add(_: Avx2, a: Block, b: Block) -> Block {
 
 /// `sum` plus `block` times the constant.
 #[inline(always)]
-fn add_product(cpu: Avx2, mut sum: Block, block: Block, tables: &Tables) -> Block {
+fn add_product<const SMALL: bool>(
+    cpu: Avx2,
+    mut sum: Block,
+    block: Block,
+    tables: &Tables,
+) -> Block {
     for nibble in 0..4 {
         // SAFETY: the token proves AVX2.
         let product = unsafe {
@@ -60,13 +73,14 @@ fn add_product(cpu: Avx2, mut sum: Block, block: Block, tables: &Tables) -> Bloc
             let high = _mm256_broadcastsi128_si256(cast(tables.0[2 * nibble + 1]));
             [_mm256_shuffle_epi8(low, values), _mm256_shuffle_epi8(high, values)]
         };
-        sum = add(cpu, sum, product);
+        let [low, high] = add(cpu, sum, product);
+        sum = [low, if SMALL && nibble < 2 { sum[1] } else { high }];
     }
     sum
 }
 
 #[inline(always)]
-fn four_rows<const FORWARD: bool, const ADD: bool>(
+fn four_rows<const FORWARD: bool, const ADD: bool, const SMALL: bool>(
     cpu: Avx2,
     [first, across, second]: &[Tables; 3],
     input: [&Row; 4],
@@ -84,22 +98,23 @@ fn four_rows<const FORWARD: bool, const ADD: bool>(
         }
         // Each result is stored as soon as it is known, which keeps the rest in registers.
         if FORWARD {
-            let a = add_product(cpu, load(0), load(2), across);
-            let b = add_product(cpu, load(1), load(3), across);
+            let a = add_product::<SMALL>(cpu, load(0), load(2), across);
+            let b = add_product::<SMALL>(cpu, load(1), load(3), across);
             let (c, d) = (add(cpu, a, load(2)), add(cpu, b, load(3)));
             for (row, upper, lower, by) in [(0, a, b, first), (2, c, d, second)] {
-                let upper = add_product(cpu, upper, lower, by);
+                let upper = add_product::<SMALL>(cpu, upper, lower, by);
                 store(row, upper);
                 store(row + 1, add(cpu, upper, lower));
             }
         } else {
             let (b, d) = (add(cpu, load(0), load(1)), add(cpu, load(2), load(3)));
-            let a = add_product(cpu, load(0), b, first);
-            let (c, d) = (add(cpu, a, add_product(cpu, load(2), d, second)), add(cpu, b, d));
+            let a = add_product::<SMALL>(cpu, load(0), b, first);
+            let (c, d) =
+                (add(cpu, a, add_product::<SMALL>(cpu, load(2), d, second)), add(cpu, b, d));
             store(2, c);
             store(3, d);
-            store(1, add_product(cpu, b, d, across));
-            store(0, add_product(cpu, a, c, across));
+            store(1, add_product::<SMALL>(cpu, b, d, across));
+            store(0, add_product::<SMALL>(cpu, a, c, across));
         }
     }
 }
@@ -114,12 +129,25 @@ pub(crate) fn transform(
     output: [&mut Row; 4],
     next: [&Row; 4],
 ) {
+    let is_small = factors.iter().all(Tables::is_small);
+    let kernel = if is_small { run::<true> } else { run::<false> };
+    kernel(cpu, pass, factors, input, output, next);
+}
+
+fn run<const SMALL: bool>(
+    cpu: Avx2,
+    pass: Pass,
+    factors: &[Tables; 3],
+    input: [&Row; 4],
+    output: [&mut Row; 4],
+    next: [&Row; 4],
+) {
     cpu.vectorize(
         #[inline(always)]
         || match pass {
-            Pass::Inverse => four_rows::<false, false>(cpu, factors, input, output, next),
-            Pass::InverseAdd => four_rows::<false, true>(cpu, factors, input, output, next),
-            Pass::Forward => four_rows::<true, false>(cpu, factors, input, output, next),
+            Pass::Inverse => four_rows::<false, false, SMALL>(cpu, factors, input, output, next),
+            Pass::InverseAdd => four_rows::<false, true, SMALL>(cpu, factors, input, output, next),
+            Pass::Forward => four_rows::<true, false, SMALL>(cpu, factors, input, output, next),
         },
     );
 }
@@ -135,7 +163,7 @@ pub(crate) fn multiply_add(
         #[inline(always)]
         || {
             for (input, output) in input.iter().zip(output) {
-                *output = cast(add_product(cpu, cast(*output), cast(*input), factor));
+                *output = cast(add_product::<false>(cpu, cast(*output), cast(*input), factor));
             }
         },
     );

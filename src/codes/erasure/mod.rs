@@ -302,6 +302,26 @@ mod tests {
         }
     }
 
+    /// The factors grow with a chunk's place, and each pass leaves the subfield at another one.
+    #[test]
+    fn a_chunk_has_the_same_parity_on_every_back_end_wherever_it_stands() {
+        let data = noise(CHUNK * SECTOR, 1);
+        let data: &[Sector] = data.as_chunks().0;
+        for first in [2, 3, 14, 15, 62, 63, MAX_ROWS / CHUNK - 1].map(|chunk| chunk * CHUNK) {
+            let parity = |backend| {
+                let (code, mut parity) = (ReedSolomon::new(backend), vec![BLANK; CHUNK]);
+                let mut sums = Vec::from_iter(&mut parity);
+                code.absorb(first / CHUNK, &std::array::from_fn(|i| &data[i]), &mut sums, drop);
+                code.finish(&mut sums);
+                parity
+            };
+            let right = parity("reference".parse().unwrap());
+            for backend in Backend::under_test() {
+                assert!(parity(backend) == right, "from row {first} on {backend}");
+            }
+        }
+    }
+
     proptest! {
         #![proptest_config(seeded(12))]
 
