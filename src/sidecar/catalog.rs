@@ -64,31 +64,25 @@ impl Catalog {
         out.0
     }
 
+    /// The slot after the last segment that `bytes` tell of. A few bytes can tell of millions, so
+    /// hold this against the size of the file before `decode` lists them all.
+    pub(super) fn claimed_end(bytes: &[u8]) -> Option<u64> {
+        Outline::take(&mut Decoder(bytes))?.spans().last().map(|span| span.end)
+    }
+
     /// Gives `None` if a count is past its limit, or two parts share a slot.
     pub(super) fn decode(bytes: &[u8], generation: u64) -> Option<Self> {
         let mut input = Decoder(bytes);
-        let redundancy = Redundancy(input.number(2).filter(|r| (100..=10_000).contains(r))? as u16);
-        let room = input.number(8).filter(|&room| room < MOST_SLOTS)?;
-        let mut segments = Segments::default();
-        for _ in 0..input.number(4)? {
-            let origin = input.number(8).filter(|&origin| origin < MOST_SLOTS)?;
-            let (count, header) = (input.number(4)? as u32, Header::take(&mut input, VERSION)?);
-            for index in 0..count {
-                let fits =
-                    segments.iter().len() < MOST_SEGMENTS && segments.sectors() <= MOST_SECTORS;
-                let is_lawful = !header.is_base() || segments.iter().len() == 0;
-                (fits && is_lawful && header.generation.is_none()).then_some(())?;
-                segments.push(nth(&header.moved_to(origin), index));
-            }
-        }
+        let Outline { redundancy, room, runs } = Outline::take(&mut input)?;
+        let headers = runs.iter().flat_map(|(first, count)| (0..*count).map(|i| nth(first, i)));
+        let segments = Segments::from_iter(headers);
         let redo = match input.number(1)? {
             0 => None,
             _ => Some(Header::take(&mut input, VERSION).filter(|note| note.generation.is_some())?),
         };
         let catalog =
             Self { generation, redundancy, room, segments, redo, changes: input.0.into() };
-        let apart = catalog.used().is_sorted_by(|a, b| a.end <= b.start);
-        (apart && catalog.slots() <= room).then_some(catalog)
+        (catalog.slots() <= room).then_some(catalog)
     }
 
     /// The slots that one copy takes.
@@ -108,6 +102,46 @@ impl Catalog {
         used.push(0..self.room);
         used.sort_by_key(|span| (span.start, span.end));
         used
+    }
+}
+
+/// What a stored catalog starts with.
+struct Outline {
+    redundancy: Redundancy,
+    room: u64,
+    /// The first segment of each run, and how many it has.
+    runs: Vec<(Header, u32)>,
+}
+
+impl Outline {
+    fn take(input: &mut Decoder) -> Option<Self> {
+        let redundancy = Redundancy(input.number(2).filter(|r| (100..=10_000).contains(r))? as u16);
+        let room = input.number(8).filter(|&room| room < MOST_SLOTS)?;
+        let (mut runs, mut segments, mut sectors) = (Vec::new(), 0, 0);
+        for _ in 0..input.number(4)? {
+            let origin = input.number(8).filter(|&origin| origin < MOST_SLOTS)?;
+            let count = input.number(4).filter(|&count| count > 0)?;
+            let header = Header::take(input, VERSION).filter(|it| it.generation.is_none())?;
+            segments += count;
+            (segments <= MOST_SEGMENTS as u64 && (segments == 1 || !header.is_base()))
+                .then_some(())?;
+            sectors += count * header.geometry.data.sectors;
+            (sectors <= MOST_SECTORS).then_some(())?;
+            runs.push((header.moved_to(origin), count as u32));
+        }
+        let outline = Self { redundancy, room, runs };
+        outline.spans().is_sorted_by(|a, b| a.end <= b.start).then_some(outline)
+    }
+
+    /// The slots of the head room and of each run, ascending.
+    fn spans(&self) -> Vec<Range<u64>> {
+        let span = |(first, count): &(Header, u32)| {
+            first.geometry.origin..nth(first, *count).geometry.origin
+        };
+        let mut spans = Vec::from_iter(self.runs.iter().map(span));
+        spans.push(0..self.room);
+        spans.sort_by_key(|span| (span.start, span.end));
+        spans
     }
 }
 

@@ -19,7 +19,7 @@ pub(super) fn find_catalog(pages: &Pages) -> Result<(Catalog, bool)> {
     }
     let mut votes = Votes::default();
     votes.count_ends(&store.medium, checker);
-    let mut found = newest(pages, &votes.notes());
+    let mut found = newest(pages, &votes.notes())?;
     for medium in std::iter::once(&store.medium).chain(&store.copies) {
         if found.is_some() {
             break;
@@ -30,7 +30,7 @@ pub(super) fn find_catalog(pages: &Pages) -> Result<(Catalog, bool)> {
         let mut notes = votes.notes();
         let latest = notes.first().and_then(|note| note.generation);
         notes.retain(|note| note.generation == latest);
-        found = newest(pages, &notes)
+        found = newest(pages, &notes)?
             .or_else(|| votes.headers().find(Header::is_base).map(Catalog::of_fresh));
     }
     let catalog = found.ok_or_else(|| why_not(&store.medium, &votes))?;
@@ -38,11 +38,25 @@ pub(super) fn find_catalog(pages: &Pages) -> Result<(Catalog, bool)> {
     Ok((catalog, is_unsettled))
 }
 
-fn newest(pages: &Pages, notes: &[Header]) -> Option<Catalog> {
+fn newest(pages: &Pages, notes: &[Header]) -> Result<Option<Catalog>> {
     /// A file has no more than two at each end, unless it was made to waste time.
     const MOST_TRIED: usize = 8;
-    let read = |note: &Header| Catalog::decode(&pages.payload(note).ok()?, note.generation?);
-    notes.iter().take(MOST_TRIED).filter_map(read).find(|catalog| catalog.generation > 0)
+    let read = |note: &Header| {
+        let generation = note.generation.filter(|&generation| generation > 0)?;
+        Some((pages.payload(note).ok()?, generation))
+    };
+    for (bytes, generation) in notes.iter().take(MOST_TRIED).filter_map(read) {
+        if let Some(end) = Catalog::claimed_end(&bytes) {
+            pages
+                .store
+                .check_length(end)
+                .map_err(|problem| unusable(&pages.store.medium, problem))?;
+        }
+        if let Some(catalog) = Catalog::decode(&bytes, generation) {
+            return Ok(Some(catalog));
+        }
+    }
+    Ok(None)
 }
 
 fn is_unsettled(store: &Store, catalog: &Catalog, checker: &Checker) -> bool {

@@ -61,9 +61,7 @@ impl<'a> Pages<'a> {
     /// What the pages of `header` start with: a file list, or a note.
     pub(super) fn payload(&self, header: &Header) -> Result<Vec<u8>, &'static str> {
         // These two hold every allocation and loop in proportion to what the file really has.
-        if self.store.reach() < header.geometry.bytes() / 4 {
-            return Err("less than a quarter of it is left");
-        }
+        self.store.check_length(header.geometry.slots())?;
         if !self.is_plausible(header) {
             return Err("almost none of its pages are whole");
         }

@@ -73,9 +73,7 @@ impl<'a> Sidecar<'a> {
     }
 
     fn read_list(&self) -> std::result::Result<FileList, &'static str> {
-        if self.pages.store.reach() < self.bytes() / 4 {
-            return Err("less than a quarter of it is left");
-        }
+        self.pages.store.check_length(self.slots)?;
         let mut list = self.base_list()?;
         let sectors = self.segments().sectors();
         if self.is_grown() {

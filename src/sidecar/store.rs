@@ -89,9 +89,13 @@ impl Store {
         })
     }
 
-    /// The length of the longest copy.
-    pub(super) fn reach(&self) -> u64 {
+    /// Fails if even the longest copy is far too short for so many `slots`.
+    pub(super) fn check_length(&self, slots: u64) -> Result<(), &'static str> {
         let others = self.copies.iter().filter_map(|copy| copy.stat().ok());
-        others.map(|stat| stat.size).fold(self.bytes, u64::max)
+        let longest = others.map(|stat| stat.size).fold(self.bytes, u64::max);
+        if longest / (SECTOR_BYTES / 4) < slots {
+            return Err("less than a quarter of it is left");
+        }
+        Ok(())
     }
 }

@@ -5,7 +5,7 @@ use std::fs;
 use bitmend::{Error, ErrorKind, Options, protect, repair, verify};
 
 use crate::support::files::{noise, put, snapshot};
-use crate::support::forged::forge;
+use crate::support::forged::{forge, forge_catalog, grown_scene};
 
 fn refusal(deep: bool, change: impl FnOnce(&mut [u8])) -> ErrorKind {
     error_after(deep, change).kind()
@@ -40,6 +40,20 @@ fn counts_past_the_limits_are_refused() {
     }
     assert_eq!(refusal(false, |page| page[27] = 1), ErrorKind::SidecarUnusable);
     assert_eq!(refusal(false, |page| page[8] = 3), ErrorKind::SidecarNewer);
+}
+
+#[test]
+fn a_claim_of_two_million_segments_is_refused_before_the_rest_of_the_catalog_is_read() {
+    let (_home, data, options) = grown_scene();
+    forge_catalog(&data.with_extension("mend"), |catalog| {
+        let (count, rest) = (14 + 50 + 8, 14 + 2 * 50);
+        assert_eq!(catalog[count..count + 4], 1u32.to_le_bytes());
+        catalog[count..count + 4].copy_from_slice(&2_000_000u32.to_le_bytes());
+        catalog[rest..].fill(0xFF);
+    });
+    let error = verify(&data, &options).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::SidecarUnusable);
+    assert!(error.to_string().contains("less than a quarter of it is left"), "{error}");
 }
 
 #[test]

@@ -85,10 +85,9 @@ pub fn sidecar(input: &[u8]) {
     try_every_command(home.path(), data, options, choices);
 }
 
-/// Puts a changed catalog at both ends of a sidecar that has grown.
-pub fn catalog(input: &[u8]) {
-    let (choices, home, mut options) =
-        (&mut Choices(input), tempfile::tempdir().unwrap(), Options::default());
+/// A folder whose sidecar has grown by a segment.
+pub fn grown_scene() -> (TempDir, PathBuf, Options) {
+    let (home, mut options) = (tempfile::tempdir().unwrap(), Options::default());
     let data = home.path().join("in/data");
     put(home.path().join("outside/precious"), b"precious");
     put(data.join("sub/large"), &noise(300_000, 1));
@@ -97,19 +96,29 @@ pub fn catalog(input: &[u8]) {
     bitmend::protect(&data, &options).unwrap();
     put(data.join("sub/added"), &noise(9000, 2));
     assert_eq!(bitmend::update(&data, &options).unwrap().segments, 2);
-    fs::remove_file(data.join(["sub/added", "small"][choices.below(2)])).unwrap();
-    edit(data.with_extension("mend"), |bytes| {
+    (home, data, options)
+}
+
+/// Puts a changed catalog at both ends of a sidecar that has grown.
+pub fn forge_catalog(sidecar: &Path, change: impl FnOnce(&mut [u8])) {
+    edit(sidecar, |bytes| {
         let (header, mut catalog) = (
             bytes[..48].to_vec(),
             bytes[64..64 + usize::from(bytes[32]) + 256 * usize::from(bytes[33])].to_vec(),
         );
-        mutate(&mut catalog, choices);
+        change(&mut catalog);
         for page in bytes.chunks_mut(PAGE).filter(|page| page[..24] == header[..24]) {
             page[40..48].copy_from_slice(&crc(&catalog));
             page[64..64 + catalog.len()].copy_from_slice(&catalog);
             seal(page);
         }
     });
+}
+
+pub fn catalog(input: &[u8]) {
+    let (choices, (home, data, mut options)) = (&mut Choices(input), grown_scene());
+    fs::remove_file(data.join(["sub/added", "small"][choices.below(2)])).unwrap();
+    forge_catalog(&data.with_extension("mend"), |catalog| mutate(catalog, choices));
     (options.force, options.prune) = (choices.flag(), choices.flag());
     try_every_command(home.path(), data, options, choices);
 }

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use crate::sidecar::{
-    Catalog, EntryId, FileList, Geometry, Header, Layout, MOST_SEGMENTS, Redundancy, SECTOR_BYTES,
-    Segment, Segments, VERSION,
+    Catalog, EntryId, FileList, Geometry, Header, Layout, MOST_SECTORS, MOST_SEGMENTS, Redundancy,
+    SECTOR_BYTES, Segment, Segments, VERSION,
 };
 use crate::storage::Kind;
 
@@ -84,7 +84,8 @@ pub(crate) fn extend(
         ));
     }
     // Past this, a tenth of the file could be more of the base than that survives.
-    if next.tail() - next.room > 2 * first.geometry().slots() {
+    let is_lopsided = next.tail() - next.room > 2 * first.geometry().slots();
+    if is_lopsided || next.segments.sectors() > MOST_SECTORS {
         return None;
     }
     let pairs = staying.into_iter().zip(next.segments.iter());
