@@ -46,6 +46,43 @@ fn a_copy_of_a_rotten_file_does_not_take_its_place() {
     assert_eq!(sandbox.read("d/small"), noise(700, 1));
 }
 
+/// The folder `d`, where an empty file has the time of one that is not.
+fn beside_an_empty_file() -> Sandbox {
+    let sandbox = Sandbox::new();
+    for (name, size) in [("d/empty", 0), ("d/full", 90), ("d/large", 20_000)] {
+        put(sandbox.at(name), &noise(size, 1));
+    }
+    sandbox.run(0, "protect d -r 50");
+    sandbox
+}
+
+#[test]
+fn a_file_cut_to_nothing_does_not_pass_for_an_empty_one_that_moved() {
+    for is_deleted in [true, false] {
+        let sandbox = beside_an_empty_file();
+        let good = snapshot(sandbox.at("d"));
+        rot(sandbox.at("d/full"), |bytes| bytes.clear());
+        match is_deleted {
+            true => fs::remove_file(sandbox.at("d/empty")).unwrap(),
+            false => rot(sandbox.at("d/empty"), |bytes| bytes.push(1)),
+        }
+        sandbox.run(1, "update d");
+        sandbox.run(0, "repair d");
+        assert!(snapshot(sandbox.at("d")) == good);
+    }
+}
+
+#[test]
+fn an_empty_file_may_swap_names_with_one_of_its_time() {
+    let sandbox = beside_an_empty_file();
+    for (from, to) in [("d/empty", "spare"), ("d/full", "d/empty"), ("spare", "d/full")] {
+        rename(&sandbox, from, to);
+    }
+    let swapped = snapshot(sandbox.at("d"));
+    sandbox.run(10, "repair d");
+    assert!(snapshot(sandbox.at("d")) == swapped);
+}
+
 #[test]
 fn a_bad_copy_is_suspect_until_it_is_mended_or_accepted() {
     for (cure, flip) in [("repair f --force", 0), ("update f --accept f", 4)] {

@@ -64,7 +64,7 @@ impl<'a> Pairs<'a> {
     fn follow_changes(&mut self) -> Result<(), Question> {
         self.ask_for_digests()?;
         self.by_content(|pairs, id, file| {
-            pairs.has_time(id, file) && !pairs.keeps_name_and_time(id)
+            pairs.has_time(id, file) && !pairs.is_empty(file) && !pairs.keeps_name_and_time(id)
         });
         let offers = self.offers()?;
         let likest = HashMap::from_iter(offers.iter().rev().map(|offer| (offer.file, offer.id)));
@@ -72,6 +72,9 @@ impl<'a> Pairs<'a> {
             pairs.has_time(offer.id, offer.file) && !pairs.stays_behind(offer, &likest)
         });
         self.by_name(|pairs, id, file| pairs.is_rotten(id, file) && pairs.contents_at(file) == 1);
+        self.by_content(|pairs, id, file| pairs.has_time(id, file) && !pairs.is_empty(file));
+        // A file that was cut to nothing must not pass for an empty one that has moved there.
+        self.by_name(|pairs, id, file| pairs.has_time(id, file) && pairs.is_empty(file));
         self.by_content(Self::has_time);
         self.by_name(Self::is_rotten);
         self.by_content(|pairs, id, _| pairs.is_telling(id) && pairs.has_left_its_name(id));
@@ -153,6 +156,10 @@ impl<'a> Pairs<'a> {
     /// Whether its content alone identifies an entry. That of an empty file or a symlink does not.
     fn is_telling(&self, id: EntryId) -> bool {
         self.old[id].size > 0
+    }
+
+    fn is_empty(&self, file: LiveId) -> bool {
+        self.content(file) == Some((0, 0, &[]))
     }
 
     /// Whether a file holds what some recorded file held.
