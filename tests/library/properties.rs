@@ -70,3 +70,13 @@ proptest! {
         parsers::parsers(text.as_bytes());
     }
 }
+
+/// One sector comes of decoding, and the rest only if that starts again without it.
+#[test]
+fn a_repair_past_the_parity_leaves_nothing_for_a_second_one() {
+    cycle::cycle(&[
+        218, 223, 255, 245, 245, 152, 37, 102, 115, 93, 46, 3, 116, 94, 203, 128, 2, 10, 201, 142,
+        171, 58, 59, 243, 112, 221, 30, 161, 14, 82, 51, 72, 151, 125, 36, 77, 128, 164, 25, 179,
+        35, 198, 121, 136, 108, 27, 163, 216, 238, 84, 188, 202, 56, 255, 255, 255, 255, 255, 255,
+    ]);
+}

@@ -13,6 +13,8 @@ use crate::codes::sector::{ALL_WORDS, BLANK, WORDS, Words};
 const WORD_BLOCKS: usize = size_of::<Sector>() / WORDS / size_of::<Block>();
 /// Each round takes the sectors that it mended out of the next.
 const MOST_ROUNDS: usize = 8;
+/// A wrong guess spoils what it touches, so those that are left start again as they were found.
+const MOST_STARTS: usize = 4;
 /// The parity that a guess has to leave over for a wrong one to show.
 const PROOF: usize = 4;
 /// A row that errs in this many places of a word holds nothing there.
@@ -25,6 +27,7 @@ pub(crate) enum Row {
 }
 
 /// A sector that is not known to be right.
+#[derive(Clone)]
 pub(crate) struct Suspect {
     pub(crate) row: Row,
     pub(crate) content: Box<Sector>,
@@ -70,14 +73,35 @@ impl ReedSolomon {
         mut suspects: Vec<Suspect>,
         judge: Judge,
     ) -> Vec<Suspect> {
+        let mut mended = Vec::new();
+        for _ in 0..MOST_STARTS {
+            let right = self.run_rounds(data_rows, &mut sums, suspects.clone(), judge);
+            suspects.retain(|suspect| right.iter().all(|done| done.row != suspect.row));
+            let is_over = right.is_empty() || suspects.is_empty();
+            mended.extend(right);
+            if is_over {
+                break;
+            }
+        }
+        mended
+    }
+
+    /// Gives the `suspects` that it could mend, and adds them to `sums`.
+    fn run_rounds(
+        &self,
+        data_rows: usize,
+        sums: &mut Vec<Sector>,
+        mut suspects: Vec<Suspect>,
+        judge: Judge,
+    ) -> Vec<Suspect> {
         let (decoder, mut mended) = (self.decoder(data_rows), Vec::new());
         for _ in 0..MOST_ROUNDS {
-            let differences = self.with_shares(&sums, &suspects);
+            let differences = self.with_shares(sums, &suspects);
             let changed = correct_words(&decoder, &differences, &mut suspects);
-            complete_parity(&sums, &mut suspects);
+            complete_parity(sums, &mut suspects);
             let right = Vec::from_iter(suspects.extract_if(.., |suspect| judge(suspect)));
             let has_progressed = !right.is_empty();
-            sums = self.with_shares(&sums, &right);
+            *sums = self.with_shares(sums, &right);
             mended.extend(right);
             if has_progressed && suspects.len() <= sums.len() {
                 // The parity covers all that are left, so nothing has to be guessed any more.
