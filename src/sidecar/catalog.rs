@@ -97,11 +97,7 @@ impl Catalog {
 
     /// The slots of the head room and of each segment, ascending.
     pub(crate) fn used(&self) -> Vec<Range<u64>> {
-        let mut used =
-            Vec::from_iter(self.segments.iter().map(|segment| segment.geometry().span()));
-        used.push(0..self.room);
-        used.sort_by_key(|span| (span.start, span.end));
-        used
+        with_head_room(self.room, self.segments.iter().map(|segment| segment.geometry().span()))
     }
 }
 
@@ -138,11 +134,16 @@ impl Outline {
         let span = |(first, count): &(Header, u32)| {
             first.geometry.origin..nth(first, *count).geometry.origin
         };
-        let mut spans = Vec::from_iter(self.runs.iter().map(span));
-        spans.push(0..self.room);
-        spans.sort_by_key(|span| (span.start, span.end));
-        spans
+        with_head_room(self.room, self.runs.iter().map(span))
     }
+}
+
+/// `spans` and the slots of the head room, ascending.
+fn with_head_room(room: u64, spans: impl Iterator<Item = Range<u64>>) -> Vec<Range<u64>> {
+    let mut all = Vec::from_iter(spans);
+    all.push(0..room);
+    all.sort_by_key(|span| (span.start, span.end));
+    all
 }
 
 /// The segment that stands `index` places after `first` in a run.

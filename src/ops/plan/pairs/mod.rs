@@ -165,7 +165,7 @@ impl<'a> Pairs<'a> {
     /// Whether a file holds what some recorded file held.
     pub(super) fn is_sound(&self, file: LiveId) -> bool {
         let all = || self.old.ids().map(|id| self.recorded(id)).collect();
-        let content = self.content(file).filter(|&content| content != (0, 0, &[]));
+        let content = self.content(file).filter(|_| !self.is_empty(file));
         content.is_some_and(|content| self.contents.get_or_init(all).contains(&content))
     }
 
