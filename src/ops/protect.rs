@@ -87,7 +87,9 @@ pub fn protect_from(
             apply::protect_stream(job, &mut reader, copy.as_deref().zip(output), &draft)?;
         // Ctrl-C ends the program that writes the stream too, which looks like its proper end.
         job.proceed()?;
-        copy.iter().try_for_each(Draft::publish)?;
+        if let Some(copy) = &copy {
+            copy.publish()?;
+        }
         apply::discard_repairs(&target)?;
         draft.publish().map(|()| Summary::new(&target, &catalog, list))
     })

@@ -62,7 +62,10 @@ pub fn update(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
                 Attempt::Written(summary, draft) => {
                     // Windows replaces no file that is open. The draft keeps other writers away.
                     drop(site);
-                    return draft.iter().try_for_each(Draft::publish).map(|()| *summary);
+                    if let Some(draft) = draft {
+                        draft.publish()?;
+                    }
+                    return Ok(*summary);
                 }
             }
         }

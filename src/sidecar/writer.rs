@@ -21,7 +21,7 @@ impl<'a> Writer<'a> {
         if medium.stat()?.size < end {
             medium.set_len(end)?;
         }
-        medium.reserve(Slot(geometry.origin).offset()..end);
+        medium.reserve(Slot(geometry.origin).offset()..end)?;
         Ok(Self { medium, geometry })
     }
 

@@ -5,7 +5,8 @@ use std::io;
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
 
-use super::{Access, Call, Medium, Root, Stat, attempt, os};
+use super::request::{Request, announce, perform};
+use super::{Access, Medium, Root, Stat, os};
 use crate::codes::crc::Crc;
 use crate::error::{Doing, Error, ErrorKind, Result};
 
@@ -40,7 +41,7 @@ pub(crate) fn same_file(a: &Path, b: &Path) -> bool {
 ///
 /// NFS locks only what is open for writing. SMB then shuts out every other handle of the file.
 pub(crate) fn lock(medium: &Medium, subject: &Path) -> Result<()> {
-    let locked = attempt(Call::Lock, medium.path()).map_err(TryLockError::Error);
+    let locked = announce(Request::Lock, medium.path()).map_err(TryLockError::Error);
     match locked.and_then(|()| os::try_lock(&medium.file)) {
         Err(TryLockError::WouldBlock) => return Err(busy(subject)),
         Err(TryLockError::Error(cause)) if cause.kind() != io::ErrorKind::Unsupported => {
@@ -67,8 +68,9 @@ fn busy(subject: &Path) -> Error {
 }
 
 /// Renames for good: the folder is synced.
+#[track_caller]
 pub(crate) fn rename(from: &Path, to: &Path) -> Result<()> {
-    attempt(Call::Rename, to).and_then(|()| fs::rename(from, to)).doing("rename a file to", to)?;
+    perform(Request::Rename { from }, to, || fs::rename(from, to)).doing("rename a file to", to)?;
     Root::folder(folder_of(to))?.sync_folder(Path::new(""))
 }
 
@@ -77,7 +79,7 @@ pub(crate) fn remove(path: &Path) -> Result<()> {
     if path.symlink_metadata().is_err() {
         return Ok(());
     }
-    attempt(Call::Remove, path).and_then(|()| fs::remove_file(path)).doing("remove", path)
+    perform(Request::Remove, path, || fs::remove_file(path)).doing("remove", path)
 }
 
 /// Removes what a writer of `target` left when it was killed, and fails if one is at work.
@@ -119,6 +121,7 @@ impl Draft {
     }
 
     /// Syncs the file, renames it, and syncs the folder.
+    #[track_caller]
     pub(crate) fn publish(&self) -> Result<()> {
         self.medium.sync()?;
         rename(self.medium.path(), &self.target)

@@ -5,7 +5,37 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use super::Call;
+use super::request::Request;
+
+/// The kinds of request that these tests tell apart.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Call {
+    Read(Range<u64>),
+    Write,
+    Sync,
+    Rename,
+    Remove,
+    SetTime,
+    Lock,
+    Open,
+    Examine,
+}
+
+impl From<&Request<'_>> for Call {
+    fn from(request: &Request) -> Self {
+        match request {
+            Request::Read(range) => Self::Read(range.clone()),
+            Request::Sync(_) => Self::Sync,
+            Request::Rename { .. } => Self::Rename,
+            Request::Remove => Self::Remove,
+            Request::SetTime(_) => Self::SetTime,
+            Request::Lock => Self::Lock,
+            Request::Open => Self::Open,
+            Request::Examine => Self::Examine,
+            _ => Self::Write,
+        }
+    }
+}
 
 #[derive(Clone, Debug)]
 pub(crate) enum Fault {
@@ -53,7 +83,8 @@ pub(crate) fn with<T>(folder: &Path, fault: Fault, job: impl FnOnce() -> T) -> (
     (result, Trace { struck: state.struck, calls: state.log.clone() })
 }
 
-pub(super) fn attempt(call: Call, path: &Path) -> io::Result<()> {
+pub(super) fn attempt(request: &Request, path: &Path) -> io::Result<()> {
+    let call = Call::from(request);
     let states = STATES.lock().unwrap();
     let mut states = states.iter().map(|state| state.lock().unwrap());
     let Some(mut state) = states.find(|state| path.starts_with(&state.folder)) else {

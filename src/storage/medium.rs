@@ -3,11 +3,13 @@
 use std::fs::File;
 use std::io;
 use std::ops::Range;
+use std::panic::Location;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use super::os::{self, Mapping};
-use super::{Call, Kind, Stat, Time, attempt};
+use super::request::{Request, announce, perform};
+use super::{Kind, Stat, Time};
 use crate::codes::erasure::SECTOR;
 use crate::error::{Doing, Result};
 
@@ -106,7 +108,7 @@ impl Medium {
         if self.access != Access::Mapped {
             return None;
         }
-        attempt(Call::Read(offset..offset + length as u64), &self.path).ok()?;
+        announce(Request::Read(offset..offset + length as u64), &self.path).ok()?;
         Mapping::new(&self.file, offset, length, alone)
     }
 
@@ -191,7 +193,7 @@ impl Medium {
 
     fn read_once(&self, buffer: &mut [u8], offset: u64, direct: bool) -> io::Result<usize> {
         use io::ErrorKind::{InvalidInput, PermissionDenied};
-        attempt(Call::Read(offset..offset + buffer.len() as u64), &self.path)?;
+        announce(Request::Read(offset..offset + buffer.len() as u64), &self.path)?;
         if (direct || self.access == Access::Direct)
             && let Some(file) = self.direct.get_or_init(|| os::reopen_direct(&self.file))
         {
@@ -205,7 +207,8 @@ impl Medium {
     }
 
     pub(crate) fn write(&self, bytes: &[u8], offset: u64) -> Result<()> {
-        self.change(Call::Write, "write", |file| os::write_all_at(file, bytes, offset))
+        let request = Request::Write { offset, bytes };
+        self.change(request, "write", |file| os::write_all_at(file, bytes, offset))
     }
 
     /// Writes bytes that will not change again, and sends them on their way to the medium.
@@ -216,18 +219,22 @@ impl Medium {
     }
 
     pub(crate) fn set_len(&self, length: u64) -> Result<()> {
-        self.change(Call::Write, "set the length of", |file| file.set_len(length))
+        self.change(Request::Resize(length), "set the length of", |file| file.set_len(length))
     }
 
-    /// Says that all of `range` is about to be written.
-    pub(crate) fn reserve(&self, range: Range<u64>) {
-        os::reserve(&self.file, range);
+    /// Takes the room for writes to `range`, where the file system offers that. It fails if there
+    /// is none.
+    pub(crate) fn reserve(&self, range: Range<u64>) -> Result<()> {
+        let request = Request::Reserve(range.clone());
+        self.change(request, "make room for", |file| os::reserve(file, range.clone()))
     }
 
     /// Makes `range` zeros, as a hole where the file system has them.
     pub(crate) fn write_hole(&self, range: Range<u64>) -> Result<()> {
         let punch = |file: &File| os::punch_hole(file, range.clone());
-        if range.is_empty() || self.change(Call::Write, "write", punch).is_ok() {
+        if range.is_empty()
+            || self.change(Request::PunchHole(range.clone()), "write", punch).is_ok()
+        {
             return Ok(());
         }
         let zeros = vec![0; 1 << 20];
@@ -241,20 +248,24 @@ impl Medium {
         os::allow_holes(&self.file);
     }
 
+    #[track_caller]
     pub(crate) fn sync(&self) -> Result<()> {
+        let synced = self.change(Request::Sync(Location::caller()), "sync", os::sync);
         // After a failure the cache counts as clean, and holds bytes that the medium lacks.
-        self.change(Call::Sync, "sync", os::sync).inspect_err(|_| os::forget_cached(&self.file))
+        synced.inspect_err(|_| os::forget_cached(&self.file))
     }
 
     /// Sets the mode, as far as this user and this file system may.
     pub(crate) fn set_mode(&self, mode: u16) -> Result<()> {
-        if_allowed(self.change(Call::Write, "set the mode of", |file| os::set_mode(file, mode)))
+        if_allowed(
+            self.change(Request::SetMode, "set the mode of", |file| os::set_mode(file, mode)),
+        )
     }
 
     /// Sets the modification time, and says whether the file has it now.
     pub(crate) fn set_time(&self, modified: Time) -> Result<bool> {
         let set = |file: &File| modified.to_system().map_or(Ok(()), |time| file.set_modified(time));
-        if_allowed(self.change(Call::SetTime, "set the time of", set))?;
+        if_allowed(self.change(Request::SetTime(modified), "set the time of", set))?;
         Ok(self.stat()?.modified.is_copy_of(modified))
     }
 
@@ -275,11 +286,11 @@ impl Medium {
 
     fn change(
         &self,
-        call: Call,
+        request: Request,
         action: &str,
         run: impl Fn(&File) -> io::Result<()>,
     ) -> Result<()> {
-        attempt(call, &self.path).and_then(|()| run(&self.file)).doing(action, &self.path)
+        perform(request, &self.path, || run(&self.file)).doing(action, &self.path)
     }
 }
 

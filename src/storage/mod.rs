@@ -7,6 +7,7 @@ mod draft;
 pub(crate) mod faults;
 mod medium;
 mod os;
+mod request;
 mod root;
 mod run;
 mod stat;
@@ -14,6 +15,8 @@ mod stat;
 pub(crate) use batch::Batch;
 pub(crate) use draft::{DRAFT, same_file};
 pub(crate) use draft::{Draft, beside, folder_of, lock, remove, remove_stale_draft, rename};
+#[cfg(test)]
+pub(crate) use faults::Call;
 pub(crate) use medium::{Access, Medium, Window};
 #[cfg(feature = "cli")]
 pub use os::is_signal_ignored;
@@ -30,27 +33,4 @@ impl Stat {
     pub(crate) fn of(path: &std::path::Path) -> std::io::Result<Self> {
         os::stat_path(path)
     }
-}
-
-/// The calls that tests make fail, one at a time.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Call {
-    Read(std::ops::Range<u64>),
-    Write,
-    Sync,
-    Rename,
-    Remove,
-    SetTime,
-    Lock,
-    Open,
-    Examine,
-}
-
-#[cfg(test)]
-use faults::attempt;
-
-#[cfg(not(test))]
-#[inline(always)]
-fn attempt(_: Call, _: &std::path::Path) -> std::io::Result<()> {
-    Ok(())
 }

@@ -9,7 +9,8 @@ use cap_fs_ext::{DirExt, FollowSymlinks, OpenOptionsFollowExt, OpenOptionsSyncEx
 use cap_std::ambient_authority;
 use cap_std::fs::{Dir, DirEntry, OpenOptions};
 
-use super::{Access, Call, Kind, Medium, Stat, Time, attempt, folder_of, os};
+use super::request::{Request, announce, perform};
+use super::{Access, Kind, Medium, Stat, Time, folder_of, os};
 use crate::error::{Doing, Error, ErrorKind, Result};
 
 /// Linux takes a lease away after 45 seconds.
@@ -56,21 +57,19 @@ impl Root {
         &self,
         action: &str,
         path: &Path,
-        run: impl Fn(&Path) -> io::Result<T>,
+        run: impl FnOnce(&Path) -> io::Result<T>,
     ) -> Result<T> {
         run(&join(&self.leaf, path)).map_err(|cause| Error::io(action, &self.shown(path), cause))
     }
 
     fn change(
         &self,
-        call: Call,
+        request: Request,
         action: &str,
         path: &Path,
         run: impl Fn(&Path) -> io::Result<()>,
     ) -> Result<()> {
-        self.call(action, path, |at| {
-            attempt(call.clone(), &self.shown(path)).and_then(|()| run(at))
-        })
+        self.call(action, path, |at| perform(request, &self.shown(path), || run(at)))
     }
 
     /// Gives `None` if there is no such entry.
@@ -105,7 +104,7 @@ impl Root {
     fn examine(&self, folder: &Dir, path: &Path, entry: &DirEntry) -> Option<Listed> {
         let name = entry.file_name();
         let shown = || self.shown(&path.join(&name));
-        let allowed = if cfg!(test) { attempt(Call::Examine, &shown()) } else { Ok(()) };
+        let allowed = if cfg!(test) { announce(Request::Examine, &shown()) } else { Ok(()) };
         match allowed.and_then(|()| os::stat_at(folder, Path::new(&name))) {
             Ok(stat) => Some(Listed { name, stat, error: None }),
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => None,
@@ -134,7 +133,8 @@ impl Root {
         // Without `nonblock`, a pipe that took a file's place would hang the open.
         options.read(true).follow(FollowSymlinks::No).nonblock(true);
         let open = |at: &Path| {
-            let allowed = if cfg!(test) { attempt(Call::Open, &self.shown(path)) } else { Ok(()) };
+            let allowed =
+                if cfg!(test) { announce(Request::Open, &self.shown(path)) } else { Ok(()) };
             Ok(allowed.and_then(|()| self.base.open_with(at, options))?.into_std())
         };
         let mut waiting_since = None;
@@ -189,7 +189,7 @@ impl Root {
 
     /// Makes a new file that only this user can read.
     pub(crate) fn create(&self, path: &Path) -> Result<Medium> {
-        attempt(Call::Write, &self.shown(path)).doing("create", &self.shown(path))?;
+        announce(Request::CreateFile, &self.shown(path)).doing("create", &self.shown(path))?;
         let mut options = OpenOptions::new();
         os::private(options.write(true).create_new(true));
         let file = self.open_with("create", path, &mut options)?;
@@ -197,11 +197,12 @@ impl Root {
     }
 
     pub(crate) fn create_folder(&self, path: &Path) -> Result<()> {
-        self.change(Call::Write, "create", path, |at| self.base.create_dir(at))
+        self.change(Request::CreateFolder, "create", path, |at| self.base.create_dir(at))
     }
 
     pub(crate) fn create_symlink(&self, path: &Path, target: &Path) -> Result<()> {
-        self.change(Call::Write, "create", path, |at| os::symlink(&self.base, target, at))
+        let request = Request::CreateSymlink { target };
+        self.change(request, "create", path, |at| os::symlink(&self.base, target, at))
     }
 
     pub(crate) fn set_symlink_time(&self, path: &Path, modified: Time) -> Result<()> {
@@ -209,7 +210,7 @@ impl Root {
         let known = modified.to_system().filter(|_| modified.seconds >= 0);
         let time = || known.map(|time| cap_std::time::SystemTime::from_std(time).into());
         let set = |at: &Path| self.base.set_symlink_times(at, None, time());
-        self.change(Call::Write, "set the time of", path, set)
+        self.change(Request::SetTime(modified), "set the time of", path, set)
     }
 
     pub(crate) fn open_folder(&self, path: &Path) -> Result<Medium> {
@@ -218,9 +219,13 @@ impl Root {
     }
 
     /// Makes the names in a folder last. Some file systems, and unlistable folders, offer no way.
+    #[track_caller]
     pub(crate) fn sync_folder(&self, path: &Path) -> Result<()> {
         use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
-        let synced = self.open_folder(path).and_then(|folder| folder.sync());
+        let synced = match self.open_folder(path) {
+            Ok(folder) => folder.sync(),
+            Err(error) => Err(error),
+        };
         synced.or_else(|error| match error.io_kind() {
             Some(InvalidInput | PermissionDenied | Unsupported) => Ok(()),
             _ => Err(error),
@@ -228,6 +233,7 @@ impl Root {
     }
 
     /// Makes the root's own name last.
+    #[track_caller]
     pub(crate) fn sync_parent(&self) -> Result<()> {
         Self::folder(folder_of(&self.shown))?.sync_folder(Path::new(""))
     }
@@ -241,7 +247,7 @@ impl Root {
 
     /// Renames one entry of this folder, and fails if `to` is taken.
     pub(crate) fn rename_new(&self, from: &Path, to: &Path) -> Result<()> {
-        self.change(Call::Rename, "create", to, |_| {
+        self.change(Request::Rename { from }, "create", to, |_| {
             os::rename_new(&self.base, from, to).unwrap_or_else(|| {
                 if os::stat_at(&self.base, to).is_ok() {
                     return Err(io::ErrorKind::AlreadyExists.into());
@@ -253,13 +259,15 @@ impl Root {
 
     /// Renames one entry of this folder over another.
     pub(crate) fn rename_over(&self, from: &Path, to: &Path) -> Result<()> {
-        self.change(Call::Rename, "replace", to, |_| self.base.rename(from, &self.base, to))
+        self.change(Request::Rename { from }, "replace", to, |_| {
+            self.base.rename(from, &self.base, to)
+        })
     }
 
     /// Removes a file, a symlink or an empty folder, if it is there.
     pub(crate) fn remove(&self, path: &Path) -> Result<()> {
         let Some(stat) = self.stat(path)? else { return Ok(()) };
-        self.change(Call::Remove, "remove", path, |at| match stat.kind {
+        self.change(Request::Remove, "remove", path, |at| match stat.kind {
             Some(Kind::Folder) => self.base.remove_dir(at),
             _ => self.base.remove_file_or_symlink(at),
         })

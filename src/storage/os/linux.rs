@@ -66,10 +66,14 @@ pub(crate) fn start_writeback(file: &File, range: Range<u64>) {
     unsafe { libc::sync_file_range(file.as_raw_fd(), offset, length, libc::SYNC_FILE_RANGE_WRITE) };
 }
 
-/// Takes the room for `range` at once, which makes the writes to it a third cheaper.
-pub(crate) fn reserve(file: &File, range: Range<u64>) {
+/// Takes the room for `range` at once, which also makes the writes to it a third cheaper. Only a
+/// lack of room is an error, since many file systems have no such call.
+pub(crate) fn reserve(file: &File, range: Range<u64>) -> io::Result<()> {
     let length = range.end - range.start;
-    let _ = rustix::fs::fallocate(file, FallocateFlags::KEEP_SIZE, range.start, length);
+    match rustix::fs::fallocate(file, FallocateFlags::KEEP_SIZE, range.start, length) {
+        Err(error @ (Errno::NOSPC | Errno::DQUOT)) => Err(error.into()),
+        _ => Ok(()),
+    }
 }
 
 pub(crate) fn prefer_huge_pages(memory: &MmapMut) {

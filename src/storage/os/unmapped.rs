@@ -33,7 +33,9 @@ pub(crate) fn stop_reading_ahead(_: &File) {}
 
 pub(crate) fn start_writeback(_: &File, _: Range<u64>) {}
 
-pub(crate) fn reserve(_: &File, _: Range<u64>) {}
+pub(crate) fn reserve(_: &File, _: Range<u64>) -> io::Result<()> {
+    Ok(())
+}
 
 pub(crate) fn prefer_huge_pages(_: &MmapMut) {}
 
