@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::{Layout, Redundancy, SECTOR_BYTES, overlap};
+use super::{Layout, Redundancy, SECTOR_BYTES, Scale, overlap};
 use crate::codes::sector::Check;
 
 const BANDS: u64 = 64;
@@ -44,7 +44,7 @@ pub(crate) struct Geometry {
 impl Geometry {
     pub(crate) fn new(data: Layout, redundancy: Redundancy, list_bytes: u64) -> Self {
         let records = list_bytes.div_ceil(RECORD) + data.sectors + data.parity_sectors();
-        let index = Layout::new((records * RECORD).div_ceil(PAYLOAD), redundancy.of_index());
+        let index = Layout::of_index((records * RECORD).div_ceil(PAYLOAD), redundancy);
         Self { origin: 0, stored_redundancy: redundancy.0, list_bytes, data, index }
     }
 
@@ -57,10 +57,13 @@ impl Geometry {
         Self { origin, ..self }
     }
 
-    /// The slots that a fresh sidecar keeps free before this segment, for a catalog. A small one
-    /// has none, since it costs little to write anew.
+    /// The slots that a fresh sidecar keeps free before this segment, for a catalog.
     pub(crate) fn head_room(&self) -> u64 {
-        if self.slots() < 4096 { 0 } else { self.slots() / 256 }
+        let scale = Scale::current();
+        if self.slots() < scale.smallest_base_with_room {
+            return 0;
+        }
+        self.slots() / scale.slots_for_one_of_room
     }
 
     pub(crate) fn span(&self) -> Range<u64> {

@@ -6,12 +6,10 @@
 
 use std::ops::Range;
 
-use super::Redundancy;
+use super::{Redundancy, Scale};
 use crate::codes::erasure::{CHUNK, MAX_ROWS};
 
 pub(super) const SLAB_ROWS: usize = 4;
-/// The most stripes in a group, which holds the group's parity to 64 MiB.
-const WIDEST: u64 = 256;
 
 /// The reverse of `mix`.
 pub(super) fn unmix(mut value: u64) -> u64 {
@@ -69,32 +67,38 @@ pub(crate) struct Layout {
 
 impl Layout {
     pub(crate) fn new(sectors: u64, redundancy: Redundancy) -> Self {
-        Self::with_parity(sectors, redundancy.of(sectors))
+        Self::with_parity(sectors, redundancy.of(sectors), Scale::current())
+    }
+
+    /// That of index pages. It is not stored, so it is the same at any scale.
+    pub(super) fn of_index(pages: u64, redundancy: Redundancy) -> Self {
+        Self::with_parity(pages, redundancy.of_index().of(pages), Scale::REAL)
     }
 
     /// As `new`, with more parity if it takes that to rebuild any `run` of sectors. However few
     /// the sectors, scattered loss then meets a stripe as strong as those of a large layout.
     pub(crate) fn covering(sectors: u64, redundancy: Redundancy, run: u64) -> Self {
-        let mut wanted = redundancy.of(sectors).max(sectors.min(run.max(CHUNK as u64)));
-        while Self::with_parity(sectors, wanted).longest_hole() < run.min(sectors) {
+        let scale = Scale::current();
+        let mut wanted = redundancy.of(sectors).max(sectors.min(run.max(scale.stripe_parity)));
+        while Self::with_parity(sectors, wanted, scale).longest_hole() < run.min(sectors) {
             wanted += wanted.div_ceil(64);
         }
-        Self::with_parity(sectors, wanted)
+        Self::with_parity(sectors, wanted, scale)
     }
 
-    fn with_parity(sectors: u64, wanted: u64) -> Self {
-        let stripes = wanted.div_ceil(CHUNK as u64).max(1);
-        let groups = stripes.div_ceil(WIDEST);
+    fn with_parity(sectors: u64, wanted: u64, scale: Scale) -> Self {
+        let stripes = wanted.div_ceil(scale.stripe_parity).max(1);
+        let groups = stripes.div_ceil(scale.group_width);
         let width = stripes.div_ceil(groups);
         // A small hole can straddle two sectors, and so can the loss of a part of the sidecar.
         let spare = if stripes == 1 && sectors > 0 { 2 } else { 0 };
-        let parity = CHUNK.min(wanted.div_ceil(groups * width) as usize + spare);
-        Self { sectors, groups, width, parity }
+        let parity = scale.stripe_parity.min(wanted.div_ceil(groups * width) + spare);
+        Self { sectors, groups, width, parity: parity as usize }
     }
 
     /// Whether the code can work on this layout, in bounded memory.
     pub(super) fn is_valid(&self) -> bool {
-        (1..=WIDEST).contains(&self.width)
+        (1..=Scale::REAL.group_width).contains(&self.width)
             && (1..=self.sectors.max(1)).contains(&self.groups)
             && (usize::from(self.sectors > 0)..=CHUNK).contains(&self.parity)
             && self.slabs(0) <= MAX_ROWS / SLAB_ROWS

@@ -4,12 +4,11 @@ use std::collections::{HashMap, HashSet};
 
 use super::header::{Shared, mend_page, shared};
 use super::layout::mix;
-use super::{Header, SECTOR_BYTES, Slot, Stream};
+use super::{Header, SECTOR_BYTES, Scale, Slot, Stream};
 use crate::codes::sector::{BLANK, Checker};
 use crate::storage::Medium;
 
-/// How many slots are tried at each end, and all over.
-const AT_AN_END: u64 = 32;
+/// How many slots are tried all over.
 const ALL_OVER: u64 = 4096;
 /// The votes of a whole page. One with wrong bytes has a single vote, and needs a second.
 const WHOLE: u32 = 2;
@@ -40,8 +39,9 @@ impl Votes {
 
     pub(super) fn count_ends(&mut self, medium: &Medium, checker: &Checker) {
         let slots = slots(medium);
-        let last = slots.saturating_sub(AT_AN_END).max(AT_AN_END)..slots;
-        (0..slots.min(AT_AN_END)).chain(last).for_each(|at| self.count(medium, Slot(at), checker));
+        let count = Scale::current().slots_at_an_end;
+        let last = slots.saturating_sub(count).max(count)..slots;
+        (0..slots.min(count)).chain(last).for_each(|at| self.count(medium, Slot(at), checker));
     }
 
     pub(super) fn count_all_over(&mut self, medium: &Medium, checker: &Checker) {

@@ -101,7 +101,9 @@ impl Sweep<'_> {
     /// Loads all windows and sums them, again and again, while the loads take little of the time.
     fn in_turn(&self, windows: &mut [Window], queue: &mut Queue, sums: &mut Sums) -> Result<()> {
         let (start, mut loading) = (Instant::now(), Duration::ZERO);
-        while !queue.groups.is_empty() && loading * 3 <= start.elapsed() {
+        // One thread cannot load while it sums. Its calls so come in the same order in every run.
+        let is_alone = rayon::current_num_threads() == 1;
+        while !queue.groups.is_empty() && (is_alone || loading * 3 <= start.elapsed()) {
             let before = Instant::now();
             self.exchange(windows, queue)?;
             loading += before.elapsed();

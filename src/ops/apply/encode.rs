@@ -21,6 +21,16 @@ pub(super) fn write_segment(
     done: Done,
     conclude: impl FnOnce() -> Result<(Header, Vec<u8>)>,
 ) -> Result<()> {
+    /// Less parity than this, 1 MiB, is not worth a thread of its own.
+    const FEW_SECTORS: u64 = 256;
+    let finish = || {
+        let (header, list) = conclude()?;
+        writer.finish(&header, &list, &job.checker, &job.code)
+    };
+    if writer.geometry.data.parity_sectors() < FEW_SECTORS {
+        sweep(job, writer, load, done, &mut |mut parity| writer.put_parity(&mut parity))?;
+        return finish();
+    }
     // One group's parity is written while the next is computed, or the index is.
     let (to_writer, filled) = std::sync::mpsc::sync_channel::<Parity>(0);
     std::thread::scope(|scope| {
@@ -32,10 +42,7 @@ pub(super) fn write_segment(
         };
         let swept = sweep(job, writer, load, done, &mut hand_over);
         drop(hand_over);
-        let encoding = swept.and_then(|()| {
-            let (header, list) = conclude()?;
-            writer.finish(&header, &list, &job.checker, &job.code)
-        });
+        let encoding = swept.and_then(|()| finish());
         writing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(encoding)
     })
 }

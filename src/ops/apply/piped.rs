@@ -12,12 +12,10 @@ use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Stage, held};
 use crate::sidecar::{
     Catalog, Committer, Entry, EntryId, FileList, Geometry, Header, Layout, MOST_SEGMENTS,
-    SECTOR_BYTES, VERSION, Writer, digest_share, within,
+    SECTOR_BYTES, Scale, VERSION, Writer, digest_share, within,
 };
 use crate::storage::{Buffer, Kind, Medium, Run, name_bytes};
 
-/// The sectors of a segment, 192 MiB. Each is held in memory, since its layout follows its length.
-const SEGMENT: usize = 49_152;
 /// The catalog of a stream fits in one page, which has three of parity.
 const ROOM: u64 = 4;
 
@@ -32,9 +30,11 @@ pub(crate) fn protect_stream(
     let (redundancy, segments, changes) = (job.options.redundancy, Default::default(), Vec::new());
     let mut catalog =
         Catalog { generation: 1, redundancy, room: ROOM, segments, redo: None, changes };
-    let (mut buffer, meter) = (Buffer::new(SEGMENT)?, job.meter(Stage::Encoding, 0));
+    // Each segment is held in memory, since its layout follows its length.
+    let segment_sectors = Scale::current().stream_segment;
+    let (mut buffer, meter) = (Buffer::new(segment_sectors)?, job.meter(Stage::Encoding, 0));
     let (mut size, mut digest) = (0, 0);
-    while catalog.segments.sectors() == (catalog.segments.iter().len() * SEGMENT) as u64 {
+    while catalog.segments.sectors() == (catalog.segments.iter().len() * segment_sectors) as u64 {
         let (bytes, mut length) = (buffer.as_flattened_mut(), 0);
         for piece in bytes.chunks_mut(1 << 20) {
             let count = read_fully(reader, piece).doing("read", Path::new("the input"))?;
@@ -55,7 +55,7 @@ pub(crate) fn protect_stream(
             &buffer[..length.div_ceil(SECTOR_BYTES as usize)],
             medium,
         )?;
-        if length < SEGMENT * SECTOR_BYTES as usize {
+        if length < segment_sectors * SECTOR_BYTES as usize {
             break;
         }
     }

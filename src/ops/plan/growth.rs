@@ -4,12 +4,9 @@ use std::collections::BTreeSet;
 
 use crate::sidecar::{
     Catalog, EntryId, FileList, Geometry, Header, Layout, MOST_SECTORS, MOST_SEGMENTS, Redundancy,
-    SECTOR_BYTES, Segment, Segments, VERSION,
+    SECTOR_BYTES, Scale, Segment, Segments, VERSION,
 };
 use crate::storage::Kind;
-
-/// A segment of so many sectors (1 GiB) is not merged, which bounds the cost of one update.
-const FULL: u64 = 1 << 18;
 
 /// A segment that stays, as it was and as it will be, with the groups that lose a file.
 pub(crate) struct Kept {
@@ -145,7 +142,8 @@ fn merge(segments: &Segments, fates: &mut [Fate], new: &FileList, added: &mut Ve
         // Parity that was raised for one large file serves more files at no cost.
         let is_padded =
             layout.parity_sectors() > 2 * segment.geometry().redundancy().of(layout.sectors);
-        if own >= FULL || own > sectors_of(new, added) * if is_padded { 2 } else { 1 } {
+        let is_full = own >= Scale::current().full_segment;
+        if is_full || own > sectors_of(new, added) * if is_padded { 2 } else { 1 } {
             break;
         }
         fate.is_dissolved = true;
