@@ -72,6 +72,13 @@ impl Crc {
 
     /// CRC-64/NVME, the CRC of sidecars.
     pub(crate) fn nvme(backend: Backend) -> Self {
+        // Its tables take longer to work out than a small file takes to check.
+        static USUAL: std::sync::LazyLock<Crc> =
+            std::sync::LazyLock::new(|| Crc::work_out_nvme(Backend::default()));
+        if backend == Backend::default() { USUAL.clone() } else { Self::work_out_nvme(backend) }
+    }
+
+    fn work_out_nvme(backend: Backend) -> Self {
         let nvme = crc_catalog::CRC_64_NVME;
         let (init, xorout) = (nvme.init.into(), nvme.xorout.into());
         let plain = Model::new(64, nvme.poly.into());

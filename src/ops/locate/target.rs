@@ -20,6 +20,14 @@ pub(crate) enum Companion {
 
 impl Companion {
     pub(crate) const ALL: [Self; 3] = [Self::Undo, Self::Journal, Self::Stage];
+
+    fn suffix(self) -> &'static str {
+        match self {
+            Self::Journal => ".journal",
+            Self::Undo => ".undo",
+            Self::Stage => ".stage",
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -137,12 +145,7 @@ impl Target {
     }
 
     pub(crate) fn companion(&self, which: Companion) -> PathBuf {
-        let suffix = match which {
-            Companion::Journal => ".journal",
-            Companion::Undo => ".undo",
-            Companion::Stage => ".stage",
-        };
-        beside(&self.stored, suffix)
+        beside(&self.stored, which.suffix())
     }
 
     pub(crate) fn has(&self, which: Companion) -> bool {
@@ -155,9 +158,14 @@ impl Target {
 
     /// The sidecar and its companions, if they lie inside the folder, as paths from there.
     pub(crate) fn own_files(&self) -> Vec<PathBuf> {
-        let companions = Companion::ALL.map(|which| self.companion(which));
-        let all = companions.into_iter().chain([self.sidecar.clone(), self.stored.clone()]);
-        let with_drafts = all.flat_map(|path| [beside(&path, DRAFT), path]);
-        with_drafts.filter_map(|path| inside(&path, &self.path)).collect()
+        let mut files = Vec::new();
+        if let Some(stored) = inside(&self.stored, &self.path) {
+            files.extend(Companion::ALL.map(|which| beside(&stored, which.suffix())));
+            files.push(stored);
+        }
+        if self.sidecar != self.stored {
+            files.extend(inside(&self.sidecar, &self.path));
+        }
+        files.into_iter().flat_map(|path| [beside(&path, DRAFT), path]).collect()
     }
 }
