@@ -34,12 +34,17 @@ impl Job<'_> {
         if options.no_cache && !CAN_BYPASS_CACHE {
             return Err(Error::invalid("--no-cache cannot get past the page cache on this system"));
         }
+        let checker = Checker::new(options.backend);
+        let job = Job { options, checker, code: ReedSolomon::new(options.backend) };
+        job.proceed()?;
+        // A simulation has its one thread already.
+        #[cfg(all(test, unix))]
+        if crate::storage::simulated::Disk::of_this_thread().is_some() {
+            return work(&job);
+        }
         let pool = rayon::ThreadPoolBuilder::new().num_threads(options.thread_count()).build();
         let pool = pool
             .map_err(|cause| Error::new(ErrorKind::Io, format!("cannot start threads: {cause}")))?;
-        let (checker, code) = (Checker::new(options.backend), ReedSolomon::new(options.backend));
-        let job = Job { options, checker, code };
-        job.proceed()?;
         pool.install(|| work(&job))
     }
 

@@ -10,6 +10,8 @@ mod os;
 mod request;
 mod root;
 mod run;
+#[cfg(all(test, unix))]
+pub(crate) mod simulated;
 mod stat;
 
 pub(crate) use batch::Batch;

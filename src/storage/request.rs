@@ -55,6 +55,10 @@ pub(super) fn perform(
     path: &Path,
     call: impl FnOnce() -> io::Result<()>,
 ) -> io::Result<()> {
+    #[cfg(unix)]
+    if let Some(disk) = super::simulated::Disk::of_this_thread() {
+        return disk.perform(request, path, call);
+    }
     super::faults::attempt(&request, path)?;
     call()
 }
