@@ -35,6 +35,8 @@ mod ops;
 mod reference;
 mod sidecar;
 mod simd;
+#[cfg(all(test, unix))]
+mod simulator;
 mod storage;
 pub mod stream;
 #[cfg(test)]

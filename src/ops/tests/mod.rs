@@ -1,8 +1,6 @@
 //! Every operation under a failure at each of its reads, writes and syncs in turn.
 
 mod growth;
-#[cfg(unix)]
-mod model;
 mod reads;
 mod systems;
 mod writes;

@@ -1,0 +1,323 @@
+//! What happens in one run, as plain values that a seed decides.
+
+use fastrand::Rng;
+
+use crate::storage::simulated::Moment;
+
+/// The files of a folder. The first is the large one, and stands for a single file too.
+pub(super) const NAMES: [&str; 7] = ["big", "a", "b", "c", "d/e", "d/f", "d/g/h"];
+const SIZES: [usize; 8] = [0, 70, 900, 4096, 9000, 9000, 20_000, 40_000];
+
+/// An index into [`NAMES`].
+pub(super) type Name = usize;
+
+#[derive(Clone, Debug)]
+pub(super) struct History {
+    pub(super) start: Start,
+    pub(super) steps: Vec<Step>,
+}
+
+/// What is protected at first.
+#[derive(Clone, Debug)]
+pub(super) struct Start {
+    pub(super) subject: Subject,
+    pub(super) redundancy_percent: u16,
+    pub(super) is_sparse: bool,
+    /// Of the first few of [`NAMES`].
+    pub(super) sizes: Vec<usize>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Subject {
+    Folder,
+    File,
+    /// A file that came from a pipe, so that its sidecar has no base.
+    Stream,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Step {
+    User(Act),
+    Decay(Decay),
+    Run(Command, Mishap, Aftermath),
+}
+
+/// What the user does.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Act {
+    Write(Name, usize, Filling),
+    /// Inserts a few bytes at this offset.
+    Edit(Name, usize),
+    /// Gives a file a new time and the same bytes, as a shifted clock does.
+    Touch(Name),
+    Delete(Name),
+    /// With a name that has no file, this is a move.
+    Swap(Name, Name),
+    /// The copy keeps the time.
+    Copy(Name, Name),
+    Link(Name, Name),
+    /// Adds symlinks with so many bytes of targets, which fill the room of a catalog.
+    AddSymlinks(usize),
+    CopySidecar,
+    /// As a snapshot made of hard links does.
+    LinkSidecar,
+    /// Swaps the sidecar with its copy, from which it then diverges.
+    GoBackToCopy,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Filling {
+    Noise,
+    SomeHoles,
+    AllHoles,
+}
+
+/// What the medium does. Each offset is taken modulo the size.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Decay {
+    File(Name, Harm, usize),
+    Sidecar(SidecarHarm, usize),
+    Journal(usize),
+    /// A sector of the large file is lost together with a tenth of the sidecar.
+    Both(SidecarHarm, usize),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Harm {
+    FlipBit,
+    LoseSector,
+    /// The rest of the file moves by a few bytes.
+    DropBytes,
+    LoseHalf,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum SidecarHarm {
+    FlipBit,
+    LoseTenth,
+    /// A twentieth at each end.
+    LoseEnds,
+    CutOffTenth,
+    LoseHalf,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Command {
+    Verify {
+        from_copy: bool,
+    },
+    VerifyStream,
+    Repair {
+        from_copy: bool,
+    },
+    /// `repair --force`, and then `--undo` if it failed or `is_regretted`.
+    Revert {
+        is_regretted: bool,
+    },
+    /// It is run again if it fails.
+    Undo,
+    Update {
+        quick: bool,
+        prune: bool,
+        accept: Accept,
+    },
+    /// `protect --force`.
+    Protect,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Accept {
+    Nothing,
+    File(Name),
+    Everything,
+}
+
+/// What goes wrong during a command.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Mishap {
+    None,
+    Killed(Moment),
+    FailedSync {
+        after: u32,
+        seed: u64,
+    },
+    FullDisk {
+        room: u64,
+        copies_on_write: bool,
+    },
+    /// In this file, or else in the sidecar.
+    BadBlock(Option<Name>, usize),
+    /// A `verify` runs whole at this moment of the command.
+    ReaderAt(Moment),
+    /// The command runs whole after so many reads of a `verify`.
+    WithinReader(u32),
+}
+
+/// What becomes of the writes that are not synced when a command ends.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Aftermath {
+    WrittenBack,
+    /// They are still at stake during the next command.
+    StillCached,
+    PowerCut(u64),
+}
+
+impl History {
+    /// A few episodes, in each of which something changes and commands follow. At least one of
+    /// those is killed, and the power then cut.
+    pub(super) fn from_seed(seed: u64) -> Self {
+        let rng = &mut Rng::with_seed(seed);
+        let start = Start::random(rng);
+        let mut steps = Vec::new();
+        let episodes = rng.usize(2..6);
+        let crashing_episode = rng.usize(..episodes);
+        for episode in 0..episodes {
+            let is_decay = rng.u8(..10) < 4;
+            for _ in 0..rng.usize(1..4) {
+                steps.push(random_change(rng, is_decay));
+            }
+            let command = Command::random(rng, is_decay);
+            let step = if episode == crashing_episode {
+                Step::Run(command, Mishap::Killed(moment(rng)), Aftermath::PowerCut(rng.u64(..)))
+            } else {
+                Step::Run(command, Mishap::random(rng), Aftermath::random(rng))
+            };
+            steps.push(step);
+            if rng.u8(..10) < 4 {
+                let next = if rng.bool() { command } else { Command::random(rng, !is_decay) };
+                steps.push(Step::Run(next, Mishap::random(rng), Aftermath::random(rng)));
+            }
+        }
+        let repair = Command::Repair { from_copy: false };
+        steps.push(Step::Run(repair, Mishap::None, Aftermath::WrittenBack));
+        Self { start, steps }
+    }
+}
+
+fn one_of<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
+    choices[rng.usize(..choices.len())]
+}
+
+fn moment(rng: &mut Rng) -> Moment {
+    Moment { syncs: one_of(rng, &[0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 6, 7, 8]), changes: rng.u32(..8) }
+}
+
+/// Where `is_decay`, most changes are the medium's, and otherwise the user's.
+fn random_change(rng: &mut Rng, is_decay: bool) -> Step {
+    let decay_percent = if is_decay { 75 } else { 8 };
+    if rng.u8(..100) < decay_percent {
+        Step::Decay(Decay::random(rng))
+    } else {
+        Step::User(Act::random(rng))
+    }
+}
+
+impl Start {
+    fn random(rng: &mut Rng) -> Self {
+        let subject = match rng.u8(..20) {
+            0 => Subject::File,
+            1 | 2 => Subject::Stream,
+            _ => Subject::Folder,
+        };
+        let mut sizes = vec![rng.usize(70_000..260_000)];
+        if subject == Subject::Folder {
+            sizes.extend((0..rng.usize(1..6)).map(|_| one_of(rng, &SIZES)));
+        }
+        let is_sparse = subject != Subject::Stream && rng.u8(..4) == 0;
+        Self { subject, redundancy_percent: one_of(rng, &[50, 75, 100, 100]), is_sparse, sizes }
+    }
+}
+
+impl Act {
+    fn random(rng: &mut Rng) -> Self {
+        use Filling::{AllHoles, Noise, SomeHoles};
+        // The large file seldom changes, since that leads to a full pass.
+        let name = if rng.u8(..25) == 0 { 0 } else { rng.usize(1..NAMES.len()) };
+        let other = rng.usize(1..NAMES.len());
+        let filling = one_of(rng, &[Noise, Noise, Noise, Noise, Noise, SomeHoles, AllHoles]);
+        match rng.u8(..30) {
+            0..10 => Self::Write(name, one_of(rng, &SIZES), filling),
+            10..12 => Self::Edit(name, rng.usize(..100_000)),
+            12 => Self::Touch(name),
+            13..18 => Self::Delete(name),
+            18..21 => Self::Swap(name, other),
+            21 => Self::Copy(name, other),
+            22 => Self::Link(name, other),
+            23..25 => Self::AddSymlinks(rng.usize(1..30_000)),
+            25..28 => Self::CopySidecar,
+            28 => Self::LinkSidecar,
+            _ => Self::GoBackToCopy,
+        }
+    }
+}
+
+impl Decay {
+    fn random(rng: &mut Rng) -> Self {
+        use SidecarHarm::{CutOffTenth, LoseEnds, LoseTenth};
+        let offset = rng.usize(..1 << 20);
+        let name = if rng.bool() { 0 } else { rng.usize(..NAMES.len()) };
+        let tenth = one_of(rng, &[LoseTenth, LoseTenth, LoseTenth, LoseEnds, CutOffTenth]);
+        match rng.u8(..22) {
+            0..3 => Self::File(name, Harm::FlipBit, offset),
+            3..8 => Self::File(name, Harm::LoseSector, offset),
+            8..10 => Self::File(name, Harm::DropBytes, offset),
+            10 | 18 => Self::File(name, Harm::LoseHalf, offset),
+            11 => Self::Sidecar(SidecarHarm::FlipBit, offset),
+            12..15 => Self::Sidecar(tenth, offset),
+            15 => Self::Sidecar(SidecarHarm::LoseHalf, offset),
+            16..18 => Self::Journal(offset),
+            _ => Self::Both(tenth, offset),
+        }
+    }
+}
+
+impl Command {
+    /// After decay it is mostly a repair, and otherwise an update.
+    fn random(rng: &mut Rng, is_after_decay: bool) -> Self {
+        let from_copy = rng.u8(..3) == 0;
+        let is_update = rng.u8(..100) < if is_after_decay { 15 } else { 85 };
+        if is_update {
+            let accept = match rng.u8(..16) {
+                0 => Accept::File(rng.usize(..NAMES.len())),
+                2 => Accept::File(0),
+                1 => Accept::Everything,
+                _ => Accept::Nothing,
+            };
+            return Self::Update { quick: rng.u8(..8) > 0, prune: rng.u8(..8) > 0, accept };
+        }
+        match rng.u8(..25) {
+            0 => Self::Verify { from_copy },
+            1 | 24 => Self::VerifyStream,
+            2..5 => Self::Revert { is_regretted: rng.bool() },
+            5..8 => Self::Undo,
+            8 => Self::Protect,
+            _ => Self::Repair { from_copy },
+        }
+    }
+}
+
+impl Mishap {
+    fn random(rng: &mut Rng) -> Self {
+        match rng.u8(..24) {
+            0..5 => Self::Killed(moment(rng)),
+            5..7 => Self::FailedSync { after: rng.u32(..7), seed: rng.u64(..) },
+            7..10 => Self::FullDisk { room: rng.u64(..150_000), copies_on_write: rng.bool() },
+            10 => {
+                Self::BadBlock(rng.bool().then(|| rng.usize(..NAMES.len())), rng.usize(..1 << 20))
+            }
+            11 => Self::ReaderAt(moment(rng)),
+            12 => Self::WithinReader(rng.u32(..40)),
+            _ => Self::None,
+        }
+    }
+}
+
+impl Aftermath {
+    fn random(rng: &mut Rng) -> Self {
+        match rng.u8(..10) {
+            0..2 => Self::WrittenBack,
+            2..6 => Self::StillCached,
+            _ => Self::PowerCut(rng.u64(..)),
+        }
+    }
+}

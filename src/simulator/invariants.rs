@@ -1,0 +1,365 @@
+//! What has to hold after every step. None of it knows how bitmend comes to its verdicts.
+//!
+//! 1. No byte that the user wrote is gone, unless the user destroyed it or `--undo` brings it back.
+//! 2. Protection never falls: what could be mended before a command can be mended after it.
+//! 3. `repair` does what `verify` said, and success means that every protected byte is right.
+//! 4. A refused command changes nothing.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use super::commands::Ran;
+use super::coverage::Rare;
+use super::history::{Accept, Command, Name};
+use super::look::{Fingerprint, Look};
+use super::world::{State, World};
+use crate::storage::DRAFT;
+use crate::{ErrorKind, Problem, Report, Status};
+
+/// The error says in a few words what went wrong.
+pub(super) type Verdict<T = ()> = Result<T, String>;
+
+pub(super) fn ensure(holds: bool, otherwise: &str) -> Verdict {
+    if holds { Ok(()) } else { Err(otherwise.into()) }
+}
+
+/// What the user has allowed the commands, and whether the power was cut during them.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Leave {
+    pub(super) may_repair: bool,
+    pub(super) may_revert: bool,
+    pub(super) may_undo: bool,
+    pub(super) may_update: bool,
+    pub(super) may_prune: bool,
+    pub(super) may_accept: bool,
+    pub(super) is_power_cut: bool,
+}
+
+impl Leave {
+    pub(super) fn of(command: Command) -> Self {
+        let none = Self::default();
+        match command {
+            Command::Verify { .. } | Command::VerifyStream => none,
+            Command::Repair { .. } => Self { may_repair: true, ..none },
+            Command::Revert { .. } => Self { may_repair: true, may_revert: true, ..none },
+            Command::Undo => Self { may_undo: true, ..none },
+            Command::Protect => {
+                Self { may_update: true, may_prune: true, may_accept: true, ..none }
+            }
+            Command::Update { prune, accept, .. } => Self {
+                may_update: true,
+                may_prune: prune,
+                may_accept: accept != Accept::Nothing,
+                ..none
+            },
+        }
+    }
+
+    /// What the one allows, and what the other does.
+    pub(super) fn and(self, other: Self) -> Self {
+        Self {
+            may_repair: self.may_repair || other.may_repair,
+            may_revert: self.may_revert || other.may_revert,
+            may_undo: self.may_undo || other.may_undo,
+            may_update: self.may_update || other.may_update,
+            may_prune: self.may_prune || other.may_prune,
+            may_accept: self.may_accept || other.may_accept,
+            is_power_cut: self.is_power_cut || other.is_power_cut,
+        }
+    }
+}
+
+impl Ran {
+    pub(super) fn is_refused(&self) -> bool {
+        !self.was_hindered && self.result.is_err()
+    }
+}
+
+/// Whether a path names a file that is still being written.
+fn is_scratch(path: &Path) -> bool {
+    path.to_string_lossy().contains(DRAFT) || path.to_string_lossy().contains(".bitmend-restoring")
+}
+
+/// The paths whose content differs, or that only one of the two has.
+fn differing<'a>(a: &'a Look, b: &'a Look) -> impl Iterator<Item = &'a Path> {
+    let paths = BTreeSet::from_iter(a.image.0.keys().chain(b.image.0.keys()));
+    let differs = |path: &&Path| a.image.content(path) != b.image.content(path);
+    paths.into_iter().map(|path| path.as_path()).filter(differs)
+}
+
+/// What holds between two states, whatever ran between them and however that ended.
+impl World {
+    /// Also brings what the user means up to date.
+    pub(super) fn check_change(&mut self, before: &State, after: &Look, leave: Leave) -> Verdict {
+        self.meant = before.meant.clone();
+        for name in self.places.names() {
+            self.check_file(before, after, name, leave)?;
+        }
+        self.check_sidecar_is_no_worse(&before.look, after, leave)?;
+        self.check_nothing_went_out_of_reach(before, after, leave)?;
+        if after.recorded != before.look.recorded {
+            self.check_what_was_taken_in(after, leave)?;
+            self.note_what_is_in_force(after);
+        } else if leave.is_power_cut && leave.may_update {
+            self.note_what_is_in_force(after);
+        }
+        self.memory.is_journal_rotten &=
+            after.bytes(&self.places.journal) == before.look.bytes(&self.places.journal);
+        let state = self.state();
+        self.check_report_is_true(&state)
+    }
+
+    /// Invariant 1, and that no byte is written which is not right.
+    fn check_file(&mut self, before: &State, after: &Look, name: Name, leave: Leave) -> Verdict {
+        let path = self.places.file(name);
+        let (old, new) = (before.look.bytes(&path), after.bytes(&path));
+        if old == new {
+            return Ok(());
+        }
+        ensure(leave.may_repair || leave.may_undo, "a file was written by another command")?;
+        let is_recorded = |content| self.memory.ever_recorded.contains(&content);
+        let Some(content) = after.content(name) else {
+            let was_restored = before.look.content(name).is_some_and(is_recorded);
+            ensure(leave.may_undo && was_restored, "a file is gone")?;
+            self.meant.remove(&name);
+            return Ok(());
+        };
+        if is_recorded(content) && (old.is_none() || leave.may_revert) {
+            self.take_as_it_is(after, name);
+            return Ok(());
+        }
+        if let Some(meant) = self.memory.meanings.get(&content).filter(|_| leave.may_undo) {
+            let was_ours = before.meant_content(name).is_some_and(is_recorded);
+            ensure(was_ours || leave.may_revert, "an undo wrote over what the user wrote")?;
+            self.meant.insert(name, meant.clone());
+            return Ok(());
+        }
+        let old = old.ok_or("a file was restored with wrong bytes")?;
+        if self.passes_for_rot(before, name) || leave.may_undo && self.memory.has_unsaved_bytes {
+            self.make_do_with(after, name);
+            return Ok(());
+        }
+        ensure(before.is_rotten(name), "a sound file was written")?;
+        // A file that grows does so by zeros.
+        let (right, at) =
+            (&before.meant[&name].bytes, |bytes: &[u8], i| bytes.get(i).copied().unwrap_or(0));
+        let is_old_or_right = |(i, &byte): (usize, &u8)| byte == at(old, i) || byte == at(right, i);
+        let is_proven = new.unwrap_or_default().iter().enumerate().all(is_old_or_right);
+        ensure(is_proven, "a wrong byte was written")
+    }
+
+    /// Whether the user has taken rot in as it was, while a sidecar that knows better is in force.
+    fn passes_for_rot(&self, state: &State, name: Name) -> bool {
+        let meant = state.meant_content(name);
+        meant.is_some_and(|meant| self.memory.rot_taken_as_it_was.contains(&meant))
+    }
+
+    /// Invariant 2, for the sidecar and its copy.
+    fn check_sidecar_is_no_worse(&self, before: &Look, after: &Look, leave: Leave) -> Verdict {
+        if let (Ok(_), Err(error)) = (&before.report, &after.report) {
+            return Err(format!("the sidecar is of no use any more: {:?}", error.kind()));
+        }
+        let mendable = |look: &Look| look.sidecar_damage().map(|damage| damage.mendable);
+        match (mendable(before), mendable(after)) {
+            _ if before.report.is_err() => {}
+            (None, Some(_)) => return Err("the sidecar was damaged".into()),
+            (Some(true), Some(false)) if !leave.may_undo => {
+                return Err("the sidecar can no longer be mended".into());
+            }
+            _ => {}
+        }
+        let is_same_file = |look: &Look| {
+            let inode = |path| look.image.0.get(path).map(|node| node.inode);
+            inode(&self.places.copy) == inode(&self.places.sidecar)
+        };
+        let is_mended_too = leave.may_repair && is_same_file(before);
+        let is_kept = before.bytes(&self.places.copy) == after.bytes(&self.places.copy);
+        ensure(is_kept || is_mended_too, "a snapshot of the sidecar was written")
+    }
+
+    /// Invariant 2, for the data.
+    fn check_nothing_went_out_of_reach(
+        &self,
+        before: &State,
+        after: &Look,
+        leave: Leave,
+    ) -> Verdict {
+        if leave.may_accept || leave.may_undo || leave.may_revert {
+            return Ok(());
+        }
+        let mut wanted = BTreeSet::from_iter(self.meant.values().map(|meant| meant.content));
+        if !leave.may_prune {
+            let is_missing = |name: Name| {
+                let finding = before.look.finding(&self.places.file(name));
+                finding.is_some_and(|finding| finding.problem == Problem::Missing)
+            };
+            let missing = before.look.recorded.iter().filter(|(name, _)| is_missing(**name));
+            wanted.extend(missing.map(|(_, version)| version.content));
+        }
+        let (old, new) = (before.look.within_reach(&self.places), after.within_reach(&self.places));
+        let is_kept = |content: &Fingerprint| !old.contains(content) || new.contains(content);
+        ensure(wanted.iter().all(is_kept), "what could be mended no longer can")
+    }
+
+    /// Rot may come into a sidecar only by the user's word, or where a twin makes up for it.
+    fn check_what_was_taken_in(&mut self, after: &Look, leave: Leave) -> Verdict {
+        let is_regained = after.recorded == self.memory.in_force || leave.may_repair;
+        ensure(leave.may_update || is_regained, "the sidecar covers something else")?;
+        for name in self.places.names() {
+            let (Some(found), Some(meant)) = (after.content(name), self.meant.get(&name)) else {
+                continue;
+            };
+            let meant = meant.content;
+            if found != meant && after.records(found) {
+                ensure(leave.may_accept || after.records(meant), "rot was taken in")?;
+                self.make_do_with(after, name);
+            }
+        }
+        Ok(())
+    }
+
+    /// A sidecar that covers something else than it was left with has to say so.
+    pub(super) fn check_no_silent_fallback(&mut self, look: &Look) -> Verdict {
+        let has_fallen_back = look.catalog.is_some() && look.recorded != self.memory.in_force;
+        self.coverage.count_if(has_fallen_back, Rare::CatalogLost);
+        if has_fallen_back && self.memory.was_sidecar_cut_off {
+            self.note_what_is_in_force(look);
+            return Ok(());
+        }
+        ensure(!has_fallen_back || look.status() == Status::Lost, "a lost catalog is not reported")
+    }
+
+    /// Invariant 3: damage is never called intact, and nothing else is called damage.
+    pub(super) fn check_report_is_true(&mut self, state: &State) -> Verdict {
+        let look = &state.look;
+        self.check_no_silent_fallback(look)?;
+        let is_lost =
+            |name: &Name| state.meant_content(*name).is_some_and(|meant| !look.holds(meant));
+        if self.places.names().any(|name| is_lost(&name)) {
+            ensure(look.status() >= Status::Suspect, "rot passes for an edit, or for intact")?;
+        }
+        if look.status() == Status::Intact {
+            ensure(look.is_as_recorded(), "what has changed is called intact")?;
+        }
+        if self.memory.is_journal_rotten {
+            ensure(look.status() >= Status::Incomplete, "an unreadable journal is not reported")?;
+        }
+        let blames_data = |finding: &crate::Finding| {
+            matches!(finding.problem, Problem::Damaged | Problem::Missing | Problem::Suspect)
+                && finding.kind == crate::Kind::File
+        };
+        let is_blamed = look.findings().iter().any(blames_data);
+        ensure(!is_blamed || !look.is_as_recorded(), "intact data is called damaged")
+    }
+}
+
+/// What holds for one command, by what it said.
+impl World {
+    pub(super) fn check_command(&mut self, ran: &Ran, before: &State, after: &Look) -> Verdict {
+        let is_reading = matches!(ran.command, Command::Verify { .. } | Command::VerifyStream);
+        ensure(!is_reading || !ran.has_changed_anything, "a command that only reads has written")?;
+        if ran.is_refused() {
+            self.check_refusal(ran, &before.look, after)?;
+        }
+        if let Some(reader) = &ran.reader {
+            let worst = before.look.status().max(after.status()).max(Status::Changed);
+            let is_fair = match reader {
+                Ok(report) => report.status <= worst,
+                Err(error) => error.kind() == ErrorKind::Changed || before.look.report.is_err(),
+            };
+            ensure(is_fair, "a reader takes an update for damage")?;
+        }
+        match (ran.command, &ran.result) {
+            (Command::Update { accept, .. }, Ok(_)) => self.check_update(before, after, accept),
+            (Command::Protect, Ok(_)) => self.check_update(before, after, Accept::Everything),
+            (_, Ok(Some(_))) if ran.was_hindered => Ok(()),
+            (Command::Repair { .. }, Ok(Some(report))) => self.check_repair(report, before, after),
+            (Command::Verify { .. }, Ok(Some(report))) => {
+                ensure(report.status <= before.look.status(), "a copy makes the verdict worse")
+            }
+            (Command::VerifyStream, Ok(Some(report))) if before.look.is_as_recorded() => {
+                let is_blamed = report.findings.iter().any(|one| one.problem == Problem::Damaged);
+                ensure(!is_blamed, "an intact stream is called damaged")
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Invariant 4, and that there was a reason.
+    fn check_refusal(&self, ran: &Ran, before: &Look, after: &Look) -> Verdict {
+        let may_be_tidied = |path: &Path| {
+            is_scratch(path) || *path == self.places.sidecar && self.memory.is_sidecar_untidy
+        };
+        let is_unchanged =
+            differing(before, after).all(may_be_tidied) && before.found == after.found;
+        ensure(is_unchanged, "a refused command has changed something")?;
+        let Err(error) = &ran.result else { return Ok(()) };
+        let has_reason = match (ran.command, error.kind()) {
+            _ if before.report.is_err() => true,
+            (Command::Undo, ErrorKind::Refused | ErrorKind::SidecarUnusable) => true,
+            (Command::Repair { .. }, ErrorKind::Refused) => before.status() >= Status::Incomplete,
+            (Command::Update { .. }, ErrorKind::Damaged) => before.status() >= Status::Suspect,
+            // None of the files is there.
+            (Command::Update { .. }, ErrorKind::Refused) => !before.is_as_recorded(),
+            _ => false,
+        };
+        ensure(has_reason, &format!("a command fails for no reason: {:?}", error.kind()))
+    }
+
+    fn check_update(&mut self, before: &State, after: &Look, accept: Accept) -> Verdict {
+        for name in self.places.names() {
+            let is_named = accept == Accept::File(name);
+            let recorded = after.recorded.get(&name).map(|version| version.content);
+            if is_named || !before.is_rotten(name) && !self.passes_for_rot(before, name) {
+                ensure(recorded == after.content(name), "an update has left a file out")?;
+            }
+        }
+        self.note_what_is_in_force(after);
+        let is_rewritten =
+            after.bytes(&self.places.sidecar) != before.look.bytes(&self.places.sidecar);
+        if is_rewritten && after.sidecar_damage().is_none() {
+            self.memory.is_sidecar_untidy = false;
+        }
+        Ok(())
+    }
+
+    /// Invariant 3.
+    fn check_repair(&self, report: &Report, before: &State, after: &Look) -> Verdict {
+        let is_promised = |finding: &&crate::Finding| {
+            matches!(finding.problem, Problem::Damaged | Problem::Missing)
+                && finding.mendable
+                && finding.cause.is_none()
+        };
+        for finding in before.look.findings().iter().filter(is_promised) {
+            let Some(name) = self.places.name(&finding.path) else { continue };
+            let is_back = after.holds(before.look.recorded[&name].content);
+            let is_outdated = after.recorded != before.look.recorded;
+            ensure(is_back || is_outdated, "a repair does not do what verify said")?;
+        }
+        ensure(report.status != Status::Mendable, "a repair leaves what it could mend")?;
+        ensure(report.status <= before.look.status(), "a repair ends worse than verify said")?;
+        if report.status <= Status::Mended {
+            ensure(after.is_as_recorded(), "a repair succeeds with wrong bytes")?;
+            ensure(
+                after.status() == Status::Intact,
+                "a repair succeeds, and verify then does not",
+            )?;
+        }
+        Ok(())
+    }
+
+    /// What a command has reported as done is on the medium.
+    pub(super) fn check_success_lasts(&self, ran: &Ran, seen: &Look, left: &Look) -> Verdict {
+        if ran.result.is_err() {
+            return Ok(());
+        }
+        let is_alone = self.at_stake.as_ref().is_some_and(|at_stake| at_stake.commands == 1);
+        let is_same = match ran.command {
+            _ if is_alone => differing(seen, left).all(is_scratch) && seen.found == left.found,
+            Command::Update { .. } | Command::Protect => seen.recorded == left.recorded,
+            Command::Repair { .. } if seen.status() == Status::Intact => seen.found == left.found,
+            _ => true,
+        };
+        ensure(is_same, "a power cut takes back what was reported as done")
+    }
+}

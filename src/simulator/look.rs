@@ -1,0 +1,149 @@
+//! All that can be seen of a world at one moment: its files, and what bitmend says of them.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use super::history::Name;
+use super::places::Places;
+use crate::codes::erasure::{ReedSolomon, SECTOR};
+use crate::codes::sector::{BLANK, Checker};
+use crate::sidecar::{Catalog, FileList, Sidecar, digest_share};
+use crate::storage::simulated::{Content, Image};
+use crate::storage::{Access, Kind, Root, Time};
+use crate::{Backend, Finding, Options, Report, Result, Status, verify};
+
+/// Stands for the bytes of one version of a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Fingerprint {
+    size: u64,
+    digest: u64,
+}
+
+impl Fingerprint {
+    pub(super) fn of(bytes: &[u8]) -> Self {
+        let checker = Checker::new(Backend::default());
+        let mut digest = 0;
+        for (piece, index) in bytes.chunks(SECTOR).zip(0..) {
+            let mut sector = BLANK;
+            sector[..piece.len()].copy_from_slice(piece);
+            digest ^= digest_share(index, checker.crc(&sector));
+        }
+        Self { size: bytes.len() as u64, digest }
+    }
+}
+
+/// A file as it was found, or as it was recorded.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Version {
+    pub(super) content: Fingerprint,
+    pub(super) modified: Time,
+}
+
+pub(super) type Files = BTreeMap<Name, Version>;
+
+pub(super) struct Look {
+    pub(super) image: Image,
+    pub(super) found: Files,
+    /// What the sidecar covers. It is empty if that cannot be opened.
+    pub(super) recorded: Files,
+    pub(super) catalog: Option<Catalog>,
+    pub(super) report: Result<Report>,
+}
+
+/// Whether `verify` also recomputes all parity.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Depth {
+    Plain,
+    Deep,
+}
+
+impl Look {
+    pub(super) fn new(places: &Places, image: Image, depth: Depth) -> Self {
+        let (catalog, recorded) = match open_sidecar(&places.sidecar) {
+            Ok((catalog, list)) => (Some(catalog), recorded_files(places, &list)),
+            Err(_) => (None, Files::new()),
+        };
+        let report = verify(&places.data, &Options { deep: depth == Depth::Deep, ..options() });
+        Self { found: found_files(places, &image), image, recorded, catalog, report }
+    }
+
+    /// A sidecar that is of no use counts as the worst.
+    pub(super) fn status(&self) -> Status {
+        self.report.as_ref().map_or(Status::Lost, |report| report.status)
+    }
+
+    pub(super) fn findings(&self) -> &[Finding] {
+        self.report.as_ref().map_or(&[], |report| &report.findings)
+    }
+
+    /// On the file that was recorded under this path.
+    pub(super) fn finding(&self, path: &Path) -> Option<&Finding> {
+        self.findings().iter().find(|one| one.path == path && one.problem != crate::Problem::New)
+    }
+
+    pub(super) fn sidecar_damage(&self) -> Option<&Finding> {
+        self.report.as_ref().ok()?.sidecar_damage.as_ref()
+    }
+
+    pub(super) fn bytes(&self, path: &Path) -> Option<&[u8]> {
+        self.image.content(path).map(Content::bytes)
+    }
+
+    pub(super) fn content(&self, name: Name) -> Option<Fingerprint> {
+        self.found.get(&name).map(|version| version.content)
+    }
+
+    pub(super) fn holds(&self, content: Fingerprint) -> bool {
+        self.found.values().any(|version| version.content == content)
+    }
+
+    pub(super) fn records(&self, content: Fingerprint) -> bool {
+        self.recorded.values().any(|version| version.content == content)
+    }
+
+    /// Whether each recorded file is in its place, and there is no other.
+    pub(super) fn is_as_recorded(&self) -> bool {
+        let contents = |files: &Files| Vec::from_iter(files.iter().map(|(n, v)| (*n, v.content)));
+        contents(&self.found) == contents(&self.recorded)
+    }
+
+    /// The contents that a file holds, or that `verify` says it can bring back.
+    pub(super) fn within_reach(&self, places: &Places) -> BTreeSet<Fingerprint> {
+        let is_mendable =
+            |name: Name| self.finding(&places.file(name)).is_some_and(|finding| finding.mendable);
+        let mendable = self.recorded.iter().filter(|(name, _)| is_mendable(**name));
+        mendable.chain(&self.found).map(|(_, version)| version.content).collect()
+    }
+}
+
+/// One thread makes the order of the calls repeat. A mapping would hide reads from the disk.
+pub(super) fn options() -> Options {
+    Options { threads: 1, no_mmap: true, ..Options::default() }
+}
+
+fn open_sidecar(path: &Path) -> Result<(Catalog, FileList)> {
+    let (checker, code) = (Checker::new(Backend::default()), ReedSolomon::new(Backend::default()));
+    let medium = Root::new(path)?.open(Path::new(""), Access::Read)?;
+    let sidecar = Sidecar::open(medium, Vec::new(), &checker, &code)?;
+    Ok((sidecar.catalog, sidecar.list))
+}
+
+fn recorded_files(places: &Places, list: &FileList) -> Files {
+    let mut files = Files::new();
+    for id in list.ids().filter(|&id| list[id].kind == Kind::File) {
+        let path: PathBuf = places.data.join(list.path(id)).components().collect();
+        let name = places.name(&path).expect("only the user's files are recorded");
+        let content = Fingerprint { size: list[id].size, digest: list[id].digest };
+        files.insert(name, Version { content, modified: list[id].modified });
+    }
+    files
+}
+
+fn found_files(places: &Places, image: &Image) -> Files {
+    let version = |name| {
+        let node = image.0.get(&places.file(name))?;
+        let content = Fingerprint::of(node.content.bytes());
+        Some((name, Version { content, modified: node.modified }))
+    };
+    places.names().filter_map(version).collect()
+}

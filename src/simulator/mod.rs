@@ -1,0 +1,73 @@
+//! Random histories of the real commands on a simulated disk. `docs/architecture.md` explains it.
+//!
+//! `BITMEND_HISTORIES` says how many to run, and `BITMEND_SEED` gives the seed of the first.
+
+mod commands;
+mod coverage;
+mod decay;
+mod history;
+mod invariants;
+mod look;
+mod places;
+mod runner;
+mod user;
+mod world;
+
+use self::history::History;
+use self::runner::{Findings, on_its_own_thread, play, play_many, shrink};
+
+fn number_from_environment(name: &str) -> Option<u64> {
+    std::env::var(name).ok().map(|text| text.parse().expect("it must be a number"))
+}
+
+#[test]
+fn no_history_breaks_an_invariant() {
+    /// With fewer, some rare state may well be missed.
+    const USUAL_COUNT: u64 = 1000;
+    const EXAMPLES: usize = 3;
+    let first = number_from_environment("BITMEND_SEED").unwrap_or(0);
+    let count = number_from_environment("BITMEND_HISTORIES").unwrap_or(USUAL_COUNT);
+    let Findings { failures, coverage, .. } = play_many(first..first + count, None);
+    for (state, times) in coverage.counts() {
+        println!("{times:>9} {state:?}");
+    }
+    for (complaint, seeds) in &failures {
+        println!("\n{complaint}: {} of {count} histories", seeds.len());
+        for &seed in seeds.iter().take(EXAMPLES) {
+            let History { start, steps } = shrink(History::from_seed(seed), complaint);
+            println!("  seed {seed}, shrunk: {start:?}");
+            steps.iter().for_each(|step| println!("    {step:?}"));
+        }
+    }
+    assert!(failures.is_empty(), "some histories break an invariant");
+    let missed = Vec::from_iter(coverage.counts().filter(|(_, times)| *times == 0));
+    assert!(missed.is_empty() || count < USUAL_COUNT, "never reached: {missed:?}");
+}
+
+#[test]
+fn a_seed_replays_to_the_byte() {
+    for seed in 0..20 {
+        let [first, second] = [(); 2].map(|()| play(&History::from_seed(seed), None).last_files);
+        assert!(!first.is_empty() && first == second, "seed {seed}");
+    }
+}
+
+/// Shows that the simulator can fail, and that no sync is there for nothing.
+#[test]
+#[ignore = "it takes minutes: `scripts/simulate` runs it"]
+fn leaving_out_any_one_sync_breaks_an_invariant() {
+    const BATCH: u64 = 200;
+    const MOST: u64 = 30_000;
+    let mut needless = Vec::new();
+    for site in play_many(0..2000, None).sync_sites {
+        let failures_of = |first| play_many(first..first + BATCH, Some(site)).failures.pop_first();
+        let what = if site.is_of_folder { "folder" } else { "file" };
+        match (0..MOST).step_by(BATCH as usize).find_map(failures_of) {
+            Some((complaint, seeds)) => {
+                println!("{}:{} ({what}): seed {}: {complaint}", site.file, site.line, seeds[0]);
+            }
+            None => needless.push(site),
+        }
+    }
+    assert!(needless.is_empty(), "no history needs these: {needless:#?}");
+}

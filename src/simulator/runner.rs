@@ -1,0 +1,138 @@
+//! Playing histories, each on a disk of its own, and shrinking one that fails.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use super::coverage::Coverage;
+use super::history::{Aftermath, History, Mishap, Step};
+use super::invariants::Verdict;
+use super::world::World;
+use crate::job::held;
+use crate::sidecar::Scale;
+use crate::storage::simulated::{Content, Disk, SyncSite};
+
+/// A file of 200 KiB has several groups, and a few small ones make a segment.
+const SMALL: Scale = Scale {
+    stripe_parity: 8,
+    group_width: 2,
+    smallest_base_with_room: 40,
+    slots_for_one_of_room: 6,
+    stream_segment: 16,
+    full_segment: 32,
+    slots_at_an_end: 4,
+};
+
+/// Runs `work` on one new thread, all of whose calls go to `disk`.
+pub(super) fn on_its_own_thread<T: Send>(disk: &Disk, work: impl FnOnce() -> T + Send) -> T {
+    let run = || {
+        // The thread joins a pool of its own, so that all parallel work stays on it.
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+        pool.install(|| {
+            disk.attach_to_this_thread();
+            SMALL.apply_to_this_thread();
+            work()
+        })
+    };
+    let result = std::thread::scope(|scope| scope.spawn(run).join());
+    result.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+/// What came of one history.
+pub(super) struct Played {
+    pub(super) verdict: Verdict,
+    coverage: Coverage,
+    sync_sites: BTreeSet<SyncSite>,
+    pub(super) last_files: Vec<(PathBuf, Content)>,
+}
+
+/// A sync at the `ignored` site does nothing.
+pub(super) fn play(history: &History, ignored: Option<SyncSite>) -> Played {
+    let memory = Path::new("/dev/shm");
+    let guard = tempfile::tempdir_in(memory).or_else(|_| tempfile::tempdir()).unwrap();
+    let home = guard.path().canonicalize().unwrap().join("home");
+    std::fs::create_dir(&home).unwrap();
+    let disk = Disk::new(&home, ignored);
+    let run = || {
+        let mut world = World::new(&disk, &home, &history.start);
+        let verdict = history.steps.iter().try_for_each(|&step| world.take(step));
+        (verdict, world.coverage)
+    };
+    let (verdict, coverage) = catch_unwind(AssertUnwindSafe(|| on_its_own_thread(&disk, run)))
+        .unwrap_or_else(|_| (Err("a panic".into()), Coverage::default()));
+    let nodes = disk.image().0.into_iter();
+    let last_files =
+        nodes.map(|(path, node)| (path.strip_prefix(&home).unwrap().into(), node.content));
+    Played { verdict, coverage, sync_sites: disk.sync_sites(), last_files: last_files.collect() }
+}
+
+/// What came of many histories.
+#[derive(Default)]
+pub(super) struct Findings {
+    /// The seeds that fail in each way, ascending.
+    pub(super) failures: BTreeMap<String, Vec<u64>>,
+    pub(super) coverage: Coverage,
+    pub(super) sync_sites: BTreeSet<SyncSite>,
+}
+
+/// Uses every core.
+pub(super) fn play_many(seeds: Range<u64>, ignored: Option<SyncSite>) -> Findings {
+    let (seeds, findings) = (Mutex::new(seeds), Mutex::new(Findings::default()));
+    let next_seed = || held(&seeds).next();
+    let work = || {
+        while let Some(seed) = next_seed() {
+            let played = play(&History::from_seed(seed), ignored);
+            let mut findings = held(&findings);
+            findings.coverage.add(&played.coverage);
+            findings.sync_sites.extend(played.sync_sites);
+            if let Err(complaint) = played.verdict {
+                findings.failures.entry(complaint).or_default().push(seed);
+            }
+        }
+    };
+    std::thread::scope(|scope| {
+        for _ in 0..std::thread::available_parallelism().map_or(1, usize::from) {
+            scope.spawn(work);
+        }
+    });
+    let mut findings = findings.into_inner().unwrap();
+    findings.failures.values_mut().for_each(|seeds| seeds.sort());
+    findings
+}
+
+/// Makes a history simpler for as long as it fails with the same `complaint`.
+pub(super) fn shrink(mut history: History, complaint: &str) -> History {
+    let fails = |history: &History| play(history, None).verdict.is_err_and(|now| now == complaint);
+    while let Some(simpler) = simpler_histories(&history).into_iter().find(fails) {
+        history = simpler;
+    }
+    history
+}
+
+/// Those that lack one step, one mishap, one power cut or one of the first files.
+fn simpler_histories(history: &History) -> Vec<History> {
+    let mut all = Vec::new();
+    let mut add = |change: &dyn Fn(&mut History)| {
+        let mut simpler = history.clone();
+        change(&mut simpler);
+        all.push(simpler);
+    };
+    for (index, &step) in history.steps.iter().enumerate().rev() {
+        add(&|history| _ = history.steps.remove(index));
+        let Step::Run(command, mishap, then) = step else { continue };
+        if !matches!(mishap, Mishap::None) {
+            add(&|history| history.steps[index] = Step::Run(command, Mishap::None, then));
+        }
+        if !matches!(then, Aftermath::WrittenBack) {
+            add(&|history| {
+                history.steps[index] = Step::Run(command, mishap, Aftermath::WrittenBack)
+            });
+        }
+    }
+    if history.start.sizes.len() > 1 {
+        add(&|history| _ = history.start.sizes.pop());
+    }
+    all
+}

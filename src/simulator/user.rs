@@ -1,0 +1,160 @@
+//! What the user does to the files and to the sidecar.
+
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use super::history::{Act, Filling, Name, Subject};
+use super::invariants::Verdict;
+use super::look::Depth;
+use super::world::{Meaning, World};
+use crate::codes::erasure::SECTOR;
+use crate::storage::Time;
+use crate::storage::simulated::{set_time, write_sparsely};
+use crate::testing::noise;
+
+pub(super) fn time_of(path: &Path) -> Time {
+    Time::from_system(path.metadata().unwrap().modified().unwrap())
+}
+
+fn inode_of(path: &Path) -> Option<u64> {
+    path.metadata().ok().map(|metadata| metadata.ino())
+}
+
+/// Exchanges two names, of which one or both may be free.
+fn swap(first: &Path, second: &Path, spare: &Path) {
+    for (from, to) in [(first, spare), (second, first), (spare, second)] {
+        if from.exists() {
+            fs::rename(from, to).unwrap();
+        }
+    }
+}
+
+impl World {
+    pub(super) fn act(&mut self, act: Act) -> Verdict {
+        let is_folder = self.places.subject == Subject::Folder;
+        self.note_change();
+        match act {
+            Act::Write(name, size, filling) => {
+                self.write_new(self.places.resolve(name), size, filling)
+            }
+            Act::Edit(name, offset) => self.edit(self.places.resolve(name), offset),
+            Act::Touch(name) => self.touch(self.places.resolve(name)),
+            Act::Delete(name) if is_folder => self.delete(name),
+            Act::Swap(name, other) if is_folder && name != other => self.swap(name, other),
+            Act::Copy(from, to) if is_folder && from != to => self.copy(from, to),
+            Act::Link(from, to) if is_folder && from != to => self.link(from, to),
+            Act::AddSymlinks(bytes) if is_folder => self.add_symlinks(bytes),
+            Act::CopySidecar => {
+                let _ = fs::remove_file(&self.places.copy);
+                write_sparsely(&self.places.copy, &fs::read(&self.places.sidecar).unwrap());
+            }
+            Act::LinkSidecar => {
+                let _ = fs::remove_file(&self.places.copy);
+                fs::hard_link(&self.places.sidecar, &self.places.copy).unwrap();
+            }
+            Act::GoBackToCopy => self.go_back_to_copy(),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub(super) fn write_new(&mut self, name: Name, size: usize, filling: Filling) {
+        let mut bytes = noise(size, self.disk.random_number());
+        match filling {
+            Filling::Noise => {}
+            Filling::SomeHoles => {
+                bytes.chunks_mut(SECTOR).skip(1).step_by(2).for_each(|s| s.fill(0))
+            }
+            Filling::AllHoles => bytes.fill(0),
+        }
+        self.write(name, bytes);
+    }
+
+    /// As a program does: under a new time, and through every hard link.
+    fn write(&mut self, name: Name, bytes: Vec<u8>) {
+        let path = self.places.file(name);
+        write_sparsely(&path, &bytes);
+        let meant = Meaning::from(bytes);
+        set_time(&path, self.disk.tick());
+        for link in self.links_of(name) {
+            self.meant.insert(link, meant.clone());
+        }
+    }
+
+    /// The names of a file, this one too.
+    pub(super) fn links_of(&self, name: Name) -> Vec<Name> {
+        let inode = |name| inode_of(&self.places.file(name));
+        self.places.names().filter(|&other| inode(other) == inode(name)).collect()
+    }
+
+    /// Its bytes, if it is there and not rotten.
+    fn sound(&self, name: Name) -> Option<Vec<u8>> {
+        let bytes = fs::read(self.places.file(name)).ok()?;
+        (bytes == *self.meant[&name].bytes).then_some(bytes)
+    }
+
+    fn edit(&mut self, name: Name, offset: usize) {
+        let Ok(mut bytes) = fs::read(self.places.file(name)) else { return };
+        let offset = offset % (bytes.len() + 1);
+        bytes.splice(offset..offset, noise(9, self.disk.random_number()));
+        self.write(name, bytes);
+    }
+
+    /// To touch a rotten file would say that the rot is an edit.
+    fn touch(&mut self, name: Name) {
+        if self.sound(name).is_some() {
+            set_time(&self.places.file(name), self.disk.tick());
+        }
+    }
+
+    fn delete(&mut self, name: Name) {
+        if self.meant.remove(&name).is_some() {
+            fs::remove_file(self.places.file(name)).unwrap();
+        }
+    }
+
+    fn swap(&mut self, name: Name, other: Name) {
+        swap(&self.places.file(name), &self.places.file(other), &self.places.spare);
+        let (first, second) = (self.meant.remove(&name), self.meant.remove(&other));
+        self.meant.extend(first.map(|bytes| (other, bytes)));
+        self.meant.extend(second.map(|bytes| (name, bytes)));
+    }
+
+    fn copy(&mut self, from: Name, to: Name) {
+        let Some(bytes) = self.sound(from) else { return };
+        self.delete(to);
+        write_sparsely(&self.places.file(to), &bytes);
+        set_time(&self.places.file(to), time_of(&self.places.file(from)));
+        self.meant.insert(to, bytes.into());
+    }
+
+    fn link(&mut self, from: Name, to: Name) {
+        let Some(bytes) = self.sound(from) else { return };
+        self.delete(to);
+        fs::hard_link(self.places.file(from), self.places.file(to)).unwrap();
+        self.meant.insert(to, bytes.into());
+    }
+
+    fn add_symlinks(&mut self, bytes: usize) {
+        const LONGEST: usize = 4000;
+        for start in (0..bytes).step_by(LONGEST) {
+            let path = self.places.data.join(format!("link{:x}", self.disk.random_number()));
+            std::os::unix::fs::symlink("x".repeat(LONGEST.min(bytes - start)), path).unwrap();
+        }
+    }
+
+    /// Rot that the other sidecar knows nothing of is the user's own from now on.
+    fn go_back_to_copy(&mut self) {
+        if !self.places.copy.exists() || self.places.journal.exists() {
+            return;
+        }
+        swap(&self.places.sidecar, &self.places.copy, &self.places.spare);
+        let look = self.look_again(Depth::Plain);
+        self.give_up_unguarded_rot(&look);
+        self.memory.base.clear();
+        self.note_what_is_in_force(&look);
+        self.memory.is_sidecar_untidy = true;
+        self.memory.was_sidecar_cut_off = self.memory.was_any_cut_off;
+    }
+}
