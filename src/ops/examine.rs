@@ -1,11 +1,11 @@
 //! Gathering evidence until the plan asks for no more.
 
 use super::evidence::{
-    Account, Clues, LiveId, Site, Spool, Survey, Truth, account, confirm_torn, is_foreign, merged,
+    Account, Clues, LiveId, Site, Spool, Survey, Truth, account, confirm_torn, is_foreign,
 };
 use super::plan::{Consent, Facts, Focus, Matching, Plan, Scope};
 use crate::error::{Error, ErrorKind, Result, escape};
-use crate::sidecar::EntryId;
+use crate::sidecar::{EntryId, merged};
 use crate::storage::{Access, Kind, Stat};
 
 pub(super) struct Examination<'a> {

@@ -13,6 +13,7 @@ mod pages;
 mod parity;
 mod patch;
 mod probe;
+mod ranges;
 mod reader;
 mod redundancy;
 mod scale;
@@ -21,8 +22,6 @@ mod store;
 mod sweep;
 mod window;
 mod writer;
-
-use std::ops::Range;
 
 pub(crate) use catalog::{Catalog, Committer, MOST_SEGMENTS};
 pub(crate) use codec::{Decoder, Encoder};
@@ -34,6 +33,7 @@ pub(crate) use list::{FileList, LONGEST_PATH, Rules};
 pub(crate) use parity::Parity;
 pub(crate) use patch::Patcher;
 pub(crate) use probe::looks_like_a_sidecar;
+pub(crate) use ranges::{merged, minus, overlap, within};
 pub(crate) use reader::Sidecar;
 pub use redundancy::Redundancy;
 pub(crate) use scale::Scale;
@@ -44,14 +44,3 @@ pub(crate) use writer::Writer;
 
 /// The size of a sector, as an offset.
 pub(crate) const SECTOR_BYTES: u64 = crate::codes::erasure::SECTOR as u64;
-
-/// The part that two ranges share. It may be empty, but never runs backwards.
-pub(crate) fn overlap(a: &Range<u64>, b: &Range<u64>) -> Range<u64> {
-    let start = a.start.max(b.start);
-    start..a.end.min(b.end).max(start)
-}
-
-/// `range` as indices into a slice that starts at `origin`.
-pub(crate) fn within(range: &Range<u64>, origin: u64) -> Range<usize> {
-    (range.start - origin) as usize..(range.end - origin) as usize
-}

@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 
 use super::journal::{Before, Journal, Record};
-use super::{FileReader, Live, LiveId, Site, Truth, merged};
+use super::{FileReader, Live, LiveId, Site, Truth};
 use crate::error::Result;
-use crate::sidecar::{Entry, EntryId, SECTOR_BYTES, crc_of_digest, digest_share};
+use crate::sidecar::{Entry, EntryId, SECTOR_BYTES, crc_of_digest, digest_share, merged, minus};
 use crate::storage::{Access, Kind};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -104,7 +104,7 @@ fn tally(site: &Site, id: EntryId, record: &Record, file: LiveId) -> Result<Opti
     let (size, mut tally) = (site.tree[file].length_for(entry), Tally::default());
     let mut reader = FileReader::new(&medium, size);
     let all = 0..entry.indices();
-    let stored = super::sectors::minus(&[all], &entry.holes());
+    let stored = minus(&[all], &entry.holes());
     let printed = record.prints.iter().map(|&(index, _)| index..index + 1);
     for index in
         merged(reader.data_from(0).into_iter().chain(stored).chain(printed)).into_iter().flatten()

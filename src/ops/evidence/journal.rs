@@ -5,12 +5,11 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Mutex;
 
-use super::merged;
 use crate::codes::sector::{BLANK, Checker};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::held;
 use crate::ops::locate::Companion;
-use crate::sidecar::{Decoder, EntryId, FileList, LONGEST_PATH, SECTOR_BYTES, Sidecar};
+use crate::sidecar::{Decoder, EntryId, FileList, LONGEST_PATH, SECTOR_BYTES, Sidecar, merged};
 use crate::storage::{Medium, Time, path_from_bytes};
 
 pub(crate) const MAGIC: &[u8; 8] = b"bitundo\0";

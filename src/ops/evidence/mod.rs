@@ -37,7 +37,7 @@ pub(super) use digests::Digests;
 pub(super) use exclude::Excludes;
 pub(super) use file::FileReader;
 pub(super) use scan::{scan_sidecar, scan_stream};
-pub(super) use sectors::{SectorSet, merged, ranges};
+pub(super) use sectors::{SectorSet, ranges};
 pub(super) use site::Site;
 pub(super) use space::{Pairing, Space};
 pub(super) use spool::Spool;

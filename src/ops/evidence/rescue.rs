@@ -5,12 +5,12 @@ use std::ops::Range;
 
 use super::search::{Stride, Wanted};
 use super::sources::{Found, Origin, Place, Source};
-use super::{Damage, LiveId, Pairing, Site, merged, ranges};
+use super::{Damage, LiveId, Pairing, Site, ranges};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::{BLANK, single_flip};
 use crate::error::Result;
 use crate::job::{Meter, Stage};
-use crate::sidecar::{EntryId, SECTOR_BYTES, crc_of_digest};
+use crate::sidecar::{EntryId, SECTOR_BYTES, crc_of_digest, merged};
 use crate::storage::Kind;
 
 /// The sectors that are looked for in one pass, which bounds the memory.

@@ -78,31 +78,6 @@ impl FromIterator<u64> for SectorSet {
     }
 }
 
-/// The same numbers as ascending ranges that do not touch.
-pub(crate) fn merged(ranges: impl Iterator<Item = Range<u64>>) -> Vec<Range<u64>> {
-    let mut all = Vec::from_iter(ranges.filter(|range| !range.is_empty()));
-    all.sort_by_key(|range| range.start);
-    all.dedup_by(|next, last| {
-        (next.start <= last.end).then(|| last.end = last.end.max(next.end)).is_some()
-    });
-    all
-}
-
-/// What is left of ascending `ranges` without ascending `gaps`.
-pub(crate) fn minus(ranges: &[Range<u64>], gaps: &[Range<u64>]) -> Vec<Range<u64>> {
-    let mut left = Vec::new();
-    for range in ranges {
-        let (mut start, first) = (range.start, gaps.partition_point(|gap| gap.end <= range.start));
-        for gap in gaps[first..].iter().take_while(|gap| gap.start < range.end) {
-            left.push(start..gap.start);
-            start = gap.end;
-        }
-        left.push(start..range.end);
-    }
-    left.retain(|range| !range.is_empty());
-    left
-}
-
 /// Joins ascending sectors into ranges.
 pub(crate) fn ranges(sectors: impl Iterator<Item = u64>) -> impl Iterator<Item = Range<u64>> {
     let mut sectors = sectors.peekable();
@@ -123,6 +98,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::sidecar::{merged, minus};
 
     proptest! {
         #![proptest_config(crate::testing::seeded(64))]

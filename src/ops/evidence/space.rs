@@ -9,7 +9,7 @@ use crate::codes::erasure::Sector;
 use crate::codes::sector::{BLANK, Checker};
 use crate::error::{Error, Result};
 use crate::job::{Job, held};
-use crate::sidecar::{EntryId, FileList, SECTOR_BYTES, digest_share, overlap, within};
+use crate::sidecar::{EntryId, FileList, SECTOR_BYTES, digest_share, minus, overlap, within};
 use crate::storage::{Access, Medium, Root, Run};
 
 /// For each recorded entry, the present one that stands for it.
@@ -142,8 +142,5 @@ impl<'a> Space<'a> {
 
 /// The runs of `sectors` that are not in `avoid`.
 fn without(sectors: &Range<u64>, avoid: &SectorSet) -> Vec<Range<u64>> {
-    super::sectors::minus(
-        std::slice::from_ref(sectors),
-        &Vec::from_iter(ranges(avoid.within(sectors.clone()))),
-    )
+    minus(std::slice::from_ref(sectors), &Vec::from_iter(ranges(avoid.within(sectors.clone()))))
 }

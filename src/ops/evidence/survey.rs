@@ -7,16 +7,15 @@ use std::sync::Mutex;
 use super::rebuild::{Rebuilder, Rebuilt};
 use super::rescue::{Effort, Rescue};
 use super::scan::{Unchecked, scan_data, scan_holes, scan_sidecar};
-use super::sectors::minus;
 use super::sources::{Found, Place};
 use super::spool::Key;
-use super::{Evidence, Pairing, SectorSet, Site, Space, Spool, merged};
+use super::{Evidence, Pairing, SectorSet, Site, Space, Spool};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::{Stage, held};
 use crate::sidecar::{
-    EntryId, SECTOR_BYTES, SegmentId, Stream, crc_of_digest, digest_share, within,
+    EntryId, SECTOR_BYTES, SegmentId, Stream, crc_of_digest, digest_share, merged, minus, within,
 };
 
 /// Reads what stands in a sector's place, and what has been found of it elsewhere.

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 
 use super::{Facts, Home, Matching};
 use crate::job::Part;
-use crate::ops::evidence::{Clues, LiveId, Tree, merged, ranges};
-use crate::sidecar::{EntryId, FileList, SegmentId, Segments, overlap};
+use crate::ops::evidence::{Clues, LiveId, Tree, ranges};
+use crate::sidecar::{EntryId, FileList, SegmentId, Segments, merged, overlap};
 use crate::storage::{Kind, name_from_bytes};
 
 /// What the caller asked about.
