@@ -126,7 +126,9 @@ impl Judge<'_> {
         if let Some(why) = tree.closed.get(&live).or(evidence.damage.closed.get(&id)) {
             return Some(barred(case(Problem::Unreadable, Cause::Rot), why, Status::Incomplete));
         }
-        let cause = self.differs(id, &tree[live]).then(|| self.cause(id, &tree[live]));
+        let now = &tree[live];
+        let may_differ = self.differs(id, now) || self.is_all_unreadable(id);
+        let cause = may_differ.then(|| self.cause(id, now));
         Some(match cause {
             _ if self.is_unreadable(id) => case(Problem::Unreadable, cause.unwrap_or(Cause::Rot)),
             Some(cause @ (Cause::Rot | Cause::Unsure)) => case(Problem::Damaged, cause),
@@ -144,6 +146,14 @@ impl Judge<'_> {
         let Facts { list, focus, evidence, .. } = self.facts;
         evidence.damage.small_unreadable.contains(&id)
             || !list[id].is_packed() && evidence.damage.unreadable.meets(focus.sectors_of(list, id))
+    }
+
+    /// Then nothing shows that it was not edited, and only its time can tell.
+    fn is_all_unreadable(&self, id: EntryId) -> bool {
+        let damage = &self.facts.evidence.damage;
+        let mut sectors = self.facts.list[id].sectors();
+        damage.small_unreadable.contains(&id)
+            || self.is_unreadable(id) && sectors.all(|sector| damage.unreadable.contains(sector))
     }
 
     /// Whether what can be read of an entry is not what was recorded.
