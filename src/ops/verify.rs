@@ -93,6 +93,9 @@ pub fn verify_from(mut reader: impl Read + Send, options: &Options) -> Result<Re
         let (slots, meter) = (0..sidecar.slots(), job.meter(Stage::Checking, sidecar.bytes()));
         scan_sidecar(job, &sidecar, &[slots], &meter, &mut evidence.sidecar)?;
         evidence.tally(segments);
+        for segment in segments.iter() {
+            evidence.note_if_renewable(segment);
+        }
 
         let (mut tree, clues) = (Tree::default(), Clues::default());
         tree.push(

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::PathBuf;
 
 use super::{Account, SectorSet};
-use crate::sidecar::{EntryId, FileList, SegmentId, Segments, Stripe};
+use crate::sidecar::{EntryId, FileList, Segment, SegmentId, Segments, Stripe};
 
 /// What is wrong with the data, sector by sector.
 #[derive(Default)]
@@ -46,6 +46,13 @@ impl Damage {
             return self.small_differing.contains(&id) || self.small_unreadable.contains(&id);
         }
         self.bad.meets(list[id].sectors()) || self.strays.contains_key(&id)
+    }
+
+    /// Takes a sector without a check for right, since a digest has proven it.
+    pub(super) fn vouch_for(&mut self, sector: u64) {
+        self.bad.remove(sector);
+        self.erased.remove(sector);
+        self.unchecked.remove(sector);
     }
 }
 
@@ -99,6 +106,18 @@ impl Evidence {
                 || self.is_overloaded(segments, segments.stripe(sector))
         };
         self.lost = self.damage.erased.iter().filter(is_lost).collect();
+    }
+
+    /// Says whether a segment has lost pages that its data can give again, and then notes that.
+    pub(crate) fn note_if_renewable(&mut self, segment: &Segment) -> bool {
+        let is_renewable =
+            self.sidecar.gutted.contains(&segment.id) && !self.lost.meets(segment.sectors());
+        if is_renewable {
+            for slot in segment.geometry().span() {
+                self.sidecar.lost.remove(slot);
+            }
+        }
+        is_renewable
     }
 
     pub(crate) fn is_overloaded(&self, segments: &Segments, stripe: (SegmentId, Stripe)) -> bool {

@@ -186,6 +186,8 @@ pub(crate) fn scan_stream(
     let (entry, mut damage) = (&list[EntryId::ROOT], Damage::default());
     let (meter, mut bytes, mut length) =
         (job.meter(crate::Stage::Checking, entry.size), Vec::new(), 0);
+    // The digest that the file has if every sector without a check is right.
+    let mut digest = 0;
     for first in (0..entry.indices()).step_by(CHUNK as usize) {
         let wanted = (entry.size - first * SECTOR_BYTES).min(CHUNK * SECTOR_BYTES);
         bytes.clear();
@@ -198,13 +200,22 @@ pub(crate) fn scan_stream(
                 }
                 continue;
             };
-            let state = judge(&job.checker, content, &sidecar.check(sector));
-            if entry.is_packed() && state != State::Right {
+            let check = sidecar.check(sector);
+            let crc = check.map_or_else(|| job.checker.crc(content), |check| check.crc());
+            digest ^= digest_share(index, crc);
+            let state = judge(&job.checker, content, &check);
+            if entry.is_packed() && digest_share(0, job.checker.crc(content)) != entry.digest {
                 damage.small_differing.insert(EntryId::ROOT);
             }
             damage.note_sector(list, sector, state);
         }
         meter.advance(wanted)?;
+    }
+    let blank = job.checker.blank().crc();
+    if !damage.unchecked.is_empty() && digest ^ entry.digest_of_holes(blank) == entry.digest {
+        for sector in damage.unchecked.clone().iter() {
+            damage.vouch_for(sector);
+        }
     }
     length += std::io::copy(reader, &mut std::io::sink()).doing("read", name)?;
     job.proceed().map(|()| (damage, length))

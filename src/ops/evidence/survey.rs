@@ -141,9 +141,7 @@ impl<'a> Survey<'a> {
                     }
             });
             if is_right {
-                for set in [&mut damage.bad, &mut damage.erased, &mut damage.unchecked] {
-                    set.remove(sector);
-                }
+                damage.vouch_for(sector);
             }
         }
     }
@@ -269,12 +267,10 @@ impl<'a> Survey<'a> {
     fn judge_parity(&mut self, decoded: &SectorSet) {
         let segments = self.reader.site.sidecar.segments();
         for segment in segments.iter() {
-            let span = segment.geometry().span();
-            let is_gutted = self.evidence.sidecar.gutted.contains(&segment.id);
-            if is_gutted && !self.evidence.lost.meets(segment.sectors()) {
-                span.for_each(|slot| self.evidence.sidecar.lost.remove(slot));
+            if self.evidence.note_if_renewable(segment) {
                 continue;
             }
+            let span = segment.geometry().span();
             for slot in Vec::from_iter(self.evidence.sidecar.erased.within(span)) {
                 let Some((Stream::Parity, number)) = segment.holding(slot) else { continue };
                 let stripe = (segment.id, segment.layout().parity_place(number).0);
