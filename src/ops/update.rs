@@ -49,14 +49,14 @@ pub fn update(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
         let site = Site::open_without(job, path, Purpose::of(job), &options.exclude)?;
         let terms = terms(&site)?;
         if options.dry_run {
-            let scope = if options.quick { Scope::Changed } else { Scope::Whole };
+            let scope = if options.quick { first_look(&site, &terms) } else { Scope::Whole };
             let intake = decide(&site, &terms, scope, &[])?;
             return Ok(summary(&site, &site.sidecar.catalog, site.sidecar.list.clone(), intake));
         }
         apply::wait_for_the_clock(job, site.tree.file_times())?;
         let mut doubted = Vec::new();
         for _ in 0..MOST_ATTEMPTS {
-            let intake = decide(&site, &terms, Scope::Changed, &doubted)?;
+            let intake = decide(&site, &terms, first_look(&site, &terms), &doubted)?;
             match if options.quick { quickly(&site, intake)? } else { anew(&site, intake)? } {
                 Attempt::Doubtful(files) => doubted.extend(files),
                 Attempt::Written(summary, draft) => {
@@ -93,6 +93,12 @@ fn terms(site: &Site) -> Result<Terms> {
     let accept = options.accept.iter().map(from_root).collect::<Result<_>>()?;
     let excludes = Excludes::new(&site.tree.rules.excludes)?;
     Ok(Terms { prune: options.prune, accept, max_changes: options.max_changes, excludes })
+}
+
+/// What is read before anything is decided. A full pass reads the rest as it goes. A quick one does
+/// not, so it also looks at what is accepted, which may have been edited under its old time.
+fn first_look(site: &Site, terms: &Terms) -> Scope {
+    Scope::Changed(if site.job.options.quick { terms.accept.clone() } else { Vec::new() })
 }
 
 /// Reads the other files of a group only if a refusal has to say what can be mended.

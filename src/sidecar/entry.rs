@@ -157,6 +157,11 @@ impl Entry {
         self.holes().into_iter().fold(0, |sum, hole| sum ^ digest_of_run(hole, blank))
     }
 
+    /// Whether it is all holes, and its digest has yet to be worked out.
+    pub(crate) fn lacks_digest(&self) -> bool {
+        self.digest == 0 && self.size > 0 && self.sectors().is_empty()
+    }
+
     /// The offsets into the file that lie in `sector`.
     pub(crate) fn bytes_in(&self, sector: u64) -> Range<u64> {
         if !self.is_packed() {

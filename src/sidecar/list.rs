@@ -79,6 +79,12 @@ impl FileList {
         self.entries.iter().map(|entry| entry.size).sum()
     }
 
+    /// The same without the holes of sparse files, in sectors.
+    pub(crate) fn stored_sectors(&self) -> u64 {
+        let addresses = self.entries.iter().map(Entry::addresses);
+        addresses.map(|range| range.end - range.start).sum::<u64>() / SECTOR_BYTES
+    }
+
     /// The address after the last byte.
     pub(crate) fn end(&self) -> u64 {
         self.placed.last().map_or(0, |&last| self[last].addresses().end)

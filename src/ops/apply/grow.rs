@@ -38,6 +38,9 @@ impl<'a> Growing<'a> {
             added.map_or(0, |added| added.layout().sectors) + kept.iter().map(share).sum::<u64>();
         let mut pass = Pass::new(self.reading, listing, sectors);
         let mut digests = added.map_or(Ok(Vec::new()), |added| self.write_added(&pass, &added))?;
+        // A file that is all holes lies in no segment.
+        let list = pass.space.list;
+        digests.extend(pass.conclude(list.ids().filter(|&id| list[id].lacks_digest()).collect())?);
         pass.space.is_patchy = true;
         let end = self.medium.stat()?.size.div_ceil(SECTOR_BYTES).max(catalog.tail());
         let mut patcher = Patcher::new(&self.sidecar.pages, self.medium, end);
@@ -60,11 +63,7 @@ impl<'a> Growing<'a> {
         write_segment(self.reading.job, &writer, &load, &done, || {
             Ok((segment.header, Vec::new()))
         })?;
-        let list = pass.space.list;
-        let is_all_holes = |&id: &EntryId| list[id].size > 0 && list[id].sectors().is_empty();
-        pass.conclude(
-            list.files_in(&segment.sectors()).chain(list.ids().filter(is_all_holes)).collect(),
-        )
+        pass.conclude(pass.space.list.files_in(&segment.sectors()).collect())
     }
 
     /// Encodes a group without the files that have left it. Gives the digests of its small files,

@@ -32,7 +32,11 @@ impl<'a> Site<'a> {
         purpose: Purpose,
         excludes: &[String],
     ) -> Result<Self> {
-        let (target, sidecar) = locate(job, path, purpose)?;
+        let (target, mut sidecar) = locate(job, path, purpose)?;
+        // Format 2 has been written with such entries, by quick updates.
+        for entry in sidecar.list.entries.iter_mut().filter(|entry| entry.lacks_digest()) {
+            entry.digest = entry.digest_of_holes(job.checker.blank().crc());
+        }
         let mut rules = sidecar.list.rules.clone();
         Excludes::new(&rules.excludes).map_err(|error| sidecar.unusable(&error.to_string()))?;
         for pattern in excludes {

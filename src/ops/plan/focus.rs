@@ -18,8 +18,8 @@ pub(crate) enum Scope {
     /// What lies or lay under this path from the root.
     Path(PathBuf),
     Entries(Vec<EntryId>),
-    /// The entries that have a new name, size or time, or are in doubt.
-    Changed,
+    /// The entries that have a new name, size or time, or are in doubt, and all under these paths.
+    Changed(Vec<PathBuf>),
 }
 
 pub(crate) struct Focus {
@@ -47,6 +47,18 @@ fn under<'a>(nodes: impl Iterator<Item = (usize, &'a [u8])>, path: &std::path::P
     depths.into_iter().map(|depth| depth == Some(steps.len())).collect()
 }
 
+/// Marks the present entries that lie at or under any of `paths`.
+fn files_under(tree: &Tree, paths: &[PathBuf]) -> Vec<bool> {
+    let mut marks = vec![false; tree.entries.len()];
+    for top in paths.iter().filter_map(|path| tree.find(path)) {
+        marks[top.index()] = true;
+    }
+    for file in tree.ids() {
+        marks[file.index()] |= marks[tree[file].parent.index()];
+    }
+    marks
+}
+
 impl Focus {
     /// `slots` is how many the sidecar has.
     pub(crate) fn new(
@@ -61,7 +73,8 @@ impl Focus {
         match scope {
             Scope::Whole | Scope::Part(_) => return focus,
             Scope::Entries(ids) => ids.iter().for_each(|id| entries[id.index()] = true),
-            Scope::Changed => {
+            Scope::Changed(paths) => {
+                let is_named = files_under(tree, paths);
                 // A new hard link must not bring in the rot of a file that is taken on trust.
                 let new =
                     matching.new.iter().map(|&at| &tree[at].stat).filter(|stat| stat.links > 1);
@@ -75,6 +88,7 @@ impl Focus {
                             || (!is_same || matching.is_moved(id)) && is_unread
                             || linked.contains(&tree[at].stat.inode)
                             || clues.doubted.contains(&at)
+                            || is_named[at.index()]
                     });
                 }
             }

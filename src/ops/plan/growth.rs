@@ -105,7 +105,7 @@ fn fates(
         _ = forerunners[id.index()].inspect(|before| successors[before.index()] = Some(id))
     });
     // A file of up to this many sectors has to be able to come back: 1% at the default.
-    let promised = catalog.redundancy.of(new.data_bytes() / SECTOR_BYTES) / 5;
+    let promised = catalog.redundancy.of(new.stored_sectors()) / 5;
     for id in old.ids().filter(|&id| !old[id].sectors().is_empty()) {
         let sectors = old[id].sectors();
         let (segment, count) = (segments.of(sectors.start), sectors.end - sectors.start);
@@ -174,7 +174,7 @@ fn lay_out(
 
 /// Has parity for any file that a fresh sidecar of the whole archive could bring back.
 fn layout_for(list: &FileList, files: &[EntryId], sectors: u64, redundancy: Redundancy) -> Layout {
-    let most = redundancy.of(list.data_bytes() / SECTOR_BYTES);
+    let most = redundancy.of(list.stored_sectors());
     let sizes = files.iter().map(|&id| list[id].sectors().count() as u64);
     Layout::covering(sectors, redundancy, sizes.filter(|&size| size <= most).max().unwrap_or(0))
 }
