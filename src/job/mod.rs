@@ -2,6 +2,7 @@
 
 mod options;
 
+use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -54,6 +55,16 @@ impl Job<'_> {
             (_, true) => Access::Read,
             _ => Access::Mapped,
         }
+    }
+
+    /// A number that no other run comes up with. Under simulation it follows from the seed.
+    pub(crate) fn random_number(&self) -> u64 {
+        #[cfg(all(test, unix))]
+        if let Some(disk) = crate::storage::simulated::Disk::of_this_thread() {
+            return disk.random_number();
+        }
+        // The standard library keys its hashers from the system's source of randomness.
+        RandomState::new().hash_one(())
     }
 
     /// Fails once the caller has cancelled.

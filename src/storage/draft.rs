@@ -71,7 +71,13 @@ fn busy(subject: &Path) -> Error {
 #[track_caller]
 pub(crate) fn rename(from: &Path, to: &Path) -> Result<()> {
     perform(Request::Rename { from }, to, || fs::rename(from, to)).doing("rename a file to", to)?;
-    Root::folder(folder_of(to))?.sync_folder(Path::new(""))
+    sync_name(to)
+}
+
+/// Makes it last that `path` is there, or that it is gone.
+#[track_caller]
+pub(crate) fn sync_name(path: &Path) -> Result<()> {
+    Root::folder(folder_of(path))?.sync_folder(Path::new(""))
 }
 
 /// Removes a file if it is there.
@@ -82,18 +88,24 @@ pub(crate) fn remove(path: &Path) -> Result<()> {
     perform(Request::Remove, path, || fs::remove_file(path)).doing("remove", path)
 }
 
-/// Removes what a writer of `target` left when it was killed, and fails if one is at work.
+/// Locks what a writer of `target` left when it was killed, if anything. Fails if one is at work.
+pub(crate) fn lock_stale_draft(target: &Path) -> Result<Option<Medium>> {
+    let path = beside(target, DRAFT);
+    if !path.symlink_metadata().is_ok_and(|metadata| metadata.is_file()) {
+        return Ok(None);
+    }
+    let draft = match fs::File::options().read(true).write(true).open(&path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+        file => Medium::new(file.doing("open", &path)?, path, Access::Read),
+    };
+    lock(&draft, target).map(|()| Some(draft))
+}
+
+/// Removes it too.
 pub(crate) fn remove_stale_draft(target: &Path) -> Result<()> {
     let path = beside(target, DRAFT);
-    let stale = path.symlink_metadata().is_ok_and(|metadata| metadata.is_file());
-    let held = match stale.then(|| fs::File::options().read(true).write(true).open(&path)) {
-        Some(Err(error)) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
-        Some(file) => Some(Medium::new(file.doing("open", &path)?, path.clone(), Access::Read)),
-        None if path.is_symlink() => None,
-        None => return Ok(()),
-    };
-    held.iter().try_for_each(|held| lock(held, target))?;
-    remove(&path)
+    let locked = lock_stale_draft(target)?;
+    if locked.is_some() || path.is_symlink() { remove(&path) } else { Ok(()) }
 }
 
 /// A private, locked file that takes its real name when it is published, and is removed otherwise.

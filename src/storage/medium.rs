@@ -34,6 +34,8 @@ pub(crate) struct Medium {
     pub(super) file: File,
     path: PathBuf,
     access: Access,
+    /// Whether it was opened by `Root::open_to_write`.
+    pub(crate) is_writable: bool,
     direct: OnceLock<Option<File>>,
     has_holes: OnceLock<bool>,
 }
@@ -51,7 +53,14 @@ impl Medium {
             // Some file systems serve a direct read from the cache, as btrfs does for compressed data.
             os::forget_cached(&file);
         }
-        Self { file, path, access, direct: OnceLock::new(), has_holes: OnceLock::new() }
+        Self {
+            file,
+            path,
+            access,
+            is_writable: false,
+            direct: OnceLock::new(),
+            has_holes: OnceLock::new(),
+        }
     }
 
     /// A file with no name, in `folder` or else where the system keeps such files.
@@ -241,6 +250,13 @@ impl Medium {
         range.clone().step_by(zeros.len()).try_for_each(|at| {
             self.write(&zeros[..(range.end - at).min(zeros.len() as u64) as usize], at)
         })
+    }
+
+    /// Gives this file the bytes in `range` of `other` without a copy, by a reflink. Says whether the
+    /// file system could do that.
+    pub(crate) fn share_blocks(&self, other: &Self, range: Range<u64>) -> bool {
+        let share = |file: &File| os::share_blocks(file, &other.file, range.clone());
+        self.change(Request::ShareBlocks, "write", share).is_ok()
     }
 
     /// Lets what is not written of a new file take no room.

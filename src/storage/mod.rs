@@ -16,7 +16,9 @@ mod stat;
 
 pub(crate) use batch::Batch;
 pub(crate) use draft::{DRAFT, same_file};
-pub(crate) use draft::{Draft, beside, folder_of, lock, remove, remove_stale_draft, rename};
+pub(crate) use draft::{
+    Draft, beside, folder_of, lock, lock_stale_draft, remove, remove_stale_draft, rename, sync_name,
+};
 #[cfg(test)]
 pub(crate) use faults::Call;
 pub(crate) use medium::{Access, Medium, Window};

@@ -19,6 +19,8 @@ pub(super) enum Request<'a> {
         bytes: &'a [u8],
     },
     PunchHole(Range<u64>),
+    /// A run of another file is to be a part of this one too.
+    ShareBlocks,
     Reserve(Range<u64>),
     Resize(u64),
     SetMode,

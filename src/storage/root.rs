@@ -170,7 +170,9 @@ impl Root {
             let file = open();
             reader.set_mode(mode).and(file)
         })?;
-        Ok(Medium::new(file, self.shown(path), access))
+        let mut medium = Medium::new(file, self.shown(path), access);
+        medium.is_writable = true;
+        Ok(medium)
     }
 
     /// Opens the root, a device, for writing. Nothing can mount it while it stays open.

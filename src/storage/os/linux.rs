@@ -76,6 +76,21 @@ pub(crate) fn reserve(file: &File, range: Range<u64>) -> io::Result<()> {
     }
 }
 
+/// Makes `range` of `file` the same blocks as that of `source`.
+pub(crate) fn share_blocks(file: &File, source: &File, range: Range<u64>) -> io::Result<()> {
+    let request = libc::file_clone_range {
+        src_fd: source.as_raw_fd().into(),
+        src_offset: range.start,
+        src_length: range.end - range.start,
+        dest_offset: range.start,
+    };
+    // SAFETY: the call only reads the structure, and both descriptors are open.
+    match unsafe { libc::ioctl(file.as_raw_fd(), libc::FICLONERANGE, &raw const request) } {
+        0 => Ok(()),
+        _ => Err(io::Error::last_os_error()),
+    }
+}
+
 pub(crate) fn prefer_huge_pages(memory: &MmapMut) {
     let _ = memory.advise(memmap2::Advice::HugePage);
 }

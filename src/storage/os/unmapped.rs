@@ -33,6 +33,10 @@ pub(crate) fn stop_reading_ahead(_: &File) {}
 
 pub(crate) fn start_writeback(_: &File, _: Range<u64>) {}
 
+pub(crate) fn share_blocks(_: &File, _: &File, _: Range<u64>) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
 pub(crate) fn reserve(_: &File, _: Range<u64>) -> io::Result<()> {
     Ok(())
 }
