@@ -43,8 +43,8 @@ pub fn protect(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
         let catalog = apply::write_anew(reading, &mut listing, options.redundancy, &draft)?;
         apply::restrict(&draft, &target, &tree)?;
         job.proceed()?;
-        apply::discard_repairs(&target)?;
         draft.publish()?;
+        apply::discard_repairs(&target)?;
         Ok(Summary::new(&target, &catalog, listing.list).with_skipped(&target, &tree))
     })
 }
@@ -90,8 +90,9 @@ pub fn protect_from(
         if let Some(copy) = &copy {
             copy.publish()?;
         }
+        draft.publish()?;
         apply::discard_repairs(&target)?;
-        draft.publish().map(|()| Summary::new(&target, &catalog, list))
+        Ok(Summary::new(&target, &catalog, list))
     })
 }
 

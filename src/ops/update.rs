@@ -7,18 +7,20 @@ use super::apply::{self, Growing, Listing, Reading};
 use super::evidence::{Excludes, LiveId, Site};
 use super::examine::Examination;
 use super::locate::{Purpose, inside};
-use super::plan::{self, Consent, Extension, Intake, Scope, Terms};
+use super::plan::{self, Consent, Extension, InForce, Intake, Scope, Terms};
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::job::{Job, Options};
-use crate::sidecar::{Catalog, Committer, EntryId, FileList, VERSION};
-use crate::storage::{Draft, Kind};
+use crate::sidecar::{Catalog, Condition, Entry, EntryId, FileList, VERSION};
+use crate::storage::{self, Draft, Kind};
 
 /// Each attempt but the last ends in doubt about files that were taken on trust.
 const MOST_ATTEMPTS: usize = 4;
 
 enum Attempt {
-    /// With the draft that has yet to be published, if the sidecar was not written in place.
-    Written(Box<Summary>, Option<Draft>),
+    /// The sidecar was up to date, or has been written in place.
+    Done(Box<Summary>),
+    /// The new sidecar is whole, and has yet to be published.
+    Drafted(Box<Summary>, Draft),
     /// These files do not hold what they were taken to. Nothing has been put in force.
     Doubtful(Vec<LiveId>),
 }
@@ -41,36 +43,50 @@ enum Attempt {
 ///
 /// # Errors
 /// [`ErrorKind::Damaged`] if anything is damaged or suspect, or is missing and `prune` is not set.
+/// Also if the sidecar has lost its catalog and `accept` does not name it, or the journal of an
+/// unfinished repair cannot be read.
 /// [`ErrorKind::Refused`] if there are more changes than `max_changes`, or no file is there at all.
 /// Otherwise as for [`protect`](crate::protect) and [`verify`](crate::verify).
 pub fn update(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     let path = path.as_ref();
     Job::run(&options.for_encoding(), |job| {
-        let site = Site::open_without(job, path, Purpose::of(job), &options.exclude)?;
+        let mut site = Site::open_without(job, path, Purpose::of(job), &options.exclude)?;
         let terms = terms(&site)?;
         if options.dry_run {
-            let scope = if options.quick { first_look(&site, &terms) } else { Scope::Whole };
-            let intake = decide(&site, &terms, scope, &[])?;
-            return Ok(summary(&site, &site.sidecar.catalog, site.sidecar.list.clone(), intake));
+            return rehearse(&site, &terms);
         }
         apply::wait_for_the_clock(job, site.tree.file_times())?;
         let mut doubted = Vec::new();
         for _ in 0..MOST_ATTEMPTS {
             let intake = decide(&site, &terms, first_look(&site, &terms), &doubted)?;
-            match if options.quick { quickly(&site, intake)? } else { anew(&site, intake)? } {
+            let is_quick = options.quick && !site.sidecar.has_lost_its_catalog();
+            match if is_quick { quickly(&mut site, intake)? } else { anew(&site, intake)? } {
                 Attempt::Doubtful(files) => doubted.extend(files),
-                Attempt::Written(summary, draft) => {
-                    // Windows replaces no file that is open. The draft keeps other writers away.
-                    drop(site);
-                    if let Some(draft) = draft {
-                        draft.publish()?;
-                    }
-                    return Ok(*summary);
+                Attempt::Done(summary) => return Ok(*summary),
+                Attempt::Drafted(summary, draft) => {
+                    return publish(site, &draft).map(|()| *summary);
                 }
             }
         }
         Err(Error::at(ErrorKind::Changed, &site.target.path, "it does not read the same twice"))
     })
+}
+
+fn rehearse(site: &Site, terms: &Terms) -> Result<Summary> {
+    let scope = if site.job.options.quick { first_look(site, terms) } else { Scope::Whole };
+    let intake = decide(site, terms, scope, &[]);
+    if intake.is_err() {
+        site.sidecar.ensure_no_commit_since_opening()?;
+    }
+    Ok(summary(site, &site.sidecar.catalog, site.sidecar.list.clone(), intake?))
+}
+
+fn publish(site: Site, draft: &Draft) -> Result<()> {
+    let target = site.target.clone();
+    // Windows replaces no file that is open. The draft keeps other writers away.
+    drop(site);
+    draft.publish()?;
+    apply::discard_repairs(&target)
 }
 
 fn terms(site: &Site) -> Result<Terms> {
@@ -90,9 +106,29 @@ fn terms(site: &Site) -> Result<Terms> {
             .find(is_known)
             .ok_or_else(|| Error::at(ErrorKind::InvalidInput, path, problem))
     };
-    let accept = options.accept.iter().map(from_root).collect::<Result<_>>()?;
+    let is_sidecar = |path: &&PathBuf| storage::same_file(path, &target.sidecar);
+    let of_data = options.accept.iter().filter(|path| !is_sidecar(path));
+    let accept: Vec<_> = of_data.map(from_root).collect::<Result<_>>()?;
+    if !accept.contains(&PathBuf::new()) {
+        ensure_nothing_is_unknown(site, options.accept.iter().any(|path| is_sidecar(&path)))?;
+    }
     let excludes = Excludes::new(&site.tree.rules.excludes)?;
     Ok(Terms { prune: options.prune, accept, max_changes: options.max_changes, excludes })
+}
+
+/// An update would hide for good that a catalog or a journal was lost.
+fn ensure_nothing_is_unknown(site: &Site, is_sidecar_accepted: bool) -> Result<()> {
+    if site.sidecar.has_lost_its_catalog() && !is_sidecar_accepted {
+        let problem = "not updated, because it has lost its catalog, and with that what it knew \
+                       of later files";
+        let advice = format!(
+            "`bitmend repair --from COPY` takes the catalog from a copy of the sidecar; without \
+             one, check the files that `bitmend verify` lists, and add `--accept {}`",
+            escape(&site.target.sidecar)
+        );
+        return Err(Error::at(ErrorKind::Damaged, &site.target.sidecar, problem).advise(&advice));
+    }
+    site.refusal_for_unreadable_journal(ErrorKind::Damaged).map_or(Ok(()), Err)
 }
 
 /// What is read before anything is decided. A full pass reads the rest as it goes. A quick one does
@@ -142,48 +178,46 @@ fn anew(site: &Site, intake: Intake) -> Result<Attempt> {
         return Ok(Attempt::Doubtful(doubtful));
     }
     apply::restrict(&draft, &site.target, &site.tree)?;
-    end_old_protection(site)?;
-    Ok(Attempt::Written(summary(site, &catalog, listing.list, intake).into(), Some(draft)))
-}
-
-fn end_old_protection(site: &Site) -> Result<()> {
     site.job.proceed()?;
-    site.journal.iter().for_each(|journal| journal.close());
-    apply::discard_repairs(&site.target)
+    Ok(Attempt::Drafted(summary(site, &catalog, listing.list, intake).into(), draft))
 }
 
-fn quickly(site: &Site, intake: Intake) -> Result<Attempt> {
-    let (sidecar, old) = (&site.sidecar, &site.sidecar.list);
+/// Reads only what has changed, and what shares parity with it.
+fn quickly(site: &mut Site, intake: Intake) -> Result<Attempt> {
+    storage::remove_stale_draft(&site.target.stored)?;
+    let is_shared = site.sidecar.medium().stat()?.links > 1;
+    if !is_shared {
+        site.sidecar.bring_to_rest()?;
+    }
+    let sidecar = &site.sidecar;
+    let old = &sidecar.list;
     let mut listing =
         Listing::new(&site.root, &site.tree, |file| Some(&old[intake.forerunners[file.index()]?]))?;
     let forerunners =
         Vec::from_iter(listing.files.iter().map(|file| intake.forerunners[file.index()]));
-    let is_same = |(id, before): (EntryId, &Option<EntryId>)| {
-        let (entry, before) = (&listing.list[id], before.map(|before| &old[before]));
-        before.is_some_and(|before| {
-            before.mode == entry.mode
-                && (entry.kind != Kind::File || before.modified == entry.modified)
-                || before.kind == Kind::Device
-        })
-    };
-    let is_current = sidecar.version() == VERSION
-        && intake.changes.is_empty()
-        && listing.list.rules == old.rules;
-    if is_current && listing.list.ids().zip(&forerunners).all(is_same) {
-        return Ok(Attempt::Written(
-            summary(site, &sidecar.catalog, old.clone(), intake).into(),
-            None,
-        ));
+    if intake.changes.is_empty() && is_up_to_date(site, &listing.list, &forerunners) {
+        return done_in_place(site, summary(site, &sidecar.catalog, old.clone(), intake));
     }
     let base = sidecar.base_list().map_err(|problem| sidecar.unusable(problem))?;
-    match plan::extend(
-        (old, &base, &sidecar.catalog, sidecar.slots()),
-        &mut listing.list,
-        &forerunners,
-    ) {
+    let in_force = InForce { list: old, base: &base, catalog: &sidecar.catalog, is_shared };
+    match plan::extend(&in_force, &mut listing.list, &forerunners, site.job.random_number()) {
         Some(extension) => grow(site, intake, listing, &extension, &base),
         None => anew(site, intake),
     }
+}
+
+/// Whether the sidecar has the rules, modes and times of `list`, and nothing is left to do in it.
+fn is_up_to_date(site: &Site, list: &FileList, forerunners: &[Option<EntryId>]) -> bool {
+    let old = &site.sidecar.list;
+    let is_same = |(entry, before): (&Entry, &Option<EntryId>)| {
+        let Some(before) = before.map(|before| &old[before]) else { return false };
+        let has_same_time = entry.kind != Kind::File || before.modified == entry.modified;
+        before.kind == Kind::Device || before.mode == entry.mode && has_same_time
+    };
+    site.sidecar.version() == VERSION
+        && site.sidecar.condition == Condition::AtRest
+        && list.rules == old.rules
+        && list.entries.iter().zip(forerunners).all(is_same)
 }
 
 fn grow(
@@ -193,27 +227,39 @@ fn grow(
     extension: &Extension,
     base: &FileList,
 ) -> Result<Attempt> {
-    let (job, sidecar) = (site.job, &site.sidecar);
+    let sidecar = &site.sidecar;
     let draft = extension.is_moved.then(|| Draft::new(&site.target.stored)).transpose()?;
-    let medium = draft.as_deref().unwrap_or(sidecar.medium());
-    apply::restrict(medium, &site.target, &site.tree)?;
-    let written =
-        Growing { reading: reading(site), sidecar, extension, medium }.write(&mut listing);
-    let doubtful = if written.is_ok() { surprises(site, &intake, &listing) } else { Vec::new() };
-    if draft.is_none() && (written.is_err() || !doubtful.is_empty()) {
-        let _ = medium.set_len(sidecar.pages.store.bytes);
-    }
-    let patcher = written?;
+    apply::restrict(draft.as_deref().unwrap_or(sidecar.medium()), &site.target, &site.tree)?;
+    let growing = Growing { reading: reading(site), sidecar, extension };
+    let mut commit = growing.begin(draft.as_deref())?;
+    growing.write(&mut commit, &mut listing)?;
+    let doubtful = surprises(site, &intake, &listing);
     if !doubtful.is_empty() {
         return Ok(Attempt::Doubtful(doubtful));
     }
-    end_old_protection(site)?;
+    // The plan had a catalog without the new digests. This is the one that a reader will meet.
     let catalog =
         Catalog { changes: listing.list.encode_changes(base), ..extension.catalog.clone() };
-    Committer { medium, checker: &job.checker, code: &job.code }.commit(
-        catalog.clone(),
-        &patcher.redo,
-        patcher.end,
-    )?;
-    Ok(Attempt::Written(summary(site, &catalog, listing.list, intake).into(), draft))
+    if !catalog.reads_back_as(&listing.list, base) || !catalog.survives_loss_of_a_tenth() {
+        drop(commit);
+        drop(draft);
+        return anew(site, intake);
+    }
+    site.job.proceed()?;
+    commit.put_in_force(catalog.clone())?;
+    let summary = summary(site, &catalog, listing.list, intake);
+    if let Some(draft) = draft {
+        return Ok(Attempt::Drafted(summary.into(), draft));
+    }
+    if let Some(journal) = &site.journal {
+        journal.close();
+    }
+    apply::discard_repairs(&site.target)?;
+    done_in_place(site, summary)
+}
+
+fn done_in_place(site: &Site, summary: Summary) -> Result<Attempt> {
+    // An earlier update may have been killed just after it gave this file its name.
+    storage::sync_name(&site.target.stored)?;
+    Ok(Attempt::Done(summary.into()))
 }

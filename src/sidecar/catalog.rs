@@ -1,17 +1,17 @@
 //! The catalog of a grown sidecar: its segments, and how its files differ from the base's list.
 //!
-//! It stands at both ends of the file, as two notes. A note is a run of index pages with no data.
+//! It stands at both ends of the file, as two notes: the *head* and the *tail*.
 
 use std::ops::Range;
 
-use super::header::{MOST_SECTORS, MOST_SLOTS, VERSION};
-use super::pages::note_pages;
-use super::{Decoder, Encoder, Geometry, Header, Redo, Redundancy, Segments, Slot};
+use super::header::{MOST_GENERATIONS, MOST_SECTORS, MOST_SLOTS, VERSION};
+use super::note::Note;
+use super::{Decoder, Encoder, FileList, Geometry, Header, Redundancy, Segments, merged};
 use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::Checker;
-use crate::error::Result;
-use crate::storage::Medium;
 
+/// The shortest catalog fits in one page, which has three of parity.
+pub(crate) const FEWEST_SLOTS: u64 = 4;
 pub(crate) const MOST_SEGMENTS: usize = 1 << 21;
 
 #[derive(Clone)]
@@ -45,7 +45,62 @@ impl Catalog {
         self.tail() + if self.generation > 0 { self.slots() } else { 0 }
     }
 
-    pub(super) fn encode(&self) -> Vec<u8> {
+    /// Whether a commit can be made in its file. Any other sidecar is replaced whole.
+    pub(super) fn can_grow_in_place(&self) -> bool {
+        self.room > 0 && self.segments.base().is_some()
+    }
+
+    /// The files that it covers, given the list of its base.
+    pub(super) fn files(&self, base: FileList) -> Result<FileList, &'static str> {
+        if self.generation > 0 {
+            return self.changed_files(&base);
+        }
+        if base.sectors() != self.segments.sectors() {
+            return Err("its file sizes do not add up to its count of sectors");
+        }
+        Ok(base)
+    }
+
+    fn changed_files(&self, base: &FileList) -> Result<FileList, &'static str> {
+        let list = FileList::decode_changes(&self.changes, base)?;
+        if list.sectors() > self.segments.sectors() {
+            return Err("its files lie past its last sector");
+        }
+        Ok(list)
+    }
+
+    /// Whether a reader gets this catalog back from its bytes, and the files of `list` from that.
+    pub(crate) fn reads_back_as(&self, list: &FileList, base: &FileList) -> bool {
+        let read = Self::decode(&self.at_its_longest().encode(), self.generation);
+        // A commit that has writes to redo takes two generations.
+        self.generation + 1 < MOST_GENERATIONS
+            && read.is_some_and(|read| {
+                read.segments == self.segments
+                    && read.changed_files(base).is_ok_and(|read| read.has_entries_of(list))
+            })
+    }
+
+    /// Whether a tenth of the file is at most a fifth of the base, which that is sure to survive.
+    pub(crate) fn survives_loss_of_a_tenth(&self) -> bool {
+        self.segments.base().is_some_and(|base| self.end() <= 2 * base.geometry().slots())
+    }
+
+    /// The head room that it takes during a commit.
+    pub(crate) fn room_needed(&self) -> u64 {
+        self.at_its_longest().slots()
+    }
+
+    /// As it is while it names writes to redo. The header of any note is as long as that of theirs.
+    fn at_its_longest(&self) -> Self {
+        Self { redo: Some(Header::of_note(1, 0, 1, 0)), ..self.clone() }
+    }
+
+    /// One copy of it, from slot `origin` on.
+    pub(crate) fn note(&self, origin: u64, checker: &Checker, code: &ReedSolomon) -> Note {
+        Note::new(&self.encode(), self.generation, origin, checker, code)
+    }
+
+    fn encode(&self) -> Vec<u8> {
         // The segments of a stream are alike and follow one another, so one record serves them.
         let mut runs = Vec::<(Header, u32)>::new();
         for segment in self.segments.iter() {
@@ -93,6 +148,11 @@ impl Catalog {
     /// Where the second copy belongs.
     pub(crate) fn tail(&self) -> u64 {
         self.segments.end().max(self.room)
+    }
+
+    /// The slots of the segments, ascending.
+    pub(super) fn segment_slots(&self) -> Vec<Range<u64>> {
+        merged(self.segments.iter().map(|segment| segment.geometry().span()))
     }
 
     /// The slots of the head room and of each segment, ascending.
@@ -149,77 +209,4 @@ fn with_head_room(room: u64, spans: impl Iterator<Item = Range<u64>>) -> Vec<Ran
 /// The segment that stands `index` places after `first` in a run.
 fn nth(first: &Header, index: u32) -> Header {
     first.moved_to(first.geometry.origin + u64::from(index) * first.geometry.slots())
-}
-
-/// Writes catalogs so that a power cut at any moment leaves the old one or the new one in force.
-pub(crate) struct Committer<'a> {
-    pub(crate) medium: &'a Medium,
-    pub(crate) checker: &'a Checker,
-    pub(crate) code: &'a ReedSolomon,
-}
-
-impl Committer<'_> {
-    fn put_note(&self, generation: u64, origin: u64, bytes: &[u8]) -> Result<Header> {
-        let header =
-            Header::of_note(generation, origin, bytes.len() as u64, self.checker.crc(bytes));
-        let pages = note_pages(&header, bytes, self.checker, self.code);
-        self.medium.write(pages.as_flattened(), Slot(origin).offset()).map(|()| header)
-    }
-
-    /// Gives the slot after the copy.
-    pub(crate) fn put_copy(&self, catalog: &Catalog, origin: u64) -> Result<u64> {
-        Ok(self.put_note(catalog.generation, origin, &catalog.encode())?.geometry.span().end)
-    }
-
-    /// Puts `catalog` in force. Its segments, and what waits in `redo`, have been written, and
-    /// nothing from slot `end` on is in use.
-    pub(crate) fn commit(&self, mut catalog: Catalog, redo: &Redo, mut end: u64) -> Result<()> {
-        if end != catalog.tail() {
-            // The copy that decides must not lie where the second copy will be written.
-            end = end.max(catalog.tail() + catalog.slots());
-        }
-        if !redo.is_empty() {
-            let note = self.put_note(catalog.generation, end, &redo.encode())?;
-            (catalog.redo, end) = (Some(note), note.geometry.span().end);
-        }
-        self.medium.sync()?;
-        self.put_copy(&catalog, end)?;
-        self.medium.sync()?;
-        self.settle(catalog, redo)
-    }
-
-    /// Brings the file to rest once one copy of `catalog` is in force. It can be run again.
-    pub(super) fn settle(&self, mut catalog: Catalog, redo: &Redo) -> Result<()> {
-        self.put_copy(&catalog, 0)?;
-        self.medium.sync()?;
-        if catalog.redo.take().is_some() {
-            self.carry_out(redo)?;
-            catalog.generation += 1;
-            self.put_copy(&catalog, 0)?;
-            self.medium.sync()?;
-        }
-        let end = self.put_copy(&catalog, catalog.tail())?;
-        if self.medium.stat()?.size != Slot(end).offset() {
-            self.medium.sync()?;
-            self.medium.set_len(Slot(end).offset())?;
-        }
-        self.medium.sync()
-    }
-
-    fn carry_out(&self, redo: &Redo) -> Result<()> {
-        const AT_A_TIME: u64 = 256;
-        let mut bytes = Vec::new();
-        for (slots, waiting_at) in redo.within(0..MOST_SLOTS) {
-            for done in (0..slots.end - slots.start).step_by(AT_A_TIME as usize) {
-                bytes.resize(
-                    Slot(AT_A_TIME.min(slots.end - slots.start - done)).offset() as usize,
-                    0,
-                );
-                // What cannot be read becomes damage to the sidecar, which its checks then show.
-                self.medium.read(&mut bytes, Slot(waiting_at + done).offset());
-                self.medium.write_through(&bytes, Slot(slots.start + done).offset())?;
-            }
-        }
-        self.medium.sync()
-    }
 }

@@ -1,74 +1,150 @@
 //! Which catalog is in force in a file that may be damaged, or whose last commit was cut short.
+//!
+//! This only reads. `docs/format.md` has its rules under "Which catalog holds".
 
+use std::ops::Range;
+
+use super::catalog::FEWEST_SLOTS;
+use super::origin::{base_anywhere, base_in_its_usual_place};
 use super::pages::Pages;
-use super::probe::{Votes, fresh_header, header_at};
-use super::{Catalog, Header, SECTOR_BYTES, Slot, Store, VERSION};
-use crate::codes::sector::Checker;
+use super::probe::{Head, Votes};
+use super::{Catalog, Header, Redo, SECTOR_BYTES, Slot, VERSION};
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::Medium;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Condition {
+    /// The last commit ran to its end.
+    AtRest,
+    /// It did not. The catalog is in force all the same, be it the old one or the new.
+    Interrupted,
+    /// The catalog is the newest that can be read, and there may have been a later one. Such a
+    /// sidecar is never written in place.
+    CatalogLost,
+}
+
+/// The state that a file is in.
+pub(super) struct Found {
+    pub(super) catalog: Catalog,
+    pub(super) condition: Condition,
+    /// The writes that the catalog names as waiting.
+    pub(super) redo: Redo,
+    /// The copy of the catalog that was read. A base that stands alone has none.
+    pub(super) copy: Option<Range<u64>>,
+}
+
+/// A catalog that can be read, and may or may not be the last.
+struct Candidate {
+    catalog: Catalog,
+    copy: Option<Range<u64>>,
+}
+
+impl Candidate {
+    fn of_base(base: Header) -> Self {
+        Self { catalog: Catalog::of_fresh(base), copy: None }
+    }
+
+    fn in_condition(self, condition: Condition, redo: Redo) -> Found {
+        Found { catalog: self.catalog, condition, redo, copy: self.copy }
+    }
+}
 
 pub(super) fn unusable(medium: &Medium, problem: &str) -> Error {
     Error::at(ErrorKind::SidecarUnusable, medium.path(), format!("unusable sidecar: {problem}"))
 }
 
-/// The catalog that is in force, and whether a commit was cut short.
-pub(super) fn find_catalog(pages: &Pages) -> Result<(Catalog, bool)> {
-    let (store, checker) = (&pages.store, pages.checker);
-    if let Some(header) = fresh_header(&store.medium, store.bytes, checker) {
-        return Ok((Catalog::of_fresh(header), false));
+/// Looks at the ends of the file, and at all of it only if they leave a doubt.
+pub(super) fn find_catalog(pages: &Pages, head: &Head) -> Result<Found> {
+    let medium = &pages.store.medium;
+    let checker = pages.checker;
+    if let Some(base) = head.fresh_base(medium, pages.store.bytes, checker) {
+        return Ok(Candidate::of_base(base).in_condition(Condition::AtRest, Redo::default()));
     }
-    let mut votes = Votes::default();
-    votes.count_ends(&store.medium, checker);
-    let mut found = newest(pages, &votes.notes())?;
-    for medium in std::iter::once(&store.medium).chain(&store.copies) {
-        if found.is_some() {
-            break;
-        }
-        votes.count_ends(medium, checker);
-        votes.count_all_over(medium, checker);
-        // Freed slots may hold an old catalog, which must not stand in for a later one.
-        let mut notes = votes.notes();
-        let latest = notes.first().and_then(|note| note.generation);
-        notes.retain(|note| note.generation == latest);
-        found = newest(pages, &notes)?
-            .or_else(|| votes.headers().find(Header::is_base).map(Catalog::of_fresh));
+    let mut votes = Votes::of_ends(medium, checker);
+    let at_an_end = newest_catalog(pages, &votes)?
+        .or_else(|| base_in_its_usual_place(&votes).map(Candidate::of_base));
+    if let Some(candidate) = at_an_end
+        && is_the_last(&candidate, pages, head, &votes)
+    {
+        return Ok(put_in_force(candidate, pages, head));
     }
-    let catalog = found.ok_or_else(|| why_not(&store.medium, &votes))?;
-    let is_unsettled = is_unsettled(store, &catalog, checker);
-    Ok((catalog, is_unsettled))
+    // A large file that is no sidecar at all is not read to its end.
+    votes.count_a_sample(medium, checker);
+    if votes.headers().next().is_none() {
+        return Err(why_not(medium, &votes));
+    }
+    let votes = Votes::of_every_page(medium, checker);
+    let candidate = newest_catalog(pages, &votes)?
+        .or_else(|| base_anywhere(pages, &votes).map(Candidate::of_base))
+        .ok_or_else(|| why_not(medium, &votes))?;
+    if !candidate.catalog.can_grow_in_place() || is_the_last(&candidate, pages, head, &votes) {
+        return Ok(put_in_force(candidate, pages, head));
+    }
+    let redo = read_redo(&candidate.catalog, pages).unwrap_or_default();
+    Ok(candidate.in_condition(Condition::CatalogLost, redo))
 }
 
-fn newest(pages: &Pages, notes: &[Header]) -> Result<Option<Catalog>> {
+fn newest_catalog(pages: &Pages, votes: &Votes) -> Result<Option<Candidate>> {
     /// A file has no more than two at each end, unless it was made to waste time.
     const MOST_TRIED: usize = 8;
-    let read = |note: &Header| {
-        let generation = note.generation.filter(|&generation| generation > 0)?;
-        Some((pages.payload(note).ok()?, generation))
-    };
-    for (bytes, generation) in notes.iter().take(MOST_TRIED).filter_map(read) {
+    for note in votes.notes().into_iter().take(MOST_TRIED) {
+        let (Some(generation @ 1..), Ok(bytes)) = (note.generation, pages.payload(&note)) else {
+            continue;
+        };
         if let Some(end) = Catalog::claimed_end(&bytes) {
-            pages
-                .store
-                .check_length(end)
-                .map_err(|problem| unusable(&pages.store.medium, problem))?;
+            let medium = &pages.store.medium;
+            pages.store.check_length(end).map_err(|problem| unusable(medium, problem))?;
         }
         if let Some(catalog) = Catalog::decode(&bytes, generation) {
-            return Ok(Some(catalog));
+            return Ok(Some(Candidate { catalog, copy: Some(note.geometry.span()) }));
         }
     }
     Ok(None)
 }
 
-fn is_unsettled(store: &Store, catalog: &Catalog, checker: &Checker) -> bool {
-    if catalog.generation == 0 {
-        // Only a sidecar with head room ever grows in place, and then by whole slots.
-        let is_longer = store.bytes > Slot(catalog.tail()).offset();
-        return catalog.room > 0 && is_longer && store.bytes.is_multiple_of(SECTOR_BYTES);
+/// Whether something proves that no later commit has changed what the candidate needs.
+fn is_the_last(candidate: &Candidate, pages: &Pages, head: &Head, votes: &Votes) -> bool {
+    // A commit rewrites the head before it changes anything that the old state needs.
+    let generation = candidate.catalog.generation;
+    if head.generations().any(|seen| seen <= generation) {
+        return true;
     }
-    let is_stale = |first: Header| first.generation != Some(catalog.generation);
-    catalog.redo.is_some()
-        || store.bytes > Slot(catalog.tail() + catalog.slots()).offset()
-        || header_at(&store.medium, Slot(0), checker).is_some_and(is_stale)
+    // Without the head, the end has to tell: a later catalog would lie after this one.
+    let end = candidate.catalog.end();
+    let lengths = match &candidate.copy {
+        Some(copy) if copy.start > 0 => copy.start + 1..copy.end + FEWEST_SLOTS,
+        _ => end..end + FEWEST_SLOTS,
+    };
+    let has_later_note = votes.notes().iter().any(|note| note.generation > Some(generation));
+    lengths.contains(&pages.store.bytes.div_ceil(SECTOR_BYTES)) && !has_later_note
+}
+
+fn put_in_force(candidate: Candidate, pages: &Pages, head: &Head) -> Found {
+    let Some(redo) = read_redo(&candidate.catalog, pages) else {
+        // Nothing says which slots are old and which are new.
+        return candidate.in_condition(Condition::CatalogLost, Redo::default());
+    };
+    let is_interrupted = is_interrupted(&candidate.catalog, pages.store.bytes, head);
+    let condition = if is_interrupted { Condition::Interrupted } else { Condition::AtRest };
+    candidate.in_condition(condition, redo)
+}
+
+/// Gives `None` if the catalog names a note of writes to redo, and that cannot be read.
+fn read_redo(catalog: &Catalog, pages: &Pages) -> Option<Redo> {
+    let Some(note) = catalog.redo else { return Some(Redo::default()) };
+    let waiting = catalog.tail()..note.geometry.origin.min(pages.store.bytes / SECTOR_BYTES);
+    Redo::decode(&pages.payload(&note).ok()?, catalog.tail(), waiting)
+}
+
+/// A commit makes the file longer than it has to be, and cuts it off last of all.
+fn is_interrupted(catalog: &Catalog, bytes: u64, head: &Head) -> bool {
+    let is_longer = bytes > Slot(catalog.end()).offset();
+    if catalog.generation == 0 {
+        // A commit adds whole slots. Any other bytes there are damage.
+        return catalog.can_grow_in_place() && is_longer && bytes.is_multiple_of(SECTOR_BYTES);
+    }
+    let is_head_behind = head.generations().any(|seen| seen < catalog.generation);
+    is_longer || is_head_behind || catalog.redo.is_some()
 }
 
 fn why_not(medium: &Medium, votes: &Votes) -> Error {

@@ -130,6 +130,11 @@ impl Geometry {
         pieces.filter(|(piece, _)| !piece.is_empty())
     }
 
+    /// The stream that a slot belongs to, and its number there.
+    pub(super) fn holding(&self, slot: u64) -> Option<(Stream, u64)> {
+        self.contents(slot..slot + 1).next().map(|(stream, numbers)| (stream, numbers.start))
+    }
+
     /// What `slots` hold, in order.
     pub(crate) fn contents(&self, slots: Range<u64>) -> impl Iterator<Item = (Stream, Range<u64>)> {
         let bands = (0..BANDS).flat_map(|band| [(Stream::Index, band), (Stream::Parity, band)]);

@@ -14,6 +14,7 @@ const CRC: usize = 56;
 /// 256 TiB.
 pub(crate) const MOST_SECTORS: u64 = 1 << 36;
 pub(super) const MOST_SLOTS: u64 = 1 << 40;
+pub(super) const MOST_GENERATIONS: u64 = u64::MAX / 2;
 pub(crate) const LONGEST_LIST: u64 = 1 << 32;
 
 pub(super) type Shared = [u8; SHARED];
@@ -22,6 +23,11 @@ pub(super) type Shared = [u8; SHARED];
 pub(super) fn shared(page: &Sector) -> Option<(Shared, u16)> {
     let version = u16::from_le_bytes([page[8], page[9]]);
     page.starts_with(MAGIC).then(|| (std::array::from_fn(|i| page[i]), version))
+}
+
+/// Whether a sector starts as a page does, but for one wrong byte at most.
+pub(super) fn may_be_a_page(sector: &Sector) -> bool {
+    sector.iter().zip(MAGIC).filter(|(found, right)| found != right).count() <= 1
 }
 
 /// What a run of pages belongs to: a segment, or a note that has pages and no data.
@@ -33,7 +39,7 @@ pub(crate) struct Header {
     pub(crate) version: u16,
     /// Of a note.
     pub(super) generation: Option<u64>,
-    shared: Shared,
+    pub(super) shared: Shared,
 }
 
 impl Header {
@@ -88,7 +94,7 @@ impl Header {
         let (bytes, id) =
             (fields.number(8).filter(|&bytes| bytes <= LONGEST_LIST)?, fields.number(8)?);
         if (version, redundancy.0, width, parity) == (VERSION, 0, 0, 0) {
-            let valid = bytes > 0 && sectors < MOST_SLOTS && groups < u64::MAX / 2;
+            let valid = bytes > 0 && sectors < MOST_SLOTS && groups < MOST_GENERATIONS;
             return valid.then(|| Self::of_note(groups, sectors, bytes, id));
         }
         let data = Layout { sectors, groups, width, parity };

@@ -120,6 +120,15 @@ impl FileList {
         out.0
     }
 
+    /// Whether both have the same rules and entries, as far as a sidecar stores them.
+    pub(super) fn has_entries_of(&self, other: &Self) -> bool {
+        let is_same =
+            |(own, other): (&Entry, &Entry)| own.parent == other.parent && is_kept(own, other);
+        self.rules == other.rules
+            && self.entries.len() == other.entries.len()
+            && self.entries.iter().zip(&other.entries).all(is_same)
+    }
+
     pub(super) fn decode_changes(bytes: &[u8], base: &Self) -> Result<Self, &'static str> {
         let mut list = Self::parse_changes(Decoder(bytes), base).ok_or(MALFORMED)?;
         list.settle().map(|()| list)

@@ -6,9 +6,10 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::geometry::{HEADER, PAYLOAD};
 use super::layout::mix;
-use super::{Header, Slot, Store, Stream, Stripe, within};
+use super::{Header, Redo, Slot, Store, Stream, Stripe, within};
 use crate::codes::erasure::{self, ReedSolomon, Row, Sector, Suspect};
 use crate::codes::sector::{BLANK, Checker};
+use crate::storage::Medium;
 
 /// Pages are read this many at a time.
 const BLOCK: u64 = 64;
@@ -56,6 +57,14 @@ impl<'a> Pages<'a> {
     pub(super) fn new(store: Store, checker: &'a Checker, code: &'a ReedSolomon) -> Self {
         let (blocks, rebuilt) = (Cache(Mutex::default()), Cache(Mutex::default()));
         Self { store, checker, code, blocks, rebuilt }
+    }
+
+    /// From now on, takes slots from where they wait in `redo`, and else from `copies` too.
+    pub(super) fn read_through(&mut self, redo: Redo, copies: Vec<Medium>) {
+        self.store.redo = redo;
+        self.store.copies = copies;
+        self.blocks = Cache(Mutex::default());
+        self.rebuilt = Cache(Mutex::default());
     }
 
     /// What the pages of `header` start with: a file list, or a note.
@@ -233,36 +242,4 @@ impl<'a> Pages<'a> {
         let lacking = stripe.pages.iter().filter(|page| page.is_none()).count();
         lacking <= header.geometry.index.parity && self.fill_gaps(&mut stripe).is_none()
     }
-
-    /// All the pages of a note that holds `bytes`.
-    pub(super) fn of_note(&self, header: &Header, bytes: &[u8]) -> Vec<Sector> {
-        note_pages(header, bytes, self.checker, self.code)
-    }
-}
-
-/// All the pages of a note that holds `bytes`, in the order of their slots.
-pub(super) fn note_pages(
-    header: &Header,
-    bytes: &[u8],
-    checker: &Checker,
-    code: &ReedSolomon,
-) -> Vec<Sector> {
-    let layout = header.geometry.index;
-    let mut pages = vec![BLANK; header.geometry.slots() as usize];
-    for (page, piece) in pages.iter_mut().zip(bytes.chunks(PAYLOAD as usize)) {
-        page[HEADER..][..piece.len()].copy_from_slice(piece);
-    }
-    for stripe in layout.stripes() {
-        let rows = (0..).map_while(|row| layout.sector(stripe, row));
-        let rows = Vec::from_iter(rows.map(|number| pages[number as usize]));
-        let mut parity = vec![BLANK; layout.parity];
-        code.encode(&rows, &mut parity).expect("a layout keeps to the limits of the code");
-        for (row, page) in parity.into_iter().enumerate() {
-            pages[(layout.sectors + layout.parity_sector(stripe, row)) as usize] = page;
-        }
-    }
-    for (page, slot) in pages.iter_mut().zip(header.geometry.span()) {
-        header.seal(page, Slot(slot), checker);
-    }
-    pages
 }

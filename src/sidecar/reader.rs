@@ -2,13 +2,17 @@
 
 use std::ops::Range;
 
-use super::finder::{find_catalog, unusable};
+use super::copies::consult;
+use super::finder::{Found, find_catalog, unusable};
+use super::finish::finish_interrupted;
 use super::geometry::{HEADER, PAYLOAD, RECORD};
+use super::note::Note;
 use super::pages::Pages;
-use super::probe::Votes;
+use super::probe::Head;
+use super::sighting::Sighting;
 use super::{
-    Catalog, Committer, FileList, Header, Redo, Redundancy, SECTOR_BYTES, Segment, Segments, Slot,
-    Store, overlap, within,
+    Catalog, Condition, FileList, Redo, Redundancy, Segment, Segments, Slot, SlotWriter, Store,
+    merged, minus, overlap, within,
 };
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{BLANK, Check, Checker};
@@ -19,69 +23,67 @@ pub(crate) struct Sidecar<'a> {
     pub(crate) pages: Pages<'a>,
     pub(crate) list: FileList,
     pub(crate) catalog: Catalog,
+    pub(crate) condition: Condition,
     /// The length of the file when it is whole and at rest.
     slots: u64,
-    /// The pages of both copies of a stored catalog, each with its first slot.
-    copies: Vec<(u64, Vec<Sector>)>,
-    /// Whether the last commit was cut short after it took effect, or before.
-    pub(crate) is_unsettled: bool,
+    /// The copy of the catalog that was read.
+    catalog_copy: Option<Range<u64>>,
+    /// What the head and the tail should hold, if the sidecar has grown and is at rest.
+    head_and_tail: Vec<Note>,
+    /// How the file looked before anything else was read.
+    first_sighting: Sighting,
 }
 
 impl<'a> Sidecar<'a> {
-    /// `copies` may be other copies of the same sidecar. Those that are not are left aside.
+    /// This never writes. Those of the `copies` that are not in the same state are left aside.
     pub(crate) fn open(
         medium: Medium,
         copies: Vec<Medium>,
         checker: &'a Checker,
         code: &'a ReedSolomon,
     ) -> Result<Self> {
-        let store = Store { bytes: medium.stat()?.size, medium, copies, redo: Redo::default() };
-        let mut pages = Pages::new(store, checker, code);
-        let (catalog, is_unsettled) = find_catalog(&pages)?;
-        pages.store.copies.retain(|copy| {
-            // The pages of another generation pass for ours, and may hold other checks.
-            let mut votes = Votes::default();
-            votes.count_ends(copy, checker);
-            votes.notes().first().is_none_or(|note| note.generation == Some(catalog.generation))
-        });
-        if let Some(note) = catalog.redo {
-            let waiting =
-                catalog.tail()..note.geometry.origin.min(pages.store.bytes / SECTOR_BYTES);
-            let decode = |bytes: Vec<u8>| Redo::decode(&bytes, catalog.tail(), waiting);
-            pages.store.redo = pages.payload(&note).ok().and_then(decode).unwrap_or_default();
+        let mut pages = Pages::new(Store::new(medium)?, checker, code);
+        let head = Head::read(&pages.store.medium, checker);
+        let first_sighting = Sighting::new(pages.store.bytes, &head);
+        let found = consult(&pages, find_catalog(&pages, &head), copies);
+        if found.is_err() {
+            first_sighting.ensure_no_commit_since(&pages.store.medium, checker)?;
         }
+        let (Found { catalog, condition, redo, copy }, lenders) = found?;
+        pages.read_through(redo, lenders);
         let mut sidecar = Self {
             pages,
             list: FileList::default(),
             slots: catalog.end(),
             catalog,
-            copies: vec![],
-            is_unsettled,
+            condition,
+            catalog_copy: copy,
+            head_and_tail: Vec::new(),
+            first_sighting,
         };
-        sidecar.list = sidecar.read_list().map_err(|problem| sidecar.unusable(problem))?;
-        if sidecar.is_grown() && !is_unsettled {
-            sidecar.copies = [0, sidecar.catalog.tail()].map(|at| sidecar.copy_at(at)).into();
+        match sidecar.read_list() {
+            Ok(list) => sidecar.list = list,
+            Err(problem) => {
+                sidecar.ensure_no_commit_since_opening()?;
+                return Err(sidecar.unusable(problem));
+            }
+        }
+        if sidecar.is_grown() && condition == Condition::AtRest {
+            let head = sidecar.catalog.note(0, checker, code);
+            let tail = head.moved_to(sidecar.catalog.tail(), checker);
+            sidecar.head_and_tail = vec![head, tail];
         }
         Ok(sidecar)
     }
 
-    fn copy_at(&self, origin: u64) -> (u64, Vec<Sector>) {
-        let bytes = self.catalog.encode();
-        let id = self.pages.checker.crc(&bytes);
-        let header = Header::of_note(self.catalog.generation, origin, bytes.len() as u64, id);
-        (origin, self.pages.of_note(&header, &bytes))
-    }
-
     fn read_list(&self) -> std::result::Result<FileList, &'static str> {
         self.pages.store.check_length(self.slots)?;
-        let mut list = self.base_list()?;
-        let sectors = self.segments().sectors();
-        if self.is_grown() {
-            list = FileList::decode_changes(&self.catalog.changes, &list)?;
-        }
-        let fits =
-            if self.is_grown() { list.sectors() <= sectors } else { list.sectors() == sectors };
-        fits.then_some(list).ok_or("its file sizes do not add up to its count of sectors")
+        self.catalog.files(self.base_list()?)
+    }
+
+    /// A reader takes no lock, so it asks this before it reports damage.
+    pub(crate) fn ensure_no_commit_since_opening(&self) -> Result<()> {
+        self.first_sighting.ensure_no_commit_since(self.medium(), self.pages.checker)
     }
 
     /// The files as the last full pass found them.
@@ -132,36 +134,62 @@ impl<'a> Sidecar<'a> {
         Slot(self.slots()).offset()
     }
 
-    /// Whether the file has bytes past its end that no interrupted commit explains.
-    pub(crate) fn is_too_long(&self) -> bool {
-        !self.is_unsettled && self.pages.store.bytes > self.bytes()
+    pub(crate) fn has_lost_its_catalog(&self) -> bool {
+        self.condition == Condition::CatalogLost
     }
 
-    /// Finishes or drops an interrupted commit. The sidecar must then be opened again.
-    pub(crate) fn settle(&self) -> Result<()> {
-        let Pages { store, checker, code, .. } = &self.pages;
-        if !self.is_grown() {
-            return store.medium.set_len(self.bytes());
+    /// Whether the file has bytes past its end that no commit explains.
+    pub(crate) fn is_too_long(&self) -> bool {
+        self.condition == Condition::AtRest && self.pages.store.bytes > self.bytes()
+    }
+
+    /// Ends an interrupted commit, as the last thing that is done with this sidecar.
+    pub(crate) fn finish_commit(&self) -> Result<()> {
+        finish_interrupted(self, self.catalog_copy.clone()).map(drop)
+    }
+
+    /// Makes the file ready for a commit in place. That starts from rest, and from a head that
+    /// shows the state in force, since the end of the file will not show it meanwhile.
+    pub(crate) fn bring_to_rest(&mut self) -> Result<()> {
+        let lacks_head = self.catalog.can_grow_in_place() && !self.first_sighting.has_head();
+        if self.condition == Condition::Interrupted || lacks_head {
+            self.catalog = finish_interrupted(self, self.catalog_copy.clone())?;
+            self.condition = Condition::AtRest;
+            self.slots = self.catalog.end();
+            self.pages.store.bytes = self.bytes();
+            self.pages.store.redo = Redo::default();
         }
-        Committer { medium: &store.medium, checker, code }.settle(self.catalog.clone(), &store.redo)
+        Ok(())
+    }
+
+    /// Gives a writer that can touch only the places of the `wrong` slots.
+    pub(crate) fn writer_of(&self, wrong: impl Iterator<Item = u64>) -> SlotWriter<'_> {
+        let places = wrong.map(|slot| self.place_of(Slot(slot)).0);
+        let all = 0..self.slots;
+        SlotWriter::new(self.medium(), minus(&[all], &merged(places.map(|at| at..at + 1))))
+    }
+
+    /// Where the content of a slot is now. During a commit it may wait elsewhere.
+    pub(crate) fn place_of(&self, slot: Slot) -> Slot {
+        self.pages.store.redo.waiting_place(slot).unwrap_or(slot)
     }
 
     /// The slots that belong to no segment, and whose content follows from the catalog.
     pub(crate) fn outer_slots(&self) -> Vec<Range<u64>> {
-        if !self.is_grown() {
+        if !self.is_grown() && !self.has_lost_its_catalog() {
             return Vec::from_iter(std::iter::once(0..self.catalog.room));
         }
-        self.copies.iter().map(|(first, pages)| *first..first + pages.len() as u64).collect()
+        self.head_and_tail.iter().map(Note::slots).collect()
     }
 
     /// What one of the `outer_slots` should hold.
     pub(crate) fn outer_page(&self, slot: Slot) -> Sector {
-        let copy = self.copies.iter().rfind(|(first, _)| *first <= slot.0);
+        if let Some(note) = self.head_and_tail.iter().find(|note| note.slots().contains(&slot.0)) {
+            return note.pages[(slot.0 - note.first_slot().0) as usize];
+        }
         let mut page = BLANK;
-        match (copy, self.segments().base()) {
-            (Some((first, pages)), _) => page = pages[(slot.0 - first) as usize],
-            (_, Some(base)) => base.header.seal(&mut page, slot, self.pages.checker),
-            _ => {}
+        if let Some(base) = self.segments().base() {
+            base.header.seal(&mut page, slot, self.pages.checker);
         }
         page
     }

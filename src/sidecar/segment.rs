@@ -45,10 +45,7 @@ impl Segment {
 
     /// The stream that a slot belongs to, and its number there.
     pub(crate) fn holding(&self, slot: u64) -> Option<(Stream, u64)> {
-        self.geometry()
-            .contents(slot..slot + 1)
-            .next()
-            .map(|(stream, numbers)| (stream, numbers.start))
+        self.geometry().holding(slot)
     }
 
     /// The data sectors of one group.

@@ -61,12 +61,14 @@ impl World {
         }
         let before = self.state();
         self.check_report_is_true(&before)?;
-        self.put_at_stake(&before, Leave::of(command));
+        let has_met_bad_slot = matches!(mishap, Mishap::BadBlock(None, _));
+        let leave = Leave { has_met_bad_slot, ..Leave::of(command) };
+        self.put_at_stake(&before, leave);
         let ran = self.attempt(command, mishap, &before.look);
         let after = self.look_after(&ran, &before.look);
         self.count_states(&ran, &before.look, &after);
         self.check_command(&ran, &before, &after)?;
-        self.check_change(&before, &after, Leave::of(command))?;
+        self.check_change(&before, &after, leave)?;
         match then {
             Aftermath::WrittenBack => self.at_stake = None,
             Aftermath::StillCached => {}

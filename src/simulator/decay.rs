@@ -132,6 +132,10 @@ impl World {
         if was_at_rest && harm != SidecarHarm::LoseHalf {
             self.check_tenth_is_survived(&before, &after, harm, victim)?;
         }
+        // An update that never ended may have had one copy of its catalog, and is lost with that.
+        if before.is_commit_interrupted && after.status() < Status::Lost {
+            self.note_what_is_in_force(&after);
+        }
         self.check_no_silent_fallback(&after)?;
         if after.recorded != before.recorded || after.report.is_err() {
             self.give_up_unguarded_rot(&after);

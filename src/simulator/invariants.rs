@@ -23,7 +23,7 @@ pub(super) fn ensure(holds: bool, otherwise: &str) -> Verdict {
     if holds { Ok(()) } else { Err(otherwise.into()) }
 }
 
-/// What the user has allowed the commands, and whether the power was cut during them.
+/// What the user has allowed the commands, and what befell them.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Leave {
     pub(super) may_repair: bool,
@@ -33,6 +33,8 @@ pub(super) struct Leave {
     pub(super) may_prune: bool,
     pub(super) may_accept: bool,
     pub(super) is_power_cut: bool,
+    /// A slot that could not be read is damage already, and stays so where it is copied to.
+    pub(super) has_met_bad_slot: bool,
 }
 
 impl Leave {
@@ -65,6 +67,7 @@ impl Leave {
             may_prune: self.may_prune || other.may_prune,
             may_accept: self.may_accept || other.may_accept,
             is_power_cut: self.is_power_cut || other.is_power_cut,
+            has_met_bad_slot: self.has_met_bad_slot || other.has_met_bad_slot,
         }
     }
 }
@@ -162,6 +165,7 @@ impl World {
         let mendable = |look: &Look| look.sidecar_damage().map(|damage| damage.mendable);
         match (mendable(before), mendable(after)) {
             _ if before.report.is_err() => {}
+            (None, Some(true)) if leave.has_met_bad_slot => {}
             (None, Some(_)) => return Err("the sidecar was damaged".into()),
             (Some(true), Some(false)) if !leave.may_undo => {
                 return Err("the sidecar can no longer be mended".into());
@@ -350,7 +354,8 @@ impl World {
 
     /// What a command has reported as done is on the medium.
     pub(super) fn check_success_lasts(&self, ran: &Ran, seen: &Look, left: &Look) -> Verdict {
-        if ran.result.is_err() {
+        // An undo that has done all its work reports no failure of its last sync.
+        if ran.result.is_err() || ran.command == Command::Undo && ran.was_hindered {
             return Ok(());
         }
         let is_alone = self.at_stake.as_ref().is_some_and(|at_stake| at_stake.commands == 1);

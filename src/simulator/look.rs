@@ -7,7 +7,7 @@ use super::history::Name;
 use super::places::Places;
 use crate::codes::erasure::{ReedSolomon, SECTOR};
 use crate::codes::sector::{BLANK, Checker};
-use crate::sidecar::{Catalog, FileList, Sidecar, digest_share};
+use crate::sidecar::{Catalog, Condition, FileList, Sidecar, digest_share};
 use crate::storage::simulated::{Content, Image};
 use crate::storage::{Access, Kind, Root, Time};
 use crate::{Backend, Finding, Options, Report, Result, Status, verify};
@@ -47,6 +47,7 @@ pub(super) struct Look {
     /// What the sidecar covers. It is empty if that cannot be opened.
     pub(super) recorded: Files,
     pub(super) catalog: Option<Catalog>,
+    pub(super) is_commit_interrupted: bool,
     pub(super) report: Result<Report>,
 }
 
@@ -59,12 +60,22 @@ pub(super) enum Depth {
 
 impl Look {
     pub(super) fn new(places: &Places, image: Image, depth: Depth) -> Self {
-        let (catalog, recorded) = match open_sidecar(&places.sidecar) {
-            Ok((catalog, list)) => (Some(catalog), recorded_files(places, &list)),
-            Err(_) => (None, Files::new()),
+        let (catalog, recorded, condition) = match open_sidecar(&places.sidecar) {
+            Ok((catalog, list, condition)) => {
+                (Some(catalog), recorded_files(places, &list), condition)
+            }
+            Err(_) => (None, Files::new(), Condition::CatalogLost),
         };
+        let is_commit_interrupted = condition == Condition::Interrupted;
         let report = verify(&places.data, &Options { deep: depth == Depth::Deep, ..options() });
-        Self { found: found_files(places, &image), image, recorded, catalog, report }
+        Self {
+            found: found_files(places, &image),
+            image,
+            recorded,
+            catalog,
+            is_commit_interrupted,
+            report,
+        }
     }
 
     /// A sidecar that is of no use counts as the worst.
@@ -121,11 +132,11 @@ pub(super) fn options() -> Options {
     Options { threads: 1, no_mmap: true, ..Options::default() }
 }
 
-fn open_sidecar(path: &Path) -> Result<(Catalog, FileList)> {
+fn open_sidecar(path: &Path) -> Result<(Catalog, FileList, Condition)> {
     let (checker, code) = (Checker::new(Backend::default()), ReedSolomon::new(Backend::default()));
     let medium = Root::new(path)?.open(Path::new(""), Access::Read)?;
     let sidecar = Sidecar::open(medium, Vec::new(), &checker, &code)?;
-    Ok((sidecar.catalog, sidecar.list))
+    Ok((sidecar.catalog, sidecar.list, sidecar.condition))
 }
 
 fn recorded_files(places: &Places, list: &FileList) -> Files {

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::job::held;
 use crate::ops::plan::{Extension, Kept};
 use crate::sidecar::{
-    Done, EntryId, Patcher, SECTOR_BYTES, Segment, Sidecar, Slot, Stream, Sweep, Writer,
+    Commit, Condition, Done, EntryId, Patcher, Segment, Sidecar, Slot, Stream, Sweep,
 };
 use crate::storage::{Medium, Run};
 
@@ -19,47 +19,56 @@ pub(crate) struct Growing<'a> {
     pub(crate) reading: Reading<'a>,
     pub(crate) sidecar: &'a Sidecar<'a>,
     pub(crate) extension: &'a Extension,
-    /// That of the sidecar, or an empty one if the segments are moved.
-    pub(crate) medium: &'a Medium,
 }
 
 impl<'a> Growing<'a> {
-    /// Gives the writes that wait for the commit. Each file that is read gets the digest that it
-    /// has now, or at least one that differs if its bytes do.
-    pub(crate) fn write(&self, listing: &mut Listing) -> Result<Patcher<'a>> {
-        let Extension { catalog, kept, added, is_moved } = self.extension;
-        if *is_moved {
-            kept.iter().try_for_each(|kept| self.copy(kept))?;
+    /// Starts the commit in `draft`, which the segments that stay are copied to, or else in place.
+    pub(crate) fn begin(&self, draft: Option<&'a Medium>) -> Result<Commit<'a>> {
+        let Extension { catalog, kept, .. } = self.extension;
+        let Some(draft) = draft else { return Ok(Commit::in_place(self.sidecar, catalog)) };
+        for kept in kept {
+            self.copy(kept, draft)?;
         }
+        Ok(Commit::in_draft(self.sidecar, draft, catalog))
+    }
+
+    /// Each file that is read gets the digest that it has now, or at least one that differs if its
+    /// bytes do.
+    pub(crate) fn write(&self, commit: &mut Commit, listing: &mut Listing) -> Result<()> {
+        let Extension { kept, added, .. } = self.extension;
         let share = |kept: &Kept| {
             kept.groups.len() as u64 * kept.new.layout().sectors / kept.new.layout().groups
         };
         let sectors =
             added.map_or(0, |added| added.layout().sectors) + kept.iter().map(share).sum::<u64>();
         let mut pass = Pass::new(self.reading, listing, sectors);
-        let mut digests = added.map_or(Ok(Vec::new()), |added| self.write_added(&pass, &added))?;
+        let mut digests =
+            added.map_or(Ok(Vec::new()), |added| self.write_added(commit, &pass, &added))?;
         // A file that is all holes lies in no segment.
         let list = pass.space.list;
         digests.extend(pass.conclude(list.ids().filter(|&id| list[id].lacks_digest()).collect())?);
         pass.space.is_patchy = true;
-        let end = self.medium.stat()?.size.div_ceil(SECTOR_BYTES).max(catalog.tail());
-        let mut patcher = Patcher::new(&self.sidecar.pages, self.medium, end);
         for kept in kept {
             for &group in &kept.groups {
-                digests.extend(self.encode_group(&pass, kept, group, &mut patcher)?);
+                digests.extend(self.encode_group(&pass, kept, group, commit)?);
             }
         }
         drop(pass);
         digests.into_iter().for_each(|(id, digest)| listing.list[id].digest = digest);
-        Ok(patcher)
+        Ok(())
     }
 
-    fn write_added(&self, pass: &Pass, segment: &Segment) -> Result<Vec<(EntryId, u64)>> {
+    fn write_added(
+        &self,
+        commit: &mut Commit,
+        pass: &Pass,
+        segment: &Segment,
+    ) -> Result<Vec<(EntryId, u64)>> {
         let load = |own: Range<u64>, run: &mut Run| pass.load(&segment.global(&own), run);
         let done = |own: Range<u64>, run: &Run, checks: &[Check]| {
             pass.done(&segment.global(&own), run, checks)
         };
-        let writer = Writer::new(self.medium, *segment.geometry())?;
+        let writer = commit.add_segment(*segment.geometry())?;
         write_segment(self.reading.job, &writer, &load, &done, || {
             Ok((segment.header, Vec::new()))
         })?;
@@ -73,7 +82,7 @@ impl<'a> Growing<'a> {
         pass: &Pass,
         kept: &Kept,
         group: u64,
-        patcher: &mut Patcher,
+        commit: &mut Commit,
     ) -> Result<Vec<(EntryId, u64)>> {
         let (job, list, segment) = (self.reading.job, pass.space.list, &kept.new);
         let (changed, digests) = (Mutex::new(Vec::new()), Mutex::new(Vec::new()));
@@ -99,14 +108,20 @@ impl<'a> Growing<'a> {
         let (layout, checking) = (segment.layout(), Some((&job.checker, &done as Done)));
         let sweep = Sweep { layout, code: &job.code, load: &load, checking };
         let mut parity = sweep.group(group, &|_| true)?;
-        patcher.replace_group(&kept.old.header, segment, &mut parity, &held(&changed))?;
+        let mut patcher = Patcher { commit, old: &kept.old.header, segment };
+        patcher.replace_group(&mut parity, &held(&changed))?;
         Ok(std::mem::take(&mut held(&digests)))
     }
 
     /// Copies a segment to its new slots. What is wrong in it stays so, for `repair` to find.
-    fn copy(&self, Kept { old, new, .. }: &Kept) -> Result<()> {
+    fn copy(&self, Kept { old, new, .. }: &Kept, draft: &Medium) -> Result<()> {
         const AT_A_TIME: u64 = 256;
         let (pages, span) = (&self.sidecar.pages, old.geometry().span());
+        let is_as_stored = old.header == new.header && self.sidecar.condition == Condition::AtRest;
+        let bytes = Slot(span.start).offset()..Slot(span.end).offset();
+        if is_as_stored && draft.share_blocks(self.sidecar.medium(), bytes) {
+            return Ok(());
+        }
         for first in span.clone().step_by(AT_A_TIME as usize) {
             self.reading.job.proceed()?;
             let slots = first..span.end.min(first + AT_A_TIME);
@@ -129,7 +144,7 @@ impl<'a> Growing<'a> {
                     *sector = page;
                 }
             }
-            self.medium.write_through(sectors.as_flattened(), Slot(to).offset())?;
+            draft.write_through(sectors.as_flattened(), Slot(to).offset())?;
         }
         Ok(())
     }

@@ -11,13 +11,10 @@ use crate::codes::sector::Check;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Stage, held};
 use crate::sidecar::{
-    Catalog, Committer, Entry, EntryId, FileList, Geometry, Header, Layout, MOST_SEGMENTS,
+    Catalog, Entry, EntryId, FEWEST_SLOTS, FileList, Geometry, Header, Layout, MOST_SEGMENTS,
     SECTOR_BYTES, Scale, VERSION, Writer, digest_share, within,
 };
 use crate::storage::{Buffer, Kind, Medium, Run, name_bytes};
-
-/// The catalog of a stream fits in one page, which has three of parity.
-const ROOM: u64 = 4;
 
 /// Writes the sidecar of all that `reader` gives into `medium`, and the bytes themselves into the
 /// `copy`, which is to have this name.
@@ -29,7 +26,7 @@ pub(crate) fn protect_stream(
 ) -> Result<(Catalog, FileList)> {
     let (redundancy, segments, changes) = (job.options.redundancy, Default::default(), Vec::new());
     let mut catalog =
-        Catalog { generation: 1, redundancy, room: ROOM, segments, redo: None, changes };
+        Catalog { generation: 1, redundancy, room: FEWEST_SLOTS, segments, redo: None, changes };
     // Each segment is held in memory, since its layout follows its length.
     let segment_sectors = Scale::current().stream_segment;
     let (mut buffer, meter) = (Buffer::new(segment_sectors)?, job.meter(Stage::Encoding, 0));
@@ -61,10 +58,10 @@ pub(crate) fn protect_stream(
     }
     let list = list(job, copy, size, digest)?;
     catalog.changes = list.encode_changes(&FileList::default());
-    let committer = Committer { medium, checker: &job.checker, code: &job.code };
-    [0, catalog.tail()]
-        .into_iter()
-        .try_for_each(|origin| committer.put_copy(&catalog, origin).map(drop))?;
+    for origin in [0, catalog.tail()] {
+        let note = catalog.note(origin, &job.checker, &job.code);
+        medium.write(note.pages.as_flattened(), note.first_slot().offset())?;
+    }
     Ok((catalog, list))
 }
 

@@ -64,9 +64,16 @@ fn fill_head_room(reading: Reading, header: &Header, medium: &Medium) -> Result<
     batch.flush()
 }
 
-/// Removes the undo file, the journal and the stage, which belong to the protection that ends now.
+/// Removes the undo file, the journal and the stage of the protection that has just been replaced.
+/// If this is cut short, the first two name a state that is gone, and count for nothing.
 pub(crate) fn discard_repairs(target: &Target) -> Result<()> {
-    Companion::ALL.into_iter().try_for_each(|which| storage::remove(&target.companion(which)))
+    if !Companion::ALL.into_iter().any(|which| target.has(which)) {
+        return Ok(());
+    }
+    for which in Companion::ALL {
+        storage::remove(&target.companion(which))?;
+    }
+    storage::sync_name(&target.stored)
 }
 
 /// Gives a sidecar the owner of the data, and lets nobody read it who may not read all of that.

@@ -14,7 +14,7 @@ use crate::job::{Meter, Stage};
 use crate::ops::evidence::{Account, SectorSet, Site, Truth};
 use crate::ops::locate::Companion;
 use crate::ops::plan::{Action, Fate, Outcome, Plan, Step};
-use crate::sidecar::{EntryId, SECTOR_BYTES};
+use crate::sidecar::{Condition, EntryId, SECTOR_BYTES};
 use crate::storage::{self, Access, Kind, Medium, Stat};
 
 /// A dying disk may lose more sectors while they are being mended.
@@ -52,7 +52,14 @@ pub(crate) fn repair<'a>(plan: &'a Plan, truth: Truth<'a>, round: Round) -> Resu
     let steps = repair.writable_steps()?;
     let renewed = repair.rebuild(&steps)?;
     site.tree.litter.iter().try_for_each(|path| site.root.remove(path))?;
+    storage::remove_stale_draft(&site.target.stored)?;
     storage::remove_stale_draft(&site.target.companion(Companion::Journal))?;
+    let is_commit_open =
+        site.sidecar.condition == Condition::Interrupted && site.sidecar.medium().is_writable;
+    if is_commit_open {
+        // The journal holds only for this state, so no power cut may bring back the one before.
+        site.sidecar.medium().sync()?;
+    }
     let saved = repair.journal(&steps)?;
     if !saved.is_empty() {
         stage(plan, &mut repair.truth)?;
@@ -65,6 +72,9 @@ pub(crate) fn repair<'a>(plan: &'a Plan, truth: Truth<'a>, round: Round) -> Resu
         let unmended = mend_sidecar(&repair.truth, &renewed)?;
         has_slipped |= unmended.iter().any(|slot| !plan.facts.evidence.sidecar.lost.contains(slot));
         repair.outcome.unmended = Some(unmended);
+        if is_commit_open {
+            site.sidecar.finish_commit()?;
+        }
     }
     repair.outcome.lost = Some(repair.truth.lost);
     Ok(Repaired { outcome: repair.outcome, undo, has_slipped })
@@ -91,11 +101,12 @@ impl<'a> Repair<'a> {
 
     /// Computes all that needs parity, while the data is still as the survey found it.
     fn rebuild(&self, steps: &[&Step]) -> Result<Option<Renewed>> {
-        let (facts, has_sidecar) = (&self.plan.facts, self.plan.facts.focus.has_sidecar());
+        let facts = &self.plan.facts;
+        let mends_sidecar = facts.focus.has_sidecar() && !self.site.sidecar.has_lost_its_catalog();
         let sectors = steps.iter().flat_map(|step| facts.wrong_sectors(step.id));
         self.truth
-            .prepare(sectors, facts.evidence.sidecar.erased.iter().take_while(|_| has_sidecar))?;
-        has_sidecar.then(|| renew(&self.truth)).transpose()
+            .prepare(sectors, facts.evidence.sidecar.erased.iter().take_while(|_| mends_sidecar))?;
+        mends_sidecar.then(|| renew(&self.truth)).transpose()
     }
 
     fn meter(&self, stage: Stage, steps: impl Iterator<Item = &'a Step>) -> Meter<'a> {
@@ -226,6 +237,10 @@ impl<'a> Repair<'a> {
         if has_written {
             storage::remove(&undo)?;
         }
-        storage::remove(&journal).map(|()| None)
+        if self.site.target.has(Companion::Journal) {
+            storage::remove(&journal)?;
+            storage::sync_name(&journal)?;
+        }
+        Ok(None)
     }
 }

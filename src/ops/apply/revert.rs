@@ -53,7 +53,12 @@ pub(crate) fn revert(
         }
     }
     journal.close();
-    storage::remove(&stage).and_then(|()| storage::remove(&pending))
+    storage::remove(&stage)?;
+    storage::remove(&pending)?;
+    // All is undone, and there is nothing to run again. A journal that comes back after a power cut
+    // only makes the repair look unfinished, so a failure here is no error.
+    let _ = storage::sync_name(&pending);
+    Ok(())
 }
 
 /// Says whether the file has its old time too.

@@ -9,7 +9,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::job::Stage;
 use crate::ops::evidence::{SectorSet, Truth};
 use crate::sidecar::{SECTOR_BYTES, Segment, Slot, Stream, Writer, digest_share};
-use crate::storage::{Batch, Medium, Run, folder_of};
+use crate::storage::{Medium, Run, folder_of};
 
 /// Segments that have lost pages, encoded anew from their proven data.
 pub(super) struct Renewed(Vec<(Segment, Medium)>);
@@ -81,9 +81,12 @@ pub(super) fn mend_sidecar(truth: &Truth, renewed: &Renewed) -> Result<SectorSet
             "it changed during the repair",
         ));
     }
-    let mut batch = Batch::new(sidecar.medium());
+    let mut writer = sidecar.writer_of(damage.wrong.iter());
+    if damage.is_too_long || damage.bytes_found < damage.bytes {
+        writer.set_length(damage.bytes)?;
+    }
     for slot in sidecar.outer_slots().into_iter().flat_map(|span| damage.wrong.within(span)) {
-        batch.put(Slot(slot).offset(), &sidecar.outer_page(Slot(slot)))?;
+        writer.write(Slot(slot), &[sidecar.outer_page(Slot(slot))])?;
     }
     for segment in sidecar.segments().iter() {
         let anew = renewed.0.iter().find(|(renewed, _)| renewed.id == segment.id);
@@ -105,14 +108,10 @@ pub(super) fn mend_sidecar(truth: &Truth, renewed: &Renewed) -> Result<SectorSet
                 (_, None) => None,
             };
             match content {
-                Some(content) => batch.put(Slot(slot).offset(), &content)?,
+                Some(content) => writer.write(sidecar.place_of(Slot(slot)), &[content])?,
                 None => unmended.insert(slot),
             }
         }
     }
-    batch.flush()?;
-    if damage.is_too_long || damage.bytes_found < damage.bytes {
-        sidecar.medium().set_len(damage.bytes)?;
-    }
-    sidecar.medium().sync().map(|()| unmended)
+    writer.sync().map(|()| unmended)
 }

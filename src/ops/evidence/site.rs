@@ -10,6 +10,10 @@ use crate::ops::locate::{Companion, Purpose, Target, locate};
 use crate::sidecar::{EntryId, Sidecar};
 use crate::storage::{Root, name_from_bytes};
 
+pub(crate) const UNREADABLE_JOURNAL: &str = "the journal of an interrupted repair cannot be read, \
+    so an edited or suspect file may be half mended; if there is none, `bitmend repair` goes on, \
+    and else `bitmend repair --force` reverts them all, or you remove the journal to keep them";
+
 pub(crate) struct Site<'a> {
     pub(crate) job: &'a Job<'a>,
     pub(crate) target: Target,
@@ -18,6 +22,9 @@ pub(crate) struct Site<'a> {
     pub(crate) tree: Tree,
     /// Of an interrupted repair, or the one that is to be undone.
     pub(crate) journal: Option<Journal>,
+    /// Whether an interrupted repair has left a journal that cannot be read. Any file with a new
+    /// time may then be half mended.
+    pub(crate) has_unreadable_journal: bool,
 }
 
 impl<'a> Site<'a> {
@@ -46,8 +53,18 @@ impl<'a> Site<'a> {
         }
         let root = Root::new(&target.path)?;
         let tree = Tree::walk(job, &target, &root, rules)?;
-        let mut site = Self { job, target, sidecar, root, tree, journal: None };
-        site.journal = site.read_journal(Companion::Journal).ok();
+        let mut site =
+            Self { job, target, sidecar, root, tree, journal: None, has_unreadable_journal: false };
+        if site.target.has(Companion::Journal) {
+            match site.read_journal(Companion::Journal) {
+                Ok(journal) => site.journal = Some(journal),
+                // An update has ended the state that it belongs to, and has yet to remove it.
+                Err(error)
+                    if error.kind() == ErrorKind::Refused
+                        && !site.sidecar.has_lost_its_catalog() => {}
+                Err(_) => site.has_unreadable_journal = true,
+            }
+        }
         Ok(site)
     }
 
@@ -57,6 +74,11 @@ impl<'a> Site<'a> {
             return Err(Error::at(ErrorKind::Refused, &path, "there is no such undo file"));
         }
         Journal::read(self.target.open_companion(which)?, which, &self.sidecar, &self.job.checker)
+    }
+
+    pub(crate) fn refusal_for_unreadable_journal(&self, kind: ErrorKind) -> Option<Error> {
+        let journal = self.target.companion(Companion::Journal);
+        self.has_unreadable_journal.then(|| Error::at(kind, &journal, UNREADABLE_JOURNAL))
     }
 
     pub(crate) fn foreign(&self) -> Error {

@@ -15,7 +15,7 @@ use crate::storage::{self, Access, Medium, Root, Stat};
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Purpose {
     Read,
-    /// The sidecar is locked, and brought to rest if an update was cut short.
+    /// The sidecar is locked against other writers.
     Write,
 }
 
@@ -53,17 +53,16 @@ fn is_named_as_sidecar(path: &Path) -> bool {
 }
 
 pub(super) fn open<'a>(job: &'a Job, target: &Target, purpose: Purpose) -> Result<Sidecar<'a>> {
-    let read = |medium| Sidecar::open(medium, other_copies(job)?, &job.checker, &job.code);
-    if purpose == Purpose::Read {
-        return read(target.open_sidecar(job.access())?);
-    }
-    let sidecar = read(target.lock_sidecar(job.access())?)?;
-    storage::remove_stale_draft(&target.stored)?;
-    // A sidecar that cannot be written can still be read as it is.
-    if !sidecar.is_unsettled || sidecar.settle().is_err() {
-        return Ok(sidecar);
-    }
-    read(sidecar.pages.store.medium)
+    let medium = match purpose {
+        Purpose::Read => target.open_sidecar(job.access())?,
+        Purpose::Write => {
+            let medium = target.lock_sidecar(job.access())?;
+            // `protect` holds only its draft while it works.
+            storage::lock_stale_draft(&target.stored)?;
+            medium
+        }
+    };
+    Sidecar::open(medium, other_copies(job)?, &job.checker, &job.code)
 }
 
 /// Those of the copies that the caller named which are copies of a sidecar.

@@ -20,7 +20,8 @@ pub(crate) struct Extension {
     pub(crate) catalog: Catalog,
     pub(crate) kept: Vec<Kept>,
     pub(crate) added: Option<Segment>,
-    /// Whether the segments go to a new file, since this one is of format 1 or lacks head room.
+    /// Whether the segments go to a new file, since this one is of format 1, lacks head room, or
+    /// has another hard link.
     pub(crate) is_moved: bool,
 }
 
@@ -33,15 +34,27 @@ struct Fate {
     is_dissolved: bool,
 }
 
+/// What a quick update starts from.
+pub(crate) struct InForce<'a> {
+    pub(crate) list: &'a FileList,
+    /// The list of the base segment.
+    pub(crate) base: &'a FileList,
+    pub(crate) catalog: &'a Catalog,
+    /// Whether the sidecar has another hard link, which has to keep this state.
+    pub(crate) is_shared: bool,
+}
+
 /// Gives the entries of `new` their addresses, or gives `None` if a full pass is due instead.
 ///
-/// `forerunners` has the entry of `old` whose content each of `new` has. `base` is the list of the
-/// base segment, and `slots` the length of the file.
+/// `forerunners` has the entry in force whose content each of `new` has. `segment_id` tells the
+/// pages of a new segment from all others, those of a diverged copy of the sidecar too.
 pub(crate) fn extend(
-    (old, base, catalog, slots): (&FileList, &FileList, &Catalog, u64),
+    in_force: &InForce,
     new: &mut FileList,
     forerunners: &[Option<EntryId>],
+    segment_id: u64,
 ) -> Option<Extension> {
+    let InForce { list: old, base, catalog, is_shared } = *in_force;
     let segments = &catalog.segments;
     let first = segments.base().filter(|_| {
         new[EntryId::ROOT].kind == Kind::Folder || forerunners == [Some(EntryId::ROOT)]
@@ -62,27 +75,22 @@ pub(crate) fn extend(
         changes: new.encode_changes(base),
         ..catalog.clone()
     };
-    // With one more segment and a note of writes to redo, the catalog may take two more pages.
-    let needed = next.slots() + 4;
-    let is_moved = first.header.version < VERSION || needed > catalog.room;
     let staying = Vec::from_iter(segments.iter().zip(fates).filter(|(_, fate)| !fate.is_dissolved));
-    next.segments = staying.iter().map(|(segment, _)| segment.header).collect();
-    if is_moved {
+    let mut headers = Vec::from_iter(staying.iter().map(|(segment, _)| segment.header));
+    if let Some(geometry) = geometry {
+        let origin = free_place(catalog, geometry.slots());
+        headers.push(Header::of_segment(VERSION, geometry.at(origin), segment_id));
+    }
+    next.segments = headers.into_iter().collect();
+    let needed = next.room_needed();
+    let is_moved = is_shared || first.header.version < VERSION || needed > catalog.room;
+    if needed > catalog.room {
         next.room = first.geometry().head_room().max(2 * needed);
+    }
+    if is_moved {
         next.segments = in_a_row(&next.segments, next.room);
     }
-    if let Some(geometry) = geometry {
-        let origin =
-            if is_moved { next.tail() } else { free_place(catalog, slots, geometry.slots()) };
-        next.segments.push(Header::of_segment(
-            VERSION,
-            geometry.at(origin),
-            first.header.id ^ next.generation,
-        ));
-    }
-    // Past this, a tenth of the file could be more of the base than that survives.
-    let is_lopsided = next.tail() - next.room > 2 * first.geometry().slots();
-    if is_lopsided || next.segments.sectors() > MOST_SECTORS {
+    if !next.survives_loss_of_a_tenth() || next.segments.sectors() > MOST_SECTORS {
         return None;
     }
     let pairs = staying.into_iter().zip(next.segments.iter());
@@ -187,9 +195,9 @@ fn in_a_row(segments: &Segments, mut origin: u64) -> Segments {
     moved.collect()
 }
 
-/// The first `count` slots that `catalog` does not need. The file ends at slot `end`.
-fn free_place(catalog: &Catalog, end: u64, count: u64) -> u64 {
+/// The first `count` slots that `catalog` does not need.
+fn free_place(catalog: &Catalog, count: u64) -> u64 {
     let used = catalog.used();
     let gap = used.windows(2).find(|pair| pair[1].start - pair[0].end >= count);
-    gap.map_or(end, |pair| pair[0].end)
+    gap.map_or(catalog.end(), |pair| pair[0].end)
 }

@@ -24,12 +24,14 @@ mod verdict;
 
 pub(super) use findings::{Fate, Outcome};
 pub(super) use focus::{Focus, Scope};
-pub(super) use growth::{Extension, Kept, extend};
+pub(super) use growth::{Extension, InForce, Kept, extend};
 pub(super) use intake::{Intake, Terms};
 pub(super) use matching::{Home, Matching};
 pub(super) use reversal::Reversal;
 pub(super) use steps::{Action, Step, size_after};
 pub(super) use verdict::{Case, Cause};
+
+use std::collections::HashSet;
 
 use super::evidence::{Evidence, Live, Tree};
 use crate::sidecar::{EntryId, FileList, Segments};
@@ -84,5 +86,15 @@ impl<'a> Plan<'a> {
         let mut cases = verdict::cases(&facts);
         let steps = steps::steps(&facts, &mut cases, consent);
         Self { facts, consent, cases, steps }
+    }
+
+    /// Whether a file that differs under a new time is left as it is, or was not looked at.
+    pub(crate) fn may_leave_a_changed_file(&self) -> bool {
+        let written = HashSet::<EntryId>::from_iter(self.steps.iter().map(|step| step.id));
+        let is_left = |case: &Case| {
+            let is_a_file = self.facts.live(case.id).is_some_and(|now| now.kind.has_data());
+            is_a_file && case.cause != Cause::Rot && !written.contains(&case.id)
+        };
+        !self.facts.focus.has_sidecar() || self.cases.iter().any(is_left)
     }
 }

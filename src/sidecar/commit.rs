@@ -1,0 +1,161 @@
+//! Putting a new catalog in force, so that whenever this stops the old state holds or the new one.
+//!
+//! The first half of a commit writes only to free slots, and can be taken back. Its last write, the
+//! *deciding copy* of the catalog, puts the new state in force. `finish` has the second half.
+//! `docs/safety.md` lists each point at which a commit can stop.
+
+use std::ops::Range;
+
+use super::finish::Finisher;
+use super::pages::Pages;
+use super::{Catalog, Geometry, Redo, Sidecar, Slot, SlotWriter, Writer};
+use crate::codes::erasure::Sector;
+use crate::codes::sector::BLANK;
+use crate::error::Result;
+use crate::storage::Medium;
+
+/// If it is dropped before `put_in_force`, it takes back what it has written.
+pub(crate) struct Commit<'a> {
+    /// Those of the state in force.
+    pub(super) pages: &'a Pages<'a>,
+    writer: SlotWriter<'a>,
+    /// The old state has all its slots below this one.
+    old_end: u64,
+    /// The slots that the old state needs.
+    old_slots: Vec<Range<u64>>,
+    /// Writes to slots of the old state, which wait past the end of the file.
+    redo: Redo,
+    /// Where the next of those can wait.
+    next_free: u64,
+    is_first_in_place: bool,
+    /// `None` once there is no way back.
+    way_back: Option<WayBack>,
+}
+
+/// What it takes to leave the file as it was.
+struct WayBack {
+    bytes: u64,
+    written: Vec<Range<u64>>,
+}
+
+impl<'a> Commit<'a> {
+    /// Starts to take `sidecar`, which is at rest, to a state with the segments of `next`.
+    pub(crate) fn in_place(sidecar: &'a Sidecar, next: &Catalog) -> Self {
+        let mut old_slots = sidecar.catalog.used();
+        old_slots.push(sidecar.catalog.tail()..sidecar.slots());
+        let mut commit = Self::new(sidecar, sidecar.medium(), old_slots, next);
+        commit.is_first_in_place = !sidecar.is_grown();
+        commit.way_back = Some(WayBack { bytes: sidecar.pages.store.bytes, written: Vec::new() });
+        commit
+    }
+
+    /// The same in a new file, to which the segments that stay have been copied.
+    pub(crate) fn in_draft(sidecar: &'a Sidecar, draft: &'a Medium, next: &Catalog) -> Self {
+        Self::new(sidecar, draft, Vec::new(), next)
+    }
+
+    fn new(
+        sidecar: &'a Sidecar,
+        medium: &'a Medium,
+        old_slots: Vec<Range<u64>>,
+        next: &Catalog,
+    ) -> Self {
+        let old_end = old_slots.last().map_or(0, |last| last.end);
+        Self {
+            pages: &sidecar.pages,
+            writer: SlotWriter::new(medium, old_slots.clone()),
+            old_end,
+            old_slots,
+            redo: Redo::default(),
+            // No catalog is longer than its room, so the last copy of the new one ends before this.
+            next_free: old_end.max(next.tail() + next.room),
+            is_first_in_place: false,
+            way_back: None,
+        }
+    }
+
+    /// Gives a writer for a new segment.
+    pub(crate) fn add_segment(&mut self, geometry: Geometry) -> Result<Writer<'a>> {
+        if let Some(way_back) = &mut self.way_back
+            && geometry.origin < self.old_end
+        {
+            way_back.written.push(geometry.span());
+        }
+        let segment_writer = self.writer.segment(geometry)?;
+        if self.is_first_in_place {
+            // Checks are written in parts of slots. Past the end of a sidecar that has not grown,
+            // a part of a slot counts as damage, so the new length has to last before any of them.
+            self.writer.sync()?;
+        }
+        Ok(segment_writer)
+    }
+
+    /// Gives slots of the old state new content, which waits until the new state is in force. The
+    /// same run may be given again.
+    pub(super) fn postpone(&mut self, first: Slot, sectors: &[Sector]) -> Result<()> {
+        let waiting_at = self.redo.waiting_place(first).unwrap_or(Slot(self.next_free));
+        if waiting_at.0 == self.next_free {
+            let count = sectors.len() as u64;
+            self.redo.insert(first.0..first.0 + count, self.next_free);
+            self.next_free += count;
+        }
+        self.writer.write(waiting_at, sectors)
+    }
+
+    /// What `postpone` was given for a slot, if anything.
+    pub(super) fn postponed(&mut self, slot: Slot) -> Result<Option<Sector>> {
+        let Some(waiting_at) = self.redo.waiting_place(slot) else { return Ok(None) };
+        let mut sector = BLANK;
+        self.writer.read_back()?.read_exact(&mut sector, waiting_at.offset())?;
+        Ok(Some(sector))
+    }
+
+    /// If this fails, either state may be in force.
+    pub(crate) fn put_in_force(mut self, mut catalog: Catalog) -> Result<()> {
+        let Pages { checker, code, .. } = *self.pages;
+        if !self.redo.is_empty() {
+            let note = self.redo.note(catalog.generation, self.next_free, checker, code);
+            self.writer.write(note.first_slot(), &note.pages)?;
+            self.next_free = note.slots().end;
+            catalog.redo = Some(note.header);
+        }
+        let is_tail_free = self.redo.is_empty() && catalog.tail() >= self.old_end;
+        let origin = if is_tail_free { catalog.tail() } else { self.next_free };
+        let deciding = catalog.note(origin, checker, code);
+        self.reserve_all(&catalog, deciding.slots())?;
+        self.writer.sync()?;
+
+        self.way_back = None;
+        self.writer.write(deciding.first_slot(), &deciding.pages)?;
+        self.writer.sync()?;
+
+        let writer = &mut self.writer;
+        let mut finisher = Finisher { writer, checker, code, catalog };
+        finisher.put_head_and_redo(&self.redo, Some(deciding.slots()))?;
+        if !is_tail_free {
+            finisher.put_tail()?;
+        }
+        finisher.tidy(&self.old_slots)
+    }
+
+    /// Takes the room for every write from the deciding copy on, while there is still a way back.
+    fn reserve_all(&mut self, catalog: &Catalog, deciding: Range<u64>) -> Result<()> {
+        // The spare slot keeps the file too long, and so shows that the commit has not ended.
+        self.writer.set_length(Slot(deciding.end + 1).offset())?;
+        self.writer.reserve(deciding)?;
+        self.writer.reserve(0..catalog.slots())?;
+        self.writer.reserve(catalog.tail()..catalog.end())?;
+        self.redo.runs().try_for_each(|run| self.writer.reserve(run.slots))
+    }
+}
+
+impl Drop for Commit<'_> {
+    /// Nothing needs what this removes, so a failure does no harm.
+    fn drop(&mut self) {
+        if let Some(WayBack { bytes, written }) = self.way_back.take() {
+            let _ = self.writer.give_up(bytes);
+            let _ = self.writer.erase_unneeded(&written);
+            let _ = self.writer.sync();
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! Which other copies of a sidecar may lend it slots.
+//!
+//! A quick update changes pages and leaves their headers, so a page of an older or a diverged copy
+//! would pass for ours. Each copy is therefore opened on its own, and lends only if it is in the
+//! same state.
+
+use super::catalog::FEWEST_SLOTS;
+use super::finder::{Found, find_catalog};
+use super::pages::Pages;
+use super::probe::{Head, each_page, header_of};
+use super::{Catalog, Condition, Header, Redo, Segment, Slot, Store, Stream};
+use crate::codes::erasure::Sector;
+use crate::error::{ErrorKind, Result};
+use crate::storage::Medium;
+
+/// A copy whose state is known.
+struct OtherCopy<'a> {
+    pages: Pages<'a>,
+    catalog: Catalog,
+}
+
+/// Takes what was `found` in our file alone. Gives its state, and the copies that are in it.
+pub(super) fn consult(
+    ours: &Pages,
+    found: Result<Found>,
+    copies: Vec<Medium>,
+) -> Result<(Found, Vec<Medium>)> {
+    let mut copies = Vec::from_iter(copies.into_iter().filter_map(|copy| open(copy, ours)));
+    copies.sort_by_key(|copy| std::cmp::Reverse(copy.catalog.generation));
+    let lacks_catalog = match &found {
+        Ok(found) => found.condition == Condition::CatalogLost,
+        Err(error) => error.kind() == ErrorKind::SidecarUnusable,
+    };
+    if !lacks_catalog {
+        let found = found?;
+        let lenders = in_state(&found.catalog, copies);
+        return Ok((found, lenders));
+    }
+    let Some(witness) = copies.iter().find(|copy| may_be_in_state_of(ours, copy)) else {
+        return Ok((found?, Vec::new()));
+    };
+    let catalog = witness.catalog.clone();
+    let lenders = in_state(&catalog, copies);
+    Ok((
+        Found { catalog, condition: Condition::AtRest, redo: Redo::default(), copy: None },
+        lenders,
+    ))
+}
+
+/// Gives `None` for a copy whose state is in doubt, or whose slots are not all in their places.
+fn open<'a>(medium: Medium, ours: &Pages<'a>) -> Option<OtherCopy<'a>> {
+    let head = Head::read(&medium, ours.checker);
+    let pages = Pages::new(Store::new(medium).ok()?, ours.checker, ours.code);
+    let Found { catalog, condition, .. } = find_catalog(&pages, &head).ok()?;
+    let is_usable = condition != Condition::CatalogLost && catalog.redo.is_none();
+    is_usable.then_some(OtherCopy { pages, catalog })
+}
+
+/// Every slot of a segment follows from its header and from the files in it.
+fn in_state(catalog: &Catalog, copies: Vec<OtherCopy>) -> Vec<Medium> {
+    let is_alike = |copy: &OtherCopy| {
+        copy.catalog.segments == catalog.segments && copy.catalog.changes == catalog.changes
+    };
+    copies.into_iter().filter(is_alike).map(|copy| copy.pages.store.medium).collect()
+}
+
+/// Whether nothing that is left of our file speaks against the catalog of `copy`.
+fn may_be_in_state_of(ours: &Pages, copy: &OtherCopy) -> bool {
+    let mut by_origin = Vec::from_iter(copy.catalog.segments.iter());
+    by_origin.sort_by_key(|segment| segment.geometry().origin);
+    let mut has_a_page = false;
+    let mut do_all_agree = true;
+    each_page(&ours.store.medium, |slot, page| {
+        if let Some(header) = header_of(page, slot, ours.checker) {
+            has_a_page = true;
+            do_all_agree &= match segment_at(slot, &by_origin) {
+                Some(segment) => is_page_of(segment, slot, page, copy),
+                None => may_lie_outside_segments(&header, &copy.catalog),
+            };
+        }
+    });
+    let has_grown_further = ours.store.bytes >= Slot(copy.catalog.end() + FEWEST_SLOTS).offset();
+    do_all_agree && !(has_a_page && has_grown_further)
+}
+
+fn segment_at<'a>(slot: Slot, by_origin: &[&'a Segment]) -> Option<&'a Segment> {
+    let next = by_origin.partition_point(|segment| segment.geometry().span().end <= slot.0);
+    by_origin.get(next).copied().filter(|segment| segment.geometry().origin <= slot.0)
+}
+
+/// Whether our `page` is what the copy has in that slot, as far as the copy can tell.
+fn is_page_of(segment: &Segment, slot: Slot, page: &Sector, copy: &OtherCopy) -> bool {
+    let Some((Stream::Index, number)) = segment.geometry().holding(slot.0) else { return false };
+    copy.pages.is_intact(&segment.header, number, page)
+        && copy.pages.page(&segment.header, number).is_none_or(|theirs| theirs == *page)
+}
+
+/// Head room and freed slots may hold what earlier states have left, but nothing of a later one.
+fn may_lie_outside_segments(header: &Header, catalog: &Catalog) -> bool {
+    match header.generation {
+        Some(generation) => generation <= catalog.generation,
+        None if header.is_base() => {
+            catalog.segments.base().is_some_and(|base| base.header.id == header.id)
+        }
+        None => catalog.generation > 0,
+    }
+}

@@ -1,0 +1,63 @@
+//! A note: a run of index pages with no data. It holds a catalog, or a list of writes to redo.
+
+use std::ops::Range;
+
+use super::geometry::{HEADER, PAYLOAD};
+use super::{Header, Slot};
+use crate::codes::erasure::{ReedSolomon, Sector};
+use crate::codes::sector::{BLANK, Checker};
+
+pub(crate) struct Note {
+    pub(super) header: Header,
+    /// In the order of their slots.
+    pub(crate) pages: Vec<Sector>,
+}
+
+impl Note {
+    pub(super) fn new(
+        bytes: &[u8],
+        generation: u64,
+        origin: u64,
+        checker: &Checker,
+        code: &ReedSolomon,
+    ) -> Self {
+        let header = Header::of_note(generation, origin, bytes.len() as u64, checker.crc(bytes));
+        let layout = header.geometry.index;
+        let mut pages = vec![BLANK; header.geometry.slots() as usize];
+        for (page, piece) in pages.iter_mut().zip(bytes.chunks(PAYLOAD as usize)) {
+            page[HEADER..][..piece.len()].copy_from_slice(piece);
+        }
+        for stripe in layout.stripes() {
+            let rows = (0..).map_while(|row| layout.sector(stripe, row));
+            let rows = Vec::from_iter(rows.map(|number| pages[number as usize]));
+            let mut parity = vec![BLANK; layout.parity];
+            code.encode(&rows, &mut parity).expect("a layout keeps to the limits of the code");
+            for (row, page) in parity.into_iter().enumerate() {
+                pages[(layout.sectors + layout.parity_sector(stripe, row)) as usize] = page;
+            }
+        }
+        Self::sealed(header, pages, checker)
+    }
+
+    /// The same note from another slot on. The parity does not cover the headers, so it stays.
+    pub(super) fn moved_to(&self, origin: u64, checker: &Checker) -> Self {
+        let Header { generation, geometry, id, .. } = self.header;
+        let header = Header::of_note(generation.unwrap_or(0), origin, geometry.list_bytes, id);
+        Self::sealed(header, self.pages.clone(), checker)
+    }
+
+    fn sealed(header: Header, mut pages: Vec<Sector>, checker: &Checker) -> Self {
+        for (page, slot) in pages.iter_mut().zip(header.geometry.span()) {
+            header.seal(page, Slot(slot), checker);
+        }
+        Self { header, pages }
+    }
+
+    pub(crate) fn first_slot(&self) -> Slot {
+        Slot(self.header.geometry.origin)
+    }
+
+    pub(super) fn slots(&self) -> Range<u64> {
+        self.header.geometry.span()
+    }
+}

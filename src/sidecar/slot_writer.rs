@@ -1,0 +1,115 @@
+//! The one way to write into a sidecar that is in force.
+
+use std::ops::Range;
+
+use super::{Geometry, SECTOR_BYTES, Slot, Writer, merged, minus};
+use crate::codes::erasure::Sector;
+use crate::error::{Error, ErrorKind, Result};
+use crate::storage::{Batch, Medium};
+
+/// It knows the slots that the state in force needs, and refuses to touch them. So a fault in what
+/// plans the writes gives an error, and never a damaged sidecar.
+pub(crate) struct SlotWriter<'a> {
+    medium: &'a Medium,
+    /// Ascending.
+    needed: Vec<Range<u64>>,
+    batch: Batch<'a>,
+}
+
+impl<'a> SlotWriter<'a> {
+    pub(super) fn new(medium: &'a Medium, needed: Vec<Range<u64>>) -> Self {
+        Self { medium, needed: merged(needed.into_iter()), batch: Batch::new(medium) }
+    }
+
+    /// Says that another state is in force now.
+    pub(super) fn need_only(&mut self, needed: Vec<Range<u64>>) {
+        self.needed = merged(needed.into_iter());
+    }
+
+    fn ensure_free(&self, slots: Range<u64>) -> Result<()> {
+        let next = self.needed.partition_point(|needed| needed.end <= slots.start);
+        if self.needed.get(next).is_none_or(|needed| slots.end <= needed.start) {
+            return Ok(());
+        }
+        let problem = format!("slots {slots:?} were not written, since some of them are in use");
+        let error = Error::at(ErrorKind::Refused, self.medium.path(), problem);
+        Err(error.advise("`bitmend update` without --quick writes it anew"))
+    }
+
+    /// Takes the room for later writes to `slots`, and changes none of their bytes.
+    pub(super) fn reserve(&self, slots: Range<u64>) -> Result<()> {
+        self.medium.reserve(Slot(slots.start).offset()..Slot(slots.end).offset())
+    }
+
+    /// Gives a writer of these slots alone.
+    pub(super) fn segment(&self, geometry: Geometry) -> Result<Writer<'a>> {
+        self.ensure_free(geometry.span())?;
+        Writer::new(self.medium, geometry)
+    }
+
+    /// The bytes are sure to be written only by the next `sync`.
+    pub(crate) fn write(&mut self, first: Slot, sectors: &[Sector]) -> Result<()> {
+        self.ensure_free(first.0..first.0 + sectors.len() as u64)?;
+        self.batch.put(first.offset(), sectors.as_flattened())
+    }
+
+    /// Gives the medium, with all that has been written so far.
+    pub(super) fn read_back(&mut self) -> Result<&'a Medium> {
+        self.batch.flush()?;
+        Ok(self.medium)
+    }
+
+    /// Turns into holes those of `slots` that are not needed.
+    pub(super) fn erase_unneeded(&mut self, slots: &[Range<u64>]) -> Result<()> {
+        self.batch.flush()?;
+        for free in minus(slots, &self.needed) {
+            self.medium.write_hole(Slot(free.start).offset()..Slot(free.end).offset())?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn set_length(&mut self, bytes: u64) -> Result<()> {
+        self.batch.flush()?;
+        let now = self.medium.stat()?.size;
+        if bytes < now {
+            self.ensure_free(bytes / SECTOR_BYTES..now.div_ceil(SECTOR_BYTES))?;
+        }
+        if bytes == now { Ok(()) } else { self.medium.set_len(bytes) }
+    }
+
+    /// Forgets what has not been written yet, and gives the file the length that it had before.
+    pub(super) fn give_up(&mut self, earlier_bytes: u64) -> Result<()> {
+        self.batch = Batch::new(self.medium);
+        self.medium.set_len(earlier_bytes)
+    }
+
+    #[track_caller]
+    pub(crate) fn sync(&mut self) -> Result<()> {
+        self.batch.flush()?;
+        self.medium.sync()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::codes::erasure::SECTOR;
+
+    #[test]
+    fn no_call_touches_a_slot_that_is_needed() {
+        let medium = Medium::temporary(&std::env::temp_dir()).unwrap();
+        medium.write(&[7; 10 * SECTOR], 0).unwrap();
+        let mut writer = SlotWriter::new(&medium, vec![6..8, 2..4]);
+        for first in [1, 2, 3, 5, 7] {
+            assert!(writer.write(Slot(first), &[[1; SECTOR]; 2]).is_err(), "slot {first}");
+        }
+        assert!(writer.segment(Geometry::of_note(1).at(4)).is_err());
+        assert!(writer.set_length(Slot(8).offset() - 1).is_err());
+        writer.write(Slot(4), &[[1; SECTOR]; 2]).unwrap();
+        writer.erase_unneeded(std::slice::from_ref(&(0..5))).unwrap();
+        writer.set_length(Slot(8).offset()).unwrap();
+        let mut left = [[9; SECTOR]; 8];
+        medium.read_exact(left.as_flattened_mut(), 0).unwrap();
+        assert_eq!(left.map(|sector| sector[0]), [0, 0, 7, 7, 0, 1, 7, 7]);
+    }
+}
