@@ -9,6 +9,7 @@ use super::evidence::{Site, Spool, Truth};
 use super::examine::Examination;
 use super::locate::{Purpose, inside};
 use super::plan::{Consent, Scope};
+use super::reading::unless_updated;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options, Stage};
 use crate::sidecar::EntryId;
@@ -98,6 +99,14 @@ fn top(site: &Site) -> Result<EntryId> {
 
 /// Rebuilt sectors that do not fit in memory wait in `scratch`.
 fn copy(
+    site: &Site,
+    scratch: &Path,
+    write: impl FnOnce(&mut Output) -> Result<()>,
+) -> Result<Report> {
+    unless_updated(&site.sidecar, examine_and_write(site, scratch, write))
+}
+
+fn examine_and_write(
     site: &Site,
     scratch: &Path,
     write: impl FnOnce(&mut Output) -> Result<()>,

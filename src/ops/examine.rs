@@ -78,9 +78,30 @@ impl<'a> Examination<'a> {
                 .ids()
                 .filter(|&id| facts.focus.covers(facts.list, id) && facts.is_astray(id)),
         );
-        self.survey.distrust_checks(astray.into_iter());
+        self.survey.distrust_checks(astray.iter().copied());
+        if self.site.sidecar.has_lost_its_catalog() {
+            self.disprove_small_files(astray)?;
+        }
         self.account()?;
         self.confirm_torn()
+    }
+
+    /// Small files have no checks of their own to distrust, so they have to be rebuilt on trial.
+    fn disprove_small_files(&mut self, mut astray: Vec<EntryId>) -> Result<()> {
+        let list = &self.site.sidecar.list;
+        astray.retain(|&id| list[id].is_packed());
+        let spool = Spool::new(&std::env::temp_dir());
+        let mut truth = Truth::new(&self.survey, &spool)?;
+        truth.prepare(astray.iter().flat_map(|&id| list[id].sectors()), std::iter::empty())?;
+        let mut disproven = Vec::new();
+        for id in astray {
+            if truth.of_file(id, 0)?.is_none() {
+                disproven.push(id);
+            }
+        }
+        drop(truth);
+        self.survey.evidence.disproven.extend(disproven);
+        Ok(())
     }
 
     pub(super) fn facts(&self) -> Facts<'_> {

@@ -15,6 +15,12 @@ pub fn info(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     let path = path.as_ref();
     Job::run(options, |job| {
         let (target, sidecar) = locate(job, path, Purpose::Read)?;
-        Ok(Summary::new(&target, &sidecar.catalog, sidecar.list))
+        let catalog_lost = sidecar.has_lost_its_catalog();
+        if catalog_lost {
+            sidecar.ensure_no_commit_since_opening()?;
+        }
+        let mut summary = Summary::new(&target, &sidecar.catalog, sidecar.list);
+        summary.catalog_lost = catalog_lost;
+        Ok(summary)
     })
 }

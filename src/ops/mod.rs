@@ -6,6 +6,7 @@
 //! | --- | --- |
 //! | `protect`, `verify`, `repair`, `copy`, `undo`, `update`, `info` | the steps of one command, in order |
 //! | `examine` | gathers evidence until the plan asks for no more |
+//! | `reading` | what a command that only reads adds before it reports |
 //! | `apply` | journals, writes and syncs; decides nothing |
 //! | `plan` | who is who, edit or rot, and what to write; does no I/O |
 //! | `evidence` | reads the data and the sidecar; decides nothing |
@@ -20,6 +21,7 @@ mod info;
 mod locate;
 mod plan;
 mod protect;
+mod reading;
 mod repair;
 mod report;
 mod summary;

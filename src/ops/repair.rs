@@ -8,8 +8,9 @@ use super::evidence::{Site, Spool, Truth};
 use super::examine::Examination;
 use super::locate::Purpose;
 use super::plan::{Consent, Scope};
+use super::reading::{unless_updated, with_journal};
 use super::{Report, Status};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
 use crate::storage::folder_of;
 
@@ -36,7 +37,8 @@ const ROUNDS: [Round; 3] = [Round::Early, Round::Early, Round::Last];
 ///
 /// # Errors
 /// As for [`verify`](crate::verify), and if a write fails, another process is writing the same
-/// sidecar, or the data is a device and `force` is not set.
+/// sidecar, or the data is a device and `force` is not set. Also if the journal of an unfinished
+/// repair cannot be read, and a file that it may have been writing would stay as it is.
 pub fn repair(path: impl AsRef<Path>, options: &Options) -> Result<Report> {
     let path = path.as_ref();
     let all_rounds = |job: &Job| {
@@ -55,12 +57,17 @@ pub fn repair(path: impl AsRef<Path>, options: &Options) -> Result<Report> {
 /// The report says `unfinished` if more has failed since the scan.
 fn run(job: &Job, path: &Path, round: Round) -> Result<Report> {
     let site = Site::open(job, path, Purpose::of(job))?;
-    let spool = Spool::new(folder_of(&site.target.stored));
-    let kept = (!job.options.dry_run).then_some(&spool);
-    let examination = Examination::new(&site, site.scope_or(Scope::Whole), kept)?;
-    let plan = examination.plan(Consent::of(job.options));
     if job.options.dry_run {
-        return Ok(plan.report(&site.target, &Default::default()));
+        return unless_updated(&site.sidecar, rehearse(&site));
+    }
+    let spool = Spool::new(folder_of(&site.target.stored));
+    let examination = Examination::new(&site, site.scope_or(Scope::Whole), Some(&spool))?;
+    let plan = examination.plan(Consent::of(job.options));
+    // The journal is about to go, and with it the last sign that a file may be half mended.
+    if plan.may_leave_a_changed_file()
+        && let Some(refusal) = site.refusal_for_unreadable_journal(ErrorKind::Refused)
+    {
+        return Err(refusal);
     }
     let truth = Truth::new(&examination.survey, &spool)?;
     let Repaired { outcome, undo, has_slipped } = apply::repair(&plan, truth, round)?;
@@ -70,6 +77,12 @@ fn run(job: &Job, path: &Path, round: Round) -> Result<Report> {
         report.status = report.status.max(Status::Mendable);
     }
     Ok(report)
+}
+
+fn rehearse(site: &Site) -> Result<Report> {
+    let examination = Examination::new(site, site.scope_or(Scope::Whole), None)?;
+    let plan = examination.plan(Consent::of(site.job.options));
+    Ok(with_journal(site, plan.report(&site.target, &Default::default())))
 }
 
 fn with_a_way_on(error: Error) -> Error {

@@ -150,7 +150,7 @@ pub struct Report {
     pub sidecar_checked: Range<u64>,
     /// Every entry that is not as it was protected.
     pub findings: Vec<Finding>,
-    /// Damage to the sidecar itself.
+    /// Damage to the sidecar itself. It has a `cause` only if the newest catalog is lost.
     pub sidecar_damage: Option<Finding>,
     /// Flipped bits that were corrected, or that a repair would correct.
     pub bits_corrected: u64,

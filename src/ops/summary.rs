@@ -54,6 +54,8 @@ pub struct Summary {
     pub fresh_bytes: u64,
     /// What `longest_hole` would be.
     pub fresh_hole: u64,
+    /// Whether `info` found the newest catalog lost. All else is then of an earlier state.
+    pub catalog_lost: bool,
     list: FileList,
 }
 
@@ -159,6 +161,7 @@ impl Summary {
                 geometry.bytes() + Slot(geometry.head_room()).offset()
             },
             fresh_hole: if is_fresh { hole } else { longest_hole(fresh) }.unwrap_or(data_bytes),
+            catalog_lost: false,
             list,
         }
     }

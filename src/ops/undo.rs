@@ -30,6 +30,9 @@ pub fn undo(path: impl AsRef<Path>, options: &Options) -> Result<Undone> {
     let path = path.as_ref();
     Job::run(options, |job| {
         let mut site = Site::open(job, path, Purpose::of(job))?;
+        if let Some(refusal) = site.refusal_for_unreadable_journal(ErrorKind::SidecarUnusable) {
+            return Err(refusal);
+        }
         let journal = site.journal.take().map_or_else(|| site.read_journal(Companion::Undo), Ok)?;
         let (entries, saves) = (journal.records.keys().copied().collect(), journal.saves);
         site.journal = Some(journal);

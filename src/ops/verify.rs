@@ -10,6 +10,7 @@ use super::evidence::{
 use super::examine::Examination;
 use super::locate::{self, Purpose, Target};
 use super::plan::{Consent, Facts, Focus, Matching, Outcome, Plan, Scope};
+use super::reading::{unless_updated, with_journal};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options, Stage};
 use crate::sidecar::EntryId;
@@ -30,20 +31,27 @@ use crate::storage::{Kind, Stat};
 /// ```
 ///
 /// # Errors
-/// If the sidecar is missing, unusable, foreign or newer, or a file changes meanwhile.
+/// If the sidecar is missing, unusable, foreign or newer, or it or a file changes meanwhile.
 /// Damage and read errors are not errors: they are in the report.
 pub fn verify(path: impl AsRef<Path>, options: &Options) -> Result<Report> {
     let path = path.as_ref();
     Job::run(options, |job| {
         let site = Site::open(job, path, Purpose::Read)?;
-        let scope = scope(&site)?;
-        let spool = options.deep.then(|| Spool::new(&std::env::temp_dir()));
-        let examination = Examination::new(&site, scope, spool.as_ref())?;
-        if let Some(spool) = &spool {
-            deep::prove(&Truth::new(&examination.survey, spool)?)?;
-        }
-        Ok(examination.plan(Consent::RotOnly).report(&site.target, &Outcome::default()))
+        unless_updated(&site.sidecar, verify_site(&site))
     })
+}
+
+fn verify_site(site: &Site) -> Result<Report> {
+    let scope = scope(site)?;
+    // Under a lost catalog the parity is that of a later state, and would prove nothing.
+    let is_deep = site.job.options.deep && !site.sidecar.has_lost_its_catalog();
+    let spool = is_deep.then(|| Spool::new(&std::env::temp_dir()));
+    let examination = Examination::new(site, scope, spool.as_ref())?;
+    if let Some(spool) = &spool {
+        deep::prove(&Truth::new(&examination.survey, spool)?)?;
+    }
+    let report = examination.plan(Consent::RotOnly).report(&site.target, &Outcome::default());
+    Ok(with_journal(site, report))
 }
 
 fn scope(site: &Site) -> Result<Scope> {
@@ -120,6 +128,7 @@ pub fn verify_from(mut reader: impl Read + Send, options: &Options) -> Result<Re
             focus: &focus,
             evidence: &evidence,
         };
-        Ok(Plan::new(facts, Consent::RotOnly).report(&target, &Outcome::default()))
+        let report = Plan::new(facts, Consent::RotOnly).report(&target, &Outcome::default());
+        unless_updated(&sidecar, Ok(report))
     })
 }

@@ -10,6 +10,14 @@ pub(super) fn lines(report: &Report, options: &Options, repaired: bool) -> Vec<S
     let mut lines = Vec::from_iter(
         on_damage(open, options, repaired).chain(on_changes(open)).map(String::from),
     );
+    if has_lost_catalog(report) {
+        // What is called new or edited may only be so to the earlier state.
+        lines = on_damage(open, options, repaired).map(String::from).collect();
+        lines.push(format!(
+            "`bitmend repair --from COPY` takes the catalog from a copy of the sidecar. Without one, check the files above: `bitmend update --accept {}` then protects them as they are.",
+            escape(&report.sidecar)
+        ));
+    }
     if report.retimed > 0 {
         let files = count(report.retimed, "file");
         lines.push(format!("Only the time is new on {files}. Until `bitmend update` records it, rot there is hard to tell from an edit."));
@@ -21,6 +29,11 @@ pub(super) fn lines(report: &Report, options: &Options, repaired: bool) -> Vec<S
         ));
     }
     lines
+}
+
+/// No other damage to a sidecar comes with a cause.
+pub(super) fn has_lost_catalog(report: &Report) -> bool {
+    report.sidecar_damage.as_ref().is_some_and(|damage| damage.cause.is_some())
 }
 
 /// The findings that are still there.

@@ -108,6 +108,7 @@ fn summary(summary: &Summary) -> Value {
         "largest_file": summary.largest_file,
         "fresh_bytes": summary.fresh_bytes,
         "fresh_hole": summary.fresh_hole,
+        "catalog_lost": summary.catalog_lost,
         "exclude": Vec::from_iter(summary.exclude.iter().map(escape)),
         "skipped": names(&summary.skipped),
         "accepted": { "new": accepted.new, "edited": accepted.edited, "moved": accepted.moved, "pruned": accepted.pruned },

@@ -43,6 +43,9 @@ fn verdict(report: &Report) -> &'static str {
         }
         Status::Mendable => "damaged, and all of it can be mended",
         Status::Incomplete => "some of it could not be read or written",
+        _ if advice::has_lost_catalog(report) => {
+            "its sidecar has lost its catalog, so it cannot be checked in full"
+        }
         _ => "damaged beyond full repair",
     }
 }

@@ -74,6 +74,10 @@ pub(super) fn print_info(console: &Console, summary: &Summary) {
         covered(summary)
     ));
     console.say(format_args!("  sidecar     {}, format {format}", sidecar(summary)));
+    if summary.catalog_lost {
+        console
+            .say("  Its catalog is lost, so this is an earlier state. `bitmend verify` says more.");
+    }
     let each = if segments > 1 {
         format!("in {segments} segments")
     } else {

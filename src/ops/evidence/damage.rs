@@ -74,6 +74,7 @@ pub(crate) struct SidecarDamage {
     pub(crate) bytes_found: u64,
     pub(crate) bytes: u64,
     pub(crate) is_too_long: bool,
+    pub(crate) has_lost_its_catalog: bool,
 }
 
 #[derive(Default)]
@@ -86,6 +87,8 @@ pub(crate) struct Evidence {
     pub(crate) lost: SectorSet,
     /// Small files that a copy proves, even if their sectors are lost.
     pub(crate) proven: HashSet<EntryId>,
+    /// Small files that a later state took out of their sectors, which so are right without them.
+    pub(crate) disproven: HashSet<EntryId>,
     /// How many bytes other files can give.
     pub(crate) borrowed: Vec<(PathBuf, u64)>,
     /// How each entry stands to the journal's record of it.

@@ -231,6 +231,7 @@ pub(crate) fn scan_sidecar(
 ) -> Result<()> {
     (damage.bytes, damage.bytes_found) = (sidecar.bytes(), sidecar.pages.store.bytes);
     damage.is_too_long = sidecar.is_too_long();
+    damage.has_lost_its_catalog = sidecar.has_lost_its_catalog();
     let damage = Mutex::new(damage);
     let scan = |span: Range<u64>, segment: Option<&Segment>| {
         let parts = Vec::from_iter(slots.iter().map(|slots| overlap(slots, &span)));

@@ -171,7 +171,11 @@ impl<'a> Survey<'a> {
     pub(crate) fn distrust_checks(&mut self, files: impl Iterator<Item = EntryId>) {
         let list = self.reader.space.list;
         for id in files.filter(|&id| !list[id].is_packed()) {
-            if matches!(self.digest_of_checks(id), (sum, true) if sum != list[id].digest) {
+            let is_distrusted = match self.digest_of_checks(id) {
+                (sum, true) => sum != list[id].digest,
+                (_, false) => self.reader.site.sidecar.has_lost_its_catalog(),
+            };
+            if is_distrusted {
                 self.evidence.damage.bad.extend(list[id].sectors());
                 self.evidence.lost.extend(list[id].sectors());
             }

@@ -11,6 +11,9 @@ use crate::ops::{Borrowed, Finding, Problem, Report, Severity, Status};
 use crate::sidecar::{EntryId, Slot};
 use crate::storage::Kind;
 
+const LOST_CATALOG: &str = "it has lost its catalog, so it knows nothing of files that later \
+    updates took in, and may list some that they let go";
+
 /// What came of the work on one entry.
 #[derive(Clone, Debug)]
 pub(crate) enum Fate {
@@ -105,6 +108,9 @@ impl Plan<'_> {
             self.cases.iter().map(|case| (case.id, Fate::Written { remark: None })),
         );
         let mut status = if fates.is_empty() { Status::Intact } else { Status::Mended };
+        if self.facts.evidence.sidecar.has_lost_its_catalog {
+            status = Status::Lost;
+        }
         for (&id, fate) in &failures {
             let is_stopped = matches!(fate, Fate::Stopped(_));
             status = status.max(if is_stopped { Status::Incomplete } else { Status::Lost });
@@ -176,10 +182,11 @@ impl Plan<'_> {
             }
             None if case.problem == Problem::Unprotected => {
                 let left = outcome.unmended.as_ref().unwrap_or(&facts.evidence.sidecar.lost);
-                finding.mendable = facts
-                    .segments
-                    .over(entry.sectors())
-                    .all(|at| !left.meets(at.geometry().span()));
+                finding.mendable = !facts.evidence.sidecar.has_lost_its_catalog
+                    && facts
+                        .segments
+                        .over(entry.sectors())
+                        .all(|at| !left.meets(at.geometry().span()));
                 finding.mended = finding.mendable && outcome.unmended.is_some();
             }
             None => {
@@ -208,7 +215,8 @@ impl Plan<'_> {
             while let Some(index) = strays.next_if(|&index| index < entry.index_of(sector)) {
                 spans.push(entry.bytes_at(index), Severity::Rebuildable);
             }
-            let severity = if lost.contains(sector) && !evidence.proven.contains(&id) {
+            let is_lost = lost.contains(sector) || evidence.disproven.contains(&id);
+            let severity = if is_lost && !evidence.proven.contains(&id) {
                 Severity::Lost
             } else if is_there && evidence.damage.flipped.contains(sector) {
                 Severity::Correctable
@@ -290,6 +298,11 @@ impl Plan<'_> {
             spans.push(Slot(slot).offset()..Slot(slot + 1).offset(), severity);
         }
         spans.fill(&mut finding);
+        if damage.has_lost_its_catalog {
+            finding.mendable = false;
+            finding.cause = Some(LOST_CATALOG.into());
+            return Some(finding);
+        }
         finding.mended = outcome.unmended.is_some() && finding.mendable;
         (!finding.spans.is_empty() || damage.is_too_long && focus.has_sidecar_end())
             .then_some(finding)

@@ -266,7 +266,8 @@ impl Facts<'_> {
 
     /// Whether none of those is lost.
     pub(crate) fn is_provable(&self, id: EntryId) -> bool {
-        self.evidence.proven.contains(&id)
-            || !self.wrong_sectors(id).any(|sector| self.evidence.lost.contains(sector))
+        let is_lost = self.evidence.disproven.contains(&id)
+            || self.wrong_sectors(id).any(|sector| self.evidence.lost.contains(sector));
+        self.evidence.proven.contains(&id) || !is_lost
     }
 }

@@ -1,0 +1,29 @@
+//! What a command that only reads has to add before it reports. It takes no lock.
+
+use super::evidence::{Site, UNREADABLE_JOURNAL};
+use super::locate::Companion;
+use super::{Finding, Problem, Report, Status};
+use crate::error::Result;
+use crate::sidecar::Sidecar;
+use crate::storage::Kind;
+
+/// Gives `outcome`, unless it tells of trouble that an update in the meantime may have caused.
+pub(super) fn unless_updated(sidecar: &Sidecar, outcome: Result<Report>) -> Result<Report> {
+    if !outcome.as_ref().is_ok_and(|report| report.status == Status::Intact) {
+        sidecar.ensure_no_commit_since_opening()?;
+    }
+    outcome
+}
+
+/// Adds a finding on the journal, if that cannot be read.
+pub(super) fn with_journal(site: &Site, mut report: Report) -> Report {
+    if site.has_unreadable_journal {
+        let path = site.target.companion(Companion::Journal);
+        let mut finding = Finding::new(path, Kind::File, Problem::Unreadable, 0);
+        finding.mendable = false;
+        finding.cause = Some(UNREADABLE_JOURNAL.into());
+        report.findings.push(finding);
+        report.status = report.status.max(Status::Incomplete);
+    }
+    report
+}
