@@ -240,15 +240,11 @@ impl Medium {
 
     /// Makes `range` zeros, as a hole where the file system has them.
     pub(crate) fn write_hole(&self, range: Range<u64>) -> Result<()> {
-        let punch = |file: &File| os::punch_hole(file, range.clone());
-        if range.is_empty()
-            || self.change(Request::PunchHole(range.clone()), "write", punch).is_ok()
-        {
+        if range.is_empty() {
             return Ok(());
         }
-        let zeros = vec![0; 1 << 20];
-        range.clone().step_by(zeros.len()).try_for_each(|at| {
-            self.write(&zeros[..(range.end - at).min(zeros.len() as u64) as usize], at)
+        self.change(Request::PunchHole(range.clone()), "write", |file| {
+            os::punch_hole(file, range.clone()).or_else(|_| write_zeros(file, range.clone()))
         })
     }
 
@@ -308,6 +304,14 @@ impl Medium {
     ) -> Result<()> {
         perform(request, &self.path, || run(&self.file)).doing(action, &self.path)
     }
+}
+
+fn write_zeros(file: &File, range: Range<u64>) -> io::Result<()> {
+    let zeros = vec![0; 1 << 20];
+    for at in range.clone().step_by(zeros.len()) {
+        os::write_all_at(file, &zeros[..(range.end - at).min(zeros.len() as u64) as usize], at)?;
+    }
+    Ok(())
 }
 
 fn if_allowed(result: Result<()>) -> Result<()> {
