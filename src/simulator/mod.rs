@@ -52,9 +52,40 @@ fn a_seed_replays_to_the_byte() {
     }
 }
 
+/// Random histories seldom fill the disk twice in a row, and at just the wrong byte.
+#[test]
+fn two_updates_on_a_full_disk_lose_nothing() {
+    use self::history::{Accept, Act, Aftermath, Command, Filling, Mishap, Start, Step, Subject};
+    let update = |mishap| {
+        let command = Command::Update { quick: true, prune: true, accept: Accept::Nothing };
+        Step::Run(command, mishap, Aftermath::StillCached)
+    };
+    for copies_on_write in [false, true] {
+        for room in (0..100_000).step_by(3000) {
+            let sizes = vec![250_000, 9000];
+            let start = Start {
+                subject: Subject::Folder,
+                redundancy_percent: 100,
+                is_sparse: false,
+                sizes,
+            };
+            let steps = vec![
+                Step::User(Act::AddSymlinks(100)),
+                update(Mishap::None),
+                Step::User(Act::AddSymlinks(9000)),
+                update(Mishap::FullDisk { room, copies_on_write }),
+                Step::User(Act::Write(2, 20_000, Filling::Noise)),
+                update(Mishap::FullDisk { room: 0, copies_on_write }),
+                update(Mishap::None),
+            ];
+            assert_eq!(play(&History { start, steps }, None).verdict, Ok(()), "{room} bytes free");
+        }
+    }
+}
+
 /// Shows that the simulator can fail, and that no sync is there for nothing.
 #[test]
-#[ignore = "it takes minutes: `scripts/simulate` runs it"]
+#[ignore = "it takes minutes: `scripts/simulate syncs` runs it"]
 fn leaving_out_any_one_sync_breaks_an_invariant() {
     const BATCH: u64 = 200;
     const MOST: u64 = 30_000;

@@ -2,6 +2,7 @@
 
 mod bench;
 mod codes;
+mod commits;
 mod docs;
 mod edits;
 mod file;

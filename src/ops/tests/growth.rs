@@ -125,3 +125,16 @@ fn taking_a_file_out_of_its_groups_survives_a_kill_at_any_sync() {
         Status::Intact
     );
 }
+
+#[test]
+fn a_verify_that_an_update_overtakes_says_so_and_reports_no_damage() {
+    let scene = grown();
+    let (data, mut reader) = (scene.data.clone(), options());
+    let once = std::sync::Once::new();
+    reader.progress = Some(std::sync::Arc::new(move |_| {
+        let overtake = || drop(update(&data, &quick()).unwrap());
+        once.call_once(|| std::thread::scope(|scope| scope.spawn(overtake).join().unwrap()));
+    }));
+    assert_eq!(verify(&scene.data, &reader).unwrap_err().kind(), crate::ErrorKind::Changed);
+    assert_eq!(verify(&scene.data, &options()).unwrap().status, Status::Intact);
+}

@@ -103,3 +103,14 @@ fn a_file_that_changes_under_protect_gets_no_sidecar() {
         assert_eq!(scene.names(), ["data"]);
     }
 }
+
+#[test]
+fn an_unreadable_file_with_a_new_time_is_not_reverted_unasked() {
+    let scene = Scene::protected(Story::Folder);
+    let tiny = scene.data.join("a/tiny");
+    fs::write(&tiny, noise(70, 9)).unwrap();
+    let first_byte = 0..1;
+    let fault = Fault::Unreadable(tiny.clone(), vec![first_byte]);
+    let report = with(&scene.home, fault, || repair(&scene.data, &options())).0.unwrap();
+    assert!(report.status > Status::Mended && fs::read(tiny).unwrap() == noise(70, 9));
+}
