@@ -9,7 +9,7 @@ use super::evidence::{Site, Spool, Truth};
 use super::examine::Examination;
 use super::locate::{Purpose, inside};
 use super::plan::{Consent, Scope};
-use super::reading::unless_updated;
+use super::read_only::unless_updated;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options, Stage};
 use crate::sidecar::EntryId;

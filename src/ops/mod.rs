@@ -21,7 +21,7 @@ mod info;
 mod locate;
 mod plan;
 mod protect;
-mod reading;
+mod read_only;
 mod repair;
 mod report;
 mod summary;

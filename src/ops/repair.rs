@@ -8,7 +8,7 @@ use super::evidence::{Site, Spool, Truth};
 use super::examine::Examination;
 use super::locate::Purpose;
 use super::plan::{Consent, Scope};
-use super::reading::{unless_updated, with_journal};
+use super::read_only::{unless_updated, with_journal};
 use super::{Report, Status};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};

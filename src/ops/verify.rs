@@ -10,7 +10,7 @@ use super::evidence::{
 use super::examine::Examination;
 use super::locate::{self, Purpose, Target};
 use super::plan::{Consent, Facts, Focus, Matching, Outcome, Plan, Scope};
-use super::reading::{unless_updated, with_journal};
+use super::read_only::{unless_updated, with_journal};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options, Stage};
 use crate::sidecar::EntryId;

@@ -11,7 +11,7 @@ use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::Checker;
 
 /// The shortest catalog fits in one page, which has three of parity.
-pub(crate) const FEWEST_SLOTS: u64 = 4;
+pub(crate) const SHORTEST_NOTE_SLOTS: u64 = 4;
 pub(crate) const MOST_SEGMENTS: usize = 1 << 21;
 
 #[derive(Clone)]
@@ -20,10 +20,10 @@ pub(crate) struct Catalog {
     pub(crate) generation: u64,
     pub(crate) redundancy: Redundancy,
     /// The slots at the start that are set aside for the first copy.
-    pub(crate) room: u64,
+    pub(crate) head_room: u64,
     pub(crate) segments: Segments,
     /// The note that lists the writes which may not have reached their places yet.
-    pub(crate) redo: Option<Header>,
+    pub(crate) redo_note: Option<Header>,
     /// The file list, as changes to that of the base.
     pub(crate) changes: Vec<u8>,
 }
@@ -31,9 +31,16 @@ pub(crate) struct Catalog {
 impl Catalog {
     /// That of a sidecar which has not grown. It has generation 0, and is not stored.
     pub(crate) fn of_fresh(header: Header) -> Self {
-        let (redundancy, room) = (header.geometry.redundancy(), header.geometry.origin);
+        let (redundancy, head_room) = (header.geometry.redundancy(), header.geometry.origin);
         let segments = Segments::from_iter([header]);
-        Self { generation: 0, redundancy, room, segments, redo: None, changes: Vec::new() }
+        Self {
+            generation: 0,
+            redundancy,
+            head_room,
+            segments,
+            redo_note: None,
+            changes: Vec::new(),
+        }
     }
 
     pub(crate) fn version(&self) -> u16 {
@@ -47,7 +54,7 @@ impl Catalog {
 
     /// Whether a commit can be made in its file. Any other sidecar is replaced whole.
     pub(super) fn can_grow_in_place(&self) -> bool {
-        self.room > 0 && self.segments.base().is_some()
+        self.head_room > 0 && self.segments.base().is_some()
     }
 
     /// The files that it covers, given the list of its base.
@@ -92,7 +99,7 @@ impl Catalog {
 
     /// As it is while it names writes to redo. The header of any note is as long as that of theirs.
     fn at_its_longest(&self) -> Self {
-        Self { redo: Some(Header::of_note(1, 0, 1, 0)), ..self.clone() }
+        Self { redo_note: Some(Header::of_note(1, 0, 1, 0)), ..self.clone() }
     }
 
     /// One copy of it, from slot `origin` on.
@@ -110,11 +117,13 @@ impl Catalog {
             }
         }
         let mut out = Encoder::default();
-        out.number(2, self.redundancy.0).number(8, self.room).number(4, runs.len() as u64);
+        out.number(2, self.redundancy.0).number(8, self.head_room).number(4, runs.len() as u64);
         for (header, count) in runs {
             out.number(8, header.geometry.origin).number(4, count).0.extend(header.fields());
         }
-        out.number(1, self.redo.is_some()).0.extend(self.redo.iter().flat_map(Header::fields));
+        out.number(1, self.redo_note.is_some())
+            .0
+            .extend(self.redo_note.iter().flat_map(Header::fields));
         out.0.extend(&self.changes);
         out.0
     }
@@ -128,16 +137,22 @@ impl Catalog {
     /// Gives `None` if a count is past its limit, or two parts share a slot.
     pub(super) fn decode(bytes: &[u8], generation: u64) -> Option<Self> {
         let mut input = Decoder(bytes);
-        let Outline { redundancy, room, runs } = Outline::take(&mut input)?;
+        let Outline { redundancy, head_room, runs } = Outline::take(&mut input)?;
         let headers = runs.iter().flat_map(|(first, count)| (0..*count).map(|i| nth(first, i)));
         let segments = Segments::from_iter(headers);
-        let redo = match input.number(1)? {
+        let redo_note = match input.number(1)? {
             0 => None,
             _ => Some(Header::take(&mut input, VERSION).filter(|note| note.generation.is_some())?),
         };
-        let catalog =
-            Self { generation, redundancy, room, segments, redo, changes: input.0.into() };
-        (catalog.slots() <= room).then_some(catalog)
+        let catalog = Self {
+            generation,
+            redundancy,
+            head_room,
+            segments,
+            redo_note,
+            changes: input.0.into(),
+        };
+        (catalog.slots() <= head_room).then_some(catalog)
     }
 
     /// The slots that one copy takes.
@@ -147,7 +162,7 @@ impl Catalog {
 
     /// Where the second copy belongs.
     pub(crate) fn tail(&self) -> u64 {
-        self.segments.end().max(self.room)
+        self.segments.end().max(self.head_room)
     }
 
     /// The slots of the segments, ascending.
@@ -157,14 +172,17 @@ impl Catalog {
 
     /// The slots of the head room and of each segment, ascending.
     pub(crate) fn used(&self) -> Vec<Range<u64>> {
-        with_head_room(self.room, self.segments.iter().map(|segment| segment.geometry().span()))
+        with_head_room(
+            self.head_room,
+            self.segments.iter().map(|segment| segment.geometry().span()),
+        )
     }
 }
 
 /// What a stored catalog starts with.
 struct Outline {
     redundancy: Redundancy,
-    room: u64,
+    head_room: u64,
     /// The first segment of each run, and how many it has.
     runs: Vec<(Header, u32)>,
 }
@@ -172,7 +190,7 @@ struct Outline {
 impl Outline {
     fn take(input: &mut Decoder) -> Option<Self> {
         let redundancy = Redundancy(input.number(2).filter(|r| (100..=10_000).contains(r))? as u16);
-        let room = input.number(8).filter(|&room| room < MOST_SLOTS)?;
+        let head_room = input.number(8).filter(|&room| room < MOST_SLOTS)?;
         let (mut runs, mut segments, mut sectors) = (Vec::new(), 0, 0);
         for _ in 0..input.number(4)? {
             let origin = input.number(8).filter(|&origin| origin < MOST_SLOTS)?;
@@ -185,7 +203,7 @@ impl Outline {
             (sectors <= MOST_SECTORS).then_some(())?;
             runs.push((header.moved_to(origin), count as u32));
         }
-        let outline = Self { redundancy, room, runs };
+        let outline = Self { redundancy, head_room, runs };
         outline.spans().is_sorted_by(|a, b| a.end <= b.start).then_some(outline)
     }
 
@@ -194,14 +212,14 @@ impl Outline {
         let span = |(first, count): &(Header, u32)| {
             first.geometry.origin..nth(first, *count).geometry.origin
         };
-        with_head_room(self.room, self.runs.iter().map(span))
+        with_head_room(self.head_room, self.runs.iter().map(span))
     }
 }
 
 /// `spans` and the slots of the head room, ascending.
-fn with_head_room(room: u64, spans: impl Iterator<Item = Range<u64>>) -> Vec<Range<u64>> {
+fn with_head_room(head_room: u64, spans: impl Iterator<Item = Range<u64>>) -> Vec<Range<u64>> {
     let mut all = Vec::from_iter(spans);
-    all.push(0..room);
+    all.push(0..head_room);
     all.sort_by_key(|span| (span.start, span.end));
     all
 }

@@ -68,7 +68,7 @@ impl<'a> Commit<'a> {
             old_slots,
             redo: Redo::default(),
             // No catalog is longer than its room, so the last copy of the new one ends before this.
-            next_free: old_end.max(next.tail() + next.room),
+            next_free: old_end.max(next.tail() + next.head_room),
             is_first_in_place: false,
             way_back: None,
         }
@@ -117,7 +117,7 @@ impl<'a> Commit<'a> {
             let note = self.redo.note(catalog.generation, self.next_free, checker, code);
             self.writer.write(note.first_slot(), &note.pages)?;
             self.next_free = note.slots().end;
-            catalog.redo = Some(note.header);
+            catalog.redo_note = Some(note.header);
         }
         let is_tail_free = self.redo.is_empty() && catalog.tail() >= self.old_end;
         let origin = if is_tail_free { catalog.tail() } else { self.next_free };

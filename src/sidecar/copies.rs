@@ -4,10 +4,10 @@
 //! would pass for ours. Each copy is therefore opened on its own, and lends only if it is in the
 //! same state.
 
-use super::catalog::FEWEST_SLOTS;
+use super::catalog::SHORTEST_NOTE_SLOTS;
 use super::finder::{Found, find_catalog};
 use super::pages::Pages;
-use super::probe::{Head, each_page, header_of};
+use super::probe::{FirstSlots, each_page, header_of};
 use super::{Catalog, Condition, Header, Redo, Segment, Slot, Store, Stream};
 use crate::codes::erasure::Sector;
 use crate::error::{ErrorKind, Result};
@@ -42,17 +42,17 @@ pub(super) fn consult(
     let catalog = witness.catalog.clone();
     let lenders = in_state(&catalog, copies);
     Ok((
-        Found { catalog, condition: Condition::AtRest, redo: Redo::default(), copy: None },
+        Found { catalog, condition: Condition::AtRest, redo: Redo::default(), catalog_slots: None },
         lenders,
     ))
 }
 
 /// Gives `None` for a copy whose state is in doubt, or whose slots are not all in their places.
 fn open<'a>(medium: Medium, ours: &Pages<'a>) -> Option<OtherCopy<'a>> {
-    let head = Head::read(&medium, ours.checker);
+    let first_slots = FirstSlots::read(&medium, ours.checker);
     let pages = Pages::new(Store::new(medium).ok()?, ours.checker, ours.code);
-    let Found { catalog, condition, .. } = find_catalog(&pages, &head).ok()?;
-    let is_usable = condition != Condition::CatalogLost && catalog.redo.is_none();
+    let Found { catalog, condition, .. } = find_catalog(&pages, &first_slots).ok()?;
+    let is_usable = condition != Condition::CatalogLost && catalog.redo_note.is_none();
     is_usable.then_some(OtherCopy { pages, catalog })
 }
 
@@ -79,7 +79,8 @@ fn may_be_in_state_of(ours: &Pages, copy: &OtherCopy) -> bool {
             };
         }
     });
-    let has_grown_further = ours.store.bytes >= Slot(copy.catalog.end() + FEWEST_SLOTS).offset();
+    let has_grown_further =
+        ours.store.bytes >= Slot(copy.catalog.end() + SHORTEST_NOTE_SLOTS).offset();
     do_all_agree && !(has_a_page && has_grown_further)
 }
 

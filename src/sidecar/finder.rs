@@ -4,10 +4,10 @@
 
 use std::ops::Range;
 
-use super::catalog::FEWEST_SLOTS;
+use super::catalog::SHORTEST_NOTE_SLOTS;
 use super::origin::{base_anywhere, base_in_its_usual_place};
 use super::pages::Pages;
-use super::probe::{Head, Votes};
+use super::probe::{FirstSlots, Votes};
 use super::{Catalog, Header, Redo, SECTOR_BYTES, Slot, VERSION};
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::Medium;
@@ -29,23 +29,23 @@ pub(super) struct Found {
     pub(super) condition: Condition,
     /// The writes that the catalog names as waiting.
     pub(super) redo: Redo,
-    /// The copy of the catalog that was read. A base that stands alone has none.
-    pub(super) copy: Option<Range<u64>>,
+    /// Where the catalog was read from. A base that stands alone has none.
+    pub(super) catalog_slots: Option<Range<u64>>,
 }
 
 /// A catalog that can be read, and may or may not be the last.
 struct Candidate {
     catalog: Catalog,
-    copy: Option<Range<u64>>,
+    catalog_slots: Option<Range<u64>>,
 }
 
 impl Candidate {
     fn of_base(base: Header) -> Self {
-        Self { catalog: Catalog::of_fresh(base), copy: None }
+        Self { catalog: Catalog::of_fresh(base), catalog_slots: None }
     }
 
     fn in_condition(self, condition: Condition, redo: Redo) -> Found {
-        Found { catalog: self.catalog, condition, redo, copy: self.copy }
+        Found { catalog: self.catalog, condition, redo, catalog_slots: self.catalog_slots }
     }
 }
 
@@ -54,19 +54,19 @@ pub(super) fn unusable(medium: &Medium, problem: &str) -> Error {
 }
 
 /// Looks at the ends of the file, and at all of it only if they leave a doubt.
-pub(super) fn find_catalog(pages: &Pages, head: &Head) -> Result<Found> {
+pub(super) fn find_catalog(pages: &Pages, first_slots: &FirstSlots) -> Result<Found> {
     let medium = &pages.store.medium;
     let checker = pages.checker;
-    if let Some(base) = head.fresh_base(medium, pages.store.bytes, checker) {
+    if let Some(base) = first_slots.fresh_base(medium, pages.store.bytes, checker) {
         return Ok(Candidate::of_base(base).in_condition(Condition::AtRest, Redo::default()));
     }
     let mut votes = Votes::of_ends(medium, checker);
     let at_an_end = newest_catalog(pages, &votes)?
         .or_else(|| base_in_its_usual_place(&votes).map(Candidate::of_base));
     if let Some(candidate) = at_an_end
-        && is_the_last(&candidate, pages, head, &votes)
+        && is_the_last(&candidate, pages, first_slots, &votes)
     {
-        return Ok(put_in_force(candidate, pages, head));
+        return Ok(as_the_last(candidate, pages, first_slots));
     }
     // A large file that is no sidecar at all is not read to its end.
     votes.count_a_sample(medium, checker);
@@ -77,8 +77,9 @@ pub(super) fn find_catalog(pages: &Pages, head: &Head) -> Result<Found> {
     let candidate = newest_catalog(pages, &votes)?
         .or_else(|| base_anywhere(pages, &votes).map(Candidate::of_base))
         .ok_or_else(|| why_not(medium, &votes))?;
-    if !candidate.catalog.can_grow_in_place() || is_the_last(&candidate, pages, head, &votes) {
-        return Ok(put_in_force(candidate, pages, head));
+    if !candidate.catalog.can_grow_in_place() || is_the_last(&candidate, pages, first_slots, &votes)
+    {
+        return Ok(as_the_last(candidate, pages, first_slots));
     }
     let redo = read_redo(&candidate.catalog, pages).unwrap_or_default();
     Ok(candidate.in_condition(Condition::CatalogLost, redo))
@@ -96,55 +97,60 @@ fn newest_catalog(pages: &Pages, votes: &Votes) -> Result<Option<Candidate>> {
             pages.store.check_length(end).map_err(|problem| unusable(medium, problem))?;
         }
         if let Some(catalog) = Catalog::decode(&bytes, generation) {
-            return Ok(Some(Candidate { catalog, copy: Some(note.geometry.span()) }));
+            return Ok(Some(Candidate { catalog, catalog_slots: Some(note.geometry.span()) }));
         }
     }
     Ok(None)
 }
 
 /// Whether something proves that no later commit has changed what the candidate needs.
-fn is_the_last(candidate: &Candidate, pages: &Pages, head: &Head, votes: &Votes) -> bool {
+fn is_the_last(
+    candidate: &Candidate,
+    pages: &Pages,
+    first_slots: &FirstSlots,
+    votes: &Votes,
+) -> bool {
     // A commit rewrites the head before it changes anything that the old state needs.
     let generation = candidate.catalog.generation;
-    if head.generations().any(|seen| seen <= generation) {
+    if first_slots.generations().any(|seen| seen <= generation) {
         return true;
     }
     // Without the head, the end has to tell: a later catalog would lie after this one.
     let end = candidate.catalog.end();
-    let lengths = match &candidate.copy {
-        Some(copy) if copy.start > 0 => copy.start + 1..copy.end + FEWEST_SLOTS,
-        _ => end..end + FEWEST_SLOTS,
+    let lengths = match &candidate.catalog_slots {
+        Some(copy) if copy.start > 0 => copy.start + 1..copy.end + SHORTEST_NOTE_SLOTS,
+        _ => end..end + SHORTEST_NOTE_SLOTS,
     };
     let has_later_note = votes.notes().iter().any(|note| note.generation > Some(generation));
     lengths.contains(&pages.store.bytes.div_ceil(SECTOR_BYTES)) && !has_later_note
 }
 
-fn put_in_force(candidate: Candidate, pages: &Pages, head: &Head) -> Found {
+fn as_the_last(candidate: Candidate, pages: &Pages, first_slots: &FirstSlots) -> Found {
     let Some(redo) = read_redo(&candidate.catalog, pages) else {
         // Nothing says which slots are old and which are new.
         return candidate.in_condition(Condition::CatalogLost, Redo::default());
     };
-    let is_interrupted = is_interrupted(&candidate.catalog, pages.store.bytes, head);
+    let is_interrupted = is_interrupted(&candidate.catalog, pages.store.bytes, first_slots);
     let condition = if is_interrupted { Condition::Interrupted } else { Condition::AtRest };
     candidate.in_condition(condition, redo)
 }
 
 /// Gives `None` if the catalog names a note of writes to redo, and that cannot be read.
 fn read_redo(catalog: &Catalog, pages: &Pages) -> Option<Redo> {
-    let Some(note) = catalog.redo else { return Some(Redo::default()) };
+    let Some(note) = catalog.redo_note else { return Some(Redo::default()) };
     let waiting = catalog.tail()..note.geometry.origin.min(pages.store.bytes / SECTOR_BYTES);
     Redo::decode(&pages.payload(&note).ok()?, catalog.tail(), waiting)
 }
 
 /// A commit makes the file longer than it has to be, and cuts it off last of all.
-fn is_interrupted(catalog: &Catalog, bytes: u64, head: &Head) -> bool {
+fn is_interrupted(catalog: &Catalog, bytes: u64, first_slots: &FirstSlots) -> bool {
     let is_longer = bytes > Slot(catalog.end()).offset();
     if catalog.generation == 0 {
         // A commit adds whole slots. Any other bytes there are damage.
         return catalog.can_grow_in_place() && is_longer && bytes.is_multiple_of(SECTOR_BYTES);
     }
-    let is_head_behind = head.generations().any(|seen| seen < catalog.generation);
-    is_longer || is_head_behind || catalog.redo.is_some()
+    let is_head_behind = first_slots.generations().any(|seen| seen < catalog.generation);
+    is_longer || is_head_behind || catalog.redo_note.is_some()
 }
 
 fn why_not(medium: &Medium, votes: &Votes) -> Error {

@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::catalog::FEWEST_SLOTS;
+use super::catalog::SHORTEST_NOTE_SLOTS;
 use super::{Catalog, Redo, Sidecar, Slot, SlotWriter, merged, minus, overlap};
 use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::{BLANK, Checker};
@@ -29,17 +29,17 @@ impl Finisher<'_, '_> {
         let replaced = merged(redo.runs().map(|run| run.slots));
         let mut needed = minus(&self.catalog.segment_slots(), &replaced);
         needed.extend(redo.runs().map(|run| run.waiting()));
-        needed.extend(self.catalog.redo.map(|note| note.geometry.span()));
+        needed.extend(self.catalog.redo_note.map(|note| note.geometry.span()));
         needed.extend(deciding);
         self.writer.need_only(needed);
         self.put_copy(0)?;
         self.writer.sync()?;
-        if self.catalog.redo.is_none() {
+        if self.catalog.redo_note.is_none() {
             return Ok(());
         }
         self.carry_out(redo)?;
         self.writer.sync()?;
-        self.catalog.redo = None;
+        self.catalog.redo_note = None;
         self.catalog.generation += 1;
         self.put_copy(0)?;
         self.writer.sync()
@@ -96,7 +96,7 @@ pub(super) fn finish_interrupted(sidecar: &Sidecar, copy: Option<Range<u64>>) ->
     let catalog = sidecar.catalog.clone();
     let writer = &mut SlotWriter::new(sidecar.medium(), catalog.segment_slots());
     if !sidecar.is_grown() {
-        for slot in (0..FEWEST_SLOTS.min(catalog.room)).map(Slot) {
+        for slot in (0..SHORTEST_NOTE_SLOTS.min(catalog.head_room)).map(Slot) {
             writer.write(slot, &[sidecar.outer_page(slot)])?;
         }
         writer.set_length(sidecar.bytes())?;

@@ -31,7 +31,7 @@ mod sweep;
 mod window;
 mod writer;
 
-pub(crate) use catalog::{Catalog, FEWEST_SLOTS, MOST_SEGMENTS};
+pub(crate) use catalog::{Catalog, MOST_SEGMENTS, SHORTEST_NOTE_SLOTS};
 pub(crate) use codec::{Decoder, Encoder};
 pub(crate) use commit::Commit;
 pub(crate) use entry::{Entry, EntryId, Extents, crc_of_digest, digest_of_run, digest_share};

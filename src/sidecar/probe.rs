@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::catalog::FEWEST_SLOTS;
+use super::catalog::SHORTEST_NOTE_SLOTS;
 use super::header::{Shared, may_be_a_page, mend_page, shared};
 use super::layout::mix;
 use super::{Header, SECTOR_BYTES, Scale, Slot, Stream};
@@ -140,14 +140,14 @@ pub(super) fn header_of(page: &mut Sector, slot: Slot, checker: &Checker) -> Opt
 
 /// The first slots of a file. Every commit writes them, so a whole page there shows how far the
 /// sidecar has come, even if its catalog cannot be read.
-pub(super) struct Head {
+pub(super) struct FirstSlots {
     /// For each slot, the header of its page if that is whole.
     headers: Vec<Option<Header>>,
 }
 
-impl Head {
+impl FirstSlots {
     pub(super) fn read(medium: &Medium, checker: &Checker) -> Self {
-        let mut pages = [BLANK; FEWEST_SLOTS as usize];
+        let mut pages = [BLANK; SHORTEST_NOTE_SLOTS as usize];
         medium.read(pages.as_flattened_mut(), 0);
         let header = |(page, slot)| header_of(page, Slot(slot), checker);
         Self { headers: pages.iter_mut().zip(0..).map(header).collect() }

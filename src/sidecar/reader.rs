@@ -8,7 +8,7 @@ use super::finish::finish_interrupted;
 use super::geometry::{HEADER, PAYLOAD, RECORD};
 use super::note::Note;
 use super::pages::Pages;
-use super::probe::Head;
+use super::probe::FirstSlots;
 use super::sighting::Sighting;
 use super::{
     Catalog, Condition, FileList, Redo, Redundancy, Segment, Segments, Slot, SlotWriter, Store,
@@ -26,8 +26,8 @@ pub(crate) struct Sidecar<'a> {
     pub(crate) condition: Condition,
     /// The length of the file when it is whole and at rest.
     slots: u64,
-    /// The copy of the catalog that was read.
-    catalog_copy: Option<Range<u64>>,
+    /// Where the catalog was read from.
+    catalog_slots: Option<Range<u64>>,
     /// What the head and the tail should hold, if the sidecar has grown and is at rest.
     head_and_tail: Vec<Note>,
     /// How the file looked before anything else was read.
@@ -43,13 +43,13 @@ impl<'a> Sidecar<'a> {
         code: &'a ReedSolomon,
     ) -> Result<Self> {
         let mut pages = Pages::new(Store::new(medium)?, checker, code);
-        let head = Head::read(&pages.store.medium, checker);
-        let first_sighting = Sighting::new(pages.store.bytes, &head);
-        let found = consult(&pages, find_catalog(&pages, &head), copies);
+        let first_slots = FirstSlots::read(&pages.store.medium, checker);
+        let first_sighting = Sighting::new(pages.store.bytes, &first_slots);
+        let found = consult(&pages, find_catalog(&pages, &first_slots), copies);
         if found.is_err() {
             first_sighting.ensure_no_commit_since(&pages.store.medium, checker)?;
         }
-        let (Found { catalog, condition, redo, copy }, lenders) = found?;
+        let (Found { catalog, condition, redo, catalog_slots }, lenders) = found?;
         pages.read_through(redo, lenders);
         let mut sidecar = Self {
             pages,
@@ -57,7 +57,7 @@ impl<'a> Sidecar<'a> {
             slots: catalog.end(),
             catalog,
             condition,
-            catalog_copy: copy,
+            catalog_slots,
             head_and_tail: Vec::new(),
             first_sighting,
         };
@@ -145,7 +145,7 @@ impl<'a> Sidecar<'a> {
 
     /// Ends an interrupted commit, as the last thing that is done with this sidecar.
     pub(crate) fn finish_commit(&self) -> Result<()> {
-        finish_interrupted(self, self.catalog_copy.clone()).map(drop)
+        finish_interrupted(self, self.catalog_slots.clone()).map(drop)
     }
 
     /// Makes the file ready for a commit in place. That starts from rest, and from a head that
@@ -153,7 +153,7 @@ impl<'a> Sidecar<'a> {
     pub(crate) fn bring_to_rest(&mut self) -> Result<()> {
         let lacks_head = self.catalog.can_grow_in_place() && !self.first_sighting.has_head();
         if self.condition == Condition::Interrupted || lacks_head {
-            self.catalog = finish_interrupted(self, self.catalog_copy.clone())?;
+            self.catalog = finish_interrupted(self, self.catalog_slots.clone())?;
             self.condition = Condition::AtRest;
             self.slots = self.catalog.end();
             self.pages.store.bytes = self.bytes();
@@ -177,7 +177,7 @@ impl<'a> Sidecar<'a> {
     /// The slots that belong to no segment, and whose content follows from the catalog.
     pub(crate) fn outer_slots(&self) -> Vec<Range<u64>> {
         if !self.is_grown() && !self.has_lost_its_catalog() {
-            return Vec::from_iter(std::iter::once(0..self.catalog.room));
+            return Vec::from_iter(std::iter::once(0..self.catalog.head_room));
         }
         self.head_and_tail.iter().map(Note::slots).collect()
     }

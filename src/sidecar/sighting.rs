@@ -1,6 +1,6 @@
 //! Telling whether a commit has been at work in a file since it was opened.
 
-use super::probe::Head;
+use super::probe::FirstSlots;
 use crate::codes::sector::Checker;
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::Medium;
@@ -13,8 +13,8 @@ pub(super) struct Sighting {
 }
 
 impl Sighting {
-    pub(super) fn new(bytes: u64, head: &Head) -> Self {
-        Self { bytes, generation: head.generations().max() }
+    pub(super) fn new(bytes: u64, first_slots: &FirstSlots) -> Self {
+        Self { bytes, generation: first_slots.generations().max() }
     }
 
     pub(super) fn has_head(&self) -> bool {
@@ -22,7 +22,7 @@ impl Sighting {
     }
 
     pub(super) fn ensure_no_commit_since(&self, medium: &Medium, checker: &Checker) -> Result<()> {
-        let now = Self::new(medium.stat()?.size, &Head::read(medium, checker));
+        let now = Self::new(medium.stat()?.size, &FirstSlots::read(medium, checker));
         // A head that has turned unreadable is damage, and no commit.
         if now.bytes == self.bytes && now.generation.unwrap_or(0) <= self.generation.unwrap_or(0) {
             return Ok(());

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use super::coverage::Rare;
 use super::history::{Accept, Aftermath, Command, Mishap, Subject};
-use super::invariants::{Leave, Verdict, ensure};
+use super::invariants::{Permissions, Verdict, ensure};
 use super::look::{Depth, Look, options};
 use super::places::Places;
 use super::world::{AtStake, State, World};
@@ -62,20 +62,20 @@ impl World {
         let before = self.state();
         self.check_report_is_true(&before)?;
         let has_met_bad_slot = matches!(mishap, Mishap::BadBlock(None, _));
-        let leave = Leave { has_met_bad_slot, ..Leave::of(command) };
-        self.put_at_stake(&before, leave);
+        let allowed = Permissions { has_met_bad_slot, ..Permissions::of(command) };
+        self.put_at_stake(&before, allowed);
         let ran = self.attempt(command, mishap, &before.look);
         let after = self.look_after(&ran, &before.look);
         self.count_states(&ran, &before.look, &after);
         self.check_command(&ran, &before, &after)?;
-        self.check_change(&before, &after, leave)?;
+        self.check_change(&before, &after, allowed)?;
         match then {
             Aftermath::WrittenBack => self.at_stake = None,
             Aftermath::StillCached => {}
             Aftermath::PowerCut(seed) => {
                 let Some(cut) = self.cut_power(seed, &ran, &after)? else { return Ok(()) };
-                let AtStake { before, leave, .. } = self.at_stake.take().unwrap();
-                self.check_change(&before, &cut, Leave { is_power_cut: true, ..leave })?;
+                let AtStake { before, allowed, .. } = self.at_stake.take().unwrap();
+                self.check_change(&before, &cut, Permissions { is_power_cut: true, ..allowed })?;
             }
         }
         Ok(())
@@ -86,7 +86,7 @@ impl World {
     fn run_to_its_end(&mut self, command: Command, mishap: Mishap, then: Aftermath) -> Verdict {
         self.at_stake = None;
         let before = self.state();
-        self.put_at_stake(&before, Leave::of(command));
+        self.put_at_stake(&before, Permissions::of(command));
         let had_journal = self.places.journal.exists();
         // The bytes of a bad block cannot be saved, so no undo brings them back.
         let mishap = if let Mishap::BadBlock(..) = mishap { Mishap::None } else { mishap };
@@ -109,16 +109,16 @@ impl World {
         }
         self.at_stake = None;
         let is_power_cut = matches!(then, Aftermath::PowerCut(_));
-        let leave = Leave { may_undo: true, is_power_cut, ..Leave::of(command) };
-        self.check_change(&before, &after, leave)
+        let allowed = Permissions { may_undo: true, is_power_cut, ..Permissions::of(command) };
+        self.check_change(&before, &after, allowed)
     }
 
-    fn put_at_stake(&mut self, before: &State, leave: Leave) {
+    fn put_at_stake(&mut self, before: &State, allowed: Permissions) {
         let at_stake = self.at_stake.get_or_insert_with(|| {
             self.disk.write_back(&before.look.image);
-            AtStake { before: before.clone(), leave, commands: 0 }
+            AtStake { before: before.clone(), allowed, commands: 0 }
         });
-        at_stake.leave = at_stake.leave.and(leave);
+        at_stake.allowed = at_stake.allowed.union(allowed);
         at_stake.commands += 1;
     }
 
@@ -155,7 +155,7 @@ impl World {
         let data = self.places.data.clone();
         let read = move || verify(&data, &options());
         let trouble = match mishap {
-            Mishap::Killed(moment) => Trouble::Stop(moment),
+            Mishap::Killed(moment) => Trouble::Killed(moment),
             Mishap::FailedSync { after, seed } => Trouble::FailedSync { after, seed },
             Mishap::FullDisk { room, copies_on_write } => Trouble::Full { room, copies_on_write },
             Mishap::BadBlock(name, offset) => {
@@ -189,7 +189,7 @@ impl World {
             Mishap::FullDisk { .. } => self.coverage.count_if(was_struck, Rare::DiskFull),
             Mishap::BadBlock(..) => {
                 self.coverage.count_if(was_struck, Rare::BadBlockMet);
-                self.memory.has_unsaved_bytes |= was_struck && Leave::of(command).may_repair;
+                self.memory.has_unsaved_bytes |= was_struck && Permissions::of(command).may_repair;
             }
             _ => {}
         }
@@ -252,7 +252,8 @@ impl World {
         coverage.count_if(has_groups, Rare::SeveralGroups);
         coverage.count_if(is_new && new.segments.iter().len() > 2, Rare::ThreeSegments);
         coverage.count_if(is_new && has_gap, Rare::GapBetweenSegments);
-        coverage.count_if(old.generation > 0 && new.room > old.room, Rare::HeadRoomOutgrown);
-        coverage.count_if(new.redo.is_some(), Rare::ParityWaitsToBeMoved);
+        coverage
+            .count_if(old.generation > 0 && new.head_room > old.head_room, Rare::HeadRoomOutgrown);
+        coverage.count_if(new.redo_note.is_some(), Rare::ParityWaitsToBeMoved);
     }
 }

@@ -43,7 +43,7 @@ impl World {
     pub(super) fn give_up_unguarded_rot(&mut self, look: &Look) {
         for name in self.places.names() {
             if !self.is_guarded(look, name) {
-                self.make_do_with(look, name);
+                self.take_rot_as_meant(look, name);
             }
         }
     }

@@ -25,7 +25,7 @@ pub(super) fn ensure(holds: bool, otherwise: &str) -> Verdict {
 
 /// What the user has allowed the commands, and what befell them.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Leave {
+pub(super) struct Permissions {
     pub(super) may_repair: bool,
     pub(super) may_revert: bool,
     pub(super) may_undo: bool,
@@ -37,7 +37,7 @@ pub(super) struct Leave {
     pub(super) has_met_bad_slot: bool,
 }
 
-impl Leave {
+impl Permissions {
     pub(super) fn of(command: Command) -> Self {
         let none = Self::default();
         match command {
@@ -58,7 +58,7 @@ impl Leave {
     }
 
     /// What the one allows, and what the other does.
-    pub(super) fn and(self, other: Self) -> Self {
+    pub(super) fn union(self, other: Self) -> Self {
         Self {
             may_repair: self.may_repair || other.may_repair,
             may_revert: self.may_revert || other.may_revert,
@@ -93,17 +93,22 @@ fn differing<'a>(a: &'a Look, b: &'a Look) -> impl Iterator<Item = &'a Path> {
 /// What holds between two states, whatever ran between them and however that ended.
 impl World {
     /// Also brings what the user means up to date.
-    pub(super) fn check_change(&mut self, before: &State, after: &Look, leave: Leave) -> Verdict {
+    pub(super) fn check_change(
+        &mut self,
+        before: &State,
+        after: &Look,
+        allowed: Permissions,
+    ) -> Verdict {
         self.meant = before.meant.clone();
         for name in self.places.names() {
-            self.check_file(before, after, name, leave)?;
+            self.check_file(before, after, name, allowed)?;
         }
-        self.check_sidecar_is_no_worse(&before.look, after, leave)?;
-        self.check_nothing_went_out_of_reach(before, after, leave)?;
+        self.check_sidecar_is_no_worse(&before.look, after, allowed)?;
+        self.check_nothing_went_out_of_reach(before, after, allowed)?;
         if after.recorded != before.look.recorded {
-            self.check_what_was_taken_in(after, leave)?;
+            self.check_what_was_taken_in(after, allowed)?;
             self.note_what_is_in_force(after);
-        } else if leave.is_power_cut && leave.may_update {
+        } else if allowed.is_power_cut && allowed.may_update {
             self.note_what_is_in_force(after);
         }
         self.memory.is_journal_rotten &=
@@ -113,33 +118,39 @@ impl World {
     }
 
     /// Invariant 1, and that no byte is written which is not right.
-    fn check_file(&mut self, before: &State, after: &Look, name: Name, leave: Leave) -> Verdict {
+    fn check_file(
+        &mut self,
+        before: &State,
+        after: &Look,
+        name: Name,
+        allowed: Permissions,
+    ) -> Verdict {
         let path = self.places.file(name);
         let (old, new) = (before.look.bytes(&path), after.bytes(&path));
         if old == new {
             return Ok(());
         }
-        ensure(leave.may_repair || leave.may_undo, "a file was written by another command")?;
+        ensure(allowed.may_repair || allowed.may_undo, "a file was written by another command")?;
         let is_recorded = |content| self.memory.ever_recorded.contains(&content);
         let Some(content) = after.content(name) else {
             let was_restored = before.look.content(name).is_some_and(is_recorded);
-            ensure(leave.may_undo && was_restored, "a file is gone")?;
+            ensure(allowed.may_undo && was_restored, "a file is gone")?;
             self.meant.remove(&name);
             return Ok(());
         };
-        if is_recorded(content) && (old.is_none() || leave.may_revert) {
-            self.take_as_it_is(after, name);
+        if is_recorded(content) && (old.is_none() || allowed.may_revert) {
+            self.take_as_meant(after, name);
             return Ok(());
         }
-        if let Some(meant) = self.memory.meanings.get(&content).filter(|_| leave.may_undo) {
+        if let Some(meant) = self.memory.meanings.get(&content).filter(|_| allowed.may_undo) {
             let was_ours = before.meant_content(name).is_some_and(is_recorded);
-            ensure(was_ours || leave.may_revert, "an undo wrote over what the user wrote")?;
+            ensure(was_ours || allowed.may_revert, "an undo wrote over what the user wrote")?;
             self.meant.insert(name, meant.clone());
             return Ok(());
         }
         let old = old.ok_or("a file was restored with wrong bytes")?;
-        if self.passes_for_rot(before, name) || leave.may_undo && self.memory.has_unsaved_bytes {
-            self.make_do_with(after, name);
+        if self.passes_for_rot(before, name) || allowed.may_undo && self.memory.has_unsaved_bytes {
+            self.take_rot_as_meant(after, name);
             return Ok(());
         }
         ensure(before.is_rotten(name), "a sound file was written")?;
@@ -154,20 +165,25 @@ impl World {
     /// Whether the user has taken rot in as it was, while a sidecar that knows better is in force.
     fn passes_for_rot(&self, state: &State, name: Name) -> bool {
         let meant = state.meant_content(name);
-        meant.is_some_and(|meant| self.memory.rot_taken_as_it_was.contains(&meant))
+        meant.is_some_and(|meant| self.memory.rot_taken_as_meant.contains(&meant))
     }
 
     /// Invariant 2, for the sidecar and its copy.
-    fn check_sidecar_is_no_worse(&self, before: &Look, after: &Look, leave: Leave) -> Verdict {
+    fn check_sidecar_is_no_worse(
+        &self,
+        before: &Look,
+        after: &Look,
+        allowed: Permissions,
+    ) -> Verdict {
         if let (Ok(_), Err(error)) = (&before.report, &after.report) {
             return Err(format!("the sidecar is of no use any more: {:?}", error.kind()));
         }
         let mendable = |look: &Look| look.sidecar_damage().map(|damage| damage.mendable);
         match (mendable(before), mendable(after)) {
             _ if before.report.is_err() => {}
-            (None, Some(true)) if leave.has_met_bad_slot => {}
+            (None, Some(true)) if allowed.has_met_bad_slot => {}
             (None, Some(_)) => return Err("the sidecar was damaged".into()),
-            (Some(true), Some(false)) if !leave.may_undo => {
+            (Some(true), Some(false)) if !allowed.may_undo => {
                 return Err("the sidecar can no longer be mended".into());
             }
             _ => {}
@@ -176,7 +192,7 @@ impl World {
             let inode = |path| look.image.0.get(path).map(|node| node.inode);
             inode(&self.places.copy) == inode(&self.places.sidecar)
         };
-        let is_mended_too = leave.may_repair && is_same_file(before);
+        let is_mended_too = allowed.may_repair && is_same_file(before);
         let is_kept = before.bytes(&self.places.copy) == after.bytes(&self.places.copy);
         ensure(is_kept || is_mended_too, "a snapshot of the sidecar was written")
     }
@@ -186,13 +202,13 @@ impl World {
         &self,
         before: &State,
         after: &Look,
-        leave: Leave,
+        allowed: Permissions,
     ) -> Verdict {
-        if leave.may_accept || leave.may_undo || leave.may_revert {
+        if allowed.may_accept || allowed.may_undo || allowed.may_revert {
             return Ok(());
         }
         let mut wanted = BTreeSet::from_iter(self.meant.values().map(|meant| meant.content));
-        if !leave.may_prune {
+        if !allowed.may_prune {
             let is_missing = |name: Name| {
                 let finding = before.look.finding(&self.places.file(name));
                 finding.is_some_and(|finding| finding.problem == Problem::Missing)
@@ -206,17 +222,17 @@ impl World {
     }
 
     /// Rot may come into a sidecar only by the user's word, or where a twin makes up for it.
-    fn check_what_was_taken_in(&mut self, after: &Look, leave: Leave) -> Verdict {
-        let is_regained = after.recorded == self.memory.in_force || leave.may_repair;
-        ensure(leave.may_update || is_regained, "the sidecar covers something else")?;
+    fn check_what_was_taken_in(&mut self, after: &Look, allowed: Permissions) -> Verdict {
+        let is_regained = after.recorded == self.memory.in_force || allowed.may_repair;
+        ensure(allowed.may_update || is_regained, "the sidecar covers something else")?;
         for name in self.places.names() {
             let (Some(found), Some(meant)) = (after.content(name), self.meant.get(&name)) else {
                 continue;
             };
             let meant = meant.content;
             if found != meant && after.records(found) {
-                ensure(leave.may_accept || after.records(meant), "rot was taken in")?;
-                self.make_do_with(after, name);
+                ensure(allowed.may_accept || after.records(meant), "rot was taken in")?;
+                self.take_rot_as_meant(after, name);
             }
         }
         Ok(())

@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use super::coverage::Coverage;
 use super::history::{Filling, Name, Start, Step, Subject};
-use super::invariants::{Leave, Verdict};
+use super::invariants::{Permissions, Verdict};
 use super::look::{Depth, Files, Fingerprint, Look, options};
 use super::places::Places;
 use crate::storage::simulated::{Disk, Image};
@@ -48,7 +48,7 @@ impl State {
 /// The commands since everything was last on the medium, all of which a power cut can take back.
 pub(super) struct AtStake {
     pub(super) before: State,
-    pub(super) leave: Leave,
+    pub(super) allowed: Permissions,
     pub(super) commands: usize,
 }
 
@@ -73,7 +73,7 @@ pub(super) struct Memory {
     /// Every content that a sidecar has covered.
     pub(super) ever_recorded: BTreeSet<Fingerprint>,
     /// Rotten contents that the user was left to make do with.
-    pub(super) rot_taken_as_it_was: BTreeSet<Fingerprint>,
+    pub(super) rot_taken_as_meant: BTreeSet<Fingerprint>,
     /// What the last command, or the user, left the sidecar covering.
     pub(super) in_force: Files,
     /// What the last full pass covered, if that is known.
@@ -162,7 +162,7 @@ impl World {
     }
 
     /// From now on the file is meant to hold what it does.
-    pub(super) fn take_as_it_is(&mut self, look: &Look, name: Name) {
+    pub(super) fn take_as_meant(&mut self, look: &Look, name: Name) {
         match look.bytes(&self.places.file(name)) {
             Some(bytes) => self.meant.insert(name, bytes.to_vec().into()),
             None => self.meant.remove(&name),
@@ -170,10 +170,10 @@ impl World {
     }
 
     /// The same for a file that may be rotten. A sidecar that knows better may still mend it.
-    pub(super) fn make_do_with(&mut self, look: &Look, name: Name) {
+    pub(super) fn take_rot_as_meant(&mut self, look: &Look, name: Name) {
         let meant = self.meant.get(&name).map(|meant| meant.content);
         let rotten = look.content(name).filter(|&found| Some(found) != meant);
-        self.memory.rot_taken_as_it_was.extend(rotten);
-        self.take_as_it_is(look, name);
+        self.memory.rot_taken_as_meant.extend(rotten);
+        self.take_as_meant(look, name);
     }
 }

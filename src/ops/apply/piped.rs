@@ -11,8 +11,8 @@ use crate::codes::sector::Check;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Stage, held};
 use crate::sidecar::{
-    Catalog, Entry, EntryId, FEWEST_SLOTS, FileList, Geometry, Header, Layout, MOST_SEGMENTS,
-    SECTOR_BYTES, Scale, VERSION, Writer, digest_share, within,
+    Catalog, Entry, EntryId, FileList, Geometry, Header, Layout, MOST_SEGMENTS, SECTOR_BYTES,
+    SHORTEST_NOTE_SLOTS, Scale, VERSION, Writer, digest_share, within,
 };
 use crate::storage::{Buffer, Kind, Medium, Run, name_bytes};
 
@@ -25,8 +25,14 @@ pub(crate) fn protect_stream(
     medium: &Medium,
 ) -> Result<(Catalog, FileList)> {
     let (redundancy, segments, changes) = (job.options.redundancy, Default::default(), Vec::new());
-    let mut catalog =
-        Catalog { generation: 1, redundancy, room: FEWEST_SLOTS, segments, redo: None, changes };
+    let mut catalog = Catalog {
+        generation: 1,
+        redundancy,
+        head_room: SHORTEST_NOTE_SLOTS,
+        segments,
+        redo_note: None,
+        changes,
+    };
     // Each segment is held in memory, since its layout follows its length.
     let segment_sectors = Scale::current().stream_segment;
     let (mut buffer, meter) = (Buffer::new(segment_sectors)?, job.meter(Stage::Encoding, 0));

@@ -71,7 +71,7 @@ pub(crate) fn extend(
     let geometry = (layout.sectors > 0).then(|| Geometry::new(layout, catalog.redundancy, 0));
     let mut next = Catalog {
         generation: catalog.generation + 1,
-        redo: None,
+        redo_note: None,
         changes: new.encode_changes(base),
         ..catalog.clone()
     };
@@ -83,12 +83,12 @@ pub(crate) fn extend(
     }
     next.segments = headers.into_iter().collect();
     let needed = next.room_needed();
-    let is_moved = is_shared || first.header.version < VERSION || needed > catalog.room;
-    if needed > catalog.room {
-        next.room = first.geometry().head_room().max(2 * needed);
+    let is_moved = is_shared || first.header.version < VERSION || needed > catalog.head_room;
+    if needed > catalog.head_room {
+        next.head_room = first.geometry().head_room().max(2 * needed);
     }
     if is_moved {
-        next.segments = in_a_row(&next.segments, next.room);
+        next.segments = in_a_row(&next.segments, next.head_room);
     }
     if !next.survives_loss_of_a_tenth() || next.segments.sectors() > MOST_SECTORS {
         return None;

@@ -38,7 +38,7 @@ pub(crate) enum Trouble {
     #[default]
     None,
     /// No change gets through from this moment on, as if the process had been killed.
-    Stop(Moment),
+    Killed(Moment),
     /// The sync that has so many before it fails, and drops some of what it was to write.
     FailedSync { after: u32, seed: u64 },
     /// So many more bytes fit. If it `copies_on_write`, even a write over old bytes needs room.
@@ -234,7 +234,7 @@ impl State {
         path: &Path,
         call: impl FnOnce() -> io::Result<()>,
     ) -> io::Result<()> {
-        if let Trouble::Stop(moment) = self.trouble
+        if let Trouble::Killed(moment) = self.trouble
             && (self.activity.was_struck || self.has_reached(moment, &request))
         {
             return self.strike(io::Error::other("killed"));
