@@ -107,6 +107,11 @@ impl Catalog {
         Note::new(&self.encode(), self.generation, origin, checker, code)
     }
 
+    /// What the header of each of its pages has for an id.
+    pub(super) fn id(&self, checker: &Checker) -> u64 {
+        checker.crc(&self.encode())
+    }
+
     fn encode(&self) -> Vec<u8> {
         // The segments of a stream are alike and follow one another, so one record serves them.
         let mut runs = Vec::<(Header, u32)>::new();

@@ -7,10 +7,10 @@
 use std::ops::Range;
 
 use super::finish::Finisher;
+use super::note::Note;
 use super::pages::Pages;
-use super::{Catalog, Geometry, Redo, Sidecar, Slot, SlotWriter, Writer};
+use super::{Catalog, Geometry, Header, Redo, Sidecar, Slot, SlotWriter, Writer};
 use crate::codes::erasure::Sector;
-use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::storage::Medium;
 
@@ -27,6 +27,7 @@ pub(crate) struct Commit<'a> {
     redo: Redo,
     /// Where the next of those can wait.
     next_free: u64,
+    /// Whether the file is as `protect` left it, with no catalog yet.
     is_first_in_place: bool,
     /// `None` once there is no way back.
     way_back: Option<WayBack>,
@@ -34,7 +35,9 @@ pub(crate) struct Commit<'a> {
 
 /// What it takes to leave the file as it was.
 struct WayBack {
+    /// The length that it had.
     bytes: u64,
+    /// The slots within that length which have been written.
     written: Vec<Range<u64>>,
 }
 
@@ -104,38 +107,47 @@ impl<'a> Commit<'a> {
 
     /// What `postpone` was given for a slot, if anything.
     pub(super) fn postponed(&mut self, slot: Slot) -> Result<Option<Sector>> {
-        let Some(waiting_at) = self.redo.waiting_place(slot) else { return Ok(None) };
-        let mut sector = BLANK;
-        self.writer.read_back()?.read_exact(&mut sector, waiting_at.offset())?;
-        Ok(Some(sector))
+        let waiting_at = self.redo.waiting_place(slot);
+        waiting_at.map(|waiting_at| self.writer.read_back(waiting_at)).transpose()
     }
 
     /// If this fails, either state may be in force.
     pub(crate) fn put_in_force(mut self, mut catalog: Catalog) -> Result<()> {
         let Pages { checker, code, .. } = *self.pages;
-        if !self.redo.is_empty() {
-            let note = self.redo.note(catalog.generation, self.next_free, checker, code);
-            self.writer.write(note.first_slot(), &note.pages)?;
-            self.next_free = note.slots().end;
-            catalog.redo_note = Some(note.header);
-        }
+        catalog.redo_note = self.write_redo_note(catalog.generation)?;
         let is_tail_free = self.redo.is_empty() && catalog.tail() >= self.old_end;
         let origin = if is_tail_free { catalog.tail() } else { self.next_free };
         let deciding = catalog.note(origin, checker, code);
         self.reserve_all(&catalog, deciding.slots())?;
+        // All that the deciding copy names is on the medium before it.
         self.writer.sync()?;
+        self.decide(&deciding)?;
 
-        self.way_back = None;
-        self.writer.write(deciding.first_slot(), &deciding.pages)?;
-        self.writer.sync()?;
-
-        let writer = &mut self.writer;
-        let mut finisher = Finisher { writer, checker, code, catalog };
-        finisher.put_head_and_redo(&self.redo, Some(deciding.slots()))?;
+        let mut finisher = Finisher { writer: &mut self.writer, checker, code, catalog };
+        finisher.put_head(&self.redo, Some(deciding.slots()))?;
+        finisher.carry_out(&self.redo)?;
         if !is_tail_free {
             finisher.put_tail()?;
         }
         finisher.tidy(&self.old_slots)
+    }
+
+    /// Lists the writes that wait, if there are any. Gives the header of that note.
+    fn write_redo_note(&mut self, generation: u64) -> Result<Option<Header>> {
+        if self.redo.is_empty() {
+            return Ok(None);
+        }
+        let note = self.redo.note(generation, self.next_free, self.pages.checker, self.pages.code);
+        self.writer.write(note.first_slot(), &note.pages)?;
+        self.next_free = note.slots().end;
+        Ok(Some(note.header))
+    }
+
+    /// From its first byte on, a reader may find the new state, so there is no way back.
+    fn decide(&mut self, deciding: &Note) -> Result<()> {
+        self.way_back = None;
+        self.writer.write(deciding.first_slot(), &deciding.pages)?;
+        self.writer.sync()
     }
 
     /// Takes the room for every write from the deciding copy on, while there is still a way back.

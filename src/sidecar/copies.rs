@@ -68,6 +68,7 @@ fn in_state(catalog: &Catalog, copies: Vec<OtherCopy>) -> Vec<Medium> {
 fn may_be_in_state_of(ours: &Pages, copy: &OtherCopy) -> bool {
     let mut by_origin = Vec::from_iter(copy.catalog.segments.iter());
     by_origin.sort_by_key(|segment| segment.geometry().origin);
+    let catalog_id = copy.catalog.id(ours.checker);
     let mut has_a_page = false;
     let mut do_all_agree = true;
     each_page(&ours.store.medium, |slot, page| {
@@ -75,7 +76,7 @@ fn may_be_in_state_of(ours: &Pages, copy: &OtherCopy) -> bool {
             has_a_page = true;
             do_all_agree &= match segment_at(slot, &by_origin) {
                 Some(segment) => is_page_of(segment, slot, page, copy),
-                None => may_lie_outside_segments(&header, &copy.catalog),
+                None => may_lie_outside_segments(&header, &copy.catalog, catalog_id),
             };
         }
     });
@@ -96,13 +97,16 @@ fn is_page_of(segment: &Segment, slot: Slot, page: &Sector, copy: &OtherCopy) ->
         && copy.pages.page(&segment.header, number).is_none_or(|theirs| theirs == *page)
 }
 
-/// Head room and freed slots may hold what earlier states have left, but nothing of a later one.
-fn may_lie_outside_segments(header: &Header, catalog: &Catalog) -> bool {
+/// Head room and freed slots may hold what earlier states have left, but nothing of a later or a
+/// diverged one. `catalog_id` is what the pages of `catalog` itself have for an id.
+fn may_lie_outside_segments(header: &Header, catalog: &Catalog, catalog_id: u64) -> bool {
     match header.generation {
-        Some(generation) => generation <= catalog.generation,
+        Some(generation) if generation == catalog.generation => header.id == catalog_id,
+        Some(generation) => generation < catalog.generation,
         None if header.is_base() => {
             catalog.segments.base().is_some_and(|base| base.header.id == header.id)
         }
+        // A segment that an update has added, and a later one has dissolved.
         None => catalog.generation > 0,
     }
 }

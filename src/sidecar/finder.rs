@@ -92,6 +92,8 @@ fn newest_catalog(pages: &Pages, votes: &Votes) -> Result<Option<Candidate>> {
         let (Some(generation @ 1..), Ok(bytes)) = (note.generation, pages.payload(&note)) else {
             continue;
         };
+        // A note of writes to redo gets here too, and does not decode: the count of its first run
+        // falls into the top bytes of the head room, which is then past its limit.
         if let Some(end) = Catalog::claimed_end(&bytes) {
             let medium = &pages.store.medium;
             pages.store.check_length(end).map_err(|problem| unusable(medium, problem))?;
@@ -110,19 +112,25 @@ fn is_the_last(
     first_slots: &FirstSlots,
     votes: &Votes,
 ) -> bool {
-    // A commit rewrites the head before it changes anything that the old state needs.
-    let generation = candidate.catalog.generation;
-    if first_slots.generations().any(|seen| seen <= generation) {
-        return true;
-    }
-    // Without the head, the end has to tell: a later catalog would lie after this one.
+    head_is_no_later(candidate, first_slots) || file_ends_with(candidate, pages, votes)
+}
+
+/// A commit rewrites the head before it changes anything that the old state needs.
+fn head_is_no_later(candidate: &Candidate, first_slots: &FirstSlots) -> bool {
+    first_slots.generations().any(|seen| seen <= candidate.catalog.generation)
+}
+
+/// A later catalog would lie after this one, and a few spare slots have no room for it.
+fn file_ends_with(candidate: &Candidate, pages: &Pages, votes: &Votes) -> bool {
     let end = candidate.catalog.end();
-    let lengths = match &candidate.catalog_slots {
-        Some(copy) if copy.start > 0 => copy.start + 1..copy.end + SHORTEST_NOTE_SLOTS,
+    let fitting_lengths = match &candidate.catalog_slots {
+        // The file may have been cut off within the copy that was read.
+        Some(slots) if slots.start > 0 => slots.start + 1..slots.end + SHORTEST_NOTE_SLOTS,
         _ => end..end + SHORTEST_NOTE_SLOTS,
     };
-    let has_later_note = votes.notes().iter().any(|note| note.generation > Some(generation));
-    lengths.contains(&pages.store.bytes.div_ceil(SECTOR_BYTES)) && !has_later_note
+    let generation = Some(candidate.catalog.generation);
+    let has_later_note = votes.notes().iter().any(|note| note.generation > generation);
+    fitting_lengths.contains(&pages.store.bytes.div_ceil(SECTOR_BYTES)) && !has_later_note
 }
 
 fn as_the_last(candidate: Candidate, pages: &Pages, first_slots: &FirstSlots) -> Found {

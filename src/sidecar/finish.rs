@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::catalog::SHORTEST_NOTE_SLOTS;
 use super::{Catalog, Redo, Sidecar, Slot, SlotWriter, merged, minus, overlap};
 use crate::codes::erasure::ReedSolomon;
-use crate::codes::sector::{BLANK, Checker};
+use crate::codes::sector::Checker;
 use crate::error::Result;
 
 pub(super) struct Finisher<'a, 'b> {
@@ -19,13 +19,15 @@ pub(super) struct Finisher<'a, 'b> {
 }
 
 impl Finisher<'_, '_> {
-    /// Copies the catalog to slot 0, and moves what waits in `redo` to its place. Until then the
-    /// state depends on the `deciding` copy.
-    pub(super) fn put_head_and_redo(
-        &mut self,
-        redo: &Redo,
-        deciding: Option<Range<u64>>,
-    ) -> Result<()> {
+    /// Writes a copy of the catalog over itself. If its writer was killed, or failed to sync it, the
+    /// cache alone may have it, and after a failure a second sync would not write it out.
+    fn make_copy_last(&mut self, origin: u64) -> Result<()> {
+        self.put_copy(origin)?;
+        self.writer.sync()
+    }
+
+    /// Copies the catalog to slot 0. Until then the state depends on the `deciding` copy.
+    pub(super) fn put_head(&mut self, redo: &Redo, deciding: Option<Range<u64>>) -> Result<()> {
         let replaced = merged(redo.runs().map(|run| run.slots));
         let mut needed = minus(&self.catalog.segment_slots(), &replaced);
         needed.extend(redo.runs().map(|run| run.waiting()));
@@ -33,31 +35,22 @@ impl Finisher<'_, '_> {
         needed.extend(deciding);
         self.writer.need_only(needed);
         self.put_copy(0)?;
-        self.writer.sync()?;
+        self.writer.sync()
+    }
+
+    /// Moves what waits in `redo` to its place, and then writes a head that no longer names it.
+    pub(super) fn carry_out(&mut self, redo: &Redo) -> Result<()> {
         if self.catalog.redo_note.is_none() {
             return Ok(());
         }
-        self.carry_out(redo)?;
+        for run in redo.runs() {
+            self.writer.copy(run.waiting(), Slot(run.slots.start))?;
+        }
         self.writer.sync()?;
         self.catalog.redo_note = None;
         self.catalog.generation += 1;
         self.put_copy(0)?;
         self.writer.sync()
-    }
-
-    fn carry_out(&mut self, redo: &Redo) -> Result<()> {
-        const AT_A_TIME: u64 = 256;
-        let medium = self.writer.read_back()?;
-        for run in redo.runs() {
-            let count = run.slots.end - run.slots.start;
-            for done in (0..count).step_by(AT_A_TIME as usize) {
-                let mut sectors = vec![BLANK; AT_A_TIME.min(count - done) as usize];
-                // What cannot be read becomes damage to the sidecar, which its checks then show.
-                medium.read(sectors.as_flattened_mut(), Slot(run.waiting_at + done).offset());
-                self.writer.write(Slot(run.slots.start + done), &sectors)?;
-            }
-        }
-        Ok(())
     }
 
     /// Copies the catalog to the slots after the last segment.
@@ -89,28 +82,39 @@ impl Finisher<'_, '_> {
 }
 
 /// Ends the commit that was interrupted in `sidecar`, or drops it if it had not been decided. Also
-/// gives the file a whole head. `copy` is the one of its catalog that was read.
+/// gives the file a whole head. Its catalog was read from `catalog_slots`.
 ///
 /// Gives the catalog that the file has then.
-pub(super) fn finish_interrupted(sidecar: &Sidecar, copy: Option<Range<u64>>) -> Result<Catalog> {
+pub(super) fn finish_interrupted(
+    sidecar: &Sidecar,
+    catalog_slots: Option<Range<u64>>,
+) -> Result<Catalog> {
     let catalog = sidecar.catalog.clone();
     let writer = &mut SlotWriter::new(sidecar.medium(), catalog.segment_slots());
     if !sidecar.is_grown() {
-        for slot in (0..SHORTEST_NOTE_SLOTS.min(catalog.head_room)).map(Slot) {
-            writer.write(slot, &[sidecar.outer_page(slot)])?;
-        }
-        writer.set_length(sidecar.bytes())?;
-        return writer.sync().map(|()| catalog);
+        return drop_undecided_first_commit(sidecar, writer).map(|()| catalog);
     }
-    // The deciding copy may be in the cache alone, if its writer was killed.
-    writer.sync()?;
-    // To write the head or the tail over itself changes none of its right bytes.
-    let deciding = copy.filter(|copy| copy.start != 0 && copy.start != catalog.tail());
     let pages = &sidecar.pages;
     let mut finisher = Finisher { writer, checker: pages.checker, code: pages.code, catalog };
-    finisher.put_head_and_redo(&pages.store.redo, deciding)?;
+    if let Some(slots) = &catalog_slots {
+        finisher.make_copy_last(slots.start)?;
+    }
+    // The head and the tail may be written over themselves: that changes none of their right bytes.
+    let tail = finisher.catalog.tail();
+    let deciding = catalog_slots.filter(|slots| slots.start != 0 && slots.start != tail);
+    finisher.put_head(&pages.store.redo, deciding)?;
+    finisher.carry_out(&pages.store.redo)?;
     finisher.put_tail()?;
     let all = 0..finisher.catalog.end();
     finisher.tidy(&[all])?;
     Ok(finisher.catalog)
+}
+
+/// Makes the file again what `protect` left: empty pages in the head room, and nothing past the base.
+fn drop_undecided_first_commit(sidecar: &Sidecar, writer: &mut SlotWriter) -> Result<()> {
+    for slot in (0..SHORTEST_NOTE_SLOTS.min(sidecar.catalog.head_room)).map(Slot) {
+        writer.write(slot, &[sidecar.outer_page(slot)])?;
+    }
+    writer.set_length(sidecar.bytes())?;
+    writer.sync()
 }

@@ -10,6 +10,8 @@ use crate::codes::erasure::{self, Sector};
 use crate::codes::sector::{BLANK, Check};
 use crate::error::{Error, ErrorKind, Result};
 
+type PagesByNumber = BTreeMap<u64, Box<Sector>>;
+
 /// Changes one segment as a part of a commit.
 pub(crate) struct Patcher<'a, 'b> {
     pub(crate) commit: &'a mut Commit<'b>,
@@ -28,47 +30,65 @@ impl Patcher<'_, '_> {
     ) -> Result<()> {
         let segment = self.segment;
         let geometry = segment.geometry();
+        for (slot, sectors) in parity.pieces(geometry) {
+            self.commit.postpone(slot, sectors)?;
+        }
         let mut records =
             Vec::from_iter(checks.iter().map(|&(at, check)| (at - segment.first, check)));
-        parity
-            .pieces(geometry)
-            .try_for_each(|(slot, sectors)| self.commit.postpone(slot, sectors))?;
         for (first, checks) in parity.checks() {
             records.extend((geometry.parity_record(first)..).zip(checks));
         }
-        let mut pages = BTreeMap::new();
-        let mut changes = BTreeMap::<u64, Box<Sector>>::new();
-        for (record, check) in records {
-            let offset = geometry.record_offset(record);
-            let (number, at) = (offset / PAYLOAD, HEADER + (offset % PAYLOAD) as usize);
-            let place = &mut self.page(&mut pages, number)?[at..][..size_of::<Check>()];
-            let change = &mut changes.entry(number).or_insert_with(|| Box::new(BLANK))[at..];
-            erasure::add(change, place);
-            place.copy_from_slice(bytemuck::bytes_of(&check));
-            erasure::add(change, place);
-        }
-        // The code is linear, so the parity of the pages changes by the parity of their changes.
-        for (number, change) in changes {
-            let (layout, (stripe, data_row)) = (geometry.index, geometry.index.place(number));
-            for row in 0..layout.parity {
-                let page =
-                    self.page(&mut pages, layout.sectors + layout.parity_sector(stripe, row))?;
-                self.commit.pages.code.add_share(row, page, data_row, &change);
-            }
-        }
-        pages.into_iter().try_for_each(|(number, mut page)| {
+        let mut pages = PagesByNumber::new();
+        let differences = self.put_records(&mut pages, records)?;
+        self.adjust_parity_of_pages(&mut pages, differences)?;
+        for (number, mut page) in pages {
             let slot = geometry.slot(Stream::Index, number);
             segment.header.seal(&mut page, slot, self.commit.pages.checker);
-            self.commit.postpone(slot, &[*page])
-        })
+            self.commit.postpone(slot, &[*page])?;
+        }
+        Ok(())
+    }
+
+    /// Writes each check into its page. Gives, for each such page, its old bytes XOR its new ones.
+    fn put_records(
+        &mut self,
+        pages: &mut PagesByNumber,
+        records: Vec<(u64, Check)>,
+    ) -> Result<PagesByNumber> {
+        let mut differences = PagesByNumber::new();
+        for (record, check) in records {
+            let offset = self.segment.geometry().record_offset(record);
+            let number = offset / PAYLOAD;
+            let at = HEADER + (offset % PAYLOAD) as usize;
+            let place = &mut self.page(pages, number)?[at..][..size_of::<Check>()];
+            let difference =
+                &mut differences.entry(number).or_insert_with(|| Box::new(BLANK))[at..];
+            erasure::add(difference, place);
+            place.copy_from_slice(bytemuck::bytes_of(&check));
+            erasure::add(difference, place);
+        }
+        Ok(differences)
+    }
+
+    /// The code is linear, so the parity of the pages changes by the parity of their differences.
+    fn adjust_parity_of_pages(
+        &mut self,
+        pages: &mut PagesByNumber,
+        differences: PagesByNumber,
+    ) -> Result<()> {
+        let layout = self.segment.geometry().index;
+        for (number, difference) in differences {
+            let (stripe, data_row) = layout.place(number);
+            for row in 0..layout.parity {
+                let page = self.page(pages, layout.sectors + layout.parity_sector(stripe, row))?;
+                self.commit.pages.code.add_share(row, page, data_row, &difference);
+            }
+        }
+        Ok(())
     }
 
     /// The page as the patches so far leave it, kept in `pages` to be changed.
-    fn page<'p>(
-        &mut self,
-        pages: &'p mut BTreeMap<u64, Box<Sector>>,
-        number: u64,
-    ) -> Result<&'p mut Sector> {
+    fn page<'p>(&mut self, pages: &'p mut PagesByNumber, number: u64) -> Result<&'p mut Sector> {
         let vacant = match pages.entry(number) {
             Entry::Occupied(page) => return Ok(page.into_mut()),
             Entry::Vacant(vacant) => vacant,

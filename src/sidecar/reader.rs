@@ -68,12 +68,17 @@ impl<'a> Sidecar<'a> {
                 return Err(sidecar.unusable(problem));
             }
         }
-        if sidecar.is_grown() && condition == Condition::AtRest {
-            let head = sidecar.catalog.note(0, checker, code);
-            let tail = head.moved_to(sidecar.catalog.tail(), checker);
-            sidecar.head_and_tail = vec![head, tail];
-        }
+        sidecar.head_and_tail = sidecar.catalog_copies_at_rest();
         Ok(sidecar)
+    }
+
+    fn catalog_copies_at_rest(&self) -> Vec<Note> {
+        if !self.is_grown() || self.condition != Condition::AtRest {
+            return Vec::new();
+        }
+        let head = self.catalog.note(0, self.pages.checker, self.pages.code);
+        let tail = head.moved_to(self.catalog.tail(), self.pages.checker);
+        vec![head, tail]
     }
 
     fn read_list(&self) -> std::result::Result<FileList, &'static str> {
@@ -120,7 +125,7 @@ impl<'a> Sidecar<'a> {
         self.catalog.generation > 0
     }
 
-    /// What differs between any two states of protection.
+    /// A number that follows from the recorded files. A journal names its state by this.
     pub(crate) fn identity(&self) -> u64 {
         let changes = self.pages.checker.crc(&self.catalog.changes);
         self.segments().base().map_or(0, |base| base.header.id) ^ changes
@@ -158,6 +163,10 @@ impl<'a> Sidecar<'a> {
             self.slots = self.catalog.end();
             self.pages.store.bytes = self.bytes();
             self.pages.store.redo = Redo::default();
+            self.head_and_tail = self.catalog_copies_at_rest();
+            self.catalog_slots = self.head_and_tail.first().map(Note::slots);
+            let first_slots = FirstSlots::read(self.medium(), self.pages.checker);
+            self.first_sighting = Sighting::new(self.bytes(), &first_slots);
         }
         Ok(())
     }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::{Geometry, SECTOR_BYTES, Slot, Writer, merged, minus};
 use crate::codes::erasure::Sector;
+use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::{Batch, Medium};
 
@@ -53,10 +54,23 @@ impl<'a> SlotWriter<'a> {
         self.batch.put(first.offset(), sectors.as_flattened())
     }
 
-    /// Gives the medium, with all that has been written so far.
-    pub(super) fn read_back(&mut self) -> Result<&'a Medium> {
+    /// What a slot holds after all that has been written so far.
+    pub(super) fn read_back(&mut self, slot: Slot) -> Result<Sector> {
         self.batch.flush()?;
-        Ok(self.medium)
+        let mut sector = BLANK;
+        self.medium.read_exact(&mut sector, slot.offset())?;
+        Ok(sector)
+    }
+
+    /// The slots `from` have been synced. What cannot be read is copied as zeros. It is then damage, which the checks show.
+    pub(super) fn copy(&mut self, from: Range<u64>, to: Slot) -> Result<()> {
+        const AT_A_TIME: u64 = 256;
+        for first in from.clone().step_by(AT_A_TIME as usize) {
+            let mut sectors = vec![BLANK; AT_A_TIME.min(from.end - first) as usize];
+            self.medium.read(sectors.as_flattened_mut(), Slot(first).offset());
+            self.write(Slot(to.0 + first - from.start), &sectors)?;
+        }
+        Ok(())
     }
 
     /// Turns into holes those of `slots` that are not needed.
@@ -77,7 +91,8 @@ impl<'a> SlotWriter<'a> {
         if bytes == now { Ok(()) } else { self.medium.set_len(bytes) }
     }
 
-    /// Forgets what has not been written yet, and gives the file the length that it had before.
+    /// Forgets what has not been written yet, and cuts off what this writer has added to the file.
+    /// Slots in use lie there only if the file had lost its end, and then they hold nothing.
     pub(super) fn give_up(&mut self, earlier_bytes: u64) -> Result<()> {
         self.batch = Batch::new(self.medium);
         self.medium.set_len(earlier_bytes)

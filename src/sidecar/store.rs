@@ -22,7 +22,7 @@ impl Store {
         Ok(Self { bytes: medium.stat()?.size, medium, copies: Vec::new(), redo: Redo::default() })
     }
 
-    /// Fills `sectors` from slot `first` on. What cannot be read is zeros, and its slots come back.
+    /// Fills `sectors` from slot `first` on. Gives the slots that could not be read, which are zeros.
     pub(crate) fn read(&self, sectors: &mut [Sector], first: Slot) -> Vec<Range<u64>> {
         let slots = first.0..first.0 + sectors.len() as u64;
         let gaps = self.medium.read(sectors.as_flattened_mut(), first.offset());

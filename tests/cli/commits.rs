@@ -200,4 +200,63 @@ fn an_unreadable_journal_is_reported_and_stays_while_a_file_may_be_half_mended()
     sandbox.run(0, "repair d --force");
     assert!(sandbox.read("d/new") == new());
     sandbox.run(0, "verify d");
+
+    put(sandbox.at("d.mend.journal"), b"rot");
+    sandbox.run(0, "update d --quick --accept d");
+    sandbox.run(0, "verify d");
+}
+
+#[test]
+#[cfg(unix)]
+fn a_sidecar_is_opened_to_others_only_once_its_private_file_has_left() {
+    use std::os::unix::fs::PermissionsExt;
+    let sandbox = grown();
+    let set_mode = |name: &str, mode: u32| {
+        fs::set_permissions(sandbox.at(name), fs::Permissions::from_mode(mode)).unwrap()
+    };
+    let mode_of_sidecar = || sandbox.at("d.mend").metadata().unwrap().permissions().mode() & 0o777;
+    put(sandbox.at("d/private"), &noise(9000, 3));
+    for (name, mode) in [("d", 0o755), ("d/old", 0o644), ("d/new", 0o644), ("d/private", 0o600)] {
+        set_mode(name, mode);
+    }
+    sandbox.run(0, "update d --quick");
+    assert_eq!(mode_of_sidecar(), 0o600);
+
+    // The update meets this rot only as it merges segments, when it has begun to write.
+    fs::remove_file(sandbox.at("d/private")).unwrap();
+    put(sandbox.at("d/newest"), &noise(400_000, 4));
+    set_mode("d/newest", 0o644);
+    rot(sandbox.at("d/new"), |bytes| bytes[0] ^= 1);
+    sandbox.run(1, "update d --quick --prune");
+    assert_eq!(mode_of_sidecar(), 0o600);
+
+    sandbox.run(0, "repair d/new");
+    sandbox.run(0, "update d --quick --prune");
+    assert_eq!(mode_of_sidecar(), 0o644);
+}
+
+/// The two differ only in the targets of symlinks, so all their segments are alike.
+#[test]
+#[cfg(unix)]
+fn a_diverged_copy_of_the_same_generation_gives_no_catalog() {
+    let sandbox = grown();
+    let update_with_links = |letter: &str| {
+        for name in (0..40).map(|number| format!("d/link{number}")) {
+            let _ = fs::remove_file(sandbox.at(&name));
+            std::os::unix::fs::symlink(letter.repeat(1000), sandbox.at(&name)).unwrap();
+        }
+        sandbox.run(0, "update d --quick");
+    };
+    let common = sandbox.read("d.mend");
+    update_with_links("x");
+    put(sandbox.at("diverged.mend"), &sandbox.read("d.mend"));
+    put(sandbox.at("d.mend"), &common);
+    update_with_links("y");
+    rot(sandbox.at("d.mend"), |bytes| {
+        let is_of_a_note = |page: &&mut [u8]| page.starts_with(b"bitmend\0\x02\0\0\0");
+        bytes.chunks_mut(4096).filter(is_of_a_note).skip(1).for_each(|page| page.fill(0));
+    });
+    let damaged = sandbox.read("d.mend");
+    sandbox.says(2, "repair d --from diverged.mend", &["lost its catalog"]);
+    assert!(sandbox.read("d.mend") == damaged);
 }

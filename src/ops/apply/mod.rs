@@ -26,6 +26,6 @@ pub(super) use encode::Reading;
 pub(super) use grow::Growing;
 pub(super) use listing::{Listing, wait_for_the_clock};
 pub(super) use piped::protect_stream;
-pub(super) use publish::{discard_repairs, restrict, write_anew};
+pub(super) use publish::{discard_repairs, restrict, restrict_further, write_anew};
 pub(super) use repair::{Repaired, Round, repair};
 pub(super) use revert::revert;

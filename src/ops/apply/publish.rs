@@ -84,6 +84,14 @@ pub(crate) fn restrict(medium: &Medium, target: &Target, tree: &Tree) -> Result<
     medium.set_mode(0o600 | readers(target, tree, shared_group))
 }
 
+/// Shuts out those who may not read the data, and lets nobody in. It is for a sidecar that is about
+/// to hold both its old files and these.
+pub(crate) fn restrict_further(medium: &Medium, target: &Target, tree: &Tree) -> Result<()> {
+    let Stat { mode, owner: (_, group), .. } = medium.stat()?;
+    let shut_out = 0o044 & !readers(target, tree, Some(group));
+    if mode & shut_out == 0 { Ok(()) } else { medium.set_mode(mode & !shut_out) }
+}
+
 /// The read bits for a sidecar of `group` that let in nobody who is shut out of any of the data.
 fn readers(target: &Target, tree: &Tree, group: Option<u32>) -> u16 {
     let allowed = |stat: &Stat, needed: u16| {

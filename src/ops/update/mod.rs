@@ -19,6 +19,22 @@ use crate::storage::{self, Draft};
 /// Each attempt but the last ends in doubt about files that were taken on trust.
 const MOST_ATTEMPTS: usize = 4;
 
+#[derive(Clone, Copy, PartialEq)]
+enum Pass {
+    /// Reads all the data, and writes a new sidecar.
+    Full,
+    /// Keeps the segments of the sidecar where it can.
+    Quick,
+}
+
+impl Pass {
+    /// A sidecar that has lost its catalog is never written in place.
+    fn of(site: &Site) -> Self {
+        let may_be_quick = site.job.options.quick && !site.sidecar.has_lost_its_catalog();
+        if may_be_quick { Self::Quick } else { Self::Full }
+    }
+}
+
 enum Attempt {
     /// The sidecar was up to date, or has been written in place.
     Done(Box<Summary>),
@@ -62,8 +78,11 @@ pub fn update(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
         let mut doubted = Vec::new();
         for _ in 0..MOST_ATTEMPTS {
             let intake = decide(&site, &terms, first_look(&site, &terms), &doubted)?;
-            let is_quick = options.quick && !site.sidecar.has_lost_its_catalog();
-            match if is_quick { quickly(&mut site, intake)? } else { anew(&site, intake)? } {
+            let attempt = match Pass::of(&site) {
+                Pass::Full => anew(&site, intake)?,
+                Pass::Quick => quickly(&mut site, intake)?,
+            };
+            match attempt {
                 Attempt::Doubtful(files) => doubted.extend(files),
                 Attempt::Done(summary) => return Ok(*summary),
                 Attempt::Drafted(summary, draft) => {
@@ -76,7 +95,10 @@ pub fn update(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
 }
 
 fn rehearse(site: &Site, terms: &Terms) -> Result<Summary> {
-    let scope = if site.job.options.quick { first_look(site, terms) } else { Scope::Whole };
+    let scope = match Pass::of(site) {
+        Pass::Full => Scope::Whole,
+        Pass::Quick => first_look(site, terms),
+    };
     let intake = decide(site, terms, scope, &[]);
     if intake.is_err() {
         site.sidecar.ensure_no_commit_since_opening()?;
@@ -137,7 +159,10 @@ fn ensure_nothing_is_unknown(site: &Site, is_sidecar_accepted: bool) -> Result<(
 /// What is read before anything is decided. A full pass reads the rest as it goes. A quick one does
 /// not, so it also looks at what is accepted, which may have been edited under its old time.
 fn first_look(site: &Site, terms: &Terms) -> Scope {
-    Scope::Changed(if site.job.options.quick { terms.accept.clone() } else { Vec::new() })
+    match Pass::of(site) {
+        Pass::Full => Scope::Changed(Vec::new()),
+        Pass::Quick => Scope::Changed(terms.accept.clone()),
+    }
 }
 
 /// Reads the other files of a group only if a refusal has to say what can be mended.

@@ -43,6 +43,7 @@ fn is_up_to_date(site: &Site, list: &FileList, forerunners: &[Option<EntryId>]) 
     };
     site.sidecar.version() == VERSION
         && site.sidecar.condition == Condition::AtRest
+        && !site.has_unreadable_journal
         && list.rules == old.rules
         && list.entries.iter().zip(forerunners).all(is_same)
 }
@@ -56,7 +57,10 @@ fn grow(
 ) -> Result<Attempt> {
     let sidecar = &site.sidecar;
     let draft = extension.is_moved.then(|| Draft::new(&site.target.stored)).transpose()?;
-    apply::restrict(draft.as_deref().unwrap_or(sidecar.medium()), &site.target, &site.tree)?;
+    match &draft {
+        Some(draft) => apply::restrict(draft, &site.target, &site.tree)?,
+        None => apply::restrict_further(sidecar.medium(), &site.target, &site.tree)?,
+    }
     let growing = Growing { reading: reading(site), sidecar, extension };
     let mut commit = growing.begin(draft.as_deref())?;
     growing.write(&mut commit, &mut listing)?;
@@ -78,6 +82,7 @@ fn grow(
     if let Some(draft) = draft {
         return Ok(Attempt::Drafted(summary.into(), draft));
     }
+    apply::restrict(sidecar.medium(), &site.target, &site.tree)?;
     if let Some(journal) = &site.journal {
         journal.close();
     }
