@@ -6,12 +6,14 @@ use std::sync::{Arc, Mutex};
 use super::coverage::Rare;
 use super::history::{Accept, Aftermath, Command, Mishap, Subject};
 use super::invariants::{Permissions, Verdict, ensure};
-use super::look::{Depth, Look, options};
+use super::look::{Depth, Look, options, recorded_in};
 use super::places::Places;
 use super::world::{AtStake, State, World};
 use crate::job::held;
 use crate::storage::simulated::{Activity, Trouble};
-use crate::{Options, Report, Result, protect, repair, undo, update, verify, verify_from};
+use crate::{
+    ErrorKind, Options, Report, Result, protect, repair, undo, update, verify, verify_from,
+};
 
 /// What came of one command.
 pub(super) struct Ran {
@@ -156,7 +158,9 @@ impl World {
         let read = move || verify(&data, &options());
         let trouble = match mishap {
             Mishap::Killed(moment) => Trouble::Killed(moment),
-            Mishap::FailedSync { after, seed } => Trouble::FailedSync { after, seed },
+            Mishap::FailedSync { after, seed, cache_keeps_it } => {
+                Trouble::FailedSync { after, seed, cache_keeps_it }
+            }
             Mishap::FullDisk { room, copies_on_write } => Trouble::Full { room, copies_on_write },
             Mishap::BadBlock(name, offset) => {
                 let file = name.map(|name| self.places.file(self.places.resolve(name)));
@@ -203,7 +207,10 @@ impl World {
         reader: Option<Result<Report>>,
         activity: &Activity,
     ) -> Ran {
+        let was_overtaken =
+            matches!(&reader, Some(Err(error)) if error.kind() == ErrorKind::Changed);
         self.coverage.count_if(activity.was_struck, Rare::ReaderMetWriter);
+        self.coverage.count_if(was_overtaken, Rare::ReaderWasOvertaken);
         Ran { command, result, was_hindered: false, has_changed_anything: true, reader }
     }
 
@@ -228,10 +235,9 @@ impl World {
         let is_new = after.recorded != before.recorded;
         let is_in_place = inode(before, &places.sidecar) == inode(after, &places.sidecar);
         let was_linked = inode(before, &places.sidecar) == inode(before, &places.copy);
-        let has_other_copy = before
-            .bytes(&places.copy)
-            .is_some_and(|copy| Some(copy) != before.bytes(&places.sidecar));
-        let is_repair_from = ran.command == Command::Repair { from_copy: true };
+        let borrows_from_another_state = ran.command == Command::Repair { from_copy: true }
+            && before.sidecar_damage().is_some()
+            && recorded_in(places, &places.copy).is_some_and(|files| files != self.memory.in_force);
         let has_stage = places.sidecar.with_extension("mend.stage").exists();
         let has_journal = places.journal.exists();
 
@@ -241,7 +247,7 @@ impl World {
         coverage.count_if(is_new && was_linked, Rare::UpdateOfLinkedSidecar);
         coverage
             .count_if(is_new && before.sidecar_damage().is_some(), Rare::UpdateOfDamagedSidecar);
-        coverage.count_if(is_repair_from && has_other_copy, Rare::RepairWithAnotherStateAsCopy);
+        coverage.count_if(borrows_from_another_state, Rare::RepairWithAnotherStateAsCopy);
         coverage.count_if(has_journal, Rare::RepairUnfinished);
         coverage.count_if(has_stage, Rare::RepairStagedSectors);
         coverage.count_if(has_journal && self.memory.is_journal_rotten, Rare::JournalUnreadable);

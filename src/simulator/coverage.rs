@@ -31,6 +31,7 @@ rare_states! {
     DiskFull,
     BadBlockMet,
     ReaderMetWriter,
+    ReaderWasOvertaken,
     CommandRefused,
     TenthOfGrownSidecarLost,
 }
@@ -51,6 +52,10 @@ impl Coverage {
     }
 
     pub(super) fn counts(&self) -> impl Iterator<Item = (Rare, u64)> {
-        ALL.iter().map(|state| (*state, self.0.get(state).copied().unwrap_or(0)))
+        ALL.iter().map(|&state| (state, self.count_of(state)))
+    }
+
+    pub(super) fn count_of(&self, state: Rare) -> u64 {
+        self.0.get(&state).copied().unwrap_or(0)
     }
 }

@@ -151,7 +151,8 @@ impl World {
         victim: Option<Name>,
     ) -> Verdict {
         let is_grown = before.catalog.as_ref().is_some_and(|catalog| catalog.generation > 0);
-        self.coverage.count_if(is_grown, Rare::TenthOfGrownSidecarLost);
+        self.coverage
+            .count_if(is_grown && harm != SidecarHarm::FlipBit, Rare::TenthOfGrownSidecarLost);
         if harm != SidecarHarm::LoseEnds || !is_grown {
             ensure(after.status() <= Status::Mendable, "a tenth of the sidecar cannot be mended")?;
             return ensure(after.recorded == before.recorded, "a tenth took the catalog with it");

@@ -132,6 +132,12 @@ pub(super) enum Accept {
     Everything,
 }
 
+impl Accept {
+    pub(super) fn covers(self, name: Name) -> bool {
+        self == Self::Everything || self == Self::File(name)
+    }
+}
+
 /// What goes wrong during a command.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Mishap {
@@ -140,6 +146,7 @@ pub(super) enum Mishap {
     FailedSync {
         after: u32,
         seed: u64,
+        cache_keeps_it: bool,
     },
     FullDisk {
         room: u64,
@@ -300,7 +307,11 @@ impl Mishap {
     fn random(rng: &mut Rng) -> Self {
         match rng.u8(..24) {
             0..5 => Self::Killed(moment(rng)),
-            5..7 => Self::FailedSync { after: rng.u32(..7), seed: rng.u64(..) },
+            5..7 => Self::FailedSync {
+                after: rng.u32(..7),
+                seed: rng.u64(..),
+                cache_keeps_it: rng.bool(),
+            },
             7..10 => Self::FullDisk { room: rng.u64(..150_000), copies_on_write: rng.bool() },
             10 => {
                 Self::BadBlock(rng.bool().then(|| rng.usize(..NAMES.len())), rng.usize(..1 << 20))

@@ -10,8 +10,8 @@ use std::path::Path;
 
 use super::commands::Ran;
 use super::coverage::Rare;
-use super::history::{Accept, Command, Name};
-use super::look::{Fingerprint, Look};
+use super::history::{Accept, Command, NAMES, Name};
+use super::look::{Files, Fingerprint, Look};
 use super::world::{State, World};
 use crate::storage::DRAFT;
 use crate::{ErrorKind, Problem, Report, Status};
@@ -31,7 +31,8 @@ pub(super) struct Permissions {
     pub(super) may_undo: bool,
     pub(super) may_update: bool,
     pub(super) may_prune: bool,
-    pub(super) may_accept: bool,
+    /// For each name, whether its rot may be taken in.
+    pub(super) may_accept: [bool; NAMES.len()],
     pub(super) is_power_cut: bool,
     /// A slot that could not be read is damage already, and stays so where it is copied to.
     pub(super) has_met_bad_slot: bool,
@@ -46,12 +47,12 @@ impl Permissions {
             Command::Revert { .. } => Self { may_repair: true, may_revert: true, ..none },
             Command::Undo => Self { may_undo: true, ..none },
             Command::Protect => {
-                Self { may_update: true, may_prune: true, may_accept: true, ..none }
+                Self { may_update: true, may_prune: true, may_accept: [true; NAMES.len()], ..none }
             }
             Command::Update { prune, accept, .. } => Self {
                 may_update: true,
                 may_prune: prune,
-                may_accept: accept != Accept::Nothing,
+                may_accept: std::array::from_fn(|name| accept.covers(name)),
                 ..none
             },
         }
@@ -65,7 +66,7 @@ impl Permissions {
             may_undo: self.may_undo || other.may_undo,
             may_update: self.may_update || other.may_update,
             may_prune: self.may_prune || other.may_prune,
-            may_accept: self.may_accept || other.may_accept,
+            may_accept: std::array::from_fn(|name| self.may_accept[name] || other.may_accept[name]),
             is_power_cut: self.is_power_cut || other.is_power_cut,
             has_met_bad_slot: self.has_met_bad_slot || other.has_met_bad_slot,
         }
@@ -113,6 +114,9 @@ impl World {
         }
         self.memory.is_journal_rotten &=
             after.bytes(&self.places.journal) == before.look.bytes(&self.places.journal);
+        self.memory.has_unsaved_bytes &= [&self.places.journal, &self.places.undo]
+            .iter()
+            .any(|path| after.bytes(path).is_some());
         let state = self.state();
         self.check_report_is_true(&state)
     }
@@ -204,7 +208,7 @@ impl World {
         after: &Look,
         allowed: Permissions,
     ) -> Verdict {
-        if allowed.may_accept || allowed.may_undo || allowed.may_revert {
+        if allowed.may_accept == [true; NAMES.len()] || allowed.may_undo || allowed.may_revert {
             return Ok(());
         }
         let mut wanted = BTreeSet::from_iter(self.meant.values().map(|meant| meant.content));
@@ -216,22 +220,38 @@ impl World {
             let missing = before.look.recorded.iter().filter(|(name, _)| is_missing(**name));
             wanted.extend(missing.map(|(_, version)| version.content));
         }
+        for name in self.accepted_names(allowed) {
+            let given_up = [before.meant_content(name), before.look.recorded_content(name)];
+            wanted.retain(|content| !given_up.contains(&Some(*content)));
+        }
         let (old, new) = (before.look.within_reach(&self.places), after.within_reach(&self.places));
         let is_kept = |content: &Fingerprint| !old.contains(content) || new.contains(content);
         ensure(wanted.iter().all(is_kept), "what could be mended no longer can")
+    }
+
+    fn accepted_names(&self, allowed: Permissions) -> Vec<Name> {
+        let named = (0..NAMES.len()).filter(|&name| allowed.may_accept[name]);
+        named.map(|name| self.places.resolve(name)).collect()
     }
 
     /// Rot may come into a sidecar only by the user's word, or where a twin makes up for it.
     fn check_what_was_taken_in(&mut self, after: &Look, allowed: Permissions) -> Verdict {
         let is_regained = after.recorded == self.memory.in_force || allowed.may_repair;
         ensure(allowed.may_update || is_regained, "the sidecar covers something else")?;
+        let is_of_today = |name: Name| {
+            let time = |files: &Files| files.get(&name).map(|version| version.modified);
+            time(&after.recorded) == time(&after.found)
+        };
+        let is_new_state = self.places.names().all(is_of_today);
+        ensure(is_regained || is_new_state, "an update has left neither its state nor the old")?;
+        let accepted = self.accepted_names(allowed);
         for name in self.places.names() {
             let (Some(found), Some(meant)) = (after.content(name), self.meant.get(&name)) else {
                 continue;
             };
             let meant = meant.content;
             if found != meant && after.records(found) {
-                ensure(allowed.may_accept || after.records(meant), "rot was taken in")?;
+                ensure(accepted.contains(&name) || after.records(meant), "rot was taken in")?;
                 self.take_rot_as_meant(after, name);
             }
         }
@@ -292,7 +312,11 @@ impl World {
         match (ran.command, &ran.result) {
             (Command::Update { accept, .. }, Ok(_)) => self.check_update(before, after, accept),
             (Command::Protect, Ok(_)) => self.check_update(before, after, Accept::Everything),
-            (_, Ok(Some(_))) if ran.was_hindered => Ok(()),
+            (_, Ok(Some(report))) if ran.was_hindered => {
+                let is_right = report.status > Status::Mended || after.is_as_recorded();
+                ensure(is_right, "a command that met a mishap calls wrong bytes right")
+            }
+            (Command::Revert { .. }, Ok(Some(_))) => self.check_promises_are_kept(before, after),
             (Command::Repair { .. }, Ok(Some(report))) => self.check_repair(report, before, after),
             (Command::Verify { .. }, Ok(Some(report))) => {
                 ensure(report.status <= before.look.status(), "a copy makes the verdict worse")
@@ -329,7 +353,7 @@ impl World {
     fn check_update(&mut self, before: &State, after: &Look, accept: Accept) -> Verdict {
         for name in self.places.names() {
             let is_named = accept == Accept::File(name);
-            let recorded = after.recorded.get(&name).map(|version| version.content);
+            let recorded = after.recorded_content(name);
             if is_named || !before.is_rotten(name) && !self.passes_for_rot(before, name) {
                 ensure(recorded == after.content(name), "an update has left a file out")?;
             }
@@ -339,12 +363,13 @@ impl World {
             after.bytes(&self.places.sidecar) != before.look.bytes(&self.places.sidecar);
         if is_rewritten && after.sidecar_damage().is_none() {
             self.memory.is_sidecar_untidy = false;
+            self.memory.was_sidecar_cut_off = false;
         }
         Ok(())
     }
 
-    /// Invariant 3.
-    fn check_repair(&self, report: &Report, before: &State, after: &Look) -> Verdict {
+    /// What `verify` called mendable is back.
+    fn check_promises_are_kept(&self, before: &State, after: &Look) -> Verdict {
         let is_promised = |finding: &&crate::Finding| {
             matches!(finding.problem, Problem::Damaged | Problem::Missing)
                 && finding.mendable
@@ -356,6 +381,12 @@ impl World {
             let is_outdated = after.recorded != before.look.recorded;
             ensure(is_back || is_outdated, "a repair does not do what verify said")?;
         }
+        Ok(())
+    }
+
+    /// Invariant 3.
+    fn check_repair(&self, report: &Report, before: &State, after: &Look) -> Verdict {
+        self.check_promises_are_kept(before, after)?;
         ensure(report.status != Status::Mendable, "a repair leaves what it could mend")?;
         ensure(report.status <= before.look.status(), "a repair ends worse than verify said")?;
         if report.status <= Status::Mended {

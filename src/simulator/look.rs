@@ -104,6 +104,10 @@ impl Look {
         self.found.get(&name).map(|version| version.content)
     }
 
+    pub(super) fn recorded_content(&self, name: Name) -> Option<Fingerprint> {
+        self.recorded.get(&name).map(|version| version.content)
+    }
+
     pub(super) fn holds(&self, content: Fingerprint) -> bool {
         self.found.values().any(|version| version.content == content)
     }
@@ -137,6 +141,11 @@ fn open_sidecar(path: &Path) -> Result<(Catalog, FileList, Condition)> {
     let medium = Root::new(path)?.open(Path::new(""), Access::Read)?;
     let sidecar = Sidecar::open(medium, Vec::new(), &checker, &code)?;
     Ok((sidecar.catalog, sidecar.list, sidecar.condition))
+}
+
+/// What the sidecar at `path` covers, if it can be opened.
+pub(super) fn recorded_in(places: &Places, path: &Path) -> Option<Files> {
+    open_sidecar(path).ok().map(|(_, list, _)| recorded_files(places, &list))
 }
 
 fn recorded_files(places: &Places, list: &FileList) -> Files {

@@ -60,6 +60,7 @@ fn two_updates_on_a_full_disk_lose_nothing() {
         let command = Command::Update { quick: true, prune: true, accept: Accept::Nothing };
         Step::Run(command, mishap, Aftermath::StillCached)
     };
+    let mut times_full_twice = 0;
     for copies_on_write in [false, true] {
         for room in (0..100_000).step_by(3000) {
             let sizes = vec![250_000, 9000];
@@ -78,9 +79,12 @@ fn two_updates_on_a_full_disk_lose_nothing() {
                 update(Mishap::FullDisk { room: 0, copies_on_write }),
                 update(Mishap::None),
             ];
-            assert_eq!(play(&History { start, steps }, None).verdict, Ok(()), "{room} bytes free");
+            let played = play(&History { start, steps }, None);
+            assert_eq!(played.verdict, Ok(()), "{room} bytes free");
+            times_full_twice += u32::from(played.coverage.count_of(coverage::Rare::DiskFull) == 2);
         }
     }
+    assert!(times_full_twice > 10, "the disk was full twice in only {times_full_twice} histories");
 }
 
 /// Shows that the simulator can fail, and that no sync is there for nothing.
@@ -90,11 +94,15 @@ fn leaving_out_any_one_sync_breaks_an_invariant() {
     const BATCH: u64 = 200;
     const MOST: u64 = 30_000;
     let mut needless = Vec::new();
-    for site in play_many(0..2000, None).sync_sites {
+    let sites = play_many(0..2000, None).sync_sites;
+    assert!(!sites.is_empty());
+    for site in sites {
         let failures_of = |first| play_many(first..first + BATCH, Some(site)).failures.pop_first();
         let what = if site.is_of_folder { "folder" } else { "file" };
         match (0..MOST).step_by(BATCH as usize).find_map(failures_of) {
             Some((complaint, seeds)) => {
+                let with_the_sync = play(&History::from_seed(seeds[0]), None).verdict;
+                assert_eq!(with_the_sync, Ok(()), "seed {} fails anyway", seeds[0]);
                 println!("{}:{} ({what}): seed {}: {complaint}", site.file, site.line, seeds[0]);
             }
             None => needless.push(site),

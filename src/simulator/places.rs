@@ -11,6 +11,7 @@ pub(super) struct Places {
     pub(super) data: PathBuf,
     pub(super) sidecar: PathBuf,
     pub(super) journal: PathBuf,
+    pub(super) undo: PathBuf,
     /// The user's copy of the sidecar, or another hard link of it.
     pub(super) copy: PathBuf,
     /// A name that is free between steps.
@@ -24,6 +25,7 @@ impl Places {
             data: home.join("data"),
             sidecar: home.join("data.mend"),
             journal: home.join("data.mend.journal"),
+            undo: home.join("data.mend.undo"),
             copy: home.join("copy.mend"),
             spare: home.join("spare"),
         }

@@ -43,7 +43,7 @@ pub(super) fn on_its_own_thread<T: Send>(disk: &Disk, work: impl FnOnce() -> T +
 /// What came of one history.
 pub(super) struct Played {
     pub(super) verdict: Verdict,
-    coverage: Coverage,
+    pub(super) coverage: Coverage,
     sync_sites: BTreeSet<SyncSite>,
     pub(super) last_files: Vec<(PathBuf, Content)>,
 }

@@ -52,6 +52,7 @@ pub(super) struct Log {
     /// The names as programs see them.
     names: Names,
     entries: Vec<Entry>,
+    has_dropped_writes: bool,
 }
 
 /// How one power cut, or one failed sync, treats what is not synced.
@@ -93,6 +94,7 @@ impl Log {
             first_names: Names::new(),
             names: Names::new(),
             entries: Vec::new(),
+            has_dropped_writes: false,
         };
         let mut by_inode = HashMap::new();
         for (path, node) in &image.0 {
@@ -171,6 +173,7 @@ impl Log {
     /// does. Gives the bytes that the file has then, or `None` for a folder.
     pub(super) fn drop_unsynced_writes(&mut self, path: &Path, seed: u64) -> Option<Content> {
         let file = self.find(path).filter(|&id| self.nodes[id].content != Content::Folder)?;
+        self.has_dropped_writes = true;
         let mut luck = Luck::new(seed);
         for entry in std::mem::take(&mut self.entries) {
             match &entry.change {
@@ -189,8 +192,9 @@ impl Log {
         Some(nodes.swap_remove(file).content)
     }
 
-    pub(super) fn has_unsynced(&self) -> bool {
-        self.entries.iter().any(|entry| !entry.is_synced)
+    /// Whether programs may see something else than the medium holds.
+    pub(super) fn is_anything_at_stake(&self) -> bool {
+        self.has_dropped_writes || self.entries.iter().any(|entry| !entry.is_synced)
     }
 
     /// What the medium holds after a power cut.

@@ -39,8 +39,9 @@ pub(crate) enum Trouble {
     None,
     /// No change gets through from this moment on, as if the process had been killed.
     Killed(Moment),
-    /// The sync that has so many before it fails, and drops some of what it was to write.
-    FailedSync { after: u32, seed: u64 },
+    /// The sync that has so many before it fails, and drops some of what it was to write. If the
+    /// cache keeps that, programs see it until the power is cut, and no later sync writes it out.
+    FailedSync { after: u32, seed: u64, cache_keeps_it: bool },
     /// So many more bytes fit. If it `copies_on_write`, even a write over old bytes needs room.
     Full { room: u64, copies_on_write: bool },
     /// These bytes cannot be read until they are written.
@@ -144,7 +145,7 @@ impl Disk {
     /// Says whether anything was at stake.
     pub(crate) fn cut_power(&self, seed: u64) -> bool {
         let state = &mut *held(&self.0);
-        if !state.log.has_unsynced() {
+        if !state.log.is_anything_at_stake() {
             return false;
         }
         let image = state.log.after_power_cut(seed);
@@ -304,10 +305,11 @@ impl State {
         if self.ignored_sync == Some(site) {
             return Ok(());
         }
-        if let Trouble::FailedSync { after, seed } = self.trouble
+        if let Trouble::FailedSync { after, seed, cache_keeps_it } = self.trouble
             && after == earlier_syncs
         {
-            if let Some(left) = self.log.drop_unsynced_writes(path, seed) {
+            let left = self.log.drop_unsynced_writes(path, seed);
+            if let Some(left) = left.filter(|_| !cache_keeps_it) {
                 let modified = Time::from_system(path.metadata()?.modified()?);
                 write_sparsely(path, left.bytes());
                 set_time(path, modified);
