@@ -23,6 +23,7 @@ pub(super) fn with_journal(site: &Site, mut report: Report) -> Report {
         finding.mendable = false;
         finding.cause = Some(UNREADABLE_JOURNAL.into());
         report.findings.push(finding);
+        report.journal_unreadable = true;
         report.status = report.status.max(Status::Incomplete);
     }
     report

@@ -164,6 +164,8 @@ pub struct Report {
     pub retimed: u64,
     /// Whether an interrupted repair is waiting to be finished.
     pub unfinished: bool,
+    /// Whether a repair was interrupted, and its journal cannot be read. A finding names it.
+    pub journal_unreadable: bool,
     /// Where this repair saved the bytes that it replaced.
     pub undo: Option<PathBuf>,
     /// Sockets, pipes and devices in the folder, which are not protected.

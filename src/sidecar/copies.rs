@@ -10,6 +10,7 @@ use super::pages::Pages;
 use super::probe::{FirstSlots, each_page, header_of};
 use super::{Catalog, Condition, Header, Redo, Segment, Slot, Store, Stream};
 use crate::codes::erasure::Sector;
+use crate::codes::sector::BLANK;
 use crate::error::{ErrorKind, Result};
 use crate::storage::Medium;
 
@@ -17,6 +18,7 @@ use crate::storage::Medium;
 struct OtherCopy<'a> {
     pages: Pages<'a>,
     catalog: Catalog,
+    condition: Condition,
 }
 
 /// Takes what was `found` in our file alone. Gives its state, and the copies that are in it.
@@ -53,7 +55,7 @@ fn open<'a>(medium: Medium, ours: &Pages<'a>) -> Option<OtherCopy<'a>> {
     let pages = Pages::new(Store::new(medium).ok()?, ours.checker, ours.code);
     let Found { catalog, condition, .. } = find_catalog(&pages, &first_slots).ok()?;
     let is_usable = condition != Condition::CatalogLost && catalog.redo_note.is_none();
-    is_usable.then_some(OtherCopy { pages, catalog })
+    is_usable.then_some(OtherCopy { pages, catalog, condition })
 }
 
 /// Every slot of a segment follows from its header and from the files in it.
@@ -76,7 +78,10 @@ fn may_be_in_state_of(ours: &Pages, copy: &OtherCopy) -> bool {
             has_a_page = true;
             do_all_agree &= match segment_at(slot, &by_origin) {
                 Some(segment) => is_page_of(segment, slot, page, copy),
-                None => may_lie_outside_segments(&header, &copy.catalog, catalog_id),
+                None => {
+                    is_of_no_other_state(&header, &copy.catalog, catalog_id)
+                        || is_left_in(copy, slot, page)
+                }
             };
         }
     });
@@ -97,16 +102,20 @@ fn is_page_of(segment: &Segment, slot: Slot, page: &Sector, copy: &OtherCopy) ->
         && copy.pages.page(&segment.header, number).is_none_or(|theirs| theirs == *page)
 }
 
-/// Head room and freed slots may hold what earlier states have left, but nothing of a later or a
-/// diverged one. `catalog_id` is what the pages of `catalog` itself have for an id.
-fn may_lie_outside_segments(header: &Header, catalog: &Catalog, catalog_id: u64) -> bool {
+/// Whether a page in the head room or in a free slot is of the state of `catalog`, or of an earlier
+/// one. `catalog_id` is what the pages of `catalog` itself have for an id.
+fn is_of_no_other_state(header: &Header, catalog: &Catalog, catalog_id: u64) -> bool {
     match header.generation {
         Some(generation) if generation == catalog.generation => header.id == catalog_id,
         Some(generation) => generation < catalog.generation,
-        None if header.is_base() => {
-            catalog.segments.base().is_some_and(|base| base.header.id == header.id)
-        }
-        // A segment that an update has added, and a later one has dissolved.
-        None => catalog.generation > 0,
+        // The page of an added segment has no generation, so it may be of a later state.
+        None => catalog.segments.base().is_some_and(|base| base.header.id == header.id),
     }
+}
+
+/// Whether the copy has the same page in a free slot. Not every release has erased what it freed.
+fn is_left_in(copy: &OtherCopy, slot: Slot, page: &Sector) -> bool {
+    let mut theirs = [BLANK];
+    copy.pages.store.read(&mut theirs, slot);
+    copy.condition == Condition::AtRest && theirs[0] == *page
 }

@@ -13,6 +13,7 @@ use super::coverage::Rare;
 use super::history::{Accept, Command, NAMES, Name};
 use super::look::{Files, Fingerprint, Look};
 use super::world::{State, World};
+use crate::codes::erasure::SECTOR;
 use crate::storage::DRAFT;
 use crate::{ErrorKind, Problem, Report, Status};
 
@@ -108,6 +109,7 @@ impl World {
         self.check_nothing_went_out_of_reach(before, after, allowed)?;
         if after.recorded != before.look.recorded {
             self.check_what_was_taken_in(after, allowed)?;
+            self.check_no_segment_is_forgotten(&before.look, after, allowed)?;
             self.note_what_is_in_force(after);
         } else if allowed.is_power_cut && allowed.may_update {
             self.note_what_is_in_force(after);
@@ -256,6 +258,22 @@ impl World {
             }
         }
         Ok(())
+    }
+
+    /// A catalog that comes from a copy has each segment of ours of which a page was left.
+    fn check_no_segment_is_forgotten(
+        &self,
+        before: &Look,
+        after: &Look,
+        allowed: Permissions,
+    ) -> Verdict {
+        const ID_IN_A_PAGE: std::ops::Range<usize> = 40..48;
+        let slots = before.bytes(&self.places.sidecar).unwrap_or_default().chunks_exact(SECTOR);
+        let has_a_page =
+            |id: &u64| slots.clone().any(|slot| slot[ID_IN_A_PAGE] == id.to_le_bytes());
+        let kept = after.segment_ids();
+        let mut forgotten = self.memory.segments_in_force.iter().filter(|id| !kept.contains(id));
+        ensure(allowed.may_update || !forgotten.any(has_a_page), "a copy has set the sidecar back")
     }
 
     /// A sidecar that covers something else than it was left with has to say so.

@@ -108,6 +108,11 @@ impl Look {
         self.recorded.get(&name).map(|version| version.content)
     }
 
+    pub(super) fn segment_ids(&self) -> Vec<u64> {
+        let segments = self.catalog.iter().flat_map(|catalog| catalog.segments.iter());
+        segments.map(|segment| segment.header.id).collect()
+    }
+
     pub(super) fn holds(&self, content: Fingerprint) -> bool {
         self.found.values().any(|version| version.content == content)
     }

@@ -76,6 +76,8 @@ pub(super) struct Memory {
     pub(super) rot_taken_as_meant: BTreeSet<Fingerprint>,
     /// What the last command, or the user, left the sidecar covering.
     pub(super) in_force: Files,
+    /// The ids of the segments of that state.
+    pub(super) segments_in_force: Vec<u64>,
     /// What the last full pass covered, if that is known.
     pub(super) base: Files,
     /// Whether a mishap or decay may have left bytes in the sidecar that nothing needs.
@@ -156,6 +158,7 @@ impl World {
 
     pub(super) fn note_what_is_in_force(&mut self, look: &Look) {
         self.memory.in_force = look.recorded.clone();
+        self.memory.segments_in_force = look.segment_ids();
         if look.catalog.as_ref().is_some_and(|catalog| catalog.generation == 0) {
             self.memory.base = look.recorded.clone();
         }

@@ -72,6 +72,33 @@ fn a_copy_gives_back_a_lost_catalog_unless_it_is_older() {
     assert!(sandbox.read("d/new") == new() && sandbox.read("d.mend") == sandbox.read("copy.mend"));
 }
 
+/// The newer sidecar is no longer than the older, since its last segment has gone into a gap.
+#[test]
+fn an_older_copy_is_refused_for_a_segment_in_slots_that_it_has_free() {
+    let sandbox = grown();
+    let update_with = |name: &str, size: usize, seed: u64| {
+        put(sandbox.at(name), &noise(size, seed));
+        sandbox.run(0, "update d --quick");
+    };
+    update_with("d/large", 400_000, 3);
+    update_with("d/edited", 20_000, 4);
+    put(sandbox.at("older.mend"), &sandbox.read("d.mend"));
+    edit(sandbox.at("d/edited"), |bytes| bytes.fill(9));
+    sandbox.run(0, "update d --quick");
+    put(sandbox.at("copy.mend"), &sandbox.read("d.mend"));
+    assert!(sandbox.read("copy.mend").len() <= sandbox.read("older.mend").len());
+
+    rot(sandbox.at("d.mend"), |bytes| {
+        let tail = bytes.len() - 4 * 4096;
+        bytes[tail..].fill(0);
+        bytes[..4 * 4096].fill(0);
+    });
+    rot(sandbox.at("d/edited"), |bytes| bytes[8192..12_288].fill(0));
+    sandbox.says(2, "repair d --from older.mend", &["lost its catalog", "in the place of d.mend"]);
+    sandbox.run(0, "repair d --from copy.mend");
+    assert!(sandbox.read("d/edited") == [9; 20_000]);
+}
+
 /// Parity is patched in place only where a segment has several groups.
 #[test]
 fn the_state_before_a_patch_neither_spoils_the_sidecar_nor_promises_a_pruned_file() {
@@ -193,6 +220,8 @@ fn an_unreadable_journal_is_reported_and_stays_while_a_file_may_be_half_mended()
     edit(sandbox.at("d/new"), |bytes| bytes[..5000].fill(7));
     let said = ["d.mend.journal", "cannot be read"];
     sandbox.says(6, "verify d", &said);
+    let verified = sandbox.command("verify d").output().unwrap();
+    assert!(!crate::sandbox::text(&verified).contains("mends what can be mended"));
     sandbox.says(1, "update d --quick", &said);
     sandbox.says(3, "repair d", &said);
     sandbox.says(3, "repair d/old --force", &said);

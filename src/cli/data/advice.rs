@@ -13,10 +13,11 @@ pub(super) fn lines(report: &Report, options: &Options, repaired: bool) -> Vec<S
     if has_lost_catalog(report) {
         // What is called new or edited may only be so to the earlier state.
         lines = on_damage(open, options, repaired).map(String::from).collect();
-        lines.push(format!(
-            "`bitmend repair --from COPY` takes the catalog from a copy of the sidecar. Without one, check the files above: `bitmend update --accept {}` then protects them as they are.",
-            escape(&report.sidecar)
-        ));
+        lines.push(on_lost_catalog(report, options));
+    }
+    if report.journal_unreadable && (open.has(Problem::Edited) || open.has(Problem::Suspect)) {
+        // Both `repair` and `update` refuse then. The finding on the journal names the ways on.
+        lines.clear();
     }
     if report.retimed > 0 {
         let files = count(report.retimed, "file");
@@ -29,6 +30,20 @@ pub(super) fn lines(report: &Report, options: &Options, repaired: bool) -> Vec<S
         ));
     }
     lines
+}
+
+fn on_lost_catalog(report: &Report, options: &Options) -> String {
+    let sidecar = escape(&report.sidecar);
+    let by_copy = if options.from.is_empty() {
+        "`bitmend repair --from COPY` takes the catalog from a copy of the sidecar.".into()
+    } else {
+        format!(
+            "No --from copy is provably of the same state as the sidecar. If you know one to be the newest, put it in the place of {sidecar}."
+        )
+    };
+    format!(
+        "{by_copy} Without one, check the files above: `bitmend update --accept {sidecar}` then protects them as they are."
+    )
 }
 
 /// No other damage to a sidecar comes with a cause.

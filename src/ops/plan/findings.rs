@@ -56,6 +56,7 @@ impl Plan<'_> {
             parity,
             parity_left,
             retimed: self.retimed(),
+            journal_unreadable: false,
             unfinished: self
                 .steps
                 .iter()
