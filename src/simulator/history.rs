@@ -190,6 +190,9 @@ impl History {
                 Step::Run(command, Mishap::random(rng), Aftermath::random(rng))
             };
             steps.push(step);
+            if matches!(command, Command::Repair { .. }) {
+                steps.extend(after_a_repair(rng));
+            }
             if rng.u8(..10) < 4 {
                 let next = if rng.bool() { command } else { Command::random(rng, !is_decay) };
                 steps.push(Step::Run(next, Mishap::random(rng), Aftermath::random(rng)));
@@ -207,6 +210,18 @@ fn one_of<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
 
 fn moment(rng: &mut Rng) -> Moment {
     Moment { syncs: one_of(rng, &[0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 6, 7, 8]), changes: rng.u32(..8) }
+}
+
+/// What concerns the journal and the undo file, which chance alone would seldom find there.
+fn after_a_repair(rng: &mut Rng) -> Option<Step> {
+    match rng.u8(..10) {
+        0 => Some(Step::Decay(Decay::Journal(rng.usize(..1 << 20)))),
+        1 => {
+            let moment = Moment { syncs: rng.u32(..3), changes: rng.u32(..4) };
+            Some(Step::Run(Command::Undo, Mishap::Killed(moment), Aftermath::random(rng)))
+        }
+        _ => None,
+    }
 }
 
 /// Where `is_decay`, most changes are the medium's, and otherwise the user's.

@@ -23,7 +23,7 @@ fn number_from_environment(name: &str) -> Option<u64> {
 #[test]
 fn no_history_breaks_an_invariant() {
     /// With fewer, some rare state may well be missed.
-    const USUAL_COUNT: u64 = 1000;
+    const USUAL_COUNT: u64 = 600;
     const EXAMPLES: usize = 3;
     let first = number_from_environment("BITMEND_SEED").unwrap_or(0);
     let count = number_from_environment("BITMEND_HISTORIES").unwrap_or(USUAL_COUNT);

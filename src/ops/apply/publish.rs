@@ -81,7 +81,8 @@ pub(crate) fn restrict(medium: &Medium, target: &Target, tree: &Tree) -> Result<
     let (user, group) = Stat::of(&target.path).map_or((0, 0), |stat| stat.owner);
     medium.give(Some(user), None);
     let shared_group = medium.give(None, Some(group)).then_some(group);
-    medium.set_mode(0o600 | readers(target, tree, shared_group))
+    let mode = 0o600 | readers(target, tree, shared_group);
+    if medium.stat()?.mode == mode { Ok(()) } else { medium.set_mode(mode) }
 }
 
 /// Shuts out those who may not read the data, and lets nobody in. It is for a sidecar that is about
