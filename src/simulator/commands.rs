@@ -70,23 +70,50 @@ impl World {
         let after = self.look_after(&ran, &before.look);
         self.count_states(&ran, &before.look, &after);
         self.check_command(&ran, &before, &after)?;
-        self.check_change(&before, &after, allowed)?;
+        if ran.was_hindered && self.has_dropped_a_commit(mishap, &before.look, &after) {
+            self.check_all_at_stake(&after)?;
+        } else {
+            self.check_change(&before, &after, allowed)?;
+        }
         match then {
             Aftermath::WrittenBack => self.at_stake = None,
             Aftermath::StillCached => {}
             Aftermath::PowerCut(seed) => {
                 let Some(cut) = self.cut_power(seed, &ran, &after)? else { return Ok(()) };
-                let AtStake { before, allowed, .. } = self.at_stake.take().unwrap();
-                self.check_change(&before, &cut, Permissions { is_power_cut: true, ..allowed })?;
+                self.check_all_at_stake(&cut)?;
+                self.at_stake = None;
             }
         }
         Ok(())
+    }
+
+    /// Whether a sync that failed has taken back the commit of an earlier update, which had itself
+    /// failed before it could sync it. A power cut may do the same.
+    fn has_dropped_a_commit(&self, mishap: Mishap, before: &Look, after: &Look) -> bool {
+        let at_stake = self.at_stake.as_ref().expect("a command has run");
+        matches!(mishap, Mishap::FailedSync { .. })
+            && before.is_commit_interrupted
+            && after.recorded != before.recorded
+            && after.recorded == at_stake.before.look.recorded
+    }
+
+    /// Holds what is `left` against the last state that was all on the medium.
+    fn check_all_at_stake(&mut self, left: &Look) -> Verdict {
+        let at_stake = self.at_stake.as_ref().expect("a command has run");
+        let before = at_stake.before.clone();
+        let allowed = Permissions { is_power_cut: true, ..at_stake.allowed };
+        self.check_change(&before, left, allowed)
     }
 
     /// A forced repair and an undo take files from one version to another. What a mishap leaves
     /// half-way is neither, so the user runs `--undo` at once.
     fn run_to_its_end(&mut self, command: Command, mishap: Mishap, then: Aftermath) -> Verdict {
         self.at_stake = None;
+        // Such a repair takes each half-mended file for an edit, and its undo brings that edit back.
+        if self.memory.is_journal_rotten && command != Command::Undo {
+            let look = self.state().look;
+            self.give_up_unguarded_rot(&look);
+        }
         let before = self.state();
         self.put_at_stake(&before, Permissions::of(command));
         let had_journal = self.places.journal.exists();

@@ -359,7 +359,9 @@ impl World {
         let has_reason = match (ran.command, error.kind()) {
             _ if before.report.is_err() => true,
             (Command::Undo, ErrorKind::Refused | ErrorKind::SidecarUnusable) => true,
-            (Command::Repair { .. }, ErrorKind::Refused) => before.status() >= Status::Incomplete,
+            (Command::Repair { .. } | Command::Revert { .. }, ErrorKind::Refused) => {
+                before.status() >= Status::Incomplete
+            }
             (Command::Update { .. }, ErrorKind::Damaged) => before.status() >= Status::Suspect,
             // None of the files is there.
             (Command::Update { .. }, ErrorKind::Refused) => !before.is_as_recorded(),
