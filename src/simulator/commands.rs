@@ -126,7 +126,10 @@ impl World {
             after = self.cut_power(seed, &ran, &after)?.unwrap_or(after);
         }
         let is_regretted = command == Command::Revert { is_regretted: true };
-        let is_undone = after.found != before.look.found && (ran.result.is_err() || is_regretted);
+        let has_written = after.found != before.look.found;
+        // The next repair would finish a forced one whose journal stands.
+        let is_pending = command != Command::Undo && !had_journal && self.places.journal.exists();
+        let is_undone = (has_written || is_pending) && (ran.result.is_err() || is_regretted);
         if is_undone {
             self.coverage.count_if(command == Command::Undo, Rare::UndoInterrupted);
             let _ = execute(Command::Undo, &self.places, &self.options);

@@ -149,7 +149,8 @@ impl World {
             return Ok(());
         }
         if let Some(meant) = self.memory.meanings.get(&content).filter(|_| allowed.may_undo) {
-            let was_ours = before.meant_content(name).is_some_and(is_recorded);
+            let was_ours = before.meant_content(name).is_some_and(is_recorded)
+                || self.passes_for_rot(before, name);
             ensure(was_ours || allowed.may_revert, "an undo wrote over what the user wrote")?;
             self.meant.insert(name, meant.clone());
             return Ok(());
