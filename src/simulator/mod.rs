@@ -87,6 +87,32 @@ fn two_updates_on_a_full_disk_lose_nothing() {
     assert!(times_full_twice > 10, "the disk was full twice in only {times_full_twice} histories");
 }
 
+/// Nearly all of a shifted file is written again, which is more than its parity rebuilds.
+#[test]
+fn an_undo_that_tears_more_than_the_parity_rebuilds_is_finished() {
+    use self::history::{Aftermath, Command, Decay, Harm, Mishap, Start, Step, Subject};
+    use crate::storage::simulated::Moment;
+    for syncs in 0..5 {
+        for seed in 0..12 {
+            let start = Start {
+                subject: Subject::File,
+                redundancy_percent: 50,
+                is_sparse: false,
+                sizes: vec![200_000],
+            };
+            let repair = Command::Repair { from_copy: false };
+            let killed = Mishap::Killed(Moment { syncs, changes: 7 });
+            let steps = vec![
+                Step::Decay(Decay::File(0, Harm::DropBytes, 1000)),
+                Step::Run(repair, Mishap::None, Aftermath::WrittenBack),
+                Step::Run(Command::Undo, killed, Aftermath::PowerCut(seed)),
+            ];
+            let played = play(&History { start, steps }, None);
+            assert_eq!(played.verdict, Ok(()), "after {syncs} syncs, with seed {seed}");
+        }
+    }
+}
+
 /// Shows that the simulator can fail, and that no sync is there for nothing.
 #[test]
 #[ignore = "it takes minutes: `scripts/simulate syncs` runs it"]

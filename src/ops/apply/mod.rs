@@ -29,3 +29,4 @@ pub(super) use piped::protect_stream;
 pub(super) use publish::{discard_repairs, restrict, restrict_further, write_anew};
 pub(super) use repair::{Repaired, Round, repair};
 pub(super) use revert::revert;
+pub(super) use stage::stage_for_undo;

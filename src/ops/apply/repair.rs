@@ -8,7 +8,7 @@ use super::mend::{claim_device, overwrite, seal};
 use super::restore::{Placing, Restorer, concerns_one_entry};
 use super::save::{Saved, Saver};
 use super::sidecar::{Renewed, mend_sidecar, renew};
-use super::stage::stage;
+use super::stage::stage_for_repair;
 use crate::error::Result;
 use crate::job::{Meter, Stage};
 use crate::ops::evidence::{Account, SectorSet, Site, Truth};
@@ -62,7 +62,7 @@ pub(crate) fn repair<'a>(plan: &'a Plan, truth: Truth<'a>, round: Round) -> Resu
     }
     let saved = repair.journal(&steps)?;
     if !saved.is_empty() {
-        stage(plan, &mut repair.truth)?;
+        stage_for_repair(plan, &mut repair.truth)?;
     }
     repair.write(&saved)?;
     let mut has_slipped = repair.has_slipped(&steps);
@@ -230,6 +230,8 @@ impl<'a> Repair<'a> {
         let [undo, journal, stage] = Companion::ALL.map(|which| self.site.target.companion(which));
         self.site.journal.iter().for_each(|earlier| earlier.close());
         self.truth.survey.reader.let_go();
+        let has_leftovers =
+            self.site.target.has(Companion::Journal) || self.site.target.has(Companion::Stage);
         storage::remove(&stage)?;
         if has_written && self.saves() {
             return storage::rename(&journal, &undo).map(|()| Some(undo));
@@ -237,7 +239,7 @@ impl<'a> Repair<'a> {
         if has_written {
             storage::remove(&undo)?;
         }
-        if self.site.target.has(Companion::Journal) {
+        if has_leftovers {
             storage::remove(&journal)?;
             storage::sync_name(&journal)?;
         }

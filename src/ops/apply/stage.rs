@@ -1,17 +1,22 @@
-//! Putting aside the sectors whose only copy a repair is about to overwrite.
+//! Putting aside the sectors whose only copy a repair or an undo is about to overwrite.
+//!
+//! The stage is just a row of sectors. After an interruption their CRCs say which is which.
 
 use std::collections::HashSet;
 use std::path::Path;
+use std::sync::Arc;
 
+use crate::codes::erasure::Sector;
 use crate::error::Result;
-use crate::ops::evidence::Truth;
+use crate::ops::evidence::journal::Journal;
+use crate::ops::evidence::{SectorSet, Site, Staged, Truth};
 use crate::ops::locate::Companion;
-use crate::ops::plan::{Action, Plan};
+use crate::ops::plan::{Action, Plan, Reversal};
 use crate::sidecar::SECTOR_BYTES;
 use crate::storage::{Access, Batch, Root, folder_of};
 
-/// The stage is just a row of sectors. After an interruption their CRCs say which is which.
-pub(super) fn stage(plan: &Plan, truth: &mut Truth) -> Result<()> {
+/// Stages what was found at another place in the files that `plan` writes.
+pub(super) fn stage_for_repair(plan: &Plan, truth: &mut Truth) -> Result<()> {
     let (site, tree) = (truth.survey.reader.site, plan.facts.tree);
     let written =
         plan.steps.iter().filter(|step| matches!(step.action, Action::Replace | Action::Overwrite));
@@ -26,6 +31,48 @@ pub(super) fn stage(plan: &Plan, truth: &mut Truth) -> Result<()> {
     if runs.is_empty() {
         return Ok(());
     }
+    let staged = append(site, runs.into_iter().flatten(), |sector| truth.right(sector))?;
+    truth.use_stage(staged);
+    Ok(())
+}
+
+/// Stages the right sectors that `reversal` replaces. A power cut may tear more of them than the
+/// parity rebuilds, and a torn sector is known to be ours only if its right bytes are known.
+pub(crate) fn stage_for_undo(
+    journal: &Journal,
+    reversal: &Reversal,
+    truth: &mut Truth,
+) -> Result<()> {
+    let site = truth.survey.reader.site;
+    let mut sectors = SectorSet::default();
+    for (id, _) in &reversal.taken_back {
+        let entry = &site.sidecar.list[*id];
+        for index in journal.records[id].replaced(entry.indices()) {
+            if entry.is_packed() {
+                sectors.extend(entry.sectors());
+            } else {
+                sectors.extend(entry.sector_at(index));
+            }
+        }
+    }
+    if sectors.iter().next().is_none() {
+        return Ok(());
+    }
+    let if_right = |sector| {
+        let found = truth.found(sector);
+        let check = site.sidecar.check(sector);
+        let is_right = check.is_some_and(|check| check.crc() == site.job.checker.crc(&found));
+        Ok(is_right.then(|| Arc::new(found)))
+    };
+    append(site, sectors.iter(), if_right).map(drop)
+}
+
+/// Adds those of the ascending `sectors` that have a content, and makes them last.
+fn append(
+    site: &Site,
+    mut sectors: impl Iterator<Item = u64>,
+    mut content_of: impl FnMut(u64) -> Result<Option<Arc<Sector>>>,
+) -> Result<Staged> {
     let (path, is_new) =
         (site.target.companion(Companion::Stage), !site.target.has(Companion::Stage));
     let (folder, name) =
@@ -34,9 +81,9 @@ pub(super) fn stage(plan: &Plan, truth: &mut Truth) -> Result<()> {
         if is_new { folder.create(name)? } else { folder.open_to_write(name, Access::Read)? };
     let first = medium.stat()?.size.next_multiple_of(SECTOR_BYTES);
     let (mut batch, mut staged) = (Batch::new(&medium), Vec::new());
-    let copied = runs.into_iter().flatten().try_for_each(|sector| {
+    let copied = sectors.try_for_each(|sector| {
         site.job.proceed()?;
-        let Some(content) = truth.right(sector)? else { return Ok(()) };
+        let Some(content) = content_of(sector)? else { return Ok(()) };
         staged.push(sector);
         batch.put(first + (staged.len() as u64 - 1) * SECTOR_BYTES, &*content)
     });
@@ -45,5 +92,5 @@ pub(super) fn stage(plan: &Plan, truth: &mut Truth) -> Result<()> {
     if copied.is_err() && is_new {
         let _ = folder.remove(name);
     }
-    copied.map(|()| truth.use_stage(medium, first, staged))
+    copied.map(|()| Staged { medium, first, sectors: staged })
 }

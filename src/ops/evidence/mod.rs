@@ -42,5 +42,5 @@ pub(super) use site::{Site, UNREADABLE_JOURNAL};
 pub(super) use space::{Pairing, Space};
 pub(super) use spool::Spool;
 pub(super) use survey::Survey;
-pub(super) use truth::Truth;
+pub(super) use truth::{Staged, Truth};
 pub(super) use walk::{Live, LiveId, RESTORING, Tree};

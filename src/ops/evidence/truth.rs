@@ -18,10 +18,10 @@ use crate::sidecar::{
 use crate::storage::{Medium, Run};
 
 /// Ascending sectors that stand in a row in a file, from byte `first` on.
-struct Staged {
-    medium: Medium,
-    first: u64,
-    sectors: Vec<u64>,
+pub(crate) struct Staged {
+    pub(crate) medium: Medium,
+    pub(crate) first: u64,
+    pub(crate) sectors: Vec<u64>,
 }
 
 pub(crate) struct Truth<'a> {
@@ -137,9 +137,9 @@ impl<'a> Truth<'a> {
         Ok(content)
     }
 
-    /// Takes `sectors`, which ascend, from the stage from now on.
-    pub(crate) fn use_stage(&mut self, medium: Medium, first: u64, sectors: Vec<u64>) {
-        self.stage = Some(Staged { medium, first, sectors });
+    /// Takes these sectors from the stage from now on.
+    pub(crate) fn use_stage(&mut self, staged: Staged) {
+        self.stage = Some(staged);
     }
 
     fn staged(&self, sector: u64, check: &Check) -> Option<Sector> {
