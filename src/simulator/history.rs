@@ -179,6 +179,10 @@ impl History {
         let episodes = rng.usize(2..6);
         let crashing_episode = rng.usize(..episodes);
         for episode in 0..episodes {
+            if episode == crashing_episode && rng.u8(..5) == 0 {
+                steps.extend(two_crashes_in_a_row(rng));
+                continue;
+            }
             let is_decay = rng.u8(..10) < 4;
             for _ in 0..rng.usize(1..4) {
                 steps.push(random_change(rng, is_decay));
@@ -210,6 +214,29 @@ fn one_of<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
 
 fn moment(rng: &mut Rng) -> Moment {
     Moment { syncs: one_of(rng, &[0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 6, 7, 8]), changes: rng.u32(..8) }
+}
+
+/// A quick update stops with writes that only the cache has. The command that has to build on those
+/// is killed too, and the power is cut.
+fn two_crashes_in_a_row(rng: &mut Rng) -> Vec<Step> {
+    let update = Command::Update { quick: true, prune: true, accept: Accept::Nothing };
+    let mut steps = Vec::new();
+    let is_repair_next = rng.bool();
+    if is_repair_next {
+        steps.push(Step::Decay(Decay::File(0, Harm::LoseSector, rng.usize(..1 << 20))));
+        steps.push(Step::User(Act::Write(6, one_of(rng, &SIZES), Filling::Noise)));
+    } else {
+        steps.push(Step::User(Act::random(rng)));
+    }
+    let first = if rng.u8(..3) > 0 {
+        Mishap::Killed(moment(rng))
+    } else {
+        Mishap::FailedSync { after: rng.u32(..5), seed: rng.u64(..), cache_keeps_it: true }
+    };
+    steps.push(Step::Run(update, first, Aftermath::StillCached));
+    let next = if is_repair_next { Command::Repair { from_copy: false } } else { update };
+    steps.push(Step::Run(next, Mishap::Killed(moment(rng)), Aftermath::PowerCut(rng.u64(..))));
+    steps
 }
 
 /// What concerns the journal and the undo file, which chance alone would seldom find there.

@@ -189,6 +189,8 @@ impl World {
         match (mendable(before), mendable(after)) {
             _ if before.report.is_err() => {}
             (None, Some(true)) if allowed.has_met_bad_slot => {}
+            // Parity is computed from the data, so it cannot be mended where that is lost.
+            (None, Some(false)) if allowed.has_met_bad_slot && before.status() == Status::Lost => {}
             (None, Some(_)) => return Err("the sidecar was damaged".into()),
             (Some(true), Some(false)) if !allowed.may_undo => {
                 return Err("the sidecar can no longer be mended".into());

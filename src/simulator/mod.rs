@@ -13,6 +13,8 @@ mod runner;
 mod user;
 mod world;
 
+use std::collections::BTreeMap;
+
 use self::history::History;
 use self::runner::{Findings, on_its_own_thread, play, play_many, shrink};
 
@@ -117,18 +119,18 @@ fn an_undo_that_tears_more_than_the_parity_rebuilds_is_finished() {
 #[test]
 #[ignore = "it takes minutes: `scripts/simulate syncs` runs it"]
 fn leaving_out_any_one_sync_breaks_an_invariant() {
-    const BATCH: u64 = 200;
-    const MOST: u64 = 30_000;
+    const BATCH: usize = 50;
+    let count = number_from_environment("BITMEND_HISTORIES").unwrap_or(10_000);
+    let with_every_sync = play_many(0..count, None);
+    assert_eq!(with_every_sync.failures, BTreeMap::new(), "these fail anyway");
+    assert!(!with_every_sync.sync_sites.is_empty());
     let mut needless = Vec::new();
-    let sites = play_many(0..2000, None).sync_sites;
-    assert!(!sites.is_empty());
-    for site in sites {
-        let failures_of = |first| play_many(first..first + BATCH, Some(site)).failures.pop_first();
+    for (site, reaching) in with_every_sync.sync_sites {
+        let first_failure =
+            |seeds: &[u64]| play_many(seeds.iter().copied(), Some(site)).failures.pop_first();
         let what = if site.is_of_folder { "folder" } else { "file" };
-        match (0..MOST).step_by(BATCH as usize).find_map(failures_of) {
+        match reaching.chunks(BATCH).find_map(first_failure) {
             Some((complaint, seeds)) => {
-                let with_the_sync = play(&History::from_seed(seeds[0]), None).verdict;
-                assert_eq!(with_the_sync, Ok(()), "seed {} fails anyway", seeds[0]);
                 println!("{}:{} ({what}): seed {}: {complaint}", site.file, site.line, seeds[0]);
             }
             None => needless.push(site),

@@ -1,7 +1,6 @@
 //! Playing histories, each on a disk of its own, and shrinking one that fails.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
@@ -74,11 +73,15 @@ pub(super) struct Findings {
     /// The seeds that fail in each way, ascending.
     pub(super) failures: BTreeMap<String, Vec<u64>>,
     pub(super) coverage: Coverage,
-    pub(super) sync_sites: BTreeSet<SyncSite>,
+    /// The seeds that reach each sync, ascending.
+    pub(super) sync_sites: BTreeMap<SyncSite, Vec<u64>>,
 }
 
 /// Uses every core.
-pub(super) fn play_many(seeds: Range<u64>, ignored: Option<SyncSite>) -> Findings {
+pub(super) fn play_many(
+    seeds: impl Iterator<Item = u64> + Send,
+    ignored: Option<SyncSite>,
+) -> Findings {
     let (seeds, findings) = (Mutex::new(seeds), Mutex::new(Findings::default()));
     let next_seed = || held(&seeds).next();
     let work = || {
@@ -86,7 +89,9 @@ pub(super) fn play_many(seeds: Range<u64>, ignored: Option<SyncSite>) -> Finding
             let played = play(&History::from_seed(seed), ignored);
             let mut findings = held(&findings);
             findings.coverage.add(&played.coverage);
-            findings.sync_sites.extend(played.sync_sites);
+            for site in played.sync_sites {
+                findings.sync_sites.entry(site).or_default().push(seed);
+            }
             if let Err(complaint) = played.verdict {
                 findings.failures.entry(complaint).or_default().push(seed);
             }
@@ -98,7 +103,9 @@ pub(super) fn play_many(seeds: Range<u64>, ignored: Option<SyncSite>) -> Finding
         }
     });
     let mut findings = findings.into_inner().unwrap();
-    findings.failures.values_mut().for_each(|seeds| seeds.sort());
+    for seeds in findings.failures.values_mut().chain(findings.sync_sites.values_mut()) {
+        seeds.sort();
+    }
     findings
 }
 
