@@ -125,6 +125,9 @@ impl World {
         if let Aftermath::PowerCut(seed) = then {
             after = self.cut_power(seed, &ran, &after)?.unwrap_or(after);
         }
+        if command == Command::Undo {
+            self.check_undo_leaves_no_edit(&before.look, &after)?;
+        }
         let is_regretted = command == Command::Revert { is_regretted: true };
         let has_written = after.found != before.look.found;
         // The next repair would finish a forced one whose journal stands.

@@ -74,7 +74,10 @@ impl World {
     }
 
     fn harm_journal(&mut self, offset: usize) {
-        let Ok(mut bytes) = fs::read(&self.places.journal) else { return };
+        let mut bytes = fs::read(&self.places.journal).unwrap_or_default();
+        if bytes.is_empty() {
+            return;
+        }
         let offset = offset % bytes.len();
         bytes[offset] = bytes[offset].wrapping_add(1);
         write_sparsely(&self.places.journal, &bytes);

@@ -51,6 +51,8 @@ pub(super) enum Act {
     /// Gives a file a new time and the same bytes, as a shifted clock does.
     Touch(Name),
     Delete(Name),
+    /// Removes the protected file or folder itself. Only scripted histories do.
+    DeleteEverything,
     /// With a name that has no file, this is a move.
     Swap(Name, Name),
     /// The copy keeps the time.
@@ -223,7 +225,11 @@ fn two_crashes_in_a_row(rng: &mut Rng) -> Vec<Step> {
     let mut steps = Vec::new();
     let is_repair_next = rng.bool();
     if is_repair_next {
-        steps.push(Step::Decay(Decay::File(0, Harm::LoseSector, rng.usize(..1 << 20))));
+        steps.push(Step::Decay(Decay::File(
+            rng.usize(..2),
+            Harm::LoseSector,
+            rng.usize(..1 << 20),
+        )));
         steps.push(Step::User(Act::Write(6, one_of(rng, &SIZES), Filling::Noise)));
     } else {
         steps.push(Step::User(Act::random(rng)));

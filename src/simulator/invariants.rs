@@ -422,6 +422,18 @@ impl World {
         Ok(())
     }
 
+    /// A file that an undo has left half-way must not pass for an edit, which `update` takes in.
+    pub(super) fn check_undo_leaves_no_edit(&self, before: &Look, after: &Look) -> Verdict {
+        for name in self.places.names() {
+            let finding = after.finding(&self.places.file(name));
+            let is_called_edited = finding.is_some_and(|one| one.problem == Problem::Edited);
+            let is_half_way = after.content(name) != before.content(name)
+                && after.content(name).is_some_and(|now| !self.memory.meanings.contains_key(&now));
+            ensure(!is_called_edited || !is_half_way, "a half-undone file passes for an edit")?;
+        }
+        Ok(())
+    }
+
     /// What a command has reported as done is on the medium.
     pub(super) fn check_success_lasts(&self, ran: &Ran, seen: &Look, left: &Look) -> Verdict {
         // An undo that has done all its work reports no failure of its last sync.

@@ -43,7 +43,7 @@ pub(super) fn on_its_own_thread<T: Send>(disk: &Disk, work: impl FnOnce() -> T +
 pub(super) struct Played {
     pub(super) verdict: Verdict,
     pub(super) coverage: Coverage,
-    sync_sites: BTreeSet<SyncSite>,
+    pub(super) sync_sites: BTreeSet<SyncSite>,
     pub(super) last_files: Vec<(PathBuf, Content)>,
 }
 
@@ -56,7 +56,10 @@ pub(super) fn play(history: &History, ignored: Option<SyncSite>) -> Played {
     let disk = Disk::new(&home, ignored);
     let run = || {
         let mut world = World::new(&disk, &home, &history.start);
-        let verdict = history.steps.iter().try_for_each(|&step| world.take(step));
+        let mut verdict = world.check_protection_lasts();
+        for &step in &history.steps {
+            verdict = verdict.and_then(|()| world.take(step));
+        }
         (verdict, world.coverage)
     };
     let (verdict, coverage) = catch_unwind(AssertUnwindSafe(|| on_its_own_thread(&disk, run)))

@@ -41,6 +41,7 @@ impl World {
             Act::Edit(name, offset) => self.edit(self.places.resolve(name), offset),
             Act::Touch(name) => self.touch(self.places.resolve(name)),
             Act::Delete(name) if is_folder => self.delete(name),
+            Act::DeleteEverything => self.delete_everything(),
             Act::Swap(name, other) if is_folder && name != other => self.swap(name, other),
             Act::Copy(from, to) if is_folder && from != to => self.copy(from, to),
             Act::Link(from, to) if is_folder && from != to => self.link(from, to),
@@ -111,6 +112,14 @@ impl World {
     fn delete(&mut self, name: Name) {
         if self.meant.remove(&name).is_some() {
             fs::remove_file(self.places.file(name)).unwrap();
+        }
+    }
+
+    fn delete_everything(&mut self) {
+        self.meant.clear();
+        match self.places.subject {
+            Subject::Folder => fs::remove_dir_all(&self.places.data).unwrap(),
+            Subject::File | Subject::Stream => fs::remove_file(&self.places.data).unwrap(),
         }
     }
 

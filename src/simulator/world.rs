@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use super::coverage::Coverage;
 use super::history::{Filling, Name, Start, Step, Subject};
-use super::invariants::{Permissions, Verdict};
+use super::invariants::{Permissions, Verdict, ensure};
 use super::look::{Depth, Files, Fingerprint, Look, options};
 use super::places::Places;
 use crate::storage::simulated::{Disk, Image};
@@ -121,6 +121,11 @@ impl World {
         let look = world.state().look;
         world.note_what_is_in_force(&look);
         world
+    }
+
+    /// The first `protect` has left nothing that a power cut could take.
+    pub(super) fn check_protection_lasts(&self) -> Verdict {
+        ensure(!self.disk.is_anything_at_stake(), "a new sidecar is not all on the medium")
     }
 
     pub(super) fn take(&mut self, step: Step) -> Verdict {

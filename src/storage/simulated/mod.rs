@@ -142,6 +142,10 @@ impl Disk {
         state.log = Log::new(&state.home, image);
     }
 
+    pub(crate) fn is_anything_at_stake(&self) -> bool {
+        held(&self.0).log.is_anything_at_stake()
+    }
+
     /// Says whether anything was at stake.
     pub(crate) fn cut_power(&self, seed: u64) -> bool {
         let state = &mut *held(&self.0);

@@ -1,0 +1,133 @@
+//! Histories whose crashes must hit so narrow a window that a random seed seldom does.
+
+use super::coverage::Rare;
+use super::history::{
+    Accept, Act, Aftermath, Command, Decay, Filling, Harm, History, Mishap, Start, Step, Subject,
+};
+use super::runner::play;
+use crate::storage::simulated::Moment;
+
+const QUICK_UPDATE: Command = Command::Update { quick: true, prune: true, accept: Accept::Nothing };
+const REPAIR: Command = Command::Repair { from_copy: false };
+
+fn start(subject: Subject, sizes: &[usize]) -> Start {
+    Start { subject, redundancy_percent: 100, is_sparse: false, sizes: sizes.to_vec() }
+}
+
+/// Just before the sync that has so many before it.
+fn killed_at_sync(syncs: u32) -> Mishap {
+    Mishap::Killed(Moment { syncs, changes: u32::MAX })
+}
+
+fn lose_sector(name: usize, offset: usize) -> Step {
+    Step::Decay(Decay::File(name, Harm::LoseSector, offset))
+}
+
+/// A quick update is killed when only the cache has its deciding copy. The `next` command builds on
+/// that, and is killed too.
+fn commit_in_the_cache_alone(next: Command, killed: Mishap) -> Vec<History> {
+    let history = |seed| {
+        let steps = vec![
+            Step::User(Act::Write(2, 9000, Filling::Noise)),
+            Step::Run(QUICK_UPDATE, Mishap::None, Aftermath::WrittenBack),
+            lose_sector(1, 5000),
+            lose_sector(1, 25_000),
+            Step::User(Act::AddSymlinks(9000)),
+            Step::Run(QUICK_UPDATE, killed_at_sync(1), Aftermath::StillCached),
+            Step::Run(next, killed, Aftermath::PowerCut(seed)),
+        ];
+        History { start: start(Subject::Folder, &[250_000, 40_000]), steps }
+    };
+    (0..48).map(history).collect()
+}
+
+/// Nearly all of a shifted file is written again, which is more than its parity rebuilds.
+fn torn_undo(subject: Subject, sizes: &[usize]) -> Vec<History> {
+    let mut histories = Vec::new();
+    for syncs in 0..5 {
+        for seed in 0..12 {
+            let killed = Mishap::Killed(Moment { syncs, changes: 7 });
+            let steps = vec![
+                Step::Decay(Decay::File(sizes.len() - 1, Harm::DropBytes, 1000)),
+                Step::Run(REPAIR, Mishap::None, Aftermath::WrittenBack),
+                Step::Run(Command::Undo, killed, Aftermath::PowerCut(seed)),
+            ];
+            let start = Start { redundancy_percent: 50, ..start(subject, sizes) };
+            histories.push(History { start, steps });
+        }
+    }
+    histories
+}
+
+/// A repair of two files is killed, and the user edits one. An undo has to keep the record of that.
+fn partial_undo() -> Vec<History> {
+    let history = |seed| {
+        let steps = vec![
+            lose_sector(0, 5000),
+            lose_sector(1, 5000),
+            Step::Run(REPAIR, killed_at_sync(3), Aftermath::WrittenBack),
+            Step::User(Act::Edit(1, 100)),
+            Step::Run(Command::Undo, Mishap::None, Aftermath::PowerCut(seed)),
+        ];
+        History { start: start(Subject::Folder, &[100_000, 40_000]), steps }
+    };
+    (0..8).map(history).collect()
+}
+
+/// The protected file or folder is itself brought back.
+fn restored_whole(subject: Subject) -> Vec<History> {
+    let history = |seed| {
+        let steps = vec![
+            Step::User(Act::DeleteEverything),
+            Step::Run(REPAIR, Mishap::None, Aftermath::PowerCut(seed)),
+        ];
+        History { start: start(subject, &[20_000]), steps }
+    };
+    (0..8).map(history).collect()
+}
+
+pub(super) fn all() -> Vec<History> {
+    [
+        // After its first write to the data.
+        commit_in_the_cache_alone(REPAIR, Mishap::Killed(Moment { syncs: 3, changes: 1 })),
+        // As it copies the catalog to the head.
+        commit_in_the_cache_alone(QUICK_UPDATE, killed_at_sync(1)),
+        torn_undo(Subject::File, &[200_000]),
+        torn_undo(Subject::Folder, &[100_000, 40_000]),
+        partial_undo(),
+        restored_whole(Subject::File),
+        restored_whole(Subject::Folder),
+    ]
+    .concat()
+}
+
+#[test]
+fn no_scripted_history_breaks_an_invariant() {
+    for history in all() {
+        assert_eq!(play(&history, None).verdict, Ok(()), "{history:#?}");
+    }
+}
+
+#[test]
+fn two_updates_on_a_full_disk_lose_nothing() {
+    let update = |mishap| Step::Run(QUICK_UPDATE, mishap, Aftermath::StillCached);
+    let mut times_full_twice = 0;
+    for copies_on_write in [false, true] {
+        for room in (0..100_000).step_by(3000) {
+            let steps = vec![
+                Step::User(Act::AddSymlinks(100)),
+                update(Mishap::None),
+                Step::User(Act::AddSymlinks(9000)),
+                update(Mishap::FullDisk { room, copies_on_write }),
+                Step::User(Act::Write(2, 20_000, Filling::Noise)),
+                update(Mishap::FullDisk { room: 0, copies_on_write }),
+                update(Mishap::None),
+            ];
+            let history = History { start: start(Subject::Folder, &[250_000, 9000]), steps };
+            let played = play(&history, None);
+            assert_eq!(played.verdict, Ok(()), "{room} bytes free");
+            times_full_twice += u32::from(played.coverage.count_of(Rare::DiskFull) == 2);
+        }
+    }
+    assert!(times_full_twice > 10, "the disk was full twice in only {times_full_twice} histories");
+}

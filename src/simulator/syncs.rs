@@ -1,0 +1,82 @@
+//! Shows that the simulator can fail, and that no sync is there for nothing.
+
+use std::collections::BTreeMap;
+
+use super::history::History;
+use super::runner::{play, play_many};
+use super::{number_from_environment, scripted};
+use crate::storage::simulated::SyncSite;
+
+/// The file of each sync whose loss no history shows, and why it is needed all the same.
+const NEEDED_BEYOND_THE_MODEL: [&str; 6] = [
+    // A network file system gives a stored stream its last time only when it writes it out.
+    "src/ops/apply/piped.rs",
+    // The name of a restored root. Here the sidecar is beside it, so its folder is synced anyway.
+    "src/ops/apply/restore.rs",
+    // The mode and time of a restored folder, which the oracle does not look at.
+    "src/ops/apply/restore.rs",
+    // The name of a stored stream, whose sidecar is beside it here too.
+    "src/ops/protect.rs",
+    // The new head comes before any change to the old state. If the end of the file is lost as
+    // well, an old head would otherwise vouch for a state whose parity has been overwritten.
+    "src/sidecar/finish.rs",
+    // The head stops naming the waiting parity before the tail is written. In a commit that the
+    // second release began, the tail lies over that parity.
+    "src/sidecar/finish.rs",
+];
+
+/// The histories that reach one sync.
+#[derive(Default)]
+struct Reaching {
+    /// Each with its place among the scripted ones.
+    scripts: Vec<(usize, History)>,
+    seeds: Vec<u64>,
+}
+
+/// Says which history fails without the sync at `site`, and how.
+fn failure_without(site: SyncSite, reaching: &Reaching) -> Option<String> {
+    const BATCH: usize = 50;
+    for (number, history) in &reaching.scripts {
+        if let Err(complaint) = play(history, Some(site)).verdict {
+            return Some(format!("script {number}: {complaint}"));
+        }
+    }
+    for seeds in reaching.seeds.chunks(BATCH) {
+        let mut failures = play_many(seeds.iter().copied(), Some(site)).failures;
+        if let Some((complaint, failing)) = failures.pop_first() {
+            return Some(format!("seed {}: {complaint}", failing[0]));
+        }
+    }
+    None
+}
+
+#[test]
+#[ignore = "it takes minutes: `scripts/simulate syncs` runs it"]
+fn leaving_out_any_one_sync_breaks_an_invariant() {
+    let count = number_from_environment("BITMEND_HISTORIES").unwrap_or(3000);
+    let random = play_many(0..count, None);
+    assert_eq!(random.failures, BTreeMap::new(), "these fail with every sync in place");
+
+    let mut sites = BTreeMap::<SyncSite, Reaching>::new();
+    for (site, seeds) in random.sync_sites {
+        sites.entry(site).or_default().seeds = seeds;
+    }
+    for (number, history) in scripted::all().into_iter().enumerate() {
+        let played = play(&history, None);
+        assert_eq!(played.verdict, Ok(()), "script {number} fails with every sync in place");
+        for site in played.sync_sites {
+            sites.entry(site).or_default().scripts.push((number, history.clone()));
+        }
+    }
+
+    let mut never_missed = Vec::new();
+    for (site, reaching) in sites {
+        let what = if site.is_of_folder { "folder" } else { "file" };
+        let failure = failure_without(site, &reaching);
+        println!("{}:{} ({what}): {}", site.file, site.line, failure.as_deref().unwrap_or("-"));
+        if failure.is_none() {
+            never_missed.push(site.file);
+        }
+    }
+    assert_eq!(never_missed, NEEDED_BEYOND_THE_MODEL);
+}
