@@ -24,12 +24,21 @@ fn number_from_environment(name: &str) -> Option<u64> {
 
 #[test]
 fn no_history_breaks_an_invariant() {
-    /// With fewer, some rare state may well be missed.
     const USUAL_COUNT: u64 = 600;
+    /// With fewer, and without the scripted ones, some rare state may well be missed.
+    const ENOUGH_FOR_EVERY_STATE: u64 = 5000;
     const EXAMPLES: usize = 3;
     let first = number_from_environment("BITMEND_SEED").unwrap_or(0);
-    let count = number_from_environment("BITMEND_HISTORIES").unwrap_or(USUAL_COUNT);
-    let Findings { failures, coverage, .. } = play_many(first..first + count, None);
+    let asked_count = number_from_environment("BITMEND_HISTORIES");
+    let count = asked_count.unwrap_or(USUAL_COUNT);
+    let Findings { failures, mut coverage, .. } = play_many(first..first + count, None);
+    if asked_count.is_none() {
+        for history in scripted::all() {
+            let played = play(&history, None);
+            assert_eq!(played.verdict, Ok(()), "{history:#?}");
+            coverage.add(&played.coverage);
+        }
+    }
     for (state, times) in coverage.counts() {
         println!("{times:>9} {state:?}");
     }
@@ -43,7 +52,8 @@ fn no_history_breaks_an_invariant() {
     }
     assert!(failures.is_empty(), "some histories break an invariant");
     let missed = Vec::from_iter(coverage.counts().filter(|(_, times)| *times == 0));
-    assert!(missed.is_empty() || count < USUAL_COUNT, "never reached: {missed:?}");
+    let is_short_run = asked_count.is_some_and(|count| count < ENOUGH_FOR_EVERY_STATE);
+    assert!(missed.is_empty() || is_short_run, "never reached: {missed:?}");
 }
 
 #[test]

@@ -102,13 +102,6 @@ pub(super) fn all() -> Vec<History> {
 }
 
 #[test]
-fn no_scripted_history_breaks_an_invariant() {
-    for history in all() {
-        assert_eq!(play(&history, None).verdict, Ok(()), "{history:#?}");
-    }
-}
-
-#[test]
 fn two_updates_on_a_full_disk_lose_nothing() {
     let update = |mishap| Step::Run(QUICK_UPDATE, mishap, Aftermath::StillCached);
     let mut times_full_twice = 0;

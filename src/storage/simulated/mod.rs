@@ -254,7 +254,8 @@ impl State {
             }
             Request::Write { offset, bytes } => self.make_room_to_write(path, *offset, bytes)?,
             Request::Reserve(range) => {
-                if self.take_room(path, range.clone()) < range.end {
+                let room_ends_at = self.take_room(path, range.clone());
+                if room_ends_at < range.end {
                     return self.strike(io::ErrorKind::StorageFull);
                 }
             }
