@@ -52,6 +52,12 @@ impl Catalog {
         self.tail() + if self.generation > 0 { self.slots() } else { 0 }
     }
 
+    /// The generation that this state has once its commit has ended. A catalog that names writes to
+    /// redo is followed by one that differs only in that it does not.
+    pub(super) fn generation_at_rest(&self) -> u64 {
+        self.generation.saturating_add(u64::from(self.redo_note.is_some()))
+    }
+
     /// Whether a commit can be made in its file. Any other sidecar is replaced whole.
     pub(super) fn can_grow_in_place(&self) -> bool {
         self.head_room > 0 && self.segments.base().is_some()

@@ -117,7 +117,7 @@ fn is_the_last(
 
 /// A commit rewrites the head before it changes anything that the old state needs.
 fn head_is_no_later(candidate: &Candidate, first_slots: &FirstSlots) -> bool {
-    first_slots.generations().any(|seen| seen <= candidate.catalog.generation)
+    first_slots.generations().any(|seen| seen <= candidate.catalog.generation_at_rest())
 }
 
 /// A later catalog would lie after this one, and a few spare slots have no room for it.
@@ -128,7 +128,7 @@ fn file_ends_with(candidate: &Candidate, pages: &Pages, votes: &Votes) -> bool {
         Some(slots) if slots.start > 0 => slots.start + 1..slots.end + SHORTEST_NOTE_SLOTS,
         _ => end..end + SHORTEST_NOTE_SLOTS,
     };
-    let generation = Some(candidate.catalog.generation);
+    let generation = Some(candidate.catalog.generation_at_rest());
     let has_later_note = votes.notes().iter().any(|note| note.generation > generation);
     fitting_lengths.contains(&pages.store.bytes.div_ceil(SECTOR_BYTES)) && !has_later_note
 }

@@ -47,8 +47,8 @@ impl Finisher<'_, '_> {
             self.writer.copy(run.waiting(), Slot(run.slots.start))?;
         }
         self.writer.sync()?;
+        self.catalog.generation = self.catalog.generation_at_rest();
         self.catalog.redo_note = None;
-        self.catalog.generation += 1;
         self.put_copy(0)?;
         self.writer.sync()
     }

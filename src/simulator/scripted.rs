@@ -41,6 +41,24 @@ fn commit_in_the_cache_alone(next: Command, killed: Mishap) -> Vec<History> {
     (0..48).map(history).collect()
 }
 
+/// After a pruned file's parity has been moved, a head of several slots is written once more. It can
+/// be torn so that its first pages are new and it cannot be read.
+fn torn_head() -> Vec<History> {
+    let history = |seed| {
+        let steps = vec![
+            Step::User(Act::Write(2, 9000, Filling::Noise)),
+            Step::Run(QUICK_UPDATE, Mishap::None, Aftermath::WrittenBack),
+            Step::User(Act::Delete(1)),
+            Step::User(Act::AddSymlinks(17_000)),
+            Step::Run(QUICK_UPDATE, killed_at_sync(4), Aftermath::PowerCut(seed)),
+            Step::Run(QUICK_UPDATE, Mishap::None, Aftermath::WrittenBack),
+        ];
+        History { start: start(Subject::Folder, &[250_000, 9000]), steps }
+    };
+    // The first and the last of these do that.
+    (60..=107).map(history).collect()
+}
+
 /// Nearly all of a shifted file is written again, which is more than its parity rebuilds.
 fn torn_undo(subject: Subject, sizes: &[usize]) -> Vec<History> {
     let mut histories = Vec::new();
@@ -94,6 +112,7 @@ pub(super) fn all() -> Vec<History> {
         commit_in_the_cache_alone(QUICK_UPDATE, killed_at_sync(1)),
         torn_undo(Subject::File, &[200_000]),
         torn_undo(Subject::Folder, &[100_000, 40_000]),
+        torn_head(),
         partial_undo(),
         restored_whole(Subject::File),
         restored_whole(Subject::Folder),
