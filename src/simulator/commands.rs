@@ -72,8 +72,9 @@ impl World {
         self.check_command(&ran, &before, &after)?;
         if ran.was_hindered && self.has_dropped_a_commit(mishap, &before.look, &after) {
             self.check_all_at_stake(&after)?;
-        } else {
-            self.check_change(&before, &after, allowed)?;
+        } else if let Err(complaint) = self.check_change(&before, &after, allowed) {
+            ensure(ran.was_hindered && self.may_have_dropped_a_repair(mishap), &complaint)?;
+            self.check_all_at_stake(&after)?;
         }
         match then {
             Aftermath::WrittenBack => self.at_stake = None,
@@ -95,6 +96,14 @@ impl World {
             && before.is_commit_interrupted
             && after.recorded != before.recorded
             && after.recorded == at_stake.before.look.recorded
+    }
+
+    /// Whether a sync that failed may have taken back what an earlier repair had left in the cache.
+    fn may_have_dropped_a_repair(&self, mishap: Mishap) -> bool {
+        let at_stake = self.at_stake.as_ref().expect("a command has run");
+        matches!(mishap, Mishap::FailedSync { cache_keeps_it: false, .. })
+            && at_stake.allowed.may_repair
+            && at_stake.commands > 1
     }
 
     /// Holds what is `left` against the last state that was all on the medium.

@@ -108,7 +108,7 @@ impl World {
         self.check_sidecar_is_no_worse(&before.look, after, allowed)?;
         self.check_nothing_went_out_of_reach(before, after, allowed)?;
         if after.recorded != before.look.recorded {
-            self.check_what_was_taken_in(after, allowed)?;
+            self.check_what_was_taken_in(&before.look, after, allowed)?;
             self.check_no_segment_is_forgotten(&before.look, after, allowed)?;
             self.note_what_is_in_force(after);
         } else if allowed.is_power_cut && allowed.may_update {
@@ -240,7 +240,12 @@ impl World {
     }
 
     /// Rot may come into a sidecar only by the user's word, or where a twin makes up for it.
-    fn check_what_was_taken_in(&mut self, after: &Look, allowed: Permissions) -> Verdict {
+    fn check_what_was_taken_in(
+        &mut self,
+        before: &Look,
+        after: &Look,
+        allowed: Permissions,
+    ) -> Verdict {
         let is_regained = after.recorded == self.memory.in_force || allowed.may_repair;
         ensure(allowed.may_update || is_regained, "the sidecar covers something else")?;
         let is_of_today = |name: Name| {
@@ -256,7 +261,10 @@ impl World {
             };
             let meant = meant.content;
             if found != meant && after.records(found) {
-                ensure(accepted.contains(&name) || after.records(meant), "rot was taken in")?;
+                // A file that has moved may be accepted by its old name.
+                let names_it =
+                    |&one: &Name| one == name || before.recorded_content(one) == Some(meant);
+                ensure(accepted.iter().any(names_it) || after.records(meant), "rot was taken in")?;
                 self.take_rot_as_meant(after, name);
             }
         }
