@@ -80,3 +80,9 @@ fn a_repair_past_the_parity_leaves_nothing_for_a_second_one() {
         35, 198, 121, 136, 108, 27, 163, 216, 238, 84, 188, 202, 56, 255, 255, 255, 255, 255, 255,
     ]);
 }
+
+/// The slowest search that fuzzing has met: a strong BCH code in pages of 4 KiB.
+#[test]
+fn a_layout_that_is_tried_late_is_detected() {
+    flash::detection(&[[0xEB; 64].as_slice(), &[0x2A, 0x30]].concat());
+}
