@@ -80,6 +80,12 @@ impl Ran {
     }
 }
 
+/// Whether a slot could not be read where no parity was left to make up for it.
+fn is_one_loss_too_many(before: &Look, allowed: Permissions) -> bool {
+    let has_none_left = |report: &Report| report.status == Status::Lost || report.parity_left == 0;
+    allowed.has_met_bad_slot && before.report.as_ref().is_ok_and(has_none_left)
+}
+
 /// Whether a path names a file that is still being written.
 fn is_scratch(path: &Path) -> bool {
     path.to_string_lossy().contains(DRAFT) || path.to_string_lossy().contains(".bitmend-restoring")
@@ -189,8 +195,7 @@ impl World {
         match (mendable(before), mendable(after)) {
             _ if before.report.is_err() => {}
             (None, Some(true)) if allowed.has_met_bad_slot => {}
-            // Parity is computed from the data, so it cannot be mended where that is lost.
-            (None, Some(false)) if allowed.has_met_bad_slot && before.status() == Status::Lost => {}
+            (_, Some(false)) if is_one_loss_too_many(before, allowed) => {}
             (None, Some(_)) => return Err("the sidecar was damaged".into()),
             (Some(true), Some(false)) if !allowed.may_undo => {
                 return Err("the sidecar can no longer be mended".into());
@@ -214,6 +219,9 @@ impl World {
         allowed: Permissions,
     ) -> Verdict {
         if allowed.may_accept == [true; NAMES.len()] || allowed.may_undo || allowed.may_revert {
+            return Ok(());
+        }
+        if is_one_loss_too_many(&before.look, allowed) {
             return Ok(());
         }
         let mut wanted = BTreeSet::from_iter(self.meant.values().map(|meant| meant.content));
