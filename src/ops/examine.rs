@@ -255,7 +255,11 @@ fn journaled(site: &Site) -> Result<Vec<(EntryId, LiveId)>> {
             // If its sync failed, the cache has bytes that the medium lacks.
             let _ = site.root.open(&record.path, Access::Direct);
         }
-        if account(site, id, record, Some(file))?.is_ours() {
+        let account = account(site, id, record, Some(file))?;
+        // Any bytes pass for torn until they are confirmed, so those alone do not identify a file.
+        let is_all_torn = matches!(&account, Account::Partly { torn }
+            if !torn.is_empty() && torn.len() as u64 >= site.sidecar.list[id].indices());
+        if account.is_ours() && !is_all_torn {
             pairs.push((id, file));
         }
     }

@@ -92,6 +92,17 @@ fn partial_undo() -> Vec<History> {
     (0..8).map(history).collect()
 }
 
+/// A repair is killed before it writes a small file, which then swaps names with another.
+fn swap_under_a_journal() -> Vec<History> {
+    let steps = vec![
+        Step::Decay(Decay::File(1, Harm::FlipBit, 449)),
+        Step::Run(REPAIR, killed_at_sync(1), Aftermath::WrittenBack),
+        Step::User(Act::Swap(1, 2)),
+        Step::Run(REPAIR, Mishap::None, Aftermath::WrittenBack),
+    ];
+    vec![History { start: start(Subject::Folder, &[100_000, 900, 4096]), steps }]
+}
+
 /// The protected file or folder is itself brought back.
 fn restored_whole(subject: Subject) -> Vec<History> {
     let history = |seed| {
@@ -114,6 +125,7 @@ pub(super) fn all() -> Vec<History> {
         torn_undo(Subject::Folder, &[100_000, 40_000]),
         torn_head(),
         partial_undo(),
+        swap_under_a_journal(),
         restored_whole(Subject::File),
         restored_whole(Subject::Folder),
     ]
