@@ -59,6 +59,10 @@ impl Permissions {
         }
     }
 
+    fn may_accept_everything(self) -> bool {
+        self.may_accept == [true; NAMES.len()]
+    }
+
     /// What the one allows, and what the other does.
     pub(super) fn union(self, other: Self) -> Self {
         Self {
@@ -113,11 +117,13 @@ impl World {
         }
         self.check_sidecar_is_no_worse(&before.look, after, allowed)?;
         self.check_nothing_went_out_of_reach(before, after, allowed)?;
+        // A new sidecar may cover just what one that had lost its catalog did.
+        let is_replaced = allowed.may_accept_everything() && after.status() < Status::Lost;
         if after.recorded != before.look.recorded {
             self.check_what_was_taken_in(&before.look, after, allowed)?;
             self.check_no_segment_is_forgotten(&before.look, after, allowed)?;
             self.note_what_is_in_force(after);
-        } else if allowed.is_power_cut && allowed.may_update {
+        } else if allowed.may_update && (allowed.is_power_cut || is_replaced) {
             self.note_what_is_in_force(after);
         }
         self.memory.is_journal_rotten &=
@@ -218,7 +224,7 @@ impl World {
         after: &Look,
         allowed: Permissions,
     ) -> Verdict {
-        if allowed.may_accept == [true; NAMES.len()] || allowed.may_undo || allowed.may_revert {
+        if allowed.may_accept_everything() || allowed.may_undo || allowed.may_revert {
             return Ok(());
         }
         if is_one_loss_too_many(&before.look, allowed) {
