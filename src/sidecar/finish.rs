@@ -19,13 +19,6 @@ pub(super) struct Finisher<'a, 'b> {
 }
 
 impl Finisher<'_, '_> {
-    /// Writes a copy of the catalog over itself. If its writer was killed, or failed to sync it, the
-    /// cache alone may have it, and after a failure a second sync would not write it out.
-    fn make_copy_last(&mut self, origin: u64) -> Result<()> {
-        self.put_copy(origin)?;
-        self.writer.sync()
-    }
-
     /// Copies the catalog to slot 0. Until then the state depends on the `deciding` copy.
     pub(super) fn put_head(&mut self, redo: &Redo, deciding: Option<Range<u64>>) -> Result<()> {
         let replaced = merged(redo.runs().map(|run| run.slots));
@@ -81,6 +74,18 @@ impl Finisher<'_, '_> {
     }
 }
 
+/// Writes the catalog of `sidecar` over the copy that it was read from. If its writer was killed, or
+/// failed to sync it, the cache alone may have that, and after a failure a second sync would not
+/// write it out.
+#[track_caller]
+pub(super) fn make_catalog_last(sidecar: &Sidecar, catalog_slots: &Range<u64>) -> Result<()> {
+    let pages = &sidecar.pages;
+    let note = sidecar.catalog.note(catalog_slots.start, pages.checker, pages.code);
+    let mut writer = SlotWriter::new(sidecar.medium(), sidecar.catalog.segment_slots());
+    writer.write(note.first_slot(), &note.pages)?;
+    writer.sync()
+}
+
 /// Ends the commit that was interrupted in `sidecar`, or drops it if it had not been decided. Also
 /// gives the file a whole head. Its catalog was read from `catalog_slots`.
 ///
@@ -97,7 +102,7 @@ pub(super) fn finish_interrupted(
     let pages = &sidecar.pages;
     let mut finisher = Finisher { writer, checker: pages.checker, code: pages.code, catalog };
     if let Some(slots) = &catalog_slots {
-        finisher.make_copy_last(slots.start)?;
+        make_catalog_last(sidecar, slots)?;
     }
     // The head and the tail may be written over themselves: that changes none of their right bytes.
     let tail = finisher.catalog.tail();

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::copies::consult;
 use super::finder::{Found, find_catalog, unusable};
-use super::finish::finish_interrupted;
+use super::finish::{finish_interrupted, make_catalog_last};
 use super::geometry::{HEADER, PAYLOAD, RECORD};
 use super::note::Note;
 use super::pages::Pages;
@@ -146,6 +146,15 @@ impl<'a> Sidecar<'a> {
     /// Whether the file has bytes past its end that no commit explains.
     pub(crate) fn is_too_long(&self) -> bool {
         self.condition == Condition::AtRest && self.pages.store.bytes > self.bytes()
+    }
+
+    /// Makes sure that no power cut brings back the state before an interrupted commit.
+    #[track_caller]
+    pub(crate) fn make_state_last(&self) -> Result<()> {
+        match &self.catalog_slots {
+            Some(slots) => make_catalog_last(self, slots),
+            None => Ok(()),
+        }
     }
 
     /// Ends an interrupted commit, as the last thing that is done with this sidecar.

@@ -23,9 +23,9 @@ fn lose_sector(name: usize, offset: usize) -> Step {
     Step::Decay(Decay::File(name, Harm::LoseSector, offset))
 }
 
-/// A quick update is killed when only the cache has its deciding copy. The `next` command builds on
-/// that, and is killed too.
-fn commit_in_the_cache_alone(next: Command, killed: Mishap) -> Vec<History> {
+/// A quick update is `stopped` when only the cache has its deciding copy. The `next` command builds
+/// on that, and is killed.
+fn commit_in_the_cache_alone(stopped: Mishap, next: Command, killed: Mishap) -> Vec<History> {
     let history = |seed| {
         let steps = vec![
             Step::User(Act::Write(2, 9000, Filling::Noise)),
@@ -33,7 +33,7 @@ fn commit_in_the_cache_alone(next: Command, killed: Mishap) -> Vec<History> {
             lose_sector(1, 5000),
             lose_sector(1, 25_000),
             Step::User(Act::AddSymlinks(9000)),
-            Step::Run(QUICK_UPDATE, killed_at_sync(1), Aftermath::StillCached),
+            Step::Run(QUICK_UPDATE, stopped, Aftermath::StillCached),
             Step::Run(next, killed, Aftermath::PowerCut(seed)),
         ];
         History { start: start(Subject::Folder, &[250_000, 40_000]), steps }
@@ -116,11 +116,14 @@ fn restored_whole(subject: Subject) -> Vec<History> {
 }
 
 pub(super) fn all() -> Vec<History> {
+    let killed_as_it_decides = killed_at_sync(1);
+    let failed_to_decide = Mishap::FailedSync { after: 1, seed: 1, cache_keeps_it: true };
+    let after_one_data_write = Mishap::Killed(Moment { syncs: 3, changes: 1 });
+    let while_it_writes_the_head = killed_at_sync(1);
     [
-        // After its first write to the data.
-        commit_in_the_cache_alone(REPAIR, Mishap::Killed(Moment { syncs: 3, changes: 1 })),
-        // As it copies the catalog to the head.
-        commit_in_the_cache_alone(QUICK_UPDATE, killed_at_sync(1)),
+        commit_in_the_cache_alone(killed_as_it_decides, REPAIR, after_one_data_write),
+        commit_in_the_cache_alone(failed_to_decide, REPAIR, after_one_data_write),
+        commit_in_the_cache_alone(killed_as_it_decides, QUICK_UPDATE, while_it_writes_the_head),
         torn_undo(Subject::File, &[200_000]),
         torn_undo(Subject::Folder, &[100_000, 40_000]),
         torn_head(),
