@@ -92,6 +92,21 @@ fn partial_undo() -> Vec<History> {
     (0..8).map(history).collect()
 }
 
+/// A shifted file is torn as it is mended, and may keep its recorded size and time.
+fn quick_update_after_a_torn_repair() -> Vec<History> {
+    let history = |seed| {
+        let steps = vec![
+            Step::User(Act::Write(1, 70, Filling::Noise)),
+            Step::Decay(Decay::File(0, Harm::DropBytes, 5000)),
+            Step::Run(REPAIR, killed_at_sync(4), Aftermath::PowerCut(seed)),
+            Step::Run(QUICK_UPDATE, Mishap::None, Aftermath::WrittenBack),
+        ];
+        let start = Start { redundancy_percent: 50, ..start(Subject::Folder, &[150_000]) };
+        History { start, steps }
+    };
+    (0..24).map(history).collect()
+}
+
 /// A repair is killed before it writes a small file, which then swaps names with another.
 fn swap_under_a_journal() -> Vec<History> {
     let steps = vec![
@@ -128,6 +143,7 @@ pub(super) fn all() -> Vec<History> {
         torn_undo(Subject::Folder, &[100_000, 40_000]),
         torn_head(),
         partial_undo(),
+        quick_update_after_a_torn_repair(),
         swap_under_a_journal(),
         restored_whole(Subject::File),
         restored_whole(Subject::Folder),

@@ -18,8 +18,12 @@ pub(crate) enum Scope {
     /// What lies or lay under this path from the root.
     Path(PathBuf),
     Entries(Vec<EntryId>),
-    /// The entries that have a new name, size or time, or are in doubt, and all under these paths.
-    Changed(Vec<PathBuf>),
+    /// The entries that have a new name, size or time, or are in doubt. Also all under these
+    /// `paths`, and those that an `unfinished` repair may have written.
+    Changed {
+        paths: Vec<PathBuf>,
+        unfinished: Vec<EntryId>,
+    },
 }
 
 pub(crate) struct Focus {
@@ -73,7 +77,7 @@ impl Focus {
         match scope {
             Scope::Whole | Scope::Part(_) => return focus,
             Scope::Entries(ids) => ids.iter().for_each(|id| entries[id.index()] = true),
-            Scope::Changed(paths) => {
+            Scope::Changed { paths, unfinished } => {
                 let is_named = files_under(tree, paths);
                 // A new hard link must not bring in the rot of a file that is taken on trust.
                 let new =
@@ -90,6 +94,9 @@ impl Focus {
                             || clues.doubted.contains(&at)
                             || is_named[at.index()]
                     });
+                }
+                for id in unfinished {
+                    entries[id.index()] = true;
                 }
             }
             Scope::Path(path) => {

@@ -159,10 +159,14 @@ fn ensure_nothing_is_unknown(site: &Site, is_sidecar_accepted: bool) -> Result<(
 /// What is read before anything is decided. A full pass reads the rest as it goes. A quick one does
 /// not, so it also looks at what is accepted, which may have been edited under its old time.
 fn first_look(site: &Site, terms: &Terms) -> Scope {
-    match Pass::of(site) {
-        Pass::Full => Scope::Changed(Vec::new()),
-        Pass::Quick => Scope::Changed(terms.accept.clone()),
-    }
+    let paths = match Pass::of(site) {
+        Pass::Full => Vec::new(),
+        Pass::Quick => terms.accept.clone(),
+    };
+    // A power cut may leave a half-mended file with its recorded size and time. The update would
+    // remove the stage, which may have the only copy of some of its sectors.
+    let unfinished = site.journal.iter().flat_map(|journal| journal.records.keys().copied());
+    Scope::Changed { paths, unfinished: unfinished.collect() }
 }
 
 /// Reads the other files of a group only if a refusal has to say what can be mended.
