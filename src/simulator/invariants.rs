@@ -201,6 +201,9 @@ impl World {
         match (mendable(before), mendable(after)) {
             _ if before.report.is_err() => {}
             (None, Some(true)) if allowed.has_met_bad_slot => {}
+            // An end that was cut off shows only once the commit no longer counts as interrupted.
+            (None, Some(true))
+                if before.is_commit_interrupted && self.memory.was_sidecar_cut_off => {}
             (_, Some(false)) if is_one_loss_too_many(before, allowed) => {}
             (None, Some(_)) => return Err("the sidecar was damaged".into()),
             (Some(true), Some(false)) if !allowed.may_undo => {

@@ -62,7 +62,8 @@ impl<'a> Site<'a> {
                 Err(error)
                     if error.kind() == ErrorKind::Refused
                         && !site.sidecar.has_lost_its_catalog() => {}
-                Err(_) => site.has_unreadable_journal = true,
+                // A writer may have removed it meanwhile.
+                Err(_) => site.has_unreadable_journal = site.target.has(Companion::Journal),
             }
         }
         Ok(site)
