@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::finish::Finisher;
+use super::finish::{Finisher, make_head_last};
 use super::note::Note;
 use super::pages::Pages;
 use super::{Catalog, Geometry, Header, Redo, Sidecar, Slot, SlotWriter, Writer};
@@ -43,13 +43,15 @@ struct WayBack {
 
 impl<'a> Commit<'a> {
     /// Starts to take `sidecar`, which is at rest, to a state with the segments of `next`.
-    pub(crate) fn in_place(sidecar: &'a Sidecar, next: &Catalog) -> Self {
+    pub(crate) fn in_place(sidecar: &'a Sidecar, next: &Catalog) -> Result<Self> {
+        // Once the file is longer, only the head shows which state is in force.
+        make_head_last(sidecar)?;
         let mut old_slots = sidecar.catalog.used();
         old_slots.push(sidecar.catalog.tail()..sidecar.slots());
         let mut commit = Self::new(sidecar, sidecar.medium(), old_slots, next);
         commit.is_first_in_place = !sidecar.is_grown();
         commit.way_back = Some(WayBack { bytes: sidecar.pages.store.bytes, written: Vec::new() });
-        commit
+        Ok(commit)
     }
 
     /// The same in a new file, to which the segments that stay have been copied.

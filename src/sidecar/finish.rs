@@ -74,15 +74,25 @@ impl Finisher<'_, '_> {
     }
 }
 
-/// Writes the catalog of `sidecar` over the copy that it was read from. If its writer was killed, or
+/// Writes the catalog of `sidecar` over its copy at slot `origin`. If its writer was killed, or
 /// failed to sync it, the cache alone may have that, and after a failure a second sync would not
 /// write it out.
 #[track_caller]
-pub(super) fn make_catalog_last(sidecar: &Sidecar, catalog_slots: &Range<u64>) -> Result<()> {
+pub(super) fn make_catalog_last(sidecar: &Sidecar, origin: u64) -> Result<()> {
     let pages = &sidecar.pages;
-    let note = sidecar.catalog.note(catalog_slots.start, pages.checker, pages.code);
+    let note = sidecar.catalog.note(origin, pages.checker, pages.code);
     let mut writer = SlotWriter::new(sidecar.medium(), sidecar.catalog.segment_slots());
     writer.write(note.first_slot(), &note.pages)?;
+    writer.sync()
+}
+
+/// Does the same for the head of a sidecar at rest, which an earlier writer may have mended.
+pub(super) fn make_head_last(sidecar: &Sidecar) -> Result<()> {
+    if sidecar.is_grown() {
+        return make_catalog_last(sidecar, 0);
+    }
+    let mut writer = SlotWriter::new(sidecar.medium(), sidecar.catalog.segment_slots());
+    put_empty_head(sidecar, &mut writer)?;
     writer.sync()
 }
 
@@ -102,7 +112,7 @@ pub(super) fn finish_interrupted(
     let pages = &sidecar.pages;
     let mut finisher = Finisher { writer, checker: pages.checker, code: pages.code, catalog };
     if let Some(slots) = &catalog_slots {
-        make_catalog_last(sidecar, slots)?;
+        make_catalog_last(sidecar, slots.start)?;
     }
     // The head and the tail may be written over themselves: that changes none of their right bytes.
     let tail = finisher.catalog.tail();
@@ -117,9 +127,14 @@ pub(super) fn finish_interrupted(
 
 /// Makes the file again what `protect` left: empty pages in the head room, and nothing past the base.
 fn drop_undecided_first_commit(sidecar: &Sidecar, writer: &mut SlotWriter) -> Result<()> {
+    put_empty_head(sidecar, writer)?;
+    writer.set_length(sidecar.bytes())?;
+    writer.sync()
+}
+
+fn put_empty_head(sidecar: &Sidecar, writer: &mut SlotWriter) -> Result<()> {
     for slot in (0..SHORTEST_NOTE_SLOTS.min(sidecar.catalog.head_room)).map(Slot) {
         writer.write(slot, &[sidecar.outer_page(slot)])?;
     }
-    writer.set_length(sidecar.bytes())?;
-    writer.sync()
+    Ok(())
 }

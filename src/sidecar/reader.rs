@@ -152,7 +152,7 @@ impl<'a> Sidecar<'a> {
     #[track_caller]
     pub(crate) fn make_state_last(&self) -> Result<()> {
         match &self.catalog_slots {
-            Some(slots) => make_catalog_last(self, slots),
+            Some(slots) => make_catalog_last(self, slots.start),
             None => Ok(()),
         }
     }

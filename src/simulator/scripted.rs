@@ -2,7 +2,8 @@
 
 use super::coverage::Rare;
 use super::history::{
-    Accept, Act, Aftermath, Command, Decay, Filling, Harm, History, Mishap, Start, Step, Subject,
+    Accept, Act, Aftermath, Command, Decay, Filling, Harm, History, Mishap, SidecarHarm, Start,
+    Step, Subject,
 };
 use super::runner::play;
 use crate::storage::simulated::Moment;
@@ -50,13 +51,32 @@ fn torn_head() -> Vec<History> {
             Step::Run(QUICK_UPDATE, Mishap::None, Aftermath::WrittenBack),
             Step::User(Act::Delete(1)),
             Step::User(Act::AddSymlinks(17_000)),
-            Step::Run(QUICK_UPDATE, killed_at_sync(4), Aftermath::PowerCut(seed)),
+            Step::Run(QUICK_UPDATE, killed_at_sync(5), Aftermath::PowerCut(seed)),
             Step::Run(QUICK_UPDATE, Mishap::None, Aftermath::WrittenBack),
         ];
         History { start: start(Subject::Folder, &[250_000, 9000]), steps }
     };
     // The first and the last of these do that.
     (60..=107).map(history).collect()
+}
+
+/// An update mends the lost start of the sidecar, and is killed when only the cache has that.
+fn head_in_the_cache_alone(is_grown: bool) -> Vec<History> {
+    let history = |seed| {
+        let mut steps = Vec::new();
+        if is_grown {
+            steps.push(Step::User(Act::AddSymlinks(100)));
+            steps.push(Step::Run(QUICK_UPDATE, Mishap::None, Aftermath::WrittenBack));
+        }
+        steps.extend([
+            Step::Decay(Decay::Sidecar(SidecarHarm::LoseTenth, 0)),
+            Step::User(Act::Write(1, 9000, Filling::Noise)),
+            Step::Run(QUICK_UPDATE, killed_at_sync(u32::from(is_grown)), Aftermath::StillCached),
+            Step::Run(QUICK_UPDATE, killed_at_sync(1), Aftermath::PowerCut(seed)),
+        ]);
+        History { start: start(Subject::Folder, &[250_000]), steps }
+    };
+    (0..24).map(history).collect()
 }
 
 /// Nearly all of a shifted file is written again, which is more than its parity rebuilds.
@@ -131,8 +151,8 @@ fn restored_whole(subject: Subject) -> Vec<History> {
 }
 
 pub(super) fn all() -> Vec<History> {
-    let killed_as_it_decides = killed_at_sync(1);
-    let failed_to_decide = Mishap::FailedSync { after: 1, seed: 1, cache_keeps_it: true };
+    let killed_as_it_decides = killed_at_sync(2);
+    let failed_to_decide = Mishap::FailedSync { after: 2, seed: 1, cache_keeps_it: true };
     let after_one_data_write = Mishap::Killed(Moment { syncs: 3, changes: 1 });
     let while_it_writes_the_head = killed_at_sync(1);
     [
@@ -141,6 +161,8 @@ pub(super) fn all() -> Vec<History> {
         commit_in_the_cache_alone(killed_as_it_decides, QUICK_UPDATE, while_it_writes_the_head),
         torn_undo(Subject::File, &[200_000]),
         torn_undo(Subject::Folder, &[100_000, 40_000]),
+        head_in_the_cache_alone(false),
+        head_in_the_cache_alone(true),
         torn_head(),
         partial_undo(),
         quick_update_after_a_torn_repair(),

@@ -25,7 +25,7 @@ impl<'a> Growing<'a> {
     /// Starts the commit in `draft`, which the segments that stay are copied to, or else in place.
     pub(crate) fn begin(&self, draft: Option<&'a Medium>) -> Result<Commit<'a>> {
         let Extension { catalog, kept, .. } = self.extension;
-        let Some(draft) = draft else { return Ok(Commit::in_place(self.sidecar, catalog)) };
+        let Some(draft) = draft else { return Commit::in_place(self.sidecar, catalog) };
         for kept in kept {
             self.copy(kept, draft)?;
         }
