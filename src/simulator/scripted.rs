@@ -42,21 +42,21 @@ fn commit_in_the_cache_alone(stopped: Mishap, next: Command, killed: Mishap) -> 
     (0..48).map(history).collect()
 }
 
-/// After a pruned file's parity has been moved, a head of several slots is written once more. It can
-/// be torn so that its first pages are new and it cannot be read.
-fn torn_head() -> Vec<History> {
+/// A head of several slots can be torn so that its first pages are new and it cannot be read. The
+/// commit that prunes a file writes it twice, and is killed before one of those `syncs`.
+fn torn_head(syncs: u32) -> Vec<History> {
     let history = |seed| {
         let steps = vec![
             Step::User(Act::Write(2, 9000, Filling::Noise)),
             Step::Run(QUICK_UPDATE, Mishap::None, Aftermath::WrittenBack),
             Step::User(Act::Delete(1)),
             Step::User(Act::AddSymlinks(17_000)),
-            Step::Run(QUICK_UPDATE, killed_at_sync(5), Aftermath::PowerCut(seed)),
+            Step::Run(QUICK_UPDATE, killed_at_sync(syncs), Aftermath::PowerCut(seed)),
             Step::Run(QUICK_UPDATE, Mishap::None, Aftermath::WrittenBack),
         ];
         History { start: start(Subject::Folder, &[250_000, 9000]), steps }
     };
-    // The first and the last of these do that.
+    // The first and the last of these tear the second head so.
     (60..=107).map(history).collect()
 }
 
@@ -163,7 +163,8 @@ pub(super) fn all() -> Vec<History> {
         torn_undo(Subject::Folder, &[100_000, 40_000]),
         head_in_the_cache_alone(false),
         head_in_the_cache_alone(true),
-        torn_head(),
+        torn_head(3),
+        torn_head(5),
         partial_undo(),
         quick_update_after_a_torn_repair(),
         swap_under_a_journal(),
