@@ -44,7 +44,7 @@ struct WayBack {
 impl<'a> Commit<'a> {
     /// Starts to take `sidecar`, which is at rest, to a state with the segments of `next`.
     pub(crate) fn in_place(sidecar: &'a Sidecar, next: &Catalog) -> Result<Self> {
-        // Once the file is longer, only the head shows which state is in force.
+        // Once the file is longer, its end no longer shows which state is in force. The head does.
         make_head_last(sidecar)?;
         let mut old_slots = sidecar.catalog.used();
         old_slots.push(sidecar.catalog.tail()..sidecar.slots());

@@ -86,7 +86,7 @@ pub(super) fn make_catalog_last(sidecar: &Sidecar, origin: u64) -> Result<()> {
     writer.sync()
 }
 
-/// Does the same for the head of a sidecar at rest, which an earlier writer may have mended.
+/// Does the same for the head of a sidecar at rest, which may be lost, or mended in the cache alone.
 pub(super) fn make_head_last(sidecar: &Sidecar) -> Result<()> {
     if sidecar.is_grown() {
         return make_catalog_last(sidecar, 0);
@@ -96,8 +96,8 @@ pub(super) fn make_head_last(sidecar: &Sidecar) -> Result<()> {
     writer.sync()
 }
 
-/// Ends the commit that was interrupted in `sidecar`, or drops it if it had not been decided. Also
-/// gives the file a whole head. Its catalog was read from `catalog_slots`.
+/// Ends the commit that was interrupted in `sidecar`, or drops it if it had not been decided. Its
+/// catalog was read from `catalog_slots`, and `make_catalog_last` has been called for those.
 ///
 /// Gives the catalog that the file has then.
 pub(super) fn finish_interrupted(
@@ -111,9 +111,6 @@ pub(super) fn finish_interrupted(
     }
     let pages = &sidecar.pages;
     let mut finisher = Finisher { writer, checker: pages.checker, code: pages.code, catalog };
-    if let Some(slots) = &catalog_slots {
-        make_catalog_last(sidecar, slots.start)?;
-    }
     // The head and the tail may be written over themselves: that changes none of their right bytes.
     let tail = finisher.catalog.tail();
     let deciding = catalog_slots.filter(|slots| slots.start != 0 && slots.start != tail);

@@ -157,26 +157,24 @@ impl<'a> Sidecar<'a> {
         }
     }
 
-    /// Ends an interrupted commit, as the last thing that is done with this sidecar.
+    /// Ends an interrupted commit, after `make_state_last`. This sidecar is out of date then.
     pub(crate) fn finish_commit(&self) -> Result<()> {
         finish_interrupted(self, self.catalog_slots.clone()).map(drop)
     }
 
-    /// Makes the file ready for a commit in place. That starts from rest, and from a head that
-    /// shows the state in force, since the end of the file will not show it meanwhile.
+    /// Ends an interrupted commit, if there is one, so that the next can begin.
     pub(crate) fn bring_to_rest(&mut self) -> Result<()> {
-        let lacks_head = self.catalog.can_grow_in_place() && !self.first_sighting.has_head();
-        if self.condition == Condition::Interrupted || lacks_head {
-            self.catalog = finish_interrupted(self, self.catalog_slots.clone())?;
-            self.condition = Condition::AtRest;
-            self.slots = self.catalog.end();
-            self.pages.store.bytes = self.bytes();
-            self.pages.store.redo = Redo::default();
-            self.head_and_tail = self.catalog_copies_at_rest();
-            self.catalog_slots = self.head_and_tail.first().map(Note::slots);
-            let first_slots = FirstSlots::read(self.medium(), self.pages.checker);
-            self.first_sighting = Sighting::new(self.bytes(), &first_slots);
+        if self.condition != Condition::Interrupted {
+            return Ok(());
         }
+        self.make_state_last()?;
+        self.catalog = finish_interrupted(self, self.catalog_slots.clone())?;
+        self.condition = Condition::AtRest;
+        self.slots = self.catalog.end();
+        self.pages.store.bytes = self.bytes();
+        self.pages.store.redo = Redo::default();
+        self.head_and_tail = self.catalog_copies_at_rest();
+        self.catalog_slots = self.head_and_tail.first().map(Note::slots);
         Ok(())
     }
 

@@ -17,10 +17,6 @@ impl Sighting {
         Self { bytes, generation: first_slots.generations().max() }
     }
 
-    pub(super) fn has_head(&self) -> bool {
-        self.generation.is_some()
-    }
-
     pub(super) fn ensure_no_commit_since(&self, medium: &Medium, checker: &Checker) -> Result<()> {
         let now = Self::new(medium.stat()?.size, &FirstSlots::read(medium, checker));
         // A head that has turned unreadable is damage, and no commit.
