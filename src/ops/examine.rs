@@ -215,11 +215,10 @@ impl<'a> Examination<'a> {
         let (spool, mut settled) = (Spool::new(&std::env::temp_dir()), Vec::new());
         let mut truth = Truth::new(&self.survey, &spool)?;
         for (&id, account) in &self.survey.evidence.accounts {
-            if let (Account::Partly { torn }, Some(file)) =
-                (account, self.matching.pairing.live(id))
-                && !torn.is_empty()
+            if let Account::Torn { sectors, .. } = account
+                && let Some(file) = self.matching.pairing.live(id)
             {
-                settled.push((id, confirm_torn(&mut truth, journal, id, file, torn)?));
+                settled.push((id, confirm_torn(&mut truth, journal, id, file, sectors)?));
             }
         }
         drop(truth);
@@ -255,11 +254,7 @@ fn journaled(site: &Site) -> Result<Vec<(EntryId, LiveId)>> {
             // If its sync failed, the cache has bytes that the medium lacks.
             let _ = site.root.open(&record.path, Access::Direct);
         }
-        let account = account(site, id, record, Some(file))?;
-        // Any bytes pass for torn until they are confirmed, so those alone do not identify a file.
-        let is_all_torn = matches!(&account, Account::Partly { torn }
-            if !torn.is_empty() && torn.len() as u64 >= site.sidecar.list[id].indices());
-        if account.is_ours() && !is_all_torn {
+        if account(site, id, record, Some(file))?.identifies_file() {
             pairs.push((id, file));
         }
     }

@@ -35,7 +35,8 @@ pub fn undo(path: impl AsRef<Path>, options: &Options) -> Result<Undone> {
             return Err(refusal);
         }
         let journal = site.journal.take().map_or_else(|| site.read_journal(Companion::Undo), Ok)?;
-        let (entries, saves) = (journal.records.keys().copied().collect(), journal.saves);
+        let entries = journal.entries();
+        let saves = journal.saves;
         site.journal = Some(journal);
         if !saves {
             let problem = "the interrupted repair ran with --no-undo; `bitmend repair` finishes it";

@@ -11,6 +11,7 @@ use super::sidecar::{Renewed, mend_sidecar, renew};
 use super::stage::stage_for_repair;
 use crate::error::Result;
 use crate::job::{Meter, Stage};
+use crate::ops::evidence::journal::Journal;
 use crate::ops::evidence::{Account, SectorSet, Site, Truth};
 use crate::ops::locate::Companion;
 use crate::ops::plan::{Action, Fate, Outcome, Plan, Step};
@@ -123,12 +124,8 @@ impl<'a> Repair<'a> {
             !taken.contains(id)
                 && account.is_none_or(|account| account.is_ours() || *account == Account::Unclear)
         };
-        self.site
-            .journal
-            .iter()
-            .flat_map(|journal| journal.records.keys().copied())
-            .filter(matters)
-            .collect()
+        let entries = self.site.journal.as_ref().map(Journal::entries).unwrap_or_default();
+        entries.into_iter().filter(matters).collect()
     }
 
     fn saves(&self) -> bool {

@@ -12,8 +12,14 @@ use crate::storage::{Access, Kind};
 pub(crate) enum Account {
     /// As the repair found it.
     Untouched,
-    /// Every byte is as it was found or as it is meant to be, once these sectors are confirmed.
-    Partly { torn: Vec<u64> },
+    /// Every byte is as it was found or as it is meant to be.
+    Partly,
+    /// The same, once `confirm_torn` has looked at these sectors. Until then any bytes pass there.
+    Torn {
+        sectors: Vec<u64>,
+        /// Whether another sector, which is not blank, is as it was found or as it is meant to be.
+        has_known_sector: bool,
+    },
     /// As the repair leaves it.
     Done,
     /// Something else has written it, and some of the damage may still be there.
@@ -25,7 +31,12 @@ pub(crate) enum Account {
 impl Account {
     /// Whether the repair has written it, and nothing else has.
     pub(crate) fn is_ours(&self) -> bool {
-        matches!(self, Self::Partly { .. } | Self::Done)
+        matches!(self, Self::Partly | Self::Torn { .. } | Self::Done)
+    }
+
+    /// Whether its bytes show that it is the file which the repair was writing.
+    pub(crate) fn identifies_file(&self) -> bool {
+        matches!(self, Self::Partly | Self::Torn { has_known_sector: true, .. } | Self::Done)
     }
 }
 
@@ -36,6 +47,7 @@ struct Tally {
     unwritten: bool,
     foreign: bool,
     torn: Vec<u64>,
+    has_known_sector: bool,
     lost_digest: u64,
     lost_came_back: bool,
 }
@@ -50,7 +62,7 @@ pub(crate) fn account(
     let Some(file) = file else {
         return Ok(match record.before {
             None => Account::Untouched,
-            Some(_) if entry.kind == Kind::Symlink => Account::Partly { torn: Vec::new() },
+            Some(_) if entry.kind == Kind::Symlink => Account::Partly,
             Some(_) => Account::Foreign,
         });
     };
@@ -93,8 +105,10 @@ fn conclude(tally: Tally, record: &Record, before: &Before, now: &Live, entry: &
         Account::Done
     } else if is_untouched && now.stat.modified == before.modified {
         Account::Untouched
+    } else if tally.torn.is_empty() {
+        Account::Partly
     } else {
-        Account::Partly { torn: tally.torn }
+        Account::Torn { sectors: tally.torn, has_known_sector: tally.has_known_sector }
     }
 }
 
@@ -117,6 +131,8 @@ fn tally(site: &Site, id: EntryId, record: &Record, file: LiveId) -> Result<Opti
             Some(_) if entry.is_packed() => Some(crc_of_digest(entry.digest)),
             Some(sector) => site.sidecar.check(sector).map(|check| check.crc()),
         };
+        let has_content = found.is_some_and(|crc| crc != checker.blank().crc());
+        tally.has_known_sector |= has_content && (found == right || found == record.print(index));
         if stays_wrong {
             tally.lost_digest ^= digest_share(index, found.unwrap_or(checker.blank().crc()));
             tally.lost_came_back |= found == right;
@@ -180,5 +196,5 @@ pub(crate) fn confirm_torn(
             }
         }
     }
-    Ok(Account::Partly { torn: Vec::new() })
+    Ok(Account::Partly)
 }

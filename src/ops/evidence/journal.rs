@@ -214,6 +214,11 @@ impl Parsed {
 }
 
 impl Journal {
+    /// Those that it has a record of.
+    pub(crate) fn entries(&self) -> Vec<EntryId> {
+        self.records.keys().copied().collect()
+    }
+
     pub(crate) fn read(
         medium: Medium,
         kind: Companion,

@@ -35,7 +35,7 @@ impl Reversal {
                     continue;
                 }
                 Some(Account::Untouched) => continue,
-                Some(Account::Partly { .. }) => journal.kind == Companion::Journal,
+                Some(Account::Partly | Account::Torn { .. }) => journal.kind == Companion::Journal,
                 Some(account) => *account == Account::Done,
             };
             // Format 1 does not say which sidecar it was for, and that may have had more parity.

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use self::quick::quickly;
 use super::Summary;
 use super::apply::{self, Listing, Reading};
+use super::evidence::journal::Journal;
 use super::evidence::{Excludes, LiveId, Site};
 use super::examine::Examination;
 use super::locate::{Purpose, inside};
@@ -165,8 +166,8 @@ fn first_look(site: &Site, terms: &Terms) -> Scope {
     };
     // A power cut may leave a half-mended file with its recorded size and time. The update would
     // remove the stage, which may have the only copy of some of its sectors.
-    let unfinished = site.journal.iter().flat_map(|journal| journal.records.keys().copied());
-    Scope::Changed { paths, unfinished: unfinished.collect() }
+    let unfinished = site.journal.as_ref().map(Journal::entries).unwrap_or_default();
+    Scope::Changed { paths, unfinished }
 }
 
 /// Reads the other files of a group only if a refusal has to say what can be mended.
