@@ -63,17 +63,21 @@ impl World {
         }
         let before = self.state();
         self.check_report_is_true(&before)?;
-        let has_met_bad_slot = matches!(mishap, Mishap::BadBlock(None, _));
-        let allowed = Permissions { has_met_bad_slot, ..Permissions::of(command) };
-        self.put_at_stake(&before, allowed);
+        self.put_at_stake(&before, Permissions::of(command));
         let ran = self.attempt(command, mishap, &before.look);
+        let has_met_bad_slot = ran.was_hindered && matches!(mishap, Mishap::BadBlock(None, _));
+        let allowed = Permissions { has_met_bad_slot, ..Permissions::of(command) };
+        let at_stake = self.at_stake.as_mut().expect("a command has run");
+        at_stake.allowed = at_stake.allowed.union(allowed);
+        // A sync that fails may drop what earlier commands left in the cache, as a power cut does.
+        let may_have_gone_back = ran.was_hindered
+            && matches!(mishap, Mishap::FailedSync { .. })
+            && at_stake.commands > 1;
         let after = self.look_after(&ran, &before.look);
         self.count_states(&ran, &before.look, &after);
         self.check_command(&ran, &before, &after)?;
-        if ran.was_hindered && self.has_dropped_a_commit(mishap, &before.look, &after) {
-            self.check_all_at_stake(&after)?;
-        } else if let Err(complaint) = self.check_change(&before, &after, allowed) {
-            ensure(ran.was_hindered && self.may_have_dropped_a_repair(mishap), &complaint)?;
+        if let Err(complaint) = self.check_change(&before, &after, allowed) {
+            ensure(may_have_gone_back, &complaint)?;
             self.check_all_at_stake(&after)?;
         }
         match then {
@@ -86,24 +90,6 @@ impl World {
             }
         }
         Ok(())
-    }
-
-    /// Whether a sync that failed has taken back the commit of an earlier update, which had itself
-    /// failed before it could sync it. A power cut may do the same.
-    fn has_dropped_a_commit(&self, mishap: Mishap, before: &Look, after: &Look) -> bool {
-        let at_stake = self.at_stake.as_ref().expect("a command has run");
-        matches!(mishap, Mishap::FailedSync { .. })
-            && before.is_commit_interrupted
-            && after.recorded != before.recorded
-            && after.recorded == at_stake.before.look.recorded
-    }
-
-    /// Whether a sync that failed may have taken back what an earlier repair had left in the cache.
-    fn may_have_dropped_a_repair(&self, mishap: Mishap) -> bool {
-        let at_stake = self.at_stake.as_ref().expect("a command has run");
-        matches!(mishap, Mishap::FailedSync { cache_keeps_it: false, .. })
-            && at_stake.allowed.may_repair
-            && at_stake.commands > 1
     }
 
     /// Holds what is `left` against the last state that was all on the medium.

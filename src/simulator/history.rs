@@ -8,6 +8,10 @@ use crate::storage::simulated::Moment;
 pub(super) const NAMES: [&str; 7] = ["big", "a", "b", "c", "d/e", "d/f", "d/g/h"];
 const SIZES: [usize; 8] = [0, 70, 900, 4096, 9000, 9000, 20_000, 40_000];
 
+pub(super) const QUICK_UPDATE: Command =
+    Command::Update { quick: true, prune: true, accept: Accept::Nothing };
+pub(super) const REPAIR: Command = Command::Repair { from_copy: false };
+
 /// An index into [`NAMES`].
 pub(super) type Name = usize;
 
@@ -204,8 +208,7 @@ impl History {
                 steps.push(Step::Run(next, Mishap::random(rng), Aftermath::random(rng)));
             }
         }
-        let repair = Command::Repair { from_copy: false };
-        steps.push(Step::Run(repair, Mishap::None, Aftermath::WrittenBack));
+        steps.push(Step::Run(REPAIR, Mishap::None, Aftermath::WrittenBack));
         Self { start, steps }
     }
 }
@@ -221,7 +224,6 @@ fn moment(rng: &mut Rng) -> Moment {
 /// A quick update stops with writes that only the cache has. The command that has to build on those
 /// is killed too, and the power is cut.
 fn two_crashes_in_a_row(rng: &mut Rng) -> Vec<Step> {
-    let update = Command::Update { quick: true, prune: true, accept: Accept::Nothing };
     let mut steps = Vec::new();
     let is_repair_next = rng.bool();
     if is_repair_next {
@@ -239,8 +241,8 @@ fn two_crashes_in_a_row(rng: &mut Rng) -> Vec<Step> {
     } else {
         Mishap::FailedSync { after: rng.u32(..5), seed: rng.u64(..), cache_keeps_it: true }
     };
-    steps.push(Step::Run(update, first, Aftermath::StillCached));
-    let next = if is_repair_next { Command::Repair { from_copy: false } } else { update };
+    steps.push(Step::Run(QUICK_UPDATE, first, Aftermath::StillCached));
+    let next = if is_repair_next { REPAIR } else { QUICK_UPDATE };
     steps.push(Step::Run(next, Mishap::Killed(moment(rng)), Aftermath::PowerCut(rng.u64(..))));
     steps
 }
@@ -356,7 +358,7 @@ impl Mishap {
         match rng.u8(..24) {
             0..5 => Self::Killed(moment(rng)),
             5..7 => Self::FailedSync {
-                after: rng.u32(..7),
+                after: rng.u32(..9),
                 seed: rng.u64(..),
                 cache_keeps_it: rng.bool(),
             },

@@ -2,14 +2,11 @@
 
 use super::coverage::Rare;
 use super::history::{
-    Accept, Act, Aftermath, Command, Decay, Filling, Harm, History, Mishap, SidecarHarm, Start,
-    Step, Subject,
+    Act, Aftermath, Command, Decay, Filling, Harm, History, Mishap, QUICK_UPDATE, REPAIR,
+    SidecarHarm, Start, Step, Subject,
 };
 use super::runner::play;
 use crate::storage::simulated::Moment;
-
-const QUICK_UPDATE: Command = Command::Update { quick: true, prune: true, accept: Accept::Nothing };
-const REPAIR: Command = Command::Repair { from_copy: false };
 
 fn start(subject: Subject, sizes: &[usize]) -> Start {
     Start { subject, redundancy_percent: 100, is_sparse: false, sizes: sizes.to_vec() }
