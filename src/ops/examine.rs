@@ -80,26 +80,32 @@ impl<'a> Examination<'a> {
         );
         self.survey.distrust_checks(astray.iter().copied());
         if self.site.sidecar.has_lost_its_catalog() {
-            self.disprove_small_files(astray)?;
+            self.rebuild_on_trial(&astray)?;
         }
         self.account()?;
         self.confirm_torn()
     }
 
-    /// Small files have no checks of their own to distrust, so they have to be rebuilt on trial.
-    fn disprove_small_files(&mut self, mut astray: Vec<EntryId>) -> Result<()> {
+    /// Without the catalog, parity that its check confirms may still belong to a later state. So
+    /// only a rebuild shows what can be had of the files that are `astray`.
+    fn rebuild_on_trial(&mut self, astray: &[EntryId]) -> Result<()> {
         let list = &self.site.sidecar.list;
-        astray.retain(|&id| list[id].is_packed());
+        let erased = &self.survey.evidence.damage.erased;
         let spool = Spool::new(&std::env::temp_dir());
         let mut truth = Truth::new(&self.survey, &spool)?;
         truth.prepare(astray.iter().flat_map(|&id| list[id].sectors()), std::iter::empty())?;
         let mut disproven = Vec::new();
-        for id in astray {
-            if truth.of_file(id, 0)?.is_none() {
+        for &id in astray {
+            for sector in erased.within(list[id].sectors()) {
+                truth.right(sector)?;
+            }
+            if list[id].is_packed() && truth.of_file(id, 0)?.is_none() {
                 disproven.push(id);
             }
         }
+        let lost = std::mem::take(&mut truth.lost);
         drop(truth);
+        self.survey.evidence.lost = lost;
         self.survey.evidence.disproven.extend(disproven);
         Ok(())
     }

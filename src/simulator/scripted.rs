@@ -2,7 +2,7 @@
 
 use super::coverage::Rare;
 use super::history::{
-    Act, Aftermath, Command, Decay, Filling, Harm, History, Mishap, QUICK_UPDATE, REPAIR,
+    Accept, Act, Aftermath, Command, Decay, Filling, Harm, History, Mishap, QUICK_UPDATE, REPAIR,
     SidecarHarm, Start, Step, Subject,
 };
 use super::runner::play;
@@ -135,6 +135,24 @@ fn swap_under_a_journal() -> Vec<History> {
     vec![History { start: start(Subject::Folder, &[100_000, 900, 4096]), steps }]
 }
 
+/// The catalog is lost while old and new parity stand side by side, each with its own checks.
+fn catalog_lost_as_parity_moves() -> Vec<History> {
+    let full_update = Command::Update { quick: false, prune: true, accept: Accept::Nothing };
+    let decided = Mishap::Killed(Moment { syncs: 4, changes: 0 });
+    let moving = Mishap::Killed(Moment { syncs: 2, changes: 5 });
+    let steps = vec![
+        Step::User(Act::AddSymlinks(22_198)),
+        Step::Run(full_update, Mishap::None, Aftermath::WrittenBack),
+        Step::User(Act::Delete(4)),
+        Step::Run(QUICK_UPDATE, decided, Aftermath::WrittenBack),
+        Step::Run(QUICK_UPDATE, moving, Aftermath::PowerCut(12_951_241_493_572_608_990)),
+        Step::Decay(Decay::Both(SidecarHarm::LoseEnds, 935_949)),
+        Step::Run(REPAIR, Mishap::None, Aftermath::WrittenBack),
+    ];
+    let sizes = [174_600, 20_000, 4096, 4096, 40_000];
+    vec![History { start: Start { is_sparse: true, ..start(Subject::Folder, &sizes) }, steps }]
+}
+
 /// The protected file or folder is itself brought back.
 fn restored_whole(subject: Subject) -> Vec<History> {
     let history = |seed| {
@@ -165,6 +183,7 @@ pub(super) fn all() -> Vec<History> {
         partial_undo(),
         quick_update_after_a_torn_repair(),
         swap_under_a_journal(),
+        catalog_lost_as_parity_moves(),
         restored_whole(Subject::File),
         restored_whole(Subject::Folder),
     ]
