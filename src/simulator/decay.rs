@@ -125,6 +125,7 @@ impl World {
     ) -> Verdict {
         let before = self.state().look;
         let was_at_rest = before.status() == Status::Intact && !self.memory.is_sidecar_untidy;
+        let was_commit_open = self.memory.is_commit_open;
         // Newer files have a segment of their own, all of which may lie in that tenth.
         let victim = victim.filter(|name| self.memory.base.get(name) == before.found.get(name));
         if let Some(name) = victim {
@@ -135,8 +136,9 @@ impl World {
         if was_at_rest && harm != SidecarHarm::LoseHalf {
             self.check_tenth_is_survived(&before, &after, harm, victim)?;
         }
-        // An update that never ended may have had one copy of its catalog, and is lost with that.
-        if before.is_commit_interrupted && after.status() < Status::Lost {
+        // An update that never ended may have one copy of its catalog, or part of one. Damage can
+        // tip it to either of its two states.
+        if was_commit_open && after.status() < Status::Lost {
             self.note_what_is_in_force(&after);
         }
         self.check_no_silent_fallback(&after)?;

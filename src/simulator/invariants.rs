@@ -14,6 +14,7 @@ use super::history::{Accept, Command, NAMES, Name};
 use super::look::{Files, Fingerprint, Look};
 use super::world::{State, World};
 use crate::codes::erasure::SECTOR;
+use crate::sidecar::Condition;
 use crate::storage::DRAFT;
 use crate::{ErrorKind, Problem, Report, Status};
 
@@ -203,7 +204,8 @@ impl World {
             (None, Some(true)) if allowed.has_met_bad_slot => {}
             // An end that was cut off shows only once the commit no longer counts as interrupted.
             (None, Some(true))
-                if before.is_commit_interrupted && self.memory.was_sidecar_cut_off => {}
+                if before.condition == Condition::Interrupted
+                    && self.memory.was_sidecar_cut_off => {}
             (_, Some(false)) if is_one_loss_too_many(before, allowed) => {}
             (None, Some(_)) => return Err("the sidecar was damaged".into()),
             (Some(true), Some(false)) if !allowed.may_undo => {

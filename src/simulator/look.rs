@@ -47,7 +47,8 @@ pub(super) struct Look {
     /// What the sidecar covers. It is empty if that cannot be opened.
     pub(super) recorded: Files,
     pub(super) catalog: Option<Catalog>,
-    pub(super) is_commit_interrupted: bool,
+    /// A sidecar that cannot be opened counts as having lost its catalog.
+    pub(super) condition: Condition,
     pub(super) report: Result<Report>,
 }
 
@@ -66,16 +67,8 @@ impl Look {
             }
             Err(_) => (None, Files::new(), Condition::CatalogLost),
         };
-        let is_commit_interrupted = condition == Condition::Interrupted;
         let report = verify(&places.data, &Options { deep: depth == Depth::Deep, ..options() });
-        Self {
-            found: found_files(places, &image),
-            image,
-            recorded,
-            catalog,
-            is_commit_interrupted,
-            report,
-        }
+        Self { found: found_files(places, &image), image, recorded, catalog, condition, report }
     }
 
     /// A sidecar that is of no use counts as the worst.

@@ -10,6 +10,7 @@ use super::history::{Filling, Name, Start, Step, Subject};
 use super::invariants::{Permissions, Verdict, ensure};
 use super::look::{Depth, Files, Fingerprint, Look, options};
 use super::places::Places;
+use crate::sidecar::Condition;
 use crate::storage::simulated::{Disk, Image};
 use crate::{Options, protect, protect_from};
 
@@ -86,6 +87,8 @@ pub(super) struct Memory {
     pub(super) was_sidecar_cut_off: bool,
     /// The same for any sidecar so far, since the user's copy may be one.
     pub(super) was_any_cut_off: bool,
+    /// Whether a commit was interrupted, when the catalog could last be read.
+    pub(super) is_commit_open: bool,
     pub(super) is_journal_rotten: bool,
     /// Whether a repair has met a bad block, whose bytes no undo brings back.
     pub(super) has_unsaved_bytes: bool,
@@ -157,6 +160,9 @@ impl World {
     pub(super) fn look_at(&mut self, image: Image, depth: Depth) -> Rc<Look> {
         let look = Rc::new(Look::new(&self.places, image, depth));
         self.memory.ever_recorded.extend(look.recorded.values().map(|version| version.content));
+        if look.condition != Condition::CatalogLost {
+            self.memory.is_commit_open = look.condition == Condition::Interrupted;
+        }
         self.last_look = Some(look.clone());
         look
     }
