@@ -1,12 +1,13 @@
 //! Putting a new catalog in force, so that whenever this stops the old state holds or the new one.
 //!
-//! The first half of a commit writes only to free slots, and can be taken back. Its last write, the
-//! *deciding copy* of the catalog, puts the new state in force. `finish` has the second half.
+//! A commit begins by writing the old head again. The rest of its first half writes only to free
+//! slots, and can be taken back. Its last write, the *deciding copy* of the catalog, puts the new
+//! state in force. `finish` has the second half.
 //! `docs/safety.md` lists each point at which a commit can stop.
 
 use std::ops::Range;
 
-use super::finish::{Finisher, make_head_last};
+use super::finish::{Finisher, persist_head};
 use super::note::Note;
 use super::pages::Pages;
 use super::{Catalog, Geometry, Header, Redo, Sidecar, Slot, SlotWriter, Writer};
@@ -14,7 +15,7 @@ use crate::codes::erasure::Sector;
 use crate::error::Result;
 use crate::storage::Medium;
 
-/// If it is dropped before `put_in_force`, it takes back what it has written.
+/// If it is dropped before `put_in_force`, it takes back what it has written of the new state.
 pub(crate) struct Commit<'a> {
     /// Those of the state in force.
     pub(super) pages: &'a Pages<'a>,
@@ -45,7 +46,7 @@ impl<'a> Commit<'a> {
     /// Starts to take `sidecar`, which is at rest, to a state with the segments of `next`.
     pub(crate) fn in_place(sidecar: &'a Sidecar, next: &Catalog) -> Result<Self> {
         // Once the file is longer, its end no longer shows which state is in force. The head does.
-        make_head_last(sidecar)?;
+        persist_head(sidecar)?;
         let mut old_slots = sidecar.catalog.used();
         old_slots.push(sidecar.catalog.tail()..sidecar.slots());
         let mut commit = Self::new(sidecar, sidecar.medium(), old_slots, next);

@@ -74,11 +74,10 @@ impl Finisher<'_, '_> {
     }
 }
 
-/// Writes the catalog of `sidecar` over its copy at slot `origin`. If its writer was killed, or
-/// failed to sync it, the cache alone may have that, and after a failure a second sync would not
-/// write it out.
+/// Writes the catalog over its own copy at slot `origin`, and syncs it. An earlier process may have
+/// left that copy in the cache alone. If its sync failed, a second sync would not write it out.
 #[track_caller]
-pub(super) fn make_catalog_last(sidecar: &Sidecar, origin: u64) -> Result<()> {
+pub(super) fn persist_catalog(sidecar: &Sidecar, origin: u64) -> Result<()> {
     let pages = &sidecar.pages;
     let note = sidecar.catalog.note(origin, pages.checker, pages.code);
     let mut writer = SlotWriter::new(sidecar.medium(), sidecar.catalog.segment_slots());
@@ -86,10 +85,11 @@ pub(super) fn make_catalog_last(sidecar: &Sidecar, origin: u64) -> Result<()> {
     writer.sync()
 }
 
-/// Does the same for the head of a sidecar at rest, which may be lost, or mended in the cache alone.
-pub(super) fn make_head_last(sidecar: &Sidecar) -> Result<()> {
+/// Writes and syncs the head of a sidecar at rest: the catalog, or empty pages if it has not grown.
+/// The head may be lost, or an earlier process may have mended it in the cache alone.
+pub(super) fn persist_head(sidecar: &Sidecar) -> Result<()> {
     if sidecar.is_grown() {
-        return make_catalog_last(sidecar, 0);
+        return persist_catalog(sidecar, 0);
     }
     let mut writer = SlotWriter::new(sidecar.medium(), sidecar.catalog.segment_slots());
     put_empty_head(sidecar, &mut writer)?;
@@ -97,7 +97,7 @@ pub(super) fn make_head_last(sidecar: &Sidecar) -> Result<()> {
 }
 
 /// Ends the commit that was interrupted in `sidecar`, or drops it if it had not been decided. Its
-/// catalog was read from `catalog_slots`, and `make_catalog_last` has been called for those.
+/// catalog was read from `catalog_slots`, and `persist_catalog` has been called for those.
 ///
 /// Gives the catalog that the file has then.
 pub(super) fn finish_interrupted(

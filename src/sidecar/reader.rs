@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::copies::consult;
 use super::finder::{Found, find_catalog, unusable};
-use super::finish::{finish_interrupted, make_catalog_last};
+use super::finish::{finish_interrupted, persist_catalog};
 use super::geometry::{HEADER, PAYLOAD, RECORD};
 use super::note::Note;
 use super::pages::Pages;
@@ -150,14 +150,14 @@ impl<'a> Sidecar<'a> {
 
     /// Makes sure that no power cut brings back the state before an interrupted commit.
     #[track_caller]
-    pub(crate) fn make_state_last(&self) -> Result<()> {
+    pub(crate) fn persist_state(&self) -> Result<()> {
         match &self.catalog_slots {
-            Some(slots) => make_catalog_last(self, slots.start),
+            Some(slots) => persist_catalog(self, slots.start),
             None => Ok(()),
         }
     }
 
-    /// Ends an interrupted commit, after `make_state_last`. This sidecar is out of date then.
+    /// Ends an interrupted commit, after `persist_state`. This sidecar is out of date then.
     pub(crate) fn finish_commit(&self) -> Result<()> {
         finish_interrupted(self, self.catalog_slots.clone()).map(drop)
     }
@@ -167,7 +167,7 @@ impl<'a> Sidecar<'a> {
         if self.condition != Condition::Interrupted {
             return Ok(());
         }
-        self.make_state_last()?;
+        self.persist_state()?;
         self.catalog = finish_interrupted(self, self.catalog_slots.clone())?;
         self.condition = Condition::AtRest;
         self.slots = self.catalog.end();

@@ -5,7 +5,7 @@ use crate::codes::sector::Checker;
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::Medium;
 
-/// A commit changes the length of the file before it starts, and the head before it ends.
+/// A commit changes the length of the file before it decides, and the head's generation before it ends.
 pub(super) struct Sighting {
     bytes: u64,
     /// The highest in the head. It is `None` if no page there is whole.

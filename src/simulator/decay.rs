@@ -136,8 +136,8 @@ impl World {
         if was_at_rest && harm != SidecarHarm::LoseHalf {
             self.check_tenth_is_survived(&before, &after, harm, victim)?;
         }
-        // An update that never ended may have one copy of its catalog, or part of one. Damage can
-        // tip it to either of its two states.
+        // An update that never ended may have one copy of its catalog, and is lost with that. If the
+        // copy is torn, only a search of the whole file may find it, which a lost head sets off.
         if was_commit_open && after.status() < Status::Lost {
             self.note_what_is_in_force(&after);
         }

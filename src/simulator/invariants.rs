@@ -85,7 +85,8 @@ impl Ran {
     }
 }
 
-/// Whether a slot could not be read where no parity was left to make up for it.
+/// Whether a slot could not be read while some stripe had no parity left. The oracle does not know
+/// whether the slot is of that stripe.
 fn is_one_loss_too_many(before: &Look, allowed: Permissions) -> bool {
     let has_none_left = |report: &Report| report.status == Status::Lost || report.parity_left == 0;
     allowed.has_met_bad_slot && before.report.as_ref().is_ok_and(has_none_left)

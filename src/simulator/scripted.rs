@@ -8,6 +8,10 @@ use super::history::{
 use super::runner::play;
 use crate::storage::simulated::Moment;
 
+/// In a commit that prunes a file.
+const SYNCS_BEFORE_FIRST_HEAD: u32 = 3;
+const SYNCS_BEFORE_SECOND_HEAD: u32 = 5;
+
 fn start(subject: Subject, sizes: &[usize]) -> Start {
     Start { subject, redundancy_percent: 100, is_sparse: false, sizes: sizes.to_vec() }
 }
@@ -40,7 +44,7 @@ fn commit_in_the_cache_alone(stopped: Mishap, next: Command, killed: Mishap) -> 
 }
 
 /// A head of several slots can be torn so that its first pages are new and it cannot be read. The
-/// commit that prunes a file writes it twice, and is killed before one of those `syncs`.
+/// commit that prunes a file writes it twice, and is killed after so many `syncs`.
 fn torn_head(syncs: u32) -> Vec<History> {
     let history = |seed| {
         let steps = vec![
@@ -53,7 +57,7 @@ fn torn_head(syncs: u32) -> Vec<History> {
         ];
         History { start: start(Subject::Folder, &[250_000, 9000]), steps }
     };
-    // The first and the last of these tear the second head so.
+    // With seeds 60 and 107 the second head is torn in that way.
     (60..=107).map(history).collect()
 }
 
@@ -178,8 +182,8 @@ pub(super) fn all() -> Vec<History> {
         torn_undo(Subject::Folder, &[100_000, 40_000]),
         head_in_the_cache_alone(false),
         head_in_the_cache_alone(true),
-        torn_head(3),
-        torn_head(5),
+        torn_head(SYNCS_BEFORE_FIRST_HEAD),
+        torn_head(SYNCS_BEFORE_SECOND_HEAD),
         partial_undo(),
         quick_update_after_a_torn_repair(),
         swap_under_a_journal(),

@@ -59,7 +59,7 @@ pub(crate) fn repair<'a>(plan: &'a Plan, truth: Truth<'a>, round: Round) -> Resu
         site.sidecar.condition == Condition::Interrupted && site.sidecar.medium().is_writable;
     if is_commit_open {
         // The journal holds only for this state, so no power cut may bring back the one before.
-        site.sidecar.make_state_last()?;
+        site.sidecar.persist_state()?;
     }
     let saved = repair.journal(&steps)?;
     if !saved.is_empty() {

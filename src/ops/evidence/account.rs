@@ -14,7 +14,8 @@ pub(crate) enum Account {
     Untouched,
     /// Every byte is as it was found or as it is meant to be.
     Partly,
-    /// The same, once `confirm_torn` has looked at these sectors. Until then any bytes pass there.
+    /// These sectors have neither the old CRC nor the right one. A power cut may have torn them, or
+    /// something else has written them. `confirm_torn` finds out which.
     Torn {
         sectors: Vec<u64>,
         /// Whether another sector, which is not blank, is as it was found or as it is meant to be.
@@ -29,12 +30,13 @@ pub(crate) enum Account {
 }
 
 impl Account {
-    /// Whether the repair has written it, and nothing else has.
+    /// Whether the repair has written it, and nothing else has. `Torn` counts until it is checked.
     pub(crate) fn is_ours(&self) -> bool {
         matches!(self, Self::Partly | Self::Torn { .. } | Self::Done)
     }
 
-    /// Whether its bytes show that it is the file which the repair was writing.
+    /// Whether its bytes show that it is the file which the repair was writing, or just like it.
+    /// Any bytes pass for torn, so those alone show nothing.
     pub(crate) fn identifies_file(&self) -> bool {
         matches!(self, Self::Partly | Self::Torn { has_known_sector: true, .. } | Self::Done)
     }
