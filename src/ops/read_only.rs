@@ -1,6 +1,6 @@
 //! What a command that only reads has to add before it reports. It takes no lock.
 
-use super::evidence::{Site, UNREADABLE_JOURNAL};
+use super::evidence::Site;
 use super::locate::Companion;
 use super::{Finding, Problem, Report, Status};
 use crate::error::Result;
@@ -17,11 +17,11 @@ pub(super) fn unless_updated(sidecar: &Sidecar, outcome: Result<Report>) -> Resu
 
 /// Adds a finding on the journal, if that cannot be read.
 pub(super) fn with_journal(site: &Site, mut report: Report) -> Report {
-    if site.has_unreadable_journal {
+    if let Some(problem) = site.journal_problem() {
         let path = site.target.companion(Companion::Journal);
         let mut finding = Finding::new(path, Kind::File, Problem::Unreadable, 0);
         finding.mendable = false;
-        finding.cause = Some(UNREADABLE_JOURNAL.into());
+        finding.cause = Some(problem.into());
         report.findings.push(finding);
         report.journal_unreadable = true;
         report.status = report.status.max(Status::Incomplete);

@@ -34,7 +34,7 @@ pub fn undo(path: impl AsRef<Path>, options: &Options) -> Result<Undone> {
         if let Some(refusal) = site.refusal_for_unreadable_journal(ErrorKind::SidecarUnusable) {
             return Err(refusal);
         }
-        let journal = site.journal.take().map_or_else(|| site.read_journal(Companion::Undo), Ok)?;
+        let journal = site.journal.take().map_or_else(|| site.read_undo_file(), Ok)?;
         let entries = journal.entries();
         let saves = journal.saves;
         site.journal = Some(journal);

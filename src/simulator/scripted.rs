@@ -72,7 +72,7 @@ fn head_in_the_cache_alone(is_grown: bool) -> Vec<History> {
         steps.extend([
             Step::Decay(Decay::Sidecar(SidecarHarm::LoseTenth, 0)),
             Step::User(Act::Write(1, 9000, Filling::Noise)),
-            Step::Run(QUICK_UPDATE, killed_at_sync(u32::from(is_grown)), Aftermath::StillCached),
+            Step::Run(QUICK_UPDATE, killed_at_sync(0), Aftermath::StillCached),
             Step::Run(QUICK_UPDATE, killed_at_sync(1), Aftermath::PowerCut(seed)),
         ]);
         History { start: start(Subject::Folder, &[250_000]), steps }
@@ -157,6 +157,29 @@ fn catalog_lost_as_parity_moves() -> Vec<History> {
     vec![History { start: Start { is_sparse: true, ..start(Subject::Folder, &sizes) }, steps }]
 }
 
+/// The catalog is lost before or after a repair of the file `name` is killed, and a copy then gives
+/// it back. So the journal meets a state that it was not written for.
+fn journal_and_lost_catalog(name: usize, is_catalog_lost_first: bool) -> Vec<History> {
+    let lose_catalog = Step::Decay(Decay::Sidecar(SidecarHarm::LoseEnds, 0));
+    let killed = Mishap::Killed(Moment { syncs: 2, changes: 1 });
+    let half_mend = Step::Run(REPAIR, killed, Aftermath::WrittenBack);
+    let run = |command| Step::Run(command, Mishap::None, Aftermath::WrittenBack);
+    let mut steps = vec![
+        Step::User(Act::Write(1, 40_000, Filling::Noise)),
+        run(QUICK_UPDATE),
+        Step::User(Act::CopySidecar),
+        lose_sector(name, 5000),
+        lose_sector(name, 25_000),
+    ];
+    if is_catalog_lost_first {
+        steps.extend([lose_catalog, half_mend]);
+    } else {
+        steps.extend([half_mend, lose_catalog, run(REPAIR)]);
+    }
+    steps.extend([run(Command::Repair { from_copy: true }), run(QUICK_UPDATE)]);
+    vec![History { start: start(Subject::Folder, &[250_000]), steps }]
+}
+
 /// The protected file or folder is itself brought back.
 fn restored_whole(subject: Subject) -> Vec<History> {
     let history = |seed| {
@@ -173,10 +196,12 @@ pub(super) fn all() -> Vec<History> {
     let killed_as_it_decides = killed_at_sync(2);
     let failed_to_decide = Mishap::FailedSync { after: 2, seed: 1, cache_keeps_it: true };
     let after_one_data_write = Mishap::Killed(Moment { syncs: 3, changes: 1 });
+    let after_the_data_at_the_head = killed_at_sync(5);
     let while_it_writes_the_head = killed_at_sync(1);
     [
         commit_in_the_cache_alone(killed_as_it_decides, REPAIR, after_one_data_write),
         commit_in_the_cache_alone(failed_to_decide, REPAIR, after_one_data_write),
+        commit_in_the_cache_alone(killed_as_it_decides, REPAIR, after_the_data_at_the_head),
         commit_in_the_cache_alone(killed_as_it_decides, QUICK_UPDATE, while_it_writes_the_head),
         torn_undo(Subject::File, &[200_000]),
         torn_undo(Subject::Folder, &[100_000, 40_000]),
@@ -187,6 +212,8 @@ pub(super) fn all() -> Vec<History> {
         partial_undo(),
         quick_update_after_a_torn_repair(),
         swap_under_a_journal(),
+        journal_and_lost_catalog(0, true),
+        journal_and_lost_catalog(1, false),
         catalog_lost_as_parity_moves(),
         restored_whole(Subject::File),
         restored_whole(Subject::Folder),

@@ -65,7 +65,8 @@ fn fill_head_room(reading: Reading, header: &Header, medium: &Medium) -> Result<
 }
 
 /// Removes the undo file, the journal and the stage of the protection that has just been replaced.
-/// If this is cut short, the first two name a state that is gone, and count for nothing.
+/// If this is cut short, the first two name a state that is gone, and count for nothing while their
+/// files keep their times.
 pub(crate) fn discard_repairs(target: &Target) -> Result<()> {
     if !Companion::ALL.into_iter().any(|which| target.has(which)) {
         return Ok(());

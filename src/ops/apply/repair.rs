@@ -58,7 +58,7 @@ pub(crate) fn repair<'a>(plan: &'a Plan, truth: Truth<'a>, round: Round) -> Resu
     let is_commit_open =
         site.sidecar.condition == Condition::Interrupted && site.sidecar.medium().is_writable;
     if is_commit_open {
-        // The journal holds only for this state, so no power cut may bring back the one before.
+        // The journal is written for this state, and `finish_commit` builds on it.
         site.sidecar.persist_state()?;
     }
     let saved = repair.journal(&steps)?;

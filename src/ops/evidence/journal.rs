@@ -122,6 +122,8 @@ pub(crate) struct Journal {
     pub(crate) orphans: Vec<PathBuf>,
     /// Whether it has all the bytes that were replaced.
     pub(crate) saves: bool,
+    /// Whether the sidecar covered other files when this was written.
+    pub(crate) is_of_another_state: bool,
 }
 
 /// A record as it is parsed, with what names its entry.
@@ -233,13 +235,12 @@ impl Journal {
             records: BTreeMap::new(),
             orphans: vec![],
             saves: true,
+            is_of_another_state: false,
         };
         let (identity, parsed) =
             journal.parse(&medium, checker).ok_or_else(|| journal.damaged())?;
-        if identity.is_some_and(|identity| identity != sidecar.identity()) {
-            let problem = "it belongs to a sidecar that has been replaced since";
-            return Err(Error::at(ErrorKind::Refused, &journal.path, problem));
-        }
+        journal.is_of_another_state =
+            identity.is_some_and(|identity| identity != sidecar.identity());
         journal.assign(parsed, &sidecar.list);
         // Anyone may write a journal, so only one of root's can give a program privileges.
         if medium.stat()?.owner.0 != 0 {
@@ -278,10 +279,12 @@ impl Journal {
         }
     }
 
-    /// Format 1 names no entry, so the path or else the content has to tell.
+    /// Format 1 names no entry, and another state numbers them otherwise. The path or else the
+    /// content has to tell then.
     fn assign(&mut self, parsed: Vec<Parsed>, list: &FileList) {
         let (mut by_path, mut by_content) = (HashMap::new(), HashMap::new());
-        for id in list.ids().rev().filter(|_| self.version == 1) {
+        let names_its_entries = self.version > 1 && !self.is_of_another_state;
+        for id in list.ids().rev().filter(|_| !names_its_entries) {
             by_path.insert((list.path(id), list[id].content()), id);
             by_content.extend((list[id].size > 0).then_some((list[id].content(), id)));
         }
@@ -292,6 +295,7 @@ impl Journal {
             let fits = |id: &EntryId| {
                 list.entries.get(id.index()).is_some_and(|entry| entry.content() == content)
             };
+            let entry = entry.filter(|_| names_its_entries);
             match entry.or_else(named).filter(fits).map(|id| (id, self.records.get_mut(&id))) {
                 Some((id, None)) => _ = self.records.insert(id, record),
                 Some((_, Some(first))) if first.path == record.path => first.follow_with(record),

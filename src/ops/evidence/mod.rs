@@ -38,7 +38,7 @@ pub(super) use exclude::Excludes;
 pub(super) use file::FileReader;
 pub(super) use scan::{scan_sidecar, scan_stream};
 pub(super) use sectors::{SectorSet, ranges};
-pub(super) use site::{Site, UNREADABLE_JOURNAL};
+pub(super) use site::Site;
 pub(super) use space::{Pairing, Space};
 pub(super) use spool::Spool;
 pub(super) use survey::Survey;

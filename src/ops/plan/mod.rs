@@ -88,13 +88,16 @@ impl<'a> Plan<'a> {
         Self { facts, consent, cases, steps }
     }
 
-    /// Whether a file that differs under a new time is left as it is, or was not looked at.
+    /// Whether a file that differs under a new time is left as it is, or was not looked at. Without
+    /// the catalog, that may be any file which seems new.
     pub(crate) fn may_leave_a_changed_file(&self) -> bool {
         let written = HashSet::<EntryId>::from_iter(self.steps.iter().map(|step| step.id));
         let is_left = |case: &Case| {
             let is_a_file = self.facts.live(case.id).is_some_and(|now| now.kind.has_data());
             is_a_file && case.cause != Cause::Rot && !written.contains(&case.id)
         };
-        !self.facts.focus.has_sidecar() || self.cases.iter().any(is_left)
+        self.facts.evidence.sidecar.has_lost_its_catalog
+            || !self.facts.focus.has_sidecar()
+            || self.cases.iter().any(is_left)
     }
 }
