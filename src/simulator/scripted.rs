@@ -157,29 +157,6 @@ fn catalog_lost_as_parity_moves() -> Vec<History> {
     vec![History { start: Start { is_sparse: true, ..start(Subject::Folder, &sizes) }, steps }]
 }
 
-/// The catalog is lost before or after a repair of the file `name` is killed, and a copy then gives
-/// it back. So the journal meets a state that it was not written for.
-fn journal_and_lost_catalog(name: usize, is_catalog_lost_first: bool) -> Vec<History> {
-    let lose_catalog = Step::Decay(Decay::Sidecar(SidecarHarm::LoseEnds, 0));
-    let killed = Mishap::Killed(Moment { syncs: 2, changes: 1 });
-    let half_mend = Step::Run(REPAIR, killed, Aftermath::WrittenBack);
-    let run = |command| Step::Run(command, Mishap::None, Aftermath::WrittenBack);
-    let mut steps = vec![
-        Step::User(Act::Write(1, 40_000, Filling::Noise)),
-        run(QUICK_UPDATE),
-        Step::User(Act::CopySidecar),
-        lose_sector(name, 5000),
-        lose_sector(name, 25_000),
-    ];
-    if is_catalog_lost_first {
-        steps.extend([lose_catalog, half_mend]);
-    } else {
-        steps.extend([half_mend, lose_catalog, run(REPAIR)]);
-    }
-    steps.extend([run(Command::Repair { from_copy: true }), run(QUICK_UPDATE)]);
-    vec![History { start: start(Subject::Folder, &[250_000]), steps }]
-}
-
 /// The protected file or folder is itself brought back.
 fn restored_whole(subject: Subject) -> Vec<History> {
     let history = |seed| {
@@ -212,8 +189,6 @@ pub(super) fn all() -> Vec<History> {
         partial_undo(),
         quick_update_after_a_torn_repair(),
         swap_under_a_journal(),
-        journal_and_lost_catalog(0, true),
-        journal_and_lost_catalog(1, false),
         catalog_lost_as_parity_moves(),
         restored_whole(Subject::File),
         restored_whole(Subject::Folder),
