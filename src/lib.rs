@@ -29,10 +29,16 @@
 //! The default feature `cli` builds the command. Turn it off to embed the library.
 
 pub mod codes;
+mod diagnose;
 mod error;
 mod job;
+mod journal;
+mod matching;
 mod ops;
+mod recover;
 mod reference;
+mod report;
+mod scan;
 mod sidecar;
 mod simd;
 #[cfg(all(test, unix))]
@@ -41,10 +47,15 @@ mod storage;
 pub mod stream;
 #[cfg(test)]
 mod testing;
+mod workspace;
+mod write;
 
 pub use error::{Error, ErrorKind, Result, escape};
 pub use job::{Cancel, Options, Part, Progress, Stage};
 pub use ops::*;
+pub use report::{
+    Accepted, Borrowed, Change, Finding, Item, Problem, Report, Severity, Span, Status, Summary,
+};
 pub use sidecar::Redundancy;
 pub use simd::Backend;
 pub use storage::Kind;

@@ -3,17 +3,16 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use super::Report;
-use super::apply::output::Output;
-use super::evidence::{Site, Spool, Truth};
-use super::examine::Examination;
-use super::locate::{Purpose, inside};
-use super::plan::{Consent, Scope};
 use super::read_only::unless_updated;
+use crate::diagnose::{Consent, Examination, Scope};
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options, Stage};
+use crate::recover::{Spool, Truth};
+use crate::report::Report;
 use crate::sidecar::EntryId;
 use crate::storage::{self, DRAFT, Kind, Stat, folder_of};
+use crate::workspace::{Purpose, Site, inside};
+use crate::write::Output;
 
 /// Writes the data as it was protected to `output`, a new file or folder, or a pipe.
 ///

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use super::Summary;
-use super::locate::{Purpose, locate};
 use crate::error::Result;
 use crate::job::{Job, Options};
+use crate::report::Summary;
+use crate::workspace::{Purpose, locate};
 
 /// Describes the sidecar of `path` without reading the data.
 ///

@@ -3,14 +3,15 @@
 use std::io::Read;
 use std::path::Path;
 
-use super::Summary;
-use super::apply::{self, Listing, Reading};
-use super::evidence::Tree;
-use super::locate::Target;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options};
+use crate::report::Summary;
 use crate::sidecar::Rules;
 use crate::storage::{Access, Draft, Kind, Root, Stat};
+use crate::workspace::{Target, Tree};
+use crate::write::{
+    Listing, Reading, discard_repairs, protect_stream, restrict, wait_for_the_clock, write_anew,
+};
 
 /// Writes the sidecar of a file, a block device or a folder. The data is only read.
 ///
@@ -37,14 +38,14 @@ pub fn protect(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
         let root = Root::new(&target.path)?;
         let rules = Rules { excludes: options.exclude.clone(), sparse: options.sparse };
         let tree = Tree::walk(job, &target, &root, rules)?;
-        apply::wait_for_the_clock(job, tree.file_times())?;
+        wait_for_the_clock(job, tree.file_times())?;
         let mut listing = Listing::new(&root, &tree, |_| None)?;
         let reading = Reading { job, root: &root, tree: &tree, on_bad_sector: ErrorKind::Io };
-        let catalog = apply::write_anew(reading, &mut listing, options.redundancy, &draft)?;
-        apply::restrict(&draft, &target, &tree)?;
+        let catalog = write_anew(reading, &mut listing, options.redundancy, &draft)?;
+        restrict(&draft, &target, &tree)?;
         job.proceed()?;
         draft.publish()?;
-        apply::discard_repairs(&target)?;
+        discard_repairs(&target)?;
         Ok(Summary::new(&target, &catalog, listing.list).with_skipped(&target, &tree))
     })
 }
@@ -84,14 +85,14 @@ pub fn protect_from(
             .map(|path| Draft::new(&path.canonicalize().unwrap_or(path.into())))
             .transpose()?;
         let (catalog, list) =
-            apply::protect_stream(job, &mut reader, copy.as_deref().zip(output), &draft)?;
+            protect_stream(job, &mut reader, copy.as_deref().zip(output), &draft)?;
         // Ctrl-C ends the program that writes the stream too, which looks like its proper end.
         job.proceed()?;
         if let Some(copy) = &copy {
             copy.publish()?;
         }
         draft.publish()?;
-        apply::discard_repairs(&target)?;
+        discard_repairs(&target)?;
         Ok(Summary::new(&target, &catalog, list))
     })
 }

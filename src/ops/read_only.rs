@@ -1,11 +1,10 @@
 //! What a command that only reads has to add before it reports. It takes no lock.
 
-use super::evidence::Site;
-use super::locate::Companion;
-use super::{Finding, Problem, Report, Status};
 use crate::error::Result;
+use crate::report::{Finding, Problem, Report, Status};
 use crate::sidecar::Sidecar;
 use crate::storage::Kind;
+use crate::workspace::{Companion, Site};
 
 /// Gives `outcome`, unless it tells of trouble that an update in the meantime may have caused.
 pub(super) fn unless_updated(sidecar: &Sidecar, outcome: Result<Report>) -> Result<Report> {

@@ -3,16 +3,15 @@
 use std::io::ErrorKind::{QuotaExceeded, StorageFull};
 use std::path::Path;
 
-use super::apply::{self, Repaired, Round};
-use super::evidence::{Site, Spool, Truth};
-use super::examine::Examination;
-use super::locate::Purpose;
-use super::plan::{Consent, Scope};
 use super::read_only::{unless_updated, with_journal};
-use super::{Report, Status};
+use crate::diagnose::{Consent, Examination, Scope};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
+use crate::recover::{Spool, Truth};
+use crate::report::{Report, Status};
 use crate::storage::folder_of;
+use crate::workspace::{Purpose, Site};
+use crate::write::{Repaired, Round};
 
 const ROUNDS: [Round; 3] = [Round::Early, Round::Early, Round::Last];
 
@@ -70,7 +69,7 @@ fn run(job: &Job, path: &Path, round: Round) -> Result<Report> {
         return Err(refusal);
     }
     let truth = Truth::new(&examination.survey, &spool)?;
-    let Repaired { outcome, undo, has_slipped } = apply::repair(&plan, truth, round)?;
+    let Repaired { outcome, undo, has_slipped } = crate::write::repair(&plan, truth, round)?;
     let mut report = plan.report(&site.target, &outcome);
     (report.undo, report.unfinished) = (undo, has_slipped && round == Round::Early);
     if has_slipped && round == Round::Last {

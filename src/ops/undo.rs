@@ -2,14 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use super::apply;
-use super::evidence::{Site, Spool, Truth};
-use super::examine::Examination;
-use super::locate::{Companion, Purpose};
-use super::plan::{Reversal, Scope};
+use crate::diagnose::{Examination, Scope};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
+use crate::recover::{Spool, Truth};
 use crate::storage::folder_of;
+use crate::workspace::{Companion, Purpose, Site};
+use crate::write::{Reversal, revert, stage_for_undo};
 
 /// What [`undo`] did.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -77,9 +76,9 @@ fn take_back(site: &Site, scope: Scope) -> Result<Undone> {
     }
     if !site.job.options.dry_run {
         let spool = Spool::new(folder_of(&site.target.stored));
-        apply::stage_for_undo(journal, &reversal, &mut Truth::new(&examination.survey, &spool)?)?;
+        stage_for_undo(journal, &reversal, &mut Truth::new(&examination.survey, &spool)?)?;
         examination.survey.reader.let_go();
-        apply::revert(site, journal, &examination.facts(), &reversal)?;
+        revert(site, journal, &examination.facts(), &reversal)?;
     }
     Ok(undone)
 }

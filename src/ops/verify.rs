@@ -3,18 +3,17 @@
 use std::io::Read;
 use std::path::Path;
 
-use super::Report;
-use super::evidence::{
-    Clues, Evidence, LiveId, Site, Spool, Tree, Truth, deep, scan_sidecar, scan_stream,
-};
-use super::examine::Examination;
-use super::locate::{self, Purpose, Target};
-use super::plan::{Consent, Facts, Focus, Matching, Outcome, Plan, Scope};
 use super::read_only::{unless_updated, with_journal};
+use crate::diagnose::{Consent, Examination, Facts, Focus, Plan, Scope};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options, Stage};
+use crate::matching::Matching;
+use crate::recover::{Spool, Truth, prove};
+use crate::report::{Outcome, Report};
+use crate::scan::{Clues, Evidence, scan_sidecar, scan_stream};
 use crate::sidecar::EntryId;
 use crate::storage::{Kind, Stat};
+use crate::workspace::{LiveId, Purpose, Site, Target, Tree, open};
 
 /// Reports what is damaged, where, and whether it can be mended. Nothing is written.
 ///
@@ -48,7 +47,7 @@ fn verify_site(site: &Site) -> Result<Report> {
     let spool = is_deep.then(|| Spool::new(&std::env::temp_dir()));
     let examination = Examination::new(site, scope, spool.as_ref())?;
     if let Some(spool) = &spool {
-        deep::prove(&Truth::new(&examination.survey, spool)?)?;
+        prove(&Truth::new(&examination.survey, spool)?)?;
     }
     let report = examination.plan(Consent::RotOnly).report(&site.target, &Outcome::default());
     Ok(with_journal(site, report))
@@ -87,7 +86,7 @@ pub fn verify_from(mut reader: impl Read + Send, options: &Options) -> Result<Re
     }
     Job::run(options, |job| {
         let target = Target::new("-".into(), named)?;
-        let sidecar = locate::open(job, &target, Purpose::Read)?;
+        let sidecar = open(job, &target, Purpose::Read)?;
         let (list, segments) = (&sidecar.list, sidecar.segments());
         if list[EntryId::ROOT].kind == Kind::Folder {
             return Err(Error::at(

@@ -9,12 +9,6 @@ use crate::storage::simulated::SyncSite;
 
 /// The file of each sync whose loss no history shows, and why it is needed all the same.
 const NEEDED_BEYOND_THE_MODEL: [&str; 6] = [
-    // A network file system gives a stored stream its last time only when it writes it out.
-    "src/ops/apply/piped.rs",
-    // The name of a restored root. Here the sidecar is beside it, so its folder is synced anyway.
-    "src/ops/apply/restore.rs",
-    // The mode and time of a restored folder, which the oracle does not look at.
-    "src/ops/apply/restore.rs",
     // The name of a stored stream, whose sidecar is beside it here too.
     "src/ops/protect.rs",
     // The new head comes before any change to the old state. If the end of the file is lost as
@@ -23,6 +17,12 @@ const NEEDED_BEYOND_THE_MODEL: [&str; 6] = [
     // The head stops naming the waiting parity before the tail is written. In a commit that the
     // second release began, the tail lies over that parity.
     "src/sidecar/finish.rs",
+    // The name of a restored root. Here the sidecar is beside it, so its folder is synced anyway.
+    "src/write/data/restore.rs",
+    // The mode and time of a restored folder, which the oracle does not look at.
+    "src/write/data/restore.rs",
+    // A network file system gives a stored stream its last time only when it writes it out.
+    "src/write/protection/piped.rs",
 ];
 
 /// The histories that reach one sync.

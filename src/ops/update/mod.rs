@@ -1,21 +1,21 @@
 //! Bringing a sidecar up to date with the edits since, and never with the damage.
 
+mod plan;
 mod quick;
 
 use std::path::{Path, PathBuf};
 
+use self::plan::{Intake, Terms};
 use self::quick::quickly;
-use super::Summary;
-use super::apply::{self, Listing, Reading};
-use super::evidence::journal::Journal;
-use super::evidence::{Excludes, LiveId, Site};
-use super::examine::Examination;
-use super::locate::{Purpose, inside};
-use super::plan::{Consent, Intake, Scope, Terms};
+use crate::diagnose::{Consent, Examination, Scope};
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::job::{Job, Options};
+use crate::journal::Journal;
+use crate::report::Summary;
 use crate::sidecar::{Catalog, EntryId, FileList};
 use crate::storage::{self, Draft};
+use crate::workspace::{Excludes, LiveId, Purpose, Site, inside};
+use crate::write::{Listing, Reading, discard_repairs, restrict, wait_for_the_clock, write_anew};
 
 /// Each attempt but the last ends in doubt about files that were taken on trust.
 const MOST_ATTEMPTS: usize = 4;
@@ -75,7 +75,7 @@ pub fn update(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
         if options.dry_run {
             return rehearse(&site, &terms);
         }
-        apply::wait_for_the_clock(job, site.tree.file_times())?;
+        wait_for_the_clock(job, site.tree.file_times())?;
         let mut doubted = Vec::new();
         for _ in 0..MOST_ATTEMPTS {
             let intake = decide(&site, &terms, first_look(&site, &terms), &doubted)?;
@@ -112,7 +112,7 @@ fn publish(site: Site, draft: &Draft) -> Result<()> {
     // Windows replaces no file that is open. The draft keeps other writers away.
     drop(site);
     draft.publish()?;
-    apply::discard_repairs(&target)
+    discard_repairs(&target)
 }
 
 fn terms(site: &Site) -> Result<Terms> {
@@ -204,13 +204,12 @@ fn summary(site: &Site, catalog: &Catalog, list: FileList, intake: Intake) -> Su
 fn anew(site: &Site, intake: Intake) -> Result<Attempt> {
     let mut listing = Listing::new(&site.root, &site.tree, |_| None)?;
     let draft = Draft::new(&site.target.stored)?;
-    let catalog =
-        apply::write_anew(reading(site), &mut listing, site.sidecar.redundancy(), &draft)?;
+    let catalog = write_anew(reading(site), &mut listing, site.sidecar.redundancy(), &draft)?;
     let doubtful = surprises(site, &intake, &listing);
     if !doubtful.is_empty() {
         return Ok(Attempt::Doubtful(doubtful));
     }
-    apply::restrict(&draft, &site.target, &site.tree)?;
+    restrict(&draft, &site.target, &site.tree)?;
     site.job.proceed()?;
     Ok(Attempt::Drafted(summary(site, &catalog, listing.list, intake).into(), draft))
 }

@@ -1,13 +1,15 @@
 //! An update that keeps the segments of the sidecar, and adds one.
 
+use super::plan::Intake;
 use super::{Attempt, anew, reading, summary, surprises};
 use crate::error::Result;
-use crate::ops::Summary;
-use crate::ops::apply::{self, Growing, Listing};
-use crate::ops::evidence::Site;
-use crate::ops::plan::{self, Extension, InForce, Intake};
+use crate::report::Summary;
 use crate::sidecar::{Catalog, Condition, Entry, EntryId, FileList, VERSION};
 use crate::storage::{self, Draft, Kind};
+use crate::workspace::Site;
+use crate::write::{
+    Extension, Growing, InForce, Listing, discard_repairs, extend, restrict, restrict_further,
+};
 
 /// Reads only what has changed, and what shares parity with it.
 pub(super) fn quickly(site: &mut Site, intake: Intake) -> Result<Attempt> {
@@ -27,7 +29,7 @@ pub(super) fn quickly(site: &mut Site, intake: Intake) -> Result<Attempt> {
     }
     let base = sidecar.base_list().map_err(|problem| sidecar.unusable(problem))?;
     let in_force = InForce { list: old, base: &base, catalog: &sidecar.catalog, is_shared };
-    match plan::extend(&in_force, &mut listing.list, &forerunners, site.job.random_number()) {
+    match extend(&in_force, &mut listing.list, &forerunners, site.job.random_number()) {
         Some(extension) => grow(site, intake, listing, &extension, &base),
         None => anew(site, intake),
     }
@@ -58,8 +60,8 @@ fn grow(
     let sidecar = &site.sidecar;
     let draft = extension.is_moved.then(|| Draft::new(&site.target.stored)).transpose()?;
     match &draft {
-        Some(draft) => apply::restrict(draft, &site.target, &site.tree)?,
-        None => apply::restrict_further(sidecar.medium(), &site.target, &site.tree)?,
+        Some(draft) => restrict(draft, &site.target, &site.tree)?,
+        None => restrict_further(sidecar.medium(), &site.target, &site.tree)?,
     }
     let growing = Growing { reading: reading(site), sidecar, extension };
     let mut commit = growing.begin(draft.as_deref())?;
@@ -82,11 +84,11 @@ fn grow(
     if let Some(draft) = draft {
         return Ok(Attempt::Drafted(summary.into(), draft));
     }
-    apply::restrict(sidecar.medium(), &site.target, &site.tree)?;
+    restrict(sidecar.medium(), &site.target, &site.tree)?;
     if let Some(journal) = &site.journal {
         journal.close();
     }
-    apply::discard_repairs(&site.target)?;
+    discard_repairs(&site.target)?;
     done_in_place(site, summary)
 }
 

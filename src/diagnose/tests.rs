@@ -1,0 +1,211 @@
+//! Random histories of a folder that exists only in memory, held against the plan for it.
+
+use proptest::prelude::*;
+
+use super::facts::{Consent, Facts, Plan};
+use super::selection::{Focus, Scope};
+use crate::matching::Matching;
+use crate::scan::Evidence;
+use crate::sidecar::{EntryId, FileList, Segments};
+use crate::workspace::Tree;
+
+use crate::codes::sector::Checker;
+use crate::report::Problem;
+use crate::scan::{Clues, Question};
+use crate::sidecar::{Entry, Geometry, Header, Layout, Rules, digest_share};
+use crate::storage::{Kind, Stat, Time};
+use crate::testing::{Act, NAMES, acts, histories, noise};
+use crate::workspace::LiveId;
+
+const SIZES: [usize; 3] = [100, 100, 3000];
+
+#[derive(Clone)]
+struct File {
+    bytes: Vec<u8>,
+    time: Time,
+    /// What it held when it was protected, unless it has been written on purpose since.
+    protected: Option<Vec<u8>>,
+}
+
+impl File {
+    fn digest(&self) -> u64 {
+        static CHECKER: std::sync::LazyLock<Checker> =
+            std::sync::LazyLock::new(|| Checker::new(Default::default()));
+        let mut sector = self.bytes.clone();
+        sector.resize(4096, 0);
+        digest_share(0, CHECKER.crc(&sector))
+    }
+
+    fn is_rotten(&self) -> bool {
+        self.protected.as_ref().is_some_and(|bytes| *bytes != self.bytes)
+    }
+}
+
+type Folder = [Option<File>; NAMES.len()];
+
+/// `step` tells the acts of one history apart.
+fn act(folder: &mut Folder, act: Act, step: usize) {
+    let (time, name) = (Time { seconds: 1000 + 10 * step as i64, nanos: 7 }, act.name());
+    match (act, folder[name].clone()) {
+        (Act::Write(_, size), _) => {
+            folder[name] = Some(File {
+                bytes: noise(SIZES[size % 3], 99 + step as u64),
+                time,
+                protected: None,
+            })
+        }
+        (Act::Edit(_, at), Some(File { mut bytes, .. })) => {
+            bytes[at % 90..][..8].copy_from_slice(&noise(8, 999 + step as u64));
+            folder[name] = Some(File { bytes, time, protected: None });
+        }
+        (Act::Rot(_, at), Some(mut file)) if file.protected.as_ref() == Some(&file.bytes) => {
+            file.bytes[at % 100] ^= 1 << (at % 7);
+            folder[name] = Some(file);
+        }
+        (Act::Delete(_), _) => folder[name] = None,
+        (Act::Swap(_, other), _) => folder.swap(name, other),
+        (Act::Copy(_, other), Some(file)) => folder[other] = Some(file),
+        _ => {}
+    }
+}
+
+fn list_of(files: &[File]) -> FileList {
+    let entry = |name: &str, kind, size, modified, digest| Entry {
+        parent: EntryId::ROOT,
+        name: name.replace('/', "-").as_bytes().into(),
+        kind,
+        mode: 0,
+        modified,
+        size,
+        digest,
+        target: [].into(),
+        extents: None,
+        address: 0,
+    };
+    let mut list = FileList::new(Rules::default());
+    list.entries.push(entry("data", Kind::Folder, 0, Time::default(), 0));
+    for (name, file) in NAMES.iter().zip(files) {
+        list.entries.push(entry(
+            name,
+            Kind::File,
+            file.bytes.len() as u64,
+            file.time,
+            file.digest(),
+        ));
+    }
+    list.lay_out(list.ids(), 0).unwrap();
+    list.settle().unwrap();
+    list
+}
+
+/// Also gives the file of each present entry but the root.
+fn tree_of(folder: &Folder) -> (Tree, Vec<&File>) {
+    let (mut tree, mut files) = (Tree::default(), Vec::new());
+    tree.push(LiveId::ROOT, b"data", Kind::Folder, Stat::default());
+    for (name, file) in
+        NAMES.iter().zip(folder).filter_map(|(name, file)| Some((name, file.as_ref()?)))
+    {
+        let stat = Stat {
+            size: file.bytes.len() as u64,
+            modified: file.time,
+            links: 1,
+            ..Stat::default()
+        };
+        tree.push(LiveId::ROOT, name.replace('/', "-").as_bytes(), Kind::File, stat);
+        files.push(file);
+    }
+    (tree, files)
+}
+
+/// Answers the questions of the plan as a disk would.
+fn examine(list: &FileList, tree: &Tree, files: &[&File]) -> (Matching, Clues, Evidence) {
+    let (mut clues, digest) = (Clues::default(), |at: LiveId| files[at.index() - 1].digest());
+    loop {
+        let matching = match Matching::new(list, tree, &clues) {
+            Ok(matching) => matching,
+            Err(Question::Digests(wanted)) => {
+                clues.digests.extend(wanted.into_iter().map(|at| (at, Some(digest(at)))));
+                continue;
+            }
+            Err(Question::Likeness { .. }) => unreachable!("only large files are compared"),
+        };
+        let (mut evidence, known) = (Evidence::default(), clues.doubted.len());
+        for id in list.ids().skip(1) {
+            let at = matching.pairing.live(id);
+            if at.is_none_or(|at| digest(at) != list[id].digest) {
+                evidence.damage.bad.extend(list[id].sectors());
+                evidence.damage.small_differing.extend(at.map(|_| id));
+                clues.doubted.extend(at);
+            }
+        }
+        if clues.doubted.len() == known {
+            return (matching, clues, evidence);
+        }
+    }
+}
+
+fn check(protected: &[File], folder: &Folder, share_a_time: bool) {
+    let (list, (tree, files)) = (list_of(protected), tree_of(folder));
+    let redundancy = "100".parse().unwrap();
+    let geometry = Geometry::new(Layout::new(list.sectors(), redundancy), redundancy, 1);
+    let segments = Segments::from_iter([Header::of_segment(2, geometry, 0)]);
+    let (matching, clues, evidence) = examine(&list, &tree, &files);
+    let focus = Focus::new(&Scope::Whole, (&list, &segments, 0), (&tree, &matching, &clues));
+    let facts = Facts {
+        list: &list,
+        segments: &segments,
+        tree: &tree,
+        matching: &matching,
+        focus: &focus,
+        evidence: &evidence,
+    };
+    let plan = Plan::new(facts, Consent::RotOnly);
+
+    let file_of = |id| matching.pairing.live(id).map(|at| files[at.index() - 1]);
+    let recorded = |id: EntryId| &protected[id.index() - 1].bytes;
+    for step in &plan.steps {
+        // A rotten copy of another file, under this one's name and time, cannot be told from it.
+        let is_own =
+            |file: &File| share_a_time || file.protected.as_ref() == Some(recorded(step.id));
+        let is_right = file_of(step.id).is_none_or(|file| file.is_rotten() && is_own(file));
+        assert!(is_right, "{step:?} writes a file that has no such rot");
+    }
+    for id in list.ids().skip(1) {
+        let case = plan.cases.iter().find(|case| case.id == id);
+        let is_called_sound = case.is_none_or(|case| case.problem == Problem::Moved);
+        assert_eq!(
+            is_called_sound,
+            file_of(id).is_some_and(|file| file.bytes == *recorded(id)),
+            "{case:?}"
+        );
+        let is_rotten = files
+            .iter()
+            .any(|file| file.is_rotten() && file.protected.as_ref() == Some(recorded(id)));
+        let has_twin = files.iter().any(|file| file.bytes == *recorded(id));
+        assert!(
+            !is_rotten || has_twin || plan.steps.iter().any(|step| step.id == id),
+            "rot is left: {case:?}"
+        );
+    }
+}
+
+proptest! {
+    #![proptest_config(histories(3000))]
+
+    #[test]
+    fn the_plan_writes_all_rot_and_nothing_else(
+        sizes in prop::collection::vec(0..SIZES.len(), 1..=NAMES.len()),
+        share_a_time: bool,
+        history in prop::collection::vec(acts(), 0..10),
+    ) {
+        let file = |(name, &size): (usize, &usize)| {
+            let bytes = noise(SIZES[size], name as u64 + 1);
+            let time = Time { seconds: if share_a_time { 0 } else { 10 * name as i64 }, nanos: 7 };
+            File { protected: Some(bytes.clone()), bytes, time }
+        };
+        let protected = Vec::from_iter(sizes.iter().enumerate().map(file));
+        let mut folder: Folder = std::array::from_fn(|name| protected.get(name).cloned());
+        history.into_iter().enumerate().for_each(|(step, one)| act(&mut folder, one, step));
+        check(&protected, &folder, share_a_time);
+    }
+}

@@ -1,0 +1,275 @@
+//! The one verdict on each entry: sound, damaged, suspect, edited, missing or moved.
+
+use super::facts::{Consent, Facts};
+use super::progress::Account;
+use crate::matching::Home;
+use crate::report::{Problem, Status};
+use crate::sidecar::{Entry, EntryId, SegmentId};
+use crate::storage::{Kind, can_hold};
+use crate::workspace::Live;
+use crate::write::resembles;
+
+/// A smaller file may well be edited in a single bit, or emptied.
+const SMALLEST_SUSPECT: u64 = 64 << 10;
+
+/// Why the content of an entry differs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Cause {
+    Rot,
+    /// It is damage, if this is the file at all.
+    Unsure,
+    /// With the reason.
+    Suspect(&'static str),
+    Edit,
+}
+
+/// A recorded entry that is not as it was.
+#[derive(Debug)]
+pub(crate) struct Case {
+    pub(crate) id: EntryId,
+    pub(crate) problem: Problem,
+    pub(crate) cause: Cause,
+    /// Whether every byte of it can be proven.
+    pub(crate) is_whole: bool,
+    /// Why a repair in place cannot touch it, and the verdict that follows.
+    pub(crate) obstacle: Option<(String, Status)>,
+}
+
+impl Case {
+    /// Whether a repair in place takes it on.
+    pub(crate) fn is_due(&self, consent: Consent) -> bool {
+        let is_allowed = self.cause == Cause::Rot || consent == Consent::Forced;
+        is_allowed
+            && self.obstacle.is_none()
+            && !matches!(self.problem, Problem::Moved | Problem::Unprotected)
+    }
+}
+
+pub(crate) fn cases(facts: &Facts) -> Vec<Case> {
+    let judge = Judge {
+        facts: *facts,
+        times_say_nothing: times_say_nothing(facts),
+        bare: bare_segments(facts),
+    };
+    let mut holdable = Vec::<bool>::new();
+    let mut cases = Vec::new();
+    for id in facts.list.ids() {
+        let entry = &facts.list[id];
+        let has_a_place = id == EntryId::ROOT || facts.live(id).is_some();
+        holdable.push(has_a_place || can_hold(&entry.name) && holdable[entry.parent.index()]);
+        let Some(mut case) =
+            facts.focus.covers(facts.list, id).then(|| judge.verdict(id)).flatten()
+        else {
+            continue;
+        };
+        if !holdable[id.index()] {
+            case.obstacle = Some(("this system cannot hold that name".into(), Status::Incomplete));
+        }
+        cases.push(case);
+    }
+    cases
+}
+
+/// Whether most files that were not written on purpose have a new time all the same. Damaged and
+/// missing ones count against that, as they will once they are mended.
+fn times_say_nothing(facts: &Facts) -> bool {
+    let (mut retimed, mut others) = (0, 0);
+    for id in facts.list.ids().filter(|&id| facts.list[id].size > 0) {
+        let is_ours = facts.evidence.accounts.get(&id).is_some_and(Account::is_ours);
+        match facts.live(id) {
+            Some(now) if !is_ours && !now.has_time_of(&facts.list[id]) => {
+                retimed += u64::from(!facts.is_astray(id))
+            }
+            _ => others += 1,
+        }
+    }
+    retimed > others
+}
+
+/// The segments beside the base that have lost checks, or half the parity of a stripe.
+fn bare_segments(facts: &Facts) -> Vec<SegmentId> {
+    let (damage, segments) = (&facts.evidence.sidecar, facts.segments);
+    let thinned =
+        damage.losses.iter().filter(|((id, _), lost)| 2 * **lost > segments[*id].layout().parity);
+    let mut bare =
+        Vec::from_iter(thinned.map(|((id, _), _)| *id).chain(damage.gutted.iter().copied()));
+    bare.retain(|&id| facts.focus.has_sidecar() && !segments[id].header.is_base());
+    bare.sort();
+    bare.dedup();
+    bare
+}
+
+struct Judge<'a> {
+    facts: Facts<'a>,
+    times_say_nothing: bool,
+    bare: Vec<SegmentId>,
+}
+
+impl Judge<'_> {
+    fn verdict(&self, id: EntryId) -> Option<Case> {
+        let Facts { list, tree, matching, evidence, focus, .. } = self.facts;
+        let is_whole = self.facts.is_provable(id);
+        let case = |problem, cause| Case { id, problem, cause, is_whole, obstacle: None };
+        let barred =
+            |case: Case, why: &str, status| Case { obstacle: Some((why.into(), status)), ..case };
+        let live = match matching.home(id) {
+            Home::At(live) => live,
+            Home::Hidden => return None,
+            Home::Missing => return Some(case(Problem::Missing, Cause::Rot)),
+            Home::Replaced => {
+                let why = "something else has taken its name";
+                return Some(barred(case(Problem::Edited, Cause::Edit), why, Status::Changed));
+            }
+            Home::Blocked => {
+                let why = "something else stands in the place of its folder";
+                return Some(barred(case(Problem::Missing, Cause::Rot), why, Status::Lost));
+            }
+        };
+        if let Some(why) = tree.closed.get(&live).or(evidence.damage.closed.get(&id)) {
+            return Some(barred(case(Problem::Unreadable, Cause::Rot), why, Status::Incomplete));
+        }
+        let now = &tree[live];
+        let may_differ = self.differs(id, now) || self.is_all_unreadable(id);
+        let cause = may_differ.then(|| self.cause(id, now));
+        Some(match cause {
+            _ if self.is_unreadable(id) => case(Problem::Unreadable, cause.unwrap_or(Cause::Rot)),
+            Some(cause @ (Cause::Rot | Cause::Unsure)) => case(Problem::Damaged, cause),
+            Some(cause @ Cause::Suspect(_)) => case(Problem::Suspect, cause),
+            Some(Cause::Edit) => case(Problem::Edited, Cause::Edit),
+            None if self.is_unprotected(id) => case(Problem::Unprotected, Cause::Rot),
+            None if focus.has_end(list, id) && matching.is_moved(id) => {
+                case(Problem::Moved, Cause::Rot)
+            }
+            None => return None,
+        })
+    }
+
+    fn is_unreadable(&self, id: EntryId) -> bool {
+        let Facts { list, focus, evidence, .. } = self.facts;
+        evidence.damage.small_unreadable.contains(&id)
+            || !list[id].is_packed() && evidence.damage.unreadable.meets(focus.sectors_of(list, id))
+    }
+
+    /// Then nothing shows that it was not edited, and only its time can tell.
+    fn is_all_unreadable(&self, id: EntryId) -> bool {
+        let damage = &self.facts.evidence.damage;
+        let mut sectors = self.facts.list[id].sectors();
+        damage.small_unreadable.contains(&id)
+            || self.is_unreadable(id) && sectors.all(|sector| damage.unreadable.contains(sector))
+    }
+
+    /// Whether what can be read of an entry is not what was recorded.
+    fn differs(&self, id: EntryId, now: &Live) -> bool {
+        let Facts { list, focus, evidence, .. } = self.facts;
+        let (entry, damage) = (&list[id], &evidence.damage);
+        let in_shape = !now.has_size_of(entry)
+            || now.target != entry.target
+            || damage.strays.contains_key(&id);
+        let in_content = if entry.is_packed() {
+            damage.small_differing.contains(&id) && !damage.small_unreadable.contains(&id)
+        } else {
+            damage
+                .bad
+                .within(focus.sectors_of(list, id))
+                .any(|sector| !damage.unreadable.contains(sector))
+        };
+        in_content || in_shape && focus.has_end(list, id)
+    }
+
+    fn is_unprotected(&self, id: EntryId) -> bool {
+        let mut segments = self.facts.segments.over(self.facts.list[id].sectors());
+        !self.bare.is_empty()
+            && self.facts.list[id].size > 0
+            && segments.any(|at| self.bare.contains(&at.id))
+    }
+
+    /// Edit or rot, for content that differs.
+    fn cause(&self, id: EntryId, now: &Live) -> Cause {
+        let (entry, matching) = (&self.facts.list[id], self.facts.matching);
+        let (account, size) = (self.facts.evidence.accounts.get(&id), now.stat.size);
+        if account.is_some_and(Account::is_ours) {
+            Cause::Rot
+        } else if let Some(&is_one_bit_off) = matching.usurped.get(&id) {
+            match now.has_time_of(entry) && (is_one_bit_off || resembles(&self.facts, id)) {
+                true => Cause::Suspect(
+                    "it equals another protected file, which may be a copy of its damage",
+                ),
+                false => Cause::Edit,
+            }
+        } else if now.has_time_of(entry) {
+            if matching.unsure.contains(&id) { Cause::Unsure } else { Cause::Rot }
+        } else if account == Some(&Account::Unclear) {
+            Cause::Suspect(
+                "it was written to while a repair of it was unfinished, and may still hold the damage",
+            )
+        } else if entry.kind == Kind::File
+            && self.times_say_nothing
+            && self.is_no_longer(entry, size)
+        {
+            Cause::Suspect(
+                "most files here have a new time, as after a plain copy, so its own says nothing",
+            )
+        } else if entry.size >= SMALLEST_SUSPECT && size == 0 {
+            Cause::Suspect("it is empty now, as after a copy that failed")
+        } else if entry.size >= SMALLEST_SUSPECT
+            && size == entry.size
+            && self.looks_like_a_bad_copy(id)
+        {
+            Cause::Suspect(
+                "nothing differs but single bits or blanked sectors, which is not how programs edit",
+            )
+        } else {
+            Cause::Edit
+        }
+    }
+
+    /// Whether a file has its old size, or is its old start and no more. A small file has no sector
+    /// to show that, so there it has to end with a block, as a copy that stops does.
+    fn is_no_longer(&self, entry: &Entry, size: u64) -> bool {
+        let damage = &self.facts.evidence.damage;
+        let kept = entry.sectors().take_while(|&sector| entry.bytes_in(sector).end <= size);
+        let (all, wrong) = kept
+            .fold((0, 0), |(all, wrong), at| (all + 1, wrong + u64::from(damage.bad.contains(at))));
+        let is_cut = size < entry.size && 2 * wrong <= all;
+        size == entry.size || is_cut && (!entry.is_packed() || size.is_multiple_of(512))
+    }
+
+    fn looks_like_a_bad_copy(&self, id: EntryId) -> bool {
+        let damage = &self.facts.evidence.damage;
+        let is_edge = |at: u64| {
+            damage.frayed.contains(at)
+                && [at.wrapping_sub(1), at + 1].iter().any(|&next| damage.blanked.contains(next))
+        };
+        let (mut flipped, mut others) = (0u64, 0);
+        for sector in damage.bad.within(self.facts.list[id].sectors()) {
+            if damage.flipped.contains(sector) || damage.speckled.contains(sector) {
+                flipped += 1;
+            } else if !(damage.blanked.contains(sector)
+                || damage.unreadable.contains(sector)
+                || is_edge(sector))
+            {
+                others += 1;
+            }
+        }
+        // Where flips are dense, some sectors have more of them than their checks can place.
+        others <= flipped / 4 && !damage.strays.contains_key(&id)
+    }
+}
+
+impl Facts<'_> {
+    /// The sectors that hold wrong bytes of a file. For a missing one, those that are not zeros.
+    pub(crate) fn wrong_sectors(&self, id: EntryId) -> impl Iterator<Item = u64> {
+        let (entry, damage) = (&self.list[id], &self.evidence.damage);
+        let is_wrong = self.live(id).is_none()
+            || damage.touches(self.list, id)
+            || damage.closed.contains_key(&id);
+        damage.bad.within(if is_wrong { entry.sectors() } else { 0..0 })
+    }
+
+    /// Whether none of those is lost.
+    pub(crate) fn is_provable(&self, id: EntryId) -> bool {
+        let is_lost = self.evidence.disproven.contains(&id)
+            || self.wrong_sectors(id).any(|sector| self.evidence.lost.contains(sector));
+        self.evidence.proven.contains(&id) || !is_lost
+    }
+}

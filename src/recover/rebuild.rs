@@ -1,0 +1,312 @@
+//! Computing erased sectors from parity: as erasures where that suffices, and else by decoding.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
+use std::sync::Mutex;
+
+use rayon::prelude::*;
+
+use super::spool::Key;
+use crate::codes::erasure::{self, Row, Sector, Suspect};
+use crate::codes::sector::{ALL_WORDS, BLANK, Check, blank_words};
+use crate::error::Result;
+use crate::job::{Meter, Stage, held};
+use crate::scan::{Evidence, Reader, SectorSet};
+use crate::sidecar::{Parity, SECTOR_BYTES, Segment, SegmentId, Stripe, Sweep, overlap};
+use crate::storage::Run;
+
+/// Up to this many stripes of a group are picked out of the page cache, sector by sector.
+const FEW_STRIPES: usize = 8;
+
+/// A sector that has been computed, and that its check confirms.
+pub(crate) struct Rebuilt<'a> {
+    pub(crate) key: Key,
+    pub(crate) content: &'a Sector,
+    /// Whether what stood in its place differs in single bits alone.
+    pub(crate) was_speckled: bool,
+}
+
+pub(crate) struct Rebuilder<'a> {
+    pub(crate) reader: &'a Reader<'a>,
+    pub(crate) evidence: &'a Evidence,
+    /// Sectors that have failed since the scan.
+    pub(crate) failed: Option<u64>,
+    /// Sectors that cannot be read. Those that a rebuild meets with are added.
+    pub(crate) unreadable: &'a Mutex<SectorSet>,
+    pub(crate) deliver: &'a (dyn Fn(Rebuilt) -> Result<()> + Sync),
+}
+
+/// For each column, the rows that are in no sum, each with its sector.
+type LeftOut = HashMap<u64, Vec<(usize, u64)>>;
+
+/// One stripe, of which the sound data rows have been summed.
+struct Work<'a> {
+    segment: &'a Segment,
+    stripe: Stripe,
+    partial: Vec<&'a Sector>,
+    /// The other rows, ascending, each with its sector.
+    left_out: Vec<(usize, u64)>,
+}
+
+impl Rebuilder<'_> {
+    pub(crate) fn run(&self, stripes: impl Iterator<Item = (SegmentId, Stripe)>) -> Result<()> {
+        let (job, segments) = (self.reader.site.job, self.reader.site.sidecar.segments());
+        let mut groups = BTreeMap::<_, SectorSet>::new();
+        for (segment, stripe) in stripes {
+            groups.entry((segment, stripe.group)).or_default().insert(stripe.column);
+        }
+        let share = |segment: &Segment| segment.layout().sectors.div_ceil(segment.layout().groups);
+        let sectors: u64 = groups.keys().map(|&(segment, _)| share(&segments[segment])).sum();
+        let meter = job.meter(Stage::Rebuilding, 2 * sectors * SECTOR_BYTES);
+        for ((segment, group), columns) in groups {
+            let (segment, count) = (&segments[segment], columns.iter().count() as u64);
+            let (parity, mut left_out) = self.sum_sound_rows(segment, group, &columns, &meter)?;
+            let work = columns.iter().map(|column| {
+                let (stripe, partial) = (Stripe { group, column }, parity.of_stripe(column));
+                Work {
+                    segment,
+                    stripe,
+                    partial,
+                    left_out: left_out.remove(&column).unwrap_or_default(),
+                }
+            });
+            Vec::from_iter(work).into_par_iter().try_for_each(|mut work| {
+                work.left_out.sort_unstable();
+                self.solve(&work)?;
+                meter.advance(share(segment) * SECTOR_BYTES / count)
+            })?;
+        }
+        Ok(())
+    }
+
+    fn sum_sound_rows(
+        &self,
+        segment: &Segment,
+        group: u64,
+        columns: &SectorSet,
+        meter: &Meter,
+    ) -> Result<(Parity, LeftOut)> {
+        let (damage, are_few) = (&self.evidence.damage, columns.iter().count() <= FEW_STRIPES);
+        let (left_out, avoid) = (Mutex::new(LeftOut::new()), held(self.unreadable).clone());
+        let needed = |&sector: &u64| columns.contains(segment.place(sector).0.column);
+        let load = |own: Range<u64>, run: &mut Run| {
+            let sectors = segment.global(&own);
+            let mut doubtful =
+                SectorSet::from_iter(damage.bad.within(sectors.clone()).chain(self.failed));
+            if !are_few || !self.pick_cached(&sectors, run, needed) {
+                doubtful.extend(self.load(&sectors, run, &avoid).into_iter().flatten());
+            }
+            for sector in doubtful.within(sectors.clone()).filter(needed) {
+                let index = (sector - sectors.start) as usize;
+                let is_erased = damage.erased.contains(sector) || self.failed == Some(sector);
+                match (!is_erased).then(|| self.reader.recover(sector, run.sector(index))).flatten()
+                {
+                    Some(content) => run.replace(index, &content),
+                    None => {
+                        run.blank(index * size_of::<Sector>()..(index + 1) * size_of::<Sector>());
+                        let (stripe, row) = segment.place(sector);
+                        held(&left_out).entry(stripe.column).or_default().push((row, sector));
+                    }
+                }
+            }
+            meter.advance((sectors.end - sectors.start) * SECTOR_BYTES)
+        };
+        let (layout, code) = (segment.layout(), &self.reader.site.job.code);
+        let sweep = Sweep { layout, code, load: &load, checking: None };
+        let parity = sweep.group(group, &|column| columns.contains(column))?;
+        Ok((parity, std::mem::take(&mut held(&left_out))))
+    }
+
+    /// Gives the sectors that could not be read.
+    fn load(&self, sectors: &Range<u64>, run: &mut Run, avoid: &SectorSet) -> Vec<Range<u64>> {
+        let space = &self.reader.space;
+        let loaded = space.load(sectors, run, avoid);
+        let mut failed = Vec::from_iter(
+            loaded.unreadable.iter().map(|(id, bytes)| space.sectors_of(*id, bytes)),
+        );
+        held(self.unreadable).extend(failed.iter().cloned().flatten());
+        failed.extend(
+            loaded.closed.iter().map(|&(id, _)| overlap(&space.list[id].sectors(), sectors)),
+        );
+        failed
+    }
+
+    fn pick_cached(
+        &self,
+        sectors: &Range<u64>,
+        run: &mut Run,
+        needed: impl Fn(&u64) -> bool,
+    ) -> bool {
+        run.clear();
+        let slots = sectors.clone().zip(run.copies().as_chunks_mut().0);
+        slots.filter(|(sector, _)| needed(sector)).all(|(sector, content)| {
+            self.evidence.damage.erased.contains(sector)
+                || self.reader.space.read_cached(sector, content)
+        })
+    }
+
+    fn solve(&self, work: &Work) -> Result<()> {
+        let (sidecar, layout) = (&self.reader.site.sidecar, work.segment.layout());
+        let number = |row| layout.parity_sector(work.stripe, row);
+        let is_erased =
+            |row| self.evidence.sidecar.erased.contains(work.segment.parity_slot(number(row)).0);
+        let read =
+            |row| (!is_erased(row)).then(|| sidecar.parity(work.segment, number(row))).flatten();
+        let mut stored = vec![None; layout.parity];
+        let mut lacking = work.left_out.len();
+        for (row, stored) in
+            stored.iter_mut().enumerate().take_while(|_| work.left_out.len() <= layout.parity)
+        {
+            if lacking > 0 {
+                *stored = read(row);
+                lacking -= usize::from(stored.is_some());
+            }
+        }
+        if self.solve_erasures(
+            work,
+            &stored,
+            &Vec::from_iter((0..layout.parity).filter(|&row| is_erased(row))),
+        )? {
+            return Ok(());
+        }
+        let mut stored = Vec::from_iter((0..layout.parity).map(read));
+        if self.decode(work, &stored)? || stored.iter().flatten().count() != work.left_out.len() + 1
+        {
+            return Ok(());
+        }
+        // One spare row cannot point to a wrong one, so each is left out in turn.
+        for row in 0..stored.len() {
+            let spared = stored[row].take();
+            if spared.is_some() && self.solve_erasures(work, &stored, &[])? {
+                break;
+            }
+            stored[row] = spared;
+        }
+        Ok(())
+    }
+
+    fn key(&self, work: &Work, row: Row) -> (Key, Option<Check>) {
+        let sidecar = &self.reader.site.sidecar;
+        match row {
+            Row::Data(row) => {
+                let sector = work.left_out[work.left_out.partition_point(|&(at, _)| at < row)].1;
+                (Key::Data(sector), sidecar.check(sector))
+            }
+            Row::Parity(row) => {
+                let number = work.segment.layout().parity_sector(work.stripe, row);
+                (
+                    Key::Parity(work.segment.parity_slot(number)),
+                    sidecar.parity_check(work.segment, number),
+                )
+            }
+        }
+    }
+
+    /// Computes the rows that were left out, and these parity rows. Says whether all were right.
+    fn solve_erasures(
+        &self,
+        work: &Work,
+        stored: &[Option<Box<Sector>>],
+        parity_rows: &[usize],
+    ) -> Result<bool> {
+        let job = self.reader.site.job;
+        let rows = Vec::from_iter(work.left_out.iter().map(|&(row, _)| row));
+        let stored = Vec::from_iter(stored.iter().map(Option::as_deref));
+        let Some(data) = job.code.solve(&work.partial, &stored, &rows) else { return Ok(false) };
+        let deliver = |row, content: &Sector| match self.key(work, row) {
+            (_, None) => Ok(true),
+            (_, Some(check)) if check.crc() != job.checker.crc(content) => Ok(false),
+            (key, _) => {
+                (self.deliver)(Rebuilt { key, content, was_speckled: false }).map(|()| true)
+            }
+        };
+        let mut all = true;
+        for (&row, content) in rows.iter().zip(&data) {
+            all &= deliver(Row::Data(row), content)?;
+        }
+        for &row in parity_rows {
+            let mut parity = *work.partial[row];
+            rows.iter()
+                .zip(&data)
+                .for_each(|(&at, data)| job.code.add_share(row, &mut parity, at, data));
+            all &= deliver(Row::Parity(row), &parity)?;
+        }
+        Ok(all)
+    }
+
+    /// Makes use of what is right in the wrong sectors. Says whether that mended all of them.
+    fn decode(&self, work: &Work, stored: &[Option<Box<Sector>>]) -> Result<bool> {
+        let (job, mut run) = (self.reader.site.job, Run::new(1)?);
+        let mut sums = Vec::from_iter(work.partial.iter().map(|&&sum| sum));
+        let mut suspects = Vec::new();
+        for (row, (sum, stored)) in sums.iter_mut().zip(stored).enumerate() {
+            match stored {
+                Some(stored) => erasure::add(sum, &**stored),
+                None => suspects.push(self.suspect(work, Row::Parity(row), &mut run)),
+            }
+        }
+        suspects.extend(
+            work.left_out.iter().map(|&(row, _)| self.suspect(work, Row::Data(row), &mut run)),
+        );
+        let as_found: HashMap<_, _> =
+            suspects.iter().map(|suspect| (suspect.row, suspect.content.clone())).collect();
+        let judge = |suspect: &mut Suspect| {
+            let Some(check) = self.key(work, suspect.row).1 else { return false };
+            let is_right = job.checker.confirm(&mut suspect.content, &check).is_some();
+            suspect.wrong = check.differing_words(&job.checker.check(&suspect.content));
+            is_right
+        };
+        let mended = job.code.salvage(work.segment.layout().sector_rows(), sums, suspects, &judge);
+        for Suspect { row, content, .. } in &mended {
+            let was_speckled = is_speckled(&as_found[row], content);
+            (self.deliver)(Rebuilt { key: self.key(work, *row).0, content, was_speckled })?;
+        }
+        Ok(mended.len() == as_found.len())
+    }
+
+    /// A wrong sector as it stands.
+    fn suspect(&self, work: &Work, row: Row, run: &mut Run) -> Suspect {
+        let (site, (key, check)) = (self.reader.site, self.key(work, row));
+        let mut found = [BLANK];
+        match key {
+            Key::Data(sector) => found[0] = self.as_found(sector, run),
+            Key::Parity(slot) => _ = site.sidecar.pages.store.read(&mut found, slot),
+        }
+        let wrong = check
+            .map_or(ALL_WORDS, |check| check.differing_words(&site.job.checker.check(&found[0])));
+        let is_all_wrong = |sector: u64| {
+            let check =
+                self.evidence.damage.erased.contains(sector).then(|| site.sidecar.check(sector));
+            check.flatten().is_some_and(|check| {
+                let found = self.as_found(sector, run);
+                check.differing_words(&site.job.checker.check(&found)) == ALL_WORDS
+            })
+        };
+        let ruined = wrong == ALL_WORDS
+            && matches!(key, Key::Data(at) if [1, 2, 3].map(|bits| at ^ bits).into_iter().all(is_all_wrong));
+        Suspect {
+            wrong,
+            void: wrong & blank_words(&found[0]),
+            ruined,
+            ..Suspect::new(row, &found[0])
+        }
+    }
+
+    fn as_found(&self, sector: u64, run: &mut Run) -> Sector {
+        if self.evidence.damage.void.contains(sector) || held(self.unreadable).contains(sector) {
+            return BLANK;
+        }
+        self.reader.space.load(&(sector..sector + 1), run, &SectorSet::default());
+        *run.sector(0)
+    }
+}
+
+/// Whether two sectors differ in isolated bits, and in nothing else to speak of.
+fn is_speckled(a: &Sector, b: &Sector) -> bool {
+    let (mut bytes, mut bits) = (0, 0);
+    for (a, b) in a.iter().zip(b) {
+        bytes += u32::from(a != b);
+        bits += (a ^ b).count_ones();
+    }
+    bytes <= 128 && bits <= bytes + 2
+}

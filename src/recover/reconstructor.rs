@@ -1,0 +1,220 @@
+//! The proven content of any sector: corrected, found elsewhere, or computed from parity.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use super::rebuild::{Rebuilder, Rebuilt};
+use super::spool::{Key, Spool};
+use crate::codes::erasure::Sector;
+use crate::codes::sector::{BLANK, Check};
+use crate::error::Result;
+use crate::job::held;
+use crate::scan::{SectorSet, Survey, WINDOW};
+use crate::sidecar::{
+    EntryId, SECTOR_BYTES, Segment, SegmentId, Stream, Stripe, crc_of_digest, within,
+};
+use crate::storage::{Medium, Run};
+
+/// Ascending sectors that stand in a row in a file, from byte `first` on.
+pub(crate) struct Staged {
+    pub(crate) medium: Medium,
+    pub(crate) first: u64,
+    pub(crate) sectors: Vec<u64>,
+}
+
+pub(crate) struct Truth<'a> {
+    pub(crate) survey: &'a Survey<'a>,
+    spool: &'a Spool,
+    window: Range<u64>,
+    run: Mutex<Run>,
+    /// What the survey had given up, and what failed since.
+    pub(crate) lost: SectorSet,
+    /// Sectors that could not be read, then or since.
+    unreadable: Mutex<SectorSet>,
+    /// What was found in files that are being overwritten: sectors, and small files.
+    stage: Option<Staged>,
+    small: HashMap<EntryId, Box<Sector>>,
+}
+
+impl<'a> Truth<'a> {
+    pub(crate) fn new(survey: &'a Survey, spool: &'a Spool) -> Result<Self> {
+        let (mut run, evidence) = (Run::new(WINDOW as usize)?, &survey.evidence);
+        run.stop_mapping();
+        let (lost, unreadable) = (evidence.lost.clone(), evidence.damage.unreadable.clone().into());
+        Ok(Self {
+            survey,
+            spool,
+            window: 0..0,
+            run: run.into(),
+            lost,
+            unreadable,
+            stage: None,
+            small: HashMap::new(),
+        })
+    }
+
+    /// Rebuilds in one pass the erased ones among these sectors and parity slots.
+    pub(crate) fn prepare(
+        &self,
+        sectors: impl Iterator<Item = u64>,
+        slots: impl Iterator<Item = u64>,
+    ) -> Result<()> {
+        let (evidence, segments) =
+            (&self.survey.evidence, self.survey.reader.site.sidecar.segments());
+        let is_due = |&sector: &u64| {
+            evidence.damage.erased.contains(sector)
+                && !self.lost.contains(sector)
+                && !self.spool.has(Key::Data(sector))
+        };
+        let mut stripes =
+            Vec::from_iter(sectors.filter(is_due).map(|sector| segments.stripe(sector)));
+        let slots = SectorSet::from_iter(slots.filter(|&slot| {
+            !evidence.sidecar.lost.contains(slot)
+                && !self.spool.has(Key::Parity(crate::sidecar::Slot(slot)))
+        }));
+        for segment in
+            segments.iter().filter(|segment| !evidence.sidecar.gutted.contains(&segment.id))
+        {
+            for slot in slots.within(segment.geometry().span()) {
+                if let Some((Stream::Parity, number)) = segment.holding(slot) {
+                    stripes.push((segment.id, segment.layout().parity_place(number).0));
+                }
+            }
+        }
+        self.rebuild(stripes, None)
+    }
+
+    fn rebuild(&self, stripes: Vec<(SegmentId, Stripe)>, failed: Option<u64>) -> Result<()> {
+        let deliver = |rebuilt: Rebuilt| self.spool.put(rebuilt.key, rebuilt.content);
+        let (reader, evidence) = (&self.survey.reader, &self.survey.evidence);
+        Rebuilder { reader, evidence, failed, unreadable: &self.unreadable, deliver: &deliver }
+            .run(stripes.into_iter())
+    }
+
+    /// The sectors that have turned unreadable since the scan.
+    pub(crate) fn newly_unreadable(&self) -> Vec<u64> {
+        let known = &self.survey.evidence.damage.unreadable;
+        held(&self.unreadable).iter().filter(|&sector| !known.contains(sector)).collect()
+    }
+
+    /// What stands in the place of `sector`. It is zeros where nothing can be read.
+    pub(crate) fn found(&mut self, sector: u64) -> Sector {
+        let (space, mut run) = (&self.survey.reader.space, held(&self.run));
+        if !self.window.contains(&sector) {
+            self.window =
+                sector..(sector + WINDOW).min(self.survey.reader.site.sidecar.segments().sectors());
+            let mut unreadable = held(&self.unreadable);
+            for (id, bytes) in space.load(&self.window, &mut run, &unreadable).unreadable {
+                unreadable.extend(space.sectors_of(id, &bytes));
+            }
+        }
+        *run.sector((sector - self.window.start) as usize)
+    }
+
+    /// What `sector` should hold, as its check confirms, or `None` if it is lost.
+    pub(crate) fn right(&mut self, sector: u64) -> Result<Option<Arc<Sector>>> {
+        let Survey { reader, .. } = self.survey;
+        if self.lost.contains(sector) {
+            return Ok(None);
+        }
+        let Some(check) = reader.site.sidecar.check(sector) else {
+            // The digest of its file has vouched for it.
+            return Ok(Some(self.found(sector).into()));
+        };
+        let key = Key::Data(sector);
+        let mut content = self
+            .spooled(key, &check)?
+            .or_else(|| self.staged(sector, &check).map(Arc::new))
+            .or_else(|| reader.recover(sector, &self.found(sector)).map(Arc::new));
+        if content.is_none() {
+            // It was not prepared, or the medium has failed since the scan.
+            self.rebuild(vec![reader.site.sidecar.segments().stripe(sector)], Some(sector))?;
+            content = self.spooled(key, &check)?;
+        }
+        self.lost.extend(content.is_none().then_some(sector));
+        Ok(content)
+    }
+
+    /// Takes these sectors from the stage from now on.
+    pub(crate) fn use_stage(&mut self, staged: Staged) {
+        self.stage = Some(staged);
+    }
+
+    fn staged(&self, sector: u64, check: &Check) -> Option<Sector> {
+        let (Staged { medium, first, sectors }, mut content) = (self.stage.as_ref()?, BLANK);
+        medium
+            .read(&mut content, first + sectors.binary_search(&sector).ok()? as u64 * SECTOR_BYTES);
+        self.survey.reader.site.job.checker.confirm(&mut content, check).map(|_| content)
+    }
+
+    /// Keeps a small file in memory, since the copy that proves it is about to be overwritten.
+    pub(crate) fn hold_small(&mut self, id: EntryId) {
+        self.small.extend(self.survey.reader.small_copy(id).map(|copy| (id, Box::new(copy))));
+    }
+
+    /// What a file should hold at `index`, padded with zeros, or `None` if that is lost.
+    pub(crate) fn of_file(&mut self, id: EntryId, index: u64) -> Result<Option<Arc<Sector>>> {
+        let entry = &self.survey.reader.space.list[id];
+        match entry.sector_at(index) {
+            None => Ok(Some(BLANK.into())),
+            Some(_) if entry.is_packed() => Ok(self.small_file(id)?.map(Arc::new)),
+            Some(sector) => self.right(sector),
+        }
+    }
+
+    /// The bytes of a small file, if its digest confirms them. Its sectors may be lost all the same.
+    fn small_file(&mut self, id: EntryId) -> Result<Option<Sector>> {
+        let reader = &self.survey.reader;
+        if let Some(copy) = self.small.get(&id).map(|copy| **copy).or_else(|| reader.small_copy(id))
+        {
+            return Ok(Some(copy));
+        }
+        let (entry, content) = (&reader.space.list[id], self.best_of_small(id)?);
+        Ok((reader.site.job.checker.crc(&content) == crc_of_digest(entry.digest))
+            .then_some(content))
+    }
+
+    /// A small file, with the parts in lost sectors as they were found.
+    pub(crate) fn best_of_small(&mut self, id: EntryId) -> Result<Sector> {
+        let (entry, mut content) = (&self.survey.reader.space.list[id], BLANK);
+        for sector in entry.sectors() {
+            let whole = self.right(sector)?.unwrap_or_else(|| self.found(sector).into());
+            content[within(&entry.bytes_in(sector), 0)]
+                .copy_from_slice(&whole[entry.part_of(sector)]);
+        }
+        Ok(content)
+    }
+
+    /// What a parity sector should hold, as its check confirms.
+    pub(crate) fn parity(&self, segment: &Segment, number: u64) -> Result<Option<Arc<Sector>>> {
+        let sidecar = &self.survey.reader.site.sidecar;
+        let Some(check) = sidecar.parity_check(segment, number) else { return Ok(None) };
+        let spooled = self.spooled(Key::Parity(segment.parity_slot(number)), &check)?;
+        Ok(spooled.or_else(|| sidecar.parity(segment, number).map(Arc::from)))
+    }
+
+    fn spooled(&self, key: Key, check: &Check) -> Result<Option<Arc<Sector>>> {
+        let checker = &self.survey.reader.site.job.checker;
+        Ok(self.spool.get(key)?.filter(|content| checker.crc(&**content) == check.crc()))
+    }
+
+    /// Fills `run` with `sectors` as they should be, once they are prepared. Gives those that were
+    /// to be rebuilt and were not. They are zeros then, as lost ones are.
+    pub(crate) fn load(&self, sectors: &Range<u64>, run: &mut Run) -> Result<Vec<u64>> {
+        let (Survey { reader, evidence, .. }, mut failed) = (self.survey, Vec::new());
+        reader.space.load(sectors, run, &evidence.damage.unreadable);
+        for sector in evidence.damage.bad.within(sectors.clone()) {
+            let (index, check) =
+                ((sector - sectors.start) as usize, reader.site.sidecar.check(sector));
+            let spooled = check.map(|check| self.spooled(Key::Data(sector), &check)).transpose()?;
+            let content = spooled
+                .flatten()
+                .map(|content| *content)
+                .or_else(|| reader.recover(sector, run.sector(index)));
+            failed.extend((content.is_none() && !self.lost.contains(sector)).then_some(sector));
+            run.replace(index, content.as_ref().unwrap_or(&BLANK));
+        }
+        Ok(failed)
+    }
+}

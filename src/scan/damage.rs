@@ -1,0 +1,130 @@
+//! What a survey has found out, as plain values.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::path::PathBuf;
+
+use super::sector_set::SectorSet;
+use crate::diagnose::Account;
+use crate::sidecar::{EntryId, FileList, Segment, SegmentId, Segments, Stripe};
+
+/// What is wrong with the data, sector by sector.
+#[derive(Default)]
+pub(crate) struct Damage {
+    /// Every sector that does not stand in its place as it should. The sets below lie within it.
+    pub(crate) bad: SectorSet,
+    /// Their own checks correct them.
+    pub(crate) flipped: SectorSet,
+    /// Only parity can bring them back.
+    pub(crate) erased: SectorSet,
+    pub(crate) unreadable: SectorSet,
+    /// The sidecar has lost their checks. They count as erased.
+    pub(crate) unchecked: SectorSet,
+    /// Nothing at all is left of them.
+    pub(crate) void: SectorSet,
+    /// Whole words of them are blank, as a lost block reads, and nothing else is wrong.
+    pub(crate) blanked: SectorSet,
+    /// Only an end of them is wrong, and is blank. It may be the edge of a hole.
+    pub(crate) frayed: SectorSet,
+    /// The decoder found nothing but single bits wrong in them.
+    pub(crate) speckled: SectorSet,
+    /// They stand elsewhere in their own file.
+    pub(crate) shifted: SectorSet,
+    /// Flipped bits in each file.
+    pub(crate) bits: HashMap<EntryId, u64>,
+    /// Small files share sectors, so their digests say which of them differ.
+    pub(crate) small_differing: HashSet<EntryId>,
+    pub(crate) small_unreadable: HashSet<EntryId>,
+    /// The indices in the holes of a sparse file that are not zeros.
+    pub(crate) strays: HashMap<EntryId, SectorSet>,
+    /// Why a file could not be opened.
+    pub(crate) closed: HashMap<EntryId, String>,
+}
+
+impl Damage {
+    /// Whether any byte of a file is wrong or unreadable, or cannot be checked.
+    pub(crate) fn touches(&self, list: &FileList, id: EntryId) -> bool {
+        if list[id].is_packed() {
+            return self.small_differing.contains(&id) || self.small_unreadable.contains(&id);
+        }
+        self.bad.meets(list[id].sectors()) || self.strays.contains_key(&id)
+    }
+
+    /// Takes a sector without a check for right, since a digest has proven it.
+    pub(crate) fn vouch_for(&mut self, sector: u64) {
+        self.bad.remove(sector);
+        self.erased.remove(sector);
+        self.unchecked.remove(sector);
+    }
+}
+
+/// What is wrong with the sidecar, by slot.
+#[derive(Default)]
+pub(crate) struct SidecarDamage {
+    pub(crate) wrong: SectorSet,
+    /// Parity that its check corrects.
+    pub(crate) flipped: SectorSet,
+    /// Parity that no copy has.
+    pub(crate) erased: SectorSet,
+    /// How much of that each stripe has.
+    pub(crate) losses: HashMap<(SegmentId, Stripe), usize>,
+    /// What cannot be made again.
+    pub(crate) lost: SectorSet,
+    /// The segments that have lost pages beyond their own parity.
+    pub(crate) gutted: BTreeSet<SegmentId>,
+    /// The length that the file has, and that it should have.
+    pub(crate) bytes_found: u64,
+    pub(crate) bytes: u64,
+    pub(crate) is_too_long: bool,
+    pub(crate) has_lost_its_catalog: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Evidence {
+    pub(crate) damage: Damage,
+    pub(crate) sidecar: SidecarDamage,
+    /// How many sectors, of data and of parity, each stripe is short of.
+    pub(crate) losses: HashMap<(SegmentId, Stripe), usize>,
+    /// The sectors that nothing can prove.
+    pub(crate) lost: SectorSet,
+    /// Small files that a copy proves, even if their sectors are lost.
+    pub(crate) proven: HashSet<EntryId>,
+    /// Small files that a later state took out of their sectors, which so are right without them.
+    pub(crate) disproven: HashSet<EntryId>,
+    /// How many bytes other files can give.
+    pub(crate) borrowed: Vec<(PathBuf, u64)>,
+    /// How each entry stands to the journal's record of it.
+    pub(crate) accounts: HashMap<EntryId, Account>,
+    /// The entries that the journal has as missing before the repair.
+    pub(crate) created: HashSet<EntryId>,
+}
+
+impl Evidence {
+    /// Counts the erasures of each stripe, and gives up those of the stripes that have too many.
+    pub(crate) fn tally(&mut self, segments: &Segments) {
+        self.losses = self.sidecar.losses.clone();
+        for sector in self.damage.erased.iter() {
+            *self.losses.entry(segments.stripe(sector)).or_default() += 1;
+        }
+        let is_lost = |&sector: &u64| {
+            self.damage.unchecked.contains(sector)
+                || self.is_overloaded(segments, segments.stripe(sector))
+        };
+        self.lost = self.damage.erased.iter().filter(is_lost).collect();
+    }
+
+    /// Says whether a segment has lost pages that its data can give again, and then notes that.
+    pub(crate) fn note_if_renewable(&mut self, segment: &Segment) -> bool {
+        let is_renewable =
+            self.sidecar.gutted.contains(&segment.id) && !self.lost.meets(segment.sectors());
+        if is_renewable {
+            for slot in segment.geometry().span() {
+                self.sidecar.lost.remove(slot);
+            }
+        }
+        is_renewable
+    }
+
+    pub(crate) fn is_overloaded(&self, segments: &Segments, stripe: (SegmentId, Stripe)) -> bool {
+        self.losses.get(&stripe).is_some_and(|&lost| lost > segments[stripe.0].layout().parity)
+    }
+}

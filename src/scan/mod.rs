@@ -1,0 +1,19 @@
+//! What each sector holds.
+
+mod compare;
+mod damage;
+mod data_reader;
+mod digests;
+mod file_reader;
+mod fingerprints;
+mod scanner;
+mod sector_set;
+
+pub(crate) use compare::{scan_sidecar, scan_stream};
+pub(crate) use damage::{Damage, Evidence};
+pub(crate) use data_reader::{Pairing, Space};
+pub(crate) use digests::Digests;
+pub(crate) use file_reader::{FileReader, WINDOW};
+pub(crate) use fingerprints::{ALIKE, Clues, Question, is_foreign};
+pub(crate) use scanner::{Reader, Survey};
+pub(crate) use sector_set::{SectorSet, ranges};

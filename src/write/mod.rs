@@ -1,0 +1,18 @@
+//! Everything that writes data or a sidecar.
+
+mod data;
+mod protection;
+
+pub(crate) use data::output::Output;
+pub(crate) use data::plan::steps;
+pub(crate) use data::plan::{Step, resembles};
+pub(crate) use data::repair::{Repaired, Round, repair};
+pub(crate) use data::stage::stage_for_undo;
+pub(crate) use data::undo::revert;
+pub(crate) use data::undo_plan::Reversal;
+pub(crate) use protection::encode::Reading;
+pub(crate) use protection::grow::Growing;
+pub(crate) use protection::growth_plan::{Extension, InForce, extend};
+pub(crate) use protection::listing::{Listing, wait_for_the_clock};
+pub(crate) use protection::piped::protect_stream;
+pub(crate) use protection::publish::{discard_repairs, restrict, restrict_further, write_anew};
