@@ -1,23 +1,23 @@
 //! Gathering evidence until the plan asks for no more.
 
 use super::facts::{Consent, Facts, Plan};
-use super::progress::{Account, account, confirm_torn};
-use super::selection::{Focus, Scope};
+use super::progress::{RepairProgress, account, confirm_torn};
+use super::selection::{Scope, Selection};
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::matching::Matching;
-use crate::recover::{Spool, Truth};
-use crate::scan::{Clues, Survey, is_foreign};
+use crate::recover::{Reconstructor, Spool};
+use crate::scan::{Fingerprints, Scanner, is_foreign};
 use crate::sidecar::{EntryId, merged};
 use crate::storage::{Access, Kind, Stat};
-use crate::workspace::{LiveId, Site};
+use crate::workspace::{PresentId, Workspace};
 
 pub(crate) struct Examination<'a> {
-    site: &'a Site<'a>,
+    workspace: &'a Workspace<'a>,
     scope: Scope,
-    clues: Clues,
+    fingerprints: Fingerprints,
     matching: Matching,
-    focus: Focus,
-    pub(crate) survey: Survey<'a>,
+    selection: Selection,
+    pub(crate) scanner: Scanner<'a>,
 }
 
 /// How much has to be known.
@@ -29,7 +29,7 @@ enum Depth {
     Parity,
 }
 
-impl Site<'_> {
+impl Workspace<'_> {
     /// The path that the caller named, or else `otherwise`.
     pub(crate) fn scope_or(&self, otherwise: Scope) -> Scope {
         self.target.part.as_ref().map_or(otherwise, |(_, path)| Scope::Path(path.clone()))
@@ -38,51 +38,57 @@ impl Site<'_> {
 
 impl<'a> Examination<'a> {
     /// Finds out all that a repair needs. What has to be decoded for that is kept in `spool`.
-    pub(crate) fn new(site: &'a Site, scope: Scope, spool: Option<&Spool>) -> Result<Self> {
-        let mut examination = Self::of_verdicts(site, scope, [])?;
+    pub(crate) fn new(
+        workspace: &'a Workspace,
+        scope: Scope,
+        spool: Option<&Spool>,
+    ) -> Result<Self> {
+        let mut examination = Self::of_verdicts(workspace, scope, [])?;
         examination.deepen(spool).map(|()| examination)
     }
 
     /// Finds out only what differs and why. The `doubted` files are known to differ.
     pub(crate) fn of_verdicts(
-        site: &'a Site,
+        workspace: &'a Workspace,
         scope: Scope,
-        doubted: impl IntoIterator<Item = LiveId>,
+        doubted: impl IntoIterator<Item = PresentId>,
     ) -> Result<Self> {
         let is_folder = |kind: Kind| kind == Kind::Folder;
-        if site.tree.entries.first().is_some_and(|now| {
-            is_folder(now.kind) != is_folder(site.sidecar.list[EntryId::ROOT].kind)
+        if workspace.tree.entries.first().is_some_and(|now| {
+            is_folder(now.kind) != is_folder(workspace.sidecar.list[EntryId::ROOT].kind)
         }) {
-            return Err(site.foreign());
+            return Err(workspace.foreign());
         }
-        let mut clues = Clues {
+        let mut fingerprints = Fingerprints {
             doubted: doubted.into_iter().collect(),
-            journaled: journaled(site)?,
-            ..Clues::default()
+            journaled: journaled(workspace)?,
+            ..Fingerprints::default()
         };
-        let matching = identify(site, &mut clues)?;
-        let (focus, survey) =
-            (focus(site, &scope, &matching, &clues), Survey::new(site, &matching.pairing));
-        let mut examination = Self { site, scope, clues, matching, focus, survey };
+        let matching = identify(workspace, &mut fingerprints)?;
+        let (selection, scanner) = (
+            selection(workspace, &scope, &matching, &fingerprints),
+            Scanner::new(workspace, &matching.pairing),
+        );
+        let mut examination = Self { workspace, scope, fingerprints, matching, selection, scanner };
         examination.ensure_ours()?;
         examination.ensure_covered()?;
         examination.scan(Depth::Verdicts)?;
-        examination.survey.evidence.tally(site.sidecar.segments());
+        examination.scanner.evidence.tally(workspace.sidecar.segments());
         examination.account().map(|()| examination)
     }
 
     pub(crate) fn deepen(&mut self, spool: Option<&Spool>) -> Result<()> {
         self.scan(Depth::Parity)?;
-        self.survey.rescue(spool)?;
+        self.scanner.rescue(spool)?;
         let facts = self.facts();
         let astray = Vec::from_iter(
             facts
                 .list
                 .ids()
-                .filter(|&id| facts.focus.covers(facts.list, id) && facts.is_astray(id)),
+                .filter(|&id| facts.selection.covers(facts.list, id) && facts.differs(id)),
         );
-        self.survey.distrust_checks(astray.iter().copied());
-        if self.site.sidecar.has_lost_its_catalog() {
+        self.scanner.distrust_checks(astray.iter().copied());
+        if self.workspace.sidecar.has_lost_its_catalog() {
             self.rebuild_on_trial(&astray)?;
         }
         self.account()?;
@@ -92,31 +98,40 @@ impl<'a> Examination<'a> {
     /// Without the catalog, parity that its check confirms may still belong to a later state. So
     /// only a rebuild shows what can be had of the files that are `astray`.
     fn rebuild_on_trial(&mut self, astray: &[EntryId]) -> Result<()> {
-        let list = &self.site.sidecar.list;
-        let erased = &self.survey.evidence.damage.erased;
+        let list = &self.workspace.sidecar.list;
+        let erased = &self.scanner.evidence.damage.erased;
         let spool = Spool::new(&std::env::temp_dir());
-        let mut truth = Truth::new(&self.survey, &spool)?;
-        truth.prepare(astray.iter().flat_map(|&id| list[id].sectors()), std::iter::empty())?;
+        let mut reconstructor = Reconstructor::new(&self.scanner, &spool)?;
+        reconstructor
+            .prepare(astray.iter().flat_map(|&id| list[id].sectors()), std::iter::empty())?;
         let mut disproven = Vec::new();
         for &id in astray {
             for sector in erased.within(list[id].sectors()) {
-                truth.right(sector)?;
+                reconstructor.right(sector)?;
             }
-            if list[id].is_packed() && truth.of_file(id, 0)?.is_none() {
+            if list[id].is_packed() && reconstructor.of_file(id, 0)?.is_none() {
                 disproven.push(id);
             }
         }
-        let lost = std::mem::take(&mut truth.lost);
-        drop(truth);
-        self.survey.evidence.lost = lost;
-        self.survey.evidence.disproven.extend(disproven);
+        let lost = std::mem::take(&mut reconstructor.lost);
+        drop(reconstructor);
+        self.scanner.evidence.lost = lost;
+        self.scanner.evidence.disproven.extend(disproven);
         Ok(())
     }
 
     pub(crate) fn facts(&self) -> Facts<'_> {
-        let Site { sidecar, tree, .. } = self.site;
-        let (matching, focus, evidence) = (&self.matching, &self.focus, &self.survey.evidence);
-        Facts { list: &sidecar.list, segments: sidecar.segments(), tree, matching, focus, evidence }
+        let Workspace { sidecar, tree, .. } = self.workspace;
+        let (matching, selection, evidence) =
+            (&self.matching, &self.selection, &self.scanner.evidence);
+        Facts {
+            list: &sidecar.list,
+            segments: sidecar.segments(),
+            tree,
+            matching,
+            selection,
+            evidence,
+        }
     }
 
     pub(crate) fn plan(&self, consent: Consent) -> Plan<'_> {
@@ -125,23 +140,23 @@ impl<'a> Examination<'a> {
 
     /// A single file that is unlike the recorded one may still be that, shifted.
     fn ensure_ours(&mut self) -> Result<()> {
-        let (site, sectors) = (self.site, self.site.sidecar.segments().sectors());
-        if !is_foreign(site, &self.matching.pairing)? {
+        let (workspace, sectors) = (self.workspace, self.workspace.sidecar.segments().sectors());
+        if !is_foreign(workspace, &self.matching.pairing)? {
             return Ok(());
         }
-        if site.tree[LiveId::ROOT].kind != Kind::Folder {
-            self.survey.scan(std::slice::from_ref(&(0..sectors)), &[])?;
-            self.survey.search_shifted()?;
+        if workspace.tree[PresentId::ROOT].kind != Kind::Folder {
+            self.scanner.scan(std::slice::from_ref(&(0..sectors)), &[])?;
+            self.scanner.search_shifted()?;
         }
-        let shifted = self.survey.evidence.damage.shifted.iter().count() as u64;
-        if shifted > sectors / 2 { Ok(()) } else { Err(site.foreign()) }
+        let shifted = self.scanner.evidence.damage.shifted.iter().count() as u64;
+        if shifted > sectors / 2 { Ok(()) } else { Err(workspace.foreign()) }
     }
 
     fn ensure_covered(&self) -> Result<()> {
-        if !self.focus.is_empty() {
+        if !self.selection.is_empty() {
             return Ok(());
         }
-        let (target, sidecar) = (&self.site.target, escape(&self.site.target.sidecar));
+        let (target, sidecar) = (&self.workspace.target, escape(&self.workspace.target.sidecar));
         let problem =
             format!("{sidecar} does not cover it: it is excluded, or has never been there");
         Err(Error::at(ErrorKind::SidecarMissing, target.asked(), problem))
@@ -149,10 +164,11 @@ impl<'a> Examination<'a> {
 
     /// Scans what is asked about, and then whatever the plan wants to know besides.
     fn scan(&mut self, depth: Depth) -> Result<()> {
-        let list = &self.site.sidecar.list;
+        let list = &self.workspace.sidecar.list;
         loop {
-            self.survey.scan(&self.focus.sectors(list), std::slice::from_ref(&self.focus.slots))?;
-            self.survey.scan_holes(list.ids().filter(|&id| self.focus.has_end(list, id)))?;
+            self.scanner
+                .scan(&self.selection.sectors(list), std::slice::from_ref(&self.selection.slots))?;
+            self.scanner.scan_holes(list.ids().filter(|&id| self.selection.has_end(list, id)))?;
             if self.reconsider()? {
                 continue;
             }
@@ -163,9 +179,9 @@ impl<'a> Examination<'a> {
                 Default::default()
             };
             sectors.extend(files.iter().map(|&id| list[id].sectors()));
-            self.survey.scan_holes(files.into_iter())?;
-            if !self.survey.scan(&merged(sectors.into_iter()), &slots)? {
-                self.survey.vouch_by_digests();
+            self.scanner.scan_holes(files.into_iter())?;
+            if !self.scanner.scan(&merged(sectors.into_iter()), &slots)? {
+                self.scanner.vouch_by_digests();
                 return self.ensure_quiet();
             }
         }
@@ -173,46 +189,52 @@ impl<'a> Examination<'a> {
 
     /// A file that differs may be another one. Says whether that has changed who is who.
     fn reconsider(&mut self) -> Result<bool> {
-        let (site, damage) = (self.site, &self.survey.evidence.damage);
-        let (list, known) = (&site.sidecar.list, self.clues.doubted.len());
+        let (workspace, damage) = (self.workspace, &self.scanner.evidence.damage);
+        let (list, known) = (&workspace.sidecar.list, self.fingerprints.doubted.len());
         let differing = list
             .ids()
             .skip(1)
             .filter(|&id| damage.touches(list, id) && !damage.unchecked.meets(list[id].sectors()));
-        self.clues.doubted.extend(differing.filter_map(|id| self.matching.pairing.live(id)));
-        if self.clues.doubted.len() == known {
+        self.fingerprints
+            .doubted
+            .extend(differing.filter_map(|id| self.matching.pairing.present(id)));
+        if self.fingerprints.doubted.len() == known {
             return Ok(false);
         }
-        let earlier = std::mem::replace(&mut self.matching, identify(site, &mut self.clues)?);
-        self.focus = focus(site, &self.scope, &self.matching, &self.clues);
+        let earlier =
+            std::mem::replace(&mut self.matching, identify(workspace, &mut self.fingerprints)?);
+        self.selection = selection(workspace, &self.scope, &self.matching, &self.fingerprints);
         let has_changed = self.matching.pairing != earlier.pairing;
         if has_changed {
-            self.survey = Survey::new(site, &self.matching.pairing);
+            self.scanner = Scanner::new(workspace, &self.matching.pairing);
         }
         Ok(has_changed)
     }
 
     /// A file that was written during the scan would pass for damaged.
     fn ensure_quiet(&self) -> Result<()> {
-        let Site { sidecar, tree, root, .. } = self.site;
-        let differing =
-            sidecar.list.ids().filter(|&id| self.survey.evidence.damage.touches(&sidecar.list, id));
-        let files = differing.filter_map(|id| self.matching.pairing.live(id));
+        let Workspace { sidecar, tree, root, .. } = self.workspace;
+        let differing = sidecar
+            .list
+            .ids()
+            .filter(|&id| self.scanner.evidence.damage.touches(&sidecar.list, id));
+        let files = differing.filter_map(|id| self.matching.pairing.present(id));
         files
-            .filter(|file| !tree.closed.contains_key(file))
+            .filter(|file| !tree.inaccessible.contains_key(file))
             .try_for_each(|file| tree.ensure(root, file, Stat::looks_like))
     }
 
     /// Holds each file against the journal's record of it.
     fn account(&mut self) -> Result<()> {
-        let evidence = &mut self.survey.evidence;
-        for (&id, record) in self.site.journal.iter().flat_map(|journal| &journal.records) {
-            if !evidence.accounts.contains_key(&id)
-                && self.focus.covers(&self.site.sidecar.list, id)
+        let evidence = &mut self.scanner.evidence;
+        for (&id, record) in self.workspace.journal.iter().flat_map(|journal| &journal.records) {
+            if !evidence.progress.contains_key(&id)
+                && self.selection.covers(&self.workspace.sidecar.list, id)
             {
-                evidence
-                    .accounts
-                    .insert(id, account(self.site, id, record, self.matching.pairing.live(id))?);
+                evidence.progress.insert(
+                    id,
+                    account(self.workspace, id, record, self.matching.pairing.present(id))?,
+                );
                 evidence.created.extend(record.before.is_none().then_some(id));
             }
         }
@@ -220,50 +242,55 @@ impl<'a> Examination<'a> {
     }
 
     fn confirm_torn(&mut self) -> Result<()> {
-        let Some(journal) = &self.site.journal else { return Ok(()) };
+        let Some(journal) = &self.workspace.journal else { return Ok(()) };
         let (spool, mut settled) = (Spool::new(&std::env::temp_dir()), Vec::new());
-        let mut truth = Truth::new(&self.survey, &spool)?;
-        for (&id, account) in &self.survey.evidence.accounts {
-            if let Account::Torn { sectors, .. } = account
-                && let Some(file) = self.matching.pairing.live(id)
+        let mut reconstructor = Reconstructor::new(&self.scanner, &spool)?;
+        for (&id, account) in &self.scanner.evidence.progress {
+            if let RepairProgress::Torn { sectors, .. } = account
+                && let Some(file) = self.matching.pairing.present(id)
             {
-                settled.push((id, confirm_torn(&mut truth, journal, id, file, sectors)?));
+                settled.push((id, confirm_torn(&mut reconstructor, journal, id, file, sectors)?));
             }
         }
-        drop(truth);
-        self.survey.evidence.accounts.extend(settled);
+        drop(reconstructor);
+        self.scanner.evidence.progress.extend(settled);
         Ok(())
     }
 }
 
-fn identify(site: &Site, clues: &mut Clues) -> Result<Matching> {
+fn identify(workspace: &Workspace, fingerprints: &mut Fingerprints) -> Result<Matching> {
     loop {
-        match Matching::new(&site.sidecar.list, &site.tree, clues) {
+        match Matching::new(&workspace.sidecar.list, &workspace.tree, fingerprints) {
             Ok(matching) => return Ok(matching),
-            Err(question) => clues.answer(site, question)?,
+            Err(question) => fingerprints.answer(workspace, question)?,
         }
     }
 }
 
-fn focus(site: &Site, scope: &Scope, matching: &Matching, clues: &Clues) -> Focus {
-    let sidecar = &site.sidecar;
-    Focus::new(
+fn selection(
+    workspace: &Workspace,
+    scope: &Scope,
+    matching: &Matching,
+    fingerprints: &Fingerprints,
+) -> Selection {
+    let sidecar = &workspace.sidecar;
+    Selection::new(
         scope,
         (&sidecar.list, sidecar.segments(), sidecar.slots()),
-        (&site.tree, matching, clues),
+        (&workspace.tree, matching, fingerprints),
     )
 }
 
 /// The files that stand where the journal has them, and hold what it accounts for.
-fn journaled(site: &Site) -> Result<Vec<(EntryId, LiveId)>> {
+fn journaled(workspace: &Workspace) -> Result<Vec<(EntryId, PresentId)>> {
     let mut pairs = Vec::new();
-    for (&id, record) in site.journal.iter().flat_map(|journal| &journal.records) {
-        let Some(file) = site.tree.find(&record.path) else { continue };
-        if site.tree[file].kind.has_data() {
+    for (&id, record) in workspace.journal.iter().flat_map(|journal| &journal.records) {
+        let Some(file) = workspace.tree.find(&record.path) else { continue };
+        if workspace.tree[file].kind.has_data() {
             // If its sync failed, the cache has bytes that the medium lacks.
-            let _ = site.root.open(&record.path, Access::Direct);
+            let _ = workspace.root.open(&record.path, Access::Direct);
         }
-        if account(site, id, record, Some(file))?.identifies_file() {
+        if account(workspace, id, record, Some(file))?.identifies_file() {
             pairs.push((id, file));
         }
     }

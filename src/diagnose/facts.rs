@@ -3,19 +3,19 @@
 //! | question | module |
 //! | --- | --- |
 //! | which present file is which recorded one | `pairs`, `matching` |
-//! | what was asked about, and what else has to be read for it | `focus` |
+//! | what was asked about, and what else has to be read for it | `selection` |
 //! | what is the matter with an entry | `verdict` |
 //! | what `repair`, `repair --undo` and `update` do about it | `steps`, `reversal`, `intake` and `growth` |
 //! | what the caller is told | `findings` |
 
 use std::collections::HashSet;
 
-use super::selection::Focus;
-use super::verdict::{Case, Cause};
+use super::selection::Selection;
+use super::verdict::{Cause, Verdict};
 use crate::matching::Matching;
 use crate::scan::Evidence;
 use crate::sidecar::{EntryId, FileList, Segments};
-use crate::workspace::{Live, Tree};
+use crate::workspace::{PresentEntry, Tree};
 use crate::write::Step;
 
 /// All that a plan is made from.
@@ -25,13 +25,13 @@ pub(crate) struct Facts<'a> {
     pub(crate) segments: &'a Segments,
     pub(crate) tree: &'a Tree,
     pub(crate) matching: &'a Matching,
-    pub(crate) focus: &'a Focus,
+    pub(crate) selection: &'a Selection,
     pub(crate) evidence: &'a Evidence,
 }
 
 impl<'a> Facts<'a> {
-    pub(crate) fn live(&self, id: EntryId) -> Option<&'a Live> {
-        self.matching.pairing.live(id).map(|live| &self.tree[live])
+    pub(crate) fn present(&self, id: EntryId) -> Option<&'a PresentEntry> {
+        self.matching.pairing.present(id).map(|present| &self.tree[present])
     }
 
     /// Where an entry is, or where it belongs if it is missing.
@@ -58,28 +58,28 @@ pub(crate) struct Plan<'a> {
     pub(crate) facts: Facts<'a>,
     pub(crate) consent: Consent,
     /// The entries that are not as they were recorded, ascending.
-    pub(crate) cases: Vec<Case>,
+    pub(crate) verdicts: Vec<Verdict>,
     /// What a repair in place writes, in that order.
     pub(crate) steps: Vec<Step>,
 }
 
 impl<'a> Plan<'a> {
     pub(crate) fn new(facts: Facts<'a>, consent: Consent) -> Self {
-        let mut cases = super::verdict::cases(&facts);
-        let steps = crate::write::steps(&facts, &mut cases, consent);
-        Self { facts, consent, cases, steps }
+        let mut verdicts = super::verdict::verdicts(&facts);
+        let steps = crate::write::steps(&facts, &mut verdicts, consent);
+        Self { facts, consent, verdicts, steps }
     }
 
     /// Whether a file that differs under a new time is left as it is, or was not looked at. Without
     /// the catalog, that may be any file which seems new.
     pub(crate) fn may_leave_a_changed_file(&self) -> bool {
         let written = HashSet::<EntryId>::from_iter(self.steps.iter().map(|step| step.id));
-        let is_left = |case: &Case| {
-            let is_a_file = self.facts.live(case.id).is_some_and(|now| now.kind.has_data());
-            is_a_file && case.cause != Cause::Rot && !written.contains(&case.id)
+        let is_left = |verdict: &Verdict| {
+            let is_a_file = self.facts.present(verdict.id).is_some_and(|now| now.kind.has_data());
+            is_a_file && verdict.cause != Cause::Rot && !written.contains(&verdict.id)
         };
         self.facts.evidence.sidecar.has_lost_its_catalog
-            || !self.facts.focus.has_sidecar()
-            || self.cases.iter().any(is_left)
+            || !self.facts.selection.has_sidecar()
+            || self.verdicts.iter().any(is_left)
     }
 }

@@ -10,6 +10,6 @@ mod verdict;
 
 pub(crate) use examination::Examination;
 pub(crate) use facts::{Consent, Facts, Plan};
-pub(crate) use progress::Account;
-pub(crate) use selection::{Focus, Scope};
-pub(crate) use verdict::{Case, Cause};
+pub(crate) use progress::RepairProgress;
+pub(crate) use selection::{Scope, Selection};
+pub(crate) use verdict::{Cause, Verdict};

@@ -3,17 +3,17 @@
 use std::collections::HashMap;
 
 use crate::error::Result;
-use crate::journal::{Before, Journal, Record};
-use crate::recover::Truth;
+use crate::journal::{Journal, OldState, Record};
+use crate::recover::Reconstructor;
 use crate::scan::FileReader;
 use crate::sidecar::{Entry, EntryId, SECTOR_BYTES, crc_of_digest, digest_share, merged, minus};
 use crate::storage::{Access, Kind};
-use crate::workspace::{Live, LiveId, Site};
+use crate::workspace::{PresentEntry, PresentId, Workspace};
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Account {
+pub(crate) enum RepairProgress {
     /// As the repair found it.
-    Untouched,
+    NotStarted,
     /// Every byte is as it was found or as it is meant to be.
     Partly,
     /// These sectors have neither the old CRC nor the right one. A power cut may have torn them, or
@@ -26,14 +26,14 @@ pub(crate) enum Account {
     /// As the repair leaves it.
     Done,
     /// Something else has written it, and some of the damage may still be there.
-    Unclear,
+    OverwrittenWithDamageLeft,
     /// Something else has written it.
-    Foreign,
+    Overwritten,
 }
 
-impl Account {
+impl RepairProgress {
     /// Whether the repair has written it, and nothing else has. `Torn` counts until it is checked.
-    pub(crate) fn is_ours(&self) -> bool {
+    pub(crate) fn is_written_by_repair(&self) -> bool {
         matches!(self, Self::Partly | Self::Torn { .. } | Self::Done)
     }
 
@@ -57,39 +57,47 @@ struct Tally {
 }
 
 pub(crate) fn account(
-    site: &Site,
+    workspace: &Workspace,
     id: EntryId,
     record: &Record,
-    file: Option<LiveId>,
-) -> Result<Account> {
-    let entry = &site.sidecar.list[id];
+    file: Option<PresentId>,
+) -> Result<RepairProgress> {
+    let entry = &workspace.sidecar.list[id];
     let Some(file) = file else {
         return Ok(match record.before {
-            None => Account::Untouched,
-            Some(_) if entry.kind == Kind::Symlink => Account::Partly,
-            Some(_) => Account::Foreign,
+            None => RepairProgress::NotStarted,
+            Some(_) if entry.kind == Kind::Symlink => RepairProgress::Partly,
+            Some(_) => RepairProgress::Overwritten,
         });
     };
-    let now = &site.tree[file];
+    let now = &workspace.tree[file];
     if now.kind != entry.kind && !(now.kind.has_data() && entry.kind.has_data()) {
-        return Ok(Account::Foreign);
+        return Ok(RepairProgress::Overwritten);
     }
     if !entry.kind.has_data() {
         return Ok(match &record.before {
-            _ if now.target == entry.target => Account::Done,
-            Some(before) if now.target == before.target => Account::Untouched,
-            _ => Account::Foreign,
+            _ if now.target == entry.target => RepairProgress::Done,
+            Some(before) if now.target == before.target => RepairProgress::NotStarted,
+            _ => RepairProgress::Overwritten,
         });
     }
-    let Some(tally) = tally(site, id, record, file)? else { return Ok(Account::Foreign) };
+    let Some(tally) = tally(workspace, id, record, file)? else {
+        return Ok(RepairProgress::Overwritten);
+    };
     Ok(match &record.before {
         Some(before) => conclude(tally, record, before, now, entry),
-        None if tally.foreign || now.stat.size != entry.size => Account::Foreign,
-        None => Account::Done,
+        None if tally.foreign || now.stat.size != entry.size => RepairProgress::Overwritten,
+        None => RepairProgress::Done,
     })
 }
 
-fn conclude(tally: Tally, record: &Record, before: &Before, now: &Live, entry: &Entry) -> Account {
+fn conclude(
+    tally: Tally,
+    record: &Record,
+    before: &OldState,
+    now: &PresentEntry,
+    entry: &Entry,
+) -> RepairProgress {
     let is_device = now.kind == Kind::Device;
     let has_size = |size: u64| is_device || now.stat.size == size;
     // A sector that could not be read is written whole, and the file is then cut back.
@@ -102,47 +110,58 @@ fn conclude(tally: Tally, record: &Record, before: &Before, now: &Live, entry: &
         record.lost_digest.map_or(!tally.lost_came_back, |sum| sum == tally.lost_digest);
     let is_untouched = !tally.written && tally.torn.is_empty() && has_size(before.size);
     if tally.foreign || !size_fits {
-        if tally.unwritten { Account::Unclear } else { Account::Foreign }
+        if tally.unwritten {
+            RepairProgress::OverwrittenWithDamageLeft
+        } else {
+            RepairProgress::Overwritten
+        }
     } else if !lost_is_same {
-        Account::Unclear
+        RepairProgress::OverwrittenWithDamageLeft
     } else if !tally.unwritten && tally.torn.is_empty() && has_size(record.size_after) {
-        Account::Done
+        RepairProgress::Done
     } else if is_untouched && now.stat.modified == before.modified {
-        Account::Untouched
+        RepairProgress::NotStarted
     } else if tally.torn.is_empty() {
-        Account::Partly
+        RepairProgress::Partly
     } else {
-        Account::Torn { sectors: tally.torn, has_known_sector: tally.has_known_sector }
+        RepairProgress::Torn { sectors: tally.torn, has_known_sector: tally.has_known_sector }
     }
 }
 
-fn tally(site: &Site, id: EntryId, record: &Record, file: LiveId) -> Result<Option<Tally>> {
-    let (entry, checker) = (&site.sidecar.list[id], &site.job.checker);
-    let Ok(medium) = site.root.open(&site.tree.path(file), Access::Read) else { return Ok(None) };
-    let (size, mut tally) = (site.tree[file].length_for(entry), Tally::default());
+fn tally(
+    workspace: &Workspace,
+    id: EntryId,
+    record: &Record,
+    file: PresentId,
+) -> Result<Option<Tally>> {
+    let (entry, checker) = (&workspace.sidecar.list[id], &workspace.job.checker);
+    let Ok(medium) = workspace.root.open(&workspace.tree.path(file), Access::Read) else {
+        return Ok(None);
+    };
+    let (size, mut tally) = (workspace.tree[file].length_for(entry), Tally::default());
     let mut reader = FileReader::new(&medium, size);
     let all = 0..entry.indices();
     let stored = minus(&[all], &entry.holes());
-    let printed = record.prints.iter().map(|&(index, _)| index..index + 1);
+    let printed = record.old_crcs.iter().map(|&(index, _)| index..index + 1);
     for index in
         merged(reader.data_from(0).into_iter().chain(stored).chain(printed)).into_iter().flatten()
     {
-        site.job.proceed()?;
+        workspace.job.proceed()?;
         let stays_wrong = record.stays_wrong(index);
         let found = reader.sector(index).map(|sector| checker.crc(sector));
         let right = match entry.sector_at(index) {
             None => Some(checker.blank().crc()),
             Some(_) if entry.is_packed() => Some(crc_of_digest(entry.digest)),
-            Some(sector) => site.sidecar.check(sector).map(|check| check.crc()),
+            Some(sector) => workspace.sidecar.check(sector).map(|check| check.crc()),
         };
         let has_content = found.is_some_and(|crc| crc != checker.blank().crc());
-        tally.has_known_sector |= has_content && (found == right || found == record.print(index));
+        tally.has_known_sector |= has_content && (found == right || found == record.old_crc(index));
         if stays_wrong {
             tally.lost_digest ^= digest_share(index, found.unwrap_or(checker.blank().crc()));
             tally.lost_came_back |= found == right;
         } else if found == right {
-            tally.written |= record.replaces(index) && record.print(index) != right;
-        } else if found.is_none() || found == record.print(index) {
+            tally.written |= record.replaces(index) && record.old_crc(index) != right;
+        } else if found.is_none() || found == record.old_crc(index) {
             tally.unwritten |= record.replaces(index);
         } else if record.replaces(index) {
             tally.torn.push(index);
@@ -157,32 +176,35 @@ fn tally(site: &Site, id: EntryId, record: &Record, file: LiveId) -> Result<Opti
 
 /// Settles whether each byte of the `torn` sectors is the one that was found or the right one.
 pub(crate) fn confirm_torn(
-    truth: &mut Truth,
+    reconstructor: &mut Reconstructor,
     journal: &Journal,
     id: EntryId,
-    file: LiveId,
+    file: PresentId,
     torn: &[u64],
-) -> Result<Account> {
+) -> Result<RepairProgress> {
     /// So many sectors are held at a time.
     const BATCH: usize = 4096;
-    let (site, record) = (truth.survey.reader.site, &journal.records[&id]);
-    let (entry, Some(before), true) = (&site.sidecar.list[id], &record.before, journal.saves)
+    let (workspace, record) = (reconstructor.scanner.reader.workspace, &journal.records[&id]);
+    let (entry, Some(before), true) = (&workspace.sidecar.list[id], &record.before, journal.saves)
     else {
-        return Ok(Account::Unclear);
+        return Ok(RepairProgress::OverwrittenWithDamageLeft);
     };
-    let medium = site.root.open(&site.tree.path(file), Access::Read)?;
-    let mut reader = FileReader::new(&medium, site.tree[file].length_for(entry));
-    truth.prepare(torn.iter().filter_map(|&index| entry.sector_at(index)), std::iter::empty())?;
+    let medium = workspace.root.open(&workspace.tree.path(file), Access::Read)?;
+    let mut reader = FileReader::new(&medium, workspace.tree[file].length_for(entry));
+    reconstructor
+        .prepare(torn.iter().filter_map(|&index| entry.sector_at(index)), std::iter::empty())?;
     for batch in torn.chunks(BATCH) {
         let mut versions = HashMap::new();
         for &index in batch {
-            let Some(right) = truth.of_file(id, index)? else { return Ok(Account::Unclear) };
+            let Some(right) = reconstructor.of_file(id, index)? else {
+                return Ok(RepairProgress::OverwrittenWithDamageLeft);
+            };
             let mut old = *right;
             old[before.size.saturating_sub(index * SECTOR_BYTES).min(SECTOR_BYTES) as usize..]
                 .fill(0);
             versions.insert(index, Box::new([old, *right]));
         }
-        journal.replay(record, &site.job.checker, |at, bytes| {
+        journal.replay(record, &workspace.job.checker, |at, bytes| {
             for (&byte, at) in bytes.iter().zip(at..) {
                 if let Some(pair) = versions.get_mut(&(at / SECTOR_BYTES)) {
                     pair[0][(at % SECTOR_BYTES) as usize] = byte;
@@ -196,9 +218,9 @@ pub(crate) fn confirm_torn(
                 (0..found.len()).all(|i| [old[i], right[i]].contains(&found[i]))
             });
             if !is_mixed {
-                return Ok(Account::Foreign);
+                return Ok(RepairProgress::Overwritten);
             }
         }
     }
-    Ok(Account::Partly)
+    Ok(RepairProgress::Partly)
 }

@@ -7,10 +7,10 @@ use std::path::PathBuf;
 use super::facts::Facts;
 use crate::job::Part;
 use crate::matching::{Home, Matching};
-use crate::scan::{Clues, ranges};
+use crate::scan::{Fingerprints, ranges};
 use crate::sidecar::{EntryId, FileList, SegmentId, Segments, merged, overlap};
 use crate::storage::{Kind, name_from_bytes};
-use crate::workspace::{LiveId, Tree};
+use crate::workspace::{PresentId, Tree};
 
 /// What the caller asked about.
 #[derive(Clone)]
@@ -28,7 +28,7 @@ pub(crate) enum Scope {
     },
 }
 
-pub(crate) struct Focus {
+pub(crate) struct Selection {
     /// For each recorded entry and each present one, if not all are in it.
     entries: Option<Vec<bool>>,
     files: Option<Vec<bool>>,
@@ -65,19 +65,19 @@ fn files_under(tree: &Tree, paths: &[PathBuf]) -> Vec<bool> {
     marks
 }
 
-impl Focus {
+impl Selection {
     /// `slots` is how many the sidecar has.
     pub(crate) fn new(
         scope: &Scope,
         (list, segments, slots): (&FileList, &Segments, u64),
-        (tree, matching, clues): (&Tree, &Matching, &Clues),
+        (tree, matching, fingerprints): (&Tree, &Matching, &Fingerprints),
     ) -> Self {
         let part = if let Scope::Part(part) = scope { *part } else { Part::WHOLE };
         let (share, slots) = (part.of(segments.sectors()), part.of(slots));
-        let mut focus = Self { entries: None, files: None, part, share, slots };
+        let mut selection = Self { entries: None, files: None, part, share, slots };
         let mut entries = vec![false; list.entries.len()];
         match scope {
-            Scope::Whole | Scope::Part(_) => return focus,
+            Scope::Whole | Scope::Part(_) => return selection,
             Scope::Entries(ids) => ids.iter().for_each(|id| entries[id.index()] = true),
             Scope::Changed { paths, unfinished } => {
                 let is_named = files_under(tree, paths);
@@ -86,14 +86,15 @@ impl Focus {
                     matching.new.iter().map(|&at| &tree[at].stat).filter(|stat| stat.links > 1);
                 let linked = BTreeSet::from_iter(new.map(|stat| stat.inode));
                 for id in list.ids() {
-                    entries[id.index()] = matching.pairing.live(id).is_none_or(|at| {
+                    entries[id.index()] = matching.pairing.present(id).is_none_or(|at| {
                         let is_same =
                             tree[at].has_time_of(&list[id]) && tree[at].has_size_of(&list[id]);
-                        let is_unread = clues.digests.get(&at) != Some(&Some(list[id].digest));
+                        let is_unread =
+                            fingerprints.digests.get(&at) != Some(&Some(list[id].digest));
                         !list[id].kind.has_data()
                             || (!is_same || matching.is_moved(id)) && is_unread
                             || linked.contains(&tree[at].stat.inode)
-                            || clues.doubted.contains(&at)
+                            || fingerprints.doubted.contains(&at)
                             || is_named[at.index()]
                     });
                 }
@@ -102,17 +103,19 @@ impl Focus {
                 }
             }
             Scope::Path(path) => {
-                let files =
-                    under(tree.entries.iter().map(|live| (live.parent.index(), &*live.name)), path);
+                let files = under(
+                    tree.entries.iter().map(|present| (present.parent.index(), &*present.name)),
+                    path,
+                );
                 entries = under(
                     list.entries.iter().map(|entry| (entry.parent.index(), &*entry.name)),
                     path,
                 );
                 follow_moves(&mut entries, &files, path, (list, tree, matching));
-                focus.files = Some(files);
+                selection.files = Some(files);
             }
         }
-        Self { entries: Some(entries), slots: 0..0, ..focus }
+        Self { entries: Some(entries), slots: 0..0, ..selection }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -148,7 +151,7 @@ impl Focus {
         self.has_end(list, id) || self.lists(id) && !self.sectors_of(list, id).is_empty()
     }
 
-    pub(crate) fn has_new(&self, file: LiveId) -> bool {
+    pub(crate) fn has_new(&self, file: PresentId) -> bool {
         self.files.as_ref().map_or_else(|| self.answers_for(0), |files| files[file.index()])
     }
 
@@ -182,23 +185,23 @@ fn follow_moves(
     for id in list.ids().rev() {
         let parent = list[id].parent;
         let is_in_the_way =
-            matching.pairing.live(parent).is_none_or(|at| tree.closed.contains_key(&at));
+            matching.pairing.present(parent).is_none_or(|at| tree.inaccessible.contains_key(&at));
         entries[parent.index()] |=
-            entries[id.index()] && matching.pairing.live(id).is_none() && is_in_the_way;
+            entries[id.index()] && matching.pairing.present(id).is_none() && is_in_the_way;
     }
 }
 
 impl Facts<'_> {
     fn differing(&self) -> impl Iterator<Item = EntryId> {
-        self.list.ids().filter(|&id| self.focus.covers(self.list, id) && self.is_astray(id))
+        self.list.ids().filter(|&id| self.selection.covers(self.list, id) && self.differs(id))
     }
 
     /// Whether a file is not there as it was recorded, as far as it has been scanned.
-    pub(crate) fn is_astray(&self, id: EntryId) -> bool {
+    pub(crate) fn differs(&self, id: EntryId) -> bool {
         let entry = &self.list[id];
         entry.kind.has_data()
             && (self.evidence.damage.touches(self.list, id)
-                || self.live(id).is_none_or(|now| !now.has_size_of(entry)))
+                || self.present(id).is_none_or(|now| !now.has_size_of(entry)))
     }
 
     /// The files that have to be scanned whole to tell an edit from rot: those that differ under a
@@ -206,10 +209,10 @@ impl Facts<'_> {
     pub(crate) fn wanted_for_verdicts(&self) -> Vec<EntryId> {
         let is_retimed = |&id: &EntryId| {
             self.list[id].kind == Kind::File
-                && self.live(id).is_some_and(|now| !now.has_time_of(&self.list[id]))
+                && self.present(id).is_some_and(|now| !now.has_time_of(&self.list[id]))
         };
         let mut files = Vec::from_iter(self.differing().filter(is_retimed));
-        if !files.is_empty() && self.focus.has_sidecar() {
+        if !files.is_empty() && self.selection.has_sidecar() {
             files.extend(self.list.ids().filter(is_retimed));
         }
         let unchecked = ranges(self.evidence.damage.unchecked.iter());
@@ -228,7 +231,7 @@ impl Facts<'_> {
             }
         }
         let (mut sectors, mut slots) = (Vec::new(), Vec::new());
-        if self.focus.has_sidecar() {
+        if self.selection.has_sidecar() {
             groups.extend(
                 self.evidence
                     .sidecar
@@ -236,8 +239,13 @@ impl Facts<'_> {
                     .keys()
                     .map(|&(segment, stripe)| (segment, stripe.group)),
             );
-            sectors
-                .extend(self.evidence.sidecar.gutted.iter().map(|&id| self.segments[id].sectors()));
+            sectors.extend(
+                self.evidence
+                    .sidecar
+                    .lost_their_checks
+                    .iter()
+                    .map(|&id| self.segments[id].sectors()),
+            );
         }
         for (segment, group) in groups {
             sectors.extend(self.segments[segment].slabs(group));

@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 
 use super::facts::{Consent, Facts, Plan};
-use super::selection::{Focus, Scope};
+use super::selection::{Scope, Selection};
 use crate::matching::Matching;
 use crate::scan::Evidence;
 use crate::sidecar::{EntryId, FileList, Segments};
@@ -11,11 +11,11 @@ use crate::workspace::Tree;
 
 use crate::codes::sector::Checker;
 use crate::report::Problem;
-use crate::scan::{Clues, Question};
+use crate::scan::{Fingerprints, Question};
 use crate::sidecar::{Entry, Geometry, Header, Layout, Rules, digest_share};
 use crate::storage::{Kind, Stat, Time};
 use crate::testing::{Act, NAMES, acts, histories, noise};
-use crate::workspace::LiveId;
+use crate::workspace::PresentId;
 
 const SIZES: [usize; 3] = [100, 100, 3000];
 
@@ -101,7 +101,7 @@ fn list_of(files: &[File]) -> FileList {
 /// Also gives the file of each present entry but the root.
 fn tree_of(folder: &Folder) -> (Tree, Vec<&File>) {
     let (mut tree, mut files) = (Tree::default(), Vec::new());
-    tree.push(LiveId::ROOT, b"data", Kind::Folder, Stat::default());
+    tree.push(PresentId::ROOT, b"data", Kind::Folder, Stat::default());
     for (name, file) in
         NAMES.iter().zip(folder).filter_map(|(name, file)| Some((name, file.as_ref()?)))
     {
@@ -111,35 +111,36 @@ fn tree_of(folder: &Folder) -> (Tree, Vec<&File>) {
             links: 1,
             ..Stat::default()
         };
-        tree.push(LiveId::ROOT, name.replace('/', "-").as_bytes(), Kind::File, stat);
+        tree.push(PresentId::ROOT, name.replace('/', "-").as_bytes(), Kind::File, stat);
         files.push(file);
     }
     (tree, files)
 }
 
 /// Answers the questions of the plan as a disk would.
-fn examine(list: &FileList, tree: &Tree, files: &[&File]) -> (Matching, Clues, Evidence) {
-    let (mut clues, digest) = (Clues::default(), |at: LiveId| files[at.index() - 1].digest());
+fn examine(list: &FileList, tree: &Tree, files: &[&File]) -> (Matching, Fingerprints, Evidence) {
+    let (mut fingerprints, digest) =
+        (Fingerprints::default(), |at: PresentId| files[at.index() - 1].digest());
     loop {
-        let matching = match Matching::new(list, tree, &clues) {
+        let matching = match Matching::new(list, tree, &fingerprints) {
             Ok(matching) => matching,
             Err(Question::Digests(wanted)) => {
-                clues.digests.extend(wanted.into_iter().map(|at| (at, Some(digest(at)))));
+                fingerprints.digests.extend(wanted.into_iter().map(|at| (at, Some(digest(at)))));
                 continue;
             }
             Err(Question::Likeness { .. }) => unreachable!("only large files are compared"),
         };
-        let (mut evidence, known) = (Evidence::default(), clues.doubted.len());
+        let (mut evidence, known) = (Evidence::default(), fingerprints.doubted.len());
         for id in list.ids().skip(1) {
-            let at = matching.pairing.live(id);
+            let at = matching.pairing.present(id);
             if at.is_none_or(|at| digest(at) != list[id].digest) {
                 evidence.damage.bad.extend(list[id].sectors());
                 evidence.damage.small_differing.extend(at.map(|_| id));
-                clues.doubted.extend(at);
+                fingerprints.doubted.extend(at);
             }
         }
-        if clues.doubted.len() == known {
-            return (matching, clues, evidence);
+        if fingerprints.doubted.len() == known {
+            return (matching, fingerprints, evidence);
         }
     }
 }
@@ -149,19 +150,20 @@ fn check(protected: &[File], folder: &Folder, share_a_time: bool) {
     let redundancy = "100".parse().unwrap();
     let geometry = Geometry::new(Layout::new(list.sectors(), redundancy), redundancy, 1);
     let segments = Segments::from_iter([Header::of_segment(2, geometry, 0)]);
-    let (matching, clues, evidence) = examine(&list, &tree, &files);
-    let focus = Focus::new(&Scope::Whole, (&list, &segments, 0), (&tree, &matching, &clues));
+    let (matching, fingerprints, evidence) = examine(&list, &tree, &files);
+    let selection =
+        Selection::new(&Scope::Whole, (&list, &segments, 0), (&tree, &matching, &fingerprints));
     let facts = Facts {
         list: &list,
         segments: &segments,
         tree: &tree,
         matching: &matching,
-        focus: &focus,
+        selection: &selection,
         evidence: &evidence,
     };
     let plan = Plan::new(facts, Consent::RotOnly);
 
-    let file_of = |id| matching.pairing.live(id).map(|at| files[at.index() - 1]);
+    let file_of = |id| matching.pairing.present(id).map(|at| files[at.index() - 1]);
     let recorded = |id: EntryId| &protected[id.index() - 1].bytes;
     for step in &plan.steps {
         // A rotten copy of another file, under this one's name and time, cannot be told from it.
@@ -171,12 +173,12 @@ fn check(protected: &[File], folder: &Folder, share_a_time: bool) {
         assert!(is_right, "{step:?} writes a file that has no such rot");
     }
     for id in list.ids().skip(1) {
-        let case = plan.cases.iter().find(|case| case.id == id);
-        let is_called_sound = case.is_none_or(|case| case.problem == Problem::Moved);
+        let verdict = plan.verdicts.iter().find(|verdict| verdict.id == id);
+        let is_called_sound = verdict.is_none_or(|verdict| verdict.problem == Problem::Moved);
         assert_eq!(
             is_called_sound,
             file_of(id).is_some_and(|file| file.bytes == *recorded(id)),
-            "{case:?}"
+            "{verdict:?}"
         );
         let is_rotten = files
             .iter()
@@ -184,7 +186,7 @@ fn check(protected: &[File], folder: &Folder, share_a_time: bool) {
         let has_twin = files.iter().any(|file| file.bytes == *recorded(id));
         assert!(
             !is_rotten || has_twin || plan.steps.iter().any(|step| step.id == id),
-            "rot is left: {case:?}"
+            "rot is left: {verdict:?}"
         );
     }
 }

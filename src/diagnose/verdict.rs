@@ -1,12 +1,12 @@
 //! The one verdict on each entry: sound, damaged, suspect, edited, missing or moved.
 
 use super::facts::{Consent, Facts};
-use super::progress::Account;
+use super::progress::RepairProgress;
 use crate::matching::Home;
 use crate::report::{Problem, Status};
 use crate::sidecar::{Entry, EntryId, SegmentId};
 use crate::storage::{Kind, can_hold};
-use crate::workspace::Live;
+use crate::workspace::PresentEntry;
 use crate::write::resembles;
 
 /// A smaller file may well be edited in a single bit, or emptied.
@@ -25,7 +25,7 @@ pub(crate) enum Cause {
 
 /// A recorded entry that is not as it was.
 #[derive(Debug)]
-pub(crate) struct Case {
+pub(crate) struct Verdict {
     pub(crate) id: EntryId,
     pub(crate) problem: Problem,
     pub(crate) cause: Cause,
@@ -35,7 +35,7 @@ pub(crate) struct Case {
     pub(crate) obstacle: Option<(String, Status)>,
 }
 
-impl Case {
+impl Verdict {
     /// Whether a repair in place takes it on.
     pub(crate) fn is_due(&self, consent: Consent) -> bool {
         let is_allowed = self.cause == Cause::Rot || consent == Consent::Forced;
@@ -45,29 +45,30 @@ impl Case {
     }
 }
 
-pub(crate) fn cases(facts: &Facts) -> Vec<Case> {
+pub(crate) fn verdicts(facts: &Facts) -> Vec<Verdict> {
     let judge = Judge {
         facts: *facts,
         times_say_nothing: times_say_nothing(facts),
         bare: bare_segments(facts),
     };
     let mut holdable = Vec::<bool>::new();
-    let mut cases = Vec::new();
+    let mut verdicts = Vec::new();
     for id in facts.list.ids() {
         let entry = &facts.list[id];
-        let has_a_place = id == EntryId::ROOT || facts.live(id).is_some();
+        let has_a_place = id == EntryId::ROOT || facts.present(id).is_some();
         holdable.push(has_a_place || can_hold(&entry.name) && holdable[entry.parent.index()]);
-        let Some(mut case) =
-            facts.focus.covers(facts.list, id).then(|| judge.verdict(id)).flatten()
+        let Some(mut verdict) =
+            facts.selection.covers(facts.list, id).then(|| judge.verdict(id)).flatten()
         else {
             continue;
         };
         if !holdable[id.index()] {
-            case.obstacle = Some(("this system cannot hold that name".into(), Status::Incomplete));
+            verdict.obstacle =
+                Some(("this system cannot hold that name".into(), Status::Incomplete));
         }
-        cases.push(case);
+        verdicts.push(verdict);
     }
-    cases
+    verdicts
 }
 
 /// Whether most files that were not written on purpose have a new time all the same. Damaged and
@@ -75,10 +76,11 @@ pub(crate) fn cases(facts: &Facts) -> Vec<Case> {
 fn times_say_nothing(facts: &Facts) -> bool {
     let (mut retimed, mut others) = (0, 0);
     for id in facts.list.ids().filter(|&id| facts.list[id].size > 0) {
-        let is_ours = facts.evidence.accounts.get(&id).is_some_and(Account::is_ours);
-        match facts.live(id) {
-            Some(now) if !is_ours && !now.has_time_of(&facts.list[id]) => {
-                retimed += u64::from(!facts.is_astray(id))
+        let is_written_by_repair =
+            facts.evidence.progress.get(&id).is_some_and(RepairProgress::is_written_by_repair);
+        match facts.present(id) {
+            Some(now) if !is_written_by_repair && !now.has_time_of(&facts.list[id]) => {
+                retimed += u64::from(!facts.differs(id))
             }
             _ => others += 1,
         }
@@ -91,9 +93,10 @@ fn bare_segments(facts: &Facts) -> Vec<SegmentId> {
     let (damage, segments) = (&facts.evidence.sidecar, facts.segments);
     let thinned =
         damage.losses.iter().filter(|((id, _), lost)| 2 * **lost > segments[*id].layout().parity);
-    let mut bare =
-        Vec::from_iter(thinned.map(|((id, _), _)| *id).chain(damage.gutted.iter().copied()));
-    bare.retain(|&id| facts.focus.has_sidecar() && !segments[id].header.is_base());
+    let mut bare = Vec::from_iter(
+        thinned.map(|((id, _), _)| *id).chain(damage.lost_their_checks.iter().copied()),
+    );
+    bare.retain(|&id| facts.selection.has_sidecar() && !segments[id].header.is_base());
     bare.sort();
     bare.dedup();
     bare
@@ -106,48 +109,54 @@ struct Judge<'a> {
 }
 
 impl Judge<'_> {
-    fn verdict(&self, id: EntryId) -> Option<Case> {
-        let Facts { list, tree, matching, evidence, focus, .. } = self.facts;
+    fn verdict(&self, id: EntryId) -> Option<Verdict> {
+        let Facts { list, tree, matching, evidence, selection, .. } = self.facts;
         let is_whole = self.facts.is_provable(id);
-        let case = |problem, cause| Case { id, problem, cause, is_whole, obstacle: None };
-        let barred =
-            |case: Case, why: &str, status| Case { obstacle: Some((why.into(), status)), ..case };
-        let live = match matching.home(id) {
-            Home::At(live) => live,
+        let verdict = |problem, cause| Verdict { id, problem, cause, is_whole, obstacle: None };
+        let barred = |verdict: Verdict, why: &str, status| Verdict {
+            obstacle: Some((why.into(), status)),
+            ..verdict
+        };
+        let present = match matching.home(id) {
+            Home::At(present) => present,
             Home::Hidden => return None,
-            Home::Missing => return Some(case(Problem::Missing, Cause::Rot)),
+            Home::Missing => return Some(verdict(Problem::Missing, Cause::Rot)),
             Home::Replaced => {
                 let why = "something else has taken its name";
-                return Some(barred(case(Problem::Edited, Cause::Edit), why, Status::Changed));
+                return Some(barred(verdict(Problem::Edited, Cause::Edit), why, Status::Changed));
             }
             Home::Blocked => {
                 let why = "something else stands in the place of its folder";
-                return Some(barred(case(Problem::Missing, Cause::Rot), why, Status::Lost));
+                return Some(barred(verdict(Problem::Missing, Cause::Rot), why, Status::Lost));
             }
         };
-        if let Some(why) = tree.closed.get(&live).or(evidence.damage.closed.get(&id)) {
-            return Some(barred(case(Problem::Unreadable, Cause::Rot), why, Status::Incomplete));
+        if let Some(why) = tree.inaccessible.get(&present).or(evidence.damage.inaccessible.get(&id))
+        {
+            return Some(barred(verdict(Problem::Unreadable, Cause::Rot), why, Status::Incomplete));
         }
-        let now = &tree[live];
+        let now = &tree[present];
         let may_differ = self.differs(id, now) || self.is_all_unreadable(id);
         let cause = may_differ.then(|| self.cause(id, now));
         Some(match cause {
-            _ if self.is_unreadable(id) => case(Problem::Unreadable, cause.unwrap_or(Cause::Rot)),
-            Some(cause @ (Cause::Rot | Cause::Unsure)) => case(Problem::Damaged, cause),
-            Some(cause @ Cause::Suspect(_)) => case(Problem::Suspect, cause),
-            Some(Cause::Edit) => case(Problem::Edited, Cause::Edit),
-            None if self.is_unprotected(id) => case(Problem::Unprotected, Cause::Rot),
-            None if focus.has_end(list, id) && matching.is_moved(id) => {
-                case(Problem::Moved, Cause::Rot)
+            _ if self.is_unreadable(id) => {
+                verdict(Problem::Unreadable, cause.unwrap_or(Cause::Rot))
+            }
+            Some(cause @ (Cause::Rot | Cause::Unsure)) => verdict(Problem::Damaged, cause),
+            Some(cause @ Cause::Suspect(_)) => verdict(Problem::Suspect, cause),
+            Some(Cause::Edit) => verdict(Problem::Edited, Cause::Edit),
+            None if self.is_unprotected(id) => verdict(Problem::Unprotected, Cause::Rot),
+            None if selection.has_end(list, id) && matching.is_moved(id) => {
+                verdict(Problem::Moved, Cause::Rot)
             }
             None => return None,
         })
     }
 
     fn is_unreadable(&self, id: EntryId) -> bool {
-        let Facts { list, focus, evidence, .. } = self.facts;
+        let Facts { list, selection, evidence, .. } = self.facts;
         evidence.damage.small_unreadable.contains(&id)
-            || !list[id].is_packed() && evidence.damage.unreadable.meets(focus.sectors_of(list, id))
+            || !list[id].is_packed()
+                && evidence.damage.unreadable.meets(selection.sectors_of(list, id))
     }
 
     /// Then nothing shows that it was not edited, and only its time can tell.
@@ -159,21 +168,21 @@ impl Judge<'_> {
     }
 
     /// Whether what can be read of an entry is not what was recorded.
-    fn differs(&self, id: EntryId, now: &Live) -> bool {
-        let Facts { list, focus, evidence, .. } = self.facts;
+    fn differs(&self, id: EntryId, now: &PresentEntry) -> bool {
+        let Facts { list, selection, evidence, .. } = self.facts;
         let (entry, damage) = (&list[id], &evidence.damage);
         let in_shape = !now.has_size_of(entry)
             || now.target != entry.target
-            || damage.strays.contains_key(&id);
+            || damage.stray_bytes.contains_key(&id);
         let in_content = if entry.is_packed() {
             damage.small_differing.contains(&id) && !damage.small_unreadable.contains(&id)
         } else {
             damage
                 .bad
-                .within(focus.sectors_of(list, id))
+                .within(selection.sectors_of(list, id))
                 .any(|sector| !damage.unreadable.contains(sector))
         };
-        in_content || in_shape && focus.has_end(list, id)
+        in_content || in_shape && selection.has_end(list, id)
     }
 
     fn is_unprotected(&self, id: EntryId) -> bool {
@@ -184,10 +193,10 @@ impl Judge<'_> {
     }
 
     /// Edit or rot, for content that differs.
-    fn cause(&self, id: EntryId, now: &Live) -> Cause {
+    fn cause(&self, id: EntryId, now: &PresentEntry) -> Cause {
         let (entry, matching) = (&self.facts.list[id], self.facts.matching);
-        let (account, size) = (self.facts.evidence.accounts.get(&id), now.stat.size);
-        if account.is_some_and(Account::is_ours) {
+        let (account, size) = (self.facts.evidence.progress.get(&id), now.stat.size);
+        if account.is_some_and(RepairProgress::is_written_by_repair) {
             Cause::Rot
         } else if let Some(&is_one_bit_off) = matching.usurped.get(&id) {
             match now.has_time_of(entry) && (is_one_bit_off || resembles(&self.facts, id)) {
@@ -198,7 +207,7 @@ impl Judge<'_> {
             }
         } else if now.has_time_of(entry) {
             if matching.unsure.contains(&id) { Cause::Unsure } else { Cause::Rot }
-        } else if account == Some(&Account::Unclear) {
+        } else if account == Some(&RepairProgress::OverwrittenWithDamageLeft) {
             Cause::Suspect(
                 "it was written to while a repair of it was unfinished, and may still hold the damage",
             )
@@ -237,12 +246,12 @@ impl Judge<'_> {
     fn looks_like_a_bad_copy(&self, id: EntryId) -> bool {
         let damage = &self.facts.evidence.damage;
         let is_edge = |at: u64| {
-            damage.frayed.contains(at)
+            damage.partly_zeroed.contains(at)
                 && [at.wrapping_sub(1), at + 1].iter().any(|&next| damage.blanked.contains(next))
         };
         let (mut flipped, mut others) = (0u64, 0);
         for sector in damage.bad.within(self.facts.list[id].sectors()) {
-            if damage.flipped.contains(sector) || damage.speckled.contains(sector) {
+            if damage.flipped.contains(sector) || damage.with_scattered_flips.contains(sector) {
                 flipped += 1;
             } else if !(damage.blanked.contains(sector)
                 || damage.unreadable.contains(sector)
@@ -252,7 +261,7 @@ impl Judge<'_> {
             }
         }
         // Where flips are dense, some sectors have more of them than their checks can place.
-        others <= flipped / 4 && !damage.strays.contains_key(&id)
+        others <= flipped / 4 && !damage.stray_bytes.contains_key(&id)
     }
 }
 
@@ -260,9 +269,9 @@ impl Facts<'_> {
     /// The sectors that hold wrong bytes of a file. For a missing one, those that are not zeros.
     pub(crate) fn wrong_sectors(&self, id: EntryId) -> impl Iterator<Item = u64> {
         let (entry, damage) = (&self.list[id], &self.evidence.damage);
-        let is_wrong = self.live(id).is_none()
+        let is_wrong = self.present(id).is_none()
             || damage.touches(self.list, id)
-            || damage.closed.contains_key(&id);
+            || damage.inaccessible.contains_key(&id);
         damage.bad.within(if is_wrong { entry.sectors() } else { 0..0 })
     }
 

@@ -10,7 +10,7 @@ pub use self::options::{Cancel, Options, Part, Progress, Stage};
 use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::Checker;
 use crate::error::{Error, ErrorKind, Result};
-use crate::storage::{Access, CAN_BYPASS_CACHE, Run};
+use crate::storage::{Access, CAN_BYPASS_CACHE, SectorBuffer};
 
 /// The sectors that a thread reads at a time.
 const CHUNK: u64 = 256;
@@ -105,7 +105,7 @@ impl Meter<'_> {
 /// Hands `sectors` to all threads in chunks, in the order of the medium, each with a run to fill.
 pub(crate) fn in_chunks(
     sectors: &[Range<u64>],
-    work: impl Fn(Range<u64>, &mut Run) -> Result<()> + Sync,
+    work: impl Fn(Range<u64>, &mut SectorBuffer) -> Result<()> + Sync,
 ) -> Result<()> {
     let cut = |all: Range<u64>| {
         all.clone().step_by(CHUNK as usize).map(move |at| at..all.end.min(at + CHUNK))
@@ -113,7 +113,7 @@ pub(crate) fn in_chunks(
     let chunks = Mutex::new(Some(sectors.iter().cloned().flat_map(cut)));
     let next = || held(&chunks).as_mut()?.next();
     let each_thread = || {
-        let mut run = Run::new(CHUNK as usize)?;
+        let mut run = SectorBuffer::new(CHUNK as usize)?;
         // For bytes that are looked at once, a copy into the cache costs less than a mapping.
         run.stop_mapping();
         while let Some(chunk) = next() {

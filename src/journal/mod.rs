@@ -3,5 +3,5 @@
 mod reader;
 mod writer;
 
-pub(crate) use reader::{Before, Journal, Record};
+pub(crate) use reader::{Journal, OldState, Record};
 pub(crate) use writer::JournalWriter;

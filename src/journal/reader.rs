@@ -32,7 +32,7 @@ pub(crate) const ZEROS: u8 = 9;
 
 /// An entry as the repair found it.
 #[derive(Clone, Default)]
-pub(crate) struct Before {
+pub(crate) struct OldState {
     pub(crate) size: u64,
     pub(crate) modified: Time,
     pub(crate) target: Box<[u8]>,
@@ -46,12 +46,12 @@ pub(crate) struct Before {
 pub(crate) struct Record {
     pub(crate) path: PathBuf,
     /// `None` if it was missing.
-    pub(crate) before: Option<Before>,
+    pub(crate) before: Option<OldState>,
     /// The modification time and the size that it is left with.
     pub(crate) time_after: Time,
     pub(crate) size_after: u64,
     /// The CRC of each sector that is replaced, ascending.
-    pub(crate) prints: Vec<(u64, u64)>,
+    pub(crate) old_crcs: Vec<(u64, u64)>,
     /// The wrong sectors that have no print, in format 1.
     pub(crate) wrong: Vec<Range<u64>>,
     /// The sectors that stay wrong, and the digest of those. Format 1 has none.
@@ -69,9 +69,9 @@ fn covers(ranges: &[Range<u64>], index: u64) -> bool {
 }
 
 impl Record {
-    pub(crate) fn print(&self, index: u64) -> Option<u64> {
-        let at = self.prints.binary_search_by_key(&index, |&(index, _)| index);
-        at.ok().map(|at| self.prints[at].1)
+    pub(crate) fn old_crc(&self, index: u64) -> Option<u64> {
+        let at = self.old_crcs.binary_search_by_key(&index, |&(index, _)| index);
+        at.ok().map(|at| self.old_crcs[at].1)
     }
 
     pub(crate) fn stays_wrong(&self, index: u64) -> bool {
@@ -79,13 +79,13 @@ impl Record {
     }
 
     pub(crate) fn replaces(&self, index: u64) -> bool {
-        self.print(index).is_some() || covers(&self.wrong, index) && !self.stays_wrong(index)
+        self.old_crc(index).is_some() || covers(&self.wrong, index) && !self.stays_wrong(index)
     }
 
     /// The sectors below `end` that it replaces.
     pub(crate) fn replaced(&self, end: u64) -> impl Iterator<Item = u64> {
         let unprinted = self.wrong.iter().flat_map(move |run| run.start..run.end.min(end));
-        let all = self.prints.iter().map(|&(index, _)| index).chain(unprinted);
+        let all = self.old_crcs.iter().map(|&(index, _)| index).chain(unprinted);
         all.filter(move |&index| index < end && self.replaces(index))
     }
 
@@ -166,7 +166,7 @@ impl Parsed {
         if !input.0.is_empty() {
             let size = input.number(8).filter(|&size| size <= LARGEST_FILE)?;
             let (modified, target) = (input.time()?, input.bytes()?.into());
-            record.before = Some(Before { size, modified, target, ..Before::default() });
+            record.before = Some(OldState { size, modified, target, ..OldState::default() });
         }
         Some(Self { record, content, entry: None })
     }
@@ -185,10 +185,10 @@ impl Parsed {
             }
             PRINTS => {
                 while !input.0.is_empty() {
-                    let (index, last) = (input.number(8)?, record.prints.last());
+                    let (index, last) = (input.number(8)?, record.old_crcs.last());
                     (index < LARGEST_FILE / SECTOR_BYTES && last.is_none_or(|last| last.0 < index))
                         .then_some(())?;
-                    record.prints.push((index, input.number(8)?));
+                    record.old_crcs.push((index, input.number(8)?));
                 }
             }
             PATCHES | ZEROS => {

@@ -8,7 +8,7 @@ use crate::codes::sector::{BLANK, Checker};
 use crate::error::Result;
 use crate::sidecar::{Encoder, Entry, EntryId};
 use crate::storage::{Draft, Stat, path_bytes};
-use crate::workspace::{Companion, Site};
+use crate::workspace::{Companion, Workspace};
 
 /// Stands for a mode that is not known.
 const NO_MODE: u16 = u16::MAX;
@@ -28,16 +28,16 @@ pub(crate) struct JournalWriter<'a> {
 
 impl<'a> JournalWriter<'a> {
     /// Unless it `saves`, it is marked as lacking some of the replaced bytes.
-    pub(crate) fn new(site: &'a Site, which: Companion, saves: bool) -> Result<Self> {
-        let draft = Draft::new(&site.target.companion(which)).map_err(|error| {
+    pub(crate) fn new(workspace: &'a Workspace, which: Companion, saves: bool) -> Result<Self> {
+        let draft = Draft::new(&workspace.target.companion(which)).map_err(|error| {
             error.advise("a repair keeps a journal beside the sidecar; --output needs none")
         })?;
-        draft.give(Stat::of(&site.target.stored).ok().map(|stat| stat.owner.0), None);
+        draft.give(Stat::of(&workspace.target.stored).ok().map(|stat| stat.owner.0), None);
         let (mut frames, body) = (Encoder(MAGIC.to_vec()), Encoder::default());
         frames.number(2, VERSION);
         let mut writer =
-            Self { draft, checker: &site.job.checker, written: 0, frames, kind: END, body };
-        writer.open(IDENTITY)?.number(8, site.sidecar.identity());
+            Self { draft, checker: &workspace.job.checker, written: 0, frames, kind: END, body };
+        writer.open(IDENTITY)?.number(8, workspace.sidecar.identity());
         if !saves {
             writer.open(UNSAVED)?;
         }
@@ -73,7 +73,7 @@ impl<'a> JournalWriter<'a> {
     }
 
     pub(crate) fn end_record(&mut self, id: EntryId, record: &Record) -> Result<()> {
-        for &(index, crc) in &record.prints {
+        for &(index, crc) in &record.old_crcs {
             self.more(PRINTS)?.number(8, index).number(8, crc);
         }
         for (kind, runs) in [(WRONG, &record.wrong), (LOST, &record.lost)] {
@@ -89,9 +89,14 @@ impl<'a> JournalWriter<'a> {
     }
 
     /// Takes over a record of an earlier journal as it is.
-    pub(crate) fn carry(&mut self, site: &Site, earlier: &Journal, id: EntryId) -> Result<()> {
+    pub(crate) fn carry(
+        &mut self,
+        workspace: &Workspace,
+        earlier: &Journal,
+        id: EntryId,
+    ) -> Result<()> {
         let record = &earlier.records[&id];
-        self.start_record(&site.sidecar.list[id], record)?;
+        self.start_record(&workspace.sidecar.list[id], record)?;
         self.copy_patches(earlier, record)?;
         self.end_record(id, record)
     }

@@ -4,14 +4,14 @@ use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
 use super::pairs::Pairs;
-use crate::scan::{Clues, Pairing, Question};
+use crate::scan::{Fingerprints, Pairing, Question};
 use crate::sidecar::{EntryId, FileList};
 use crate::storage::name_from_bytes;
-use crate::workspace::{LiveId, Tree};
+use crate::workspace::{PresentId, Tree};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Home {
-    At(LiveId),
+    At(PresentId),
     Missing,
     /// Something else has its name.
     Replaced,
@@ -25,11 +25,11 @@ pub(crate) struct Matching {
     pub(crate) pairing: Pairing,
     homes: Vec<Home>,
     moved: Vec<bool>,
-    pub(crate) new: Vec<LiveId>,
+    pub(crate) new: Vec<PresentId>,
     /// Entries whose file has nothing of them but the time.
     pub(crate) unsure: HashSet<EntryId>,
     /// Missing entries, each with a new file that has its time.
-    pub(crate) shadows: Vec<(EntryId, LiveId)>,
+    pub(crate) shadows: Vec<(EntryId, PresentId)>,
     /// Entries whose file holds just what another recorded file held.
     /// Each with whether that is its own small content but for one bit.
     pub(crate) usurped: HashMap<EntryId, bool>,
@@ -39,8 +39,12 @@ pub(crate) struct Matching {
 
 impl Matching {
     /// Fails with what has to be found out first.
-    pub(crate) fn new(old: &FileList, live: &Tree, clues: &Clues) -> Result<Self, Question> {
-        let pairs = Pairs::new(old, live, clues)?;
+    pub(crate) fn new(
+        old: &FileList,
+        present: &Tree,
+        fingerprints: &Fingerprints,
+    ) -> Result<Self, Question> {
+        let pairs = Pairs::new(old, present, fingerprints)?;
         let mut claimed = Vec::from_iter(pairs.of_live.iter().map(Option::is_some));
         let (mut homes, mut moved) = (Vec::new(), Vec::<bool>::new());
         let (mut usurped, mut known_by_time) = (HashMap::new(), HashSet::new());
@@ -50,22 +54,22 @@ impl Matching {
             match home {
                 Home::At(at) if id != EntryId::ROOT => {
                     let parent = entry.parent.index();
-                    let together = homes[parent] == Home::At(live[at].parent) && !moved[parent];
-                    is_moved =
-                        live[at].name != entry.name || !together && live.path(at) != old.path(id);
-                    let is_other = live[at].stat.size != entry.size
-                        || live[at].target != entry.target
-                        || clues
+                    let together = homes[parent] == Home::At(present[at].parent) && !moved[parent];
+                    is_moved = present[at].name != entry.name
+                        || !together && present.path(at) != old.path(id);
+                    let is_other = present[at].stat.size != entry.size
+                        || present[at].target != entry.target
+                        || fingerprints
                             .digests
                             .get(&at)
                             .is_some_and(|digest| *digest != Some(entry.digest));
                     // Under a time that only it had, it has rotted, and a copy of that was taken in.
-                    let is_itself = || live[at].has_time_of(entry) && pairs.contents_at(at) == 1;
+                    let is_itself = || present[at].has_time_of(entry) && pairs.contents_at(at) == 1;
                     usurped.extend(
                         (is_other && pairs.is_sound(at) && !is_itself())
                             .then(|| (id, pairs.is_one_bit_off(id, at))),
                     );
-                    let is_linked = entry.kind.has_data() && live[at].stat.links > 1;
+                    let is_linked = entry.kind.has_data() && present[at].stat.links > 1;
                     known_by_time.extend((is_linked && pairs.contents_at(at) == 1).then_some(id));
                 }
                 Home::Replaced => {
@@ -76,7 +80,7 @@ impl Matching {
             homes.push(home);
             moved.push(is_moved);
         }
-        let new = live.ids().filter(|at| !claimed[at.index()]).collect();
+        let new = present.ids().filter(|at| !claimed[at.index()]).collect();
         let Pairs { of_old, unsure, mut shadows, .. } = pairs;
         shadows.retain(|(id, _)| of_old[id.index()].is_none());
         Ok(Self {
@@ -99,13 +103,13 @@ impl Matching {
         self.moved[id.index()]
     }
 
-    pub(crate) fn place(&self, old: &FileList, live: &Tree, mut id: EntryId) -> PathBuf {
+    pub(crate) fn place(&self, old: &FileList, present: &Tree, mut id: EntryId) -> PathBuf {
         let mut names = Vec::new();
-        while self.pairing.live(id).is_none() && id != EntryId::ROOT {
+        while self.pairing.present(id).is_none() && id != EntryId::ROOT {
             names.push(name_from_bytes(&old[id].name));
             id = old[id].parent;
         }
-        let mut path = self.pairing.live(id).map_or_else(PathBuf::new, |at| live.path(at));
+        let mut path = self.pairing.present(id).map_or_else(PathBuf::new, |at| present.path(at));
         path.extend(names.into_iter().rev());
         path
     }
@@ -116,9 +120,11 @@ fn home(pairs: &Pairs, homes: &[Home], id: EntryId) -> Home {
     let entry = &pairs.old[id];
     match (pairs.of_old[id.index()], homes.get(entry.parent.index())) {
         (Some(at), _) => Home::At(at),
-        (_, Some(Home::At(folder))) if pairs.live.closed.contains_key(folder) => Home::Hidden,
+        (_, Some(Home::At(folder))) if pairs.present.inaccessible.contains_key(folder) => {
+            Home::Hidden
+        }
         (_, Some(&Home::At(folder))) => {
-            let is_ignored = pairs.live.ignored.contains(&(folder, entry.name.clone()));
+            let is_ignored = pairs.present.ignored.contains(&(folder, entry.name.clone()));
             if is_ignored || pairs.name_holder(id).is_some() {
                 Home::Replaced
             } else {

@@ -7,11 +7,11 @@ use super::read_only::unless_updated;
 use crate::diagnose::{Consent, Examination, Scope};
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options, Stage};
-use crate::recover::{Spool, Truth};
+use crate::recover::{Reconstructor, Spool};
 use crate::report::Report;
 use crate::sidecar::EntryId;
 use crate::storage::{self, DRAFT, Kind, Stat, folder_of};
-use crate::workspace::{Purpose, Site, inside};
+use crate::workspace::{Purpose, Workspace, inside};
 use crate::write::Output;
 
 /// Writes the data as it was protected to `output`, a new file or folder, or a pipe.
@@ -30,9 +30,10 @@ pub fn repair_to(
 ) -> Result<Report> {
     let (path, output) = (path.as_ref(), &output.as_ref().components().collect::<PathBuf>());
     Job::run(options, |job| {
-        let site = Site::open(job, path, Purpose::Read)?;
+        let workspace = Workspace::open(job, path, Purpose::Read)?;
         let refuse = |problem| Err(Error::at(ErrorKind::Refused, output, problem));
-        let mut inputs = [&site.target.path, &site.target.stored].into_iter().chain(&options.from);
+        let mut inputs =
+            [&workspace.target.path, &workspace.target.stored].into_iter().chain(&options.from);
         if inputs.any(|input| storage::same_file(input, output) || inside(output, input).is_some())
         {
             return refuse("the output must lie apart from the source, the sidecar and the copies");
@@ -42,23 +43,27 @@ pub fn repair_to(
                 || output.read_dir().is_ok_and(|mut all| all.next().is_none())
         };
         let (is_folder, temporary) =
-            (site.sidecar.list[top(&site)?].kind == Kind::Folder, std::env::temp_dir());
+            (workspace.sidecar.list[top(&workspace)?].kind == Kind::Folder, std::env::temp_dir());
         match (is_folder, Stat::of(output).ok().map(|stat| stat.kind)) {
-            (true, None) => copy(&site, folder_of(output), |to| to.write_folder(output)),
-            (true, Some(_)) if is_vacant() => copy(&site, output, |to| to.write_folder(output)),
+            (true, None) => copy(&workspace, folder_of(output), |to| to.write_folder(output)),
+            (true, Some(_)) if is_vacant() => {
+                copy(&workspace, output, |to| to.write_folder(output))
+            }
             (true, _) => refuse("it exists, and is not an empty folder"),
             (_, Some(Some(Kind::Folder))) => refuse("it is a folder; name a file"),
             (_, Some(Some(_))) if !options.force => {
                 refuse("it exists already; --force replaces it")
             }
-            (_, Some(Some(Kind::Device))) => copy(&site, &temporary, |to| to.write_device(output)),
-            (_, Some(None)) => copy(&site, &temporary, |to| {
+            (_, Some(Some(Kind::Device))) => {
+                copy(&workspace, &temporary, |to| to.write_device(output))
+            }
+            (_, Some(None)) => copy(&workspace, &temporary, |to| {
                 to.write_stream(
                     std::fs::File::options().write(true).open(output).doing("open", output)?,
                     output,
                 )
             }),
-            _ => copy(&site, folder_of(output), |to| to.write_file(output)),
+            _ => copy(&workspace, folder_of(output), |to| to.write_file(output)),
         }
     })
 }
@@ -74,23 +79,28 @@ pub fn repair_into(
 ) -> Result<Report> {
     let path = path.as_ref();
     Job::run(options, |job| {
-        let site = Site::open(job, path, Purpose::Read)?;
-        if site.sidecar.list[top(&site)?].kind == Kind::Folder {
+        let workspace = Workspace::open(job, path, Purpose::Read)?;
+        if workspace.sidecar.list[top(&workspace)?].kind == Kind::Folder {
             return Err(Error::at(
                 ErrorKind::InvalidInput,
                 path,
                 "a folder cannot be written to a stream",
             ));
         }
-        copy(&site, &std::env::temp_dir(), |to| to.write_stream(writer, Path::new("the output")))
+        copy(&workspace, &std::env::temp_dir(), |to| {
+            to.write_stream(writer, Path::new("the output"))
+        })
     })
 }
 
 /// The recorded file or folder that the caller named.
-fn top(site: &Site) -> Result<EntryId> {
-    let Some((asked, path)) = &site.target.part else { return Ok(EntryId::ROOT) };
-    let found =
-        site.sidecar.list.find(path).filter(|&id| site.sidecar.list[id].kind != Kind::Symlink);
+fn top(workspace: &Workspace) -> Result<EntryId> {
+    let Some((asked, path)) = &workspace.target.part else { return Ok(EntryId::ROOT) };
+    let found = workspace
+        .sidecar
+        .list
+        .find(path)
+        .filter(|&id| workspace.sidecar.list[id].kind != Kind::Symlink);
     found.ok_or_else(|| {
         Error::at(ErrorKind::InvalidInput, asked, "no file or folder was protected under this name")
     })
@@ -98,32 +108,33 @@ fn top(site: &Site) -> Result<EntryId> {
 
 /// Rebuilt sectors that do not fit in memory wait in `scratch`.
 fn copy(
-    site: &Site,
+    workspace: &Workspace,
     scratch: &Path,
     write: impl FnOnce(&mut Output) -> Result<()>,
 ) -> Result<Report> {
-    unless_updated(&site.sidecar, examine_and_write(site, scratch, write))
+    unless_updated(&workspace.sidecar, examine_and_write(workspace, scratch, write))
 }
 
 fn examine_and_write(
-    site: &Site,
+    workspace: &Workspace,
     scratch: &Path,
     write: impl FnOnce(&mut Output) -> Result<()>,
 ) -> Result<Report> {
-    let (spool, is_dry) = (Spool::new(scratch), site.job.options.dry_run);
+    let (spool, is_dry) = (Spool::new(scratch), workspace.job.options.dry_run);
     let examination =
-        Examination::new(site, site.scope_or(Scope::Whole), (!is_dry).then_some(&spool))?;
+        Examination::new(workspace, workspace.scope_or(Scope::Whole), (!is_dry).then_some(&spool))?;
     let plan = examination.plan(Consent::Forced);
     if is_dry {
-        return Ok(plan.report(&site.target, &Default::default()));
+        return Ok(plan.report(&workspace.target, &Default::default()));
     }
-    let truth = Truth::new(&examination.survey, &spool)?;
-    truth.prepare(
-        plan.cases.iter().flat_map(|case| plan.facts.wrong_sectors(case.id)),
+    let reconstructor = Reconstructor::new(&examination.scanner, &spool)?;
+    reconstructor.prepare(
+        plan.verdicts.iter().flat_map(|verdict| plan.facts.wrong_sectors(verdict.id)),
         std::iter::empty(),
     )?;
-    let meter = site.job.meter(Stage::Writing, site.sidecar.list.data_bytes());
-    let mut output = Output { truth, top: top(site)?, meter, failures: Default::default() };
+    let meter = workspace.job.meter(Stage::Writing, workspace.sidecar.list.data_bytes());
+    let mut output =
+        Output { reconstructor, top: top(workspace)?, meter, failures: Default::default() };
     write(&mut output)?;
-    Ok(plan.report_on_copy(&site.target, output.failures, output.truth.lost))
+    Ok(plan.report_on_copy(&workspace.target, output.failures, output.reconstructor.lost))
 }

@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::report::{Finding, Problem, Report, Status};
 use crate::sidecar::Sidecar;
 use crate::storage::Kind;
-use crate::workspace::{Companion, Site};
+use crate::workspace::{Companion, Workspace};
 
 /// Gives `outcome`, unless it tells of trouble that an update in the meantime may have caused.
 pub(super) fn unless_updated(sidecar: &Sidecar, outcome: Result<Report>) -> Result<Report> {
@@ -15,9 +15,9 @@ pub(super) fn unless_updated(sidecar: &Sidecar, outcome: Result<Report>) -> Resu
 }
 
 /// Adds a finding on the journal, if that cannot be read.
-pub(super) fn with_journal(site: &Site, mut report: Report) -> Report {
-    if let Some(problem) = site.journal_problem() {
-        let path = site.target.companion(Companion::Journal);
+pub(super) fn with_journal(workspace: &Workspace, mut report: Report) -> Report {
+    if let Some(problem) = workspace.journal_problem() {
+        let path = workspace.target.companion(Companion::Journal);
         let mut finding = Finding::new(path, Kind::File, Problem::Unreadable, 0);
         finding.mendable = false;
         finding.cause = Some(problem.into());

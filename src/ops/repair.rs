@@ -7,10 +7,10 @@ use super::read_only::{unless_updated, with_journal};
 use crate::diagnose::{Consent, Examination, Scope};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
-use crate::recover::{Spool, Truth};
+use crate::recover::{Reconstructor, Spool};
 use crate::report::{Report, Status};
 use crate::storage::folder_of;
-use crate::workspace::{Purpose, Site};
+use crate::workspace::{Purpose, Workspace};
 use crate::write::{Repaired, Round};
 
 const ROUNDS: [Round; 3] = [Round::Early, Round::Early, Round::Last];
@@ -55,22 +55,23 @@ pub fn repair(path: impl AsRef<Path>, options: &Options) -> Result<Report> {
 
 /// The report says `unfinished` if more has failed since the scan.
 fn run(job: &Job, path: &Path, round: Round) -> Result<Report> {
-    let site = Site::open(job, path, Purpose::of(job))?;
+    let workspace = Workspace::open(job, path, Purpose::of(job))?;
     if job.options.dry_run {
-        return unless_updated(&site.sidecar, rehearse(&site));
+        return unless_updated(&workspace.sidecar, rehearse(&workspace));
     }
-    let spool = Spool::new(folder_of(&site.target.stored));
-    let examination = Examination::new(&site, site.scope_or(Scope::Whole), Some(&spool))?;
+    let spool = Spool::new(folder_of(&workspace.target.stored));
+    let examination = Examination::new(&workspace, workspace.scope_or(Scope::Whole), Some(&spool))?;
     let plan = examination.plan(Consent::of(job.options));
     // The journal is about to go, and with it the last sign that a file may be half mended.
     if plan.may_leave_a_changed_file()
-        && let Some(refusal) = site.refusal_for_unreadable_journal(ErrorKind::Refused)
+        && let Some(refusal) = workspace.refusal_for_unreadable_journal(ErrorKind::Refused)
     {
         return Err(refusal);
     }
-    let truth = Truth::new(&examination.survey, &spool)?;
-    let Repaired { outcome, undo, has_slipped } = crate::write::repair(&plan, truth, round)?;
-    let mut report = plan.report(&site.target, &outcome);
+    let reconstructor = Reconstructor::new(&examination.scanner, &spool)?;
+    let Repaired { outcome, undo, has_slipped } =
+        crate::write::repair(&plan, reconstructor, round)?;
+    let mut report = plan.report(&workspace.target, &outcome);
     (report.undo, report.unfinished) = (undo, has_slipped && round == Round::Early);
     if has_slipped && round == Round::Last {
         report.status = report.status.max(Status::Mendable);
@@ -78,10 +79,10 @@ fn run(job: &Job, path: &Path, round: Round) -> Result<Report> {
     Ok(report)
 }
 
-fn rehearse(site: &Site) -> Result<Report> {
-    let examination = Examination::new(site, site.scope_or(Scope::Whole), None)?;
-    let plan = examination.plan(Consent::of(site.job.options));
-    Ok(with_journal(site, plan.report(&site.target, &Default::default())))
+fn rehearse(workspace: &Workspace) -> Result<Report> {
+    let examination = Examination::new(workspace, workspace.scope_or(Scope::Whole), None)?;
+    let plan = examination.plan(Consent::of(workspace.job.options));
+    Ok(with_journal(workspace, plan.report(&workspace.target, &Default::default())))
 }
 
 fn with_a_way_on(error: Error) -> Error {

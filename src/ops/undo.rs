@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use crate::diagnose::{Examination, Scope};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
-use crate::recover::{Spool, Truth};
+use crate::recover::{Reconstructor, Spool};
 use crate::storage::folder_of;
-use crate::workspace::{Companion, Purpose, Site};
+use crate::workspace::{Companion, Purpose, Workspace};
 use crate::write::{Reversal, revert, stage_for_undo};
 
 /// What [`undo`] did.
@@ -29,34 +29,35 @@ pub struct Undone {
 pub fn undo(path: impl AsRef<Path>, options: &Options) -> Result<Undone> {
     let path = path.as_ref();
     Job::run(options, |job| {
-        let mut site = Site::open(job, path, Purpose::of(job))?;
-        if let Some(refusal) = site.refusal_for_unreadable_journal(ErrorKind::SidecarUnusable) {
+        let mut workspace = Workspace::open(job, path, Purpose::of(job))?;
+        if let Some(refusal) = workspace.refusal_for_unreadable_journal(ErrorKind::SidecarUnusable)
+        {
             return Err(refusal);
         }
-        let journal = site.journal.take().map_or_else(|| site.read_undo_file(), Ok)?;
+        let journal = workspace.journal.take().map_or_else(|| workspace.read_undo_file(), Ok)?;
         let entries = journal.entries();
         let saves = journal.saves;
-        site.journal = Some(journal);
+        workspace.journal = Some(journal);
         if !saves {
             let problem = "the interrupted repair ran with --no-undo; `bitmend repair` finishes it";
             return Err(Error::at(
                 ErrorKind::Refused,
-                &site.target.companion(Companion::Journal),
+                &workspace.target.companion(Companion::Journal),
                 problem,
             ));
         }
-        take_back(&site, site.scope_or(Scope::Entries(entries)))
+        take_back(&workspace, workspace.scope_or(Scope::Entries(entries)))
     })
 }
 
-fn take_back(site: &Site, scope: Scope) -> Result<Undone> {
-    let journal = site.journal.as_ref().expect("the caller has read one");
-    let mut examination = Examination::of_verdicts(site, scope, [])?;
+fn take_back(workspace: &Workspace, scope: Scope) -> Result<Undone> {
+    let journal = workspace.journal.as_ref().expect("the caller has read one");
+    let mut examination = Examination::of_verdicts(workspace, scope, [])?;
     if journal.kind == Companion::Journal {
         examination.deepen(None)?;
     }
     let reversal = Reversal::new(&examination.facts(), journal);
-    let shown = |path: &PathBuf| site.target.shown(path);
+    let shown = |path: &PathBuf| workspace.target.shown(path);
     let mut entries = Vec::from_iter(reversal.taken_back.iter().map(|(_, path)| shown(path)));
     entries.sort();
     let undone = Undone { entries, left: reversal.refused.iter().map(shown).collect() };
@@ -70,15 +71,15 @@ fn take_back(site: &Site, scope: Scope) -> Result<Undone> {
     if undone.entries.is_empty() && journal.kind == Companion::Undo {
         return Err(Error::at(
             ErrorKind::Refused,
-            site.target.asked(),
+            workspace.target.asked(),
             "the last repair left nothing there to undo",
         ));
     }
-    if !site.job.options.dry_run {
-        let spool = Spool::new(folder_of(&site.target.stored));
-        stage_for_undo(journal, &reversal, &mut Truth::new(&examination.survey, &spool)?)?;
-        examination.survey.reader.let_go();
-        revert(site, journal, &examination.facts(), &reversal)?;
+    if !workspace.job.options.dry_run {
+        let spool = Spool::new(folder_of(&workspace.target.stored));
+        stage_for_undo(journal, &reversal, &mut Reconstructor::new(&examination.scanner, &spool)?)?;
+        examination.scanner.reader.let_go();
+        revert(workspace, journal, &examination.facts(), &reversal)?;
     }
     Ok(undone)
 }

@@ -4,16 +4,16 @@ use std::io::Read;
 use std::path::Path;
 
 use super::read_only::{unless_updated, with_journal};
-use crate::diagnose::{Consent, Examination, Facts, Focus, Plan, Scope};
+use crate::diagnose::{Consent, Examination, Facts, Plan, Scope, Selection};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options, Stage};
 use crate::matching::Matching;
-use crate::recover::{Spool, Truth, prove};
+use crate::recover::{Reconstructor, Spool, prove};
 use crate::report::{Outcome, Report};
-use crate::scan::{Clues, Evidence, scan_sidecar, scan_stream};
+use crate::scan::{Evidence, Fingerprints, scan_sidecar, scan_stream};
 use crate::sidecar::EntryId;
 use crate::storage::{Kind, Stat};
-use crate::workspace::{LiveId, Purpose, Site, Target, Tree, open};
+use crate::workspace::{PresentId, Purpose, Target, Tree, Workspace, open};
 
 /// Reports what is damaged, where, and whether it can be mended. Nothing is written.
 ///
@@ -35,36 +35,36 @@ use crate::workspace::{LiveId, Purpose, Site, Target, Tree, open};
 pub fn verify(path: impl AsRef<Path>, options: &Options) -> Result<Report> {
     let path = path.as_ref();
     Job::run(options, |job| {
-        let site = Site::open(job, path, Purpose::Read)?;
-        unless_updated(&site.sidecar, verify_site(&site))
+        let workspace = Workspace::open(job, path, Purpose::Read)?;
+        unless_updated(&workspace.sidecar, verify_workspace(&workspace))
     })
 }
 
-fn verify_site(site: &Site) -> Result<Report> {
-    let scope = scope(site)?;
+fn verify_workspace(workspace: &Workspace) -> Result<Report> {
+    let scope = scope(workspace)?;
     // Under a lost catalog the parity is that of a later state, and would prove nothing.
-    let is_deep = site.job.options.deep && !site.sidecar.has_lost_its_catalog();
+    let is_deep = workspace.job.options.deep && !workspace.sidecar.has_lost_its_catalog();
     let spool = is_deep.then(|| Spool::new(&std::env::temp_dir()));
-    let examination = Examination::new(site, scope, spool.as_ref())?;
+    let examination = Examination::new(workspace, scope, spool.as_ref())?;
     if let Some(spool) = &spool {
-        prove(&Truth::new(&examination.survey, spool)?)?;
+        prove(&Reconstructor::new(&examination.scanner, spool)?)?;
     }
-    let report = examination.plan(Consent::RotOnly).report(&site.target, &Outcome::default());
-    Ok(with_journal(site, report))
+    let report = examination.plan(Consent::RotOnly).report(&workspace.target, &Outcome::default());
+    Ok(with_journal(workspace, report))
 }
 
-fn scope(site: &Site) -> Result<Scope> {
-    let Options { deep, part, .. } = *site.job.options;
-    match (deep, part, site.target.part.is_some()) {
+fn scope(workspace: &Workspace) -> Result<Scope> {
+    let Options { deep, part, .. } = *workspace.job.options;
+    match (deep, part, workspace.target.part.is_some()) {
         (true, Some(_), _) => Err(Error::invalid(
             "--deep recomputes parity that spans all the parts, so it cannot go with --part",
         )),
         (true, _, true) | (_, Some(_), true) => {
             let problem =
                 "--deep and --part go with this whole folder, and not with a path inside it";
-            Err(Error::at(ErrorKind::InvalidInput, &site.target.path, problem))
+            Err(Error::at(ErrorKind::InvalidInput, &workspace.target.path, problem))
         }
-        _ => Ok(site.scope_or(part.map_or(Scope::Whole, Scope::Part))),
+        _ => Ok(workspace.scope_or(part.map_or(Scope::Whole, Scope::Part))),
     }
 }
 
@@ -104,27 +104,27 @@ pub fn verify_from(mut reader: impl Read + Send, options: &Options) -> Result<Re
             evidence.note_if_renewable(segment);
         }
 
-        let (mut tree, clues) = (Tree::default(), Clues::default());
+        let (mut tree, fingerprints) = (Tree::default(), Fingerprints::default());
         tree.push(
-            LiveId::ROOT,
+            PresentId::ROOT,
             b"",
             Kind::File,
             Stat { size, modified: list[EntryId::ROOT].modified, ..Stat::default() },
         );
-        let matching = Matching::new(list, &tree, &clues)
+        let matching = Matching::new(list, &tree, &fingerprints)
             .ok()
             .expect("one file raises no question of who is who");
-        let focus = Focus::new(
+        let selection = Selection::new(
             &Scope::Whole,
             (list, segments, sidecar.slots()),
-            (&tree, &matching, &clues),
+            (&tree, &matching, &fingerprints),
         );
         let facts = Facts {
             list,
             segments,
             tree: &tree,
             matching: &matching,
-            focus: &focus,
+            selection: &selection,
             evidence: &evidence,
         };
         let report = Plan::new(facts, Consent::RotOnly).report(&target, &Outcome::default());

@@ -3,65 +3,75 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use super::reconstructor::Truth;
+use super::reconstructor::Reconstructor;
 use crate::codes::sector::Check;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Meter, Stage};
 use crate::scan::Digests;
 use crate::sidecar::{Done, SECTOR_BYTES, Segment, Sweep};
-use crate::storage::Run;
-use crate::workspace::Site;
+use crate::storage::SectorBuffer;
+use crate::workspace::Workspace;
 
-fn wrong(site: &Site, what: &str) -> Result<()> {
+fn wrong(workspace: &Workspace, what: &str) -> Result<()> {
     let advice = "`bitmend protect --force` writes a new one";
-    Err(site.sidecar.unusable(&format!("{what}, though its checksums hold; {advice}")))
+    Err(workspace.sidecar.unusable(&format!("{what}, though its checksums hold; {advice}")))
 }
 
-pub(crate) fn prove(truth: &Truth) -> Result<()> {
-    let site = truth.survey.reader.site;
-    let (list, segments) = (&site.sidecar.list, site.sidecar.segments());
-    truth.prepare(truth.survey.evidence.damage.erased.iter(), std::iter::empty())?;
-    let meter = site.job.meter(Stage::Encoding, segments.sectors() * SECTOR_BYTES);
+pub(crate) fn prove(reconstructor: &Reconstructor) -> Result<()> {
+    let workspace = reconstructor.scanner.reader.workspace;
+    let (list, segments) = (&workspace.sidecar.list, workspace.sidecar.segments());
+    reconstructor
+        .prepare(reconstructor.scanner.evidence.damage.erased.iter(), std::iter::empty())?;
+    let meter = workspace.job.meter(Stage::Encoding, segments.sectors() * SECTOR_BYTES);
     let digests = Digests::new(list);
     for segment in segments.iter() {
-        prove_data(truth, segment, &digests, &meter)?;
+        prove_data(reconstructor, segment, &digests, &meter)?;
         for stripe in segment.geometry().index.stripes() {
-            site.job.proceed()?;
-            if site.sidecar.pages.is_inconsistent(&segment.header, stripe) {
-                return wrong(site, "the parity of its own pages is wrong");
+            workspace.job.proceed()?;
+            if workspace.sidecar.pages.is_inconsistent(&segment.header, stripe) {
+                return wrong(workspace, "the parity of its own pages is wrong");
             }
         }
     }
-    let mut provable =
-        list.ids().filter(|&id| !list[id].is_packed() && !truth.lost.meets(list[id].sectors()));
-    if provable.any(|id| digests.get(list, id, &site.job.checker) != list[id].digest) {
-        return wrong(site, "a file's digest is not that of its sectors");
+    let mut provable = list
+        .ids()
+        .filter(|&id| !list[id].is_packed() && !reconstructor.lost.meets(list[id].sectors()));
+    if provable.any(|id| digests.get(list, id, &workspace.job.checker) != list[id].digest) {
+        return wrong(workspace, "a file's digest is not that of its sectors");
     }
     Ok(())
 }
 
-fn prove_data(truth: &Truth, segment: &Segment, digests: &Digests, meter: &Meter) -> Result<()> {
-    let (site, layout) = (truth.survey.reader.site, segment.layout());
-    let load = |own: Range<u64>, run: &mut Run| {
-        let failed = truth.load(&segment.global(&own), run)?;
-        if failed.iter().any(|&sector| truth.survey.evidence.damage.erased.contains(sector)) {
-            return wrong(site, "its parity does not rebuild the damage");
+fn prove_data(
+    reconstructor: &Reconstructor,
+    segment: &Segment,
+    digests: &Digests,
+    meter: &Meter,
+) -> Result<()> {
+    let (workspace, layout) = (reconstructor.scanner.reader.workspace, segment.layout());
+    let load = |own: Range<u64>, run: &mut SectorBuffer| {
+        let failed = reconstructor.load(&segment.global(&own), run)?;
+        if failed
+            .iter()
+            .any(|&sector| reconstructor.scanner.evidence.damage.erased.contains(sector))
+        {
+            return wrong(workspace, "its parity does not rebuild the damage");
         }
         Ok(())
     };
-    let done = |own: Range<u64>, _: &Run, checks: &[Check]| {
-        compare_checks(truth, segment.global(&own), checks)?;
-        digests.add(&site.sidecar.list, &segment.global(&own), checks);
+    let done = |own: Range<u64>, _: &SectorBuffer, checks: &[Check]| {
+        compare_checks(reconstructor, segment.global(&own), checks)?;
+        digests.add(&workspace.sidecar.list, &segment.global(&own), checks);
         meter.advance(checks.len() as u64 * SECTOR_BYTES)
     };
     let unprovable: HashSet<_> =
-        truth.lost.within(segment.sectors()).map(|at| segment.place(at).0).collect();
-    let checking = Some((&site.job.checker, &done as Done));
-    let sweep = Sweep { layout, code: &site.job.code, load: &load, checking };
+        reconstructor.lost.within(segment.sectors()).map(|at| segment.place(at).0).collect();
+    let checking = Some((&workspace.job.checker, &done as Done));
+    let sweep = Sweep { layout, code: &workspace.job.code, load: &load, checking };
     let mut holds = true;
     sweep.groups(&mut |parity| {
         for (first, fresh) in parity.checks() {
-            let stored = site.sidecar.parity_checks(segment, first..first + layout.width);
+            let stored = workspace.sidecar.parity_checks(segment, first..first + layout.width);
             for ((stored, fresh), number) in stored.into_iter().zip(fresh).zip(first..) {
                 holds &= stored.is_none_or(|stored| stored == fresh)
                     || unprovable.contains(&layout.parity_place(number).0);
@@ -70,19 +80,25 @@ fn prove_data(truth: &Truth, segment: &Segment, digests: &Digests, meter: &Meter
         Ok(())
     })?;
     // Only now have all checks been compared, so that changed data is not taken for wrong parity.
-    if holds { Ok(()) } else { wrong(site, "its parity is not that of the data") }
+    if holds { Ok(()) } else { wrong(workspace, "its parity is not that of the data") }
 }
 
-fn compare_checks(truth: &Truth, sectors: Range<u64>, fresh: &[Check]) -> Result<()> {
-    let site = truth.survey.reader.site;
-    for ((sector, stored), fresh) in sectors.clone().zip(site.sidecar.checks(sectors)).zip(fresh) {
-        match stored.filter(|stored| stored != fresh && !truth.lost.contains(sector)) {
+fn compare_checks(
+    reconstructor: &Reconstructor,
+    sectors: Range<u64>,
+    fresh: &[Check],
+) -> Result<()> {
+    let workspace = reconstructor.scanner.reader.workspace;
+    for ((sector, stored), fresh) in
+        sectors.clone().zip(workspace.sidecar.checks(sectors)).zip(fresh)
+    {
+        match stored.filter(|stored| stored != fresh && !reconstructor.lost.contains(sector)) {
             Some(stored) if stored.crc() == fresh.crc() => {
-                return wrong(site, "its Hamming checks are not those of the data");
+                return wrong(workspace, "its Hamming checks are not those of the data");
             }
             Some(_) => {
                 let problem = "it did not read the same twice; verify it again";
-                return Err(Error::at(ErrorKind::Changed, &site.target.path, problem));
+                return Err(Error::at(ErrorKind::Changed, &workspace.target.path, problem));
             }
             None => {}
         }

@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::job::{Meter, Stage, held};
 use crate::scan::{Evidence, Reader, SectorSet};
 use crate::sidecar::{Parity, SECTOR_BYTES, Segment, SegmentId, Stripe, Sweep, overlap};
-use crate::storage::Run;
+use crate::storage::SectorBuffer;
 
 /// Up to this many stripes of a group are picked out of the page cache, sector by sector.
 const FEW_STRIPES: usize = 8;
@@ -23,7 +23,7 @@ pub(crate) struct Rebuilt<'a> {
     pub(crate) key: Key,
     pub(crate) content: &'a Sector,
     /// Whether what stood in its place differs in single bits alone.
-    pub(crate) was_speckled: bool,
+    pub(crate) had_scattered_flips: bool,
 }
 
 pub(crate) struct Rebuilder<'a> {
@@ -50,7 +50,7 @@ struct Work<'a> {
 
 impl Rebuilder<'_> {
     pub(crate) fn run(&self, stripes: impl Iterator<Item = (SegmentId, Stripe)>) -> Result<()> {
-        let (job, segments) = (self.reader.site.job, self.reader.site.sidecar.segments());
+        let (job, segments) = (self.reader.workspace.job, self.reader.workspace.sidecar.segments());
         let mut groups = BTreeMap::<_, SectorSet>::new();
         for (segment, stripe) in stripes {
             groups.entry((segment, stripe.group)).or_default().insert(stripe.column);
@@ -89,7 +89,7 @@ impl Rebuilder<'_> {
         let (damage, are_few) = (&self.evidence.damage, columns.iter().count() <= FEW_STRIPES);
         let (left_out, avoid) = (Mutex::new(LeftOut::new()), held(self.unreadable).clone());
         let needed = |&sector: &u64| columns.contains(segment.place(sector).0.column);
-        let load = |own: Range<u64>, run: &mut Run| {
+        let load = |own: Range<u64>, run: &mut SectorBuffer| {
             let sectors = segment.global(&own);
             let mut doubtful =
                 SectorSet::from_iter(damage.bad.within(sectors.clone()).chain(self.failed));
@@ -111,22 +111,26 @@ impl Rebuilder<'_> {
             }
             meter.advance((sectors.end - sectors.start) * SECTOR_BYTES)
         };
-        let (layout, code) = (segment.layout(), &self.reader.site.job.code);
+        let (layout, code) = (segment.layout(), &self.reader.workspace.job.code);
         let sweep = Sweep { layout, code, load: &load, checking: None };
         let parity = sweep.group(group, &|column| columns.contains(column))?;
         Ok((parity, std::mem::take(&mut held(&left_out))))
     }
 
     /// Gives the sectors that could not be read.
-    fn load(&self, sectors: &Range<u64>, run: &mut Run, avoid: &SectorSet) -> Vec<Range<u64>> {
-        let space = &self.reader.space;
-        let loaded = space.load(sectors, run, avoid);
-        let mut failed = Vec::from_iter(
-            loaded.unreadable.iter().map(|(id, bytes)| space.sectors_of(*id, bytes)),
-        );
+    fn load(
+        &self,
+        sectors: &Range<u64>,
+        run: &mut SectorBuffer,
+        avoid: &SectorSet,
+    ) -> Vec<Range<u64>> {
+        let data = &self.reader.data;
+        let loaded = data.load(sectors, run, avoid);
+        let mut failed =
+            Vec::from_iter(loaded.unreadable.iter().map(|(id, bytes)| data.sectors_of(*id, bytes)));
         held(self.unreadable).extend(failed.iter().cloned().flatten());
         failed.extend(
-            loaded.closed.iter().map(|&(id, _)| overlap(&space.list[id].sectors(), sectors)),
+            loaded.inaccessible.iter().map(|&(id, _)| overlap(&data.list[id].sectors(), sectors)),
         );
         failed
     }
@@ -134,19 +138,19 @@ impl Rebuilder<'_> {
     fn pick_cached(
         &self,
         sectors: &Range<u64>,
-        run: &mut Run,
+        run: &mut SectorBuffer,
         needed: impl Fn(&u64) -> bool,
     ) -> bool {
         run.clear();
         let slots = sectors.clone().zip(run.copies().as_chunks_mut().0);
         slots.filter(|(sector, _)| needed(sector)).all(|(sector, content)| {
             self.evidence.damage.erased.contains(sector)
-                || self.reader.space.read_cached(sector, content)
+                || self.reader.data.read_cached(sector, content)
         })
     }
 
     fn solve(&self, work: &Work) -> Result<()> {
-        let (sidecar, layout) = (&self.reader.site.sidecar, work.segment.layout());
+        let (sidecar, layout) = (&self.reader.workspace.sidecar, work.segment.layout());
         let number = |row| layout.parity_sector(work.stripe, row);
         let is_erased =
             |row| self.evidence.sidecar.erased.contains(work.segment.parity_slot(number(row)).0);
@@ -186,7 +190,7 @@ impl Rebuilder<'_> {
     }
 
     fn key(&self, work: &Work, row: Row) -> (Key, Option<Check>) {
-        let sidecar = &self.reader.site.sidecar;
+        let sidecar = &self.reader.workspace.sidecar;
         match row {
             Row::Data(row) => {
                 let sector = work.left_out[work.left_out.partition_point(|&(at, _)| at < row)].1;
@@ -209,7 +213,7 @@ impl Rebuilder<'_> {
         stored: &[Option<Box<Sector>>],
         parity_rows: &[usize],
     ) -> Result<bool> {
-        let job = self.reader.site.job;
+        let job = self.reader.workspace.job;
         let rows = Vec::from_iter(work.left_out.iter().map(|&(row, _)| row));
         let stored = Vec::from_iter(stored.iter().map(Option::as_deref));
         let Some(data) = job.code.solve(&work.partial, &stored, &rows) else { return Ok(false) };
@@ -217,7 +221,7 @@ impl Rebuilder<'_> {
             (_, None) => Ok(true),
             (_, Some(check)) if check.crc() != job.checker.crc(content) => Ok(false),
             (key, _) => {
-                (self.deliver)(Rebuilt { key, content, was_speckled: false }).map(|()| true)
+                (self.deliver)(Rebuilt { key, content, had_scattered_flips: false }).map(|()| true)
             }
         };
         let mut all = true;
@@ -236,7 +240,7 @@ impl Rebuilder<'_> {
 
     /// Makes use of what is right in the wrong sectors. Says whether that mended all of them.
     fn decode(&self, work: &Work, stored: &[Option<Box<Sector>>]) -> Result<bool> {
-        let (job, mut run) = (self.reader.site.job, Run::new(1)?);
+        let (job, mut run) = (self.reader.workspace.job, SectorBuffer::new(1)?);
         let mut sums = Vec::from_iter(work.partial.iter().map(|&&sum| sum));
         let mut suspects = Vec::new();
         for (row, (sum, stored)) in sums.iter_mut().zip(stored).enumerate() {
@@ -258,28 +262,33 @@ impl Rebuilder<'_> {
         };
         let mended = job.code.salvage(work.segment.layout().sector_rows(), sums, suspects, &judge);
         for Suspect { row, content, .. } in &mended {
-            let was_speckled = is_speckled(&as_found[row], content);
-            (self.deliver)(Rebuilt { key: self.key(work, *row).0, content, was_speckled })?;
+            let had_scattered_flips = has_scattered_flips(&as_found[row], content);
+            (self.deliver)(Rebuilt { key: self.key(work, *row).0, content, had_scattered_flips })?;
         }
         Ok(mended.len() == as_found.len())
     }
 
     /// A wrong sector as it stands.
-    fn suspect(&self, work: &Work, row: Row, run: &mut Run) -> Suspect {
-        let (site, (key, check)) = (self.reader.site, self.key(work, row));
+    fn suspect(&self, work: &Work, row: Row, run: &mut SectorBuffer) -> Suspect {
+        let (workspace, (key, check)) = (self.reader.workspace, self.key(work, row));
         let mut found = [BLANK];
         match key {
             Key::Data(sector) => found[0] = self.as_found(sector, run),
-            Key::Parity(slot) => _ = site.sidecar.pages.store.read(&mut found, slot),
+            Key::Parity(slot) => _ = workspace.sidecar.pages.store.read(&mut found, slot),
         }
-        let wrong = check
-            .map_or(ALL_WORDS, |check| check.differing_words(&site.job.checker.check(&found[0])));
+        let wrong = check.map_or(ALL_WORDS, |check| {
+            check.differing_words(&workspace.job.checker.check(&found[0]))
+        });
         let is_all_wrong = |sector: u64| {
-            let check =
-                self.evidence.damage.erased.contains(sector).then(|| site.sidecar.check(sector));
+            let check = self
+                .evidence
+                .damage
+                .erased
+                .contains(sector)
+                .then(|| workspace.sidecar.check(sector));
             check.flatten().is_some_and(|check| {
                 let found = self.as_found(sector, run);
-                check.differing_words(&site.job.checker.check(&found)) == ALL_WORDS
+                check.differing_words(&workspace.job.checker.check(&found)) == ALL_WORDS
             })
         };
         let ruined = wrong == ALL_WORDS
@@ -292,17 +301,17 @@ impl Rebuilder<'_> {
         }
     }
 
-    fn as_found(&self, sector: u64, run: &mut Run) -> Sector {
+    fn as_found(&self, sector: u64, run: &mut SectorBuffer) -> Sector {
         if self.evidence.damage.void.contains(sector) || held(self.unreadable).contains(sector) {
             return BLANK;
         }
-        self.reader.space.load(&(sector..sector + 1), run, &SectorSet::default());
+        self.reader.data.load(&(sector..sector + 1), run, &SectorSet::default());
         *run.sector(0)
     }
 }
 
 /// Whether two sectors differ in isolated bits, and in nothing else to speak of.
-fn is_speckled(a: &Sector, b: &Sector) -> bool {
+fn has_scattered_flips(a: &Sector, b: &Sector) -> bool {
     let (mut bytes, mut bits) = (0, 0);
     for (a, b) in a.iter().zip(b) {
         bytes += u32::from(a != b);

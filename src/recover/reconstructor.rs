@@ -10,11 +10,11 @@ use crate::codes::erasure::Sector;
 use crate::codes::sector::{BLANK, Check};
 use crate::error::Result;
 use crate::job::held;
-use crate::scan::{SectorSet, Survey, WINDOW};
+use crate::scan::{Scanner, SectorSet, WINDOW};
 use crate::sidecar::{
     EntryId, SECTOR_BYTES, Segment, SegmentId, Stream, Stripe, crc_of_digest, within,
 };
-use crate::storage::{Medium, Run};
+use crate::storage::{Medium, SectorBuffer};
 
 /// Ascending sectors that stand in a row in a file, from byte `first` on.
 pub(crate) struct Staged {
@@ -23,11 +23,11 @@ pub(crate) struct Staged {
     pub(crate) sectors: Vec<u64>,
 }
 
-pub(crate) struct Truth<'a> {
-    pub(crate) survey: &'a Survey<'a>,
+pub(crate) struct Reconstructor<'a> {
+    pub(crate) scanner: &'a Scanner<'a>,
     spool: &'a Spool,
     window: Range<u64>,
-    run: Mutex<Run>,
+    run: Mutex<SectorBuffer>,
     /// What the survey had given up, and what failed since.
     pub(crate) lost: SectorSet,
     /// Sectors that could not be read, then or since.
@@ -37,13 +37,13 @@ pub(crate) struct Truth<'a> {
     small: HashMap<EntryId, Box<Sector>>,
 }
 
-impl<'a> Truth<'a> {
-    pub(crate) fn new(survey: &'a Survey, spool: &'a Spool) -> Result<Self> {
-        let (mut run, evidence) = (Run::new(WINDOW as usize)?, &survey.evidence);
+impl<'a> Reconstructor<'a> {
+    pub(crate) fn new(scanner: &'a Scanner, spool: &'a Spool) -> Result<Self> {
+        let (mut run, evidence) = (SectorBuffer::new(WINDOW as usize)?, &scanner.evidence);
         run.stop_mapping();
         let (lost, unreadable) = (evidence.lost.clone(), evidence.damage.unreadable.clone().into());
         Ok(Self {
-            survey,
+            scanner,
             spool,
             window: 0..0,
             run: run.into(),
@@ -61,7 +61,7 @@ impl<'a> Truth<'a> {
         slots: impl Iterator<Item = u64>,
     ) -> Result<()> {
         let (evidence, segments) =
-            (&self.survey.evidence, self.survey.reader.site.sidecar.segments());
+            (&self.scanner.evidence, self.scanner.reader.workspace.sidecar.segments());
         let is_due = |&sector: &u64| {
             evidence.damage.erased.contains(sector)
                 && !self.lost.contains(sector)
@@ -73,8 +73,9 @@ impl<'a> Truth<'a> {
             !evidence.sidecar.lost.contains(slot)
                 && !self.spool.has(Key::Parity(crate::sidecar::Slot(slot)))
         }));
-        for segment in
-            segments.iter().filter(|segment| !evidence.sidecar.gutted.contains(&segment.id))
+        for segment in segments
+            .iter()
+            .filter(|segment| !evidence.sidecar.lost_their_checks.contains(&segment.id))
         {
             for slot in slots.within(segment.geometry().span()) {
                 if let Some((Stream::Parity, number)) = segment.holding(slot) {
@@ -87,26 +88,26 @@ impl<'a> Truth<'a> {
 
     fn rebuild(&self, stripes: Vec<(SegmentId, Stripe)>, failed: Option<u64>) -> Result<()> {
         let deliver = |rebuilt: Rebuilt| self.spool.put(rebuilt.key, rebuilt.content);
-        let (reader, evidence) = (&self.survey.reader, &self.survey.evidence);
+        let (reader, evidence) = (&self.scanner.reader, &self.scanner.evidence);
         Rebuilder { reader, evidence, failed, unreadable: &self.unreadable, deliver: &deliver }
             .run(stripes.into_iter())
     }
 
     /// The sectors that have turned unreadable since the scan.
     pub(crate) fn newly_unreadable(&self) -> Vec<u64> {
-        let known = &self.survey.evidence.damage.unreadable;
+        let known = &self.scanner.evidence.damage.unreadable;
         held(&self.unreadable).iter().filter(|&sector| !known.contains(sector)).collect()
     }
 
     /// What stands in the place of `sector`. It is zeros where nothing can be read.
     pub(crate) fn found(&mut self, sector: u64) -> Sector {
-        let (space, mut run) = (&self.survey.reader.space, held(&self.run));
+        let (data, mut run) = (&self.scanner.reader.data, held(&self.run));
         if !self.window.contains(&sector) {
-            self.window =
-                sector..(sector + WINDOW).min(self.survey.reader.site.sidecar.segments().sectors());
+            self.window = sector
+                ..(sector + WINDOW).min(self.scanner.reader.workspace.sidecar.segments().sectors());
             let mut unreadable = held(&self.unreadable);
-            for (id, bytes) in space.load(&self.window, &mut run, &unreadable).unreadable {
-                unreadable.extend(space.sectors_of(id, &bytes));
+            for (id, bytes) in data.load(&self.window, &mut run, &unreadable).unreadable {
+                unreadable.extend(data.sectors_of(id, &bytes));
             }
         }
         *run.sector((sector - self.window.start) as usize)
@@ -114,11 +115,11 @@ impl<'a> Truth<'a> {
 
     /// What `sector` should hold, as its check confirms, or `None` if it is lost.
     pub(crate) fn right(&mut self, sector: u64) -> Result<Option<Arc<Sector>>> {
-        let Survey { reader, .. } = self.survey;
+        let Scanner { reader, .. } = self.scanner;
         if self.lost.contains(sector) {
             return Ok(None);
         }
-        let Some(check) = reader.site.sidecar.check(sector) else {
+        let Some(check) = reader.workspace.sidecar.check(sector) else {
             // The digest of its file has vouched for it.
             return Ok(Some(self.found(sector).into()));
         };
@@ -129,7 +130,7 @@ impl<'a> Truth<'a> {
             .or_else(|| reader.recover(sector, &self.found(sector)).map(Arc::new));
         if content.is_none() {
             // It was not prepared, or the medium has failed since the scan.
-            self.rebuild(vec![reader.site.sidecar.segments().stripe(sector)], Some(sector))?;
+            self.rebuild(vec![reader.workspace.sidecar.segments().stripe(sector)], Some(sector))?;
             content = self.spooled(key, &check)?;
         }
         self.lost.extend(content.is_none().then_some(sector));
@@ -145,17 +146,17 @@ impl<'a> Truth<'a> {
         let (Staged { medium, first, sectors }, mut content) = (self.stage.as_ref()?, BLANK);
         medium
             .read(&mut content, first + sectors.binary_search(&sector).ok()? as u64 * SECTOR_BYTES);
-        self.survey.reader.site.job.checker.confirm(&mut content, check).map(|_| content)
+        self.scanner.reader.workspace.job.checker.confirm(&mut content, check).map(|_| content)
     }
 
     /// Keeps a small file in memory, since the copy that proves it is about to be overwritten.
     pub(crate) fn hold_small(&mut self, id: EntryId) {
-        self.small.extend(self.survey.reader.small_copy(id).map(|copy| (id, Box::new(copy))));
+        self.small.extend(self.scanner.reader.small_copy(id).map(|copy| (id, Box::new(copy))));
     }
 
     /// What a file should hold at `index`, padded with zeros, or `None` if that is lost.
     pub(crate) fn of_file(&mut self, id: EntryId, index: u64) -> Result<Option<Arc<Sector>>> {
-        let entry = &self.survey.reader.space.list[id];
+        let entry = &self.scanner.reader.data.list[id];
         match entry.sector_at(index) {
             None => Ok(Some(BLANK.into())),
             Some(_) if entry.is_packed() => Ok(self.small_file(id)?.map(Arc::new)),
@@ -165,19 +166,19 @@ impl<'a> Truth<'a> {
 
     /// The bytes of a small file, if its digest confirms them. Its sectors may be lost all the same.
     fn small_file(&mut self, id: EntryId) -> Result<Option<Sector>> {
-        let reader = &self.survey.reader;
+        let reader = &self.scanner.reader;
         if let Some(copy) = self.small.get(&id).map(|copy| **copy).or_else(|| reader.small_copy(id))
         {
             return Ok(Some(copy));
         }
-        let (entry, content) = (&reader.space.list[id], self.best_of_small(id)?);
-        Ok((reader.site.job.checker.crc(&content) == crc_of_digest(entry.digest))
+        let (entry, content) = (&reader.data.list[id], self.best_of_small(id)?);
+        Ok((reader.workspace.job.checker.crc(&content) == crc_of_digest(entry.digest))
             .then_some(content))
     }
 
     /// A small file, with the parts in lost sectors as they were found.
     pub(crate) fn best_of_small(&mut self, id: EntryId) -> Result<Sector> {
-        let (entry, mut content) = (&self.survey.reader.space.list[id], BLANK);
+        let (entry, mut content) = (&self.scanner.reader.data.list[id], BLANK);
         for sector in entry.sectors() {
             let whole = self.right(sector)?.unwrap_or_else(|| self.found(sector).into());
             content[within(&entry.bytes_in(sector), 0)]
@@ -188,25 +189,25 @@ impl<'a> Truth<'a> {
 
     /// What a parity sector should hold, as its check confirms.
     pub(crate) fn parity(&self, segment: &Segment, number: u64) -> Result<Option<Arc<Sector>>> {
-        let sidecar = &self.survey.reader.site.sidecar;
+        let sidecar = &self.scanner.reader.workspace.sidecar;
         let Some(check) = sidecar.parity_check(segment, number) else { return Ok(None) };
         let spooled = self.spooled(Key::Parity(segment.parity_slot(number)), &check)?;
         Ok(spooled.or_else(|| sidecar.parity(segment, number).map(Arc::from)))
     }
 
     fn spooled(&self, key: Key, check: &Check) -> Result<Option<Arc<Sector>>> {
-        let checker = &self.survey.reader.site.job.checker;
+        let checker = &self.scanner.reader.workspace.job.checker;
         Ok(self.spool.get(key)?.filter(|content| checker.crc(&**content) == check.crc()))
     }
 
     /// Fills `run` with `sectors` as they should be, once they are prepared. Gives those that were
     /// to be rebuilt and were not. They are zeros then, as lost ones are.
-    pub(crate) fn load(&self, sectors: &Range<u64>, run: &mut Run) -> Result<Vec<u64>> {
-        let (Survey { reader, evidence, .. }, mut failed) = (self.survey, Vec::new());
-        reader.space.load(sectors, run, &evidence.damage.unreadable);
+    pub(crate) fn load(&self, sectors: &Range<u64>, run: &mut SectorBuffer) -> Result<Vec<u64>> {
+        let (Scanner { reader, evidence, .. }, mut failed) = (self.scanner, Vec::new());
+        reader.data.load(sectors, run, &evidence.damage.unreadable);
         for sector in evidence.damage.bad.within(sectors.clone()) {
             let (index, check) =
-                ((sector - sectors.start) as usize, reader.site.sidecar.check(sector));
+                ((sector - sectors.start) as usize, reader.workspace.sidecar.check(sector));
             let spooled = check.map(|check| self.spooled(Key::Data(sector), &check)).transpose()?;
             let content = spooled
                 .flatten()

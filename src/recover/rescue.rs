@@ -12,7 +12,7 @@ use crate::job::{Meter, Stage};
 use crate::scan::{Damage, Pairing, ranges};
 use crate::sidecar::{EntryId, SECTOR_BYTES, crc_of_digest, merged};
 use crate::storage::Kind;
-use crate::workspace::{LiveId, Site};
+use crate::workspace::{PresentId, Workspace};
 
 /// The sectors that are looked for in one pass, which bounds the memory.
 const BATCH: usize = 1 << 20;
@@ -30,7 +30,7 @@ pub(crate) enum Effort {
 }
 
 pub(crate) struct Rescue<'a> {
-    pub(crate) site: &'a Site<'a>,
+    pub(crate) workspace: &'a Workspace<'a>,
     pub(crate) pairing: &'a Pairing,
     pub(crate) damage: &'a mut Damage,
     pub(crate) found: &'a mut Found,
@@ -42,7 +42,7 @@ type Small = HashMap<u64, HashMap<u64, Vec<EntryId>>>;
 impl Rescue<'_> {
     /// What it finds of large files is no longer erased.
     pub(crate) fn run(&mut self, effort: Effort) -> Result<()> {
-        let (list, mut next) = (&self.site.sidecar.list, 0);
+        let (list, mut next) = (&self.workspace.sidecar.list, 0);
         let mut small = if effort == Effort::Shifted { Small::new() } else { self.wanted_small() };
         loop {
             let erased = self.damage.erased.within(next..u64::MAX);
@@ -52,12 +52,15 @@ impl Rescue<'_> {
                 return Ok(());
             }
             next = batch.last().map_or(next, |last| last + 1);
-            let mut wanted = Wanted::new(self.site, batch.into_iter());
+            let mut wanted = Wanted::new(self.workspace, batch.into_iter());
             self.search(effort, &mut wanted, &mut small)?;
             small.clear();
             for sector in wanted.resolve(self.found)? {
                 self.damage.erased.remove(sector);
-                let own = list.owner(sector).and_then(|id| self.pairing.live(id)).map(Origin::Live);
+                let own = list
+                    .owner(sector)
+                    .and_then(|id| self.pairing.present(id))
+                    .map(Origin::PresentEntry);
                 let origin =
                     self.found.place(sector).map(|place| self.found.sources[place.source].origin);
                 if origin == own || origin == Some(Origin::Stage) {
@@ -68,11 +71,11 @@ impl Rescue<'_> {
     }
 
     fn wanted_small(&self) -> Small {
-        let (list, mut small) = (&self.site.sidecar.list, Small::new());
+        let (list, mut small) = (&self.workspace.sidecar.list, Small::new());
         for id in
             list.ids().filter(|&id| list[id].is_packed() && !self.found.small.contains_key(&id))
         {
-            if self.is_astray(id) && self.damage.erased.meets(list[id].sectors()) {
+            if self.differs(id) && self.damage.erased.meets(list[id].sectors()) {
                 let crc = crc_of_digest(list[id].digest);
                 small.entry(list[id].size).or_default().entry(crc).or_default().push(id);
             }
@@ -80,24 +83,24 @@ impl Rescue<'_> {
         small
     }
 
-    fn is_astray(&self, id: EntryId) -> bool {
-        self.pairing.live(id).is_none()
-            || self.damage.closed.contains_key(&id)
-            || self.damage.touches(&self.site.sidecar.list, id)
+    fn differs(&self, id: EntryId) -> bool {
+        self.pairing.present(id).is_none()
+            || self.damage.inaccessible.contains_key(&id)
+            || self.damage.touches(&self.workspace.sidecar.list, id)
     }
 
     fn search(&mut self, effort: Effort, wanted: &mut Wanted, small: &mut Small) -> Result<()> {
-        let site = self.site;
+        let workspace = self.workspace;
         let stride = if effort == Effort::Shifted { Stride::Bytes } else { Stride::Sectors };
         let own =
             if effort == Effort::Offered { Vec::new() } else { self.in_folder(effort, wanted) };
         let total = own.iter().flat_map(|(.., ranges)| ranges).map(|run| run.end - run.start).sum();
-        let meter = site.job.meter(Stage::Searching, total);
+        let meter = workspace.job.meter(Stage::Searching, total);
         if effort == Effort::Folder {
             self.find_twins(wanted, small)?;
         }
         for (file, akin, ranges) in own {
-            let source = Source::live(site, file);
+            let source = Source::present(workspace, file);
             self.take_small(&source, small);
             wanted.search(self.found, source, akin, &ranges, stride, &meter)?;
         }
@@ -105,14 +108,14 @@ impl Rescue<'_> {
             return Ok(());
         }
         let mut visit = |source: Source| {
-            let meter = site.job.meter(Stage::Searching, source.size);
+            let meter = workspace.job.meter(Stage::Searching, source.size);
             self.search_copy(source, wanted, small, stride, &meter)?;
             Ok(wanted.is_complete() && small.is_empty())
         };
-        if effort == Effort::Offered && Source::stage(site).map_or(Ok(false), &mut visit)? {
+        if effort == Effort::Offered && Source::stage(workspace).map_or(Ok(false), &mut visit)? {
             return Ok(());
         }
-        site.job.options.from.iter().try_for_each(|copy| Source::each_in(copy, &mut visit))
+        workspace.job.options.from.iter().try_for_each(|copy| Source::each_in(copy, &mut visit))
     }
 
     fn search_copy(
@@ -127,7 +130,7 @@ impl Rescue<'_> {
         if wanted.is_complete() {
             return Ok(());
         }
-        let is_single = self.site.sidecar.list[EntryId::ROOT].kind != Kind::Folder;
+        let is_single = self.workspace.sidecar.list[EntryId::ROOT].kind != Kind::Folder;
         let (akin, all) = (is_single.then_some(EntryId::ROOT), 0..source.size);
         wanted.search(self.found, source, akin, &[all], stride, meter)
     }
@@ -138,11 +141,11 @@ impl Rescue<'_> {
         &self,
         effort: Effort,
         wanted: &Wanted,
-    ) -> Vec<(LiveId, Option<EntryId>, Vec<Range<u64>>)> {
-        let (list, tree) = (&self.site.sidecar.list, &self.site.tree);
+    ) -> Vec<(PresentId, Option<EntryId>, Vec<Range<u64>>)> {
+        let (list, tree) = (&self.workspace.sidecar.list, &self.workspace.tree);
         let (owners, mut parts) = (wanted.owners(), Vec::new());
         for id in list.ids().filter(|&id| list[id].kind.has_data()) {
-            let Some(file) = self.pairing.live(id) else { continue };
+            let Some(file) = self.pairing.present(id) else { continue };
             let is_owner = owners.binary_search(&id).is_ok();
             let differs = self.damage.touches(list, id) || !tree[file].has_size_of(&list[id]);
             if is_owner || differs && effort == Effort::Folder {
@@ -167,13 +170,18 @@ impl Rescue<'_> {
 
     /// What moved within a file now starts where that differs, just before, or past its old end.
     fn differing(&self, id: EntryId, size: u64) -> Vec<Range<u64>> {
-        let (entry, damage) = (&self.site.sidecar.list[id], &*self.damage);
+        let (entry, damage) = (&self.workspace.sidecar.list[id], &*self.damage);
         let bad =
             damage.bad.within(entry.sectors()).filter(|&sector| !damage.void.contains(sector));
-        let strays = damage.strays.get(&id).into_iter().flat_map(|strays| ranges(strays.iter()));
+        let stray_bytes = damage
+            .stray_bytes
+            .get(&id)
+            .into_iter()
+            .flat_map(|stray_bytes| ranges(stray_bytes.iter()));
         let end =
             entry.size / SECTOR_BYTES..if size > entry.size { u64::MAX / SECTOR_BYTES } else { 0 };
-        let indices = ranges(bad.map(|sector| entry.index_of(sector))).chain(strays).chain([end]);
+        let indices =
+            ranges(bad.map(|sector| entry.index_of(sector))).chain(stray_bytes).chain([end]);
         let bytes = |run: Range<u64>| {
             run.start.saturating_sub(1) * SECTOR_BYTES..size.min(run.end * SECTOR_BYTES)
         };
@@ -183,34 +191,35 @@ impl Rescue<'_> {
     /// Looks through the checks, which say where a sector of the same bytes should be.
     fn find_twins(&mut self, wanted: &Wanted, small: &mut Small) -> Result<()> {
         const AT_A_TIME: usize = 4096;
-        let (site, list) = (self.site, &self.site.sidecar.list);
+        let (workspace, list) = (self.workspace, &self.workspace.sidecar.list);
         for id in list.ids().filter(|&id| list[id].size > 0) {
-            let (entry, Some(file)) = (&list[id], self.pairing.live(id)) else { continue };
+            let (entry, Some(file)) = (&list[id], self.pairing.present(id)) else { continue };
             if entry.is_packed() {
                 let crc = crc_of_digest(entry.digest);
                 if small.get(&entry.size).is_some_and(|wanted| wanted.contains_key(&crc)) {
-                    self.take_small(&Source::live(site, file), small);
+                    self.take_small(&Source::present(workspace, file), small);
                 }
                 continue;
             }
             let mut source = None;
             for first in entry.sectors().step_by(AT_A_TIME).take_while(|_| !wanted.is_complete()) {
-                site.job.proceed()?;
+                workspace.job.proceed()?;
                 let sectors = first..entry.sectors().end.min(first + AT_A_TIME as u64);
-                for (sector, check) in sectors.clone().zip(site.sidecar.checks(sectors)) {
+                for (sector, check) in sectors.clone().zip(workspace.sidecar.checks(sectors)) {
                     let Some(check) = check.filter(|check| wanted.lacks(check.crc())) else {
                         continue;
                     };
                     if self.damage.erased.contains(sector) {
                         continue;
                     }
-                    let source = *source
-                        .get_or_insert_with(|| self.found.add_source(Source::live(site, file)));
+                    let source = *source.get_or_insert_with(|| {
+                        self.found.add_source(Source::present(workspace, file))
+                    });
                     let bytes = entry.bytes_in(sector);
                     let place = Place { source, offset: bytes.start };
                     let mut content =
-                        self.found.read(site, place, bytes.end - bytes.start).unwrap_or(BLANK);
-                    if site.job.checker.confirm(&mut content, &check).is_some() {
+                        self.found.read(workspace, place, bytes.end - bytes.start).unwrap_or(BLANK);
+                    if workspace.job.checker.confirm(&mut content, &check).is_some() {
                         wanted.note(check.crc(), place);
                     }
                 }
@@ -224,7 +233,7 @@ impl Rescue<'_> {
         if small.is_empty() || source.size > 2 * SECTOR_BYTES {
             return;
         }
-        let (Some(medium), mut start) = (source.open(self.site), BLANK) else { return };
+        let (Some(medium), mut start) = (source.open(self.workspace), BLANK) else { return };
         medium.read(&mut start, 0);
         // A recovery tool pads a file to whole blocks.
         let is_padded = source.size.is_multiple_of(512);
@@ -236,7 +245,8 @@ impl Rescue<'_> {
         for size in Vec::from_iter(sizes) {
             let content: Sector =
                 std::array::from_fn(|i| if i < size as usize { start[i] } else { 0 });
-            let (crc, Some(wanted)) = (self.site.job.checker.crc(&content), small.get_mut(&size))
+            let (crc, Some(wanted)) =
+                (self.workspace.job.checker.crc(&content), small.get_mut(&size))
             else {
                 continue;
             };
@@ -257,16 +267,17 @@ impl Rescue<'_> {
 
     /// How many bytes each file gives to others.
     pub(crate) fn borrowed(&self) -> Vec<(std::path::PathBuf, u64)> {
-        let (list, mut totals) = (&self.site.sidecar.list, BTreeMap::<_, u64>::new());
+        let (list, mut totals) = (&self.workspace.sidecar.list, BTreeMap::<_, u64>::new());
         let runs = self.found.runs().filter(|(run, _)| !self.damage.shifted.contains(run.start));
         let large = runs.map(|(run, source)| (source, (run.end - run.start) * SECTOR_BYTES));
         let is_other = |(id, source): &(&EntryId, &usize)| {
-            Some(self.found.sources[**source].origin) != self.pairing.live(**id).map(Origin::Live)
+            Some(self.found.sources[**source].origin)
+                != self.pairing.present(**id).map(Origin::PresentEntry)
         };
         let small =
             self.found.small.iter().filter(is_other).map(|(&id, &source)| (source, list[id].size));
         for (source, bytes) in large.chain(small) {
-            *totals.entry(self.found.sources[source].shown(self.site)).or_default() += bytes;
+            *totals.entry(self.found.sources[source].shown(self.workspace)).or_default() += bytes;
         }
         totals.into_iter().collect()
     }

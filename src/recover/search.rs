@@ -14,7 +14,7 @@ use crate::codes::sector::{Check, Checker};
 use crate::error::Result;
 use crate::job::Meter;
 use crate::sidecar::{EntryId, SECTOR_BYTES};
-use crate::workspace::Site;
+use crate::workspace::Workspace;
 
 const PIECE: u64 = 1 << 20;
 /// So many sources with the size of a file are tried in place, for sectors with flipped bits.
@@ -37,7 +37,7 @@ struct Alignment {
 
 /// The sectors of large files that are looked for together.
 pub(crate) struct Wanted<'a> {
-    site: &'a Site<'a>,
+    workspace: &'a Workspace<'a>,
     /// Ascending.
     sectors: Vec<(u64, Check)>,
     /// By CRC, so that one find serves all the sectors that are alike.
@@ -50,9 +50,9 @@ pub(crate) struct Wanted<'a> {
 }
 
 impl<'a> Wanted<'a> {
-    pub(crate) fn new(site: &'a Site, sectors: impl Iterator<Item = u64>) -> Self {
+    pub(crate) fn new(workspace: &'a Workspace, sectors: impl Iterator<Item = u64>) -> Self {
         let (list, check) =
-            (&site.sidecar.list, |sector| Some((sector, site.sidecar.check(sector)?)));
+            (&workspace.sidecar.list, |sector| Some((sector, workspace.sidecar.check(sector)?)));
         let sectors = Vec::from_iter(sectors.filter_map(check));
         let places: HashMap<_, _> =
             sectors.iter().map(|(_, check)| (check.crc(), OnceLock::new())).collect();
@@ -65,7 +65,7 @@ impl<'a> Wanted<'a> {
         let mut by_size = HashMap::<_, Vec<_>>::new();
         owners.into_iter().for_each(|id| by_size.entry(list[id].size).or_default().push(id));
         Self {
-            site,
+            workspace,
             sectors,
             lacking: places.len().into(),
             places,
@@ -111,7 +111,7 @@ impl<'a> Wanted<'a> {
         let likely = self.likely.entry(id).or_default();
         let has_room = likely.len() < 2 * MOST_LIKELY;
         if has_room {
-            let shifts = [0, size.wrapping_sub(self.site.sidecar.list[id].size)];
+            let shifts = [0, size.wrapping_sub(self.workspace.sidecar.list[id].size)];
             likely.extend(shifts.map(|shift| Alignment { source, shift }));
             likely.dedup();
         }
@@ -128,7 +128,7 @@ impl<'a> Wanted<'a> {
         stride: Stride,
         meter: &Meter,
     ) -> Result<()> {
-        let Some(medium) = source.open(self.site) else { return Ok(()) };
+        let Some(medium) = source.open(self.workspace) else { return Ok(()) };
         let (index, before) = (found.sources.len(), self.lacking.load(Relaxed));
         let data = ranges.iter().flat_map(|range| medium.data_in(range.clone()));
         let pieces = data.flat_map(|run| {
@@ -146,8 +146,8 @@ impl<'a> Wanted<'a> {
                     self.note(crc, Place { source: index, offset: piece.start + at as u64 })
                 };
                 match stride {
-                    Stride::Sectors => by_sectors(&self.site.job.checker, bytes, length, note),
-                    Stride::Bytes => by_bytes(&self.site.job.checker, bytes, length, note),
+                    Stride::Sectors => by_sectors(&self.workspace.job.checker, bytes, length, note),
+                    Stride::Bytes => by_bytes(&self.workspace.job.checker, bytes, length, note),
                 }
             }
             meter.advance(length as u64)
@@ -166,7 +166,7 @@ impl<'a> Wanted<'a> {
     /// Adds to `found` the sectors that were met, and those that their neighbours lead to: one with
     /// flipped bits, or the short last one. Gives them all.
     pub(crate) fn resolve(&self, found: &mut Found) -> Result<Vec<u64>> {
-        let (list, mut resolved) = (&self.site.sidecar.list, Vec::new());
+        let (list, mut resolved) = (&self.workspace.sidecar.list, Vec::new());
         for sectors in self.sectors.chunk_by(|a, b| list.owner(a.0) == list.owner(b.0)) {
             let Some(id) = list.owner(sectors[0].0) else { continue };
             let aligned = |&(sector, check): &(u64, Check)| {
@@ -178,7 +178,7 @@ impl<'a> Wanted<'a> {
             };
             let (mut behind, mut ahead) = (None, 0);
             for (at, wanted @ (sector, check)) in sectors.iter().enumerate() {
-                self.site.job.proceed()?;
+                self.workspace.job.proceed()?;
                 let bytes = list[id].bytes_in(*sector);
                 let place = |by: Alignment| Place {
                     source: by.source,
@@ -187,8 +187,9 @@ impl<'a> Wanted<'a> {
                 let fits = |by: &Alignment| {
                     let is_inside = place(*by).offset < found.sources[by.source].size;
                     let content = is_inside
-                        .then(|| found.read(self.site, place(*by), bytes.end - bytes.start));
-                    let confirm = |mut content| self.site.job.checker.confirm(&mut content, check);
+                        .then(|| found.read(self.workspace, place(*by), bytes.end - bytes.start));
+                    let confirm =
+                        |mut content| self.workspace.job.checker.confirm(&mut content, check);
                     content.flatten().and_then(confirm).is_some()
                 };
                 ahead = (ahead.max(at)..sectors.len())

@@ -11,12 +11,12 @@ use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::held;
 use crate::sidecar::{EntryId, SECTOR_BYTES};
 use crate::storage::{Access, Kind, Medium, Root, Stat};
-use crate::workspace::{Companion, LiveId, Site};
+use crate::workspace::{Companion, PresentId, Workspace};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Origin {
     /// A file of the data.
-    Live(LiveId),
+    PresentEntry(PresentId),
     /// A copy that the caller named, or a file in one.
     Copy,
     Stage,
@@ -32,24 +32,24 @@ pub(crate) struct Source {
 }
 
 impl Source {
-    pub(crate) fn live(site: &Site, id: LiveId) -> Self {
-        let (path, size) = (site.tree.path(id), site.tree[id].stat.size);
-        Self { origin: Origin::Live(id), root: None, path, size }
+    pub(crate) fn present(workspace: &Workspace, id: PresentId) -> Self {
+        let (path, size) = (workspace.tree.path(id), workspace.tree[id].stat.size);
+        Self { origin: Origin::PresentEntry(id), root: None, path, size }
     }
 
-    pub(crate) fn stage(site: &Site) -> Option<Self> {
-        site.target.has(Companion::Stage).then_some(())?;
-        let root = Root::new(&site.target.companion(Companion::Stage)).ok()?;
+    pub(crate) fn stage(workspace: &Workspace) -> Option<Self> {
+        workspace.target.has(Companion::Stage).then_some(())?;
+        let root = Root::new(&workspace.target.companion(Companion::Stage)).ok()?;
         let size = root.stat(Path::new("")).ok()??.size;
         Some(Self { origin: Origin::Stage, root: Some(root.into()), path: PathBuf::new(), size })
     }
 
-    pub(crate) fn open(&self, site: &Site) -> Option<Medium> {
-        self.root.as_deref().unwrap_or(&site.root).open(&self.path, Access::Read).ok()
+    pub(crate) fn open(&self, workspace: &Workspace) -> Option<Medium> {
+        self.root.as_deref().unwrap_or(&workspace.root).open(&self.path, Access::Read).ok()
     }
 
-    pub(crate) fn shown(&self, site: &Site) -> PathBuf {
-        self.root.as_deref().unwrap_or(&site.root).shown(&self.path)
+    pub(crate) fn shown(&self, workspace: &Workspace) -> PathBuf {
+        self.root.as_deref().unwrap_or(&workspace.root).shown(&self.path)
     }
 
     /// Hands `visit` the copy at `path`, or each file in it, until that says it has enough.
@@ -125,21 +125,20 @@ impl Found {
     /// The sectors and the small files that were found in a file for which `chosen` holds.
     pub(crate) fn taken_from(
         &self,
-        chosen: impl Fn(LiveId) -> bool,
+        chosen: impl Fn(PresentId) -> bool,
     ) -> (Vec<Range<u64>>, Vec<EntryId>) {
-        let is_chosen =
-            |source: usize| matches!(self.sources[source].origin, Origin::Live(id) if chosen(id));
+        let is_chosen = |source: usize| matches!(self.sources[source].origin, Origin::PresentEntry(id) if chosen(id));
         let runs = self.runs().filter(|(_, source)| is_chosen(*source)).map(|(run, _)| run);
         let small = self.small.iter().filter(|(_, source)| is_chosen(**source)).map(|(id, _)| *id);
         (runs.collect(), small.collect())
     }
 
     /// So many bytes from `place` on, padded with zeros.
-    pub(crate) fn read(&self, site: &Site, place: Place, length: u64) -> Option<Sector> {
+    pub(crate) fn read(&self, workspace: &Workspace, place: Place, length: u64) -> Option<Sector> {
         let open = held(&self.last).clone().filter(|(source, _)| *source == place.source);
         let medium = match open {
             Some((_, medium)) => medium,
-            None => Arc::new(self.sources[place.source].open(site)?),
+            None => Arc::new(self.sources[place.source].open(workspace)?),
         };
         *held(&self.last) = Some((place.source, medium.clone()));
         let mut content = BLANK;

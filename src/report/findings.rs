@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::offsets::Offsets;
 use super::spans::Spans;
 use super::types::{Borrowed, Finding, Problem, Report, Severity, Status};
-use crate::diagnose::{Account, Case, Cause, Facts, Plan};
+use crate::diagnose::{Cause, Facts, Plan, RepairProgress, Verdict};
 use crate::scan::SectorSet;
 use crate::sidecar::{EntryId, Slot};
 use crate::storage::Kind;
@@ -36,7 +36,7 @@ pub(crate) struct Outcome {
 
 impl Plan<'_> {
     pub(crate) fn report(&self, target: &Target, outcome: &Outcome) -> Report {
-        let Facts { list, tree, evidence, focus, .. } = self.facts;
+        let Facts { list, tree, evidence, selection, .. } = self.facts;
         let (offsets, sidecar_damage) =
             (Offsets::new(&self.facts), self.sidecar_finding(target, outcome));
         let (parity, parity_left) = self.parity();
@@ -48,7 +48,8 @@ impl Plan<'_> {
             status: Status::Intact,
             extent: offsets.extent,
             checked: offsets.checked(&self.facts),
-            sidecar_checked: Slot(focus.slots.start).offset()..Slot(focus.slots.end).offset(),
+            sidecar_checked: Slot(selection.slots.start).offset()
+                ..Slot(selection.slots.end).offset(),
             findings: Vec::new(),
             sidecar_damage,
             bits_corrected,
@@ -57,10 +58,9 @@ impl Plan<'_> {
             parity_left,
             retimed: self.retimed(),
             journal_unreadable: false,
-            unfinished: self
-                .steps
-                .iter()
-                .any(|step| evidence.accounts.get(&step.id).is_some_and(Account::is_ours)),
+            unfinished: self.steps.iter().any(|step| {
+                evidence.progress.get(&step.id).is_some_and(RepairProgress::is_written_by_repair)
+            }),
             undo: None,
             skipped: tree
                 .skipped
@@ -74,11 +74,11 @@ impl Plan<'_> {
                 .map(|(path, bytes)| Borrowed { path: path.clone(), bytes: *bytes })
                 .collect(),
         };
-        for case in &self.cases {
-            let mut finding = self.finding(target, case, outcome);
-            finding.offset = offsets.of(&self.facts, case.id);
+        for verdict in &self.verdicts {
+            let mut finding = self.finding(target, verdict, outcome);
+            finding.offset = offsets.of(&self.facts, verdict.id);
             let moved = if finding.moved_to.is_some() { Status::Changed } else { Status::Intact };
-            report.status = report.status.max(self.status(case, &finding, outcome)).max(moved);
+            report.status = report.status.max(self.status(verdict, &finding, outcome)).max(moved);
             report.findings.push(finding);
         }
         self.add_new(target, &mut report);
@@ -103,10 +103,11 @@ impl Plan<'_> {
         failures: HashMap<EntryId, Fate>,
         lost: SectorSet,
     ) -> Report {
-        self.cases.retain(|case| !matches!(case.problem, Problem::Moved | Problem::Unprotected));
+        self.verdicts
+            .retain(|verdict| !matches!(verdict.problem, Problem::Moved | Problem::Unprotected));
         self.steps.clear();
         let mut fates = HashMap::from_iter(
-            self.cases.iter().map(|case| (case.id, Fate::Written { remark: None })),
+            self.verdicts.iter().map(|verdict| (verdict.id, Fate::Written { remark: None })),
         );
         let mut status = if fates.is_empty() { Status::Intact } else { Status::Mended };
         if self.facts.evidence.sidecar.has_lost_its_catalog {
@@ -117,7 +118,7 @@ impl Plan<'_> {
             status = status.max(if is_stopped { Status::Incomplete } else { Status::Lost });
             if fates.insert(id, fate.clone()).is_none() {
                 let problem = if is_stopped { Problem::Missing } else { Problem::Unreadable };
-                self.cases.push(Case {
+                self.verdicts.push(Verdict {
                     id,
                     problem,
                     cause: Cause::Rot,
@@ -127,35 +128,35 @@ impl Plan<'_> {
             }
         }
         let mut report = self.report(target, &Outcome { fates, lost: Some(lost), unmended: None });
-        for (case, finding) in self.cases.iter().zip(&mut report.findings) {
-            finding.mended = !failures.contains_key(&case.id);
+        for (verdict, finding) in self.verdicts.iter().zip(&mut report.findings) {
+            finding.mended = !failures.contains_key(&verdict.id);
             finding.mendable = finding.mended;
             finding.spans.retain(|span| !finding.mended || span.severity != Severity::Lost);
         }
         Report { status, ..report }
     }
 
-    fn status(&self, case: &Case, finding: &Finding, outcome: &Outcome) -> Status {
-        match (outcome.fates.get(&case.id), &case.obstacle) {
+    fn status(&self, verdict: &Verdict, finding: &Finding, outcome: &Outcome) -> Status {
+        match (outcome.fates.get(&verdict.id), &verdict.obstacle) {
             (Some(Fate::Stopped(_)), _) => Status::Incomplete,
             (None, Some((_, status))) => *status,
-            _ if case.problem == Problem::Moved => Status::Changed,
-            _ if finding.mended || case.is_due(self.consent) || case.cause == Cause::Rot => {
+            _ if verdict.problem == Problem::Moved => Status::Changed,
+            _ if finding.mended || verdict.is_due(self.consent) || verdict.cause == Cause::Rot => {
                 status_of_damage(finding)
             }
-            _ if case.problem == Problem::Edited => Status::Changed,
-            _ if case.problem == Problem::Suspect => Status::Suspect,
+            _ if verdict.problem == Problem::Edited => Status::Changed,
+            _ if verdict.problem == Problem::Suspect => Status::Suspect,
             _ => Status::Lost,
         }
     }
 
     fn add_new(&self, target: &Target, report: &mut Report) {
-        let Facts { tree, matching, focus, .. } = self.facts;
-        for &at in matching.new.iter().filter(|&&at| focus.has_new(at)) {
+        let Facts { tree, matching, selection, .. } = self.facts;
+        for &at in matching.new.iter().filter(|&&at| selection.has_new(at)) {
             let mut finding =
                 Finding::new(target.shown(&tree.path(at)), tree[at].kind, Problem::New, 0);
             finding.size_found = Some(tree[at].stat.size);
-            finding.cause = tree.closed.get(&at).cloned();
+            finding.cause = tree.inaccessible.get(&at).cloned();
             let status = if finding.cause.is_some() { Status::Incomplete } else { Status::Changed };
             report.status = report.status.max(status);
             report.findings.push(finding);
@@ -166,12 +167,16 @@ impl Plan<'_> {
         outcome.lost.as_ref().unwrap_or(&self.facts.evidence.lost)
     }
 
-    fn finding(&self, target: &Target, case: &Case, outcome: &Outcome) -> Finding {
-        let (facts, id) = (&self.facts, case.id);
+    fn finding(&self, target: &Target, verdict: &Verdict, outcome: &Outcome) -> Finding {
+        let (facts, id) = (&self.facts, verdict.id);
         let entry = &facts.list[id];
-        let mut finding =
-            Finding::new(target.shown(&facts.list.path(id)), entry.kind, case.problem, entry.size);
-        finding.size_found = facts.live(id).map(|now| now.stat.size);
+        let mut finding = Finding::new(
+            target.shown(&facts.list.path(id)),
+            entry.kind,
+            verdict.problem,
+            entry.size,
+        );
+        finding.size_found = facts.present(id).map(|now| now.stat.size);
         finding.moved_to = facts.matching.is_moved(id).then(|| target.shown(&facts.place(id)));
         self.spans(id, self.lost(outcome)).fill(&mut finding);
         match outcome.fates.get(&id) {
@@ -181,7 +186,7 @@ impl Plan<'_> {
             Some(Fate::Stopped(why)) => {
                 (finding.mendable, finding.cause) = (false, Some(why.clone()))
             }
-            None if case.problem == Problem::Unprotected => {
+            None if verdict.problem == Problem::Unprotected => {
                 let left = outcome.unmended.as_ref().unwrap_or(&facts.evidence.sidecar.lost);
                 finding.mendable = !facts.evidence.sidecar.has_lost_its_catalog
                     && facts
@@ -191,29 +196,30 @@ impl Plan<'_> {
                 finding.mended = finding.mendable && outcome.unmended.is_some();
             }
             None => {
-                finding.mendable &= case.is_whole && case.obstacle.is_none();
-                finding.cause = case
+                finding.mendable &= verdict.is_whole && verdict.obstacle.is_none();
+                finding.cause = verdict
                     .obstacle
                     .as_ref()
                     .map(|(why, _)| why.clone())
-                    .or_else(|| explain(case).map(String::from));
+                    .or_else(|| explain(verdict).map(String::from));
             }
         }
         finding
     }
 
     fn spans(&self, id: EntryId, lost: &SectorSet) -> Spans {
-        let Facts { list, evidence, focus, .. } = self.facts;
+        let Facts { list, evidence, selection, .. } = self.facts;
         let (entry, is_there, mut spans) =
-            (&list[id], self.facts.live(id).is_some(), Spans::default());
-        let share = if entry.is_packed() { entry.sectors() } else { focus.sectors_of(list, id) };
+            (&list[id], self.facts.present(id).is_some(), Spans::default());
+        let share =
+            if entry.is_packed() { entry.sectors() } else { selection.sectors_of(list, id) };
         let wrong =
             self.facts.wrong_sectors(id).filter(|sector| is_there && share.contains(sector));
         let all = if is_there { 0..0 } else { share.clone() };
-        let mut strays =
-            evidence.damage.strays.get(&id).into_iter().flat_map(SectorSet::iter).peekable();
+        let mut stray_bytes =
+            evidence.damage.stray_bytes.get(&id).into_iter().flat_map(SectorSet::iter).peekable();
         for sector in all.chain(wrong) {
-            while let Some(index) = strays.next_if(|&index| index < entry.index_of(sector)) {
+            while let Some(index) = stray_bytes.next_if(|&index| index < entry.index_of(sector)) {
                 spans.push(entry.bytes_at(index), Severity::Rebuildable);
             }
             let is_lost = lost.contains(sector) || evidence.disproven.contains(&id);
@@ -226,7 +232,7 @@ impl Plan<'_> {
             };
             spans.push(entry.bytes_in(sector), severity);
         }
-        strays.for_each(|index| spans.push(entry.bytes_at(index), Severity::Rebuildable));
+        stray_bytes.for_each(|index| spans.push(entry.bytes_at(index), Severity::Rebuildable));
         spans
     }
 
@@ -236,17 +242,18 @@ impl Plan<'_> {
         let planned =
             self.steps.iter().map(|step| step.id).filter(|id| !outcome.fates.contains_key(id));
         let written = outcome.fates.iter().filter(|(_, fate)| matches!(fate, Fate::Written { .. }));
-        let (mut bits, mut strays, mut sectors) = (0, 0, SectorSet::default());
+        let (mut bits, mut stray_bytes, mut sectors) = (0, 0, SectorSet::default());
         for id in written.map(|(id, _)| *id).chain(planned) {
             bits += damage.bits.get(&id).copied().unwrap_or(0);
-            strays += damage.strays.get(&id).map_or(0, |strays| strays.iter().count());
+            stray_bytes +=
+                damage.stray_bytes.get(&id).map_or(0, |stray_bytes| stray_bytes.iter().count());
             sectors.extend(
                 self.facts
                     .wrong_sectors(id)
                     .filter(|&at| !damage.flipped.contains(at) && !lost.contains(at)),
             );
         }
-        (bits, (strays + sectors.within(self.facts.focus.share.clone()).count()) as u64)
+        (bits, (stray_bytes + sectors.within(self.facts.selection.share.clone()).count()) as u64)
     }
 
     /// The parity of the stripe that has least to spare, and how much that is.
@@ -267,28 +274,29 @@ impl Plan<'_> {
 
     /// The files that were read whole, and have their old content under a new time.
     fn retimed(&self) -> u64 {
-        let Facts { list, focus, evidence, .. } = self.facts;
+        let Facts { list, selection, evidence, .. } = self.facts;
         let is_retimed = |&id: &EntryId| {
-            let is_read = focus.has_end(list, id)
-                && focus.sectors_of(list, id).count() == list[id].sectors().count();
-            let has_new_time = self.facts.live(id).is_some_and(|now| !now.has_time_of(&list[id]));
+            let is_read = selection.has_end(list, id)
+                && selection.sectors_of(list, id).count() == list[id].sectors().count();
+            let has_new_time =
+                self.facts.present(id).is_some_and(|now| !now.has_time_of(&list[id]));
             list[id].kind == Kind::File
                 && has_new_time
                 && is_read
-                && !self.facts.is_astray(id)
-                && !evidence.accounts.contains_key(&id)
+                && !self.facts.differs(id)
+                && !evidence.progress.contains_key(&id)
         };
         list.ids().filter(is_retimed).count() as u64
     }
 
     fn sidecar_finding(&self, target: &Target, outcome: &Outcome) -> Option<Finding> {
-        let (damage, focus) = (&self.facts.evidence.sidecar, self.facts.focus);
+        let (damage, selection) = (&self.facts.evidence.sidecar, self.facts.selection);
         let mut finding =
             Finding::new(target.sidecar.clone(), Kind::File, Problem::Damaged, damage.bytes);
         finding.size_found = Some(damage.bytes_found);
         let (lost, mut spans) =
             (outcome.unmended.as_ref().unwrap_or(&damage.lost), Spans::default());
-        for slot in damage.wrong.within(focus.slots.clone()) {
+        for slot in damage.wrong.within(selection.slots.clone()) {
             let severity = if lost.contains(slot) {
                 Severity::Lost
             } else if damage.flipped.contains(slot) {
@@ -305,7 +313,7 @@ impl Plan<'_> {
             return Some(finding);
         }
         finding.mended = outcome.unmended.is_some() && finding.mendable;
-        (!finding.spans.is_empty() || damage.is_too_long && focus.has_sidecar_end())
+        (!finding.spans.is_empty() || damage.is_too_long && selection.has_sidecar_end())
             .then_some(finding)
     }
 }
@@ -319,8 +327,8 @@ fn status_of_damage(finding: &Finding) -> Status {
 }
 
 /// Why a plain repair leaves a file alone, where the problem does not say so.
-fn explain(case: &Case) -> Option<&'static str> {
-    match (case.cause, case.problem) {
+fn explain(verdict: &Verdict) -> Option<&'static str> {
+    match (verdict.cause, verdict.problem) {
         (Cause::Rot, _) | (_, Problem::Edited) => None,
         (Cause::Unsure, _) => Some(
             "it has the time of that file but nothing of its content, so only --force overwrites it",

@@ -46,10 +46,10 @@ impl Offsets {
 
     /// From the first byte that the verdict is about to the last.
     pub(crate) fn checked(&self, facts: &Facts) -> Range<u64> {
-        let sectors = facts.focus.sectors(facts.list);
+        let sectors = facts.selection.sectors(facts.list);
         let (first, last) =
             (sectors.first().map_or(0, |run| run.start), sectors.last().map_or(0, |run| run.end));
-        self.of_sector(facts, first)..if facts.focus.has_sidecar_end() {
+        self.of_sector(facts, first)..if facts.selection.has_sidecar_end() {
             self.extent
         } else {
             self.of_sector(facts, last)

@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::Mutex;
 
 use super::damage::{Damage, SidecarDamage};
-use super::data_reader::{Loaded, Space};
+use super::data_reader::{DataReader, Loaded};
 use super::file_reader::FileReader;
 use super::sector_set::SectorSet;
 use crate::codes::erasure::{SECTOR, Sector};
@@ -23,7 +23,7 @@ enum State {
     Right,
     Flipped(u32),
     /// It should be zeros, which takes no parity.
-    Stained,
+    ShouldBeBlank,
     Erased(Look),
     /// With the CRC of what was found.
     Unchecked(u64),
@@ -34,7 +34,7 @@ enum State {
 enum Look {
     Void,
     Blanked,
-    Frayed,
+    PartlyZeroed,
     Other,
 }
 
@@ -46,7 +46,7 @@ fn judge(checker: &Checker, sector: &Sector, check: &Option<Check>) -> State {
     }
     match checker.correct(&mut { *sector }, check) {
         Some(bits) => State::Flipped(bits),
-        None if checker.is_blank(check) => State::Stained,
+        None if checker.is_blank(check) => State::ShouldBeBlank,
         None if crc == checker.blank().crc() => State::Erased(Look::Void),
         None => State::Erased(look(sector, check.differing_words(&checker.check(sector)))),
     }
@@ -65,7 +65,7 @@ fn look(sector: &Sector, wrong: Words) -> Look {
     // A hole may start in the word before a blank one, and end in the word after.
     let edges = ends_blank & (blank >> 1 | 0x80) | starts_blank & (blank << 1 | 1);
     match (wrong & !(blank | edges), wrong & blank) {
-        (0, 0) if wrong != 0 => Look::Frayed,
+        (0, 0) if wrong != 0 => Look::PartlyZeroed,
         (0, 1..) => Look::Blanked,
         _ => Look::Other,
     }
@@ -81,7 +81,7 @@ pub(crate) struct Unchecked {
 pub(crate) fn scan_data(
     job: &Job,
     sidecar: &Sidecar,
-    space: &Space,
+    data: &DataReader,
     sectors: &[Range<u64>],
     meter: &Meter,
     findings: (&mut Damage, &mut Unchecked),
@@ -89,13 +89,13 @@ pub(crate) fn scan_data(
     let (findings, nothing) = (Mutex::new(findings), SectorSet::default());
     in_chunks(sectors, |sectors, run| {
         let checks = sidecar.checks(sectors.clone());
-        let loaded = space.load(&sectors, run, &nothing);
+        let loaded = data.load(&sectors, run, &nothing);
         let state = |(index, check)| judge(&job.checker, run.sector(index), check);
         let states = Vec::from_iter(checks.iter().enumerate().map(state));
         let (damage, unchecked) = &mut *held(&findings);
-        damage.note_files(space, loaded, &sectors);
+        damage.note_files(data, loaded, &sectors);
         for (sector, &state) in sectors.zip(&states).filter(|(_, state)| **state != State::Right) {
-            damage.note_sector(space.list, sector, state);
+            damage.note_sector(data.list, sector, state);
             if let State::Unchecked(crc) = state {
                 unchecked.add(sidecar, sector, crc);
             }
@@ -116,14 +116,15 @@ impl Unchecked {
 }
 
 impl Damage {
-    fn note_files(&mut self, space: &Space, loaded: Loaded, sectors: &Range<u64>) {
-        let list = space.list;
-        self.closed.extend(loaded.closed.into_iter().map(|(id, error)| (id, error.to_string())));
+    fn note_files(&mut self, data: &DataReader, loaded: Loaded, sectors: &Range<u64>) {
+        let list = data.list;
+        self.inaccessible
+            .extend(loaded.inaccessible.into_iter().map(|(id, error)| (id, error.to_string())));
         let differing =
             loaded.digests.into_iter().filter(|&(id, digest)| list[id].digest != digest);
         self.small_differing.extend(differing.map(|(id, _)| id));
         for (id, bytes) in loaded.unreadable {
-            let hit = overlap(&space.sectors_of(id, &bytes), sectors);
+            let hit = overlap(&data.sectors_of(id, &bytes), sectors);
             self.bad.extend(hit.clone());
             if list[id].is_packed() {
                 self.small_unreadable.insert(id);
@@ -136,7 +137,7 @@ impl Damage {
     fn note_sector(&mut self, list: &FileList, sector: u64, state: State) {
         match state {
             State::Right => return,
-            State::Stained => {}
+            State::ShouldBeBlank => {}
             State::Flipped(bits) => {
                 self.flipped.insert(sector);
                 let at_fault =
@@ -149,7 +150,7 @@ impl Damage {
                 self.erased.insert(sector);
                 self.void.extend((look == Look::Void).then_some(sector));
                 self.blanked.extend(matches!(look, Look::Void | Look::Blanked).then_some(sector));
-                self.frayed.extend((look == Look::Frayed).then_some(sector));
+                self.partly_zeroed.extend((look == Look::PartlyZeroed).then_some(sector));
             }
             State::Unchecked(_) => {
                 self.erased.insert(sector);
@@ -161,20 +162,20 @@ impl Damage {
 }
 
 /// The indices in the recorded holes of a file that hold anything but zeros.
-pub(crate) fn scan_holes(job: &Job, space: &Space, id: EntryId) -> Result<SectorSet> {
-    let (entry, mut strays) = (&space.list[id], SectorSet::default());
-    let Ok(Some(medium)) = space.open(id) else { return Ok(strays) };
+pub(crate) fn scan_holes(job: &Job, data: &DataReader, id: EntryId) -> Result<SectorSet> {
+    let (entry, mut stray_bytes) = (&data.list[id], SectorSet::default());
+    let Ok(Some(medium)) = data.open(id) else { return Ok(stray_bytes) };
     let mut reader = FileReader::new(&medium, entry.size);
     for hole in entry.holes() {
         let bytes = hole.start * SECTOR_BYTES..entry.size.min(hole.end * SECTOR_BYTES);
         for data in medium.data_in(bytes) {
             for index in data.start / SECTOR_BYTES..data.end.div_ceil(SECTOR_BYTES) {
                 job.proceed()?;
-                strays.extend((reader.sector(index) != Some(&BLANK)).then_some(index));
+                stray_bytes.extend((reader.sector(index) != Some(&BLANK)).then_some(index));
             }
         }
     }
-    Ok(strays)
+    Ok(stray_bytes)
 }
 
 /// Checks a stream against the sidecar of one file. Also gives its length.
@@ -198,7 +199,7 @@ pub(crate) fn scan_stream(
         for (content, index) in bytes.as_chunks().0.iter().zip(first..) {
             let Some(sector) = entry.sector_at(index) else {
                 if *content != BLANK {
-                    damage.strays.entry(EntryId::ROOT).or_default().insert(index);
+                    damage.stray_bytes.entry(EntryId::ROOT).or_default().insert(index);
                 }
                 continue;
             };
@@ -273,7 +274,7 @@ fn judge_segment(
                     let is_lost = sidecar.pages.page(&segment.header, number).is_none();
                     let mut damage = held(damage);
                     damage.wrong.insert(slot);
-                    damage.gutted.extend(is_lost.then_some(segment.id));
+                    damage.lost_their_checks.extend(is_lost.then_some(segment.id));
                     damage.lost.extend(is_lost.then_some(slot));
                 }
             }
@@ -290,7 +291,7 @@ fn judge_segment(
             let mut damage = held(damage);
             damage.wrong.insert(slot);
             damage.flipped.extend(is_flipped.then_some(slot));
-            damage.gutted.extend(check.is_none().then_some(segment.id));
+            damage.lost_their_checks.extend(check.is_none().then_some(segment.id));
             if is_erased {
                 damage.erased.insert(slot);
                 *damage

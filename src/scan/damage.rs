@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::PathBuf;
 
 use super::sector_set::SectorSet;
-use crate::diagnose::Account;
+use crate::diagnose::RepairProgress;
 use crate::sidecar::{EntryId, FileList, Segment, SegmentId, Segments, Stripe};
 
 /// What is wrong with the data, sector by sector.
@@ -24,9 +24,9 @@ pub(crate) struct Damage {
     /// Whole words of them are blank, as a lost block reads, and nothing else is wrong.
     pub(crate) blanked: SectorSet,
     /// Only an end of them is wrong, and is blank. It may be the edge of a hole.
-    pub(crate) frayed: SectorSet,
+    pub(crate) partly_zeroed: SectorSet,
     /// The decoder found nothing but single bits wrong in them.
-    pub(crate) speckled: SectorSet,
+    pub(crate) with_scattered_flips: SectorSet,
     /// They stand elsewhere in their own file.
     pub(crate) shifted: SectorSet,
     /// Flipped bits in each file.
@@ -35,9 +35,9 @@ pub(crate) struct Damage {
     pub(crate) small_differing: HashSet<EntryId>,
     pub(crate) small_unreadable: HashSet<EntryId>,
     /// The indices in the holes of a sparse file that are not zeros.
-    pub(crate) strays: HashMap<EntryId, SectorSet>,
+    pub(crate) stray_bytes: HashMap<EntryId, SectorSet>,
     /// Why a file could not be opened.
-    pub(crate) closed: HashMap<EntryId, String>,
+    pub(crate) inaccessible: HashMap<EntryId, String>,
 }
 
 impl Damage {
@@ -46,7 +46,7 @@ impl Damage {
         if list[id].is_packed() {
             return self.small_differing.contains(&id) || self.small_unreadable.contains(&id);
         }
-        self.bad.meets(list[id].sectors()) || self.strays.contains_key(&id)
+        self.bad.meets(list[id].sectors()) || self.stray_bytes.contains_key(&id)
     }
 
     /// Takes a sector without a check for right, since a digest has proven it.
@@ -70,7 +70,7 @@ pub(crate) struct SidecarDamage {
     /// What cannot be made again.
     pub(crate) lost: SectorSet,
     /// The segments that have lost pages beyond their own parity.
-    pub(crate) gutted: BTreeSet<SegmentId>,
+    pub(crate) lost_their_checks: BTreeSet<SegmentId>,
     /// The length that the file has, and that it should have.
     pub(crate) bytes_found: u64,
     pub(crate) bytes: u64,
@@ -93,7 +93,7 @@ pub(crate) struct Evidence {
     /// How many bytes other files can give.
     pub(crate) borrowed: Vec<(PathBuf, u64)>,
     /// How each entry stands to the journal's record of it.
-    pub(crate) accounts: HashMap<EntryId, Account>,
+    pub(crate) progress: HashMap<EntryId, RepairProgress>,
     /// The entries that the journal has as missing before the repair.
     pub(crate) created: HashSet<EntryId>,
 }
@@ -114,8 +114,8 @@ impl Evidence {
 
     /// Says whether a segment has lost pages that its data can give again, and then notes that.
     pub(crate) fn note_if_renewable(&mut self, segment: &Segment) -> bool {
-        let is_renewable =
-            self.sidecar.gutted.contains(&segment.id) && !self.lost.meets(segment.sectors());
+        let is_renewable = self.sidecar.lost_their_checks.contains(&segment.id)
+            && !self.lost.meets(segment.sectors());
         if is_renewable {
             for slot in segment.geometry().span() {
                 self.sidecar.lost.remove(slot);

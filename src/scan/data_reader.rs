@@ -10,15 +10,15 @@ use crate::codes::sector::{BLANK, Checker};
 use crate::error::{Error, Result};
 use crate::job::{Job, held};
 use crate::sidecar::{EntryId, FileList, SECTOR_BYTES, digest_share, minus, overlap, within};
-use crate::storage::{Access, Medium, Root, Run};
-use crate::workspace::LiveId;
+use crate::storage::{Access, Medium, Root, SectorBuffer};
+use crate::workspace::PresentId;
 
 /// For each recorded entry, the present one that stands for it.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Pairing(pub(crate) Vec<Option<LiveId>>);
+pub(crate) struct Pairing(pub(crate) Vec<Option<PresentId>>);
 
 impl Pairing {
-    pub(crate) fn live(&self, id: EntryId) -> Option<LiveId> {
+    pub(crate) fn present(&self, id: EntryId) -> Option<PresentId> {
         self.0[id.index()]
     }
 }
@@ -28,14 +28,14 @@ impl Pairing {
 pub(crate) struct Loaded {
     /// Offsets into each file.
     pub(crate) unreadable: Vec<(EntryId, Range<u64>)>,
-    pub(crate) closed: Vec<(EntryId, Error)>,
+    pub(crate) inaccessible: Vec<(EntryId, Error)>,
     /// The digests of the small files that were read.
     pub(crate) digests: Vec<(EntryId, u64)>,
 }
 
 type Locate<'a> = Box<dyn Fn(EntryId) -> Option<PathBuf> + Sync + 'a>;
 
-pub(crate) struct Space<'a> {
+pub(crate) struct DataReader<'a> {
     pub(crate) list: &'a FileList,
     /// Whether only parts of the files are wanted, so that reading ahead would be waste.
     pub(crate) is_patchy: bool,
@@ -46,7 +46,7 @@ pub(crate) struct Space<'a> {
     last: Mutex<Option<(EntryId, Arc<Medium>)>>,
 }
 
-impl<'a> Space<'a> {
+impl<'a> DataReader<'a> {
     /// `locate` gives the path that an entry has now, unless it is gone.
     pub(crate) fn new(
         job: &'a Job,
@@ -82,7 +82,12 @@ impl<'a> Space<'a> {
     }
 
     /// Fills `run` with `sectors`. Those in `avoid` failed before, and are not tried again.
-    pub(crate) fn load(&self, sectors: &Range<u64>, run: &mut Run, avoid: &SectorSet) -> Loaded {
+    pub(crate) fn load(
+        &self,
+        sectors: &Range<u64>,
+        run: &mut SectorBuffer,
+        avoid: &SectorSet,
+    ) -> Loaded {
         let all = sectors.start * SECTOR_BYTES..sectors.end * SECTOR_BYTES;
         let (mut loaded, mut filled) = (Loaded::default(), 0);
         run.clear();
@@ -91,7 +96,7 @@ impl<'a> Space<'a> {
                 Ok(Some(medium)) => medium,
                 Ok(None) => continue,
                 Err(error) => {
-                    loaded.closed.push((id, error));
+                    loaded.inaccessible.push((id, error));
                     continue;
                 }
             };

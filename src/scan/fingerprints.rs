@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::job::Stage;
 use crate::sidecar::{EntryId, SECTOR_BYTES};
 use crate::storage::{Access, Kind};
-use crate::workspace::{LiveId, Site};
+use crate::workspace::{PresentId, Workspace};
 
 /// The likeness of two files whose samples are the same. That of unrelated ones is zero.
 pub(crate) const ALIKE: u64 = 64;
@@ -19,39 +19,42 @@ pub(crate) const ALIKE: u64 = 64;
 const MOST_SHARING: usize = 4;
 
 #[derive(Clone, Default)]
-pub(crate) struct Clues {
+pub(crate) struct Fingerprints {
     /// Files that are known to differ from the entry whose name and size they have.
-    pub(crate) doubted: HashSet<LiveId>,
+    pub(crate) doubted: HashSet<PresentId>,
     /// `None` for a file that cannot be read.
-    pub(crate) digests: HashMap<LiveId, Option<u64>>,
+    pub(crate) digests: HashMap<PresentId, Option<u64>>,
     /// For each file that has been compared, the entries that it is at all like, and how much.
-    pub(crate) likeness: HashMap<LiveId, Vec<(EntryId, u64)>>,
+    pub(crate) likeness: HashMap<PresentId, Vec<(EntryId, u64)>>,
     /// The entries that they have been compared with.
     pub(crate) compared: HashSet<EntryId>,
     /// Files whose bytes the journal of a repair accounts for.
-    pub(crate) journaled: Vec<(EntryId, LiveId)>,
+    pub(crate) journaled: Vec<(EntryId, PresentId)>,
 }
 
 /// What the plan has to know before it can tell who is who.
 pub(crate) enum Question {
-    Digests(Vec<LiveId>),
+    Digests(Vec<PresentId>),
     /// Each file comes with the entries that its name, size or time suggest.
     Likeness {
-        files: Vec<(LiveId, Vec<EntryId>)>,
+        files: Vec<(PresentId, Vec<EntryId>)>,
         entries: Vec<EntryId>,
     },
 }
 
-impl Clues {
-    pub(crate) fn answer(&mut self, site: &Site, question: Question) -> Result<()> {
+impl Fingerprints {
+    pub(crate) fn answer(&mut self, workspace: &Workspace, question: Question) -> Result<()> {
         match question {
             Question::Digests(files) => {
-                self.digests.extend(files.iter().copied().zip(digests(site, &files)?))
+                self.digests.extend(files.iter().copied().zip(digests(workspace, &files)?))
             }
             Question::Likeness { files, entries } => {
-                let landmarks = landmarks(site, &entries);
-                let compare = |(file, suggested): (LiveId, Vec<EntryId>)| {
-                    site.job.proceed().map(|()| (file, compare(site, file, suggested, &landmarks)))
+                let landmarks = landmarks(workspace, &entries);
+                let compare = |(file, suggested): (PresentId, Vec<EntryId>)| {
+                    workspace
+                        .job
+                        .proceed()
+                        .map(|()| (file, compare(workspace, file, suggested, &landmarks)))
                 };
                 let found: Result<Vec<_>> = files.into_par_iter().map(compare).collect();
                 self.likeness.extend(found?);
@@ -62,11 +65,14 @@ impl Clues {
     }
 }
 
-fn digests(site: &Site, files: &[LiveId]) -> Result<Vec<Option<u64>>> {
-    let size = |file: LiveId| site.tree[file].stat.size;
-    let meter = site.job.meter(Stage::Searching, files.iter().map(|&file| size(file)).sum());
-    let digest = |&file: &LiveId| match site.root.open(&site.tree.path(file), Access::Read) {
-        Ok(medium) => FileReader::new(&medium, size(file)).digest(&site.job.checker, &meter),
+fn digests(workspace: &Workspace, files: &[PresentId]) -> Result<Vec<Option<u64>>> {
+    let size = |file: PresentId| workspace.tree[file].stat.size;
+    let meter = workspace.job.meter(Stage::Searching, files.iter().map(|&file| size(file)).sum());
+    let digest = |&file: &PresentId| match workspace
+        .root
+        .open(&workspace.tree.path(file), Access::Read)
+    {
+        Ok(medium) => FileReader::new(&medium, size(file)).digest(&workspace.job.checker, &meter),
         Err(_) => Ok(None),
     };
     files.par_iter().map(digest).collect()
@@ -80,18 +86,18 @@ fn sampled(indices: u64) -> impl Iterator<Item = (u64, u64)> {
     all.take_while(move |&at| at < indices).map(move |at| (at, step(at).min(indices - at)))
 }
 
-fn recorded(site: &Site, id: EntryId, index: u64) -> Option<Check> {
-    site.sidecar.check(site.sidecar.list[id].sector_at(index)?)
+fn recorded(workspace: &Workspace, id: EntryId, index: u64) -> Option<Check> {
+    workspace.sidecar.check(workspace.sidecar.list[id].sector_at(index)?)
 }
 
 /// The entries that have each sampled sector.
 type Landmarks = HashMap<(u64, u64), Vec<EntryId>>;
 
-fn landmarks(site: &Site, entries: &[EntryId]) -> Landmarks {
+fn landmarks(workspace: &Workspace, entries: &[EntryId]) -> Landmarks {
     let mut landmarks = Landmarks::new();
     for &id in entries {
-        for (index, _) in sampled(site.sidecar.list[id].indices()) {
-            if let Some(check) = recorded(site, id, index) {
+        for (index, _) in sampled(workspace.sidecar.list[id].indices()) {
+            if let Some(check) = recorded(workspace, id, index) {
                 let sharing = landmarks.entry((index, check.crc())).or_default();
                 sharing.extend((sharing.len() < MOST_SHARING).then_some(id));
             }
@@ -108,8 +114,10 @@ struct Sample {
     telling: Words,
 }
 
-fn sample(site: &Site, file: LiveId) -> Vec<Sample> {
-    let Ok(medium) = site.root.open(&site.tree.path(file), Access::Read) else { return Vec::new() };
+fn sample(workspace: &Workspace, file: PresentId) -> Vec<Sample> {
+    let Ok(medium) = workspace.root.open(&workspace.tree.path(file), Access::Read) else {
+        return Vec::new();
+    };
     medium.stop_reading_ahead();
     let take = |(index, weight)| {
         let mut sector = BLANK;
@@ -117,19 +125,19 @@ fn sample(site: &Site, file: LiveId) -> Vec<Sample> {
         Sample {
             index,
             weight,
-            check: site.job.checker.check(&sector),
+            check: workspace.job.checker.check(&sector),
             telling: !blank_words(&sector),
         }
     };
-    let samples = sampled(site.tree[file].stat.size.div_ceil(SECTOR_BYTES)).map(take);
+    let samples = sampled(workspace.tree[file].stat.size.div_ceil(SECTOR_BYTES)).map(take);
     samples.filter(|sample| sample.telling != 0).collect()
 }
 
 /// The share of the words that stand in their place, or `None` if no word tells.
-fn likeness(site: &Site, samples: &[Sample], id: EntryId) -> Option<u64> {
+fn likeness(workspace: &Workspace, samples: &[Sample], id: EntryId) -> Option<u64> {
     let (mut same, mut all) = (0, 0);
     for sample in samples {
-        let Some(check) = recorded(site, id, sample.index) else { continue };
+        let Some(check) = recorded(workspace, id, sample.index) else { continue };
         let matching = sample.telling & !check.differing_words(&sample.check);
         same += sample.weight * u64::from(matching.count_ones());
         all += sample.weight * u64::from(sample.telling.count_ones());
@@ -138,67 +146,71 @@ fn likeness(site: &Site, samples: &[Sample], id: EntryId) -> Option<u64> {
 }
 
 fn compare(
-    site: &Site,
-    file: LiveId,
+    workspace: &Workspace,
+    file: PresentId,
     mut entries: Vec<EntryId>,
     landmarks: &Landmarks,
 ) -> Vec<(EntryId, u64)> {
-    let samples = sample(site, file);
+    let samples = sample(workspace, file);
     let met =
         samples.iter().filter_map(|sample| landmarks.get(&(sample.index, sample.check.crc())));
     entries.extend(met.flatten());
     entries.sort();
     entries.dedup();
-    let scored = entries.into_iter().filter_map(|id| Some((id, likeness(site, &samples, id)?)));
+    let scored =
+        entries.into_iter().filter_map(|id| Some((id, likeness(workspace, &samples, id)?)));
     scored.filter(|&(_, score)| score > 0).collect()
 }
 
 /// Whether too little of the data is what the sidecar was made for. It is given the benefit of
 /// the doubt where it has the recorded name and the sidecar lies at home.
-pub(crate) fn is_foreign(site: &Site, pairing: &Pairing) -> Result<bool> {
+pub(crate) fn is_foreign(workspace: &Workspace, pairing: &Pairing) -> Result<bool> {
     /// How many of the largest files are looked into.
     const SAMPLED: usize = 64;
-    let (list, tree) = (&site.sidecar.list, &site.tree);
+    let (list, tree) = (&workspace.sidecar.list, &workspace.tree);
     let (root, Some(now)) = (&list[EntryId::ROOT], tree.entries.first()) else { return Ok(false) };
-    let present: u64 = tree.entries.iter().map(|live| live.stat.size).sum();
+    let present: u64 = tree.entries.iter().map(|present| present.stat.size).sum();
     // A device's name says nothing about which disk it is today.
     let has_name = now.name == root.name && now.kind != Kind::Device;
-    if has_name && (now.kind == Kind::File || present == 0 || site.target.is_at_home()) {
+    if has_name && (now.kind == Kind::File || present == 0 || workspace.target.is_at_home()) {
         return Ok(false);
     }
     if list.sectors() == 0 {
         return Ok(now.kind != Kind::Folder && !now.has_size_of(root));
     }
-    let mut pairs = Vec::from_iter(list.ids().filter_map(|id| Some((id, pairing.live(id)?))));
+    let mut pairs = Vec::from_iter(list.ids().filter_map(|id| Some((id, pairing.present(id)?))));
     pairs.retain(|&(id, _)| list[id].size > 0);
     pairs.sort_by_key(|&(id, _)| std::cmp::Reverse(list[id].size));
-    let shared = |&(id, file): &(EntryId, LiveId)| list[id].size.min(tree[file].stat.size) as f64;
+    let shared =
+        |&(id, file): &(EntryId, PresentId)| list[id].size.min(tree[file].stat.size) as f64;
     let (mut confirmed, mut looked_at) = (0.0, 0.0);
     for pair @ &(id, file) in pairs.iter().take(SAMPLED) {
-        confirmed += shared(pair) * likeness_in_place(site, id, file)? as f64 / ALIKE as f64;
+        confirmed += shared(pair) * likeness_in_place(workspace, id, file)? as f64 / ALIKE as f64;
         looked_at += shared(pair);
     }
     let estimate = pairs.iter().map(shared).sum::<f64>() * confirmed / looked_at.max(1.0);
-    let is_unmoved = |&(id, file): &(EntryId, LiveId)| {
+    let is_unmoved = |&(id, file): &(EntryId, PresentId)| {
         tree[file].has_time_of(&list[id]) && tree[file].has_size_of(&list[id])
     };
     let is_vouched_for = has_name && pairs.iter().any(is_unmoved);
     Ok(!is_vouched_for && 16.0 * estimate <= list.data_bytes().min(present) as f64)
 }
 
-fn likeness_in_place(site: &Site, id: EntryId, file: LiveId) -> Result<u64> {
-    let entry = &site.sidecar.list[id];
+fn likeness_in_place(workspace: &Workspace, id: EntryId, file: PresentId) -> Result<u64> {
+    let entry = &workspace.sidecar.list[id];
     if !entry.is_packed() {
-        let (samples, size) = (sample(site, file), site.tree[file].stat.size);
+        let (samples, size) = (sample(workspace, file), workspace.tree[file].stat.size);
         // Blank data has nothing but its size to go by.
         let by_size = if size == entry.size { ALIKE } else { 0 };
-        return Ok(likeness(site, &samples, id).unwrap_or(by_size));
+        return Ok(likeness(workspace, &samples, id).unwrap_or(by_size));
     }
-    let Ok(medium) = site.root.open(&site.tree.path(file), Access::Read) else { return Ok(0) };
+    let Ok(medium) = workspace.root.open(&workspace.tree.path(file), Access::Read) else {
+        return Ok(0);
+    };
     let mut content = BLANK;
     medium.read(&mut content[..entry.size as usize], 0);
     let (crc, right) =
-        (site.job.checker.crc(&content), crate::sidecar::crc_of_digest(entry.digest));
+        (workspace.job.checker.crc(&content), crate::sidecar::crc_of_digest(entry.digest));
     let is_near = entry.size >= 64 && crate::codes::sector::single_flip(crc, right).is_some();
     Ok(if crc == right || is_near { ALIKE } else { 0 })
 }

@@ -5,13 +5,13 @@
 use std::ops::Range;
 
 use super::header::{MOST_GENERATIONS, MOST_SECTORS, MOST_SLOTS, VERSION};
-use super::note::Note;
+use super::metadata_block::MetadataBlock;
 use super::{Decoder, Encoder, FileList, Geometry, Header, Redundancy, Segments, merged};
 use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::Checker;
 
 /// The shortest catalog fits in one page, which has three of parity.
-pub(crate) const SHORTEST_NOTE_SLOTS: u64 = 4;
+pub(crate) const SHORTEST_BLOCK_SLOTS: u64 = 4;
 pub(crate) const MOST_SEGMENTS: usize = 1 << 21;
 
 #[derive(Clone)]
@@ -23,7 +23,7 @@ pub(crate) struct Catalog {
     pub(crate) head_room: u64,
     pub(crate) segments: Segments,
     /// The note that lists the writes which may not have reached their places yet.
-    pub(crate) redo_note: Option<Header>,
+    pub(crate) redo_block: Option<Header>,
     /// The file list, as changes to that of the base.
     pub(crate) changes: Vec<u8>,
 }
@@ -38,7 +38,7 @@ impl Catalog {
             redundancy,
             head_room,
             segments,
-            redo_note: None,
+            redo_block: None,
             changes: Vec::new(),
         }
     }
@@ -55,7 +55,7 @@ impl Catalog {
     /// The generation that this state has once its commit has ended. A catalog that names writes to
     /// redo is followed by one that differs only in that it does not.
     pub(super) fn generation_at_rest(&self) -> u64 {
-        self.generation.saturating_add(u64::from(self.redo_note.is_some()))
+        self.generation.saturating_add(u64::from(self.redo_block.is_some()))
     }
 
     /// Whether a commit can be made in its file. Any other sidecar is replaced whole.
@@ -105,12 +105,17 @@ impl Catalog {
 
     /// As it is while it names writes to redo. The header of any note is as long as that of theirs.
     fn at_its_longest(&self) -> Self {
-        Self { redo_note: Some(Header::of_note(1, 0, 1, 0)), ..self.clone() }
+        Self { redo_block: Some(Header::of_block(1, 0, 1, 0)), ..self.clone() }
     }
 
     /// One copy of it, from slot `origin` on.
-    pub(crate) fn note(&self, origin: u64, checker: &Checker, code: &ReedSolomon) -> Note {
-        Note::new(&self.encode(), self.generation, origin, checker, code)
+    pub(crate) fn block(
+        &self,
+        origin: u64,
+        checker: &Checker,
+        code: &ReedSolomon,
+    ) -> MetadataBlock {
+        MetadataBlock::new(&self.encode(), self.generation, origin, checker, code)
     }
 
     /// What the header of each of its pages has for an id.
@@ -132,9 +137,9 @@ impl Catalog {
         for (header, count) in runs {
             out.number(8, header.geometry.origin).number(4, count).0.extend(header.fields());
         }
-        out.number(1, self.redo_note.is_some())
+        out.number(1, self.redo_block.is_some())
             .0
-            .extend(self.redo_note.iter().flat_map(Header::fields));
+            .extend(self.redo_block.iter().flat_map(Header::fields));
         out.0.extend(&self.changes);
         out.0
     }
@@ -151,16 +156,18 @@ impl Catalog {
         let Outline { redundancy, head_room, runs } = Outline::take(&mut input)?;
         let headers = runs.iter().flat_map(|(first, count)| (0..*count).map(|i| nth(first, i)));
         let segments = Segments::from_iter(headers);
-        let redo_note = match input.number(1)? {
+        let redo_block = match input.number(1)? {
             0 => None,
-            _ => Some(Header::take(&mut input, VERSION).filter(|note| note.generation.is_some())?),
+            _ => {
+                Some(Header::take(&mut input, VERSION).filter(|block| block.generation.is_some())?)
+            }
         };
         let catalog = Self {
             generation,
             redundancy,
             head_room,
             segments,
-            redo_note,
+            redo_block,
             changes: input.0.into(),
         };
         (catalog.slots() <= head_room).then_some(catalog)
@@ -168,7 +175,7 @@ impl Catalog {
 
     /// The slots that one copy takes.
     pub(crate) fn slots(&self) -> u64 {
-        Geometry::of_note(self.encode().len() as u64).slots()
+        Geometry::of_block(self.encode().len() as u64).slots()
     }
 
     /// Where the second copy belongs.

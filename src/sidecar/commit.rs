@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use super::finish::{Finisher, persist_head};
-use super::note::Note;
+use super::metadata_block::MetadataBlock;
 use super::pages::Pages;
 use super::{Catalog, Geometry, Header, Redo, Sidecar, Slot, SlotWriter, Writer};
 use crate::codes::erasure::Sector;
@@ -117,10 +117,10 @@ impl<'a> Commit<'a> {
     /// If this fails, either state may be in force.
     pub(crate) fn put_in_force(mut self, mut catalog: Catalog) -> Result<()> {
         let Pages { checker, code, .. } = *self.pages;
-        catalog.redo_note = self.write_redo_note(catalog.generation)?;
+        catalog.redo_block = self.write_redo_block(catalog.generation)?;
         let is_tail_free = self.redo.is_empty() && catalog.tail() >= self.old_end;
         let origin = if is_tail_free { catalog.tail() } else { self.next_free };
-        let deciding = catalog.note(origin, checker, code);
+        let deciding = catalog.block(origin, checker, code);
         self.reserve_all(&catalog, deciding.slots())?;
         // All that the deciding copy names is on the medium before it.
         self.writer.sync()?;
@@ -136,18 +136,19 @@ impl<'a> Commit<'a> {
     }
 
     /// Lists the writes that wait, if there are any. Gives the header of that note.
-    fn write_redo_note(&mut self, generation: u64) -> Result<Option<Header>> {
+    fn write_redo_block(&mut self, generation: u64) -> Result<Option<Header>> {
         if self.redo.is_empty() {
             return Ok(None);
         }
-        let note = self.redo.note(generation, self.next_free, self.pages.checker, self.pages.code);
-        self.writer.write(note.first_slot(), &note.pages)?;
-        self.next_free = note.slots().end;
-        Ok(Some(note.header))
+        let block =
+            self.redo.block(generation, self.next_free, self.pages.checker, self.pages.code);
+        self.writer.write(block.first_slot(), &block.pages)?;
+        self.next_free = block.slots().end;
+        Ok(Some(block.header))
     }
 
     /// From its first byte on, a reader may find the new state, so there is no way back.
-    fn decide(&mut self, deciding: &Note) -> Result<()> {
+    fn decide(&mut self, deciding: &MetadataBlock) -> Result<()> {
         self.way_back = None;
         self.writer.write(deciding.first_slot(), &deciding.pages)?;
         self.writer.sync()

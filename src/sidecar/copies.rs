@@ -4,7 +4,7 @@
 //! would pass for ours. Each copy is therefore opened on its own, and lends only if it is in the
 //! same state.
 
-use super::catalog::SHORTEST_NOTE_SLOTS;
+use super::catalog::SHORTEST_BLOCK_SLOTS;
 use super::finder::{Found, find_catalog};
 use super::pages::Pages;
 use super::probe::{FirstSlots, each_page, header_of};
@@ -54,7 +54,7 @@ fn open<'a>(medium: Medium, ours: &Pages<'a>) -> Option<OtherCopy<'a>> {
     let first_slots = FirstSlots::read(&medium, ours.checker);
     let pages = Pages::new(Store::new(medium).ok()?, ours.checker, ours.code);
     let Found { catalog, condition, .. } = find_catalog(&pages, &first_slots).ok()?;
-    let is_usable = condition != Condition::CatalogLost && catalog.redo_note.is_none();
+    let is_usable = condition != Condition::CatalogLost && catalog.redo_block.is_none();
     is_usable.then_some(OtherCopy { pages, catalog, condition })
 }
 
@@ -86,7 +86,7 @@ fn may_be_in_state_of(ours: &Pages, copy: &OtherCopy) -> bool {
         }
     });
     let has_grown_further =
-        ours.store.bytes >= Slot(copy.catalog.end() + SHORTEST_NOTE_SLOTS).offset();
+        ours.store.bytes >= Slot(copy.catalog.end() + SHORTEST_BLOCK_SLOTS).offset();
     do_all_agree && !(has_a_page && has_grown_further)
 }
 

@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::catalog::SHORTEST_NOTE_SLOTS;
+use super::catalog::SHORTEST_BLOCK_SLOTS;
 use super::origin::{base_anywhere, base_in_its_usual_place};
 use super::pages::Pages;
 use super::probe::{FirstSlots, Votes};
@@ -88,8 +88,8 @@ pub(super) fn find_catalog(pages: &Pages, first_slots: &FirstSlots) -> Result<Fo
 fn newest_catalog(pages: &Pages, votes: &Votes) -> Result<Option<Candidate>> {
     /// A file has no more than two at each end, unless it was made to waste time.
     const MOST_TRIED: usize = 8;
-    for note in votes.notes().into_iter().take(MOST_TRIED) {
-        let (Some(generation @ 1..), Ok(bytes)) = (note.generation, pages.payload(&note)) else {
+    for block in votes.blocks().into_iter().take(MOST_TRIED) {
+        let (Some(generation @ 1..), Ok(bytes)) = (block.generation, pages.payload(&block)) else {
             continue;
         };
         // A note of writes to redo gets here too, and does not decode: the count of its first run
@@ -99,7 +99,7 @@ fn newest_catalog(pages: &Pages, votes: &Votes) -> Result<Option<Candidate>> {
             pages.store.check_length(end).map_err(|problem| unusable(medium, problem))?;
         }
         if let Some(catalog) = Catalog::decode(&bytes, generation) {
-            return Ok(Some(Candidate { catalog, catalog_slots: Some(note.geometry.span()) }));
+            return Ok(Some(Candidate { catalog, catalog_slots: Some(block.geometry.span()) }));
         }
     }
     Ok(None)
@@ -125,12 +125,12 @@ fn file_ends_with(candidate: &Candidate, pages: &Pages, votes: &Votes) -> bool {
     let end = candidate.catalog.end();
     let fitting_lengths = match &candidate.catalog_slots {
         // The file may have been cut off within the copy that was read.
-        Some(slots) if slots.start > 0 => slots.start + 1..slots.end + SHORTEST_NOTE_SLOTS,
-        _ => end..end + SHORTEST_NOTE_SLOTS,
+        Some(slots) if slots.start > 0 => slots.start + 1..slots.end + SHORTEST_BLOCK_SLOTS,
+        _ => end..end + SHORTEST_BLOCK_SLOTS,
     };
     let generation = Some(candidate.catalog.generation_at_rest());
-    let has_later_note = votes.notes().iter().any(|note| note.generation > generation);
-    fitting_lengths.contains(&pages.store.bytes.div_ceil(SECTOR_BYTES)) && !has_later_note
+    let has_later_block = votes.blocks().iter().any(|block| block.generation > generation);
+    fitting_lengths.contains(&pages.store.bytes.div_ceil(SECTOR_BYTES)) && !has_later_block
 }
 
 fn as_the_last(candidate: Candidate, pages: &Pages, first_slots: &FirstSlots) -> Found {
@@ -145,9 +145,9 @@ fn as_the_last(candidate: Candidate, pages: &Pages, first_slots: &FirstSlots) ->
 
 /// Gives `None` if the catalog names a note of writes to redo, and that cannot be read.
 fn read_redo(catalog: &Catalog, pages: &Pages) -> Option<Redo> {
-    let Some(note) = catalog.redo_note else { return Some(Redo::default()) };
-    let waiting = catalog.tail()..note.geometry.origin.min(pages.store.bytes / SECTOR_BYTES);
-    Redo::decode(&pages.payload(&note).ok()?, catalog.tail(), waiting)
+    let Some(block) = catalog.redo_block else { return Some(Redo::default()) };
+    let waiting = catalog.tail()..block.geometry.origin.min(pages.store.bytes / SECTOR_BYTES);
+    Redo::decode(&pages.payload(&block).ok()?, catalog.tail(), waiting)
 }
 
 /// A commit makes the file longer than it has to be, and cuts it off last of all.
@@ -158,7 +158,7 @@ fn is_interrupted(catalog: &Catalog, bytes: u64, first_slots: &FirstSlots) -> bo
         return catalog.can_grow_in_place() && is_longer && bytes.is_multiple_of(SECTOR_BYTES);
     }
     let is_head_behind = first_slots.generations().any(|seen| seen < catalog.generation);
-    is_longer || is_head_behind || catalog.redo_note.is_some()
+    is_longer || is_head_behind || catalog.redo_block.is_some()
 }
 
 fn why_not(medium: &Medium, votes: &Votes) -> Error {

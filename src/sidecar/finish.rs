@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::catalog::SHORTEST_NOTE_SLOTS;
+use super::catalog::SHORTEST_BLOCK_SLOTS;
 use super::{Catalog, Redo, Sidecar, Slot, SlotWriter, merged, minus, overlap};
 use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::Checker;
@@ -24,7 +24,7 @@ impl Finisher<'_, '_> {
         let replaced = merged(redo.runs().map(|run| run.slots));
         let mut needed = minus(&self.catalog.segment_slots(), &replaced);
         needed.extend(redo.runs().map(|run| run.waiting()));
-        needed.extend(self.catalog.redo_note.map(|note| note.geometry.span()));
+        needed.extend(self.catalog.redo_block.map(|block| block.geometry.span()));
         needed.extend(deciding);
         self.writer.need_only(needed);
         self.put_copy(0)?;
@@ -33,7 +33,7 @@ impl Finisher<'_, '_> {
 
     /// Moves what waits in `redo` to its place, and then writes a head that no longer names it.
     pub(super) fn carry_out(&mut self, redo: &Redo) -> Result<()> {
-        if self.catalog.redo_note.is_none() {
+        if self.catalog.redo_block.is_none() {
             return Ok(());
         }
         for run in redo.runs() {
@@ -41,7 +41,7 @@ impl Finisher<'_, '_> {
         }
         self.writer.sync()?;
         self.catalog.generation = self.catalog.generation_at_rest();
-        self.catalog.redo_note = None;
+        self.catalog.redo_block = None;
         self.put_copy(0)?;
         self.writer.sync()
     }
@@ -69,8 +69,8 @@ impl Finisher<'_, '_> {
     }
 
     fn put_copy(&mut self, origin: u64) -> Result<()> {
-        let note = self.catalog.note(origin, self.checker, self.code);
-        self.writer.write(note.first_slot(), &note.pages)
+        let block = self.catalog.block(origin, self.checker, self.code);
+        self.writer.write(block.first_slot(), &block.pages)
     }
 }
 
@@ -79,9 +79,9 @@ impl Finisher<'_, '_> {
 #[track_caller]
 pub(super) fn persist_catalog(sidecar: &Sidecar, origin: u64) -> Result<()> {
     let pages = &sidecar.pages;
-    let note = sidecar.catalog.note(origin, pages.checker, pages.code);
+    let block = sidecar.catalog.block(origin, pages.checker, pages.code);
     let mut writer = SlotWriter::new(sidecar.medium(), sidecar.catalog.segment_slots());
-    writer.write(note.first_slot(), &note.pages)?;
+    writer.write(block.first_slot(), &block.pages)?;
     writer.sync()
 }
 
@@ -130,7 +130,7 @@ fn drop_undecided_first_commit(sidecar: &Sidecar, writer: &mut SlotWriter) -> Re
 }
 
 fn put_empty_head(sidecar: &Sidecar, writer: &mut SlotWriter) -> Result<()> {
-    for slot in (0..SHORTEST_NOTE_SLOTS.min(sidecar.catalog.head_room)).map(Slot) {
+    for slot in (0..SHORTEST_BLOCK_SLOTS.min(sidecar.catalog.head_room)).map(Slot) {
         writer.write(slot, &[sidecar.outer_page(slot)])?;
     }
     Ok(())

@@ -49,7 +49,7 @@ impl Geometry {
     }
 
     /// Of pages that hold so many bytes, and no checks.
-    pub(super) fn of_note(bytes: u64) -> Self {
+    pub(super) fn of_block(bytes: u64) -> Self {
         Self::new(Layout::new(0, Redundancy::default()), Redundancy::default(), bytes)
     }
 

@@ -50,8 +50,8 @@ impl Header {
     }
 
     /// Any page of a note says where the note starts.
-    pub(super) fn of_note(generation: u64, origin: u64, bytes: u64, id: u64) -> Self {
-        let geometry = Geometry::of_note(bytes).at(origin);
+    pub(super) fn of_block(generation: u64, origin: u64, bytes: u64, id: u64) -> Self {
+        let geometry = Geometry::of_block(bytes).at(origin);
         Self::new(VERSION, geometry, id, Some(generation), [0, 0, 0, generation, origin])
     }
 
@@ -95,7 +95,7 @@ impl Header {
             (fields.number(8).filter(|&bytes| bytes <= LONGEST_LIST)?, fields.number(8)?);
         if (version, redundancy.0, width, parity) == (VERSION, 0, 0, 0) {
             let valid = bytes > 0 && sectors < MOST_SLOTS && groups < MOST_GENERATIONS;
-            return valid.then(|| Self::of_note(groups, sectors, bytes, id));
+            return valid.then(|| Self::of_block(groups, sectors, bytes, id));
         }
         let data = Layout { sectors, groups, width, parity };
         let valid = (1..=VERSION).contains(&version)

@@ -12,7 +12,7 @@ mod header;
 mod layout;
 mod list;
 mod list_codec;
-mod note;
+mod metadata_block;
 mod origin;
 mod pages;
 mod parity;
@@ -31,7 +31,7 @@ mod sweep;
 mod window;
 mod writer;
 
-pub(crate) use catalog::{Catalog, MOST_SEGMENTS, SHORTEST_NOTE_SLOTS};
+pub(crate) use catalog::{Catalog, MOST_SEGMENTS, SHORTEST_BLOCK_SLOTS};
 pub(crate) use codec::{Decoder, Encoder};
 pub(crate) use commit::Commit;
 pub(crate) use entry::{Entry, EntryId, Extents, crc_of_digest, digest_of_run, digest_share};

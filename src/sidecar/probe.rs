@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::catalog::SHORTEST_NOTE_SLOTS;
+use super::catalog::SHORTEST_BLOCK_SLOTS;
 use super::header::{Shared, may_be_a_page, mend_page, shared};
 use super::layout::mix;
 use super::{Header, SECTOR_BYTES, Scale, Slot, Stream};
@@ -111,10 +111,11 @@ impl Votes {
     }
 
     /// The newest first.
-    pub(super) fn notes(&self) -> Vec<Header> {
-        let mut notes = Vec::from_iter(self.headers().filter(|header| header.generation.is_some()));
-        notes.sort_by_key(|note| std::cmp::Reverse(note.generation));
-        notes
+    pub(super) fn blocks(&self) -> Vec<Header> {
+        let mut blocks =
+            Vec::from_iter(self.headers().filter(|header| header.generation.is_some()));
+        blocks.sort_by_key(|block| std::cmp::Reverse(block.generation));
+        blocks
     }
 
     /// Where whole pages with this header were seen, in the order in which they were counted.
@@ -147,7 +148,7 @@ pub(super) struct FirstSlots {
 
 impl FirstSlots {
     pub(super) fn read(medium: &Medium, checker: &Checker) -> Self {
-        let mut pages = [BLANK; SHORTEST_NOTE_SLOTS as usize];
+        let mut pages = [BLANK; SHORTEST_BLOCK_SLOTS as usize];
         medium.read(pages.as_flattened_mut(), 0);
         let header = |(page, slot)| header_of(page, Slot(slot), checker);
         Self { headers: pages.iter_mut().zip(0..).map(header).collect() }

@@ -6,7 +6,7 @@ use super::copies::consult;
 use super::finder::{Found, find_catalog, unusable};
 use super::finish::{finish_interrupted, persist_catalog};
 use super::geometry::{HEADER, PAYLOAD, RECORD};
-use super::note::Note;
+use super::metadata_block::MetadataBlock;
 use super::pages::Pages;
 use super::probe::FirstSlots;
 use super::sighting::Sighting;
@@ -29,7 +29,7 @@ pub(crate) struct Sidecar<'a> {
     /// Where the catalog was read from.
     catalog_slots: Option<Range<u64>>,
     /// What the head and the tail should hold, if the sidecar has grown and is at rest.
-    head_and_tail: Vec<Note>,
+    head_and_tail: Vec<MetadataBlock>,
     /// How the file looked before anything else was read.
     first_sighting: Sighting,
 }
@@ -72,11 +72,11 @@ impl<'a> Sidecar<'a> {
         Ok(sidecar)
     }
 
-    fn catalog_copies_at_rest(&self) -> Vec<Note> {
+    fn catalog_copies_at_rest(&self) -> Vec<MetadataBlock> {
         if !self.is_grown() || self.condition != Condition::AtRest {
             return Vec::new();
         }
-        let head = self.catalog.note(0, self.pages.checker, self.pages.code);
+        let head = self.catalog.block(0, self.pages.checker, self.pages.code);
         let tail = head.moved_to(self.catalog.tail(), self.pages.checker);
         vec![head, tail]
     }
@@ -174,7 +174,7 @@ impl<'a> Sidecar<'a> {
         self.pages.store.bytes = self.bytes();
         self.pages.store.redo = Redo::default();
         self.head_and_tail = self.catalog_copies_at_rest();
-        self.catalog_slots = self.head_and_tail.first().map(Note::slots);
+        self.catalog_slots = self.head_and_tail.first().map(MetadataBlock::slots);
         Ok(())
     }
 
@@ -195,13 +195,14 @@ impl<'a> Sidecar<'a> {
         if !self.is_grown() && !self.has_lost_its_catalog() {
             return Vec::from_iter(std::iter::once(0..self.catalog.head_room));
         }
-        self.head_and_tail.iter().map(Note::slots).collect()
+        self.head_and_tail.iter().map(MetadataBlock::slots).collect()
     }
 
     /// What one of the `outer_slots` should hold.
     pub(crate) fn outer_page(&self, slot: Slot) -> Sector {
-        if let Some(note) = self.head_and_tail.iter().find(|note| note.slots().contains(&slot.0)) {
-            return note.pages[(slot.0 - note.first_slot().0) as usize];
+        if let Some(block) = self.head_and_tail.iter().find(|block| block.slots().contains(&slot.0))
+        {
+            return block.pages[(slot.0 - block.first_slot().0) as usize];
         }
         let mut page = BLANK;
         if let Some(base) = self.segments().base() {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::header::MOST_SLOTS;
-use super::note::Note;
+use super::metadata_block::MetadataBlock;
 use super::{Decoder, Encoder, Slot, overlap};
 use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::Checker;
@@ -56,18 +56,18 @@ impl Redo {
     }
 
     /// The note that lists the runs, from slot `origin` on.
-    pub(super) fn note(
+    pub(super) fn block(
         &self,
         generation: u64,
         origin: u64,
         checker: &Checker,
         code: &ReedSolomon,
-    ) -> Note {
+    ) -> MetadataBlock {
         let mut out = Encoder::default();
         for WaitingRun { slots, waiting_at } in self.runs() {
             out.number(8, slots.start).number(8, slots.end - slots.start).number(8, waiting_at);
         }
-        Note::new(&out.0, generation, origin, checker, code)
+        MetadataBlock::new(&out.0, generation, origin, checker, code)
     }
 
     /// The runs must ascend and lie below `end`, and what waits must lie in `waiting`.

@@ -118,7 +118,7 @@ mod tests {
         for first in [1, 2, 3, 5, 7] {
             assert!(writer.write(Slot(first), &[[1; SECTOR]; 2]).is_err(), "slot {first}");
         }
-        assert!(writer.segment(Geometry::of_note(1).at(4)).is_err());
+        assert!(writer.segment(Geometry::of_block(1).at(4)).is_err());
         assert!(writer.set_length(Slot(8).offset() - 1).is_err());
         writer.write(Slot(4), &[[1; SECTOR]; 2]).unwrap();
         writer.erase_unneeded(std::slice::from_ref(&(0..5))).unwrap();

@@ -15,16 +15,16 @@ use super::{Layout, Parity};
 use crate::codes::erasure::{CHUNK, ReedSolomon, Sector};
 use crate::codes::sector::{Check, Checker, is_hole};
 use crate::error::Result;
-use crate::storage::Run;
+use crate::storage::SectorBuffer;
 
 /// The sectors that the windows and the parity may take together, 280 MiB.
 const BUDGET: u64 = 70 << 10;
 const MOST_WINDOWS: usize = 4;
 
 /// Fills a run with some slabs. Only the sectors of the stripes that were asked for matter.
-pub(crate) type Load<'a> = &'a (dyn Fn(Range<u64>, &mut Run) -> Result<()> + Sync);
+pub(crate) type Load<'a> = &'a (dyn Fn(Range<u64>, &mut SectorBuffer) -> Result<()> + Sync);
 /// Takes a run back when it has been used, with the checks of its sectors.
-pub(crate) type Done<'a> = &'a (dyn Fn(Range<u64>, &Run, &[Check]) -> Result<()> + Sync);
+pub(crate) type Done<'a> = &'a (dyn Fn(Range<u64>, &SectorBuffer, &[Check]) -> Result<()> + Sync);
 /// Takes the parity of a group.
 pub(crate) type Deliver<'a> = &'a mut (dyn FnMut(Parity) -> Result<()> + Send);
 type Wanted<'a> = &'a (dyn Fn(u64) -> bool + Sync);
@@ -218,14 +218,14 @@ mod tests {
         let data = data.as_chunks::<SECTOR>().0;
         let (code, checker) =
             (ReedSolomon::new(Backend::default()), Checker::new(Backend::default()));
-        let load = |sectors: Range<u64>, run: &mut Run| {
+        let load = |sectors: Range<u64>, run: &mut SectorBuffer| {
             std::thread::sleep(wait);
             let bytes = data[within(&sectors, 0)].as_flattened();
             run.copies()[..bytes.len()].copy_from_slice(bytes);
             Ok(())
         };
         let seen = Mutex::new(Vec::new());
-        let done = |sectors: Range<u64>, _: &Run, checks: &[Check]| {
+        let done = |sectors: Range<u64>, _: &SectorBuffer, checks: &[Check]| {
             assert_eq!(sectors.clone().count(), checks.len());
             seen.lock().unwrap().extend(sectors.zip(checks.iter().copied()));
             Ok(())

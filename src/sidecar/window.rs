@@ -7,7 +7,7 @@ use super::layout::SLAB_ROWS;
 use crate::codes::erasure::{CHUNK, Sector};
 use crate::codes::sector::{BLANK, Check};
 use crate::error::Result;
-use crate::storage::Run;
+use crate::storage::SectorBuffer;
 
 /// Rows `64 * chunk ..` of the stripes of a group.
 #[derive(Clone, Copy)]
@@ -27,7 +27,7 @@ pub(super) struct Window {
     pub(super) cut: Cut,
     /// What the runs hold.
     pub(super) step: Option<Step>,
-    pub(super) runs: Vec<Run>,
+    pub(super) runs: Vec<SectorBuffer>,
     /// For each column, the checks of its rows.
     pub(super) checks: Vec<[Check; CHUNK]>,
 }
@@ -73,7 +73,7 @@ impl Window {
     pub(super) fn new(layout: Layout) -> Result<Self> {
         let (width, cut) = (layout.width as usize, Cut::new(layout));
         let run = |_| {
-            let mut run = Run::new(cut.run_rows * width)?;
+            let mut run = SectorBuffer::new(cut.run_rows * width)?;
             run.strided = layout.groups > 1;
             Ok(run)
         };

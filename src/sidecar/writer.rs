@@ -7,7 +7,7 @@ use super::{Geometry, Header, Parity, SECTOR_BYTES, Slot, Stream, Sweep, overlap
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{Check, Checker};
 use crate::error::Result;
-use crate::storage::{Batch, Medium, Run};
+use crate::storage::{Batch, Medium, SectorBuffer};
 
 pub(crate) struct Writer<'a> {
     medium: &'a Medium,
@@ -50,7 +50,7 @@ impl<'a> Writer<'a> {
                 header.seal(page, header.geometry.slot(Stream::Index, number), checker);
             }
         };
-        let load = |numbers: Range<u64>, run: &mut Run| {
+        let load = |numbers: Range<u64>, run: &mut SectorBuffer| {
             for (piece, slot) in self.geometry.pieces(Stream::Index, numbers.clone()) {
                 let pages = &mut run.copies().as_chunks_mut().0[within(&piece, numbers.start)];
                 self.medium.read_exact(pages.as_flattened_mut(), slot.offset())?;

@@ -288,6 +288,6 @@ impl World {
         coverage.count_if(is_new && has_gap, Rare::GapBetweenSegments);
         coverage
             .count_if(old.generation > 0 && new.head_room > old.head_room, Rare::HeadRoomOutgrown);
-        coverage.count_if(new.redo_note.is_some(), Rare::ParityWaitsToBeMoved);
+        coverage.count_if(new.redo_block.is_some(), Rare::ParityWaitsToBeMoved);
     }
 }

@@ -9,7 +9,7 @@ mod medium;
 mod os;
 mod request;
 mod root;
-mod run;
+mod sector_buffer;
 #[cfg(all(test, unix))]
 pub(crate) mod simulated;
 mod stat;
@@ -28,7 +28,7 @@ pub(crate) use os::{
     CAN_BYPASS_CACHE, can_hold, name_bytes, name_from_bytes, path_bytes, path_from_bytes,
 };
 pub(crate) use root::{Listed, Root, join};
-pub(crate) use run::{Buffer, Run};
+pub(crate) use sector_buffer::{Buffer, SectorBuffer};
 pub use stat::Kind;
 pub(crate) use stat::{Stat, Time};
 

@@ -3,13 +3,13 @@
 mod around;
 mod exclude;
 mod locate;
-mod site;
+mod opened;
 mod target;
 mod tree;
 
 pub(crate) use around::inside;
 pub(crate) use exclude::Excludes;
 pub(crate) use locate::{Purpose, locate, open};
-pub(crate) use site::Site;
+pub(crate) use opened::Workspace;
 pub(crate) use target::{Companion, Target};
-pub(crate) use tree::{Live, LiveId, RESTORING, Tree};
+pub(crate) use tree::{PresentEntry, PresentId, RESTORING, Tree};

@@ -19,9 +19,9 @@ use crate::storage::{Kind, Listed, Root, Stat, Time, name_bytes, name_from_bytes
 pub(crate) const RESTORING: &str = ".bitmend-restoring-";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct LiveId(u32);
+pub(crate) struct PresentId(u32);
 
-impl LiveId {
+impl PresentId {
     pub(crate) const ROOT: Self = Self(0);
 
     pub(crate) fn index(self) -> usize {
@@ -31,8 +31,8 @@ impl LiveId {
 
 /// A file, folder or symlink as it is now.
 #[derive(Debug)]
-pub(crate) struct Live {
-    pub(crate) parent: LiveId,
+pub(crate) struct PresentEntry {
+    pub(crate) parent: PresentId,
     pub(crate) name: Box<[u8]>,
     pub(crate) kind: Kind,
     pub(crate) stat: Stat,
@@ -40,7 +40,7 @@ pub(crate) struct Live {
     pub(crate) target: Box<[u8]>,
 }
 
-impl Live {
+impl PresentEntry {
     /// Whether the time says that this was not written since `entry` was recorded.
     pub(crate) fn has_time_of(&self, entry: &Entry) -> bool {
         [self.kind, entry.kind].contains(&Kind::Device)
@@ -62,26 +62,26 @@ impl Live {
 pub(crate) struct Tree {
     pub(crate) rules: Rules,
     /// Empty if the root is gone. After the root they ascend by folder, and then by name.
-    pub(crate) entries: Vec<Live>,
+    pub(crate) entries: Vec<PresentEntry>,
     /// Why an entry could not be examined, a folder listed, or a symlink read.
-    pub(crate) closed: HashMap<LiveId, String>,
+    pub(crate) inaccessible: HashMap<PresentId, String>,
     /// Sockets, pipes and devices.
     pub(crate) skipped: Vec<PathBuf>,
     /// The names that those, and excluded entries, take up in each folder.
-    pub(crate) ignored: HashSet<(LiveId, Box<[u8]>)>,
+    pub(crate) ignored: HashSet<(PresentId, Box<[u8]>)>,
     /// What an interrupted repair left.
-    pub(crate) litter: Vec<PathBuf>,
+    pub(crate) leftovers: Vec<PathBuf>,
 }
 
-impl Index<LiveId> for Tree {
-    type Output = Live;
+impl Index<PresentId> for Tree {
+    type Output = PresentEntry;
 
-    fn index(&self, id: LiveId) -> &Live {
+    fn index(&self, id: PresentId) -> &PresentEntry {
         &self.entries[id.index()]
     }
 }
 
-fn is_litter(name: &OsStr) -> bool {
+fn is_leftover(name: &OsStr) -> bool {
     let digits = name_bytes(name).strip_prefix(RESTORING.as_bytes());
     digits.is_some_and(|digits| digits.len() == 16 && digits.iter().all(u8::is_ascii_hexdigit))
 }
@@ -103,12 +103,13 @@ impl Tree {
             return Ok(tree);
         };
         let name = resolve(&target.path);
-        tree.push(LiveId::ROOT, name_bytes(name.file_name().unwrap_or_default()), kind, stat);
+        tree.push(PresentId::ROOT, name_bytes(name.file_name().unwrap_or_default()), kind, stat);
         let mut next = 0;
         while next < tree.entries.len() {
             job.proceed()?;
-            let is_open =
-                |id: &LiveId| tree[*id].kind == Kind::Folder && !tree.closed.contains_key(id);
+            let is_open = |id: &PresentId| {
+                tree[*id].kind == Kind::Folder && !tree.inaccessible.contains_key(id)
+            };
             let folders = Vec::from_iter(tree.ids().skip(next).filter(is_open).take(64));
             next = folders.last().map_or(tree.entries.len(), |last| last.index() + 1);
             let listings: Vec<_> =
@@ -127,7 +128,7 @@ impl Tree {
         &mut self,
         root: &Root,
         filter: &Filter,
-        folder: LiveId,
+        folder: PresentId,
         path: PathBuf,
         listed: Listed,
     ) {
@@ -135,7 +136,7 @@ impl Tree {
         let is_left_out = filter.own_files.contains(&path)
             || filter.excludes.matches(&path, stat.kind == Some(Kind::Folder));
         match stat.kind.filter(|&kind| kind != Kind::Device && !is_left_out) {
-            _ if stat.kind == Some(Kind::File) && is_litter(&name) => self.litter.push(path),
+            _ if stat.kind == Some(Kind::File) && is_leftover(&name) => self.leftovers.push(path),
             None => {
                 self.ignored.insert((folder, name_bytes(&name).into()));
                 self.skipped.extend((!is_left_out).then_some(path));
@@ -152,41 +153,56 @@ impl Tree {
         }
     }
 
-    fn close<T: Default>(&mut self, id: LiveId, error: &Error) -> T {
-        self.closed.insert(id, error.to_string());
+    fn close<T: Default>(&mut self, id: PresentId, error: &Error) -> T {
+        self.inaccessible.insert(id, error.to_string());
         T::default()
     }
 
-    pub(crate) fn push(&mut self, parent: LiveId, name: &[u8], kind: Kind, stat: Stat) -> LiveId {
-        self.entries.push(Live { parent, name: name.into(), kind, stat, target: Box::default() });
-        LiveId(self.entries.len() as u32 - 1)
+    pub(crate) fn push(
+        &mut self,
+        parent: PresentId,
+        name: &[u8],
+        kind: Kind,
+        stat: Stat,
+    ) -> PresentId {
+        self.entries.push(PresentEntry {
+            parent,
+            name: name.into(),
+            kind,
+            stat,
+            target: Box::default(),
+        });
+        PresentId(self.entries.len() as u32 - 1)
     }
 
-    pub(crate) fn ids(&self) -> impl DoubleEndedIterator<Item = LiveId> + Clone + use<> {
-        (0..self.entries.len() as u32).map(LiveId)
+    pub(crate) fn ids(&self) -> impl DoubleEndedIterator<Item = PresentId> + Clone + use<> {
+        (0..self.entries.len() as u32).map(PresentId)
     }
 
     pub(crate) fn file_times(&self) -> impl Iterator<Item = Time> {
-        self.entries.iter().filter(|live| live.kind == Kind::File).map(|live| live.stat.modified)
+        self.entries
+            .iter()
+            .filter(|present| present.kind == Kind::File)
+            .map(|present| present.stat.modified)
     }
 
     /// Relative to the root, whose own path is empty.
-    pub(crate) fn path(&self, mut id: LiveId) -> PathBuf {
+    pub(crate) fn path(&self, mut id: PresentId) -> PathBuf {
         let mut names = Vec::new();
-        while id != LiveId::ROOT {
+        while id != PresentId::ROOT {
             names.push(name_from_bytes(&self[id].name));
             id = self[id].parent;
         }
         names.into_iter().rev().collect()
     }
 
-    pub(crate) fn child(&self, folder: LiveId, name: &[u8]) -> Option<LiveId> {
+    pub(crate) fn child(&self, folder: PresentId, name: &[u8]) -> Option<PresentId> {
         let found =
             self.entries[1..].binary_search_by_key(&(folder, name), |at| (at.parent, &at.name));
-        found.ok().map(|index| LiveId(index as u32 + 1))
+        found.ok().map(|index| PresentId(index as u32 + 1))
     }
 
-    pub(crate) fn find(&self, path: &Path) -> Option<LiveId> {
+    pub(crate) fn find(&self, path: &Path) -> Option<PresentId> {
         let root = self.ids().next()?;
         path.iter().try_fold(root, |folder, name| self.child(folder, name_bytes(name)))
     }
@@ -195,7 +211,7 @@ impl Tree {
     pub(crate) fn ensure(
         &self,
         root: &Root,
-        id: LiveId,
+        id: PresentId,
         is_same: fn(&Stat, &Stat) -> bool,
     ) -> Result<()> {
         let path = self.path(id);

@@ -8,10 +8,10 @@ use std::hash::Hash;
 
 use unicode_normalization::UnicodeNormalization;
 
-use crate::scan::{Clues, Question};
+use crate::scan::{Fingerprints, Question};
 use crate::sidecar::{EntryId, FileList};
 use crate::storage::{Kind, Time};
-use crate::workspace::{LiveId, Tree};
+use crate::workspace::{PresentId, Tree};
 
 /// Files that share a key and then fail a test must not make the search quadratic.
 pub(super) const TRIES: usize = 16;
@@ -21,16 +21,16 @@ type Content<'a> = (u64, u64, &'a [u8]);
 
 pub(crate) struct Pairs<'a> {
     pub(crate) old: &'a FileList,
-    pub(crate) live: &'a Tree,
-    clues: &'a Clues,
-    pub(crate) of_old: Vec<Option<LiveId>>,
+    pub(crate) present: &'a Tree,
+    fingerprints: &'a Fingerprints,
+    pub(crate) of_old: Vec<Option<PresentId>>,
     pub(crate) of_live: Vec<Option<EntryId>>,
     /// Pairs that rest on nothing but the time.
     pub(crate) unsure: HashSet<EntryId>,
     /// Missing entries, each with a new file that has its time.
-    pub(crate) shadows: Vec<(EntryId, LiveId)>,
+    pub(crate) shadows: Vec<(EntryId, PresentId)>,
     /// Present names in their composed form, unless the sidecar has them as they are.
-    forms: OnceCell<HashMap<(LiveId, String), LiveId>>,
+    forms: OnceCell<HashMap<(PresentId, String), PresentId>>,
     contents: OnceCell<HashSet<Content<'a>>>,
     times: OnceCell<BTreeSet<(Time, (u64, u64))>>,
 }
@@ -43,17 +43,27 @@ impl<'a> Pairs<'a> {
     /// Fails with what has to be found out first.
     pub(crate) fn new(
         old: &'a FileList,
-        live: &'a Tree,
-        clues: &'a Clues,
+        present: &'a Tree,
+        fingerprints: &'a Fingerprints,
     ) -> Result<Self, Question> {
-        let (of_old, of_live) = (vec![None; old.entries.len()], vec![None; live.entries.len()]);
+        let (of_old, of_live) = (vec![None; old.entries.len()], vec![None; present.entries.len()]);
         let (unsure, shadows, forms, contents, times) = Default::default();
-        let mut pairs =
-            Self { old, live, clues, of_old, of_live, unsure, shadows, forms, contents, times };
-        let Some(root) = live.entries.first() else { return Ok(pairs) };
-        pairs.join(EntryId::ROOT, LiveId::ROOT);
+        let mut pairs = Self {
+            old,
+            present,
+            fingerprints,
+            of_old,
+            of_live,
+            unsure,
+            shadows,
+            forms,
+            contents,
+            times,
+        };
+        let Some(root) = present.entries.first() else { return Ok(pairs) };
+        pairs.join(EntryId::ROOT, PresentId::ROOT);
         if root.kind == Kind::Folder {
-            clues.journaled.iter().for_each(|&(id, file)| _ = pairs.join(id, file));
+            fingerprints.journaled.iter().for_each(|&(id, file)| _ = pairs.join(id, file));
             pairs.by_name(Self::is_unchanged);
             if pairs.of_old.contains(&None) {
                 pairs.follow_changes()?;
@@ -89,7 +99,7 @@ impl<'a> Pairs<'a> {
     }
 
     /// Pairs two entries if both are free, and says whether they were.
-    fn join(&mut self, id: EntryId, file: LiveId) -> bool {
+    fn join(&mut self, id: EntryId, file: PresentId) -> bool {
         let are_free = self.of_old[id.index()].is_none() && self.of_live[file.index()].is_none();
         if are_free {
             (self.of_old[id.index()], self.of_live[file.index()]) = (Some(file), Some(id));
@@ -104,15 +114,15 @@ impl<'a> Pairs<'a> {
             .collect()
     }
 
-    fn single_files(&self, is_wanted: impl Fn(Kind) -> bool) -> Vec<LiveId> {
-        self.live
+    fn single_files(&self, is_wanted: impl Fn(Kind) -> bool) -> Vec<PresentId> {
+        self.present
             .ids()
-            .filter(|&at| self.of_live[at.index()].is_none() && is_wanted(self.live[at].kind))
+            .filter(|&at| self.of_live[at.index()].is_none() && is_wanted(self.present[at].kind))
             .collect()
     }
 
     /// What stands under the name of an entry, in the folder that stands for its own.
-    pub(crate) fn name_holder(&self, id: EntryId) -> Option<LiveId> {
+    pub(crate) fn name_holder(&self, id: EntryId) -> Option<PresentId> {
         let (entry, folder) = (&self.old[id], self.of_old[self.old[id].parent.index()]?);
         let other_form = || {
             self.forms
@@ -120,23 +130,25 @@ impl<'a> Pairs<'a> {
                 .get(&(folder, composed(&entry.name)?))
                 .copied()
         };
-        self.live
+        self.present
             .child(folder, &entry.name)
             .or_else(|| (!entry.name.is_ascii()).then(other_form)?)
     }
 
-    fn other_forms(&self) -> HashMap<(LiveId, String), LiveId> {
+    fn other_forms(&self) -> HashMap<(PresentId, String), PresentId> {
         let recorded: HashSet<_> = self.old.entries.iter().map(|entry| &entry.name).collect();
-        let unknown = self.live.ids().filter(|&at| !recorded.contains(&self.live[at].name));
+        let unknown = self.present.ids().filter(|&at| !recorded.contains(&self.present[at].name));
         unknown
-            .filter_map(|at| Some(((self.live[at].parent, composed(&self.live[at].name)?), at)))
+            .filter_map(|at| {
+                Some(((self.present[at].parent, composed(&self.present[at].name)?), at))
+            })
             .collect()
     }
 
     /// The same, if that is free and of the entry's kind.
-    fn namesake(&self, id: EntryId) -> Option<LiveId> {
-        let is_fit = |&at: &LiveId| {
-            self.of_live[at.index()].is_none() && self.live[at].kind == self.old[id].kind
+    fn namesake(&self, id: EntryId) -> Option<PresentId> {
+        let is_fit = |&at: &PresentId| {
+            self.of_live[at.index()].is_none() && self.present[at].kind == self.old[id].kind
         };
         self.name_holder(id).filter(is_fit)
     }
@@ -145,11 +157,11 @@ impl<'a> Pairs<'a> {
         (self.old[id].size, self.old[id].digest, &self.old[id].target)
     }
 
-    fn content(&self, file: LiveId) -> Option<Content<'a>> {
-        let now = &self.live[file];
+    fn content(&self, file: PresentId) -> Option<Content<'a>> {
+        let now = &self.present[file];
         let digest = match now.stat.size {
-            0 if !self.live.closed.contains_key(&file) => 0,
-            _ => (*self.clues.digests.get(&file)?)?,
+            0 if !self.present.inaccessible.contains_key(&file) => 0,
+            _ => (*self.fingerprints.digests.get(&file)?)?,
         };
         Some((now.stat.size, digest, &now.target))
     }
@@ -159,45 +171,45 @@ impl<'a> Pairs<'a> {
         self.old[id].size > 0
     }
 
-    fn is_empty(&self, file: LiveId) -> bool {
+    fn is_empty(&self, file: PresentId) -> bool {
         self.content(file) == Some((0, 0, &[]))
     }
 
     /// Whether a file holds what some recorded file held.
-    pub(crate) fn is_sound(&self, file: LiveId) -> bool {
+    pub(crate) fn is_sound(&self, file: PresentId) -> bool {
         let all = || self.old.ids().map(|id| self.recorded(id)).collect();
         let content = self.content(file).filter(|_| !self.is_empty(file));
         content.is_some_and(|content| self.contents.get_or_init(all).contains(&content))
     }
 
     /// How many different contents were recorded under the time of a file, counting up to four.
-    pub(crate) fn contents_at(&self, file: LiveId) -> usize {
+    pub(crate) fn contents_at(&self, file: PresentId) -> usize {
         let files = || self.old.entries.iter().filter(|entry| entry.kind == Kind::File);
         let times = self
             .times
             .get_or_init(|| files().map(|entry| (entry.modified, entry.content())).collect());
-        let [first, last] = self.live[file].stat.modified.originals();
+        let [first, last] = self.present[file].stat.modified.originals();
         let found = times.range((first, (0, 0))..=(last, (u64::MAX, u64::MAX))).take(TRIES);
         HashSet::<_>::from_iter(found.map(|(_, content)| content)).len().min(4)
     }
 
-    fn has_time(&self, id: EntryId, file: LiveId) -> bool {
-        self.live[file].has_time_of(&self.old[id])
+    fn has_time(&self, id: EntryId, file: PresentId) -> bool {
+        self.present[file].has_time_of(&self.old[id])
     }
 
     /// A file of the right size is presumed to be right until the scan doubts it.
-    fn is_unchanged(&self, id: EntryId, file: LiveId) -> bool {
+    fn is_unchanged(&self, id: EntryId, file: PresentId) -> bool {
         match self.content(file) {
             Some((0, 0, [])) => self.old[id].size == 0 && self.has_time(id, file),
             Some(content) => content == self.recorded(id),
             None => {
-                self.live[file].stat.size == self.old[id].size
-                    && !self.clues.doubted.contains(&file)
+                self.present[file].stat.size == self.old[id].size
+                    && !self.fingerprints.doubted.contains(&file)
             }
         }
     }
 
-    fn is_rotten(&self, id: EntryId, file: LiveId) -> bool {
+    fn is_rotten(&self, id: EntryId, file: PresentId) -> bool {
         self.has_time(id, file) && !self.is_sound(file)
     }
 
@@ -211,7 +223,7 @@ impl<'a> Pairs<'a> {
     }
 
     /// Folders go by their names alone.
-    fn by_name(&mut self, accept: impl Fn(&Self, EntryId, LiveId) -> bool) {
+    fn by_name(&mut self, accept: impl Fn(&Self, EntryId, PresentId) -> bool) {
         for id in self.old.ids().skip(1) {
             if self.of_old[id.index()].is_none()
                 && let Some(file) = self.namesake(id)
@@ -226,11 +238,11 @@ impl<'a> Pairs<'a> {
     fn ask_for_digests(&self) -> Result<(), Question> {
         let mut of_size = HashMap::<u64, Vec<EntryId>>::new();
         let files = self.single_files(|kind| kind == Kind::File);
-        files.iter().for_each(|&file| _ = of_size.insert(self.live[file].stat.size, Vec::new()));
+        files.iter().for_each(|&file| _ = of_size.insert(self.present[file].stat.size, Vec::new()));
         for id in self.old.ids().filter(|&id| self.is_telling(id)) {
             of_size.entry(self.old[id].size).and_modify(|all| all.push(id));
         }
-        let could_be = |&file: &LiveId| match of_size[&self.live[file].stat.size][..] {
+        let could_be = |&file: &PresentId| match of_size[&self.present[file].stat.size][..] {
             [] => false,
             [only] => self.namesake(only) != Some(file),
             _ => true,
@@ -243,7 +255,7 @@ impl<'a> Pairs<'a> {
         let owners =
             of_size.values().flatten().filter(|&&id| turned_up.contains(&self.recorded(id)));
         wanted.extend(owners.filter_map(|id| self.of_old[id.index()]));
-        wanted.retain(|file| !self.clues.digests.contains_key(file));
+        wanted.retain(|file| !self.fingerprints.digests.contains_key(file));
         if wanted.is_empty() { Ok(()) } else { Err(Question::Digests(wanted)) }
     }
 
@@ -252,10 +264,10 @@ impl<'a> Pairs<'a> {
         &mut self,
         is_wanted: fn(Kind) -> bool,
         of_entry: impl Fn(&Self, EntryId) -> K,
-        of_file: impl Fn(&Self, LiveId) -> Option<K>,
-        accept: impl Fn(&Self, EntryId, LiveId) -> bool,
+        of_file: impl Fn(&Self, PresentId) -> Option<K>,
+        accept: impl Fn(&Self, EntryId, PresentId) -> bool,
     ) {
-        let mut waiting = HashMap::<K, Vec<LiveId>>::new();
+        let mut waiting = HashMap::<K, Vec<PresentId>>::new();
         for file in self.single_files(is_wanted).into_iter().rev() {
             if let Some(key) = of_file(self, file) {
                 waiting.entry(key).or_default().push(file);
@@ -272,8 +284,8 @@ impl<'a> Pairs<'a> {
     }
 
     /// Among files that are alike, those that kept their name or their time go first.
-    fn by_content(&mut self, accept: impl Fn(&Self, EntryId, LiveId) -> bool) {
-        let (old, live) = (self.old, self.live);
+    fn by_content(&mut self, accept: impl Fn(&Self, EntryId, PresentId) -> bool) {
+        let (old, present) = (self.old, self.present);
         for (by_name, by_time) in [(true, true), (false, true), (true, false), (false, false)] {
             let key = |content, name: &'a [u8], time: Time| {
                 (content, by_name.then_some(name), by_time.then_some(time))
@@ -281,7 +293,9 @@ impl<'a> Pairs<'a> {
             self.by_key(
                 |kind| kind != Kind::Folder,
                 |pairs, id| key(pairs.recorded(id), &old[id].name, old[id].modified),
-                |pairs, at| Some(key(pairs.content(at)?, &live[at].name, live[at].stat.modified)),
+                |pairs, at| {
+                    Some(key(pairs.content(at)?, &present[at].name, present[at].stat.modified))
+                },
                 &accept,
             );
         }
@@ -289,8 +303,8 @@ impl<'a> Pairs<'a> {
 
     /// A folder went where most of what is left of it went. What is in it may then have its name.
     fn follow_folders(&mut self) {
-        let (old, live) = (self.old, self.live);
-        let mut votes = HashMap::<EntryId, HashMap<LiveId, usize>>::new();
+        let (old, present) = (self.old, self.present);
+        let mut votes = HashMap::<EntryId, HashMap<PresentId, usize>>::new();
         // Children stand after their folder, so each folder is settled before it votes.
         for id in old.ids().rev().filter(|&id| id != EntryId::ROOT) {
             if let Some(ballot) = votes.remove(&id)
@@ -302,7 +316,8 @@ impl<'a> Pairs<'a> {
             }
             if let (Some(at), None) = (self.of_old[id.index()], self.of_old[old[id].parent.index()])
             {
-                *votes.entry(old[id].parent).or_default().entry(live[at].parent).or_default() += 1;
+                *votes.entry(old[id].parent).or_default().entry(present[at].parent).or_default() +=
+                    1;
             }
         }
         self.by_name(Self::is_unchanged);
@@ -310,7 +325,7 @@ impl<'a> Pairs<'a> {
         self.by_key(
             is_folder,
             |_, id| old[id].modified,
-            |_, at| Some(live[at].stat.modified),
+            |_, at| Some(present[at].stat.modified),
             |_, _, _| true,
         );
         self.by_name(Self::is_unchanged);
@@ -336,7 +351,7 @@ impl<'a> Pairs<'a> {
             .collect::<Vec<_>>()
         {
             let (now, [first, last]) =
-                (&self.live[file], self.live[file].stat.modified.originals());
+                (&self.present[file], self.present[file].stat.modified.originals());
             let timely =
                 sorted.range((first, EntryId::ROOT)..=(last, EntryId(u32::MAX))).take(TRIES);
             let free = timely

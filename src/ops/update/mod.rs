@@ -5,7 +5,7 @@ mod quick;
 
 use std::path::{Path, PathBuf};
 
-use self::plan::{Intake, Terms};
+use self::plan::{Terms, UpdatePlan};
 use self::quick::quickly;
 use crate::diagnose::{Consent, Examination, Scope};
 use crate::error::{Error, ErrorKind, Result, escape};
@@ -14,7 +14,7 @@ use crate::journal::Journal;
 use crate::report::Summary;
 use crate::sidecar::{Catalog, EntryId, FileList};
 use crate::storage::{self, Draft};
-use crate::workspace::{Excludes, LiveId, Purpose, Site, inside};
+use crate::workspace::{Excludes, PresentId, Purpose, Workspace, inside};
 use crate::write::{Listing, Reading, discard_repairs, restrict, wait_for_the_clock, write_anew};
 
 /// Each attempt but the last ends in doubt about files that were taken on trust.
@@ -30,8 +30,8 @@ enum Pass {
 
 impl Pass {
     /// A sidecar that has lost its catalog is never written in place.
-    fn of(site: &Site) -> Self {
-        let may_be_quick = site.job.options.quick && !site.sidecar.has_lost_its_catalog();
+    fn of(workspace: &Workspace) -> Self {
+        let may_be_quick = workspace.job.options.quick && !workspace.sidecar.has_lost_its_catalog();
         if may_be_quick { Self::Quick } else { Self::Full }
     }
 }
@@ -42,7 +42,7 @@ enum Attempt {
     /// The new sidecar is whole, and has yet to be published.
     Drafted(Box<Summary>, Draft),
     /// These files do not hold what they were taken to. Nothing has been put in force.
-    Doubtful(Vec<LiveId>),
+    Doubtful(Vec<PresentId>),
 }
 
 /// Takes new, edited and moved files into the sidecar, and keeps its parameters.
@@ -70,61 +70,66 @@ enum Attempt {
 pub fn update(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     let path = path.as_ref();
     Job::run(&options.for_encoding(), |job| {
-        let mut site = Site::open_without(job, path, Purpose::of(job), &options.exclude)?;
-        let terms = terms(&site)?;
+        let mut workspace = Workspace::open_without(job, path, Purpose::of(job), &options.exclude)?;
+        let terms = terms(&workspace)?;
         if options.dry_run {
-            return rehearse(&site, &terms);
+            return rehearse(&workspace, &terms);
         }
-        wait_for_the_clock(job, site.tree.file_times())?;
+        wait_for_the_clock(job, workspace.tree.file_times())?;
         let mut doubted = Vec::new();
         for _ in 0..MOST_ATTEMPTS {
-            let intake = decide(&site, &terms, first_look(&site, &terms), &doubted)?;
-            let attempt = match Pass::of(&site) {
-                Pass::Full => anew(&site, intake)?,
-                Pass::Quick => quickly(&mut site, intake)?,
+            let intake = decide(&workspace, &terms, first_look(&workspace, &terms), &doubted)?;
+            let attempt = match Pass::of(&workspace) {
+                Pass::Full => anew(&workspace, intake)?,
+                Pass::Quick => quickly(&mut workspace, intake)?,
             };
             match attempt {
                 Attempt::Doubtful(files) => doubted.extend(files),
                 Attempt::Done(summary) => return Ok(*summary),
                 Attempt::Drafted(summary, draft) => {
-                    return publish(site, &draft).map(|()| *summary);
+                    return publish(workspace, &draft).map(|()| *summary);
                 }
             }
         }
-        Err(Error::at(ErrorKind::Changed, &site.target.path, "it does not read the same twice"))
+        Err(Error::at(
+            ErrorKind::Changed,
+            &workspace.target.path,
+            "it does not read the same twice",
+        ))
     })
 }
 
-fn rehearse(site: &Site, terms: &Terms) -> Result<Summary> {
-    let scope = match Pass::of(site) {
+fn rehearse(workspace: &Workspace, terms: &Terms) -> Result<Summary> {
+    let scope = match Pass::of(workspace) {
         Pass::Full => Scope::Whole,
-        Pass::Quick => first_look(site, terms),
+        Pass::Quick => first_look(workspace, terms),
     };
-    let intake = decide(site, terms, scope, &[]);
+    let intake = decide(workspace, terms, scope, &[]);
     if intake.is_err() {
-        site.sidecar.ensure_no_commit_since_opening()?;
+        workspace.sidecar.ensure_no_commit_since_opening()?;
     }
-    Ok(summary(site, &site.sidecar.catalog, site.sidecar.list.clone(), intake?))
+    Ok(summary(workspace, &workspace.sidecar.catalog, workspace.sidecar.list.clone(), intake?))
 }
 
-fn publish(site: Site, draft: &Draft) -> Result<()> {
-    let target = site.target.clone();
+fn publish(workspace: Workspace, draft: &Draft) -> Result<()> {
+    let target = workspace.target.clone();
     // Windows replaces no file that is open. The draft keeps other writers away.
-    drop(site);
+    drop(workspace);
     draft.publish()?;
     discard_repairs(&target)
 }
 
-fn terms(site: &Site) -> Result<Terms> {
-    let (options, target) = (site.job.options, &site.target);
+fn terms(workspace: &Workspace) -> Result<Terms> {
+    let (options, target) = (workspace.job.options, &workspace.target);
     if target.part.is_some() {
         let problem =
             format!("it is a part of {}, which is updated as a whole", escape(&target.path));
         return Err(Error::at(ErrorKind::SidecarMissing, target.asked(), problem));
     }
     let from_root = |path: &PathBuf| {
-        let list = &site.sidecar.list;
-        let is_known = |path: &PathBuf| site.tree.find(path).is_some() || list.find(path).is_some();
+        let list = &workspace.sidecar.list;
+        let is_known =
+            |path: &PathBuf| workspace.tree.find(path).is_some() || list.find(path).is_some();
         let spellings = inside(path, &target.path).into_iter().chain([path.clone()]);
         let problem = format!("--accept names it, but it is no part of {}", escape(&target.path));
         spellings
@@ -136,80 +141,98 @@ fn terms(site: &Site) -> Result<Terms> {
     let of_data = options.accept.iter().filter(|path| !is_sidecar(path));
     let accept: Vec<_> = of_data.map(from_root).collect::<Result<_>>()?;
     if !accept.contains(&PathBuf::new()) {
-        ensure_nothing_is_unknown(site, options.accept.iter().any(|path| is_sidecar(&path)))?;
+        ensure_nothing_is_unknown(workspace, options.accept.iter().any(|path| is_sidecar(&path)))?;
     }
-    let excludes = Excludes::new(&site.tree.rules.excludes)?;
+    let excludes = Excludes::new(&workspace.tree.rules.excludes)?;
     Ok(Terms { prune: options.prune, accept, max_changes: options.max_changes, excludes })
 }
 
 /// An update would hide for good that a catalog or a journal was lost.
-fn ensure_nothing_is_unknown(site: &Site, is_sidecar_accepted: bool) -> Result<()> {
-    if site.sidecar.has_lost_its_catalog() && !is_sidecar_accepted {
+fn ensure_nothing_is_unknown(workspace: &Workspace, is_sidecar_accepted: bool) -> Result<()> {
+    if workspace.sidecar.has_lost_its_catalog() && !is_sidecar_accepted {
         let problem = "not updated, because it has lost its catalog, and with that what it knew \
                        of later files";
         let advice = format!(
             "`bitmend repair --from COPY` takes the catalog from a copy of the sidecar; without \
              one, check the files that `bitmend verify` lists, and add `--accept {}`",
-            escape(&site.target.sidecar)
+            escape(&workspace.target.sidecar)
         );
-        return Err(Error::at(ErrorKind::Damaged, &site.target.sidecar, problem).advise(&advice));
+        return Err(
+            Error::at(ErrorKind::Damaged, &workspace.target.sidecar, problem).advise(&advice)
+        );
     }
-    site.refusal_for_unreadable_journal(ErrorKind::Damaged).map_or(Ok(()), Err)
+    workspace.refusal_for_unreadable_journal(ErrorKind::Damaged).map_or(Ok(()), Err)
 }
 
 /// What is read before anything is decided. A full pass reads the rest as it goes. A quick one does
 /// not, so it also looks at what is accepted, which may have been edited under its old time.
-fn first_look(site: &Site, terms: &Terms) -> Scope {
-    let paths = match Pass::of(site) {
+fn first_look(workspace: &Workspace, terms: &Terms) -> Scope {
+    let paths = match Pass::of(workspace) {
         Pass::Full => Vec::new(),
         Pass::Quick => terms.accept.clone(),
     };
     // A power cut may leave a half-mended file with its recorded size and time. The update would
     // remove the stage, which may have the only copy of some of its sectors.
-    let unfinished = site.journal.as_ref().map(Journal::entries).unwrap_or_default();
+    let unfinished = workspace.journal.as_ref().map(Journal::entries).unwrap_or_default();
     Scope::Changed { paths, unfinished }
 }
 
 /// Reads the other files of a group only if a refusal has to say what can be mended.
-fn decide(site: &Site, terms: &Terms, scope: Scope, doubted: &[LiveId]) -> Result<Intake> {
-    let mut examination = Examination::of_verdicts(site, scope, doubted.iter().copied())?;
-    match examination.plan(Consent::RotOnly).intake(&site.target, terms) {
+fn decide(
+    workspace: &Workspace,
+    terms: &Terms,
+    scope: Scope,
+    doubted: &[PresentId],
+) -> Result<UpdatePlan> {
+    let mut examination = Examination::of_verdicts(workspace, scope, doubted.iter().copied())?;
+    match examination.plan(Consent::RotOnly).intake(&workspace.target, terms) {
         Err(error) if error.kind() == ErrorKind::Damaged => examination.deepen(None)?,
         intake => return intake,
     }
-    examination.plan(Consent::RotOnly).intake(&site.target, terms)
+    examination.plan(Consent::RotOnly).intake(&workspace.target, terms)
 }
 
-fn reading<'a>(site: &'a Site) -> Reading<'a> {
-    Reading { job: site.job, root: &site.root, tree: &site.tree, on_bad_sector: ErrorKind::Damaged }
+fn reading<'a>(workspace: &'a Workspace) -> Reading<'a> {
+    Reading {
+        job: workspace.job,
+        root: &workspace.root,
+        tree: &workspace.tree,
+        on_bad_sector: ErrorKind::Damaged,
+    }
 }
 
 /// The files whose digest is not the recorded one that they were to have.
-fn surprises(site: &Site, intake: &Intake, listing: &Listing) -> Vec<LiveId> {
-    let differs = |&(id, &file): &(EntryId, &LiveId)| {
-        intake.forerunners[file.index()]
-            .is_some_and(|old| site.sidecar.list[old].digest != listing.list[id].digest)
+fn surprises(workspace: &Workspace, intake: &UpdatePlan, listing: &Listing) -> Vec<PresentId> {
+    let differs = |&(id, &file): &(EntryId, &PresentId)| {
+        intake.previous_entries[file.index()]
+            .is_some_and(|old| workspace.sidecar.list[old].digest != listing.list[id].digest)
     };
     listing.list.ids().zip(&listing.files).filter(differs).map(|(_, &file)| file).collect()
 }
 
-fn summary(site: &Site, catalog: &Catalog, list: FileList, intake: Intake) -> Summary {
-    let mut summary =
-        Summary::new(&site.target, catalog, list).with_skipped(&site.target, &site.tree);
+fn summary(
+    workspace: &Workspace,
+    catalog: &Catalog,
+    list: FileList,
+    intake: UpdatePlan,
+) -> Summary {
+    let mut summary = Summary::new(&workspace.target, catalog, list)
+        .with_skipped(&workspace.target, &workspace.tree);
     (summary.accepted, summary.changes) = (intake.accepted, intake.changes);
     summary
 }
 
 /// A full pass, which reads and proves everything.
-fn anew(site: &Site, intake: Intake) -> Result<Attempt> {
-    let mut listing = Listing::new(&site.root, &site.tree, |_| None)?;
-    let draft = Draft::new(&site.target.stored)?;
-    let catalog = write_anew(reading(site), &mut listing, site.sidecar.redundancy(), &draft)?;
-    let doubtful = surprises(site, &intake, &listing);
+fn anew(workspace: &Workspace, intake: UpdatePlan) -> Result<Attempt> {
+    let mut listing = Listing::new(&workspace.root, &workspace.tree, |_| None)?;
+    let draft = Draft::new(&workspace.target.stored)?;
+    let catalog =
+        write_anew(reading(workspace), &mut listing, workspace.sidecar.redundancy(), &draft)?;
+    let doubtful = surprises(workspace, &intake, &listing);
     if !doubtful.is_empty() {
         return Ok(Attempt::Doubtful(doubtful));
     }
-    restrict(&draft, &site.target, &site.tree)?;
-    site.job.proceed()?;
-    Ok(Attempt::Drafted(summary(site, &catalog, listing.list, intake).into(), draft))
+    restrict(&draft, &workspace.target, &workspace.tree)?;
+    workspace.job.proceed()?;
+    Ok(Attempt::Drafted(summary(workspace, &catalog, listing.list, intake).into(), draft))
 }

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::PathBuf;
 
-use crate::diagnose::{Account, Case, Cause, Facts, Plan};
+use crate::diagnose::{Cause, Facts, Plan, RepairProgress, Verdict};
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::report::{Accepted, Change, Problem};
 use crate::sidecar::EntryId;
@@ -20,11 +20,11 @@ pub(crate) struct Terms {
 }
 
 #[derive(Default)]
-pub(crate) struct Intake {
+pub(crate) struct UpdatePlan {
     pub(crate) changes: Vec<Change>,
     pub(crate) accepted: Accepted,
     /// For each present entry, the recorded one whose content it is taken to have.
-    pub(crate) forerunners: Vec<Option<EntryId>>,
+    pub(crate) previous_entries: Vec<Option<EntryId>>,
 }
 
 /// Why an entry is not taken in. The order is that of the message.
@@ -71,13 +71,19 @@ impl Objection {
 }
 
 impl Plan<'_> {
-    pub(crate) fn intake(&self, target: &Target, terms: &Terms) -> Result<Intake> {
+    pub(crate) fn intake(&self, target: &Target, terms: &Terms) -> Result<UpdatePlan> {
         let facts = &self.facts;
         let (left_out, mut objections) = (left_out(facts, &terms.excludes), Vec::new());
-        let mut intake =
-            Intake { forerunners: vec![None; facts.tree.entries.len()], ..Intake::default() };
+        let mut intake = UpdatePlan {
+            previous_entries: vec![None; facts.tree.entries.len()],
+            ..UpdatePlan::default()
+        };
         for id in facts.list.ids() {
-            facts.matching.pairing.live(id).inspect(|at| intake.forerunners[at.index()] = Some(id));
+            facts
+                .matching
+                .pairing
+                .present(id)
+                .inspect(|at| intake.previous_entries[at.index()] = Some(id));
         }
         let shadowed: HashSet<_> = facts
             .matching
@@ -87,41 +93,43 @@ impl Plan<'_> {
             .map(|(id, _)| *id)
             .collect();
         let mut harmed = 0;
-        for case in &self.cases {
+        for verdict in &self.verdicts {
             let (path, is_gone) = (
-                facts.list.path(case.id),
-                case.problem == Problem::Missing || left_out[case.id.index()],
+                facts.list.path(verdict.id),
+                verdict.problem == Problem::Missing || left_out[verdict.id.index()],
             );
-            let problem = if is_gone { Problem::Missing } else { as_taken_in(case) };
+            let problem = if is_gone { Problem::Missing } else { as_taken_in(verdict) };
             let is_named = terms.names(&path)
-                || !terms.accept.is_empty() && terms.names(&facts.place(case.id));
-            if !left_out[case.id.index()] {
-                objections
-                    .extend(objection(case, is_named, terms, &shadowed).map(|why| (why, case.id)));
-                harmed +=
-                    u64::from(problem != Problem::Moved && facts.list[case.id].kind == Kind::File);
+                || !terms.accept.is_empty() && terms.names(&facts.place(verdict.id));
+            if !left_out[verdict.id.index()] {
+                objections.extend(
+                    objection(verdict, is_named, terms, &shadowed).map(|why| (why, verdict.id)),
+                );
+                harmed += u64::from(
+                    problem != Problem::Moved && facts.list[verdict.id].kind == Kind::File,
+                );
             }
             let moved_to =
-                facts.matching.is_moved(case.id).then(|| target.shown(&facts.place(case.id)));
+                facts.matching.is_moved(verdict.id).then(|| target.shown(&facts.place(verdict.id)));
             if problem != Problem::Moved {
                 facts
                     .matching
                     .pairing
-                    .live(case.id)
-                    .inspect(|at| intake.forerunners[at.index()] = None);
+                    .present(verdict.id)
+                    .inspect(|at| intake.previous_entries[at.index()] = None);
             } else if moved_to.is_none() {
                 continue;
             }
             intake.add(Change {
                 path: target.shown(&path),
                 moved_to,
-                kind: facts.list[case.id].kind,
+                kind: facts.list[verdict.id].kind,
                 problem,
             });
         }
         // A moved file that its digest has proven was not looked at again.
         let is_unseen =
-            |&id: &EntryId| facts.matching.is_moved(id) && !facts.focus.covers(facts.list, id);
+            |&id: &EntryId| facts.matching.is_moved(id) && !facts.selection.covers(facts.list, id);
         for id in facts.list.ids().filter(is_unseen) {
             let (path, moved_to) =
                 (target.shown(&facts.list.path(id)), Some(target.shown(&facts.place(id))));
@@ -153,7 +161,7 @@ impl Terms {
     }
 }
 
-impl Intake {
+impl UpdatePlan {
     fn add(&mut self, change: Change) {
         let Accepted { new, edited, moved, pruned } = &mut self.accepted;
         *moved += u64::from(change.moved_to.is_some());
@@ -168,8 +176,8 @@ impl Intake {
 }
 
 /// A file that has only lost its parity is itself unchanged, as a moved one is.
-fn as_taken_in(case: &Case) -> Problem {
-    if case.problem == Problem::Unprotected { Problem::Moved } else { case.problem }
+fn as_taken_in(verdict: &Verdict) -> Problem {
+    if verdict.problem == Problem::Unprotected { Problem::Moved } else { verdict.problem }
 }
 
 /// For each entry, whether it is not there because a pattern now leaves it out.
@@ -181,28 +189,29 @@ fn left_out(facts: &Facts, excludes: &Excludes) -> Vec<bool> {
             marks[entry.parent.index()]
                 || excludes.matches(&facts.list.path(id), entry.kind == Kind::Folder)
         };
-        marks.push(id != EntryId::ROOT && facts.live(id).is_none() && is_matched());
+        marks.push(id != EntryId::ROOT && facts.present(id).is_none() && is_matched());
     }
     marks
 }
 
 fn objection(
-    case: &Case,
+    verdict: &Verdict,
     is_named: bool,
     terms: &Terms,
     shadowed: &HashSet<EntryId>,
 ) -> Option<Objection> {
-    let can_be_mended = case.is_whole && case.obstacle.is_none() && case.cause == Cause::Rot;
-    match case.problem {
+    let can_be_mended =
+        verdict.is_whole && verdict.obstacle.is_none() && verdict.cause == Cause::Rot;
+    match verdict.problem {
         // What cannot be opened fails the writing of the sidecar, with its cause.
-        Problem::Unreadable if matches!(case.obstacle, Some((_, crate::Status::Incomplete))) => {
+        Problem::Unreadable if matches!(verdict.obstacle, Some((_, crate::Status::Incomplete))) => {
             None
         }
         Problem::Damaged | Problem::Unreadable if can_be_mended => Some(Objection::Mendable),
         _ if is_named => None,
         Problem::Damaged | Problem::Unreadable => Some(Objection::Lost),
         Problem::Suspect => Some(Objection::Suspect),
-        Problem::Missing if shadowed.contains(&case.id) => Some(Objection::Shadowed),
+        Problem::Missing if shadowed.contains(&verdict.id) => Some(Objection::Shadowed),
         Problem::Missing if terms.prune => None,
         Problem::Missing if can_be_mended => Some(Objection::Restorable),
         Problem::Missing => Some(Objection::Gone),
@@ -212,7 +221,7 @@ fn objection(
 
 /// `harmed` protected files were edited or deleted.
 fn ensure_no_accident(facts: &Facts, target: &Target, terms: &Terms, harmed: u64) -> Result<()> {
-    let has_files = facts.tree.entries.iter().any(|live| live.kind == Kind::File);
+    let has_files = facts.tree.entries.iter().any(|present| present.kind == Kind::File);
     let problem = if facts.is_vacant()
         && terms.prune
         && (harmed > 1 || harmed == 1 && !has_files)
@@ -259,9 +268,10 @@ fn ensure_no_objection(
 }
 
 fn ensure_no_repair_waits(facts: &Facts, target: &Target, terms: &Terms) -> Result<()> {
-    let waits =
-        |(&id, account): (&EntryId, &Account)| account.is_ours() && !terms.names(&facts.place(id));
-    if !facts.evidence.accounts.iter().any(waits) {
+    let waits = |(&id, account): (&EntryId, &RepairProgress)| {
+        account.is_written_by_repair() && !terms.names(&facts.place(id))
+    };
+    if !facts.evidence.progress.iter().any(waits) {
         return Ok(());
     }
     let error = Error::at(ErrorKind::Damaged, &target.path, "a repair was interrupted");

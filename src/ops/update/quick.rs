@@ -1,72 +1,77 @@
 //! An update that keeps the segments of the sidecar, and adds one.
 
-use super::plan::Intake;
+use super::plan::UpdatePlan;
 use super::{Attempt, anew, reading, summary, surprises};
 use crate::error::Result;
 use crate::report::Summary;
 use crate::sidecar::{Catalog, Condition, Entry, EntryId, FileList, VERSION};
 use crate::storage::{self, Draft, Kind};
-use crate::workspace::Site;
+use crate::workspace::Workspace;
 use crate::write::{
     Extension, Growing, InForce, Listing, discard_repairs, extend, restrict, restrict_further,
 };
 
 /// Reads only what has changed, and what shares parity with it.
-pub(super) fn quickly(site: &mut Site, intake: Intake) -> Result<Attempt> {
-    storage::remove_stale_draft(&site.target.stored)?;
-    let is_shared = site.sidecar.medium().stat()?.links > 1;
+pub(super) fn quickly(workspace: &mut Workspace, intake: UpdatePlan) -> Result<Attempt> {
+    storage::remove_stale_draft(&workspace.target.stored)?;
+    let is_shared = workspace.sidecar.medium().stat()?.links > 1;
     if !is_shared {
-        site.sidecar.bring_to_rest()?;
+        workspace.sidecar.bring_to_rest()?;
     }
-    let sidecar = &site.sidecar;
+    let sidecar = &workspace.sidecar;
     let old = &sidecar.list;
-    let mut listing =
-        Listing::new(&site.root, &site.tree, |file| Some(&old[intake.forerunners[file.index()]?]))?;
-    let forerunners =
-        Vec::from_iter(listing.files.iter().map(|file| intake.forerunners[file.index()]));
-    if intake.changes.is_empty() && is_up_to_date(site, &listing.list, &forerunners) {
-        return done_in_place(site, summary(site, &sidecar.catalog, old.clone(), intake));
+    let mut listing = Listing::new(&workspace.root, &workspace.tree, |file| {
+        Some(&old[intake.previous_entries[file.index()]?])
+    })?;
+    let previous_entries =
+        Vec::from_iter(listing.files.iter().map(|file| intake.previous_entries[file.index()]));
+    if intake.changes.is_empty() && is_up_to_date(workspace, &listing.list, &previous_entries) {
+        return done_in_place(workspace, summary(workspace, &sidecar.catalog, old.clone(), intake));
     }
     let base = sidecar.base_list().map_err(|problem| sidecar.unusable(problem))?;
     let in_force = InForce { list: old, base: &base, catalog: &sidecar.catalog, is_shared };
-    match extend(&in_force, &mut listing.list, &forerunners, site.job.random_number()) {
-        Some(extension) => grow(site, intake, listing, &extension, &base),
-        None => anew(site, intake),
+    match extend(&in_force, &mut listing.list, &previous_entries, workspace.job.random_number()) {
+        Some(extension) => grow(workspace, intake, listing, &extension, &base),
+        None => anew(workspace, intake),
     }
 }
 
 /// Whether the sidecar has the rules, modes and times of `list`, and nothing is left to do in it.
-fn is_up_to_date(site: &Site, list: &FileList, forerunners: &[Option<EntryId>]) -> bool {
-    let old = &site.sidecar.list;
+fn is_up_to_date(
+    workspace: &Workspace,
+    list: &FileList,
+    previous_entries: &[Option<EntryId>],
+) -> bool {
+    let old = &workspace.sidecar.list;
     let is_same = |(entry, before): (&Entry, &Option<EntryId>)| {
         let Some(before) = before.map(|before| &old[before]) else { return false };
         let has_same_time = entry.kind != Kind::File || before.modified == entry.modified;
         before.kind == Kind::Device || before.mode == entry.mode && has_same_time
     };
-    site.sidecar.version() == VERSION
-        && site.sidecar.condition == Condition::AtRest
-        && !site.has_unreadable_journal
+    workspace.sidecar.version() == VERSION
+        && workspace.sidecar.condition == Condition::AtRest
+        && !workspace.has_unreadable_journal
         && list.rules == old.rules
-        && list.entries.iter().zip(forerunners).all(is_same)
+        && list.entries.iter().zip(previous_entries).all(is_same)
 }
 
 fn grow(
-    site: &Site,
-    intake: Intake,
+    workspace: &Workspace,
+    intake: UpdatePlan,
     mut listing: Listing,
     extension: &Extension,
     base: &FileList,
 ) -> Result<Attempt> {
-    let sidecar = &site.sidecar;
-    let draft = extension.is_moved.then(|| Draft::new(&site.target.stored)).transpose()?;
+    let sidecar = &workspace.sidecar;
+    let draft = extension.is_moved.then(|| Draft::new(&workspace.target.stored)).transpose()?;
     match &draft {
-        Some(draft) => restrict(draft, &site.target, &site.tree)?,
-        None => restrict_further(sidecar.medium(), &site.target, &site.tree)?,
+        Some(draft) => restrict(draft, &workspace.target, &workspace.tree)?,
+        None => restrict_further(sidecar.medium(), &workspace.target, &workspace.tree)?,
     }
-    let growing = Growing { reading: reading(site), sidecar, extension };
+    let growing = Growing { reading: reading(workspace), sidecar, extension };
     let mut commit = growing.begin(draft.as_deref())?;
     growing.write(&mut commit, &mut listing)?;
-    let doubtful = surprises(site, &intake, &listing);
+    let doubtful = surprises(workspace, &intake, &listing);
     if !doubtful.is_empty() {
         return Ok(Attempt::Doubtful(doubtful));
     }
@@ -76,24 +81,24 @@ fn grow(
     if !catalog.reads_back_as(&listing.list, base) || !catalog.survives_loss_of_a_tenth() {
         drop(commit);
         drop(draft);
-        return anew(site, intake);
+        return anew(workspace, intake);
     }
-    site.job.proceed()?;
+    workspace.job.proceed()?;
     commit.put_in_force(catalog.clone())?;
-    let summary = summary(site, &catalog, listing.list, intake);
+    let summary = summary(workspace, &catalog, listing.list, intake);
     if let Some(draft) = draft {
         return Ok(Attempt::Drafted(summary.into(), draft));
     }
-    restrict(sidecar.medium(), &site.target, &site.tree)?;
-    if let Some(journal) = &site.journal {
+    restrict(sidecar.medium(), &workspace.target, &workspace.tree)?;
+    if let Some(journal) = &workspace.journal {
         journal.close();
     }
-    discard_repairs(&site.target)?;
-    done_in_place(site, summary)
+    discard_repairs(&workspace.target)?;
+    done_in_place(workspace, summary)
 }
 
-fn done_in_place(site: &Site, summary: Summary) -> Result<Attempt> {
+fn done_in_place(workspace: &Workspace, summary: Summary) -> Result<Attempt> {
     // An earlier update may have been killed just after it gave this file its name.
-    storage::sync_name(&site.target.stored)?;
+    storage::sync_name(&workspace.target.stored)?;
     Ok(Attempt::Done(summary.into()))
 }

@@ -7,14 +7,14 @@ use std::path::{Path, PathBuf};
 use super::restore::{Placing, Restorer, concerns_one_entry, fill, read_out};
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::Meter;
-use crate::recover::Truth;
+use crate::recover::Reconstructor;
 use crate::report::Fate;
 use crate::sidecar::{EntryId, FileList};
 use crate::storage::{self, Access, Batch, DRAFT, Draft, Kind, Root, can_hold, name_from_bytes};
 
 /// What is copied, and what has come of each entry so far.
 pub(crate) struct Output<'a> {
-    pub(crate) truth: Truth<'a>,
+    pub(crate) reconstructor: Reconstructor<'a>,
     pub(crate) top: EntryId,
     pub(crate) meter: Meter<'a>,
     /// The entries that were not written whole.
@@ -23,7 +23,7 @@ pub(crate) struct Output<'a> {
 
 impl<'a> Output<'a> {
     fn list(&self) -> &'a FileList {
-        self.truth.survey.reader.space.list
+        self.reconstructor.scanner.reader.data.list
     }
 
     fn note(&mut self, id: EntryId, whole: bool) {
@@ -32,7 +32,7 @@ impl<'a> Output<'a> {
 
     pub(crate) fn write_file(&mut self, path: &Path) -> Result<()> {
         let draft = Draft::new(&path.canonicalize().unwrap_or(path.into()))?;
-        let whole = fill(&mut self.truth, self.top, &draft, &self.meter)?;
+        let whole = fill(&mut self.reconstructor, self.top, &draft, &self.meter)?;
         self.note(self.top, whole);
         draft.publish()
     }
@@ -55,7 +55,8 @@ impl<'a> Output<'a> {
 
     /// Hands `put` every byte of the file, those of its holes too.
     fn in_order(&mut self, mut put: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
-        let (job, zeros, mut next) = (self.truth.survey.reader.site.job, vec![0; 1 << 20], 0);
+        let (job, zeros, mut next) =
+            (self.reconstructor.scanner.reader.workspace.job, vec![0; 1 << 20], 0);
         let mut put_after_zeros = |at: u64, bytes: &[u8]| {
             for start in (next..at).step_by(zeros.len()) {
                 job.proceed()?;
@@ -64,7 +65,7 @@ impl<'a> Output<'a> {
             next = at + bytes.len() as u64;
             put(at, bytes)
         };
-        let whole = read_out(&mut self.truth, self.top, &self.meter, &mut put_after_zeros)?;
+        let whole = read_out(&mut self.reconstructor, self.top, &self.meter, &mut put_after_zeros)?;
         self.note(self.top, whole);
         put_after_zeros(self.list()[self.top].size, &[])
     }
@@ -95,7 +96,13 @@ impl<'a> Output<'a> {
             let written = if is_there {
                 restorer.adopt(*id, path).map(|()| true)
             } else {
-                restorer.restore(&mut self.truth, *id, path, Placing::OrPartial, &self.meter)
+                restorer.restore(
+                    &mut self.reconstructor,
+                    *id,
+                    path,
+                    Placing::OrPartial,
+                    &self.meter,
+                )
             };
             match written {
                 Err(error) if concerns_one_entry(&error) => {

@@ -4,41 +4,42 @@ use super::save::Saved;
 use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Meter;
-use crate::journal::Before;
-use crate::recover::Truth;
+use crate::journal::OldState;
+use crate::recover::Reconstructor;
 use crate::scan::FileReader;
 use crate::sidecar::{EntryId, SECTOR_BYTES};
 use crate::storage::{Batch, Kind, Medium, Time};
-use crate::workspace::{Live, Site};
+use crate::workspace::{PresentEntry, Workspace};
 
 /// Opens the data for writing if it is a device, and if that is allowed.
-pub(crate) fn claim_device(site: &Site) -> Result<Option<Medium>> {
-    let Some(now) = site.tree.entries.first().filter(|now| now.kind == Kind::Device) else {
+pub(crate) fn claim_device(workspace: &Workspace) -> Result<Option<Medium>> {
+    let Some(now) = workspace.tree.entries.first().filter(|now| now.kind == Kind::Device) else {
         return Ok(None);
     };
-    let refuse = |problem: &str| Err(Error::at(ErrorKind::Refused, &site.target.path, problem));
-    let size = site.sidecar.list[EntryId::ROOT].size;
+    let refuse =
+        |problem: &str| Err(Error::at(ErrorKind::Refused, &workspace.target.path, problem));
+    let size = workspace.sidecar.list[EntryId::ROOT].size;
     if now.stat.size < size {
         refuse(&format!(
             "the device is smaller than the {size} bytes that were protected; use --output"
         ))
-    } else if !site.job.options.force {
+    } else if !workspace.job.options.force {
         refuse("writing to a device needs --force; --output writes a mended copy")
     } else {
-        site.root.claim_device().map(Some)
+        workspace.root.claim_device().map(Some)
     }
 }
 
 /// It stops if a sector holds other bytes than the journal has saved.
 pub(crate) fn overwrite(
-    truth: &mut Truth,
+    reconstructor: &mut Reconstructor,
     saved: &Saved,
-    now: &Live,
+    now: &PresentEntry,
     medium: &Medium,
     meter: &Meter,
 ) -> Result<()> {
-    let (site, id) = (truth.survey.reader.site, saved.step.id);
-    let entry = &site.sidecar.list[id];
+    let (workspace, id) = (reconstructor.scanner.reader.workspace, saved.step.id);
+    let entry = &workspace.sidecar.list[id];
     // Another hard link of the file may have been mended a moment ago.
     let mut size = if now.stat.links > 1 { medium.stat()?.size } else { now.stat.size };
     let readable = if now.kind == Kind::Device { now.length_for(entry) } else { size };
@@ -46,12 +47,12 @@ pub(crate) fn overwrite(
     let is_sparse = now.stat.has_holes || entry.extents.is_some();
     for &(index, expected) in &saved.writes {
         meter.advance(SECTOR_BYTES)?;
-        let Some(right) = truth.of_file(id, index)? else { continue };
+        let Some(right) = reconstructor.of_file(id, index)? else { continue };
         let (bytes, start) = (entry.bytes_at(index), index * SECTOR_BYTES);
         let length = (bytes.end - bytes.start) as usize;
         let found = expected.and_then(|_| reader.sector(index));
         if found.is_some_and(|found| {
-            Some(site.job.checker.crc(found)) != expected && found[..length] != right[..length]
+            Some(workspace.job.checker.crc(found)) != expected && found[..length] != right[..length]
         }) {
             let problem = "it changed during the repair; run this again when nothing is writing it";
             return Err(Error::at(ErrorKind::Changed, medium.path(), problem));
@@ -92,8 +93,8 @@ impl Shortfall {
 /// Gives a file that was written the time `modified` and what the write took from it, and syncs it.
 pub(crate) fn seal(
     medium: &Medium,
-    now: &Live,
-    before: &Before,
+    now: &PresentEntry,
+    before: &OldState,
     modified: Time,
 ) -> Result<Shortfall> {
     /// The set-user-ID and set-group-ID bits.

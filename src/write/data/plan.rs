@@ -3,13 +3,13 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use crate::diagnose::{Account, Case, Cause, Consent, Facts};
+use crate::diagnose::{Cause, Consent, Facts, RepairProgress, Verdict};
 use crate::matching::Home;
 use crate::report::Status;
 use crate::scan::SectorSet;
 use crate::sidecar::{Entry, EntryId, SECTOR_BYTES};
 use crate::storage::{Kind, Time};
-use crate::workspace::Live;
+use crate::workspace::PresentEntry;
 
 /// In the order in which they are carried out, since the first two may read what the last replaces.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,7 +41,7 @@ pub(crate) struct Step {
 /// that is.
 pub(crate) fn size_after(
     entry: &Entry,
-    now: &Live,
+    now: &PresentEntry,
     is_end_lost: bool,
     written: Option<u64>,
 ) -> u64 {
@@ -53,23 +53,23 @@ pub(crate) fn size_after(
 }
 
 /// Gives the cases that cannot be written an obstacle.
-pub(crate) fn steps(facts: &Facts, cases: &mut [Case], consent: Consent) -> Vec<Step> {
-    if is_bare_mount_point(facts, cases) {
-        for case in cases.iter_mut().filter(|case| case.is_whole) {
-            case.obstacle = Some((
+pub(crate) fn steps(facts: &Facts, verdicts: &mut [Verdict], consent: Consent) -> Vec<Step> {
+    if is_bare_mount_point(facts, verdicts) {
+        for verdict in verdicts.iter_mut().filter(|verdict| verdict.is_whole) {
+            verdict.obstacle = Some((
                 "none of the files is here, as if the disk were not mounted".into(),
                 Status::Lost,
             ));
         }
         return Vec::new();
     }
-    let (links, mut steps) = (Links::new(facts, cases, consent), Vec::new());
-    for case in cases.iter_mut().filter(|case| case.is_due(consent)) {
-        match choose(facts, case, &links) {
+    let (links, mut steps) = (Links::new(facts, verdicts, consent), Vec::new());
+    for verdict in verdicts.iter_mut().filter(|verdict| verdict.is_due(consent)) {
+        match choose(facts, verdict, &links) {
             Ok(action) => {
-                steps.extend(action.map(|action| step(facts, case.id, action, case.cause)))
+                steps.extend(action.map(|action| step(facts, verdict.id, action, verdict.cause)))
             }
-            Err(why) => case.obstacle = Some((why.into(), Status::Lost)),
+            Err(why) => verdict.obstacle = Some((why.into(), Status::Lost)),
         }
     }
     steps.extend(resumptions(facts, &steps));
@@ -78,11 +78,11 @@ pub(crate) fn steps(facts: &Facts, cases: &mut [Case], consent: Consent) -> Vec<
 }
 
 /// Whether no protected file is here, and none could be brought back.
-fn is_bare_mount_point(facts: &Facts, cases: &[Case]) -> bool {
-    let has_bytes = |case: &&Case| facts.list[case.id].size > 0;
+fn is_bare_mount_point(facts: &Facts, verdicts: &[Verdict]) -> bool {
+    let has_bytes = |verdict: &&Verdict| facts.list[verdict.id].size > 0;
     facts.is_vacant()
-        && cases.iter().filter(has_bytes).all(|case| !case.is_whole)
-        && cases.iter().any(|case| !case.is_whole)
+        && verdicts.iter().filter(has_bytes).all(|verdict| !verdict.is_whole)
+        && verdicts.iter().any(|verdict| !verdict.is_whole)
 }
 
 impl Facts<'_> {
@@ -94,35 +94,35 @@ impl Facts<'_> {
     }
 }
 
-fn choose(facts: &Facts, case: &Case, links: &Links) -> Result<Option<Action>, &'static str> {
-    let (entry, Some(now)) = (&facts.list[case.id], facts.live(case.id)) else {
-        return Ok(case.is_whole.then_some(Action::Create));
+fn choose(facts: &Facts, verdict: &Verdict, links: &Links) -> Result<Option<Action>, &'static str> {
+    let (entry, Some(now)) = (&facts.list[verdict.id], facts.present(verdict.id)) else {
+        return Ok(verdict.is_whole.then_some(Action::Create));
     };
-    if case.cause != Cause::Rot && !case.is_whole {
+    if verdict.cause != Cause::Rot && !verdict.is_whole {
         return Ok(None);
     }
     if now.kind == Kind::Symlink {
         return Ok(Some(Action::Replace));
     }
-    if !links.may_write_through(facts, case, now) {
+    if !links.may_write_through(facts, verdict, now) {
         let why = "it can be mended only in part, and a hard link gives it another name that may be another file";
-        return if case.is_whole { Ok(Some(Action::Replace)) } else { Err(why) };
+        return if verdict.is_whole { Ok(Some(Action::Replace)) } else { Err(why) };
     }
     let (lost, last) = (&facts.evidence.lost, entry.sectors().end.wrapping_sub(1));
-    let can_gain = case.is_whole
+    let can_gain = verdict.is_whole
         || !entry.is_packed()
-            && (facts.wrong_sectors(case.id).any(|sector| !lost.contains(sector))
-                || facts.evidence.damage.strays.contains_key(&case.id)
+            && (facts.wrong_sectors(verdict.id).any(|sector| !lost.contains(sector))
+                || facts.evidence.damage.stray_bytes.contains_key(&verdict.id)
                 || !now.has_size_of(entry) && !lost.contains(last));
     Ok(can_gain.then_some(Action::Overwrite))
 }
 
 fn step(facts: &Facts, id: EntryId, action: Action, cause: Cause) -> Step {
     let (entry, damage) = (&facts.list[id], &facts.evidence.damage);
-    let mut wrong = damage.strays.get(&id).cloned().unwrap_or_default();
+    let mut wrong = damage.stray_bytes.get(&id).cloned().unwrap_or_default();
     wrong.extend(facts.wrong_sectors(id).map(|sector| entry.index_of(sector)));
     wrong.extend((entry.is_packed() && damage.touches(facts.list, id)).then_some(0));
-    let time = match facts.live(id) {
+    let time = match facts.present(id) {
         Some(now) if matches!(cause, Cause::Rot | Cause::Unsure) => now.stat.modified,
         _ => entry.modified,
     };
@@ -133,17 +133,17 @@ fn step(facts: &Facts, id: EntryId, action: Action, cause: Cause) -> Step {
 /// What an interrupted repair wrote may not have reached the medium, so it is written again.
 fn resumptions(facts: &Facts, steps: &[Step]) -> Vec<Step> {
     let taken: std::collections::HashSet<_> = steps.iter().map(|step| step.id).collect();
-    let is_due = |(id, account): &(&EntryId, &Account)| {
-        account.is_ours()
-            && facts.focus.covers(facts.list, **id)
-            && facts.live(**id).is_some()
+    let is_due = |(id, account): &(&EntryId, &RepairProgress)| {
+        account.is_written_by_repair()
+            && facts.selection.covers(facts.list, **id)
+            && facts.present(**id).is_some()
             && !taken.contains(id)
     };
     let resume = |(&id, _)| {
         let is_rewritten = facts.list[id].kind.has_data() && !facts.evidence.created.contains(&id);
         step(facts, id, if is_rewritten { Action::Overwrite } else { Action::Adopt }, Cause::Rot)
     };
-    facts.evidence.accounts.iter().filter(is_due).map(resume).collect()
+    facts.evidence.progress.iter().filter(is_due).map(resume).collect()
 }
 
 /// What is known of the names that each file with hard links has.
@@ -160,41 +160,51 @@ struct Names {
 }
 
 impl Links {
-    fn new(facts: &Facts, cases: &[Case], consent: Consent) -> Self {
-        let is_linked = |live: &&Live| live.kind == Kind::File && live.stat.links > 1;
+    fn new(facts: &Facts, verdicts: &[Verdict], consent: Consent) -> Self {
+        let is_linked =
+            |present: &&PresentEntry| present.kind == Kind::File && present.stat.links > 1;
         let mut all = HashMap::<_, Names>::new();
-        for live in facts.tree.entries.iter().filter(is_linked) {
-            all.entry(live.stat.inode).or_default().inside += 1;
+        for present in facts.tree.entries.iter().filter(is_linked) {
+            all.entry(present.stat.inode).or_default().inside += 1;
         }
         for id in facts.list.ids() {
             let Some(names) =
-                facts.live(id).filter(is_linked).and_then(|now| all.get_mut(&now.stat.inode))
+                facts.present(id).filter(is_linked).and_then(|now| all.get_mut(&now.stat.inode))
             else {
                 continue;
             };
-            let case = cases.binary_search_by_key(&id, |case| case.id).ok().map(|at| &cases[at]);
+            let verdict = verdicts
+                .binary_search_by_key(&id, |verdict| verdict.id)
+                .ok()
+                .map(|at| &verdicts[at]);
             let content = facts.list[id].content();
-            names.due.extend(case.is_some_and(|case| case.is_due(consent)).then_some(content));
             names
-                .claimed
-                .extend(case.is_none_or(|case| case.cause == Cause::Rot).then_some(content));
+                .due
+                .extend(verdict.is_some_and(|verdict| verdict.is_due(consent)).then_some(content));
+            names.claimed.extend(
+                verdict.is_none_or(|verdict| verdict.cause == Cause::Rot).then_some(content),
+            );
         }
         Self(all)
     }
 
     /// Whether every other name of a file is better off for a write to it.
-    fn may_write_through(&self, facts: &Facts, case: &Case, now: &Live) -> bool {
+    fn may_write_through(&self, facts: &Facts, verdict: &Verdict, now: &PresentEntry) -> bool {
         let Some(names) = self.0.get(&now.stat.inode).filter(|_| now.stat.links > 1) else {
             return true;
         };
-        let content = facts.list[case.id].content();
+        let content = facts.list[verdict.id].content();
         let is_all_due =
             names.due.iter().filter(|&&due| due == content).count() >= now.stat.links as usize;
-        let is_itself = facts.evidence.accounts.get(&case.id).is_some_and(Account::is_ours)
-            || resembles(facts, case.id)
-            || names.inside >= now.stat.links && facts.matching.known_by_time.contains(&case.id);
+        let is_itself = facts
+            .evidence
+            .progress
+            .get(&verdict.id)
+            .is_some_and(RepairProgress::is_written_by_repair)
+            || resembles(facts, verdict.id)
+            || names.inside >= now.stat.links && facts.matching.known_by_time.contains(&verdict.id);
         is_all_due
-            || case.cause == Cause::Rot
+            || verdict.cause == Cause::Rot
                 && is_itself
                 && names.claimed.iter().all(|&claim| claim == content)
     }
@@ -203,9 +213,11 @@ impl Links {
 /// Whether a fair part of a damaged file is still what was recorded.
 pub(crate) fn resembles(facts: &Facts, id: EntryId) -> bool {
     let (entry, damage) = (&facts.list[id], &facts.evidence.damage);
-    let size = facts.live(id).map_or(0, |now| now.stat.size);
+    let size = facts.present(id).map_or(0, |now| now.stat.size);
     let is_kin = |sector: u64| {
-        [&damage.flipped, &damage.speckled, &damage.shifted].iter().any(|set| set.contains(sector))
+        [&damage.flipped, &damage.with_scattered_flips, &damage.shifted]
+            .iter()
+            .any(|set| set.contains(sector))
     };
     if entry.is_packed() {
         return facts

@@ -8,16 +8,16 @@ use super::plan::{Action, Step};
 use super::restore::{Placing, Restorer, concerns_one_entry};
 use super::save::{Saved, Saver};
 use super::stage::stage_for_repair;
-use crate::diagnose::{Account, Plan};
+use crate::diagnose::{Plan, RepairProgress};
 use crate::error::Result;
 use crate::job::{Meter, Stage};
 use crate::journal::{Journal, JournalWriter};
-use crate::recover::Truth;
+use crate::recover::Reconstructor;
 use crate::report::{Fate, Outcome};
 use crate::scan::SectorSet;
 use crate::sidecar::{Condition, EntryId, SECTOR_BYTES};
 use crate::storage::{self, Access, Kind, Medium, Stat};
-use crate::workspace::{Companion, Site};
+use crate::workspace::{Companion, Workspace};
 use crate::write::protection::mend::{Renewed, mend_sidecar, renew};
 
 /// A dying disk may lose more sectors while they are being mended.
@@ -38,48 +38,58 @@ pub(crate) struct Repaired {
 }
 
 struct Repair<'a> {
-    site: &'a Site<'a>,
+    workspace: &'a Workspace<'a>,
     plan: &'a Plan<'a>,
-    truth: Truth<'a>,
+    reconstructor: Reconstructor<'a>,
     device: Option<Medium>,
     outcome: Outcome,
     /// Whether the journal has to stay, since without it damage would pass for an edit.
     keeps_journal: bool,
 }
 
-pub(crate) fn repair<'a>(plan: &'a Plan, truth: Truth<'a>, round: Round) -> Result<Repaired> {
-    let site = truth.survey.reader.site;
-    let device = if plan.steps.is_empty() { None } else { claim_device(site)? };
-    let mut repair =
-        Repair { site, plan, truth, device, outcome: Outcome::default(), keeps_journal: false };
+pub(crate) fn repair<'a>(
+    plan: &'a Plan,
+    reconstructor: Reconstructor<'a>,
+    round: Round,
+) -> Result<Repaired> {
+    let workspace = reconstructor.scanner.reader.workspace;
+    let device = if plan.steps.is_empty() { None } else { claim_device(workspace)? };
+    let mut repair = Repair {
+        workspace,
+        plan,
+        reconstructor,
+        device,
+        outcome: Outcome::default(),
+        keeps_journal: false,
+    };
     let steps = repair.writable_steps()?;
     let renewed = repair.rebuild(&steps)?;
-    site.tree.litter.iter().try_for_each(|path| site.root.remove(path))?;
-    storage::remove_stale_draft(&site.target.stored)?;
-    storage::remove_stale_draft(&site.target.companion(Companion::Journal))?;
-    let is_commit_open =
-        site.sidecar.condition == Condition::Interrupted && site.sidecar.medium().is_writable;
+    workspace.tree.leftovers.iter().try_for_each(|path| workspace.root.remove(path))?;
+    storage::remove_stale_draft(&workspace.target.stored)?;
+    storage::remove_stale_draft(&workspace.target.companion(Companion::Journal))?;
+    let is_commit_open = workspace.sidecar.condition == Condition::Interrupted
+        && workspace.sidecar.medium().is_writable;
     if is_commit_open {
         // The journal is written for this state, and `finish_commit` builds on it.
-        site.sidecar.persist_state()?;
+        workspace.sidecar.persist_state()?;
     }
     let saved = repair.journal(&steps)?;
     if !saved.is_empty() {
-        stage_for_repair(plan, &mut repair.truth)?;
+        stage_for_repair(plan, &mut repair.reconstructor)?;
     }
     repair.write(&saved)?;
     let mut has_slipped = repair.has_slipped(&steps);
     let stays_open = repair.keeps_journal || has_slipped && round == Round::Early;
     let undo = if stays_open { None } else { repair.close_journal(!saved.is_empty())? };
     if let Some(renewed) = renewed {
-        let unmended = mend_sidecar(&repair.truth, &renewed)?;
+        let unmended = mend_sidecar(&repair.reconstructor, &renewed)?;
         has_slipped |= unmended.iter().any(|slot| !plan.facts.evidence.sidecar.lost.contains(slot));
         repair.outcome.unmended = Some(unmended);
         if is_commit_open {
-            site.sidecar.finish_commit()?;
+            workspace.sidecar.finish_commit()?;
         }
     }
-    repair.outcome.lost = Some(repair.truth.lost);
+    repair.outcome.lost = Some(repair.reconstructor.lost);
     Ok(Repaired { outcome: repair.outcome, undo, has_slipped })
 }
 
@@ -89,7 +99,7 @@ impl<'a> Repair<'a> {
         let mut steps = Vec::new();
         for step in &self.plan.steps {
             let is_opened = step.action == Action::Overwrite && self.device.is_none();
-            match is_opened.then(|| self.site.root.open_to_write(&step.path, Access::Read)) {
+            match is_opened.then(|| self.workspace.root.open_to_write(&step.path, Access::Read)) {
                 Some(Err(error)) if step.id == EntryId::ROOT => {
                     return Err(error.advise("--output writes a mended copy elsewhere"));
                 }
@@ -105,15 +115,16 @@ impl<'a> Repair<'a> {
     /// Computes all that needs parity, while the data is still as the survey found it.
     fn rebuild(&self, steps: &[&Step]) -> Result<Option<Renewed>> {
         let facts = &self.plan.facts;
-        let mends_sidecar = facts.focus.has_sidecar() && !self.site.sidecar.has_lost_its_catalog();
+        let mends_sidecar =
+            facts.selection.has_sidecar() && !self.workspace.sidecar.has_lost_its_catalog();
         let sectors = steps.iter().flat_map(|step| facts.wrong_sectors(step.id));
-        self.truth
+        self.reconstructor
             .prepare(sectors, facts.evidence.sidecar.erased.iter().take_while(|_| mends_sidecar))?;
-        mends_sidecar.then(|| renew(&self.truth)).transpose()
+        mends_sidecar.then(|| renew(&self.reconstructor)).transpose()
     }
 
     fn meter(&self, stage: Stage, steps: impl Iterator<Item = &'a Step>) -> Meter<'a> {
-        self.site
+        self.workspace
             .job
             .meter(stage, steps.map(|step| step.wrong.iter().count() as u64 * SECTOR_BYTES).sum())
     }
@@ -122,58 +133,66 @@ impl<'a> Repair<'a> {
     fn carried(&self, steps: &[&Step]) -> Vec<EntryId> {
         let taken: HashSet<_> = steps.iter().map(|step| step.id).collect();
         let matters = |id: &EntryId| {
-            let account = self.plan.facts.evidence.accounts.get(id);
+            let account = self.plan.facts.evidence.progress.get(id);
             !taken.contains(id)
-                && account.is_none_or(|account| account.is_ours() || *account == Account::Unclear)
+                && account.is_none_or(|account| {
+                    account.is_written_by_repair()
+                        || *account == RepairProgress::OverwrittenWithDamageLeft
+                })
         };
-        let entries = self.site.journal.as_ref().map(Journal::entries).unwrap_or_default();
+        let entries = self.workspace.journal.as_ref().map(Journal::entries).unwrap_or_default();
         entries.into_iter().filter(matters).collect()
     }
 
     fn saves(&self) -> bool {
-        let is_resumed = self.plan.facts.evidence.accounts.values().any(Account::is_ours);
-        !self.site.job.options.no_undo
-            && self.site.journal.as_ref().is_none_or(|earlier| earlier.saves || !is_resumed)
+        let is_resumed =
+            self.plan.facts.evidence.progress.values().any(RepairProgress::is_written_by_repair);
+        !self.workspace.job.options.no_undo
+            && self.workspace.journal.as_ref().is_none_or(|earlier| earlier.saves || !is_resumed)
     }
 
     fn journal(&mut self, steps: &[&'a Step]) -> Result<Vec<Saved<'a>>> {
-        let (site, facts, carried) = (self.site, &self.plan.facts, self.carried(steps));
+        let (workspace, facts, carried) = (self.workspace, &self.plan.facts, self.carried(steps));
         self.keeps_journal = !carried.is_empty();
         if steps.is_empty() {
             return Ok(Vec::new());
         }
-        let mut journal = JournalWriter::new(site, Companion::Journal, self.saves())?;
-        if let Some(earlier) = &site.journal {
-            carried.iter().try_for_each(|&id| journal.carry(site, earlier, id))?;
+        let mut journal = JournalWriter::new(workspace, Companion::Journal, self.saves())?;
+        if let Some(earlier) = &workspace.journal {
+            carried.iter().try_for_each(|&id| journal.carry(workspace, earlier, id))?;
         }
         let meter = self.meter(Stage::Saving, steps.iter().copied());
-        let mut saver =
-            Saver { facts, truth: &mut self.truth, journal: &mut journal, meter: &meter };
+        let mut saver = Saver {
+            facts,
+            reconstructor: &mut self.reconstructor,
+            journal: &mut journal,
+            meter: &meter,
+        };
         let saved: Vec<_> =
             steps.iter().filter_map(|step| saver.save(step).transpose()).collect::<Result<_>>()?;
         let draft = journal.finish()?;
         for file in steps
             .iter()
             .filter(|step| step.action != Action::Adopt)
-            .filter_map(|step| facts.matching.pairing.live(step.id))
+            .filter_map(|step| facts.matching.pairing.present(step.id))
         {
             // Opening a read-only file for writing changes its stamp, under each of its names.
-            let is_writable = site.tree[file].stat.mode & 0o200 != 0;
-            site.tree.ensure(
-                &site.root,
+            let is_writable = workspace.tree[file].stat.mode & 0o200 != 0;
+            workspace.tree.ensure(
+                &workspace.root,
                 file,
                 if is_writable { Stat::is_unchanged } else { Stat::looks_like },
             )?;
         }
-        site.job.proceed()?;
-        site.journal.iter().for_each(|earlier| earlier.close());
+        workspace.job.proceed()?;
+        workspace.journal.iter().for_each(|earlier| earlier.close());
         draft.publish().map(|()| saved)
     }
 
     fn write(&mut self, saved: &[Saved<'a>]) -> Result<()> {
-        let (site, meter) =
-            (self.site, self.meter(Stage::Writing, saved.iter().map(|saved| saved.step)));
-        let mut restorer = Restorer::new(&site.root, &site.sidecar.list);
+        let (workspace, meter) =
+            (self.workspace, self.meter(Stage::Writing, saved.iter().map(|saved| saved.step)));
+        let mut restorer = Restorer::new(&workspace.root, &workspace.sidecar.list);
         for saved in saved {
             let fate = match self.write_one(saved, &mut restorer, &meter) {
                 Err(error)
@@ -195,7 +214,7 @@ impl<'a> Repair<'a> {
         meter: &Meter,
     ) -> Result<Option<Fate>> {
         let (Step { id, path, action, .. }, now) =
-            (saved.step, self.plan.facts.live(saved.step.id));
+            (saved.step, self.plan.facts.present(saved.step.id));
         let done = Fate::Written { remark: None };
         let (Some(now), Some(before), Action::Overwrite) = (now, &saved.record.before, action)
         else {
@@ -204,14 +223,14 @@ impl<'a> Repair<'a> {
             }
             let placing = now.map_or(Placing::IfWhole, |now| Placing::Over(&now.stat));
             return Ok(restorer
-                .restore(&mut self.truth, *id, path, placing, meter)?
+                .restore(&mut self.reconstructor, *id, path, placing, meter)?
                 .then_some(done));
         };
         let opened = (now.kind == Kind::File)
-            .then(|| self.site.root.open_to_write(path, Access::Read))
+            .then(|| self.workspace.root.open_to_write(path, Access::Read))
             .transpose()?;
         let Some(medium) = opened.as_ref().or(self.device.as_ref()) else { return Ok(None) };
-        overwrite(&mut self.truth, saved, now, medium, meter)?;
+        overwrite(&mut self.reconstructor, saved, now, medium, meter)?;
         let shortfall = seal(medium, now, before, saved.record.time_after)?;
         self.keeps_journal |= shortfall.time && !saved.record.lost.is_empty();
         Ok(Some(Fate::Written { remark: shortfall.remark() }))
@@ -221,16 +240,17 @@ impl<'a> Repair<'a> {
     fn has_slipped(&self, steps: &[&Step]) -> bool {
         let written: SectorSet =
             steps.iter().flat_map(|step| self.plan.facts.wrong_sectors(step.id)).collect();
-        self.truth.newly_unreadable().into_iter().any(|sector| !written.contains(sector))
+        self.reconstructor.newly_unreadable().into_iter().any(|sector| !written.contains(sector))
     }
 
     /// Gives the path of the undo file, if the journal became one.
     fn close_journal(&self, has_written: bool) -> Result<Option<PathBuf>> {
-        let [undo, journal, stage] = Companion::ALL.map(|which| self.site.target.companion(which));
-        self.site.journal.iter().for_each(|earlier| earlier.close());
-        self.truth.survey.reader.let_go();
-        let has_leftovers =
-            self.site.target.has(Companion::Journal) || self.site.target.has(Companion::Stage);
+        let [undo, journal, stage] =
+            Companion::ALL.map(|which| self.workspace.target.companion(which));
+        self.workspace.journal.iter().for_each(|earlier| earlier.close());
+        self.reconstructor.scanner.reader.let_go();
+        let has_leftovers = self.workspace.target.has(Companion::Journal)
+            || self.workspace.target.has(Companion::Stage);
         storage::remove(&stage)?;
         if has_written && self.saves() {
             return storage::rename(&journal, &undo).map(|()| Some(undo));

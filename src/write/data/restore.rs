@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use crate::codes::sector::BLANK;
 use crate::error::{Error, Result};
 use crate::job::Meter;
-use crate::recover::Truth;
+use crate::recover::Reconstructor;
 use crate::sidecar::{Entry, EntryId, FileList, SECTOR_BYTES};
 use crate::storage::{Batch, Kind, Medium, Root, Stat, beside, path_from_bytes};
 use crate::workspace::RESTORING;
@@ -29,20 +29,20 @@ pub(crate) fn concerns_one_entry(error: &Error) -> bool {
 /// Hands `put` the sectors of a file that are no recorded holes. Lost ones come as they were found.
 /// Says whether there were none.
 pub(crate) fn read_out(
-    truth: &mut Truth,
+    reconstructor: &mut Reconstructor,
     id: EntryId,
     meter: &Meter,
     mut put: impl FnMut(u64, &[u8]) -> Result<()>,
 ) -> Result<bool> {
-    let (entry, mut whole) = (&truth.survey.reader.space.list[id], true);
+    let (entry, mut whole) = (&reconstructor.scanner.reader.data.list[id], true);
     for sector in entry.sectors().take(if entry.is_packed() { 1 } else { usize::MAX }) {
         let index = entry.index_of(sector);
-        let (right, bytes) = (truth.of_file(id, index)?, entry.bytes_at(index));
+        let (right, bytes) = (reconstructor.of_file(id, index)?, entry.bytes_at(index));
         whole &= right.is_some();
         let content = match right {
             Some(right) => right,
-            None if entry.is_packed() => truth.best_of_small(id)?.into(),
-            None => truth.found(sector).into(),
+            None if entry.is_packed() => reconstructor.best_of_small(id)?.into(),
+            None => reconstructor.found(sector).into(),
         };
         put(bytes.start, &content[..(bytes.end - bytes.start) as usize])?;
         meter.advance(SECTOR_BYTES.min(entry.size))?;
@@ -51,15 +51,20 @@ pub(crate) fn read_out(
 }
 
 /// Fills a new file, and says whether all of it is proven.
-pub(crate) fn fill(truth: &mut Truth, id: EntryId, medium: &Medium, meter: &Meter) -> Result<bool> {
-    let (entry, mut batch) = (&truth.survey.reader.space.list[id], Batch::new(medium));
+pub(crate) fn fill(
+    reconstructor: &mut Reconstructor,
+    id: EntryId,
+    medium: &Medium,
+    meter: &Meter,
+) -> Result<bool> {
+    let (entry, mut batch) = (&reconstructor.scanner.reader.data.list[id], Batch::new(medium));
     if entry.extents.is_some() {
         medium.allow_holes();
     }
     let sparse = |at, bytes: &[u8]| {
         if *bytes == BLANK[..bytes.len()] { Ok(()) } else { batch.put(at, bytes) }
     };
-    let whole = read_out(truth, id, meter, sparse)?;
+    let whole = read_out(reconstructor, id, meter, sparse)?;
     batch.flush()?;
     medium.set_len(entry.size)?;
     dress(medium, entry).map(|()| whole)
@@ -107,7 +112,7 @@ impl<'a> Restorer<'a> {
     /// Says whether the entry now stands at `path`.
     pub(crate) fn restore(
         &mut self,
-        truth: &mut Truth,
+        reconstructor: &mut Reconstructor,
         id: EntryId,
         path: &Path,
         placing: Placing,
@@ -139,9 +144,9 @@ impl<'a> Restorer<'a> {
                 folder.remove(&draft)?;
                 let medium = folder.create(&draft)?;
                 inherit(&medium);
-                let placed = fill(truth, id, &medium, meter).and_then(|proven| {
+                let placed = fill(reconstructor, id, &medium, meter).and_then(|proven| {
                     whole = proven;
-                    truth.survey.reader.let_go();
+                    reconstructor.scanner.reader.let_go();
                     place(&folder, medium, [&draft, &name], placing, whole)
                 });
                 placed.and(folder.remove(&draft))?;

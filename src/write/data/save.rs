@@ -8,12 +8,12 @@ use crate::codes::sector::BLANK;
 use crate::diagnose::Facts;
 use crate::error::Result;
 use crate::job::Meter;
-use crate::journal::{Before, JournalWriter, Record};
-use crate::recover::Truth;
+use crate::journal::{JournalWriter, OldState, Record};
+use crate::recover::Reconstructor;
 use crate::scan::{FileReader, SectorSet, ranges};
 use crate::sidecar::{Entry, SECTOR_BYTES, digest_share};
 use crate::storage::{Access, Medium};
-use crate::workspace::{Live, Site};
+use crate::workspace::{PresentEntry, Workspace};
 
 /// A step that the journal has.
 pub(crate) struct Saved<'a> {
@@ -25,31 +25,37 @@ pub(crate) struct Saved<'a> {
 
 pub(crate) struct Saver<'a, 'b> {
     pub(crate) facts: &'a Facts<'a>,
-    pub(crate) truth: &'a mut Truth<'b>,
+    pub(crate) reconstructor: &'a mut Reconstructor<'b>,
     pub(crate) journal: &'a mut JournalWriter<'b>,
     pub(crate) meter: &'a Meter<'a>,
 }
 
 impl<'b> Saver<'_, 'b> {
-    fn site(&self) -> &'b Site<'b> {
-        self.truth.survey.reader.site
+    fn workspace(&self) -> &'b Workspace<'b> {
+        self.reconstructor.scanner.reader.workspace
     }
 
     /// Gives `None` for a step that has to be whole and, since the plan was made, cannot be.
     pub(crate) fn save<'s>(&mut self, step: &'s Step) -> Result<Option<Saved<'s>>> {
-        let (site, entry, now) = (self.site(), &self.facts.list[step.id], self.facts.live(step.id));
+        let (workspace, entry, now) =
+            (self.workspace(), &self.facts.list[step.id], self.facts.present(step.id));
         if step.all_or_nothing && now.is_some() && !self.is_provable(step)? {
             return Ok(None);
         }
-        let is_ours =
-            self.facts.evidence.accounts.get(&step.id).is_some_and(|account| account.is_ours());
-        let earlier = site
+        let is_written_by_repair = self
+            .facts
+            .evidence
+            .progress
+            .get(&step.id)
+            .is_some_and(|account| account.is_written_by_repair());
+        let earlier = workspace
             .journal
             .as_ref()
-            .filter(|_| is_ours)
+            .filter(|_| is_written_by_repair)
             .map(|journal| (journal, &journal.records[&step.id]));
         let is_written = now.is_some_and(|now| now.kind.has_data()) && step.action != Action::Adopt;
-        let medium = is_written.then(|| site.root.open(&step.path, Access::Read)).transpose()?;
+        let medium =
+            is_written.then(|| workspace.root.open(&step.path, Access::Read)).transpose()?;
         let mut record = match earlier {
             Some((_, record)) => Record { path: step.path.clone(), ..record.clone() },
             None => {
@@ -75,7 +81,7 @@ impl<'b> Saver<'_, 'b> {
 
     fn is_provable(&mut self, step: &Step) -> Result<bool> {
         for index in step.wrong.iter() {
-            if self.truth.of_file(step.id, index)?.is_none() {
+            if self.reconstructor.of_file(step.id, index)?.is_none() {
                 return Ok(false);
             }
         }
@@ -87,10 +93,10 @@ impl<'b> Saver<'_, 'b> {
         &mut self,
         step: &Step,
         medium: &Medium,
-        now: &Live,
+        now: &PresentEntry,
         record: &mut Record,
     ) -> Result<Vec<(u64, Option<u64>)>> {
-        let (entry, checker) = (&self.facts.list[step.id], &self.site().job.checker);
+        let (entry, checker) = (&self.facts.list[step.id], &self.workspace().job.checker);
         let mut reader = FileReader::new(medium, now.length_for(entry));
         let (earlier, mut lost, mut lost_digest) = (record.clone(), SectorSet::default(), 0);
         let mut writes = Vec::new();
@@ -98,7 +104,7 @@ impl<'b> Saver<'_, 'b> {
             self.meter.advance(SECTOR_BYTES)?;
             let found = reader.sector(index);
             let crc = found.map(|found| checker.crc(found));
-            let Some(right) = self.truth.of_file(step.id, index)? else {
+            let Some(right) = self.reconstructor.of_file(step.id, index)? else {
                 lost.insert(index);
                 lost_digest ^= digest_share(index, crc.unwrap_or(checker.blank().crc()));
                 continue;
@@ -107,12 +113,12 @@ impl<'b> Saver<'_, 'b> {
                 writes.push((index, crc));
             }
             if !earlier.replaces(index) && (found != Some(&right) || index < entry.indices()) {
-                record.prints.push((index, crc.unwrap_or(checker.blank().crc())));
+                record.old_crcs.push((index, crc.unwrap_or(checker.blank().crc())));
                 let size = record.before.as_ref().map_or(0, |before| before.size);
                 self.save_differences(index, found.unwrap_or(&right), &right, size)?;
             }
         }
-        record.prints.sort_unstable();
+        record.old_crcs.sort_unstable();
         let is_end_lost = lost.contains(entry.indices().wrapping_sub(1));
         record.size_after =
             size_after(entry, now, is_end_lost, writes.last().map(|&(index, _)| index));
@@ -126,14 +132,16 @@ impl<'b> Saver<'_, 'b> {
         &mut self,
         step: &Step,
         entry: &Entry,
-        now: &Live,
+        now: &PresentEntry,
         earlier: &Record,
         reader: &FileReader,
     ) -> Result<SectorSet> {
         let mut indices = step.wrong.clone();
         indices.extend(earlier.replaced(entry.indices()));
         let last = entry.indices().saturating_sub(1);
-        if now.length_for(entry) > entry.size && self.truth.of_file(step.id, last)?.is_some() {
+        if now.length_for(entry) > entry.size
+            && self.reconstructor.of_file(step.id, last)?.is_some()
+        {
             indices.extend(reader.data_from(entry.size / SECTOR_BYTES).into_iter().flatten());
         }
         Ok(indices)
@@ -149,7 +157,7 @@ impl<'b> Saver<'_, 'b> {
     ) -> Result<()> {
         let start = index * SECTOR_BYTES;
         let length = size.saturating_sub(start).min(SECTOR_BYTES) as usize;
-        if self.site().job.options.no_undo {
+        if self.workspace().job.options.no_undo {
             return Ok(());
         }
         // One patch for a blanked sector is shorter and quicker than several.
@@ -161,9 +169,9 @@ impl<'b> Saver<'_, 'b> {
     }
 }
 
-fn before(now: &Live, medium: Option<&Medium>) -> Before {
+fn before(now: &PresentEntry, medium: Option<&Medium>) -> OldState {
     let capabilities = medium.map(Medium::capabilities).unwrap_or_default();
-    Before {
+    OldState {
         size: now.stat.size,
         modified: now.stat.modified,
         target: now.target.clone(),

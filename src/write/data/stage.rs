@@ -12,30 +12,31 @@ use crate::codes::erasure::Sector;
 use crate::diagnose::Plan;
 use crate::error::Result;
 use crate::journal::Journal;
-use crate::recover::{Staged, Truth};
+use crate::recover::{Reconstructor, Staged};
 use crate::scan::SectorSet;
 use crate::sidecar::SECTOR_BYTES;
 use crate::storage::{Access, Batch, Root, folder_of};
-use crate::workspace::{Companion, Site};
+use crate::workspace::{Companion, Workspace};
 
 /// Stages what was found at another place in the files that `plan` writes.
-pub(crate) fn stage_for_repair(plan: &Plan, truth: &mut Truth) -> Result<()> {
-    let (site, tree) = (truth.survey.reader.site, plan.facts.tree);
+pub(crate) fn stage_for_repair(plan: &Plan, reconstructor: &mut Reconstructor) -> Result<()> {
+    let (workspace, tree) = (reconstructor.scanner.reader.workspace, plan.facts.tree);
     let written =
         plan.steps.iter().filter(|step| matches!(step.action, Action::Replace | Action::Overwrite));
     let (mut files, mut inodes) = (HashSet::new(), HashSet::new());
-    for file in written.filter_map(|step| plan.facts.matching.pairing.live(step.id)) {
+    for file in written.filter_map(|step| plan.facts.matching.pairing.present(step.id)) {
         files.insert(file);
         inodes.extend((tree[file].stat.links > 1).then_some(tree[file].stat.inode));
     }
     let is_written = |file| files.contains(&file) || inodes.contains(&tree[file].stat.inode);
-    let (runs, small) = truth.survey.reader.found.taken_from(is_written);
-    small.into_iter().for_each(|id| truth.hold_small(id));
+    let (runs, small) = reconstructor.scanner.reader.found.taken_from(is_written);
+    small.into_iter().for_each(|id| reconstructor.hold_small(id));
     if runs.is_empty() {
         return Ok(());
     }
-    let staged = append(site, runs.into_iter().flatten(), |sector| truth.right(sector))?;
-    truth.use_stage(staged);
+    let staged =
+        append(workspace, runs.into_iter().flatten(), |sector| reconstructor.right(sector))?;
+    reconstructor.use_stage(staged);
     Ok(())
 }
 
@@ -44,12 +45,12 @@ pub(crate) fn stage_for_repair(plan: &Plan, truth: &mut Truth) -> Result<()> {
 pub(crate) fn stage_for_undo(
     journal: &Journal,
     reversal: &Reversal,
-    truth: &mut Truth,
+    reconstructor: &mut Reconstructor,
 ) -> Result<()> {
-    let site = truth.survey.reader.site;
+    let workspace = reconstructor.scanner.reader.workspace;
     let mut sectors = SectorSet::default();
     for (id, _) in &reversal.taken_back {
-        let entry = &site.sidecar.list[*id];
+        let entry = &workspace.sidecar.list[*id];
         for index in journal.records[id].replaced(entry.indices()) {
             if entry.is_packed() {
                 sectors.extend(entry.sectors());
@@ -62,22 +63,22 @@ pub(crate) fn stage_for_undo(
         return Ok(());
     }
     let if_right = |sector| {
-        let found = truth.found(sector);
-        let check = site.sidecar.check(sector);
-        let is_right = check.is_some_and(|check| check.crc() == site.job.checker.crc(&found));
+        let found = reconstructor.found(sector);
+        let check = workspace.sidecar.check(sector);
+        let is_right = check.is_some_and(|check| check.crc() == workspace.job.checker.crc(&found));
         Ok(is_right.then(|| Arc::new(found)))
     };
-    append(site, sectors.iter(), if_right).map(drop)
+    append(workspace, sectors.iter(), if_right).map(drop)
 }
 
 /// Adds those of the ascending `sectors` that have a content, and makes them last.
 fn append(
-    site: &Site,
+    workspace: &Workspace,
     mut sectors: impl Iterator<Item = u64>,
     mut content_of: impl FnMut(u64) -> Result<Option<Arc<Sector>>>,
 ) -> Result<Staged> {
     let (path, is_new) =
-        (site.target.companion(Companion::Stage), !site.target.has(Companion::Stage));
+        (workspace.target.companion(Companion::Stage), !workspace.target.has(Companion::Stage));
     let (folder, name) =
         (Root::folder(folder_of(&path))?, Path::new(path.file_name().unwrap_or_default()));
     let medium =
@@ -85,7 +86,7 @@ fn append(
     let first = medium.stat()?.size.next_multiple_of(SECTOR_BYTES);
     let (mut batch, mut staged) = (Batch::new(&medium), Vec::new());
     let copied = sectors.try_for_each(|sector| {
-        site.job.proceed()?;
+        workspace.job.proceed()?;
         let Some(content) = content_of(sector)? else { return Ok(()) };
         staged.push(sector);
         batch.put(first + (staged.len() as u64 - 1) * SECTOR_BYTES, &*content)

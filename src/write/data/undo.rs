@@ -6,36 +6,36 @@ use super::overwrite::{claim_device, seal};
 use super::undo_plan::Reversal;
 use crate::diagnose::Facts;
 use crate::error::Result;
-use crate::journal::{Before, Journal, JournalWriter, Record};
+use crate::journal::{Journal, JournalWriter, OldState, Record};
 use crate::storage::{self, Access, Batch, Kind, Medium, path_from_bytes};
-use crate::workspace::{Companion, Live, Site};
+use crate::workspace::{Companion, PresentEntry, Workspace};
 
 pub(crate) fn revert(
-    site: &Site,
+    workspace: &Workspace,
     journal: &Journal,
     facts: &Facts,
     reversal: &Reversal,
 ) -> Result<()> {
-    let [finished, pending, stage] = Companion::ALL.map(|which| site.target.companion(which));
-    let device = claim_device(site)?;
+    let [finished, pending, stage] = Companion::ALL.map(|which| workspace.target.companion(which));
+    let device = claim_device(workspace)?;
     if journal.kind == Companion::Undo {
         // While it is a journal, a half-undone file does not pass for an edited one.
         storage::rename(&finished, &pending)?;
     }
     let mut has_all_times = true;
     for (id, path) in &reversal.taken_back {
-        site.job.proceed()?;
+        workspace.job.proceed()?;
         let record = &journal.records[id];
-        match (&record.before, facts.live(*id)) {
+        match (&record.before, facts.present(*id)) {
             (Some(before), Some(now)) if now.kind.has_data() => {
                 let opened = device
                     .is_none()
-                    .then(|| site.root.open_to_write(path, Access::Read))
+                    .then(|| workspace.root.open_to_write(path, Access::Read))
                     .transpose()?;
                 let Some(medium) = device.as_ref().or(opened.as_ref()) else { continue };
-                has_all_times &= put_back(site, journal, record, (before, now), medium)?;
+                has_all_times &= put_back(workspace, journal, record, (before, now), medium)?;
             }
-            (before, _) => take_away(site, path, before.as_ref())?,
+            (before, _) => take_away(workspace, path, before.as_ref())?,
         }
     }
     // Without its time or the journal, the damage that is back would pass for an edit.
@@ -43,8 +43,8 @@ pub(crate) fn revert(
         return Ok(());
     }
     if !reversal.kept.is_empty() {
-        let mut rest = JournalWriter::new(site, journal.kind, journal.saves)?;
-        reversal.kept.iter().try_for_each(|&id| rest.carry(site, journal, id))?;
+        let mut rest = JournalWriter::new(workspace, journal.kind, journal.saves)?;
+        reversal.kept.iter().try_for_each(|&id| rest.carry(workspace, journal, id))?;
         journal.close();
         rest.finish()?.publish()?;
         if journal.kind == Companion::Journal {
@@ -62,20 +62,20 @@ pub(crate) fn revert(
 
 /// Says whether the file has its old time too.
 fn put_back(
-    site: &Site,
+    workspace: &Workspace,
     journal: &Journal,
     record: &Record,
-    (before, now): (&Before, &Live),
+    (before, now): (&OldState, &PresentEntry),
     medium: &Medium,
 ) -> Result<bool> {
-    let before = &Before { mode: None, capabilities: medium.capabilities(), ..before.clone() };
+    let before = &OldState { mode: None, capabilities: medium.capabilities(), ..before.clone() };
     let resize = || if now.kind == Kind::File { medium.set_len(before.size) } else { Ok(()) };
     if before.size > now.stat.size {
         resize()?;
     }
     let mut batch = Batch::new(medium);
-    journal.replay(record, &site.job.checker, |at, bytes| {
-        site.job.proceed().and_then(|()| batch.put(at, bytes))
+    journal.replay(record, &workspace.job.checker, |at, bytes| {
+        workspace.job.proceed().and_then(|()| batch.put(at, bytes))
     })?;
     batch.flush()?;
     if before.size < now.stat.size {
@@ -85,8 +85,8 @@ fn put_back(
 }
 
 /// Removes what the repair made, and puts back the symlink that it replaced, if any.
-fn take_away(site: &Site, path: &Path, before: Option<&Before>) -> Result<()> {
-    let root = &site.root;
+fn take_away(workspace: &Workspace, path: &Path, before: Option<&OldState>) -> Result<()> {
+    let root = &workspace.root;
     // A folder stays if something else has been put in it.
     if root.stat(path)?.is_some_and(|stat| stat.kind == Some(Kind::Folder))
         && !root.entries(path)?.is_empty()

@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use crate::diagnose::{Account, Facts};
+use crate::diagnose::{Facts, RepairProgress};
 use crate::journal::Journal;
 use crate::sidecar::EntryId;
-use crate::workspace::{Companion, LiveId};
+use crate::workspace::{Companion, PresentId};
 
 #[derive(Default)]
 pub(crate) struct Reversal {
@@ -21,21 +21,23 @@ pub(crate) struct Reversal {
 impl Reversal {
     pub(crate) fn new(facts: &Facts, journal: &Journal) -> Self {
         let mut reversal = Self::default();
-        if facts.focus.has_new(LiveId::ROOT) {
+        if facts.selection.has_new(PresentId::ROOT) {
             reversal.refused.clone_from(&journal.orphans);
         }
         let mut removed = HashMap::new();
         for (&id, record) in journal.records.iter().rev() {
             let account =
-                facts.evidence.accounts.get(&id).filter(|_| facts.focus.covers(facts.list, id));
+                facts.evidence.progress.get(&id).filter(|_| facts.selection.covers(facts.list, id));
             let is_as_left = match account {
                 None => {
                     reversal.kept.push(id);
                     continue;
                 }
-                Some(Account::Untouched) => continue,
-                Some(Account::Partly | Account::Torn { .. }) => journal.kind == Companion::Journal,
-                Some(account) => *account == Account::Done,
+                Some(RepairProgress::NotStarted) => continue,
+                Some(RepairProgress::Partly | RepairProgress::Torn { .. }) => {
+                    journal.kind == Companion::Journal
+                }
+                Some(account) => *account == RepairProgress::Done,
             };
             // Format 1 does not say which sidecar it was for, and that may have had more parity.
             let is_risky = journal.version == 1

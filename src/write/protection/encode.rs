@@ -8,9 +8,9 @@ use super::listing::{Listing, cannot_read};
 use crate::codes::sector::Check;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Meter};
-use crate::scan::{Digests, SectorSet, Space};
+use crate::scan::{DataReader, Digests, SectorSet};
 use crate::sidecar::{Deliver, Done, EntryId, Header, Load, Parity, SECTOR_BYTES, Sweep, Writer};
-use crate::storage::{Root, Run, Stat};
+use crate::storage::{Root, SectorBuffer, Stat};
 use crate::workspace::Tree;
 
 /// Writes the checks and the parity of the sectors that `load` gives. `conclude` is called when all
@@ -50,7 +50,7 @@ pub(crate) fn write_segment(
 
 /// Writes every check, and leaves the parity to `deliver`.
 fn sweep(job: &Job, writer: &Writer, load: Load, done: Done, deliver: Deliver) -> Result<()> {
-    let done = |sectors: Range<u64>, run: &Run, checks: &[Check]| {
+    let done = |sectors: Range<u64>, run: &SectorBuffer, checks: &[Check]| {
         done(sectors.clone(), run, checks).and_then(|()| writer.put_checks(sectors.start, checks))
     };
     let (layout, checking) = (writer.geometry.data, Some((&job.checker, &done as Done)));
@@ -76,24 +76,25 @@ pub(crate) struct Reading<'a> {
 pub(crate) struct Pass<'a> {
     reading: Reading<'a>,
     listing: &'a Listing,
-    pub(crate) space: Space<'a>,
+    pub(crate) data: DataReader<'a>,
     pub(crate) digests: Digests,
     meter: Meter<'a>,
 }
 
 impl<'a> Pass<'a> {
     pub(crate) fn new(reading: Reading<'a>, listing: &'a Listing, sectors: u64) -> Self {
-        let space =
-            Space::new(reading.job, reading.root, &listing.list, |id| Some(listing.list.path(id)));
+        let data = DataReader::new(reading.job, reading.root, &listing.list, |id| {
+            Some(listing.list.path(id))
+        });
         let meter = reading.job.meter(crate::Stage::Encoding, sectors * SECTOR_BYTES);
-        Self { reading, listing, space, digests: Digests::new(&listing.list), meter }
+        Self { reading, listing, data, digests: Digests::new(&listing.list), meter }
     }
 
-    pub(crate) fn load(&self, sectors: &Range<u64>, run: &mut Run) -> Result<()> {
+    pub(crate) fn load(&self, sectors: &Range<u64>, run: &mut SectorBuffer) -> Result<()> {
         let Reading { job, root, tree, on_bad_sector } = self.reading;
         job.proceed()?;
-        let loaded = self.space.load(sectors, run, &SectorSet::default());
-        if let Some(&(id, _)) = loaded.closed.first() {
+        let loaded = self.data.load(sectors, run, &SectorSet::default());
+        if let Some(&(id, _)) = loaded.inaccessible.first() {
             return tree
                 .ensure(root, self.listing.files[id.index()], Stat::looks_like)
                 .and(Err(cannot_read(root, tree)));
@@ -109,7 +110,12 @@ impl<'a> Pass<'a> {
         Ok(())
     }
 
-    pub(crate) fn done(&self, sectors: &Range<u64>, run: &Run, checks: &[Check]) -> Result<()> {
+    pub(crate) fn done(
+        &self,
+        sectors: &Range<u64>,
+        run: &SectorBuffer,
+        checks: &[Check],
+    ) -> Result<()> {
         if run.failed() {
             self.ensure_unchanged(&Vec::from_iter(self.listing.list.files_in(sectors)))?;
             let problem = "it could not be read to the end; try --no-mmap to find the sector";

@@ -12,7 +12,7 @@ use crate::job::held;
 use crate::sidecar::{
     Commit, Condition, Done, EntryId, Patcher, Segment, Sidecar, Slot, Stream, Sweep,
 };
-use crate::storage::{Medium, Run};
+use crate::storage::{Medium, SectorBuffer};
 
 /// Writes what a new catalog will name, and nothing that the one in force needs.
 pub(crate) struct Growing<'a> {
@@ -45,9 +45,9 @@ impl<'a> Growing<'a> {
         let mut digests =
             added.map_or(Ok(Vec::new()), |added| self.write_added(commit, &pass, &added))?;
         // A file that is all holes lies in no segment.
-        let list = pass.space.list;
+        let list = pass.data.list;
         digests.extend(pass.conclude(list.ids().filter(|&id| list[id].lacks_digest()).collect())?);
-        pass.space.is_patchy = true;
+        pass.data.is_patchy = true;
         for kept in kept {
             for &group in &kept.groups {
                 digests.extend(self.encode_group(&pass, kept, group, commit)?);
@@ -64,15 +64,15 @@ impl<'a> Growing<'a> {
         pass: &Pass,
         segment: &Segment,
     ) -> Result<Vec<(EntryId, u64)>> {
-        let load = |own: Range<u64>, run: &mut Run| pass.load(&segment.global(&own), run);
-        let done = |own: Range<u64>, run: &Run, checks: &[Check]| {
+        let load = |own: Range<u64>, run: &mut SectorBuffer| pass.load(&segment.global(&own), run);
+        let done = |own: Range<u64>, run: &SectorBuffer, checks: &[Check]| {
             pass.done(&segment.global(&own), run, checks)
         };
         let writer = commit.add_segment(*segment.geometry())?;
         write_segment(self.reading.job, &writer, &load, &done, || {
             Ok((segment.header, Vec::new()))
         })?;
-        pass.conclude(pass.space.list.files_in(&segment.sectors()).collect())
+        pass.conclude(pass.data.list.files_in(&segment.sectors()).collect())
     }
 
     /// Encodes a group without the files that have left it. Gives the digests of its small files,
@@ -84,10 +84,10 @@ impl<'a> Growing<'a> {
         group: u64,
         commit: &mut Commit,
     ) -> Result<Vec<(EntryId, u64)>> {
-        let (job, list, segment) = (self.reading.job, pass.space.list, &kept.new);
+        let (job, list, segment) = (self.reading.job, pass.data.list, &kept.new);
         let (changed, digests) = (Mutex::new(Vec::new()), Mutex::new(Vec::new()));
-        let load = |own: Range<u64>, run: &mut Run| pass.load(&segment.global(&own), run);
-        let done = |own: Range<u64>, run: &Run, fresh: &[Check]| {
+        let load = |own: Range<u64>, run: &mut SectorBuffer| pass.load(&segment.global(&own), run);
+        let done = |own: Range<u64>, run: &SectorBuffer, fresh: &[Check]| {
             let (sectors, stored) =
                 (segment.global(&own), self.sidecar.checks(kept.old.global(&own)));
             pass.done(&sectors, run, fresh)?;

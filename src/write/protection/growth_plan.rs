@@ -46,22 +46,22 @@ pub(crate) struct InForce<'a> {
 
 /// Gives the entries of `new` their addresses, or gives `None` if a full pass is due instead.
 ///
-/// `forerunners` has the entry in force whose content each of `new` has. `segment_id` tells the
+/// `previous_entries` has the entry in force whose content each of `new` has. `segment_id` tells the
 /// pages of a new segment from all others, those of a diverged copy of the sidecar too.
 pub(crate) fn extend(
     in_force: &InForce,
     new: &mut FileList,
-    forerunners: &[Option<EntryId>],
+    previous_entries: &[Option<EntryId>],
     segment_id: u64,
 ) -> Option<Extension> {
     let InForce { list: old, base, catalog, is_shared } = *in_force;
     let segments = &catalog.segments;
     let first = segments.base().filter(|_| {
-        new[EntryId::ROOT].kind == Kind::Folder || forerunners == [Some(EntryId::ROOT)]
+        new[EntryId::ROOT].kind == Kind::Folder || previous_entries == [Some(EntryId::ROOT)]
     })?;
-    let mut fates = fates(old, catalog, new, forerunners);
+    let mut fates = fates(old, catalog, new, previous_entries);
     let mut added = Vec::from_iter(
-        new.ids().filter(|&id| forerunners[id.index()].is_none() && new[id].size > 0),
+        new.ids().filter(|&id| previous_entries[id.index()].is_none() && new[id].size > 0),
     );
     merge(segments, &mut fates, new, &mut added);
     if fates[0].is_dissolved || fates.len() >= MOST_SEGMENTS {
@@ -71,7 +71,7 @@ pub(crate) fn extend(
     let geometry = (layout.sectors > 0).then(|| Geometry::new(layout, catalog.redundancy, 0));
     let mut next = Catalog {
         generation: catalog.generation + 1,
-        redo_note: None,
+        redo_block: None,
         changes: new.encode_changes(base),
         ..catalog.clone()
     };
@@ -104,13 +104,13 @@ fn fates(
     old: &FileList,
     catalog: &Catalog,
     new: &FileList,
-    forerunners: &[Option<EntryId>],
+    previous_entries: &[Option<EntryId>],
 ) -> Vec<Fate> {
     let segments = &catalog.segments;
     let mut fates = Vec::from_iter(segments.iter().map(|_| Fate::default()));
     let mut successors = vec![None; old.entries.len()];
     new.ids().for_each(|id| {
-        _ = forerunners[id.index()].inspect(|before| successors[before.index()] = Some(id))
+        _ = previous_entries[id.index()].inspect(|before| successors[before.index()] = Some(id))
     });
     // A file of up to this many sectors has to be able to come back: 1% at the default.
     let promised = catalog.redundancy.of(new.stored_sectors()) / 5;

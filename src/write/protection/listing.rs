@@ -6,7 +6,7 @@ use crate::error::{Error, ErrorKind, Result, escape};
 use crate::job::Job;
 use crate::sidecar::{Entry, EntryId, Extents, FileList, SECTOR_BYTES};
 use crate::storage::{Access, Kind, Root, Time};
-use crate::workspace::{Live, LiveId, Tree};
+use crate::workspace::{PresentEntry, PresentId, Tree};
 
 /// Waits until a write to any of the files would give it a time that is told from the one it has.
 pub(crate) fn wait_for_the_clock(job: &Job, times: impl Iterator<Item = Time>) -> Result<()> {
@@ -19,7 +19,7 @@ pub(crate) struct Listing {
     /// Folders and symlinks, large files, small files. It has no digests or addresses at first.
     pub(crate) list: FileList,
     /// What each entry was made from.
-    pub(crate) files: Vec<LiveId>,
+    pub(crate) files: Vec<PresentId>,
 }
 
 impl Listing {
@@ -27,7 +27,7 @@ impl Listing {
     pub(crate) fn new<'a>(
         root: &Root,
         tree: &Tree,
-        kept: impl Fn(LiveId) -> Option<&'a Entry>,
+        kept: impl Fn(PresentId) -> Option<&'a Entry>,
     ) -> Result<Self> {
         if tree.entries.is_empty() {
             return Err(Error::io(
@@ -36,11 +36,11 @@ impl Listing {
                 std::io::ErrorKind::NotFound.into(),
             ));
         }
-        if !tree.closed.is_empty() {
+        if !tree.inaccessible.is_empty() {
             return Err(cannot_read(root, tree));
         }
-        let class = |live: &Live| {
-            if live.kind.has_data() { 1 + u8::from(live.stat.size < SECTOR_BYTES) } else { 0 }
+        let class = |present: &PresentEntry| {
+            if present.kind.has_data() { 1 + u8::from(present.stat.size < SECTOR_BYTES) } else { 0 }
         };
         let mut files = Vec::from_iter(tree.ids());
         files.sort_by_cached_key(|&at| class(&tree[at]));
@@ -48,7 +48,7 @@ impl Listing {
         files.iter().zip(0..).for_each(|(at, id)| ids[at.index()] = EntryId(id));
         let mut list = FileList::new(tree.rules.clone());
         for &at in &files {
-            let Live { parent, name, kind, stat, target } = &tree[at];
+            let PresentEntry { parent, name, kind, stat, target } = &tree[at];
             let (digest, address, extents) = match kept(at) {
                 Some(old) => (
                     old.digest,
@@ -77,7 +77,7 @@ impl Listing {
 }
 
 /// The parts of a file that are no holes, if holes are to get no parity and it has any.
-fn extents(root: &Root, tree: &Tree, at: LiveId) -> Result<Option<Box<Extents>>> {
+fn extents(root: &Root, tree: &Tree, at: PresentId) -> Result<Option<Box<Extents>>> {
     let stat = &tree[at].stat;
     if tree.rules.sparse && tree[at].kind == Kind::Device {
         let problem =
@@ -97,9 +97,10 @@ fn extents(root: &Root, tree: &Tree, at: LiveId) -> Result<Option<Box<Extents>>>
 /// Names every entry that cannot be opened, so that one run shows them all.
 pub(crate) fn cannot_read(root: &Root, tree: &Tree) -> Error {
     let files = tree.ids().filter(|&at| tree[at].stat.size > 0);
-    let closed = files.filter_map(|at| root.open(&tree.path(at), Access::Read).err());
-    let mut lines =
-        Vec::from_iter(closed.map(|error| error.to_string()).chain(tree.closed.values().cloned()));
+    let inaccessible = files.filter_map(|at| root.open(&tree.path(at), Access::Read).err());
+    let mut lines = Vec::from_iter(
+        inaccessible.map(|error| error.to_string()).chain(tree.inaccessible.values().cloned()),
+    );
     lines.sort();
     let headline = format!("{} cannot be protected as a whole", escape(root.shown("".as_ref())));
     let advice = "No sidecar was written. Make these readable, or --exclude them.";

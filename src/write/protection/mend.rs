@@ -7,45 +7,50 @@ use super::encode::write_segment;
 use crate::codes::sector::{BLANK, Check};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Stage;
-use crate::recover::Truth;
+use crate::recover::Reconstructor;
 use crate::scan::SectorSet;
 use crate::sidecar::{SECTOR_BYTES, Segment, Slot, Stream, Writer, digest_share};
-use crate::storage::{Medium, Run, folder_of};
+use crate::storage::{Medium, SectorBuffer, folder_of};
 
 /// Segments that have lost pages, encoded anew from their proven data.
 pub(crate) struct Renewed(Vec<(Segment, Medium)>);
 
 /// This reads the data as the survey found it, so it comes before any of that is written.
-pub(crate) fn renew(truth: &Truth) -> Result<Renewed> {
-    let (damage, segments) =
-        (&truth.survey.evidence.sidecar, truth.survey.reader.site.sidecar.segments());
-    let gutted = damage.gutted.iter().map(|&id| segments[id]);
-    let renewable = gutted.filter(|segment| !damage.lost.meets(segment.geometry().span()));
+pub(crate) fn renew(reconstructor: &Reconstructor) -> Result<Renewed> {
+    let (damage, segments) = (
+        &reconstructor.scanner.evidence.sidecar,
+        reconstructor.scanner.reader.workspace.sidecar.segments(),
+    );
+    let lost_their_checks = damage.lost_their_checks.iter().map(|&id| segments[id]);
+    let renewable =
+        lost_their_checks.filter(|segment| !damage.lost.meets(segment.geometry().span()));
     renewable
-        .map(|segment| Ok((segment, encode_again(truth, &segment)?)))
+        .map(|segment| Ok((segment, encode_again(reconstructor, &segment)?)))
         .collect::<Result<_>>()
         .map(Renewed)
 }
 
-fn encode_again(truth: &Truth, segment: &Segment) -> Result<Medium> {
-    let (site, unchecked) = (truth.survey.reader.site, AtomicU64::new(0));
+fn encode_again(reconstructor: &Reconstructor, segment: &Segment) -> Result<Medium> {
+    let (workspace, unchecked) = (reconstructor.scanner.reader.workspace, AtomicU64::new(0));
     let changed = || {
         Error::at(
             ErrorKind::Changed,
-            &site.target.path,
+            &workspace.target.path,
             "it did not read the same twice; run this again",
         )
     };
-    truth.prepare(
-        truth.survey.evidence.damage.erased.within(segment.sectors()),
+    reconstructor.prepare(
+        reconstructor.scanner.evidence.damage.erased.within(segment.sectors()),
         std::iter::empty(),
     )?;
-    let meter = site.job.meter(Stage::Encoding, segment.layout().sectors * SECTOR_BYTES);
-    let load = |own: Range<u64>, run: &mut Run| truth.load(&segment.global(&own), run).map(drop);
-    let done = |own: Range<u64>, _: &Run, fresh: &[Check]| {
+    let meter = workspace.job.meter(Stage::Encoding, segment.layout().sectors * SECTOR_BYTES);
+    let load = |own: Range<u64>, run: &mut SectorBuffer| {
+        reconstructor.load(&segment.global(&own), run).map(drop)
+    };
+    let done = |own: Range<u64>, _: &SectorBuffer, fresh: &[Check]| {
         let sectors = segment.global(&own);
         for ((sector, stored), fresh) in
-            sectors.clone().zip(site.sidecar.checks(sectors)).zip(fresh)
+            sectors.clone().zip(workspace.sidecar.checks(sectors)).zip(fresh)
         {
             match stored {
                 None => _ = unchecked.fetch_xor(digest_share(sector, fresh.crc()), Relaxed),
@@ -56,12 +61,12 @@ fn encode_again(truth: &Truth, segment: &Segment) -> Result<Medium> {
         meter.advance(fresh.len() as u64 * SECTOR_BYTES)
     };
     let list =
-        if segment.header.is_base() { site.sidecar.base_list_bytes() } else { Ok(Vec::new()) };
-    let list = list.map_err(|problem| site.sidecar.unusable(problem))?;
-    let medium = Medium::temporary(folder_of(&site.target.stored))?;
+        if segment.header.is_base() { workspace.sidecar.base_list_bytes() } else { Ok(Vec::new()) };
+    let list = list.map_err(|problem| workspace.sidecar.unusable(problem))?;
+    let medium = Medium::temporary(folder_of(&workspace.target.stored))?;
     let writer = Writer::new(&medium, segment.geometry().at(0))?;
-    write_segment(site.job, &writer, &load, &done, || Ok((segment.header, list)))?;
-    if unchecked.into_inner() == truth.survey.sum_of_unchecked(segment.id) {
+    write_segment(workspace.job, &writer, &load, &done, || Ok((segment.header, list)))?;
+    if unchecked.into_inner() == reconstructor.scanner.sum_of_unchecked(segment.id) {
         Ok(medium)
     } else {
         Err(changed())
@@ -69,16 +74,17 @@ fn encode_again(truth: &Truth, segment: &Segment) -> Result<Medium> {
 }
 
 /// Gives the slots that could not be mended.
-pub(crate) fn mend_sidecar(truth: &Truth, renewed: &Renewed) -> Result<SectorSet> {
-    let (site, damage) = (truth.survey.reader.site, &truth.survey.evidence.sidecar);
-    let (sidecar, mut unmended) = (&site.sidecar, SectorSet::default());
+pub(crate) fn mend_sidecar(reconstructor: &Reconstructor, renewed: &Renewed) -> Result<SectorSet> {
+    let (workspace, damage) =
+        (reconstructor.scanner.reader.workspace, &reconstructor.scanner.evidence.sidecar);
+    let (sidecar, mut unmended) = (&workspace.sidecar, SectorSet::default());
     if damage.wrong.is_empty() && !damage.is_too_long {
         return Ok(unmended);
     }
     if sidecar.medium().stat()?.size != damage.bytes_found {
         return Err(Error::at(
             ErrorKind::Changed,
-            &site.target.sidecar,
+            &workspace.target.sidecar,
             "it changed during the repair",
         ));
     }
@@ -92,7 +98,7 @@ pub(crate) fn mend_sidecar(truth: &Truth, renewed: &Renewed) -> Result<SectorSet
     for segment in sidecar.segments().iter() {
         let anew = renewed.0.iter().find(|(renewed, _)| renewed.id == segment.id);
         for slot in damage.wrong.within(segment.geometry().span()) {
-            site.job.proceed()?;
+            workspace.job.proceed()?;
             let content = match (anew, segment.holding(slot)) {
                 (Some((_, medium)), _) => {
                     let mut content = BLANK;
@@ -104,7 +110,7 @@ pub(crate) fn mend_sidecar(truth: &Truth, renewed: &Renewed) -> Result<SectorSet
                 }
                 (_, Some((Stream::Index, number))) => sidecar.pages.page(&segment.header, number),
                 (_, Some((Stream::Parity, number))) => {
-                    truth.parity(segment, number)?.map(|parity| *parity)
+                    reconstructor.parity(segment, number)?.map(|parity| *parity)
                 }
                 (_, None) => None,
             };

@@ -12,9 +12,9 @@ use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Stage, held};
 use crate::sidecar::{
     Catalog, Entry, EntryId, FileList, Geometry, Header, Layout, MOST_SEGMENTS, SECTOR_BYTES,
-    SHORTEST_NOTE_SLOTS, Scale, VERSION, Writer, digest_share, within,
+    SHORTEST_BLOCK_SLOTS, Scale, VERSION, Writer, digest_share, within,
 };
-use crate::storage::{Buffer, Kind, Medium, Run, name_bytes};
+use crate::storage::{Buffer, Kind, Medium, SectorBuffer, name_bytes};
 
 /// Writes the sidecar of all that `reader` gives into `medium`, and the bytes themselves into the
 /// `copy`, which is to have this name.
@@ -28,9 +28,9 @@ pub(crate) fn protect_stream(
     let mut catalog = Catalog {
         generation: 1,
         redundancy,
-        head_room: SHORTEST_NOTE_SLOTS,
+        head_room: SHORTEST_BLOCK_SLOTS,
         segments,
-        redo_note: None,
+        redo_block: None,
         changes,
     };
     // Each segment is held in memory, since its layout follows its length.
@@ -65,7 +65,7 @@ pub(crate) fn protect_stream(
     let list = list(job, copy, size, digest)?;
     catalog.changes = list.encode_changes(&FileList::default());
     for origin in [0, catalog.tail()] {
-        let note = catalog.note(origin, &job.checker, &job.code);
+        let note = catalog.block(origin, &job.checker, &job.code);
         medium.write(note.pages.as_flattened(), note.first_slot().offset())?;
     }
     Ok((catalog, list))
@@ -113,12 +113,12 @@ fn add_segment(
         .map_or_else(|| job.checker.crc(sectors.as_flattened()), |first| first.header.id);
     let (header, digest) =
         (Header::of_segment(VERSION, writer.geometry, id), std::sync::Mutex::new(0));
-    let load = |own: Range<u64>, run: &mut Run| {
+    let load = |own: Range<u64>, run: &mut SectorBuffer| {
         let bytes = sectors[within(&own, 0)].as_flattened();
         run.copies()[..bytes.len()].copy_from_slice(bytes);
         job.proceed()
     };
-    let done = |own: Range<u64>, _: &Run, checks: &[Check]| {
+    let done = |own: Range<u64>, _: &SectorBuffer, checks: &[Check]| {
         *held(&digest) ^=
             own.zip(checks).fold(0, |sum, (at, check)| sum ^ digest_share(first + at, check.crc()));
         Ok(())

@@ -10,7 +10,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::sidecar::{
     Catalog, Geometry, Header, LONGEST_LIST, Layout, Redundancy, Slot, VERSION, Writer,
 };
-use crate::storage::{self, Batch, Kind, Medium, Run, Stat};
+use crate::storage::{self, Batch, Kind, Medium, SectorBuffer, Stat};
 use crate::workspace::{Companion, Target, Tree};
 
 /// Writes the sidecar of a full pass into the empty `medium`, and gives the files their digests.
@@ -31,8 +31,10 @@ pub(crate) fn write_anew(
     let geometry = Geometry::new(Layout::new(sectors, redundancy), redundancy, list_bytes);
     let writer = Writer::new(medium, geometry.at(geometry.head_room()))?;
     let (pass, mut finished) = (Pass::new(reading, listing, sectors), None);
-    let load = |sectors: Range<u64>, run: &mut Run| pass.load(&sectors, run);
-    let done = |sectors: Range<u64>, run: &Run, checks: &[Check]| pass.done(&sectors, run, checks);
+    let load = |sectors: Range<u64>, run: &mut SectorBuffer| pass.load(&sectors, run);
+    let done = |sectors: Range<u64>, run: &SectorBuffer, checks: &[Check]| {
+        pass.done(&sectors, run, checks)
+    };
     write_segment(reading.job, &writer, &load, &done, || {
         let mut list = listing.list.clone();
         for (id, digest) in
@@ -103,10 +105,10 @@ fn readers(target: &Target, tree: &Tree, group: Option<u32>) -> u16 {
             u16::from(members && others) * 0o044
         }
     };
-    let entries = tree.entries.iter().map(|live| match live.kind {
+    let entries = tree.entries.iter().map(|present| match present.kind {
         Kind::Symlink => 0o044,
-        Kind::Folder => allowed(&live.stat, 0o5),
-        _ => allowed(&live.stat, 0o4),
+        Kind::Folder => allowed(&present.stat, 0o5),
+        _ => allowed(&present.stat, 0o4),
     });
     // A folder above the data guards it too, unless it guards the sidecar as well.
     let real = |path: &Path| path.canonicalize().unwrap_or_default();

@@ -21,7 +21,7 @@ const JOURNAL_WITHOUT_CATALOG: &str = "the journal of an interrupted repair cann
     the lost catalog, so a new or edited file may be half mended; `bitmend repair --from COPY` takes \
     the catalog from a copy of the sidecar; without one, check those files and remove the journal";
 
-pub(crate) struct Site<'a> {
+pub(crate) struct Workspace<'a> {
     pub(crate) job: &'a Job<'a>,
     pub(crate) target: Target,
     pub(crate) sidecar: Sidecar<'a>,
@@ -34,7 +34,7 @@ pub(crate) struct Site<'a> {
     pub(crate) has_unreadable_journal: bool,
 }
 
-impl<'a> Site<'a> {
+impl<'a> Workspace<'a> {
     pub(crate) fn open(job: &'a Job, path: &Path, purpose: Purpose) -> Result<Self> {
         Self::open_without(job, path, purpose, &[])
     }
@@ -60,12 +60,12 @@ impl<'a> Site<'a> {
         }
         let root = Root::new(&target.path)?;
         let tree = Tree::walk(job, &target, &root, rules)?;
-        let mut site =
+        let mut workspace =
             Self { job, target, sidecar, root, tree, journal: None, has_unreadable_journal: false };
-        if site.target.has(Companion::Journal) {
-            site.load_journal();
+        if workspace.target.has(Companion::Journal) {
+            workspace.load_journal();
         }
-        Ok(site)
+        Ok(workspace)
     }
 
     fn load_journal(&mut self) {

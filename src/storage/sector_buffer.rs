@@ -62,7 +62,7 @@ enum Home {
     Blank,
 }
 
-pub(crate) struct Run {
+pub(crate) struct SectorBuffer {
     buffer: Buffer,
     /// Each with the index of its first sector.
     mappings: Vec<(usize, Mapping)>,
@@ -72,7 +72,7 @@ pub(crate) struct Run {
     pub(crate) strided: bool,
 }
 
-impl Run {
+impl SectorBuffer {
     pub(crate) fn new(capacity: usize) -> Result<Self> {
         Ok(Self {
             buffer: Buffer::new(capacity)?,

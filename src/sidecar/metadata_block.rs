@@ -7,13 +7,13 @@ use super::{Header, Slot};
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{BLANK, Checker};
 
-pub(crate) struct Note {
+pub(crate) struct MetadataBlock {
     pub(super) header: Header,
     /// In the order of their slots.
     pub(crate) pages: Vec<Sector>,
 }
 
-impl Note {
+impl MetadataBlock {
     pub(super) fn new(
         bytes: &[u8],
         generation: u64,
@@ -21,7 +21,7 @@ impl Note {
         checker: &Checker,
         code: &ReedSolomon,
     ) -> Self {
-        let header = Header::of_note(generation, origin, bytes.len() as u64, checker.crc(bytes));
+        let header = Header::of_block(generation, origin, bytes.len() as u64, checker.crc(bytes));
         let layout = header.geometry.index;
         let mut pages = vec![BLANK; header.geometry.slots() as usize];
         for (page, piece) in pages.iter_mut().zip(bytes.chunks(PAYLOAD as usize)) {
@@ -42,7 +42,7 @@ impl Note {
     /// The same note from another slot on. The parity does not cover the headers, so it stays.
     pub(super) fn moved_to(&self, origin: u64, checker: &Checker) -> Self {
         let Header { generation, geometry, id, .. } = self.header;
-        let header = Header::of_note(generation.unwrap_or(0), origin, geometry.list_bytes, id);
+        let header = Header::of_block(generation.unwrap_or(0), origin, geometry.list_bytes, id);
         Self::sealed(header, self.pages.clone(), checker)
     }
 
