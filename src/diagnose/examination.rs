@@ -4,12 +4,15 @@ use super::facts::{Consent, Facts, Plan};
 use super::progress::{RepairProgress, account, confirm_torn};
 use super::selection::{Scope, Selection};
 use crate::error::{Error, ErrorKind, Result, escape};
+use crate::journal::Journal;
 use crate::matching::Matching;
 use crate::recover::{Reconstructor, Spool};
+use crate::recover::{Recovery, rebuild_on_trial};
 use crate::scan::{Fingerprints, Scanner, is_foreign};
 use crate::sidecar::{EntryId, merged};
 use crate::storage::{Access, Kind, Stat};
 use crate::workspace::{PresentId, Workspace};
+use std::collections::HashMap;
 
 pub(crate) struct Examination<'a> {
     workspace: &'a Workspace<'a>,
@@ -17,7 +20,9 @@ pub(crate) struct Examination<'a> {
     fingerprints: Fingerprints,
     matching: Matching,
     selection: Selection,
-    pub(crate) scanner: Scanner<'a>,
+    journal: Option<&'a Journal>,
+    progress: HashMap<EntryId, RepairProgress>,
+    pub(crate) recovery: Recovery<'a>,
 }
 
 /// How much has to be known.
@@ -40,16 +45,18 @@ impl<'a> Examination<'a> {
     /// Finds out all that a repair needs. What has to be decoded for that is kept in `spool`.
     pub(crate) fn new(
         workspace: &'a Workspace,
+        journal: Option<&'a Journal>,
         scope: Scope,
         spool: Option<&Spool>,
     ) -> Result<Self> {
-        let mut examination = Self::of_verdicts(workspace, scope, [])?;
+        let mut examination = Self::of_verdicts(workspace, journal, scope, [])?;
         examination.deepen(spool).map(|()| examination)
     }
 
     /// Finds out only what differs and why. The `doubted` files are known to differ.
     pub(crate) fn of_verdicts(
         workspace: &'a Workspace,
+        journal: Option<&'a Journal>,
         scope: Scope,
         doubted: impl IntoIterator<Item = PresentId>,
     ) -> Result<Self> {
@@ -61,7 +68,7 @@ impl<'a> Examination<'a> {
         }
         let mut fingerprints = Fingerprints {
             doubted: doubted.into_iter().collect(),
-            journaled: journaled(workspace)?,
+            journaled: journaled(workspace, journal)?,
             ..Fingerprints::default()
         };
         let matching = identify(workspace, &mut fingerprints)?;
@@ -69,17 +76,26 @@ impl<'a> Examination<'a> {
             selection(workspace, &scope, &matching, &fingerprints),
             Scanner::new(workspace, &matching.pairing),
         );
-        let mut examination = Self { workspace, scope, fingerprints, matching, selection, scanner };
+        let mut examination = Self {
+            workspace,
+            scope,
+            fingerprints,
+            matching,
+            selection,
+            journal,
+            progress: HashMap::new(),
+            recovery: Recovery::new(scanner),
+        };
         examination.ensure_ours()?;
         examination.ensure_covered()?;
         examination.scan(Depth::Verdicts)?;
-        examination.scanner.evidence.tally(workspace.sidecar.segments());
+        examination.recovery.count_losses();
         examination.account().map(|()| examination)
     }
 
     pub(crate) fn deepen(&mut self, spool: Option<&Spool>) -> Result<()> {
         self.scan(Depth::Parity)?;
-        self.scanner.rescue(spool)?;
+        self.recovery.try_every_way(spool)?;
         let facts = self.facts();
         let astray = Vec::from_iter(
             facts
@@ -87,50 +103,28 @@ impl<'a> Examination<'a> {
                 .ids()
                 .filter(|&id| facts.selection.covers(facts.list, id) && facts.differs(id)),
         );
-        self.scanner.distrust_checks(astray.iter().copied());
+        self.recovery.give_up_files_with_wrong_checks(&astray);
         if self.workspace.sidecar.has_lost_its_catalog() {
-            self.rebuild_on_trial(&astray)?;
+            let own_spool = Spool::new(&std::env::temp_dir());
+            rebuild_on_trial(&mut self.recovery, &astray, spool.unwrap_or(&own_spool))?;
         }
         self.account()?;
         self.confirm_torn()
     }
 
-    /// Without the catalog, parity that its check confirms may still belong to a later state. So
-    /// only a rebuild shows what can be had of the files that are `astray`.
-    fn rebuild_on_trial(&mut self, astray: &[EntryId]) -> Result<()> {
-        let list = &self.workspace.sidecar.list;
-        let erased = &self.scanner.evidence.damage.erased;
-        let spool = Spool::new(&std::env::temp_dir());
-        let mut reconstructor = Reconstructor::new(&self.scanner, &spool)?;
-        reconstructor
-            .prepare(astray.iter().flat_map(|&id| list[id].sectors()), std::iter::empty())?;
-        let mut disproven = Vec::new();
-        for &id in astray {
-            for sector in erased.within(list[id].sectors()) {
-                reconstructor.right(sector)?;
-            }
-            if list[id].is_packed() && reconstructor.of_file(id, 0)?.is_none() {
-                disproven.push(id);
-            }
-        }
-        let lost = std::mem::take(&mut reconstructor.lost);
-        drop(reconstructor);
-        self.scanner.evidence.lost = lost;
-        self.scanner.evidence.disproven.extend(disproven);
-        Ok(())
-    }
-
     pub(crate) fn facts(&self) -> Facts<'_> {
         let Workspace { sidecar, tree, .. } = self.workspace;
-        let (matching, selection, evidence) =
-            (&self.matching, &self.selection, &self.scanner.evidence);
         Facts {
             list: &sidecar.list,
             segments: sidecar.segments(),
             tree,
-            matching,
-            selection,
-            evidence,
+            matching: &self.matching,
+            selection: &self.selection,
+            damage: &self.recovery.scanner.damage,
+            sidecar_damage: &self.recovery.scanner.sidecar_damage,
+            losses: &self.recovery.losses,
+            journal: self.journal,
+            progress: &self.progress,
         }
     }
 
@@ -145,10 +139,10 @@ impl<'a> Examination<'a> {
             return Ok(());
         }
         if workspace.tree[PresentId::ROOT].kind != Kind::Folder {
-            self.scanner.scan(std::slice::from_ref(&(0..sectors)), &[])?;
-            self.scanner.search_shifted()?;
+            self.recovery.scanner.scan(std::slice::from_ref(&(0..sectors)), &[])?;
+            self.recovery.search_shifted()?;
         }
-        let shifted = self.scanner.evidence.damage.shifted.iter().count() as u64;
+        let shifted = self.recovery.scanner.damage.shifted.iter().count() as u64;
         if shifted > sectors / 2 { Ok(()) } else { Err(workspace.foreign()) }
     }
 
@@ -166,9 +160,12 @@ impl<'a> Examination<'a> {
     fn scan(&mut self, depth: Depth) -> Result<()> {
         let list = &self.workspace.sidecar.list;
         loop {
-            self.scanner
+            self.recovery
+                .scanner
                 .scan(&self.selection.sectors(list), std::slice::from_ref(&self.selection.slots))?;
-            self.scanner.scan_holes(list.ids().filter(|&id| self.selection.has_end(list, id)))?;
+            self.recovery
+                .scanner
+                .scan_holes(list.ids().filter(|&id| self.selection.has_end(list, id)))?;
             if self.reconsider()? {
                 continue;
             }
@@ -179,9 +176,9 @@ impl<'a> Examination<'a> {
                 Default::default()
             };
             sectors.extend(files.iter().map(|&id| list[id].sectors()));
-            self.scanner.scan_holes(files.into_iter())?;
-            if !self.scanner.scan(&merged(sectors.into_iter()), &slots)? {
-                self.scanner.vouch_by_digests();
+            self.recovery.scanner.scan_holes(files.into_iter())?;
+            if !self.recovery.scanner.scan(&merged(sectors.into_iter()), &slots)? {
+                self.recovery.scanner.vouch_by_digests();
                 return self.ensure_quiet();
             }
         }
@@ -189,7 +186,7 @@ impl<'a> Examination<'a> {
 
     /// A file that differs may be another one. Says whether that has changed who is who.
     fn reconsider(&mut self) -> Result<bool> {
-        let (workspace, damage) = (self.workspace, &self.scanner.evidence.damage);
+        let (workspace, damage) = (self.workspace, &self.recovery.scanner.damage);
         let (list, known) = (&workspace.sidecar.list, self.fingerprints.doubted.len());
         let differing = list
             .ids()
@@ -206,7 +203,7 @@ impl<'a> Examination<'a> {
         self.selection = selection(workspace, &self.scope, &self.matching, &self.fingerprints);
         let has_changed = self.matching.pairing != earlier.pairing;
         if has_changed {
-            self.scanner = Scanner::new(workspace, &self.matching.pairing);
+            self.recovery = Recovery::new(Scanner::new(workspace, &self.matching.pairing));
         }
         Ok(has_changed)
     }
@@ -217,7 +214,7 @@ impl<'a> Examination<'a> {
         let differing = sidecar
             .list
             .ids()
-            .filter(|&id| self.scanner.evidence.damage.touches(&sidecar.list, id));
+            .filter(|&id| self.recovery.scanner.damage.touches(&sidecar.list, id));
         let files = differing.filter_map(|id| self.matching.pairing.present(id));
         files
             .filter(|file| !tree.inaccessible.contains_key(file))
@@ -226,26 +223,24 @@ impl<'a> Examination<'a> {
 
     /// Holds each file against the journal's record of it.
     fn account(&mut self) -> Result<()> {
-        let evidence = &mut self.scanner.evidence;
-        for (&id, record) in self.workspace.journal.iter().flat_map(|journal| &journal.records) {
-            if !evidence.progress.contains_key(&id)
+        for (&id, record) in self.journal.iter().flat_map(|journal| &journal.records) {
+            if !self.progress.contains_key(&id)
                 && self.selection.covers(&self.workspace.sidecar.list, id)
             {
-                evidence.progress.insert(
+                self.progress.insert(
                     id,
                     account(self.workspace, id, record, self.matching.pairing.present(id))?,
                 );
-                evidence.created.extend(record.before.is_none().then_some(id));
             }
         }
         Ok(())
     }
 
     fn confirm_torn(&mut self) -> Result<()> {
-        let Some(journal) = &self.workspace.journal else { return Ok(()) };
+        let Some(journal) = self.journal else { return Ok(()) };
         let (spool, mut settled) = (Spool::new(&std::env::temp_dir()), Vec::new());
-        let mut reconstructor = Reconstructor::new(&self.scanner, &spool)?;
-        for (&id, account) in &self.scanner.evidence.progress {
+        let mut reconstructor = Reconstructor::new(&self.recovery, &spool)?;
+        for (&id, account) in &self.progress {
             if let RepairProgress::Torn { sectors, .. } = account
                 && let Some(file) = self.matching.pairing.present(id)
             {
@@ -253,7 +248,7 @@ impl<'a> Examination<'a> {
             }
         }
         drop(reconstructor);
-        self.scanner.evidence.progress.extend(settled);
+        self.progress.extend(settled);
         Ok(())
     }
 }
@@ -282,9 +277,12 @@ fn selection(
 }
 
 /// The files that stand where the journal has them, and hold what it accounts for.
-fn journaled(workspace: &Workspace) -> Result<Vec<(EntryId, PresentId)>> {
+fn journaled(
+    workspace: &Workspace,
+    journal: Option<&Journal>,
+) -> Result<Vec<(EntryId, PresentId)>> {
     let mut pairs = Vec::new();
-    for (&id, record) in workspace.journal.iter().flat_map(|journal| &journal.records) {
+    for (&id, record) in journal.iter().flat_map(|journal| &journal.records) {
         let Some(file) = workspace.tree.find(&record.path) else { continue };
         if workspace.tree[file].kind.has_data() {
             // If its sync failed, the cache has bytes that the medium lacks.

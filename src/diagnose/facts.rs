@@ -8,12 +8,15 @@
 //! | what `repair`, `repair --undo` and `update` do about it | `steps`, `reversal`, `intake` and `growth` |
 //! | what the caller is told | `findings` |
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
+use super::progress::RepairProgress;
 use super::selection::Selection;
 use super::verdict::{Cause, Verdict};
+use crate::journal::Journal;
 use crate::matching::Matching;
-use crate::scan::Evidence;
+use crate::recover::Losses;
+use crate::scan::{Damage, SidecarDamage};
 use crate::sidecar::{EntryId, FileList, Segments};
 use crate::workspace::{PresentEntry, Tree};
 use crate::write::Step;
@@ -26,7 +29,11 @@ pub(crate) struct Facts<'a> {
     pub(crate) tree: &'a Tree,
     pub(crate) matching: &'a Matching,
     pub(crate) selection: &'a Selection,
-    pub(crate) evidence: &'a Evidence,
+    pub(crate) damage: &'a Damage,
+    pub(crate) sidecar_damage: &'a SidecarDamage,
+    pub(crate) losses: &'a Losses,
+    pub(crate) journal: Option<&'a Journal>,
+    pub(crate) progress: &'a HashMap<EntryId, RepairProgress>,
 }
 
 impl<'a> Facts<'a> {
@@ -78,7 +85,7 @@ impl<'a> Plan<'a> {
             let is_a_file = self.facts.present(verdict.id).is_some_and(|now| now.kind.has_data());
             is_a_file && verdict.cause != Cause::Rot && !written.contains(&verdict.id)
         };
-        self.facts.evidence.sidecar.has_lost_its_catalog
+        self.facts.sidecar_damage.has_lost_its_catalog
             || !self.facts.selection.has_sidecar()
             || self.verdicts.iter().any(is_left)
     }

@@ -184,7 +184,7 @@ pub(crate) fn confirm_torn(
 ) -> Result<RepairProgress> {
     /// So many sectors are held at a time.
     const BATCH: usize = 4096;
-    let (workspace, record) = (reconstructor.scanner.reader.workspace, &journal.records[&id]);
+    let (workspace, record) = (reconstructor.recovery.workspace, &journal.records[&id]);
     let (entry, Some(before), true) = (&workspace.sidecar.list[id], &record.before, journal.saves)
     else {
         return Ok(RepairProgress::OverwrittenWithDamageLeft);

@@ -200,7 +200,7 @@ impl Facts<'_> {
     pub(crate) fn differs(&self, id: EntryId) -> bool {
         let entry = &self.list[id];
         entry.kind.has_data()
-            && (self.evidence.damage.touches(self.list, id)
+            && (self.damage.touches(self.list, id)
                 || self.present(id).is_none_or(|now| !now.has_size_of(entry)))
     }
 
@@ -215,14 +215,14 @@ impl Facts<'_> {
         if !files.is_empty() && self.selection.has_sidecar() {
             files.extend(self.list.ids().filter(is_retimed));
         }
-        let unchecked = ranges(self.evidence.damage.unchecked.iter());
+        let unchecked = ranges(self.damage.unchecked.iter());
         files.extend(unchecked.flat_map(|run| self.list.files_in(&run)));
         files
     }
 
     /// The sectors and slots of the groups whose parity the verdict depends on.
     pub(crate) fn wanted_for_parity(&self) -> [Vec<Range<u64>>; 2] {
-        let (damage, mut groups) = (&self.evidence.damage, BTreeSet::<(SegmentId, u64)>::new());
+        let (damage, mut groups) = (&self.damage, BTreeSet::<(SegmentId, u64)>::new());
         for id in self.differing().filter(|&id| damage.erased.meets(self.list[id].sectors())) {
             for run in ranges(damage.erased.within(self.list[id].sectors())) {
                 for segment in self.segments.over(run.clone()) {
@@ -233,18 +233,10 @@ impl Facts<'_> {
         let (mut sectors, mut slots) = (Vec::new(), Vec::new());
         if self.selection.has_sidecar() {
             groups.extend(
-                self.evidence
-                    .sidecar
-                    .losses
-                    .keys()
-                    .map(|&(segment, stripe)| (segment, stripe.group)),
+                self.sidecar_damage.losses.keys().map(|&(segment, stripe)| (segment, stripe.group)),
             );
             sectors.extend(
-                self.evidence
-                    .sidecar
-                    .lost_their_checks
-                    .iter()
-                    .map(|&id| self.segments[id].sectors()),
+                self.sidecar_damage.lost_their_checks.iter().map(|&id| self.segments[id].sectors()),
             );
         }
         for (segment, group) in groups {

@@ -5,7 +5,7 @@ use proptest::prelude::*;
 use super::facts::{Consent, Facts, Plan};
 use super::selection::{Scope, Selection};
 use crate::matching::Matching;
-use crate::scan::Evidence;
+use crate::scan::Damage;
 use crate::sidecar::{EntryId, FileList, Segments};
 use crate::workspace::Tree;
 
@@ -118,7 +118,7 @@ fn tree_of(folder: &Folder) -> (Tree, Vec<&File>) {
 }
 
 /// Answers the questions of the plan as a disk would.
-fn examine(list: &FileList, tree: &Tree, files: &[&File]) -> (Matching, Fingerprints, Evidence) {
+fn examine(list: &FileList, tree: &Tree, files: &[&File]) -> (Matching, Fingerprints, Damage) {
     let (mut fingerprints, digest) =
         (Fingerprints::default(), |at: PresentId| files[at.index() - 1].digest());
     loop {
@@ -130,17 +130,17 @@ fn examine(list: &FileList, tree: &Tree, files: &[&File]) -> (Matching, Fingerpr
             }
             Err(Question::Likeness { .. }) => unreachable!("only large files are compared"),
         };
-        let (mut evidence, known) = (Evidence::default(), fingerprints.doubted.len());
+        let (mut damage, known) = (Damage::default(), fingerprints.doubted.len());
         for id in list.ids().skip(1) {
             let at = matching.pairing.present(id);
             if at.is_none_or(|at| digest(at) != list[id].digest) {
-                evidence.damage.bad.extend(list[id].sectors());
-                evidence.damage.small_differing.extend(at.map(|_| id));
+                damage.bad.extend(list[id].sectors());
+                damage.small_differing.extend(at.map(|_| id));
                 fingerprints.doubted.extend(at);
             }
         }
         if fingerprints.doubted.len() == known {
-            return (matching, fingerprints, evidence);
+            return (matching, fingerprints, damage);
         }
     }
 }
@@ -150,7 +150,7 @@ fn check(protected: &[File], folder: &Folder, share_a_time: bool) {
     let redundancy = "100".parse().unwrap();
     let geometry = Geometry::new(Layout::new(list.sectors(), redundancy), redundancy, 1);
     let segments = Segments::from_iter([Header::of_segment(2, geometry, 0)]);
-    let (matching, fingerprints, evidence) = examine(&list, &tree, &files);
+    let (matching, fingerprints, damage) = examine(&list, &tree, &files);
     let selection =
         Selection::new(&Scope::Whole, (&list, &segments, 0), (&tree, &matching, &fingerprints));
     let facts = Facts {
@@ -159,7 +159,11 @@ fn check(protected: &[File], folder: &Folder, share_a_time: bool) {
         tree: &tree,
         matching: &matching,
         selection: &selection,
-        evidence: &evidence,
+        damage: &damage,
+        sidecar_damage: &Default::default(),
+        losses: &Default::default(),
+        journal: None,
+        progress: &Default::default(),
     };
     let plan = Plan::new(facts, Consent::RotOnly);
 

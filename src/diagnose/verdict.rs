@@ -77,7 +77,7 @@ fn times_say_nothing(facts: &Facts) -> bool {
     let (mut retimed, mut others) = (0, 0);
     for id in facts.list.ids().filter(|&id| facts.list[id].size > 0) {
         let is_written_by_repair =
-            facts.evidence.progress.get(&id).is_some_and(RepairProgress::is_written_by_repair);
+            facts.progress.get(&id).is_some_and(RepairProgress::is_written_by_repair);
         match facts.present(id) {
             Some(now) if !is_written_by_repair && !now.has_time_of(&facts.list[id]) => {
                 retimed += u64::from(!facts.differs(id))
@@ -90,7 +90,7 @@ fn times_say_nothing(facts: &Facts) -> bool {
 
 /// The segments beside the base that have lost checks, or half the parity of a stripe.
 fn bare_segments(facts: &Facts) -> Vec<SegmentId> {
-    let (damage, segments) = (&facts.evidence.sidecar, facts.segments);
+    let (damage, segments) = (&facts.sidecar_damage, facts.segments);
     let thinned =
         damage.losses.iter().filter(|((id, _), lost)| 2 * **lost > segments[*id].layout().parity);
     let mut bare = Vec::from_iter(
@@ -110,7 +110,7 @@ struct Judge<'a> {
 
 impl Judge<'_> {
     fn verdict(&self, id: EntryId) -> Option<Verdict> {
-        let Facts { list, tree, matching, evidence, selection, .. } = self.facts;
+        let Facts { list, tree, matching, damage, selection, .. } = self.facts;
         let is_whole = self.facts.is_provable(id);
         let verdict = |problem, cause| Verdict { id, problem, cause, is_whole, obstacle: None };
         let barred = |verdict: Verdict, why: &str, status| Verdict {
@@ -130,8 +130,7 @@ impl Judge<'_> {
                 return Some(barred(verdict(Problem::Missing, Cause::Rot), why, Status::Lost));
             }
         };
-        if let Some(why) = tree.inaccessible.get(&present).or(evidence.damage.inaccessible.get(&id))
-        {
+        if let Some(why) = tree.inaccessible.get(&present).or(damage.inaccessible.get(&id)) {
             return Some(barred(verdict(Problem::Unreadable, Cause::Rot), why, Status::Incomplete));
         }
         let now = &tree[present];
@@ -153,15 +152,14 @@ impl Judge<'_> {
     }
 
     fn is_unreadable(&self, id: EntryId) -> bool {
-        let Facts { list, selection, evidence, .. } = self.facts;
-        evidence.damage.small_unreadable.contains(&id)
-            || !list[id].is_packed()
-                && evidence.damage.unreadable.meets(selection.sectors_of(list, id))
+        let Facts { list, selection, damage, .. } = self.facts;
+        damage.small_unreadable.contains(&id)
+            || !list[id].is_packed() && damage.unreadable.meets(selection.sectors_of(list, id))
     }
 
     /// Then nothing shows that it was not edited, and only its time can tell.
     fn is_all_unreadable(&self, id: EntryId) -> bool {
-        let damage = &self.facts.evidence.damage;
+        let damage = &self.facts.damage;
         let mut sectors = self.facts.list[id].sectors();
         damage.small_unreadable.contains(&id)
             || self.is_unreadable(id) && sectors.all(|sector| damage.unreadable.contains(sector))
@@ -169,11 +167,11 @@ impl Judge<'_> {
 
     /// Whether what can be read of an entry is not what was recorded.
     fn differs(&self, id: EntryId, now: &PresentEntry) -> bool {
-        let Facts { list, selection, evidence, .. } = self.facts;
-        let (entry, damage) = (&list[id], &evidence.damage);
+        let Facts { list, selection, damage, .. } = self.facts;
+        let (entry, damage) = (&list[id], &damage);
         let in_shape = !now.has_size_of(entry)
             || now.target != entry.target
-            || damage.stray_bytes.contains_key(&id);
+            || damage.filled_holes.contains_key(&id);
         let in_content = if entry.is_packed() {
             damage.small_differing.contains(&id) && !damage.small_unreadable.contains(&id)
         } else {
@@ -195,7 +193,7 @@ impl Judge<'_> {
     /// Edit or rot, for content that differs.
     fn cause(&self, id: EntryId, now: &PresentEntry) -> Cause {
         let (entry, matching) = (&self.facts.list[id], self.facts.matching);
-        let (account, size) = (self.facts.evidence.progress.get(&id), now.stat.size);
+        let (account, size) = (self.facts.progress.get(&id), now.stat.size);
         if account.is_some_and(RepairProgress::is_written_by_repair) {
             Cause::Rot
         } else if let Some(&is_one_bit_off) = matching.usurped.get(&id) {
@@ -235,7 +233,7 @@ impl Judge<'_> {
     /// Whether a file has its old size, or is its old start and no more. A small file has no sector
     /// to show that, so there it has to end with a block, as a copy that stops does.
     fn is_no_longer(&self, entry: &Entry, size: u64) -> bool {
-        let damage = &self.facts.evidence.damage;
+        let damage = &self.facts.damage;
         let kept = entry.sectors().take_while(|&sector| entry.bytes_in(sector).end <= size);
         let (all, wrong) = kept
             .fold((0, 0), |(all, wrong), at| (all + 1, wrong + u64::from(damage.bad.contains(at))));
@@ -244,7 +242,7 @@ impl Judge<'_> {
     }
 
     fn looks_like_a_bad_copy(&self, id: EntryId) -> bool {
-        let damage = &self.facts.evidence.damage;
+        let damage = &self.facts.damage;
         let is_edge = |at: u64| {
             damage.partly_zeroed.contains(at)
                 && [at.wrapping_sub(1), at + 1].iter().any(|&next| damage.blanked.contains(next))
@@ -261,14 +259,14 @@ impl Judge<'_> {
             }
         }
         // Where flips are dense, some sectors have more of them than their checks can place.
-        others <= flipped / 4 && !damage.stray_bytes.contains_key(&id)
+        others <= flipped / 4 && !damage.filled_holes.contains_key(&id)
     }
 }
 
 impl Facts<'_> {
     /// The sectors that hold wrong bytes of a file. For a missing one, those that are not zeros.
     pub(crate) fn wrong_sectors(&self, id: EntryId) -> impl Iterator<Item = u64> {
-        let (entry, damage) = (&self.list[id], &self.evidence.damage);
+        let (entry, damage) = (&self.list[id], &self.damage);
         let is_wrong = self.present(id).is_none()
             || damage.touches(self.list, id)
             || damage.inaccessible.contains_key(&id);
@@ -277,8 +275,8 @@ impl Facts<'_> {
 
     /// Whether none of those is lost.
     pub(crate) fn is_provable(&self, id: EntryId) -> bool {
-        let is_lost = self.evidence.disproven.contains(&id)
-            || self.wrong_sectors(id).any(|sector| self.evidence.lost.contains(sector));
-        self.evidence.proven.contains(&id) || !is_lost
+        let is_lost = self.losses.small_taken_out.contains(&id)
+            || self.wrong_sectors(id).any(|sector| self.losses.lost.contains(sector));
+        self.losses.small_found.contains(&id) || !is_lost
     }
 }

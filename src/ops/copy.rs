@@ -7,6 +7,7 @@ use super::read_only::unless_updated;
 use crate::diagnose::{Consent, Examination, Scope};
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options, Stage};
+use crate::journal::JournalState;
 use crate::recover::{Reconstructor, Spool};
 use crate::report::Report;
 use crate::sidecar::EntryId;
@@ -99,6 +100,7 @@ fn top(workspace: &Workspace) -> Result<EntryId> {
     let found = workspace
         .sidecar
         .list
+        .index_by_name()
         .find(path)
         .filter(|&id| workspace.sidecar.list[id].kind != Kind::Symlink);
     found.ok_or_else(|| {
@@ -121,13 +123,18 @@ fn examine_and_write(
     write: impl FnOnce(&mut Output) -> Result<()>,
 ) -> Result<Report> {
     let (spool, is_dry) = (Spool::new(scratch), workspace.job.options.dry_run);
-    let examination =
-        Examination::new(workspace, workspace.scope_or(Scope::Whole), (!is_dry).then_some(&spool))?;
+    let journal = JournalState::load(workspace);
+    let examination = Examination::new(
+        workspace,
+        journal.unfinished(),
+        workspace.scope_or(Scope::Whole),
+        (!is_dry).then_some(&spool),
+    )?;
     let plan = examination.plan(Consent::Forced);
     if is_dry {
         return Ok(plan.report(&workspace.target, &Default::default()));
     }
-    let reconstructor = Reconstructor::new(&examination.scanner, &spool)?;
+    let reconstructor = Reconstructor::new(&examination.recovery, &spool)?;
     reconstructor.prepare(
         plan.verdicts.iter().flat_map(|verdict| plan.facts.wrong_sectors(verdict.id)),
         std::iter::empty(),

@@ -7,6 +7,7 @@ use super::read_only::{unless_updated, with_journal};
 use crate::diagnose::{Consent, Examination, Scope};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
+use crate::journal::JournalState;
 use crate::recover::{Reconstructor, Spool};
 use crate::report::{Report, Status};
 use crate::storage::folder_of;
@@ -60,15 +61,21 @@ fn run(job: &Job, path: &Path, round: Round) -> Result<Report> {
         return unless_updated(&workspace.sidecar, rehearse(&workspace));
     }
     let spool = Spool::new(folder_of(&workspace.target.stored));
-    let examination = Examination::new(&workspace, workspace.scope_or(Scope::Whole), Some(&spool))?;
+    let journal = JournalState::load(&workspace);
+    let examination = Examination::new(
+        &workspace,
+        journal.unfinished(),
+        workspace.scope_or(Scope::Whole),
+        Some(&spool),
+    )?;
     let plan = examination.plan(Consent::of(job.options));
     // The journal is about to go, and with it the last sign that a file may be half mended.
     if plan.may_leave_a_changed_file()
-        && let Some(refusal) = workspace.refusal_for_unreadable_journal(ErrorKind::Refused)
+        && let JournalState::Unreadable(reason) = journal
     {
-        return Err(refusal);
+        return Err(reason.refusal(&workspace, ErrorKind::Refused));
     }
-    let reconstructor = Reconstructor::new(&examination.scanner, &spool)?;
+    let reconstructor = Reconstructor::new(&examination.recovery, &spool)?;
     let Repaired { outcome, undo, has_slipped } =
         crate::write::repair(&plan, reconstructor, round)?;
     let mut report = plan.report(&workspace.target, &outcome);
@@ -80,9 +87,11 @@ fn run(job: &Job, path: &Path, round: Round) -> Result<Report> {
 }
 
 fn rehearse(workspace: &Workspace) -> Result<Report> {
-    let examination = Examination::new(workspace, workspace.scope_or(Scope::Whole), None)?;
+    let journal = JournalState::load(workspace);
+    let examination =
+        Examination::new(workspace, journal.unfinished(), workspace.scope_or(Scope::Whole), None)?;
     let plan = examination.plan(Consent::of(workspace.job.options));
-    Ok(with_journal(workspace, plan.report(&workspace.target, &Default::default())))
+    Ok(with_journal(workspace, &journal, plan.report(&workspace.target, &Default::default())))
 }
 
 fn with_a_way_on(error: Error) -> Error {

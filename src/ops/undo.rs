@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use crate::diagnose::{Examination, Scope};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
+use crate::journal::{Journal, JournalState, read_undo_file};
 use crate::recover::{Reconstructor, Spool};
 use crate::storage::folder_of;
 use crate::workspace::{Companion, Purpose, Workspace};
@@ -29,16 +30,15 @@ pub struct Undone {
 pub fn undo(path: impl AsRef<Path>, options: &Options) -> Result<Undone> {
     let path = path.as_ref();
     Job::run(options, |job| {
-        let mut workspace = Workspace::open(job, path, Purpose::of(job))?;
-        if let Some(refusal) = workspace.refusal_for_unreadable_journal(ErrorKind::SidecarUnusable)
-        {
-            return Err(refusal);
-        }
-        let journal = workspace.journal.take().map_or_else(|| workspace.read_undo_file(), Ok)?;
-        let entries = journal.entries();
-        let saves = journal.saves;
-        workspace.journal = Some(journal);
-        if !saves {
+        let workspace = Workspace::open(job, path, Purpose::of(job))?;
+        let journal = match JournalState::load(&workspace) {
+            JournalState::Unfinished(journal) => journal,
+            JournalState::Absent => read_undo_file(&workspace)?,
+            JournalState::Unreadable(reason) => {
+                return Err(reason.refusal(&workspace, ErrorKind::SidecarUnusable));
+            }
+        };
+        if !journal.saves {
             let problem = "the interrupted repair ran with --no-undo; `bitmend repair` finishes it";
             return Err(Error::at(
                 ErrorKind::Refused,
@@ -46,13 +46,12 @@ pub fn undo(path: impl AsRef<Path>, options: &Options) -> Result<Undone> {
                 problem,
             ));
         }
-        take_back(&workspace, workspace.scope_or(Scope::Entries(entries)))
+        take_back(&workspace, &journal, workspace.scope_or(Scope::Entries(journal.entries())))
     })
 }
 
-fn take_back(workspace: &Workspace, scope: Scope) -> Result<Undone> {
-    let journal = workspace.journal.as_ref().expect("the caller has read one");
-    let mut examination = Examination::of_verdicts(workspace, scope, [])?;
+fn take_back(workspace: &Workspace, journal: &Journal, scope: Scope) -> Result<Undone> {
+    let mut examination = Examination::of_verdicts(workspace, Some(journal), scope, [])?;
     if journal.kind == Companion::Journal {
         examination.deepen(None)?;
     }
@@ -77,8 +76,12 @@ fn take_back(workspace: &Workspace, scope: Scope) -> Result<Undone> {
     }
     if !workspace.job.options.dry_run {
         let spool = Spool::new(folder_of(&workspace.target.stored));
-        stage_for_undo(journal, &reversal, &mut Reconstructor::new(&examination.scanner, &spool)?)?;
-        examination.scanner.reader.let_go();
+        stage_for_undo(
+            journal,
+            &reversal,
+            &mut Reconstructor::new(&examination.recovery, &spool)?,
+        )?;
+        examination.recovery.close_files();
         revert(workspace, journal, &examination.facts(), &reversal)?;
     }
     Ok(undone)

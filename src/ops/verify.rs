@@ -7,10 +7,12 @@ use super::read_only::{unless_updated, with_journal};
 use crate::diagnose::{Consent, Examination, Facts, Plan, Scope, Selection};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options, Stage};
+use crate::journal::JournalState;
 use crate::matching::Matching;
+use crate::recover::Losses;
 use crate::recover::{Reconstructor, Spool, prove};
 use crate::report::{Outcome, Report};
-use crate::scan::{Evidence, Fingerprints, scan_sidecar, scan_stream};
+use crate::scan::{Fingerprints, SidecarDamage, scan_sidecar, scan_stream};
 use crate::sidecar::EntryId;
 use crate::storage::{Kind, Stat};
 use crate::workspace::{PresentId, Purpose, Target, Tree, Workspace, open};
@@ -45,12 +47,13 @@ fn verify_workspace(workspace: &Workspace) -> Result<Report> {
     // Under a lost catalog the parity is that of a later state, and would prove nothing.
     let is_deep = workspace.job.options.deep && !workspace.sidecar.has_lost_its_catalog();
     let spool = is_deep.then(|| Spool::new(&std::env::temp_dir()));
-    let examination = Examination::new(workspace, scope, spool.as_ref())?;
+    let journal = JournalState::load(workspace);
+    let examination = Examination::new(workspace, journal.unfinished(), scope, spool.as_ref())?;
     if let Some(spool) = &spool {
-        prove(&Reconstructor::new(&examination.scanner, spool)?)?;
+        prove(&Reconstructor::new(&examination.recovery, spool)?)?;
     }
     let report = examination.plan(Consent::RotOnly).report(&workspace.target, &Outcome::default());
-    Ok(with_journal(workspace, report))
+    Ok(with_journal(workspace, &journal, report))
 }
 
 fn scope(workspace: &Workspace) -> Result<Scope> {
@@ -96,12 +99,12 @@ pub fn verify_from(mut reader: impl Read + Send, options: &Options) -> Result<Re
             ));
         }
         let (damage, size) = scan_stream(job, &sidecar, &mut reader)?;
-        let mut evidence = Evidence { damage, ..Evidence::default() };
+        let (mut sidecar_damage, mut losses) = (SidecarDamage::default(), Losses::default());
         let (slots, meter) = (0..sidecar.slots(), job.meter(Stage::Checking, sidecar.bytes()));
-        scan_sidecar(job, &sidecar, &[slots], &meter, &mut evidence.sidecar)?;
-        evidence.tally(segments);
+        scan_sidecar(job, &sidecar, &[slots], &meter, &mut sidecar_damage)?;
+        losses.count(&damage, &sidecar_damage, segments);
         for segment in segments.iter() {
-            evidence.note_if_renewable(segment);
+            losses.note_if_renewable(segment, &mut sidecar_damage);
         }
 
         let (mut tree, fingerprints) = (Tree::default(), Fingerprints::default());
@@ -125,7 +128,11 @@ pub fn verify_from(mut reader: impl Read + Send, options: &Options) -> Result<Re
             tree: &tree,
             matching: &matching,
             selection: &selection,
-            evidence: &evidence,
+            damage: &damage,
+            sidecar_damage: &sidecar_damage,
+            losses: &losses,
+            journal: None,
+            progress: &Default::default(),
         };
         let report = Plan::new(facts, Consent::RotOnly).report(&target, &Outcome::default());
         unless_updated(&sidecar, Ok(report))

@@ -18,10 +18,10 @@ fn wrong(workspace: &Workspace, what: &str) -> Result<()> {
 }
 
 pub(crate) fn prove(reconstructor: &Reconstructor) -> Result<()> {
-    let workspace = reconstructor.scanner.reader.workspace;
+    let workspace = reconstructor.recovery.workspace;
     let (list, segments) = (&workspace.sidecar.list, workspace.sidecar.segments());
     reconstructor
-        .prepare(reconstructor.scanner.evidence.damage.erased.iter(), std::iter::empty())?;
+        .prepare(reconstructor.recovery.scanner.damage.erased.iter(), std::iter::empty())?;
     let meter = workspace.job.meter(Stage::Encoding, segments.sectors() * SECTOR_BYTES);
     let digests = Digests::new(list);
     for segment in segments.iter() {
@@ -48,12 +48,12 @@ fn prove_data(
     digests: &Digests,
     meter: &Meter,
 ) -> Result<()> {
-    let (workspace, layout) = (reconstructor.scanner.reader.workspace, segment.layout());
+    let (workspace, layout) = (reconstructor.recovery.workspace, segment.layout());
     let load = |own: Range<u64>, run: &mut SectorBuffer| {
         let failed = reconstructor.load(&segment.global(&own), run)?;
         if failed
             .iter()
-            .any(|&sector| reconstructor.scanner.evidence.damage.erased.contains(sector))
+            .any(|&sector| reconstructor.recovery.scanner.damage.erased.contains(sector))
         {
             return wrong(workspace, "its parity does not rebuild the damage");
         }
@@ -88,7 +88,7 @@ fn compare_checks(
     sectors: Range<u64>,
     fresh: &[Check],
 ) -> Result<()> {
-    let workspace = reconstructor.scanner.reader.workspace;
+    let workspace = reconstructor.recovery.workspace;
     for ((sector, stored), fresh) in
         sectors.clone().zip(workspace.sidecar.checks(sectors)).zip(fresh)
     {

@@ -6,12 +6,13 @@ use std::sync::Mutex;
 
 use rayon::prelude::*;
 
+use super::recovery::Recovery;
 use super::spool::Key;
 use crate::codes::erasure::{self, Row, Sector, Suspect};
 use crate::codes::sector::{ALL_WORDS, BLANK, Check, blank_words};
 use crate::error::Result;
 use crate::job::{Meter, Stage, held};
-use crate::scan::{Evidence, Reader, SectorSet};
+use crate::scan::SectorSet;
 use crate::sidecar::{Parity, SECTOR_BYTES, Segment, SegmentId, Stripe, Sweep, overlap};
 use crate::storage::SectorBuffer;
 
@@ -27,8 +28,7 @@ pub(crate) struct Rebuilt<'a> {
 }
 
 pub(crate) struct Rebuilder<'a> {
-    pub(crate) reader: &'a Reader<'a>,
-    pub(crate) evidence: &'a Evidence,
+    pub(crate) recovery: &'a Recovery<'a>,
     /// Sectors that have failed since the scan.
     pub(crate) failed: Option<u64>,
     /// Sectors that cannot be read. Those that a rebuild meets with are added.
@@ -50,7 +50,8 @@ struct Work<'a> {
 
 impl Rebuilder<'_> {
     pub(crate) fn run(&self, stripes: impl Iterator<Item = (SegmentId, Stripe)>) -> Result<()> {
-        let (job, segments) = (self.reader.workspace.job, self.reader.workspace.sidecar.segments());
+        let (job, segments) =
+            (self.recovery.workspace.job, self.recovery.workspace.sidecar.segments());
         let mut groups = BTreeMap::<_, SectorSet>::new();
         for (segment, stripe) in stripes {
             groups.entry((segment, stripe.group)).or_default().insert(stripe.column);
@@ -86,7 +87,8 @@ impl Rebuilder<'_> {
         columns: &SectorSet,
         meter: &Meter,
     ) -> Result<(Parity, LeftOut)> {
-        let (damage, are_few) = (&self.evidence.damage, columns.iter().count() <= FEW_STRIPES);
+        let (damage, are_few) =
+            (&self.recovery.scanner.damage, columns.iter().count() <= FEW_STRIPES);
         let (left_out, avoid) = (Mutex::new(LeftOut::new()), held(self.unreadable).clone());
         let needed = |&sector: &u64| columns.contains(segment.place(sector).0.column);
         let load = |own: Range<u64>, run: &mut SectorBuffer| {
@@ -99,7 +101,9 @@ impl Rebuilder<'_> {
             for sector in doubtful.within(sectors.clone()).filter(needed) {
                 let index = (sector - sectors.start) as usize;
                 let is_erased = damage.erased.contains(sector) || self.failed == Some(sector);
-                match (!is_erased).then(|| self.reader.recover(sector, run.sector(index))).flatten()
+                match (!is_erased)
+                    .then(|| self.recovery.without_parity(sector, run.sector(index)))
+                    .flatten()
                 {
                     Some(content) => run.replace(index, &content),
                     None => {
@@ -111,7 +115,7 @@ impl Rebuilder<'_> {
             }
             meter.advance((sectors.end - sectors.start) * SECTOR_BYTES)
         };
-        let (layout, code) = (segment.layout(), &self.reader.workspace.job.code);
+        let (layout, code) = (segment.layout(), &self.recovery.workspace.job.code);
         let sweep = Sweep { layout, code, load: &load, checking: None };
         let parity = sweep.group(group, &|column| columns.contains(column))?;
         Ok((parity, std::mem::take(&mut held(&left_out))))
@@ -124,7 +128,7 @@ impl Rebuilder<'_> {
         run: &mut SectorBuffer,
         avoid: &SectorSet,
     ) -> Vec<Range<u64>> {
-        let data = &self.reader.data;
+        let data = &self.recovery.scanner.data;
         let loaded = data.load(sectors, run, avoid);
         let mut failed =
             Vec::from_iter(loaded.unreadable.iter().map(|(id, bytes)| data.sectors_of(*id, bytes)));
@@ -144,16 +148,21 @@ impl Rebuilder<'_> {
         run.clear();
         let slots = sectors.clone().zip(run.copies().as_chunks_mut().0);
         slots.filter(|(sector, _)| needed(sector)).all(|(sector, content)| {
-            self.evidence.damage.erased.contains(sector)
-                || self.reader.data.read_cached(sector, content)
+            self.recovery.scanner.damage.erased.contains(sector)
+                || self.recovery.scanner.data.read_cached(sector, content)
         })
     }
 
     fn solve(&self, work: &Work) -> Result<()> {
-        let (sidecar, layout) = (&self.reader.workspace.sidecar, work.segment.layout());
+        let (sidecar, layout) = (&self.recovery.workspace.sidecar, work.segment.layout());
         let number = |row| layout.parity_sector(work.stripe, row);
-        let is_erased =
-            |row| self.evidence.sidecar.erased.contains(work.segment.parity_slot(number(row)).0);
+        let is_erased = |row| {
+            self.recovery
+                .scanner
+                .sidecar_damage
+                .erased
+                .contains(work.segment.parity_slot(number(row)).0)
+        };
         let read =
             |row| (!is_erased(row)).then(|| sidecar.parity(work.segment, number(row))).flatten();
         let mut stored = vec![None; layout.parity];
@@ -190,7 +199,7 @@ impl Rebuilder<'_> {
     }
 
     fn key(&self, work: &Work, row: Row) -> (Key, Option<Check>) {
-        let sidecar = &self.reader.workspace.sidecar;
+        let sidecar = &self.recovery.workspace.sidecar;
         match row {
             Row::Data(row) => {
                 let sector = work.left_out[work.left_out.partition_point(|&(at, _)| at < row)].1;
@@ -213,7 +222,7 @@ impl Rebuilder<'_> {
         stored: &[Option<Box<Sector>>],
         parity_rows: &[usize],
     ) -> Result<bool> {
-        let job = self.reader.workspace.job;
+        let job = self.recovery.workspace.job;
         let rows = Vec::from_iter(work.left_out.iter().map(|&(row, _)| row));
         let stored = Vec::from_iter(stored.iter().map(Option::as_deref));
         let Some(data) = job.code.solve(&work.partial, &stored, &rows) else { return Ok(false) };
@@ -240,7 +249,7 @@ impl Rebuilder<'_> {
 
     /// Makes use of what is right in the wrong sectors. Says whether that mended all of them.
     fn decode(&self, work: &Work, stored: &[Option<Box<Sector>>]) -> Result<bool> {
-        let (job, mut run) = (self.reader.workspace.job, SectorBuffer::new(1)?);
+        let (job, mut run) = (self.recovery.workspace.job, SectorBuffer::new(1)?);
         let mut sums = Vec::from_iter(work.partial.iter().map(|&&sum| sum));
         let mut suspects = Vec::new();
         for (row, (sum, stored)) in sums.iter_mut().zip(stored).enumerate() {
@@ -270,7 +279,7 @@ impl Rebuilder<'_> {
 
     /// A wrong sector as it stands.
     fn suspect(&self, work: &Work, row: Row, run: &mut SectorBuffer) -> Suspect {
-        let (workspace, (key, check)) = (self.reader.workspace, self.key(work, row));
+        let (workspace, (key, check)) = (self.recovery.workspace, self.key(work, row));
         let mut found = [BLANK];
         match key {
             Key::Data(sector) => found[0] = self.as_found(sector, run),
@@ -281,7 +290,8 @@ impl Rebuilder<'_> {
         });
         let is_all_wrong = |sector: u64| {
             let check = self
-                .evidence
+                .recovery
+                .scanner
                 .damage
                 .erased
                 .contains(sector)
@@ -302,10 +312,12 @@ impl Rebuilder<'_> {
     }
 
     fn as_found(&self, sector: u64, run: &mut SectorBuffer) -> Sector {
-        if self.evidence.damage.void.contains(sector) || held(self.unreadable).contains(sector) {
+        if self.recovery.scanner.damage.void.contains(sector)
+            || held(self.unreadable).contains(sector)
+        {
             return BLANK;
         }
-        self.reader.data.load(&(sector..sector + 1), run, &SectorSet::default());
+        self.recovery.scanner.data.load(&(sector..sector + 1), run, &SectorSet::default());
         *run.sector(0)
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
+use std::path::PathBuf;
 
 use super::search::{Stride, Wanted};
 use super::sources::{Found, Origin, Place, Source};
@@ -10,7 +11,7 @@ use crate::codes::sector::{BLANK, single_flip};
 use crate::error::Result;
 use crate::job::{Meter, Stage};
 use crate::scan::{Damage, Pairing, ranges};
-use crate::sidecar::{EntryId, SECTOR_BYTES, crc_of_digest, merged};
+use crate::sidecar::{EntryId, SECTOR_BYTES, crc_of_digest, merged, overlap};
 use crate::storage::Kind;
 use crate::workspace::{PresentId, Workspace};
 
@@ -173,15 +174,15 @@ impl Rescue<'_> {
         let (entry, damage) = (&self.workspace.sidecar.list[id], &*self.damage);
         let bad =
             damage.bad.within(entry.sectors()).filter(|&sector| !damage.void.contains(sector));
-        let stray_bytes = damage
-            .stray_bytes
+        let filled_holes = damage
+            .filled_holes
             .get(&id)
             .into_iter()
-            .flat_map(|stray_bytes| ranges(stray_bytes.iter()));
+            .flat_map(|filled_holes| ranges(filled_holes.iter()));
         let end =
             entry.size / SECTOR_BYTES..if size > entry.size { u64::MAX / SECTOR_BYTES } else { 0 };
         let indices =
-            ranges(bad.map(|sector| entry.index_of(sector))).chain(stray_bytes).chain([end]);
+            ranges(bad.map(|sector| entry.index_of(sector))).chain(filled_holes).chain([end]);
         let bytes = |run: Range<u64>| {
             run.start.saturating_sub(1) * SECTOR_BYTES..size.min(run.end * SECTOR_BYTES)
         };
@@ -265,20 +266,29 @@ impl Rescue<'_> {
         small.retain(|_, wanted| !wanted.is_empty());
     }
 
-    /// How many bytes each file gives to others.
-    pub(crate) fn borrowed(&self) -> Vec<(std::path::PathBuf, u64)> {
-        let (list, mut totals) = (&self.workspace.sidecar.list, BTreeMap::<_, u64>::new());
-        let runs = self.found.runs().filter(|(run, _)| !self.damage.shifted.contains(run.start));
-        let large = runs.map(|(run, source)| (source, (run.end - run.start) * SECTOR_BYTES));
-        let is_other = |(id, source): &(&EntryId, &usize)| {
-            Some(self.found.sources[**source].origin)
-                != self.pairing.present(**id).map(Origin::PresentEntry)
+    /// For each file, how many of its bytes each other file gives.
+    pub(super) fn borrowed(&self) -> HashMap<EntryId, BTreeMap<PathBuf, u64>> {
+        let list = &self.workspace.sidecar.list;
+        let mut borrowed = HashMap::<_, BTreeMap<_, _>>::new();
+        let mut add = |id: EntryId, source: usize, bytes: u64| {
+            let path = self.found.sources[source].shown(self.workspace);
+            *borrowed.entry(id).or_default().entry(path).or_default() += bytes;
         };
-        let small =
-            self.found.small.iter().filter(is_other).map(|(&id, &source)| (source, list[id].size));
-        for (source, bytes) in large.chain(small) {
-            *totals.entry(self.found.sources[source].shown(self.workspace)).or_default() += bytes;
+        for (sectors, source) in self.found.runs() {
+            if self.damage.shifted.contains(sectors.start) {
+                continue;
+            }
+            for id in list.files_in(&sectors) {
+                let own = overlap(&list[id].sectors(), &sectors);
+                add(id, source, (own.end - own.start) * SECTOR_BYTES);
+            }
         }
-        totals.into_iter().collect()
+        for (&id, &source) in &self.found.small {
+            let own_file = self.pairing.present(id).map(Origin::PresentEntry);
+            if Some(self.found.sources[source].origin) != own_file {
+                add(id, source, list[id].size);
+            }
+        }
+        borrowed
     }
 }

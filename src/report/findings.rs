@@ -36,7 +36,7 @@ pub(crate) struct Outcome {
 
 impl Plan<'_> {
     pub(crate) fn report(&self, target: &Target, outcome: &Outcome) -> Report {
-        let Facts { list, tree, evidence, selection, .. } = self.facts;
+        let Facts { list, tree, progress, selection, .. } = self.facts;
         let (offsets, sidecar_damage) =
             (Offsets::new(&self.facts), self.sidecar_finding(target, outcome));
         let (parity, parity_left) = self.parity();
@@ -59,7 +59,7 @@ impl Plan<'_> {
             retimed: self.retimed(),
             journal_unreadable: false,
             unfinished: self.steps.iter().any(|step| {
-                evidence.progress.get(&step.id).is_some_and(RepairProgress::is_written_by_repair)
+                progress.get(&step.id).is_some_and(RepairProgress::is_written_by_repair)
             }),
             undo: None,
             skipped: tree
@@ -68,11 +68,7 @@ impl Plan<'_> {
                 .map(|path| target.shown(path))
                 .filter(|path| path.starts_with(target.asked()) || target.part.is_none())
                 .collect(),
-            borrowed: evidence
-                .borrowed
-                .iter()
-                .map(|(path, bytes)| Borrowed { path: path.clone(), bytes: *bytes })
-                .collect(),
+            borrowed: self.borrowed(),
         };
         for verdict in &self.verdicts {
             let mut finding = self.finding(target, verdict, outcome);
@@ -110,7 +106,7 @@ impl Plan<'_> {
             self.verdicts.iter().map(|verdict| (verdict.id, Fate::Written { remark: None })),
         );
         let mut status = if fates.is_empty() { Status::Intact } else { Status::Mended };
-        if self.facts.evidence.sidecar.has_lost_its_catalog {
+        if self.facts.sidecar_damage.has_lost_its_catalog {
             status = Status::Lost;
         }
         for (&id, fate) in &failures {
@@ -164,7 +160,7 @@ impl Plan<'_> {
     }
 
     fn lost<'o>(&'o self, outcome: &'o Outcome) -> &'o SectorSet {
-        outcome.lost.as_ref().unwrap_or(&self.facts.evidence.lost)
+        outcome.lost.as_ref().unwrap_or(&self.facts.losses.lost)
     }
 
     fn finding(&self, target: &Target, verdict: &Verdict, outcome: &Outcome) -> Finding {
@@ -187,8 +183,8 @@ impl Plan<'_> {
                 (finding.mendable, finding.cause) = (false, Some(why.clone()))
             }
             None if verdict.problem == Problem::Unprotected => {
-                let left = outcome.unmended.as_ref().unwrap_or(&facts.evidence.sidecar.lost);
-                finding.mendable = !facts.evidence.sidecar.has_lost_its_catalog
+                let left = outcome.unmended.as_ref().unwrap_or(&facts.sidecar_damage.lost);
+                finding.mendable = !facts.sidecar_damage.has_lost_its_catalog
                     && facts
                         .segments
                         .over(entry.sectors())
@@ -208,7 +204,7 @@ impl Plan<'_> {
     }
 
     fn spans(&self, id: EntryId, lost: &SectorSet) -> Spans {
-        let Facts { list, evidence, selection, .. } = self.facts;
+        let Facts { list, damage, losses, selection, .. } = self.facts;
         let (entry, is_there, mut spans) =
             (&list[id], self.facts.present(id).is_some(), Spans::default());
         let share =
@@ -216,56 +212,64 @@ impl Plan<'_> {
         let wrong =
             self.facts.wrong_sectors(id).filter(|sector| is_there && share.contains(sector));
         let all = if is_there { 0..0 } else { share.clone() };
-        let mut stray_bytes =
-            evidence.damage.stray_bytes.get(&id).into_iter().flat_map(SectorSet::iter).peekable();
+        let mut filled_holes =
+            damage.filled_holes.get(&id).into_iter().flat_map(SectorSet::iter).peekable();
         for sector in all.chain(wrong) {
-            while let Some(index) = stray_bytes.next_if(|&index| index < entry.index_of(sector)) {
+            while let Some(index) = filled_holes.next_if(|&index| index < entry.index_of(sector)) {
                 spans.push(entry.bytes_at(index), Severity::Rebuildable);
             }
-            let is_lost = lost.contains(sector) || evidence.disproven.contains(&id);
-            let severity = if is_lost && !evidence.proven.contains(&id) {
+            let is_lost = lost.contains(sector) || losses.small_taken_out.contains(&id);
+            let severity = if is_lost && !losses.small_found.contains(&id) {
                 Severity::Lost
-            } else if is_there && evidence.damage.flipped.contains(sector) {
+            } else if is_there && damage.flipped.contains(sector) {
                 Severity::Correctable
             } else {
                 Severity::Rebuildable
             };
             spans.push(entry.bytes_in(sector), severity);
         }
-        stray_bytes.for_each(|index| spans.push(entry.bytes_at(index), Severity::Rebuildable));
+        filled_holes.for_each(|index| spans.push(entry.bytes_at(index), Severity::Rebuildable));
         spans
+    }
+
+    fn borrowed(&self) -> Vec<Borrowed> {
+        let mut totals = std::collections::BTreeMap::<_, u64>::new();
+        for (path, bytes) in self.facts.losses.borrowed.values().flatten() {
+            *totals.entry(path).or_default() += bytes;
+        }
+        totals.into_iter().map(|(path, bytes)| Borrowed { path: path.clone(), bytes }).collect()
     }
 
     /// The bits and the sectors that were mended, or would be.
     fn counts(&self, outcome: &Outcome) -> (u64, u64) {
-        let (damage, lost) = (&self.facts.evidence.damage, self.lost(outcome));
+        let (damage, lost) = (&self.facts.damage, self.lost(outcome));
         let planned =
             self.steps.iter().map(|step| step.id).filter(|id| !outcome.fates.contains_key(id));
         let written = outcome.fates.iter().filter(|(_, fate)| matches!(fate, Fate::Written { .. }));
-        let (mut bits, mut stray_bytes, mut sectors) = (0, 0, SectorSet::default());
+        let (mut bits, mut filled_holes, mut sectors) = (0, 0, SectorSet::default());
         for id in written.map(|(id, _)| *id).chain(planned) {
             bits += damage.bits.get(&id).copied().unwrap_or(0);
-            stray_bytes +=
-                damage.stray_bytes.get(&id).map_or(0, |stray_bytes| stray_bytes.iter().count());
+            filled_holes +=
+                damage.filled_holes.get(&id).map_or(0, |filled_holes| filled_holes.iter().count());
             sectors.extend(
                 self.facts
                     .wrong_sectors(id)
                     .filter(|&at| !damage.flipped.contains(at) && !lost.contains(at)),
             );
         }
-        (bits, (stray_bytes + sectors.within(self.facts.selection.share.clone()).count()) as u64)
+        (bits, (filled_holes + sectors.within(self.facts.selection.share.clone()).count()) as u64)
     }
 
     /// The parity of the stripe that has least to spare, and how much that is.
     fn parity(&self) -> (usize, usize) {
-        let Facts { segments, evidence, .. } = self.facts;
+        let Facts { segments, losses, .. } = self.facts;
         let of_stripe = |(&(id, _), &lost): (&(_, _), &usize)| {
             let parity: usize = segments[id].layout().parity;
             (parity, parity.saturating_sub(lost))
         };
         let whole = segments.iter().next().map_or(0, |first| first.layout().parity);
-        evidence
-            .losses
+        losses
+            .by_stripe
             .iter()
             .map(of_stripe)
             .min_by_key(|&(parity, left)| (left, parity))
@@ -274,7 +278,7 @@ impl Plan<'_> {
 
     /// The files that were read whole, and have their old content under a new time.
     fn retimed(&self) -> u64 {
-        let Facts { list, selection, evidence, .. } = self.facts;
+        let Facts { list, selection, progress, .. } = self.facts;
         let is_retimed = |&id: &EntryId| {
             let is_read = selection.has_end(list, id)
                 && selection.sectors_of(list, id).count() == list[id].sectors().count();
@@ -284,13 +288,13 @@ impl Plan<'_> {
                 && has_new_time
                 && is_read
                 && !self.facts.differs(id)
-                && !evidence.progress.contains_key(&id)
+                && !progress.contains_key(&id)
         };
         list.ids().filter(is_retimed).count() as u64
     }
 
     fn sidecar_finding(&self, target: &Target, outcome: &Outcome) -> Option<Finding> {
-        let (damage, selection) = (&self.facts.evidence.sidecar, self.facts.selection);
+        let (damage, selection) = (&self.facts.sidecar_damage, self.facts.selection);
         let mut finding =
             Finding::new(target.sidecar.clone(), Kind::File, Problem::Damaged, damage.bytes);
         finding.size_found = Some(damage.bytes_found);

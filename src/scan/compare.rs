@@ -17,6 +17,7 @@ use crate::job::{Job, Meter, held, in_chunks};
 use crate::sidecar::{
     EntryId, FileList, SECTOR_BYTES, Segment, Sidecar, Slot, Stream, digest_share, overlap,
 };
+use crate::workspace::Workspace;
 
 #[derive(Clone, Copy, PartialEq)]
 enum State {
@@ -73,20 +74,21 @@ fn look(sector: &Sector, wrong: Words) -> Look {
 
 /// The digest shares of sectors that had no check: in each file, and by sector in each chunk.
 #[derive(Default)]
-pub(crate) struct Unchecked {
+pub(crate) struct UncheckedSums {
     pub(crate) by_file: HashMap<EntryId, u64>,
     pub(crate) by_segment: HashMap<crate::sidecar::SegmentId, u64>,
 }
 
 pub(crate) fn scan_data(
-    job: &Job,
-    sidecar: &Sidecar,
+    workspace: &Workspace,
     data: &DataReader,
     sectors: &[Range<u64>],
     meter: &Meter,
-    findings: (&mut Damage, &mut Unchecked),
+    damage: &mut Damage,
+    sums: &mut UncheckedSums,
 ) -> Result<()> {
-    let (findings, nothing) = (Mutex::new(findings), SectorSet::default());
+    let Workspace { job, sidecar, .. } = workspace;
+    let (findings, nothing) = (Mutex::new((damage, sums)), SectorSet::default());
     in_chunks(sectors, |sectors, run| {
         let checks = sidecar.checks(sectors.clone());
         let loaded = data.load(&sectors, run, &nothing);
@@ -104,7 +106,7 @@ pub(crate) fn scan_data(
     })
 }
 
-impl Unchecked {
+impl UncheckedSums {
     fn add(&mut self, sidecar: &Sidecar, sector: u64, crc: u64) {
         let segment = sidecar.segments().of(sector).id;
         *self.by_segment.entry(segment).or_default() ^= digest_share(sector, crc);
@@ -163,19 +165,19 @@ impl Damage {
 
 /// The indices in the recorded holes of a file that hold anything but zeros.
 pub(crate) fn scan_holes(job: &Job, data: &DataReader, id: EntryId) -> Result<SectorSet> {
-    let (entry, mut stray_bytes) = (&data.list[id], SectorSet::default());
-    let Ok(Some(medium)) = data.open(id) else { return Ok(stray_bytes) };
+    let (entry, mut filled_holes) = (&data.list[id], SectorSet::default());
+    let Ok(Some(medium)) = data.open(id) else { return Ok(filled_holes) };
     let mut reader = FileReader::new(&medium, entry.size);
     for hole in entry.holes() {
         let bytes = hole.start * SECTOR_BYTES..entry.size.min(hole.end * SECTOR_BYTES);
         for data in medium.data_in(bytes) {
             for index in data.start / SECTOR_BYTES..data.end.div_ceil(SECTOR_BYTES) {
                 job.proceed()?;
-                stray_bytes.extend((reader.sector(index) != Some(&BLANK)).then_some(index));
+                filled_holes.extend((reader.sector(index) != Some(&BLANK)).then_some(index));
             }
         }
     }
-    Ok(stray_bytes)
+    Ok(filled_holes)
 }
 
 /// Checks a stream against the sidecar of one file. Also gives its length.
@@ -199,7 +201,7 @@ pub(crate) fn scan_stream(
         for (content, index) in bytes.as_chunks().0.iter().zip(first..) {
             let Some(sector) = entry.sector_at(index) else {
                 if *content != BLANK {
-                    damage.stray_bytes.entry(EntryId::ROOT).or_default().insert(index);
+                    damage.filled_holes.entry(EntryId::ROOT).or_default().insert(index);
                 }
                 continue;
             };

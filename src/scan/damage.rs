@@ -1,11 +1,9 @@
 //! What a survey has found out, as plain values.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
-use std::path::PathBuf;
 
 use super::sector_set::SectorSet;
-use crate::diagnose::RepairProgress;
-use crate::sidecar::{EntryId, FileList, Segment, SegmentId, Segments, Stripe};
+use crate::sidecar::{EntryId, FileList, SegmentId, Stripe};
 
 /// What is wrong with the data, sector by sector.
 #[derive(Default)]
@@ -35,7 +33,7 @@ pub(crate) struct Damage {
     pub(crate) small_differing: HashSet<EntryId>,
     pub(crate) small_unreadable: HashSet<EntryId>,
     /// The indices in the holes of a sparse file that are not zeros.
-    pub(crate) stray_bytes: HashMap<EntryId, SectorSet>,
+    pub(crate) filled_holes: HashMap<EntryId, SectorSet>,
     /// Why a file could not be opened.
     pub(crate) inaccessible: HashMap<EntryId, String>,
 }
@@ -46,7 +44,7 @@ impl Damage {
         if list[id].is_packed() {
             return self.small_differing.contains(&id) || self.small_unreadable.contains(&id);
         }
-        self.bad.meets(list[id].sectors()) || self.stray_bytes.contains_key(&id)
+        self.bad.meets(list[id].sectors()) || self.filled_holes.contains_key(&id)
     }
 
     /// Takes a sector without a check for right, since a digest has proven it.
@@ -76,55 +74,4 @@ pub(crate) struct SidecarDamage {
     pub(crate) bytes: u64,
     pub(crate) is_too_long: bool,
     pub(crate) has_lost_its_catalog: bool,
-}
-
-#[derive(Default)]
-pub(crate) struct Evidence {
-    pub(crate) damage: Damage,
-    pub(crate) sidecar: SidecarDamage,
-    /// How many sectors, of data and of parity, each stripe is short of.
-    pub(crate) losses: HashMap<(SegmentId, Stripe), usize>,
-    /// The sectors that nothing can prove.
-    pub(crate) lost: SectorSet,
-    /// Small files that a copy proves, even if their sectors are lost.
-    pub(crate) proven: HashSet<EntryId>,
-    /// Small files that a later state took out of their sectors, which so are right without them.
-    pub(crate) disproven: HashSet<EntryId>,
-    /// How many bytes other files can give.
-    pub(crate) borrowed: Vec<(PathBuf, u64)>,
-    /// How each entry stands to the journal's record of it.
-    pub(crate) progress: HashMap<EntryId, RepairProgress>,
-    /// The entries that the journal has as missing before the repair.
-    pub(crate) created: HashSet<EntryId>,
-}
-
-impl Evidence {
-    /// Counts the erasures of each stripe, and gives up those of the stripes that have too many.
-    pub(crate) fn tally(&mut self, segments: &Segments) {
-        self.losses = self.sidecar.losses.clone();
-        for sector in self.damage.erased.iter() {
-            *self.losses.entry(segments.stripe(sector)).or_default() += 1;
-        }
-        let is_lost = |&sector: &u64| {
-            self.damage.unchecked.contains(sector)
-                || self.is_overloaded(segments, segments.stripe(sector))
-        };
-        self.lost = self.damage.erased.iter().filter(is_lost).collect();
-    }
-
-    /// Says whether a segment has lost pages that its data can give again, and then notes that.
-    pub(crate) fn note_if_renewable(&mut self, segment: &Segment) -> bool {
-        let is_renewable = self.sidecar.lost_their_checks.contains(&segment.id)
-            && !self.lost.meets(segment.sectors());
-        if is_renewable {
-            for slot in segment.geometry().span() {
-                self.sidecar.lost.remove(slot);
-            }
-        }
-        is_renewable
-    }
-
-    pub(crate) fn is_overloaded(&self, segments: &Segments, stripe: (SegmentId, Stripe)) -> bool {
-        self.losses.get(&stripe).is_some_and(|&lost| lost > segments[stripe.0].layout().parity)
-    }
 }

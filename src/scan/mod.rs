@@ -10,10 +10,10 @@ mod scanner;
 mod sector_set;
 
 pub(crate) use compare::{scan_sidecar, scan_stream};
-pub(crate) use damage::{Damage, Evidence};
+pub(crate) use damage::{Damage, SidecarDamage};
 pub(crate) use data_reader::{DataReader, Pairing};
 pub(crate) use digests::Digests;
 pub(crate) use file_reader::{FileReader, WINDOW};
 pub(crate) use fingerprints::{ALIKE, Fingerprints, Question, is_foreign};
-pub(crate) use scanner::{Reader, Scanner};
+pub(crate) use scanner::Scanner;
 pub(crate) use sector_set::{SectorSet, ranges};

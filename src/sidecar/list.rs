@@ -2,10 +2,10 @@
 
 use std::collections::HashSet;
 use std::ops::{Index, IndexMut, Range};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::header::MOST_SECTORS;
-use super::{Entry, EntryId, SECTOR_BYTES};
+use super::{Entry, EntryId, NameIndex, SECTOR_BYTES};
 use crate::storage::{Kind, name_from_bytes};
 
 pub(super) const MOST_ENTRIES: usize = 1 << 26;
@@ -66,13 +66,8 @@ impl FileList {
         names.into_iter().rev().collect()
     }
 
-    pub(crate) fn find(&self, path: &Path) -> Option<EntryId> {
-        path.iter().try_fold(EntryId::ROOT, |folder, name| {
-            let is_it = |&id: &EntryId| {
-                self[id].parent == folder && name_from_bytes(&self[id].name) == name
-            };
-            self.ids().skip(folder.index() + 1).find(is_it)
-        })
+    pub(crate) fn index_by_name(&self) -> NameIndex<'_> {
+        NameIndex::new(self)
     }
 
     pub(crate) fn data_bytes(&self) -> u64 {

@@ -11,6 +11,7 @@ use crate::diagnose::{Consent, Examination, Scope};
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::job::{Job, Options};
 use crate::journal::Journal;
+use crate::journal::JournalState;
 use crate::report::Summary;
 use crate::sidecar::{Catalog, EntryId, FileList};
 use crate::storage::{self, Draft};
@@ -71,22 +72,30 @@ pub fn update(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     let path = path.as_ref();
     Job::run(&options.for_encoding(), |job| {
         let mut workspace = Workspace::open_without(job, path, Purpose::of(job), &options.exclude)?;
-        let terms = terms(&workspace)?;
+        let journal = JournalState::load(&workspace);
+        let terms = terms(&workspace, &journal)?;
         if options.dry_run {
-            return rehearse(&workspace, &terms);
+            return rehearse(&workspace, &journal, &terms);
         }
         wait_for_the_clock(job, workspace.tree.file_times())?;
         let mut doubted = Vec::new();
         for _ in 0..MOST_ATTEMPTS {
-            let intake = decide(&workspace, &terms, first_look(&workspace, &terms), &doubted)?;
+            let intake = decide(
+                &workspace,
+                &journal,
+                &terms,
+                first_look(&workspace, &journal, &terms),
+                &doubted,
+            )?;
             let attempt = match Pass::of(&workspace) {
                 Pass::Full => anew(&workspace, intake)?,
-                Pass::Quick => quickly(&mut workspace, intake)?,
+                Pass::Quick => quickly(&mut workspace, &journal, intake)?,
             };
             match attempt {
                 Attempt::Doubtful(files) => doubted.extend(files),
                 Attempt::Done(summary) => return Ok(*summary),
                 Attempt::Drafted(summary, draft) => {
+                    drop(journal);
                     return publish(workspace, &draft).map(|()| *summary);
                 }
             }
@@ -99,12 +108,12 @@ pub fn update(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     })
 }
 
-fn rehearse(workspace: &Workspace, terms: &Terms) -> Result<Summary> {
+fn rehearse(workspace: &Workspace, journal: &JournalState, terms: &Terms) -> Result<Summary> {
     let scope = match Pass::of(workspace) {
         Pass::Full => Scope::Whole,
-        Pass::Quick => first_look(workspace, terms),
+        Pass::Quick => first_look(workspace, journal, terms),
     };
-    let intake = decide(workspace, terms, scope, &[]);
+    let intake = decide(workspace, journal, terms, scope, &[]);
     if intake.is_err() {
         workspace.sidecar.ensure_no_commit_since_opening()?;
     }
@@ -119,7 +128,7 @@ fn publish(workspace: Workspace, draft: &Draft) -> Result<()> {
     discard_repairs(&target)
 }
 
-fn terms(workspace: &Workspace) -> Result<Terms> {
+fn terms(workspace: &Workspace, journal: &JournalState) -> Result<Terms> {
     let (options, target) = (workspace.job.options, &workspace.target);
     if target.part.is_some() {
         let problem =
@@ -127,7 +136,7 @@ fn terms(workspace: &Workspace) -> Result<Terms> {
         return Err(Error::at(ErrorKind::SidecarMissing, target.asked(), problem));
     }
     let from_root = |path: &PathBuf| {
-        let list = &workspace.sidecar.list;
+        let list = workspace.sidecar.list.index_by_name();
         let is_known =
             |path: &PathBuf| workspace.tree.find(path).is_some() || list.find(path).is_some();
         let spellings = inside(path, &target.path).into_iter().chain([path.clone()]);
@@ -141,14 +150,22 @@ fn terms(workspace: &Workspace) -> Result<Terms> {
     let of_data = options.accept.iter().filter(|path| !is_sidecar(path));
     let accept: Vec<_> = of_data.map(from_root).collect::<Result<_>>()?;
     if !accept.contains(&PathBuf::new()) {
-        ensure_nothing_is_unknown(workspace, options.accept.iter().any(|path| is_sidecar(&path)))?;
+        ensure_nothing_is_unknown(
+            workspace,
+            journal,
+            options.accept.iter().any(|path| is_sidecar(&path)),
+        )?;
     }
     let excludes = Excludes::new(&workspace.tree.rules.excludes)?;
     Ok(Terms { prune: options.prune, accept, max_changes: options.max_changes, excludes })
 }
 
 /// An update would hide for good that a catalog or a journal was lost.
-fn ensure_nothing_is_unknown(workspace: &Workspace, is_sidecar_accepted: bool) -> Result<()> {
+fn ensure_nothing_is_unknown(
+    workspace: &Workspace,
+    journal: &JournalState,
+    is_sidecar_accepted: bool,
+) -> Result<()> {
     if workspace.sidecar.has_lost_its_catalog() && !is_sidecar_accepted {
         let problem = "not updated, because it has lost its catalog, and with that what it knew \
                        of later files";
@@ -161,30 +178,35 @@ fn ensure_nothing_is_unknown(workspace: &Workspace, is_sidecar_accepted: bool) -
             Error::at(ErrorKind::Damaged, &workspace.target.sidecar, problem).advise(&advice)
         );
     }
-    workspace.refusal_for_unreadable_journal(ErrorKind::Damaged).map_or(Ok(()), Err)
+    match journal {
+        JournalState::Unreadable(reason) => Err(reason.refusal(workspace, ErrorKind::Damaged)),
+        _ => Ok(()),
+    }
 }
 
 /// What is read before anything is decided. A full pass reads the rest as it goes. A quick one does
 /// not, so it also looks at what is accepted, which may have been edited under its old time.
-fn first_look(workspace: &Workspace, terms: &Terms) -> Scope {
+fn first_look(workspace: &Workspace, journal: &JournalState, terms: &Terms) -> Scope {
     let paths = match Pass::of(workspace) {
         Pass::Full => Vec::new(),
         Pass::Quick => terms.accept.clone(),
     };
     // A power cut may leave a half-mended file with its recorded size and time. The update would
     // remove the stage, which may have the only copy of some of its sectors.
-    let unfinished = workspace.journal.as_ref().map(Journal::entries).unwrap_or_default();
+    let unfinished = journal.unfinished().map(Journal::entries).unwrap_or_default();
     Scope::Changed { paths, unfinished }
 }
 
 /// Reads the other files of a group only if a refusal has to say what can be mended.
 fn decide(
     workspace: &Workspace,
+    journal: &JournalState,
     terms: &Terms,
     scope: Scope,
     doubted: &[PresentId],
 ) -> Result<UpdatePlan> {
-    let mut examination = Examination::of_verdicts(workspace, scope, doubted.iter().copied())?;
+    let mut examination =
+        Examination::of_verdicts(workspace, journal.unfinished(), scope, doubted.iter().copied())?;
     match examination.plan(Consent::RotOnly).intake(&workspace.target, terms) {
         Err(error) if error.kind() == ErrorKind::Damaged => examination.deepen(None)?,
         intake => return intake,

@@ -271,7 +271,7 @@ fn ensure_no_repair_waits(facts: &Facts, target: &Target, terms: &Terms) -> Resu
     let waits = |(&id, account): (&EntryId, &RepairProgress)| {
         account.is_written_by_repair() && !terms.names(&facts.place(id))
     };
-    if !facts.evidence.progress.iter().any(waits) {
+    if !facts.progress.iter().any(waits) {
         return Ok(());
     }
     let error = Error::at(ErrorKind::Damaged, &target.path, "a repair was interrupted");

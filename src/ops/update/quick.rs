@@ -3,6 +3,7 @@
 use super::plan::UpdatePlan;
 use super::{Attempt, anew, reading, summary, surprises};
 use crate::error::Result;
+use crate::journal::JournalState;
 use crate::report::Summary;
 use crate::sidecar::{Catalog, Condition, Entry, EntryId, FileList, VERSION};
 use crate::storage::{self, Draft, Kind};
@@ -12,7 +13,11 @@ use crate::write::{
 };
 
 /// Reads only what has changed, and what shares parity with it.
-pub(super) fn quickly(workspace: &mut Workspace, intake: UpdatePlan) -> Result<Attempt> {
+pub(super) fn quickly(
+    workspace: &mut Workspace,
+    journal: &JournalState,
+    intake: UpdatePlan,
+) -> Result<Attempt> {
     storage::remove_stale_draft(&workspace.target.stored)?;
     let is_shared = workspace.sidecar.medium().stat()?.links > 1;
     if !is_shared {
@@ -25,13 +30,15 @@ pub(super) fn quickly(workspace: &mut Workspace, intake: UpdatePlan) -> Result<A
     })?;
     let previous_entries =
         Vec::from_iter(listing.files.iter().map(|file| intake.previous_entries[file.index()]));
-    if intake.changes.is_empty() && is_up_to_date(workspace, &listing.list, &previous_entries) {
+    if intake.changes.is_empty()
+        && is_up_to_date(workspace, journal, &listing.list, &previous_entries)
+    {
         return done_in_place(workspace, summary(workspace, &sidecar.catalog, old.clone(), intake));
     }
     let base = sidecar.base_list().map_err(|problem| sidecar.unusable(problem))?;
     let in_force = InForce { list: old, base: &base, catalog: &sidecar.catalog, is_shared };
     match extend(&in_force, &mut listing.list, &previous_entries, workspace.job.random_number()) {
-        Some(extension) => grow(workspace, intake, listing, &extension, &base),
+        Some(extension) => grow(workspace, journal, intake, listing, &extension, &base),
         None => anew(workspace, intake),
     }
 }
@@ -39,6 +46,7 @@ pub(super) fn quickly(workspace: &mut Workspace, intake: UpdatePlan) -> Result<A
 /// Whether the sidecar has the rules, modes and times of `list`, and nothing is left to do in it.
 fn is_up_to_date(
     workspace: &Workspace,
+    journal: &JournalState,
     list: &FileList,
     previous_entries: &[Option<EntryId>],
 ) -> bool {
@@ -50,13 +58,14 @@ fn is_up_to_date(
     };
     workspace.sidecar.version() == VERSION
         && workspace.sidecar.condition == Condition::AtRest
-        && !workspace.has_unreadable_journal
+        && !matches!(journal, JournalState::Unreadable(_))
         && list.rules == old.rules
         && list.entries.iter().zip(previous_entries).all(is_same)
 }
 
 fn grow(
     workspace: &Workspace,
+    journal: &JournalState,
     intake: UpdatePlan,
     mut listing: Listing,
     extension: &Extension,
@@ -90,7 +99,7 @@ fn grow(
         return Ok(Attempt::Drafted(summary.into(), draft));
     }
     restrict(sidecar.medium(), &workspace.target, &workspace.tree)?;
-    if let Some(journal) = &workspace.journal {
+    if let Some(journal) = journal.unfinished() {
         journal.close();
     }
     discard_repairs(&workspace.target)?;

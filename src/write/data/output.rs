@@ -23,7 +23,7 @@ pub(crate) struct Output<'a> {
 
 impl<'a> Output<'a> {
     fn list(&self) -> &'a FileList {
-        self.reconstructor.scanner.reader.data.list
+        self.reconstructor.recovery.scanner.data.list
     }
 
     fn note(&mut self, id: EntryId, whole: bool) {
@@ -56,7 +56,7 @@ impl<'a> Output<'a> {
     /// Hands `put` every byte of the file, those of its holes too.
     fn in_order(&mut self, mut put: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
         let (job, zeros, mut next) =
-            (self.reconstructor.scanner.reader.workspace.job, vec![0; 1 << 20], 0);
+            (self.reconstructor.recovery.workspace.job, vec![0; 1 << 20], 0);
         let mut put_after_zeros = |at: u64, bytes: &[u8]| {
             for start in (next..at).step_by(zeros.len()) {
                 job.proceed()?;

@@ -38,7 +38,7 @@ pub(crate) fn overwrite(
     medium: &Medium,
     meter: &Meter,
 ) -> Result<()> {
-    let (workspace, id) = (reconstructor.scanner.reader.workspace, saved.step.id);
+    let (workspace, id) = (reconstructor.recovery.workspace, saved.step.id);
     let entry = &workspace.sidecar.list[id];
     // Another hard link of the file may have been mended a moment ago.
     let mut size = if now.stat.links > 1 { medium.stat()?.size } else { now.stat.size };

@@ -108,18 +108,18 @@ fn choose(facts: &Facts, verdict: &Verdict, links: &Links) -> Result<Option<Acti
         let why = "it can be mended only in part, and a hard link gives it another name that may be another file";
         return if verdict.is_whole { Ok(Some(Action::Replace)) } else { Err(why) };
     }
-    let (lost, last) = (&facts.evidence.lost, entry.sectors().end.wrapping_sub(1));
+    let (lost, last) = (&facts.losses.lost, entry.sectors().end.wrapping_sub(1));
     let can_gain = verdict.is_whole
         || !entry.is_packed()
             && (facts.wrong_sectors(verdict.id).any(|sector| !lost.contains(sector))
-                || facts.evidence.damage.stray_bytes.contains_key(&verdict.id)
+                || facts.damage.filled_holes.contains_key(&verdict.id)
                 || !now.has_size_of(entry) && !lost.contains(last));
     Ok(can_gain.then_some(Action::Overwrite))
 }
 
 fn step(facts: &Facts, id: EntryId, action: Action, cause: Cause) -> Step {
-    let (entry, damage) = (&facts.list[id], &facts.evidence.damage);
-    let mut wrong = damage.stray_bytes.get(&id).cloned().unwrap_or_default();
+    let (entry, damage) = (&facts.list[id], &facts.damage);
+    let mut wrong = damage.filled_holes.get(&id).cloned().unwrap_or_default();
     wrong.extend(facts.wrong_sectors(id).map(|sector| entry.index_of(sector)));
     wrong.extend((entry.is_packed() && damage.touches(facts.list, id)).then_some(0));
     let time = match facts.present(id) {
@@ -140,10 +140,11 @@ fn resumptions(facts: &Facts, steps: &[Step]) -> Vec<Step> {
             && !taken.contains(id)
     };
     let resume = |(&id, _)| {
-        let is_rewritten = facts.list[id].kind.has_data() && !facts.evidence.created.contains(&id);
+        let is_rewritten = facts.list[id].kind.has_data()
+            && facts.journal.is_some_and(|journal| journal.records[&id].before.is_some());
         step(facts, id, if is_rewritten { Action::Overwrite } else { Action::Adopt }, Cause::Rot)
     };
-    facts.evidence.progress.iter().filter(is_due).map(resume).collect()
+    facts.progress.iter().filter(is_due).map(resume).collect()
 }
 
 /// What is known of the names that each file with hard links has.
@@ -196,13 +197,11 @@ impl Links {
         let content = facts.list[verdict.id].content();
         let is_all_due =
             names.due.iter().filter(|&&due| due == content).count() >= now.stat.links as usize;
-        let is_itself = facts
-            .evidence
-            .progress
-            .get(&verdict.id)
-            .is_some_and(RepairProgress::is_written_by_repair)
-            || resembles(facts, verdict.id)
-            || names.inside >= now.stat.links && facts.matching.known_by_time.contains(&verdict.id);
+        let is_itself =
+            facts.progress.get(&verdict.id).is_some_and(RepairProgress::is_written_by_repair)
+                || resembles(facts, verdict.id)
+                || names.inside >= now.stat.links
+                    && facts.matching.known_by_time.contains(&verdict.id);
         is_all_due
             || verdict.cause == Cause::Rot
                 && is_itself
@@ -212,7 +211,7 @@ impl Links {
 
 /// Whether a fair part of a damaged file is still what was recorded.
 pub(crate) fn resembles(facts: &Facts, id: EntryId) -> bool {
-    let (entry, damage) = (&facts.list[id], &facts.evidence.damage);
+    let (entry, damage) = (&facts.list[id], &facts.damage);
     let size = facts.present(id).map_or(0, |now| now.stat.size);
     let is_kin = |sector: u64| {
         [&damage.flipped, &damage.with_scattered_flips, &damage.shifted]

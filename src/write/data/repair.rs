@@ -52,7 +52,7 @@ pub(crate) fn repair<'a>(
     reconstructor: Reconstructor<'a>,
     round: Round,
 ) -> Result<Repaired> {
-    let workspace = reconstructor.scanner.reader.workspace;
+    let workspace = reconstructor.recovery.workspace;
     let device = if plan.steps.is_empty() { None } else { claim_device(workspace)? };
     let mut repair = Repair {
         workspace,
@@ -83,7 +83,7 @@ pub(crate) fn repair<'a>(
     let undo = if stays_open { None } else { repair.close_journal(!saved.is_empty())? };
     if let Some(renewed) = renewed {
         let unmended = mend_sidecar(&repair.reconstructor, &renewed)?;
-        has_slipped |= unmended.iter().any(|slot| !plan.facts.evidence.sidecar.lost.contains(slot));
+        has_slipped |= unmended.iter().any(|slot| !plan.facts.sidecar_damage.lost.contains(slot));
         repair.outcome.unmended = Some(unmended);
         if is_commit_open {
             workspace.sidecar.finish_commit()?;
@@ -119,7 +119,7 @@ impl<'a> Repair<'a> {
             facts.selection.has_sidecar() && !self.workspace.sidecar.has_lost_its_catalog();
         let sectors = steps.iter().flat_map(|step| facts.wrong_sectors(step.id));
         self.reconstructor
-            .prepare(sectors, facts.evidence.sidecar.erased.iter().take_while(|_| mends_sidecar))?;
+            .prepare(sectors, facts.sidecar_damage.erased.iter().take_while(|_| mends_sidecar))?;
         mends_sidecar.then(|| renew(&self.reconstructor)).transpose()
     }
 
@@ -133,22 +133,22 @@ impl<'a> Repair<'a> {
     fn carried(&self, steps: &[&Step]) -> Vec<EntryId> {
         let taken: HashSet<_> = steps.iter().map(|step| step.id).collect();
         let matters = |id: &EntryId| {
-            let account = self.plan.facts.evidence.progress.get(id);
+            let account = self.plan.facts.progress.get(id);
             !taken.contains(id)
                 && account.is_none_or(|account| {
                     account.is_written_by_repair()
                         || *account == RepairProgress::OverwrittenWithDamageLeft
                 })
         };
-        let entries = self.workspace.journal.as_ref().map(Journal::entries).unwrap_or_default();
+        let entries = self.plan.facts.journal.map(Journal::entries).unwrap_or_default();
         entries.into_iter().filter(matters).collect()
     }
 
     fn saves(&self) -> bool {
         let is_resumed =
-            self.plan.facts.evidence.progress.values().any(RepairProgress::is_written_by_repair);
+            self.plan.facts.progress.values().any(RepairProgress::is_written_by_repair);
         !self.workspace.job.options.no_undo
-            && self.workspace.journal.as_ref().is_none_or(|earlier| earlier.saves || !is_resumed)
+            && self.plan.facts.journal.is_none_or(|earlier| earlier.saves || !is_resumed)
     }
 
     fn journal(&mut self, steps: &[&'a Step]) -> Result<Vec<Saved<'a>>> {
@@ -158,7 +158,7 @@ impl<'a> Repair<'a> {
             return Ok(Vec::new());
         }
         let mut journal = JournalWriter::new(workspace, Companion::Journal, self.saves())?;
-        if let Some(earlier) = &workspace.journal {
+        if let Some(earlier) = facts.journal {
             carried.iter().try_for_each(|&id| journal.carry(workspace, earlier, id))?;
         }
         let meter = self.meter(Stage::Saving, steps.iter().copied());
@@ -185,7 +185,7 @@ impl<'a> Repair<'a> {
             )?;
         }
         workspace.job.proceed()?;
-        workspace.journal.iter().for_each(|earlier| earlier.close());
+        facts.journal.iter().for_each(|earlier| earlier.close());
         draft.publish().map(|()| saved)
     }
 
@@ -247,8 +247,8 @@ impl<'a> Repair<'a> {
     fn close_journal(&self, has_written: bool) -> Result<Option<PathBuf>> {
         let [undo, journal, stage] =
             Companion::ALL.map(|which| self.workspace.target.companion(which));
-        self.workspace.journal.iter().for_each(|earlier| earlier.close());
-        self.reconstructor.scanner.reader.let_go();
+        self.plan.facts.journal.iter().for_each(|earlier| earlier.close());
+        self.reconstructor.recovery.close_files();
         let has_leftovers = self.workspace.target.has(Companion::Journal)
             || self.workspace.target.has(Companion::Stage);
         storage::remove(&stage)?;

@@ -34,7 +34,7 @@ pub(crate) fn read_out(
     meter: &Meter,
     mut put: impl FnMut(u64, &[u8]) -> Result<()>,
 ) -> Result<bool> {
-    let (entry, mut whole) = (&reconstructor.scanner.reader.data.list[id], true);
+    let (entry, mut whole) = (&reconstructor.recovery.scanner.data.list[id], true);
     for sector in entry.sectors().take(if entry.is_packed() { 1 } else { usize::MAX }) {
         let index = entry.index_of(sector);
         let (right, bytes) = (reconstructor.of_file(id, index)?, entry.bytes_at(index));
@@ -57,7 +57,7 @@ pub(crate) fn fill(
     medium: &Medium,
     meter: &Meter,
 ) -> Result<bool> {
-    let (entry, mut batch) = (&reconstructor.scanner.reader.data.list[id], Batch::new(medium));
+    let (entry, mut batch) = (&reconstructor.recovery.scanner.data.list[id], Batch::new(medium));
     if entry.extents.is_some() {
         medium.allow_holes();
     }
@@ -146,7 +146,7 @@ impl<'a> Restorer<'a> {
                 inherit(&medium);
                 let placed = fill(reconstructor, id, &medium, meter).and_then(|proven| {
                     whole = proven;
-                    reconstructor.scanner.reader.let_go();
+                    reconstructor.recovery.close_files();
                     place(&folder, medium, [&draft, &name], placing, whole)
                 });
                 placed.and(folder.remove(&draft))?;

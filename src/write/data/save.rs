@@ -32,7 +32,7 @@ pub(crate) struct Saver<'a, 'b> {
 
 impl<'b> Saver<'_, 'b> {
     fn workspace(&self) -> &'b Workspace<'b> {
-        self.reconstructor.scanner.reader.workspace
+        self.reconstructor.recovery.workspace
     }
 
     /// Gives `None` for a step that has to be whole and, since the plan was made, cannot be.
@@ -42,15 +42,11 @@ impl<'b> Saver<'_, 'b> {
         if step.all_or_nothing && now.is_some() && !self.is_provable(step)? {
             return Ok(None);
         }
-        let is_written_by_repair = self
+        let is_written_by_repair =
+            self.facts.progress.get(&step.id).is_some_and(|account| account.is_written_by_repair());
+        let earlier = self
             .facts
-            .evidence
-            .progress
-            .get(&step.id)
-            .is_some_and(|account| account.is_written_by_repair());
-        let earlier = workspace
             .journal
-            .as_ref()
             .filter(|_| is_written_by_repair)
             .map(|journal| (journal, &journal.records[&step.id]));
         let is_written = now.is_some_and(|now| now.kind.has_data()) && step.action != Action::Adopt;

@@ -20,7 +20,7 @@ use crate::workspace::{Companion, Workspace};
 
 /// Stages what was found at another place in the files that `plan` writes.
 pub(crate) fn stage_for_repair(plan: &Plan, reconstructor: &mut Reconstructor) -> Result<()> {
-    let (workspace, tree) = (reconstructor.scanner.reader.workspace, plan.facts.tree);
+    let (workspace, tree) = (reconstructor.recovery.workspace, plan.facts.tree);
     let written =
         plan.steps.iter().filter(|step| matches!(step.action, Action::Replace | Action::Overwrite));
     let (mut files, mut inodes) = (HashSet::new(), HashSet::new());
@@ -29,7 +29,7 @@ pub(crate) fn stage_for_repair(plan: &Plan, reconstructor: &mut Reconstructor) -
         inodes.extend((tree[file].stat.links > 1).then_some(tree[file].stat.inode));
     }
     let is_written = |file| files.contains(&file) || inodes.contains(&tree[file].stat.inode);
-    let (runs, small) = reconstructor.scanner.reader.found.taken_from(is_written);
+    let (runs, small) = reconstructor.recovery.found.taken_from(is_written);
     small.into_iter().for_each(|id| reconstructor.hold_small(id));
     if runs.is_empty() {
         return Ok(());
@@ -47,7 +47,7 @@ pub(crate) fn stage_for_undo(
     reversal: &Reversal,
     reconstructor: &mut Reconstructor,
 ) -> Result<()> {
-    let workspace = reconstructor.scanner.reader.workspace;
+    let workspace = reconstructor.recovery.workspace;
     let mut sectors = SectorSet::default();
     for (id, _) in &reversal.taken_back {
         let entry = &workspace.sidecar.list[*id];

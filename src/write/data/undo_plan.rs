@@ -27,7 +27,7 @@ impl Reversal {
         let mut removed = HashMap::new();
         for (&id, record) in journal.records.iter().rev() {
             let account =
-                facts.evidence.progress.get(&id).filter(|_| facts.selection.covers(facts.list, id));
+                facts.progress.get(&id).filter(|_| facts.selection.covers(facts.list, id));
             let is_as_left = match account {
                 None => {
                     reversal.kept.push(id);

@@ -18,8 +18,8 @@ pub(crate) struct Renewed(Vec<(Segment, Medium)>);
 /// This reads the data as the survey found it, so it comes before any of that is written.
 pub(crate) fn renew(reconstructor: &Reconstructor) -> Result<Renewed> {
     let (damage, segments) = (
-        &reconstructor.scanner.evidence.sidecar,
-        reconstructor.scanner.reader.workspace.sidecar.segments(),
+        &reconstructor.recovery.scanner.sidecar_damage,
+        reconstructor.recovery.workspace.sidecar.segments(),
     );
     let lost_their_checks = damage.lost_their_checks.iter().map(|&id| segments[id]);
     let renewable =
@@ -31,7 +31,7 @@ pub(crate) fn renew(reconstructor: &Reconstructor) -> Result<Renewed> {
 }
 
 fn encode_again(reconstructor: &Reconstructor, segment: &Segment) -> Result<Medium> {
-    let (workspace, unchecked) = (reconstructor.scanner.reader.workspace, AtomicU64::new(0));
+    let (workspace, unchecked) = (reconstructor.recovery.workspace, AtomicU64::new(0));
     let changed = || {
         Error::at(
             ErrorKind::Changed,
@@ -40,7 +40,7 @@ fn encode_again(reconstructor: &Reconstructor, segment: &Segment) -> Result<Medi
         )
     };
     reconstructor.prepare(
-        reconstructor.scanner.evidence.damage.erased.within(segment.sectors()),
+        reconstructor.recovery.scanner.damage.erased.within(segment.sectors()),
         std::iter::empty(),
     )?;
     let meter = workspace.job.meter(Stage::Encoding, segment.layout().sectors * SECTOR_BYTES);
@@ -66,7 +66,7 @@ fn encode_again(reconstructor: &Reconstructor, segment: &Segment) -> Result<Medi
     let medium = Medium::temporary(folder_of(&workspace.target.stored))?;
     let writer = Writer::new(&medium, segment.geometry().at(0))?;
     write_segment(workspace.job, &writer, &load, &done, || Ok((segment.header, list)))?;
-    if unchecked.into_inner() == reconstructor.scanner.sum_of_unchecked(segment.id) {
+    if unchecked.into_inner() == reconstructor.recovery.scanner.sum_of_unchecked(segment.id) {
         Ok(medium)
     } else {
         Err(changed())
@@ -76,7 +76,7 @@ fn encode_again(reconstructor: &Reconstructor, segment: &Segment) -> Result<Medi
 /// Gives the slots that could not be mended.
 pub(crate) fn mend_sidecar(reconstructor: &Reconstructor, renewed: &Renewed) -> Result<SectorSet> {
     let (workspace, damage) =
-        (reconstructor.scanner.reader.workspace, &reconstructor.scanner.evidence.sidecar);
+        (reconstructor.recovery.workspace, &reconstructor.recovery.scanner.sidecar_damage);
     let (sidecar, mut unmended) = (&workspace.sidecar, SectorSet::default());
     if damage.wrong.is_empty() && !damage.is_too_long {
         return Ok(unmended);

@@ -1,0 +1,117 @@
+//! Whether a repair was interrupted, and whether its journal can be used.
+
+use std::path::Path;
+
+use super::reader::Journal;
+use crate::error::{Error, ErrorKind, Result};
+use crate::workspace::{Companion, Workspace};
+
+pub(crate) enum JournalState {
+    /// No repair is unfinished.
+    Absent,
+    /// A repair was interrupted, and this is what it set out to do.
+    Unfinished(Journal),
+    /// A repair was interrupted, and nothing tells which files it wrote. Any file with a new time
+    /// may be half mended.
+    Unreadable(Unreadable),
+}
+
+/// Why a journal cannot be read.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Unreadable {
+    /// It is damaged, or tells of a changed file that the sidecar does not record.
+    Damaged,
+    /// The sidecar has lost the catalog that it may have been written for.
+    CatalogLost,
+}
+
+impl Unreadable {
+    /// What that means to the user, and the ways on.
+    pub(crate) fn explanation(self) -> &'static str {
+        match self {
+            Self::Damaged => {
+                "the journal of an interrupted repair cannot be read, so an edited or suspect file \
+                 may be half mended; if there is none, `bitmend repair` goes on, and else \
+                 `bitmend repair --force` reverts them all, or you remove the journal to keep them"
+            }
+            Self::CatalogLost => {
+                "the journal of an interrupted repair cannot be read without the lost catalog, so \
+                 a new or edited file may be half mended; `bitmend repair --from COPY` takes the \
+                 catalog from a copy of the sidecar; without one, check those files and remove \
+                 the journal"
+            }
+        }
+    }
+
+    /// The error of a command that will not go on without the journal.
+    pub(crate) fn refusal(self, workspace: &Workspace, kind: ErrorKind) -> Error {
+        Error::at(kind, &workspace.target.companion(Companion::Journal), self.explanation())
+    }
+}
+
+impl JournalState {
+    pub(crate) fn load(workspace: &Workspace) -> Self {
+        if !workspace.target.has(Companion::Journal) {
+            return Self::Absent;
+        }
+        let has_lost_its_catalog = workspace.sidecar.has_lost_its_catalog();
+        let reason =
+            if has_lost_its_catalog { Unreadable::CatalogLost } else { Unreadable::Damaged };
+        match read(workspace, Companion::Journal) {
+            Ok(journal) if !journal.is_of_another_state => Self::Unfinished(journal),
+            Ok(journal) if !has_lost_its_catalog => Self::of_another_state(workspace, journal),
+            // A writer has removed it since the first look.
+            Err(_) if !workspace.target.has(Companion::Journal) => Self::Absent,
+            _ => Self::Unreadable(reason),
+        }
+    }
+
+    /// The sidecar covered other files when this journal was written. That has two causes:
+    ///
+    /// - An update stopped just before it removed the journal. It has recorded each of the files
+    ///   since, so they have their recorded times and the journal is of no account.
+    /// - The catalog was lost or regained since. A file with another time may be half mended then.
+    fn of_another_state(workspace: &Workspace, journal: Journal) -> Self {
+        let Workspace { sidecar, tree, .. } = workspace;
+        let recorded = sidecar.list.index_by_name();
+        let has_changed = |path: &Path| {
+            let Some(file) = tree.find(path) else { return false };
+            let has_recorded_time =
+                recorded.find(path).is_some_and(|id| tree[file].has_time_of(&sidecar.list[id]));
+            tree[file].kind.has_data() && !has_recorded_time
+        };
+        if journal.orphans.iter().any(|path| has_changed(path)) {
+            Self::Unreadable(Unreadable::Damaged)
+        } else if journal.records.values().any(|record| has_changed(&record.path)) {
+            Self::Unfinished(journal)
+        } else {
+            Self::Absent
+        }
+    }
+
+    pub(crate) fn unfinished(&self) -> Option<&Journal> {
+        match self {
+            Self::Unfinished(journal) => Some(journal),
+            Self::Absent | Self::Unreadable(_) => None,
+        }
+    }
+}
+
+/// Reads the journal of the last finished repair.
+pub(crate) fn read_undo_file(workspace: &Workspace) -> Result<Journal> {
+    let path = workspace.target.companion(Companion::Undo);
+    if !workspace.target.has(Companion::Undo) {
+        return Err(Error::at(ErrorKind::Refused, &path, "there is no such undo file"));
+    }
+    let undo = read(workspace, Companion::Undo)?;
+    if undo.is_of_another_state {
+        let problem = "it belongs to a sidecar that has been replaced since";
+        return Err(Error::at(ErrorKind::Refused, &path, problem));
+    }
+    Ok(undo)
+}
+
+fn read(workspace: &Workspace, which: Companion) -> Result<Journal> {
+    let medium = workspace.target.open_companion(which)?;
+    Journal::read(medium, which, &workspace.sidecar, &workspace.job.checker)
+}

@@ -1,0 +1,253 @@
+//! Trying every way to recover what a scan has found wrong, from the cheap ways to the dear ones.
+
+use std::collections::HashMap;
+use std::sync::Mutex;
+
+use super::losses::Losses;
+use super::rebuild::{Rebuilder, Rebuilt};
+use super::rescue::{Effort, Rescue};
+use super::sources::{Found, Place};
+use super::spool::{Key, Spool};
+use crate::codes::erasure::Sector;
+use crate::codes::sector::BLANK;
+use crate::error::Result;
+use crate::job::held;
+use crate::scan::{Scanner, SectorSet};
+use crate::sidecar::{EntryId, SegmentId, Stream, Stripe, crc_of_digest, within};
+use crate::storage::SectorBuffer;
+use crate::workspace::{Companion, Workspace};
+
+/// A scan, and what can be had of the sectors that it found wrong.
+pub(crate) struct Recovery<'a> {
+    pub(crate) workspace: &'a Workspace<'a>,
+    pub(crate) scanner: Scanner<'a>,
+    /// Where sectors were found outside their own places.
+    pub(crate) found: Found,
+    pub(crate) losses: Losses,
+}
+
+/// What decoding has brought back.
+#[derive(Default)]
+struct Decoded {
+    sectors: SectorSet,
+    /// Those of the `sectors` that had nothing wrong but single bits.
+    with_scattered_flips: SectorSet,
+    slots: SectorSet,
+}
+
+impl<'a> Recovery<'a> {
+    pub(crate) fn new(scanner: Scanner<'a>) -> Self {
+        Self {
+            workspace: scanner.workspace,
+            scanner,
+            found: Found::default(),
+            losses: Losses::default(),
+        }
+    }
+
+    /// Says what is lost by the count of erasures alone, which takes no reading.
+    pub(crate) fn count_losses(&mut self) {
+        let Scanner { damage, sidecar_damage, .. } = &self.scanner;
+        self.losses.count(damage, sidecar_damage, self.workspace.sidecar.segments());
+    }
+
+    /// Leaves as lost only what no way brings back. Sectors that it decodes go to `spool`.
+    pub(crate) fn try_every_way(&mut self, spool: Option<&Spool>) -> Result<()> {
+        let has_offer = self.workspace.target.has(Companion::Stage)
+            || !self.workspace.job.options.from.is_empty();
+        if has_offer {
+            self.search(Effort::Offered)?;
+        }
+        self.count_losses();
+        for effort in [Effort::Folder, Effort::Shifted] {
+            if !self.losses.lost.is_empty() {
+                self.search(effort)?;
+                self.count_losses();
+            }
+        }
+        let decoded = self.decode(spool)?;
+        for sector in decoded.sectors.iter() {
+            self.losses.lost.remove(sector);
+        }
+        self.scanner.damage.with_scattered_flips = decoded.with_scattered_flips;
+        self.give_up_parity(&decoded.slots);
+        Ok(())
+    }
+
+    /// Looks for erased sectors at other offsets, even if the parity could rebuild them.
+    pub(crate) fn search_shifted(&mut self) -> Result<()> {
+        self.search(Effort::Shifted)
+    }
+
+    fn search(&mut self, effort: Effort) -> Result<()> {
+        if self.scanner.damage.erased.is_empty() {
+            return Ok(());
+        }
+        let mut rescue = Rescue {
+            workspace: self.workspace,
+            pairing: &self.scanner.pairing,
+            damage: &mut self.scanner.damage,
+            found: &mut self.found,
+        };
+        rescue.run(effort)?;
+        self.losses.borrowed = rescue.borrowed();
+        self.complete_sectors_with_small_files()
+    }
+
+    /// Small files share sectors. With a copy of one of them, such a sector may be right again.
+    fn complete_sectors_with_small_files(&mut self) -> Result<()> {
+        let mut buffer = SectorBuffer::new(1)?;
+        for &id in self.found.small.keys() {
+            let is_new = self.losses.small_found.insert(id);
+            if !is_new {
+                continue;
+            }
+            for sector in self.workspace.sidecar.list[id].sectors() {
+                if !self.scanner.damage.erased.contains(sector) {
+                    continue;
+                }
+                self.scanner.data.load(&(sector..sector + 1), &mut buffer, &SectorSet::default());
+                if self.without_parity(sector, buffer.sector(0)).is_some() {
+                    self.scanner.damage.erased.remove(sector);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The stripes with more wrong sectors than parity. Decoding makes use of what is right in the
+    /// wrong sectors, so it is of no use where too many have nothing left.
+    fn stripes_worth_decoding(&self) -> Vec<(SegmentId, Stripe)> {
+        let segments = self.workspace.sidecar.segments();
+        let damage = &self.scanner.damage;
+        let mut void_counts = HashMap::<_, usize>::new();
+        for sector in damage.erased.iter() {
+            let is_void = damage.void.contains(sector) || damage.unchecked.contains(sector);
+            *void_counts.entry(segments.stripe(sector)).or_default() += usize::from(is_void);
+        }
+        let mut stripes = Vec::new();
+        for (stripe @ (segment, _), void_count) in void_counts {
+            let parity = segments[segment].layout().parity;
+            if void_count <= parity && self.losses.exceed_parity(segments, stripe) {
+                stripes.push(stripe);
+            }
+        }
+        stripes
+    }
+
+    fn decode(&self, spool: Option<&Spool>) -> Result<Decoded> {
+        let decoded = Mutex::new(Decoded::default());
+        let deliver = |Rebuilt { key, content, had_scattered_flips }: Rebuilt| {
+            let mut decoded = held(&decoded);
+            match key {
+                Key::Data(sector) => {
+                    decoded.sectors.insert(sector);
+                    if had_scattered_flips {
+                        decoded.with_scattered_flips.insert(sector);
+                    }
+                }
+                Key::Parity(slot) => decoded.slots.insert(slot.0),
+            }
+            spool.map_or(Ok(()), |spool| spool.put(key, content))
+        };
+        let unreadable = Mutex::new(self.scanner.damage.unreadable.clone());
+        let rebuilder =
+            Rebuilder { recovery: self, failed: None, unreadable: &unreadable, deliver: &deliver };
+        rebuilder.run(self.stripes_worth_decoding().into_iter())?;
+        Ok(std::mem::take(&mut held(&decoded)))
+    }
+
+    /// Notes as lost the erased parity that can be neither computed nor confirmed.
+    fn give_up_parity(&mut self, decoded_slots: &SectorSet) {
+        let sidecar = &self.workspace.sidecar;
+        let damage = &mut self.scanner.sidecar_damage;
+        for segment in sidecar.segments().iter() {
+            if self.losses.note_if_renewable(segment, damage) {
+                continue;
+            }
+            for slot in damage.erased.within(segment.geometry().span()) {
+                let Some((Stream::Parity, number)) = segment.holding(slot) else { continue };
+                let (stripe, _) = segment.layout().parity_place(number);
+                let has_check = sidecar.parity_check(segment, number).is_some();
+                let can_be_computed = decoded_slots.contains(slot)
+                    || !self.losses.exceed_parity(sidecar.segments(), (segment.id, stripe));
+                if !has_check || !can_be_computed {
+                    damage.lost.insert(slot);
+                }
+            }
+        }
+    }
+
+    /// Gives up those `files` whose checks do not add up to their digest. An update blanks the
+    /// checks of a file that it takes out, and a sidecar that has lost its catalog still lists it.
+    pub(crate) fn give_up_files_with_wrong_checks(&mut self, files: &[EntryId]) {
+        let sidecar = &self.workspace.sidecar;
+        for &id in files {
+            let entry = &sidecar.list[id];
+            if entry.is_packed() {
+                continue;
+            }
+            let sum = self.scanner.sum_of_checks(id);
+            let are_wrong = if sum.is_complete {
+                sum.digest != entry.digest
+            } else {
+                sidecar.has_lost_its_catalog()
+            };
+            if are_wrong {
+                self.scanner.damage.bad.extend(entry.sectors());
+                self.losses.lost.extend(entry.sectors());
+            }
+        }
+    }
+
+    /// What `sector` should hold, if that can be proven without parity. It holds `as_found` now.
+    pub(super) fn without_parity(&self, sector: u64, as_found: &Sector) -> Option<Sector> {
+        let checker = &self.workspace.job.checker;
+        let check = self.workspace.sidecar.check(sector)?;
+        let mut content = *as_found;
+        if checker.confirm(&mut content, &check).is_some() {
+            return Some(content);
+        }
+        if checker.is_blank(&check) {
+            return Some(BLANK);
+        }
+        let mut content = self.found_elsewhere(sector, as_found)?;
+        checker.confirm(&mut content, &check)?;
+        Some(content)
+    }
+
+    /// What a search has found for `sector`. It has yet to be confirmed.
+    fn found_elsewhere(&self, sector: u64, as_found: &Sector) -> Option<Sector> {
+        let list = &self.workspace.sidecar.list;
+        if let Some(id) = list.owner(sector) {
+            let bytes = list[id].bytes_in(sector);
+            let place = self.found.place(sector)?;
+            return self.found.read(self.workspace, place, bytes.end - bytes.start);
+        }
+        let mut content = *as_found;
+        for id in list.files_in(&(sector..sector + 1)) {
+            if let Some(copy) = self.small_copy(id) {
+                let part_of_file = within(&list[id].bytes_in(sector), 0);
+                content[list[id].part_of(sector)].copy_from_slice(&copy[part_of_file]);
+            }
+        }
+        Some(content)
+    }
+
+    /// A small file from the copy that was found of it, as its digest confirms.
+    pub(super) fn small_copy(&self, id: EntryId) -> Option<Sector> {
+        let entry = &self.workspace.sidecar.list[id];
+        let checker = &self.workspace.job.checker;
+        let place = Place { source: *self.found.small.get(&id)?, offset: 0 };
+        let mut content = self.found.read(self.workspace, place, entry.size)?;
+        let crc = crc_of_digest(entry.digest);
+        let is_right = checker.crc(&content) == crc || checker.correct_by_crc(&mut content, crc);
+        is_right.then_some(content)
+    }
+
+    /// Closes the files that are kept open, since Windows replaces no open file.
+    pub(crate) fn close_files(&self) {
+        self.scanner.data.let_go();
+        self.found.let_go();
+    }
+}
