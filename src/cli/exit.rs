@@ -6,6 +6,8 @@ use std::path::Path;
 use bitmend::{ErrorKind, Status, escape};
 use serde::Serialize;
 
+use super::flags::with_flags;
+
 pub(super) type Outcome<T = Exit> = Result<T, Failure>;
 
 /// Where several apply, the later one wins.
@@ -64,7 +66,7 @@ pub(super) struct Failure {
 
 impl Failure {
     pub(super) fn new(exit: Exit, kind: &'static str, message: impl Into<String>) -> Self {
-        Self { exit, kind, message: message.into() }
+        Self { exit, kind, message: with_flags(&message.into()) }
     }
 
     pub(super) fn usage(message: impl Into<String>) -> Self {

@@ -9,6 +9,7 @@ mod crc;
 mod data;
 mod ends;
 mod exit;
+mod flags;
 mod manual;
 mod map;
 mod nand;

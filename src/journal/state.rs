@@ -31,12 +31,12 @@ impl Unreadable {
         match self {
             Self::Damaged => {
                 "the journal of an interrupted repair cannot be read, so an edited or suspect file \
-                 may be half mended; if there is none, `bitmend repair` goes on, and else \
-                 `bitmend repair --force` reverts them all, or you remove the journal to keep them"
+                 may be half mended; if there is none, `bitmend::repair` goes on, and else \
+                 `bitmend::repair` with `Options::force` reverts them all, or you remove the journal to keep them"
             }
             Self::CatalogLost => {
                 "the journal of an interrupted repair cannot be read without the lost catalog, so \
-                 a new or edited file may be half mended; `bitmend repair --from COPY` takes the \
+                 a new or edited file may be half mended; `bitmend::repair` with `Options::from` takes the \
                  catalog from a copy of the sidecar; without one, check those files and remove \
                  the journal"
             }

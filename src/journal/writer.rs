@@ -30,7 +30,9 @@ impl<'a> JournalWriter<'a> {
     /// Unless it `saves`, it is marked as lacking some of the replaced bytes.
     pub(crate) fn new(workspace: &'a Workspace, which: Companion, saves: bool) -> Result<Self> {
         let draft = Draft::new(&workspace.target.companion(which)).map_err(|error| {
-            error.advise("a repair keeps a journal beside the sidecar; --output needs none")
+            error.advise(
+                "a repair keeps a journal beside the sidecar; `bitmend::repair_to` needs none",
+            )
         })?;
         draft.give(Stat::of(&workspace.target.stored).ok().map(|stat| stat.owner.0), None);
         let (mut frames, body) = (Encoder(MAGIC.to_vec()), Encoder::default());

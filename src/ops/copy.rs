@@ -53,7 +53,7 @@ pub fn repair_to(
             (true, _) => refuse("it exists, and is not an empty folder"),
             (_, Some(Some(Kind::Folder))) => refuse("it is a folder; name a file"),
             (_, Some(Some(_))) if !options.force => {
-                refuse("it exists already; --force replaces it")
+                refuse("it exists already; `Options::force` replaces it")
             }
             (_, Some(Some(Kind::Device))) => {
                 copy(&workspace, &temporary, |to| to.write_device(output))

@@ -65,7 +65,7 @@ pub fn protect_from(
 ) -> Result<Summary> {
     if options.sparse || !options.exclude.is_empty() {
         return Err(Error::invalid(
-            "a stream has no holes and no names, so --sparse and --exclude do not go with it",
+            "a stream has no holes and no names, so `Options::sparse` and `Options::exclude` do not go with it",
         ));
     }
     let target = match (output, &options.sidecar) {
@@ -75,7 +75,7 @@ pub fn protect_from(
         (None, Some(sidecar)) => Target::new("-".into(), sidecar.clone())?,
         (None, None) => {
             return Err(Error::invalid(
-                "a stream needs --output FILE to store it, or --sidecar FILE to only protect it",
+                "a stream needs the argument `output` to store it, or `Options::sidecar` to only protect it",
             ));
         }
     };
@@ -106,7 +106,11 @@ fn ensure_storable<'a>(output: &'a Path, options: &Options) -> Result<&'a Path> 
             "the output must be a file; `tee` can pass the stream on",
         ))
     } else if kind.is_some() && !options.force {
-        Err(Error::at(ErrorKind::Refused, output, "it exists already; --force replaces it"))
+        Err(Error::at(
+            ErrorKind::Refused,
+            output,
+            "it exists already; `Options::force` replaces it",
+        ))
     } else {
         Ok(output)
     }
@@ -118,7 +122,8 @@ fn start_sidecar(target: &Target, options: &Options) -> Result<Draft> {
         if options.force || target.stored.symlink_metadata().is_err() {
             return Ok(());
         }
-        let advice = "`bitmend update` takes in changes, and --force replaces it unchecked";
+        let advice =
+            "`bitmend::update` takes in changes, and `Options::force` replaces it unchecked";
         Err(Error::at(ErrorKind::Refused, &target.sidecar, "it exists already").advise(advice))
     };
     ensure_vacant()?;

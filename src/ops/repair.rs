@@ -98,7 +98,7 @@ fn with_a_way_on(error: Error) -> Error {
     match error.io_kind() {
         Some(StorageFull | QuotaExceeded) => error.advise(
             "the journal needs room beside the sidecar: free some, move the sidecar to another disk \
-             and name it with --sidecar, or write a mended copy there with --output",
+             and name it with `Options::sidecar`, or write a mended copy there with `bitmend::repair_to`",
         ),
         _ => error,
     }

@@ -39,7 +39,8 @@ pub fn undo(path: impl AsRef<Path>, options: &Options) -> Result<Undone> {
             }
         };
         if !journal.saves {
-            let problem = "the interrupted repair ran with --no-undo; `bitmend repair` finishes it";
+            let problem =
+                "the interrupted repair ran with `Options::no_undo`; `bitmend::repair` finishes it";
             return Err(Error::at(
                 ErrorKind::Refused,
                 &workspace.target.companion(Companion::Journal),

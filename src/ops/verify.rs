@@ -60,11 +60,10 @@ fn scope(workspace: &Workspace) -> Result<Scope> {
     let Options { deep, part, .. } = *workspace.job.options;
     match (deep, part, workspace.target.part.is_some()) {
         (true, Some(_), _) => Err(Error::invalid(
-            "--deep recomputes parity that spans all the parts, so it cannot go with --part",
+            "`Options::deep` recomputes parity that spans all the parts, so it cannot go with `Options::part`",
         )),
         (true, _, true) | (_, Some(_), true) => {
-            let problem =
-                "--deep and --part go with this whole folder, and not with a path inside it";
+            let problem = "`Options::deep` and `Options::part` go with this whole folder, and not with a path inside it";
             Err(Error::at(ErrorKind::InvalidInput, &workspace.target.path, problem))
         }
         _ => Ok(workspace.scope_or(part.map_or(Scope::Whole, Scope::Part))),
@@ -80,11 +79,11 @@ fn scope(workspace: &Workspace) -> Result<Scope> {
 /// As for [`verify`], and if no sidecar is named, it is that of a folder, or a read fails.
 pub fn verify_from(mut reader: impl Read + Send, options: &Options) -> Result<Report> {
     let named = options.sidecar.clone().ok_or_else(|| {
-        Error::invalid("a stream has no sidecar beside it; name one with --sidecar")
+        Error::invalid("a stream has no sidecar beside it; name one with `Options::sidecar`")
     })?;
     if options.deep || options.part.is_some() || !options.from.is_empty() {
         return Err(Error::invalid(
-            "--deep, --part and --from read out of order, so they do not go with a stream",
+            "`Options::deep`, `Options::part` and `Options::from` read out of order, so they do not go with a stream",
         ));
     }
     Job::run(options, |job| {

@@ -13,7 +13,7 @@ use crate::storage::SectorBuffer;
 use crate::workspace::Workspace;
 
 fn wrong(workspace: &Workspace, what: &str) -> Result<()> {
-    let advice = "`bitmend protect --force` writes a new one";
+    let advice = "`bitmend::protect` with `Options::force` writes a new one";
     Err(workspace.sidecar.unusable(&format!("{what}, though its checksums hold; {advice}")))
 }
 

@@ -335,9 +335,11 @@ fn explain(verdict: &Verdict) -> Option<&'static str> {
     match (verdict.cause, verdict.problem) {
         (Cause::Rot, _) | (_, Problem::Edited) => None,
         (Cause::Unsure, _) => Some(
-            "it has the time of that file but nothing of its content, so only --force overwrites it",
+            "it has the time of that file but nothing of its content, so only `Options::force` overwrites it",
         ),
-        (_, Problem::Unreadable) => Some("it was also edited, so only --force rewrites it"),
+        (_, Problem::Unreadable) => {
+            Some("it was also edited, so only `Options::force` rewrites it")
+        }
         (Cause::Suspect(why), _) => Some(why),
         (Cause::Edit, _) => None,
     }

@@ -98,7 +98,7 @@ impl Patcher<'_, '_> {
         let page = patched.or_else(|| in_force.page(self.old, number)).ok_or_else(|| {
             let path = in_force.store.medium.path();
             let error = Error::at(ErrorKind::Damaged, path, "it has lost some checks");
-            error.advise("`bitmend update` without --quick writes it anew")
+            error.advise("`bitmend::update` without `Options::quick` writes it anew")
         })?;
         Ok(vacant.insert(Box::new(page)))
     }

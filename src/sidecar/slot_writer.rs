@@ -34,7 +34,7 @@ impl<'a> SlotWriter<'a> {
         }
         let problem = format!("slots {slots:?} were not written, since some of them are in use");
         let error = Error::at(ErrorKind::Refused, self.medium.path(), problem);
-        Err(error.advise("`bitmend update` without --quick writes it anew"))
+        Err(error.advise("`bitmend::update` without `Options::quick` writes it anew"))
     }
 
     /// Takes the room for later writes to `slots`, and changes none of their bytes.

@@ -45,7 +45,7 @@ pub(crate) fn lock(medium: &Medium, subject: &Path) -> Result<()> {
     match locked.and_then(|()| os::try_lock(&medium.file)) {
         Err(TryLockError::WouldBlock) => return Err(busy(subject)),
         Err(TryLockError::Error(cause)) if cause.kind() != io::ErrorKind::Unsupported => {
-            let advice = "--sidecar can put the sidecar on a file system that has locks";
+            let advice = "`Options::sidecar` can put the sidecar on a file system that has locks";
             return Err(Error::io("lock", subject, cause).advise(advice));
         }
         _ => {}

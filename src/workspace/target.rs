@@ -60,12 +60,17 @@ impl Target {
             }
             (_, Some(sidecar)) => sidecar.into(),
             (Ok(Some(Kind::Device)), _) => {
-                return usage(&path, "a device needs --sidecar, on another device");
+                return usage(&path, "a device needs `Options::sidecar`, on another device");
             }
             _ if path.file_name().is_some() => beside(&path, ".mend"),
             _ => match path.canonicalize().doing("open", &path)? {
                 real if real.file_name().is_some() => beside(&real, ".mend"),
-                _ => return usage(&path, "there is no place beside it; name one with --sidecar"),
+                _ => {
+                    return usage(
+                        &path,
+                        "there is no place beside it; name one with `Options::sidecar`",
+                    );
+                }
             },
         };
         if storage::same_file(&path, &sidecar) {
@@ -125,7 +130,7 @@ impl Target {
             let path = escape(&self.path);
             let advice = if self.path.exists() || self.path == Path::new("-") {
                 format!(
-                    "`bitmend protect` writes one for {path}, and --sidecar names one elsewhere"
+                    "`bitmend::protect` writes one for {path}, and `Options::sidecar` names one elsewhere"
                 )
             } else {
                 format!("{path} does not exist either")

@@ -16,6 +16,7 @@ use bitmend::{Options, Report, Summary, Undone, escape};
 pub(super) use self::args::Command;
 use super::console::Console;
 use super::exit::{Exit, Failure, Outcome};
+use super::flags::with_flags;
 use super::progress::with_bar;
 use super::{map, signals};
 
@@ -37,6 +38,16 @@ fn name(variant: impl std::fmt::Debug) -> String {
 }
 
 impl Done {
+    /// With flags in the place of the options that the causes of its findings name.
+    fn reworded(mut self) -> Self {
+        if let Self::Checked(report) = &mut self {
+            for cause in report.findings.iter_mut().filter_map(|finding| finding.cause.as_mut()) {
+                *cause = with_flags(cause);
+            }
+        }
+        self
+    }
+
     fn exit(&self) -> Exit {
         match self {
             Self::Checked(report) => report.status.into(),
@@ -70,7 +81,8 @@ impl Command {
                 break;
             }
             let done = with_bar(console, &options, |options| self.call(console, path, options))
-                .unwrap_or_else(Done::Failed);
+                .unwrap_or_else(Done::Failed)
+                .reworded();
             exit = exit.max(done.exit());
             match counts.iter_mut().find(|(status, _)| *status == done.status()) {
                 Some((_, count)) => *count += 1,

@@ -81,7 +81,7 @@ impl Model {
         match Vec::from_iter(Self::catalog().filter(ends_so))[..] {
             [only] => Ok(only),
             [] => Err(Error::invalid(format!("the catalogue has no CRC named '{}'", escape(text)))
-                .advise("`bitmend crc --list` shows the names")),
+                .advise("`Model::catalog` shows the names")),
             ref all => {
                 let names = Vec::from_iter(all.iter().filter_map(|model| model.name));
                 Err(Error::invalid(format!(

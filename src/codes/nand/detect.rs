@@ -107,8 +107,8 @@ pub(crate) fn detect(excerpts: &[Excerpt], hints: Hints, backend: Backend) -> Re
         Some(Fit { layout: Layout { page, oob, .. }, .. }) => {
             format!("the pages have {page} + {oob} bytes, but {size} bytes is no whole number of them: the dump is cut off")
         }
-        None if whole.is_empty() => format!("{size} bytes is no whole number of pages of any usual size; name it with --page and --oob"),
-        None => "no layout fits: the dump may be scrambled, lack its spare bytes, or have a page size to name with --page and --oob".into(),
+        None if whole.is_empty() => format!("{size} bytes is no whole number of pages of any usual size; name it with the arguments `page` and `oob`"),
+        None => "no layout fits: the dump may be scrambled, lack its spare bytes, or have a page size to name with the arguments `page` and `oob`".into(),
     }))
 }
 

@@ -85,7 +85,7 @@ fn a_full_disk_gets_a_way_on() {
     let result = refusing(&scene, (Call::Write, "-tmp", Io::StorageFull), 1, || {
         repair(&scene.data, &options())
     });
-    assert!(result.unwrap_err().to_string().contains("--output"));
+    assert!(result.unwrap_err().to_string().contains("repair_to"));
 }
 
 #[test]

@@ -140,7 +140,8 @@ fn terms(workspace: &Workspace, journal: &JournalState) -> Result<Terms> {
         let is_known =
             |path: &PathBuf| workspace.tree.find(path).is_some() || list.find(path).is_some();
         let spellings = inside(path, &target.path).into_iter().chain([path.clone()]);
-        let problem = format!("--accept names it, but it is no part of {}", escape(&target.path));
+        let problem =
+            format!("`Options::accept` names it, but it is no part of {}", escape(&target.path));
         spellings
             .into_iter()
             .find(is_known)
@@ -170,8 +171,8 @@ fn ensure_nothing_is_unknown(
         let problem = "not updated, because it has lost its catalog, and with that what it knew \
                        of later files";
         let advice = format!(
-            "`bitmend repair --from COPY` takes the catalog from a copy of the sidecar; without \
-             one, check the files that `bitmend verify` lists, and add `--accept {}`",
+            "`bitmend::repair` with `Options::from` takes the catalog from a copy of the sidecar; without \
+             one, check the files that `bitmend::verify` lists, and add `Options::accept: {}`",
             escape(&workspace.target.sidecar)
         );
         return Err(

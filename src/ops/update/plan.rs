@@ -44,27 +44,27 @@ impl Objection {
         match self {
             Self::Mendable => [
                 "damaged",
-                "`bitmend repair` mends what is damaged. If a change is yours, `touch` the file and update again.",
+                "`bitmend::repair` mends what is damaged. If a change is yours, `touch` the file and update again.",
             ],
             Self::Lost => [
                 "damaged beyond repair",
-                "`bitmend repair --from COPY` can use another copy of what is beyond repair, and `bitmend update --accept PATH` takes it in as it is.",
+                "`bitmend::repair` with `Options::from` can use another copy of what is beyond repair, and `bitmend::update` with `Options::accept` takes it in as it is.",
             ],
             Self::Suspect => [
                 "suspect",
-                "`bitmend verify` says why a file is suspect, and `bitmend update --accept PATH` takes it in.",
+                "`bitmend::verify` says why a file is suspect, and `bitmend::update` with `Options::accept` takes it in.",
             ],
             Self::Shadowed => [
                 "missing, and a new file has its time",
-                "Such a new file may be the missing one, damaged. `bitmend update --accept PATH` says that it is not.",
+                "Such a new file may be the missing one, damaged. `bitmend::update` with `Options::accept` says that it is not.",
             ],
             Self::Restorable => [
                 "missing",
-                "`bitmend repair` restores what is missing, and `bitmend update --prune` accepts that it is gone.",
+                "`bitmend::repair` restores what is missing, and `bitmend::update` with `Options::prune` accepts that it is gone.",
             ],
             Self::Gone => [
                 "missing, and beyond the parity",
-                "`bitmend update --prune` accepts that what is beyond the parity is gone.",
+                "`bitmend::update` with `Options::prune` accepts that what is beyond the parity is gone.",
             ],
         }
     }
@@ -229,11 +229,11 @@ fn ensure_no_accident(facts: &Facts, target: &Target, terms: &Terms, harmed: u64
     {
         let path = escape(&target.path);
         format!(
-            "not updated, because none of its files is there; if the disk is mounted and they are gone for good, `--accept {path}` says so"
+            "not updated, because none of its files is there; if the disk is mounted and they are gone for good, `Options::accept: {path}` says so"
         )
     } else if let Some(most) = terms.max_changes.filter(|&most| harmed > most) {
         format!(
-            "not updated, because {harmed} protected files were edited or deleted, and --max-changes allows {most}; --dry-run without it lists them"
+            "not updated, because {harmed} protected files were edited or deleted, and `Options::max_changes` allows {most}; `Options::dry_run` without it lists them"
         )
     } else {
         return Ok(());
@@ -275,5 +275,5 @@ fn ensure_no_repair_waits(facts: &Facts, target: &Target, terms: &Terms) -> Resu
         return Ok(());
     }
     let error = Error::at(ErrorKind::Damaged, &target.path, "a repair was interrupted");
-    Err(error.advise("run `bitmend repair` to finish it first"))
+    Err(error.advise("run `bitmend::repair` to finish it first"))
 }

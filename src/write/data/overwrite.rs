@@ -21,10 +21,12 @@ pub(crate) fn claim_device(workspace: &Workspace) -> Result<Option<Medium>> {
     let size = workspace.sidecar.list[EntryId::ROOT].size;
     if now.stat.size < size {
         refuse(&format!(
-            "the device is smaller than the {size} bytes that were protected; use --output"
+            "the device is smaller than the {size} bytes that were protected; use `bitmend::repair_to`"
         ))
     } else if !workspace.job.options.force {
-        refuse("writing to a device needs --force; --output writes a mended copy")
+        refuse(
+            "writing to a device needs `Options::force`; `bitmend::repair_to` writes a mended copy",
+        )
     } else {
         workspace.root.claim_device().map(Some)
     }

@@ -101,7 +101,7 @@ impl<'a> Repair<'a> {
             let is_opened = step.action == Action::Overwrite && self.device.is_none();
             match is_opened.then(|| self.workspace.root.open_to_write(&step.path, Access::Read)) {
                 Some(Err(error)) if step.id == EntryId::ROOT => {
-                    return Err(error.advise("--output writes a mended copy elsewhere"));
+                    return Err(error.advise("`bitmend::repair_to` writes a mended copy elsewhere"));
                 }
                 Some(Err(error)) => {
                     _ = self.outcome.fates.insert(step.id, Fate::Stopped(error.to_string()))

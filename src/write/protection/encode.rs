@@ -118,7 +118,8 @@ impl<'a> Pass<'a> {
     ) -> Result<()> {
         if run.failed() {
             self.ensure_unchanged(&Vec::from_iter(self.listing.list.files_in(sectors)))?;
-            let problem = "it could not be read to the end; try --no-mmap to find the sector";
+            let problem =
+                "it could not be read to the end; try `Options::no_mmap` to find the sector";
             return Err(Error::at(ErrorKind::Io, &self.reading.root.shown("".as_ref()), problem));
         }
         self.digests.add(&self.listing.list, sectors, checks);

@@ -80,16 +80,16 @@ impl Listing {
 fn extents(root: &Root, tree: &Tree, at: PresentId) -> Result<Option<Box<Extents>>> {
     let stat = &tree[at].stat;
     if tree.rules.sparse && tree[at].kind == Kind::Device {
-        let problem =
-            "a device has no holes that could be asked for, so --sparse does not go with it";
+        let problem = "a device has no holes that could be asked for, so `Options::sparse` does not go with it";
         return Err(Error::at(ErrorKind::InvalidInput, &root.shown("".as_ref()), problem));
     }
     if !tree.rules.sparse || !stat.has_holes || stat.size < SECTOR_BYTES {
         return Ok(None);
     }
     let (all, medium) = (0..stat.size, root.open(&tree.path(at), Access::Read)?);
-    let data =
-        medium.extents(all.clone()).map_err(|error| error.advise("--sparse does not work here"))?;
+    let data = medium
+        .extents(all.clone())
+        .map_err(|error| error.advise("`Options::sparse` does not work here"))?;
     let indices = data.iter().map(|run| run.start / SECTOR_BYTES..run.end.div_ceil(SECTOR_BYTES));
     Ok((data != [all]).then(|| Box::new(Extents::new(indices))))
 }
@@ -103,6 +103,6 @@ pub(crate) fn cannot_read(root: &Root, tree: &Tree) -> Error {
     );
     lines.sort();
     let headline = format!("{} cannot be protected as a whole", escape(root.shown("".as_ref())));
-    let advice = "No sidecar was written. Make these readable, or --exclude them.";
+    let advice = "No sidecar was written. Make these readable, or `Options::exclude` them.";
     Error::listing(ErrorKind::Io, &headline, &lines, advice)
 }
