@@ -38,6 +38,7 @@ mod ops;
 mod recover;
 mod reference;
 mod report;
+mod rule;
 mod scan;
 mod sidecar;
 mod simd;
@@ -56,6 +57,7 @@ pub use ops::*;
 pub use report::{
     Accepted, Borrowed, Change, Finding, Item, Problem, Report, Severity, Span, Status, Summary,
 };
+pub use rule::Rule;
 pub use sidecar::Redundancy;
 pub use simd::Backend;
 pub use storage::Kind;

@@ -5,10 +5,10 @@ use super::progress::{RepairProgress, account, confirm_torn};
 use super::selection::{Scope, Selection};
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::journal::Journal;
-use crate::matching::Matching;
+use crate::matching::{Matching, match_entries};
 use crate::recover::{Reconstructor, Spool};
 use crate::recover::{Recovery, rebuild_on_trial};
-use crate::scan::{Fingerprints, Scanner, is_foreign};
+use crate::scan::{Fingerprints, Scanner};
 use crate::sidecar::{EntryId, merged};
 use crate::storage::{Access, Kind, Stat};
 use crate::workspace::{PresentId, Workspace};
@@ -21,6 +21,7 @@ pub(crate) struct Examination<'a> {
     matching: Matching,
     selection: Selection,
     journal: Option<&'a Journal>,
+    in_journal: Vec<(EntryId, PresentId)>,
     progress: HashMap<EntryId, RepairProgress>,
     pub(crate) recovery: Recovery<'a>,
 }
@@ -67,11 +68,11 @@ impl<'a> Examination<'a> {
             return Err(workspace.foreign());
         }
         let mut fingerprints = Fingerprints {
-            doubted: doubted.into_iter().collect(),
-            journaled: journaled(workspace, journal)?,
+            known_to_differ: doubted.into_iter().collect(),
             ..Fingerprints::default()
         };
-        let matching = identify(workspace, &mut fingerprints)?;
+        let in_journal = journaled(workspace, journal)?;
+        let matching = identify(workspace, &in_journal, &mut fingerprints)?;
         let (selection, scanner) = (
             selection(workspace, &scope, &matching, &fingerprints),
             Scanner::new(workspace, &matching.pairing),
@@ -83,6 +84,7 @@ impl<'a> Examination<'a> {
             matching,
             selection,
             journal,
+            in_journal,
             progress: HashMap::new(),
             recovery: Recovery::new(scanner),
         };
@@ -135,7 +137,7 @@ impl<'a> Examination<'a> {
     /// A single file that is unlike the recorded one may still be that, shifted.
     fn ensure_ours(&mut self) -> Result<()> {
         let (workspace, sectors) = (self.workspace, self.workspace.sidecar.segments().sectors());
-        if !is_foreign(workspace, &self.matching.pairing)? {
+        if !super::foreign::seems_foreign(workspace, &self.matching.pairing) {
             return Ok(());
         }
         if workspace.tree[PresentId::ROOT].kind != Kind::Folder {
@@ -187,19 +189,21 @@ impl<'a> Examination<'a> {
     /// A file that differs may be another one. Says whether that has changed who is who.
     fn reconsider(&mut self) -> Result<bool> {
         let (workspace, damage) = (self.workspace, &self.recovery.scanner.damage);
-        let (list, known) = (&workspace.sidecar.list, self.fingerprints.doubted.len());
+        let (list, known) = (&workspace.sidecar.list, self.fingerprints.known_to_differ.len());
         let differing = list
             .ids()
             .skip(1)
             .filter(|&id| damage.touches(list, id) && !damage.unchecked.meets(list[id].sectors()));
         self.fingerprints
-            .doubted
+            .known_to_differ
             .extend(differing.filter_map(|id| self.matching.pairing.present(id)));
-        if self.fingerprints.doubted.len() == known {
+        if self.fingerprints.known_to_differ.len() == known {
             return Ok(false);
         }
-        let earlier =
-            std::mem::replace(&mut self.matching, identify(workspace, &mut self.fingerprints)?);
+        let earlier = std::mem::replace(
+            &mut self.matching,
+            identify(workspace, &self.in_journal, &mut self.fingerprints)?,
+        );
         self.selection = selection(workspace, &self.scope, &self.matching, &self.fingerprints);
         let has_changed = self.matching.pairing != earlier.pairing;
         if has_changed {
@@ -253,13 +257,12 @@ impl<'a> Examination<'a> {
     }
 }
 
-fn identify(workspace: &Workspace, fingerprints: &mut Fingerprints) -> Result<Matching> {
-    loop {
-        match Matching::new(&workspace.sidecar.list, &workspace.tree, fingerprints) {
-            Ok(matching) => return Ok(matching),
-            Err(question) => fingerprints.answer(workspace, question)?,
-        }
-    }
+fn identify(
+    workspace: &Workspace,
+    in_journal: &[(EntryId, PresentId)],
+    fingerprints: &mut Fingerprints,
+) -> Result<Matching> {
+    match_entries(&workspace.sidecar.list, &workspace.tree, in_journal, fingerprints, workspace)
 }
 
 fn selection(

@@ -43,7 +43,7 @@ impl<'a> Facts<'a> {
 
     /// Where an entry is, or where it belongs if it is missing.
     pub(crate) fn place(&self, id: EntryId) -> std::path::PathBuf {
-        self.matching.place(self.list, self.tree, id)
+        self.matching.path_now(self.list, self.tree, id)
     }
 }
 

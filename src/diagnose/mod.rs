@@ -2,6 +2,7 @@
 
 mod examination;
 mod facts;
+mod foreign;
 mod progress;
 mod selection;
 #[cfg(test)]

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use super::facts::Facts;
 use crate::job::Part;
-use crate::matching::{Home, Matching};
+use crate::matching::{Matching, Placement};
 use crate::scan::{Fingerprints, ranges};
 use crate::sidecar::{EntryId, FileList, SegmentId, Segments, merged, overlap};
 use crate::storage::{Kind, name_from_bytes};
@@ -94,7 +94,7 @@ impl Selection {
                         !list[id].kind.has_data()
                             || (!is_same || matching.is_moved(id)) && is_unread
                             || linked.contains(&tree[at].stat.inode)
-                            || fingerprints.doubted.contains(&at)
+                            || fingerprints.known_to_differ.contains(&at)
                             || is_named[at.index()]
                     });
                 }
@@ -177,9 +177,9 @@ fn follow_moves(
     (list, tree, matching): (&FileList, &Tree, &Matching),
 ) {
     for id in list.ids().skip(1) {
-        entries[id.index()] |= match matching.home(id) {
-            Home::At(at) => files[at.index()],
-            _ => entries[list[id].parent.index()] || matching.place(list, tree, id) == path,
+        entries[id.index()] |= match matching.placement(id) {
+            Placement::At(at) => files[at.index()],
+            _ => entries[list[id].parent.index()] || matching.path_now(list, tree, id) == path,
         };
     }
     for id in list.ids().rev() {

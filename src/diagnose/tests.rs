@@ -4,14 +4,15 @@ use proptest::prelude::*;
 
 use super::facts::{Consent, Facts, Plan};
 use super::selection::{Scope, Selection};
-use crate::matching::Matching;
+use crate::error::Result;
+use crate::matching::{Matching, match_entries};
 use crate::scan::Damage;
 use crate::sidecar::{EntryId, FileList, Segments};
 use crate::workspace::Tree;
 
 use crate::codes::sector::Checker;
 use crate::report::Problem;
-use crate::scan::{Fingerprints, Question};
+use crate::scan::{Comparison, ContentReader, Fingerprints, Score};
 use crate::sidecar::{Entry, Geometry, Header, Layout, Rules, digest_share};
 use crate::storage::{Kind, Stat, Time};
 use crate::testing::{Act, NAMES, acts, histories, noise};
@@ -117,29 +118,35 @@ fn tree_of(folder: &Folder) -> (Tree, Vec<&File>) {
     (tree, files)
 }
 
-/// Answers the questions of the plan as a disk would.
+/// Answers as a disk would.
+struct Files<'a>(&'a [&'a File]);
+
+impl ContentReader for Files<'_> {
+    fn digests(&self, files: &[PresentId]) -> Result<Vec<Option<u64>>> {
+        Ok(files.iter().map(|file| Some(self.0[file.index() - 1].digest())).collect())
+    }
+
+    /// Only large files have scores, and all of these are small.
+    fn compare(&self, comparisons: &[Comparison], _: &[EntryId]) -> Result<Vec<Vec<Score>>> {
+        Ok(vec![Vec::new(); comparisons.len()])
+    }
+}
+
 fn examine(list: &FileList, tree: &Tree, files: &[&File]) -> (Matching, Fingerprints, Damage) {
-    let (mut fingerprints, digest) =
-        (Fingerprints::default(), |at: PresentId| files[at.index() - 1].digest());
+    let mut fingerprints = Fingerprints::default();
+    let digest = |at: PresentId| files[at.index() - 1].digest();
     loop {
-        let matching = match Matching::new(list, tree, &fingerprints) {
-            Ok(matching) => matching,
-            Err(Question::Digests(wanted)) => {
-                fingerprints.digests.extend(wanted.into_iter().map(|at| (at, Some(digest(at)))));
-                continue;
-            }
-            Err(Question::Likeness { .. }) => unreachable!("only large files are compared"),
-        };
-        let (mut damage, known) = (Damage::default(), fingerprints.doubted.len());
+        let matching = match_entries(list, tree, &[], &mut fingerprints, &Files(files)).unwrap();
+        let (mut damage, known) = (Damage::default(), fingerprints.known_to_differ.len());
         for id in list.ids().skip(1) {
             let at = matching.pairing.present(id);
             if at.is_none_or(|at| digest(at) != list[id].digest) {
                 damage.bad.extend(list[id].sectors());
                 damage.small_differing.extend(at.map(|_| id));
-                fingerprints.doubted.extend(at);
+                fingerprints.known_to_differ.extend(at);
             }
         }
-        if fingerprints.doubted.len() == known {
+        if fingerprints.known_to_differ.len() == known {
             return (matching, fingerprints, damage);
         }
     }

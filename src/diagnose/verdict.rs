@@ -2,12 +2,11 @@
 
 use super::facts::{Consent, Facts};
 use super::progress::RepairProgress;
-use crate::matching::Home;
+use crate::matching::Placement;
 use crate::report::{Problem, Status};
 use crate::sidecar::{Entry, EntryId, SegmentId};
 use crate::storage::{Kind, can_hold};
 use crate::workspace::PresentEntry;
-use crate::write::resembles;
 
 /// A smaller file may well be edited in a single bit, or emptied.
 const SMALLEST_SUSPECT: u64 = 64 << 10;
@@ -117,15 +116,16 @@ impl Judge<'_> {
             obstacle: Some((why.into(), status)),
             ..verdict
         };
-        let present = match matching.home(id) {
-            Home::At(present) => present,
-            Home::Hidden => return None,
-            Home::Missing => return Some(verdict(Problem::Missing, Cause::Rot)),
-            Home::Replaced => {
+        let present = match matching.placement(id) {
+            Placement::At(present) => present,
+            Placement::Hidden => return None,
+            Placement::MergedInto(_) => return Some(verdict(Problem::Moved, Cause::Rot)),
+            Placement::Missing => return Some(verdict(Problem::Missing, Cause::Rot)),
+            Placement::NameTaken => {
                 let why = "something else has taken its name";
                 return Some(barred(verdict(Problem::Edited, Cause::Edit), why, Status::Changed));
             }
-            Home::Blocked => {
+            Placement::FolderNameTaken => {
                 let why = "something else stands in the place of its folder";
                 return Some(barred(verdict(Problem::Missing, Cause::Rot), why, Status::Lost));
             }
@@ -196,15 +196,20 @@ impl Judge<'_> {
         let (account, size) = (self.facts.progress.get(&id), now.stat.size);
         if account.is_some_and(RepairProgress::is_written_by_repair) {
             Cause::Rot
-        } else if let Some(&is_one_bit_off) = matching.usurped.get(&id) {
-            match now.has_time_of(entry) && (is_one_bit_off || resembles(&self.facts, id)) {
+        } else if matching.holds_another_file(id) {
+            match now.has_time_of(entry) {
                 true => Cause::Suspect(
                     "it equals another protected file, which may be a copy of its damage",
                 ),
                 false => Cause::Edit,
             }
         } else if now.has_time_of(entry) {
-            if matching.unsure.contains(&id) { Cause::Unsure } else { Cause::Rot }
+            if matching.rule(id) == crate::matching::MatchRule::SameTime && !now.has_size_of(entry)
+            {
+                Cause::Unsure
+            } else {
+                Cause::Rot
+            }
         } else if account == Some(&RepairProgress::OverwrittenWithDamageLeft) {
             Cause::Suspect(
                 "it was written to while a repair of it was unfinished, and may still hold the damage",

@@ -1,6 +1,25 @@
 //! Which present file is which recorded one.
+//!
+//! An *entry* is a file, folder or symlink as the sidecar has it, and a *file* is one that is on
+//! the disk now. Both are *free* until a rule pairs them. `rules.rs` has the table of rules, and is
+//! the place to start. Nothing here reads a file: it asks a [`ContentReader`] instead.
+//!
+//! [`ContentReader`]: crate::scan::ContentReader
 
+mod by_content;
+mod by_likeness;
+mod by_name;
+mod by_time;
+mod folders;
+mod matcher;
 mod outcome;
-mod pairs;
+mod recorded_times;
+mod rules;
+mod wanted_digests;
 
-pub(crate) use outcome::{Home, Matching};
+pub(crate) use outcome::{Matching, Placement};
+pub(crate) use rules::{MatchRule, match_entries};
+
+/// Where many files are alike, each is tried against only so many entries. That keeps the time in
+/// step with the number of files.
+const MOST_CANDIDATES: usize = 16;

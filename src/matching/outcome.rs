@@ -1,137 +1,198 @@
-//! Where each recorded entry is now, and what is new.
+//! What the rules have come to: where each recorded entry is now, and what is new.
 
 use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
-use super::pairs::Pairs;
-use crate::scan::{Fingerprints, Pairing, Question};
+use super::matcher::Matcher;
+use super::recorded_times::RecordedTimes;
+use super::rules::MatchRule;
+use crate::scan::Pairing;
 use crate::sidecar::{EntryId, FileList};
-use crate::storage::name_from_bytes;
+use crate::storage::{Kind, Time, name_from_bytes};
 use crate::workspace::{PresentId, Tree};
 
+/// Where a recorded entry is now.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Home {
+pub(crate) enum Placement {
     At(PresentId),
+    /// It is a folder that is gone, while all that it held is found. Some of that is in this folder.
+    MergedInto(PresentId),
     Missing,
-    /// Something else has its name.
-    Replaced,
-    /// It is missing, and something else has the name of a folder above it.
-    Blocked,
-    /// A folder above it cannot be listed.
+    /// It is gone, and something else has its name.
+    NameTaken,
+    /// It is gone, and something else has the name of a folder above it.
+    FolderNameTaken,
+    /// A folder above it cannot be listed, so nothing is known.
     Hidden,
 }
 
 pub(crate) struct Matching {
     pub(crate) pairing: Pairing,
-    homes: Vec<Home>,
-    moved: Vec<bool>,
+    /// The files that stand for no entry, and have taken the name of none.
     pub(crate) new: Vec<PresentId>,
-    /// Entries whose file has nothing of them but the time.
-    pub(crate) unsure: HashSet<EntryId>,
-    /// Missing entries, each with a new file that has its time.
-    pub(crate) shadows: Vec<(EntryId, PresentId)>,
-    /// Entries whose file holds just what another recorded file held.
-    /// Each with whether that is its own small content but for one bit.
-    pub(crate) usurped: HashMap<EntryId, bool>,
-    /// Entries whose file has hard links, and a time that no other content was recorded with.
-    pub(crate) known_by_time: HashSet<EntryId>,
+    /// Missing entries, each with a new file that has its time and may be what is left of it.
+    pub(crate) lookalikes: Vec<(EntryId, PresentId)>,
+    rules: Vec<MatchRule>,
+    placements: Vec<Placement>,
+    is_moved: Vec<bool>,
+    /// The entries whose file is a sound copy of another recorded file.
+    holding_another: HashSet<EntryId>,
+    times: RecordedTimes,
 }
 
 impl Matching {
-    /// Fails with what has to be found out first.
-    pub(crate) fn new(
-        old: &FileList,
-        present: &Tree,
-        fingerprints: &Fingerprints,
-    ) -> Result<Self, Question> {
-        let pairs = Pairs::new(old, present, fingerprints)?;
-        let mut claimed = Vec::from_iter(pairs.of_live.iter().map(Option::is_some));
-        let (mut homes, mut moved) = (Vec::new(), Vec::<bool>::new());
-        let (mut usurped, mut known_by_time) = (HashMap::new(), HashSet::new());
-        for id in old.ids() {
-            let (entry, home) = (&old[id], home(&pairs, &homes, id));
-            let mut is_moved = false;
-            match home {
-                Home::At(at) if id != EntryId::ROOT => {
-                    let parent = entry.parent.index();
-                    let together = homes[parent] == Home::At(present[at].parent) && !moved[parent];
-                    is_moved = present[at].name != entry.name
-                        || !together && present.path(at) != old.path(id);
-                    let is_other = present[at].stat.size != entry.size
-                        || present[at].target != entry.target
-                        || fingerprints
-                            .digests
-                            .get(&at)
-                            .is_some_and(|digest| *digest != Some(entry.digest));
-                    // Under a time that only it had, it has rotted, and a copy of that was taken in.
-                    let is_itself = || present[at].has_time_of(entry) && pairs.contents_at(at) == 1;
-                    usurped.extend(
-                        (is_other && pairs.is_sound(at) && !is_itself())
-                            .then(|| (id, pairs.is_one_bit_off(id, at))),
-                    );
-                    let is_linked = entry.kind.has_data() && present[at].stat.links > 1;
-                    known_by_time.extend((is_linked && pairs.contents_at(at) == 1).then_some(id));
-                }
-                Home::Replaced => {
-                    pairs.name_holder(id).into_iter().for_each(|at| claimed[at.index()] = true)
-                }
-                _ => {}
-            }
-            homes.push(home);
-            moved.push(is_moved);
+    pub(super) fn new(mut matcher: Matcher) -> Self {
+        let placements = placements(&matcher);
+        let mut lookalikes = std::mem::take(&mut matcher.lookalikes);
+        lookalikes.retain(|&(id, _)| matcher.file_of(id).is_none());
+        Self {
+            new: new_files(&matcher, &placements),
+            lookalikes,
+            is_moved: moves(&matcher, &placements),
+            holding_another: entries_holding_another(&matcher),
+            placements,
+            pairing: Pairing(matcher.files),
+            rules: matcher.rules,
+            times: matcher.times,
         }
-        let new = present.ids().filter(|at| !claimed[at.index()]).collect();
-        let Pairs { of_old, unsure, mut shadows, .. } = pairs;
-        shadows.retain(|(id, _)| of_old[id.index()].is_none());
-        Ok(Self {
-            pairing: Pairing(of_old),
-            homes,
-            moved,
-            new,
-            unsure,
-            shadows,
-            usurped,
-            known_by_time,
-        })
     }
 
-    pub(crate) fn home(&self, id: EntryId) -> Home {
-        self.homes[id.index()]
+    pub(crate) fn rule(&self, id: EntryId) -> MatchRule {
+        self.rules[id.index()]
     }
 
+    pub(crate) fn placement(&self, id: EntryId) -> Placement {
+        self.placements[id.index()]
+    }
+
+    /// Whether an entry has another path now.
     pub(crate) fn is_moved(&self, id: EntryId) -> bool {
-        self.moved[id.index()]
+        self.is_moved[id.index()]
     }
 
-    pub(crate) fn place(&self, old: &FileList, present: &Tree, mut id: EntryId) -> PathBuf {
-        let mut names = Vec::new();
-        while self.pairing.present(id).is_none() && id != EntryId::ROOT {
-            names.push(name_from_bytes(&old[id].name));
-            id = old[id].parent;
+    pub(crate) fn holds_another_file(&self, id: EntryId) -> bool {
+        self.holding_another.contains(&id)
+    }
+
+    /// Whether so many files were recorded with `time` that it must have been set by a tool.
+    pub(crate) fn is_time_shared_by_many(&self, list: &FileList, time: Time) -> bool {
+        self.times.is_shared_by_many(list, time)
+    }
+
+    /// Whether just one content was recorded with `time`.
+    pub(crate) fn is_time_unique(&self, list: &FileList, time: Time) -> bool {
+        self.times.contents_with(list, time).len() == 1
+    }
+
+    /// Where an entry is, or where it would be restored. The path starts from the root.
+    pub(crate) fn path_now(&self, list: &FileList, tree: &Tree, id: EntryId) -> PathBuf {
+        if let Placement::MergedInto(folder) = self.placement(id) {
+            return tree.path(folder);
         }
-        let mut path = self.pairing.present(id).map_or_else(PathBuf::new, |at| present.path(at));
-        path.extend(names.into_iter().rev());
+        let mut missing_names = Vec::new();
+        let mut above = id;
+        while self.pairing.present(above).is_none() && above != EntryId::ROOT {
+            missing_names.push(name_from_bytes(&list[above].name));
+            above = list[above].parent;
+        }
+        let mut path =
+            self.pairing.present(above).map_or_else(PathBuf::new, |file| tree.path(file));
+        path.extend(missing_names.into_iter().rev());
         path
     }
 }
 
-/// `homes` has those of the entries before `id`.
-fn home(pairs: &Pairs, homes: &[Home], id: EntryId) -> Home {
-    let entry = &pairs.old[id];
-    match (pairs.of_old[id.index()], homes.get(entry.parent.index())) {
-        (Some(at), _) => Home::At(at),
-        (_, Some(Home::At(folder))) if pairs.present.inaccessible.contains_key(folder) => {
-            Home::Hidden
-        }
-        (_, Some(&Home::At(folder))) => {
-            let is_ignored = pairs.present.ignored.contains(&(folder, entry.name.clone()));
-            if is_ignored || pairs.name_holder(id).is_some() {
-                Home::Replaced
-            } else {
-                Home::Missing
-            }
-        }
-        (_, Some(Home::Replaced)) => Home::Blocked,
-        (_, above) => above.copied().unwrap_or(Home::Missing),
+fn placements(matcher: &Matcher) -> Vec<Placement> {
+    let mut placements = Vec::with_capacity(matcher.list.entries.len());
+    for id in matcher.list.ids() {
+        let of_parent = placements.get(matcher.list[id].parent.index()).copied();
+        placements.push(match (matcher.file_of(id), of_parent) {
+            (Some(file), _) => Placement::At(file),
+            (None, Some(Placement::At(folder))) => placement_in(matcher, id, folder),
+            (None, Some(Placement::NameTaken)) => Placement::FolderNameTaken,
+            (None, Some(of_parent)) => of_parent,
+            (None, None) => Placement::Missing,
+        });
     }
+    mark_merged_folders(matcher, &mut placements);
+    placements
+}
+
+/// For a free entry whose own folder is there.
+fn placement_in(matcher: &Matcher, id: EntryId, folder: PresentId) -> Placement {
+    let tree = matcher.tree;
+    if tree.inaccessible.contains_key(&folder) {
+        return Placement::Hidden;
+    }
+    let is_name_ignored = tree.ignored.contains(&(folder, matcher.list[id].name.clone()));
+    if is_name_ignored || matcher.name_holder(id).is_some() {
+        Placement::NameTaken
+    } else {
+        Placement::Missing
+    }
+}
+
+/// A folder that is gone, while all that it held is found, has moved and is not lost.
+fn mark_merged_folders(matcher: &Matcher, placements: &mut [Placement]) {
+    // For each free folder that held something: where that is, or `None` if any of it is not found.
+    let mut destinations = HashMap::<EntryId, Option<PresentId>>::new();
+    // An entry comes after its folder, so going backwards settles all in a folder before it.
+    for id in matcher.list.ids().rev() {
+        let is_gone =
+            matches!(placements[id.index()], Placement::Missing | Placement::FolderNameTaken);
+        if is_gone && let Some(&Some(folder)) = destinations.get(&id) {
+            placements[id.index()] = Placement::MergedInto(folder);
+        }
+        let parent = matcher.list[id].parent;
+        if matcher.file_of(parent).is_some() {
+            continue;
+        }
+        let went_to = match placements[id.index()] {
+            Placement::At(file) => Some(matcher.tree[file].parent),
+            Placement::MergedInto(folder) => Some(folder),
+            _ => None,
+        };
+        let destination = destinations.entry(parent).or_insert(went_to);
+        *destination = destination.and(went_to);
+    }
+}
+
+fn moves(matcher: &Matcher, placements: &[Placement]) -> Vec<bool> {
+    let (list, tree) = (matcher.list, matcher.tree);
+    let mut is_moved = vec![false; placements.len()];
+    for id in list.ids().filter(|&id| id != EntryId::ROOT) {
+        is_moved[id.index()] = match placements[id.index()] {
+            Placement::MergedInto(_) => true,
+            Placement::At(file) if tree[file].name != list[id].name => true,
+            Placement::At(file) => {
+                let parent = list[id].parent;
+                let is_in_unmoved_parent =
+                    matcher.file_of(parent) == Some(tree[file].parent) && !is_moved[parent.index()];
+                // The first test only spares the building of two paths.
+                !is_in_unmoved_parent && tree.path(file) != list.path(id)
+            }
+            _ => false,
+        };
+    }
+    is_moved
+}
+
+fn new_files(matcher: &Matcher, placements: &[Placement]) -> Vec<PresentId> {
+    let replaced = matcher.list.ids().filter(|id| placements[id.index()] == Placement::NameTaken);
+    let replacements: HashSet<_> = replaced.filter_map(|id| matcher.name_holder(id)).collect();
+    let mut new = matcher.free_files(|_| true);
+    new.retain(|file| !replacements.contains(file));
+    new
+}
+
+fn entries_holding_another(matcher: &Matcher) -> HashSet<EntryId> {
+    let holds_another = |&id: &EntryId| {
+        let Some(file) = matcher.file_of(id) else { return false };
+        // No other rule pairs a file that is known to hold a recorded content with another entry.
+        matcher.rules[id.index()] == MatchRule::SameName
+            && matcher.list[id].kind != Kind::Folder
+            && matcher.content(file) != Some(matcher.recorded_content(id))
+            && matcher.holds_recorded_content(file)
+    };
+    matcher.list.ids().filter(holds_another).collect()
 }

@@ -8,7 +8,6 @@ use crate::diagnose::{Consent, Examination, Facts, Plan, Scope, Selection};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options, Stage};
 use crate::journal::JournalState;
-use crate::matching::Matching;
 use crate::recover::Losses;
 use crate::recover::{Reconstructor, Spool, prove};
 use crate::report::{Outcome, Report};
@@ -113,9 +112,13 @@ pub fn verify_from(mut reader: impl Read + Send, options: &Options) -> Result<Re
             Kind::File,
             Stat { size, modified: list[EntryId::ROOT].modified, ..Stat::default() },
         );
-        let matching = Matching::new(list, &tree, &fingerprints)
-            .ok()
-            .expect("one file raises no question of who is who");
+        let matching = crate::matching::match_entries(
+            list,
+            &tree,
+            &[],
+            &mut Fingerprints::default(),
+            &NoFiles,
+        )?;
         let selection = Selection::new(
             &Scope::Whole,
             (list, segments, sidecar.slots()),
@@ -136,4 +139,19 @@ pub fn verify_from(mut reader: impl Read + Send, options: &Options) -> Result<Re
         let report = Plan::new(facts, Consent::RotOnly).report(&target, &Outcome::default());
         unless_updated(&sidecar, Ok(report))
     })
+}
+
+struct NoFiles;
+
+impl crate::scan::ContentReader for NoFiles {
+    fn digests(&self, files: &[PresentId]) -> Result<Vec<Option<u64>>> {
+        Ok(vec![None; files.len()])
+    }
+    fn compare(
+        &self,
+        all: &[crate::scan::Comparison],
+        _: &[EntryId],
+    ) -> Result<Vec<Vec<crate::scan::Score>>> {
+        Ok(vec![Vec::new(); all.len()])
+    }
 }

@@ -38,6 +38,8 @@ pub(crate) struct Time {
 impl Time {
     pub(crate) const EARLIEST: Self = Self { seconds: i64::MIN, nanos: 0 };
 
+    pub(crate) const LATEST: Self = Self { seconds: i64::MAX, nanos: u32::MAX };
+
     pub(crate) fn to_system(self) -> Option<SystemTime> {
         let whole = Duration::from_secs(self.seconds.unsigned_abs());
         let time = match self.seconds {

@@ -202,6 +202,14 @@ impl Tree {
         found.ok().map(|index| PresentId(index as u32 + 1))
     }
 
+    /// What a folder holds, in the order of the names.
+    pub(crate) fn children(&self, folder: PresentId) -> impl Iterator<Item = PresentId> + use<> {
+        let below_the_root = &self.entries[1..];
+        let start = 1 + below_the_root.partition_point(|entry| entry.parent < folder);
+        let end = 1 + below_the_root.partition_point(|entry| entry.parent <= folder);
+        (start as u32..end as u32).map(PresentId)
+    }
+
     pub(crate) fn find(&self, path: &Path) -> Option<PresentId> {
         let root = self.ids().next()?;
         path.iter().try_fold(root, |folder, name| self.child(folder, name_bytes(name)))

@@ -87,7 +87,7 @@ impl Plan<'_> {
         }
         let shadowed: HashSet<_> = facts
             .matching
-            .shadows
+            .lookalikes
             .iter()
             .filter(|(_, at)| !terms.names(&facts.tree.path(*at)))
             .map(|(id, _)| *id)

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use crate::diagnose::{Cause, Consent, Facts, RepairProgress, Verdict};
-use crate::matching::Home;
+use crate::matching::Placement;
 use crate::report::Status;
 use crate::scan::SectorSet;
 use crate::sidecar::{Entry, EntryId, SECTOR_BYTES};
@@ -90,7 +90,7 @@ impl Facts<'_> {
     pub(crate) fn is_vacant(&self) -> bool {
         let mut files =
             self.list.ids().skip(1).filter(|&id| self.list[id].kind == Kind::File).peekable();
-        files.peek().is_some() && files.all(|id| self.matching.home(id) == Home::Missing)
+        files.peek().is_some() && files.all(|id| self.matching.placement(id) == Placement::Missing)
     }
 }
 
@@ -201,7 +201,7 @@ impl Links {
             facts.progress.get(&verdict.id).is_some_and(RepairProgress::is_written_by_repair)
                 || resembles(facts, verdict.id)
                 || names.inside >= now.stat.links
-                    && facts.matching.known_by_time.contains(&verdict.id);
+                    && facts.matching.is_time_unique(facts.list, now.stat.modified);
         is_all_due
             || verdict.cause == Cause::Rot
                 && is_itself

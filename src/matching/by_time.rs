@@ -1,0 +1,116 @@
+//! The rule for a file that was moved, and has rotted until only its time says which it is.
+
+use std::collections::{BTreeSet, HashSet};
+
+use super::MOST_CANDIDATES;
+use super::matcher::Matcher;
+use super::rules::MatchRule;
+use crate::sidecar::{EntryId, SECTOR_BYTES};
+use crate::storage::{Kind, Time};
+use crate::workspace::PresentId;
+
+/// One lost sector can leave nothing to know a file of up to this size by.
+const EASILY_UNRECOGNISABLE_BYTES: u64 = 2 * SECTOR_BYTES;
+
+/// An entry that can be restored under its own name is better left missing: a repair then
+/// overwrites nothing. The file is only noted as its lookalike, which stops `update` from pruning.
+///
+/// An entry whose name is taken would pass for edited, and its rot for a new file. So it is paired.
+pub(super) fn same_time(matcher: &mut Matcher) {
+    let mut waiting = Waiting::new(matcher);
+    if waiting.by_time.is_empty() {
+        return;
+    }
+    let under_vacated_names = files_under_vacated_names(matcher);
+    for file in matcher.free_files(Kind::has_data) {
+        if matcher.holds_recorded_content(file) {
+            continue;
+        }
+        let mut candidates = waiting.with_time_of(matcher, file);
+        candidates.retain(|&id| could_be(matcher, id, file, &under_vacated_names));
+        // Prefer an entry whose name is taken. Once the others are restored it is the only one
+        // left, and the answer must not change then.
+        let rank = |&id: &EntryId| (!is_name_taken(matcher, id), !matcher.has_size(id, file));
+        let Some(id) = candidates.into_iter().min_by_key(rank) else { continue };
+        waiting.remove(matcher, id);
+        let is_small_and_of_its_size =
+            matcher.has_size(id, file) && matcher.list[id].size <= EASILY_UNRECOGNISABLE_BYTES;
+        if is_name_taken(matcher, id) || is_small_and_of_its_size {
+            matcher.pair(id, file, MatchRule::SameTime);
+        } else {
+            matcher.lookalikes.push((id, file));
+        }
+    }
+}
+
+/// `file` has the time of `id`.
+fn could_be(
+    matcher: &Matcher,
+    id: EntryId,
+    file: PresentId,
+    under_vacated_names: &HashSet<PresentId>,
+) -> bool {
+    let stat = &matcher.tree[file].stat;
+    let is_time_telling = matcher.times.is_telling(matcher.list, stat.modified);
+    if matcher.has_size(id, file) {
+        return is_time_telling
+            || matcher.contents_with_time_of(file) == 1
+            || under_vacated_names.contains(&file);
+    }
+    // A compressed log has the time of its original, and is no rotten form of it.
+    let is_a_stranger =
+        stat.size > EASILY_UNRECOGNISABLE_BYTES && !matcher.likeness.has_anything_of(id, file);
+    is_time_telling && !is_a_stranger
+}
+
+/// The free files under the name of an entry that has moved away, as after a swap.
+fn files_under_vacated_names(matcher: &Matcher) -> HashSet<PresentId> {
+    let is_paired = |&id: &EntryId| id != EntryId::ROOT && matcher.file_of(id).is_some();
+    matcher.list.ids().filter(is_paired).filter_map(|id| matcher.namesake(id)).collect()
+}
+
+/// Whether something has the name of a free entry, or of a missing folder above it.
+fn is_name_taken(matcher: &Matcher, mut id: EntryId) -> bool {
+    while matcher.file_of(matcher.list[id].parent).is_none() {
+        id = matcher.list[id].parent;
+    }
+    matcher.name_holder(id).is_some()
+}
+
+/// The free entries that no file has been found for yet.
+struct Waiting {
+    by_time: BTreeSet<(Time, EntryId)>,
+    by_size_and_time: BTreeSet<(u64, Time, EntryId)>,
+}
+
+impl Waiting {
+    fn new(matcher: &Matcher) -> Self {
+        let mut waiting = Self { by_time: BTreeSet::new(), by_size_and_time: BTreeSet::new() };
+        for id in matcher.free_entries(Kind::has_data) {
+            let entry = &matcher.list[id];
+            waiting.by_time.insert((entry.modified, id));
+            waiting.by_size_and_time.insert((entry.size, entry.modified, id));
+        }
+        waiting
+    }
+
+    fn remove(&mut self, matcher: &Matcher, id: EntryId) {
+        let entry = &matcher.list[id];
+        self.by_time.remove(&(entry.modified, id));
+        self.by_size_and_time.remove(&(entry.size, entry.modified, id));
+    }
+
+    /// The first few of its size, and the first few of any size.
+    fn with_time_of(&self, matcher: &Matcher, file: PresentId) -> Vec<EntryId> {
+        let (first_id, last_id) = (EntryId::ROOT, EntryId(u32::MAX));
+        let stat = &matcher.tree[file].stat;
+        let [earliest, latest] = stat.modified.originals();
+        let of_its_size = self
+            .by_size_and_time
+            .range((stat.size, earliest, first_id)..=(stat.size, latest, last_id));
+        let of_any_size = self.by_time.range((earliest, first_id)..=(latest, last_id));
+        let mut entries = Vec::from_iter(of_its_size.take(MOST_CANDIDATES).map(|&(_, _, id)| id));
+        entries.extend(of_any_size.take(MOST_CANDIDATES).map(|&(_, id)| id));
+        entries
+    }
+}

@@ -1,0 +1,137 @@
+//! The rules that find a folder which was renamed or moved.
+//!
+//! A wrong pair of folders is costly: missing files would be restored into a stranger's folder, and
+//! its own files taken for their edits. No pair costs little, as each file is then found by itself.
+
+use std::collections::{BTreeMap, HashMap};
+
+use super::MOST_CANDIDATES;
+use super::matcher::{Content, Matcher};
+use super::rules::MatchRule;
+use crate::sidecar::EntryId;
+use crate::storage::{Kind, Time};
+use crate::workspace::PresentId;
+
+/// For each present folder, how many entries of one recorded folder are in it.
+type Votes = BTreeMap<PresentId, usize>;
+
+/// Each file of a free folder votes for the free folders that hold its content. So does each folder
+/// in it that has been found.
+pub(super) fn folder_of_its_files(matcher: &mut Matcher) {
+    let (list, tree) = (matcher.list, matcher.tree);
+    let free_folders = matcher.free_entries(|kind| kind == Kind::Folder);
+    if free_folders.is_empty() {
+        return;
+    }
+    let mut votes = votes_of_files(matcher);
+    let recorded_counts = count_children(list.entries.iter().map(|entry| entry.parent.index()));
+    let present_counts = count_children(tree.entries.iter().map(|present| present.parent.index()));
+    // A folder comes after its parent, so going backwards settles each before it has to vote.
+    for id in free_folders.into_iter().rev() {
+        let convinces = |&(folder, count): &(PresentId, usize)| {
+            let has_half_of_them = count > 1 && 2 * count >= recorded_counts[id.index()];
+            let is_mostly_them = 2 * count > present_counts[folder.index()];
+            matcher.entry_of(folder).is_none() && (has_half_of_them || is_mostly_them)
+        };
+        let candidates = votes.remove(&id).unwrap_or_default().into_iter().filter(convinces);
+        if let Some((folder, _)) = candidates.max_by_key(|&(_, count)| count) {
+            matcher.pair(id, folder, MatchRule::FolderOfItsFiles);
+            *votes.entry(list[id].parent).or_default().entry(tree[folder].parent).or_default() += 1;
+        }
+    }
+}
+
+/// Takes the parent of each node of a tree, the root first. Gives the count of each one's children.
+fn count_children(parents: impl ExactSizeIterator<Item = usize>) -> Vec<usize> {
+    let mut counts = vec![0; parents.len()];
+    for parent in parents.skip(1) {
+        counts[parent] += 1;
+    }
+    counts
+}
+
+/// Only a content that was recorded once has a vote. A licence or a logo is in many folders.
+fn votes_of_files(matcher: &Matcher) -> HashMap<EntryId, Votes> {
+    let mut owners = HashMap::<Content, Option<EntryId>>::new();
+    for id in matcher.list.ids().filter(|&id| matcher.list[id].size > 0) {
+        let owner = owners.entry(matcher.recorded_content(id));
+        owner.and_modify(|owner| *owner = None).or_insert(Some(id));
+    }
+    let mut sightings = Vec::new();
+    for file in matcher.free_files(Kind::has_data) {
+        let owner = matcher.content(file).and_then(|content| *owners.get(&content)?);
+        if let Some(id) = owner {
+            sightings.push((id, matcher.tree[file].parent));
+        }
+    }
+    // Two copies in one folder are one vote.
+    sightings.sort();
+    sightings.dedup();
+    let mut votes = HashMap::<_, Votes>::new();
+    for (id, folder) in sightings {
+        *votes.entry(matcher.list[id].parent).or_default().entry(folder).or_default() += 1;
+    }
+    votes
+}
+
+/// The time of a folder, and the sorted names in it. A rename keeps both.
+type Listing<'a> = (Time, Vec<&'a [u8]>);
+
+/// Finds the folders that have no vote: those with only twins, rotten files or other such folders.
+pub(super) fn same_listing(matcher: &mut Matcher) {
+    let mut recorded_names = names_in_free_recorded_folders(matcher);
+    if recorded_names.is_empty() {
+        return;
+    }
+    let mut waiting = free_folders_by_listing(matcher);
+    for id in matcher.free_entries(|kind| kind == Kind::Folder) {
+        // Its parent may have been paired a moment ago.
+        if let Some(folder) = matcher.namesake(id) {
+            matcher.pair(id, folder, MatchRule::SamePlace);
+            continue;
+        }
+        let time = matcher.list[id].modified;
+        let names = recorded_names.remove(&id).unwrap_or_default();
+        // An archiver may give one round time to all folders, and many packages have the same names.
+        if !time.is_fine() && !names.is_empty() {
+            continue;
+        }
+        let Some(folders) = waiting.get_mut(&(time, names)) else { continue };
+        // Of several, take one in the folder that stands for its parent: that was only renamed.
+        let parent = matcher.file_of(matcher.list[id].parent);
+        let mut nearest = folders.iter().rev().take(MOST_CANDIDATES);
+        if let Some(&folder) = nearest.find(|&&folder| Some(matcher.tree[folder].parent) == parent)
+        {
+            matcher.pair(id, folder, MatchRule::SameListing);
+        }
+        while matcher.file_of(id).is_none()
+            && let Some(folder) = folders.pop()
+        {
+            matcher.pair(id, folder, MatchRule::SameListing);
+        }
+    }
+}
+
+fn names_in_free_recorded_folders<'a>(matcher: &Matcher<'a>) -> HashMap<EntryId, Vec<&'a [u8]>> {
+    let folders = matcher.free_entries(|kind| kind == Kind::Folder);
+    let mut names: HashMap<_, _> = folders.into_iter().map(|id| (id, Vec::new())).collect();
+    for entry in matcher.list.entries.iter().skip(1) {
+        if let Some(names) = names.get_mut(&entry.parent) {
+            names.push(&*entry.name);
+        }
+    }
+    for names in names.values_mut() {
+        names.sort_unstable();
+    }
+    names
+}
+
+fn free_folders_by_listing<'a>(matcher: &Matcher<'a>) -> HashMap<Listing<'a>, Vec<PresentId>> {
+    let tree = matcher.tree;
+    let mut by_listing = HashMap::<_, Vec<_>>::new();
+    for folder in matcher.free_files(|kind| kind == Kind::Folder).into_iter().rev() {
+        let names = tree.children(folder).map(|child| &*tree[child].name).collect();
+        by_listing.entry((tree[folder].stat.modified, names)).or_default().push(folder);
+    }
+    by_listing
+}
