@@ -88,6 +88,15 @@ impl Error {
         Self::new(kind, message + advice)
     }
 
+    /// The same error again, for each of the paths that one failure concerns.
+    pub(crate) fn duplicate(&self) -> Self {
+        let cause = self.cause.as_ref().map(|cause| match cause.raw_os_error() {
+            Some(code) => io::Error::from_raw_os_error(code),
+            None => io::Error::new(cause.kind(), cause.to_string()),
+        });
+        Self { kind: self.kind, message: self.message.clone(), cause }
+    }
+
     /// Appends what to do next.
     pub(crate) fn advise(mut self, advice: &str) -> Self {
         self.message = format!("{}; {advice}", self.message);

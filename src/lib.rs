@@ -26,7 +26,8 @@
 //! On Linux, the first memory mapping installs a SIGBUS handler, which passes on every signal that
 //! is not about one of this crate's mappings. [`Options::no_mmap`] avoids that.
 //!
-//! The default feature `cli` builds the command. Turn it off to embed the library.
+//! The default feature `cli` builds the command. Turn it off to embed the library. The feature
+//! `serde` gives reports and summaries `Serialize`, with the fields of the command's JSON.
 
 pub mod codes;
 mod diagnose;
@@ -51,11 +52,13 @@ mod testing;
 mod workspace;
 mod write;
 
+pub use diagnose::Problem;
 pub use error::{Error, ErrorKind, Result, escape};
 pub use job::{Cancel, Options, Part, Progress, Stage};
 pub use ops::*;
 pub use report::{
-    Accepted, Borrowed, Change, Finding, Item, Problem, Report, Severity, Span, Status, Summary,
+    Accepted, Borrowed, Change, Finding, Item, Mendability, Report, Severity, Span, Status,
+    Summary, Undone,
 };
 pub use rule::Rule;
 pub use sidecar::Redundancy;

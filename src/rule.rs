@@ -2,6 +2,7 @@
 
 /// One of the rules by which an entry is matched or judged. `docs/rules.md` lists them all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Rule {
     /// A few words joined by underscores, such as `same_content`.

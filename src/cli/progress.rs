@@ -9,39 +9,70 @@ use indicatif::{ProgressBar, ProgressState, ProgressStyle};
 
 use super::console::Console;
 
+/// It is drawn whenever the library reports progress, until it is cleared.
+pub(super) struct Bar {
+    /// `None` where there is no terminal to draw on.
+    drawn: Option<ProgressBar>,
+    /// The stage that is shown, if any is.
+    stage: Arc<Mutex<Option<Stage>>>,
+}
+
+impl Bar {
+    /// Makes `options` report their progress to a new bar.
+    pub(super) fn attach(console: &Console, options: &mut Options) -> Self {
+        let shown_stage = Arc::new(Mutex::new(None));
+        if !console.talks() || !io::stderr().is_terminal() {
+            return Self { drawn: None, stage: shown_stage };
+        }
+        let drawn = ProgressBar::new(0).with_style(style());
+        let bar = Self { drawn: Some(drawn.clone()), stage: shown_stage.clone() };
+        options.progress = Some(Arc::new(move |Progress { stage, done, total, .. }| {
+            if total == 0 {
+                return;
+            }
+            let previous = shown_stage.lock().ok().and_then(|mut shown| shown.replace(stage));
+            if previous != Some(stage) || done < drawn.position() {
+                drawn.set_length(total);
+                drawn.set_message(name(stage));
+                drawn.reset();
+            }
+            drawn.set_position(done);
+        }));
+        bar
+    }
+
+    /// Takes it off the screen, so that a result can be printed.
+    pub(super) fn clear(&self) {
+        let was_shown = self.stage.lock().is_ok_and(|mut stage| stage.take().is_some());
+        if was_shown && let Some(drawn) = &self.drawn {
+            drawn.finish_and_clear();
+        }
+    }
+}
+
 /// Runs `work` with options that draw a bar, and takes the bar away again.
 pub(super) fn with_bar<T>(
     console: &Console,
     options: &Options,
     work: impl FnOnce(&Options) -> T,
 ) -> T {
-    if !console.talks() || !io::stderr().is_terminal() {
-        return work(options);
-    }
+    let mut options = options.clone();
+    let bar = Bar::attach(console, &mut options);
+    let result = work(&options);
+    bar.clear();
+    result
+}
+
+fn style() -> ProgressStyle {
     let rate = |state: &ProgressState, out: &mut dyn Write| {
-        _ = write!(out, "{:.2} GB/s", state.per_sec() / 1e9)
+        let _ = write!(out, "{:.2} GB/s", state.per_sec() / 1e9);
     };
     let style =
         ProgressStyle::with_template("{msg:10} [{wide_bar}] {percent:>3}%  {rate}  {eta} left");
-    let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());
-    let bar = ProgressBar::new(0).with_style(style.with_key("rate", rate).progress_chars("=> "));
-    let (drawn, last) = (bar.clone(), Mutex::new(None));
-    let mut options = options.clone();
-    options.progress = Some(Arc::new(move |Progress { stage, done, total, .. }| {
-        if total == 0 {
-            return;
-        }
-        let previous = last.lock().ok().and_then(|mut last| last.replace(stage));
-        if previous != Some(stage) || done < drawn.position() {
-            drawn.set_length(total);
-            drawn.set_message(name(stage));
-            drawn.reset();
-        }
-        drawn.set_position(done);
-    }));
-    let result = work(&options);
-    bar.finish_and_clear();
-    result
+    style
+        .unwrap_or_else(|_| ProgressStyle::default_bar())
+        .with_key("rate", rate)
+        .progress_chars("=> ")
 }
 
 fn name(stage: Stage) -> &'static str {

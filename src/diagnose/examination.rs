@@ -1,117 +1,121 @@
-//! Gathering evidence until the plan asks for no more.
+//! Reading the data and the sidecar until all the facts for a diagnosis are known.
 
-use super::facts::{Consent, Facts, Plan};
-use super::progress::{RepairProgress, account, confirm_torn};
+use std::collections::{HashMap, HashSet};
+
+use super::diagnosis::Diagnosis;
+use super::ends::{self, Ends};
+use super::facts::Facts;
+use super::foreign::seems_foreign;
+use super::progress::{RepairProgress, files_known_from_journal, measure_progress};
+use super::rules::VerdictRule;
 use super::selection::{Scope, Selection};
-use crate::error::{Error, ErrorKind, Result, escape};
+use super::torn::settle_torn;
+use super::wanted::{self, ToScan};
+use crate::error::Result;
 use crate::journal::Journal;
 use crate::matching::{Matching, match_entries};
-use crate::recover::{Reconstructor, Spool};
-use crate::recover::{Recovery, rebuild_on_trial};
+use crate::recover::{Reconstructor, Recovery, Spool, rebuild_on_trial};
 use crate::scan::{Fingerprints, Scanner};
 use crate::sidecar::{EntryId, merged};
-use crate::storage::{Access, Kind, Stat};
+use crate::storage::{Kind, Stat};
 use crate::workspace::{PresentId, Workspace};
-use std::collections::HashMap;
 
 pub(crate) struct Examination<'a> {
     workspace: &'a Workspace<'a>,
-    scope: Scope,
+    journal: Option<&'a Journal>,
+    scopes: Vec<Scope>,
+    /// The files that the journal accounts for.
+    in_journal: Vec<(EntryId, PresentId)>,
     fingerprints: Fingerprints,
     matching: Matching,
     selection: Selection,
-    journal: Option<&'a Journal>,
-    in_journal: Vec<(EntryId, PresentId)>,
     progress: HashMap<EntryId, RepairProgress>,
+    ends: Ends,
     pub(crate) recovery: Recovery<'a>,
 }
 
-/// How much has to be known.
+/// How much a scan has to find out.
 #[derive(Clone, Copy, PartialEq)]
 enum Depth {
-    /// What differs, and why.
-    Verdicts,
-    /// Also what can be mended, which depends on the rest of each group.
-    Parity,
-}
-
-impl Workspace<'_> {
-    /// The path that the caller named, or else `otherwise`.
-    pub(crate) fn scope_or(&self, otherwise: Scope) -> Scope {
-        self.target.part.as_ref().map_or(otherwise, |(_, path)| Scope::Path(path.clone()))
-    }
+    /// What differs.
+    Differences,
+    /// Also what can be rebuilt, which depends on the rest of each group.
+    Recovery,
 }
 
 impl<'a> Examination<'a> {
-    /// Finds out all that a repair needs. What has to be decoded for that is kept in `spool`.
-    pub(crate) fn new(
+    /// Finds out all there is to know about the `scopes`. Sectors that have to be computed for
+    /// that are kept in `spool`, for a caller that is going to write them.
+    pub(crate) fn in_full(
         workspace: &'a Workspace,
         journal: Option<&'a Journal>,
-        scope: Scope,
+        scopes: Vec<Scope>,
         spool: Option<&Spool>,
     ) -> Result<Self> {
-        let mut examination = Self::of_verdicts(workspace, journal, scope, [])?;
-        examination.deepen(spool).map(|()| examination)
+        let mut examination = Self::first_look(workspace, journal, scopes, HashSet::new())?;
+        examination.complete(spool)?;
+        Ok(examination)
     }
 
-    /// Finds out only what differs and why. The `doubted` files are known to differ.
-    pub(crate) fn of_verdicts(
+    /// Finds out only what differs. Until `complete` has run, the diagnosis may call a file lost
+    /// or suspect that is neither.
+    pub(crate) fn first_look(
         workspace: &'a Workspace,
         journal: Option<&'a Journal>,
-        scope: Scope,
-        doubted: impl IntoIterator<Item = PresentId>,
+        scopes: Vec<Scope>,
+        known_to_differ: HashSet<PresentId>,
     ) -> Result<Self> {
-        let is_folder = |kind: Kind| kind == Kind::Folder;
-        if workspace.tree.entries.first().is_some_and(|now| {
-            is_folder(now.kind) != is_folder(workspace.sidecar.list[EntryId::ROOT].kind)
-        }) {
+        let Workspace { sidecar, tree, .. } = workspace;
+        let was_a_folder = sidecar.list[EntryId::ROOT].kind == Kind::Folder;
+        if tree.entries.first().is_some_and(|root| (root.kind == Kind::Folder) != was_a_folder) {
             return Err(workspace.foreign());
         }
-        let mut fingerprints = Fingerprints {
-            known_to_differ: doubted.into_iter().collect(),
-            ..Fingerprints::default()
-        };
-        let in_journal = journaled(workspace, journal)?;
-        let matching = identify(workspace, &in_journal, &mut fingerprints)?;
-        let (selection, scanner) = (
-            selection(workspace, &scope, &matching, &fingerprints),
-            Scanner::new(workspace, &matching.pairing),
-        );
+        let in_journal = files_known_from_journal(workspace, journal)?;
+        let mut fingerprints = Fingerprints { known_to_differ, ..Fingerprints::default() };
+        let matching =
+            match_entries(&sidecar.list, tree, &in_journal, &mut fingerprints, workspace)?;
         let mut examination = Self {
             workspace,
-            scope,
+            journal,
+            selection: Selection::new(&scopes, sidecar, tree, &matching, &fingerprints),
+            recovery: Recovery::new(Scanner::new(workspace, &matching.pairing)),
+            scopes,
+            in_journal,
             fingerprints,
             matching,
-            selection,
-            journal,
-            in_journal,
             progress: HashMap::new(),
-            recovery: Recovery::new(scanner),
+            ends: Ends::default(),
         };
-        examination.ensure_ours()?;
-        examination.ensure_covered()?;
-        examination.scan(Depth::Verdicts)?;
+        examination.ensure_sidecar_is_ours()?;
+        examination.scan(Depth::Differences)?;
         examination.recovery.count_losses();
-        examination.account().map(|()| examination)
+        Ok(examination)
     }
 
-    pub(crate) fn deepen(&mut self, spool: Option<&Spool>) -> Result<()> {
-        self.scan(Depth::Parity)?;
-        self.recovery.try_every_way(spool)?;
-        let facts = self.facts();
-        let astray = Vec::from_iter(
-            facts
-                .list
-                .ids()
-                .filter(|&id| facts.selection.covers(facts.list, id) && facts.differs(id)),
-        );
-        self.recovery.give_up_files_with_wrong_checks(&astray);
-        if self.workspace.sidecar.has_lost_its_catalog() {
-            let own_spool = Spool::new(&std::env::temp_dir());
-            rebuild_on_trial(&mut self.recovery, &astray, spool.unwrap_or(&own_spool))?;
+    /// Tries every way to recover what differs.
+    pub(crate) fn complete(&mut self, spool: Option<&Spool>) -> Result<()> {
+        let own_spool = Spool::new(&std::env::temp_dir());
+        let any_spool = spool.unwrap_or(&own_spool);
+        self.scan(Depth::Recovery)?;
+        let in_doubt = self.files_in_doubt_despite_their_time();
+        if in_doubt.iter().any(|&id| !self.workspace.sidecar.list[id].is_packed()) {
+            // This goes first: a sector that a copy has given is not looked for in its own file.
+            self.recovery.search_shifted()?;
         }
-        self.account()?;
-        self.confirm_torn()
+        self.recovery.try_every_way(spool)?;
+
+        let facts = self.facts();
+        let differing = Vec::from_iter(facts.selected().filter(|&id| facts.differs(id)));
+        self.recovery.give_up_files_with_wrong_checks(&differing);
+        if self.workspace.sidecar.has_lost_its_catalog() {
+            rebuild_on_trial(&mut self.recovery, &differing, any_spool)?;
+        }
+        self.compare_starts(&in_doubt, any_spool)?;
+        self.settle_torn_files(any_spool)
+    }
+
+    pub(crate) fn diagnosis(&self) -> Diagnosis<'_> {
+        Diagnosis::new(self.facts())
     }
 
     pub(crate) fn facts(&self) -> Facts<'_> {
@@ -125,175 +129,142 @@ impl<'a> Examination<'a> {
             damage: &self.recovery.scanner.damage,
             sidecar_damage: &self.recovery.scanner.sidecar_damage,
             losses: &self.recovery.losses,
+            ends: &self.ends,
             journal: self.journal,
             progress: &self.progress,
         }
     }
 
-    pub(crate) fn plan(&self, consent: Consent) -> Plan<'_> {
-        Plan::new(self.facts(), consent)
-    }
-
-    /// A single file that is unlike the recorded one may still be that, shifted.
-    fn ensure_ours(&mut self) -> Result<()> {
-        let (workspace, sectors) = (self.workspace, self.workspace.sidecar.segments().sectors());
-        if !super::foreign::seems_foreign(workspace, &self.matching.pairing) {
+    fn ensure_sidecar_is_ours(&mut self) -> Result<()> {
+        if !seems_foreign(self.workspace, &self.matching.pairing) {
             return Ok(());
         }
-        if workspace.tree[PresentId::ROOT].kind != Kind::Folder {
-            self.recovery.scanner.scan(std::slice::from_ref(&(0..sectors)), &[])?;
+        // A single file that is unlike the recorded one in every place may still be it, shifted.
+        let all = 0..self.workspace.sidecar.segments().sectors();
+        if self.workspace.tree[PresentId::ROOT].kind != Kind::Folder {
+            self.recovery.scanner.scan(std::slice::from_ref(&all), &[])?;
             self.recovery.search_shifted()?;
         }
         let shifted = self.recovery.scanner.damage.shifted.iter().count() as u64;
-        if shifted > sectors / 2 { Ok(()) } else { Err(workspace.foreign()) }
+        if shifted > all.end / 2 { Ok(()) } else { Err(self.workspace.foreign()) }
     }
 
-    fn ensure_covered(&self) -> Result<()> {
-        if !self.selection.is_empty() {
-            return Ok(());
-        }
-        let (target, sidecar) = (&self.workspace.target, escape(&self.workspace.target.sidecar));
-        let problem =
-            format!("{sidecar} does not cover it: it is excluded, or has never been there");
-        Err(Error::at(ErrorKind::SidecarMissing, target.asked(), problem))
-    }
-
-    /// Scans what is asked about, and then whatever the plan wants to know besides.
+    /// Scans the selection, and then whatever that shows to be needed besides, until nothing is.
     fn scan(&mut self, depth: Depth) -> Result<()> {
         let list = &self.workspace.sidecar.list;
         loop {
-            self.recovery
-                .scanner
-                .scan(&self.selection.sectors(list), std::slice::from_ref(&self.selection.slots))?;
-            self.recovery
-                .scanner
-                .scan_holes(list.ids().filter(|&id| self.selection.has_end(list, id)))?;
-            if self.reconsider()? {
+            let slots = std::slice::from_ref(&self.selection.slots);
+            self.recovery.scanner.scan(&self.selection.sectors(list), slots)?;
+            let ending_here = list.ids().filter(|&id| self.selection.has_end(list, id));
+            self.recovery.scanner.scan_holes(ending_here)?;
+            if self.match_again()? {
                 continue;
             }
-            let files = self.facts().wanted_for_verdicts();
-            let [mut sectors, slots] = if depth == Depth::Parity {
-                self.facts().wanted_for_parity()
-            } else {
-                Default::default()
+            let files = wanted::for_verdicts(&self.facts());
+            let ToScan { mut sectors, slots } = match depth {
+                Depth::Differences => ToScan::default(),
+                Depth::Recovery => wanted::for_recovery(&self.facts()),
             };
             sectors.extend(files.iter().map(|&id| list[id].sectors()));
             self.recovery.scanner.scan_holes(files.into_iter())?;
-            if !self.recovery.scanner.scan(&merged(sectors.into_iter()), &slots)? {
-                self.recovery.scanner.vouch_by_digests();
-                return self.ensure_quiet();
+            let has_scanned_more =
+                self.recovery.scanner.scan(&merged(sectors.into_iter()), &slots)?;
+            if !has_scanned_more {
+                break;
             }
         }
+        self.recovery.scanner.vouch_by_digests();
+        self.ends.with_blank_tail = ends::find_blank_tails(self.workspace, &self.facts())?;
+        self.ensure_nothing_was_written()?;
+        self.measure_progress()
     }
 
-    /// A file that differs may be another one. Says whether that has changed who is who.
-    fn reconsider(&mut self) -> Result<bool> {
-        let (workspace, damage) = (self.workspace, &self.recovery.scanner.damage);
-        let (list, known) = (&workspace.sidecar.list, self.fingerprints.known_to_differ.len());
-        let differing = list
-            .ids()
-            .skip(1)
-            .filter(|&id| damage.touches(list, id) && !damage.unchecked.meets(list[id].sectors()));
-        self.fingerprints
-            .known_to_differ
-            .extend(differing.filter_map(|id| self.matching.pairing.present(id)));
-        if self.fingerprints.known_to_differ.len() == known {
+    /// A file that differs from its entry may be another one. Says whether the pairs have changed,
+    /// in which case all that was scanned is forgotten.
+    fn match_again(&mut self) -> Result<bool> {
+        let Workspace { sidecar, tree, .. } = self.workspace;
+        let list = &sidecar.list;
+        let damage = &self.recovery.scanner.damage;
+        let mut has_news = false;
+        for id in list.ids().filter(|&id| id != EntryId::ROOT) {
+            let is_known_to_differ =
+                damage.touches(list, id) && !damage.unchecked.meets(list[id].sectors());
+            if is_known_to_differ && let Some(file) = self.matching.pairing.present(id) {
+                has_news |= self.fingerprints.known_to_differ.insert(file);
+            }
+        }
+        if !has_news {
             return Ok(false);
         }
-        let earlier = std::mem::replace(
-            &mut self.matching,
-            identify(workspace, &self.in_journal, &mut self.fingerprints)?,
-        );
-        self.selection = selection(workspace, &self.scope, &self.matching, &self.fingerprints);
-        let has_changed = self.matching.pairing != earlier.pairing;
-        if has_changed {
-            self.recovery = Recovery::new(Scanner::new(workspace, &self.matching.pairing));
+        let fingerprints = &mut self.fingerprints;
+        self.matching = match_entries(list, tree, &self.in_journal, fingerprints, self.workspace)?;
+        self.selection = Selection::new(&self.scopes, sidecar, tree, &self.matching, fingerprints);
+        if self.matching.pairing == self.recovery.scanner.pairing {
+            return Ok(false);
         }
-        Ok(has_changed)
+        self.recovery = Recovery::new(Scanner::new(self.workspace, &self.matching.pairing));
+        self.progress.clear();
+        Ok(true)
     }
 
     /// A file that was written during the scan would pass for damaged.
-    fn ensure_quiet(&self) -> Result<()> {
+    fn ensure_nothing_was_written(&self) -> Result<()> {
         let Workspace { sidecar, tree, root, .. } = self.workspace;
-        let differing = sidecar
-            .list
-            .ids()
-            .filter(|&id| self.recovery.scanner.damage.touches(&sidecar.list, id));
-        let files = differing.filter_map(|id| self.matching.pairing.present(id));
-        files
-            .filter(|file| !tree.inaccessible.contains_key(file))
-            .try_for_each(|file| tree.ensure(root, file, Stat::looks_like))
-    }
-
-    /// Holds each file against the journal's record of it.
-    fn account(&mut self) -> Result<()> {
-        for (&id, record) in self.journal.iter().flat_map(|journal| &journal.records) {
-            if !self.progress.contains_key(&id)
-                && self.selection.covers(&self.workspace.sidecar.list, id)
+        for id in sidecar.list.ids() {
+            if self.recovery.scanner.damage.touches(&sidecar.list, id)
+                && let Some(file) = self.matching.pairing.present(id)
+                && !tree.inaccessible.contains_key(&file)
             {
-                self.progress.insert(
-                    id,
-                    account(self.workspace, id, record, self.matching.pairing.present(id))?,
-                );
+                tree.ensure(root, file, Stat::looks_like)?;
             }
         }
         Ok(())
     }
 
-    fn confirm_torn(&mut self) -> Result<()> {
+    fn measure_progress(&mut self) -> Result<()> {
         let Some(journal) = self.journal else { return Ok(()) };
-        let (spool, mut settled) = (Spool::new(&std::env::temp_dir()), Vec::new());
-        let mut reconstructor = Reconstructor::new(&self.recovery, &spool)?;
-        for (&id, account) in &self.progress {
-            if let RepairProgress::Torn { sectors, .. } = account
+        for (&id, record) in &journal.records {
+            if !self.progress.contains_key(&id) && self.facts().is_selected(id) {
+                let file = self.matching.pairing.present(id);
+                self.progress.insert(id, measure_progress(self.workspace, id, record, file)?);
+            }
+        }
+        Ok(())
+    }
+
+    /// Those that are suspect for now, and that a closer look may show to be plainly damaged.
+    fn files_in_doubt_despite_their_time(&self) -> Vec<EntryId> {
+        let mut files = wanted::files_in_doubt_despite_their_time(&self.facts());
+        if !files.is_empty() {
+            let diagnosis = self.diagnosis();
+            let rules = [VerdictRule::Stranger, VerdictRule::OnlyItsTime, VerdictRule::SharedTime];
+            files.retain(|&id| diagnosis.verdict(id).is_some_and(|it| rules.contains(&it.rule)));
+        }
+        files
+    }
+
+    fn compare_starts(&mut self, files: &[EntryId], spool: &Spool) -> Result<()> {
+        let files = ends::with_a_start_to_compare(&self.facts(), files);
+        if files.is_empty() {
+            return Ok(());
+        }
+        let mut reconstructor = Reconstructor::new(&self.recovery, spool)?;
+        let common_starts = ends::compare_starts(&self.facts(), &mut reconstructor, &files)?;
+        self.ends.common_starts = common_starts;
+        Ok(())
+    }
+
+    fn settle_torn_files(&mut self, spool: &Spool) -> Result<()> {
+        let Some(journal) = self.journal else { return Ok(()) };
+        let mut reconstructor = Reconstructor::new(&self.recovery, spool)?;
+        for &id in journal.records.keys() {
+            if let Some(RepairProgress::Torn { indices, .. }) = self.progress.get(&id)
                 && let Some(file) = self.matching.pairing.present(id)
             {
-                settled.push((id, confirm_torn(&mut reconstructor, journal, id, file, sectors)?));
+                let settled = settle_torn(&mut reconstructor, journal, id, file, indices)?;
+                self.progress.insert(id, settled);
             }
         }
-        drop(reconstructor);
-        self.progress.extend(settled);
         Ok(())
     }
-}
-
-fn identify(
-    workspace: &Workspace,
-    in_journal: &[(EntryId, PresentId)],
-    fingerprints: &mut Fingerprints,
-) -> Result<Matching> {
-    match_entries(&workspace.sidecar.list, &workspace.tree, in_journal, fingerprints, workspace)
-}
-
-fn selection(
-    workspace: &Workspace,
-    scope: &Scope,
-    matching: &Matching,
-    fingerprints: &Fingerprints,
-) -> Selection {
-    let sidecar = &workspace.sidecar;
-    Selection::new(
-        scope,
-        (&sidecar.list, sidecar.segments(), sidecar.slots()),
-        (&workspace.tree, matching, fingerprints),
-    )
-}
-
-/// The files that stand where the journal has them, and hold what it accounts for.
-fn journaled(
-    workspace: &Workspace,
-    journal: Option<&Journal>,
-) -> Result<Vec<(EntryId, PresentId)>> {
-    let mut pairs = Vec::new();
-    for (&id, record) in journal.iter().flat_map(|journal| &journal.records) {
-        let Some(file) = workspace.tree.find(&record.path) else { continue };
-        if workspace.tree[file].kind.has_data() {
-            // If its sync failed, the cache has bytes that the medium lacks.
-            let _ = workspace.root.open(&record.path, Access::Direct);
-        }
-        if account(workspace, id, record, Some(file))?.identifies_file() {
-            pairs.push((id, file));
-        }
-    }
-    Ok(pairs)
 }

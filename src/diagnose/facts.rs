@@ -1,92 +1,97 @@
-//! Who is who, edit or rot, and what to write. Nothing here reads or writes a file.
-//!
-//! | question | module |
-//! | --- | --- |
-//! | which present file is which recorded one | `pairs`, `matching` |
-//! | what was asked about, and what else has to be read for it | `selection` |
-//! | what is the matter with an entry | `verdict` |
-//! | what `repair`, `repair --undo` and `update` do about it | `steps`, `reversal`, `intake` and `growth` |
-//! | what the caller is told | `findings` |
+//! All that a diagnosis is made from.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
+use std::path::PathBuf;
 
+use super::ends::Ends;
 use super::progress::RepairProgress;
 use super::selection::Selection;
-use super::verdict::{Cause, Verdict};
 use crate::journal::Journal;
-use crate::matching::Matching;
+use crate::matching::{Matching, Placement};
 use crate::recover::Losses;
 use crate::scan::{Damage, SidecarDamage};
 use crate::sidecar::{EntryId, FileList, Segments};
+use crate::storage::Kind;
 use crate::workspace::{PresentEntry, Tree};
-use crate::write::Step;
 
-/// All that a plan is made from.
+/// Plain values. Nothing that is given only these can read or write a file.
 #[derive(Clone, Copy)]
 pub(crate) struct Facts<'a> {
+    /// What was recorded.
     pub(crate) list: &'a FileList,
     pub(crate) segments: &'a Segments,
+    /// What is there now.
     pub(crate) tree: &'a Tree,
     pub(crate) matching: &'a Matching,
     pub(crate) selection: &'a Selection,
     pub(crate) damage: &'a Damage,
     pub(crate) sidecar_damage: &'a SidecarDamage,
     pub(crate) losses: &'a Losses,
+    pub(crate) ends: &'a Ends,
+    /// The journal of an interrupted repair, or of the one that is being undone.
     pub(crate) journal: Option<&'a Journal>,
+    /// How far that repair has come with each selected entry of which it has a record.
     pub(crate) progress: &'a HashMap<EntryId, RepairProgress>,
 }
 
 impl<'a> Facts<'a> {
+    /// The file that is paired with an entry.
     pub(crate) fn present(&self, id: EntryId) -> Option<&'a PresentEntry> {
-        self.matching.pairing.present(id).map(|present| &self.tree[present])
+        self.matching.pairing.present(id).map(|file| &self.tree[file])
     }
 
-    /// Where an entry is, or where it belongs if it is missing.
-    pub(crate) fn place(&self, id: EntryId) -> std::path::PathBuf {
+    /// Where an entry is, or where it would be restored. The path starts from the root.
+    pub(crate) fn path_now(&self, id: EntryId) -> PathBuf {
         self.matching.path_now(self.list, self.tree, id)
     }
-}
 
-/// Whether edits and suspect files may be overwritten.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Consent {
-    RotOnly,
-    Forced,
-}
-
-impl Consent {
-    pub(crate) fn of(options: &crate::Options) -> Self {
-        if options.force { Self::Forced } else { Self::RotOnly }
-    }
-}
-
-/// What `verify` prints, and `repair` carries out.
-pub(crate) struct Plan<'a> {
-    pub(crate) facts: Facts<'a>,
-    pub(crate) consent: Consent,
-    /// The entries that are not as they were recorded, ascending.
-    pub(crate) verdicts: Vec<Verdict>,
-    /// What a repair in place writes, in that order.
-    pub(crate) steps: Vec<Step>,
-}
-
-impl<'a> Plan<'a> {
-    pub(crate) fn new(facts: Facts<'a>, consent: Consent) -> Self {
-        let mut verdicts = super::verdict::verdicts(&facts);
-        let steps = crate::write::steps(&facts, &mut verdicts, consent);
-        Self { facts, consent, verdicts, steps }
+    pub(crate) fn is_selected(&self, id: EntryId) -> bool {
+        self.selection.covers(self.list, id)
     }
 
-    /// Whether a file that differs under a new time is left as it is, or was not looked at. Without
-    /// the catalog, that may be any file which seems new.
-    pub(crate) fn may_leave_a_changed_file(&self) -> bool {
-        let written = HashSet::<EntryId>::from_iter(self.steps.iter().map(|step| step.id));
-        let is_left = |verdict: &Verdict| {
-            let is_a_file = self.facts.present(verdict.id).is_some_and(|now| now.kind.has_data());
-            is_a_file && verdict.cause != Cause::Rot && !written.contains(&verdict.id)
-        };
-        self.facts.sidecar_damage.has_lost_its_catalog
-            || !self.facts.selection.has_sidecar()
-            || self.verdicts.iter().any(is_left)
+    pub(crate) fn selected(&self) -> impl Iterator<Item = EntryId> + use<'a> {
+        let facts = *self;
+        self.list.ids().filter(move |&id| facts.is_selected(id))
+    }
+
+    /// Whether a file is missing or holds other bytes, as far as it has been scanned.
+    pub(crate) fn differs(&self, id: EntryId) -> bool {
+        let entry = &self.list[id];
+        let has_its_size = self.present(id).is_some_and(|present| present.has_size_of(entry));
+        entry.kind.has_data() && (!has_its_size || self.damage.touches(self.list, id))
+    }
+
+    /// Whether a regular file is there, under another time than the recorded one.
+    pub(crate) fn has_new_time(&self, id: EntryId) -> bool {
+        let entry = &self.list[id];
+        entry.kind == Kind::File && self.present(id).is_some_and(|now| !now.has_time_of(entry))
+    }
+
+    /// Whether the repair of the journal has written an entry, and nothing else has since.
+    pub(crate) fn is_written_by_repair(&self, id: EntryId) -> bool {
+        self.progress.get(&id).is_some_and(RepairProgress::is_written_by_repair)
+    }
+
+    /// Why an entry that is there cannot be opened.
+    pub(crate) fn access_error(&self, id: EntryId) -> Option<&'a String> {
+        let file = self.matching.pairing.present(id)?;
+        self.tree.inaccessible.get(&file).or(self.damage.inaccessible.get(&id))
+    }
+
+    /// The sectors that hold wrong bytes of a file. For a missing one, those that are not zeros.
+    pub(crate) fn wrong_sectors(&self, id: EntryId) -> impl Iterator<Item = u64> + use<'a> {
+        // A small file shares its sectors, which may be wrong through no fault of its own.
+        let is_at_fault = self.present(id).is_none()
+            || self.damage.touches(self.list, id)
+            || self.damage.inaccessible.contains_key(&id);
+        let sectors = if is_at_fault { self.list[id].sectors() } else { 0..0 };
+        self.damage.bad.within(sectors)
+    }
+
+    /// Whether a folder had files, and has none of them now, nor anything in their places.
+    pub(crate) fn are_all_files_gone(&self) -> bool {
+        let is_a_file = |&id: &EntryId| id != EntryId::ROOT && self.list[id].kind == Kind::File;
+        let mut files = self.list.ids().filter(is_a_file).peekable();
+        files.peek().is_some() && files.all(|id| self.matching.placement(id) == Placement::Missing)
     }
 }

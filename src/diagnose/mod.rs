@@ -1,16 +1,43 @@
-//! What is the matter with each entry.
+//! What is the matter with each entry, and whether it can be mended.
+//!
+//! An [`Examination`] reads until the facts are known, and a [`Diagnosis`] is then made from those
+//! facts alone. Every command acts on that one value, so no two of them can disagree.
+//!
+//! | question | file |
+//! | --- | --- |
+//! | what was asked about | `selection`, `paths` |
+//! | what has to be read for that | `examination`, `wanted`, `ends` |
+//! | whether this is the right sidecar | `foreign` |
+//! | how far an interrupted repair came | `progress`, `torn` |
+//! | edit or rot | `rules`, the table, and `difference`, which it asks |
+//! | whether it can be mended | `mendability`, `hard_links` |
 
+mod diagnosis;
+mod difference;
+mod ends;
 mod examination;
 mod facts;
 mod foreign;
+mod hard_links;
+mod mendability;
+mod paths;
 mod progress;
+mod rules;
 mod selection;
+mod stream;
 #[cfg(test)]
 mod tests;
+mod torn;
 mod verdict;
+mod wanted;
 
+pub(crate) use diagnosis::Diagnosis;
 pub(crate) use examination::Examination;
-pub(crate) use facts::{Consent, Facts, Plan};
+pub(crate) use facts::Facts;
+pub(crate) use mendability::{Mendability, Obstacle};
 pub(crate) use progress::RepairProgress;
-pub(crate) use selection::{Scope, Selection};
-pub(crate) use verdict::{Cause, Verdict};
+pub(crate) use rules::VerdictRule;
+pub(crate) use selection::{Scope, Subject};
+pub(crate) use stream::StreamExamination;
+pub use verdict::Problem;
+pub(crate) use verdict::{Cause, Consent, Verdict};

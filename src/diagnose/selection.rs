@@ -1,60 +1,211 @@
-//! What a verdict is about, and what has to be read for it to be true.
+//! What a command was asked about.
 
-use std::collections::BTreeSet;
+use std::collections::HashSet;
 use std::ops::Range;
 use std::path::PathBuf;
 
-use super::facts::Facts;
+use super::paths::PathIndex;
 use crate::job::Part;
-use crate::matching::{Matching, Placement};
-use crate::scan::{Fingerprints, ranges};
-use crate::sidecar::{EntryId, FileList, SegmentId, Segments, merged, overlap};
-use crate::storage::{Kind, name_from_bytes};
-use crate::workspace::{PresentId, Tree};
+use crate::matching::Matching;
+use crate::scan::Fingerprints;
+use crate::sidecar::{EntryId, FileList, Sidecar, merged, overlap};
+use crate::workspace::{PresentId, Target, Tree};
 
-/// What the caller asked about.
+/// What one request asks about, before it is known where each entry is.
 #[derive(Clone)]
 pub(crate) enum Scope {
+    /// All the data, and the sidecar.
     Whole,
+    /// One share of those.
     Part(Part),
     /// What lies or lay under this path from the root.
     Path(PathBuf),
     Entries(Vec<EntryId>),
-    /// The entries that have a new name, size or time, or are in doubt. Also all under these
-    /// `paths`, and those that an `unfinished` repair may have written.
+    /// The entries that an update cannot take on trust.
     Changed {
-        paths: Vec<PathBuf>,
+        /// Everything under these paths is among them, as it may be edited under its old time.
+        accepted: Vec<PathBuf>,
+        /// So are the entries that an interrupted repair may have written.
         unfinished: Vec<EntryId>,
     },
 }
 
+impl Scope {
+    /// The path that `request` names inside a protected folder, or else `otherwise`.
+    pub(crate) fn of(request: &Target, otherwise: Self) -> Self {
+        match &request.inner {
+            Some(inner) => Self::Path(inner.from_root.clone()),
+            None => otherwise,
+        }
+    }
+}
+
+/// What one request is about.
+#[derive(Clone)]
+pub(crate) enum Subject {
+    /// All entries, and the sidecar. A part has its share of them.
+    Everything,
+    /// Both lists ascend.
+    Only { entries: Vec<EntryId>, new_files: Vec<PresentId> },
+}
+
+impl Subject {
+    /// Whether a path names nothing that is there or was recorded.
+    pub(crate) fn is_empty(&self) -> bool {
+        matches!(self, Self::Only { entries, new_files } if entries.is_empty() && new_files.is_empty())
+    }
+}
+
+/// What all the requests of one job are about.
 pub(crate) struct Selection {
-    /// For each recorded entry and each present one, if not all are in it.
-    entries: Option<Vec<bool>>,
-    files: Option<Vec<bool>>,
+    /// One for each request.
+    pub(crate) subjects: Vec<Subject>,
+    /// For each entry, whether a subject has it. It is `None` if one has everything.
+    is_listed: Option<Vec<bool>>,
     part: Part,
-    /// Of the address space, and of the sidecar.
+    /// The sectors and the slots that fall to that part.
     pub(crate) share: Range<u64>,
     pub(crate) slots: Range<u64>,
 }
 
-/// Marks the nodes of a tree that lie at or under `path`. Each node has its parent and name.
-fn under<'a>(nodes: impl Iterator<Item = (usize, &'a [u8])>, path: &std::path::Path) -> Vec<bool> {
-    let steps = Vec::from_iter(path.iter());
-    // How many steps of the path lead to each node, if it lies on the way or beyond.
-    let mut depths = Vec::<Option<usize>>::new();
-    for (parent, name) in nodes {
-        let follow = |depth: usize| match steps.get(depth) {
-            Some(step) => (**step == *name_from_bytes(name)).then_some(depth + 1),
-            None => Some(depth),
-        };
-        depths.push(depths.get(parent).map_or(Some(0), |above| above.and_then(follow)));
+impl Selection {
+    /// All of the data that has so many `sectors`, and of a sidecar with so many `slots`.
+    pub(super) fn everything(sectors: u64, slots: u64) -> Self {
+        let subjects = vec![Subject::Everything];
+        Self { subjects, is_listed: None, part: Part::WHOLE, share: 0..sectors, slots: 0..slots }
     }
-    depths.into_iter().map(|depth| depth == Some(steps.len())).collect()
+
+    pub(super) fn new(
+        scopes: &[Scope],
+        sidecar: &Sidecar,
+        tree: &Tree,
+        matching: &Matching,
+        fingerprints: &Fingerprints,
+    ) -> Self {
+        let list = &sidecar.list;
+        let only = |entries| Subject::Only { entries, new_files: matching.new.clone() };
+        let mut path_index = None;
+        let mut part = Part::WHOLE;
+        let mut subjects = Vec::new();
+        for scope in scopes {
+            subjects.push(match scope {
+                Scope::Whole => Subject::Everything,
+                Scope::Part(asked) => {
+                    part = *asked;
+                    Subject::Everything
+                }
+                Scope::Path(path) => path_index
+                    .get_or_insert_with(|| PathIndex::new(list, tree, matching))
+                    .under(path),
+                Scope::Entries(entries) => only(entries.clone()),
+                Scope::Changed { accepted, unfinished } => {
+                    let mut entries = changed_entries(list, tree, matching, fingerprints, accepted);
+                    entries.extend(unfinished);
+                    entries.sort();
+                    entries.dedup();
+                    only(entries)
+                }
+            });
+        }
+        let is_listed = mark_entries(&subjects, list);
+        let slots = if is_listed.is_none() { part.of(sidecar.slots()) } else { 0..0 };
+        Self { subjects, is_listed, part, share: part.of(sidecar.segments().sectors()), slots }
+    }
+
+    /// Whether the sidecar itself is judged and mended.
+    pub(crate) fn has_sidecar(&self) -> bool {
+        self.is_listed.is_none()
+    }
+
+    pub(crate) fn is_last_part(&self) -> bool {
+        self.part.is_last()
+    }
+
+    /// Each sector falls to one part. The last part also has whatever lies past the end.
+    fn has_sector(&self, sector: u64) -> bool {
+        self.share.contains(&sector) || self.part.is_last() && sector >= self.share.end
+    }
+
+    /// New files have no sectors, and are reported with the first one.
+    pub(crate) fn has_new_files(&self) -> bool {
+        self.has_sector(0)
+    }
+
+    fn lists(&self, id: EntryId) -> bool {
+        self.is_listed.as_ref().is_none_or(|is_listed| is_listed[id.index()])
+    }
+
+    /// Whether it has the last sector of an entry. The size, the name and the holes go with that,
+    /// so that just one part reports them.
+    pub(crate) fn has_end(&self, list: &FileList, id: EntryId) -> bool {
+        let sectors = list[id].sectors();
+        let last = sectors.clone().next_back().unwrap_or(sectors.start);
+        self.lists(id) && self.has_sector(last)
+    }
+
+    /// Whether it has any of an entry.
+    pub(super) fn covers(&self, list: &FileList, id: EntryId) -> bool {
+        self.has_end(list, id) || self.lists(id) && !self.sectors_of(list, id).is_empty()
+    }
+
+    pub(crate) fn sectors_of(&self, list: &FileList, id: EntryId) -> Range<u64> {
+        overlap(&list[id].sectors(), &self.share)
+    }
+
+    /// All of its sectors, ascending.
+    pub(super) fn sectors(&self, list: &FileList) -> Vec<Range<u64>> {
+        match self.is_listed {
+            None => vec![self.share.clone()],
+            Some(_) => merged(list.ids().filter(|&id| self.lists(id)).map(|id| list[id].sectors())),
+        }
+    }
 }
 
-/// Marks the present entries that lie at or under any of `paths`.
-fn files_under(tree: &Tree, paths: &[PathBuf]) -> Vec<bool> {
+fn mark_entries(subjects: &[Subject], list: &FileList) -> Option<Vec<bool>> {
+    let mut is_listed = vec![false; list.entries.len()];
+    for subject in subjects {
+        let Subject::Only { entries, .. } = subject else { return None };
+        for id in entries {
+            is_listed[id.index()] = true;
+        }
+    }
+    Some(is_listed)
+}
+
+/// All entries but the files that are in their places with their sizes and times.
+fn changed_entries(
+    list: &FileList,
+    tree: &Tree,
+    matching: &Matching,
+    fingerprints: &Fingerprints,
+    accepted: &[PathBuf],
+) -> Vec<EntryId> {
+    let is_accepted = mark_files_under(tree, accepted);
+    // A new hard link must not bring in the rot of a file that is taken on trust.
+    let new_stats = matching.new.iter().map(|&file| &tree[file].stat);
+    let newly_linked: HashSet<_> =
+        new_stats.filter(|stat| stat.links > 1).map(|stat| stat.inode).collect();
+    let is_trusted = |id: EntryId| {
+        let entry = &list[id];
+        let Some(file) = matching.pairing.present(id) else { return false };
+        let present = &tree[file];
+        let looks_untouched =
+            present.has_time_of(entry) && present.has_size_of(entry) && !matching.is_moved(id);
+        let is_right = match fingerprints.digest(file) {
+            Some(digest) => digest == entry.digest && present.has_size_of(entry),
+            None => looks_untouched,
+        };
+        entry.kind.has_data()
+            && is_right
+            && !newly_linked.contains(&present.stat.inode)
+            && !fingerprints.known_to_differ.contains(&file)
+            && !is_accepted[file.index()]
+    };
+    list.ids().filter(|&id| !is_trusted(id)).collect()
+}
+
+/// For each present file, whether it lies at or under any of `paths`.
+fn mark_files_under(tree: &Tree, paths: &[PathBuf]) -> Vec<bool> {
     let mut marks = vec![false; tree.entries.len()];
     for top in paths.iter().filter_map(|path| tree.find(path)) {
         marks[top.index()] = true;
@@ -63,186 +214,4 @@ fn files_under(tree: &Tree, paths: &[PathBuf]) -> Vec<bool> {
         marks[file.index()] |= marks[tree[file].parent.index()];
     }
     marks
-}
-
-impl Selection {
-    /// `slots` is how many the sidecar has.
-    pub(crate) fn new(
-        scope: &Scope,
-        (list, segments, slots): (&FileList, &Segments, u64),
-        (tree, matching, fingerprints): (&Tree, &Matching, &Fingerprints),
-    ) -> Self {
-        let part = if let Scope::Part(part) = scope { *part } else { Part::WHOLE };
-        let (share, slots) = (part.of(segments.sectors()), part.of(slots));
-        let mut selection = Self { entries: None, files: None, part, share, slots };
-        let mut entries = vec![false; list.entries.len()];
-        match scope {
-            Scope::Whole | Scope::Part(_) => return selection,
-            Scope::Entries(ids) => ids.iter().for_each(|id| entries[id.index()] = true),
-            Scope::Changed { paths, unfinished } => {
-                let is_named = files_under(tree, paths);
-                // A new hard link must not bring in the rot of a file that is taken on trust.
-                let new =
-                    matching.new.iter().map(|&at| &tree[at].stat).filter(|stat| stat.links > 1);
-                let linked = BTreeSet::from_iter(new.map(|stat| stat.inode));
-                for id in list.ids() {
-                    entries[id.index()] = matching.pairing.present(id).is_none_or(|at| {
-                        let is_same =
-                            tree[at].has_time_of(&list[id]) && tree[at].has_size_of(&list[id]);
-                        let is_unread =
-                            fingerprints.digests.get(&at) != Some(&Some(list[id].digest));
-                        !list[id].kind.has_data()
-                            || (!is_same || matching.is_moved(id)) && is_unread
-                            || linked.contains(&tree[at].stat.inode)
-                            || fingerprints.known_to_differ.contains(&at)
-                            || is_named[at.index()]
-                    });
-                }
-                for id in unfinished {
-                    entries[id.index()] = true;
-                }
-            }
-            Scope::Path(path) => {
-                let files = under(
-                    tree.entries.iter().map(|present| (present.parent.index(), &*present.name)),
-                    path,
-                );
-                entries = under(
-                    list.entries.iter().map(|entry| (entry.parent.index(), &*entry.name)),
-                    path,
-                );
-                follow_moves(&mut entries, &files, path, (list, tree, matching));
-                selection.files = Some(files);
-            }
-        }
-        Self { entries: Some(entries), slots: 0..0, ..selection }
-    }
-
-    pub(crate) fn is_empty(&self) -> bool {
-        [&self.entries, &self.files]
-            .iter()
-            .all(|marks| marks.as_ref().is_some_and(|all| !all.contains(&true)))
-    }
-
-    /// Whether the sidecar itself is judged and mended.
-    pub(crate) fn has_sidecar(&self) -> bool {
-        self.entries.is_none()
-    }
-
-    pub(crate) fn has_sidecar_end(&self) -> bool {
-        self.has_sidecar() && self.part.is_last()
-    }
-
-    fn answers_for(&self, sector: u64) -> bool {
-        self.share.contains(&sector) || self.part.is_last() && sector >= self.share.end
-    }
-
-    /// Whether the size, the name and the holes of an entry fall to this verdict.
-    pub(crate) fn has_end(&self, list: &FileList, id: EntryId) -> bool {
-        let own = list[id].sectors();
-        self.lists(id) && self.answers_for(own.end.saturating_sub(1).max(own.start))
-    }
-
-    fn lists(&self, id: EntryId) -> bool {
-        self.entries.as_ref().is_none_or(|entries| entries[id.index()])
-    }
-
-    pub(crate) fn covers(&self, list: &FileList, id: EntryId) -> bool {
-        self.has_end(list, id) || self.lists(id) && !self.sectors_of(list, id).is_empty()
-    }
-
-    pub(crate) fn has_new(&self, file: PresentId) -> bool {
-        self.files.as_ref().map_or_else(|| self.answers_for(0), |files| files[file.index()])
-    }
-
-    pub(crate) fn sectors_of(&self, list: &FileList, id: EntryId) -> Range<u64> {
-        overlap(&list[id].sectors(), &self.share)
-    }
-
-    /// The sectors to scan first.
-    pub(crate) fn sectors(&self, list: &FileList) -> Vec<Range<u64>> {
-        match self.entries {
-            None => vec![self.share.clone()],
-            Some(_) => merged(list.ids().filter(|&id| self.lists(id)).map(|id| list[id].sectors())),
-        }
-    }
-}
-
-/// Adds the entries that are under the path now, or would come back there, and the missing
-/// folders that those need.
-fn follow_moves(
-    entries: &mut [bool],
-    files: &[bool],
-    path: &std::path::Path,
-    (list, tree, matching): (&FileList, &Tree, &Matching),
-) {
-    for id in list.ids().skip(1) {
-        entries[id.index()] |= match matching.placement(id) {
-            Placement::At(at) => files[at.index()],
-            _ => entries[list[id].parent.index()] || matching.path_now(list, tree, id) == path,
-        };
-    }
-    for id in list.ids().rev() {
-        let parent = list[id].parent;
-        let is_in_the_way =
-            matching.pairing.present(parent).is_none_or(|at| tree.inaccessible.contains_key(&at));
-        entries[parent.index()] |=
-            entries[id.index()] && matching.pairing.present(id).is_none() && is_in_the_way;
-    }
-}
-
-impl Facts<'_> {
-    fn differing(&self) -> impl Iterator<Item = EntryId> {
-        self.list.ids().filter(|&id| self.selection.covers(self.list, id) && self.differs(id))
-    }
-
-    /// Whether a file is not there as it was recorded, as far as it has been scanned.
-    pub(crate) fn differs(&self, id: EntryId) -> bool {
-        let entry = &self.list[id];
-        entry.kind.has_data()
-            && (self.damage.touches(self.list, id)
-                || self.present(id).is_none_or(|now| !now.has_size_of(entry)))
-    }
-
-    /// The files that have to be scanned whole to tell an edit from rot: those that differ under a
-    /// new time or have lost checks, and in a share all whose time is new too.
-    pub(crate) fn wanted_for_verdicts(&self) -> Vec<EntryId> {
-        let is_retimed = |&id: &EntryId| {
-            self.list[id].kind == Kind::File
-                && self.present(id).is_some_and(|now| !now.has_time_of(&self.list[id]))
-        };
-        let mut files = Vec::from_iter(self.differing().filter(is_retimed));
-        if !files.is_empty() && self.selection.has_sidecar() {
-            files.extend(self.list.ids().filter(is_retimed));
-        }
-        let unchecked = ranges(self.damage.unchecked.iter());
-        files.extend(unchecked.flat_map(|run| self.list.files_in(&run)));
-        files
-    }
-
-    /// The sectors and slots of the groups whose parity the verdict depends on.
-    pub(crate) fn wanted_for_parity(&self) -> [Vec<Range<u64>>; 2] {
-        let (damage, mut groups) = (&self.damage, BTreeSet::<(SegmentId, u64)>::new());
-        for id in self.differing().filter(|&id| damage.erased.meets(self.list[id].sectors())) {
-            for run in ranges(damage.erased.within(self.list[id].sectors())) {
-                for segment in self.segments.over(run.clone()) {
-                    groups.extend(segment.groups_of(&run).map(|group| (segment.id, group)));
-                }
-            }
-        }
-        let (mut sectors, mut slots) = (Vec::new(), Vec::new());
-        if self.selection.has_sidecar() {
-            groups.extend(
-                self.sidecar_damage.losses.keys().map(|&(segment, stripe)| (segment, stripe.group)),
-            );
-            sectors.extend(
-                self.sidecar_damage.lost_their_checks.iter().map(|&id| self.segments[id].sectors()),
-            );
-        }
-        for (segment, group) in groups {
-            sectors.extend(self.segments[segment].slabs(group));
-            slots.extend(self.segments[segment].parity_slots(group));
-        }
-        [sectors, slots].map(|runs| merged(runs.into_iter()))
-    }
 }

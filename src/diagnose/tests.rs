@@ -2,8 +2,9 @@
 
 use proptest::prelude::*;
 
-use super::facts::{Consent, Facts, Plan};
-use super::selection::{Scope, Selection};
+use super::facts::Facts;
+use super::selection::Selection;
+use super::{Consent, Diagnosis, Problem};
 use crate::error::Result;
 use crate::matching::{Matching, match_entries};
 use crate::scan::Damage;
@@ -11,7 +12,6 @@ use crate::sidecar::{EntryId, FileList, Segments};
 use crate::workspace::Tree;
 
 use crate::codes::sector::Checker;
-use crate::report::Problem;
 use crate::scan::{Comparison, ContentReader, Fingerprints, Score};
 use crate::sidecar::{Entry, Geometry, Header, Layout, Rules, digest_share};
 use crate::storage::{Kind, Stat, Time};
@@ -132,7 +132,7 @@ impl ContentReader for Files<'_> {
     }
 }
 
-fn examine(list: &FileList, tree: &Tree, files: &[&File]) -> (Matching, Fingerprints, Damage) {
+fn examine(list: &FileList, tree: &Tree, files: &[&File]) -> (Matching, Damage) {
     let mut fingerprints = Fingerprints::default();
     let digest = |at: PresentId| files[at.index() - 1].digest();
     loop {
@@ -147,7 +147,7 @@ fn examine(list: &FileList, tree: &Tree, files: &[&File]) -> (Matching, Fingerpr
             }
         }
         if fingerprints.known_to_differ.len() == known {
-            return (matching, fingerprints, damage);
+            return (matching, damage);
         }
     }
 }
@@ -157,26 +157,27 @@ fn check(protected: &[File], folder: &Folder, share_a_time: bool) {
     let redundancy = "100".parse().unwrap();
     let geometry = Geometry::new(Layout::new(list.sectors(), redundancy), redundancy, 1);
     let segments = Segments::from_iter([Header::of_segment(2, geometry, 0)]);
-    let (matching, fingerprints, damage) = examine(&list, &tree, &files);
-    let selection =
-        Selection::new(&Scope::Whole, (&list, &segments, 0), (&tree, &matching, &fingerprints));
+    let (matching, damage) = examine(&list, &tree, &files);
     let facts = Facts {
         list: &list,
         segments: &segments,
         tree: &tree,
         matching: &matching,
-        selection: &selection,
+        selection: &Selection::everything(segments.sectors(), 0),
         damage: &damage,
         sidecar_damage: &Default::default(),
         losses: &Default::default(),
+        ends: &Default::default(),
         journal: None,
         progress: &Default::default(),
     };
-    let plan = Plan::new(facts, Consent::RotOnly);
+    let diagnosis = Diagnosis::new(facts);
+    let steps =
+        Vec::from_iter(diagnosis.verdicts.iter().filter(|it| it.is_written(Consent::RotOnly)));
 
     let file_of = |id| matching.pairing.present(id).map(|at| files[at.index() - 1]);
     let recorded = |id: EntryId| &protected[id.index() - 1].bytes;
-    for step in &plan.steps {
+    for step in &steps {
         // A rotten copy of another file, under this one's name and time, cannot be told from it.
         let is_own =
             |file: &File| share_a_time || file.protected.as_ref() == Some(recorded(step.id));
@@ -184,7 +185,7 @@ fn check(protected: &[File], folder: &Folder, share_a_time: bool) {
         assert!(is_right, "{step:?} writes a file that has no such rot");
     }
     for id in list.ids().skip(1) {
-        let verdict = plan.verdicts.iter().find(|verdict| verdict.id == id);
+        let verdict = diagnosis.verdicts.iter().find(|verdict| verdict.id == id);
         let is_called_sound = verdict.is_none_or(|verdict| verdict.problem == Problem::Moved);
         assert_eq!(
             is_called_sound,
@@ -196,7 +197,7 @@ fn check(protected: &[File], folder: &Folder, share_a_time: bool) {
             .any(|file| file.is_rotten() && file.protected.as_ref() == Some(recorded(id)));
         let has_twin = files.iter().any(|file| file.bytes == *recorded(id));
         assert!(
-            !is_rotten || has_twin || plan.steps.iter().any(|step| step.id == id),
+            !is_rotten || has_twin || steps.iter().any(|step| step.id == id),
             "rot is left: {verdict:?}"
         );
     }

@@ -1,9 +1,16 @@
-//! The journal of a repair, which becomes its undo file.
+//! The journal of a repair: what it is about to write, and the bytes that this replaces.
+//!
+//! It is written before any data is. While it stands, a half-mended file is known for what it is.
+//! When the repair has finished, the journal is renamed, and is then the *undo file*.
 
+mod frame;
+mod parser;
 mod reader;
+mod record;
 mod state;
 mod writer;
 
-pub(crate) use reader::{Journal, OldState, Record};
-pub(crate) use state::{JournalState, read_undo_file};
-pub(crate) use writer::JournalWriter;
+pub(crate) use reader::Journal;
+pub(crate) use record::{OldCrc, OldState, Record};
+pub(crate) use state::{JournalState, Unreadable, read_undo_file};
+pub(crate) use writer::{JournalWriter, OldBytes};

@@ -1,149 +1,165 @@
-//! Writing the journal of a repair.
+//! Writing a journal, record by record.
 
-use super::reader::{
-    DETAILS, END, FULL, IDENTITY, Journal, LOST, MAGIC, PATCHES, PRINTS, RECORD, Record, UNSAVED,
-    VERSION, WRONG, ZEROS,
-};
-use crate::codes::sector::{BLANK, Checker};
+use super::frame::{FULL_BODY_BYTES, Frame, FrameKind, MAGIC, NO_MODE, VERSION};
+use super::reader::Journal;
+use super::record::Record;
+use crate::codes::sector::BLANK;
 use crate::error::Result;
-use crate::sidecar::{Encoder, Entry, EntryId};
+use crate::sidecar::{Encoder, EntryId};
 use crate::storage::{Draft, Stat, path_bytes};
 use crate::workspace::{Companion, Workspace};
-
-/// Stands for a mode that is not known.
-const NO_MODE: u16 = u16::MAX;
 
 /// A shorter run of zeros is not worth a change of frame.
 const FEWEST_ZEROS: usize = 64;
 
+/// Whether a journal has the bytes that its repair replaces.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum OldBytes {
+    Saved,
+    /// The repair can be resumed, but not undone.
+    LeftOut,
+}
+
 pub(crate) struct JournalWriter<'a> {
+    workspace: &'a Workspace<'a>,
     draft: Draft,
-    checker: &'a Checker,
-    written: u64,
+    bytes_written: u64,
     /// Whole frames that are yet to be written.
-    frames: Encoder,
-    kind: u8,
+    pending: Vec<u8>,
+    /// The frame that is being filled, if any.
+    open_kind: Option<FrameKind>,
     body: Encoder,
 }
 
 impl<'a> JournalWriter<'a> {
-    /// Unless it `saves`, it is marked as lacking some of the replaced bytes.
-    pub(crate) fn new(workspace: &'a Workspace, which: Companion, saves: bool) -> Result<Self> {
-        let draft = Draft::new(&workspace.target.companion(which)).map_err(|error| {
+    pub(crate) fn new(
+        workspace: &'a Workspace,
+        which: Companion,
+        old_bytes: OldBytes,
+    ) -> Result<Self> {
+        let target = &workspace.target;
+        let draft = Draft::new(&target.companion(which)).map_err(|error| {
             error.advise(
                 "a repair keeps a journal beside the sidecar; `bitmend::repair_to` needs none",
             )
         })?;
-        draft.give(Stat::of(&workspace.target.stored).ok().map(|stat| stat.owner.0), None);
-        let (mut frames, body) = (Encoder(MAGIC.to_vec()), Encoder::default());
-        frames.number(2, VERSION);
-        let mut writer =
-            Self { draft, checker: &workspace.job.checker, written: 0, frames, kind: END, body };
-        writer.open(IDENTITY)?.number(8, workspace.sidecar.identity());
-        if !saves {
-            writer.open(UNSAVED)?;
+        // The owner of the sidecar has to be able to undo a repair that root has made.
+        if let Ok(Stat { owner: (user, _), .. }) = Stat::of(&target.stored) {
+            draft.give(Some(user), None);
+        }
+        let mut writer = Self {
+            workspace,
+            draft,
+            bytes_written: 0,
+            pending: [&MAGIC[..], &VERSION.to_le_bytes()].concat(),
+            open_kind: None,
+            body: Encoder::default(),
+        };
+        writer.start_frame(FrameKind::Identity)?.number(8, workspace.sidecar.identity());
+        if old_bytes == OldBytes::LeftOut {
+            writer.start_frame(FrameKind::Unsaved)?;
         }
         Ok(writer)
     }
 
-    /// Starts a record. Its patches follow, and then `end_record`.
-    pub(crate) fn start_record(&mut self, entry: &Entry, record: &Record) -> Result<()> {
-        let body = self.open(RECORD)?;
-        body.bytes(&path_bytes(&record.path))
-            .number(8, entry.size)
-            .number(8, entry.digest)
-            .time(record.time_after);
+    /// The patches of the record follow, and then `end_record`.
+    pub(crate) fn start_record(&mut self, id: EntryId, record: &Record) -> Result<()> {
+        let entry = &self.workspace.sidecar.list[id];
+        let body = self.start_frame(FrameKind::Record)?;
+        body.bytes(&path_bytes(&record.path));
+        body.number(8, entry.size);
+        body.number(8, entry.digest);
+        body.time(record.time_after);
         if let Some(before) = &record.before {
-            body.number(8, before.size).time(before.modified).bytes(&before.target);
+            body.number(8, before.size);
+            body.time(before.modified);
+            body.bytes(&before.target);
         }
         Ok(())
     }
 
-    /// `bytes` are at most a sector.
-    pub(crate) fn patch(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
+    /// Saves `bytes`, at most a sector of them, which are about to be replaced at `offset`.
+    pub(crate) fn add_patch(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
         if bytes.len() >= FEWEST_ZEROS && BLANK.starts_with(bytes) {
-            self.more(ZEROS)?.number(8, offset).number(2, bytes.len() as u64);
+            self.frame_of(FrameKind::Zeros)?.number(8, offset).number(2, bytes.len() as u64);
         } else {
-            self.more(PATCHES)?.number(8, offset).bytes(bytes);
+            self.frame_of(FrameKind::Patches)?.number(8, offset).bytes(bytes);
         }
         Ok(())
     }
 
-    /// Adds the replaced bytes that an earlier journal has for `record`.
-    pub(crate) fn copy_patches(&mut self, earlier: &Journal, record: &Record) -> Result<()> {
-        earlier.replay(record, self.checker, |offset, bytes| self.patch(offset, bytes))
+    /// Adds the patches that an `earlier` journal has for the entry `id`.
+    pub(crate) fn copy_patches(&mut self, earlier: &Journal, id: EntryId) -> Result<()> {
+        let checker = &self.workspace.job.checker;
+        earlier
+            .replay(&earlier.records[&id], checker, |offset, bytes| self.add_patch(offset, bytes))
     }
 
     pub(crate) fn end_record(&mut self, id: EntryId, record: &Record) -> Result<()> {
-        for &(index, crc) in &record.old_crcs {
-            self.more(PRINTS)?.number(8, index).number(8, crc);
+        for old in &record.old_crcs {
+            self.frame_of(FrameKind::OldCrcs)?.number(8, old.index).number(8, old.crc);
         }
-        for (kind, runs) in [(WRONG, &record.wrong), (LOST, &record.lost)] {
+        for (kind, runs) in [(FrameKind::Wrong, &record.wrong), (FrameKind::Lost, &record.lost)] {
             for run in runs {
-                self.more(kind)?.number(8, run.start).number(8, run.end);
+                self.frame_of(kind)?.number(8, run.start).number(8, run.end);
             }
         }
         let before = record.before.clone().unwrap_or_default();
-        let body = self.open(DETAILS)?.number(4, id.0).number(8, record.size_after);
-        body.number(8, record.lost_digest.unwrap_or(0)).number(2, before.mode.unwrap_or(NO_MODE));
+        let body = self.start_frame(FrameKind::Details)?;
+        body.number(4, id.0);
+        body.number(8, record.size_after);
+        body.number(8, record.lost_digest.unwrap_or(0));
+        body.number(2, before.mode.unwrap_or(NO_MODE));
         body.bytes(&before.capabilities);
+        if let Some(digest) = before.names_digest {
+            body.number(8, digest);
+        }
         Ok(())
     }
 
-    /// Takes over a record of an earlier journal as it is.
-    pub(crate) fn carry(
-        &mut self,
-        workspace: &Workspace,
-        earlier: &Journal,
-        id: EntryId,
-    ) -> Result<()> {
-        let record = &earlier.records[&id];
-        self.start_record(&workspace.sidecar.list[id], record)?;
-        self.copy_patches(earlier, record)?;
-        self.end_record(id, record)
+    /// Takes over a record of an `earlier` journal as it is.
+    pub(crate) fn copy_record(&mut self, earlier: &Journal, id: EntryId) -> Result<()> {
+        self.start_record(id, &earlier.records[&id])?;
+        self.copy_patches(earlier, id)?;
+        self.end_record(id, &earlier.records[&id])
     }
 
     /// Gives the whole file, which has yet to be published.
     pub(crate) fn finish(mut self) -> Result<Draft> {
-        self.open(END)?;
-        self.seal();
-        self.flush().map(|()| self.draft)
+        self.start_frame(FrameKind::End)?;
+        self.close_frame();
+        self.flush()?;
+        Ok(self.draft)
     }
 
-    fn more(&mut self, kind: u8) -> Result<&mut Encoder> {
-        if kind == self.kind && self.body.0.len() < FULL {
-            Ok(&mut self.body)
-        } else {
-            self.open(kind)
+    /// The body of a frame of this kind that has room: the open one, or else a new one.
+    fn frame_of(&mut self, kind: FrameKind) -> Result<&mut Encoder> {
+        if self.open_kind == Some(kind) && self.body.0.len() < FULL_BODY_BYTES {
+            return Ok(&mut self.body);
         }
+        self.start_frame(kind)
     }
 
-    fn open(&mut self, kind: u8) -> Result<&mut Encoder> {
-        if self.kind != END {
-            self.seal();
-        }
-        if self.frames.0.len() >= FULL {
+    fn start_frame(&mut self, kind: FrameKind) -> Result<&mut Encoder> {
+        self.close_frame();
+        if self.pending.len() >= FULL_BODY_BYTES {
             self.flush()?;
         }
-        self.kind = kind;
+        self.open_kind = Some(kind);
         Ok(&mut self.body)
     }
 
-    fn seal(&mut self) {
-        let start = self.frames.0.len();
-        self.frames
-            .number(1, self.kind)
-            .number(4, self.body.0.len() as u64)
-            .0
-            .append(&mut self.body.0);
-        let crc = self.checker.crc(&self.frames.0[start..]);
-        self.frames.number(8, crc);
+    fn close_frame(&mut self) {
+        if let Some(kind) = self.open_kind.take() {
+            Frame::encode(kind, &self.body.0, &self.workspace.job.checker, &mut self.pending);
+            self.body.0.clear();
+        }
     }
 
     fn flush(&mut self) -> Result<()> {
-        self.draft.write_through(&self.frames.0, self.written)?;
-        self.written += self.frames.0.len() as u64;
-        self.frames.0.clear();
+        self.draft.write_through(&self.pending, self.bytes_written)?;
+        self.bytes_written += self.pending.len() as u64;
+        self.pending.clear();
         Ok(())
     }
 }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::matcher::Matcher;
 use super::recorded_times::RecordedTimes;
 use super::rules::MatchRule;
-use crate::scan::Pairing;
+use crate::scan::{Fingerprints, Pairing};
 use crate::sidecar::{EntryId, FileList};
 use crate::storage::{Kind, Time, name_from_bytes};
 use crate::workspace::{PresentId, Tree};
@@ -55,6 +55,11 @@ impl Matching {
             rules: matcher.rules,
             times: matcher.times,
         }
+    }
+
+    /// For a sidecar of a single file, and a tree that has just that.
+    pub(crate) fn of_one_file(list: &FileList, tree: &Tree) -> Self {
+        Self::new(Matcher::new(list, tree, &[], &Fingerprints::default()))
     }
 
     pub(crate) fn rule(&self, id: EntryId) -> MatchRule {

@@ -1,19 +1,30 @@
 //! Writing a mended copy elsewhere, and touching neither the source nor the sidecar.
 
+use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use super::read_only::unless_updated;
-use crate::diagnose::{Consent, Examination, Scope};
+use super::jobs::unless_updated;
+use crate::diagnose::{Consent, Examination, Facts, Scope};
 use crate::error::{Doing, Error, ErrorKind, Result};
-use crate::job::{Job, Options, Stage};
+use crate::job::{Job, Options};
 use crate::journal::JournalState;
 use crate::recover::{Reconstructor, Spool};
-use crate::report::Report;
+use crate::report::{Report, Reporter, report_on_copy};
 use crate::sidecar::EntryId;
 use crate::storage::{self, DRAFT, Kind, Stat, folder_of};
 use crate::workspace::{Purpose, Workspace, inside};
-use crate::write::Output;
+use crate::write::{Outcome, Output};
+
+/// What a copy is written to.
+enum Destination<'a> {
+    File(&'a Path),
+    /// One that is new, empty, or has an unfinished copy in it.
+    Folder(&'a Path),
+    Device(&'a Path),
+    Pipe(&'a Path),
+    Writer(&'a mut (dyn Write + Send)),
+}
 
 /// Writes the data as it was protected to `output`, a new file or folder, or a pipe.
 ///
@@ -29,43 +40,12 @@ pub fn repair_to(
     output: impl AsRef<Path>,
     options: &Options,
 ) -> Result<Report> {
-    let (path, output) = (path.as_ref(), &output.as_ref().components().collect::<PathBuf>());
+    let path = path.as_ref();
+    let output: PathBuf = output.as_ref().components().collect();
     Job::run(options, |job| {
-        let workspace = Workspace::open(job, path, Purpose::Read)?;
-        let refuse = |problem| Err(Error::at(ErrorKind::Refused, output, problem));
-        let mut inputs =
-            [&workspace.target.path, &workspace.target.stored].into_iter().chain(&options.from);
-        if inputs.any(|input| storage::same_file(input, output) || inside(output, input).is_some())
-        {
-            return refuse("the output must lie apart from the source, the sidecar and the copies");
-        }
-        let is_vacant = || {
-            output.join(DRAFT).is_file()
-                || output.read_dir().is_ok_and(|mut all| all.next().is_none())
-        };
-        let (is_folder, temporary) =
-            (workspace.sidecar.list[top(&workspace)?].kind == Kind::Folder, std::env::temp_dir());
-        match (is_folder, Stat::of(output).ok().map(|stat| stat.kind)) {
-            (true, None) => copy(&workspace, folder_of(output), |to| to.write_folder(output)),
-            (true, Some(_)) if is_vacant() => {
-                copy(&workspace, output, |to| to.write_folder(output))
-            }
-            (true, _) => refuse("it exists, and is not an empty folder"),
-            (_, Some(Some(Kind::Folder))) => refuse("it is a folder; name a file"),
-            (_, Some(Some(_))) if !options.force => {
-                refuse("it exists already; `Options::force` replaces it")
-            }
-            (_, Some(Some(Kind::Device))) => {
-                copy(&workspace, &temporary, |to| to.write_device(output))
-            }
-            (_, Some(None)) => copy(&workspace, &temporary, |to| {
-                to.write_stream(
-                    std::fs::File::options().write(true).open(output).doing("open", output)?,
-                    output,
-                )
-            }),
-            _ => copy(&workspace, folder_of(output), |to| to.write_file(output)),
-        }
+        let workspace = Workspace::open_path(job, path, Purpose::Read)?;
+        ensure_apart(&workspace, &output)?;
+        copy(&workspace, Destination::choose(&output, source_kind(&workspace)?, options)?)
     })
 }
 
@@ -75,73 +55,150 @@ pub fn repair_to(
 /// As for [`verify`](crate::verify), and if `path` is a folder or a write fails.
 pub fn repair_into(
     path: impl AsRef<Path>,
-    writer: impl Write + Send,
+    mut writer: impl Write + Send,
     options: &Options,
 ) -> Result<Report> {
     let path = path.as_ref();
     Job::run(options, |job| {
-        let workspace = Workspace::open(job, path, Purpose::Read)?;
-        if workspace.sidecar.list[top(&workspace)?].kind == Kind::Folder {
-            return Err(Error::at(
-                ErrorKind::InvalidInput,
-                path,
-                "a folder cannot be written to a stream",
-            ));
+        let workspace = Workspace::open_path(job, path, Purpose::Read)?;
+        if source_kind(&workspace)? == Kind::Folder {
+            let problem = "a folder cannot be written to a stream";
+            return Err(Error::at(ErrorKind::InvalidInput, path, problem));
         }
-        copy(&workspace, &std::env::temp_dir(), |to| {
-            to.write_stream(writer, Path::new("the output"))
-        })
+        copy(&workspace, Destination::Writer(&mut writer))
     })
 }
 
-/// The recorded file or folder that the caller named.
-fn top(workspace: &Workspace) -> Result<EntryId> {
-    let Some((asked, path)) = &workspace.target.part else { return Ok(EntryId::ROOT) };
-    let found = workspace
-        .sidecar
-        .list
-        .index_by_name()
-        .find(path)
-        .filter(|&id| workspace.sidecar.list[id].kind != Kind::Symlink);
-    found.ok_or_else(|| {
-        Error::at(ErrorKind::InvalidInput, asked, "no file or folder was protected under this name")
-    })
-}
-
-/// Rebuilt sectors that do not fit in memory wait in `scratch`.
-fn copy(
-    workspace: &Workspace,
-    scratch: &Path,
-    write: impl FnOnce(&mut Output) -> Result<()>,
-) -> Result<Report> {
-    unless_updated(&workspace.sidecar, examine_and_write(workspace, scratch, write))
-}
-
-fn examine_and_write(
-    workspace: &Workspace,
-    scratch: &Path,
-    write: impl FnOnce(&mut Output) -> Result<()>,
-) -> Result<Report> {
-    let (spool, is_dry) = (Spool::new(scratch), workspace.job.options.dry_run);
-    let journal = JournalState::load(workspace);
-    let examination = Examination::new(
-        workspace,
-        journal.unfinished(),
-        workspace.scope_or(Scope::Whole),
-        (!is_dry).then_some(&spool),
-    )?;
-    let plan = examination.plan(Consent::Forced);
-    if is_dry {
-        return Ok(plan.report(&workspace.target, &Default::default()));
+fn ensure_apart(workspace: &Workspace, output: &Path) -> Result<()> {
+    let target = &workspace.target;
+    let mut inputs = [&target.path, &target.stored].into_iter().chain(&workspace.job.options.from);
+    if inputs.any(|input| storage::same_file(input, output) || inside(output, input).is_some()) {
+        let problem = "the output must lie apart from the source, the sidecar and the copies";
+        return Err(Error::at(ErrorKind::Refused, output, problem));
     }
+    Ok(())
+}
+
+impl<'a> Destination<'a> {
+    /// `source` is the kind of what is copied.
+    fn choose(output: &'a Path, source: Kind, options: &Options) -> Result<Self> {
+        let refusal = |problem| Err(Error::at(ErrorKind::Refused, output, problem));
+        let Ok(Stat { kind: existing, .. }) = Stat::of(output) else {
+            return Ok(if source == Kind::Folder {
+                Self::Folder(output)
+            } else {
+                Self::File(output)
+            });
+        };
+        if source == Kind::Folder {
+            let is_unfinished_copy = output.join(DRAFT).is_file();
+            let is_empty = output.read_dir().is_ok_and(|mut entries| entries.next().is_none());
+            return match is_unfinished_copy || is_empty {
+                true => Ok(Self::Folder(output)),
+                false => refusal("it exists, and is not an empty folder"),
+            };
+        }
+        match existing {
+            None => Ok(Self::Pipe(output)),
+            Some(Kind::Folder) => refusal("it is a folder; name a file"),
+            Some(_) if !options.force => refusal("it exists already; `Options::force` replaces it"),
+            Some(Kind::Device) => Ok(Self::Device(output)),
+            Some(_) => Ok(Self::File(output)),
+        }
+    }
+
+    /// Where rebuilt sectors wait that do not fit in memory: on the output's disk, if it has one.
+    fn scratch_folder(&self) -> PathBuf {
+        match self {
+            Self::Folder(path) if path.exists() => path.into(),
+            Self::File(path) | Self::Folder(path) => folder_of(path).into(),
+            Self::Device(_) | Self::Pipe(_) | Self::Writer(_) => std::env::temp_dir(),
+        }
+    }
+
+    fn write(self, output: &mut Output) -> Result<()> {
+        match self {
+            Self::File(path) => output.write_file(path),
+            Self::Folder(path) => output.write_folder(path),
+            Self::Device(path) => output.write_device(path),
+            Self::Pipe(path) => output
+                .write_stream(File::options().write(true).open(path).doing("open", path)?, path),
+            Self::Writer(writer) => output.write_stream(writer, Path::new("the output")),
+        }
+    }
+}
+
+fn never_protected(workspace: &Workspace) -> Error {
+    let problem = "no file or folder was protected under this name";
+    Error::at(ErrorKind::InvalidInput, workspace.target.asked(), problem)
+}
+
+/// The entry that was recorded under the path which the caller named, if any.
+fn recorded_source(workspace: &Workspace) -> Option<EntryId> {
+    match &workspace.target.inner {
+        Some(inner) => workspace.sidecar.list.index_by_name().find(&inner.from_root),
+        None => Some(EntryId::ROOT),
+    }
+}
+
+/// The kind of what is copied. It is known before any data is read, so a bad output is refused at once.
+fn source_kind(workspace: &Workspace) -> Result<Kind> {
+    let recorded = recorded_source(workspace).map(|id| workspace.sidecar.list[id].kind);
+    let present = || {
+        let file = workspace.tree.find(&workspace.target.inner.as_ref()?.from_root)?;
+        Some(workspace.tree[file].kind)
+    };
+    // What is neither is a missing file in a renamed folder, or nothing at all. `source` tells.
+    match recorded.or_else(present).unwrap_or(Kind::File) {
+        Kind::Symlink => Err(never_protected(workspace)),
+        kind => Ok(kind),
+    }
+}
+
+/// The entry that the caller named, by its recorded path or else by the one that it has now.
+fn source(workspace: &Workspace, facts: &Facts) -> Result<EntryId> {
+    let kind = source_kind(workspace)?;
+    let by_new_path = || {
+        let path = &workspace.target.inner.as_ref()?.from_root;
+        facts.selected().find(|&id| facts.list[id].kind == kind && facts.path_now(id) == *path)
+    };
+    recorded_source(workspace).or_else(by_new_path).ok_or_else(|| never_protected(workspace))
+}
+
+fn copy(workspace: &Workspace, destination: Destination) -> Result<Report> {
+    let outcome = examine_and_write(workspace, destination).map(|report| vec![Ok(report)]);
+    unless_updated(&workspace.sidecar, outcome)?.remove(0)
+}
+
+fn examine_and_write(workspace: &Workspace, destination: Destination) -> Result<Report> {
+    let target = &workspace.target;
+    let is_dry_run = workspace.job.options.dry_run;
+    let journal = JournalState::load(workspace);
+    let spool = Spool::new(&destination.scratch_folder());
+    let spool_if_writing = (!is_dry_run).then_some(&spool);
+    let examine = |scope| {
+        Examination::in_full(workspace, journal.unfinished(), vec![scope], spool_if_writing)
+    };
+    let mut examination = examine(Scope::of(target, Scope::Whole))?;
+    let top = source(workspace, &examination.facts())?;
+    if recorded_source(workspace).is_none() {
+        // The copy has all that was recorded in it, and some of that may have moved elsewhere.
+        examination = examine(Scope::Path(workspace.sidecar.list.path(top)))?;
+    }
+    let diagnosis = examination.diagnosis();
+    let subject = &diagnosis.facts.selection.subjects[0];
+
+    if is_dry_run {
+        return Ok(
+            Reporter::new(&diagnosis, Consent::Forced, &Outcome::default()).report(target, subject)
+        );
+    }
+
     let reconstructor = Reconstructor::new(&examination.recovery, &spool)?;
-    reconstructor.prepare(
-        plan.verdicts.iter().flat_map(|verdict| plan.facts.wrong_sectors(verdict.id)),
-        std::iter::empty(),
-    )?;
-    let meter = workspace.job.meter(Stage::Writing, workspace.sidecar.list.data_bytes());
-    let mut output =
-        Output { reconstructor, top: top(workspace)?, meter, failures: Default::default() };
-    write(&mut output)?;
-    Ok(plan.report_on_copy(&workspace.target, output.failures, output.reconstructor.lost))
+    let wrong =
+        diagnosis.verdicts.iter().flat_map(|verdict| diagnosis.facts.wrong_sectors(verdict.id));
+    reconstructor.prepare(wrong, std::iter::empty())?;
+    let mut output = Output::new(reconstructor, top);
+    destination.write(&mut output)?;
+    Ok(report_on_copy(&diagnosis, target, subject, output.into_outcome()))
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::error::Result;
 use crate::job::{Job, Options};
 use crate::report::Summary;
-use crate::workspace::{Purpose, locate};
+use crate::workspace::{Locator, Purpose, open_sidecar};
 
 /// Describes the sidecar of `path` without reading the data.
 ///
@@ -14,7 +14,9 @@ use crate::workspace::{Purpose, locate};
 pub fn info(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     let path = path.as_ref();
     Job::run(options, |job| {
-        let (target, sidecar) = locate(job, path, Purpose::Read)?;
+        let located = Locator::new(job).locate(path)?;
+        let sidecar = open_sidecar(job, &located.target, Purpose::Read)?;
+        let target = located.settle(&sidecar.list);
         let catalog_lost = sidecar.has_lost_its_catalog();
         if catalog_lost {
             sidecar.ensure_no_commit_since_opening()?;

@@ -1,9 +1,9 @@
-//! The operations: options in, a typed report out.
+//! The commands: options in, a typed report out. Each is a page of steps.
 
 mod copy;
 mod info;
+mod jobs;
 mod protect;
-mod read_only;
 mod repair;
 mod undo;
 mod update;
@@ -12,10 +12,10 @@ mod verify;
 pub use copy::{repair_into, repair_to};
 pub use info::info;
 pub use protect::{protect, protect_from};
-pub use repair::repair;
-pub use undo::{Undone, undo};
+pub use repair::{repair, repair_each};
+pub use undo::{undo, undo_each};
 pub use update::update;
-pub use verify::{verify, verify_from};
+pub use verify::{verify, verify_each, verify_from};
 
 #[cfg(test)]
 mod tests;

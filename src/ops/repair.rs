@@ -3,18 +3,19 @@
 use std::io::ErrorKind::{QuotaExceeded, StorageFull};
 use std::path::Path;
 
-use super::read_only::{unless_updated, with_journal};
+use super::jobs::{Results, add_journal_state, on_each_path, on_one_path, reports, unless_updated};
 use crate::diagnose::{Consent, Examination, Scope};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
-use crate::journal::JournalState;
+use crate::journal::{JournalState, Unreadable};
 use crate::recover::{Reconstructor, Spool};
-use crate::report::{Report, Status};
+use crate::report::{Report, Reporter, Status};
 use crate::storage::folder_of;
-use crate::workspace::{Purpose, Workspace};
-use crate::write::{Repaired, Round};
+use crate::workspace::{Located, Purpose, Workspace};
+use crate::write::{self, Outcome, RepairPlan, Repaired, Round};
 
-const ROUNDS: [Round; 3] = [Round::Early, Round::Early, Round::Last];
+/// The rounds after the first. Each runs only if the one before it has met new damage.
+const FURTHER_ROUNDS: [Round; 3] = [Round::Early, Round::Early, Round::Last];
 
 /// Mends the data in place, and the sidecar too. Only bytes that their CRC confirms are written.
 ///
@@ -40,61 +41,98 @@ const ROUNDS: [Round; 3] = [Round::Early, Round::Early, Round::Last];
 /// sidecar, or the data is a device and `force` is not set. Also if the journal of an unfinished
 /// repair cannot be read, and a file that it may have been writing would stay as it is.
 pub fn repair(path: impl AsRef<Path>, options: &Options) -> Result<Report> {
-    let path = path.as_ref();
-    let all_rounds = |job: &Job| {
-        let mut report = run(job, path, Round::Early)?;
-        for round in ROUNDS {
-            if !report.unfinished || options.dry_run {
-                break;
-            }
-            report = run(job, path, round)?.after(report);
-        }
-        Ok(report)
-    };
-    Job::run(options, all_rounds).map_err(with_a_way_on)
+    on_one_path(path.as_ref(), options, repair_job)
 }
 
-/// The report says `unfinished` if more has failed since the scan.
-fn run(job: &Job, path: &Path, round: Round) -> Result<Report> {
-    let workspace = Workspace::open(job, path, Purpose::of(job))?;
+/// As [`repair`] for each of `paths`, with the results in their order.
+///
+/// The paths inside one protected folder are one repair, which one [`undo`](crate::undo) takes back.
+/// Separate calls would each replace the undo file. A repair runs when the iterator comes to its
+/// first path.
+pub fn repair_each(
+    paths: impl IntoIterator<Item = impl AsRef<Path>>,
+    options: &Options,
+) -> impl Iterator<Item = Result<Report>> {
+    let paths = paths.into_iter().map(|path| path.as_ref().into()).collect();
+    on_each_path(paths, options, repair_job)
+}
+
+fn repair_job(job: &Job, located: &[Located]) -> Result<Results<Report>> {
     if job.options.dry_run {
-        return unless_updated(&workspace.sidecar, rehearse(&workspace));
+        let workspace = Workspace::open(job, located, Purpose::Read)?;
+        return unless_updated(&workspace.sidecar, dry_run(&workspace));
     }
-    let spool = Spool::new(folder_of(&workspace.target.stored));
+    in_rounds(job, located).map_err(advise_on_a_full_disk)
+}
+
+fn scopes(workspace: &Workspace) -> Vec<Scope> {
+    workspace.requests.iter().map(|request| Scope::of(request, Scope::Whole)).collect()
+}
+
+fn dry_run(workspace: &Workspace) -> Result<Results<Report>> {
+    let journal = JournalState::load(workspace);
+    let examination =
+        Examination::in_full(workspace, journal.unfinished(), scopes(workspace), None)?;
+    let diagnosis = examination.diagnosis();
+    let consent = Consent::of(workspace.job.options);
+    let mut reports = reports(workspace, &Reporter::new(&diagnosis, consent, &Outcome::default()));
+    add_journal_state(workspace, &journal, &mut reports);
+    Ok(reports)
+}
+
+fn in_rounds(job: &Job, located: &[Located]) -> Result<Results<Report>> {
+    let mut reports = one_round(job, located, Round::Early)?;
+    for round in FURTHER_ROUNDS {
+        if !reports.iter().flatten().any(|report| report.unfinished) {
+            break;
+        }
+        let earlier_reports = std::mem::replace(&mut reports, one_round(job, located, round)?);
+        for pair in reports.iter_mut().zip(earlier_reports) {
+            if let (Ok(report), Ok(earlier)) = pair {
+                report.add_earlier_round(earlier);
+            }
+        }
+    }
+    Ok(reports)
+}
+
+/// The reports say `unfinished` if another round is due.
+fn one_round(job: &Job, located: &[Located], round: Round) -> Result<Results<Report>> {
+    let workspace = Workspace::open(job, located, Purpose::Write)?;
     let journal = JournalState::load(&workspace);
-    let examination = Examination::new(
-        &workspace,
-        journal.unfinished(),
-        workspace.scope_or(Scope::Whole),
-        Some(&spool),
-    )?;
-    let plan = examination.plan(Consent::of(job.options));
-    // The journal is about to go, and with it the last sign that a file may be half mended.
-    if plan.may_leave_a_changed_file()
-        && let JournalState::Unreadable(reason) = journal
+    let spool = Spool::new(folder_of(&workspace.target.stored));
+    let examination =
+        Examination::in_full(&workspace, journal.unfinished(), scopes(&workspace), Some(&spool))?;
+    let diagnosis = examination.diagnosis();
+    let consent = Consent::of(job.options);
+    let plan = RepairPlan::new(&diagnosis, consent);
+    // The journal is about to go, and with it the last sign that a file may be half mended. Without
+    // the catalog, that may be any file which seems new.
+    if let JournalState::Unreadable(reason) = journal
+        && (reason == Unreadable::CatalogLost || plan.may_leave_a_changed_file(&diagnosis))
     {
         return Err(reason.refusal(&workspace, ErrorKind::Refused));
     }
+
     let reconstructor = Reconstructor::new(&examination.recovery, &spool)?;
-    let Repaired { outcome, undo, has_slipped } =
-        crate::write::repair(&plan, reconstructor, round)?;
-    let mut report = plan.report(&workspace.target, &outcome);
-    (report.undo, report.unfinished) = (undo, has_slipped && round == Round::Early);
-    if has_slipped && round == Round::Last {
-        report.status = report.status.max(Status::Mendable);
+    let Repaired { outcome, undo_file, has_met_new_damage } =
+        write::repair(&plan, reconstructor, round)?;
+
+    let mut reports = reports(&workspace, &Reporter::new(&diagnosis, consent, &outcome));
+    for report in reports.iter_mut().flatten() {
+        // Of several paths, those that needed nothing have no part in the undo file.
+        if located.len() == 1 || report.status != Status::Intact {
+            report.undo = undo_file.clone();
+        }
+        report.unfinished = has_met_new_damage && round == Round::Early;
+        if has_met_new_damage && round == Round::Last {
+            report.status = report.status.max(Status::Mendable);
+        }
     }
-    Ok(report)
+    Ok(reports)
 }
 
-fn rehearse(workspace: &Workspace) -> Result<Report> {
-    let journal = JournalState::load(workspace);
-    let examination =
-        Examination::new(workspace, journal.unfinished(), workspace.scope_or(Scope::Whole), None)?;
-    let plan = examination.plan(Consent::of(workspace.job.options));
-    Ok(with_journal(workspace, &journal, plan.report(&workspace.target, &Default::default())))
-}
-
-fn with_a_way_on(error: Error) -> Error {
+fn advise_on_a_full_disk(error: Error) -> Error {
     match error.io_kind() {
         Some(StorageFull | QuotaExceeded) => error.advise(
             "the journal needs room beside the sidecar: free some, move the sidecar to another disk \

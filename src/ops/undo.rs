@@ -1,89 +1,206 @@
 //! Taking back the last repair.
 
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use crate::diagnose::{Examination, Scope};
+use super::jobs::{Results, ensure_covered, on_each_path, on_one_path};
+use crate::diagnose::{Examination, Mendability, Scope, Subject};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
 use crate::journal::{Journal, JournalState, read_undo_file};
 use crate::recover::{Reconstructor, Spool};
+use crate::report::Undone;
+use crate::sidecar::EntryId;
 use crate::storage::folder_of;
-use crate::workspace::{Companion, Purpose, Workspace};
-use crate::write::{Reversal, revert, stage_for_undo};
-
-/// What [`undo`] did.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Undone {
-    /// The entries that are again as the repair found them. Those that it restored are gone again.
-    pub entries: Vec<PathBuf>,
-    /// The entries that were left alone, since they are no longer as the repair left them.
-    pub left: Vec<PathBuf>,
-}
+use crate::workspace::{Companion, Located, Purpose, Target, Workspace};
+use crate::write::{Undo, UndoPlan};
 
 /// Takes back the last [`repair`](crate::repair), or one that was interrupted, for each file that
 /// is still as that left it.
 ///
+/// A restored file is removed only if a repair could bring it back again. A file that has gained a
+/// hard link gets its old bytes in a copy, so that the other name keeps the mended ones.
+///
 /// # Errors
-/// As for [`repair`](crate::repair), and [`ErrorKind::Refused`] if there is no undo file or no such
-/// file. Nothing is changed then.
+/// As for [`repair`](crate::repair), and [`ErrorKind::Refused`] if there is no undo file or nothing
+/// can be taken back. Nothing is changed then.
 pub fn undo(path: impl AsRef<Path>, options: &Options) -> Result<Undone> {
-    let path = path.as_ref();
-    Job::run(options, |job| {
-        let workspace = Workspace::open(job, path, Purpose::of(job))?;
-        let journal = match JournalState::load(&workspace) {
-            JournalState::Unfinished(journal) => journal,
-            JournalState::Absent => read_undo_file(&workspace)?,
-            JournalState::Unreadable(reason) => {
-                return Err(reason.refusal(&workspace, ErrorKind::SidecarUnusable));
-            }
-        };
-        if !journal.saves {
-            let problem =
-                "the interrupted repair ran with `Options::no_undo`; `bitmend::repair` finishes it";
-            return Err(Error::at(
-                ErrorKind::Refused,
-                &workspace.target.companion(Companion::Journal),
-                problem,
-            ));
-        }
-        take_back(&workspace, &journal, workspace.scope_or(Scope::Entries(journal.entries())))
-    })
+    on_one_path(path.as_ref(), options, undo_job)
 }
 
-fn take_back(workspace: &Workspace, journal: &Journal, scope: Scope) -> Result<Undone> {
-    let mut examination = Examination::of_verdicts(workspace, Some(journal), scope, [])?;
+/// As [`undo`] for each of `paths`, with the results in their order.
+///
+/// The paths inside one protected folder are one job, which is refused only if nothing can be taken
+/// back under any of them. A job runs when the iterator comes to its first path.
+pub fn undo_each(
+    paths: impl IntoIterator<Item = impl AsRef<Path>>,
+    options: &Options,
+) -> impl Iterator<Item = Result<Undone>> {
+    let paths = paths.into_iter().map(|path| path.as_ref().into()).collect();
+    on_each_path(paths, options, undo_job)
+}
+
+fn undo_job(job: &Job, located: &[Located]) -> Result<Results<Undone>> {
+    let mut workspace = Workspace::open(job, located, Purpose::of(job))?;
+    let journal = journal_to_undo(&workspace)?;
+    let scope = |request| Scope::of(request, Scope::Entries(journal.entries()));
+    let scopes = workspace.requests.iter().map(scope).collect();
+    let mut examination =
+        Examination::first_look(&workspace, Some(&journal), scopes, HashSet::new())?;
     if journal.kind == Companion::Journal {
-        examination.deepen(None)?;
+        // It takes the right bytes to tell whether a half-written sector is the repair's work.
+        examination.complete(None)?;
     }
-    let reversal = Reversal::new(&examination.facts(), journal);
-    let shown = |path: &PathBuf| workspace.target.shown(path);
-    let mut entries = Vec::from_iter(reversal.taken_back.iter().map(|(_, path)| shown(path)));
-    entries.sort();
-    let undone = Undone { entries, left: reversal.refused.iter().map(shown).collect() };
-    if let (true, Some(path)) = (undone.entries.is_empty(), undone.left.first()) {
-        return Err(Error::at(
-            ErrorKind::Refused,
-            path,
-            "it is no longer as the repair left it, so nothing was undone",
-        ));
-    }
-    if undone.entries.is_empty() && journal.kind == Companion::Undo {
-        return Err(Error::at(
-            ErrorKind::Refused,
-            workspace.target.asked(),
-            "the last repair left nothing there to undo",
-        ));
-    }
-    if !workspace.job.options.dry_run {
+    let subjects = examination.facts().selection.subjects.clone();
+    let mut plan = UndoPlan::new(&examination.facts(), &journal, &job.checker);
+
+    let mut undo = Undo::new(&journal);
+    if plan.has_rewrites() && !job.options.dry_run {
         let spool = Spool::new(folder_of(&workspace.target.stored));
-        stage_for_undo(
-            journal,
-            &reversal,
-            &mut Reconstructor::new(&examination.recovery, &spool)?,
+        undo.rewrite(
+            &plan,
+            &examination.facts(),
+            Reconstructor::new(&examination.recovery, &spool)?,
         )?;
-        examination.recovery.close_files();
-        revert(workspace, journal, &examination.facts(), &reversal)?;
     }
-    Ok(undone)
+    drop(examination);
+    // The old bytes that are back may need parity too, so this is asked only now.
+    let last_copies = find_last_copies(&mut workspace, &plan)?;
+    plan.keep_last_copies(&last_copies);
+
+    let has_left_any = !plan.changed_since.is_empty()
+        || !plan.last_copies.is_empty()
+        || !journal.orphans.is_empty();
+    // An interrupted repair that has written nothing is undone by removing its journal.
+    let is_refused =
+        plan.taken_back().next().is_none() && (has_left_any || journal.kind == Companion::Undo);
+    if !is_refused && !job.options.dry_run {
+        undo.finish(&plan, &workspace)?;
+    }
+    let fates = fates(&plan);
+    let result = |(request, subject)| {
+        ensure_covered(request, subject)?;
+        let undone = undone_under(request, subject, &fates, &journal);
+        if is_refused { Err(refusal(request, &undone)) } else { Ok(undone) }
+    };
+    Ok(workspace.requests.iter().zip(&subjects).map(result).collect())
+}
+
+/// That of an interrupted repair, or else the undo file of the last finished one.
+fn journal_to_undo(workspace: &Workspace) -> Result<Journal> {
+    let journal = match JournalState::load(workspace) {
+        JournalState::Unfinished(journal) => journal,
+        JournalState::Absent => read_undo_file(workspace)?,
+        JournalState::Unreadable(reason) => {
+            return Err(reason.refusal(workspace, ErrorKind::SidecarUnusable));
+        }
+    };
+    if !journal.has_old_bytes {
+        let problem =
+            "the interrupted repair ran with `Options::no_undo`; `bitmend::repair` finishes it";
+        return Err(Error::at(
+            ErrorKind::Refused,
+            &workspace.target.companion(Companion::Journal),
+            problem,
+        ));
+    }
+    Ok(journal)
+}
+
+/// The files that `plan` removes, and that no repair could bring back. To find out, the data is
+/// diagnosed as if they were all gone already.
+fn find_last_copies(workspace: &mut Workspace, plan: &UndoPlan) -> Result<HashSet<EntryId>> {
+    let mut files = Vec::from_iter(plan.removals.iter().map(|removal| removal.id));
+    files.retain(|&id| workspace.sidecar.list[id].size > 0);
+    if files.is_empty() {
+        return Ok(HashSet::new());
+    }
+    files.sort();
+    let is_a_file = |id| files.binary_search(id).is_ok();
+    let removed = plan.removals.iter().filter(|removal| is_a_file(&removal.id));
+    workspace.list_again_without(&removed.map(|removal| removal.path.clone()).collect())?;
+
+    let scopes = vec![Scope::Entries(files.clone())];
+    let mut examination = match Examination::first_look(workspace, None, scopes, HashSet::new()) {
+        // Without these files, a repair would take the sidecar for that of other data.
+        Err(error) if error.kind() == ErrorKind::SidecarForeign => {
+            return Ok(files.into_iter().collect());
+        }
+        examination => examination?,
+    };
+    // The stage goes away with the journal.
+    examination.recovery.takes_offers = false;
+    examination.complete(None)?;
+    let diagnosis = examination.diagnosis();
+    let is_last_copy = |&id: &EntryId| {
+        diagnosis.verdict(id).is_some_and(|verdict| verdict.mendability != Mendability::Whole)
+    };
+    Ok(files.iter().copied().filter(is_last_copy).collect())
+}
+
+#[derive(Clone, Copy)]
+enum Fate {
+    TakenBack,
+    ChangedSince,
+    LastCopy,
+}
+
+/// What becomes of each entry, with its path from the root.
+fn fates(plan: &UndoPlan) -> HashMap<EntryId, (Fate, &PathBuf)> {
+    let mut fates = HashMap::new();
+    for (id, path) in plan.taken_back() {
+        fates.insert(id, (Fate::TakenBack, path));
+    }
+    for (fate, entries) in
+        [(Fate::ChangedSince, &plan.changed_since), (Fate::LastCopy, &plan.last_copies)]
+    {
+        for entry in entries {
+            fates.insert(entry.id, (fate, &entry.path));
+        }
+    }
+    fates
+}
+
+fn undone_under(
+    request: &Target,
+    subject: &Subject,
+    fates: &HashMap<EntryId, (Fate, &PathBuf)>,
+    journal: &Journal,
+) -> Undone {
+    let mut undone = Undone::default();
+    if request.inner.is_none() {
+        undone.left.extend(journal.orphans.iter().map(|path| request.shown(path)));
+    }
+    let entries = match subject {
+        Subject::Only { entries, .. } => entries.clone(),
+        Subject::Everything => journal.entries(),
+    };
+    for (fate, path) in entries.iter().filter_map(|id| fates.get(id)) {
+        let path = request.shown(path);
+        match fate {
+            Fate::TakenBack => undone.entries.push(path),
+            Fate::ChangedSince => undone.left.push(path),
+            Fate::LastCopy => {
+                undone.left.push(path.clone());
+                undone.last_copies.push(path);
+            }
+        }
+    }
+    undone.entries.sort();
+    undone
+}
+
+fn refusal(request: &Target, undone: &Undone) -> Error {
+    let (path, problem) = match (undone.last_copies.first(), undone.left.first()) {
+        (Some(path), _) => (
+            path.as_path(),
+            "the repair restored it, and nothing could bring it back again, so it was not removed; \
+             remove it yourself if you do not want it",
+        ),
+        (None, Some(path)) => {
+            (path.as_path(), "it is no longer as the repair left it, so nothing was undone")
+        }
+        (None, None) => (request.asked(), "the last repair left nothing there to undo"),
+    };
+    Error::at(ErrorKind::Refused, path, problem)
 }

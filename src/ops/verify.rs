@@ -3,18 +3,17 @@
 use std::io::Read;
 use std::path::Path;
 
-use super::read_only::{unless_updated, with_journal};
-use crate::diagnose::{Consent, Examination, Facts, Plan, Scope, Selection};
+use super::jobs::{Results, add_journal_state, on_each_path, on_one_path, reports, unless_updated};
+use crate::diagnose::{Consent, Examination, Scope, StreamExamination, Subject};
 use crate::error::{Error, ErrorKind, Result};
-use crate::job::{Job, Options, Stage};
+use crate::job::{Job, Options};
 use crate::journal::JournalState;
-use crate::recover::Losses;
 use crate::recover::{Reconstructor, Spool, prove};
-use crate::report::{Outcome, Report};
-use crate::scan::{Fingerprints, SidecarDamage, scan_sidecar, scan_stream};
+use crate::report::{Report, Reporter};
 use crate::sidecar::EntryId;
-use crate::storage::{Kind, Stat};
-use crate::workspace::{PresentId, Purpose, Target, Tree, Workspace, open};
+use crate::storage::Kind;
+use crate::workspace::{Located, Purpose, Target, Workspace, open_sidecar};
+use crate::write::Outcome;
 
 /// Reports what is damaged, where, and whether it can be mended. Nothing is written.
 ///
@@ -34,39 +33,58 @@ use crate::workspace::{PresentId, Purpose, Target, Tree, Workspace, open};
 /// If the sidecar is missing, unusable, foreign or newer, or it or a file changes meanwhile.
 /// Damage and read errors are not errors: they are in the report.
 pub fn verify(path: impl AsRef<Path>, options: &Options) -> Result<Report> {
-    let path = path.as_ref();
-    Job::run(options, |job| {
-        let workspace = Workspace::open(job, path, Purpose::Read)?;
-        unless_updated(&workspace.sidecar, verify_workspace(&workspace))
-    })
+    on_one_path(path.as_ref(), options, verify_job)
 }
 
-fn verify_workspace(workspace: &Workspace) -> Result<Report> {
-    let scope = scope(workspace)?;
-    // Under a lost catalog the parity is that of a later state, and would prove nothing.
-    let is_deep = workspace.job.options.deep && !workspace.sidecar.has_lost_its_catalog();
-    let spool = is_deep.then(|| Spool::new(&std::env::temp_dir()));
+/// As [`verify`] for each of `paths`, with the results in their order.
+///
+/// The paths inside one protected folder are one job, which lists that folder once. A job runs when
+/// the iterator comes to its first path.
+pub fn verify_each(
+    paths: impl IntoIterator<Item = impl AsRef<Path>>,
+    options: &Options,
+) -> impl Iterator<Item = Result<Report>> {
+    let paths = paths.into_iter().map(|path| path.as_ref().into()).collect();
+    on_each_path(paths, options, verify_job)
+}
+
+fn verify_job(job: &Job, located: &[Located]) -> Result<Results<Report>> {
+    let workspace = Workspace::open(job, located, Purpose::Read)?;
+    unless_updated(&workspace.sidecar, verify_workspace(&workspace))
+}
+
+fn verify_workspace(workspace: &Workspace) -> Result<Results<Report>> {
+    let options = workspace.job.options;
+    let scopes = workspace.requests.iter().map(|request| scope(request, options));
+    let scopes = scopes.collect::<Result<_>>()?;
     let journal = JournalState::load(workspace);
-    let examination = Examination::new(workspace, journal.unfinished(), scope, spool.as_ref())?;
+    // Under a lost catalog the parity is that of a later state, and would prove nothing.
+    let is_deep = options.deep && !workspace.sidecar.has_lost_its_catalog();
+    let spool = is_deep.then(|| Spool::new(&std::env::temp_dir()));
+    let examination =
+        Examination::in_full(workspace, journal.unfinished(), scopes, spool.as_ref())?;
     if let Some(spool) = &spool {
         prove(&Reconstructor::new(&examination.recovery, spool)?)?;
     }
-    let report = examination.plan(Consent::RotOnly).report(&workspace.target, &Outcome::default());
-    Ok(with_journal(workspace, &journal, report))
+    let diagnosis = examination.diagnosis();
+    let nothing_written = Outcome::default();
+    let mut reports =
+        reports(workspace, &Reporter::new(&diagnosis, Consent::RotOnly, &nothing_written));
+    add_journal_state(workspace, &journal, &mut reports);
+    Ok(reports)
 }
 
-fn scope(workspace: &Workspace) -> Result<Scope> {
-    let Options { deep, part, .. } = *workspace.job.options;
-    match (deep, part, workspace.target.part.is_some()) {
-        (true, Some(_), _) => Err(Error::invalid(
+fn scope(request: &Target, options: &Options) -> Result<Scope> {
+    if options.deep && options.part.is_some() {
+        return Err(Error::invalid(
             "`Options::deep` recomputes parity that spans all the parts, so it cannot go with `Options::part`",
-        )),
-        (true, _, true) | (_, Some(_), true) => {
-            let problem = "`Options::deep` and `Options::part` go with this whole folder, and not with a path inside it";
-            Err(Error::at(ErrorKind::InvalidInput, &workspace.target.path, problem))
-        }
-        _ => Ok(workspace.scope_or(part.map_or(Scope::Whole, Scope::Part))),
+        ));
     }
+    if request.inner.is_some() && (options.deep || options.part.is_some()) {
+        let problem = "`Options::deep` and `Options::part` go with this whole folder, and not with a path inside it";
+        return Err(Error::at(ErrorKind::InvalidInput, &request.path, problem));
+    }
+    Ok(Scope::of(request, options.part.map_or(Scope::Whole, Scope::Part)))
 }
 
 /// Checks a stream, such as a tape, against the sidecar that `options` name.
@@ -77,9 +95,11 @@ fn scope(workspace: &Workspace) -> Result<Scope> {
 /// # Errors
 /// As for [`verify`], and if no sidecar is named, it is that of a folder, or a read fails.
 pub fn verify_from(mut reader: impl Read + Send, options: &Options) -> Result<Report> {
-    let named = options.sidecar.clone().ok_or_else(|| {
-        Error::invalid("a stream has no sidecar beside it; name one with `Options::sidecar`")
-    })?;
+    let Some(named) = options.sidecar.clone() else {
+        return Err(Error::invalid(
+            "a stream has no sidecar beside it; name one with `Options::sidecar`",
+        ));
+    };
     if options.deep || options.part.is_some() || !options.from.is_empty() {
         return Err(Error::invalid(
             "`Options::deep`, `Options::part` and `Options::from` read out of order, so they do not go with a stream",
@@ -87,71 +107,16 @@ pub fn verify_from(mut reader: impl Read + Send, options: &Options) -> Result<Re
     }
     Job::run(options, |job| {
         let target = Target::new("-".into(), named)?;
-        let sidecar = open(job, &target, Purpose::Read)?;
-        let (list, segments) = (&sidecar.list, sidecar.segments());
-        if list[EntryId::ROOT].kind == Kind::Folder {
-            return Err(Error::at(
-                ErrorKind::SidecarForeign,
-                &target.sidecar,
-                "it was made for a folder, not for a stream",
-            ));
+        let sidecar = open_sidecar(job, &target, Purpose::Read)?;
+        if sidecar.list[EntryId::ROOT].kind == Kind::Folder {
+            let problem = "it was made for a folder, not for a stream";
+            return Err(Error::at(ErrorKind::SidecarForeign, &target.sidecar, problem));
         }
-        let (damage, size) = scan_stream(job, &sidecar, &mut reader)?;
-        let (mut sidecar_damage, mut losses) = (SidecarDamage::default(), Losses::default());
-        let (slots, meter) = (0..sidecar.slots(), job.meter(Stage::Checking, sidecar.bytes()));
-        scan_sidecar(job, &sidecar, &[slots], &meter, &mut sidecar_damage)?;
-        losses.count(&damage, &sidecar_damage, segments);
-        for segment in segments.iter() {
-            losses.note_if_renewable(segment, &mut sidecar_damage);
-        }
-
-        let (mut tree, fingerprints) = (Tree::default(), Fingerprints::default());
-        tree.push(
-            PresentId::ROOT,
-            b"",
-            Kind::File,
-            Stat { size, modified: list[EntryId::ROOT].modified, ..Stat::default() },
-        );
-        let matching = crate::matching::match_entries(
-            list,
-            &tree,
-            &[],
-            &mut Fingerprints::default(),
-            &NoFiles,
-        )?;
-        let selection = Selection::new(
-            &Scope::Whole,
-            (list, segments, sidecar.slots()),
-            (&tree, &matching, &fingerprints),
-        );
-        let facts = Facts {
-            list,
-            segments,
-            tree: &tree,
-            matching: &matching,
-            selection: &selection,
-            damage: &damage,
-            sidecar_damage: &sidecar_damage,
-            losses: &losses,
-            journal: None,
-            progress: &Default::default(),
-        };
-        let report = Plan::new(facts, Consent::RotOnly).report(&target, &Outcome::default());
-        unless_updated(&sidecar, Ok(report))
+        let examination = StreamExamination::new(job, &sidecar, &mut reader)?;
+        let diagnosis = examination.diagnosis();
+        let nothing_written = Outcome::default();
+        let reporter = Reporter::new(&diagnosis, Consent::RotOnly, &nothing_written);
+        let report = reporter.report(&target, &Subject::Everything);
+        unless_updated(&sidecar, Ok(vec![Ok(report)]))?.remove(0)
     })
-}
-
-struct NoFiles;
-
-impl crate::scan::ContentReader for NoFiles {
-    fn digests(&self, files: &[PresentId]) -> Result<Vec<Option<u64>>> {
-        Ok(vec![None; files.len()])
-    }
-    fn compare(
-        &self,
-        all: &[crate::scan::Comparison],
-        _: &[EntryId],
-    ) -> Result<Vec<Vec<crate::scan::Score>>> {
-        Ok(vec![Vec::new(); all.len()])
-    }
 }

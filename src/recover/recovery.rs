@@ -24,6 +24,8 @@ pub(crate) struct Recovery<'a> {
     /// Where sectors were found outside their own places.
     pub(crate) found: Found,
     pub(crate) losses: Losses,
+    /// Whether to look in the stage and in the copies that the caller named, sector by sector.
+    pub(crate) takes_offers: bool,
 }
 
 /// What decoding has brought back.
@@ -42,6 +44,7 @@ impl<'a> Recovery<'a> {
             scanner,
             found: Found::default(),
             losses: Losses::default(),
+            takes_offers: true,
         }
     }
 
@@ -55,7 +58,7 @@ impl<'a> Recovery<'a> {
     pub(crate) fn try_every_way(&mut self, spool: Option<&Spool>) -> Result<()> {
         let has_offer = self.workspace.target.has(Companion::Stage)
             || !self.workspace.job.options.from.is_empty();
-        if has_offer {
+        if has_offer && self.takes_offers {
             self.search(Effort::Offered)?;
         }
         self.count_losses();

@@ -1,11 +1,16 @@
-//! What the caller is told.
+//! What the caller is told. It is read off the diagnosis and the outcome, and decides nothing.
 
+mod copy;
 mod findings;
 mod offsets;
+mod reporter;
+#[cfg(feature = "serde")]
+mod serialize;
 mod spans;
 mod summary;
 mod types;
 
-pub(crate) use findings::{Fate, Outcome};
+pub(crate) use copy::report_on_copy;
+pub(crate) use reporter::Reporter;
 pub use summary::{Accepted, Change, Item, Summary};
-pub use types::{Borrowed, Finding, Problem, Report, Severity, Span, Status};
+pub use types::{Borrowed, Finding, Mendability, Report, Severity, Span, Status, Undone};

@@ -1,58 +1,64 @@
-//! Where files lie when all are laid end to end, holes included.
+//! Where files lie when all are laid end to end, as a map of the damage shows them.
+//!
+//! That is their address in the sidecar, plus the holes of the sparse files before them, which have
+//! no addresses.
 
-use std::ops::Range;
+use crate::sidecar::{EntryId, FileList, SECTOR_BYTES};
 
-use crate::diagnose::Facts;
-use crate::sidecar::{EntryId, SECTOR_BYTES};
-
-pub(crate) struct Offsets {
-    /// The address of each sparse file, and the bytes of all holes up to its end.
-    holes: Vec<(u64, EntryId, u64)>,
-    pub(crate) extent: u64,
+struct SparseFile {
+    address: u64,
+    id: EntryId,
+    /// The bytes of its holes, and of those of all the files before it.
+    hole_bytes_so_far: u64,
 }
 
-impl Offsets {
-    pub(crate) fn new(facts: &Facts) -> Self {
-        let list = facts.list;
-        let sparse = list.ids().filter(|&id| list[id].extents.is_some());
-        let mut holes = Vec::from_iter(sparse.map(|id| (list[id].address, id, 0)));
-        holes.sort();
-        let mut total = 0;
-        for (_, id, sum) in &mut holes {
-            total += list[*id].indices() * SECTOR_BYTES - list[*id].addresses().count() as u64;
-            *sum = total;
+pub(super) struct Offsets<'a> {
+    list: &'a FileList,
+    /// Ascending.
+    sparse_files: Vec<SparseFile>,
+    /// The length of all files together.
+    pub(super) extent: u64,
+}
+
+impl<'a> Offsets<'a> {
+    pub(super) fn new(list: &'a FileList) -> Self {
+        let mut sparse = Vec::from_iter(list.ids().filter(|&id| list[id].extents.is_some()));
+        sparse.sort_by_key(|&id| (list[id].address, id));
+        let mut sparse_files = Vec::new();
+        let mut hole_bytes_so_far = 0;
+        for id in sparse {
+            let entry = &list[id];
+            let stored = entry.addresses();
+            hole_bytes_so_far += entry.indices() * SECTOR_BYTES - (stored.end - stored.start);
+            sparse_files.push(SparseFile { address: entry.address, id, hole_bytes_so_far });
         }
         let root = &list[EntryId::ROOT];
-        Self { holes, extent: if root.kind.has_data() { root.size } else { list.end() + total } }
+        let extent = if root.kind.has_data() { root.size } else { list.end() + hole_bytes_so_far };
+        Self { list, sparse_files, extent }
     }
 
-    fn before(&self, place: (u64, EntryId)) -> u64 {
-        let count = self.holes.partition_point(|&(address, id, _)| (address, id) < place);
-        count.checked_sub(1).map_or(0, |last| self.holes[last].2)
+    /// Files that are all holes share their address with the next, so the `id` breaks a tie.
+    fn hole_bytes_before(&self, address: u64, id: EntryId) -> u64 {
+        let count =
+            self.sparse_files.partition_point(|file| (file.address, file.id) < (address, id));
+        self.sparse_files[..count].last().map_or(0, |file| file.hole_bytes_so_far)
     }
 
-    pub(crate) fn of(&self, facts: &Facts, id: EntryId) -> u64 {
-        facts.list[id].address + self.before((facts.list[id].address, id))
+    pub(super) fn of_file(&self, id: EntryId) -> u64 {
+        let address = self.list[id].address;
+        address + self.hole_bytes_before(address, id)
     }
 
-    fn of_sector(&self, facts: &Facts, sector: u64) -> u64 {
-        match facts.list.owner(sector) {
-            _ if sector == 0 => 0,
-            _ if sector >= facts.list.sectors() => self.extent,
-            Some(id) => self.of(facts, id) + facts.list[id].bytes_in(sector).start,
-            None => sector * SECTOR_BYTES + self.before((sector * SECTOR_BYTES, EntryId::ROOT)),
-        }
-    }
-
-    /// From the first byte that the verdict is about to the last.
-    pub(crate) fn checked(&self, facts: &Facts) -> Range<u64> {
-        let sectors = facts.selection.sectors(facts.list);
-        let (first, last) =
-            (sectors.first().map_or(0, |run| run.start), sectors.last().map_or(0, |run| run.end));
-        self.of_sector(facts, first)..if facts.selection.has_sidecar_end() {
+    pub(super) fn of_sector(&self, sector: u64) -> u64 {
+        let address = sector * SECTOR_BYTES;
+        if sector == 0 {
+            0
+        } else if sector >= self.list.sectors() {
             self.extent
+        } else if let Some(id) = self.list.owner(sector) {
+            self.of_file(id) + self.list[id].bytes_in(sector).start
         } else {
-            self.of_sector(facts, last)
+            address + self.hole_bytes_before(address, EntryId::ROOT)
         }
     }
 }

@@ -5,40 +5,56 @@ use std::ops::Range;
 use super::types::{Finding, Severity, Span};
 use crate::sidecar::SECTOR_BYTES;
 
-const MOST_SPANS: usize = 1 << 20;
+const MOST_SPANS_OF_ONE_SEVERITY: usize = 1 << 20;
 const SEVERITIES: [Severity; 3] = [Severity::Correctable, Severity::Rebuildable, Severity::Lost];
 
 #[derive(Default)]
-pub(crate) struct Spans {
-    /// By severity.
-    ranges: [Vec<Range<u64>>; 3],
-    slack: [u64; 3],
+pub(super) struct Spans {
+    /// In the order of `SEVERITIES`.
+    by_severity: [Ranges; 3],
     bytes: u64,
+}
+
+#[derive(Default)]
+struct Ranges {
+    ascending: Vec<Range<u64>>,
+    /// Ranges with no more than so many bytes between them are joined.
+    largest_gap: u64,
+}
+
+impl Ranges {
+    fn push(&mut self, bytes: Range<u64>) {
+        match self.ascending.last_mut() {
+            Some(last) if bytes.start <= last.end + self.largest_gap => last.end = bytes.end,
+            _ => self.ascending.push(bytes),
+        }
+    }
+
+    fn join_wider_gaps(&mut self) {
+        self.largest_gap = 2 * self.largest_gap + SECTOR_BYTES;
+        for bytes in std::mem::take(&mut self.ascending) {
+            self.push(bytes);
+        }
+    }
 }
 
 impl Spans {
     /// The ranges must ascend.
-    pub(crate) fn push(&mut self, bytes: Range<u64>, severity: Severity) {
-        let (ranges, slack) =
-            (&mut self.ranges[severity as usize], &mut self.slack[severity as usize]);
+    pub(super) fn push(&mut self, bytes: Range<u64>, severity: Severity) {
         self.bytes += bytes.end - bytes.start;
-        match ranges.last_mut() {
-            Some(last) if bytes.start <= last.end + *slack => last.end = bytes.end,
-            _ => ranges.push(bytes),
-        }
-        while ranges.len() > MOST_SPANS {
-            *slack = 2 * *slack + SECTOR_BYTES;
-            ranges.dedup_by(|next, last| {
-                (next.start <= last.end + *slack).then(|| last.end = next.end).is_some()
-            });
+        let ranges = &mut self.by_severity[severity as usize];
+        ranges.push(bytes);
+        while ranges.ascending.len() > MOST_SPANS_OF_ONE_SEVERITY {
+            ranges.join_wider_gaps();
         }
     }
 
-    pub(crate) fn fill(self, finding: &mut Finding) {
-        finding.mendable &= self.ranges[Severity::Lost as usize].is_empty();
+    pub(super) fn move_into(self, finding: &mut Finding) {
         finding.differing_bytes = self.bytes;
-        for (ranges, severity) in self.ranges.into_iter().zip(SEVERITIES) {
-            finding.spans.extend(ranges.into_iter().map(|bytes| Span { bytes, severity }));
+        for (ranges, severity) in self.by_severity.into_iter().zip(SEVERITIES) {
+            finding
+                .spans
+                .extend(ranges.ascending.into_iter().map(|bytes| Span { bytes, severity }));
         }
         finding.spans.sort_by_key(|span| span.bytes.start);
     }

@@ -2,26 +2,32 @@
 
 use std::path::PathBuf;
 
-use super::types::Problem;
+use crate::diagnose::Problem;
+use crate::rule::Rule;
 use crate::sidecar::{
-    Catalog, EntryId, FileList, Geometry, Layout, Redundancy, SECTOR_BYTES, Segment, Slot,
+    Catalog, Entry, EntryId, FileList, Geometry, Layout, Redundancy, SECTOR_BYTES, Segment,
+    Segments, Slot, overlap,
 };
-use crate::storage::Kind;
+use crate::storage::{Kind, name_from_bytes};
 use crate::workspace::{Target, Tree};
 
 /// A description of a sidecar.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Summary {
     /// The file, device or folder.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::path"))]
     pub path: PathBuf,
     /// Its sidecar.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::path"))]
     pub sidecar: PathBuf,
     /// Which of the three it is.
     pub kind: Kind,
     /// The version of the sidecar's format.
     pub format: u16,
     /// The parity that was asked for.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::percent"))]
     pub redundancy: Redundancy,
     /// How many files are covered.
     pub files: u64,
@@ -38,8 +44,10 @@ pub struct Summary {
     /// The longest run of bytes that is sure to be rebuilt, wherever it lies.
     pub longest_hole: u64,
     /// The globs that are left out of a folder.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
     pub exclude: Vec<String>,
     /// Sockets, pipes and devices that `protect` or `update` met in the folder and left out.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
     pub skipped: Vec<PathBuf>,
     /// The changes that `update` accepted.
     pub accepted: Accepted,
@@ -55,25 +63,34 @@ pub struct Summary {
     pub fresh_hole: u64,
     /// Whether `info` found the newest catalog lost. All else is then of an earlier state.
     pub catalog_lost: bool,
+    #[cfg_attr(feature = "serde", serde(skip))]
     list: FileList,
 }
 
 /// One change that `update` takes in.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Change {
     /// Where it was protected, or where a new entry is.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::path"))]
     pub path: PathBuf,
     /// Where it is now, if that is elsewhere.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::optional_path"))]
     pub moved_to: Option<PathBuf>,
     /// What it was, or what a new entry is.
     pub kind: Kind,
     /// What `verify` calls it. A missing entry is no longer covered.
     pub problem: Problem,
+    /// The rule that said which file it is.
+    pub matched_by: Rule,
+    /// The rule that said what is the matter with it.
+    pub judged_by: Rule,
 }
 
 /// Counts of entries.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Accepted {
     /// They were not covered before.
@@ -88,9 +105,11 @@ pub struct Accepted {
 
 /// One entry that a sidecar covers.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Item {
     /// Its path from the protected folder. For a single file, its name.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::path"))]
     pub path: PathBuf,
     /// What it is.
     pub kind: Kind,
@@ -98,68 +117,88 @@ pub struct Item {
     pub size: u64,
 }
 
-/// The longest run of bytes that is sure to be rebuilt, unless all of the layout is.
+/// The longest run of bytes that is sure to be rebuilt. It is `None` if all of the layout is.
 fn longest_hole(layout: Layout) -> Option<u64> {
+    let sectors = layout.longest_hole();
     // A hole that starts inside a sector touches one more.
-    let sectors = Some(layout.longest_hole()).filter(|&sectors| sectors < layout.sectors)?;
-    Some(sectors.saturating_sub(1) * SECTOR_BYTES + 1)
+    (sectors < layout.sectors).then(|| sectors.saturating_sub(1) * SECTOR_BYTES + 1)
+}
+
+/// The size up to which any one file is sure to be rebuilt.
+fn largest_safe_file(list: &FileList, segments: &Segments) -> u64 {
+    let is_too_large = |entry: &&Entry| {
+        let sectors = entry.sectors();
+        let exceeds = |segment: &Segment| {
+            overlap(&sectors, &segment.sectors()).count() as u64 > segment.layout().longest_hole()
+        };
+        !sectors.is_empty() && segments.over(sectors.clone()).any(exceeds)
+    };
+    let limit = list.entries.iter().filter(is_too_large).map(|entry| entry.size).min();
+    let sizes = list.entries.iter().map(|entry| entry.size);
+    sizes.filter(|&size| limit.is_none_or(|limit| size < limit)).max().unwrap_or(0)
+}
+
+/// How large a sidecar is, and how long a hole it survives.
+#[derive(Clone, Copy)]
+struct SizeAndStrength {
+    bytes: u64,
+    longest_hole: Option<u64>,
+}
+
+impl SizeAndStrength {
+    fn of(catalog: &Catalog) -> Self {
+        let layouts = catalog.segments.iter().map(Segment::layout);
+        Self {
+            bytes: Slot(catalog.end()).offset(),
+            longest_hole: layouts.filter_map(longest_hole).min(),
+        }
+    }
+
+    fn after_a_full_pass(list: &FileList, redundancy: Redundancy) -> Self {
+        let stored_bytes = |entry: &Entry| match entry.is_packed() {
+            true => entry.size,
+            false => entry.sectors().count() as u64 * SECTOR_BYTES,
+        };
+        let sectors = list.entries.iter().map(stored_bytes).sum::<u64>().div_ceil(SECTOR_BYTES);
+        let layout = Layout::new(sectors, redundancy);
+        let geometry = Geometry::new(layout, redundancy, list.encode().len() as u64);
+        let bytes = geometry.bytes() + Slot(geometry.head_room()).offset();
+        Self { bytes, longest_hole: longest_hole(layout) }
+    }
 }
 
 impl Summary {
     pub(crate) fn new(target: &Target, catalog: &Catalog, list: FileList) -> Self {
-        let (segments, redundancy, data_bytes) =
-            (&catalog.segments, catalog.redundancy, list.data_bytes());
-        let layouts = || segments.iter().map(Segment::layout);
-        let is_too_large = |&id: &EntryId| {
-            let sectors = list[id].sectors();
-            let exceeds = |at: &Segment| {
-                crate::sidecar::overlap(&sectors, &at.sectors()).count() as u64
-                    > at.layout().longest_hole()
-            };
-            !sectors.is_empty() && segments.over(sectors.clone()).any(exceeds)
+        let layouts = || catalog.segments.iter().map(Segment::layout);
+        let data_bytes = list.data_bytes();
+        let now = SizeAndStrength::of(catalog);
+        let has_grown = catalog.generation > 0;
+        let fresh = if has_grown {
+            SizeAndStrength::after_a_full_pass(&list, catalog.redundancy)
+        } else {
+            now
         };
-        let too_large = list.ids().filter(is_too_large).map(|id| list[id].size).min();
-        let sizes = list.entries.iter().map(|entry| entry.size);
-        let stored = list.entries.iter().map(|entry| {
-            if entry.is_packed() {
-                entry.size
-            } else {
-                entry.sectors().count() as u64 * SECTOR_BYTES
-            }
-        });
-        let fresh = Layout::new(stored.sum::<u64>().div_ceil(SECTOR_BYTES), redundancy);
-        let geometry = Geometry::new(fresh, redundancy, list.encode().len() as u64);
-        let (sidecar_bytes, hole) =
-            (Slot(catalog.end()).offset(), layouts().filter_map(longest_hole).min());
-        let is_fresh = catalog.generation == 0;
         Self {
             path: target.path.clone(),
             sidecar: target.sidecar.clone(),
             kind: list[EntryId::ROOT].kind,
             format: catalog.version(),
-            redundancy,
+            redundancy: catalog.redundancy,
             files: list.entries.iter().filter(|entry| entry.kind.has_data()).count() as u64,
             data_bytes,
-            sidecar_bytes,
+            sidecar_bytes: now.bytes,
             stripes: layouts().map(|layout| layout.groups * layout.width).sum(),
             stripe_sectors: layouts().map(|layout| layout.sector_rows()).max().unwrap_or(0),
             parity: layouts().next().map_or(0, |layout| layout.parity),
-            longest_hole: hole.unwrap_or(data_bytes),
+            longest_hole: now.longest_hole.unwrap_or(data_bytes),
             exclude: list.rules.excludes.clone(),
             skipped: Vec::new(),
             accepted: Accepted::default(),
             changes: Vec::new(),
-            segments: segments.iter().len() as u64,
-            largest_file: sizes
-                .filter(|&size| too_large.is_none_or(|limit| size < limit))
-                .max()
-                .unwrap_or(0),
-            fresh_bytes: if is_fresh {
-                sidecar_bytes
-            } else {
-                geometry.bytes() + Slot(geometry.head_room()).offset()
-            },
-            fresh_hole: if is_fresh { hole } else { longest_hole(fresh) }.unwrap_or(data_bytes),
+            segments: catalog.segments.iter().len() as u64,
+            largest_file: largest_safe_file(&list, &catalog.segments),
+            fresh_bytes: fresh.bytes,
+            fresh_hole: fresh.longest_hole.unwrap_or(data_bytes),
             catalog_lost: false,
             list,
         }
@@ -171,10 +210,13 @@ impl Summary {
 
     /// What is covered, in the order of the sidecar.
     pub fn contents(&self) -> impl Iterator<Item = Item> {
-        self.list.ids().skip(usize::from(self.kind == Kind::Folder)).map(|id| {
+        let is_listed = |&id: &EntryId| id != EntryId::ROOT || self.kind != Kind::Folder;
+        self.list.ids().filter(is_listed).map(|id| {
             let entry = &self.list[id];
-            let name = || crate::storage::name_from_bytes(&entry.name).into_owned().into();
-            let path = if id == EntryId::ROOT { name() } else { self.list.path(id) };
+            let path = match id {
+                EntryId::ROOT => name_from_bytes(&entry.name).into_owned().into(),
+                _ => self.list.path(id),
+            };
             Item { path, kind: entry.kind, size: entry.size }
         })
     }

@@ -3,10 +3,15 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
+use crate::diagnose::{Problem, VerdictRule};
+use crate::journal::Unreadable;
+use crate::matching::MatchRule;
+use crate::rule::Rule;
 use crate::storage::Kind;
 
 /// The verdict. A later one is worse.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "lowercase"))]
 #[non_exhaustive]
 pub enum Status {
     /// Everything is as it was protected.
@@ -15,40 +20,34 @@ pub enum Status {
     Mended,
     /// No damage is left, but something was edited, added or moved.
     Changed,
-    /// A file has a new time, but differs the way a bad copy does. Its finding says why.
+    /// A file differs, and it is in doubt whether that is damage or was meant. Its finding says why.
     Suspect,
     /// There is damage, and all of it can be mended.
     Mendable,
     /// An entry could not be opened. Its finding has the cause.
     Incomplete,
-    /// There is damage beyond repair.
+    /// There is damage beyond repair, or that something keeps a repair from mending.
     Lost,
 }
 
-/// What is the matter with an entry.
+/// What a repair in place can do for an entry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "lowercase"))]
 #[non_exhaustive]
-pub enum Problem {
-    /// Other content under the same modification time.
-    Damaged,
-    /// It is gone.
-    Missing,
-    /// The medium fails to read some of it, or it cannot be opened.
-    Unreadable,
-    /// Other content under another modification time, or something else in its place.
-    Edited,
-    /// The sidecar does not cover it.
-    New,
-    /// It is whole, under another path.
-    Moved,
-    /// Other content under another modification time, but it looks like a bad copy and not an edit.
-    Suspect,
-    /// It is whole, but the sidecar has lost its parity.
-    Unprotected,
+pub enum Mendability {
+    /// Bring all of it back.
+    Whole,
+    /// Mend some of what is wrong. The rest is lost.
+    Partial,
+    /// Nothing, for lack of the right bytes.
+    Lost,
+    /// Nothing, since something keeps it from being written. [`Finding::cause`] says what.
+    Blocked,
 }
 
 /// What it takes to mend some bytes. A later one is worse.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "lowercase"))]
 #[non_exhaustive]
 pub enum Severity {
     /// Flipped bits, which cost no parity.
@@ -61,9 +60,11 @@ pub enum Severity {
 
 /// Bytes of a file that differ from what was protected, to the sector.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Span {
     /// Offsets into the file as it was protected.
+    #[cfg_attr(feature = "serde", serde(flatten))]
     pub bytes: Range<u64>,
     /// What it takes to mend them.
     pub severity: Severity,
@@ -71,19 +72,24 @@ pub struct Span {
 
 /// One entry that is not as it was protected.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Finding {
     /// Its path when it was protected, starting with the path that the caller gave.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::path"))]
     pub path: PathBuf,
     /// Its path now, if that is another.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::optional_path"))]
     pub moved_to: Option<PathBuf>,
     /// What it was when it was protected, or what a new entry is.
     pub kind: Kind,
     /// What is the matter.
     pub problem: Problem,
-    /// Whether the sidecar can bring all of it back.
+    /// Whether a repair can bring all of it back.
     pub mendable: bool,
-    /// Whether this call did so.
+    /// How much a repair can do for it. That is `Whole` just if it is `mendable`.
+    pub mendability: Mendability,
+    /// Whether this call has brought all of it back.
     pub mended: bool,
     /// Its size when it was protected.
     pub size: u64,
@@ -97,34 +103,51 @@ pub struct Finding {
     pub differing_bytes: u64,
     /// Why it is suspect, or could not be read, written or put back.
     pub cause: Option<String>,
+    /// The rule that said which file it is.
+    pub matched_by: Rule,
+    /// The rule that said what is the matter with it.
+    pub judged_by: Rule,
 }
 
 impl Finding {
-    pub(crate) fn new(path: PathBuf, kind: Kind, problem: Problem, size: u64) -> Self {
-        let (mendable, mended, offset, differing_bytes) = (true, false, 0, 0);
-        let (moved_to, size_found, spans, cause) = (None, None, Vec::new(), None);
+    /// A finding on a file in its own place, of which all can be mended and nothing is known yet.
+    pub(super) fn new(path: PathBuf, kind: Kind, problem: Problem, rule: VerdictRule) -> Self {
         Self {
             path,
-            moved_to,
+            moved_to: None,
             kind,
             problem,
-            mendable,
-            mended,
-            size,
-            size_found,
-            offset,
-            spans,
-            differing_bytes,
-            cause,
+            mendable: true,
+            mendability: Mendability::Whole,
+            mended: false,
+            size: 0,
+            size_found: None,
+            offset: 0,
+            spans: Vec::new(),
+            differing_bytes: 0,
+            cause: None,
+            matched_by: MatchRule::SamePlace.describe(),
+            judged_by: rule.describe(),
         }
+    }
+
+    pub(super) fn set_mendability(&mut self, mendability: Mendability) {
+        self.mendability = mendability;
+        self.mendable = mendability == Mendability::Whole;
+    }
+
+    pub(super) fn has_lost_bytes(&self) -> bool {
+        self.spans.iter().any(|span| span.severity == Severity::Lost)
     }
 }
 
 /// Bytes that another file gives to a repair.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Borrowed {
     /// A copy that the caller named, a file in one, or a file of the data itself.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::path"))]
     pub path: PathBuf,
     /// How many, to the sector.
     pub bytes: u64,
@@ -132,11 +155,14 @@ pub struct Borrowed {
 
 /// The state of the data and of its sidecar.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Report {
     /// The file, device or folder, or the path inside one that was asked about.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::path"))]
     pub path: PathBuf,
     /// Its sidecar.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::path"))]
     pub sidecar: PathBuf,
     /// What it was when it was protected.
     pub kind: Kind,
@@ -167,8 +193,10 @@ pub struct Report {
     /// Whether a repair was interrupted, and its journal cannot be read. A finding names it.
     pub journal_unreadable: bool,
     /// Where this repair saved the bytes that it replaced.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::optional_path"))]
     pub undo: Option<PathBuf>,
     /// Sockets, pipes and devices in the folder, which are not protected.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
     pub skipped: Vec<PathBuf>,
     /// What came from where, or would.
     pub borrowed: Vec<Borrowed>,
@@ -176,15 +204,44 @@ pub struct Report {
 
 impl Report {
     /// Adds what an `earlier` round of the same repair did.
-    pub(crate) fn after(mut self, earlier: Self) -> Self {
+    pub(crate) fn add_earlier_round(&mut self, earlier: Self) {
         self.bits_corrected += earlier.bits_corrected;
         self.sectors_rebuilt += earlier.sectors_rebuilt;
         self.parity_left = self.parity_left.min(earlier.parity_left);
         self.findings.extend(earlier.findings.into_iter().filter(|finding| finding.mended));
         self.borrowed.extend(earlier.borrowed);
-        self.undo = self.undo.or(earlier.undo);
-        self.sidecar_damage = self.sidecar_damage.or(earlier.sidecar_damage);
+        self.undo = self.undo.take().or(earlier.undo);
+        self.sidecar_damage = self.sidecar_damage.take().or(earlier.sidecar_damage);
+        // What was wrong then and still is has been found again. The rest is mended.
         self.status = self.status.max(earlier.status.min(Status::Mended));
-        self
     }
+
+    /// Adds a finding on the journal at `path`, which cannot be read.
+    pub(crate) fn add_unreadable_journal(&mut self, path: PathBuf, reason: Unreadable) {
+        let rule = VerdictRule::SidecarChecks;
+        let mut finding = Finding::new(path, Kind::File, Problem::Unreadable, rule);
+        finding.set_mendability(Mendability::Lost);
+        finding.cause = Some(reason.explanation().into());
+        self.findings.push(finding);
+        self.journal_unreadable = true;
+        self.status = self.status.max(Status::Incomplete);
+    }
+}
+
+/// What [`undo`](crate::undo) did.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct Undone {
+    /// The entries that are again as the repair found them. Those that it restored are gone again.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
+    pub entries: Vec<PathBuf>,
+    /// The entries that were left alone: they are no longer as the repair left them, or are among
+    /// the `last_copies`.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
+    pub left: Vec<PathBuf>,
+    /// The files that the repair restored, and that were not removed since nothing could bring them
+    /// back again.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
+    pub last_copies: Vec<PathBuf>,
 }

@@ -1,38 +1,43 @@
-//! What a survey has found out, as plain values.
+//! What a scan has found wrong, as plain values.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::sector_set::SectorSet;
 use crate::sidecar::{EntryId, FileList, SegmentId, Stripe};
 
-/// What is wrong with the data, sector by sector.
+/// What is wrong with the data, sector by sector. A *word* is one of the eight 512-byte parts of a
+/// sector, each of which has a check of its own. It is *blank* if it is all zeros or all ones.
 #[derive(Default)]
 pub(crate) struct Damage {
-    /// Every sector that does not stand in its place as it should. The sets below lie within it.
+    /// Every sector that does not hold what it should. The other sets of sectors lie within this.
     pub(crate) bad: SectorSet,
-    /// Their own checks correct them.
+    /// The sectors that their own checks correct.
     pub(crate) flipped: SectorSet,
-    /// Only parity can bring them back.
+    /// Those of the `flipped` that have two flips in one word.
+    pub(crate) doubly_flipped: SectorSet,
+    /// The sectors that need parity. One that is found elsewhere is taken out of this set.
     pub(crate) erased: SectorSet,
     pub(crate) unreadable: SectorSet,
-    /// The sidecar has lost their checks. They count as erased.
+    /// The sectors whose checks the sidecar has lost. They count as erased.
     pub(crate) unchecked: SectorSet,
-    /// Nothing at all is left of them.
+    /// The sectors that hold only zeros, as those of a missing file and unreadable ones do.
     pub(crate) void: SectorSet,
-    /// Whole words of them are blank, as a lost block reads, and nothing else is wrong.
+    /// The sectors in which whole words are blank, as a lost block reads, and nothing else is wrong.
     pub(crate) blanked: SectorSet,
-    /// Only an end of them is wrong, and is blank. It may be the edge of a hole.
+    /// The sectors that are wrong only where they start or end with zeros, as at the edge of a hole.
     pub(crate) partly_zeroed: SectorSet,
-    /// The decoder found nothing but single bits wrong in them.
+    /// The sectors that are not blank, and have hardly a right word.
+    pub(crate) unrelated: SectorSet,
+    /// The sectors in which the decoder found nothing wrong but single bits.
     pub(crate) with_scattered_flips: SectorSet,
-    /// They stand elsewhere in their own file.
+    /// The sectors that were found at another offset of their own file.
     pub(crate) shifted: SectorSet,
-    /// Flipped bits in each file.
+    /// How many bits are flipped in each file.
     pub(crate) bits: HashMap<EntryId, u64>,
     /// Small files share sectors, so their digests say which of them differ.
     pub(crate) small_differing: HashSet<EntryId>,
     pub(crate) small_unreadable: HashSet<EntryId>,
-    /// The indices in the holes of a sparse file that are not zeros.
+    /// For each sparse file, the indices in its recorded holes that are not zeros.
     pub(crate) filled_holes: HashMap<EntryId, SectorSet>,
     /// Why a file could not be opened.
     pub(crate) inaccessible: HashMap<EntryId, String>,
@@ -48,28 +53,29 @@ impl Damage {
     }
 
     /// Takes a sector without a check for right, since a digest has proven it.
-    pub(crate) fn vouch_for(&mut self, sector: u64) {
+    pub(super) fn vouch_for(&mut self, sector: u64) {
         self.bad.remove(sector);
         self.erased.remove(sector);
         self.unchecked.remove(sector);
     }
 }
 
-/// What is wrong with the sidecar, by slot.
+/// What is wrong with the sidecar, slot by slot.
 #[derive(Default)]
 pub(crate) struct SidecarDamage {
+    /// Every slot that does not hold what it should.
     pub(crate) wrong: SectorSet,
-    /// Parity that its check corrects.
+    /// The parity that its check corrects.
     pub(crate) flipped: SectorSet,
-    /// Parity that no copy has.
+    /// The parity that neither this file nor a copy of it has.
     pub(crate) erased: SectorSet,
     /// How much of that each stripe has.
     pub(crate) losses: HashMap<(SegmentId, Stripe), usize>,
-    /// What cannot be made again.
+    /// The slots that cannot be made again.
     pub(crate) lost: SectorSet,
-    /// The segments that have lost pages beyond their own parity.
+    /// The segments that have lost more pages of checks than the parity of those pages rebuilds.
     pub(crate) lost_their_checks: BTreeSet<SegmentId>,
-    /// The length that the file has, and that it should have.
+    /// The length that the file has, and the one that it should have.
     pub(crate) bytes_found: u64,
     pub(crate) bytes: u64,
     pub(crate) is_too_long: bool,

@@ -1,7 +1,14 @@
-//! What each sector holds.
+//! What each sector of the data and each slot of the sidecar holds. This only reads and compares.
+//!
+//! | job | file |
+//! | --- | --- |
+//! | scan as much as is needed, and keep what was found | `scanner`, `damage` |
+//! | the passes themselves | `data`, `stream`, `sidecar`, and `sector_state`, which they share |
+//! | read the recorded sectors from the present files, or one file by itself | `data_reader`, `file_reader` |
+//! | tell which recorded file a present one is like | `fingerprints`, `samples` |
 
-mod compare;
 mod damage;
+mod data;
 mod data_reader;
 mod digests;
 mod file_reader;
@@ -9,8 +16,10 @@ mod fingerprints;
 pub(crate) mod samples;
 mod scanner;
 mod sector_set;
+mod sector_state;
+mod sidecar;
+mod stream;
 
-pub(crate) use compare::{scan_sidecar, scan_stream};
 pub(crate) use damage::{Damage, SidecarDamage};
 pub(crate) use data_reader::{DataReader, Pairing};
 pub(crate) use digests::Digests;
@@ -19,3 +28,5 @@ pub(crate) use fingerprints::{Comparison, ContentReader, Fingerprints, Score};
 pub(crate) use samples::ALIKE;
 pub(crate) use scanner::Scanner;
 pub(crate) use sector_set::{SectorSet, ranges};
+pub(crate) use sidecar::scan_sidecar;
+pub(crate) use stream::{ScannedStream, scan_stream};

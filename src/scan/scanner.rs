@@ -3,9 +3,10 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use super::compare::{UncheckedSums, scan_data, scan_holes, scan_sidecar};
 use super::damage::{Damage, SidecarDamage};
+use super::data::{UncheckedSums, scan_data, scan_holes};
 use super::data_reader::{DataReader, Pairing};
+use super::sidecar::scan_sidecar;
 use crate::error::Result;
 use crate::job::Stage;
 use crate::sidecar::{EntryId, SECTOR_BYTES, SegmentId, digest_share, merged, minus};

@@ -4,6 +4,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 /// What an entry is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "lowercase"))]
 #[non_exhaustive]
 pub enum Kind {
     /// A regular file.
@@ -79,6 +80,18 @@ impl Time {
         self == recorded
             || recorded == Self { nanos: self.nanos / 100 * 100, ..self }
             || matches!(self.originals(), [first, last] if (first..=last).contains(&recorded))
+    }
+
+    /// Whether `self` is `recorded` but for whole quarter hours, as when a disk that keeps local
+    /// time is read in another time zone or season.
+    pub(crate) fn is_in_another_zone(self, recorded: Self) -> bool {
+        const QUARTER_HOUR: i128 = 15 * 60 * SECOND;
+        /// The first time zone and the last lie 26 hours apart.
+        const MOST_QUARTER_HOURS: i128 = 26 * 4;
+        let difference = self.in_nanos() - recorded.in_nanos();
+        let quarter_hours = (difference + QUARTER_HOUR / 2).div_euclid(QUARTER_HOUR);
+        let shifted_back = Self::from_nanos(self.in_nanos() - quarter_hours * QUARTER_HOUR);
+        (1..=MOST_QUARTER_HOURS).contains(&quarter_hours.abs()) && shifted_back.is_copy_of(recorded)
     }
 
     /// Whether it comes from a clock that counts finer than milliseconds.

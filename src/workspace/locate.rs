@@ -1,13 +1,18 @@
-//! Which sidecar, which root, and which path within it was asked for. This reads only names.
+//! Finding the sidecar of a path, which may be the data, the sidecar, or inside a protected folder.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use super::around;
+use super::real_paths::{folders_above, inside};
 use super::target::Target;
 use crate::error::{Doing, Result};
 use crate::job::Job;
-use crate::sidecar::{Sidecar, looks_like_a_sidecar};
-use crate::storage::{self, Access, Medium, Root, Stat};
+use crate::sidecar::{FileList, Sidecar, looks_like_a_sidecar};
+use crate::storage::{self, Access, Kind, Medium, Root, Stat, beside};
+
+/// So many sidecars in one folder are opened to see whether they are that folder's own.
+const MOST_SIDECARS_TRIED: usize = 8;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Purpose {
@@ -17,59 +22,146 @@ pub(crate) enum Purpose {
 }
 
 impl Purpose {
+    /// For a command that writes, unless it is a dry run.
     pub(crate) fn of(job: &Job) -> Self {
         if job.options.dry_run { Self::Read } else { Self::Write }
     }
 }
 
-/// `path` is protected data, its sidecar, or a path inside a protected folder.
-pub(crate) fn locate<'a>(
-    job: &'a Job,
-    path: &Path,
-    purpose: Purpose,
-) -> Result<(Target, Sidecar<'a>)> {
-    let mut target = Target::of_data(path, job.options.sidecar.as_deref())?;
-    let is_implied = job.options.sidecar.is_none() && !target.sidecar.exists();
-    let names_sidecar = is_implied && is_named_as_sidecar(path);
-    if names_sidecar {
-        target = Target::of_sidecar(path)?;
-    } else if is_implied && let Some(above) = around::sidecar_above(job, &target.path) {
-        target = above;
-    }
-    let sidecar = open(job, &target, purpose)?;
-    if names_sidecar {
-        target.path = around::data_of(&target, &sidecar.list);
-    } else if job.options.sidecar.is_some() {
-        around::widen_to_root(&mut target, &sidecar.list);
-    }
-    Ok((target, sidecar))
+/// How a path has led to its sidecar.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Link {
+    /// The sidecar lies beside it, or beside or inside a folder above it.
+    Nearby,
+    /// The options name the sidecar. The path may be any part of its data.
+    Named,
+    /// The path is the sidecar. Its data is somewhere around it.
+    Itself,
 }
 
-pub(super) fn is_named_as_sidecar(path: &Path) -> bool {
+/// A path whose sidecar is known. Where the root of its data is may still be a guess.
+pub(crate) struct Located {
+    pub(crate) target: Target,
+    pub(super) link: Link,
+}
+
+impl Located {
+    /// Finds the root of the data by the names that the sidecar has recorded.
+    pub(crate) fn settle(&self, list: &FileList) -> Target {
+        let mut target = self.target.clone();
+        match self.link {
+            Link::Nearby => {}
+            Link::Named => around::widen_to_root(&mut target, list),
+            Link::Itself => target.path = around::data_of(&target, list),
+        }
+        target
+    }
+}
+
+/// It remembers the folders that it has searched, so that many paths in one cost no more each.
+pub(crate) struct Locator<'a> {
+    job: &'a Job<'a>,
+    /// For each such folder, its own sidecar if that lies inside it.
+    sidecars_inside: HashMap<PathBuf, Option<PathBuf>>,
+}
+
+impl<'a> Locator<'a> {
+    pub(crate) fn new(job: &'a Job) -> Self {
+        Self { job, sidecars_inside: HashMap::new() }
+    }
+
+    /// If there is no sidecar, this gives the place where one should be.
+    pub(crate) fn locate(&mut self, path: &Path) -> Result<Located> {
+        let named = self.job.options.sidecar.as_deref();
+        let target = Target::of_data(path, named)?;
+        Ok(if named.is_some() {
+            Located { target, link: Link::Named }
+        } else if target.sidecar.exists() {
+            Located { target, link: Link::Nearby }
+        } else if is_named_as_sidecar(path) {
+            Located { target: Target::of_sidecar(path)?, link: Link::Itself }
+        } else {
+            Located {
+                target: self.search_above(&target.path).unwrap_or(target),
+                link: Link::Nearby,
+            }
+        })
+    }
+
+    /// Takes a sidecar beside a folder above `path`, or else one inside `path` or such a folder.
+    fn search_above(&mut self, path: &Path) -> Option<Target> {
+        let as_part_of = |folder: &Path, sidecar: &Path| {
+            let mut target = Target::of_data(folder, Some(sidecar)).ok()?;
+            target.narrow(path, inside(path, folder)?);
+            Some(target)
+        };
+        let folders = folders_above(path);
+        for folder in folders.iter().filter(|folder| folder.file_name().is_some()) {
+            let sidecar = beside(folder, ".mend");
+            if sidecar.is_file()
+                && let Some(target) = as_part_of(folder, &sidecar)
+            {
+                return Some(target);
+            }
+        }
+        let mut nearest_first = std::iter::once(path).chain(folders.iter().map(PathBuf::as_path));
+        nearest_first.find_map(|folder| as_part_of(folder, &self.sidecar_inside(folder)?))
+    }
+
+    fn sidecar_inside(&mut self, folder: &Path) -> Option<PathBuf> {
+        let search = || {
+            let paths = folder.read_dir().ok()?.filter_map(|entry| Some(entry.ok()?.path()));
+            let is_of_a_file = |path: &Path| path.with_extension("").is_file();
+            let sidecars = paths.filter(|path| is_named_as_sidecar(path) && !is_of_a_file(path));
+            sidecars.take(MOST_SIDECARS_TRIED).find(|path| is_made_for(self.job, path, folder))
+        };
+        self.sidecars_inside.entry(folder.into()).or_insert_with(search).clone()
+    }
+}
+
+fn is_named_as_sidecar(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension == "mend") && !path.is_dir()
 }
 
-pub(crate) fn open<'a>(job: &'a Job, target: &Target, purpose: Purpose) -> Result<Sidecar<'a>> {
+/// Where the data of the sidecar of `target` is, unless that cannot be opened.
+pub(super) fn data_of_sidecar(job: &Job, target: &Target) -> Option<PathBuf> {
+    let sidecar = open_sidecar(job, target, Purpose::Read).ok()?;
+    Some(around::data_of(target, &sidecar.list))
+}
+
+fn is_made_for(job: &Job, sidecar: &Path, folder: &Path) -> bool {
+    let data = Target::of_sidecar(sidecar).ok().and_then(|target| data_of_sidecar(job, &target));
+    data.is_some_and(|data| storage::same_file(&data, folder))
+}
+
+pub(crate) fn open_sidecar<'a>(
+    job: &'a Job,
+    target: &Target,
+    purpose: Purpose,
+) -> Result<Sidecar<'a>> {
     let medium = match purpose {
         Purpose::Read => target.open_sidecar(job.access())?,
         Purpose::Write => {
             let medium = target.lock_sidecar(job.access())?;
-            // `protect` holds only its draft while it works.
+            // A `protect` that is at work holds only its draft, so that lock is tried too.
             storage::lock_stale_draft(&target.stored)?;
             medium
         }
     };
-    Sidecar::open(medium, other_copies(job)?, &job.checker, &job.code)
+    Sidecar::open(medium, copies_of_sidecars(job)?, &job.checker, &job.code)
 }
 
-/// Those of the copies that the caller named which are copies of a sidecar.
-fn other_copies(job: &Job) -> Result<Vec<Medium>> {
-    let open = |path: &PathBuf| {
-        if Stat::of(path).doing("open", path)?.kind != Some(crate::Kind::File) {
-            return Ok(None);
+/// Those of the copies that the caller named which are sidecars, and not data.
+fn copies_of_sidecars(job: &Job) -> Result<Vec<Medium>> {
+    let mut copies = Vec::new();
+    for path in &job.options.from {
+        if Stat::of(path).doing("open", path)?.kind != Some(Kind::File) {
+            continue;
         }
         let medium = Root::new(path)?.open(Path::new(""), Access::Read)?;
-        Ok(looks_like_a_sidecar(&medium, &job.checker).then_some(medium))
-    };
-    job.options.from.iter().map(open).filter_map(Result::transpose).collect()
+        if looks_like_a_sidecar(&medium, &job.checker) {
+            copies.push(medium);
+        }
+    }
+    Ok(copies)
 }

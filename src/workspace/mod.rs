@@ -1,15 +1,23 @@
-//! Which sidecar, which root, and which paths are there now.
+//! Which sidecar a path belongs to, where its data is, and what is there now.
+//!
+//! A [`Target`] is a path with its sidecar. A [`Workspace`] is that sidecar opened, with a listing of
+//! the data: all that one job starts from.
 
 mod around;
 mod exclude;
+mod jobs;
 mod locate;
 mod opened;
+mod real_paths;
 mod target;
 mod tree;
+mod walk;
 
-pub(crate) use around::inside;
 pub(crate) use exclude::Excludes;
-pub(crate) use locate::{Purpose, locate, open};
+pub(crate) use jobs::{Requests, group_into_jobs};
+pub(crate) use locate::{Located, Locator, Purpose, open_sidecar};
 pub(crate) use opened::Workspace;
+pub(crate) use real_paths::inside;
 pub(crate) use target::{Companion, Target};
-pub(crate) use tree::{PresentEntry, PresentId, RESTORING, Tree};
+pub(crate) use tree::{PresentEntry, PresentId, Tree};
+pub(crate) use walk::RESTORING;

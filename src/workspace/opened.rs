@@ -1,9 +1,10 @@
-//! A sidecar, and the data as it stands beside it.
+//! An open sidecar, and the data as it stands beside it.
 
-use std::path::Path;
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
 
 use super::exclude::Excludes;
-use super::locate::{Purpose, locate};
+use super::locate::{Located, Locator, Purpose, open_sidecar};
 use super::target::Target;
 use super::tree::Tree;
 use crate::error::{Error, ErrorKind, Result, escape};
@@ -13,6 +14,9 @@ use crate::storage::{Root, name_from_bytes};
 
 pub(crate) struct Workspace<'a> {
     pub(crate) job: &'a Job<'a>,
+    /// The paths that the job is about. They have one sidecar and one root.
+    pub(crate) requests: Vec<Target>,
+    /// The first of them, which names those two for all.
     pub(crate) target: Target,
     pub(crate) sidecar: Sidecar<'a>,
     pub(crate) root: Root,
@@ -20,34 +24,51 @@ pub(crate) struct Workspace<'a> {
 }
 
 impl<'a> Workspace<'a> {
-    pub(crate) fn open(job: &'a Job, path: &Path, purpose: Purpose) -> Result<Self> {
-        Self::open_without(job, path, purpose, &[])
+    /// `located` is not empty, and all of it has one sidecar.
+    pub(crate) fn open(job: &'a Job, located: &[Located], purpose: Purpose) -> Result<Self> {
+        Self::open_excluding(job, located, purpose, &[])
     }
 
-    /// Leaves out what matches `excludes` too.
-    pub(crate) fn open_without(
+    pub(crate) fn open_path(job: &'a Job, path: &Path, purpose: Purpose) -> Result<Self> {
+        Self::open(job, &[Locator::new(job).locate(path)?], purpose)
+    }
+
+    /// Leaves out what matches `patterns`, besides what the sidecar's own patterns leave out.
+    pub(crate) fn open_excluding(
         job: &'a Job,
-        path: &Path,
+        located: &[Located],
         purpose: Purpose,
-        excludes: &[String],
+        patterns: &[String],
     ) -> Result<Self> {
-        let (target, mut sidecar) = locate(job, path, purpose)?;
-        // Format 2 has been written with such entries, by quick updates.
+        let mut sidecar = open_sidecar(job, &located[0].target, purpose)?;
+        let requests = Vec::from_iter(located.iter().map(|path| path.settle(&sidecar.list)));
+        let target = requests[0].clone();
+        // Quick updates of the second release gave no digest to a file that is all holes.
         for entry in sidecar.list.entries.iter_mut().filter(|entry| entry.lacks_digest()) {
             entry.digest = entry.digest_of_holes(job.checker.blank().crc());
         }
         let mut rules = sidecar.list.rules.clone();
-        Excludes::new(&rules.excludes).map_err(|error| sidecar.unusable(&error.to_string()))?;
-        for pattern in excludes {
+        if let Err(error) = Excludes::new(&rules.excludes) {
+            return Err(sidecar.unusable(&error.to_string()));
+        }
+        for pattern in patterns {
             if !rules.excludes.contains(pattern) {
                 rules.excludes.push(pattern.clone());
             }
         }
         let root = Root::new(&target.path)?;
         let tree = Tree::walk(job, &target, &root, rules)?;
-        Ok(Self { job, target, sidecar, root, tree })
+        Ok(Self { job, requests, target, sidecar, root, tree })
     }
 
+    /// Lists the data again, as it would be without the files at these paths from the root.
+    pub(crate) fn list_again_without(&mut self, hidden: &HashSet<PathBuf>) -> Result<()> {
+        let rules = self.tree.rules.clone();
+        self.tree = Tree::walk_without(self.job, &self.target, &self.root, rules, hidden)?;
+        Ok(())
+    }
+
+    /// The error for a sidecar that was made for other data.
     pub(crate) fn foreign(&self) -> Error {
         let name = escape(name_from_bytes(&self.sidecar.list[EntryId::ROOT].name));
         let made_for = if name.is_empty() { "a stream".into() } else { format!("'{name}'") };

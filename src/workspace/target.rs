@@ -1,9 +1,9 @@
-//! The data, its sidecar, and the files beside that.
+//! The paths of some data, of its sidecar, and of the files beside that.
 
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::around::inside;
+use super::real_paths::inside;
 use crate::error::{Doing, Error, ErrorKind, Result, escape};
 use crate::storage::{self, Access, DRAFT, Kind, Medium, Root, Stat, beside};
 
@@ -30,82 +30,103 @@ impl Companion {
     }
 }
 
+/// A path inside a protected folder.
+#[derive(Clone)]
+pub(crate) struct InnerPath {
+    /// As the caller spelled it.
+    asked: PathBuf,
+    pub(crate) from_root: PathBuf,
+}
+
+/// Some data and its sidecar.
 #[derive(Clone)]
 pub(crate) struct Target {
     /// The file, device or folder that the sidecar covers.
     pub(crate) path: PathBuf,
-    /// If only a part of that was asked for: as the caller knows it, and from the root.
-    pub(crate) part: Option<(PathBuf, PathBuf)>,
-    /// As the caller knows it.
+    /// The path inside that folder which was asked about, if it was not all of it.
+    pub(crate) inner: Option<InnerPath>,
+    /// The sidecar, as the caller knows it.
     pub(crate) sidecar: PathBuf,
-    /// Past any symlink, so that a rewrite lands where the old sidecar is.
+    /// The sidecar past any symlink, so that a rewrite lands where the old sidecar is.
     pub(crate) stored: PathBuf,
 }
 
-fn usage<T>(path: &Path, problem: &str) -> Result<T> {
-    Err(Error::at(ErrorKind::InvalidInput, path, problem))
+fn invalid(path: &Path, problem: &str) -> Error {
+    Error::at(ErrorKind::InvalidInput, path, problem)
+}
+
+/// Where the sidecar of `path` is, unless the caller names another place.
+fn usual_sidecar(path: &Path, kind: Option<Kind>) -> Result<PathBuf> {
+    if kind == Some(Kind::Device) {
+        return Err(invalid(path, "a device needs `Options::sidecar`, on another device"));
+    }
+    // A path such as "." has no name to add an ending to.
+    let named = match path.file_name() {
+        Some(_) => path.into(),
+        None => path.canonicalize().doing("open", path)?,
+    };
+    if named.file_name().is_none() {
+        return Err(invalid(path, "there is no place beside it; name one with `Options::sidecar`"));
+    }
+    Ok(beside(&named, ".mend"))
 }
 
 impl Target {
-    /// The sidecar is `named`, or else beside the data.
+    /// The sidecar is `named`, or else beside the data. The data need not exist.
     pub(crate) fn of_data(path: &Path, named: Option<&Path>) -> Result<Self> {
         let path: PathBuf = path.components().collect();
         if path.as_os_str().is_empty() {
             return Err(Error::invalid("the path is empty"));
         }
-        let sidecar = match (Stat::of(&path).map(|stat| stat.kind), named) {
-            (Ok(None), _) => {
-                let problem = "it is a pipe, socket or character device; give a file, a folder or a disk, or '-' for standard input";
-                return usage(&path, problem);
-            }
-            (_, Some(sidecar)) => sidecar.into(),
-            (Ok(Some(Kind::Device)), _) => {
-                return usage(&path, "a device needs `Options::sidecar`, on another device");
-            }
-            _ if path.file_name().is_some() => beside(&path, ".mend"),
-            _ => match path.canonicalize().doing("open", &path)? {
-                real if real.file_name().is_some() => beside(&real, ".mend"),
-                _ => {
-                    return usage(
-                        &path,
-                        "there is no place beside it; name one with `Options::sidecar`",
-                    );
-                }
-            },
+        let stat = Stat::of(&path).ok();
+        if stat.is_some_and(|stat| stat.kind.is_none()) {
+            let problem = "it is a pipe, socket or character device; give a file, a folder or a \
+                           disk, or '-' for standard input";
+            return Err(invalid(&path, problem));
+        }
+        let sidecar = match named {
+            Some(sidecar) => sidecar.into(),
+            None => usual_sidecar(&path, stat.and_then(|stat| stat.kind))?,
         };
         if storage::same_file(&path, &sidecar) {
-            return usage(&path, "it cannot be its own sidecar");
+            return Err(invalid(&path, "it cannot be its own sidecar"));
         }
         Self::new(path, sidecar)
     }
 
     /// The data is taken to have the sidecar's name without its ending.
-    pub(crate) fn of_sidecar(sidecar: &Path) -> Result<Self> {
+    pub(super) fn of_sidecar(sidecar: &Path) -> Result<Self> {
         Self::new(sidecar.with_extension(""), sidecar.into())
     }
 
     pub(crate) fn new(path: PathBuf, sidecar: PathBuf) -> Result<Self> {
         if sidecar == Path::new("-") {
-            return usage(
-                &sidecar,
-                "a sidecar is not written or read in order, so it cannot be a stream; name a file",
-            );
+            let problem =
+                "a sidecar is not written or read in order, so it cannot be a stream; name a file";
+            return Err(invalid(&sidecar, problem));
         }
-        let is_other = Stat::of(&sidecar).is_ok_and(|stat| stat.kind != Some(Kind::File));
-        if sidecar.file_name().is_none() || is_other {
-            return usage(&sidecar, "a sidecar must be a regular file");
+        let is_no_file = Stat::of(&sidecar).is_ok_and(|stat| stat.kind != Some(Kind::File));
+        if sidecar.file_name().is_none() || is_no_file {
+            return Err(invalid(&sidecar, "a sidecar must be a regular file"));
         }
-        let real = sidecar.is_symlink().then(|| sidecar.canonicalize().ok()).flatten();
-        Ok(Self { stored: real.unwrap_or_else(|| sidecar.clone()), path, part: None, sidecar })
+        let mut stored = sidecar.clone();
+        if sidecar.is_symlink()
+            && let Ok(real) = sidecar.canonicalize()
+        {
+            stored = real;
+        }
+        Ok(Self { path, inner: None, sidecar, stored })
     }
 
-    pub(crate) fn narrow(&mut self, asked: &Path, scope: PathBuf) {
-        self.part = (!scope.as_os_str().is_empty()).then(|| (asked.into(), scope));
+    /// Says that the caller asked about `asked`, which lies at `from_root` in the data.
+    pub(super) fn narrow(&mut self, asked: &Path, from_root: PathBuf) {
+        let is_the_root = from_root.as_os_str().is_empty();
+        self.inner = (!is_the_root).then(|| InnerPath { asked: asked.into(), from_root });
     }
 
     /// The path that the caller asked about.
     pub(crate) fn asked(&self) -> &Path {
-        self.part.as_ref().map_or(&self.path, |(asked, _)| asked)
+        self.inner.as_ref().map_or(&self.path, |inner| &inner.asked)
     }
 
     /// A path from the root, as the caller would type it.
@@ -122,11 +143,8 @@ impl Target {
 
     pub(crate) fn open_sidecar(&self, access: Access) -> Result<Medium> {
         use io::ErrorKind::{NotADirectory, NotFound};
-        if self
-            .stored
-            .metadata()
-            .is_err_and(|error| matches!(error.kind(), NotFound | NotADirectory))
-        {
+        let is_absent = |error: io::Error| matches!(error.kind(), NotFound | NotADirectory);
+        if self.stored.metadata().is_err_and(is_absent) {
             let path = escape(&self.path);
             let advice = if self.path.exists() || self.path == Path::new("-") {
                 format!(
@@ -141,12 +159,14 @@ impl Target {
         Root::new(&self.stored)?.open(Path::new(""), access)
     }
 
-    /// Opens the sidecar for reading and writing through one handle, and locks that.
+    /// Opens the sidecar for reading and writing through one handle, and locks that. One that may not
+    /// be written is opened for reading, since its data can be mended all the same.
     pub(crate) fn lock_sidecar(&self, access: Access) -> Result<Medium> {
         let writable =
             Root::new(&self.stored).and_then(|at| at.open_to_write(Path::new(""), access));
         let medium = writable.or_else(|_| self.open_sidecar(access))?;
-        storage::lock(&medium, &self.sidecar).map(|()| medium)
+        storage::lock(&medium, &self.sidecar)?;
+        Ok(medium)
     }
 
     pub(crate) fn companion(&self, which: Companion) -> PathBuf {

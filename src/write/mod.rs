@@ -3,13 +3,12 @@
 mod data;
 mod protection;
 
+pub(crate) use data::outcome::{CopyOutcome, Outcome, Written};
 pub(crate) use data::output::Output;
-pub(crate) use data::plan::steps;
-pub(crate) use data::plan::{Step, resembles};
+pub(crate) use data::plan::RepairPlan;
 pub(crate) use data::repair::{Repaired, Round, repair};
-pub(crate) use data::stage::stage_for_undo;
-pub(crate) use data::undo::revert;
-pub(crate) use data::undo_plan::Reversal;
+pub(crate) use data::undo::Undo;
+pub(crate) use data::undo_plan::UndoPlan;
 pub(crate) use protection::encode::Reading;
 pub(crate) use protection::grow::Growing;
 pub(crate) use protection::growth_plan::{Extension, InForce, extend};

@@ -1,6 +1,6 @@
 //! What to do next. Only steps that would work are named.
 
-use bitmend::{Finding, Kind, Options, Problem, Report, Severity, Status, escape};
+use bitmend::{Finding, Kind, Mendability, Options, Problem, Report, Severity, Status, escape};
 
 use crate::cli::units::count;
 
@@ -80,10 +80,14 @@ fn is_damage(finding: &&Finding) -> bool {
     )
 }
 
+/// Whether a plain repair would mend any of it. One that has a cause is left to `--force`.
 fn can_gain(finding: &Finding) -> bool {
-    let has_mendable_part = finding.spans.iter().any(|span| span.severity != Severity::Lost);
-    finding.mendable
-        || finding.problem != Problem::Missing && finding.cause.is_none() && has_mendable_part
+    matches!(finding.mendability, Mendability::Whole | Mendability::Partial)
+        && finding.cause.is_none()
+}
+
+pub(super) fn has_lost_bytes(finding: &Finding) -> bool {
+    finding.spans.iter().any(|span| span.severity == Severity::Lost)
 }
 
 fn those_that_apply<const N: usize>(lines: [(bool, &str); N]) -> impl Iterator<Item = &str> {
@@ -92,12 +96,11 @@ fn those_that_apply<const N: usize>(lines: [(bool, &str); N]) -> impl Iterator<I
 
 fn on_damage(open: Open, options: &Options, repaired: bool) -> impl Iterator<Item = &'static str> {
     let report = open.0;
-    let is_lost = |finding: &Finding| {
-        !finding.mendable && finding.spans.iter().any(|span| span.severity == Severity::Lost)
-    };
     let has_lost = |problem| {
-        report.findings.iter().any(|finding| finding.problem == problem && is_lost(finding))
+        report.findings.iter().any(|finding| finding.problem == problem && has_lost_bytes(finding))
     };
+    let is_blocked =
+        |finding: &Finding| finding.mendability == Mendability::Blocked && !has_lost_bytes(finding);
     let repair = match options.from.is_empty() {
         true => "`bitmend repair` mends what can be mended.",
         false => "`bitmend repair`, with the same --from, mends what can be mended.",
@@ -106,12 +109,16 @@ fn on_damage(open: Open, options: &Options, repaired: bool) -> impl Iterator<Ite
         (report.unfinished, "A repair was interrupted. `bitmend repair` finishes it."),
         (!repaired && !report.unfinished && open.all().filter(is_damage).any(can_gain), repair),
         (
-            report.status == Status::Lost && open.all().any(is_lost),
+            report.status == Status::Lost && open.all().any(has_lost_bytes),
             "What is lost must come from another copy: `bitmend repair --from COPY` uses even a damaged one.",
         ),
         (
             has_lost(Problem::Damaged),
-            "If there is none, `bitmend update --accept PATH` takes a file in as it is.",
+            "If there is none, `bitmend update --accept PATH` then takes a file in as it is.",
+        ),
+        (
+            report.status == Status::Lost && open.all().filter(is_damage).any(is_blocked),
+            "What cannot be written in place can go to a copy: `bitmend repair --output PATH`.",
         ),
         (
             open.has(Problem::Missing) && report.kind == Kind::Folder,
@@ -131,7 +138,7 @@ fn on_changes(open: Open) -> impl Iterator<Item = &'static str> {
         ),
         (
             open.can_revert(Problem::Suspect),
-            "If a suspect file is a bad copy, `bitmend repair --force` mends it.",
+            "If a suspect file is damaged, `bitmend repair --force` mends it.",
         ),
         (is_suspect, "If it was changed on purpose, `bitmend update --accept PATH` takes it in."),
         (is_edited && report.status == Status::Changed, "`bitmend update` accepts an edit."),

@@ -56,6 +56,9 @@ pub(in crate::cli) enum Command {
         /// Also use the sound sectors of this file, disk, folder or sidecar, which is only read
         #[arg(long, value_name = "COPY")]
         from: Vec<PathBuf>,
+        /// Say for each finding which rule matched it, and which judged it
+        #[arg(long)]
+        explain: bool,
     },
     /// Mend the data in place, and the sidecar too
     #[command(
@@ -85,6 +88,9 @@ pub(in crate::cli) enum Command {
         /// Read the medium, not the page cache
         #[arg(long)]
         no_cache: bool,
+        /// Say for each finding which rule matched it, and which judged it
+        #[arg(long)]
+        explain: bool,
     },
     /// Take new, edited and moved files into the sidecar
     #[command(
@@ -111,6 +117,9 @@ pub(in crate::cli) enum Command {
         /// Also leave out what matches, from now on
         #[arg(long, value_name = "GLOB")]
         exclude: Vec<String>,
+        /// Say for each finding which rule matched it, and which judged it
+        #[arg(long)]
+        explain: bool,
     },
     /// Say what a sidecar covers and what it can survive
     #[command(after_help = "Example:\n  bitmend info disk.img.mend")]
@@ -138,6 +147,15 @@ impl Command {
         match self {
             Self::Protect { output, .. } | Self::Repair { output, .. } => output.as_deref(),
             _ => None,
+        }
+    }
+
+    pub(super) fn explains(&self) -> bool {
+        match self {
+            Self::Verify { explain, .. }
+            | Self::Repair { explain, .. }
+            | Self::Update { explain, .. } => *explain,
+            Self::Protect { .. } | Self::Info { .. } => false,
         }
     }
 
@@ -183,7 +201,9 @@ impl Command {
                 options.from = from.clone();
                 target
             }
-            Self::Update { target, quick, dry_run, accept, max_changes, prune, exclude } => {
+            Self::Update {
+                target, quick, dry_run, accept, max_changes, prune, exclude, ..
+            } => {
                 (options.quick, options.dry_run) = (*quick, *dry_run);
                 (options.accept, options.max_changes) = (accept.clone(), *max_changes);
                 (options.prune, options.exclude) = (*prune, exclude.clone());

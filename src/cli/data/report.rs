@@ -2,15 +2,34 @@
 
 use std::path::{Path, PathBuf};
 
-use bitmend::{Finding, Kind, Options, Problem, Report, Severity, Status, escape};
+use bitmend::{Finding, Kind, Mendability, Options, Problem, Report, Severity, Status, escape};
 
+use super::done::name;
 use super::moves::{self, Move};
-use super::{advice, name};
+use super::{advice, explain};
 use crate::cli::console::Console;
 use crate::cli::units::{count, grouped, percent, size};
 
 const MOST_LINES: usize = 100;
 const MOST_MENDABLE_SPANS: usize = 5;
+
+/// What a report is on.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Occasion<'a> {
+    /// A `verify` or a dry run, which has written nothing.
+    Look,
+    Repair,
+    /// A mended copy at this path.
+    Copy(&'a Path),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Style {
+    /// What moved together is one line, and a long list is cut short.
+    Brief,
+    /// Every finding has a line, and its rules under that.
+    Explained,
+}
 
 /// Prints the first lines, and says how many more there are.
 pub(super) fn print_some(console: &Console, mut lines: impl Iterator<Item = String>) {
@@ -35,7 +54,7 @@ fn verdict(report: &Report) -> &'static str {
         Status::Changed if has_mended => "mended, apart from what was changed on purpose",
         Status::Changed => "changed since it was protected, with no sign of damage",
         Status::Suspect if has_mended => "mended, apart from what is suspect",
-        Status::Suspect => "suspect: the time is new, but it looks like a bad copy",
+        Status::Suspect => "suspect: it differs, and that may be damage or a change",
         Status::Mendable
             if report.findings.iter().all(|finding| finding.problem == Problem::Unprotected) =>
         {
@@ -46,8 +65,22 @@ fn verdict(report: &Report) -> &'static str {
         _ if advice::has_lost_catalog(report) => {
             "its sidecar has lost its catalog, so it cannot be checked in full"
         }
+        _ if is_only_blocked(report) => "damaged, and something keeps a repair from mending it",
         _ => "damaged beyond full repair",
     }
+}
+
+/// Whether all the right bytes can be had, and some just cannot be written.
+fn is_only_blocked(report: &Report) -> bool {
+    let damage = || {
+        report
+            .findings
+            .iter()
+            .filter(|finding| finding.problem != Problem::Edited)
+            .chain(&report.sidecar_damage)
+    };
+    damage().any(|finding| finding.mendability == Mendability::Blocked)
+        && !damage().any(advice::has_lost_bytes)
 }
 
 /// The one line that `--quiet` keeps, if there is damage.
@@ -57,31 +90,40 @@ pub(super) fn warn(console: &Console, report: &Report) {
     }
 }
 
-/// `repaired` says whether anything may have been written, and `copy` where, if not in place.
 pub(super) fn print(
     console: &Console,
     report: &Report,
     options: &Options,
-    repaired: bool,
-    copy: Option<&Path>,
+    occasion: Occasion,
+    style: Style,
 ) {
     let share = options.part.map(|part| format!(", part {part}")).unwrap_or_default();
     let verdict = match report.status {
         Status::Intact if options.deep => "intact, and the sidecar is proven to repair it",
         _ => verdict(report),
     };
-    match copy {
-        Some(copy) => console.say(format_args!(
+    let repaired = occasion != Occasion::Look;
+    match occasion {
+        Occasion::Copy(copy) => console.say(format_args!(
             "{}: copied to {}, {verdict}",
             escape(&report.path),
             escape(copy)
         )),
-        None => console.say(format_args!("{}{share}: {verdict}", escape(&report.path))),
+        _ => console.say(format_args!("{}{share}: {verdict}", escape(&report.path))),
     }
-    print_findings(console, report, report.kind != Kind::Folder && !repaired);
+    let with_mendable_spans = report.kind != Kind::Folder && !repaired;
+    match style {
+        Style::Brief => print_findings(console, report, with_mendable_spans),
+        Style::Explained => {
+            for finding in report.findings.iter().chain(&report.sidecar_damage) {
+                print_finding(console, finding, with_mendable_spans);
+                console.say(explain::lines(finding.matched_by, finding.judged_by));
+            }
+        }
+    }
     print_skipped(console, &report.skipped);
     print_counts(console, report, repaired);
-    if copy.is_none() {
+    if !matches!(occasion, Occasion::Copy(_)) {
         advice::lines(report, options, repaired).iter().for_each(|line| console.say(line));
     }
 }
@@ -144,6 +186,7 @@ fn state(finding: &Finding) -> &'static str {
         (Problem::Missing, _, true) => "can be restored",
         (Problem::Missing, ..) => "cannot be restored",
         (_, _, true) => "can be mended",
+        _ if finding.mendability == Mendability::Blocked => "cannot be mended in place",
         _ => "cannot be mended in full",
     }
 }
@@ -151,7 +194,7 @@ fn state(finding: &Finding) -> &'static str {
 fn line(finding: &Finding) -> String {
     let mut details =
         Vec::from_iter(finding.moved_to.iter().map(|path| format!("now at {}", escape(path))));
-    if finding.problem != Problem::New {
+    if !matches!(finding.problem, Problem::New | Problem::Moved) {
         if let Some(found) = finding.size_found.filter(|&found| found != finding.size) {
             details.push(format!("{} instead of {}", count(found, "byte"), grouped(finding.size)));
         }

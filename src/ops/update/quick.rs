@@ -1,7 +1,8 @@
 //! An update that keeps the segments of the sidecar, and adds one.
 
+use super::attempt::{Attempt, files_with_another_digest, reading, summary};
+use super::full::full_pass;
 use super::plan::UpdatePlan;
-use super::{Attempt, anew, reading, summary, surprises};
 use crate::error::Result;
 use crate::journal::JournalState;
 use crate::report::Summary;
@@ -13,74 +14,70 @@ use crate::write::{
 };
 
 /// Reads only what has changed, and what shares parity with it.
-pub(super) fn quickly(
+pub(super) fn quick_pass(
     workspace: &mut Workspace,
     journal: &JournalState,
-    intake: UpdatePlan,
+    plan: UpdatePlan,
 ) -> Result<Attempt> {
     storage::remove_stale_draft(&workspace.target.stored)?;
+    // Another hard link of the sidecar is a snapshot, which has to keep its state.
     let is_shared = workspace.sidecar.medium().stat()?.links > 1;
     if !is_shared {
         workspace.sidecar.bring_to_rest()?;
     }
     let sidecar = &workspace.sidecar;
     let old = &sidecar.list;
-    let mut listing = Listing::new(&workspace.root, &workspace.tree, |file| {
-        Some(&old[intake.previous_entries[file.index()]?])
-    })?;
+    let kept_entry = |file| Some(&old[plan.previous_entry(file)?]);
+    let mut listing = Listing::new(&workspace.root, &workspace.tree, kept_entry)?;
     let previous_entries =
-        Vec::from_iter(listing.files.iter().map(|file| intake.previous_entries[file.index()]));
-    if intake.changes.is_empty()
-        && is_up_to_date(workspace, journal, &listing.list, &previous_entries)
+        Vec::from_iter(listing.files.iter().map(|&file| plan.previous_entry(file)));
+
+    let is_at_rest = sidecar.version() == VERSION
+        && sidecar.condition == Condition::AtRest
+        && !matches!(journal, JournalState::Unreadable(_));
+    if plan.changes.is_empty()
+        && is_at_rest
+        && has_same_metadata(&listing.list, old, &previous_entries)
     {
-        return done_in_place(workspace, summary(workspace, &sidecar.catalog, old.clone(), intake));
+        return done_in_place(workspace, summary(workspace, &sidecar.catalog, old.clone(), plan));
     }
     let base = sidecar.base_list().map_err(|problem| sidecar.unusable(problem))?;
     let in_force = InForce { list: old, base: &base, catalog: &sidecar.catalog, is_shared };
     match extend(&in_force, &mut listing.list, &previous_entries, workspace.job.random_number()) {
-        Some(extension) => grow(workspace, journal, intake, listing, &extension, &base),
-        None => anew(workspace, intake),
+        Some(extension) => grow(workspace, journal, plan, listing, &extension, &base),
+        None => full_pass(workspace, plan),
     }
 }
 
-/// Whether the sidecar has the rules, modes and times of `list`, and nothing is left to do in it.
-fn is_up_to_date(
-    workspace: &Workspace,
-    journal: &JournalState,
-    list: &FileList,
-    previous_entries: &[Option<EntryId>],
-) -> bool {
-    let old = &workspace.sidecar.list;
-    let is_same = |(entry, before): (&Entry, &Option<EntryId>)| {
-        let Some(before) = before.map(|before| &old[before]) else { return false };
-        let has_same_time = entry.kind != Kind::File || before.modified == entry.modified;
-        before.kind == Kind::Device || before.mode == entry.mode && has_same_time
+/// Whether `new` has the patterns of `old`, and each entry the mode and time of its previous one.
+fn has_same_metadata(new: &FileList, old: &FileList, previous_entries: &[Option<EntryId>]) -> bool {
+    let is_same = |(entry, previous): (&Entry, &Option<EntryId>)| {
+        let Some(previous) = previous.map(|id| &old[id]) else { return false };
+        // The time of a folder changes with every file that comes and goes, even an excluded one.
+        let has_same_time = entry.kind != Kind::File || previous.modified == entry.modified;
+        previous.kind == Kind::Device || previous.mode == entry.mode && has_same_time
     };
-    workspace.sidecar.version() == VERSION
-        && workspace.sidecar.condition == Condition::AtRest
-        && !matches!(journal, JournalState::Unreadable(_))
-        && list.rules == old.rules
-        && list.entries.iter().zip(previous_entries).all(is_same)
+    new.rules == old.rules && new.entries.iter().zip(previous_entries).all(is_same)
 }
 
 fn grow(
     workspace: &Workspace,
     journal: &JournalState,
-    intake: UpdatePlan,
+    plan: UpdatePlan,
     mut listing: Listing,
     extension: &Extension,
     base: &FileList,
 ) -> Result<Attempt> {
-    let sidecar = &workspace.sidecar;
-    let draft = extension.is_moved.then(|| Draft::new(&workspace.target.stored)).transpose()?;
+    let Workspace { sidecar, target, tree, .. } = workspace;
+    let draft = if extension.is_moved { Some(Draft::new(&target.stored)?) } else { None };
     match &draft {
-        Some(draft) => restrict(draft, &workspace.target, &workspace.tree)?,
-        None => restrict_further(sidecar.medium(), &workspace.target, &workspace.tree)?,
+        Some(draft) => restrict(draft, target, tree)?,
+        None => restrict_further(sidecar.medium(), target, tree)?,
     }
     let growing = Growing { reading: reading(workspace), sidecar, extension };
     let mut commit = growing.begin(draft.as_deref())?;
     growing.write(&mut commit, &mut listing)?;
-    let doubtful = surprises(workspace, &intake, &listing);
+    let doubtful = files_with_another_digest(workspace, &plan, &listing);
     if !doubtful.is_empty() {
         return Ok(Attempt::Doubtful(doubtful));
     }
@@ -90,24 +87,25 @@ fn grow(
     if !catalog.reads_back_as(&listing.list, base) || !catalog.survives_loss_of_a_tenth() {
         drop(commit);
         drop(draft);
-        return anew(workspace, intake);
+        return full_pass(workspace, plan);
     }
     workspace.job.proceed()?;
     commit.put_in_force(catalog.clone())?;
-    let summary = summary(workspace, &catalog, listing.list, intake);
+
+    let summary = summary(workspace, &catalog, listing.list, plan);
     if let Some(draft) = draft {
-        return Ok(Attempt::Drafted(summary.into(), draft));
+        return Ok(Attempt::Drafted(summary, draft));
     }
-    restrict(sidecar.medium(), &workspace.target, &workspace.tree)?;
+    restrict(sidecar.medium(), target, tree)?;
     if let Some(journal) = journal.unfinished() {
         journal.close();
     }
-    discard_repairs(&workspace.target)?;
+    discard_repairs(target)?;
     done_in_place(workspace, summary)
 }
 
-fn done_in_place(workspace: &Workspace, summary: Summary) -> Result<Attempt> {
+fn done_in_place(workspace: &Workspace, summary: Box<Summary>) -> Result<Attempt> {
     // An earlier update may have been killed just after it gave this file its name.
     storage::sync_name(&workspace.target.stored)?;
-    Ok(Attempt::Done(summary.into()))
+    Ok(Attempt::Done(summary))
 }

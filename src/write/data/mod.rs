@@ -1,11 +1,21 @@
-//! Repairs, restored files, copies and undo.
+//! Writing the user's data: mending it in place, taking that back, and copying it elsewhere.
+//!
+//! | command | decides | writes |
+//! | --- | --- | --- |
+//! | `repair` | `plan` | `repair` has the order; `save`, `stage`, `overwrite` and `restore` the steps |
+//! | `undo` | `undo_plan` | `undo` |
+//! | `repair_to`, `repair_into` | | `output` |
 
+mod contents;
+pub(super) mod outcome;
 pub(super) mod output;
-pub(super) mod overwrite;
+mod overwrite;
 pub(super) mod plan;
 pub(super) mod repair;
-pub(super) mod restore;
-pub(super) mod save;
-pub(super) mod stage;
+mod restore;
+mod save;
+mod stage;
 pub(super) mod undo;
 pub(super) mod undo_plan;
+
+mod linked_names;

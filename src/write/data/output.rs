@@ -1,155 +1,189 @@
 //! Writing the data as it was protected to somewhere else.
 
 use std::collections::HashMap;
-use std::io::Write;
+use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use super::restore::{Placing, Restorer, concerns_one_entry, fill, read_out};
+use super::contents::{Proven, fill, read_out};
+use super::outcome::CopyOutcome;
+use super::restore::{Placing, Restorer, concerns_one_entry, set_time_and_mode};
+use crate::diagnose::Obstacle;
 use crate::error::{Doing, Error, ErrorKind, Result};
-use crate::job::Meter;
+use crate::job::{Meter, Stage};
 use crate::recover::Reconstructor;
-use crate::report::Fate;
 use crate::sidecar::{EntryId, FileList};
 use crate::storage::{self, Access, Batch, DRAFT, Draft, Kind, Root, can_hold, name_from_bytes};
 
-/// What is copied, and what has come of each entry so far.
+/// Bytes go to a stream in pieces of this size.
+const PIECE_BYTES: usize = 1 << 20;
+const ONLY_THE_OWNER: u16 = 0o700;
+
+/// A copy of one recorded file or folder, and what has come of each entry so far.
 pub(crate) struct Output<'a> {
-    pub(crate) reconstructor: Reconstructor<'a>,
-    pub(crate) top: EntryId,
-    pub(crate) meter: Meter<'a>,
-    /// The entries that were not written whole.
-    pub(crate) failures: HashMap<EntryId, Fate>,
+    reconstructor: Reconstructor<'a>,
+    list: &'a FileList,
+    /// The file or folder that is copied.
+    top: EntryId,
+    meter: Meter<'a>,
+    incomplete: Vec<EntryId>,
+    failed: HashMap<EntryId, String>,
 }
 
 impl<'a> Output<'a> {
-    fn list(&self) -> &'a FileList {
-        self.reconstructor.recovery.scanner.data.list
+    pub(crate) fn new(reconstructor: Reconstructor<'a>, top: EntryId) -> Self {
+        let workspace = reconstructor.recovery.workspace;
+        let list = &workspace.sidecar.list;
+        let meter = workspace.job.meter(Stage::Writing, list.data_bytes());
+        Self { reconstructor, list, top, meter, incomplete: Vec::new(), failed: HashMap::new() }
     }
 
-    fn note(&mut self, id: EntryId, whole: bool) {
-        self.failures.extend((!whole).then_some((id, Fate::Written { remark: None })));
+    pub(crate) fn into_outcome(self) -> CopyOutcome {
+        CopyOutcome {
+            incomplete: self.incomplete,
+            failed: self.failed,
+            lost: self.reconstructor.lost,
+        }
+    }
+
+    fn note(&mut self, id: EntryId, proven: Proven) {
+        if proven == Proven::NotAll {
+            self.incomplete.push(id);
+        }
     }
 
     pub(crate) fn write_file(&mut self, path: &Path) -> Result<()> {
+        // An output that is a symlink stays one, and its target is replaced.
         let draft = Draft::new(&path.canonicalize().unwrap_or(path.into()))?;
-        let whole = fill(&mut self.reconstructor, self.top, &draft, &self.meter)?;
-        self.note(self.top, whole);
+        let proven = fill(&mut self.reconstructor, self.top, &draft, &self.meter)?;
+        set_time_and_mode(&draft, &self.list[self.top])?;
+        self.note(self.top, proven);
         draft.publish()
     }
 
     pub(crate) fn write_device(&mut self, path: &Path) -> Result<()> {
         let device = Root::new(path)?.claim_device()?;
-        if device.stat()?.size < self.list()[self.top].size {
+        if device.stat()?.size < self.list[self.top].size {
             return Err(Error::at(ErrorKind::Refused, path, "the device is too small"));
         }
         let mut batch = Batch::new(&device);
-        self.in_order(|at, bytes| batch.put(at, bytes))?;
-        batch.flush().and_then(|()| device.sync())
+        self.each_byte_in_order(|offset, bytes| batch.put(offset, bytes))?;
+        batch.flush()?;
+        device.sync()
     }
 
+    /// `name` is what an error calls the stream.
     pub(crate) fn write_stream(&mut self, writer: impl Write, name: &Path) -> Result<()> {
-        let mut writer = std::io::BufWriter::with_capacity(1 << 20, writer);
-        self.in_order(|_, bytes| writer.write_all(bytes).doing("write", name))?;
+        let mut writer = BufWriter::with_capacity(PIECE_BYTES, writer);
+        self.each_byte_in_order(|_, bytes| writer.write_all(bytes).doing("write", name))?;
         writer.flush().doing("write", name)
     }
 
-    /// Hands `put` every byte of the file, those of its holes too.
-    fn in_order(&mut self, mut put: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
-        let (job, zeros, mut next) =
-            (self.reconstructor.recovery.workspace.job, vec![0; 1 << 20], 0);
-        let mut put_after_zeros = |at: u64, bytes: &[u8]| {
-            for start in (next..at).step_by(zeros.len()) {
+    /// Hands `put` every byte of the file with its offset, the zeros of its holes too.
+    fn each_byte_in_order(&mut self, mut put: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
+        let job = self.reconstructor.recovery.workspace.job;
+        let zeros = vec![0; PIECE_BYTES];
+        let mut written_up_to = 0;
+        let mut put_after_any_hole = |offset: u64, bytes: &[u8]| {
+            for start in (written_up_to..offset).step_by(PIECE_BYTES) {
                 job.proceed()?;
-                put(start, &zeros[..(at - start).min(zeros.len() as u64) as usize])?;
+                put(start, &zeros[..(offset - start).min(PIECE_BYTES as u64) as usize])?;
             }
-            next = at + bytes.len() as u64;
-            put(at, bytes)
+            written_up_to = offset + bytes.len() as u64;
+            put(offset, bytes)
         };
-        let whole = read_out(&mut self.reconstructor, self.top, &self.meter, &mut put_after_zeros)?;
-        self.note(self.top, whole);
-        put_after_zeros(self.list()[self.top].size, &[])
+        let proven =
+            read_out(&mut self.reconstructor, self.top, &self.meter, &mut put_after_any_hole)?;
+        self.note(self.top, proven);
+        put_after_any_hole(self.list[self.top].size, &[])
     }
 
     /// A marker stands in the folder until the copy is complete, and lets a second run take it over.
     pub(crate) fn write_folder(&mut self, output: &Path) -> Result<()> {
-        let (list, top, marker) = (self.list(), Path::new(""), Path::new(DRAFT));
+        let top = Path::new("");
+        let marker = Path::new(DRAFT);
         if !output.exists() {
             Root::new(output)?.create_folder(top)?;
         }
-        let (root, is_resumed) = (Root::folder(output)?, output.join(marker).is_file());
-        root.open_folder(top)?.set_mode(0o700)?;
-        let held = if is_resumed {
+        let root = Root::folder(output)?;
+        let is_resumed = output.join(marker).is_file();
+        root.open_folder(top)?.set_mode(ONLY_THE_OWNER)?;
+        let open_marker = if is_resumed {
             root.open_to_write(marker, Access::Read)?
         } else {
             root.create(marker)?
         };
-        storage::lock(&held, output)?;
-        let paths = self.paths();
+        storage::lock(&open_marker, output)?;
+
+        let paths = self.paths_under_the_top();
         if is_resumed {
-            clear(&root, list, &paths)?;
+            remove_earlier_files(&root, self.list, &paths)?;
         }
-        let mut restorer = Restorer::new(&root, list);
+        let mut restorer = Restorer::new(&root, self.list);
         for (id, path) in &paths {
-            let is_there = is_resumed
-                && list[*id].kind == Kind::Folder
+            let is_a_folder_of_the_earlier_run = is_resumed
+                && self.list[*id].kind == Kind::Folder
                 && root.stat(path).is_ok_and(|stat| stat.is_some());
-            let written = if is_there {
-                restorer.adopt(*id, path).map(|()| true)
+            if is_a_folder_of_the_earlier_run {
+                restorer.adopt(*id, path)?;
             } else {
-                restorer.restore(
-                    &mut self.reconstructor,
-                    *id,
-                    path,
-                    Placing::OrPartial,
-                    &self.meter,
-                )
-            };
-            match written {
-                Err(error) if concerns_one_entry(&error) => {
-                    _ = self.failures.insert(*id, Fate::Stopped(error.to_string()))
-                }
-                whole => self.note(*id, whole?),
+                self.write_entry(&mut restorer, *id, path)?;
             }
         }
         restorer.finish()?;
-        drop(held);
+        drop(open_marker);
         root.remove(marker)?;
-        let mut restorer = Restorer::new(&root, list);
+        // The top gets its time and mode last, since removing the marker changes the one.
+        let mut restorer = Restorer::new(&root, self.list);
         restorer.adopt(self.top, top)?;
         restorer.finish()
     }
 
-    /// The entries under the top, each with its path from there, but for names that cannot be.
-    fn paths(&mut self) -> Vec<(EntryId, PathBuf)> {
-        let (list, mut paths) = (self.list(), Vec::new());
+    fn write_entry(&mut self, restorer: &mut Restorer, id: EntryId, path: &Path) -> Result<()> {
+        match restorer.restore(&mut self.reconstructor, id, path, Placing::OrPartial, &self.meter) {
+            Ok(proven) => self.note(id, proven),
+            Err(error) if concerns_one_entry(&error) => {
+                self.failed.insert(id, error.to_string());
+            }
+            Err(error) => return Err(error),
+        }
+        Ok(())
+    }
+
+    /// Each entry with its path from the top. Those whose path this system cannot hold have failed.
+    fn paths_under_the_top(&mut self) -> Vec<(EntryId, PathBuf)> {
+        let list = self.list;
+        let mut paths = Vec::new();
+        // The folders so far, each with its path if it can have one.
         let mut folders = HashMap::from([(self.top, Some(PathBuf::new()))]);
         for id in list.ids().skip(self.top.index() + 1) {
-            let Some(folder) = folders.get(&list[id].parent) else { continue };
-            let path = folder
-                .as_ref()
-                .filter(|_| can_hold(&list[id].name))
-                .map(|at| at.join(name_from_bytes(&list[id].name)));
-            folders.extend((list[id].kind == Kind::Folder).then(|| (id, path.clone())));
-            match path {
-                Some(path) => paths.push((id, path)),
-                None => {
-                    _ = self
-                        .failures
-                        .insert(id, Fate::Stopped("this system cannot hold that name".into()))
-                }
+            let entry = &list[id];
+            let Some(folder) = folders.get(&entry.parent) else { continue };
+            let folder = folder.as_ref().filter(|_| can_hold(&entry.name));
+            let path = folder.map(|folder| folder.join(name_from_bytes(&entry.name)));
+            if entry.kind == Kind::Folder {
+                folders.insert(id, path.clone());
+            }
+            if let Some(path) = path {
+                paths.push((id, path));
+            } else {
+                self.failed.insert(id, Obstacle::ImpossibleName.reason().into());
             }
         }
         paths
     }
 }
 
-/// Removes the files of an interrupted run first, so that two names which this file system takes
-/// for one do not remove each other later.
-fn clear(root: &Root, list: &FileList, paths: &[(EntryId, PathBuf)]) -> Result<()> {
+/// Removes all the files of an interrupted run at once. If that were done file by file, two names
+/// that this file system takes for one would remove each other.
+fn remove_earlier_files(root: &Root, list: &FileList, paths: &[(EntryId, PathBuf)]) -> Result<()> {
     for (_, path) in paths.iter().filter(|(id, _)| list[*id].kind != Kind::Folder) {
         for path in [path.clone(), storage::beside(path, ".partial")] {
-            root.remove(&path)
-                .or_else(|error| if concerns_one_entry(&error) { Ok(()) } else { Err(error) })?;
+            // Making the file will fail in the same way, and that is reported.
+            if let Err(error) = root.remove(&path)
+                && !concerns_one_entry(&error)
+            {
+                return Err(error);
+            }
         }
     }
     Ok(())

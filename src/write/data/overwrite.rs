@@ -1,6 +1,6 @@
 //! Writing the proven sectors of one file where it stands.
 
-use super::save::Saved;
+use super::save::{Saved, SectorWrite};
 use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Meter;
@@ -11,62 +11,70 @@ use crate::sidecar::{EntryId, SECTOR_BYTES};
 use crate::storage::{Batch, Kind, Medium, Time};
 use crate::workspace::{PresentEntry, Workspace};
 
+/// The set-user-ID and set-group-ID bits, which a write clears.
+const PRIVILEGES: u16 = 0o6000;
+
 /// Opens the data for writing if it is a device, and if that is allowed.
-pub(crate) fn claim_device(workspace: &Workspace) -> Result<Option<Medium>> {
-    let Some(now) = workspace.tree.entries.first().filter(|now| now.kind == Kind::Device) else {
+pub(super) fn claim_device(workspace: &Workspace) -> Result<Option<Medium>> {
+    let Some(device) = workspace.tree.entries.first().filter(|root| root.kind == Kind::Device)
+    else {
         return Ok(None);
     };
-    let refuse =
-        |problem: &str| Err(Error::at(ErrorKind::Refused, &workspace.target.path, problem));
+    let refusal = |problem: &str| Error::at(ErrorKind::Refused, &workspace.target.path, problem);
     let size = workspace.sidecar.list[EntryId::ROOT].size;
-    if now.stat.size < size {
-        refuse(&format!(
+    if device.stat.size < size {
+        return Err(refusal(&format!(
             "the device is smaller than the {size} bytes that were protected; use `bitmend::repair_to`"
-        ))
-    } else if !workspace.job.options.force {
-        refuse(
-            "writing to a device needs `Options::force`; `bitmend::repair_to` writes a mended copy",
-        )
-    } else {
-        workspace.root.claim_device().map(Some)
+        )));
     }
+    if !workspace.job.options.force {
+        return Err(refusal(
+            "writing to a device needs `Options::force`; `bitmend::repair_to` writes a mended copy",
+        ));
+    }
+    Ok(Some(workspace.root.claim_device()?))
 }
 
-/// It stops if a sector holds other bytes than the journal has saved.
-pub(crate) fn overwrite(
+/// It stops at a sector that holds other bytes than the journal has saved.
+pub(super) fn overwrite(
     reconstructor: &mut Reconstructor,
     saved: &Saved,
-    now: &PresentEntry,
+    present: &PresentEntry,
     medium: &Medium,
     meter: &Meter,
 ) -> Result<()> {
-    let (workspace, id) = (reconstructor.recovery.workspace, saved.step.id);
+    let workspace = reconstructor.recovery.workspace;
+    let id = saved.step.id;
     let entry = &workspace.sidecar.list[id];
-    // Another hard link of the file may have been mended a moment ago.
-    let mut size = if now.stat.links > 1 { medium.stat()?.size } else { now.stat.size };
-    let readable = if now.kind == Kind::Device { now.length_for(entry) } else { size };
-    let (mut reader, mut batch) = (FileReader::new(medium, readable), Batch::new(medium));
-    let is_sparse = now.stat.has_holes || entry.extents.is_some();
-    for &(index, expected) in &saved.writes {
+    let is_device = present.kind == Kind::Device;
+    let is_sparse = present.stat.has_holes || entry.extents.is_some();
+    // The file may have been mended under another of its names a moment ago.
+    let mut size = if present.stat.links > 1 { medium.stat()?.size } else { present.stat.size };
+    let mut reader =
+        FileReader::new(medium, if is_device { present.length_for(entry) } else { size });
+    let mut batch = Batch::new(medium);
+    for &SectorWrite { index, old_crc } in &saved.writes {
         meter.advance(SECTOR_BYTES)?;
         let Some(right) = reconstructor.of_file(id, index)? else { continue };
-        let (bytes, start) = (entry.bytes_at(index), index * SECTOR_BYTES);
+        let bytes = entry.bytes_at(index);
         let length = (bytes.end - bytes.start) as usize;
-        let found = expected.and_then(|_| reader.sector(index));
-        if found.is_some_and(|found| {
-            Some(workspace.job.checker.crc(found)) != expected && found[..length] != right[..length]
-        }) {
+        // A sector that could not be read is not tried again.
+        let found = old_crc.and_then(|_| reader.sector(index));
+        if let Some(found) = found
+            && Some(workspace.job.checker.crc(found)) != old_crc
+            && found[..length] != right[..length]
+        {
             let problem = "it changed during the repair; run this again when nothing is writing it";
             return Err(Error::at(ErrorKind::Changed, medium.path(), problem));
         }
-        if found.is_none() && now.kind != Kind::Device {
+        if found.is_none() && !is_device {
             // The kernel would try to read the rest of a sector that is written only in part.
-            batch.put(start, &*right)?;
-            size = size.max(start + SECTOR_BYTES);
-        } else if is_sparse && *right == BLANK && bytes.end < entry.size.min(now.stat.size) {
+            batch.put(bytes.start, &*right)?;
+            size = size.max(bytes.start + SECTOR_BYTES);
+        } else if is_sparse && *right == BLANK && bytes.end < entry.size.min(present.stat.size) {
             batch.put_hole(bytes)?;
         } else {
-            batch.put(start, &right[..length])?;
+            batch.put(bytes.start, &right[..length])?;
         }
     }
     batch.flush()?;
@@ -78,34 +86,37 @@ pub(crate) fn overwrite(
 
 /// What a file could not be given back after it was written.
 #[derive(Default)]
-pub(crate) struct Shortfall {
-    pub(crate) time: bool,
+pub(super) struct NotKept {
+    pub(super) time: bool,
     capabilities: bool,
 }
 
-impl Shortfall {
-    pub(crate) fn remark(&self) -> Option<String> {
-        let lost = [(self.time, "modification time"), (self.capabilities, "capabilities")];
-        let lost =
-            Vec::from_iter(lost.iter().filter(|(is_lost, _)| *is_lost).map(|(_, what)| *what));
-        (!lost.is_empty()).then(|| format!("its {} could not be put back", lost.join(" and ")))
+impl NotKept {
+    pub(super) fn remark(&self) -> Option<String> {
+        let what = match (self.time, self.capabilities) {
+            (true, true) => "modification time and capabilities",
+            (true, false) => "modification time",
+            (false, true) => "capabilities",
+            (false, false) => return None,
+        };
+        Some(format!("its {what} could not be put back"))
     }
 }
 
 /// Gives a file that was written the time `modified` and what the write took from it, and syncs it.
-pub(crate) fn seal(
+pub(super) fn finish_file(
     medium: &Medium,
-    now: &PresentEntry,
+    present: &PresentEntry,
     before: &OldState,
     modified: Time,
-) -> Result<Shortfall> {
-    /// The set-user-ID and set-group-ID bits.
-    const PRIVILEGES: u16 = 0o6000;
-    let mut shortfall = Shortfall::default();
-    if now.kind == Kind::File {
-        medium.set_mode(now.stat.mode | before.mode.unwrap_or(0) & PRIVILEGES)?;
-        shortfall.capabilities = !medium.set_capabilities(&before.capabilities);
-        shortfall.time = !medium.set_time(modified)?;
+) -> Result<NotKept> {
+    let mut not_kept = NotKept::default();
+    if present.kind == Kind::File {
+        let old_privileges = before.mode.unwrap_or(0) & PRIVILEGES;
+        medium.set_mode(present.stat.mode | old_privileges)?;
+        not_kept.capabilities = !medium.set_capabilities(&before.capabilities);
+        not_kept.time = !medium.set_time(modified)?;
     }
-    medium.sync().map(|()| shortfall)
+    medium.sync()?;
+    Ok(not_kept)
 }

@@ -1,46 +1,50 @@
-//! The order of a repair in place. `docs/safety.md` explains it.
+//! The order of a repair in place. `docs/safety.md` explains why no crash in it loses anything.
 
 use std::collections::HashSet;
 use std::path::PathBuf;
 
-use super::overwrite::{claim_device, overwrite, seal};
-use super::plan::{Action, Step};
+use super::contents::Proven;
+use super::linked_names::LinkedNames;
+use super::outcome::{Outcome, Written};
+use super::overwrite::{claim_device, finish_file, overwrite};
+use super::plan::{Action, RepairPlan, Step};
 use super::restore::{Placing, Restorer, concerns_one_entry};
 use super::save::{Saved, Saver};
 use super::stage::stage_for_repair;
-use crate::diagnose::{Plan, RepairProgress};
+use crate::diagnose::{Facts, RepairProgress};
 use crate::error::Result;
 use crate::job::{Meter, Stage};
-use crate::journal::{Journal, JournalWriter};
+use crate::journal::{Journal, JournalWriter, OldBytes};
 use crate::recover::Reconstructor;
-use crate::report::{Fate, Outcome};
 use crate::scan::SectorSet;
 use crate::sidecar::{Condition, EntryId, SECTOR_BYTES};
-use crate::storage::{self, Access, Kind, Medium, Stat};
+use crate::storage::{self, Access, Medium, Stat};
 use crate::workspace::{Companion, Workspace};
 use crate::write::protection::mend::{Renewed, mend_sidecar, renew};
 
-/// A dying disk may lose more sectors while they are being mended.
+const OWNER_MAY_WRITE: u16 = 0o200;
+
+/// A dying disk may lose more sectors while others are being mended, so a repair has a few rounds.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Round {
-    /// If it does, the journal stays open for the next round.
+    /// If more is lost, the journal stays open for the next round.
     Early,
     Last,
 }
 
-#[derive(Default)]
 pub(crate) struct Repaired {
     pub(crate) outcome: Outcome,
     /// Where the replaced bytes are.
-    pub(crate) undo: Option<PathBuf>,
+    pub(crate) undo_file: Option<PathBuf>,
     /// Whether more has failed since the scan.
-    pub(crate) has_slipped: bool,
+    pub(crate) has_met_new_damage: bool,
 }
 
 struct Repair<'a> {
     workspace: &'a Workspace<'a>,
-    plan: &'a Plan<'a>,
+    facts: Facts<'a>,
     reconstructor: Reconstructor<'a>,
+    /// The data, if that is a device. It stays open, which keeps the system from mounting it.
     device: Option<Medium>,
     outcome: Outcome,
     /// Whether the journal has to stay, since without it damage would pass for an edit.
@@ -48,215 +52,260 @@ struct Repair<'a> {
 }
 
 pub(crate) fn repair<'a>(
-    plan: &'a Plan,
+    plan: &'a RepairPlan,
     reconstructor: Reconstructor<'a>,
     round: Round,
 ) -> Result<Repaired> {
     let workspace = reconstructor.recovery.workspace;
-    let device = if plan.steps.is_empty() { None } else { claim_device(workspace)? };
+    let sidecar = &workspace.sidecar;
     let mut repair = Repair {
         workspace,
-        plan,
+        facts: plan.facts,
         reconstructor,
-        device,
+        device: if plan.steps.is_empty() { None } else { claim_device(workspace)? },
         outcome: Outcome::default(),
         keeps_journal: false,
     };
-    let steps = repair.writable_steps()?;
+    let steps = repair.writable_steps(plan)?;
     let renewed = repair.rebuild(&steps)?;
-    workspace.tree.leftovers.iter().try_for_each(|path| workspace.root.remove(path))?;
-    storage::remove_stale_draft(&workspace.target.stored)?;
-    storage::remove_stale_draft(&workspace.target.companion(Companion::Journal))?;
-    let is_commit_open = workspace.sidecar.condition == Condition::Interrupted
-        && workspace.sidecar.medium().is_writable;
-    if is_commit_open {
+    remove_leftovers(workspace)?;
+    let has_open_commit =
+        sidecar.condition == Condition::Interrupted && sidecar.medium().is_writable;
+    if has_open_commit {
         // The journal is written for this state, and `finish_commit` builds on it.
-        workspace.sidecar.persist_state()?;
+        sidecar.persist_state()?;
     }
-    let saved = repair.journal(&steps)?;
+
+    let saved = repair.write_journal(&steps)?;
     if !saved.is_empty() {
         stage_for_repair(plan, &mut repair.reconstructor)?;
     }
-    repair.write(&saved)?;
-    let mut has_slipped = repair.has_slipped(&steps);
-    let stays_open = repair.keeps_journal || has_slipped && round == Round::Early;
-    let undo = if stays_open { None } else { repair.close_journal(!saved.is_empty())? };
+    repair.write_entries(&saved)?;
+    let mut has_met_new_damage = repair.has_met_new_damage(&steps);
+    let has_next_round = has_met_new_damage && round == Round::Early;
+    let mut undo_file = None;
+    if !repair.keeps_journal && !has_next_round {
+        undo_file = repair.close_journal(&saved)?;
+    }
+
     if let Some(renewed) = renewed {
         let unmended = mend_sidecar(&repair.reconstructor, &renewed)?;
-        has_slipped |= unmended.iter().any(|slot| !plan.facts.sidecar_damage.lost.contains(slot));
-        repair.outcome.unmended = Some(unmended);
-        if is_commit_open {
-            workspace.sidecar.finish_commit()?;
+        let known_lost = &plan.facts.sidecar_damage.lost;
+        has_met_new_damage |= unmended.iter().any(|slot| !known_lost.contains(slot));
+        repair.outcome.unmended_slots = Some(unmended);
+        if has_open_commit {
+            sidecar.finish_commit()?;
         }
     }
     repair.outcome.lost = Some(repair.reconstructor.lost);
-    Ok(Repaired { outcome: repair.outcome, undo, has_slipped })
+    Ok(Repaired { outcome: repair.outcome, undo_file, has_met_new_damage })
+}
+
+/// Removes the half-written files of earlier commands.
+fn remove_leftovers(workspace: &Workspace) -> Result<()> {
+    for path in &workspace.tree.leftovers {
+        workspace.root.remove(path)?;
+    }
+    storage::remove_stale_draft(&workspace.target.stored)?;
+    storage::remove_stale_draft(&workspace.target.companion(Companion::Journal))
 }
 
 impl<'a> Repair<'a> {
-    /// The steps whose file this user may write.
-    fn writable_steps(&mut self) -> Result<Vec<&'a Step>> {
+    /// The steps whose file this user may write. The others have failed.
+    fn writable_steps(&mut self, plan: &'a RepairPlan) -> Result<Vec<&'a Step>> {
         let mut steps = Vec::new();
-        for step in &self.plan.steps {
-            let is_opened = step.action == Action::Overwrite && self.device.is_none();
-            match is_opened.then(|| self.workspace.root.open_to_write(&step.path, Access::Read)) {
-                Some(Err(error)) if step.id == EntryId::ROOT => {
+        for step in &plan.steps {
+            let opens_a_file = step.action == Action::Overwrite && self.device.is_none();
+            if opens_a_file
+                && let Err(error) = self.workspace.root.open_to_write(&step.path, Access::Read)
+            {
+                if step.id == EntryId::ROOT {
                     return Err(error.advise("`bitmend::repair_to` writes a mended copy elsewhere"));
                 }
-                Some(Err(error)) => {
-                    _ = self.outcome.fates.insert(step.id, Fate::Stopped(error.to_string()))
-                }
-                _ => steps.push(step),
+                self.outcome.entries.insert(step.id, Written::Failed(error.to_string()));
+                continue;
             }
+            steps.push(step);
         }
         Ok(steps)
     }
 
-    /// Computes all that needs parity, while the data is still as the survey found it.
+    /// Computes all that needs parity, while the data is still as the scan found it. Gives what is
+    /// needed to mend the sidecar, if that is a part of this repair.
     fn rebuild(&self, steps: &[&Step]) -> Result<Option<Renewed>> {
-        let facts = &self.plan.facts;
-        let mends_sidecar =
-            facts.selection.has_sidecar() && !self.workspace.sidecar.has_lost_its_catalog();
-        let sectors = steps.iter().flat_map(|step| facts.wrong_sectors(step.id));
-        self.reconstructor
-            .prepare(sectors, facts.sidecar_damage.erased.iter().take_while(|_| mends_sidecar))?;
-        mends_sidecar.then(|| renew(&self.reconstructor)).transpose()
+        let sectors = steps.iter().flat_map(|step| self.facts.wrong_sectors(step.id));
+        if !self.facts.selection.has_sidecar() || self.workspace.sidecar.has_lost_its_catalog() {
+            self.reconstructor.prepare(sectors, std::iter::empty())?;
+            return Ok(None);
+        }
+        self.reconstructor.prepare(sectors, self.facts.sidecar_damage.erased.iter())?;
+        Ok(Some(renew(&self.reconstructor)?))
     }
 
     fn meter(&self, stage: Stage, steps: impl Iterator<Item = &'a Step>) -> Meter<'a> {
-        self.workspace
-            .job
-            .meter(stage, steps.map(|step| step.wrong.iter().count() as u64 * SECTOR_BYTES).sum())
+        let sectors: usize = steps.map(|step| step.wrong.iter().count()).sum();
+        self.workspace.job.meter(stage, sectors as u64 * SECTOR_BYTES)
     }
 
     /// The records of an interrupted repair that still matter, and that `steps` do not take up.
-    fn carried(&self, steps: &[&Step]) -> Vec<EntryId> {
-        let taken: HashSet<_> = steps.iter().map(|step| step.id).collect();
-        let matters = |id: &EntryId| {
-            let account = self.plan.facts.progress.get(id);
-            !taken.contains(id)
-                && account.is_none_or(|account| {
-                    account.is_written_by_repair()
-                        || *account == RepairProgress::OverwrittenWithDamageLeft
-                })
+    fn records_to_carry_over(&self, steps: &[&Step]) -> Vec<EntryId> {
+        let taken_up: HashSet<_> = steps.iter().map(|step| step.id).collect();
+        let still_matters = |id: &EntryId| match self.facts.progress.get(id) {
+            Some(RepairProgress::NotStarted | RepairProgress::Overwritten) => false,
+            // An entry that was not asked about has no progress.
+            Some(_) | None => true,
         };
-        let entries = self.plan.facts.journal.map(Journal::entries).unwrap_or_default();
-        entries.into_iter().filter(matters).collect()
+        let mut entries = self.facts.journal.map(Journal::entries).unwrap_or_default();
+        entries.retain(|id| !taken_up.contains(id) && still_matters(id));
+        entries
     }
 
-    fn saves(&self) -> bool {
-        let is_resumed =
-            self.plan.facts.progress.values().any(RepairProgress::is_written_by_repair);
-        !self.workspace.job.options.no_undo
-            && self.plan.facts.journal.is_none_or(|earlier| earlier.saves || !is_resumed)
+    /// Bytes that an interrupted repair has replaced without saving them cannot be saved now.
+    fn old_bytes(&self) -> OldBytes {
+        let is_resumed = self.facts.progress.values().any(RepairProgress::is_written_by_repair);
+        let are_some_gone = is_resumed && self.facts.journal.is_some_and(|it| !it.has_old_bytes);
+        if self.workspace.job.options.no_undo || are_some_gone {
+            OldBytes::LeftOut
+        } else {
+            OldBytes::Saved
+        }
     }
 
-    fn journal(&mut self, steps: &[&'a Step]) -> Result<Vec<Saved<'a>>> {
-        let (workspace, facts, carried) = (self.workspace, &self.plan.facts, self.carried(steps));
-        self.keeps_journal = !carried.is_empty();
+    /// Gives the steps that the journal has, which are the ones to carry out.
+    fn write_journal(&mut self, steps: &[&'a Step]) -> Result<Vec<Saved<'a>>> {
+        let workspace = self.workspace;
+        let carried_over = self.records_to_carry_over(steps);
+        self.keeps_journal = !carried_over.is_empty();
         if steps.is_empty() {
             return Ok(Vec::new());
         }
-        let mut journal = JournalWriter::new(workspace, Companion::Journal, self.saves())?;
-        if let Some(earlier) = facts.journal {
-            carried.iter().try_for_each(|&id| journal.carry(workspace, earlier, id))?;
+        let mut journal = JournalWriter::new(workspace, Companion::Journal, self.old_bytes())?;
+        if let Some(earlier) = self.facts.journal {
+            for id in carried_over {
+                journal.copy_record(earlier, id)?;
+            }
         }
-        let meter = self.meter(Stage::Saving, steps.iter().copied());
         let mut saver = Saver {
-            facts,
+            facts: self.facts,
+            meter: self.meter(Stage::Saving, steps.iter().copied()),
+            linked_names: LinkedNames::new(&workspace.tree, &workspace.job.checker),
             reconstructor: &mut self.reconstructor,
             journal: &mut journal,
-            meter: &meter,
         };
-        let saved: Vec<_> =
-            steps.iter().filter_map(|step| saver.save(step).transpose()).collect::<Result<_>>()?;
-        let draft = journal.finish()?;
-        for file in steps
-            .iter()
-            .filter(|step| step.action != Action::Adopt)
-            .filter_map(|step| facts.matching.pairing.present(step.id))
-        {
-            // Opening a read-only file for writing changes its stamp, under each of its names.
-            let is_writable = workspace.tree[file].stat.mode & 0o200 != 0;
-            workspace.tree.ensure(
-                &workspace.root,
-                file,
-                if is_writable { Stat::is_unchanged } else { Stat::looks_like },
-            )?;
+        let mut saved = Vec::new();
+        for step in steps {
+            saved.extend(saver.save(step)?);
         }
+        let draft = journal.finish()?;
+        self.ensure_nothing_was_written(steps)?;
         workspace.job.proceed()?;
-        facts.journal.iter().for_each(|earlier| earlier.close());
-        draft.publish().map(|()| saved)
+        self.close_earlier_journal();
+        draft.publish()?;
+        Ok(saved)
     }
 
-    fn write(&mut self, saved: &[Saved<'a>]) -> Result<()> {
-        let (workspace, meter) =
-            (self.workspace, self.meter(Stage::Writing, saved.iter().map(|saved| saved.step)));
-        let mut restorer = Restorer::new(&workspace.root, &workspace.sidecar.list);
-        for saved in saved {
-            let fate = match self.write_one(saved, &mut restorer, &meter) {
-                Err(error)
-                    if saved.step.action < Action::Overwrite && concerns_one_entry(&error) =>
-                {
-                    Some(Fate::Stopped(error.to_string()))
+    /// The journal would lack the bytes of a write that came after the scan.
+    fn ensure_nothing_was_written(&self, steps: &[&Step]) -> Result<()> {
+        let Workspace { tree, root, .. } = self.workspace;
+        for step in steps.iter().filter(|step| step.action != Action::Finish) {
+            let Some(file) = self.facts.matching.pairing.present(step.id) else { continue };
+            // To open a read-only file for writing, we have changed its mode, and so its stamp.
+            let is_read_only = tree[file].stat.mode & OWNER_MAY_WRITE == 0;
+            let is_same = if is_read_only { Stat::looks_like } else { Stat::is_unchanged };
+            tree.ensure(root, file, is_same)?;
+        }
+        Ok(())
+    }
+
+    fn write_entries(&mut self, all: &[Saved<'a>]) -> Result<()> {
+        let meter = self.meter(Stage::Writing, all.iter().map(|saved| saved.step));
+        let mut restorer = Restorer::new(&self.workspace.root, self.facts.list);
+        for saved in all {
+            let step = saved.step;
+            let written = match step.action {
+                Action::Create | Action::Replace => self.restore(step, &mut restorer, &meter)?,
+                Action::Overwrite => self.overwrite(saved, &meter)?,
+                Action::Finish => {
+                    restorer.adopt(step.id, &step.path)?;
+                    Some(Written::Done { remark: None })
                 }
-                fate => fate?,
             };
-            self.outcome.fates.extend(fate.map(|fate| (saved.step.id, fate)));
+            if let Some(written) = written {
+                self.outcome.entries.insert(step.id, written);
+            }
         }
         restorer.finish()
     }
 
-    fn write_one(
+    /// Gives `None` if some of the entry has turned out to be lost, so that it was not made.
+    fn restore(
         &mut self,
-        saved: &Saved,
+        step: &Step,
         restorer: &mut Restorer,
         meter: &Meter,
-    ) -> Result<Option<Fate>> {
-        let (Step { id, path, action, .. }, now) =
-            (saved.step, self.plan.facts.present(saved.step.id));
-        let done = Fate::Written { remark: None };
-        let (Some(now), Some(before), Action::Overwrite) = (now, &saved.record.before, action)
-        else {
-            if *action == Action::Adopt {
-                return restorer.adopt(*id, path).map(|()| Some(done));
-            }
-            let placing = now.map_or(Placing::IfWhole, |now| Placing::Over(&now.stat));
-            return Ok(restorer
-                .restore(&mut self.reconstructor, *id, path, placing, meter)?
-                .then_some(done));
+    ) -> Result<Option<Written>> {
+        let placing = match self.facts.present(step.id) {
+            Some(present) => Placing::Over(&present.stat),
+            None => Placing::IfWhole,
         };
-        let opened = (now.kind == Kind::File)
-            .then(|| self.workspace.root.open_to_write(path, Access::Read))
-            .transpose()?;
-        let Some(medium) = opened.as_ref().or(self.device.as_ref()) else { return Ok(None) };
-        overwrite(&mut self.reconstructor, saved, now, medium, meter)?;
-        let shortfall = seal(medium, now, before, saved.record.time_after)?;
-        self.keeps_journal |= shortfall.time && !saved.record.lost.is_empty();
-        Ok(Some(Fate::Written { remark: shortfall.remark() }))
+        match restorer.restore(&mut self.reconstructor, step.id, &step.path, placing, meter) {
+            Ok(Proven::All) => Ok(Some(Written::Done { remark: None })),
+            Ok(Proven::NotAll) => Ok(None),
+            Err(error) if concerns_one_entry(&error) => {
+                Ok(Some(Written::Failed(error.to_string())))
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    fn overwrite(&mut self, saved: &Saved, meter: &Meter) -> Result<Option<Written>> {
+        let Saved { step, record, .. } = saved;
+        let Some(present) = self.facts.present(step.id) else { return Ok(None) };
+        let opened;
+        let medium = match &self.device {
+            Some(device) => device,
+            None => {
+                opened = self.workspace.root.open_to_write(&step.path, Access::Read)?;
+                &opened
+            }
+        };
+        overwrite(&mut self.reconstructor, saved, present, medium, meter)?;
+        // A file that an interrupted repair restored has no old state, and may have rotted since.
+        let before = record.before.clone().unwrap_or_default();
+        let not_kept = finish_file(medium, present, &before, record.time_after)?;
+        self.keeps_journal |= not_kept.time && !record.lost.is_empty();
+        Ok(Some(Written::Done { remark: not_kept.remark() }))
     }
 
     /// Whether a sector that was not to be written has turned unreadable.
-    fn has_slipped(&self, steps: &[&Step]) -> bool {
+    fn has_met_new_damage(&self, steps: &[&Step]) -> bool {
         let written: SectorSet =
-            steps.iter().flat_map(|step| self.plan.facts.wrong_sectors(step.id)).collect();
+            steps.iter().flat_map(|step| self.facts.wrong_sectors(step.id)).collect();
         self.reconstructor.newly_unreadable().into_iter().any(|sector| !written.contains(sector))
     }
 
-    /// Gives the path of the undo file, if the journal became one.
-    fn close_journal(&self, has_written: bool) -> Result<Option<PathBuf>> {
-        let [undo, journal, stage] =
-            Companion::ALL.map(|which| self.workspace.target.companion(which));
-        self.plan.facts.journal.iter().for_each(|earlier| earlier.close());
-        self.reconstructor.recovery.close_files();
-        let has_leftovers = self.workspace.target.has(Companion::Journal)
-            || self.workspace.target.has(Companion::Stage);
-        storage::remove(&stage)?;
-        if has_written && self.saves() {
-            return storage::rename(&journal, &undo).map(|()| Some(undo));
+    fn close_earlier_journal(&self) {
+        if let Some(earlier) = self.facts.journal {
+            earlier.close();
         }
-        if has_written {
-            storage::remove(&undo)?;
+    }
+
+    /// Ends the repair. Gives the path of the undo file, if the journal became one.
+    fn close_journal(&self, saved: &[Saved]) -> Result<Option<PathBuf>> {
+        let target = &self.workspace.target;
+        let journal = target.companion(Companion::Journal);
+        let undo_file = target.companion(Companion::Undo);
+        self.close_earlier_journal();
+        self.reconstructor.recovery.close_files();
+        let has_leftovers = target.has(Companion::Journal) || target.has(Companion::Stage);
+        storage::remove(&target.companion(Companion::Stage))?;
+        if !saved.is_empty() {
+            if self.old_bytes() == OldBytes::Saved {
+                storage::rename(&journal, &undo_file)?;
+                return Ok(Some(undo_file));
+            }
+            // It is of an earlier repair, which is not the last one any more.
+            storage::remove(&undo_file)?;
         }
         if has_leftovers {
             storage::remove(&journal)?;

@@ -4,74 +4,36 @@ use std::collections::BTreeSet;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::codes::sector::BLANK;
+use super::contents::{Proven, fill};
 use crate::error::{Error, Result};
 use crate::job::Meter;
 use crate::recover::Reconstructor;
-use crate::sidecar::{Entry, EntryId, FileList, SECTOR_BYTES};
-use crate::storage::{Batch, Kind, Medium, Root, Stat, beside, path_from_bytes};
+use crate::sidecar::{Entry, EntryId, FileList};
+use crate::storage::{Kind, Medium, Root, Stat, beside, path_from_bytes};
 use crate::workspace::RESTORING;
 
-/// Whether other entries may well be made though this one failed: for its name, kind or size.
-pub(crate) fn concerns_one_entry(error: &Error) -> bool {
+/// All of a mode but the set-user-ID and set-group-ID bits.
+const WITHOUT_PRIVILEGES: u16 = 0o1777;
+const ALL_FOR_THE_OWNER: u16 = 0o700;
+
+/// Whether other entries may well be made though this one failed, say for its name or its size.
+pub(super) fn concerns_one_entry(error: &Error) -> bool {
     use io::ErrorKind::{Other, QuotaExceeded, ReadOnlyFilesystem, StorageFull};
-    /// EIO on Unix. On Windows it is "access denied".
+    /// EIO on Unix. On Windows this number means "access denied".
     const FAILING_MEDIUM: i32 = 5;
-    let is_failing =
-        cfg!(unix) && error.io_error().and_then(io::Error::raw_os_error) == Some(FAILING_MEDIUM);
-    !is_failing
-        && !matches!(
-            error.io_kind(),
-            None | Some(Other | QuotaExceeded | ReadOnlyFilesystem | StorageFull)
-        )
+    let Some(cause) = error.io_error() else { return false };
+    let is_medium_failing = cfg!(unix) && cause.raw_os_error() == Some(FAILING_MEDIUM);
+    !is_medium_failing
+        && !matches!(cause.kind(), Other | QuotaExceeded | ReadOnlyFilesystem | StorageFull)
 }
 
-/// Hands `put` the sectors of a file that are no recorded holes. Lost ones come as they were found.
-/// Says whether there were none.
-pub(crate) fn read_out(
-    reconstructor: &mut Reconstructor,
-    id: EntryId,
-    meter: &Meter,
-    mut put: impl FnMut(u64, &[u8]) -> Result<()>,
-) -> Result<bool> {
-    let (entry, mut whole) = (&reconstructor.recovery.scanner.data.list[id], true);
-    for sector in entry.sectors().take(if entry.is_packed() { 1 } else { usize::MAX }) {
-        let index = entry.index_of(sector);
-        let (right, bytes) = (reconstructor.of_file(id, index)?, entry.bytes_at(index));
-        whole &= right.is_some();
-        let content = match right {
-            Some(right) => right,
-            None if entry.is_packed() => reconstructor.best_of_small(id)?.into(),
-            None => reconstructor.found(sector).into(),
-        };
-        put(bytes.start, &content[..(bytes.end - bytes.start) as usize])?;
-        meter.advance(SECTOR_BYTES.min(entry.size))?;
-    }
-    Ok(whole)
+/// The name that a file has in its folder until it is whole.
+pub(super) fn temporary_name(entry: &Entry) -> PathBuf {
+    format!("{RESTORING}{:016x}", entry.digest).into()
 }
 
-/// Fills a new file, and says whether all of it is proven.
-pub(crate) fn fill(
-    reconstructor: &mut Reconstructor,
-    id: EntryId,
-    medium: &Medium,
-    meter: &Meter,
-) -> Result<bool> {
-    let (entry, mut batch) = (&reconstructor.recovery.scanner.data.list[id], Batch::new(medium));
-    if entry.extents.is_some() {
-        medium.allow_holes();
-    }
-    let sparse = |at, bytes: &[u8]| {
-        if *bytes == BLANK[..bytes.len()] { Ok(()) } else { batch.put(at, bytes) }
-    };
-    let whole = read_out(reconstructor, id, meter, sparse)?;
-    batch.flush()?;
-    medium.set_len(entry.size)?;
-    dress(medium, entry).map(|()| whole)
-}
-
-/// The sidecar does not say whose a file was, so it must not make one set-user-ID.
-fn dress(medium: &Medium, entry: &Entry) -> Result<()> {
+/// Gives a new file or folder its recorded time and mode.
+pub(super) fn set_time_and_mode(medium: &Medium, entry: &Entry) -> Result<()> {
     if entry.kind == Kind::Device {
         return Ok(());
     }
@@ -80,125 +42,170 @@ fn dress(medium: &Medium, entry: &Entry) -> Result<()> {
         medium.sync()?;
     }
     medium.set_time(entry.modified)?;
-    medium.set_mode(if entry.kind == Kind::Folder { entry.mode } else { entry.mode & 0o1777 })
+    // The sidecar does not say whose a file was, so it must not make one set-user-ID.
+    let is_folder = entry.kind == Kind::Folder;
+    medium.set_mode(if is_folder { entry.mode } else { entry.mode & WITHOUT_PRIVILEGES })
 }
 
 /// What becomes of a new file.
 #[derive(Clone, Copy)]
-pub(crate) enum Placing<'a> {
-    /// It takes a free name, if it is whole.
+pub(super) enum Placing<'a> {
+    /// If it is whole, it takes its name, which is free.
     IfWhole,
-    /// The same, and else it is kept as `NAME.partial`.
+    /// The same, and otherwise it is kept as `NAME.partial`.
     OrPartial,
     /// If it is whole, it takes the name, the owner and the mode of this file.
     Over(&'a Stat),
 }
 
-pub(crate) struct Restorer<'a> {
+/// Where one entry is made.
+struct Destination<'a> {
+    folder: Root,
+    name: PathBuf,
+    placing: Placing<'a>,
+    /// The user and the group to give it.
+    owner: Option<(u32, u32)>,
+}
+
+impl Destination<'_> {
+    /// Only root may do this. For anyone else the entry stays their own.
+    fn give_to_owner(&self, medium: &Medium) {
+        if let Some((user, group)) = self.owner {
+            medium.give(Some(user), Some(group));
+        }
+    }
+}
+
+pub(super) struct Restorer<'a> {
     root: &'a Root,
     list: &'a FileList,
     /// Their modes and times are set last, since filling them needs the one and changes the other.
-    folders: Vec<(EntryId, PathBuf)>,
-    /// Folders with new names in them.
+    new_folders: Vec<(EntryId, PathBuf)>,
+    /// The folders that have new names in them.
     unsynced: BTreeSet<PathBuf>,
-    root_is_new: bool,
+    is_root_new: bool,
 }
 
 impl<'a> Restorer<'a> {
-    pub(crate) fn new(root: &'a Root, list: &'a FileList) -> Self {
-        Self { root, list, folders: vec![], unsynced: BTreeSet::new(), root_is_new: false }
+    pub(super) fn new(root: &'a Root, list: &'a FileList) -> Self {
+        Self { root, list, new_folders: Vec::new(), unsynced: BTreeSet::new(), is_root_new: false }
     }
 
-    /// Says whether the entry now stands at `path`.
-    pub(crate) fn restore(
+    /// The entry stands at `path` afterwards if all of it is proven.
+    pub(super) fn restore(
         &mut self,
         reconstructor: &mut Reconstructor,
         id: EntryId,
         path: &Path,
         placing: Placing,
         meter: &Meter,
-    ) -> Result<bool> {
-        let (entry, (folder, name)) = (&self.list[id], self.root.split(path)?);
+    ) -> Result<Proven> {
+        let entry = &self.list[id];
+        let (folder, name) = self.root.split(path)?;
         let owner = match placing {
             Placing::Over(old) => Some(old.owner),
             _ => folder.stat(Path::new(""))?.map(|stat| stat.owner),
         };
-        let inherit =
-            |medium: &Medium| owner.map(|(user, group)| medium.give(Some(user), Some(group)));
-        let mut whole = true;
+        let destination = Destination { folder, name, placing, owner };
+        let mut proven = Proven::All;
         match entry.kind {
-            Kind::Symlink => {
-                if let Placing::Over(_) = placing {
-                    folder.remove(&name)?;
-                }
-                folder.create_symlink(&name, &path_from_bytes(&entry.target))?
-            }
-            Kind::Folder => {
-                folder.create_folder(&name)?;
-                let medium = folder.open_folder(&name)?;
-                inherit(&medium);
-                medium.set_mode(entry.mode | 0o700)?;
-            }
-            _ => {
-                let draft = PathBuf::from(format!("{RESTORING}{:016x}", entry.digest));
-                folder.remove(&draft)?;
-                let medium = folder.create(&draft)?;
-                inherit(&medium);
-                let placed = fill(reconstructor, id, &medium, meter).and_then(|proven| {
-                    whole = proven;
-                    reconstructor.recovery.close_files();
-                    place(&folder, medium, [&draft, &name], placing, whole)
-                });
-                placed.and(folder.remove(&draft))?;
-            }
+            Kind::Symlink => make_symlink(&destination, entry)?,
+            Kind::Folder => make_folder(&destination, entry)?,
+            _ => proven = make_file(&destination, reconstructor, id, meter)?,
         }
-        self.adopt(id, path).map(|()| whole)
+        self.adopt(id, path)?;
+        Ok(proven)
     }
 
-    /// Takes on an entry that has been created, and may lack its time, its mode or a sync.
-    pub(crate) fn adopt(&mut self, id: EntryId, path: &Path) -> Result<()> {
-        match path.parent() {
-            Some(parent) => _ = self.unsynced.insert(parent.into()),
-            None => self.root_is_new = true,
+    /// Takes on an entry that has been made, and may lack its time, its mode or a sync.
+    pub(super) fn adopt(&mut self, id: EntryId, path: &Path) -> Result<()> {
+        if let Some(parent) = path.parent() {
+            self.unsynced.insert(parent.into());
+        } else {
+            self.is_root_new = true;
         }
         match self.list[id].kind {
-            Kind::Folder => self.folders.push((id, path.into())),
+            Kind::Folder => self.new_folders.push((id, path.into())),
             Kind::Symlink => self.root.set_symlink_time(path, self.list[id].modified)?,
             _ => {}
         }
         Ok(())
     }
 
-    pub(crate) fn finish(mut self) -> Result<()> {
-        self.unsynced.iter().try_for_each(|path| self.root.sync_folder(path))?;
-        if self.root_is_new {
+    pub(super) fn finish(mut self) -> Result<()> {
+        for folder in &self.unsynced {
+            self.root.sync_folder(folder)?;
+        }
+        if self.is_root_new {
             self.root.sync_parent()?;
         }
-        self.folders.sort();
-        for (id, path) in self.folders.iter().rev() {
-            dress(&self.root.open_folder(path)?, &self.list[*id])?;
+        // The deepest go first, since the mode of a folder may shut us out of those in it.
+        self.new_folders.sort();
+        for (id, path) in self.new_folders.iter().rev() {
+            set_time_and_mode(&self.root.open_folder(path)?, &self.list[*id])?;
             self.root.sync_folder(path)?;
         }
         Ok(())
     }
 }
 
-fn place(
-    folder: &Root,
+fn make_symlink(destination: &Destination, entry: &Entry) -> Result<()> {
+    let Destination { folder, name, placing, .. } = destination;
+    if let Placing::Over(_) = placing {
+        folder.remove(name)?;
+    }
+    folder.create_symlink(name, &path_from_bytes(&entry.target))
+}
+
+fn make_folder(destination: &Destination, entry: &Entry) -> Result<()> {
+    destination.folder.create_folder(&destination.name)?;
+    let medium = destination.folder.open_folder(&destination.name)?;
+    destination.give_to_owner(&medium);
+    medium.set_mode(entry.mode | ALL_FOR_THE_OWNER)
+}
+
+fn make_file(
+    destination: &Destination,
+    reconstructor: &mut Reconstructor,
+    id: EntryId,
+    meter: &Meter,
+) -> Result<Proven> {
+    let entry = &reconstructor.recovery.workspace.sidecar.list[id];
+    let temporary = temporary_name(entry);
+    destination.folder.remove(&temporary)?;
+    let medium = destination.folder.create(&temporary)?;
+    destination.give_to_owner(&medium);
+    let placed = fill(reconstructor, id, &medium, meter).and_then(|proven| {
+        set_time_and_mode(&medium, entry)?;
+        reconstructor.recovery.close_files();
+        put_in_place(destination, medium, &temporary, proven)?;
+        Ok(proven)
+    });
+    // It is still there if it was not whole, or if a write failed.
+    let removed = destination.folder.remove(&temporary);
+    let proven = placed?;
+    removed?;
+    Ok(proven)
+}
+
+fn put_in_place(
+    destination: &Destination,
     medium: Medium,
-    [draft, name]: [&Path; 2],
-    placing: Placing,
-    whole: bool,
+    temporary: &Path,
+    proven: Proven,
 ) -> Result<()> {
+    let Destination { folder, name, placing, .. } = destination;
     if let Placing::Over(old) = placing {
-        medium.set_mode(old.mode & 0o1777)?;
+        medium.set_mode(old.mode & WITHOUT_PRIVILEGES)?;
     }
     medium.sync()?;
     drop(medium);
-    match placing {
-        Placing::Over(_) if whole => folder.rename_over(draft, name),
-        _ if whole => folder.rename_new(draft, name),
-        Placing::OrPartial => folder.rename_new(draft, &beside(name, ".partial")),
-        _ => Ok(()),
+    match (proven, placing) {
+        (Proven::All, Placing::Over(_)) => folder.rename_over(temporary, name),
+        (Proven::All, _) => folder.rename_new(temporary, name),
+        (Proven::NotAll, Placing::OrPartial) => {
+            folder.rename_new(temporary, &beside(name, ".partial"))
+        }
+        (Proven::NotAll, _) => Ok(()),
     }
 }

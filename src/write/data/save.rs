@@ -1,81 +1,85 @@
-//! Journalling one step: which bytes it will replace, and what they are.
+//! Writing the record of one step into the journal: which bytes it will replace, and what they are.
 
 use std::ops::Range;
 
-use super::plan::{Action, Step, size_after};
+use super::linked_names::LinkedNames;
+use super::plan::{Action, Step};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::diagnose::Facts;
 use crate::error::Result;
 use crate::job::Meter;
-use crate::journal::{JournalWriter, OldState, Record};
+use crate::journal::{JournalWriter, OldCrc, OldState, Record};
 use crate::recover::Reconstructor;
 use crate::scan::{FileReader, SectorSet, ranges};
 use crate::sidecar::{Entry, SECTOR_BYTES, digest_share};
-use crate::storage::{Access, Medium};
+use crate::storage::{Access, Kind, Medium};
 use crate::workspace::{PresentEntry, Workspace};
 
 /// A step that the journal has.
-pub(crate) struct Saved<'a> {
-    pub(crate) step: &'a Step,
-    pub(crate) record: Record,
-    /// The indices to write, each with the CRC of what it replaces. That is `None` if unreadable.
-    pub(crate) writes: Vec<(u64, Option<u64>)>,
+pub(super) struct Saved<'a> {
+    pub(super) step: &'a Step,
+    pub(super) record: Record,
+    /// Ascending.
+    pub(super) writes: Vec<SectorWrite>,
 }
 
-pub(crate) struct Saver<'a, 'b> {
-    pub(crate) facts: &'a Facts<'a>,
-    pub(crate) reconstructor: &'a mut Reconstructor<'b>,
-    pub(crate) journal: &'a mut JournalWriter<'b>,
-    pub(crate) meter: &'a Meter<'a>,
+/// A sector that is to be overwritten.
+#[derive(Clone, Copy)]
+pub(super) struct SectorWrite {
+    pub(super) index: u64,
+    /// The CRC of what it holds now, or `None` if that cannot be read.
+    pub(super) old_crc: Option<u64>,
 }
 
-impl<'b> Saver<'_, 'b> {
-    fn workspace(&self) -> &'b Workspace<'b> {
+pub(super) struct Saver<'s, 'a> {
+    pub(super) facts: Facts<'a>,
+    pub(super) meter: Meter<'a>,
+    pub(super) linked_names: LinkedNames,
+    pub(super) reconstructor: &'s mut Reconstructor<'a>,
+    pub(super) journal: &'s mut JournalWriter<'a>,
+}
+
+impl<'a> Saver<'_, 'a> {
+    fn workspace(&self) -> &'a Workspace<'a> {
         self.reconstructor.recovery.workspace
     }
 
     /// Gives `None` for a step that has to be whole and, since the plan was made, cannot be.
-    pub(crate) fn save<'s>(&mut self, step: &'s Step) -> Result<Option<Saved<'s>>> {
-        let (workspace, entry, now) =
-            (self.workspace(), &self.facts.list[step.id], self.facts.present(step.id));
-        if step.all_or_nothing && now.is_some() && !self.is_provable(step)? {
+    pub(super) fn save<'p>(&mut self, step: &'p Step) -> Result<Option<Saved<'p>>> {
+        let present = self.facts.present(step.id);
+        if step.is_all_or_nothing && present.is_some() && !self.can_all_be_proven(step)? {
             return Ok(None);
         }
-        let is_written_by_repair =
-            self.facts.progress.get(&step.id).is_some_and(|account| account.is_written_by_repair());
-        let earlier = self
-            .facts
-            .journal
-            .filter(|_| is_written_by_repair)
-            .map(|journal| (journal, &journal.records[&step.id]));
-        let is_written = now.is_some_and(|now| now.kind.has_data()) && step.action != Action::Adopt;
-        let medium =
-            is_written.then(|| workspace.root.open(&step.path, Access::Read)).transpose()?;
-        let mut record = match earlier {
-            Some((_, record)) => Record { path: step.path.clone(), ..record.clone() },
-            None => {
-                let before = now.map(|now| before(now, medium.as_ref()));
-                Record {
-                    path: step.path.clone(),
-                    before,
-                    time_after: step.time,
-                    size_after: entry.size,
-                    ..Record::default()
-                }
-            }
+        let has_bytes_to_save =
+            present.is_some_and(|present| present.kind.has_data()) && step.action != Action::Finish;
+        let medium = match has_bytes_to_save {
+            true => Some(self.workspace().root.open(&step.path, Access::Read)?),
+            false => None,
         };
-        self.journal.start_record(entry, &record)?;
-        earlier.map_or(Ok(()), |(journal, record)| self.journal.copy_patches(journal, record))?;
-        let writes = match medium.zip(now) {
-            Some((medium, now)) => self.save_sectors(step, &medium, now, &mut record)?,
-            None => Vec::new(),
+        // An undo goes back to before the interrupted repair, so the record of that is continued.
+        let earlier = self.facts.journal.filter(|_| self.facts.is_written_by_repair(step.id));
+        let mut record = match earlier {
+            Some(earlier) => earlier.records[&step.id].clone(),
+            None => self.new_record(step, medium.as_ref()),
+        };
+        record.path = step.path.clone();
+
+        self.journal.start_record(step.id, &record)?;
+        if let Some(earlier) = earlier {
+            self.journal.copy_patches(earlier, step.id)?;
+        }
+        let writes = match (&medium, present) {
+            (Some(medium), Some(present)) => {
+                self.save_sectors(step, medium, present, &mut record)?
+            }
+            _ => Vec::new(),
         };
         self.journal.end_record(step.id, &record)?;
         Ok(Some(Saved { step, record, writes }))
     }
 
-    fn is_provable(&mut self, step: &Step) -> Result<bool> {
+    fn can_all_be_proven(&mut self, step: &Step) -> Result<bool> {
         for index in step.wrong.iter() {
             if self.reconstructor.of_file(step.id, index)?.is_none() {
                 return Ok(false);
@@ -84,107 +88,136 @@ impl<'b> Saver<'_, 'b> {
         Ok(true)
     }
 
-    /// Completes `record`, which has what an interrupted repair saved already, and gives the writes.
+    fn new_record(&self, step: &Step, medium: Option<&Medium>) -> Record {
+        let before = self.facts.present(step.id).map(|present| OldState {
+            size: present.stat.size,
+            modified: present.stat.modified,
+            target: present.target.clone(),
+            mode: Some(present.stat.mode),
+            capabilities: medium.map(Medium::capabilities).unwrap_or_default(),
+            names_digest: self.linked_names.digest_of(present),
+        });
+        Record::new(step.path.clone(), before, step.time, self.facts.list[step.id].size)
+    }
+
+    /// Completes `record`, which has what an interrupted repair saved already. Gives the writes.
     fn save_sectors(
         &mut self,
         step: &Step,
         medium: &Medium,
-        now: &PresentEntry,
+        present: &PresentEntry,
         record: &mut Record,
-    ) -> Result<Vec<(u64, Option<u64>)>> {
-        let (entry, checker) = (&self.facts.list[step.id], &self.workspace().job.checker);
-        let mut reader = FileReader::new(medium, now.length_for(entry));
-        let (earlier, mut lost, mut lost_digest) = (record.clone(), SectorSet::default(), 0);
+    ) -> Result<Vec<SectorWrite>> {
+        let entry = &self.facts.list[step.id];
+        let checker = &self.workspace().job.checker;
+        let old_size = record.before.as_ref().map_or(0, |before| before.size);
+        let mut reader = FileReader::new(medium, present.length_for(entry));
         let mut writes = Vec::new();
-        for index in self.indices(step, entry, now, &earlier, &reader)?.iter() {
+        let mut new_crcs = Vec::new();
+        let mut lost = SectorSet::default();
+        let mut lost_digest = 0;
+        for index in self.indices_to_save(step, present, record, &reader)?.iter() {
             self.meter.advance(SECTOR_BYTES)?;
             let found = reader.sector(index);
-            let crc = found.map(|found| checker.crc(found));
+            let old_crc = found.map(|found| checker.crc(found));
+            let crc_or_blank = old_crc.unwrap_or(checker.blank().crc());
             let Some(right) = self.reconstructor.of_file(step.id, index)? else {
                 lost.insert(index);
-                lost_digest ^= digest_share(index, crc.unwrap_or(checker.blank().crc()));
+                lost_digest ^= digest_share(index, crc_or_blank);
                 continue;
             };
-            if index < entry.indices() {
-                writes.push((index, crc));
+            let is_past_the_end = index >= entry.indices();
+            if !is_past_the_end {
+                writes.push(SectorWrite { index, old_crc });
             }
-            if !earlier.replaces(index) && (found != Some(&right) || index < entry.indices()) {
-                record.old_crcs.push((index, crc.unwrap_or(checker.blank().crc())));
-                let size = record.before.as_ref().map_or(0, |before| before.size);
-                self.save_differences(index, found.unwrap_or(&right), &right, size)?;
+            // Zeros past the end come back by themselves when an undo makes the file longer.
+            let is_blank_tail = is_past_the_end && found == Some(&right);
+            if !record.replaces(index) && !is_blank_tail {
+                new_crcs.push(OldCrc { index, crc: crc_or_blank });
+                self.save_differences(index, found.unwrap_or(&right), &right, old_size)?;
             }
         }
+        record.old_crcs.extend(new_crcs);
         record.old_crcs.sort_unstable();
-        let is_end_lost = lost.contains(entry.indices().wrapping_sub(1));
-        record.size_after =
-            size_after(entry, now, is_end_lost, writes.last().map(|&(index, _)| index));
-        (record.lost, record.lost_digest) =
-            (ranges(lost.iter()).collect(), Some(lost_digest).filter(|&sum| sum != 0));
+        record.size_after = size_after(entry, present, &lost, &writes);
+        record.lost = ranges(lost.iter()).collect();
+        record.lost_digest = Some(lost_digest).filter(|&digest| digest != 0);
         Ok(writes)
     }
 
     /// The indices that are wrong, that were being written, or that are about to be cut off.
-    fn indices(
+    fn indices_to_save(
         &mut self,
         step: &Step,
-        entry: &Entry,
-        now: &PresentEntry,
+        present: &PresentEntry,
         earlier: &Record,
         reader: &FileReader,
     ) -> Result<SectorSet> {
+        let entry = &self.facts.list[step.id];
         let mut indices = step.wrong.clone();
         indices.extend(earlier.replaced(entry.indices()));
         let last = entry.indices().saturating_sub(1);
-        if now.length_for(entry) > entry.size
-            && self.reconstructor.of_file(step.id, last)?.is_some()
-        {
+        let is_too_long = present.length_for(entry) > entry.size;
+        if is_too_long && self.reconstructor.of_file(step.id, last)?.is_some() {
             indices.extend(reader.data_from(entry.size / SECTOR_BYTES).into_iter().flatten());
         }
         Ok(indices)
     }
 
-    /// A file that grows does so by zeros, so only its first `size` bytes need saving.
+    /// A file that grows does so by zeros, so only the bytes within its `old_size` need saving.
     fn save_differences(
         &mut self,
         index: u64,
         old: &Sector,
         new: &Sector,
-        size: u64,
+        old_size: u64,
     ) -> Result<()> {
-        let start = index * SECTOR_BYTES;
-        let length = size.saturating_sub(start).min(SECTOR_BYTES) as usize;
         if self.workspace().job.options.no_undo {
             return Ok(());
         }
+        let start = index * SECTOR_BYTES;
+        let length = old_size.saturating_sub(start).min(SECTOR_BYTES) as usize;
         // One patch for a blanked sector is shorter and quicker than several.
         if length > 0 && *old == BLANK && *new != BLANK {
-            return self.journal.patch(start, &old[..length]);
+            return self.journal.add_patch(start, &old[..length]);
         }
-        differences(&old[..length], &new[..length])
-            .try_for_each(|run| self.journal.patch(start + run.start as u64, &old[run]))
+        for run in differences(&old[..length], &new[..length]) {
+            self.journal.add_patch(start + run.start as u64, &old[run])?;
+        }
+        Ok(())
     }
 }
 
-fn before(now: &PresentEntry, medium: Option<&Medium>) -> OldState {
-    let capabilities = medium.map(Medium::capabilities).unwrap_or_default();
-    OldState {
-        size: now.stat.size,
-        modified: now.stat.modified,
-        target: now.target.clone(),
-        mode: Some(now.stat.mode),
-        capabilities,
+/// A file gets its recorded size back only if its last bytes are proven. Otherwise what lies past
+/// that size may be all that is left of them.
+fn size_after(
+    entry: &Entry,
+    present: &PresentEntry,
+    lost: &SectorSet,
+    writes: &[SectorWrite],
+) -> u64 {
+    let is_end_lost = entry.indices() > 0 && lost.contains(entry.indices() - 1);
+    if present.kind == Kind::Device {
+        present.stat.size
+    } else if is_end_lost {
+        let written_up_to = writes.last().map_or(0, |last| (last.index + 1) * SECTOR_BYTES);
+        present.stat.size.max(written_up_to)
+    } else {
+        entry.size
     }
 }
 
 /// The runs in which two slices differ. Near ones are joined, since each costs ten bytes to name.
 fn differences<'a>(old: &'a [u8], new: &'a [u8]) -> impl Iterator<Item = Range<usize>> + 'a {
-    const STEP: usize = 16;
-    let pairs = old.chunks(STEP).zip(new.chunks(STEP)).zip(0..);
-    ranges(pairs.filter(|((a, b), _)| a != b).map(|(_, index)| index)).filter_map(|steps| {
-        let mut run = (steps.start as usize * STEP..old.len().min(steps.end as usize * STEP))
-            .filter(|&i| old[i] != new[i]);
-        let first = run.next()?;
-        Some(first..run.next_back().unwrap_or(first) + 1)
+    const PIECE_BYTES: usize = 16;
+    let pieces = old.chunks(PIECE_BYTES).zip(new.chunks(PIECE_BYTES));
+    let differing_pieces = (0..).zip(pieces).filter(|(_, (a, b))| a != b).map(|(number, _)| number);
+    ranges(differing_pieces).filter_map(|run| {
+        let bytes = run.start as usize * PIECE_BYTES..old.len().min(run.end as usize * PIECE_BYTES);
+        let mut differing = bytes.filter(|&at| old[at] != new[at]);
+        let first = differing.next()?;
+        let last = differing.next_back().unwrap_or(first);
+        Some(first..last + 1)
     })
 }
 

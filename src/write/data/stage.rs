@@ -1,57 +1,65 @@
 //! Putting aside the sectors whose only copy a repair or an undo is about to overwrite.
 //!
-//! The stage is just a row of sectors. After an interruption their CRCs say which is which.
+//! The *stage* is a file beside the sidecar, and just a row of sectors. After an interruption, their
+//! CRCs say which is which.
 
 use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::plan::Action;
-use super::undo_plan::Reversal;
+use super::plan::{Action, RepairPlan};
+use super::undo_plan::{Method, UndoPlan};
 use crate::codes::erasure::Sector;
-use crate::diagnose::Plan;
 use crate::error::Result;
 use crate::journal::Journal;
 use crate::recover::{Reconstructor, Staged};
 use crate::scan::SectorSet;
 use crate::sidecar::SECTOR_BYTES;
-use crate::storage::{Access, Batch, Root, folder_of};
+use crate::storage::{Access, Batch, Medium, Root, folder_of};
 use crate::workspace::{Companion, Workspace};
 
-/// Stages what was found at another place in the files that `plan` writes.
-pub(crate) fn stage_for_repair(plan: &Plan, reconstructor: &mut Reconstructor) -> Result<()> {
-    let (workspace, tree) = (reconstructor.recovery.workspace, plan.facts.tree);
-    let written =
-        plan.steps.iter().filter(|step| matches!(step.action, Action::Replace | Action::Overwrite));
-    let (mut files, mut inodes) = (HashSet::new(), HashSet::new());
-    for file in written.filter_map(|step| plan.facts.matching.pairing.present(step.id)) {
-        files.insert(file);
-        inodes.extend((tree[file].stat.links > 1).then_some(tree[file].stat.inode));
+/// Stages what was found at another offset, or for another file, in the files that `plan` writes.
+pub(super) fn stage_for_repair(plan: &RepairPlan, reconstructor: &mut Reconstructor) -> Result<()> {
+    let recovery = reconstructor.recovery;
+    let tree = plan.facts.tree;
+    let mut written_files = HashSet::new();
+    let mut written_inodes = HashSet::new();
+    for step in
+        plan.steps.iter().filter(|step| matches!(step.action, Action::Replace | Action::Overwrite))
+    {
+        let Some(file) = plan.facts.matching.pairing.present(step.id) else { continue };
+        written_files.insert(file);
+        if tree[file].stat.links > 1 {
+            written_inodes.insert(tree[file].stat.inode);
+        }
     }
-    let is_written = |file| files.contains(&file) || inodes.contains(&tree[file].stat.inode);
-    let (runs, small) = reconstructor.recovery.found.taken_from(is_written);
-    small.into_iter().for_each(|id| reconstructor.hold_small(id));
-    if runs.is_empty() {
+    let is_written =
+        |file| written_files.contains(&file) || written_inodes.contains(&tree[file].stat.inode);
+    let (sectors, small_files) = recovery.found.taken_from(is_written);
+    for id in small_files {
+        reconstructor.hold_small(id);
+    }
+    if sectors.is_empty() {
         return Ok(());
     }
-    let staged =
-        append(workspace, runs.into_iter().flatten(), |sector| reconstructor.right(sector))?;
+    let sectors = sectors.into_iter().flatten();
+    let staged = append(recovery.workspace, sectors, |sector| reconstructor.right(sector))?;
     reconstructor.use_stage(staged);
     Ok(())
 }
 
-/// Stages the right sectors that `reversal` replaces. A power cut may tear more of them than the
-/// parity rebuilds, and a torn sector is known to be ours only if its right bytes are known.
-pub(crate) fn stage_for_undo(
+/// Stages the right sectors that `plan` overwrites. A power cut may tear more of them than the parity
+/// rebuilds, and a torn sector is known to be our own work only if its right bytes are known.
+pub(super) fn stage_for_undo(
     journal: &Journal,
-    reversal: &Reversal,
+    plan: &UndoPlan,
     reconstructor: &mut Reconstructor,
 ) -> Result<()> {
     let workspace = reconstructor.recovery.workspace;
     let mut sectors = SectorSet::default();
-    for (id, _) in &reversal.taken_back {
-        let entry = &workspace.sidecar.list[*id];
-        for index in journal.records[id].replaced(entry.indices()) {
+    for step in plan.rewrites.iter().filter(|step| step.method == Method::InPlace) {
+        let entry = &workspace.sidecar.list[step.id];
+        for index in journal.records[&step.id].replaced(entry.indices()) {
             if entry.is_packed() {
                 sectors.extend(entry.sectors());
             } else {
@@ -59,42 +67,61 @@ pub(crate) fn stage_for_undo(
             }
         }
     }
-    if sectors.iter().next().is_none() {
+    if sectors.is_empty() {
         return Ok(());
     }
-    let if_right = |sector| {
+    append(workspace, sectors.iter(), |sector| {
         let found = reconstructor.found(sector);
         let check = workspace.sidecar.check(sector);
         let is_right = check.is_some_and(|check| check.crc() == workspace.job.checker.crc(&found));
         Ok(is_right.then(|| Arc::new(found)))
-    };
-    append(workspace, sectors.iter(), if_right).map(drop)
+    })?;
+    Ok(())
 }
 
-/// Adds those of the ascending `sectors` that have a content, and makes them last.
+/// Adds to the stage those of the ascending `sectors` that have a content, and syncs it.
 fn append(
     workspace: &Workspace,
-    mut sectors: impl Iterator<Item = u64>,
-    mut content_of: impl FnMut(u64) -> Result<Option<Arc<Sector>>>,
+    sectors: impl Iterator<Item = u64>,
+    content_of: impl FnMut(u64) -> Result<Option<Arc<Sector>>>,
 ) -> Result<Staged> {
-    let (path, is_new) =
-        (workspace.target.companion(Companion::Stage), !workspace.target.has(Companion::Stage));
-    let (folder, name) =
-        (Root::folder(folder_of(&path))?, Path::new(path.file_name().unwrap_or_default()));
+    let path = workspace.target.companion(Companion::Stage);
+    let folder = Root::folder(folder_of(&path))?;
+    let name = Path::new(path.file_name().unwrap_or_default());
+    let is_new = !workspace.target.has(Companion::Stage);
     let medium =
         if is_new { folder.create(name)? } else { folder.open_to_write(name, Access::Read)? };
     let first = medium.stat()?.size.next_multiple_of(SECTOR_BYTES);
-    let (mut batch, mut staged) = (Batch::new(&medium), Vec::new());
-    let copied = sectors.try_for_each(|sector| {
-        workspace.job.proceed()?;
-        let Some(content) = content_of(sector)? else { return Ok(()) };
-        staged.push(sector);
-        batch.put(first + (staged.len() as u64 - 1) * SECTOR_BYTES, &*content)
-    });
-    let copied = copied.and_then(|()| batch.flush()).and_then(|()| medium.sync());
-    let copied = copied.and_then(|()| folder.sync_folder(Path::new("")));
-    if copied.is_err() && is_new {
+    let written =
+        write_sectors(workspace, &medium, first, sectors, content_of).and_then(|sectors| {
+            folder.sync_folder(Path::new(""))?;
+            Ok(sectors)
+        });
+    if written.is_err() && is_new {
+        // Nothing depends on it yet, and a full disk needs the room. The first error is the one to tell.
         let _ = folder.remove(name);
     }
-    copied.map(|()| Staged { medium, first, sectors: staged })
+    Ok(Staged { sectors: written?, medium, first })
+}
+
+/// Writes from the offset `first` on, and gives the sectors that it wrote.
+fn write_sectors(
+    workspace: &Workspace,
+    medium: &Medium,
+    first: u64,
+    sectors: impl Iterator<Item = u64>,
+    mut content_of: impl FnMut(u64) -> Result<Option<Arc<Sector>>>,
+) -> Result<Vec<u64>> {
+    let mut batch = Batch::new(medium);
+    let mut written = Vec::new();
+    for sector in sectors {
+        workspace.job.proceed()?;
+        if let Some(content) = content_of(sector)? {
+            batch.put(first + written.len() as u64 * SECTOR_BYTES, &*content)?;
+            written.push(sector);
+        }
+    }
+    batch.flush()?;
+    medium.sync()?;
+    Ok(written)
 }

@@ -1,102 +1,205 @@
-//! Putting back the bytes that a repair replaced.
+//! Putting back the bytes that a repair replaced, and removing what it made.
 
 use std::path::Path;
 
-use super::overwrite::{claim_device, seal};
-use super::undo_plan::Reversal;
+use super::overwrite::{NotKept, claim_device, finish_file};
+use super::restore::temporary_name;
+use super::stage::stage_for_undo;
+use super::undo_plan::{Method, Rewrite, UndoPlan};
 use crate::diagnose::Facts;
 use crate::error::Result;
-use crate::journal::{Journal, JournalWriter, OldState, Record};
-use crate::storage::{self, Access, Batch, Kind, Medium, path_from_bytes};
+use crate::journal::{Journal, JournalWriter, OldBytes, OldState};
+use crate::recover::Reconstructor;
+use crate::storage::{self, Access, Batch, Kind, Medium, Root, path_from_bytes};
 use crate::workspace::{Companion, PresentEntry, Workspace};
 
-pub(crate) fn revert(
-    workspace: &Workspace,
-    journal: &Journal,
-    facts: &Facts,
-    reversal: &Reversal,
-) -> Result<()> {
-    let [finished, pending, stage] = Companion::ALL.map(|which| workspace.target.companion(which));
-    let device = claim_device(workspace)?;
-    if journal.kind == Companion::Undo {
-        // While it is a journal, a half-undone file does not pass for an edited one.
-        storage::rename(&finished, &pending)?;
+/// A file is copied in pieces of this size.
+const PIECE_BYTES: u64 = 1 << 20;
+
+/// An undo in its two halves: `rewrite`, if there is anything to rewrite, and then `finish`.
+pub(crate) struct Undo<'a> {
+    journal: &'a Journal,
+    /// Whether the journal has the name of an unfinished repair's.
+    is_pending: bool,
+    /// Whether each rewritten file has its old time too.
+    has_all_times: bool,
+}
+
+impl<'a> Undo<'a> {
+    pub(crate) fn new(journal: &'a Journal) -> Self {
+        Self { journal, is_pending: journal.kind == Companion::Journal, has_all_times: true }
     }
-    let mut has_all_times = true;
-    for (id, path) in &reversal.taken_back {
-        workspace.job.proceed()?;
-        let record = &journal.records[id];
-        match (&record.before, facts.present(*id)) {
-            (Some(before), Some(now)) if now.kind.has_data() => {
-                let opened = device
-                    .is_none()
-                    .then(|| workspace.root.open_to_write(path, Access::Read))
-                    .transpose()?;
-                let Some(medium) = device.as_ref().or(opened.as_ref()) else { continue };
-                has_all_times &= put_back(workspace, journal, record, (before, now), medium)?;
-            }
-            (before, _) => take_away(workspace, path, before.as_ref())?,
+
+    /// Renames the undo file to a journal. A half-undone file then does not pass for an edited one.
+    fn begin(&mut self, workspace: &Workspace) -> Result<()> {
+        if !self.is_pending {
+            let target = &workspace.target;
+            storage::rename(
+                &target.companion(Companion::Undo),
+                &target.companion(Companion::Journal),
+            )?;
+            self.is_pending = true;
         }
+        Ok(())
     }
-    // Without its time or the journal, the damage that is back would pass for an edit.
-    if !has_all_times {
-        return Ok(());
+
+    pub(crate) fn rewrite(
+        &mut self,
+        plan: &UndoPlan,
+        facts: &Facts,
+        mut reconstructor: Reconstructor,
+    ) -> Result<()> {
+        let workspace = reconstructor.recovery.workspace;
+        let device = claim_device(workspace)?;
+        stage_for_undo(self.journal, plan, &mut reconstructor)?;
+        reconstructor.recovery.close_files();
+        self.begin(workspace)?;
+        for step in &plan.rewrites {
+            workspace.job.proceed()?;
+            let Some(before) = &self.journal.records[&step.id].before else { continue };
+            let Some(present) = facts.present(step.id).filter(|_| step.method != Method::Symlink)
+            else {
+                put_back_symlink(&workspace.root, &step.path, before)?;
+                continue;
+            };
+            let file = OldFile { workspace, journal: self.journal, step, before, present };
+            let not_kept = match &device {
+                Some(device) => file.write_into(device)?,
+                None if step.method == Method::InCopy => file.write_in_copy()?,
+                None => {
+                    file.write_into(&workspace.root.open_to_write(&step.path, Access::Read)?)?
+                }
+            };
+            self.has_all_times &= !not_kept.time;
+        }
+        Ok(())
     }
-    if !reversal.kept.is_empty() {
-        let mut rest = JournalWriter::new(workspace, journal.kind, journal.saves)?;
-        reversal.kept.iter().try_for_each(|&id| rest.carry(workspace, journal, id))?;
-        journal.close();
-        rest.finish()?.publish()?;
-        if journal.kind == Companion::Journal {
+
+    /// Removes what the repair made, and then the journal, but for the records that are kept.
+    pub(crate) fn finish(mut self, plan: &UndoPlan, workspace: &Workspace) -> Result<()> {
+        self.begin(workspace)?;
+        for removal in &plan.removals {
+            workspace.job.proceed()?;
+            remove(&workspace.root, &removal.path)?;
+        }
+        // Without its time or the journal, the damage that is back would pass for an edit.
+        if !self.has_all_times {
             return Ok(());
         }
+        let journal = self.journal;
+        if !plan.kept_records.is_empty() {
+            let mut rest = JournalWriter::new(workspace, journal.kind, OldBytes::Saved)?;
+            for &id in &plan.kept_records {
+                rest.copy_record(journal, id)?;
+            }
+            journal.close();
+            rest.finish()?.publish()?;
+            if journal.kind == Companion::Journal {
+                return Ok(());
+            }
+        }
+        journal.close();
+        let pending = workspace.target.companion(Companion::Journal);
+        storage::remove(&workspace.target.companion(Companion::Stage))?;
+        storage::remove(&pending)?;
+        // All is undone, and there is nothing to run again. A journal that comes back after a power
+        // cut only makes the repair look unfinished, so a failure here is no error.
+        let _ = storage::sync_name(&pending);
+        Ok(())
     }
-    journal.close();
-    storage::remove(&stage)?;
-    storage::remove(&pending)?;
-    // All is undone, and there is nothing to run again. A journal that comes back after a power cut
-    // only makes the repair look unfinished, so a failure here is no error.
-    let _ = storage::sync_name(&pending);
-    Ok(())
 }
 
-/// Says whether the file has its old time too.
-fn put_back(
-    workspace: &Workspace,
-    journal: &Journal,
-    record: &Record,
-    (before, now): (&OldState, &PresentEntry),
-    medium: &Medium,
-) -> Result<bool> {
-    let before = &OldState { mode: None, capabilities: medium.capabilities(), ..before.clone() };
-    let resize = || if now.kind == Kind::File { medium.set_len(before.size) } else { Ok(()) };
-    if before.size > now.stat.size {
-        resize()?;
-    }
-    let mut batch = Batch::new(medium);
-    journal.replay(record, &workspace.job.checker, |at, bytes| {
-        workspace.job.proceed().and_then(|()| batch.put(at, bytes))
-    })?;
-    batch.flush()?;
-    if before.size < now.stat.size {
-        resize()?;
-    }
-    Ok(!seal(medium, now, before, before.modified)?.time)
+/// A file that is to get its old bytes back.
+struct OldFile<'a> {
+    workspace: &'a Workspace<'a>,
+    journal: &'a Journal,
+    step: &'a Rewrite,
+    before: &'a OldState,
+    present: &'a PresentEntry,
 }
 
-/// Removes what the repair made, and puts back the symlink that it replaced, if any.
-fn take_away(workspace: &Workspace, path: &Path, before: Option<&OldState>) -> Result<()> {
-    let root = &workspace.root;
-    // A folder stays if something else has been put in it.
-    if root.stat(path)?.is_some_and(|stat| stat.kind == Some(Kind::Folder))
-        && !root.entries(path)?.is_empty()
-    {
+impl OldFile<'_> {
+    /// `medium` holds the file as the repair left it.
+    fn write_into(&self, medium: &Medium) -> Result<NotKept> {
+        let job = self.workspace.job;
+        // The file keeps the privileges that it has now. The journal gives it none.
+        let to_keep = OldState { capabilities: medium.capabilities(), ..OldState::default() };
+        let can_be_resized = self.present.kind == Kind::File;
+        if can_be_resized && self.before.size > self.present.stat.size {
+            medium.set_len(self.before.size)?;
+        }
+        let mut batch = Batch::new(medium);
+        self.journal.replay(
+            &self.journal.records[&self.step.id],
+            &job.checker,
+            |offset, bytes| {
+                job.proceed()?;
+                batch.put(offset, bytes)
+            },
+        )?;
+        batch.flush()?;
+        if can_be_resized && self.before.size < self.present.stat.size {
+            medium.set_len(self.before.size)?;
+        }
+        finish_file(medium, self.present, &to_keep, self.before.modified)
+    }
+
+    fn write_in_copy(&self) -> Result<NotKept> {
+        let root = &self.workspace.root;
+        let (folder, name) = root.split(&self.step.path)?;
+        let temporary = temporary_name(&self.workspace.sidecar.list[self.step.id]);
+        folder.remove(&temporary)?;
+        let written = self.fill_copy(&folder, &name, &temporary);
+        if written.is_err() {
+            // The next repair removes it too, so the first error is the one to tell.
+            let _ = folder.remove(&temporary);
+        }
+        let not_kept = written?;
+        folder.rename_over(&temporary, &name)?;
+        sync_folder_of(root, &self.step.path)?;
+        Ok(not_kept)
+    }
+
+    fn fill_copy(&self, folder: &Root, name: &Path, temporary: &Path) -> Result<NotKept> {
+        let stat = &self.present.stat;
+        let original = folder.open(name, Access::Read)?;
+        let copy = folder.create(temporary)?;
+        let mut piece = Vec::new();
+        for data in original.data_in(0..stat.size) {
+            for offset in data.clone().step_by(PIECE_BYTES as usize) {
+                self.workspace.job.proceed()?;
+                piece.resize(PIECE_BYTES.min(data.end - offset) as usize, 0);
+                original.read_exact(&mut piece, offset)?;
+                copy.write(&piece, offset)?;
+            }
+        }
+        copy.set_len(stat.size)?;
+        let (user, group) = stat.owner;
+        copy.give(Some(user), Some(group));
+        self.write_into(&copy)
+    }
+}
+
+fn sync_folder_of(root: &Root, path: &Path) -> Result<()> {
+    match path.parent() {
+        Some(folder) => root.sync_folder(folder),
+        None => root.sync_parent(),
+    }
+}
+
+fn put_back_symlink(root: &Root, path: &Path, before: &OldState) -> Result<()> {
+    root.remove(path)?;
+    root.create_symlink(path, &path_from_bytes(&before.target))?;
+    root.set_symlink_time(path, before.modified)?;
+    sync_folder_of(root, path)
+}
+
+/// A folder stays if something else has been put in it.
+fn remove(root: &Root, path: &Path) -> Result<()> {
+    let is_folder = root.stat(path)?.is_some_and(|stat| stat.kind == Some(Kind::Folder));
+    if is_folder && !root.entries(path)?.is_empty() {
         return Ok(());
     }
     root.remove(path)?;
-    if let Some(before) = before {
-        root.create_symlink(path, &path_from_bytes(&before.target))?;
-        root.set_symlink_time(path, before.modified)?;
-    }
-    path.parent().map_or_else(|| root.sync_parent(), |parent| root.sync_folder(parent))
+    sync_folder_of(root, path)
 }

@@ -1,71 +1,118 @@
-//! Which records of a repair `--undo` takes back.
+//! Which records of a repair an undo takes back, and in which way.
 
-use std::collections::HashMap;
+use std::collections::HashSet;
 use std::path::PathBuf;
 
+use super::linked_names::LinkedNames;
+use crate::codes::sector::Checker;
 use crate::diagnose::{Facts, RepairProgress};
-use crate::journal::Journal;
+use crate::journal::{Journal, OldState};
 use crate::sidecar::EntryId;
-use crate::workspace::{Companion, PresentId};
+use crate::workspace::{Companion, PresentEntry};
 
-#[derive(Default)]
-pub(crate) struct Reversal {
-    /// Each with where it is now. What a folder holds comes before the folder.
-    pub(crate) taken_back: Vec<(EntryId, PathBuf)>,
-    /// The paths that are no longer as the repair left them.
-    pub(crate) refused: Vec<PathBuf>,
-    /// The records that stay, for another time.
-    pub(crate) kept: Vec<EntryId>,
+/// How an entry gets its old content back.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Method {
+    InPlace,
+    /// In a copy, which then takes the name. Its other hard links keep the mended bytes.
+    InCopy,
+    Symlink,
 }
 
-impl Reversal {
-    pub(crate) fn new(facts: &Facts, journal: &Journal) -> Self {
-        let mut reversal = Self::default();
-        if facts.selection.has_new(PresentId::ROOT) {
-            reversal.refused.clone_from(&journal.orphans);
-        }
-        let mut removed = HashMap::new();
+/// An entry that the repair has changed.
+pub(super) struct Rewrite {
+    pub(super) id: EntryId,
+    pub(super) path: PathBuf,
+    pub(super) method: Method,
+}
+
+/// An entry, and its path from the root as it is now.
+pub(crate) struct Placed {
+    pub(crate) id: EntryId,
+    pub(crate) path: PathBuf,
+}
+
+#[derive(Default)]
+pub(crate) struct UndoPlan {
+    pub(super) rewrites: Vec<Rewrite>,
+    /// The entries that the repair has made. What a folder holds comes before the folder.
+    pub(crate) removals: Vec<Placed>,
+    /// The entries that are no longer as the repair left them.
+    pub(crate) changed_since: Vec<Placed>,
+    /// The files that the repair has made, and that could not be made again.
+    pub(crate) last_copies: Vec<Placed>,
+    /// The entries whose records stay, for another time.
+    pub(super) kept_records: Vec<EntryId>,
+}
+
+impl UndoPlan {
+    pub(crate) fn new(facts: &Facts, journal: &Journal, checker: &Checker) -> Self {
+        let linked_names = LinkedNames::new(facts.tree, checker);
+        let mut plan = Self::default();
         for (&id, record) in journal.records.iter().rev() {
-            let account =
-                facts.progress.get(&id).filter(|_| facts.selection.covers(facts.list, id));
-            let is_as_left = match account {
+            let is_as_the_repair_left_it = match facts.progress.get(&id) {
+                // It was not asked about.
                 None => {
-                    reversal.kept.push(id);
+                    plan.kept_records.push(id);
                     continue;
                 }
                 Some(RepairProgress::NotStarted) => continue,
+                Some(RepairProgress::Done) => true,
+                // A repair that has finished leaves nothing half-way, so that is later damage.
                 Some(RepairProgress::Partly | RepairProgress::Torn { .. }) => {
                     journal.kind == Companion::Journal
                 }
-                Some(account) => *account == RepairProgress::Done,
+                Some(RepairProgress::Overwritten | RepairProgress::OverwrittenWithDamageLeft) => {
+                    false
+                }
             };
-            // Format 1 does not say which sidecar it was for, and that may have had more parity.
-            let is_risky = journal.version == 1
-                && record.before.is_none()
-                && !could_return(facts, id, &mut removed);
-            if is_as_left && !is_risky {
-                reversal.taken_back.push((id, facts.place(id)));
+            let path = facts.path_now(id);
+            if !is_as_the_repair_left_it {
+                plan.changed_since.push(Placed { id, path });
+                plan.kept_records.push(id);
+            } else if let Some(before) = &record.before {
+                let method = method(facts.present(id), before, &linked_names);
+                plan.rewrites.push(Rewrite { id, path, method });
             } else {
-                reversal.refused.push(facts.place(id));
-                reversal.kept.push(id);
+                plan.removals.push(Placed { id, path });
             }
         }
-        reversal
+        plan
+    }
+
+    pub(crate) fn has_rewrites(&self) -> bool {
+        !self.rewrites.is_empty()
+    }
+
+    pub(crate) fn taken_back(&self) -> impl Iterator<Item = (EntryId, &PathBuf)> {
+        let rewritten = self.rewrites.iter().map(|step| (step.id, &step.path));
+        rewritten.chain(self.removals.iter().map(|step| (step.id, &step.path)))
+    }
+
+    /// Takes these files out of the removals, and the folders above them too.
+    pub(crate) fn keep_last_copies(&mut self, files: &HashSet<EntryId>) {
+        let mut needed_folders = HashSet::new();
+        for removal in std::mem::take(&mut self.removals) {
+            let is_last_copy = files.contains(&removal.id);
+            if !is_last_copy && !needed_folders.contains(&removal.path) {
+                self.removals.push(removal);
+                continue;
+            }
+            self.kept_records.push(removal.id);
+            if is_last_copy {
+                needed_folders.extend(removal.path.ancestors().map(PathBuf::from));
+                self.last_copies.push(removal);
+            }
+        }
     }
 }
 
-type Losses = HashMap<(crate::sidecar::SegmentId, crate::sidecar::Stripe), usize>;
-
-/// Whether the parity could bring a file back, beside those that are `removed` already.
-fn could_return(facts: &Facts, id: EntryId, removed: &mut Losses) -> bool {
-    let entry = &facts.list[id];
-    // Small files share their sectors, so each of those is counted once, for the file it starts in.
-    let sectors =
-        entry.sectors().filter(|&at| facts.list.files_in(&(at..at + 1)).next() == Some(id));
-    sectors.fold(true, |fits, sector| {
-        let stripe = facts.segments.stripe(sector);
-        let count = removed.entry(stripe).or_default();
-        *count += 1;
-        fits && *count <= facts.segments[stripe.0].layout().parity
-    })
+/// The old bytes may be written through hard links only to the very names that had them.
+fn method(present: Option<&PresentEntry>, before: &OldState, linked_names: &LinkedNames) -> Method {
+    let Some(present) = present.filter(|present| present.kind.has_data()) else {
+        return Method::Symlink;
+    };
+    let has_same_names =
+        before.names_digest.is_some() && before.names_digest == linked_names.digest_of(present);
+    if present.stat.links <= 1 || has_same_names { Method::InPlace } else { Method::InCopy }
 }

@@ -1,0 +1,168 @@
+//! The verdicts on all selected entries.
+
+use std::collections::BTreeSet;
+
+use super::difference::{Difference, Times};
+use super::facts::Facts;
+use super::hard_links::HardLinks;
+use super::mendability::{Mendability, Obstacle, block_if_unmounted, mendability};
+use super::rules::VerdictRule;
+use super::verdict::{Cause, Consent, Problem, Verdict};
+use crate::matching::Placement;
+use crate::sidecar::{EntryId, SegmentId};
+use crate::workspace::PresentEntry;
+
+/// What `verify` prints, `repair` acts on, and `update` refuses by.
+pub(crate) struct Diagnosis<'a> {
+    pub(crate) facts: Facts<'a>,
+    /// One for each entry that is not as it was recorded, ascending.
+    pub(crate) verdicts: Vec<Verdict>,
+}
+
+impl<'a> Diagnosis<'a> {
+    pub(super) fn new(facts: Facts<'a>) -> Self {
+        let judge = Judge::new(facts);
+        let mut verdicts = Vec::from_iter(facts.selected().filter_map(|id| judge.verdict(id)));
+        block_if_unmounted(&facts, &mut verdicts);
+        // A whole file can be made anew under its one name. A part of one cannot.
+        let hard_links = HardLinks::new(&facts, &verdicts, Consent::RotOnly);
+        for verdict in verdicts.iter_mut().filter(|it| it.mendability == Mendability::Partial) {
+            if !hard_links.may_write_through(&facts, verdict) {
+                verdict.mendability = Mendability::Blocked(Obstacle::HardLink);
+            }
+        }
+        Self { facts, verdicts }
+    }
+
+    pub(crate) fn verdict(&self, id: EntryId) -> Option<&Verdict> {
+        let position = self.verdicts.binary_search_by_key(&id, |verdict| verdict.id).ok()?;
+        Some(&self.verdicts[position])
+    }
+
+    pub(crate) fn hard_links(&self, consent: Consent) -> HardLinks {
+        HardLinks::new(&self.facts, &self.verdicts, consent)
+    }
+
+    /// Whether decoding may yet show that a file which seems edited has only scattered flips.
+    pub(crate) fn may_turn_suspect(&self, verdict: &Verdict) -> bool {
+        let Facts { list, damage, losses, .. } = self.facts;
+        let entry = &list[verdict.id];
+        let is_of_noise = |sector| damage.unrelated.contains(sector);
+        verdict.rule == VerdictRule::NewTime
+            && losses.lost.within(entry.sectors()).any(|sector| !is_of_noise(sector))
+            && self.facts.present(verdict.id).is_some_and(|present| present.has_size_of(entry))
+    }
+}
+
+/// What the verdicts on all entries have in common.
+struct Judge<'a> {
+    facts: Facts<'a>,
+    times: Times,
+    /// The segments whose files count as unprotected.
+    lost_their_parity: BTreeSet<SegmentId>,
+}
+
+impl<'a> Judge<'a> {
+    fn new(facts: Facts<'a>) -> Self {
+        Self { facts, times: Times::of(&facts), lost_their_parity: lost_their_parity(&facts) }
+    }
+
+    /// Gives `None` for an entry that is as it was, or of which nothing can be known.
+    fn verdict(&self, id: EntryId) -> Option<Verdict> {
+        let (rule, problem) = match self.facts.matching.placement(id) {
+            Placement::At(file) => self.judge_present(id, &self.facts.tree[file])?,
+            Placement::MergedInto(_) => (VerdictRule::Moved, Problem::Moved),
+            Placement::Missing | Placement::FolderNameTaken => {
+                (VerdictRule::Gone, Problem::Missing)
+            }
+            Placement::NameTaken => (VerdictRule::NameTaken, Problem::Edited),
+            Placement::Hidden => return None,
+        };
+        Some(Verdict { id, rule, problem, mendability: mendability(&self.facts, id, rule) })
+    }
+
+    fn judge_present(&self, id: EntryId, present: &PresentEntry) -> Option<(VerdictRule, Problem)> {
+        let Facts { list, matching, selection, .. } = self.facts;
+        if self.facts.access_error(id).is_some() {
+            return Some((VerdictRule::ReadError, Problem::Unreadable));
+        }
+        // If nothing can be read, nothing shows that it was not edited, and only its time can tell.
+        if self.has_readable_difference(id, present) || self.is_all_unreadable(id) {
+            let rule = VerdictRule::for_content(&Difference::new(self.facts, id, self.times)?);
+            let problem = match rule.cause() {
+                _ if self.has_unreadable_bytes(id) => Problem::Unreadable,
+                Cause::Rot => Problem::Damaged,
+                Cause::InDoubt => Problem::Suspect,
+                Cause::Edit => Problem::Edited,
+            };
+            Some((rule, problem))
+        } else if self.has_unreadable_bytes(id) {
+            Some((VerdictRule::ReadError, Problem::Unreadable))
+        } else if self.is_unprotected(id) {
+            Some((VerdictRule::ParityLost, Problem::Unprotected))
+        } else if matching.is_moved(id) && selection.has_end(list, id) {
+            Some((VerdictRule::Moved, Problem::Moved))
+        } else {
+            None
+        }
+    }
+
+    /// Whether what can be read of the selected part of an entry is not what was recorded.
+    fn has_readable_difference(&self, id: EntryId, present: &PresentEntry) -> bool {
+        let Facts { list, selection, damage, .. } = self.facts;
+        let entry = &list[id];
+        let has_other_shape = !present.has_size_of(entry)
+            || present.target != entry.target
+            || damage.filled_holes.contains_key(&id);
+        if has_other_shape && selection.has_end(list, id) {
+            return true;
+        }
+        if entry.is_packed() {
+            return damage.small_differing.contains(&id) && !damage.small_unreadable.contains(&id);
+        }
+        let mut bad = damage.bad.within(selection.sectors_of(list, id));
+        bad.any(|sector| !damage.unreadable.contains(sector))
+    }
+
+    fn has_unreadable_bytes(&self, id: EntryId) -> bool {
+        let Facts { list, selection, damage, .. } = self.facts;
+        if list[id].is_packed() {
+            damage.small_unreadable.contains(&id)
+        } else {
+            damage.unreadable.meets(selection.sectors_of(list, id))
+        }
+    }
+
+    fn is_all_unreadable(&self, id: EntryId) -> bool {
+        let Facts { list, damage, .. } = self.facts;
+        let mut sectors = list[id].sectors();
+        self.has_unreadable_bytes(id)
+            && (list[id].is_packed() || sectors.all(|sector| damage.unreadable.contains(sector)))
+    }
+
+    fn is_unprotected(&self, id: EntryId) -> bool {
+        let entry = &self.facts.list[id];
+        if self.lost_their_parity.is_empty() || entry.size == 0 {
+            return false;
+        }
+        let mut segments = self.facts.segments.over(entry.sectors());
+        segments.any(|segment| self.lost_their_parity.contains(&segment.id))
+    }
+}
+
+/// The added segments that have lost checks, or more than half the parity of a stripe. They are
+/// small, so that a loss in the sidecar can take all of one. The base is spread over the whole file.
+fn lost_their_parity(facts: &Facts) -> BTreeSet<SegmentId> {
+    let Facts { sidecar_damage, segments, selection, .. } = facts;
+    if !selection.has_sidecar() {
+        return BTreeSet::new();
+    }
+    let mut hit = sidecar_damage.lost_their_checks.clone();
+    for (&(segment, _), &lost) in &sidecar_damage.losses {
+        if 2 * lost > segments[segment].layout().parity {
+            hit.insert(segment);
+        }
+    }
+    hit.retain(|&segment| !segments[segment].header.is_base());
+    hit
+}

@@ -1,0 +1,112 @@
+//! A look at the two ends of a file that has another size, where the checks cannot see.
+
+use std::collections::{HashMap, HashSet};
+
+use super::facts::Facts;
+use crate::codes::sector::BLANK;
+use crate::error::Result;
+use crate::recover::Reconstructor;
+use crate::sidecar::{EntryId, SECTOR_BYTES};
+use crate::storage::{Access, Kind, Medium};
+use crate::workspace::Workspace;
+
+/// The tail of a file is read in pieces of this size, until one is not blank.
+const PIECE_BYTES: u64 = 64 << 10;
+
+#[derive(Default)]
+pub(crate) struct Ends {
+    /// The files that are longer than they were, by nothing but zeros or nothing but ones.
+    pub(super) with_blank_tail: HashSet<EntryId>,
+    /// How many of the first bytes of a file are the recorded ones, within its first sector.
+    pub(super) common_starts: HashMap<EntryId, u64>,
+}
+
+impl Ends {
+    pub(super) fn has_blank_tail(&self, id: EntryId) -> bool {
+        self.with_blank_tail.contains(&id)
+    }
+
+    /// It is zero where the recorded start is lost, or has not been compared.
+    pub(super) fn common_start(&self, id: EntryId) -> u64 {
+        self.common_starts.get(&id).copied().unwrap_or(0)
+    }
+}
+
+/// A file that cannot be opened is left out here. The scan has reported it.
+fn open(workspace: &Workspace, facts: &Facts, id: EntryId) -> Option<Medium> {
+    workspace.root.open(&facts.path_now(id), Access::Read).ok()
+}
+
+/// The selected files that were padded. Only those of which nothing is overwritten are looked at.
+pub(super) fn find_blank_tails(workspace: &Workspace, facts: &Facts) -> Result<HashSet<EntryId>> {
+    let mut padded = HashSet::new();
+    for id in facts.selected() {
+        let entry = &facts.list[id];
+        let Some(present) = facts.present(id) else { continue };
+        let has_grown = present.kind == Kind::File && present.stat.size > entry.size;
+        let is_overwritten = if entry.is_packed() {
+            facts.has_new_time(id) || facts.damage.touches(facts.list, id)
+        } else {
+            facts.damage.unrelated.meets(entry.sectors())
+        };
+        if has_grown
+            && !is_overwritten
+            && let Some(medium) = open(workspace, facts, id)
+            && is_blank(workspace, &medium, entry.size..present.stat.size)?
+        {
+            padded.insert(id);
+        }
+    }
+    Ok(padded)
+}
+
+fn is_blank(workspace: &Workspace, medium: &Medium, bytes: std::ops::Range<u64>) -> Result<bool> {
+    let mut piece = Vec::new();
+    for data in medium.data_in(bytes) {
+        for start in data.clone().step_by(PIECE_BYTES as usize) {
+            workspace.job.proceed()?;
+            piece.resize(PIECE_BYTES.min(data.end - start) as usize, 0);
+            medium.read(&mut piece, start);
+            let is_filled_with = |filler: u8| piece.iter().all(|&byte| byte == filler);
+            if !is_filled_with(0) && !is_filled_with(0xFF) {
+                return Ok(false);
+            }
+        }
+    }
+    Ok(true)
+}
+
+/// Of the `files`, those whose start a whole sector cannot vouch for.
+pub(super) fn with_a_start_to_compare(facts: &Facts, files: &[EntryId]) -> Vec<EntryId> {
+    let is_wanted = |&id: &EntryId| {
+        let entry = &facts.list[id];
+        let has_bytes = facts.present(id).is_some_and(|present| present.stat.size > 0);
+        let is_start_wrong = entry.sector_at(0).is_some_and(|at| facts.damage.bad.contains(at));
+        has_bytes && (entry.is_packed() || is_start_wrong)
+    };
+    files.iter().copied().filter(is_wanted).collect()
+}
+
+/// Recovers the first sector of each file, and holds it against what is there.
+pub(super) fn compare_starts(
+    facts: &Facts,
+    reconstructor: &mut Reconstructor,
+    files: &[EntryId],
+) -> Result<HashMap<EntryId, u64>> {
+    let workspace = reconstructor.recovery.workspace;
+    // A small file may lie across two sectors.
+    let first_sectors = files.iter().flat_map(|&id| facts.list[id].sectors().take(2));
+    reconstructor.prepare(first_sectors, std::iter::empty())?;
+    let mut common_starts = HashMap::new();
+    for &id in files {
+        let Some(recorded) = reconstructor.of_file(id, 0)? else { continue };
+        let Some(medium) = open(workspace, facts, id) else { continue };
+        let size = facts.present(id).map_or(0, |present| present.stat.size);
+        let length = size.min(facts.list[id].size).min(SECTOR_BYTES) as usize;
+        let mut found = BLANK;
+        medium.read(&mut found[..length], 0);
+        let common = found[..length].iter().zip(&*recorded).take_while(|(a, b)| a == b);
+        common_starts.insert(id, common.count() as u64);
+    }
+    Ok(common_starts)
+}

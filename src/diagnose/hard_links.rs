@@ -1,0 +1,84 @@
+//! Whether a write to a file would harm another name of it.
+
+use std::collections::{HashMap, HashSet};
+
+use super::difference::{Difference, Times};
+use super::facts::Facts;
+use super::verdict::{Cause, Consent, Verdict};
+use crate::storage::Kind;
+use crate::workspace::PresentEntry;
+
+/// The size and the digest that an entry was recorded with.
+type Content = (u64, u64);
+
+/// What the entries that are paired with the names of one file should hold.
+#[derive(Default)]
+struct Names {
+    /// How many of its names lie in the protected folder, recorded or not.
+    inside: u32,
+    /// For each content, how many names a repair is to give it.
+    to_be_repaired: HashMap<Content, u32>,
+    /// The contents of the names that are sound, or rotten and not edited.
+    claimed: HashSet<Content>,
+}
+
+/// The files that have several names, by their inodes.
+pub(crate) struct HardLinks {
+    by_inode: HashMap<(u64, u64), Names>,
+}
+
+fn is_linked(present: &PresentEntry) -> bool {
+    present.kind == Kind::File && present.stat.links > 1
+}
+
+impl HardLinks {
+    /// `verdicts` ascend by entry.
+    pub(super) fn new(facts: &Facts, verdicts: &[Verdict], consent: Consent) -> Self {
+        let mut by_inode = HashMap::<_, Names>::new();
+        if verdicts.is_empty() {
+            return Self { by_inode };
+        }
+        for present in facts.tree.entries.iter().filter(|present| is_linked(present)) {
+            by_inode.entry(present.stat.inode).or_default().inside += 1;
+        }
+        for id in facts.list.ids() {
+            let Some(present) = facts.present(id).filter(|present| is_linked(present)) else {
+                continue;
+            };
+            let names = by_inode.entry(present.stat.inode).or_default();
+            let content = facts.list[id].content();
+            let position = verdicts.binary_search_by_key(&id, |verdict| verdict.id).ok();
+            let verdict = position.map(|position| &verdicts[position]);
+            if verdict.is_some_and(|verdict| verdict.calls_for_repair(consent)) {
+                *names.to_be_repaired.entry(content).or_default() += 1;
+            }
+            if verdict.is_none_or(|it| it.has_right_bytes() || it.cause() == Cause::Rot) {
+                names.claimed.insert(content);
+            }
+        }
+        Self { by_inode }
+    }
+
+    /// Whether every other name of a file is better off if it is mended in place.
+    pub(crate) fn may_write_through(&self, facts: &Facts, verdict: &Verdict) -> bool {
+        let id = verdict.id;
+        let Some(present) = facts.present(id).filter(|present| is_linked(present)) else {
+            return true;
+        };
+        let names = &self.by_inode[&present.stat.inode];
+        let content = facts.list[id].content();
+        if names.to_be_repaired.get(&content).is_some_and(|&count| count >= present.stat.links) {
+            return true;
+        }
+        // The other names share its rot, provided that this is the recorded file and not another
+        // that was linked over it.
+        let has_only_names_inside = names.inside >= present.stat.links;
+        let is_the_recorded_file = facts.is_written_by_repair(id)
+            || Difference::new(*facts, id, Times::MostlyKept)
+                .is_some_and(|it| it.resembles_the_entry())
+            || has_only_names_inside
+                && facts.matching.is_time_unique(facts.list, present.stat.modified);
+        let does_no_name_need_other_bytes = names.claimed.iter().all(|&claim| claim == content);
+        verdict.cause() == Cause::Rot && is_the_recorded_file && does_no_name_need_other_bytes
+    }
+}

@@ -1,0 +1,89 @@
+//! Telling a sector that a power cut has torn from one that something else has written.
+
+use std::collections::HashMap;
+
+use super::progress::RepairProgress;
+use crate::codes::erasure::Sector;
+use crate::error::Result;
+use crate::journal::Journal;
+use crate::recover::Reconstructor;
+use crate::scan::FileReader;
+use crate::sidecar::{EntryId, SECTOR_BYTES};
+use crate::storage::Access;
+use crate::workspace::PresentId;
+
+/// So many sectors are held in memory at a time.
+const BATCH_SECTORS: usize = 4096;
+
+/// One sector as the repair found it, and as it should be.
+struct Versions {
+    old: Sector,
+    right: Sector,
+}
+
+impl Versions {
+    fn explain(&self, found: &Sector) -> bool {
+        (0..found.len()).all(|at| found[at] == self.old[at] || found[at] == self.right[at])
+    }
+}
+
+/// A torn sector has, in each byte, the old value or the right one. `indices` are the sectors of
+/// `file` that have neither the old CRC nor the right one.
+pub(super) fn settle_torn(
+    reconstructor: &mut Reconstructor,
+    journal: &Journal,
+    id: EntryId,
+    file: PresentId,
+    indices: &[u64],
+) -> Result<RepairProgress> {
+    if !journal.has_old_bytes {
+        return Ok(RepairProgress::OverwrittenWithDamageLeft);
+    }
+    let workspace = reconstructor.recovery.workspace;
+    let entry = &workspace.sidecar.list[id];
+    let medium = workspace.root.open(&workspace.tree.path(file), Access::Read)?;
+    let mut reader = FileReader::new(&medium, workspace.tree[file].length_for(entry));
+    let sectors = indices.iter().filter_map(|&index| entry.sector_at(index));
+    reconstructor.prepare(sectors, std::iter::empty())?;
+    for batch in indices.chunks(BATCH_SECTORS) {
+        let Some(versions) = both_versions(reconstructor, journal, id, batch)? else {
+            return Ok(RepairProgress::OverwrittenWithDamageLeft);
+        };
+        for &index in batch {
+            if reader.sector(index).is_some_and(|found| !versions[&index].explain(found)) {
+                return Ok(RepairProgress::Overwritten);
+            }
+        }
+    }
+    Ok(RepairProgress::Partly)
+}
+
+/// Gives `None` if either version of any sector cannot be had.
+fn both_versions(
+    reconstructor: &mut Reconstructor,
+    journal: &Journal,
+    id: EntryId,
+    indices: &[u64],
+) -> Result<Option<HashMap<u64, Box<Versions>>>> {
+    let record = &journal.records[&id];
+    let Some(before) = &record.before else { return Ok(None) };
+    let mut all = HashMap::new();
+    for &index in indices {
+        let Some(right) = reconstructor.of_file(id, index)? else { return Ok(None) };
+        // The journal has only the bytes that differed, and none past the old end of the file.
+        let mut old = *right;
+        let old_length = before.size.saturating_sub(index * SECTOR_BYTES).min(SECTOR_BYTES);
+        old[old_length as usize..].fill(0);
+        all.insert(index, Box::new(Versions { old, right: *right }));
+    }
+    let checker = &reconstructor.recovery.workspace.job.checker;
+    journal.replay(record, checker, |first_offset, bytes| {
+        for (&byte, offset) in bytes.iter().zip(first_offset..) {
+            if let Some(versions) = all.get_mut(&(offset / SECTOR_BYTES)) {
+                versions.old[(offset % SECTOR_BYTES) as usize] = byte;
+            }
+        }
+        Ok(())
+    })?;
+    Ok(Some(all))
+}

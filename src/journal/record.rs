@@ -1,0 +1,113 @@
+//! What a journal says of one entry.
+
+use std::ops::Range;
+use std::path::PathBuf;
+
+use crate::sidecar::{SECTOR_BYTES, merged};
+use crate::storage::Time;
+
+/// An entry as the repair found it.
+#[derive(Clone, Default)]
+pub(crate) struct OldState {
+    pub(crate) size: u64,
+    pub(crate) modified: Time,
+    /// Of a symlink.
+    pub(crate) target: Box<[u8]>,
+    /// A write takes from a program its set-user-ID bit and its capabilities, so both are kept here.
+    pub(crate) mode: Option<u16>,
+    pub(crate) capabilities: Vec<u8>,
+    /// For a file with several names that all lie in the folder, a digest of those names.
+    pub(crate) names_digest: Option<u64>,
+}
+
+/// The CRC that a sector had before the repair.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct OldCrc {
+    pub(crate) index: u64,
+    pub(crate) crc: u64,
+}
+
+/// What a repair does to one entry. Sectors are given by their index in the file.
+#[derive(Clone, Default)]
+pub(crate) struct Record {
+    pub(crate) path: PathBuf,
+    /// `None` if the entry was missing.
+    pub(crate) before: Option<OldState>,
+    /// The modification time and the size that it is left with.
+    pub(crate) time_after: Time,
+    pub(crate) size_after: u64,
+    /// One for each sector that is replaced, ascending.
+    pub(crate) old_crcs: Vec<OldCrc>,
+    /// Format 1 has no old CRCs, and only lists the wrong sectors.
+    pub(super) wrong: Vec<Range<u64>>,
+    /// The sectors that stay wrong, and the digest of what they hold. Format 1 has no such digest.
+    pub(crate) lost: Vec<Range<u64>>,
+    pub(crate) lost_digest: Option<u64>,
+    /// Where the frames with the replaced bytes start. Of two for one byte, the later holds.
+    pub(super) patch_frames: Vec<u64>,
+}
+
+/// `ranges` ascend.
+fn any_contains(ranges: &[Range<u64>], index: u64) -> bool {
+    let first_not_before = ranges.partition_point(|range| range.end <= index);
+    ranges.get(first_not_before).is_some_and(|range| range.contains(&index))
+}
+
+impl Record {
+    /// For an entry of which no sector is saved yet.
+    pub(crate) fn new(
+        path: PathBuf,
+        before: Option<OldState>,
+        time_after: Time,
+        size_after: u64,
+    ) -> Self {
+        Self { path, before, time_after, size_after, ..Self::default() }
+    }
+
+    pub(crate) fn old_crc(&self, index: u64) -> Option<u64> {
+        let position = self.old_crcs.binary_search_by_key(&index, |old| old.index).ok()?;
+        Some(self.old_crcs[position].crc)
+    }
+
+    pub(crate) fn stays_wrong(&self, index: u64) -> bool {
+        any_contains(&self.lost, index)
+    }
+
+    pub(crate) fn replaces(&self, index: u64) -> bool {
+        self.old_crc(index).is_some()
+            || any_contains(&self.wrong, index) && !self.stays_wrong(index)
+    }
+
+    /// The sectors below `end` that it replaces.
+    pub(crate) fn replaced(&self, end: u64) -> impl Iterator<Item = u64> {
+        let with_crc = self.old_crcs.iter().map(|old| old.index);
+        let without_crc = self.wrong.iter().flat_map(move |run| run.start..run.end.min(end));
+        with_crc.chain(without_crc).filter(move |&index| index < end && self.replaces(index))
+    }
+
+    /// Format 1 has one record for each round of a resumed repair. This joins the next to it.
+    pub(super) fn add_later_round(&mut self, later: Self) {
+        self.wrong = merged(self.wrong.drain(..).chain(later.wrong));
+        // The bytes of the first round are the ones to bring back, so they are replayed last.
+        self.patch_frames.splice(0..0, later.patch_frames);
+        self.lost = later.lost;
+        self.time_after = later.time_after;
+    }
+
+    /// Works out what format 1 leaves unsaid: the size that is left, and a tail that is cut off.
+    pub(super) fn complete_format_1(&mut self, recorded_size: u64) {
+        let Some(before) = &self.before else { return };
+        let count = recorded_size.div_ceil(SECTOR_BYTES);
+        let is_end_lost = count > 0 && self.stays_wrong(count - 1);
+        if is_end_lost {
+            let written = self.replaced(count).last().map_or(0, |last| (last + 1) * SECTOR_BYTES);
+            self.size_after = before.size.max(written);
+            return;
+        }
+        self.size_after = recorded_size;
+        if before.size > recorded_size {
+            let tail = recorded_size / SECTOR_BYTES..before.size.div_ceil(SECTOR_BYTES);
+            self.wrong = merged(self.wrong.drain(..).chain([tail]));
+        }
+    }
+}

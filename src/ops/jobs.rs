@@ -1,0 +1,104 @@
+//! Running a command on one path or on many, and giving each path its own result.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use crate::diagnose::Subject;
+use crate::error::{Error, ErrorKind, Result, escape};
+use crate::job::{Job, Options};
+use crate::journal::JournalState;
+use crate::report::{Report, Reporter, Status};
+use crate::sidecar::Sidecar;
+use crate::workspace::{Companion, Located, Locator, Requests, Target, Workspace, group_into_jobs};
+
+/// One result for each path of a job.
+pub(super) type Results<T> = Vec<Result<T>>;
+
+/// Does one job. An error of the job as a whole is that of each of its paths.
+pub(super) type Command<T> = fn(&Job, &[Located]) -> Result<Results<T>>;
+
+pub(super) fn on_one_path<T: Send>(
+    path: &Path,
+    options: &Options,
+    command: Command<T>,
+) -> Result<T> {
+    Job::run(options, |job| command(job, &[Locator::new(job).locate(path)?])?.remove(0))
+}
+
+/// Gives the results in the order of the paths. A job runs when its first result is asked for.
+pub(super) fn on_each_path<T: Send>(
+    paths: Vec<PathBuf>,
+    options: &Options,
+    command: Command<T>,
+) -> impl Iterator<Item = Result<T>> {
+    let count = paths.len();
+    let mut jobs = sort_into_jobs(&paths, options).into_iter();
+    let mut finished = HashMap::new();
+    (0..count).filter_map(move |position| {
+        while !finished.contains_key(&position) {
+            let Requests { positions, located } = jobs.next()?;
+            let results =
+                located.and_then(|located| Job::run(options, |job| command(job, &located)));
+            let results = results
+                .unwrap_or_else(|error| positions.iter().map(|_| Err(error.duplicate())).collect());
+            finished.extend(positions.into_iter().zip(results));
+        }
+        finished.remove(&position)
+    })
+}
+
+fn sort_into_jobs(paths: &[PathBuf], options: &Options) -> Vec<Requests> {
+    let jobs = if options.sidecar.is_some() && paths.len() > 1 {
+        Err(Error::invalid("`Options::sidecar` names one file, so it goes with one path"))
+    } else {
+        Job::run(&Options { threads: 1, ..options.clone() }, |job| Ok(group_into_jobs(job, paths)))
+    };
+    let positions = (0..paths.len()).collect();
+    jobs.unwrap_or_else(|error| vec![Requests { positions, located: Err(error) }])
+}
+
+/// Fails for a path inside a protected folder under which nothing is, and nothing was recorded.
+pub(super) fn ensure_covered(request: &Target, subject: &Subject) -> Result<()> {
+    if request.inner.is_none() || !subject.is_empty() {
+        return Ok(());
+    }
+    let sidecar = escape(&request.sidecar);
+    let problem = format!("{sidecar} does not cover it: it is excluded, or has never been there");
+    Err(Error::at(ErrorKind::SidecarMissing, request.asked(), problem))
+}
+
+/// The report on each path of a job.
+pub(super) fn reports(workspace: &Workspace, reporter: &Reporter) -> Results<Report> {
+    let report = |(request, subject)| {
+        ensure_covered(request, subject)?;
+        Ok(reporter.report(request, subject))
+    };
+    workspace.requests.iter().zip(reporter.subjects()).map(report).collect()
+}
+
+/// Adds to each report that the journal cannot be read, if that is so.
+pub(super) fn add_journal_state(
+    workspace: &Workspace,
+    journal: &JournalState,
+    reports: &mut Results<Report>,
+) {
+    if let JournalState::Unreadable(reason) = *journal {
+        for report in reports.iter_mut().flatten() {
+            report.add_unreadable_journal(workspace.target.companion(Companion::Journal), reason);
+        }
+    }
+}
+
+/// A command that only reads takes no lock. So it gives `outcome` only if that tells of no trouble,
+/// or if no update has run meanwhile that may have caused it.
+pub(super) fn unless_updated(
+    sidecar: &Sidecar,
+    outcome: Result<Results<Report>>,
+) -> Result<Results<Report>> {
+    let is_intact =
+        |result: &Result<Report>| result.as_ref().is_ok_and(|it| it.status == Status::Intact);
+    if !outcome.as_ref().is_ok_and(|results| results.iter().all(is_intact)) {
+        sidecar.ensure_no_commit_since_opening()?;
+    }
+    outcome
+}

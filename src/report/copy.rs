@@ -1,0 +1,72 @@
+//! The report on a mended copy. It is about the copy, which has each entry in its recorded place.
+
+use std::collections::{BTreeSet, HashSet};
+
+use super::reporter::Reporter;
+use super::types::{Mendability, Report, Severity, Status};
+use crate::diagnose::{self, Consent, Diagnosis, Problem, Subject, Verdict, VerdictRule};
+use crate::sidecar::EntryId;
+use crate::workspace::Target;
+use crate::write::{CopyOutcome, Outcome, Written};
+
+pub(crate) fn report_on_copy(
+    diagnosis: &Diagnosis,
+    target: &Target,
+    subject: &Subject,
+    copied: CopyOutcome,
+) -> Report {
+    let CopyOutcome { incomplete, failed, lost } = copied;
+    let incomplete = HashSet::<EntryId>::from_iter(incomplete);
+    let differing = diagnosis.verdicts.iter().filter(|verdict| !verdict.has_right_bytes());
+    let mut entries = BTreeSet::from_iter(differing.map(|verdict| verdict.id));
+    entries.extend(incomplete.iter().chain(failed.keys()));
+
+    let mut outcome = Outcome { lost: Some(lost), ..Outcome::default() };
+    for &id in &entries {
+        let written = match failed.get(&id) {
+            Some(error) => Written::Failed(error.clone()),
+            None => Written::Done { remark: None },
+        };
+        outcome.entries.insert(id, written);
+    }
+    let reporter = Reporter::new(diagnosis, Consent::Forced, &outcome);
+    let mut report = reporter.report(target, subject);
+    let new_files = report.findings.drain(..).filter(|finding| finding.problem == Problem::New);
+    let new_files = Vec::from_iter(new_files);
+    for &id in &entries {
+        // The entry is sound in the source, and the trouble came with the copying.
+        let late_verdict = match failed.contains_key(&id) {
+            true => of_trouble_in_copying(id, VerdictRule::Gone, Problem::Missing),
+            false => of_trouble_in_copying(id, VerdictRule::ReadError, Problem::Unreadable),
+        };
+        let verdict = diagnosis.verdict(id).filter(|verdict| !verdict.has_right_bytes());
+        let mut finding = reporter.finding(target, verdict.unwrap_or(&late_verdict));
+        finding.mended = !incomplete.contains(&id) && !failed.contains_key(&id);
+        if finding.mended {
+            // A small file may be right although a sector that it shares is lost.
+            finding.spans.retain(|span| span.severity != Severity::Lost);
+            finding.set_mendability(Mendability::Whole);
+        } else if incomplete.contains(&id) {
+            finding.set_mendability(Mendability::Lost);
+        }
+        report.findings.push(finding);
+    }
+    report.findings.extend(new_files);
+
+    report.unfinished = false;
+    report.status = if !incomplete.is_empty() || diagnosis.facts.sidecar_damage.has_lost_its_catalog
+    {
+        Status::Lost
+    } else if !failed.is_empty() {
+        Status::Incomplete
+    } else if !entries.is_empty() {
+        Status::Mended
+    } else {
+        Status::Intact
+    };
+    report
+}
+
+fn of_trouble_in_copying(id: EntryId, rule: VerdictRule, problem: Problem) -> Verdict {
+    Verdict { id, rule, problem, mendability: diagnose::Mendability::Lost }
+}

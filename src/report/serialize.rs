@@ -1,0 +1,38 @@
+//! How the fields of a report are written where `serde` has no fitting way of its own.
+//!
+//! A path need not be UTF-8, so each is spelled as [`escape`] does, and no name fails.
+
+use std::path::{Path, PathBuf};
+
+use serde::Serializer;
+
+use crate::error::escape;
+use crate::sidecar::Redundancy;
+
+pub(super) fn path<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&escape(path))
+}
+
+pub(super) fn optional_path<S: Serializer>(
+    path: &Option<PathBuf>,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    match path {
+        Some(path) => serializer.serialize_some(&escape(path)),
+        None => serializer.serialize_none(),
+    }
+}
+
+pub(super) fn paths<S: Serializer>(
+    paths: &[impl AsRef<Path>],
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(paths.iter().map(escape))
+}
+
+pub(super) fn percent<S: Serializer>(
+    redundancy: &Redundancy,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    serializer.serialize_f64(redundancy.percent())
+}

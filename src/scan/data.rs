@@ -1,0 +1,155 @@
+//! One pass over the data, which holds each sector against its check.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Mutex;
+
+use super::damage::Damage;
+use super::data_reader::{DataReader, Loaded};
+use super::file_reader::FileReader;
+use super::sector_set::SectorSet;
+use super::sector_state::{Look, SectorState};
+use crate::codes::sector::BLANK;
+use crate::error::Result;
+use crate::job::{Job, Meter, held, in_chunks};
+use crate::sidecar::{EntryId, FileList, SECTOR_BYTES, SegmentId, Sidecar, digest_share, overlap};
+use crate::workspace::Workspace;
+
+/// The digests of the sectors that had no check, as they were found.
+#[derive(Default)]
+pub(super) struct UncheckedSums {
+    /// Summed as the digest of a file is, so that they can complete it.
+    pub(super) by_file: HashMap<EntryId, u64>,
+    /// Summed by their places in the data, to show later that they still read the same.
+    pub(super) by_segment: HashMap<SegmentId, u64>,
+}
+
+impl UncheckedSums {
+    fn add(&mut self, sidecar: &Sidecar, sector: u64, crc: u64) {
+        let segment = sidecar.segments().of(sector).id;
+        *self.by_segment.entry(segment).or_default() ^= digest_share(sector, crc);
+        if let Some(id) = sidecar.list.owner(sector) {
+            let index = sidecar.list[id].index_of(sector);
+            *self.by_file.entry(id).or_default() ^= digest_share(index, crc);
+        }
+    }
+}
+
+/// Adds what is wrong in `sectors`, which ascend.
+pub(super) fn scan_data(
+    workspace: &Workspace,
+    data: &DataReader,
+    sectors: &[Range<u64>],
+    meter: &Meter,
+    damage: &mut Damage,
+    sums: &mut UncheckedSums,
+) -> Result<()> {
+    let Workspace { job, sidecar, .. } = workspace;
+    let findings = Mutex::new((damage, sums));
+    let skip_nothing = SectorSet::default();
+    in_chunks(sectors, |chunk, buffer| {
+        let checks = sidecar.checks(chunk.clone());
+        let loaded = data.load(&chunk, buffer, &skip_nothing);
+        let mut wrong = Vec::new();
+        for (position, (sector, check)) in chunk.clone().zip(&checks).enumerate() {
+            match SectorState::of(buffer.sector(position), check.as_ref(), &job.checker) {
+                SectorState::Right => {}
+                state => wrong.push((sector, state)),
+            }
+        }
+        let (damage, sums) = &mut *held(&findings);
+        note_files(damage, data, loaded, &chunk);
+        for (sector, state) in wrong {
+            note_sector(damage, data.list, sector, state);
+            if let SectorState::Unchecked { crc } = state {
+                sums.add(sidecar, sector, crc);
+            }
+        }
+        meter.advance(checks.len() as u64 * SECTOR_BYTES)
+    })
+}
+
+/// Adds what the loading of `chunk` has shown of the files in it.
+fn note_files(damage: &mut Damage, data: &DataReader, loaded: Loaded, chunk: &Range<u64>) {
+    let list = data.list;
+    for (id, error) in loaded.inaccessible {
+        damage.inaccessible.insert(id, error.to_string());
+    }
+    for (id, digest) in loaded.digests {
+        if digest != list[id].digest {
+            damage.small_differing.insert(id);
+        }
+    }
+    for (id, bytes) in loaded.unreadable {
+        let sectors = overlap(&data.sectors_of(id, &bytes), chunk);
+        damage.bad.extend(sectors.clone());
+        if list[id].is_packed() {
+            damage.small_unreadable.insert(id);
+        } else {
+            damage.unreadable.extend(sectors);
+        }
+    }
+}
+
+/// The small files of `sector` have been noted already.
+pub(super) fn note_sector(damage: &mut Damage, list: &FileList, sector: u64, state: SectorState) {
+    match state {
+        SectorState::Right => return,
+        SectorState::Flipped { bits, has_two_in_a_word } => {
+            damage.flipped.insert(sector);
+            if has_two_in_a_word {
+                damage.doubly_flipped.insert(sector);
+            }
+            let is_at_fault =
+                |id: &EntryId| !list[*id].is_packed() || damage.small_differing.contains(id);
+            if let Some(id) = list.files_in(&(sector..sector + 1)).find(is_at_fault) {
+                *damage.bits.entry(id).or_default() += u64::from(bits);
+            }
+        }
+        SectorState::ShouldBeBlank(Look::Unrelated) => damage.unrelated.insert(sector),
+        SectorState::ShouldBeBlank(_) => {}
+        SectorState::Erased(look) => {
+            damage.erased.insert(sector);
+            note_look(damage, sector, look);
+        }
+        SectorState::Unchecked { .. } => {
+            damage.erased.insert(sector);
+            damage.unchecked.insert(sector);
+        }
+    }
+    damage.bad.insert(sector);
+}
+
+fn note_look(damage: &mut Damage, sector: u64, look: Look) {
+    match look {
+        Look::Void => {
+            damage.void.insert(sector);
+            damage.blanked.insert(sector);
+        }
+        Look::Blanked => damage.blanked.insert(sector),
+        Look::PartlyZeroed => damage.partly_zeroed.insert(sector),
+        Look::PartlyRight => {}
+        Look::Unrelated => damage.unrelated.insert(sector),
+    }
+}
+
+/// The indices in the recorded holes of a file that hold anything but zeros.
+pub(super) fn scan_holes(job: &Job, data: &DataReader, id: EntryId) -> Result<SectorSet> {
+    let entry = &data.list[id];
+    let mut filled = SectorSet::default();
+    // The scan of its other sectors reports a file that is missing or cannot be opened.
+    let Ok(Some(medium)) = data.open(id) else { return Ok(filled) };
+    let mut reader = FileReader::new(&medium, entry.size);
+    for hole in entry.holes() {
+        let hole_bytes = hole.start * SECTOR_BYTES..entry.size.min(hole.end * SECTOR_BYTES);
+        for bytes in medium.data_in(hole_bytes) {
+            for index in bytes.start / SECTOR_BYTES..bytes.end.div_ceil(SECTOR_BYTES) {
+                job.proceed()?;
+                if reader.sector(index) != Some(&BLANK) {
+                    filled.insert(index);
+                }
+            }
+        }
+    }
+    Ok(filled)
+}

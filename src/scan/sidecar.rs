@@ -1,0 +1,130 @@
+//! One pass over the sidecar itself, which holds each slot against what it should be.
+
+use std::ops::Range;
+use std::sync::Mutex;
+
+use super::damage::SidecarDamage;
+use super::sector_state::SectorState;
+use crate::codes::erasure::Sector;
+use crate::codes::sector::Check;
+use crate::error::Result;
+use crate::job::{Job, Meter, held, in_chunks};
+use crate::sidecar::{SECTOR_BYTES, Segment, Sidecar, Slot, Stream, overlap};
+
+/// Adds what is wrong in `slots`, which ascend.
+pub(crate) fn scan_sidecar(
+    job: &Job,
+    sidecar: &Sidecar,
+    slots: &[Range<u64>],
+    meter: &Meter,
+    damage: &mut SidecarDamage,
+) -> Result<()> {
+    job.proceed()?;
+    damage.bytes = sidecar.bytes();
+    damage.bytes_found = sidecar.pages.store.bytes;
+    damage.is_too_long = sidecar.is_too_long();
+    damage.has_lost_its_catalog = sidecar.has_lost_its_catalog();
+    let scan = SidecarScan { sidecar, wanted: slots, meter, damage: Mutex::new(damage) };
+    for span in sidecar.outer_slots() {
+        scan.read(span, |chunk, found| scan.check_outer_slots(chunk, found))?;
+    }
+    for segment in sidecar.segments().iter() {
+        let span = segment.geometry().span();
+        scan.read(span, |chunk, found| scan.check_segment(segment, chunk, found))?;
+    }
+    Ok(())
+}
+
+struct SidecarScan<'a> {
+    sidecar: &'a Sidecar<'a>,
+    wanted: &'a [Range<u64>],
+    meter: &'a Meter<'a>,
+    damage: Mutex<&'a mut SidecarDamage>,
+}
+
+impl SidecarScan<'_> {
+    /// Reads the wanted slots of `span` on all threads, and hands each chunk to `check`.
+    fn read(&self, span: Range<u64>, check: impl Fn(Range<u64>, &[Sector]) + Sync) -> Result<()> {
+        let parts = Vec::from_iter(self.wanted.iter().map(|slots| overlap(slots, &span)));
+        in_chunks(&parts, |chunk, buffer| {
+            let count = chunk.end - chunk.start;
+            let found = &mut buffer.copies().as_chunks_mut().0[..count as usize];
+            let unreadable = self.sidecar.pages.store.read(found, Slot(chunk.start));
+            held(&self.damage).wrong.extend(unreadable.into_iter().flatten());
+            check(chunk, found);
+            self.meter.advance(count * SECTOR_BYTES)
+        })
+    }
+
+    /// The slots outside the segments hold what follows from the catalog.
+    fn check_outer_slots(&self, slots: Range<u64>, found: &[Sector]) {
+        for (slot, page) in slots.zip(found) {
+            if *page != self.sidecar.outer_page(Slot(slot)) {
+                held(&self.damage).wrong.insert(slot);
+            }
+        }
+    }
+
+    fn check_segment(&self, segment: &Segment, slots: Range<u64>, found: &[Sector]) {
+        let mut found = slots.clone().zip(found);
+        for (stream, numbers) in segment.geometry().contents(slots) {
+            match stream {
+                Stream::Index => {
+                    for (number, (slot, page)) in numbers.zip(&mut found) {
+                        self.check_page(segment, number, slot, page);
+                    }
+                }
+                Stream::Parity => {
+                    let checks = self.sidecar.parity_checks(segment, numbers.clone());
+                    for ((number, check), (slot, parity)) in numbers.zip(checks).zip(&mut found) {
+                        self.check_parity(segment, number, slot, parity, check);
+                    }
+                }
+            }
+        }
+    }
+
+    fn check_page(&self, segment: &Segment, number: u64, slot: u64, page: &Sector) {
+        let pages = &self.sidecar.pages;
+        if pages.is_intact(&segment.header, number, page) {
+            return;
+        }
+        let can_be_rebuilt = pages.page(&segment.header, number).is_some();
+        let mut damage = held(&self.damage);
+        damage.wrong.insert(slot);
+        if !can_be_rebuilt {
+            damage.lost_their_checks.insert(segment.id);
+            damage.lost.insert(slot);
+        }
+    }
+
+    fn check_parity(
+        &self,
+        segment: &Segment,
+        number: u64,
+        slot: u64,
+        parity: &Sector,
+        check: Option<Check>,
+    ) {
+        let state = SectorState::of(parity, check.as_ref(), self.sidecar.pages.checker);
+        if state == SectorState::Right {
+            return;
+        }
+        let is_flipped = matches!(state, SectorState::Flipped { .. });
+        // A copy of the sidecar may have it.
+        let is_erased = !is_flipped && self.sidecar.parity(segment, number).is_none();
+        let mut damage = held(&self.damage);
+        damage.wrong.insert(slot);
+        if is_flipped {
+            damage.flipped.insert(slot);
+        }
+        if check.is_none() {
+            damage.lost_their_checks.insert(segment.id);
+        }
+        if is_erased {
+            let (stripe, _) = segment.layout().parity_place(number);
+            damage.erased.insert(slot);
+            *damage.losses.entry((segment.id, stripe)).or_default() += 1;
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! One pass over a stream, which holds it against the sidecar of a single file.
+
+use std::io::{self, Read};
+use std::path::Path;
+
+use super::damage::Damage;
+use super::data::note_sector;
+use super::sector_state::SectorState;
+use crate::codes::erasure::Sector;
+use crate::codes::sector::{BLANK, Checker};
+use crate::error::{Doing, Result};
+use crate::job::{Job, Stage};
+use crate::sidecar::{EntryId, SECTOR_BYTES, Sidecar, digest_share};
+
+/// So many sectors are read at a time.
+const CHUNK_SECTORS: u64 = 256;
+
+pub(crate) struct ScannedStream {
+    pub(crate) damage: Damage,
+    pub(crate) size: u64,
+    /// The digest that its sectors have, if every one without a check is right.
+    digest: u64,
+}
+
+/// Reads `reader` to its end.
+pub(crate) fn scan_stream(
+    job: &Job,
+    sidecar: &Sidecar,
+    reader: &mut dyn Read,
+) -> Result<ScannedStream> {
+    let name = Path::new("the input");
+    let entry = &sidecar.list[EntryId::ROOT];
+    let meter = job.meter(Stage::Checking, entry.size);
+    let mut scanned = ScannedStream { damage: Damage::default(), size: 0, digest: 0 };
+    let mut chunk = Vec::new();
+    for first in (0..entry.indices()).step_by(CHUNK_SECTORS as usize) {
+        let wanted = (entry.size - first * SECTOR_BYTES).min(CHUNK_SECTORS * SECTOR_BYTES);
+        chunk.clear();
+        scanned.size += reader.take(wanted).read_to_end(&mut chunk).doing("read", name)? as u64;
+        chunk.resize(wanted.next_multiple_of(SECTOR_BYTES) as usize, 0);
+        for (content, index) in chunk.as_chunks().0.iter().zip(first..) {
+            scanned.add(sidecar, &job.checker, index, content);
+        }
+        meter.advance(wanted)?;
+    }
+    scanned.size += io::copy(reader, &mut io::sink()).doing("read", name)?;
+    job.proceed()?;
+
+    // Where the sidecar has lost its checks, the digest of the whole file still proves it right.
+    let damage = &mut scanned.damage;
+    if !damage.unchecked.is_empty()
+        && scanned.digest ^ entry.digest_of_holes(job.checker.blank().crc()) == entry.digest
+    {
+        for sector in damage.unchecked.clone().iter() {
+            damage.vouch_for(sector);
+        }
+    }
+    Ok(scanned)
+}
+
+impl ScannedStream {
+    fn add(&mut self, sidecar: &Sidecar, checker: &Checker, index: u64, content: &Sector) {
+        let entry = &sidecar.list[EntryId::ROOT];
+        let Some(sector) = entry.sector_at(index) else {
+            if *content != BLANK {
+                self.damage.filled_holes.entry(EntryId::ROOT).or_default().insert(index);
+            }
+            return;
+        };
+        let check = sidecar.check(sector);
+        let crc = check.map_or_else(|| checker.crc(content), |check| check.crc());
+        self.digest ^= digest_share(index, crc);
+        if entry.is_packed() && digest_share(0, checker.crc(content)) != entry.digest {
+            self.damage.small_differing.insert(EntryId::ROOT);
+        }
+        let state = SectorState::of(content, check.as_ref(), checker);
+        note_sector(&mut self.damage, &sidecar.list, sector, state);
+    }
+}

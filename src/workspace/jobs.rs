@@ -1,0 +1,58 @@
+//! Sorting many paths into jobs. All the paths of one sidecar are one job, with one journal.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use super::locate::{Link, Located, Locator, data_of_sidecar};
+use super::real_paths::{real, resolve};
+use crate::error::Result;
+use crate::job::Job;
+
+/// The paths of one job.
+pub(crate) struct Requests {
+    /// Where each stood among all the paths. They ascend.
+    pub(crate) positions: Vec<usize>,
+    /// A path that cannot be located is a job of its own, which has failed already.
+    pub(crate) located: Result<Vec<Located>>,
+}
+
+/// The jobs are in the order of their first paths.
+pub(crate) fn group_into_jobs(job: &Job, paths: &[PathBuf]) -> Vec<Requests> {
+    let mut locator = Locator::new(job);
+    let mut jobs = Vec::new();
+    let mut by_sidecar = HashMap::<PathBuf, Vec<(usize, Located)>>::new();
+    for (position, path) in paths.iter().enumerate() {
+        match locator.locate(path) {
+            Ok(located) => {
+                let sidecar = resolve(&located.target.sidecar);
+                by_sidecar.entry(sidecar).or_default().push((position, located));
+            }
+            Err(error) => jobs.push(Requests { positions: vec![position], located: Err(error) }),
+        }
+    }
+    for members in by_sidecar.into_values() {
+        for members in split_by_root(job, members) {
+            let (positions, located) = members.into_iter().unzip();
+            jobs.push(Requests { positions, located: Ok(located) });
+        }
+    }
+    jobs.sort_by_key(|requests| requests.positions[0]);
+    jobs
+}
+
+/// Two paths can lead to one sidecar and take it for that of different folders.
+fn split_by_root(job: &Job, members: Vec<(usize, Located)>) -> Vec<Vec<(usize, Located)>> {
+    if members.len() == 1 {
+        return vec![members];
+    }
+    let mut by_root = HashMap::<PathBuf, Vec<_>>::new();
+    for (position, located) in members {
+        let root = match located.link {
+            Link::Itself => data_of_sidecar(job, &located.target),
+            Link::Nearby | Link::Named => None,
+        };
+        let root = real(root.as_ref().unwrap_or(&located.target.path));
+        by_root.entry(root).or_default().push((position, located));
+    }
+    by_root.into_values().collect()
+}

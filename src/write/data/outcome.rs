@@ -1,0 +1,34 @@
+//! What came of the writing.
+
+use std::collections::HashMap;
+
+use crate::scan::SectorSet;
+use crate::sidecar::EntryId;
+
+/// What came of the writing of one entry.
+#[derive(Clone, Debug)]
+pub(crate) enum Written {
+    /// All of it that is not lost is written. The remark says what could not be kept, such as its time.
+    Done { remark: Option<String> },
+    /// With the error.
+    Failed(String),
+}
+
+/// What a repair in place came to. The default is that nothing was written.
+#[derive(Default)]
+pub(crate) struct Outcome {
+    pub(crate) entries: HashMap<EntryId, Written>,
+    /// The sectors that are lost. They may be more than the diagnosis knew of, if the disk is dying.
+    pub(crate) lost: Option<SectorSet>,
+    /// The slots of the sidecar that are still wrong, if the repair went on to mend it.
+    pub(crate) unmended_slots: Option<SectorSet>,
+}
+
+/// What a mended copy came to.
+pub(crate) struct CopyOutcome {
+    /// The entries that were written with lost sectors.
+    pub(crate) incomplete: Vec<EntryId>,
+    /// The entries that were not written, each with the error.
+    pub(crate) failed: HashMap<EntryId, String>,
+    pub(crate) lost: SectorSet,
+}
