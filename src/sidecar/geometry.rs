@@ -3,23 +3,29 @@
 //! A segment is two streams of sectors, cut into 64 bands that alternate, so that a hole in the
 //! file takes a little of each. The index stream is the pages that hold the file list and the
 //! checks, and then their own parity. The other stream is the parity of the data.
+//!
+//! A *record* is the place of one check in the index. The records of the data sectors come first,
+//! and then those of the parity sectors.
 
 use std::ops::Range;
 
-use super::{Layout, Redundancy, SECTOR_BYTES, Scale, overlap};
+use super::ranges::{relative_to, shifted};
+use super::{Layout, Redundancy, SECTOR_BYTES, Scale, Stripe, overlap};
 use crate::codes::sector::Check;
 
 const BANDS: u64 = 64;
-/// Every index page starts with a copy of the header.
-pub(crate) const HEADER: usize = 64;
-pub(crate) const PAYLOAD: u64 = SECTOR_BYTES - HEADER as u64;
-pub(super) const RECORD: u64 = size_of::<Check>() as u64;
+/// Every page starts with a header of this size.
+pub(super) const HEADER_BYTES: usize = 64;
+/// The rest of a page is its payload.
+pub(super) const PAYLOAD_BYTES: u64 = SECTOR_BYTES - HEADER_BYTES as u64;
+pub(super) const CHECK_BYTES: u64 = size_of::<Check>() as u64;
 
 /// The number of a sector of the sidecar file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Slot(pub(crate) u64);
 
 impl Slot {
+    /// Where the slot starts in the file, in bytes.
     pub(crate) fn offset(self) -> u64 {
         self.0 * SECTOR_BYTES
     }
@@ -31,28 +37,44 @@ pub(crate) enum Stream {
     Parity,
 }
 
+/// Sectors of one stream that lie in consecutive slots.
+struct Band {
+    /// Their numbers in the stream.
+    sectors: Range<u64>,
+    /// The slots before the band that are not of its stream. Add this to a sector to get its slot.
+    other_slots: u64,
+}
+
+/// The size and place of a segment, from which the slot of each of its parts follows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Geometry {
     /// The first slot.
     pub(crate) origin: u64,
     stored_redundancy: u16,
+    /// The length of what the pages hold before the checks: a file list, or a block's content.
     pub(crate) list_bytes: u64,
+    /// The stripes of the protected data.
     pub(crate) data: Layout,
+    /// The stripes of the pages, which have parity of their own.
     pub(crate) index: Layout,
 }
 
 impl Geometry {
+    /// The geometry of a segment that starts at slot 0.
     pub(crate) fn new(data: Layout, redundancy: Redundancy, list_bytes: u64) -> Self {
-        let records = list_bytes.div_ceil(RECORD) + data.sectors + data.parity_sectors();
-        let index = Layout::of_index((records * RECORD).div_ceil(PAYLOAD), redundancy);
+        let check_bytes = (data.sectors + data.parity_sectors()) * CHECK_BYTES;
+        let index_bytes = list_bytes.next_multiple_of(CHECK_BYTES) + check_bytes;
+        let index = Layout::of_index(index_bytes.div_ceil(PAYLOAD_BYTES), redundancy);
         Self { origin: 0, stored_redundancy: redundancy.0, list_bytes, data, index }
     }
 
-    /// Of pages that hold so many bytes, and no checks.
+    /// The geometry of a metadata block, whose pages hold so many `bytes` and no checks.
     pub(super) fn of_block(bytes: u64) -> Self {
-        Self::new(Layout::new(0, Redundancy::default()), Redundancy::default(), bytes)
+        let no_data = Layout::new(0, Redundancy::default());
+        Self::new(no_data, Redundancy::default(), bytes)
     }
 
+    /// The same geometry from slot `origin` on.
     pub(crate) fn at(self, origin: u64) -> Self {
         Self { origin, ..self }
     }
@@ -66,6 +88,7 @@ impl Geometry {
         self.slots() / scale.slots_for_one_of_room
     }
 
+    /// The slots that the segment takes.
     pub(crate) fn span(&self) -> Range<u64> {
         self.origin..self.origin + self.slots()
     }
@@ -74,6 +97,7 @@ impl Geometry {
         Redundancy(self.stored_redundancy)
     }
 
+    /// The number of sectors in `stream`.
     pub(crate) fn length(&self, stream: Stream) -> u64 {
         match stream {
             Stream::Index => self.index.sectors + self.index.parity_sectors(),
@@ -81,6 +105,7 @@ impl Geometry {
         }
     }
 
+    /// How many slots the segment takes.
     pub(crate) fn slots(&self) -> u64 {
         self.length(Stream::Index) + self.length(Stream::Parity)
     }
@@ -89,31 +114,41 @@ impl Geometry {
         self.slots() * SECTOR_BYTES
     }
 
-    /// The number of the check of a parity sector. That of a data sector is the sector's own.
+    /// The record with the check of a parity sector. A data sector's record is its own number.
     pub(crate) fn parity_record(&self, sector: u64) -> u64 {
         self.data.sectors + sector
     }
 
-    /// Where a check stands, counted through the payloads of the pages.
+    /// Where a record stands, in bytes counted through the payloads of the pages.
     pub(crate) fn record_offset(&self, record: u64) -> u64 {
-        (self.list_bytes.div_ceil(RECORD) + record) * RECORD
+        self.list_bytes.next_multiple_of(CHECK_BYTES) + record * CHECK_BYTES
+    }
+
+    /// The number in the index stream of the parity page in this `row` of a stripe of pages.
+    pub(super) fn parity_page(&self, stripe: Stripe, row: usize) -> u64 {
+        self.index.sectors + self.index.parity_sector(stripe, row)
     }
 
     fn band_start(&self, stream: Stream, band: u64) -> u64 {
         (self.length(stream) * band).div_ceil(BANDS)
     }
 
-    /// The sectors of `stream` in `band`, and how many other slots stand before them.
-    fn band(&self, stream: Stream, band: u64) -> (Range<u64>, u64) {
-        let others = match stream {
+    fn band(&self, stream: Stream, band: u64) -> Band {
+        // Each band of the index comes before the band of the parity that has the same number.
+        let of_other_stream = match stream {
             Stream::Index => self.band_start(Stream::Parity, band),
             Stream::Parity => self.band_start(Stream::Index, band + 1),
         };
-        (self.band_start(stream, band)..self.band_start(stream, band + 1), self.origin + others)
+        Band {
+            sectors: self.band_start(stream, band)..self.band_start(stream, band + 1),
+            other_slots: self.origin + of_other_stream,
+        }
     }
 
+    /// The slot that holds a `sector` of `stream`.
     pub(crate) fn slot(&self, stream: Stream, sector: u64) -> Slot {
-        Slot(sector + self.band(stream, sector * BANDS / self.length(stream)).1)
+        let band = self.band(stream, sector * BANDS / self.length(stream));
+        Slot(sector + band.other_slots)
     }
 
     /// Cuts `sectors` of `stream` into the pieces that lie together, each with its first slot.
@@ -122,29 +157,41 @@ impl Geometry {
         stream: Stream,
         sectors: Range<u64>,
     ) -> impl Iterator<Item = (Range<u64>, Slot)> {
-        let pieces = (0..BANDS).map(move |band| {
-            let (all, others) = self.band(stream, band);
-            let piece = overlap(&all, &sectors);
-            (piece.clone(), Slot(piece.start + others))
+        let pieces = (0..BANDS).map(move |number| {
+            let band = self.band(stream, number);
+            let piece = overlap(&band.sectors, &sectors);
+            let first_slot = Slot(piece.start + band.other_slots);
+            (piece, first_slot)
         });
         pieces.filter(|(piece, _)| !piece.is_empty())
     }
 
     /// The stream that a slot belongs to, and its number there.
     pub(super) fn holding(&self, slot: u64) -> Option<(Stream, u64)> {
-        self.contents(slot..slot + 1).next().map(|(stream, numbers)| (stream, numbers.start))
+        let (stream, sectors) = self.contents(slot..slot + 1).next()?;
+        Some((stream, sectors.start))
     }
 
-    /// What `slots` hold, in order.
+    /// The sectors of each stream that `slots` hold, in the order of the slots.
     pub(crate) fn contents(&self, slots: Range<u64>) -> impl Iterator<Item = (Stream, Range<u64>)> {
         let bands = (0..BANDS).flat_map(|band| [(Stream::Index, band), (Stream::Parity, band)]);
-        let pieces = bands.map(move |(stream, band)| {
-            let (all, others) = self.band(stream, band);
-            let piece = overlap(&(all.start + others..all.end + others), &slots);
-            (stream, piece.start - others..piece.end - others)
+        let pieces = bands.map(move |(stream, number)| {
+            let band = self.band(stream, number);
+            let shared_slots = overlap(&shifted(&band.sectors, band.other_slots), &slots);
+            (stream, relative_to(&shared_slots, band.other_slots))
         });
         pieces.filter(|(_, piece)| !piece.is_empty())
     }
+}
+
+/// The bytes that page `number` holds, counted through the payloads of the pages.
+pub(super) fn payload_of_page(number: u64) -> Range<u64> {
+    number * PAYLOAD_BYTES..(number + 1) * PAYLOAD_BYTES
+}
+
+/// The pages that hold `bytes`, which are counted through the payloads of the pages.
+pub(super) fn pages_holding(bytes: &Range<u64>) -> Range<u64> {
+    bytes.start / PAYLOAD_BYTES..bytes.end.div_ceil(PAYLOAD_BYTES)
 }
 
 #[cfg(test)]

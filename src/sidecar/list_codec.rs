@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::entry::Extents;
+use super::Extents;
 use super::list::{MOST_ENTRIES, MOST_EXCLUDES, Rules};
 use super::{Decoder, Encoder, Entry, EntryId, FileList, SECTOR_BYTES};
 use crate::storage::Kind;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::geometry::{HEADER, PAYLOAD};
+use super::geometry::{HEADER_BYTES, PAYLOAD_BYTES};
 use super::{Header, Slot};
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{BLANK, Checker};
@@ -24,8 +24,8 @@ impl MetadataBlock {
         let header = Header::of_block(generation, origin, bytes.len() as u64, checker.crc(bytes));
         let layout = header.geometry.index;
         let mut pages = vec![BLANK; header.geometry.slots() as usize];
-        for (page, piece) in pages.iter_mut().zip(bytes.chunks(PAYLOAD as usize)) {
-            page[HEADER..][..piece.len()].copy_from_slice(piece);
+        for (page, piece) in pages.iter_mut().zip(bytes.chunks(PAYLOAD_BYTES as usize)) {
+            page[HEADER_BYTES..][..piece.len()].copy_from_slice(piece);
         }
         for stripe in layout.stripes() {
             let rows = (0..).map_while(|row| layout.sector(stripe, row));

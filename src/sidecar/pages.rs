@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::hash::Hash;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use super::geometry::{HEADER, PAYLOAD};
-use super::layout::mix;
+use super::geometry::{HEADER_BYTES, PAYLOAD_BYTES};
+use super::mix::mix;
 use super::{Header, Redo, Slot, Store, Stream, Stripe, within};
 use crate::codes::erasure::{self, ReedSolomon, Row, Sector, Suspect};
 use crate::codes::sector::{BLANK, Checker};
@@ -75,8 +75,8 @@ impl<'a> Pages<'a> {
             return Err("almost none of its pages are whole");
         }
         let mut bytes = Vec::new();
-        for number in 0..header.geometry.list_bytes.div_ceil(PAYLOAD) {
-            let read = self.with_page(header, number, |page| bytes.extend(&page[HEADER..]));
+        for number in 0..header.geometry.list_bytes.div_ceil(PAYLOAD_BYTES) {
+            let read = self.with_page(header, number, |page| bytes.extend(&page[HEADER_BYTES..]));
             read.ok_or("its file list is damaged beyond its own parity")?;
         }
         bytes.truncate(header.geometry.list_bytes as usize);
@@ -98,7 +98,7 @@ impl<'a> Pages<'a> {
     /// Whether `page` is exactly the page `number`.
     pub(crate) fn is_intact(&self, header: &Header, number: u64, page: &Sector) -> bool {
         let (mut mended, slot) = (*page, header.geometry.slot(Stream::Index, number));
-        header.accepts(&mut mended, slot, self.checker) && mended == *page
+        header.mend(&mut mended, slot, self.checker) && mended == *page
     }
 
     /// The page `number` as it should be, or `None` if it is beyond rebuilding.
@@ -129,7 +129,7 @@ impl<'a> Pages<'a> {
             let pages = &mut pages[within(&piece, numbers.start)];
             self.store.read(pages, first);
             for (page, slot) in pages.iter_mut().zip(first.0..) {
-                sound.push(header.accepts(page, Slot(slot), self.checker));
+                sound.push(header.mend(page, Slot(slot), self.checker));
             }
         }
         (pages, sound)
@@ -137,8 +137,7 @@ impl<'a> Pages<'a> {
 
     fn stored(&self, header: &Header, number: u64) -> Option<Sector> {
         let slot = header.geometry.slot(Stream::Index, number);
-        let whole =
-            |mut page: Box<_>| header.accepts(&mut page, slot, self.checker).then_some(*page);
+        let whole = |mut page: Box<_>| header.mend(&mut page, slot, self.checker).then_some(*page);
         self.store.versions(slot).find_map(whole)
     }
 
@@ -191,7 +190,7 @@ impl<'a> Pages<'a> {
         let mut fresh = vec![BLANK; parity.len()];
         self.code.encode(&pages, &mut fresh).ok()?;
         let agrees = |(stored, fresh): (&Option<&Sector>, &Sector)| {
-            stored.is_none_or(|stored| stored[HEADER..] == fresh[HEADER..])
+            stored.is_none_or(|stored| stored[HEADER_BYTES..] == fresh[HEADER_BYTES..])
         };
         left.iter().zip(&fresh).all(agrees).then_some(())?;
         stripe.pages = pages.into_iter().chain(fresh).map(Some).collect();
@@ -203,7 +202,8 @@ impl<'a> Pages<'a> {
         let rows = stripe.data_rows;
         let row = |at: usize| at.checked_sub(rows).map_or(Row::Data(at), Row::Parity);
         let slot = |at: usize| header.geometry.slot(Stream::Index, stripe.numbers[at]);
-        let bare = |page: &Sector| std::array::from_fn(|i| if i < HEADER { 0 } else { page[i] });
+        let bare =
+            |page: &Sector| std::array::from_fn(|i| if i < HEADER_BYTES { 0 } else { page[i] });
         let mut known =
             Vec::from_iter(stripe.pages.iter().map(|page| bare(&page.unwrap_or(BLANK))));
         let mut sums = known.split_off(rows);
@@ -212,10 +212,10 @@ impl<'a> Pages<'a> {
             return;
         }
         erasure::add(sums.as_flattened_mut(), fresh.as_flattened());
-        let (mut suspects, mut starts) = (Vec::new(), vec![[0; HEADER]; stripe.pages.len()]);
+        let (mut suspects, mut starts) = (Vec::new(), vec![[0; HEADER_BYTES]; stripe.pages.len()]);
         for at in (0..stripe.pages.len()).filter(|&at| stripe.pages[at].is_none()) {
             let found = self.store.versions(slot(at)).find(|page| header.resembles(page, slot(at)));
-            starts[at].copy_from_slice(&found.as_deref().unwrap_or(&BLANK)[..HEADER]);
+            starts[at].copy_from_slice(&found.as_deref().unwrap_or(&BLANK)[..HEADER_BYTES]);
             suspects.push(
                 found.map_or(Suspect::erased(row(at)), |page| Suspect::new(row(at), &bare(&page))),
             );
@@ -226,8 +226,8 @@ impl<'a> Pages<'a> {
         };
         let judge = |suspect: &mut Suspect| {
             let (at, mut page) = (position(suspect), *suspect.content);
-            page[..HEADER].copy_from_slice(&starts[at]);
-            let is_whole = header.accepts(&mut page, slot(at), self.checker);
+            page[..HEADER_BYTES].copy_from_slice(&starts[at]);
+            let is_whole = header.mend(&mut page, slot(at), self.checker);
             *suspect.content = bare(&page);
             is_whole
         };

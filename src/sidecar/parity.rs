@@ -41,7 +41,8 @@ impl Parity {
         let (width, lines): (_, [Line; CHUNK]) =
             (self.layout.width as usize, from_fn(|row| self.line(row)));
         let by_column = self.sectors.chunks_mut(width).zip(lines).map(|(sectors, line)| {
-            let (wrapped, from_zero) = sectors.split_at_mut((line.sector(0) - line.first) as usize);
+            let (wrapped, from_zero) =
+                sectors.split_at_mut((line.sector(0) - line.first_sector) as usize);
             from_zero.iter_mut().chain(wrapped)
         });
         let mut rows = Vec::from_iter(by_column);
@@ -56,7 +57,7 @@ impl Parity {
         let rows = self.sectors.chunks(self.layout.width as usize).take(self.layout.parity);
         let lines = (0..).map(|row| self.line(row));
         rows.zip(lines)
-            .map(|(row, line)| &row[(line.sector(column) - line.first) as usize])
+            .map(|(row, line)| &row[(line.sector(column) - line.first_sector) as usize])
             .collect()
     }
 
@@ -75,7 +76,7 @@ impl Parity {
     /// The sectors of each line, with the number of the first.
     pub(crate) fn lines(&mut self) -> impl Iterator<Item = (u64, &mut [Sector])> {
         let (layout, group) = (self.layout, self.group);
-        let firsts = (0..layout.parity).map(move |row| layout.parity_line(group, row).first);
+        let firsts = (0..layout.parity).map(move |row| layout.parity_line(group, row).first_sector);
         firsts.zip(self.sectors.chunks_mut(layout.width as usize))
     }
 
@@ -83,7 +84,7 @@ impl Parity {
     pub(crate) fn checks(&self) -> impl Iterator<Item = (u64, Vec<Check>)> {
         (0..self.layout.parity).map(|row| {
             let line = self.line(row);
-            (line.first, line.columns().map(|column| self.checks[column][row]).collect())
+            (line.first_sector, line.columns().map(|column| self.checks[column][row]).collect())
         })
     }
 }

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
-use super::geometry::{HEADER, PAYLOAD};
+use super::geometry::{HEADER_BYTES, PAYLOAD_BYTES};
 use super::{Commit, Header, Parity, Segment, Stream};
 use crate::codes::erasure::{self, Sector};
 use crate::codes::sector::{BLANK, Check};
@@ -58,8 +58,8 @@ impl Patcher<'_, '_> {
         let mut differences = PagesByNumber::new();
         for (record, check) in records {
             let offset = self.segment.geometry().record_offset(record);
-            let number = offset / PAYLOAD;
-            let at = HEADER + (offset % PAYLOAD) as usize;
+            let number = offset / PAYLOAD_BYTES;
+            let at = HEADER_BYTES + (offset % PAYLOAD_BYTES) as usize;
             let place = &mut self.page(pages, number)?[at..][..size_of::<Check>()];
             let difference =
                 &mut differences.entry(number).or_insert_with(|| Box::new(BLANK))[at..];

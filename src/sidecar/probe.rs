@@ -3,8 +3,8 @@
 use std::collections::{HashMap, HashSet};
 
 use super::catalog::SHORTEST_BLOCK_SLOTS;
-use super::header::{Shared, may_be_a_page, mend_page, shared};
-use super::layout::mix;
+use super::header::{SharedBytes, may_be_a_page, mend_page};
+use super::mix::mix;
 use super::{Header, SECTOR_BYTES, Scale, Slot, Stream};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::{BLANK, Checker};
@@ -26,7 +26,7 @@ struct Tally {
 /// The headers that some pages start with.
 #[derive(Default)]
 pub(super) struct Votes {
-    tallies: HashMap<(Shared, u16), Tally>,
+    tallies: HashMap<SharedBytes, Tally>,
     asked: HashSet<u64>,
 }
 
@@ -55,7 +55,7 @@ pub(super) fn each_page(medium: &Medium, mut visit: impl FnMut(Slot, &mut Sector
 impl Votes {
     fn count_page(&mut self, slot: Slot, page: &mut Sector, checker: &Checker) {
         let is_whole = mend_page(page, slot, checker);
-        let Some(fields) = shared(page) else { return };
+        let Some(fields) = SharedBytes::of_page(page) else { return };
         let tally = self.tallies.entry(fields).or_default();
         if is_whole {
             tally.votes += WHOLE;
@@ -100,14 +100,14 @@ impl Votes {
     }
 
     /// Those with enough votes, the most first.
-    fn ranked(&self) -> Vec<(Shared, u16)> {
+    fn ranked(&self) -> Vec<SharedBytes> {
         let mut all = Vec::from_iter(self.tallies.iter().filter(|(_, tally)| tally.votes >= WHOLE));
         all.sort_by_key(|&(fields, tally)| std::cmp::Reverse((tally.votes, fields)));
         all.into_iter().map(|(fields, _)| *fields).collect()
     }
 
     pub(super) fn headers(&self) -> impl Iterator<Item = Header> + use<> {
-        self.ranked().into_iter().filter_map(|(fields, version)| Header::decode(&fields, version))
+        self.ranked().into_iter().filter_map(|fields| Header::decode(&fields))
     }
 
     /// The newest first.
@@ -120,13 +120,13 @@ impl Votes {
 
     /// Where whole pages with this header were seen, in the order in which they were counted.
     pub(super) fn whole_slots(&self, header: &Header) -> &[u64] {
-        let tally = self.tallies.get(&(header.shared, header.version));
+        let tally = self.tallies.get(&header.shared);
         tally.map_or(&[], |tally| &tally.whole_slots)
     }
 
     /// The format of most pages.
     pub(super) fn version(&self) -> Option<u16> {
-        self.ranked().first().map(|&(_, version)| version)
+        self.ranked().first().map(SharedBytes::version)
     }
 }
 
@@ -135,8 +135,8 @@ pub(super) fn header_of(page: &mut Sector, slot: Slot, checker: &Checker) -> Opt
     if !mend_page(page, slot, checker) {
         return None;
     }
-    let (fields, version) = shared(page)?;
-    Header::decode(&fields, version)
+    let fields = SharedBytes::of_page(page)?;
+    Header::decode(&fields)
 }
 
 /// The first slots of a file. Every commit writes them, so a whole page there shows how far the

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::copies::consult;
 use super::finder::{Found, find_catalog, unusable};
 use super::finish::{finish_interrupted, persist_catalog};
-use super::geometry::{HEADER, PAYLOAD, RECORD};
+use super::geometry::{CHECK_BYTES, HEADER_BYTES, PAYLOAD_BYTES};
 use super::metadata_block::MetadataBlock;
 use super::pages::Pages;
 use super::probe::FirstSlots;
@@ -246,13 +246,14 @@ impl<'a> Sidecar<'a> {
     fn add_records(&self, segment: &Segment, records: Range<u64>, checks: &mut Vec<Option<Check>>) {
         let geometry = segment.geometry();
         let all = geometry.record_offset(records.start)..geometry.record_offset(records.end);
-        for number in all.start / PAYLOAD..all.end.div_ceil(PAYLOAD) {
-            let start = number * PAYLOAD;
-            let part = within(&overlap(&all, &(start..start + PAYLOAD)), start);
-            let count = checks.len() + part.len() / RECORD as usize;
+        for number in all.start / PAYLOAD_BYTES..all.end.div_ceil(PAYLOAD_BYTES) {
+            let start = number * PAYLOAD_BYTES;
+            let part = within(&overlap(&all, &(start..start + PAYLOAD_BYTES)), start);
+            let count = checks.len() + part.len() / CHECK_BYTES as usize;
             self.pages.with_page(&segment.header, number, |page| {
-                checks
-                    .extend(bytemuck::cast_slice(&page[HEADER..][part]).iter().copied().map(Some));
+                checks.extend(
+                    bytemuck::cast_slice(&page[HEADER_BYTES..][part]).iter().copied().map(Some),
+                );
             });
             checks.resize(count, None);
         }

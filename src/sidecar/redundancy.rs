@@ -16,8 +16,15 @@ use crate::error::{Error, Result, escape};
 pub struct Redundancy(pub(super) u16);
 
 impl Redundancy {
+    /// What 1% is stored as.
+    const ONE_PERCENT: u16 = 100;
     /// What 100% is stored as.
-    pub(super) const WHOLE: u16 = 10_000;
+    const WHOLE: u16 = 100 * Self::ONE_PERCENT;
+
+    /// Takes the hundredths of a percent that a sidecar stores. Gives `None` if out of range.
+    pub(super) fn from_stored(stored: u16) -> Option<Self> {
+        if (Self::ONE_PERCENT..=Self::WHOLE).contains(&stored) { Some(Self(stored)) } else { None }
+    }
 
     /// Rounds `percent` to two decimals.
     ///
@@ -42,7 +49,10 @@ impl Redundancy {
 
     /// The stronger parity of the file list and the checks.
     pub(super) fn of_index(self) -> Self {
-        Self((8 * u32::from(self.0)).clamp(4_000, Self::WHOLE.into()) as u16)
+        const FACTOR: u32 = 8;
+        const LEAST: u16 = 40 * Redundancy::ONE_PERCENT;
+        let stronger = FACTOR * u32::from(self.0);
+        Self(stronger.clamp(LEAST.into(), Self::WHOLE.into()) as u16)
     }
 }
 
@@ -54,7 +64,7 @@ fn out_of_range(given: impl fmt::Display) -> Error {
 
 impl Default for Redundancy {
     fn default() -> Self {
-        Self(500)
+        Self(5 * Self::ONE_PERCENT)
     }
 }
 

@@ -11,7 +11,7 @@ pub(crate) struct Scale {
     pub(crate) group_width: u64,
     /// A base of fewer slots gets no head room, since it costs little to write anew.
     pub(crate) smallest_base_with_room: u64,
-    /// A larger one gets one slot of head room for so many of its own.
+    /// A larger base gets one slot of head room for so many of its own.
     pub(crate) slots_for_one_of_room: u64,
     /// The sectors in each segment of a stream. One segment is held in memory.
     pub(crate) stream_segment: usize,
@@ -27,8 +27,8 @@ thread_local! {
 }
 
 impl Scale {
-    /// As `docs/format.md` has it. The parity of a group is at most 64 MiB, a segment of a stream
-    /// has 192 MiB, and a full one 1 GiB.
+    /// The sizes in `docs/format.md`. The parity of a group is at most 64 MiB, a segment of a
+    /// stream has 192 MiB, and a full segment has 1 GiB.
     pub(crate) const REAL: Self = Self {
         stripe_parity: CHUNK as u64,
         group_width: 256,

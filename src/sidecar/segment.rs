@@ -1,9 +1,11 @@
-//! The row of segments that cover the address space. Pure arithmetic.
+//! The segments that cover the address space. Pure arithmetic.
 
 use std::ops::{Index, Range};
 
+use super::ranges::{length, shifted};
 use super::{Geometry, Header, Layout, Slot, Stream, Stripe, overlap};
 
+/// The place of a segment in its catalog.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct SegmentId(pub(crate) usize);
 
@@ -21,17 +23,19 @@ impl Segment {
         &self.header.geometry
     }
 
+    /// The stripes of the segment's data.
     pub(crate) fn layout(&self) -> Layout {
         self.header.geometry.data
     }
 
+    /// The sectors of the address space that the segment protects.
     pub(crate) fn sectors(&self) -> Range<u64> {
         self.first..self.first + self.layout().sectors
     }
 
-    /// Sectors as its layout counts them, in the address space.
+    /// Turns sectors as the segment's layout counts them into sectors of the address space.
     pub(crate) fn global(&self, own: &Range<u64>) -> Range<u64> {
-        self.first + own.start..self.first + own.end
+        shifted(own, self.first)
     }
 
     /// The stripe of a sector of the address space, and its row there.
@@ -39,6 +43,7 @@ impl Segment {
         self.layout().place(sector - self.first)
     }
 
+    /// The slot of the parity sector with this `number`.
     pub(crate) fn parity_slot(&self, number: u64) -> Slot {
         self.geometry().slot(Stream::Parity, number)
     }
@@ -48,7 +53,7 @@ impl Segment {
         self.geometry().holding(slot)
     }
 
-    /// The data sectors of one group.
+    /// The data sectors of one group, slab by slab.
     pub(crate) fn slabs(&self, group: u64) -> impl Iterator<Item = Range<u64>> {
         let layout = self.layout();
         (0..layout.slabs(group)).map(move |slab| self.global(&layout.slab(group, slab)))
@@ -57,21 +62,32 @@ impl Segment {
     /// The slots with the parity of one group.
     pub(crate) fn parity_slots(&self, group: u64) -> impl Iterator<Item = Range<u64>> {
         let layout = self.layout();
-        let lines = (0..layout.parity).map(move |row| layout.parity_line(group, row).first);
-        let pieces =
-            lines.flat_map(move |at| self.geometry().pieces(Stream::Parity, at..at + layout.width));
-        pieces.map(|(piece, slot)| slot.0..slot.0 + piece.end - piece.start)
+        let lines = (0..layout.parity).map(move |row| layout.parity_line(group, row));
+        let pieces = lines.flat_map(|line| self.geometry().pieces(Stream::Parity, line.sectors()));
+        pieces.map(|(piece, first_slot)| first_slot.0..first_slot.0 + length(&piece))
     }
 
-    /// The groups that its part of `sectors` lies in. One may come twice.
+    /// The groups of this segment that hold any of `sectors`.
     pub(crate) fn groups_of(&self, sectors: &Range<u64>) -> impl Iterator<Item = u64> + use<> {
-        let (layout, part) = (self.layout(), overlap(sectors, &self.sectors()));
-        let slab = |sector: u64| (sector - self.first) / layout.slab_sectors();
-        let slabs = if part.is_empty() { 0..0 } else { slab(part.start)..slab(part.end - 1) + 1 };
-        slabs.take(layout.groups as usize).map(move |slab| slab % layout.groups)
+        let groups = self.layout().groups;
+        // Slabs go round-robin to the groups, so one round of them reaches every group.
+        self.slabs_holding(sectors).take(groups as usize).map(move |slab| slab % groups)
+    }
+
+    /// The slabs that hold any of `sectors`, counted through all groups.
+    fn slabs_holding(&self, sectors: &Range<u64>) -> Range<u64> {
+        let shared = overlap(sectors, &self.sectors());
+        if shared.is_empty() {
+            return 0..0;
+        }
+        let slab_sectors = self.layout().slab_sectors();
+        let first_slab = (shared.start - self.first) / slab_sectors;
+        let last_slab = (shared.end - 1 - self.first) / slab_sectors;
+        first_slab..last_slab + 1
     }
 }
 
+/// All segments of a sidecar, in the order of their addresses.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Segments(Vec<Segment>);
 
@@ -85,22 +101,27 @@ impl Index<SegmentId> for Segments {
 
 impl FromIterator<Header> for Segments {
     fn from_iter<I: IntoIterator<Item = Header>>(headers: I) -> Self {
-        let mut all = Self::default();
-        headers.into_iter().for_each(|header| all.push(header));
-        all
+        let mut segments = Self::default();
+        for header in headers {
+            segments.push(header);
+        }
+        segments
     }
 }
 
 impl Segments {
+    /// Adds a segment, whose data follows that of the last one.
     pub(crate) fn push(&mut self, header: Header) {
-        self.0.push(Segment { id: SegmentId(self.0.len()), first: self.sectors(), header });
+        let id = SegmentId(self.0.len());
+        let first = self.sectors();
+        self.0.push(Segment { id, first, header });
     }
 
     pub(crate) fn iter(&self) -> std::slice::Iter<'_, Segment> {
         self.0.iter()
     }
 
-    /// The segment of the last full pass, which a stream does not have.
+    /// The segment of the last full pass, which the sidecar of piped data does not have.
     pub(crate) fn base(&self) -> Option<&Segment> {
         self.0.first().filter(|first| first.header.is_base())
     }
@@ -110,24 +131,26 @@ impl Segments {
         self.0.last().map_or(0, |last| last.sectors().end)
     }
 
-    /// The slot after the last that any of them has.
+    /// The slot after the segment that lies last in the file.
     pub(crate) fn end(&self) -> u64 {
         self.iter().map(|segment| segment.geometry().span().end).max().unwrap_or(0)
     }
 
-    /// `sector` is one of `sectors`.
+    /// The segment that protects `sector`, which has to be below `self.sectors()`.
     pub(crate) fn of(&self, sector: u64) -> &Segment {
         &self.0[self.0.partition_point(|segment| segment.sectors().end <= sector)]
     }
 
-    /// Those that have a part of `sectors`.
+    /// The segments that protect any of `sectors`.
     pub(crate) fn over(&self, sectors: Range<u64>) -> impl Iterator<Item = &Segment> {
         let first = self.0.partition_point(|segment| segment.sectors().end <= sectors.start);
         self.0[first..].iter().take_while(move |segment| segment.first < sectors.end)
     }
 
+    /// The segment that protects `sector`, and the stripe within that segment.
     pub(crate) fn stripe(&self, sector: u64) -> (SegmentId, Stripe) {
         let segment = self.of(sector);
-        (segment.id, segment.place(sector).0)
+        let (stripe, _) = segment.place(sector);
+        (segment.id, stripe)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::geometry::{HEADER, PAYLOAD};
+use super::geometry::{HEADER_BYTES, PAYLOAD_BYTES};
 use super::{Geometry, Header, Parity, SECTOR_BYTES, Slot, Stream, Sweep, overlap, within};
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{Check, Checker};
@@ -75,26 +75,32 @@ impl<'a> Writer<'a> {
 
     /// The slots may have been in use before, so the padding around the checks is written too.
     fn put_list(&self, list: &[u8]) -> Result<()> {
-        let (geometry, padding) = (self.geometry, [0; PAYLOAD as usize]);
+        let (geometry, padding) = (self.geometry, [0; PAYLOAD_BYTES as usize]);
         let records = geometry.parity_record(geometry.data.parity_sectors());
         let (first, end) = (geometry.record_offset(0), geometry.record_offset(records));
         self.put_payload(0, list)?;
         self.put_payload(list.len() as u64, &padding[..first as usize - list.len()])?;
-        self.put_payload(end, &padding[..(geometry.index.sectors * PAYLOAD - end) as usize])
+        self.put_payload(end, &padding[..(geometry.index.sectors * PAYLOAD_BYTES - end) as usize])
     }
 
     /// Writes `bytes` across the payloads of the pages, and zeros to the headers among them.
     fn put_payload(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         let all = offset..offset + bytes.len() as u64;
-        let pages =
-            if bytes.is_empty() { 0..0 } else { all.start / PAYLOAD..all.end.div_ceil(PAYLOAD) };
+        let pages = if bytes.is_empty() {
+            0..0
+        } else {
+            all.start / PAYLOAD_BYTES..all.end.div_ceil(PAYLOAD_BYTES)
+        };
         for (piece, slot) in self.geometry.pieces(Stream::Index, pages) {
             let part = |page| {
-                &bytes[within(&overlap(&all, &(page * PAYLOAD..(page + 1) * PAYLOAD)), offset)]
+                &bytes[within(
+                    &overlap(&all, &(page * PAYLOAD_BYTES..(page + 1) * PAYLOAD_BYTES)),
+                    offset,
+                )]
             };
-            let joined = piece.clone().map(part).collect::<Vec<_>>().join(&[0; HEADER][..]);
-            let skipped = offset.saturating_sub(piece.start * PAYLOAD);
-            self.medium.write(&joined, slot.offset() + SECTOR_BYTES - PAYLOAD + skipped)?;
+            let joined = piece.clone().map(part).collect::<Vec<_>>().join(&[0; HEADER_BYTES][..]);
+            let skipped = offset.saturating_sub(piece.start * PAYLOAD_BYTES);
+            self.medium.write(&joined, slot.offset() + SECTOR_BYTES - PAYLOAD_BYTES + skipped)?;
         }
         Ok(())
     }

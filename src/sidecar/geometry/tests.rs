@@ -5,7 +5,6 @@ use std::collections::HashMap;
 use proptest::prelude::*;
 
 use super::*;
-use crate::sidecar::Stripe;
 use crate::testing::seeded;
 
 fn geometry(bytes: u64, redundancy: u16) -> Geometry {
@@ -27,7 +26,9 @@ fn hole(bytes: u64, share: f64, position: f64) -> Range<u64> {
 
 fn worst(stripes: impl Iterator<Item = Stripe>) -> usize {
     let mut counts = HashMap::new();
-    stripes.for_each(|stripe| *counts.entry(stripe).or_insert(0) += 1);
+    for stripe in stripes {
+        *counts.entry(stripe).or_insert(0) += 1;
+    }
     counts.into_values().max().unwrap_or(0)
 }
 
@@ -100,7 +101,8 @@ proptest! {
     #[test]
     fn a_hole_is_rebuilt_without_any_tenth_of_the_sidecar(bytes in size(35), at in position(), cut in position()) {
         let geometry = geometry(bytes, 500);
-        let (data, index) = (geometry.data, geometry.index);
+        let data = geometry.data;
+        let index = geometry.index;
         let mut of_data: Vec<_> = hole(bytes, 0.02, at).map(|sector| data.place(sector).0).collect();
         let mut of_index = Vec::new();
         for (stream, sectors) in geometry.contents(hole(geometry.bytes(), 0.1, cut)) {
