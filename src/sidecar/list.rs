@@ -1,20 +1,26 @@
 //! The list of what a sidecar covers, and the address of each file's bytes.
 
-use std::collections::HashSet;
+mod changes;
+mod codec;
+mod name_index;
+mod validate;
+
 use std::ops::{Index, IndexMut, Range};
 use std::path::PathBuf;
 
+pub(crate) use self::name_index::NameIndex;
 use super::header::MOST_SECTORS;
-use super::{Entry, EntryId, NameIndex, SECTOR_BYTES};
-use crate::storage::{Kind, name_from_bytes};
+use super::ranges::length;
+use super::{Entry, EntryId, SECTOR_BYTES};
+use crate::storage::name_from_bytes;
 
-pub(super) const MOST_ENTRIES: usize = 1 << 26;
-pub(super) const MOST_EXCLUDES: usize = 1024;
-const LONGEST_NAME: usize = 1024;
-/// Of an entry from the root, and of a symlink's target.
+const MOST_ENTRIES: usize = 1 << 26;
+const MOST_EXCLUDES: usize = 1024;
+/// The most bytes in the path of an entry from the root, and in a symlink's target.
 pub(crate) const LONGEST_PATH: usize = 4095;
-const MOST_BYTES: u64 = MOST_SECTORS * SECTOR_BYTES;
-const TOO_MUCH: &str = "there are more than 256 TiB of data";
+const MOST_DATA_BYTES: u64 = MOST_SECTORS * SECTOR_BYTES;
+const TOO_MUCH_DATA: &str = "there are more than 256 TiB of data";
+const MALFORMED: &str = "the file list is malformed";
 
 /// What `protect` was asked for, and `update` keeps to.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -24,13 +30,13 @@ pub(crate) struct Rules {
     pub(crate) sparse: bool,
 }
 
-/// Entry 0 is the root, and every folder stands before what it holds.
+/// The recorded entries. Entry 0 is the root, and every folder stands before what it holds.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct FileList {
     pub(crate) rules: Rules,
     pub(crate) entries: Vec<Entry>,
-    /// The files that have sectors, by address.
-    placed: Vec<EntryId>,
+    /// The files that have sectors, in the order of their addresses. `settle` fills this in.
+    by_address: Vec<EntryId>,
 }
 
 impl Index<EntryId> for FileList {
@@ -56,7 +62,7 @@ impl FileList {
         (0..self.entries.len() as u32).map(EntryId)
     }
 
-    /// Relative to the root, whose own path is empty.
+    /// The path of an entry from the root, whose own path is empty.
     pub(crate) fn path(&self, mut id: EntryId) -> PathBuf {
         let mut names = Vec::new();
         while id != EntryId::ROOT {
@@ -70,33 +76,36 @@ impl FileList {
         NameIndex::new(self)
     }
 
+    /// The sizes of all files together, holes included.
     pub(crate) fn data_bytes(&self) -> u64 {
         self.entries.iter().map(|entry| entry.size).sum()
     }
 
-    /// The same without the holes of sparse files, in sectors.
+    /// The sizes of all files together without the holes of sparse files, in whole sectors.
     pub(crate) fn stored_sectors(&self) -> u64 {
-        let addresses = self.entries.iter().map(Entry::addresses);
-        addresses.map(|range| range.end - range.start).sum::<u64>() / SECTOR_BYTES
+        let stored_bytes: u64 = self.entries.iter().map(|entry| length(&entry.addresses())).sum();
+        stored_bytes / SECTOR_BYTES
     }
 
     /// The address after the last byte.
     pub(crate) fn end(&self) -> u64 {
-        self.placed.last().map_or(0, |&last| self[last].addresses().end)
+        self.by_address.last().map_or(0, |&last| self[last].addresses().end)
     }
 
+    /// The sector after the last one that holds a file.
     pub(crate) fn sectors(&self) -> u64 {
         self.end().div_ceil(SECTOR_BYTES)
     }
 
     /// The files that have bytes in `sectors`.
     pub(crate) fn files_in(&self, sectors: &Range<u64>) -> impl Iterator<Item = EntryId> + use<'_> {
-        let (start, end) = (sectors.start * SECTOR_BYTES, sectors.end * SECTOR_BYTES);
-        let first = self.placed.partition_point(|&id| self[id].addresses().end <= start);
-        self.placed[first..].iter().copied().take_while(move |&id| self[id].address < end)
+        let start = sectors.start * SECTOR_BYTES;
+        let end = sectors.end * SECTOR_BYTES;
+        let first = self.by_address.partition_point(|&id| self[id].addresses().end <= start);
+        self.by_address[first..].iter().copied().take_while(move |&id| self[id].address < end)
     }
 
-    /// The large file that `sector` belongs to.
+    /// The file that has `sector` to itself. Gives `None` for a sector of packed files, or of none.
     pub(crate) fn owner(&self, sector: u64) -> Option<EntryId> {
         self.files_in(&(sector..sector + 1)).next().filter(|&id| !self[id].is_packed())
     }
@@ -107,92 +116,60 @@ impl FileList {
         ids: impl IntoIterator<Item = EntryId>,
         first: u64,
     ) -> Result<u64, &'static str> {
-        let mut next = first * SECTOR_BYTES;
+        let mut next_address = first * SECTOR_BYTES;
         for id in ids {
             let entry = &mut self[id];
-            let align = if entry.is_packed() { 1 } else { SECTOR_BYTES };
-            entry.address = next.next_multiple_of(align);
-            if entry.size > MOST_BYTES || entry.addresses().end > MOST_BYTES {
-                return Err(TOO_MUCH);
+            entry.address = next_address.next_multiple_of(entry.alignment_bytes());
+            if entry.size > MOST_DATA_BYTES || entry.addresses().end > MOST_DATA_BYTES {
+                return Err(TOO_MUCH_DATA);
             }
-            next = entry.addresses().end.next_multiple_of(align);
+            next_address = entry.addresses().end.next_multiple_of(entry.alignment_bytes());
         }
-        Ok(next.div_ceil(SECTOR_BYTES))
+        Ok(next_address.div_ceil(SECTOR_BYTES))
     }
 
-    /// Checks the list against the rules and limits of the format, and sorts it by address.
+    /// Checks the list against the rules and limits of the format, and indexes it by address.
     pub(crate) fn settle(&mut self) -> Result<(), &'static str> {
-        let root = self.entries.first().ok_or("the file list is empty")?;
-        if root.parent != EntryId::ROOT || root.kind == Kind::Symlink {
-            return Err("the file list has no proper root");
-        }
-        if self.entries.len() > MOST_ENTRIES {
-            return Err("there are more than 67,108,864 entries");
-        }
-        let excludes = &self.rules.excludes;
-        if excludes.len() > MOST_EXCLUDES || excludes.iter().any(|e| e.len() > LONGEST_NAME) {
-            return Err("there are more than 1,024 exclude patterns, or one has over 1,024 bytes");
-        }
-        self.check_names()?;
-        self.check_sizes()?;
-        let mut placed = Vec::from_iter(self.ids().filter(|&id| !self[id].addresses().is_empty()));
-        placed.sort_by_key(|&id| self[id].address);
-        self.placed = placed;
-        let mut next = 0;
-        for entry in self.placed.iter().map(|&id| &self[id]) {
-            let align = if entry.is_packed() { 1 } else { SECTOR_BYTES };
-            if entry.address < next || !entry.address.is_multiple_of(align) {
-                return Err("two files have the same address");
-            }
-            next = entry.addresses().end.next_multiple_of(align);
-        }
-        Ok(())
+        validate::check_entries(self)?;
+        let has_addresses = |&id: &EntryId| !self[id].addresses().is_empty();
+        let mut by_address = Vec::from_iter(self.ids().filter(has_addresses));
+        by_address.sort_by_key(|&id| self[id].address);
+        self.by_address = by_address;
+        validate::check_addresses(self)
     }
 
-    fn check_sizes(&self) -> Result<(), &'static str> {
-        let mut total = 0;
-        for entry in &self.entries {
-            if entry.size > 0 && !entry.kind.has_data() {
-                return Err("a folder or symlink has a size");
-            }
-            if entry.size > MOST_BYTES - total || entry.address > MOST_BYTES {
-                return Err(TOO_MUCH);
-            }
-            total += entry.size;
-        }
-        Ok(())
+    /// The bytes that a base stores for this list.
+    pub(crate) fn encode(&self) -> Vec<u8> {
+        codec::encode(self)
     }
 
-    fn check_names(&self) -> Result<(), &'static str> {
-        let mut lengths = vec![0u16; self.entries.len()];
-        let mut seen = HashSet::with_capacity(self.entries.len());
-        for id in self.ids() {
-            let Entry { parent, name, kind, target, .. } = &self[id];
-            let plain = !matches!(&**name, b"" | b"." | b"..") && !name.contains(&b'/');
-            if name.len() > LONGEST_NAME
-                || name.contains(&0)
-                || !(plain || id == EntryId::ROOT && name.is_empty())
-            {
-                return Err("an entry's name is too long, or is not a plain name");
-            }
-            let lawful = (*kind == Kind::Symlink) != target.is_empty() && !target.contains(&0);
-            if !lawful || target.len() > LONGEST_PATH {
-                return Err("a symlink's target is impossible");
-            }
-            if id == EntryId::ROOT {
-                continue;
-            }
-            if *parent >= id || self[*parent].kind != Kind::Folder || *kind == Kind::Device {
-                return Err("an entry does not lie in a folder, or is a device");
-            }
-            lengths[id.index()] = lengths[parent.index()] + name.len() as u16 + 1;
-            if usize::from(lengths[id.index()]) > LONGEST_PATH + 1 {
-                return Err("a path is longer than 4,095 bytes");
-            }
-            if !seen.insert((parent, name)) {
-                return Err("two entries have the same path");
-            }
-        }
-        Ok(())
+    /// The reverse of `encode`. The addresses are not stored: they follow from the order.
+    pub(super) fn decode(bytes: &[u8]) -> Result<Self, &'static str> {
+        let mut list = codec::decode(bytes).ok_or(MALFORMED)?;
+        list.lay_out(list.ids(), 0)?;
+        list.settle()?;
+        Ok(list)
+    }
+
+    /// The bytes that a catalog stores for this list: the steps that make it from `base`.
+    pub(crate) fn encode_changes(&self, base: &Self) -> Vec<u8> {
+        changes::encode(self, base)
+    }
+
+    /// The reverse of `encode_changes`.
+    pub(super) fn decode_changes(bytes: &[u8], base: &Self) -> Result<Self, &'static str> {
+        let mut list = changes::decode(bytes, base).ok_or(MALFORMED)?;
+        list.settle()?;
+        Ok(list)
+    }
+
+    /// Whether both lists have the same rules and entries, as far as a sidecar stores them.
+    pub(super) fn has_entries_of(&self, other: &Self) -> bool {
+        let is_same = |(ours, theirs): (&Entry, &Entry)| {
+            ours.parent == theirs.parent && changes::is_unchanged(ours, theirs)
+        };
+        self.rules == other.rules
+            && self.entries.len() == other.entries.len()
+            && self.entries.iter().zip(&other.entries).all(is_same)
     }
 }

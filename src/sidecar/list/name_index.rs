@@ -8,7 +8,7 @@ use std::path::Path;
 use super::{EntryId, FileList};
 use crate::storage::name_from_bytes;
 
-/// It takes one pass over a file list to make, and then finds any name at once.
+/// A table of the names in a file list. It takes one pass to make, and then finds any name at once.
 pub(crate) struct NameIndex<'a> {
     by_folder_and_name: HashMap<(EntryId, Cow<'a, OsStr>), EntryId>,
 }
@@ -22,11 +22,12 @@ impl<'a> NameIndex<'a> {
         Self { by_folder_and_name }
     }
 
+    /// The entry that has this `name` in `folder`.
     pub(crate) fn child(&self, folder: EntryId, name: &OsStr) -> Option<EntryId> {
         self.by_folder_and_name.get(&(folder, Cow::Borrowed(name))).copied()
     }
 
-    /// `path` starts from the root, whose own path is empty.
+    /// The entry at `path`. The path starts from the root, whose own path is empty.
     pub(crate) fn find(&self, path: &Path) -> Option<EntryId> {
         path.iter().try_fold(EntryId::ROOT, |folder, name| self.child(folder, name))
     }
