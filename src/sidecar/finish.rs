@@ -23,7 +23,7 @@ impl Finisher<'_, '_> {
     pub(super) fn put_head(&mut self, redo: &Redo, deciding: Option<Range<u64>>) -> Result<()> {
         let replaced = merged(redo.runs().map(|run| run.slots));
         let mut needed = minus(&self.catalog.segment_slots(), &replaced);
-        needed.extend(redo.runs().map(|run| run.waiting()));
+        needed.extend(redo.runs().map(|run| run.waiting_slots()));
         needed.extend(self.catalog.redo_block.map(|block| block.geometry.span()));
         needed.extend(deciding);
         self.writer.need_only(needed);
@@ -37,7 +37,7 @@ impl Finisher<'_, '_> {
             return Ok(());
         }
         for run in redo.runs() {
-            self.writer.copy(run.waiting(), Slot(run.slots.start))?;
+            self.writer.copy(run.waiting_slots(), Slot(run.slots.start))?;
         }
         self.writer.sync()?;
         self.catalog.generation = self.catalog.generation_at_rest();

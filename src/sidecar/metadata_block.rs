@@ -1,4 +1,5 @@
-//! A note: a run of index pages with no data. It holds a catalog, or a list of writes to redo.
+//! A metadata block: pages with parity of their own, which protect no data. It holds a catalog, or
+//! a list of writes to redo.
 
 use std::ops::Range;
 
@@ -9,11 +10,12 @@ use crate::codes::sector::{BLANK, Checker};
 
 pub(crate) struct MetadataBlock {
     pub(super) header: Header,
-    /// In the order of their slots.
+    /// The pages with the content, and then their parity. That is the order of their slots too.
     pub(crate) pages: Vec<Sector>,
 }
 
 impl MetadataBlock {
+    /// A block that holds `bytes`, to be written from slot `origin` on.
     pub(super) fn new(
         bytes: &[u8],
         generation: u64,
@@ -28,18 +30,18 @@ impl MetadataBlock {
             page[HEADER_BYTES..][..piece.len()].copy_from_slice(piece);
         }
         for stripe in layout.stripes() {
-            let rows = (0..).map_while(|row| layout.sector(stripe, row));
-            let rows = Vec::from_iter(rows.map(|number| pages[number as usize]));
+            let rows =
+                Vec::from_iter(layout.sectors_of(stripe).map(|number| pages[number as usize]));
             let mut parity = vec![BLANK; layout.parity];
             code.encode(&rows, &mut parity).expect("a layout keeps to the limits of the code");
             for (row, page) in parity.into_iter().enumerate() {
-                pages[(layout.sectors + layout.parity_sector(stripe, row)) as usize] = page;
+                pages[header.geometry.parity_page(stripe, row) as usize] = page;
             }
         }
         Self::sealed(header, pages, checker)
     }
 
-    /// The same note from another slot on. The parity does not cover the headers, so it stays.
+    /// The same block from another slot on. The parity does not cover the headers, so it stays.
     pub(super) fn moved_to(&self, origin: u64, checker: &Checker) -> Self {
         let Header { generation, geometry, id, .. } = self.header;
         let header = Header::of_block(generation.unwrap_or(0), origin, geometry.list_bytes, id);

@@ -5,24 +5,27 @@ use std::ops::Range;
 
 use super::header::MOST_SLOTS;
 use super::metadata_block::MetadataBlock;
+use super::ranges::length;
 use super::{Decoder, Encoder, Slot, overlap};
 use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::Checker;
 
-/// Slots whose new content waits in a row elsewhere.
+/// Consecutive slots whose new content waits in as many consecutive slots elsewhere.
 #[derive(Clone)]
 pub(super) struct WaitingRun {
+    /// The slots that are to be overwritten.
     pub(super) slots: Range<u64>,
+    /// The first of the slots that hold the new content until then.
     pub(super) waiting_at: u64,
 }
 
 impl WaitingRun {
-    pub(super) fn waiting(&self) -> Range<u64> {
-        self.waiting_at..self.waiting_at + self.slots.end - self.slots.start
+    pub(super) fn waiting_slots(&self) -> Range<u64> {
+        self.waiting_at..self.waiting_at + length(&self.slots)
     }
 }
 
-/// The runs by their first slots.
+/// All waiting writes of one commit, each under the first slot that it is to overwrite.
 #[derive(Clone, Default)]
 pub(crate) struct Redo(BTreeMap<u64, WaitingRun>);
 
@@ -31,7 +34,7 @@ impl Redo {
         self.0.is_empty()
     }
 
-    /// `slots` are not in it yet.
+    /// Adds a run. None of `slots` may be a part of another run.
     pub(super) fn insert(&mut self, slots: Range<u64>, waiting_at: u64) {
         self.0.insert(slots.start, WaitingRun { slots, waiting_at });
     }
@@ -42,11 +45,16 @@ impl Redo {
 
     /// The parts of the runs that lie within `slots`.
     pub(super) fn within(&self, slots: Range<u64>) -> impl Iterator<Item = WaitingRun> {
-        let first = self.0.range(..=slots.start).next_back().map_or(0, |(first, _)| *first);
+        // A run that starts before `slots` may still reach into them.
+        let earlier_run = self.0.range(..=slots.start).next_back();
+        let first = earlier_run.map_or(0, |(&first_slot, _)| first_slot);
         self.0.range(first..slots.end.max(first)).filter_map(move |(_, run)| {
-            let part = overlap(&run.slots, &slots);
-            let waiting_at = run.waiting_at + part.start - run.slots.start;
-            (!part.is_empty()).then_some(WaitingRun { slots: part, waiting_at })
+            let shared = overlap(&run.slots, &slots);
+            if shared.is_empty() {
+                return None;
+            }
+            let waiting_at = run.waiting_at + shared.start - run.slots.start;
+            Some(WaitingRun { slots: shared, waiting_at })
         })
     }
 
@@ -55,7 +63,7 @@ impl Redo {
         self.within(slot.0..slot.0 + 1).next().map(|run| Slot(run.waiting_at))
     }
 
-    /// The note that lists the runs, from slot `origin` on.
+    /// The metadata block that lists the runs, from slot `origin` on.
     pub(super) fn block(
         &self,
         generation: u64,
@@ -65,21 +73,32 @@ impl Redo {
     ) -> MetadataBlock {
         let mut out = Encoder::default();
         for WaitingRun { slots, waiting_at } in self.runs() {
-            out.number(8, slots.start).number(8, slots.end - slots.start).number(8, waiting_at);
+            out.number(8, slots.start);
+            out.number(8, length(&slots));
+            out.number(8, waiting_at);
         }
         MetadataBlock::new(&out.0, generation, origin, checker, code)
     }
 
-    /// The runs must ascend and lie below `end`, and what waits must lie in `waiting`.
-    pub(super) fn decode(bytes: &[u8], end: u64, waiting: Range<u64>) -> Option<Self> {
-        let (mut input, mut redo, mut next) = (Decoder(bytes), Self::default(), 0);
-        while !input.0.is_empty() {
-            let mut number = || input.number(8).filter(|&number| number < MOST_SLOTS);
-            let (first, count, at) = (number()?, number()?, number()?);
-            let fits = next <= first && first + count <= end;
-            (fits && waiting.start <= at && at + count <= waiting.end).then_some(())?;
-            next = first + count;
-            redo.insert(first..next, at);
+    /// Reads the content of such a block. Gives `None` unless the runs ascend, lie below
+    /// `end_slot`, and have their new content within `waiting_area`.
+    pub(super) fn decode(bytes: &[u8], end_slot: u64, waiting_area: Range<u64>) -> Option<Self> {
+        let mut input = Decoder(bytes);
+        let mut redo = Self::default();
+        let mut previous_end = 0;
+        while !input.is_at_end() {
+            let first = input.number_below(8, MOST_SLOTS)?;
+            let count = input.number_below(8, MOST_SLOTS)?;
+            let waiting_at = input.number_below(8, MOST_SLOTS)?;
+            let slots = first..first + count;
+            if slots.start < previous_end || slots.end > end_slot {
+                return None;
+            }
+            if waiting_at < waiting_area.start || waiting_at + count > waiting_area.end {
+                return None;
+            }
+            previous_end = slots.end;
+            redo.insert(slots, waiting_at);
         }
         Some(redo)
     }

@@ -8,18 +8,21 @@ use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::storage::Medium;
 
+/// Reads the slots of a sidecar, from its own file and from copies of it.
 pub(crate) struct Store {
     pub(crate) medium: Medium,
     /// The length of the file, which damage may have changed.
     pub(crate) bytes: u64,
     /// Other copies of the file, in the same state. Any of their slots may be wrong too.
     pub(super) copies: Vec<Medium>,
+    /// The writes of an interrupted commit. A slot among them is read from where it waits.
     pub(super) redo: Redo,
 }
 
 impl Store {
     pub(super) fn new(medium: Medium) -> Result<Self> {
-        Ok(Self { bytes: medium.stat()?.size, medium, copies: Vec::new(), redo: Redo::default() })
+        let bytes = medium.stat()?.size;
+        Ok(Self { medium, bytes, copies: Vec::new(), redo: Redo::default() })
     }
 
     /// Fills `sectors` from slot `first` on. Gives the slots that could not be read, which are zeros.
@@ -30,30 +33,48 @@ impl Store {
             let replaced = &mut sectors[within(&run.slots, first.0)];
             self.medium.read(replaced.as_flattened_mut(), Slot(run.waiting_at).offset());
         }
-        let past_the_end = gaps.end.map(|end| end..slots.end * SECTOR_BYTES);
-        let bytes = gaps.unreadable.into_iter().chain(past_the_end);
-        bytes.map(|bad| bad.start / SECTOR_BYTES..bad.end.div_ceil(SECTOR_BYTES)).collect()
+        let mut unread_bytes = gaps.unreadable;
+        if let Some(end_of_file) = gaps.end {
+            unread_bytes.push(end_of_file..slots.end * SECTOR_BYTES);
+        }
+        unread_bytes.into_iter().map(slots_holding).collect()
     }
 
     /// What the file has in `slot`, and then what each copy has. Each is read when it is asked for.
     pub(crate) fn versions(&self, slot: Slot) -> impl Iterator<Item = Box<Sector>> {
-        (0..=self.copies.len()).map(move |which| {
-            let mut sector = Box::new(BLANK);
-            match which.checked_sub(1) {
-                None => _ = self.read(std::slice::from_mut(&mut *sector), slot),
-                Some(copy) => _ = self.copies[copy].read(&mut *sector, slot.offset()),
-            }
-            sector
-        })
+        let own = std::iter::once_with(move || self.read_own(slot));
+        let of_copies = self.copies.iter().map(move |copy| read_from_copy(copy, slot));
+        own.chain(of_copies)
     }
 
-    /// Fails if even the longest copy is far too short for so many `slots`.
+    fn read_own(&self, slot: Slot) -> Box<Sector> {
+        let mut sector = Box::new(BLANK);
+        self.read(std::slice::from_mut(&mut *sector), slot);
+        sector
+    }
+
+    /// Fails if the file and all of its copies are far too short to be a sidecar of so many `slots`.
     pub(super) fn check_length(&self, slots: u64) -> std::result::Result<(), &'static str> {
-        let others = self.copies.iter().filter_map(|copy| copy.stat().ok());
-        let longest = others.map(|stat| stat.size).fold(self.bytes, u64::max);
-        if longest / (SECTOR_BYTES / 4) < slots {
+        const QUARTER_SLOT_BYTES: u64 = SECTOR_BYTES / 4;
+        let mut longest_bytes = self.bytes;
+        for copy in &self.copies {
+            if let Ok(stat) = copy.stat() {
+                longest_bytes = longest_bytes.max(stat.size);
+            }
+        }
+        if longest_bytes / QUARTER_SLOT_BYTES < slots {
             return Err("less than a quarter of it is left");
         }
         Ok(())
     }
+}
+
+fn read_from_copy(copy: &Medium, slot: Slot) -> Box<Sector> {
+    let mut sector = Box::new(BLANK);
+    copy.read(&mut *sector, slot.offset());
+    sector
+}
+
+fn slots_holding(bytes: Range<u64>) -> Range<u64> {
+    bytes.start / SECTOR_BYTES..bytes.end.div_ceil(SECTOR_BYTES)
 }
