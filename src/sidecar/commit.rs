@@ -15,9 +15,11 @@ use crate::codes::erasure::Sector;
 use crate::error::Result;
 use crate::storage::Medium;
 
+/// A commit in progress.
+///
 /// If it is dropped before `put_in_force`, it takes back what it has written of the new state.
 pub(crate) struct Commit<'a> {
-    /// Those of the state in force.
+    /// The pages of the state in force.
     pub(super) pages: &'a Pages<'a>,
     writer: SlotWriter<'a>,
     /// The old state has all its slots below this one.
@@ -26,17 +28,17 @@ pub(crate) struct Commit<'a> {
     old_slots: Vec<Range<u64>>,
     /// Writes to slots of the old state, which wait past the end of the file.
     redo: Redo,
-    /// Where the next of those can wait.
+    /// The slot at which the next such write can wait.
     next_free: u64,
     /// Whether the file is as `protect` left it, with no catalog yet.
     is_first_in_place: bool,
-    /// `None` once there is no way back.
+    /// How to take the commit back. A draft has no need to, and a decided commit cannot.
     way_back: Option<WayBack>,
 }
 
 /// What it takes to leave the file as it was.
 struct WayBack {
-    /// The length that it had.
+    /// The length that the file had.
     bytes: u64,
     /// The slots within that length which have been written.
     written: Vec<Range<u64>>,
@@ -46,7 +48,7 @@ impl<'a> Commit<'a> {
     /// Starts to take `sidecar`, which is at rest, to a state with the segments of `next`.
     pub(crate) fn in_place(sidecar: &'a Sidecar, next: &Catalog) -> Result<Self> {
         // Once the file is longer, its end no longer shows which state is in force. The head does.
-        persist_head(sidecar)?;
+        persist_head(&sidecar.pages, &sidecar.catalog)?;
         let mut old_slots = sidecar.catalog.used();
         old_slots.push(sidecar.catalog.tail()..sidecar.slots());
         let mut commit = Self::new(sidecar, sidecar.medium(), old_slots, next);
@@ -55,7 +57,7 @@ impl<'a> Commit<'a> {
         Ok(commit)
     }
 
-    /// The same in a new file, to which the segments that stay have been copied.
+    /// Starts a commit in a new file, to which the segments that stay have been copied.
     pub(crate) fn in_draft(sidecar: &'a Sidecar, draft: &'a Medium, next: &Catalog) -> Self {
         Self::new(sidecar, draft, Vec::new(), next)
     }
@@ -110,23 +112,24 @@ impl<'a> Commit<'a> {
 
     /// What `postpone` was given for a slot, if anything.
     pub(super) fn postponed(&mut self, slot: Slot) -> Result<Option<Sector>> {
-        let waiting_at = self.redo.waiting_place(slot);
-        waiting_at.map(|waiting_at| self.writer.read_back(waiting_at)).transpose()
+        let Some(waiting_at) = self.redo.waiting_place(slot) else { return Ok(None) };
+        Ok(Some(self.writer.read_back(waiting_at)?))
     }
 
+    /// Puts `catalog` in force, and brings the file to rest.
+    ///
     /// If this fails, either state may be in force.
     pub(crate) fn put_in_force(mut self, mut catalog: Catalog) -> Result<()> {
-        let Pages { checker, code, .. } = *self.pages;
         catalog.redo_block = self.write_redo_block(catalog.generation)?;
         let is_tail_free = self.redo.is_empty() && catalog.tail() >= self.old_end;
         let origin = if is_tail_free { catalog.tail() } else { self.next_free };
-        let deciding = catalog.block(origin, checker, code);
+        let deciding = catalog.block(origin, self.pages.checker, self.pages.code);
         self.reserve_all(&catalog, deciding.slots())?;
         // All that the deciding copy names is on the medium before it.
         self.writer.sync()?;
         self.decide(&deciding)?;
 
-        let mut finisher = Finisher { writer: &mut self.writer, checker, code, catalog };
+        let mut finisher = Finisher { writer: &mut self.writer, pages: self.pages, catalog };
         finisher.put_head(&self.redo, Some(deciding.slots()))?;
         finisher.carry_out(&self.redo)?;
         if !is_tail_free {
@@ -135,7 +138,7 @@ impl<'a> Commit<'a> {
         finisher.tidy(&self.old_slots)
     }
 
-    /// Lists the writes that wait, if there are any. Gives the header of that note.
+    /// Lists the writes that wait, if there are any. Gives the header of that metadata block.
     fn write_redo_block(&mut self, generation: u64) -> Result<Option<Header>> {
         if self.redo.is_empty() {
             return Ok(None);
@@ -147,7 +150,8 @@ impl<'a> Commit<'a> {
         Ok(Some(block.header))
     }
 
-    /// From its first byte on, a reader may find the new state, so there is no way back.
+    /// Writes the deciding copy. From its first byte on, a reader may find the new state, so there
+    /// is no way back.
     fn decide(&mut self, deciding: &MetadataBlock) -> Result<()> {
         self.way_back = None;
         self.writer.write(deciding.first_slot(), &deciding.pages)?;
@@ -161,7 +165,10 @@ impl<'a> Commit<'a> {
         self.writer.reserve(deciding)?;
         self.writer.reserve(0..catalog.slots())?;
         self.writer.reserve(catalog.tail()..catalog.end())?;
-        self.redo.runs().try_for_each(|run| self.writer.reserve(run.slots))
+        for run in self.redo.runs() {
+            self.writer.reserve(run.slots)?;
+        }
+        Ok(())
     }
 }
 

@@ -1,13 +1,14 @@
-//! Which other copies of a sidecar may lend it slots.
+//! Which other copies of a sidecar may be read in place of its damaged slots.
 //!
 //! A quick update changes pages and leaves their headers, so a page of an older or a diverged copy
-//! would pass for ours. Each copy is therefore opened on its own, and lends only if it is in the
+//! would pass for ours. Each copy is therefore opened on its own, and is used only if it is in the
 //! same state.
 
 use super::catalog::SHORTEST_BLOCK_SLOTS;
-use super::finder::{Found, find_catalog};
+use super::finder::{FileState, find_catalog};
+use super::first_slots::FirstSlots;
 use super::pages::Pages;
-use super::probe::{FirstSlots, each_page, header_of};
+use super::probe::{each_page, header_of};
 use super::{Catalog, Condition, Header, Redo, Segment, Slot, Store, Stream};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
@@ -21,44 +22,55 @@ struct OtherCopy<'a> {
     condition: Condition,
 }
 
-/// Takes what was `found` in our file alone. Gives its state, and the copies that are in it.
-pub(super) fn consult(
+/// The state of our file, and the copies that are in the same state.
+pub(super) struct StateAndCopies {
+    pub(super) state: FileState,
+    pub(super) copies: Vec<Medium>,
+}
+
+/// Picks the `copies` that may be read. `own_state` is what was found in our file alone. If that
+/// has lost its catalog, it takes the catalog of the newest copy that agrees with what is left.
+pub(super) fn match_copies(
     ours: &Pages,
-    found: Result<Found>,
+    own_state: Result<FileState>,
     copies: Vec<Medium>,
-) -> Result<(Found, Vec<Medium>)> {
+) -> Result<StateAndCopies> {
     let mut copies = Vec::from_iter(copies.into_iter().filter_map(|copy| open(copy, ours)));
     copies.sort_by_key(|copy| std::cmp::Reverse(copy.catalog.generation));
-    let lacks_catalog = match &found {
-        Ok(found) => found.condition == Condition::CatalogLost,
+    let lacks_catalog = match &own_state {
+        Ok(state) => state.condition == Condition::CatalogLost,
         Err(error) => error.kind() == ErrorKind::SidecarUnusable,
     };
-    if !lacks_catalog {
-        let found = found?;
-        let lenders = in_state(&found.catalog, copies);
-        return Ok((found, lenders));
-    }
-    let Some(witness) = copies.iter().find(|copy| may_be_in_state_of(ours, copy)) else {
-        return Ok((found?, Vec::new()));
+    let state = if !lacks_catalog {
+        own_state?
+    } else if let Some(agreeing) = copies.iter().find(|copy| may_be_in_state_of(ours, copy)) {
+        FileState {
+            catalog: agreeing.catalog.clone(),
+            condition: Condition::AtRest,
+            redo: Redo::default(),
+            catalog_slots: None,
+        }
+    } else {
+        return Ok(StateAndCopies { state: own_state?, copies: Vec::new() });
     };
-    let catalog = witness.catalog.clone();
-    let lenders = in_state(&catalog, copies);
-    Ok((
-        Found { catalog, condition: Condition::AtRest, redo: Redo::default(), catalog_slots: None },
-        lenders,
-    ))
+    let copies = in_state(&state.catalog, copies);
+    Ok(StateAndCopies { state, copies })
 }
 
 /// Gives `None` for a copy whose state is in doubt, or whose slots are not all in their places.
 fn open<'a>(medium: Medium, ours: &Pages<'a>) -> Option<OtherCopy<'a>> {
     let first_slots = FirstSlots::read(&medium, ours.checker);
     let pages = Pages::new(Store::new(medium).ok()?, ours.checker, ours.code);
-    let Found { catalog, condition, .. } = find_catalog(&pages, &first_slots).ok()?;
+    let FileState { catalog, condition, .. } = find_catalog(&pages, &first_slots).ok()?;
     let is_usable = condition != Condition::CatalogLost && catalog.redo_block.is_none();
-    is_usable.then_some(OtherCopy { pages, catalog, condition })
+    if !is_usable {
+        return None;
+    }
+    Some(OtherCopy { pages, catalog, condition })
 }
 
-/// Every slot of a segment follows from its header and from the files in it.
+/// The copies whose segments hold the same as those of `catalog`. Every slot of a segment follows
+/// from its header and from the files in it, so it is enough to compare those.
 fn in_state(catalog: &Catalog, copies: Vec<OtherCopy>) -> Vec<Medium> {
     let is_alike = |copy: &OtherCopy| {
         copy.catalog.segments == catalog.segments && copy.catalog.changes == catalog.changes
@@ -90,6 +102,7 @@ fn may_be_in_state_of(ours: &Pages, copy: &OtherCopy) -> bool {
     do_all_agree && !(has_a_page && has_grown_further)
 }
 
+/// The segment that has `slot`, among segments that are sorted by their origins.
 fn segment_at<'a>(slot: Slot, by_origin: &[&'a Segment]) -> Option<&'a Segment> {
     let next = by_origin.partition_point(|segment| segment.geometry().span().end <= slot.0);
     by_origin.get(next).copied().filter(|segment| segment.geometry().origin <= slot.0)

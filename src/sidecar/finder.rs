@@ -5,18 +5,20 @@
 use std::ops::Range;
 
 use super::catalog::SHORTEST_BLOCK_SLOTS;
+use super::census::Census;
+use super::first_slots::FirstSlots;
 use super::origin::{base_anywhere, base_in_its_usual_place};
 use super::pages::Pages;
-use super::probe::{FirstSlots, Votes};
 use super::{Catalog, Header, Redo, SECTOR_BYTES, Slot, VERSION};
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::Medium;
 
+/// How the last commit left a sidecar.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Condition {
     /// The last commit ran to its end.
     AtRest,
-    /// It did not. The catalog is in force all the same, be it the old one or the new.
+    /// The last commit stopped early. The catalog is in force all the same, be it the old or the new.
     Interrupted,
     /// The catalog is the newest that can be read, and there may have been a later one. Such a
     /// sidecar is never written in place.
@@ -24,7 +26,7 @@ pub(crate) enum Condition {
 }
 
 /// The state that a file is in.
-pub(super) struct Found {
+pub(super) struct FileState {
     pub(super) catalog: Catalog,
     pub(super) condition: Condition,
     /// The writes that the catalog names as waiting.
@@ -44,8 +46,8 @@ impl Candidate {
         Self { catalog: Catalog::of_fresh(base), catalog_slots: None }
     }
 
-    fn in_condition(self, condition: Condition, redo: Redo) -> Found {
-        Found { catalog: self.catalog, condition, redo, catalog_slots: self.catalog_slots }
+    fn in_condition(self, condition: Condition, redo: Redo) -> FileState {
+        FileState { catalog: self.catalog, condition, redo, catalog_slots: self.catalog_slots }
     }
 }
 
@@ -54,45 +56,47 @@ pub(super) fn unusable(medium: &Medium, problem: &str) -> Error {
 }
 
 /// Looks at the ends of the file, and at all of it only if they leave a doubt.
-pub(super) fn find_catalog(pages: &Pages, first_slots: &FirstSlots) -> Result<Found> {
+pub(super) fn find_catalog(pages: &Pages, first_slots: &FirstSlots) -> Result<FileState> {
     let medium = &pages.store.medium;
     let checker = pages.checker;
     if let Some(base) = first_slots.fresh_base(medium, pages.store.bytes, checker) {
         return Ok(Candidate::of_base(base).in_condition(Condition::AtRest, Redo::default()));
     }
-    let mut votes = Votes::of_ends(medium, checker);
-    let at_an_end = newest_catalog(pages, &votes)?
-        .or_else(|| base_in_its_usual_place(&votes).map(Candidate::of_base));
+    let mut census = Census::of_ends(medium, checker);
+    let at_an_end = newest_catalog(pages, &census)?
+        .or_else(|| base_in_its_usual_place(&census).map(Candidate::of_base));
     if let Some(candidate) = at_an_end
-        && is_the_last(&candidate, pages, first_slots, &votes)
+        && is_the_last(&candidate, pages, first_slots, &census)
     {
-        return Ok(as_the_last(candidate, pages, first_slots));
+        return Ok(accept_as_the_last(candidate, pages, first_slots));
     }
     // A large file that is no sidecar at all is not read to its end.
-    votes.count_a_sample(medium, checker);
-    if votes.headers().next().is_none() {
-        return Err(why_not(medium, &votes));
+    census.count_a_sample(medium, checker);
+    if census.headers().next().is_none() {
+        return Err(explain_failure(medium, &census));
     }
-    let votes = Votes::of_every_page(medium, checker);
-    let candidate = newest_catalog(pages, &votes)?
-        .or_else(|| base_anywhere(pages, &votes).map(Candidate::of_base))
-        .ok_or_else(|| why_not(medium, &votes))?;
-    if !candidate.catalog.can_grow_in_place() || is_the_last(&candidate, pages, first_slots, &votes)
+    let census = Census::of_every_page(medium, checker);
+    let candidate = newest_catalog(pages, &census)?
+        .or_else(|| base_anywhere(pages, &census).map(Candidate::of_base))
+        .ok_or_else(|| explain_failure(medium, &census))?;
+    if !candidate.catalog.can_grow_in_place()
+        || is_the_last(&candidate, pages, first_slots, &census)
     {
-        return Ok(as_the_last(candidate, pages, first_slots));
+        return Ok(accept_as_the_last(candidate, pages, first_slots));
     }
     let redo = read_redo(&candidate.catalog, pages).unwrap_or_default();
     Ok(candidate.in_condition(Condition::CatalogLost, redo))
 }
 
-fn newest_catalog(pages: &Pages, votes: &Votes) -> Result<Option<Candidate>> {
-    /// A file has no more than two at each end, unless it was made to waste time.
+/// The catalog with the highest generation that can be read.
+fn newest_catalog(pages: &Pages, census: &Census) -> Result<Option<Candidate>> {
+    /// A file has no more than two blocks at each end, unless it was made to waste time.
     const MOST_TRIED: usize = 8;
-    for block in votes.blocks().into_iter().take(MOST_TRIED) {
-        let (Some(generation @ 1..), Ok(bytes)) = (block.generation, pages.payload(&block)) else {
-            continue;
-        };
-        // A note of writes to redo gets here too, and does not decode: the count of its first run
+    for block in census.blocks().into_iter().take(MOST_TRIED) {
+        let Ok(bytes) = pages.payload(&block) else { continue };
+        // Generation 0 is that of a base which stands alone, and is never stored.
+        let Some(generation @ 1..) = block.generation else { continue };
+        // A block of writes to redo gets here too, and does not decode: the count of its first run
         // falls into the top bytes of the head room, which is then past its limit.
         if let Some(end) = Catalog::claimed_end(&bytes) {
             let medium = &pages.store.medium;
@@ -110,9 +114,9 @@ fn is_the_last(
     candidate: &Candidate,
     pages: &Pages,
     first_slots: &FirstSlots,
-    votes: &Votes,
+    census: &Census,
 ) -> bool {
-    head_is_no_later(candidate, first_slots) || file_ends_with(candidate, pages, votes)
+    head_is_no_later(candidate, first_slots) || file_ends_with(candidate, pages, census)
 }
 
 /// A commit rewrites the head before it changes anything that the old state needs.
@@ -121,7 +125,7 @@ fn head_is_no_later(candidate: &Candidate, first_slots: &FirstSlots) -> bool {
 }
 
 /// A later catalog would lie after this one, and a few spare slots have no room for it.
-fn file_ends_with(candidate: &Candidate, pages: &Pages, votes: &Votes) -> bool {
+fn file_ends_with(candidate: &Candidate, pages: &Pages, census: &Census) -> bool {
     let end = candidate.catalog.end();
     let fitting_lengths = match &candidate.catalog_slots {
         // The file may have been cut off within the copy that was read.
@@ -129,11 +133,12 @@ fn file_ends_with(candidate: &Candidate, pages: &Pages, votes: &Votes) -> bool {
         _ => end..end + SHORTEST_BLOCK_SLOTS,
     };
     let generation = Some(candidate.catalog.generation_at_rest());
-    let has_later_block = votes.blocks().iter().any(|block| block.generation > generation);
+    let has_later_block = census.blocks().iter().any(|block| block.generation > generation);
     fitting_lengths.contains(&pages.store.bytes.div_ceil(SECTOR_BYTES)) && !has_later_block
 }
 
-fn as_the_last(candidate: Candidate, pages: &Pages, first_slots: &FirstSlots) -> Found {
+/// Puts the candidate in force, and finds out whether its commit ran to its end.
+fn accept_as_the_last(candidate: Candidate, pages: &Pages, first_slots: &FirstSlots) -> FileState {
     let Some(redo) = read_redo(&candidate.catalog, pages) else {
         // Nothing says which slots are old and which are new.
         return candidate.in_condition(Condition::CatalogLost, Redo::default());
@@ -143,7 +148,7 @@ fn as_the_last(candidate: Candidate, pages: &Pages, first_slots: &FirstSlots) ->
     candidate.in_condition(condition, redo)
 }
 
-/// Gives `None` if the catalog names a note of writes to redo, and that cannot be read.
+/// Gives `None` if the catalog names a block of writes to redo, and that cannot be read.
 fn read_redo(catalog: &Catalog, pages: &Pages) -> Option<Redo> {
     let Some(block) = catalog.redo_block else { return Some(Redo::default()) };
     let waiting = catalog.tail()..block.geometry.origin.min(pages.store.bytes / SECTOR_BYTES);
@@ -153,7 +158,7 @@ fn read_redo(catalog: &Catalog, pages: &Pages) -> Option<Redo> {
 /// A commit makes the file longer than it has to be, and cuts it off last of all.
 fn is_interrupted(catalog: &Catalog, bytes: u64, first_slots: &FirstSlots) -> bool {
     let is_longer = bytes > Slot(catalog.end()).offset();
-    if catalog.generation == 0 {
+    if !catalog.is_grown() {
         // A commit adds whole slots. Any other bytes there are damage.
         return catalog.can_grow_in_place() && is_longer && bytes.is_multiple_of(SECTOR_BYTES);
     }
@@ -161,13 +166,14 @@ fn is_interrupted(catalog: &Catalog, bytes: u64, first_slots: &FirstSlots) -> bo
     is_longer || is_head_behind || catalog.redo_block.is_some()
 }
 
-fn why_not(medium: &Medium, votes: &Votes) -> Error {
-    match votes.version() {
+/// The error for a file in which no catalog and no base was found.
+fn explain_failure(medium: &Medium, census: &Census) -> Error {
+    match census.version() {
         Some(newer) if newer > VERSION => {
             let problem = format!("it has format {newer}, and this bitmend reads up to {VERSION}");
             Error::at(ErrorKind::SidecarNewer, medium.path(), problem).advise("upgrade bitmend")
         }
-        Some(_) if votes.headers().next().is_some() => {
+        Some(_) if census.headers().next().is_some() => {
             unusable(medium, "the catalog is lost at both of its ends")
         }
         Some(_) => unusable(medium, "its header holds counts past the limits of the format"),

@@ -5,16 +5,15 @@
 use std::ops::Range;
 
 use super::catalog::SHORTEST_BLOCK_SLOTS;
-use super::{Catalog, Redo, Sidecar, Slot, SlotWriter, merged, minus, overlap};
-use crate::codes::erasure::ReedSolomon;
-use crate::codes::sector::Checker;
+use super::pages::Pages;
+use super::{Catalog, Redo, Slot, SlotWriter, merged, minus, overlap};
 use crate::error::Result;
 
+/// The steps of the second half, in the order of its methods. Each ends with a sync.
 pub(super) struct Finisher<'a, 'b> {
     pub(super) writer: &'a mut SlotWriter<'b>,
-    pub(super) checker: &'a Checker,
-    pub(super) code: &'a ReedSolomon,
-    /// The one in force.
+    pub(super) pages: &'a Pages<'a>,
+    /// The catalog that is in force.
     pub(super) catalog: Catalog,
 }
 
@@ -24,10 +23,14 @@ impl Finisher<'_, '_> {
         let replaced = merged(redo.runs().map(|run| run.slots));
         let mut needed = minus(&self.catalog.segment_slots(), &replaced);
         needed.extend(redo.runs().map(|run| run.waiting_slots()));
-        needed.extend(self.catalog.redo_block.map(|block| block.geometry.span()));
-        needed.extend(deciding);
+        if let Some(redo_block) = &self.catalog.redo_block {
+            needed.push(redo_block.geometry.span());
+        }
+        if let Some(deciding) = deciding {
+            needed.push(deciding);
+        }
         self.writer.need_only(needed);
-        self.put_copy(0)?;
+        put_catalog(self.writer, self.pages, &self.catalog, 0)?;
         self.writer.sync()
     }
 
@@ -42,7 +45,7 @@ impl Finisher<'_, '_> {
         self.writer.sync()?;
         self.catalog.generation = self.catalog.generation_at_rest();
         self.catalog.redo_block = None;
-        self.put_copy(0)?;
+        put_catalog(self.writer, self.pages, &self.catalog, 0)?;
         self.writer.sync()
     }
 
@@ -51,7 +54,7 @@ impl Finisher<'_, '_> {
         let mut needed = self.catalog.segment_slots();
         needed.push(0..self.catalog.slots());
         self.writer.need_only(needed);
-        self.put_copy(self.catalog.tail())?;
+        put_catalog(self.writer, self.pages, &self.catalog, self.catalog.tail())?;
         self.writer.sync()
     }
 
@@ -67,71 +70,81 @@ impl Finisher<'_, '_> {
         self.writer.set_length(Slot(end).offset())?;
         self.writer.sync()
     }
-
-    fn put_copy(&mut self, origin: u64) -> Result<()> {
-        let block = self.catalog.block(origin, self.checker, self.code);
-        self.writer.write(block.first_slot(), &block.pages)
-    }
 }
 
 /// Writes the catalog over its own copy at slot `origin`, and syncs it. An earlier process may have
 /// left that copy in the cache alone. If its sync failed, a second sync would not write it out.
 #[track_caller]
-pub(super) fn persist_catalog(sidecar: &Sidecar, origin: u64) -> Result<()> {
-    let pages = &sidecar.pages;
-    let block = sidecar.catalog.block(origin, pages.checker, pages.code);
-    let mut writer = SlotWriter::new(sidecar.medium(), sidecar.catalog.segment_slots());
-    writer.write(block.first_slot(), &block.pages)?;
+pub(super) fn persist_catalog(pages: &Pages, catalog: &Catalog, origin: u64) -> Result<()> {
+    let mut writer = writer_outside_segments(pages, catalog);
+    put_catalog(&mut writer, pages, catalog, origin)?;
     writer.sync()
 }
 
 /// Writes and syncs the head of a sidecar at rest: the catalog, or empty pages if it has not grown.
 /// The head may be lost, or an earlier process may have mended it in the cache alone.
-pub(super) fn persist_head(sidecar: &Sidecar) -> Result<()> {
-    if sidecar.is_grown() {
-        return persist_catalog(sidecar, 0);
+pub(super) fn persist_head(pages: &Pages, catalog: &Catalog) -> Result<()> {
+    if catalog.is_grown() {
+        return persist_catalog(pages, catalog, 0);
     }
-    let mut writer = SlotWriter::new(sidecar.medium(), sidecar.catalog.segment_slots());
-    put_empty_head(sidecar, &mut writer)?;
+    let mut writer = writer_outside_segments(pages, catalog);
+    put_empty_head(&mut writer, pages, catalog)?;
     writer.sync()
 }
 
-/// Ends the commit that was interrupted in `sidecar`, or drops it if it had not been decided. Its
-/// catalog was read from `catalog_slots`, and `persist_catalog` has been called for those.
+/// Ends an interrupted commit, or drops it if it had not been decided. `catalog` is in force. It
+/// was read from `catalog_slots`, and `persist_catalog` has been called for those.
 ///
 /// Gives the catalog that the file has then.
 pub(super) fn finish_interrupted(
-    sidecar: &Sidecar,
+    pages: &Pages,
+    catalog: &Catalog,
     catalog_slots: Option<Range<u64>>,
 ) -> Result<Catalog> {
-    let catalog = sidecar.catalog.clone();
-    let writer = &mut SlotWriter::new(sidecar.medium(), catalog.segment_slots());
-    if !sidecar.is_grown() {
-        return drop_undecided_first_commit(sidecar, writer).map(|()| catalog);
+    if !catalog.is_grown() {
+        drop_undecided_first_commit(pages, catalog)?;
+        return Ok(catalog.clone());
     }
-    let pages = &sidecar.pages;
-    let mut finisher = Finisher { writer, checker: pages.checker, code: pages.code, catalog };
+    let mut writer = writer_outside_segments(pages, catalog);
+    let mut finisher = Finisher { writer: &mut writer, pages, catalog: catalog.clone() };
     // The head and the tail may be written over themselves: that changes none of their right bytes.
-    let tail = finisher.catalog.tail();
-    let deciding = catalog_slots.filter(|slots| slots.start != 0 && slots.start != tail);
+    let deciding = catalog_slots.filter(|slots| slots.start != 0 && slots.start != catalog.tail());
     finisher.put_head(&pages.store.redo, deciding)?;
     finisher.carry_out(&pages.store.redo)?;
     finisher.put_tail()?;
-    let all = 0..finisher.catalog.end();
-    finisher.tidy(&[all])?;
+    let whole_file = 0..finisher.catalog.end();
+    finisher.tidy(&[whole_file])?;
     Ok(finisher.catalog)
 }
 
 /// Makes the file again what `protect` left: empty pages in the head room, and nothing past the base.
-fn drop_undecided_first_commit(sidecar: &Sidecar, writer: &mut SlotWriter) -> Result<()> {
-    put_empty_head(sidecar, writer)?;
-    writer.set_length(sidecar.bytes())?;
+fn drop_undecided_first_commit(pages: &Pages, catalog: &Catalog) -> Result<()> {
+    let mut writer = writer_outside_segments(pages, catalog);
+    put_empty_head(&mut writer, pages, catalog)?;
+    writer.set_length(Slot(catalog.end()).offset())?;
     writer.sync()
 }
 
-fn put_empty_head(sidecar: &Sidecar, writer: &mut SlotWriter) -> Result<()> {
-    for slot in (0..SHORTEST_BLOCK_SLOTS.min(sidecar.catalog.head_room)).map(Slot) {
-        writer.write(slot, &[sidecar.outer_page(slot)])?;
+/// A writer into the file of `pages` that refuses the slots of the segments of `catalog`.
+fn writer_outside_segments<'a>(pages: &'a Pages, catalog: &Catalog) -> SlotWriter<'a> {
+    SlotWriter::new(&pages.store.medium, catalog.segment_slots())
+}
+
+/// Writes a copy of `catalog` from slot `origin` on. The caller syncs it.
+fn put_catalog(
+    writer: &mut SlotWriter,
+    pages: &Pages,
+    catalog: &Catalog,
+    origin: u64,
+) -> Result<()> {
+    let block = catalog.block(origin, pages.checker, pages.code);
+    writer.write(block.first_slot(), &block.pages)
+}
+
+/// Writes the first slots as a sidecar that has not grown has them. The caller syncs them.
+fn put_empty_head(writer: &mut SlotWriter, pages: &Pages, catalog: &Catalog) -> Result<()> {
+    for slot in (0..SHORTEST_BLOCK_SLOTS.min(catalog.head_room)).map(Slot) {
+        writer.write(slot, &[catalog.empty_page(slot, pages.checker)])?;
     }
     Ok(())
 }

@@ -1,14 +1,17 @@
 //! The sidecar, in formats 1 and 2. `docs/format.md` describes every byte.
 
 mod catalog;
+mod census;
 mod codec;
 mod commit;
+mod commit_detector;
 mod copies;
 mod digest;
 mod entry;
 mod extents;
 mod finder;
 mod finish;
+mod first_slots;
 mod geometry;
 mod header;
 mod layout;
@@ -26,7 +29,6 @@ mod redo;
 mod redundancy;
 mod scale;
 mod segment;
-mod sighting;
 mod slot_writer;
 mod store;
 mod sweep;
@@ -34,6 +36,7 @@ mod window;
 mod writer;
 
 pub(crate) use catalog::{Catalog, MOST_SEGMENTS, SHORTEST_BLOCK_SLOTS};
+pub(crate) use census::looks_like_a_sidecar;
 pub(crate) use codec::{Decoder, Encoder};
 pub(crate) use commit::Commit;
 pub(crate) use digest::{crc_of_digest, digest_of_run, digest_share};
@@ -43,10 +46,9 @@ pub(crate) use finder::Condition;
 pub(crate) use geometry::{Geometry, Slot, Stream};
 pub(crate) use header::{Header, LONGEST_LIST, MOST_SECTORS, VERSION};
 pub(crate) use layout::{Layout, Stripe};
-pub(crate) use list::{FileList, LONGEST_PATH, NameIndex, Rules};
+pub(crate) use list::{FileList, LONGEST_PATH, Rules};
 pub(crate) use parity::Parity;
 pub(crate) use patch::Patcher;
-pub(crate) use probe::looks_like_a_sidecar;
 pub(crate) use ranges::{merged, minus, overlap, within};
 pub(crate) use reader::Sidecar;
 pub(crate) use redo::Redo;

@@ -2,40 +2,41 @@
 
 use std::ops::Range;
 
-use super::copies::consult;
-use super::finder::{Found, find_catalog, unusable};
+use super::commit_detector::CommitDetector;
+use super::copies::{StateAndCopies, match_copies};
+use super::finder::{FileState, find_catalog, unusable};
 use super::finish::{finish_interrupted, persist_catalog};
-use super::geometry::{CHECK_BYTES, HEADER_BYTES, PAYLOAD_BYTES};
+use super::first_slots::FirstSlots;
 use super::metadata_block::MetadataBlock;
 use super::pages::Pages;
-use super::probe::FirstSlots;
-use super::sighting::Sighting;
+use super::ranges::{length, relative_to};
 use super::{
     Catalog, Condition, FileList, Redo, Redundancy, Segment, Segments, Slot, SlotWriter, Store,
-    merged, minus, overlap, within,
+    merged, minus, overlap,
 };
 use crate::codes::erasure::{ReedSolomon, Sector};
-use crate::codes::sector::{BLANK, Check, Checker};
+use crate::codes::sector::{Check, Checker};
 use crate::error::{Error, Result};
 use crate::storage::Medium;
 
+/// An open sidecar, with the catalog and the file list that are in force.
 pub(crate) struct Sidecar<'a> {
     pub(crate) pages: Pages<'a>,
     pub(crate) list: FileList,
     pub(crate) catalog: Catalog,
     pub(crate) condition: Condition,
-    /// The length of the file when it is whole and at rest.
+    /// The length of the file in slots, when it is whole and at rest.
     slots: u64,
-    /// Where the catalog was read from.
+    /// The slots that the catalog was read from, if it was read from this file.
     catalog_slots: Option<Range<u64>>,
     /// What the head and the tail should hold, if the sidecar has grown and is at rest.
     head_and_tail: Vec<MetadataBlock>,
     /// How the file looked before anything else was read.
-    first_sighting: Sighting,
+    commit_detector: CommitDetector,
 }
 
 impl<'a> Sidecar<'a> {
-    /// This never writes. Those of the `copies` that are not in the same state are left aside.
+    /// Opening never writes. Any of the `copies` that are not in the same state are left aside.
     pub(crate) fn open(
         medium: Medium,
         copies: Vec<Medium>,
@@ -44,13 +45,17 @@ impl<'a> Sidecar<'a> {
     ) -> Result<Self> {
         let mut pages = Pages::new(Store::new(medium)?, checker, code);
         let first_slots = FirstSlots::read(&pages.store.medium, checker);
-        let first_sighting = Sighting::new(pages.store.bytes, &first_slots);
-        let found = consult(&pages, find_catalog(&pages, &first_slots), copies);
-        if found.is_err() {
-            first_sighting.ensure_no_commit_since(&pages.store.medium, checker)?;
-        }
-        let (Found { catalog, condition, redo, catalog_slots }, lenders) = found?;
-        pages.read_through(redo, lenders);
+        let commit_detector = CommitDetector::new(pages.store.bytes, &first_slots);
+        let own_state = find_catalog(&pages, &first_slots);
+        let StateAndCopies { state, copies } = match match_copies(&pages, own_state, copies) {
+            Ok(matched) => matched,
+            Err(error) => {
+                commit_detector.ensure_no_commit_since(&pages.store.medium, checker)?;
+                return Err(error);
+            }
+        };
+        let FileState { catalog, condition, redo, catalog_slots } = state;
+        pages.read_through(redo, copies);
         let mut sidecar = Self {
             pages,
             list: FileList::default(),
@@ -59,7 +64,7 @@ impl<'a> Sidecar<'a> {
             condition,
             catalog_slots,
             head_and_tail: Vec::new(),
-            first_sighting,
+            commit_detector,
         };
         match sidecar.read_list() {
             Ok(list) => sidecar.list = list,
@@ -72,6 +77,7 @@ impl<'a> Sidecar<'a> {
         Ok(sidecar)
     }
 
+    /// The head and the tail as they should be. Only a grown sidecar at rest is sure to have them.
     fn catalog_copies_at_rest(&self) -> Vec<MetadataBlock> {
         if !self.is_grown() || self.condition != Condition::AtRest {
             return Vec::new();
@@ -86,9 +92,10 @@ impl<'a> Sidecar<'a> {
         self.catalog.files(self.base_list()?)
     }
 
-    /// A reader takes no lock, so it asks this before it reports damage.
+    /// A reader takes no lock, so a commit may change the file under it, and that would look like
+    /// damage. It asks this before it reports any.
     pub(crate) fn ensure_no_commit_since_opening(&self) -> Result<()> {
-        self.first_sighting.ensure_no_commit_since(self.medium(), self.pages.checker)
+        self.commit_detector.ensure_no_commit_since(self.medium(), self.pages.checker)
     }
 
     /// The files as the last full pass found them.
@@ -97,10 +104,15 @@ impl<'a> Sidecar<'a> {
         if bytes.is_empty() { Ok(FileList::default()) } else { FileList::decode(&bytes) }
     }
 
+    /// The stored bytes of `base_list`. A sidecar with no base has none.
     pub(crate) fn base_list_bytes(&self) -> std::result::Result<Vec<u8>, &'static str> {
-        self.segments().base().map_or(Ok(Vec::new()), |base| self.pages.payload(&base.header))
+        match self.segments().base() {
+            Some(base) => self.pages.payload(&base.header),
+            None => Ok(Vec::new()),
+        }
     }
 
+    /// The error which says that this sidecar cannot be used, because of `problem`.
     pub(crate) fn unusable(&self, problem: &str) -> Error {
         unusable(self.medium(), problem)
     }
@@ -122,19 +134,22 @@ impl<'a> Sidecar<'a> {
     }
 
     pub(crate) fn is_grown(&self) -> bool {
-        self.catalog.generation > 0
+        self.catalog.is_grown()
     }
 
     /// A number that follows from the recorded files. A journal names its state by this.
     pub(crate) fn identity(&self) -> u64 {
-        let changes = self.pages.checker.crc(&self.catalog.changes);
-        self.segments().base().map_or(0, |base| base.header.id) ^ changes
+        let base_list_crc = self.segments().base().map_or(0, |base| base.header.id);
+        let changes_crc = self.pages.checker.crc(&self.catalog.changes);
+        base_list_crc ^ changes_crc
     }
 
+    /// The length that the file should have, in slots.
     pub(crate) fn slots(&self) -> u64 {
         self.slots
     }
 
+    /// The length that the file should have, in bytes.
     pub(crate) fn bytes(&self) -> u64 {
         Slot(self.slots()).offset()
     }
@@ -152,14 +167,15 @@ impl<'a> Sidecar<'a> {
     #[track_caller]
     pub(crate) fn persist_state(&self) -> Result<()> {
         match &self.catalog_slots {
-            Some(slots) => persist_catalog(self, slots.start),
+            Some(slots) => persist_catalog(&self.pages, &self.catalog, slots.start),
             None => Ok(()),
         }
     }
 
     /// Ends an interrupted commit, after `persist_state`. This sidecar is out of date then.
     pub(crate) fn finish_commit(&self) -> Result<()> {
-        finish_interrupted(self, self.catalog_slots.clone()).map(drop)
+        finish_interrupted(&self.pages, &self.catalog, self.catalog_slots.clone())?;
+        Ok(())
     }
 
     /// Ends an interrupted commit, if there is one, so that the next can begin.
@@ -168,7 +184,7 @@ impl<'a> Sidecar<'a> {
             return Ok(());
         }
         self.persist_state()?;
-        self.catalog = finish_interrupted(self, self.catalog_slots.clone())?;
+        self.catalog = finish_interrupted(&self.pages, &self.catalog, self.catalog_slots.clone())?;
         self.condition = Condition::AtRest;
         self.slots = self.catalog.end();
         self.pages.store.bytes = self.bytes();
@@ -181,8 +197,9 @@ impl<'a> Sidecar<'a> {
     /// Gives a writer that can touch only the places of the `wrong` slots.
     pub(crate) fn writer_of(&self, wrong: impl Iterator<Item = u64>) -> SlotWriter<'_> {
         let places = wrong.map(|slot| self.place_of(Slot(slot)).0);
-        let all = 0..self.slots;
-        SlotWriter::new(self.medium(), minus(&[all], &merged(places.map(|at| at..at + 1))))
+        let writable = merged(places.map(|place| place..place + 1));
+        let whole_file = 0..self.slots;
+        SlotWriter::new(self.medium(), minus(&[whole_file], &writable))
     }
 
     /// Where the content of a slot is now. During a commit it may wait elsewhere.
@@ -193,49 +210,46 @@ impl<'a> Sidecar<'a> {
     /// The slots that belong to no segment, and whose content follows from the catalog.
     pub(crate) fn outer_slots(&self) -> Vec<Range<u64>> {
         if !self.is_grown() && !self.has_lost_its_catalog() {
-            return Vec::from_iter(std::iter::once(0..self.catalog.head_room));
+            let head_room = 0..self.catalog.head_room;
+            return vec![head_room];
         }
         self.head_and_tail.iter().map(MetadataBlock::slots).collect()
     }
 
     /// What one of the `outer_slots` should hold.
     pub(crate) fn outer_page(&self, slot: Slot) -> Sector {
-        if let Some(block) = self.head_and_tail.iter().find(|block| block.slots().contains(&slot.0))
-        {
-            return block.pages[(slot.0 - block.first_slot().0) as usize];
+        for block in &self.head_and_tail {
+            if block.slots().contains(&slot.0) {
+                return block.pages[(slot.0 - block.first_slot().0) as usize];
+            }
         }
-        let mut page = BLANK;
-        if let Some(base) = self.segments().base() {
-            base.header.seal(&mut page, slot, self.pages.checker);
-        }
-        page
+        self.catalog.empty_page(slot, self.pages.checker)
     }
 
-    /// The checks of data sectors. One whose page is beyond rebuilding is `None`.
+    /// The checks of data sectors. Each check whose page is beyond rebuilding is `None`.
     pub(crate) fn checks(&self, sectors: Range<u64>) -> Vec<Option<Check>> {
-        let mut checks = Vec::with_capacity((sectors.end - sectors.start) as usize);
+        let mut checks = Vec::with_capacity(length(&sectors) as usize);
         for segment in self.segments().over(sectors.clone()) {
-            let part = overlap(&sectors, &segment.sectors());
-            self.add_records(
-                segment,
-                part.start - segment.first..part.end - segment.first,
-                &mut checks,
-            );
+            let records = relative_to(&overlap(&sectors, &segment.sectors()), segment.first);
+            self.pages.append_checks(&segment.header, records, &mut checks);
         }
         checks
     }
 
     pub(crate) fn check(&self, sector: u64) -> Option<Check> {
-        self.checks(sector..sector + 1).first().copied()?
+        self.checks(sector..sector + 1).first().copied().flatten()
     }
 
+    /// As `checks`, for the parity sectors of `segment` that have these `numbers`.
     pub(crate) fn parity_checks(
         &self,
         segment: &Segment,
         numbers: Range<u64>,
     ) -> Vec<Option<Check>> {
-        let (mut checks, record) = (Vec::new(), |number| segment.geometry().parity_record(number));
-        self.add_records(segment, record(numbers.start)..record(numbers.end), &mut checks);
+        let geometry = segment.geometry();
+        let records = geometry.parity_record(numbers.start)..geometry.parity_record(numbers.end);
+        let mut checks = Vec::new();
+        self.pages.append_checks(&segment.header, records, &mut checks);
         checks
     }
 
@@ -243,27 +257,15 @@ impl<'a> Sidecar<'a> {
         self.parity_checks(segment, number..number + 1)[0]
     }
 
-    fn add_records(&self, segment: &Segment, records: Range<u64>, checks: &mut Vec<Option<Check>>) {
-        let geometry = segment.geometry();
-        let all = geometry.record_offset(records.start)..geometry.record_offset(records.end);
-        for number in all.start / PAYLOAD_BYTES..all.end.div_ceil(PAYLOAD_BYTES) {
-            let start = number * PAYLOAD_BYTES;
-            let part = within(&overlap(&all, &(start..start + PAYLOAD_BYTES)), start);
-            let count = checks.len() + part.len() / CHECK_BYTES as usize;
-            self.pages.with_page(&segment.header, number, |page| {
-                checks.extend(
-                    bytemuck::cast_slice(&page[HEADER_BYTES..][part]).iter().copied().map(Some),
-                );
-            });
-            checks.resize(count, None);
-        }
-    }
-
-    /// A parity sector from any copy, with flipped bits put right, or `None` if it is past that.
+    /// A parity sector from any copy, with flipped bits put right. Gives `None` if its check is
+    /// lost, or if no copy can be made to match that check.
     pub(crate) fn parity(&self, segment: &Segment, number: u64) -> Option<Box<Sector>> {
         let check = self.parity_check(segment, number)?;
-        let confirmed =
-            |mut parity: Box<_>| self.pages.checker.confirm(&mut parity, &check).map(|_| parity);
-        self.pages.store.versions(segment.parity_slot(number)).find_map(confirmed)
+        for mut parity in self.pages.store.versions(segment.parity_slot(number)) {
+            if self.pages.checker.confirm(&mut parity, &check).is_some() {
+                return Some(parity);
+            }
+        }
+        None
     }
 }

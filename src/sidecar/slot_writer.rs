@@ -8,11 +8,11 @@ use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::{Batch, Medium};
 
-/// It knows the slots that the state in force needs, and refuses to touch them. So a fault in what
-/// plans the writes gives an error, and never a damaged sidecar.
+/// A writer that knows the slots which the state in force needs, and refuses to touch them. So a
+/// fault in what plans the writes gives an error, and never a damaged sidecar.
 pub(crate) struct SlotWriter<'a> {
     medium: &'a Medium,
-    /// Ascending.
+    /// The slots that must not be touched, ascending.
     needed: Vec<Range<u64>>,
     batch: Batch<'a>,
 }
@@ -22,7 +22,7 @@ impl<'a> SlotWriter<'a> {
         Self { medium, needed: merged(needed.into_iter()), batch: Batch::new(medium) }
     }
 
-    /// Says that another state is in force now.
+    /// Says that another state is in force now, which needs these slots and no others.
     pub(super) fn need_only(&mut self, needed: Vec<Range<u64>>) {
         self.needed = merged(needed.into_iter());
     }
@@ -42,13 +42,13 @@ impl<'a> SlotWriter<'a> {
         self.medium.reserve(Slot(slots.start).offset()..Slot(slots.end).offset())
     }
 
-    /// Gives a writer of these slots alone.
+    /// Gives a writer for a new segment, if all of its slots are free.
     pub(super) fn segment(&self, geometry: Geometry) -> Result<Writer<'a>> {
         self.ensure_free(geometry.span())?;
         Writer::new(self.medium, geometry)
     }
 
-    /// The bytes are sure to be written only by the next `sync`.
+    /// Writes `sectors` from slot `first` on. They are sure to be written only by the next `sync`.
     pub(crate) fn write(&mut self, first: Slot, sectors: &[Sector]) -> Result<()> {
         self.ensure_free(first.0..first.0 + sectors.len() as u64)?;
         self.batch.put(first.offset(), sectors.as_flattened())
@@ -62,11 +62,12 @@ impl<'a> SlotWriter<'a> {
         Ok(sector)
     }
 
-    /// The slots `from` have been synced. What cannot be read is copied as zeros. It is then damage, which the checks show.
+    /// Copies the slots `from`, which have been synced, to the slots from `to` on. What cannot be
+    /// read is copied as zeros. It is then damage, which the checks show.
     pub(super) fn copy(&mut self, from: Range<u64>, to: Slot) -> Result<()> {
-        const AT_A_TIME: u64 = 256;
-        for first in from.clone().step_by(AT_A_TIME as usize) {
-            let mut sectors = vec![BLANK; AT_A_TIME.min(from.end - first) as usize];
+        const SLOTS_AT_A_TIME: u64 = 256;
+        for first in from.clone().step_by(SLOTS_AT_A_TIME as usize) {
+            let mut sectors = vec![BLANK; SLOTS_AT_A_TIME.min(from.end - first) as usize];
             self.medium.read(sectors.as_flattened_mut(), Slot(first).offset());
             self.write(Slot(to.0 + first - from.start), &sectors)?;
         }
