@@ -1,4 +1,34 @@
 //! The sidecar, in formats 1 and 2. `docs/format.md` describes every byte.
+//!
+//! # Terms
+//!
+//! | term | is |
+//! | --- | --- |
+//! | sector | 4,096 bytes. The protected files lie end to end in one *address space* of sectors. |
+//! | check | the CRC and the SECDED bits of one sector |
+//! | stripe | data sectors, and the parity sectors that can rebuild them |
+//! | group | stripes whose parity is computed together, and fits in memory |
+//! | slot | a sector of the sidecar file itself |
+//! | page | a slot that starts with a header. Pages hold the file list and the checks: the *index*. |
+//! | segment | the parity and the index for one run of the address space |
+//! | base | the segment that a full pass writes. It alone holds a file list. |
+//! | metadata block | pages that belong to no segment: a catalog, or a list of writes to redo |
+//! | catalog | the list of the segments, and of how the files have changed since the base |
+//! | commit | the writes that put a new catalog in force. A sidecar that has had one has *grown*. |
+//!
+//! # Files
+//!
+//! | job | files |
+//! | --- | --- |
+//! | where things lie | `layout` (stripes), `geometry` (slots), `segment`, `redundancy`, `scale` |
+//! | what is recorded | `list`, `entry`, `extents`, `digest` |
+//! | what else is stored | `header`, `catalog`, `redo`, `metadata_block` |
+//! | opening | `reader`, which asks `finder`, `copies` and `commit_detector` |
+//! | searching a damaged file | `first_slots`, `census`, `origin`, `probe` |
+//! | reading | `pages`, over the slots of `store` |
+//! | writing a segment | `writer`, with the `parity` that `sweep` computes |
+//! | changing a sidecar in place | `commit`, `patch` and `finish`, all through `slot_writer` |
+//! | small tools | `codec`, `mix`, `ranges` |
 
 mod catalog;
 mod census;
@@ -32,7 +62,6 @@ mod segment;
 mod slot_writer;
 mod store;
 mod sweep;
-mod window;
 mod writer;
 
 pub(crate) use catalog::{Catalog, MOST_SEGMENTS, SHORTEST_BLOCK_SLOTS};

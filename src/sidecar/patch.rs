@@ -34,7 +34,7 @@ impl Patcher<'_, '_> {
             self.commit.postpone(slot, sectors)?;
         }
         let mut records =
-            Vec::from_iter(checks.iter().map(|&(at, check)| (at - segment.first, check)));
+            Vec::from_iter(checks.iter().map(|&(sector, check)| (sector - segment.first, check)));
         for (first, checks) in parity.checks() {
             records.extend((geometry.parity_record(first)..).zip(checks));
         }
@@ -59,10 +59,10 @@ impl Patcher<'_, '_> {
         for (record, check) in records {
             let offset = self.segment.geometry().record_offset(record);
             let number = offset / PAYLOAD_BYTES;
-            let at = HEADER_BYTES + (offset % PAYLOAD_BYTES) as usize;
-            let place = &mut self.page(pages, number)?[at..][..size_of::<Check>()];
-            let difference =
-                &mut differences.entry(number).or_insert_with(|| Box::new(BLANK))[at..];
+            let start = HEADER_BYTES + (offset % PAYLOAD_BYTES) as usize;
+            let place = &mut self.page(pages, number)?[start..][..size_of::<Check>()];
+            let page_difference = differences.entry(number).or_insert_with(|| Box::new(BLANK));
+            let difference = &mut page_difference[start..];
             erasure::add(difference, place);
             place.copy_from_slice(bytemuck::bytes_of(&check));
             erasure::add(difference, place);
@@ -76,11 +76,12 @@ impl Patcher<'_, '_> {
         pages: &mut PagesByNumber,
         differences: PagesByNumber,
     ) -> Result<()> {
-        let layout = self.segment.geometry().index;
+        let geometry = self.segment.geometry();
+        let layout = geometry.index;
         for (number, difference) in differences {
             let (stripe, data_row) = layout.place(number);
             for row in 0..layout.parity {
-                let page = self.page(pages, layout.sectors + layout.parity_sector(stripe, row))?;
+                let page = self.page(pages, geometry.parity_page(stripe, row))?;
                 self.commit.pages.code.add_share(row, page, data_row, &difference);
             }
         }
@@ -95,11 +96,11 @@ impl Patcher<'_, '_> {
         };
         let in_force = self.commit.pages;
         let patched = self.commit.postponed(self.segment.geometry().slot(Stream::Index, number))?;
-        let page = patched.or_else(|| in_force.page(self.old, number)).ok_or_else(|| {
+        let Some(page) = patched.or_else(|| in_force.page(self.old, number)) else {
             let path = in_force.store.medium.path();
             let error = Error::at(ErrorKind::Damaged, path, "it has lost some checks");
-            error.advise("`bitmend::update` without `Options::quick` writes it anew")
-        })?;
+            return Err(error.advise("`bitmend::update` without `Options::quick` writes it anew"));
+        };
         Ok(vacant.insert(Box::new(page)))
     }
 }
