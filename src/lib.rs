@@ -35,6 +35,7 @@ mod error;
 mod job;
 mod journal;
 mod matching;
+mod mutex;
 mod ops;
 mod recover;
 mod reference;

@@ -4,12 +4,13 @@ mod options;
 
 use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
 pub use self::options::{Cancel, Options, Part, Progress, Stage};
 use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::Checker;
 use crate::error::{Error, ErrorKind, Result};
+pub(crate) use crate::mutex::held;
 use crate::storage::{Access, CAN_BYPASS_CACHE, SectorBuffer};
 
 /// The sectors that a thread reads at a time.
@@ -19,11 +20,6 @@ pub(crate) struct Job<'a> {
     pub(crate) options: &'a Options,
     pub(crate) checker: Checker,
     pub(crate) code: ReedSolomon,
-}
-
-/// Locks a mutex whose data stays sound if a holder panics.
-pub(crate) fn held<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Job<'_> {

@@ -5,17 +5,14 @@ use std::io;
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
 
-use super::request::{Request, announce, perform};
-use super::{Access, Medium, Root, Stat, os};
+use super::gate::{announce, perform};
+use super::request::Request;
+use super::{Access, Medium, Root, Stat, folder_of, os};
 use crate::codes::crc::Crc;
 use crate::error::{Doing, Error, ErrorKind, Result};
 
 /// Ends the name of a file that is still being written.
 pub(crate) const DRAFT: &str = ".bitmend-tmp";
-
-pub(crate) fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
 
 /// `path` with `suffix` added. A name that would grow too long gives way to its CRC.
 pub(crate) fn beside(path: &Path, suffix: &str) -> PathBuf {

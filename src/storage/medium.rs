@@ -7,8 +7,9 @@ use std::panic::Location;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
+use super::gate::{announce, perform};
 use super::os::{self, Mapping};
-use super::request::{Request, announce, perform};
+use super::request::Request;
 use super::{Kind, Stat, Time};
 use crate::codes::erasure::SECTOR;
 use crate::error::{Doing, Result};

@@ -5,6 +5,7 @@ mod batch;
 mod draft;
 #[cfg(test)]
 pub(crate) mod faults;
+mod gate;
 mod medium;
 mod os;
 mod request;
@@ -17,7 +18,7 @@ mod stat;
 pub(crate) use batch::Batch;
 pub(crate) use draft::{DRAFT, same_file};
 pub(crate) use draft::{
-    Draft, beside, folder_of, lock, lock_stale_draft, remove, remove_stale_draft, rename, sync_name,
+    Draft, beside, lock, lock_stale_draft, remove, remove_stale_draft, rename, sync_name,
 };
 #[cfg(test)]
 pub(crate) use faults::Call;
@@ -27,7 +28,7 @@ pub use os::is_signal_ignored;
 pub(crate) use os::{
     CAN_BYPASS_CACHE, can_hold, name_bytes, name_from_bytes, path_bytes, path_from_bytes,
 };
-pub(crate) use root::{Listed, Root, join};
+pub(crate) use root::{Listed, Root, folder_of, join};
 pub(crate) use sector_buffer::{Buffer, SectorBuffer};
 pub use stat::Kind;
 pub(crate) use stat::{Stat, Time};

@@ -9,9 +9,15 @@ use cap_fs_ext::{DirExt, FollowSymlinks, OpenOptionsFollowExt, OpenOptionsSyncEx
 use cap_std::ambient_authority;
 use cap_std::fs::{Dir, DirEntry, OpenOptions};
 
-use super::request::{Request, announce, perform};
-use super::{Access, Kind, Medium, Stat, Time, folder_of, os};
+use super::gate::{announce, perform};
+use super::request::Request;
+use super::{Access, Kind, Medium, Stat, Time, os};
 use crate::error::{Doing, Error, ErrorKind, Result};
+
+/// The folder that holds `path`. That of a bare name is `.`.
+pub(crate) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
 
 /// Linux takes a lease away after 45 seconds.
 const LONGEST_LEASE: Duration = Duration::from_secs(60);

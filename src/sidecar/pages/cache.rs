@@ -2,7 +2,9 @@
 
 use std::collections::HashMap;
 use std::hash::Hash;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
+
+use crate::mutex::held;
 
 /// Computes each value once, and starts afresh when it holds `capacity` of them.
 pub(super) struct Cache<K, V> {
@@ -28,7 +30,7 @@ impl<K: Eq + Hash, V> Cache<K, V> {
     }
 
     fn cell(&self, key: K) -> Arc<OnceLock<V>> {
-        let mut cells = self.cells.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut cells = held(&self.cells);
         if cells.len() >= self.capacity && !cells.contains_key(&key) {
             cells.clear();
         }

@@ -22,7 +22,7 @@ use super::Time;
 use super::request::Request;
 use crate::codes::erasure::SECTOR;
 use crate::codes::sector::BLANK;
-use crate::job::held;
+use crate::mutex::held;
 
 /// A point in a command: after so many syncs, and then so many other changes. It is the next sync
 /// if that comes first. To count all changes alike would seldom reach the few that commit.
