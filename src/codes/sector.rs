@@ -1,4 +1,4 @@
-//! The checks that a sidecar keeps for each sector, and mending flipped bits with them.
+//! Sectors, the checks that a sidecar keeps for each, and mending flipped bits with them.
 
 use std::collections::HashMap;
 use std::sync::LazyLock;
@@ -6,9 +6,13 @@ use std::sync::LazyLock;
 use bytemuck::{Pod, Zeroable};
 
 use super::crc::Crc;
-use super::erasure::{SECTOR, Sector};
 use super::wide::{self, Flips, WORD};
 use crate::simd::Backend;
+
+/// The size of a sector in bytes.
+pub const SECTOR: usize = 4096;
+/// The unit of loss and of parity.
+pub type Sector = [u8; SECTOR];
 
 pub(crate) static BLANK: Sector = [0; SECTOR];
 

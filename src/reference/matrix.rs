@@ -1,11 +1,13 @@
 //! A linear code from its parity masks.
 
-use crate::codes::Bits;
-
-/// Bit i is the parity of the little-endian `word` AND mask i.
-pub(crate) fn check_bits(word: &[u8], masks: &[Bits]) -> u64 {
-    let parity = |mask: &Bits| {
-        (0..8 * word.len()).filter(|&i| mask.bit(i) && word[i / 8] >> (i % 8) & 1 == 1).count() % 2
-    };
-    masks.iter().rev().fold(0, |sum, mask| sum << 1 | parity(mask) as u64)
+/// Bit i of the result is the parity of the little-endian `word` AND mask i. A mask is a function
+/// that says whether it has the bit with a given index.
+pub(crate) fn check_bits(word: &[u8], masks: impl Iterator<Item = impl Fn(usize) -> bool>) -> u64 {
+    let word_has = |index: usize| word[index / 8] >> (index % 8) & 1 == 1;
+    let mut check_bits = 0;
+    for (number, mask_has) in masks.enumerate() {
+        let ones = (0..8 * word.len()).filter(|&index| mask_has(index) && word_has(index)).count();
+        check_bits |= (ones as u64 % 2) << number;
+    }
+    check_bits
 }

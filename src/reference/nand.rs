@@ -1,18 +1,36 @@
 //! The codes of NAND flash on rows of bits, with the first bit of a step as the highest power of x.
 
-use crate::codes::nand::{Ecc, Layout};
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Ecc {
+    Hamming,
+    /// A Hamming code with its first two bytes swapped.
+    SmartMedia,
+    /// A BCH code that corrects so many bits.
+    Bch(usize),
+}
+
+/// How one step is coded.
+#[derive(Clone, Copy)]
+pub(crate) struct Parameters {
+    pub(crate) ecc: Ecc,
+    /// The primitive polynomial of a BCH code, with its top bit.
+    pub(crate) primitive: u32,
+    /// Whether the bits of every byte are taken in the other order.
+    pub(crate) reversed: bool,
+    /// Whether the check bytes are inverted so that an erased step is a codeword.
+    pub(crate) inverted: bool,
+}
 
 pub(crate) struct Code {
-    layout: Layout,
-    primitive: u32,
+    parameters: Parameters,
     /// Highest power first. It is empty for a Hamming code.
     generator: Vec<bool>,
 }
 
 impl Code {
-    pub(crate) fn new(layout: Layout, primitive: u32) -> Self {
-        let mut code = Self { layout, primitive, generator: Vec::new() };
-        if let Ecc::Bch(strength) = layout.ecc {
+    pub(crate) fn new(parameters: Parameters) -> Self {
+        let mut code = Self { parameters, generator: Vec::new() };
+        if let Ecc::Bch(strength) = parameters.ecc {
             let mut roots = std::collections::BTreeSet::new();
             for exponent in 1..=2 * strength {
                 let mut root = code.power(2, exponent);
@@ -32,9 +50,9 @@ impl Code {
     }
 
     fn multiply(&self, a: u32, b: u32) -> u32 {
-        (0..self.primitive.ilog2())
-            .rev()
-            .fold(0, |sum, i| (sum << 1).min(sum << 1 ^ self.primitive) ^ ((b >> i & 1) * a))
+        (0..self.parameters.primitive.ilog2()).rev().fold(0, |sum, i| {
+            (sum << 1).min(sum << 1 ^ self.parameters.primitive) ^ ((b >> i & 1) * a)
+        })
     }
 
     fn power(&self, base: u32, exponent: usize) -> u32 {
@@ -44,13 +62,13 @@ impl Code {
     }
 
     fn mask(&self, index: usize) -> u8 {
-        1 << if self.layout.reversed { index % 8 } else { 7 - index % 8 }
+        1 << if self.parameters.reversed { index % 8 } else { 7 - index % 8 }
     }
 
     /// Inverting a whole word turns the code whose erased step is a codeword into the plain one.
     fn bits(&self, bytes: &[u8]) -> Vec<bool> {
         (0..8 * bytes.len())
-            .map(|i| (bytes[i / 8] & self.mask(i) != 0) != self.layout.inverted)
+            .map(|i| (bytes[i / 8] & self.mask(i) != 0) != self.parameters.inverted)
             .collect()
     }
 
@@ -69,7 +87,7 @@ impl Code {
 
     /// The address of a bit counts from the least significant of each byte.
     fn parities(&self, data: &[bool]) -> Vec<bool> {
-        let lines = if self.layout.ecc == Ecc::SmartMedia {
+        let lines = if self.parameters.ecc == Ecc::SmartMedia {
             [6, 5, 4, 3, 10, 9, 8, 7]
         } else {
             [10, 9, 8, 7, 6, 5, 4, 3]
@@ -84,7 +102,8 @@ impl Code {
 
     pub(crate) fn encode(&self, data: &[u8]) -> Vec<u8> {
         let bits = self.check_bits(&self.bits(data));
-        let mut bytes = vec![if self.layout.inverted { 0xFF } else { 0 }; bits.len().div_ceil(8)];
+        let mut bytes =
+            vec![if self.parameters.inverted { 0xFF } else { 0 }; bits.len().div_ceil(8)];
         (0..bits.len()).filter(|&i| bits[i]).for_each(|i| bytes[i / 8] ^= self.mask(i));
         bytes
     }
@@ -124,7 +143,8 @@ impl Code {
 
     /// Sugiyama's method: Euclid's algorithm on the syndromes gives the locator. Each bit is then tried.
     fn bch_errors(&self, difference: &[bool], data_bits: usize) -> Option<Vec<usize>> {
-        let (strength, order) = (self.layout.strength(), (1 << self.primitive.ilog2()) - 1);
+        let Ecc::Bch(strength) = self.parameters.ecc else { return None };
+        let order = (1 << self.parameters.primitive.ilog2()) - 1;
         let syndrome = |j| {
             let root = self.power(2, j);
             difference.iter().fold(0, |sum, &bit| self.multiply(sum, root) ^ u32::from(bit))

@@ -15,8 +15,6 @@ pub(crate) mod linear_gfni;
 pub(crate) mod product;
 pub(crate) mod weave;
 pub(crate) mod wide;
-#[cfg(target_arch = "x86_64")]
-mod wide_gfni;
 
 use std::fmt;
 use std::str::FromStr;

@@ -4,6 +4,9 @@
 //! fields above a bit's place in its `u64`: which vector, and which lane. Eight words are folded
 //! side by side, so that each ends in one lane and no horizontal sum is needed.
 
+#[cfg(target_arch = "x86_64")]
+mod gfni;
+
 use std::sync::atomic::{Ordering, compiler_fence};
 
 use fearless_simd::prelude::*;
@@ -115,7 +118,7 @@ fn batch<S: Simd>(simd: S, words: &[[u8; 512]; BATCH]) -> [u16; BATCH] {
 pub(crate) fn index_sums(level: Level, words: &[[u8; 512]; BATCH]) -> [u16; BATCH] {
     #[cfg(target_arch = "x86_64")]
     if let Some(cpu) = level.as_avx512() {
-        return super::wide_gfni::index_sums(cpu, words);
+        return gfni::index_sums(cpu, words);
     }
     dispatch!(level, simd => batch(simd, words))
 }

@@ -116,7 +116,8 @@ impl Systematic {
             }
             Code::Matrix(code, None) => {
                 for (word, check) in data.chunks(self.shape.word).zip(checks.chunks_mut(size)) {
-                    let bits = reference::matrix::check_bits(word, &code.masks) ^ code.invert;
+                    let masks = code.masks.iter().map(|mask| |index| mask.bit(index));
+                    let bits = reference::matrix::check_bits(word, masks) ^ code.invert;
                     check.copy_from_slice(&bits.to_le_bytes()[..size]);
                 }
             }

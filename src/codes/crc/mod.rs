@@ -1,6 +1,5 @@
 //! Cyclic redundancy checks: the RevEng catalogue and custom models.
 
-mod catalog;
 mod model;
 mod table;
 

@@ -1,9 +1,11 @@
 //! The parameters of a CRC.
 
+pub(super) mod catalog;
+
 use std::fmt;
 use std::str::FromStr;
 
-use super::catalog::{ALIASES, MODELS};
+use self::catalog::{ALIASES, MODELS};
 use crate::error::{Error, Result, escape};
 
 /// A CRC in the terms of the RevEng catalogue.

@@ -5,8 +5,8 @@ use crate::testing::{noise, seeded};
 
 #[test]
 fn every_catalogue_check_value_on_every_back_end() {
-    assert_eq!(catalog::MODELS.len(), 113);
-    for &(model, check) in catalog::MODELS {
+    assert_eq!(model::catalog::MODELS.len(), 113);
+    for &(model, check) in model::catalog::MODELS {
         assert_eq!(model.name.unwrap().to_lowercase().parse::<Model>().unwrap(), model);
         let retyped: Model = format!("{model} check={check:#x}").parse().unwrap();
         assert_eq!(retyped, Model { name: None, ..model });
@@ -15,7 +15,7 @@ fn every_catalogue_check_value_on_every_back_end() {
             assert_eq!(crc.checksum(b"123456789"), check, "{model} on {backend}");
         }
     }
-    for (name, aliases) in catalog::ALIASES {
+    for (name, aliases) in model::catalog::ALIASES {
         for alias in aliases.split(' ') {
             assert_eq!(alias.parse::<Model>().unwrap().name, Some(*name));
         }

@@ -23,13 +23,9 @@ use self::errors::{Decoder, add_symbol};
 use self::library::Library;
 pub(crate) use self::salvage::{Row, Suspect};
 use super::sector::BLANK;
+pub use super::sector::{SECTOR, Sector};
 use crate::error::{Error, Result};
 use crate::simd::{Backend, Tier};
-
-/// The size of a sector in bytes.
-pub const SECTOR: usize = 4096;
-/// The unit of loss and of parity.
-pub type Sector = [u8; SECTOR];
 
 /// The rows that are encoded at a time, which is also the most parity that a stripe can have.
 pub(crate) const CHUNK: usize = 64;

@@ -65,6 +65,21 @@ enum Step {
     Uncorrectable,
 }
 
+/// The bit-by-bit code for the steps of `layout`.
+fn reference_code(layout: &Layout) -> reference::nand::Code {
+    let ecc = match layout.ecc {
+        Ecc::Hamming => reference::nand::Ecc::Hamming,
+        Ecc::SmartMedia => reference::nand::Ecc::SmartMedia,
+        Ecc::Bch(strength) => reference::nand::Ecc::Bch(strength),
+    };
+    reference::nand::Code::new(reference::nand::Parameters {
+        ecc,
+        primitive: layout.polynomial(),
+        reversed: layout.reversed,
+        inverted: layout.inverted,
+    })
+}
+
 impl Nand {
     /// Prepares `layout`.
     ///
@@ -74,9 +89,7 @@ impl Nand {
         layout.validate()?;
         let field = matches!(layout.ecc, Ecc::Bch(_)).then(|| bch::field(&layout)).transpose()?;
         let code = match (backend.tier(), field) {
-            (Tier::Reference, _) => {
-                Code::Reference(reference::nand::Code::new(layout, layout.polynomial()))
-            }
+            (Tier::Reference, _) => Code::Reference(reference_code(&layout)),
             (_, Some(field)) => Code::Bch(Bch::new(layout, field, backend).into()),
             (_, None) => Code::Hamming(Hamming::new(layout, backend)),
         };

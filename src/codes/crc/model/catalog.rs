@@ -6,7 +6,7 @@ macro_rules! models {
     ($($name:literal $constant:ident,)*) => {
         /// Each model, with the CRC of `123456789` that the catalogue gives for it.
         #[allow(clippy::unnecessary_cast, reason = "the constants have several integer types")]
-        pub(super) const MODELS: &[(Model, u128)] = &[$({
+        pub(in crate::codes::crc) const MODELS: &[(Model, u128)] = &[$({
             let algorithm = crc_catalog::$constant;
             let model = Model {
                 name: Some($name),
@@ -66,7 +66,7 @@ models! {
 }
 
 /// The catalogue's name of a model, with the aliases that it lists.
-pub(super) const ALIASES: &[(&str, &str)] = &[
+pub(in crate::codes::crc) const ALIASES: &[(&str, &str)] = &[
     ("CRC-4/G-704", "CRC-4/ITU"),
     ("CRC-5/EPC-C1G2", "CRC-5/EPC"),
     ("CRC-5/G-704", "CRC-5/ITU"),

@@ -8,8 +8,8 @@ use std::sync::atomic::{Ordering, compiler_fence};
 use bytemuck::cast;
 use fearless_simd::{Avx512, Simd};
 
-use super::linear_gfni::{matrix, total};
-use super::wide::{BATCH, PARITY_BIT};
+use super::{BATCH, PARITY_BIT};
+use crate::simd::linear_gfni::{matrix, total};
 
 /// The matrix that gives `bits` for a byte of odd parity, and zero for the others.
 const fn if_odd(bits: u8) -> u64 {
