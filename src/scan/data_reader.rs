@@ -1,4 +1,7 @@
-//! Reading the address space of a file list from the files that hold it now.
+//! Reading sectors from the files that hold them now.
+//!
+//! A file list lays all files out in one address space. A large file has sectors of its own there.
+//! Small files are packed, so several of them share a sector.
 
 use std::ops::Range;
 use std::path::PathBuf;
@@ -23,17 +26,23 @@ impl Pairing {
     }
 }
 
-/// What a load met with. Whatever it could not read is zeros in the run.
+/// What a load has found out on the way. Bytes that it could not read are zeros in the buffer.
 #[derive(Default)]
 pub(crate) struct Loaded {
-    /// Offsets into each file.
+    /// The bytes that could not be read, as offsets into their file.
     pub(crate) unreadable: Vec<(EntryId, Range<u64>)>,
+    /// The files that could not be opened, and why.
     pub(crate) inaccessible: Vec<(EntryId, Error)>,
     /// The digests of the small files that were read.
     pub(crate) digests: Vec<(EntryId, u64)>,
 }
 
 type Locate<'a> = Box<dyn Fn(EntryId) -> Option<PathBuf> + Sync + 'a>;
+
+struct OpenFile {
+    id: EntryId,
+    medium: Arc<Medium>,
+}
 
 pub(crate) struct DataReader<'a> {
     pub(crate) list: &'a FileList,
@@ -43,110 +52,165 @@ pub(crate) struct DataReader<'a> {
     locate: Locate<'a>,
     access: Access,
     checker: &'a Checker,
-    last: Mutex<Option<(EntryId, Arc<Medium>)>>,
+    /// The large file that was opened last. The next load is likely to go on in it.
+    kept_open: Mutex<Option<OpenFile>>,
 }
 
 impl<'a> DataReader<'a> {
-    /// `locate` gives the path that an entry has now, unless it is gone.
+    /// `locate` gives the path that an entry has now, or `None` if it is gone.
     pub(crate) fn new(
         job: &'a Job,
         root: &'a Root,
         list: &'a FileList,
         locate: impl Fn(EntryId) -> Option<PathBuf> + Sync + 'a,
     ) -> Self {
-        let (locate, last, access) = (Box::new(locate), Mutex::default(), job.access());
-        Self { list, is_patchy: false, root, locate, access, checker: &job.checker, last }
+        Self {
+            list,
+            is_patchy: false,
+            root,
+            locate: Box::new(locate),
+            access: job.access(),
+            checker: &job.checker,
+            kept_open: Mutex::default(),
+        }
     }
 
-    pub(crate) fn open(&self, id: EntryId) -> Result<Option<Arc<Medium>>> {
-        let shared = !self.list[id].is_packed();
-        if shared
-            && let Some((_, medium)) = held(&self.last).as_ref().filter(|(last, _)| *last == id)
+    /// Opens the file that stands for an entry, or gives `None` if it is gone.
+    pub(super) fn open(&self, id: EntryId) -> Result<Option<Arc<Medium>>> {
+        let is_large = !self.list[id].is_packed();
+        if is_large
+            && let Some(file) = &*held(&self.kept_open)
+            && file.id == id
         {
-            return Ok(Some(medium.clone()));
+            return Ok(Some(file.medium.clone()));
         }
         let Some(path) = (self.locate)(id) else { return Ok(None) };
         let medium = Arc::new(self.root.open(&path, self.access)?);
-        if shared {
+        if is_large {
             if self.is_patchy {
                 medium.stop_reading_ahead();
             }
-            *held(&self.last) = Some((id, medium.clone()));
+            *held(&self.kept_open) = Some(OpenFile { id, medium: medium.clone() });
         }
         Ok(Some(medium))
     }
 
-    /// Closes the file that it keeps open, since Windows replaces no open file.
+    /// Closes the file that is kept open, since Windows replaces no open file.
     pub(crate) fn let_go(&self) {
-        *held(&self.last) = None;
+        *held(&self.kept_open) = None;
     }
 
-    /// Fills `run` with `sectors`. Those in `avoid` failed before, and are not tried again.
+    /// Fills `buffer` with `sectors`. The sectors in `avoid` have failed before, and are not tried
+    /// again. They become zeros, as do those of a file that is gone.
     pub(crate) fn load(
         &self,
         sectors: &Range<u64>,
-        run: &mut SectorBuffer,
+        buffer: &mut SectorBuffer,
         avoid: &SectorSet,
     ) -> Loaded {
-        let all = sectors.start * SECTOR_BYTES..sectors.end * SECTOR_BYTES;
-        let (mut loaded, mut filled) = (Loaded::default(), 0);
-        run.clear();
+        buffer.clear();
+        let mut load =
+            Load { reader: self, sectors, buffer, filled_bytes: 0, loaded: Loaded::default() };
         for id in self.list.files_in(sectors) {
-            let medium = match self.open(id) {
-                Ok(Some(medium)) => medium,
-                Ok(None) => continue,
-                Err(error) => {
-                    loaded.inaccessible.push((id, error));
-                    continue;
-                }
-            };
-            let entry = &self.list[id];
-            if entry.is_packed() {
-                let (part, mut content) = (overlap(&entry.addresses(), &all), BLANK);
-                let gaps = medium.read(&mut content[..entry.size as usize], 0);
-                loaded.unreadable.extend(gaps.unreadable.into_iter().map(|bytes| (id, bytes)));
-                loaded.digests.push((id, digest_share(0, self.checker.crc(&content))));
-                let place = within(&part, all.start);
-                run.blank(filled..place.start);
-                filled = place.end;
-                run.copies()[place].copy_from_slice(&content[within(&part, entry.address)]);
-                continue;
-            }
-            for piece in entry.pieces(sectors).iter().flat_map(|piece| without(piece, avoid)) {
-                let bytes = entry.bytes_in(piece.start).start..entry.bytes_in(piece.end - 1).end;
-                let at = ((piece.start - sectors.start) * SECTOR_BYTES) as usize;
-                run.blank(filled..at);
-                filled = at + (bytes.end - bytes.start) as usize;
-                let unreadable = run.load(at, &medium, bytes.start, filled - at);
-                loaded.unreadable.extend(unreadable.into_iter().map(|bytes| (id, bytes)));
+            match self.open(id) {
+                Ok(Some(medium)) if self.list[id].is_packed() => load.add_small_file(id, &medium),
+                Ok(Some(medium)) => load.add_large_file(id, &medium, avoid),
+                Ok(None) => {}
+                Err(error) => load.loaded.inaccessible.push((id, error)),
             }
         }
-        run.blank(filled..(all.end - all.start) as usize);
-        loaded
+        load.finish()
     }
 
-    /// The sectors that hold `bytes` of a file, which lie in one piece of it.
+    /// The sectors that hold `bytes` of a file. No hole of the file may lie among those bytes.
     pub(crate) fn sectors_of(&self, id: EntryId, bytes: &Range<u64>) -> Range<u64> {
         let entry = &self.list[id];
-        let (first, end) = (bytes.start / SECTOR_BYTES, bytes.end.div_ceil(SECTOR_BYTES));
-        match entry.sector_at(first) {
-            Some(sector) if !entry.is_packed() => sector..sector + end - first,
+        let first_index = bytes.start / SECTOR_BYTES;
+        let end_index = bytes.end.div_ceil(SECTOR_BYTES);
+        match entry.sector_at(first_index) {
+            Some(sector) if !entry.is_packed() => sector..sector + end_index - first_index,
             _ => entry.sectors(),
         }
     }
 
-    /// Fills `content` with a sector if that takes no wait for the medium.
+    /// Fills `content` with a sector of a large file, if that takes no wait for the medium. Says
+    /// whether it did.
     pub(crate) fn read_cached(&self, sector: u64, content: &mut Sector) -> bool {
-        self.list.owner(sector).is_some_and(|id| {
-            let bytes = self.list[id].bytes_in(sector);
-            let (data, padding) = content.split_at_mut((bytes.end - bytes.start) as usize);
-            padding.fill(0);
-            matches!(self.open(id), Ok(Some(medium)) if medium.read_cached(data, bytes.start))
-        })
+        let Some(id) = self.list.owner(sector) else { return false };
+        let bytes = self.list[id].bytes_in(sector);
+        let (data, padding) = content.split_at_mut((bytes.end - bytes.start) as usize);
+        padding.fill(0);
+        // The caller falls back to `load`, which reports a file that cannot be opened.
+        let Ok(Some(medium)) = self.open(id) else { return false };
+        medium.read_cached(data, bytes.start)
+    }
+}
+
+/// One load in progress. It fills the buffer from front to back, with zeros between the files.
+struct Load<'a> {
+    reader: &'a DataReader<'a>,
+    sectors: &'a Range<u64>,
+    buffer: &'a mut SectorBuffer,
+    /// How much of the buffer is done.
+    filled_bytes: usize,
+    loaded: Loaded,
+}
+
+impl Load<'_> {
+    /// The part of the address space that the buffer stands for.
+    fn addresses(&self) -> Range<u64> {
+        self.sectors.start * SECTOR_BYTES..self.sectors.end * SECTOR_BYTES
+    }
+
+    /// Reads the whole file for the sake of its digest, even if the buffer takes only a part.
+    fn add_small_file(&mut self, id: EntryId, medium: &Medium) {
+        let entry = &self.reader.list[id];
+        let mut content = BLANK;
+        let unreadable = medium.read(&mut content[..entry.size as usize], 0).unreadable;
+        self.note_unreadable(id, unreadable);
+        let digest = digest_share(0, self.reader.checker.crc(&content));
+        self.loaded.digests.push((id, digest));
+
+        let addresses = overlap(&entry.addresses(), &self.addresses());
+        let in_file = within(&addresses, entry.address);
+        let in_buffer = within(&addresses, self.addresses().start);
+        self.buffer.blank(self.filled_bytes..in_buffer.start);
+        self.filled_bytes = in_buffer.end;
+        self.buffer.copies()[in_buffer].copy_from_slice(&content[in_file]);
+    }
+
+    fn add_large_file(&mut self, id: EntryId, medium: &Medium, avoid: &SectorSet) {
+        let entry = &self.reader.list[id];
+        for piece in entry.pieces(self.sectors) {
+            for sectors in without(&piece, avoid) {
+                let start_in_file = entry.bytes_in(sectors.start).start;
+                let end_in_file = entry.bytes_in(sectors.end - 1).end;
+                let byte_count = (end_in_file - start_in_file) as usize;
+                let start = ((sectors.start - self.sectors.start) * SECTOR_BYTES) as usize;
+                self.buffer.blank(self.filled_bytes..start);
+                let unreadable = self.buffer.load(start, medium, start_in_file, byte_count);
+                self.filled_bytes = start + byte_count;
+                self.note_unreadable(id, unreadable);
+            }
+        }
+    }
+
+    fn note_unreadable(&mut self, id: EntryId, unreadable: Vec<Range<u64>>) {
+        for bytes in unreadable {
+            self.loaded.unreadable.push((id, bytes));
+        }
+    }
+
+    fn finish(self) -> Loaded {
+        let addresses = self.addresses();
+        let total_bytes = (addresses.end - addresses.start) as usize;
+        self.buffer.blank(self.filled_bytes..total_bytes);
+        self.loaded
     }
 }
 
 /// The runs of `sectors` that are not in `avoid`.
 fn without(sectors: &Range<u64>, avoid: &SectorSet) -> Vec<Range<u64>> {
-    minus(std::slice::from_ref(sectors), &Vec::from_iter(ranges(avoid.within(sectors.clone()))))
+    let avoided = Vec::from_iter(ranges(avoid.within(sectors.clone())));
+    minus(std::slice::from_ref(sectors), &avoided)
 }

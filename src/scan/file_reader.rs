@@ -1,4 +1,6 @@
-//! Reading one file by its own sectors, whatever it is meant to hold.
+//! Reading one file sector by sector, whatever the sidecar says that it should hold.
+//!
+//! An *index* counts the sectors of this one file, from its start.
 
 use std::ops::Range;
 
@@ -9,58 +11,80 @@ use crate::job::Meter;
 use crate::sidecar::{SECTOR_BYTES, digest_of_run, digest_share};
 use crate::storage::Medium;
 
-/// Sectors are read in windows of 1 MiB, so that a disk does not seek for each.
+/// Sectors are read in windows of this many, 1 MiB, so that a disk does not seek for each.
 pub(crate) const WINDOW: u64 = 256;
 
 pub(crate) struct FileReader<'a> {
     medium: &'a Medium,
-    /// Bytes from here on count as zeros.
+    /// Bytes from this offset on count as zeros.
     size: u64,
+    /// The indices that were read last.
     window: Range<u64>,
+    /// The content of the window.
     sectors: Vec<Sector>,
-    unreadable: Vec<Range<u64>>,
+    /// The parts of the window that could not be read, as offsets into the file.
+    unreadable_bytes: Vec<Range<u64>>,
 }
 
 impl<'a> FileReader<'a> {
     pub(crate) fn new(medium: &'a Medium, size: u64) -> Self {
-        Self { medium, size, window: 0..0, sectors: Vec::new(), unreadable: Vec::new() }
+        Self { medium, size, window: 0..0, sectors: Vec::new(), unreadable_bytes: Vec::new() }
     }
 
-    /// The indices from `first` on that lie in no hole.
-    pub(crate) fn data_from(&self, first: u64) -> Vec<Range<u64>> {
-        let runs = self.medium.data_in(self.size.min(first * SECTOR_BYTES)..self.size).into_iter();
-        let runs = runs.filter(|run| !run.is_empty());
-        runs.map(|run| run.start / SECTOR_BYTES..run.end.div_ceil(SECTOR_BYTES)).collect()
+    /// The indices from `first_index` on that lie in no hole.
+    pub(crate) fn data_from(&self, first_index: u64) -> Vec<Range<u64>> {
+        let first_byte = self.size.min(first_index * SECTOR_BYTES);
+        self.medium
+            .data_in(first_byte..self.size)
+            .into_iter()
+            .filter(|bytes| !bytes.is_empty())
+            .map(|bytes| bytes.start / SECTOR_BYTES..bytes.end.div_ceil(SECTOR_BYTES))
+            .collect()
     }
 
-    /// The sector with this index, or `None` if it cannot be read.
+    /// The sector with this index, or `None` if it cannot be read. Past the end of the file, every
+    /// sector is blank.
     pub(crate) fn sector(&mut self, index: u64) -> Option<&Sector> {
-        let start = index.checked_mul(SECTOR_BYTES).filter(|&start| start < self.size);
-        let Some(start) = start else { return Some(&BLANK) };
-        if !self.window.contains(&index) {
-            let length = (self.size - start).min(WINDOW * SECTOR_BYTES);
-            self.window = index..index + length.div_ceil(SECTOR_BYTES);
-            self.sectors.resize(length.div_ceil(SECTOR_BYTES) as usize, BLANK);
-            let (data, padding) = self.sectors.as_flattened_mut().split_at_mut(length as usize);
-            padding.fill(0);
-            self.unreadable = self.medium.read(data, start).unreadable;
+        let first_byte = index.saturating_mul(SECTOR_BYTES);
+        if first_byte >= self.size {
+            return Some(&BLANK);
         }
-        let is_bad = self.unreadable.iter().any(|bad| bad.contains(&start));
-        (!is_bad).then(|| &self.sectors[(index - self.window.start) as usize])
+        if !self.window.contains(&index) {
+            self.read_window(index);
+        }
+        if self.unreadable_bytes.iter().any(|bytes| bytes.contains(&first_byte)) {
+            return None;
+        }
+        Some(&self.sectors[(index - self.window.start) as usize])
     }
 
-    /// The digest of the file, unless some of it cannot be read.
-    pub(crate) fn digest(&mut self, checker: &Checker, meter: &Meter) -> Result<Option<u64>> {
-        let (mut sum, mut next, blank) = (0, 0, checker.blank().crc());
-        for run in self.data_from(0) {
-            sum ^= digest_of_run(next..run.start, blank);
-            next = run.end;
-            for index in run {
+    fn read_window(&mut self, first_index: u64) {
+        let first_byte = first_index * SECTOR_BYTES;
+        let byte_count = (self.size - first_byte).min(WINDOW * SECTOR_BYTES);
+        let sector_count = byte_count.div_ceil(SECTOR_BYTES);
+        self.window = first_index..first_index + sector_count;
+        self.sectors.resize(sector_count as usize, BLANK);
+        let (data, padding) = self.sectors.as_flattened_mut().split_at_mut(byte_count as usize);
+        padding.fill(0);
+        self.unreadable_bytes = self.medium.read(data, first_byte).unreadable;
+    }
+
+    /// The digest of the file, or `None` if some of it cannot be read. Holes are not read.
+    pub(super) fn digest(&mut self, checker: &Checker, meter: &Meter) -> Result<Option<u64>> {
+        let blank_crc = checker.blank().crc();
+        let mut digest = 0;
+        let mut hole_start = 0;
+        for indices in self.data_from(0) {
+            digest ^= digest_of_run(hole_start..indices.start, blank_crc);
+            hole_start = indices.end;
+            for index in indices {
                 let Some(sector) = self.sector(index) else { return Ok(None) };
-                sum ^= digest_share(index, checker.crc(sector));
+                digest ^= digest_share(index, checker.crc(sector));
                 meter.advance(SECTOR_BYTES.min(self.size))?;
             }
         }
-        Ok(Some(sum ^ digest_of_run(next..self.size.div_ceil(SECTOR_BYTES), blank)))
+        let index_count = self.size.div_ceil(SECTOR_BYTES);
+        digest ^= digest_of_run(hole_start..index_count, blank_crc);
+        Ok(Some(digest))
     }
 }

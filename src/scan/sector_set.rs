@@ -1,72 +1,108 @@
-//! A set of sectors that costs memory only where it has members, and a bit each there.
+//! A set of sectors that costs memory only where it has members, and a bit for each sector there.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-const WORDS: usize = 8;
-const BLOCK: u64 = 64 * WORDS as u64;
+const SECTORS_PER_WORD: u64 = u64::BITS as u64;
+const WORDS_PER_BLOCK: usize = 8;
+const SECTORS_PER_BLOCK: u64 = SECTORS_PER_WORD * WORDS_PER_BLOCK as u64;
+
+/// A bitmap of consecutive sectors.
+type Block = [u64; WORDS_PER_BLOCK];
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct SectorSet(BTreeMap<u64, [u64; WORDS]>);
-
-fn place(sector: u64) -> (u64, usize, u64) {
-    (sector / BLOCK, (sector % BLOCK / 64) as usize, 1 << (sector % 64))
+pub(crate) struct SectorSet {
+    /// The blocks that have at least one member, by their number.
+    blocks: BTreeMap<u64, Block>,
 }
 
-fn count(words: &[u64]) -> u64 {
-    words.iter().map(|word| u64::from(word.count_ones())).sum()
+/// Where the bit of one sector is.
+struct BitPosition {
+    block: u64,
+    word: usize,
+    mask: u64,
+}
+
+impl BitPosition {
+    fn of(sector: u64) -> Self {
+        Self {
+            block: sector / SECTORS_PER_BLOCK,
+            word: (sector % SECTORS_PER_BLOCK / SECTORS_PER_WORD) as usize,
+            mask: 1 << (sector % SECTORS_PER_WORD),
+        }
+    }
 }
 
 impl SectorSet {
     pub(crate) fn insert(&mut self, sector: u64) {
-        let (block, word, bit) = place(sector);
-        self.0.entry(block).or_default()[word] |= bit;
+        let bit = BitPosition::of(sector);
+        let block = self.blocks.entry(bit.block).or_default();
+        block[bit.word] |= bit.mask;
     }
 
     pub(crate) fn remove(&mut self, sector: u64) {
-        let (block, word, bit) = place(sector);
-        if let Some(words) = self.0.get_mut(&block) {
-            words[word] &= !bit;
-            if count(words) == 0 {
-                self.0.remove(&block);
-            }
+        let bit = BitPosition::of(sector);
+        let Some(block) = self.blocks.get_mut(&bit.block) else { return };
+        block[bit.word] &= !bit.mask;
+        if block.iter().all(|&word| word == 0) {
+            self.blocks.remove(&bit.block);
         }
     }
 
     pub(crate) fn contains(&self, sector: u64) -> bool {
-        let (block, word, bit) = place(sector);
-        self.0.get(&block).is_some_and(|words| words[word] & bit != 0)
+        let bit = BitPosition::of(sector);
+        self.blocks.get(&bit.block).is_some_and(|block| block[bit.word] & bit.mask != 0)
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.blocks.is_empty()
     }
 
+    /// All members, in ascending order.
     pub(crate) fn iter(&self) -> impl Iterator<Item = u64> {
         self.within(0..u64::MAX)
     }
 
+    /// The members that lie in `range`, in ascending order.
     pub(crate) fn within(&self, range: Range<u64>) -> impl Iterator<Item = u64> {
-        let blocks = self.0.range(range.start / BLOCK..=range.end.max(range.start) / BLOCK);
-        let words =
-            blocks.flat_map(|(block, words)| words.iter().zip((block * BLOCK..).step_by(64)));
-        let members = words.flat_map(|(&word, first)| {
-            let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
-            rests
-                .take_while(|&rest| rest != 0)
-                .map(move |rest| first + u64::from(rest.trailing_zeros()))
-        });
-        members.filter(move |sector| range.contains(sector))
+        let first_block = range.start / SECTORS_PER_BLOCK;
+        // `BTreeMap::range` panics at a range that runs backwards.
+        let last_block = range.end.max(range.start) / SECTORS_PER_BLOCK;
+        self.blocks
+            .range(first_block..=last_block)
+            .flat_map(|(&number, block)| members_of_block(block, number * SECTORS_PER_BLOCK))
+            .filter(move |sector| range.contains(sector))
     }
 
+    /// Whether any member lies in `range`.
     pub(crate) fn meets(&self, range: Range<u64>) -> bool {
         self.within(range).next().is_some()
     }
 }
 
+fn members_of_block(block: &Block, first_sector: u64) -> impl Iterator<Item = u64> {
+    let word_starts = (first_sector..).step_by(SECTORS_PER_WORD as usize);
+    block.iter().zip(word_starts).flat_map(|(&word, start)| members_of_word(word, start))
+}
+
+fn members_of_word(word: u64, first_sector: u64) -> impl Iterator<Item = u64> {
+    let mut bits_left = word;
+    std::iter::from_fn(move || {
+        if bits_left == 0 {
+            return None;
+        }
+        let lowest_bit = bits_left.trailing_zeros();
+        // This clears the lowest bit that is set.
+        bits_left &= bits_left - 1;
+        Some(first_sector + u64::from(lowest_bit))
+    })
+}
+
 impl Extend<u64> for SectorSet {
     fn extend<I: IntoIterator<Item = u64>>(&mut self, sectors: I) {
-        sectors.into_iter().for_each(|sector| self.insert(sector));
+        for sector in sectors {
+            self.insert(sector);
+        }
     }
 }
 

@@ -1,45 +1,65 @@
-//! The `--exclude` patterns.
+//! Matching paths against the patterns of `Options::exclude`.
 
 use std::path::Path;
 
-use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
+use globset::{Glob, GlobBuilder, GlobSet, GlobSetBuilder};
 
 use crate::error::{Error, Result, escape};
 
 /// A pattern without a slash matches a name at any depth, and one with a slash a path from the
 /// root. One that ends in a slash matches folders only.
 pub(crate) struct Excludes {
-    any: GlobSet,
-    folders: GlobSet,
+    for_any_entry: GlobSet,
+    for_folders_only: GlobSet,
 }
 
 impl Excludes {
     pub(crate) fn new(patterns: &[String]) -> Result<Self> {
-        let mut sets = [GlobSetBuilder::new(), GlobSetBuilder::new()];
+        let mut for_any_entry = GlobSetBuilder::new();
+        let mut for_folders_only = GlobSetBuilder::new();
         for pattern in patterns {
-            let bare = pattern.trim_end_matches('/');
-            let glob = match bare.contains('/') {
-                true => bare.trim_start_matches("./").trim_start_matches('/').to_owned(),
-                false => format!("**/{bare}"),
-            };
-            let bad = |problem: &dyn std::fmt::Display| {
-                Error::invalid(format!("bad exclude pattern '{}': {problem}", escape(pattern)))
-            };
-            if bare.is_empty() {
-                return Err(bad(&"it is empty"));
+            let glob = glob_of(pattern)?;
+            if pattern.ends_with('/') {
+                for_folders_only.add(glob);
+            } else {
+                for_any_entry.add(glob);
             }
-            let glob = GlobBuilder::new(&glob).literal_separator(true).build();
-            sets[usize::from(bare != pattern)]
-                .add(glob.map_err(|error| bad(&escape(error.kind().to_string())))?);
         }
-        let too_large = |_| Error::invalid("the exclude patterns are too intricate");
-        let [any, folders] = sets.map(|set| set.build().map_err(too_large));
-        Ok(Self { any: any?, folders: folders? })
+        Ok(Self {
+            for_any_entry: compile(&for_any_entry)?,
+            for_folders_only: compile(&for_folders_only)?,
+        })
     }
 
+    /// Whether the entry with this path from the root is to be left out.
     pub(crate) fn matches(&self, path: &Path, is_folder: bool) -> bool {
-        self.any.is_match(path) || is_folder && self.folders.is_match(path)
+        self.for_any_entry.is_match(path) || (is_folder && self.for_folders_only.is_match(path))
     }
+}
+
+/// The glob that a whole path from the root has to match.
+fn glob_of(pattern: &str) -> Result<Glob> {
+    let trimmed = pattern.trim_end_matches('/');
+    if trimmed.is_empty() {
+        return Err(bad_pattern(pattern, "it is empty"));
+    }
+    let from_root = if trimmed.contains('/') {
+        trimmed.trim_start_matches("./").trim_start_matches('/').to_owned()
+    } else {
+        format!("**/{trimmed}")
+    };
+    GlobBuilder::new(&from_root)
+        .literal_separator(true)
+        .build()
+        .map_err(|error| bad_pattern(pattern, &escape(error.kind().to_string())))
+}
+
+fn bad_pattern(pattern: &str, problem: &str) -> Error {
+    Error::invalid(format!("bad exclude pattern '{}': {problem}", escape(pattern)))
+}
+
+fn compile(globs: &GlobSetBuilder) -> Result<GlobSet> {
+    globs.build().map_err(|_| Error::invalid("the exclude patterns are too intricate"))
 }
 
 #[cfg(test)]
