@@ -1,4 +1,7 @@
-//! Recomputing every check and all parity, which proves that the sidecar would repair.
+//! The deep verify: recomputing every check and all parity, which proves that the sidecar would
+//! repair.
+//!
+//! A scan shows that the sidecar reads as it was written. This shows that it was written right.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -8,100 +11,154 @@ use crate::codes::sector::Check;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Meter, Stage};
 use crate::scan::Digests;
-use crate::sidecar::{Done, SECTOR_BYTES, Segment, Sweep};
+use crate::sidecar::{Done, Parity, SECTOR_BYTES, Segment, Stripe, Sweep};
 use crate::storage::SectorBuffer;
 use crate::workspace::Workspace;
 
-fn wrong(workspace: &Workspace, what: &str) -> Result<()> {
-    let advice = "`bitmend::protect` with `Options::force` writes a new one";
-    Err(workspace.sidecar.unusable(&format!("{what}, though its checksums hold; {advice}")))
-}
-
+/// Fails unless the checks, the parity and the digests in the sidecar are those of the data.
 pub(crate) fn prove(reconstructor: &Reconstructor) -> Result<()> {
     let workspace = reconstructor.recovery.workspace;
-    let (list, segments) = (&workspace.sidecar.list, workspace.sidecar.segments());
-    reconstructor
-        .prepare(reconstructor.recovery.scanner.damage.erased.iter(), std::iter::empty())?;
-    let meter = workspace.job.meter(Stage::Encoding, segments.sectors() * SECTOR_BYTES);
-    let digests = Digests::new(list);
+    let segments = workspace.sidecar.segments();
+    let erased = &reconstructor.recovery.scanner.damage.erased;
+    reconstructor.prepare(erased.iter(), std::iter::empty())?;
+    let proof = Proof {
+        workspace,
+        reconstructor,
+        digests: Digests::new(&workspace.sidecar.list),
+        meter: workspace.job.meter(Stage::Encoding, segments.sectors() * SECTOR_BYTES),
+    };
     for segment in segments.iter() {
-        prove_data(reconstructor, segment, &digests, &meter)?;
+        proof.prove_checks_and_parity(segment)?;
+        proof.prove_parity_of_pages(segment)?;
+    }
+    proof.prove_digests()
+}
+
+struct Proof<'a> {
+    workspace: &'a Workspace<'a>,
+    reconstructor: &'a Reconstructor<'a>,
+    /// The digests of the large files, as far as their sectors have been read.
+    digests: Digests,
+    meter: Meter<'a>,
+}
+
+impl Proof<'_> {
+    fn prove_checks_and_parity(&self, segment: &Segment) -> Result<()> {
+        let job = self.workspace.job;
+        let load = |in_segment: Range<u64>, buffer: &mut SectorBuffer| {
+            self.load_as_repaired(&segment.global(&in_segment), buffer)
+        };
+        let done = |in_segment: Range<u64>, _: &SectorBuffer, checks: &[Check]| {
+            let sectors = segment.global(&in_segment);
+            self.compare_checks(&sectors, checks)?;
+            self.digests.add(&self.workspace.sidecar.list, &sectors, checks);
+            self.meter.advance(checks.len() as u64 * SECTOR_BYTES)
+        };
+        let sweep = Sweep {
+            layout: segment.layout(),
+            code: &job.code,
+            load: &load,
+            checking: Some((&job.checker, &done as Done)),
+        };
+        let unprovable = self.stripes_with_lost_sectors(segment);
+        let mut is_parity_right = true;
+        sweep.groups(&mut |parity| {
+            is_parity_right &= self.matches_stored_parity(segment, &parity, &unprovable);
+            Ok(())
+        })?;
+        // Data that has changed since the scan gives other parity too. Its checks tell it from wrong
+        // parity, and only now have all of them been compared.
+        if !is_parity_right {
+            return Err(self.written_wrong("its parity is not that of the data"));
+        }
+        Ok(())
+    }
+
+    fn load_as_repaired(&self, sectors: &Range<u64>, buffer: &mut SectorBuffer) -> Result<()> {
+        let erased = &self.reconstructor.recovery.scanner.damage.erased;
+        let not_rebuilt = self.reconstructor.load(sectors, buffer)?;
+        if not_rebuilt.iter().any(|&sector| erased.contains(sector)) {
+            return Err(self.written_wrong("its parity does not rebuild the damage"));
+        }
+        Ok(())
+    }
+
+    fn compare_checks(&self, sectors: &Range<u64>, fresh_checks: &[Check]) -> Result<()> {
+        let stored_checks = self.workspace.sidecar.checks(sectors.clone());
+        for ((sector, stored), fresh) in sectors.clone().zip(stored_checks).zip(fresh_checks) {
+            let Some(stored) = stored else { continue };
+            if stored == *fresh || self.reconstructor.lost.contains(sector) {
+                continue;
+            }
+            if stored.crc() == fresh.crc() {
+                return Err(self.written_wrong("its Hamming checks are not those of the data"));
+            }
+            let problem = "it did not read the same twice; verify it again";
+            return Err(Error::at(ErrorKind::Changed, &self.workspace.target.path, problem));
+        }
+        Ok(())
+    }
+
+    /// The parity of these stripes cannot be recomputed.
+    fn stripes_with_lost_sectors(&self, segment: &Segment) -> HashSet<Stripe> {
+        let mut stripes = HashSet::new();
+        for sector in self.reconstructor.lost.within(segment.sectors()) {
+            let (stripe, _) = segment.place(sector);
+            stripes.insert(stripe);
+        }
+        stripes
+    }
+
+    /// Compares the fresh parity of a group with the stored one, by their checks.
+    fn matches_stored_parity(
+        &self,
+        segment: &Segment,
+        parity: &Parity,
+        unprovable: &HashSet<Stripe>,
+    ) -> bool {
+        let layout = segment.layout();
+        let mut matches = true;
+        for (first, fresh_checks) in parity.checks() {
+            let numbers = first..first + layout.width;
+            let stored_checks = self.workspace.sidecar.parity_checks(segment, numbers.clone());
+            for ((number, stored), fresh) in numbers.zip(stored_checks).zip(fresh_checks) {
+                if stored.is_some_and(|stored| stored != fresh) {
+                    let (stripe, _) = layout.parity_place(number);
+                    matches &= unprovable.contains(&stripe);
+                }
+            }
+        }
+        matches
+    }
+
+    /// The pages that hold the checks and the file list have parity of their own.
+    fn prove_parity_of_pages(&self, segment: &Segment) -> Result<()> {
         for stripe in segment.geometry().index.stripes() {
-            workspace.job.proceed()?;
-            if workspace.sidecar.pages.is_inconsistent(&segment.header, stripe) {
-                return wrong(workspace, "the parity of its own pages is wrong");
-            }
-        }
-    }
-    let mut provable = list
-        .ids()
-        .filter(|&id| !list[id].is_packed() && !reconstructor.lost.meets(list[id].sectors()));
-    if provable.any(|id| digests.get(list, id, &workspace.job.checker) != list[id].digest) {
-        return wrong(workspace, "a file's digest is not that of its sectors");
-    }
-    Ok(())
-}
-
-fn prove_data(
-    reconstructor: &Reconstructor,
-    segment: &Segment,
-    digests: &Digests,
-    meter: &Meter,
-) -> Result<()> {
-    let (workspace, layout) = (reconstructor.recovery.workspace, segment.layout());
-    let load = |own: Range<u64>, run: &mut SectorBuffer| {
-        let failed = reconstructor.load(&segment.global(&own), run)?;
-        if failed
-            .iter()
-            .any(|&sector| reconstructor.recovery.scanner.damage.erased.contains(sector))
-        {
-            return wrong(workspace, "its parity does not rebuild the damage");
-        }
-        Ok(())
-    };
-    let done = |own: Range<u64>, _: &SectorBuffer, checks: &[Check]| {
-        compare_checks(reconstructor, segment.global(&own), checks)?;
-        digests.add(&workspace.sidecar.list, &segment.global(&own), checks);
-        meter.advance(checks.len() as u64 * SECTOR_BYTES)
-    };
-    let unprovable: HashSet<_> =
-        reconstructor.lost.within(segment.sectors()).map(|at| segment.place(at).0).collect();
-    let checking = Some((&workspace.job.checker, &done as Done));
-    let sweep = Sweep { layout, code: &workspace.job.code, load: &load, checking };
-    let mut holds = true;
-    sweep.groups(&mut |parity| {
-        for (first, fresh) in parity.checks() {
-            let stored = workspace.sidecar.parity_checks(segment, first..first + layout.width);
-            for ((stored, fresh), number) in stored.into_iter().zip(fresh).zip(first..) {
-                holds &= stored.is_none_or(|stored| stored == fresh)
-                    || unprovable.contains(&layout.parity_place(number).0);
+            self.workspace.job.proceed()?;
+            if self.workspace.sidecar.pages.is_inconsistent(&segment.header, stripe) {
+                return Err(self.written_wrong("the parity of its own pages is wrong"));
             }
         }
         Ok(())
-    })?;
-    // Only now have all checks been compared, so that changed data is not taken for wrong parity.
-    if holds { Ok(()) } else { wrong(workspace, "its parity is not that of the data") }
-}
-
-fn compare_checks(
-    reconstructor: &Reconstructor,
-    sectors: Range<u64>,
-    fresh: &[Check],
-) -> Result<()> {
-    let workspace = reconstructor.recovery.workspace;
-    for ((sector, stored), fresh) in
-        sectors.clone().zip(workspace.sidecar.checks(sectors)).zip(fresh)
-    {
-        match stored.filter(|stored| stored != fresh && !reconstructor.lost.contains(sector)) {
-            Some(stored) if stored.crc() == fresh.crc() => {
-                return wrong(workspace, "its Hamming checks are not those of the data");
-            }
-            Some(_) => {
-                let problem = "it did not read the same twice; verify it again";
-                return Err(Error::at(ErrorKind::Changed, &workspace.target.path, problem));
-            }
-            None => {}
-        }
     }
-    Ok(())
+
+    /// This comes last, when all sectors have been summed.
+    fn prove_digests(&self) -> Result<()> {
+        let list = &self.workspace.sidecar.list;
+        for id in list.ids() {
+            let entry = &list[id];
+            if entry.is_packed() || self.reconstructor.lost.meets(entry.sectors()) {
+                continue;
+            }
+            if self.digests.get(list, id, &self.workspace.job.checker) != entry.digest {
+                return Err(self.written_wrong("a file's digest is not that of its sectors"));
+            }
+        }
+        Ok(())
+    }
+
+    fn written_wrong(&self, problem: &str) -> Error {
+        let advice = "`bitmend::protect` with `Options::force` writes a new one";
+        self.workspace.sidecar.unusable(&format!("{problem}, though its checksums hold; {advice}"))
+    }
 }

@@ -9,6 +9,7 @@ mod reconstructor;
 mod recovery;
 mod rescue;
 mod search;
+mod solver;
 mod sources;
 mod spool;
 mod trial;

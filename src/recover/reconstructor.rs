@@ -1,4 +1,4 @@
-//! The proven content of any sector: corrected, found elsewhere, or computed from parity.
+//! Handing out the proven content of any sector: corrected, found elsewhere, or rebuilt from parity.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -8,139 +8,184 @@ use super::rebuild::{Rebuilder, Rebuilt};
 use super::recovery::Recovery;
 use super::spool::{Key, Spool};
 use crate::codes::erasure::Sector;
-use crate::codes::sector::{BLANK, Check};
+use crate::codes::sector::{BLANK, Check, Checker};
 use crate::error::Result;
 use crate::job::held;
-use crate::scan::{Scanner, SectorSet, WINDOW};
+use crate::scan::{SectorSet, WINDOW};
 use crate::sidecar::{
-    EntryId, SECTOR_BYTES, Segment, SegmentId, Stream, Stripe, crc_of_digest, within,
+    EntryId, SECTOR_BYTES, Segment, SegmentId, Sidecar, Slot, Stream, Stripe, crc_of_digest, within,
 };
 use crate::storage::{Medium, SectorBuffer};
 
-/// Ascending sectors that stand in a row in a file, from byte `first` on.
+/// Sectors that were copied to the stage file, since a repair is about to overwrite their only copy.
 pub(crate) struct Staged {
     pub(crate) medium: Medium,
+    /// The offset of the first sector in the file. The others follow without a gap.
     pub(crate) first: u64,
+    /// In ascending order.
     pub(crate) sectors: Vec<u64>,
 }
 
 pub(crate) struct Reconstructor<'a> {
     pub(crate) recovery: &'a Recovery<'a>,
-    spool: &'a Spool,
-    window: Range<u64>,
-    run: Mutex<SectorBuffer>,
-    /// What the survey had given up, and what failed since.
+    /// The sectors that the recovery has given up, and those that have failed since.
     pub(crate) lost: SectorSet,
-    /// Sectors that could not be read, then or since.
+    /// Where rebuilt sectors are kept.
+    spool: &'a Spool,
+    /// The sectors that were read last.
+    window: Range<u64>,
+    /// The content of the window.
+    buffer: SectorBuffer,
+    /// The sectors that could not be read, in the scan or since.
     unreadable: Mutex<SectorSet>,
-    /// What was found in files that are being overwritten: sectors, and small files.
+    /// The sectors that were found in files that are being overwritten.
     stage: Option<Staged>,
-    small: HashMap<EntryId, Box<Sector>>,
+    /// The small files that were found in files that are being overwritten.
+    held_small_files: HashMap<EntryId, Box<Sector>>,
 }
 
 impl<'a> Reconstructor<'a> {
     pub(crate) fn new(recovery: &'a Recovery, spool: &'a Spool) -> Result<Self> {
-        let (mut run, damage) = (SectorBuffer::new(WINDOW as usize)?, &recovery.scanner.damage);
-        run.stop_mapping();
-        let (lost, unreadable) = (recovery.losses.lost.clone(), damage.unreadable.clone().into());
+        let mut buffer = SectorBuffer::new(WINDOW as usize)?;
+        buffer.stop_mapping();
         Ok(Self {
             recovery,
+            lost: recovery.losses.lost.clone(),
             spool,
             window: 0..0,
-            run: run.into(),
-            lost,
-            unreadable,
+            buffer,
+            unreadable: Mutex::new(recovery.scanner.damage.unreadable.clone()),
             stage: None,
-            small: HashMap::new(),
+            held_small_files: HashMap::new(),
         })
     }
 
-    /// Rebuilds in one pass the erased ones among these sectors and parity slots.
+    fn sidecar(&self) -> &'a Sidecar<'a> {
+        &self.recovery.workspace.sidecar
+    }
+
+    fn checker(&self) -> &'a Checker {
+        &self.recovery.workspace.job.checker
+    }
+
+    /// Rebuilds the erased ones among these sectors and parity slots. That takes one pass for all
+    /// of them, where asking for them one by one would take a pass for each stripe.
     pub(crate) fn prepare(
         &self,
         sectors: impl Iterator<Item = u64>,
         slots: impl Iterator<Item = u64>,
     ) -> Result<()> {
-        let (Scanner { damage, sidecar_damage, .. }, segments) =
-            (&self.recovery.scanner, self.recovery.workspace.sidecar.segments());
-        let is_due = |&sector: &u64| {
-            damage.erased.contains(sector)
-                && !self.lost.contains(sector)
-                && !self.spool.has(Key::Data(sector))
-        };
-        let mut stripes =
-            Vec::from_iter(sectors.filter(is_due).map(|sector| segments.stripe(sector)));
-        let slots = SectorSet::from_iter(slots.filter(|&slot| {
-            !sidecar_damage.lost.contains(slot)
-                && !self.spool.has(Key::Parity(crate::sidecar::Slot(slot)))
-        }));
-        for segment in segments
-            .iter()
-            .filter(|segment| !sidecar_damage.lost_their_checks.contains(&segment.id))
-        {
-            for slot in slots.within(segment.geometry().span()) {
-                if let Some((Stream::Parity, number)) = segment.holding(slot) {
-                    stripes.push((segment.id, segment.layout().parity_place(number).0));
-                }
-            }
-        }
+        let mut stripes = self.stripes_to_rebuild_for_data(sectors);
+        stripes.extend(self.stripes_to_rebuild_for_parity(slots));
         self.rebuild(stripes, None)
     }
 
-    fn rebuild(&self, stripes: Vec<(SegmentId, Stripe)>, failed: Option<u64>) -> Result<()> {
-        let deliver = |rebuilt: Rebuilt| self.spool.put(rebuilt.key, rebuilt.content);
+    fn stripes_to_rebuild_for_data(
+        &self,
+        sectors: impl Iterator<Item = u64>,
+    ) -> Vec<(SegmentId, Stripe)> {
+        let erased = &self.recovery.scanner.damage.erased;
+        let mut stripes = Vec::new();
+        for sector in sectors {
+            let can_be_rebuilt = erased.contains(sector) && !self.lost.contains(sector);
+            if can_be_rebuilt && !self.spool.has(Key::Data(sector)) {
+                stripes.push(self.sidecar().segments().stripe(sector));
+            }
+        }
+        stripes
+    }
 
-        Rebuilder {
+    fn stripes_to_rebuild_for_parity(
+        &self,
+        slots: impl Iterator<Item = u64>,
+    ) -> Vec<(SegmentId, Stripe)> {
+        let damage = &self.recovery.scanner.sidecar_damage;
+        let mut slots_to_rebuild = SectorSet::default();
+        for slot in slots {
+            if !damage.lost.contains(slot) && !self.spool.has(Key::Parity(Slot(slot))) {
+                slots_to_rebuild.insert(slot);
+            }
+        }
+        let mut stripes = Vec::new();
+        for segment in self.sidecar().segments().iter() {
+            // Such a segment is encoded anew as a whole, or not at all.
+            if damage.lost_their_checks.contains(&segment.id) {
+                continue;
+            }
+            for slot in slots_to_rebuild.within(segment.geometry().span()) {
+                if let Some((Stream::Parity, number)) = segment.holding(slot) {
+                    let (stripe, _) = segment.layout().parity_place(number);
+                    stripes.push((segment.id, stripe));
+                }
+            }
+        }
+        stripes
+    }
+
+    /// Rebuilds `stripes` into the spool.
+    fn rebuild(&self, stripes: Vec<(SegmentId, Stripe)>, newly_failed: Option<u64>) -> Result<()> {
+        let deliver = |rebuilt: Rebuilt| self.spool.put(rebuilt.key, rebuilt.content);
+        let rebuilder = Rebuilder {
             recovery: self.recovery,
-            failed,
+            newly_failed,
             unreadable: &self.unreadable,
             deliver: &deliver,
-        }
-        .run(stripes.into_iter())
+        };
+        rebuilder.run(stripes.into_iter())
     }
 
     /// The sectors that have turned unreadable since the scan.
     pub(crate) fn newly_unreadable(&self) -> Vec<u64> {
-        let known = &self.recovery.scanner.damage.unreadable;
-        held(&self.unreadable).iter().filter(|&sector| !known.contains(sector)).collect()
+        let in_scan = &self.recovery.scanner.damage.unreadable;
+        held(&self.unreadable).iter().filter(|&sector| !in_scan.contains(sector)).collect()
     }
 
-    /// What stands in the place of `sector`. It is zeros where nothing can be read.
+    /// What stands in the place of `sector` now. Bytes that cannot be read come as zeros.
     pub(crate) fn found(&mut self, sector: u64) -> Sector {
-        let (data, mut run) = (&self.recovery.scanner.data, held(&self.run));
         if !self.window.contains(&sector) {
-            self.window =
-                sector..(sector + WINDOW).min(self.recovery.workspace.sidecar.segments().sectors());
-            let mut unreadable = held(&self.unreadable);
-            for (id, bytes) in data.load(&self.window, &mut run, &unreadable).unreadable {
-                unreadable.extend(data.sectors_of(id, &bytes));
-            }
+            self.read_window(sector);
         }
-        *run.sector((sector - self.window.start) as usize)
+        *self.buffer.sector((sector - self.window.start) as usize)
+    }
+
+    fn read_window(&mut self, first_sector: u64) {
+        let data = &self.recovery.scanner.data;
+        let end = self.sidecar().segments().sectors().min(first_sector + WINDOW);
+        self.window = first_sector..end;
+        let mut unreadable = held(&self.unreadable);
+        let loaded = data.load(&self.window, &mut self.buffer, &unreadable);
+        for (id, bytes) in loaded.unreadable {
+            unreadable.extend(data.sectors_of(id, &bytes));
+        }
     }
 
     /// What `sector` should hold, as its check confirms, or `None` if it is lost.
     pub(crate) fn right(&mut self, sector: u64) -> Result<Option<Arc<Sector>>> {
-        let recovery = self.recovery;
         if self.lost.contains(sector) {
             return Ok(None);
         }
-        let Some(check) = recovery.workspace.sidecar.check(sector) else {
-            // The digest of its file has vouched for it.
-            return Ok(Some(self.found(sector).into()));
+        let Some(check) = self.sidecar().check(sector) else {
+            // A sector without a check would be lost, had the digest of its file not vouched for it.
+            return Ok(Some(Arc::new(self.found(sector))));
         };
-        let key = Key::Data(sector);
-        let mut content = self
-            .spooled(key, &check)?
-            .or_else(|| self.staged(sector, &check).map(Arc::new))
-            .or_else(|| recovery.without_parity(sector, &self.found(sector)).map(Arc::new));
-        if content.is_none() {
-            // It was not prepared, or the medium has failed since the scan.
-            self.rebuild(vec![recovery.workspace.sidecar.segments().stripe(sector)], Some(sector))?;
-            content = self.spooled(key, &check)?;
+        if let Some(content) = self.spooled(Key::Data(sector), &check)? {
+            return Ok(Some(content));
         }
-        self.lost.extend(content.is_none().then_some(sector));
-        Ok(content)
+        if let Some(content) = self.staged(sector, &check) {
+            return Ok(Some(Arc::new(content)));
+        }
+        let as_found = self.found(sector);
+        if let Some(content) = self.recovery.without_parity(sector, &as_found) {
+            return Ok(Some(Arc::new(content)));
+        }
+        // The sector was not prepared, or the medium has failed since the scan.
+        let stripe = self.sidecar().segments().stripe(sector);
+        self.rebuild(vec![stripe], Some(sector))?;
+        let rebuilt = self.spooled(Key::Data(sector), &check)?;
+        if rebuilt.is_none() {
+            self.lost.insert(sector);
+        }
+        Ok(rebuilt)
     }
 
     /// Takes these sectors from the stage from now on.
@@ -148,82 +193,107 @@ impl<'a> Reconstructor<'a> {
         self.stage = Some(staged);
     }
 
+    /// A sector from the stage, if that has it and `check` confirms it.
     fn staged(&self, sector: u64, check: &Check) -> Option<Sector> {
-        let (Staged { medium, first, sectors }, mut content) = (self.stage.as_ref()?, BLANK);
-        medium
-            .read(&mut content, first + sectors.binary_search(&sector).ok()? as u64 * SECTOR_BYTES);
-        self.recovery.workspace.job.checker.confirm(&mut content, check).map(|_| content)
+        let stage = self.stage.as_ref()?;
+        let Ok(position) = stage.sectors.binary_search(&sector) else { return None };
+        let mut content = BLANK;
+        // After a failed read the check fails, and the caller goes on to the other ways.
+        stage.medium.read(&mut content, stage.first + position as u64 * SECTOR_BYTES);
+        self.checker().confirm(&mut content, check)?;
+        Some(content)
+    }
+
+    /// A sector from the spool, if that has it and `check` confirms it.
+    fn spooled(&self, key: Key, check: &Check) -> Result<Option<Arc<Sector>>> {
+        let content = self.spool.get(key)?;
+        Ok(content.filter(|content| self.checker().crc(&**content) == check.crc()))
     }
 
     /// Keeps a small file in memory, since the copy that proves it is about to be overwritten.
     pub(crate) fn hold_small(&mut self, id: EntryId) {
-        self.small.extend(self.recovery.small_copy(id).map(|copy| (id, Box::new(copy))));
+        if let Some(copy) = self.recovery.small_copy(id) {
+            self.held_small_files.insert(id, Box::new(copy));
+        }
     }
 
     /// What a file should hold at `index`, padded with zeros, or `None` if that is lost.
     pub(crate) fn of_file(&mut self, id: EntryId, index: u64) -> Result<Option<Arc<Sector>>> {
-        let entry = &self.recovery.scanner.data.list[id];
+        let entry = &self.sidecar().list[id];
         match entry.sector_at(index) {
-            None => Ok(Some(BLANK.into())),
+            // The index is in a hole, or past the end.
+            None => Ok(Some(Arc::new(BLANK))),
             Some(_) if entry.is_packed() => Ok(self.small_file(id)?.map(Arc::new)),
             Some(sector) => self.right(sector),
         }
     }
 
-    /// The bytes of a small file, if its digest confirms them. Its sectors may be lost all the same.
+    /// The bytes of a small file, if its digest confirms them. That can be so even if a sector of
+    /// it is lost, since the loss may lie in another file of that sector.
     fn small_file(&mut self, id: EntryId) -> Result<Option<Sector>> {
-        let recovery = self.recovery;
-        if let Some(copy) =
-            self.small.get(&id).map(|copy| **copy).or_else(|| recovery.small_copy(id))
-        {
+        if let Some(copy) = self.held_small_files.get(&id) {
+            return Ok(Some(**copy));
+        }
+        if let Some(copy) = self.recovery.small_copy(id) {
             return Ok(Some(copy));
         }
-        let (entry, content) = (&recovery.scanner.data.list[id], self.best_of_small(id)?);
-        Ok((recovery.workspace.job.checker.crc(&content) == crc_of_digest(entry.digest))
-            .then_some(content))
+        let content = self.best_of_small(id)?;
+        let right_crc = crc_of_digest(self.sidecar().list[id].digest);
+        if self.checker().crc(&content) == right_crc { Ok(Some(content)) } else { Ok(None) }
     }
 
-    /// A small file, with the parts in lost sectors as they were found.
+    /// The best guess at a small file: its parts in lost sectors are as they were found.
     pub(crate) fn best_of_small(&mut self, id: EntryId) -> Result<Sector> {
-        let (entry, mut content) = (&self.recovery.scanner.data.list[id], BLANK);
+        let entry = &self.sidecar().list[id];
+        let mut content = BLANK;
         for sector in entry.sectors() {
-            let whole = self.right(sector)?.unwrap_or_else(|| self.found(sector).into());
-            content[within(&entry.bytes_in(sector), 0)]
-                .copy_from_slice(&whole[entry.part_of(sector)]);
+            let shared_sector = match self.right(sector)? {
+                Some(right) => right,
+                None => Arc::new(self.found(sector)),
+            };
+            let in_file = within(&entry.bytes_in(sector), 0);
+            content[in_file].copy_from_slice(&shared_sector[entry.part_of(sector)]);
         }
         Ok(content)
     }
 
-    /// What a parity sector should hold, as its check confirms.
+    /// What a parity sector should hold, as its check confirms, or `None` if that is not known.
     pub(crate) fn parity(&self, segment: &Segment, number: u64) -> Result<Option<Arc<Sector>>> {
-        let sidecar = &self.recovery.workspace.sidecar;
+        let sidecar = self.sidecar();
         let Some(check) = sidecar.parity_check(segment, number) else { return Ok(None) };
-        let spooled = self.spooled(Key::Parity(segment.parity_slot(number)), &check)?;
-        Ok(spooled.or_else(|| sidecar.parity(segment, number).map(Arc::from)))
-    }
-
-    fn spooled(&self, key: Key, check: &Check) -> Result<Option<Arc<Sector>>> {
-        let checker = &self.recovery.workspace.job.checker;
-        Ok(self.spool.get(key)?.filter(|content| checker.crc(&**content) == check.crc()))
-    }
-
-    /// Fills `run` with `sectors` as they should be, once they are prepared. Gives those that were
-    /// to be rebuilt and were not. They are zeros then, as lost ones are.
-    pub(crate) fn load(&self, sectors: &Range<u64>, run: &mut SectorBuffer) -> Result<Vec<u64>> {
-        let recovery = self.recovery;
-        let (damage, mut failed) = (&recovery.scanner.damage, Vec::new());
-        recovery.scanner.data.load(sectors, run, &damage.unreadable);
-        for sector in damage.bad.within(sectors.clone()) {
-            let (index, check) =
-                ((sector - sectors.start) as usize, recovery.workspace.sidecar.check(sector));
-            let spooled = check.map(|check| self.spooled(Key::Data(sector), &check)).transpose()?;
-            let content = spooled
-                .flatten()
-                .map(|content| *content)
-                .or_else(|| recovery.without_parity(sector, run.sector(index)));
-            failed.extend((content.is_none() && !self.lost.contains(sector)).then_some(sector));
-            run.replace(index, content.as_ref().unwrap_or(&BLANK));
+        if let Some(rebuilt) = self.spooled(Key::Parity(segment.parity_slot(number)), &check)? {
+            return Ok(Some(rebuilt));
         }
-        Ok(failed)
+        Ok(sidecar.parity(segment, number).map(Arc::from))
+    }
+
+    /// Fills `buffer` with `sectors` as they should be. The erased ones must have been prepared.
+    ///
+    /// A sector that cannot be had becomes zeros. The result lists each such sector that is not
+    /// already known to be lost.
+    pub(crate) fn load(&self, sectors: &Range<u64>, buffer: &mut SectorBuffer) -> Result<Vec<u64>> {
+        let scanner = &self.recovery.scanner;
+        // The callers compare every sector with its check, so a new read error does not go unseen.
+        scanner.data.load(sectors, buffer, &scanner.damage.unreadable);
+        let mut not_rebuilt = Vec::new();
+        for sector in scanner.damage.bad.within(sectors.clone()) {
+            let index = (sector - sectors.start) as usize;
+            let content = self.without_rebuilding(sector, buffer.sector(index))?;
+            if content.is_none() && !self.lost.contains(sector) {
+                not_rebuilt.push(sector);
+            }
+            buffer.replace(index, content.as_ref().unwrap_or(&BLANK));
+        }
+        Ok(not_rebuilt)
+    }
+
+    /// What a wrong sector should hold, if it has been rebuilt already or needs no parity.
+    fn without_rebuilding(&self, sector: u64, as_found: &Sector) -> Result<Option<Sector>> {
+        if let Some(check) = self.sidecar().check(sector)
+            && let Some(rebuilt) = self.spooled(Key::Data(sector), &check)?
+        {
+            return Ok(Some(*rebuilt));
+        }
+        Ok(self.recovery.without_parity(sector, as_found))
     }
 }

@@ -154,8 +154,12 @@ impl<'a> Recovery<'a> {
             spool.map_or(Ok(()), |spool| spool.put(key, content))
         };
         let unreadable = Mutex::new(self.scanner.damage.unreadable.clone());
-        let rebuilder =
-            Rebuilder { recovery: self, failed: None, unreadable: &unreadable, deliver: &deliver };
+        let rebuilder = Rebuilder {
+            recovery: self,
+            newly_failed: None,
+            unreadable: &unreadable,
+            deliver: &deliver,
+        };
         rebuilder.run(self.stripes_worth_decoding().into_iter())?;
         Ok(std::mem::take(&mut held(&decoded)))
     }

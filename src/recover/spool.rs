@@ -1,4 +1,4 @@
-//! Where rebuilt sectors wait: a few in memory, and the rest in a temporary file.
+//! Keeping rebuilt sectors until they are written: the first in memory, the rest in a temporary file.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -12,19 +12,21 @@ use crate::sidecar::{SECTOR_BYTES, Slot};
 use crate::storage::Medium;
 
 /// 32 MiB.
-const IN_MEMORY: usize = 8192;
+const MOST_SECTORS_IN_MEMORY: usize = 8192;
 
+/// Names a sector of the data, or a parity sector of the sidecar.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Key {
+pub(super) enum Key {
     Data(u64),
     Parity(Slot),
 }
 
 #[derive(Default)]
 struct Contents {
-    memory: HashMap<Key, Arc<Sector>>,
-    /// Where the others are in the file.
+    in_memory: HashMap<Key, Arc<Sector>>,
+    /// Where the other sectors are in the file.
     offsets: HashMap<Key, u64>,
+    /// It is made when the memory is full.
     file: Option<Medium>,
 }
 
@@ -34,41 +36,54 @@ pub(crate) struct Spool {
 }
 
 impl Spool {
-    /// Its file will be in `folder`, or else where the system keeps temporary files.
+    /// The temporary file will be in `folder`, or else where the system keeps such files.
     pub(crate) fn new(folder: &Path) -> Self {
         Self { folder: folder.into(), contents: Mutex::default() }
     }
 
-    pub(crate) fn has(&self, key: Key) -> bool {
-        let Contents { memory, offsets, .. } = &*held(&self.contents);
-        memory.contains_key(&key) || offsets.contains_key(&key)
+    pub(super) fn has(&self, key: Key) -> bool {
+        let contents = held(&self.contents);
+        contents.in_memory.contains_key(&key) || contents.offsets.contains_key(&key)
     }
 
-    pub(crate) fn put(&self, key: Key, content: &Sector) -> Result<()> {
+    /// Keeps `content`, in place of whatever was kept under that key.
+    pub(super) fn put(&self, key: Key, content: &Sector) -> Result<()> {
+        // Copied before the lock is taken, so that other threads do not wait for that.
         let copy = Arc::new(*content);
-        let Contents { memory, offsets, file } = &mut *held(&self.contents);
-        if memory.len() < IN_MEMORY || memory.contains_key(&key) {
-            memory.insert(key, copy);
+        let Contents { in_memory, offsets, file } = &mut *held(&self.contents);
+        if in_memory.len() < MOST_SECTORS_IN_MEMORY || in_memory.contains_key(&key) {
+            in_memory.insert(key, copy);
             return Ok(());
         }
         let file = match file {
             Some(file) => file,
             None => file.insert(Medium::temporary(&self.folder)?),
         };
-        let offset = offsets.get(&key).copied().unwrap_or(offsets.len() as u64 * SECTOR_BYTES);
-        file.write(content, offset).map(|()| _ = offsets.insert(key, offset))
+        let end_of_file = offsets.len() as u64 * SECTOR_BYTES;
+        let offset = offsets.get(&key).copied().unwrap_or(end_of_file);
+        file.write(content, offset)?;
+        offsets.insert(key, offset);
+        Ok(())
     }
 
-    pub(crate) fn get(&self, key: Key) -> Result<Option<Arc<Sector>>> {
-        let Contents { memory, offsets, file } = &*held(&self.contents);
-        let (Some(&offset), Some(file)) = (offsets.get(&key), file) else {
-            return Ok(memory.get(&key).cloned());
-        };
-        let mut content = Box::new(BLANK);
-        if file.read(&mut *content, offset).unreadable.is_empty() {
-            return Ok(Some(content.into()));
+    pub(super) fn get(&self, key: Key) -> Result<Option<Arc<Sector>>> {
+        let contents = held(&self.contents);
+        if let Some(&offset) = contents.offsets.get(&key)
+            && let Some(file) = &contents.file
+        {
+            return read_back(file, offset).map(Some);
         }
-        // This must not pass for data that is lost.
-        Err(Error::at(ErrorKind::Io, file.path(), "it cannot be read back; run this again"))
+        Ok(contents.in_memory.get(&key).cloned())
     }
+}
+
+fn read_back(file: &Medium, offset: u64) -> Result<Arc<Sector>> {
+    let mut content = Box::new(BLANK);
+    let unreadable = file.read(&mut *content, offset).unreadable;
+    if !unreadable.is_empty() {
+        // The sector can be rebuilt again, so this must not pass for data that is lost.
+        let problem = "it cannot be read back; run this again";
+        return Err(Error::at(ErrorKind::Io, file.path(), problem));
+    }
+    Ok(content.into())
 }
