@@ -1,18 +1,39 @@
 //! The proven bytes of a sector: corrected, found elsewhere, rebuilt from parity, or decoded.
 //!
 //! A [`Recovery`] finds out what can be had, and a [`Reconstructor`] then hands out those bytes.
+//!
+//! | module | job |
+//! | --- | --- |
+//! | `recovery` | tries every way, from the cheap ones to the dear ones |
+//! | `losses` | what no way brings back |
+//! | `reconstructor` | hands out the right content of a sector or a file |
+//! | `rescue` | chooses the files that are searched for lost sectors, and their order |
+//! | `candidates` | the parts of the data's own files that are worth a search |
+//! | `sources` | a file that may hold lost sectors |
+//! | `search`, `windows` | look for the sectors of large files in a source, by their CRC |
+//! | `small_files` | looks for copies of small files |
+//! | `found` | where the searches have found what |
+//! | `rebuild` | sums the sound rows of the stripes that are to be rebuilt |
+//! | `solver` | computes the other rows of one stripe |
+//! | `spool` | keeps rebuilt sectors until they are written |
+//! | `trial` | rebuilds files only to see whether that works |
+//! | `deep` | recomputes every check and all parity |
 
+mod candidates;
 mod deep;
+mod found;
 mod losses;
 mod rebuild;
 mod reconstructor;
 mod recovery;
 mod rescue;
 mod search;
+mod small_files;
 mod solver;
 mod sources;
 mod spool;
 mod trial;
+mod windows;
 
 pub(crate) use deep::prove;
 pub(crate) use losses::Losses;

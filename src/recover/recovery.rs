@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Mutex;
 
+use super::found::{Found, Place};
 use super::losses::Losses;
 use super::rebuild::{Rebuilder, Rebuilt};
 use super::rescue::{Effort, Rescue};
-use super::sources::{Found, Place};
 use super::spool::{Key, Spool};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
@@ -100,7 +100,7 @@ impl<'a> Recovery<'a> {
     /// Small files share sectors. With a copy of one of them, such a sector may be right again.
     fn complete_sectors_with_small_files(&mut self) -> Result<()> {
         let mut buffer = SectorBuffer::new(1)?;
-        for &id in self.found.small.keys() {
+        for &id in self.found.small_files.keys() {
             let is_new = self.losses.small_found.insert(id);
             if !is_new {
                 continue;
@@ -245,7 +245,7 @@ impl<'a> Recovery<'a> {
     pub(super) fn small_copy(&self, id: EntryId) -> Option<Sector> {
         let entry = &self.workspace.sidecar.list[id];
         let checker = &self.workspace.job.checker;
-        let place = Place { source: *self.found.small.get(&id)?, offset: 0 };
+        let place = Place { source: *self.found.small_files.get(&id)?, offset: 0 };
         let mut content = self.found.read(self.workspace, place, entry.size)?;
         let crc = crc_of_digest(entry.digest);
         let is_right = checker.crc(&content) == crc || checker.correct_by_crc(&mut content, crc);

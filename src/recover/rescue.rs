@@ -1,291 +1,272 @@
-//! Where lost sectors are looked for, from the cheap places to the dear ones.
+//! Looking for erased sectors outside their own places: which files are searched, and in what order.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
-use std::ops::Range;
+use std::collections::{BTreeMap, HashMap};
+use std::ops::ControlFlow;
 use std::path::PathBuf;
 
-use super::search::{Stride, Wanted};
-use super::sources::{Found, Origin, Place, Source};
-use crate::codes::erasure::Sector;
-use crate::codes::sector::{BLANK, single_flip};
+use super::candidates::{Candidates, Reach};
+use super::found::{Found, Place, SourceId};
+use super::search::{Haystack, SectorSearch};
+use super::small_files::SmallFileSearch;
+use super::sources::{Origin, Source};
+use super::windows::Stride;
+use crate::codes::sector::BLANK;
 use crate::error::Result;
-use crate::job::{Meter, Stage};
-use crate::scan::{Damage, Pairing, ranges};
-use crate::sidecar::{EntryId, SECTOR_BYTES, crc_of_digest, merged, overlap};
+use crate::job::Stage;
+use crate::scan::{Damage, Pairing};
+use crate::sidecar::{EntryId, SECTOR_BYTES, overlap};
 use crate::storage::Kind;
 use crate::workspace::{PresentId, Workspace};
 
-/// The sectors that are looked for in one pass, which bounds the memory.
-const BATCH: usize = 1 << 20;
-/// So many small files of one size are tried for a copy that has a flipped bit.
-const MOST_TRIED: usize = 64;
+/// So many sectors are looked for at once, which bounds the memory.
+const SECTORS_PER_BATCH: usize = 1 << 20;
+/// How many checks are fetched from the sidecar at a time.
+const CHECKS_AT_A_TIME: u64 = 4096;
 
+/// Where to look, from the cheap places to the dear ones.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Effort {
+pub(super) enum Effort {
     /// The stage of an interrupted repair, and the copies that the caller named.
     Offered,
-    /// Twins, and the other files of the folder.
+    /// Recorded sectors with the same content, and the other files of the folder.
     Folder,
-    /// Any byte of the damaged files, the copies, and new files of about their size.
+    /// Any byte offset in the damaged files, in the copies, and in new files of about their size.
     Shifted,
 }
 
-pub(crate) struct Rescue<'a> {
-    pub(crate) workspace: &'a Workspace<'a>,
-    pub(crate) pairing: &'a Pairing,
-    pub(crate) damage: &'a mut Damage,
-    pub(crate) found: &'a mut Found,
+pub(super) struct Rescue<'a> {
+    pub(super) workspace: &'a Workspace<'a>,
+    pub(super) pairing: &'a Pairing,
+    pub(super) damage: &'a mut Damage,
+    pub(super) found: &'a mut Found,
 }
 
-/// The small files that are wanted, by size and then by CRC.
-type Small = HashMap<u64, HashMap<u64, Vec<EntryId>>>;
+/// What is looked for in one pass over the sources.
+struct Batch<'a> {
+    sectors: SectorSearch<'a>,
+    small_files: SmallFileSearch,
+}
 
 impl Rescue<'_> {
-    /// What it finds of large files is no longer erased.
-    pub(crate) fn run(&mut self, effort: Effort) -> Result<()> {
-        let (list, mut next) = (&self.workspace.sidecar.list, 0);
-        let mut small = if effort == Effort::Shifted { Small::new() } else { self.wanted_small() };
+    /// Adds what it finds to `found`. The sectors of large files among that are no longer erased.
+    pub(super) fn run(&mut self, effort: Effort) -> Result<()> {
+        // A small file is only ever found whole, so a search at other offsets adds nothing.
+        let mut small_files = match effort {
+            Effort::Offered | Effort::Folder => self.wanted_small_files(),
+            Effort::Shifted => SmallFileSearch::default(),
+        };
+        let mut next_sector = 0;
         loop {
-            let erased = self.damage.erased.within(next..u64::MAX);
-            let batch =
-                Vec::from_iter(erased.filter(|&sector| list.owner(sector).is_some()).take(BATCH));
-            if batch.is_empty() && small.is_empty() {
+            let sectors = self.erased_sectors_of_large_files(next_sector);
+            if sectors.is_empty() && small_files.is_complete() {
                 return Ok(());
             }
-            next = batch.last().map_or(next, |last| last + 1);
-            let mut wanted = Wanted::new(self.workspace, batch.into_iter());
-            self.search(effort, &mut wanted, &mut small)?;
-            small.clear();
-            for sector in wanted.resolve(self.found)? {
-                self.damage.erased.remove(sector);
-                let own = list
-                    .owner(sector)
-                    .and_then(|id| self.pairing.present(id))
-                    .map(Origin::PresentEntry);
-                let origin =
-                    self.found.place(sector).map(|place| self.found.sources[place.source].origin);
-                if origin == own || origin == Some(Origin::Stage) {
-                    self.damage.shifted.insert(sector);
-                }
+            if let Some(last) = sectors.last() {
+                next_sector = last + 1;
+            }
+            let mut batch = Batch {
+                sectors: SectorSearch::new(self.workspace, sectors),
+                // All small files go with the first batch.
+                small_files: std::mem::take(&mut small_files),
+            };
+            self.search(effort, &mut batch)?;
+            for sector in batch.sectors.resolve(self.found)? {
+                self.note_as_found(sector);
             }
         }
     }
 
-    fn wanted_small(&self) -> Small {
-        let (list, mut small) = (&self.workspace.sidecar.list, Small::new());
-        for id in
-            list.ids().filter(|&id| list[id].is_packed() && !self.found.small.contains_key(&id))
-        {
-            if self.differs(id) && self.damage.erased.meets(list[id].sectors()) {
-                let crc = crc_of_digest(list[id].digest);
-                small.entry(list[id].size).or_default().entry(crc).or_default().push(id);
-            }
-        }
-        small
+    /// The next batch of them, from `first_sector` on.
+    fn erased_sectors_of_large_files(&self, first_sector: u64) -> Vec<u64> {
+        let list = &self.workspace.sidecar.list;
+        self.damage
+            .erased
+            .within(first_sector..u64::MAX)
+            .filter(|&sector| list.owner(sector).is_some())
+            .take(SECTORS_PER_BATCH)
+            .collect()
     }
 
-    fn differs(&self, id: EntryId) -> bool {
+    fn wanted_small_files(&self) -> SmallFileSearch {
+        let list = &self.workspace.sidecar.list;
+        let mut search = SmallFileSearch::default();
+        for id in list.ids() {
+            let entry = &list[id];
+            if !entry.is_packed() || self.found.small_files.contains_key(&id) {
+                continue;
+            }
+            if self.is_missing_or_wrong(id) && self.damage.erased.meets(entry.sectors()) {
+                search.want(id, entry);
+            }
+        }
+        search
+    }
+
+    fn is_missing_or_wrong(&self, id: EntryId) -> bool {
         self.pairing.present(id).is_none()
             || self.damage.inaccessible.contains_key(&id)
             || self.damage.touches(&self.workspace.sidecar.list, id)
     }
 
-    fn search(&mut self, effort: Effort, wanted: &mut Wanted, small: &mut Small) -> Result<()> {
-        let workspace = self.workspace;
-        let stride = if effort == Effort::Shifted { Stride::Bytes } else { Stride::Sectors };
-        let own =
-            if effort == Effort::Offered { Vec::new() } else { self.in_folder(effort, wanted) };
-        let total = own.iter().flat_map(|(.., ranges)| ranges).map(|run| run.end - run.start).sum();
-        let meter = workspace.job.meter(Stage::Searching, total);
-        if effort == Effort::Folder {
-            self.find_twins(wanted, small)?;
+    /// A sector that was found in its own file counts as shifted. So does one from the stage, where
+    /// an interrupted repair put what it had found.
+    fn note_as_found(&mut self, sector: u64) {
+        self.damage.erased.remove(sector);
+        let Some(place) = self.found.place(sector) else { return };
+        let owner = self.workspace.sidecar.list.owner(sector);
+        let is_in_own_file = owner.is_some_and(|id| self.is_own_file(place.source, id));
+        if is_in_own_file || self.found.source(place.source).origin == Origin::Stage {
+            self.damage.shifted.insert(sector);
         }
-        for (file, akin, ranges) in own {
-            let source = Source::present(workspace, file);
-            self.take_small(&source, small);
-            wanted.search(self.found, source, akin, &ranges, stride, &meter)?;
-        }
-        if effort == Effort::Folder {
-            return Ok(());
-        }
-        let mut visit = |source: Source| {
-            let meter = workspace.job.meter(Stage::Searching, source.size);
-            self.search_copy(source, wanted, small, stride, &meter)?;
-            Ok(wanted.is_complete() && small.is_empty())
-        };
-        if effort == Effort::Offered && Source::stage(workspace).map_or(Ok(false), &mut visit)? {
-            return Ok(());
-        }
-        workspace.job.options.from.iter().try_for_each(|copy| Source::each_in(copy, &mut visit))
     }
 
+    /// Whether `source` is the present file that stands for the entry `id`.
+    fn is_own_file(&self, source: SourceId, id: EntryId) -> bool {
+        let Some(file) = self.pairing.present(id) else { return false };
+        self.found.source(source).origin == Origin::PresentEntry(file)
+    }
+
+    fn search(&mut self, effort: Effort, batch: &mut Batch) -> Result<()> {
+        match effort {
+            Effort::Offered => {
+                if let Some(stage) = Source::stage(self.workspace)
+                    && self.search_copy(stage, Stride::Sectors, batch)?.is_break()
+                {
+                    return Ok(());
+                }
+                self.search_named_copies(Stride::Sectors, batch)
+            }
+            Effort::Folder => {
+                self.find_twins(batch)?;
+                self.search_own_files(Reach::WholeFolder, Stride::Sectors, batch)
+            }
+            Effort::Shifted => {
+                self.search_own_files(Reach::Owners, Stride::Bytes, batch)?;
+                self.search_named_copies(Stride::Bytes, batch)
+            }
+        }
+    }
+
+    fn search_own_files(&mut self, reach: Reach, stride: Stride, batch: &mut Batch) -> Result<()> {
+        let workspace = self.workspace;
+        let owners = batch.sectors.owners();
+        let candidates =
+            Candidates { workspace, pairing: self.pairing, damage: self.damage, owners, reach }
+                .list();
+        let total_bytes = candidates.iter().map(|candidate| candidate.byte_count()).sum();
+        let meter = workspace.job.meter(Stage::Searching, total_bytes);
+        for candidate in candidates {
+            let haystack = candidate.into_haystack(workspace);
+            batch.small_files.try_source(workspace, &haystack.source, self.found);
+            batch.sectors.look_through(haystack, stride, self.found, &meter)?;
+        }
+        Ok(())
+    }
+
+    fn search_named_copies(&mut self, stride: Stride, batch: &mut Batch) -> Result<()> {
+        for copy in &self.workspace.job.options.from {
+            Source::each_in(copy, &mut |source| self.search_copy(source, stride, batch))?;
+        }
+        Ok(())
+    }
+
+    /// Searches all of a file that is no part of the data. Breaks off once nothing is lacking.
     fn search_copy(
         &mut self,
         source: Source,
-        wanted: &mut Wanted,
-        small: &mut Small,
         stride: Stride,
-        meter: &Meter,
-    ) -> Result<()> {
-        self.take_small(&source, small);
-        if wanted.is_complete() {
-            return Ok(());
+        batch: &mut Batch,
+    ) -> Result<ControlFlow<()>> {
+        let workspace = self.workspace;
+        batch.small_files.try_source(workspace, &source, self.found);
+        if !batch.sectors.is_complete() {
+            let meter = workspace.job.meter(Stage::Searching, source.size);
+            // If the sidecar covers a single file, any copy is meant as a copy of that.
+            let is_folder = workspace.sidecar.list[EntryId::ROOT].kind == Kind::Folder;
+            let version_of = if is_folder { None } else { Some(EntryId::ROOT) };
+            let whole_file = 0..source.size;
+            let haystack = Haystack { source, version_of, byte_ranges: vec![whole_file] };
+            batch.sectors.look_through(haystack, stride, self.found, &meter)?;
         }
-        let is_single = self.workspace.sidecar.list[EntryId::ROOT].kind != Kind::Folder;
-        let (akin, all) = (is_single.then_some(EntryId::ROOT), 0..source.size);
-        wanted.search(self.found, source, akin, &[all], stride, meter)
+        if batch.sectors.is_complete() && batch.small_files.is_complete() {
+            return Ok(ControlFlow::Break(()));
+        }
+        Ok(ControlFlow::Continue(()))
     }
 
-    /// The parts of the data's own files that hold something else than they should: each file, the
-    /// entry that it stands for, and the ranges.
-    fn in_folder(
-        &self,
-        effort: Effort,
-        wanted: &Wanted,
-    ) -> Vec<(PresentId, Option<EntryId>, Vec<Range<u64>>)> {
-        let (list, tree) = (&self.workspace.sidecar.list, &self.workspace.tree);
-        let (owners, mut parts) = (wanted.owners(), Vec::new());
-        for id in list.ids().filter(|&id| list[id].kind.has_data()) {
-            let Some(file) = self.pairing.present(id) else { continue };
-            let is_owner = owners.binary_search(&id).is_ok();
-            let differs = self.damage.touches(list, id) || !tree[file].has_size_of(&list[id]);
-            if is_owner || differs && effort == Effort::Folder {
-                parts.push((
-                    file,
-                    is_owner.then_some(id),
-                    self.differing(id, tree[file].stat.size),
-                ));
-            }
-        }
-        let paired: HashSet<_> = self.pairing.0.iter().flatten().collect();
-        let sizes = || owners.iter().map(|&id| list[id].size);
-        let near = sizes().min().unwrap_or(0) / 2..2 * sizes().max().unwrap_or(0);
-        for file in tree.ids().filter(|file| !paired.contains(file) && tree[*file].stat.size > 0) {
-            let all = 0..tree[file].stat.size;
-            if effort == Effort::Folder || near.contains(&all.end) {
-                parts.push((file, None, vec![all]));
-            }
-        }
-        parts
-    }
-
-    /// What moved within a file now starts where that differs, just before, or past its old end.
-    fn differing(&self, id: EntryId, size: u64) -> Vec<Range<u64>> {
-        let (entry, damage) = (&self.workspace.sidecar.list[id], &*self.damage);
-        let bad =
-            damage.bad.within(entry.sectors()).filter(|&sector| !damage.void.contains(sector));
-        let filled_holes = damage
-            .filled_holes
-            .get(&id)
-            .into_iter()
-            .flat_map(|filled_holes| ranges(filled_holes.iter()));
-        let end =
-            entry.size / SECTOR_BYTES..if size > entry.size { u64::MAX / SECTOR_BYTES } else { 0 };
-        let indices =
-            ranges(bad.map(|sector| entry.index_of(sector))).chain(filled_holes).chain([end]);
-        let bytes = |run: Range<u64>| {
-            run.start.saturating_sub(1) * SECTOR_BYTES..size.min(run.end * SECTOR_BYTES)
-        };
-        merged(indices.filter(|run| !run.is_empty()).map(bytes))
-    }
-
-    /// Looks through the checks, which say where a sector of the same bytes should be.
-    fn find_twins(&mut self, wanted: &Wanted, small: &mut Small) -> Result<()> {
-        const AT_A_TIME: usize = 4096;
-        let (workspace, list) = (self.workspace, &self.workspace.sidecar.list);
+    /// A twin is a sector or a small file that was recorded with the same content as a lost one.
+    /// The checks and digests in the sidecar say where twins are, so nothing else has to be read.
+    fn find_twins(&mut self, batch: &mut Batch) -> Result<()> {
+        let workspace = self.workspace;
+        let list = &workspace.sidecar.list;
         for id in list.ids().filter(|&id| list[id].size > 0) {
-            let (entry, Some(file)) = (&list[id], self.pairing.present(id)) else { continue };
-            if entry.is_packed() {
-                let crc = crc_of_digest(entry.digest);
-                if small.get(&entry.size).is_some_and(|wanted| wanted.contains_key(&crc)) {
-                    self.take_small(&Source::present(workspace, file), small);
-                }
-                continue;
+            let Some(file) = self.pairing.present(id) else { continue };
+            if !list[id].is_packed() {
+                self.find_twin_sectors(id, file, &batch.sectors)?;
+            } else if batch.small_files.wants_content_of(&list[id]) {
+                let source = Source::present(workspace, file);
+                batch.small_files.try_source(workspace, &source, self.found);
             }
-            let mut source = None;
-            for first in entry.sectors().step_by(AT_A_TIME).take_while(|_| !wanted.is_complete()) {
-                workspace.job.proceed()?;
-                let sectors = first..entry.sectors().end.min(first + AT_A_TIME as u64);
-                for (sector, check) in sectors.clone().zip(workspace.sidecar.checks(sectors)) {
-                    let Some(check) = check.filter(|check| wanted.lacks(check.crc())) else {
-                        continue;
-                    };
-                    if self.damage.erased.contains(sector) {
-                        continue;
-                    }
-                    let source = *source.get_or_insert_with(|| {
-                        self.found.add_source(Source::present(workspace, file))
-                    });
-                    let bytes = entry.bytes_in(sector);
-                    let place = Place { source, offset: bytes.start };
-                    let mut content =
-                        self.found.read(workspace, place, bytes.end - bytes.start).unwrap_or(BLANK);
-                    if workspace.job.checker.confirm(&mut content, &check).is_some() {
-                        wanted.note(check.crc(), place);
-                    }
+        }
+        Ok(())
+    }
+
+    /// `file` is the present file that stands for the large file `id`.
+    fn find_twin_sectors(
+        &mut self,
+        id: EntryId,
+        file: PresentId,
+        search: &SectorSearch,
+    ) -> Result<()> {
+        let workspace = self.workspace;
+        let entry = &workspace.sidecar.list[id];
+        // The file becomes a source when its first twin turns up.
+        let mut source_id = None;
+        for first in entry.sectors().step_by(CHECKS_AT_A_TIME as usize) {
+            if search.is_complete() {
+                break;
+            }
+            workspace.job.proceed()?;
+            let sectors = first..entry.sectors().end.min(first + CHECKS_AT_A_TIME);
+            for (sector, check) in sectors.clone().zip(workspace.sidecar.checks(sectors)) {
+                let Some(check) = check else { continue };
+                if !search.lacks(check.crc()) || self.damage.erased.contains(sector) {
+                    continue;
+                }
+                let source = *source_id
+                    .get_or_insert_with(|| self.found.add_source(Source::present(workspace, file)));
+                let bytes = entry.bytes_in(sector);
+                let place = Place { source, offset: bytes.start };
+                // A file that cannot be opened gives zeros, which the check then judges.
+                let mut content =
+                    self.found.read(workspace, place, bytes.end - bytes.start).unwrap_or(BLANK);
+                if workspace.job.checker.confirm(&mut content, &check).is_some() {
+                    search.offer(check.crc(), place);
                 }
             }
         }
         Ok(())
     }
 
-    /// Takes `source` for the small files that it is, or starts with, or is but for one bit.
-    fn take_small(&mut self, source: &Source, small: &mut Small) {
-        if small.is_empty() || source.size > 2 * SECTOR_BYTES {
-            return;
-        }
-        let (Some(medium), mut start) = (source.open(self.workspace), BLANK) else { return };
-        medium.read(&mut start, 0);
-        // A recovery tool pads a file to whole blocks.
-        let is_padded = source.size.is_multiple_of(512);
-        let sizes = small
-            .keys()
-            .copied()
-            .filter(|&size| size == source.size || is_padded && size < source.size);
-        let mut index = None;
-        for size in Vec::from_iter(sizes) {
-            let content: Sector =
-                std::array::from_fn(|i| if i < size as usize { start[i] } else { 0 });
-            let (crc, Some(wanted)) =
-                (self.workspace.job.checker.crc(&content), small.get_mut(&size))
-            else {
-                continue;
-            };
-            let near = wanted
-                .keys()
-                .copied()
-                .take(MOST_TRIED)
-                .filter(|&right| single_flip(crc, right).is_some());
-            for right in Vec::from_iter(near.chain([crc])) {
-                for id in wanted.remove(&right).unwrap_or_default() {
-                    let index = *index.get_or_insert_with(|| self.found.add_source(source.clone()));
-                    self.found.small.insert(id, index);
-                }
-            }
-        }
-        small.retain(|_, wanted| !wanted.is_empty());
-    }
-
     /// For each file, how many of its bytes each other file gives.
     pub(super) fn borrowed(&self) -> HashMap<EntryId, BTreeMap<PathBuf, u64>> {
         let list = &self.workspace.sidecar.list;
         let mut borrowed = HashMap::<_, BTreeMap<_, _>>::new();
-        let mut add = |id: EntryId, source: usize, bytes: u64| {
-            let path = self.found.sources[source].shown(self.workspace);
-            *borrowed.entry(id).or_default().entry(path).or_default() += bytes;
+        let mut add = |id: EntryId, source: SourceId, byte_count: u64| {
+            let path = self.found.source(source).shown(self.workspace);
+            *borrowed.entry(id).or_default().entry(path).or_default() += byte_count;
         };
         for (sectors, source) in self.found.runs() {
             if self.damage.shifted.contains(sectors.start) {
                 continue;
             }
             for id in list.files_in(&sectors) {
-                let own = overlap(&list[id].sectors(), &sectors);
-                add(id, source, (own.end - own.start) * SECTOR_BYTES);
+                let in_file = overlap(&list[id].sectors(), &sectors);
+                add(id, source, (in_file.end - in_file.start) * SECTOR_BYTES);
             }
         }
-        for (&id, &source) in &self.found.small {
-            let own_file = self.pairing.present(id).map(Origin::PresentEntry);
-            if Some(self.found.sources[source].origin) != own_file {
+        for (&id, &source) in &self.found.small_files {
+            if !self.is_own_file(source, id) {
                 add(id, source, list[id].size);
             }
         }

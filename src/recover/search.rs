@@ -1,161 +1,200 @@
-//! Finding lost sectors by their CRC, wherever they stand in a source.
+//! Finding the lost sectors of large files by their CRC, wherever they stand in a source.
+//!
+//! A search has two steps. First, each source is looked through for sectors with a wanted CRC. Then
+//! the sectors that are still lacking are tried where their neighbours suggest. That finds those
+//! with flipped bits, and the short last sector of a file.
 
 use std::collections::HashMap;
 use std::ops::Range;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{LazyLock, OnceLock};
 
 use rayon::prelude::*;
 
-use super::sources::{Found, Place, Source};
-use crate::codes::crc::Rolling;
-use crate::codes::erasure::SECTOR;
-use crate::codes::sector::{Check, Checker};
+use super::found::{Found, Place, SourceId};
+use super::sources::Source;
+use super::windows::{Lookup, Stride};
+use crate::codes::sector::Check;
 use crate::error::Result;
 use crate::job::Meter;
-use crate::sidecar::{EntryId, SECTOR_BYTES};
+use crate::sidecar::{Entry, EntryId};
+use crate::storage::Medium;
 use crate::workspace::Workspace;
 
-const PIECE: u64 = 1 << 20;
-/// So many sources with the size of a file are tried in place, for sectors with flipped bits.
-const MOST_LIKELY: usize = 4;
+/// A source is handed to the threads in pieces of this size.
+const PIECE_BYTES: u64 = 1 << 20;
+/// A file is tried in place in so many sources of its size, and such a source for so many files.
+const MOST_LIKELY_VERSIONS: usize = 4;
+/// A likely version of a file may line up with its start or with its end.
+const ALIGNMENTS_PER_VERSION: usize = 2;
 
-/// Where a sector may start in a source.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Stride {
-    Sectors,
-    /// Anywhere, which finds what was shifted and takes twenty times as long.
-    Bytes,
+/// The parts of one source that are to be searched.
+pub(super) struct Haystack {
+    pub(super) source: Source,
+    /// The recorded file that the source is taken to be a version of, if that is known.
+    pub(super) version_of: Option<EntryId>,
+    pub(super) byte_ranges: Vec<Range<u64>>,
 }
 
-/// How a source lines up with a file: what has to be added to an offset of the file.
+#[derive(Clone, Copy)]
+struct WantedSector {
+    sector: u64,
+    check: Check,
+}
+
+/// How a source lines up with a file.
 #[derive(Clone, Copy, PartialEq)]
 struct Alignment {
-    source: usize,
-    shift: u64,
+    source: SourceId,
+    /// What has to be added to an offset of the file. It wraps around if it is negative.
+    shift_bytes: u64,
 }
 
-/// The sectors of large files that are looked for together.
-pub(crate) struct Wanted<'a> {
+impl Alignment {
+    /// Where the source has the byte that the file has at `offset`.
+    fn place_of(self, offset: u64) -> Place {
+        Place { source: self.source, offset: offset.wrapping_add(self.shift_bytes) }
+    }
+}
+
+/// A bitmap that rules out most CRCs without a look into a hash map. It has at least 64 bits for
+/// each wanted CRC, of which one is set.
+struct CrcFilter {
+    /// Their count is a power of two.
+    words: Vec<u64>,
+}
+
+impl CrcFilter {
+    fn new(crcs: impl ExactSizeIterator<Item = u64>) -> Self {
+        let mut filter = Self { words: vec![0; crcs.len().next_power_of_two()] };
+        for crc in crcs {
+            let word = filter.word_of(crc);
+            filter.words[word] |= 1 << Self::bit_of(crc);
+        }
+        filter
+    }
+
+    #[inline]
+    fn may_contain(&self, crc: u64) -> bool {
+        (self.words[self.word_of(crc)] >> Self::bit_of(crc)) & 1 == 1
+    }
+
+    #[inline]
+    fn word_of(&self, crc: u64) -> usize {
+        (crc / u64::from(u64::BITS)) as usize & (self.words.len() - 1)
+    }
+
+    #[inline]
+    fn bit_of(crc: u64) -> u64 {
+        crc % u64::from(u64::BITS)
+    }
+}
+
+/// A search for some sectors of large files, all at once.
+pub(super) struct SectorSearch<'a> {
     workspace: &'a Workspace<'a>,
-    /// Ascending.
-    sectors: Vec<(u64, Check)>,
-    /// By CRC, so that one find serves all the sectors that are alike.
+    /// In ascending order.
+    wanted: Vec<WantedSector>,
+    /// Where each wanted CRC was first met. One find so serves all the sectors that are alike.
     places: HashMap<u64, OnceLock<Place>>,
-    /// Sixty-four bits for each wanted CRC, of which one is set. It spares most look-ups.
-    filter: Vec<u64>,
-    lacking: AtomicUsize,
-    by_size: HashMap<u64, Vec<EntryId>>,
-    likely: HashMap<EntryId, Vec<Alignment>>,
+    filter: CrcFilter,
+    /// How many of the `places` are not known yet.
+    lacking_count: AtomicUsize,
+    /// The files that the wanted sectors belong to.
+    owners_by_size: HashMap<u64, Vec<EntryId>>,
+    /// For each file, how it may line up with sources that are likely to be versions of it.
+    likely_alignments: HashMap<EntryId, Vec<Alignment>>,
 }
 
-impl<'a> Wanted<'a> {
-    pub(crate) fn new(workspace: &'a Workspace, sectors: impl Iterator<Item = u64>) -> Self {
-        let (list, check) =
-            (&workspace.sidecar.list, |sector| Some((sector, workspace.sidecar.check(sector)?)));
-        let sectors = Vec::from_iter(sectors.filter_map(check));
+impl<'a> SectorSearch<'a> {
+    /// `sectors` are ascending. Those whose check is lost are left out, as nothing could confirm them.
+    pub(super) fn new(workspace: &'a Workspace, sectors: Vec<u64>) -> Self {
+        let list = &workspace.sidecar.list;
+        let mut wanted = Vec::new();
+        for sector in sectors {
+            if let Some(check) = workspace.sidecar.check(sector) {
+                wanted.push(WantedSector { sector, check });
+            }
+        }
         let places: HashMap<_, _> =
-            sectors.iter().map(|(_, check)| (check.crc(), OnceLock::new())).collect();
-        let mut filter = vec![0; places.len().next_power_of_two()];
-        let mask = filter.len() - 1;
-        places.keys().for_each(|crc| filter[(crc >> 6) as usize & mask] |= 1 << (crc & 63));
-        let mut owners =
-            Vec::from_iter(sectors.iter().filter_map(|&(sector, _)| list.owner(sector)));
+            wanted.iter().map(|wanted| (wanted.check.crc(), OnceLock::new())).collect();
+        let mut owners = Vec::from_iter(wanted.iter().filter_map(|one| list.owner(one.sector)));
         owners.dedup();
-        let mut by_size = HashMap::<_, Vec<_>>::new();
-        owners.into_iter().for_each(|id| by_size.entry(list[id].size).or_default().push(id));
+        let mut owners_by_size = HashMap::<_, Vec<_>>::new();
+        for id in owners {
+            owners_by_size.entry(list[id].size).or_default().push(id);
+        }
         Self {
             workspace,
-            sectors,
-            lacking: places.len().into(),
+            wanted,
+            filter: CrcFilter::new(places.keys().copied()),
+            lacking_count: AtomicUsize::new(places.len()),
             places,
-            filter,
-            by_size,
-            likely: HashMap::new(),
+            owners_by_size,
+            likely_alignments: HashMap::new(),
         }
     }
 
-    pub(crate) fn is_complete(&self) -> bool {
-        self.lacking.load(Relaxed) == 0
+    /// Whether every wanted CRC has been met.
+    pub(super) fn is_complete(&self) -> bool {
+        self.lacking_count.load(Relaxed) == 0
     }
 
-    /// The files that the sectors belong to.
-    pub(crate) fn owners(&self) -> Vec<EntryId> {
-        let mut owners = Vec::from_iter(self.by_size.values().flatten().copied());
+    /// The files that the wanted sectors belong to, in ascending order.
+    pub(super) fn owners(&self) -> Vec<EntryId> {
+        let mut owners = Vec::from_iter(self.owners_by_size.values().flatten().copied());
         owners.sort();
         owners
     }
 
     #[inline]
-    pub(crate) fn wants(&self, crc: u64) -> bool {
-        self.filter[(crc >> 6) as usize & (self.filter.len() - 1)] >> (crc & 63) & 1 == 1
-            && self.places.contains_key(&crc)
+    fn wants(&self, crc: u64) -> bool {
+        self.filter.may_contain(crc) && self.places.contains_key(&crc)
     }
 
-    pub(crate) fn lacks(&self, crc: u64) -> bool {
+    /// Whether a sector with this CRC is wanted, and has not been met yet.
+    pub(super) fn lacks(&self, crc: u64) -> bool {
         self.wants(crc) && self.places[&crc].get().is_none()
     }
 
-    /// Says whether the CRC is a wanted one.
+    /// Takes note of `place` if a sector with this CRC is lacking.
     #[inline]
-    pub(crate) fn note(&self, crc: u64, place: Place) -> bool {
-        let is_wanted = self.wants(crc);
-        if is_wanted && self.places[&crc].set(place).is_ok() {
-            self.lacking.fetch_sub(1, Relaxed);
+    pub(super) fn offer(&self, crc: u64, place: Place) -> Lookup {
+        if !self.wants(crc) {
+            return Lookup::Miss;
         }
-        is_wanted
+        let is_first_find = self.places[&crc].set(place).is_ok();
+        if is_first_find {
+            self.lacking_count.fetch_sub(1, Relaxed);
+        }
+        Lookup::Hit
     }
 
-    /// Has `id` tried where it stands in a source, and where its end does. Says whether it will be.
-    fn suggest(&mut self, id: EntryId, source: usize, size: u64) -> bool {
-        let likely = self.likely.entry(id).or_default();
-        let has_room = likely.len() < 2 * MOST_LIKELY;
-        if has_room {
-            let shifts = [0, size.wrapping_sub(self.workspace.sidecar.list[id].size)];
-            likely.extend(shifts.map(|shift| Alignment { source, shift }));
-            likely.dedup();
-        }
-        has_room
-    }
-
-    /// Looks through `ranges` of a source, which is taken for a version of `akin` if that is given.
-    pub(crate) fn search(
+    /// The first step, for one source. It is added to `found` if it gave something or is likely to.
+    pub(super) fn look_through(
         &mut self,
-        found: &mut Found,
-        source: Source,
-        akin: Option<EntryId>,
-        ranges: &[Range<u64>],
+        haystack: Haystack,
         stride: Stride,
+        found: &mut Found,
         meter: &Meter,
     ) -> Result<()> {
+        let Haystack { source, version_of, byte_ranges } = haystack;
         let Some(medium) = source.open(self.workspace) else { return Ok(()) };
-        let (index, before) = (found.sources.len(), self.lacking.load(Relaxed));
-        let data = ranges.iter().flat_map(|range| medium.data_in(range.clone()));
-        let pieces = data.flat_map(|run| {
-            run.clone().step_by(PIECE as usize).map(move |at| at..run.end.min(at + PIECE))
-        });
-        pieces.par_bridge().try_for_each_init(Vec::new, |bytes, piece| {
-            let length = (piece.end - piece.start) as usize;
-            if !self.is_complete() {
-                bytes.resize(
-                    length + if stride == Stride::Bytes { 2 * SECTOR + 1 } else { SECTOR },
-                    0,
-                );
-                medium.read(bytes, piece.start);
-                let note = |crc, at: usize| {
-                    self.note(crc, Place { source: index, offset: piece.start + at as u64 })
-                };
-                match stride {
-                    Stride::Sectors => by_sectors(&self.workspace.job.checker, bytes, length, note),
-                    Stride::Bytes => by_bytes(&self.workspace.job.checker, bytes, length, note),
-                }
+        let source_id = found.next_source_id();
+        let lacking_before = self.lacking_count.load(Relaxed);
+        pieces_of(&medium, &byte_ranges).par_bridge().try_for_each_init(
+            Vec::new,
+            |bytes, piece| {
+                self.look_through_piece(&medium, source_id, &piece, stride, bytes);
+                meter.advance(piece.end - piece.start)
+            },
+        )?;
+        let mut is_of_use = self.lacking_count.load(Relaxed) < lacking_before;
+        for id in self.files_that_it_may_be(version_of, source.size) {
+            if self.has_room_for_a_version(id) {
+                self.add_likely_version(id, source_id, source.size);
+                is_of_use = true;
             }
-            meter.advance(length as u64)
-        })?;
-        let of_size = self.by_size.get(&source.size).into_iter().flatten().take(MOST_LIKELY);
-        let mut is_of_use = self.lacking.load(Relaxed) < before;
-        for id in Vec::from_iter(akin.into_iter().chain(of_size.copied())) {
-            is_of_use |= self.suggest(id, index, source.size);
         }
         if is_of_use {
             found.add_source(source);
@@ -163,80 +202,130 @@ impl<'a> Wanted<'a> {
         Ok(())
     }
 
-    /// Adds to `found` the sectors that were met, and those that their neighbours lead to: one with
-    /// flipped bits, or the short last one. Gives them all.
-    pub(crate) fn resolve(&self, found: &mut Found) -> Result<Vec<u64>> {
-        let (list, mut resolved) = (&self.workspace.sidecar.list, Vec::new());
-        for sectors in self.sectors.chunk_by(|a, b| list.owner(a.0) == list.owner(b.0)) {
-            let Some(id) = list.owner(sectors[0].0) else { continue };
-            let aligned = |&(sector, check): &(u64, Check)| {
-                let Place { source, offset } = *self.places[&check.crc()].get()?;
-                Some(Alignment {
-                    source,
-                    shift: offset.wrapping_sub(list[id].bytes_in(sector).start),
-                })
-            };
-            let (mut behind, mut ahead) = (None, 0);
-            for (at, wanted @ (sector, check)) in sectors.iter().enumerate() {
-                self.workspace.job.proceed()?;
-                let bytes = list[id].bytes_in(*sector);
-                let place = |by: Alignment| Place {
-                    source: by.source,
-                    offset: bytes.start.wrapping_add(by.shift),
-                };
-                let fits = |by: &Alignment| {
-                    let is_inside = place(*by).offset < found.sources[by.source].size;
-                    let content = is_inside
-                        .then(|| found.read(self.workspace, place(*by), bytes.end - bytes.start));
-                    let confirm =
-                        |mut content| self.workspace.job.checker.confirm(&mut content, check);
-                    content.flatten().and_then(confirm).is_some()
-                };
-                ahead = (ahead.max(at)..sectors.len())
-                    .find(|&i| aligned(&sectors[i]).is_some())
-                    .unwrap_or(sectors.len());
-                let near = [behind, sectors.get(ahead).and_then(aligned)].into_iter().flatten();
-                let mut tried = near.chain(self.likely.get(&id).into_iter().flatten().copied());
-                if let Some(by) = aligned(wanted).or_else(|| tried.find(fits)) {
-                    found.insert(*sector, place(by));
-                    resolved.push(*sector);
-                    behind = Some(by);
-                }
+    /// `bytes` is a buffer that the thread uses again for its next piece.
+    fn look_through_piece(
+        &self,
+        medium: &Medium,
+        source: SourceId,
+        piece: &Range<u64>,
+        stride: Stride,
+        bytes: &mut Vec<u8>,
+    ) {
+        if self.is_complete() {
+            return;
+        }
+        let piece_bytes = (piece.end - piece.start) as usize;
+        bytes.resize(piece_bytes + stride.lookahead_bytes(), 0);
+        // Bytes that cannot be read come as zeros, and the rest may still hold a wanted sector.
+        medium.read(bytes, piece.start);
+        stride.try_windows(&self.workspace.job.checker, bytes, |crc, offset_in_piece| {
+            self.offer(crc, Place { source, offset: piece.start + offset_in_piece as u64 })
+        });
+    }
+
+    /// The files that a source of this size is likely to be a version of.
+    fn files_that_it_may_be(&self, known: Option<EntryId>, source_bytes: u64) -> Vec<EntryId> {
+        let mut files = Vec::from_iter(known);
+        if let Some(of_that_size) = self.owners_by_size.get(&source_bytes) {
+            files.extend(of_that_size.iter().take(MOST_LIKELY_VERSIONS));
+        }
+        files
+    }
+
+    fn has_room_for_a_version(&self, id: EntryId) -> bool {
+        let alignment_count = self.likely_alignments.get(&id).map_or(0, Vec::len);
+        alignment_count < ALIGNMENTS_PER_VERSION * MOST_LIKELY_VERSIONS
+    }
+
+    /// Has the second step try a file in a source, lined up with its start and with its end.
+    fn add_likely_version(&mut self, id: EntryId, source: SourceId, source_bytes: u64) {
+        let file_bytes = self.workspace.sidecar.list[id].size;
+        let alignments = self.likely_alignments.entry(id).or_default();
+        alignments.push(Alignment { source, shift_bytes: 0 });
+        alignments.push(Alignment { source, shift_bytes: source_bytes.wrapping_sub(file_bytes) });
+        alignments.dedup();
+    }
+
+    /// The second step. Adds to `found` the sectors that were met, and those that their neighbours
+    /// lead to. The result lists both kinds.
+    pub(super) fn resolve(&self, found: &mut Found) -> Result<Vec<u64>> {
+        let list = &self.workspace.sidecar.list;
+        let mut resolved = Vec::new();
+        for of_one_file in self.wanted.chunk_by(|a, b| list.owner(a.sector) == list.owner(b.sector))
+        {
+            if let Some(id) = list.owner(of_one_file[0].sector) {
+                self.resolve_file(id, of_one_file, found, &mut resolved)?;
             }
         }
         Ok(resolved)
     }
-}
 
-fn by_sectors(checker: &Checker, bytes: &[u8], length: usize, note: impl Fn(u64, usize) -> bool) {
-    for at in (0..length).step_by(SECTOR) {
-        note(checker.crc(&bytes[at..at + SECTOR]), at);
-    }
-}
-
-/// Tries each window that starts in the first `length` bytes.
-fn by_bytes(checker: &Checker, bytes: &[u8], length: usize, note: impl Fn(u64, usize) -> bool) {
-    static ROLLING: LazyLock<Rolling> = LazyLock::new(|| Rolling::new(SECTOR_BYTES as usize));
-    let rolling = &*ROLLING;
-    let (mut at, mut crc) = (0, checker.crc(&bytes[..SECTOR]));
-    if bytes.iter().all(|&byte| byte == 0) {
-        return;
-    }
-    // The CRC of the window after this one, while a run of finds keeps it rolling too.
-    let mut next = None;
-    while at < length {
-        if note(crc, at) {
-            let after = next.unwrap_or_else(|| checker.crc(&bytes[at + SECTOR..][..SECTOR]));
-            // One find alone may be a repeated stretch, out of step with the sectors.
-            if note(after, at + SECTOR) {
-                (at, crc, next) = (at + SECTOR, after, None);
-                continue;
+    fn resolve_file(
+        &self,
+        id: EntryId,
+        sectors: &[WantedSector],
+        found: &mut Found,
+        resolved: &mut Vec<u64>,
+    ) -> Result<()> {
+        let entry = &self.workspace.sidecar.list[id];
+        let likely = self.likely_alignments.get(&id).map_or(&[][..], Vec::as_slice);
+        // The alignment of the last sector that was resolved.
+        let mut behind = None;
+        // The position in `sectors` of the next one that the first step has met.
+        let mut next_met = 0;
+        for (position, wanted) in sectors.iter().enumerate() {
+            self.workspace.job.proceed()?;
+            next_met = next_met.max(position);
+            while next_met < sectors.len() && self.where_met(entry, &sectors[next_met]).is_none() {
+                next_met += 1;
             }
-            next = Some(rolling.slide(after, bytes[at + SECTOR], bytes[at + 2 * SECTOR]));
-        } else {
-            next = None;
+            let ahead = sectors.get(next_met).and_then(|next| self.where_met(entry, next));
+            let mut guesses = behind.into_iter().chain(ahead).chain(likely.iter().copied());
+            let alignment = match self.where_met(entry, wanted) {
+                Some(alignment) => Some(alignment),
+                None => guesses.find(|&guess| self.stands_at(entry, wanted, guess, found)),
+            };
+            let Some(alignment) = alignment else { continue };
+            found.insert(wanted.sector, alignment.place_of(entry.bytes_in(wanted.sector).start));
+            resolved.push(wanted.sector);
+            behind = Some(alignment);
         }
-        crc = rolling.slide(crc, bytes[at], bytes[at + SECTOR]);
-        at += 1;
+        Ok(())
     }
+
+    /// How the file lines up with the source in which the first step met this sector of it.
+    fn where_met(&self, entry: &Entry, wanted: &WantedSector) -> Option<Alignment> {
+        let place = self.places[&wanted.check.crc()].get()?;
+        let offset_in_file = entry.bytes_in(wanted.sector).start;
+        let shift_bytes = place.offset.wrapping_sub(offset_in_file);
+        Some(Alignment { source: place.source, shift_bytes })
+    }
+
+    /// Whether the sector is where `guess` says, but for flipped bits that its check corrects.
+    fn stands_at(
+        &self,
+        entry: &Entry,
+        wanted: &WantedSector,
+        guess: Alignment,
+        found: &Found,
+    ) -> bool {
+        let bytes = entry.bytes_in(wanted.sector);
+        let place = guess.place_of(bytes.start);
+        if place.offset >= found.source(place.source).size {
+            return false;
+        }
+        let Some(mut content) = found.read(self.workspace, place, bytes.end - bytes.start) else {
+            return false;
+        };
+        self.workspace.job.checker.confirm(&mut content, &wanted.check).is_some()
+    }
+}
+
+/// Cuts the parts of `byte_ranges` that are no holes into pieces.
+fn pieces_of(medium: &Medium, byte_ranges: &[Range<u64>]) -> impl Iterator<Item = Range<u64>> {
+    let data = byte_ranges.iter().flat_map(|bytes| medium.data_in(bytes.clone()));
+    data.flat_map(|bytes| {
+        let starts = bytes.clone().step_by(PIECE_BYTES as usize);
+        starts.map(move |start| start..bytes.end.min(start + PIECE_BYTES))
+    })
 }

@@ -1,0 +1,139 @@
+//! Choosing the parts of the data's own files that may hold lost sectors.
+//!
+//! A sector that is right holds nothing but its own content, and its check already says what that
+//! is. So only the bytes that differ from the record, and files that have no record, are read.
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use super::search::Haystack;
+use super::sources::Source;
+use crate::scan::{Damage, Pairing, ranges};
+use crate::sidecar::{EntryId, SECTOR_BYTES, merged};
+use crate::workspace::{PresentId, Workspace};
+
+/// A new file is of about the size of a damaged one if the two differ by less than this factor.
+const SIZE_FACTOR: u64 = 2;
+/// No file reaches this index, and its offset does not overflow.
+const INDEX_PAST_ANY_END: u64 = u64::MAX / SECTOR_BYTES;
+
+/// Which files are worth the time that a search takes.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Reach {
+    /// Every file that differs from its record, and every new one.
+    WholeFolder,
+    /// The files that have lost the sectors, and new files of about their size.
+    Owners,
+}
+
+/// The parts of one file of the data that hold something else than they should.
+pub(super) struct Candidate {
+    file: PresentId,
+    version_of: Option<EntryId>,
+    byte_ranges: Vec<Range<u64>>,
+}
+
+impl Candidate {
+    pub(super) fn byte_count(&self) -> u64 {
+        self.byte_ranges.iter().map(|bytes| bytes.end - bytes.start).sum()
+    }
+
+    pub(super) fn into_haystack(self, workspace: &Workspace) -> Haystack {
+        Haystack {
+            source: Source::present(workspace, self.file),
+            version_of: self.version_of,
+            byte_ranges: self.byte_ranges,
+        }
+    }
+}
+
+pub(super) struct Candidates<'a> {
+    pub(super) workspace: &'a Workspace<'a>,
+    pub(super) pairing: &'a Pairing,
+    pub(super) damage: &'a Damage,
+    /// The files whose sectors are looked for, in ascending order.
+    pub(super) owners: Vec<EntryId>,
+    pub(super) reach: Reach,
+}
+
+impl Candidates<'_> {
+    /// The recorded files come first, and then the new ones.
+    pub(super) fn list(&self) -> Vec<Candidate> {
+        let mut candidates = self.recorded_files();
+        candidates.extend(self.new_files());
+        candidates
+    }
+
+    fn recorded_files(&self) -> Vec<Candidate> {
+        let list = &self.workspace.sidecar.list;
+        let mut candidates = Vec::new();
+        for id in list.ids().filter(|&id| list[id].kind.has_data()) {
+            let Some(file) = self.pairing.present(id) else { continue };
+            let present = &self.workspace.tree[file];
+            let is_owner = self.owners.binary_search(&id).is_ok();
+            let differs = self.damage.touches(list, id) || !present.has_size_of(&list[id]);
+            if is_owner || (differs && self.reach == Reach::WholeFolder) {
+                candidates.push(Candidate {
+                    file,
+                    version_of: if is_owner { Some(id) } else { None },
+                    byte_ranges: self.where_moved_bytes_may_start(id, present.stat.size),
+                });
+            }
+        }
+        candidates
+    }
+
+    fn new_files(&self) -> Vec<Candidate> {
+        let tree = &self.workspace.tree;
+        let paired: HashSet<_> = self.pairing.0.iter().flatten().collect();
+        let similar_sizes = self.sizes_similar_to_the_owners();
+        let mut candidates = Vec::new();
+        for file in tree.ids() {
+            let size = tree[file].stat.size;
+            if size == 0 || paired.contains(&file) {
+                continue;
+            }
+            if self.reach == Reach::WholeFolder || similar_sizes.contains(&size) {
+                let whole_file = 0..size;
+                candidates.push(Candidate {
+                    file,
+                    version_of: None,
+                    byte_ranges: vec![whole_file],
+                });
+            }
+        }
+        candidates
+    }
+
+    fn sizes_similar_to_the_owners(&self) -> Range<u64> {
+        let list = &self.workspace.sidecar.list;
+        let sizes = self.owners.iter().map(|&id| list[id].size);
+        let smallest = sizes.clone().min().unwrap_or(0);
+        let largest = sizes.max().unwrap_or(0);
+        smallest / SIZE_FACTOR..largest * SIZE_FACTOR
+    }
+
+    /// A sector that has moved within its file now starts where the file differs from its record,
+    /// in the sector just before such a place, or past the recorded end.
+    fn where_moved_bytes_may_start(&self, id: EntryId, present_bytes: u64) -> Vec<Range<u64>> {
+        let entry = &self.workspace.sidecar.list[id];
+        let wrong_indices = self
+            .damage
+            .bad
+            .within(entry.sectors())
+            .filter(|&sector| !self.damage.void.contains(sector))
+            .map(|sector| entry.index_of(sector));
+        let mut index_ranges = Vec::from_iter(ranges(wrong_indices));
+        if let Some(filled_holes) = self.damage.filled_holes.get(&id) {
+            index_ranges.extend(ranges(filled_holes.iter()));
+        }
+        if present_bytes > entry.size {
+            index_ranges.push(entry.size / SECTOR_BYTES..INDEX_PAST_ANY_END);
+        }
+        merged(index_ranges.into_iter().map(|indices| {
+            let start = indices.start.saturating_sub(1) * SECTOR_BYTES;
+            let end = present_bytes.min(indices.end * SECTOR_BYTES);
+            start..end
+        }))
+    }
+}
