@@ -1,4 +1,4 @@
-//! Writing a sidecar for data that has none.
+//! Writing the first sidecar of a file, a device, a folder or a stream.
 
 use std::io::Read;
 use std::path::Path;
@@ -34,20 +34,28 @@ pub fn protect(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     Job::run(&options.for_encoding(), |job| {
         let target = Target::of_data(path, options.sidecar.as_deref())?;
         Stat::of(&target.path).doing("open", &target.path)?;
-        let draft = start_sidecar(&target, options)?;
-        let root = Root::new(&target.path)?;
-        let rules = Rules { excludes: options.exclude.clone(), sparse: options.sparse };
-        let tree = Tree::walk(job, &target, &root, rules)?;
-        wait_for_the_clock(job, tree.file_times())?;
-        let mut listing = Listing::new(&root, &tree, |_| None)?;
-        let reading = Reading { job, root: &root, tree: &tree, on_bad_sector: ErrorKind::Io };
-        let catalog = write_anew(reading, &mut listing, options.redundancy, &draft)?;
-        restrict(&draft, &target, &tree)?;
-        job.proceed()?;
-        draft.publish()?;
-        discard_repairs(&target)?;
-        Ok(Summary::new(&target, &catalog, listing.list).with_skipped(&target, &tree))
+        write_sidecar(job, &target)
     })
+}
+
+fn write_sidecar(job: &Job, target: &Target) -> Result<Summary> {
+    let draft = start_sidecar(target, job.options)?;
+    let root = Root::new(&target.path)?;
+    let tree = walk(job, target, &root)?;
+    wait_for_the_clock(job, tree.file_times())?;
+    let mut listing = Listing::new(&root, &tree, |_| None)?;
+    let reading = Reading { job, root: &root, tree: &tree, on_bad_sector: ErrorKind::Io };
+    let catalog = write_anew(reading, &mut listing, job.options.redundancy, &draft)?;
+    restrict(&draft, target, &tree)?;
+    job.proceed()?;
+    draft.publish()?;
+    discard_repairs(target)?;
+    Ok(Summary::new(target, &catalog, listing.list).with_skipped(target, &tree))
+}
+
+fn walk(job: &Job, target: &Target, root: &Root) -> Result<Tree> {
+    let rules = Rules { excludes: job.options.exclude.clone(), sparse: job.options.sparse };
+    Tree::walk(job, target, root, rules)
 }
 
 /// Protects a stream in one pass and in bounded memory, and stores it as `output` if that is given.
@@ -63,33 +71,17 @@ pub fn protect_from(
     output: Option<&Path>,
     options: &Options,
 ) -> Result<Summary> {
-    if options.sparse || !options.exclude.is_empty() {
-        return Err(Error::invalid(
-            "a stream has no holes and no names, so `Options::sparse` and `Options::exclude` do not go with it",
-        ));
-    }
-    let target = match (output, &options.sidecar) {
-        (Some(output), sidecar) => {
-            Target::of_data(ensure_storable(output, options)?, sidecar.as_deref())?
-        }
-        (None, Some(sidecar)) => Target::new("-".into(), sidecar.clone())?,
-        (None, None) => {
-            return Err(Error::invalid(
-                "a stream needs the argument `output` to store it, or `Options::sidecar` to only protect it",
-            ));
-        }
-    };
+    ensure_options_suit_a_stream(options)?;
+    let target = target_of_stream(output, options)?;
     Job::run(options, |job| {
         let draft = start_sidecar(&target, options)?;
-        let copy = output
-            .map(|path| Draft::new(&path.canonicalize().unwrap_or(path.into())))
-            .transpose()?;
-        let (catalog, list) =
-            protect_stream(job, &mut reader, copy.as_deref().zip(output), &draft)?;
+        let output_draft = output.map(start_output).transpose()?;
+        let copy = output_draft.as_deref().zip(output);
+        let (catalog, list) = protect_stream(job, &mut reader, copy, &draft)?;
         // Ctrl-C ends the program that writes the stream too, which looks like its proper end.
         job.proceed()?;
-        if let Some(copy) = &copy {
-            copy.publish()?;
+        if let Some(output_draft) = &output_draft {
+            output_draft.publish()?;
         }
         draft.publish()?;
         discard_repairs(&target)?;
@@ -97,41 +89,74 @@ pub fn protect_from(
     })
 }
 
-fn ensure_storable<'a>(output: &'a Path, options: &Options) -> Result<&'a Path> {
-    let kind = Stat::of(output).ok().map(|stat| stat.kind);
-    if output == Path::new("-") || kind.is_some_and(|kind| kind != Some(Kind::File)) {
-        Err(Error::at(
-            ErrorKind::InvalidInput,
-            output,
-            "the output must be a file; `tee` can pass the stream on",
-        ))
-    } else if kind.is_some() && !options.force {
-        Err(Error::at(
-            ErrorKind::Refused,
-            output,
-            "it exists already; `Options::force` replaces it",
-        ))
-    } else {
-        Ok(output)
+fn ensure_options_suit_a_stream(options: &Options) -> Result<()> {
+    if options.sparse || !options.exclude.is_empty() {
+        return Err(Error::invalid(
+            "a stream has no holes and no names, so `Options::sparse` and `Options::exclude` do not go with it",
+        ));
+    }
+    Ok(())
+}
+
+fn target_of_stream(output: Option<&Path>, options: &Options) -> Result<Target> {
+    if let Some(output) = output {
+        ensure_storable(output, options)?;
+        return Target::of_data(output, options.sidecar.as_deref());
+    }
+    match &options.sidecar {
+        Some(sidecar) => Target::new("-".into(), sidecar.clone()),
+        None => Err(Error::invalid(
+            "a stream needs the argument `output` to store it, or `Options::sidecar` to only protect it",
+        )),
     }
 }
 
-/// The draft keeps every other writer away from the sidecar.
-fn start_sidecar(target: &Target, options: &Options) -> Result<Draft> {
-    let ensure_vacant = || {
-        if options.force || target.stored.symlink_metadata().is_err() {
-            return Ok(());
-        }
-        let advice =
-            "`bitmend::update` takes in changes, and `Options::force` replaces it unchecked";
-        Err(Error::at(ErrorKind::Refused, &target.sidecar, "it exists already").advise(advice))
-    };
-    ensure_vacant()?;
-    let draft = Draft::new(&target.stored)?;
-    // Another writer may have finished between the first look and the lock, or be at work.
-    ensure_vacant()?;
-    match target.lock_sidecar(Access::Read) {
-        Err(error) if error.kind() == ErrorKind::Busy => Err(error),
-        _ => Ok(draft),
+/// Fails unless a stream may be stored as `output`.
+fn ensure_storable(output: &Path, options: &Options) -> Result<()> {
+    // As a rule the output is not there yet. If its folder is at fault, the draft will say so.
+    let existing = Stat::of(output).ok();
+    let is_no_file = existing.as_ref().is_some_and(|stat| stat.kind != Some(Kind::File));
+    if output == Path::new("-") || is_no_file {
+        let problem = "the output must be a file; `tee` can pass the stream on";
+        return Err(Error::at(ErrorKind::InvalidInput, output, problem));
     }
+    if existing.is_some() && !options.force {
+        let problem = "it exists already; `Options::force` replaces it";
+        return Err(Error::at(ErrorKind::Refused, output, problem));
+    }
+    Ok(())
+}
+
+/// If `output` is a symlink, the draft is to replace the file behind it.
+fn start_output(output: &Path) -> Result<Draft> {
+    match output.canonicalize() {
+        Ok(real_path) => Draft::new(&real_path),
+        // An output that is not there yet has nothing to resolve.
+        Err(_) => Draft::new(output),
+    }
+}
+
+/// Makes the draft of the sidecar, which also keeps every other writer away.
+fn start_sidecar(target: &Target, options: &Options) -> Result<Draft> {
+    ensure_sidecar_may_be_written(target, options)?;
+    let draft = Draft::new(&target.stored)?;
+    // Another writer may have finished between the first look and the lock of the draft.
+    ensure_sidecar_may_be_written(target, options)?;
+    // Or one may be at work in the old sidecar. Any other failure to lock that does not matter:
+    // there may be none, or one that cannot be opened, and it is about to be replaced.
+    if let Err(error) = target.lock_sidecar(Access::Read)
+        && error.kind() == ErrorKind::Busy
+    {
+        return Err(error);
+    }
+    Ok(draft)
+}
+
+/// Refuses to replace a sidecar without `force`.
+fn ensure_sidecar_may_be_written(target: &Target, options: &Options) -> Result<()> {
+    if options.force || target.stored.symlink_metadata().is_err() {
+        return Ok(());
+    }
+    let advice = "`bitmend::update` takes in changes, and `Options::force` replaces it unchecked";
+    Err(Error::at(ErrorKind::Refused, &target.sidecar, "it exists already").advise(advice))
 }

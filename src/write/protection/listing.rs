@@ -1,5 +1,6 @@
-//! The file list that a new sidecar is to have.
+//! Making the file list that a new sidecar is to have, from the files that are there.
 
+use std::path::Path;
 use std::time::SystemTime;
 
 use crate::error::{Error, ErrorKind, Result, escape};
@@ -8,101 +9,139 @@ use crate::sidecar::{Entry, EntryId, Extents, FileList, SECTOR_BYTES};
 use crate::storage::{Access, Kind, Root, Time};
 use crate::workspace::{PresentEntry, PresentId, Tree};
 
-/// Waits until a write to any of the files would give it a time that is told from the one it has.
+/// Waits until a write to a file would give it a time that can be told from any of `times`.
+///
+/// With a coarse clock, an edit just after the reading would else keep the time, and look like rot.
 pub(crate) fn wait_for_the_clock(job: &Job, times: impl Iterator<Item = Time>) -> Result<()> {
     let now = Time::from_system(SystemTime::now());
-    std::thread::sleep(times.map(|time| time.ambiguous_for(now)).max().unwrap_or_default());
+    let longest_wait = times.map(|time| time.ambiguous_for(now)).max().unwrap_or_default();
+    std::thread::sleep(longest_wait);
     job.proceed()
 }
 
 pub(crate) struct Listing {
-    /// Folders and symlinks, large files, small files. It has no digests or addresses at first.
+    /// At first, the files that have yet to be read have neither a digest nor an address.
     pub(crate) list: FileList,
-    /// What each entry was made from.
+    /// For each entry of the list, the present one that it was made from.
     pub(crate) files: Vec<PresentId>,
 }
 
+/// The parts of a file list, in their order.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Section {
+    FoldersAndSymlinks,
+    LargeFiles,
+    /// They stand together, so that they can share sectors.
+    SmallFiles,
+}
+
+impl Section {
+    fn of(present: &PresentEntry) -> Self {
+        if !present.kind.has_data() {
+            Self::FoldersAndSymlinks
+        } else if present.stat.size < SECTOR_BYTES {
+            Self::SmallFiles
+        } else {
+            Self::LargeFiles
+        }
+    }
+}
+
 impl Listing {
-    /// `kept` gives the recorded entry whose content a file still has, so that it is not opened.
+    /// `previous_entry` gives the recorded entry whose content a file still has. Such a file keeps
+    /// its digest and its address, and is not opened.
     pub(crate) fn new<'a>(
         root: &Root,
         tree: &Tree,
-        kept: impl Fn(PresentId) -> Option<&'a Entry>,
+        previous_entry: impl Fn(PresentId) -> Option<&'a Entry>,
     ) -> Result<Self> {
         if tree.entries.is_empty() {
-            return Err(Error::io(
-                "open",
-                &root.shown("".as_ref()),
-                std::io::ErrorKind::NotFound.into(),
-            ));
+            let path = root.shown(Path::new(""));
+            return Err(Error::io("open", &path, std::io::ErrorKind::NotFound.into()));
         }
         if !tree.inaccessible.is_empty() {
             return Err(cannot_read(root, tree));
         }
-        let class = |present: &PresentEntry| {
-            if present.kind.has_data() { 1 + u8::from(present.stat.size < SECTOR_BYTES) } else { 0 }
-        };
         let mut files = Vec::from_iter(tree.ids());
-        files.sort_by_cached_key(|&at| class(&tree[at]));
-        let mut ids = vec![EntryId::ROOT; files.len()];
-        files.iter().zip(0..).for_each(|(at, id)| ids[at.index()] = EntryId(id));
+        files.sort_by_cached_key(|&file| Section::of(&tree[file]));
+        let mut id_of_file = vec![EntryId::ROOT; files.len()];
+        for (file, number) in files.iter().zip(0..) {
+            id_of_file[file.index()] = EntryId(number);
+        }
         let mut list = FileList::new(tree.rules.clone());
-        for &at in &files {
-            let PresentEntry { parent, name, kind, stat, target } = &tree[at];
-            let (digest, address, extents) = match kept(at) {
-                Some(old) => (
-                    old.digest,
-                    if old.sectors().is_empty() { 0 } else { old.address },
-                    old.extents.clone(),
-                ),
-                None => (0, 0, extents(root, tree, at)?),
-            };
-            let (parent, name, target, size) =
-                (ids[parent.index()], name.clone(), target.clone(), stat.size);
-            list.entries.push(Entry {
-                parent,
-                name,
-                kind: *kind,
-                mode: stat.mode,
-                modified: stat.modified,
-                size,
-                digest,
-                target,
-                extents,
-                address,
-            });
+        for &file in &files {
+            let present = &tree[file];
+            let mut entry = entry_without_content(present, id_of_file[present.parent.index()]);
+            match previous_entry(file) {
+                Some(previous) => take_over_content(&mut entry, previous),
+                None => entry.extents = extents(root, tree, file)?,
+            }
+            list.entries.push(entry);
         }
         Ok(Self { list, files })
     }
 }
 
-/// The parts of a file that are no holes, if holes are to get no parity and it has any.
-fn extents(root: &Root, tree: &Tree, at: PresentId) -> Result<Option<Box<Extents>>> {
-    let stat = &tree[at].stat;
-    if tree.rules.sparse && tree[at].kind == Kind::Device {
-        let problem = "a device has no holes that could be asked for, so `Options::sparse` does not go with it";
-        return Err(Error::at(ErrorKind::InvalidInput, &root.shown("".as_ref()), problem));
+fn entry_without_content(present: &PresentEntry, parent: EntryId) -> Entry {
+    Entry {
+        parent,
+        name: present.name.clone(),
+        kind: present.kind,
+        mode: present.stat.mode,
+        modified: present.stat.modified,
+        size: present.stat.size,
+        digest: 0,
+        target: present.target.clone(),
+        extents: None,
+        address: 0,
     }
-    if !tree.rules.sparse || !stat.has_holes || stat.size < SECTOR_BYTES {
-        return Ok(None);
-    }
-    let (all, medium) = (0..stat.size, root.open(&tree.path(at), Access::Read)?);
-    let data = medium
-        .extents(all.clone())
-        .map_err(|error| error.advise("`Options::sparse` does not work here"))?;
-    let indices = data.iter().map(|run| run.start / SECTOR_BYTES..run.end.div_ceil(SECTOR_BYTES));
-    Ok((data != [all]).then(|| Box::new(Extents::new(indices))))
 }
 
-/// Names every entry that cannot be opened, so that one run shows them all.
-pub(crate) fn cannot_read(root: &Root, tree: &Tree) -> Error {
-    let files = tree.ids().filter(|&at| tree[at].stat.size > 0);
-    let inaccessible = files.filter_map(|at| root.open(&tree.path(at), Access::Read).err());
-    let mut lines = Vec::from_iter(
-        inaccessible.map(|error| error.to_string()).chain(tree.inaccessible.values().cloned()),
-    );
+fn take_over_content(entry: &mut Entry, previous: &Entry) {
+    entry.digest = previous.digest;
+    entry.extents = previous.extents.clone();
+    if !previous.sectors().is_empty() {
+        entry.address = previous.address;
+    }
+}
+
+/// The parts of a file that are no holes. Gives `None` if all of the file is to get parity, because
+/// it has no holes or the rules do not ask to leave them out.
+fn extents(root: &Root, tree: &Tree, file: PresentId) -> Result<Option<Box<Extents>>> {
+    if !tree.rules.sparse {
+        return Ok(None);
+    }
+    let PresentEntry { kind, stat, .. } = &tree[file];
+    if *kind == Kind::Device {
+        let problem = "a device has no holes that could be asked for, so `Options::sparse` does not go with it";
+        return Err(Error::at(ErrorKind::InvalidInput, &root.shown(Path::new("")), problem));
+    }
+    if !stat.has_holes || stat.size < SECTOR_BYTES {
+        return Ok(None);
+    }
+    let whole_file = 0..stat.size;
+    let medium = root.open(&tree.path(file), Access::Read)?;
+    let data = medium
+        .extents(whole_file.clone())
+        .map_err(|error| error.advise("`Options::sparse` does not work here"))?;
+    if data == [whole_file] {
+        return Ok(None);
+    }
+    let indices =
+        data.iter().map(|bytes| bytes.start / SECTOR_BYTES..bytes.end.div_ceil(SECTOR_BYTES));
+    Ok(Some(Box::new(Extents::new(indices))))
+}
+
+/// An error that names every entry that cannot be opened, so that one run shows them all.
+pub(super) fn cannot_read(root: &Root, tree: &Tree) -> Error {
+    let mut lines = Vec::from_iter(tree.inaccessible.values().cloned());
+    for file in tree.ids().filter(|&file| tree[file].stat.size > 0) {
+        if let Err(error) = root.open(&tree.path(file), Access::Read) {
+            lines.push(error.to_string());
+        }
+    }
     lines.sort();
-    let headline = format!("{} cannot be protected as a whole", escape(root.shown("".as_ref())));
+    let headline = format!("{} cannot be protected as a whole", escape(root.shown(Path::new(""))));
     let advice = "No sidecar was written. Make these readable, or `Options::exclude` them.";
     Error::listing(ErrorKind::Io, &headline, &lines, advice)
 }
