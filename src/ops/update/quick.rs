@@ -76,8 +76,8 @@ fn grow(
     }
     let growing = Growing { reading: reading(workspace), sidecar, extension };
     let mut commit = growing.begin(draft.as_deref())?;
-    growing.write(&mut commit, &mut listing)?;
-    let doubtful = files_with_another_digest(workspace, &plan, &listing);
+    let mut doubtful = growing.write(&mut commit, &mut listing)?.files;
+    doubtful.extend(files_with_another_digest(workspace, &plan, &listing));
     if !doubtful.is_empty() {
         return Ok(Attempt::Doubtful(doubtful));
     }

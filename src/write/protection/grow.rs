@@ -1,151 +1,188 @@
-//! A quick update: a new segment, new parity for the groups that lose a file, and a new catalog.
+//! Writing a quick update: a new segment, and new parity for the groups that lose a file.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Mutex;
 
-use super::encode::{Pass, Reading, write_segment};
-use super::growth_plan::{Extension, Kept};
+use super::encode::{SegmentMetadata, write_segment};
+use super::growth_plan::{Extension, KeptSegment};
 use super::listing::Listing;
-use crate::codes::sector::{BLANK, Check};
+use super::reading::{FileDigest, ListingReader, Reading};
+use super::relocate::copy_segment;
+use crate::codes::sector::Check;
 use crate::error::Result;
 use crate::job::held;
-use crate::sidecar::{
-    Commit, Condition, Done, EntryId, Patcher, Segment, Sidecar, Slot, Stream, Sweep,
-};
+use crate::sidecar::{Commit, Done, EntryId, Patcher, Segment, Sidecar, Sweep};
 use crate::storage::{Medium, SectorBuffer};
+use crate::workspace::PresentId;
 
-/// Writes what a new catalog will name, and nothing that the one in force needs.
+/// Writes what a new catalog will name, and nothing that the catalog in force needs.
 pub(crate) struct Growing<'a> {
     pub(crate) reading: Reading<'a>,
     pub(crate) sidecar: &'a Sidecar<'a>,
     pub(crate) extension: &'a Extension,
 }
 
+/// The large files that were taken for unchanged, but have a sector that differs from its check.
+#[must_use = "the new parity has their damage in it, so it must not be put in force"]
+pub(crate) struct Unconfirmed {
+    pub(crate) files: Vec<PresentId>,
+}
+
+/// What the reading has shown about the files.
+#[derive(Default)]
+struct Findings {
+    /// Of the files that were read whole.
+    digests: Vec<FileDigest>,
+    /// The large files with a sector that differs from its stored check.
+    differing_files: BTreeSet<EntryId>,
+}
+
+/// What the reading of one group has shown.
+struct GroupFindings<'a> {
+    of_files: &'a mut Findings,
+    /// The sectors that get a new check, each with that check.
+    new_checks: Vec<(u64, Check)>,
+}
+
 impl<'a> Growing<'a> {
-    /// Starts the commit in `draft`, which the segments that stay are copied to, or else in place.
+    /// Starts the commit in place, or else in `draft`, to which the kept segments are then copied.
     pub(crate) fn begin(&self, draft: Option<&'a Medium>) -> Result<Commit<'a>> {
-        let Extension { catalog, kept, .. } = self.extension;
+        let catalog = &self.extension.catalog;
         let Some(draft) = draft else { return Commit::in_place(self.sidecar, catalog) };
-        for kept in kept {
-            self.copy(kept, draft)?;
+        for kept in &self.extension.kept {
+            copy_segment(self.reading.job, self.sidecar, kept, draft)?;
         }
         Ok(Commit::in_draft(self.sidecar, draft, catalog))
     }
 
-    /// Each file that is read gets the digest that it has now, or at least one that differs if its
-    /// bytes do.
-    pub(crate) fn write(&self, commit: &mut Commit, listing: &mut Listing) -> Result<()> {
-        let Extension { kept, added, .. } = self.extension;
-        let share = |kept: &Kept| {
-            kept.groups.len() as u64 * kept.new.layout().sectors / kept.new.layout().groups
-        };
-        let sectors =
-            added.map_or(0, |added| added.layout().sectors) + kept.iter().map(share).sum::<u64>();
-        let mut pass = Pass::new(self.reading, listing, sectors);
-        let mut digests =
-            added.map_or(Ok(Vec::new()), |added| self.write_added(commit, &pass, &added))?;
+    /// Writes the new segment and the new parity into `commit`.
+    ///
+    /// Each file that is read whole gets the digest that it has now, for the caller to compare. A
+    /// large file in a kept segment is read only in part, so its sectors are compared instead.
+    pub(crate) fn write(&self, commit: &mut Commit, listing: &mut Listing) -> Result<Unconfirmed> {
+        let mut reader = ListingReader::new(self.reading, listing, self.sectors_to_read());
+        let mut findings = Findings::default();
+        if let Some(segment) = &self.extension.added {
+            findings.digests = self.write_added_segment(commit, &reader, segment)?;
+        }
         // A file that is all holes lies in no segment.
-        let list = pass.data.list;
-        digests.extend(pass.conclude(list.ids().filter(|&id| list[id].lacks_digest()).collect())?);
-        pass.data.is_patchy = true;
-        for kept in kept {
-            for &group in &kept.groups {
-                digests.extend(self.encode_group(&pass, kept, group, commit)?);
+        let list = reader.list();
+        let all_holes = Vec::from_iter(list.ids().filter(|&id| list[id].lacks_digest()));
+        findings.digests.extend(reader.digests_if_unchanged(&all_holes)?);
+
+        reader.stop_reading_ahead();
+        for kept in &self.extension.kept {
+            for &group in &kept.groups_to_patch {
+                self.patch_group(commit, &reader, kept, group, &mut findings)?;
             }
         }
-        drop(pass);
-        digests.into_iter().for_each(|(id, digest)| listing.list[id].digest = digest);
-        Ok(())
+        drop(reader);
+
+        for FileDigest { id, digest } in findings.digests {
+            listing.list[id].digest = digest;
+        }
+        let files = findings.differing_files.iter().map(|id| listing.files[id.index()]).collect();
+        Ok(Unconfirmed { files })
     }
 
-    fn write_added(
+    /// An estimate, for the progress.
+    fn sectors_to_read(&self) -> u64 {
+        let mut count = self.extension.added.map_or(0, |added| added.layout().sectors);
+        for kept in &self.extension.kept {
+            let layout = kept.new.layout();
+            count += kept.groups_to_patch.len() as u64 * layout.sectors / layout.groups;
+        }
+        count
+    }
+
+    /// The result has the digests of the files in the segment.
+    fn write_added_segment(
         &self,
         commit: &mut Commit,
-        pass: &Pass,
+        reader: &ListingReader,
         segment: &Segment,
-    ) -> Result<Vec<(EntryId, u64)>> {
-        let load = |own: Range<u64>, run: &mut SectorBuffer| pass.load(&segment.global(&own), run);
-        let done = |own: Range<u64>, run: &SectorBuffer, checks: &[Check]| {
-            pass.done(&segment.global(&own), run, checks)
+    ) -> Result<Vec<FileDigest>> {
+        let load = |in_segment: Range<u64>, buffer: &mut SectorBuffer| {
+            reader.load(&segment.global(&in_segment), buffer)
+        };
+        let done = |in_segment: Range<u64>, buffer: &SectorBuffer, checks: &[Check]| {
+            reader.done(&segment.global(&in_segment), buffer, checks)
         };
         let writer = commit.add_segment(*segment.geometry())?;
-        write_segment(self.reading.job, &writer, &load, &done, || {
-            Ok((segment.header, Vec::new()))
-        })?;
-        pass.conclude(pass.data.list.files_in(&segment.sectors()).collect())
+        let metadata = SegmentMetadata::without_list(segment.header);
+        write_segment(self.reading.job, &writer, &load, &done, || Ok(metadata))?;
+        reader.digests_if_unchanged(&Vec::from_iter(reader.list().files_in(&segment.sectors())))
     }
 
-    /// Encodes a group without the files that have left it. Gives the digests of its small files,
-    /// and a wrong one for each large file with a sector that its check does not confirm.
-    fn encode_group(
+    /// Encodes a group again, with zeros in place of the files that have left it.
+    fn patch_group(
         &self,
-        pass: &Pass,
-        kept: &Kept,
-        group: u64,
         commit: &mut Commit,
-    ) -> Result<Vec<(EntryId, u64)>> {
-        let (job, list, segment) = (self.reading.job, pass.data.list, &kept.new);
-        let (changed, digests) = (Mutex::new(Vec::new()), Mutex::new(Vec::new()));
-        let load = |own: Range<u64>, run: &mut SectorBuffer| pass.load(&segment.global(&own), run);
-        let done = |own: Range<u64>, run: &SectorBuffer, fresh: &[Check]| {
-            let (sectors, stored) =
-                (segment.global(&own), self.sidecar.checks(kept.old.global(&own)));
-            pass.done(&sectors, run, fresh)?;
-            let small = list.files_in(&sectors).filter(|&id| list[id].is_packed());
-            held(&digests).extend(small.map(|id| (id, pass.digests.get(list, id, &job.checker))));
-            for ((sector, stored), fresh) in sectors
-                .zip(stored)
-                .zip(fresh)
-                .filter(|((_, stored), fresh)| *stored != Some(**fresh))
-            {
-                match list.owner(sector).filter(|_| stored.is_some()) {
-                    Some(id) => held(&digests).push((id, !list[id].digest)),
-                    None => held(&changed).push((sector, *fresh)),
+        reader: &ListingReader,
+        kept: &KeptSegment,
+        group: u64,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let job = self.reading.job;
+        let segment = &kept.new;
+        let findings = Mutex::new(GroupFindings { of_files: findings, new_checks: Vec::new() });
+        let load = |in_segment: Range<u64>, buffer: &mut SectorBuffer| {
+            reader.load(&segment.global(&in_segment), buffer)
+        };
+        let done = |in_segment: Range<u64>, buffer: &SectorBuffer, fresh_checks: &[Check]| {
+            let sectors = segment.global(&in_segment);
+            let stored_checks = self.sidecar.checks(kept.old.global(&in_segment));
+            reader.done(&sectors, buffer, fresh_checks)?;
+            note_small_files(reader, &sectors, &mut held(&findings).of_files.digests);
+            for ((sector, stored), &fresh) in sectors.zip(stored_checks).zip(fresh_checks) {
+                if stored != Some(fresh) {
+                    let owner = reader.list().owner(sector);
+                    held(&findings).note_other_check(sector, owner, stored, fresh);
                 }
             }
             Ok(())
         };
-        let (layout, checking) = (segment.layout(), Some((&job.checker, &done as Done)));
-        let sweep = Sweep { layout, code: &job.code, load: &load, checking };
+        let sweep = Sweep {
+            layout: segment.layout(),
+            code: &job.code,
+            load: &load,
+            checking: Some((&job.checker, &done as Done)),
+        };
         let mut parity = sweep.group(group, &|_| true)?;
         let mut patcher = Patcher { commit, old: &kept.old.header, segment };
-        patcher.replace_group(&mut parity, &held(&changed))?;
-        Ok(std::mem::take(&mut held(&digests)))
+        patcher.replace_group(&mut parity, &held(&findings).new_checks)
     }
+}
 
-    /// Copies a segment to its new slots. What is wrong in it stays so, for `repair` to find.
-    fn copy(&self, Kept { old, new, .. }: &Kept, draft: &Medium) -> Result<()> {
-        const AT_A_TIME: u64 = 256;
-        let (pages, span) = (&self.sidecar.pages, old.geometry().span());
-        let is_as_stored = old.header == new.header && self.sidecar.condition == Condition::AtRest;
-        let bytes = Slot(span.start).offset()..Slot(span.end).offset();
-        if is_as_stored && draft.share_blocks(self.sidecar.medium(), bytes) {
-            return Ok(());
+/// A small file is always read whole, so each one in `sectors` has its digest.
+fn note_small_files(reader: &ListingReader, sectors: &Range<u64>, digests: &mut Vec<FileDigest>) {
+    let list = reader.list();
+    for id in list.files_in(sectors) {
+        if list[id].is_packed() {
+            digests.push(reader.digest_of(id));
         }
-        for first in span.clone().step_by(AT_A_TIME as usize) {
-            self.reading.job.proceed()?;
-            let slots = first..span.end.min(first + AT_A_TIME);
-            let (mut sectors, to) =
-                (vec![BLANK; slots.clone().count()], first - span.start + new.geometry().origin);
-            pages.store.read(&mut sectors, Slot(first));
-            let holdings = old
-                .geometry()
-                .contents(slots)
-                .flat_map(|(stream, numbers)| numbers.map(move |at| (stream, at)));
-            for ((sector, (stream, number)), slot) in sectors.iter_mut().zip(holdings).zip(to..) {
-                if stream == Stream::Index {
-                    let is_intact = pages.is_intact(&old.header, number, sector);
-                    let Some(mut page) =
-                        (if is_intact { Some(*sector) } else { pages.page(&old.header, number) })
-                    else {
-                        continue;
-                    };
-                    new.header.seal(&mut page, Slot(slot), pages.checker);
-                    *sector = page;
-                }
+    }
+}
+
+impl GroupFindings<'_> {
+    /// Takes note of a sector whose `fresh` check is not the `stored` one. `owner` is the large file
+    /// that the sector belongs to, if any.
+    fn note_other_check(
+        &mut self,
+        sector: u64,
+        owner: Option<EntryId>,
+        stored: Option<Check>,
+        fresh: Check,
+    ) {
+        match owner {
+            // The file stays in the segment, so the sector should be as it was.
+            Some(id) if stored.is_some() => {
+                self.of_files.differing_files.insert(id);
             }
-            draft.write_through(sectors.as_flattened(), Slot(to).offset())?;
+            // The check was lost, or a file has left the sector, or it has small files. Those are
+            // confirmed by their digests.
+            _ => self.new_checks.push((sector, fresh)),
         }
-        Ok(())
     }
 }

@@ -1,4 +1,7 @@
-//! Which segments a quick update keeps, which it patches, and what goes into a new one.
+//! Planning a quick update: which segments it keeps, which groups of them it patches, and what goes
+//! into a new segment. Nothing here reads or writes.
+//!
+//! A segment that is not kept is *dissolved*: its files are read again, and join the new segment.
 
 use std::collections::BTreeSet;
 
@@ -8,31 +11,13 @@ use crate::sidecar::{
 };
 use crate::storage::Kind;
 
-/// A segment that stays, as it was and as it will be, with the groups that lose a file.
-pub(crate) struct Kept {
-    pub(crate) old: Segment,
-    pub(crate) new: Segment,
-    pub(crate) groups: BTreeSet<u64>,
-}
-
-pub(crate) struct Extension {
-    /// It lacks only its changes, which have to wait for the digests.
-    pub(crate) catalog: Catalog,
-    pub(crate) kept: Vec<Kept>,
-    pub(crate) added: Option<Segment>,
-    /// Whether the segments go to a new file, since this one is of format 1, lacks head room, or
-    /// has another hard link.
-    pub(crate) is_moved: bool,
-}
-
-/// What is to become of one segment.
-#[derive(Default)]
-struct Fate {
-    /// Its files that stay, as entries of the new list.
-    survivors: Vec<EntryId>,
-    groups: BTreeSet<u64>,
-    is_dissolved: bool,
-}
+/// A file has to be able to come back if the whole archive has so many times its size in parity.
+/// At the default redundancy, that is a file of up to 1% of the archive.
+const PARITY_PER_PROMISED_SECTOR: u64 = 5;
+/// A segment is padded if it has over so many times the parity that its redundancy asks for.
+const PADDING_FACTOR: u64 = 2;
+/// Head room that has run out is made so many times as large as the catalog needs.
+const HEAD_ROOM_FACTOR: u64 = 2;
 
 /// What a quick update starts from.
 pub(crate) struct InForce<'a> {
@@ -44,160 +29,296 @@ pub(crate) struct InForce<'a> {
     pub(crate) is_shared: bool,
 }
 
-/// Gives the entries of `new` their addresses, or gives `None` if a full pass is due instead.
+/// The plan of a quick update.
+pub(crate) struct Extension {
+    /// The new catalog. Its changes are provisional, since they have to wait for the digests.
+    pub(crate) catalog: Catalog,
+    pub(super) kept: Vec<KeptSegment>,
+    pub(super) added: Option<Segment>,
+    /// Whether the segments go to a new file, since this one is of format 1, lacks head room, or
+    /// has another hard link.
+    pub(crate) is_moved: bool,
+}
+
+pub(super) struct KeptSegment {
+    /// The segment as the state in force has it.
+    pub(super) old: Segment,
+    /// The segment as the new state will have it.
+    pub(super) new: Segment,
+    /// The groups that lose a file, and so need new parity.
+    pub(super) groups_to_patch: BTreeSet<u64>,
+}
+
+/// What is to become of one segment in force.
+struct SegmentPlan {
+    segment: Segment,
+    /// Its files that are still there unchanged, as entries of the new list.
+    remaining_files: Vec<EntryId>,
+    groups_to_patch: BTreeSet<u64>,
+    is_dissolved: bool,
+}
+
+/// Plans a quick update, and gives the entries of `new_list` their addresses. The result is `None`
+/// if a full pass is due instead.
 ///
-/// `previous_entries` has the entry in force whose content each of `new` has. `segment_id` tells the
-/// pages of a new segment from all others, those of a diverged copy of the sidecar too.
+/// `previous_entries` has, for each entry of `new_list`, the entry in force whose content it has.
+/// `segment_id` tells the pages of a new segment from all others, also from those of a diverged
+/// copy of the sidecar.
 pub(crate) fn extend(
     in_force: &InForce,
-    new: &mut FileList,
+    new_list: &mut FileList,
     previous_entries: &[Option<EntryId>],
     segment_id: u64,
 ) -> Option<Extension> {
-    let InForce { list: old, base, catalog, is_shared } = *in_force;
-    let segments = &catalog.segments;
-    let first = segments.base().filter(|_| {
-        new[EntryId::ROOT].kind == Kind::Folder || previous_entries == [Some(EntryId::ROOT)]
-    })?;
-    let mut fates = fates(old, catalog, new, previous_entries);
-    let mut added = Vec::from_iter(
-        new.ids().filter(|&id| previous_entries[id.index()].is_none() && new[id].size > 0),
-    );
-    merge(segments, &mut fates, new, &mut added);
-    if fates[0].is_dissolved || fates.len() >= MOST_SEGMENTS {
+    let base_segment = in_force.catalog.segments.base()?;
+    let is_single_file = new_list[EntryId::ROOT].kind != Kind::Folder;
+    if is_single_file && previous_entries != [Some(EntryId::ROOT)] {
         return None;
     }
-    let layout = lay_out(catalog, &fates, new, added)?;
-    let geometry = (layout.sectors > 0).then(|| Geometry::new(layout, catalog.redundancy, 0));
-    let mut next = Catalog {
-        generation: catalog.generation + 1,
-        redo_block: None,
-        changes: new.encode_changes(base),
-        ..catalog.clone()
-    };
-    let staying = Vec::from_iter(segments.iter().zip(fates).filter(|(_, fate)| !fate.is_dissolved));
-    let mut headers = Vec::from_iter(staying.iter().map(|(segment, _)| segment.header));
-    if let Some(geometry) = geometry {
-        let origin = free_place(catalog, geometry.slots());
-        headers.push(Header::of_segment(VERSION, geometry.at(origin), segment_id));
+
+    let mut plans = plan_segments(in_force, new_list, previous_entries);
+    let mut added_files = files_to_add(&plans, new_list, previous_entries);
+    dissolve_small_segments(&mut plans, new_list, &mut added_files);
+    let is_base_dissolved = plans[0].is_dissolved;
+    if is_base_dissolved || plans.len() >= MOST_SEGMENTS {
+        return None;
     }
-    next.segments = headers.into_iter().collect();
-    let needed = next.room_needed();
-    let is_moved = is_shared || first.header.version < VERSION || needed > catalog.head_room;
-    if needed > catalog.head_room {
-        next.head_room = first.geometry().head_room().max(2 * needed);
+    plans.retain(|plan| !plan.is_dissolved);
+
+    let added_layout = lay_out(&plans, new_list, added_files, in_force.catalog.redundancy)?;
+    let mut catalog = next_catalog(in_force, new_list, &plans, added_layout, segment_id);
+    let room_needed = catalog.room_needed();
+    let lacks_head_room = room_needed > catalog.head_room;
+    if lacks_head_room {
+        catalog.head_room = base_segment.geometry().head_room().max(HEAD_ROOM_FACTOR * room_needed);
     }
+    let is_moved = in_force.is_shared || base_segment.header.version < VERSION || lacks_head_room;
     if is_moved {
-        next.segments = in_a_row(&next.segments, next.head_room);
+        catalog.segments = placed_in_a_row(&catalog.segments, catalog.head_room);
     }
-    if !next.survives_loss_of_a_tenth() || next.segments.sectors() > MOST_SECTORS {
+    if !catalog.survives_loss_of_a_tenth() || catalog.segments.sectors() > MOST_SECTORS {
         return None;
     }
-    let pairs = staying.into_iter().zip(next.segments.iter());
-    let kept =
-        Vec::from_iter(pairs.map(|((&old, fate), &new)| Kept { old, new, groups: fate.groups }));
-    let added = next.segments.iter().nth(kept.len()).copied();
-    Some(Extension { catalog: next, kept, added, is_moved })
+
+    let kept = kept_segments(plans, &catalog.segments);
+    let added = catalog.segments.iter().nth(kept.len()).copied();
+    Some(Extension { catalog, kept, added, is_moved })
 }
 
-fn fates(
-    old: &FileList,
-    catalog: &Catalog,
-    new: &FileList,
+/// Finds out which files each segment keeps and loses, and dissolves those that cannot stay.
+fn plan_segments(
+    in_force: &InForce,
+    new_list: &FileList,
     previous_entries: &[Option<EntryId>],
-) -> Vec<Fate> {
-    let segments = &catalog.segments;
-    let mut fates = Vec::from_iter(segments.iter().map(|_| Fate::default()));
-    let mut successors = vec![None; old.entries.len()];
-    new.ids().for_each(|id| {
-        _ = previous_entries[id.index()].inspect(|before| successors[before.index()] = Some(id))
-    });
-    // A file of up to this many sectors has to be able to come back: 1% at the default.
-    let promised = catalog.redundancy.of(new.stored_sectors()) / 5;
-    for id in old.ids().filter(|&id| !old[id].sectors().is_empty()) {
-        let sectors = old[id].sectors();
-        let (segment, count) = (segments.of(sectors.start), sectors.end - sectors.start);
-        let fate = &mut fates[segment.id.0];
-        match successors[id.index()] {
-            Some(successor) => {
-                fate.survivors.push(successor);
-                fate.is_dissolved |= count <= promised && count > segment.layout().longest_hole();
-            }
-            None => fate.groups.extend(segment.groups_of(&sectors)),
+) -> Vec<SegmentPlan> {
+    let Catalog { segments, redundancy, .. } = in_force.catalog;
+    let mut plans = Vec::from_iter(segments.iter().map(|&segment| SegmentPlan {
+        segment,
+        remaining_files: Vec::new(),
+        groups_to_patch: BTreeSet::new(),
+        is_dissolved: false,
+    }));
+    let next_entries = next_entries(in_force.list, new_list, previous_entries);
+    let promised_sectors = redundancy.of(new_list.stored_sectors()) / PARITY_PER_PROMISED_SECTOR;
+    for old_id in in_force.list.ids() {
+        let sectors = in_force.list[old_id].sectors();
+        if sectors.is_empty() {
+            continue;
+        }
+        let segment = segments.of(sectors.start);
+        let plan = &mut plans[segment.id.0];
+        let Some(new_id) = next_entries[old_id.index()] else {
+            plan.groups_to_patch.extend(segment.groups_of(&sectors));
+            continue;
+        };
+        plan.remaining_files.push(new_id);
+        // The archive may have grown so that it promises more than this segment can keep.
+        let sector_count = sectors.end - sectors.start;
+        if sector_count <= promised_sectors && sector_count > segment.layout().longest_hole() {
+            plan.is_dissolved = true;
         }
     }
-    for (segment, fate) in segments.iter().zip(&mut fates) {
+    for plan in &mut plans {
         // Patching writes twice, so from half of the groups on it costs more than starting anew.
-        fate.is_dissolved |= 2 * fate.groups.len() as u64 > segment.layout().groups;
+        if 2 * plan.groups_to_patch.len() as u64 > plan.segment.layout().groups {
+            plan.is_dissolved = true;
+        }
     }
-    fates
+    plans
 }
 
-fn sectors_of(list: &FileList, ids: &[EntryId]) -> u64 {
-    ids.iter().map(|&id| list[id].addresses().count() as u64).sum::<u64>().div_ceil(SECTOR_BYTES)
+/// For each entry in force, the entry of the new list that has its content.
+fn next_entries(
+    old_list: &FileList,
+    new_list: &FileList,
+    previous_entries: &[Option<EntryId>],
+) -> Vec<Option<EntryId>> {
+    let mut next_entries = vec![None; old_list.entries.len()];
+    for new_id in new_list.ids() {
+        if let Some(old_id) = previous_entries[new_id.index()] {
+            next_entries[old_id.index()] = Some(new_id);
+        }
+    }
+    next_entries
 }
 
-/// Adds the files of the segments that are dissolved, and dissolves the latest segments while they
-/// are no larger than what is added. A byte is so read again only when its segment has doubled.
-fn merge(segments: &Segments, fates: &mut [Fate], new: &FileList, added: &mut Vec<EntryId>) {
-    for fate in fates.iter().filter(|fate| fate.is_dissolved) {
-        added.extend(&fate.survivors);
+/// The files with new content, and those of the segments that are dissolved.
+fn files_to_add(
+    plans: &[SegmentPlan],
+    new_list: &FileList,
+    previous_entries: &[Option<EntryId>],
+) -> Vec<EntryId> {
+    let mut files = Vec::new();
+    for id in new_list.ids() {
+        if previous_entries[id.index()].is_none() && new_list[id].size > 0 {
+            files.push(id);
+        }
     }
-    for (segment, fate) in
-        segments.iter().zip(fates).skip(1).rev().filter(|(_, fate)| !fate.is_dissolved)
-    {
-        let (layout, own) = (segment.layout(), sectors_of(new, &fate.survivors));
-        // Parity that was raised for one large file serves more files at no cost.
-        let is_padded =
-            layout.parity_sectors() > 2 * segment.geometry().redundancy().of(layout.sectors);
-        let is_full = own >= Scale::current().full_segment;
-        if is_full || own > sectors_of(new, added) * if is_padded { 2 } else { 1 } {
+    for plan in plans {
+        if plan.is_dissolved {
+            files.extend(&plan.remaining_files);
+        }
+    }
+    files
+}
+
+/// Dissolves the latest segments while they are no larger than what is added, but never the base.
+/// That keeps the segments few, and a byte is read again only when its segment has doubled.
+fn dissolve_small_segments(
+    plans: &mut [SegmentPlan],
+    new_list: &FileList,
+    added_files: &mut Vec<EntryId>,
+) {
+    for plan in plans.iter_mut().skip(1).rev() {
+        if plan.is_dissolved {
+            continue;
+        }
+        let remaining_sectors = sectors_of(new_list, &plan.remaining_files);
+        if remaining_sectors >= Scale::current().full_segment {
             break;
         }
-        fate.is_dissolved = true;
-        added.extend(&fate.survivors);
+        let mut largest_to_dissolve = sectors_of(new_list, added_files);
+        if is_padded(&plan.segment) {
+            // Parity that was raised for one large file serves more files at no cost.
+            largest_to_dissolve *= 2;
+        }
+        if remaining_sectors > largest_to_dissolve {
+            break;
+        }
+        plan.is_dissolved = true;
+        added_files.extend(&plan.remaining_files);
     }
 }
 
-/// Closes the gaps that dissolved segments leave, and lays `added` out after the others.
+fn is_padded(segment: &Segment) -> bool {
+    let layout = segment.layout();
+    layout.parity_sectors() > PADDING_FACTOR * segment.geometry().redundancy().of(layout.sectors)
+}
+
+/// How many sectors the stored bytes of `files` would fill.
+fn sectors_of(list: &FileList, files: &[EntryId]) -> u64 {
+    let mut byte_count = 0;
+    for &id in files {
+        let addresses = list[id].addresses();
+        byte_count += addresses.end - addresses.start;
+    }
+    byte_count.div_ceil(SECTOR_BYTES)
+}
+
+/// Closes the gaps that dissolved segments leave in the address space, and puts `added_files` after
+/// the kept segments. The result is the layout of the new segment.
+///
+/// It is `None` if the list would break a limit of the format. The full pass that follows either
+/// fits, as it leaves no gaps, or reports that limit.
 fn lay_out(
-    catalog: &Catalog,
-    fates: &[Fate],
-    new: &mut FileList,
-    mut added: Vec<EntryId>,
+    kept_plans: &[SegmentPlan],
+    new_list: &mut FileList,
+    mut added_files: Vec<EntryId>,
+    redundancy: Redundancy,
 ) -> Option<Layout> {
-    let mut next = 0;
-    for (segment, fate) in catalog.segments.iter().zip(fates).filter(|(_, fate)| !fate.is_dissolved)
-    {
-        fate.survivors
-            .iter()
-            .for_each(|&id| new[id].address -= (segment.first - next) * SECTOR_BYTES);
-        next += segment.layout().sectors;
+    let mut next_sector = 0;
+    for plan in kept_plans {
+        let gap_bytes = (plan.segment.first - next_sector) * SECTOR_BYTES;
+        for &id in &plan.remaining_files {
+            new_list[id].address -= gap_bytes;
+        }
+        next_sector += plan.segment.layout().sectors;
     }
-    added.sort();
-    let sectors = new.lay_out(added.iter().copied(), next).ok()? - next;
-    new.settle().ok()?;
-    Some(layout_for(new, &added, sectors, catalog.redundancy))
+    added_files.sort();
+    let end_sector = new_list.lay_out(added_files.iter().copied(), next_sector).ok()?;
+    new_list.settle().ok()?;
+    Some(layout_for(new_list, &added_files, end_sector - next_sector, redundancy))
 }
 
-/// Has parity for any file that a fresh sidecar of the whole archive could bring back.
-fn layout_for(list: &FileList, files: &[EntryId], sectors: u64, redundancy: Redundancy) -> Layout {
-    let most = redundancy.of(list.stored_sectors());
-    let sizes = files.iter().map(|&id| list[id].sectors().count() as u64);
-    Layout::covering(sectors, redundancy, sizes.filter(|&size| size <= most).max().unwrap_or(0))
+/// A layout with parity for any of `files` that a fresh sidecar of the whole archive could bring back.
+fn layout_for(
+    list: &FileList,
+    files: &[EntryId],
+    sector_count: u64,
+    redundancy: Redundancy,
+) -> Layout {
+    let parity_of_archive = redundancy.of(list.stored_sectors());
+    let largest_file_sectors = files
+        .iter()
+        .map(|&id| list[id].sectors().count() as u64)
+        .filter(|&file_sectors| file_sectors <= parity_of_archive)
+        .max()
+        .unwrap_or(0);
+    Layout::covering(sector_count, redundancy, largest_file_sectors)
 }
 
-fn in_a_row(segments: &Segments, mut origin: u64) -> Segments {
-    let moved = segments.iter().map(|segment| {
+/// The catalog of an update in place: the kept segments stay, and the new one takes free slots.
+fn next_catalog(
+    in_force: &InForce,
+    new_list: &FileList,
+    kept_plans: &[SegmentPlan],
+    added_layout: Layout,
+    segment_id: u64,
+) -> Catalog {
+    let catalog = in_force.catalog;
+    let mut headers = Vec::from_iter(kept_plans.iter().map(|plan| plan.segment.header));
+    if added_layout.sectors > 0 {
+        let geometry = Geometry::new(added_layout, catalog.redundancy, 0);
+        let origin = first_free_slots(catalog, geometry.slots());
+        headers.push(Header::of_segment(VERSION, geometry.at(origin), segment_id));
+    }
+    Catalog {
+        generation: catalog.generation + 1,
+        redundancy: catalog.redundancy,
+        head_room: catalog.head_room,
+        segments: headers.into_iter().collect(),
+        redo_block: None,
+        changes: new_list.encode_changes(in_force.base),
+    }
+}
+
+/// Where the first run of `slot_count` slots starts that `catalog` does not need.
+fn first_free_slots(catalog: &Catalog, slot_count: u64) -> u64 {
+    for neighbours in catalog.used().windows(2) {
+        let gap = neighbours[0].end..neighbours[1].start;
+        if gap.end - gap.start >= slot_count {
+            return gap.start;
+        }
+    }
+    catalog.end()
+}
+
+/// The same segments one after the other, from `first_slot` on.
+fn placed_in_a_row(segments: &Segments, first_slot: u64) -> Segments {
+    let mut headers = Vec::new();
+    let mut origin = first_slot;
+    for segment in segments.iter() {
+        headers.push(segment.header.moved_to(origin));
         origin += segment.geometry().slots();
-        segment.header.moved_to(origin - segment.geometry().slots())
-    });
-    moved.collect()
+    }
+    headers.into_iter().collect()
 }
 
-/// The first `count` slots that `catalog` does not need.
-fn free_place(catalog: &Catalog, count: u64) -> u64 {
-    let used = catalog.used();
-    let gap = used.windows(2).find(|pair| pair[1].start - pair[0].end >= count);
-    gap.map_or(catalog.end(), |pair| pair[0].end)
+/// `new_segments` starts with the kept segments, in the order of their plans.
+fn kept_segments(kept_plans: Vec<SegmentPlan>, new_segments: &Segments) -> Vec<KeptSegment> {
+    let mut kept = Vec::new();
+    for (plan, &new) in kept_plans.into_iter().zip(new_segments.iter()) {
+        kept.push(KeptSegment { old: plan.segment, new, groups_to_patch: plan.groups_to_patch });
+    }
+    kept
 }

@@ -1,118 +1,146 @@
 //! Mending the sidecar in place. Only slots that are wrong already are written.
+//!
+//! A wrong slot gets its content from the parity of the pages, or from the [`Reconstructor`]. A
+//! segment that has lost too many pages for that is first encoded anew, into a temporary file.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::encode::write_segment;
+use super::encode::{SegmentMetadata, write_segment};
+use crate::codes::erasure::Sector;
 use crate::codes::sector::{BLANK, Check};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Stage;
 use crate::recover::Reconstructor;
 use crate::scan::SectorSet;
-use crate::sidecar::{SECTOR_BYTES, Segment, Slot, Stream, Writer, digest_share};
+use crate::sidecar::{SECTOR_BYTES, Segment, SegmentId, Slot, Stream, Writer, digest_share};
 use crate::storage::{Medium, SectorBuffer, folder_of};
+use crate::workspace::Workspace;
 
-/// Segments that have lost pages, encoded anew from their proven data.
-pub(crate) struct Renewed(Vec<(Segment, Medium)>);
-
-/// This reads the data as the survey found it, so it comes before any of that is written.
-pub(crate) fn renew(reconstructor: &Reconstructor) -> Result<Renewed> {
-    let (damage, segments) = (
-        &reconstructor.recovery.scanner.sidecar_damage,
-        reconstructor.recovery.workspace.sidecar.segments(),
-    );
-    let lost_their_checks = damage.lost_their_checks.iter().map(|&id| segments[id]);
-    let renewable =
-        lost_their_checks.filter(|segment| !damage.lost.meets(segment.geometry().span()));
-    renewable
-        .map(|segment| Ok((segment, encode_again(reconstructor, &segment)?)))
-        .collect::<Result<_>>()
-        .map(Renewed)
+/// The segments that had lost their checks, encoded anew from their proven data.
+pub(crate) struct Renewed {
+    segments: Vec<RenewedSegment>,
 }
 
-fn encode_again(reconstructor: &Reconstructor, segment: &Segment) -> Result<Medium> {
-    let (workspace, unchecked) = (reconstructor.recovery.workspace, AtomicU64::new(0));
-    let changed = || {
-        Error::at(
-            ErrorKind::Changed,
-            &workspace.target.path,
-            "it did not read the same twice; run this again",
-        )
-    };
-    reconstructor.prepare(
-        reconstructor.recovery.scanner.damage.erased.within(segment.sectors()),
-        std::iter::empty(),
-    )?;
-    let meter = workspace.job.meter(Stage::Encoding, segment.layout().sectors * SECTOR_BYTES);
-    let load = |own: Range<u64>, run: &mut SectorBuffer| {
-        reconstructor.load(&segment.global(&own), run).map(drop)
-    };
-    let done = |own: Range<u64>, _: &SectorBuffer, fresh: &[Check]| {
-        let sectors = segment.global(&own);
-        for ((sector, stored), fresh) in
-            sectors.clone().zip(workspace.sidecar.checks(sectors)).zip(fresh)
-        {
-            match stored {
-                None => _ = unchecked.fetch_xor(digest_share(sector, fresh.crc()), Relaxed),
-                Some(stored) if stored.crc() != fresh.crc() => return Err(changed()),
-                Some(_) => {}
-            }
-        }
-        meter.advance(fresh.len() as u64 * SECTOR_BYTES)
-    };
-    let list =
-        if segment.header.is_base() { workspace.sidecar.base_list_bytes() } else { Ok(Vec::new()) };
-    let list = list.map_err(|problem| workspace.sidecar.unusable(problem))?;
-    let medium = Medium::temporary(folder_of(&workspace.target.stored))?;
-    let writer = Writer::new(&medium, segment.geometry().at(0))?;
-    write_segment(workspace.job, &writer, &load, &done, || Ok((segment.header, list)))?;
-    if unchecked.into_inner() == reconstructor.recovery.scanner.sum_of_unchecked(segment.id) {
-        Ok(medium)
-    } else {
-        Err(changed())
+struct RenewedSegment {
+    id: SegmentId,
+    /// A temporary file that starts with the first slot of the segment.
+    medium: Medium,
+}
+
+impl Renewed {
+    fn medium_of(&self, id: SegmentId) -> Option<&Medium> {
+        let renewed = self.segments.iter().find(|renewed| renewed.id == id)?;
+        Some(&renewed.medium)
     }
 }
 
-/// Gives the slots that could not be mended.
+/// Encodes anew each segment that has lost its checks, if all of its data can be had.
+///
+/// This reads the data as the scan found it, so it has to come before any of that is written.
+pub(crate) fn renew(reconstructor: &Reconstructor) -> Result<Renewed> {
+    let damage = &reconstructor.recovery.scanner.sidecar_damage;
+    let all_segments = reconstructor.recovery.workspace.sidecar.segments();
+    let mut segments = Vec::new();
+    for &id in &damage.lost_their_checks {
+        let segment = &all_segments[id];
+        if !damage.lost.meets(segment.geometry().span()) {
+            segments.push(RenewedSegment { id, medium: encode_again(reconstructor, segment)? });
+        }
+    }
+    Ok(Renewed { segments })
+}
+
+/// Fails unless the data reads as it did in the scan, or else new damage would be protected.
+fn encode_again(reconstructor: &Reconstructor, segment: &Segment) -> Result<Medium> {
+    let workspace = reconstructor.recovery.workspace;
+    let scanner = &reconstructor.recovery.scanner;
+    reconstructor.prepare(scanner.damage.erased.within(segment.sectors()), std::iter::empty())?;
+    let meter = workspace.job.meter(Stage::Encoding, segment.layout().sectors * SECTOR_BYTES);
+    let sum_of_unchecked = AtomicU64::new(0);
+    let load = |in_segment: Range<u64>, buffer: &mut SectorBuffer| {
+        // A sector that was not rebuilt comes as zeros, which the comparisons below catch.
+        reconstructor.load(&segment.global(&in_segment), buffer)?;
+        Ok(())
+    };
+    let done = |in_segment: Range<u64>, _: &SectorBuffer, checks: &[Check]| {
+        compare_checks(workspace, segment.global(&in_segment), checks, &sum_of_unchecked)?;
+        meter.advance(checks.len() as u64 * SECTOR_BYTES)
+    };
+    let metadata = metadata_of(workspace, segment)?;
+    let medium = Medium::temporary(folder_of(&workspace.target.stored))?;
+    let writer = Writer::new(&medium, segment.geometry().at(0))?;
+    write_segment(workspace.job, &writer, &load, &done, || Ok(metadata))?;
+    if sum_of_unchecked.into_inner() != scanner.sum_of_unchecked(segment.id) {
+        return Err(data_has_changed(workspace));
+    }
+    Ok(medium)
+}
+
+fn metadata_of(workspace: &Workspace, segment: &Segment) -> Result<SegmentMetadata> {
+    if !segment.header.is_base() {
+        return Ok(SegmentMetadata::without_list(segment.header));
+    }
+    let sidecar = &workspace.sidecar;
+    let list_bytes = sidecar.base_list_bytes().map_err(|problem| sidecar.unusable(problem))?;
+    Ok(SegmentMetadata { header: segment.header, list_bytes })
+}
+
+/// Compares fresh checks with those that the sidecar still has. The others are added to
+/// `sum_of_unchecked`, to be compared with the same sum from the scan.
+fn compare_checks(
+    workspace: &Workspace,
+    sectors: Range<u64>,
+    fresh_checks: &[Check],
+    sum_of_unchecked: &AtomicU64,
+) -> Result<()> {
+    let stored_checks = workspace.sidecar.checks(sectors.clone());
+    for ((sector, stored), fresh) in sectors.zip(stored_checks).zip(fresh_checks) {
+        match stored {
+            Some(stored) if stored.crc() == fresh.crc() => {}
+            Some(_) => return Err(data_has_changed(workspace)),
+            None => {
+                sum_of_unchecked.fetch_xor(digest_share(sector, fresh.crc()), Relaxed);
+            }
+        }
+    }
+    Ok(())
+}
+
+fn data_has_changed(workspace: &Workspace) -> Error {
+    let problem = "it did not read the same twice; run this again";
+    Error::at(ErrorKind::Changed, &workspace.target.path, problem)
+}
+
+/// Writes every wrong slot whose content can be had, and syncs. The result has the other wrong slots.
 pub(crate) fn mend_sidecar(reconstructor: &Reconstructor, renewed: &Renewed) -> Result<SectorSet> {
-    let (workspace, damage) =
-        (reconstructor.recovery.workspace, &reconstructor.recovery.scanner.sidecar_damage);
-    let (sidecar, mut unmended) = (&workspace.sidecar, SectorSet::default());
+    let workspace = reconstructor.recovery.workspace;
+    let sidecar = &workspace.sidecar;
+    let damage = &reconstructor.recovery.scanner.sidecar_damage;
+    let mut unmended = SectorSet::default();
     if damage.wrong.is_empty() && !damage.is_too_long {
         return Ok(unmended);
     }
     if sidecar.medium().stat()?.size != damage.bytes_found {
-        return Err(Error::at(
-            ErrorKind::Changed,
-            &workspace.target.sidecar,
-            "it changed during the repair",
-        ));
+        let problem = "it changed during the repair";
+        return Err(Error::at(ErrorKind::Changed, &workspace.target.sidecar, problem));
     }
     let mut writer = sidecar.writer_of(damage.wrong.iter());
     if damage.is_too_long || damage.bytes_found < damage.bytes {
         writer.set_length(damage.bytes)?;
     }
-    for slot in sidecar.outer_slots().into_iter().flat_map(|span| damage.wrong.within(span)) {
-        writer.write(Slot(slot), &[sidecar.outer_page(Slot(slot))])?;
+    for slots in sidecar.outer_slots() {
+        for slot in damage.wrong.within(slots).map(Slot) {
+            writer.write(slot, &[sidecar.outer_page(slot)])?;
+        }
     }
     for segment in sidecar.segments().iter() {
-        let anew = renewed.0.iter().find(|(renewed, _)| renewed.id == segment.id);
+        let renewed_medium = renewed.medium_of(segment.id);
         for slot in damage.wrong.within(segment.geometry().span()) {
             workspace.job.proceed()?;
-            let content = match (anew, segment.holding(slot)) {
-                (Some((_, medium)), _) => {
-                    let mut content = BLANK;
-                    medium.read_exact(
-                        &mut content,
-                        Slot(slot - segment.geometry().origin).offset(),
-                    )?;
-                    Some(content)
-                }
-                (_, Some((Stream::Index, number))) => sidecar.pages.page(&segment.header, number),
-                (_, Some((Stream::Parity, number))) => {
-                    reconstructor.parity(segment, number)?.map(|parity| *parity)
-                }
-                (_, None) => None,
+            let content = match renewed_medium {
+                Some(medium) => Some(read_renewed_slot(medium, segment, slot)?),
+                None => rebuilt_slot(reconstructor, segment, slot)?,
             };
             match content {
                 Some(content) => writer.write(sidecar.place_of(Slot(slot)), &[content])?,
@@ -120,5 +148,29 @@ pub(crate) fn mend_sidecar(reconstructor: &Reconstructor, renewed: &Renewed) -> 
             }
         }
     }
-    writer.sync().map(|()| unmended)
+    writer.sync()?;
+    Ok(unmended)
+}
+
+fn read_renewed_slot(medium: &Medium, segment: &Segment, slot: u64) -> Result<Sector> {
+    let in_segment = Slot(slot - segment.geometry().origin);
+    let mut content = BLANK;
+    medium.read_exact(&mut content, in_segment.offset())?;
+    Ok(content)
+}
+
+/// What a slot of a segment should hold, or `None` if that is lost.
+fn rebuilt_slot(
+    reconstructor: &Reconstructor,
+    segment: &Segment,
+    slot: u64,
+) -> Result<Option<Sector>> {
+    let pages = &reconstructor.recovery.workspace.sidecar.pages;
+    match segment.holding(slot) {
+        Some((Stream::Index, number)) => Ok(pages.page(&segment.header, number)),
+        Some((Stream::Parity, number)) => {
+            Ok(reconstructor.parity(segment, number)?.map(|parity| *parity))
+        }
+        None => Ok(None),
+    }
 }

@@ -1,156 +1,208 @@
 //! Protecting a stream of unknown length, as a row of segments.
+//!
+//! The layout of a segment follows from its length, so each is held in memory until that is known.
 
 use std::io::{self, Read};
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Mutex;
 
-use super::encode::write_segment;
+use super::encode::{SegmentMetadata, write_segment};
 use super::listing::wait_for_the_clock;
-use crate::codes::erasure::Sector;
+use crate::codes::erasure::{SECTOR, Sector};
 use crate::codes::sector::Check;
 use crate::error::{Doing, Error, ErrorKind, Result};
-use crate::job::{Job, Stage, held};
+use crate::job::{Job, Meter, Stage, held};
 use crate::sidecar::{
-    Catalog, Entry, EntryId, FileList, Geometry, Header, Layout, MOST_SEGMENTS, SECTOR_BYTES,
-    SHORTEST_BLOCK_SLOTS, Scale, VERSION, Writer, digest_share, within,
+    Catalog, Entry, EntryId, FileList, Geometry, Header, Layout, MOST_SECTORS, MOST_SEGMENTS,
+    SHORTEST_BLOCK_SLOTS, Scale, Segments, VERSION, Writer, digest_share, within,
 };
-use crate::storage::{Buffer, Kind, Medium, SectorBuffer, name_bytes};
+use crate::storage::{Buffer, Kind, Medium, SectorBuffer, Time, name_bytes};
 
-/// Writes the sidecar of all that `reader` gives into `medium`, and the bytes themselves into the
-/// `copy`, which is to have this name.
+/// The stream is read, stored and reported in pieces of this size.
+const PIECE_BYTES: usize = 1 << 20;
+/// A stream has no mode of its own, so it is recorded as private.
+const MODE_OF_A_STREAM: u16 = 0o600;
+
+/// The file that the bytes of a stream are stored in.
+#[derive(Clone, Copy)]
+struct StoredCopy<'a> {
+    medium: &'a Medium,
+    /// The path that it is to have once it is published.
+    path: &'a Path,
+}
+
+/// Writes the sidecar of all that `reader` gives into `sidecar`. If there is a `copy`, the bytes
+/// themselves go into its medium, which is to be published under its path.
 pub(crate) fn protect_stream(
     job: &Job,
     reader: &mut dyn Read,
     copy: Option<(&Medium, &Path)>,
-    medium: &Medium,
+    sidecar: &Medium,
 ) -> Result<(Catalog, FileList)> {
-    let (redundancy, segments, changes) = (job.options.redundancy, Default::default(), Vec::new());
-    let mut catalog = Catalog {
+    let copy = copy.map(|(medium, path)| StoredCopy { medium, path });
+    let mut catalog = empty_catalog(job);
+    let mut buffer = Buffer::new(Scale::current().stream_segment)?;
+    let mut input = Input { reader, copy, meter: job.meter(Stage::Encoding, 0), total_bytes: 0 };
+    let mut digest = 0;
+    loop {
+        let byte_count = input.fill(buffer.as_flattened_mut())?;
+        if byte_count > 0 {
+            let sectors = &buffer[..byte_count.div_ceil(SECTOR)];
+            digest ^= add_segment(job, &mut catalog, sectors, sidecar)?;
+        }
+        let has_ended = byte_count < buffer.len() * SECTOR;
+        if has_ended {
+            break;
+        }
+    }
+    let list = list_of_stream(job, copy, input.total_bytes, digest)?;
+    catalog.changes = list.encode_changes(&FileList::default());
+    write_head_and_tail(job, &catalog, sidecar)?;
+    Ok((catalog, list))
+}
+
+fn empty_catalog(job: &Job) -> Catalog {
+    Catalog {
         generation: 1,
-        redundancy,
+        redundancy: job.options.redundancy,
         head_room: SHORTEST_BLOCK_SLOTS,
-        segments,
+        segments: Segments::default(),
         redo_block: None,
-        changes,
-    };
-    // Each segment is held in memory, since its layout follows its length.
-    let segment_sectors = Scale::current().stream_segment;
-    let (mut buffer, meter) = (Buffer::new(segment_sectors)?, job.meter(Stage::Encoding, 0));
-    let (mut size, mut digest) = (0, 0);
-    while catalog.segments.sectors() == (catalog.segments.iter().len() * segment_sectors) as u64 {
-        let (bytes, mut length) = (buffer.as_flattened_mut(), 0);
-        for piece in bytes.chunks_mut(1 << 20) {
-            let count = read_fully(reader, piece).doing("read", Path::new("the input"))?;
-            copy.map_or(Ok(()), |(copy, _)| copy.write_through(&piece[..count], size))?;
-            (size, length) = (size + count as u64, length + count);
-            meter.advance(count as u64)?;
+        changes: Vec::new(),
+    }
+}
+
+/// The stream, which is stored as it is read.
+struct Input<'a> {
+    reader: &'a mut dyn Read,
+    copy: Option<StoredCopy<'a>>,
+    meter: Meter<'a>,
+    /// How much has been read so far.
+    total_bytes: u64,
+}
+
+impl Input<'_> {
+    /// Says how many bytes it has read. They are fewer than `buffer` takes only at the end of the
+    /// stream, and the last sector is then padded with zeros.
+    fn fill(&mut self, buffer: &mut [u8]) -> Result<usize> {
+        let mut filled_bytes = 0;
+        for piece in buffer.chunks_mut(PIECE_BYTES) {
+            let count = read_fully(self.reader, piece).doing("read", Path::new("the input"))?;
+            if let Some(copy) = self.copy {
+                copy.medium.write_through(&piece[..count], self.total_bytes)?;
+            }
+            self.total_bytes += count as u64;
+            filled_bytes += count;
+            self.meter.advance(count as u64)?;
             if count < piece.len() {
                 piece[count..].fill(0);
                 break;
             }
         }
-        if length == 0 {
-            break;
-        }
-        digest ^= add_segment(
-            job,
-            &mut catalog,
-            &buffer[..length.div_ceil(SECTOR_BYTES as usize)],
-            medium,
-        )?;
-        if length < segment_sectors * SECTOR_BYTES as usize {
-            break;
-        }
+        Ok(filled_bytes)
     }
-    let list = list(job, copy, size, digest)?;
-    catalog.changes = list.encode_changes(&FileList::default());
-    for origin in [0, catalog.tail()] {
-        let note = catalog.block(origin, &job.checker, &job.code);
-        medium.write(note.pages.as_flattened(), note.first_slot().offset())?;
-    }
-    Ok((catalog, list))
 }
 
-/// Gives fewer bytes than `buffer` has only at the end.
+/// Reads until `buffer` is full or the stream has ended, and says how many bytes that were.
 fn read_fully(reader: &mut dyn Read, buffer: &mut [u8]) -> io::Result<usize> {
-    let mut done = 0;
-    while done < buffer.len() {
-        match reader.read(&mut buffer[done..]) {
+    let mut filled_bytes = 0;
+    while filled_bytes < buffer.len() {
+        match reader.read(&mut buffer[filled_bytes..]) {
             Ok(0) => break,
-            Ok(count) => done += count,
+            Ok(count) => filled_bytes += count,
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
             Err(error) => return Err(error),
         }
     }
-    Ok(done)
+    Ok(filled_bytes)
 }
 
-/// Gives the share of the sectors in the digest.
+/// Writes a segment for the next `sectors` of the stream, and adds it to `catalog`. The result is
+/// the share of those sectors in the digest of the stream.
 fn add_segment(
     job: &Job,
     catalog: &mut Catalog,
     sectors: &[Sector],
-    medium: &Medium,
+    sidecar: &Medium,
 ) -> Result<u64> {
-    let (count, first) = (sectors.len() as u64, catalog.segments.sectors());
-    if first + count > crate::sidecar::MOST_SECTORS
-        || catalog.segments.iter().len() >= MOST_SEGMENTS
-    {
-        return Err(Error::new(ErrorKind::Refused, "the input has more than 256 TiB"));
-    }
-    // A short last segment gets enough parity to be as safe as the others.
-    let layout = if first == 0 {
-        Layout::new(count, catalog.redundancy)
-    } else {
-        Layout::covering(count, catalog.redundancy, 0)
+    let first_sector = catalog.segments.sectors();
+    let geometry = geometry_of_next_segment(catalog, sectors.len() as u64)?;
+    let writer = Writer::new(sidecar, geometry)?;
+    // All segments of a stream have the id of the first.
+    let id = match catalog.segments.iter().next() {
+        Some(first_segment) => first_segment.header.id,
+        None => job.checker.crc(sectors.as_flattened()),
     };
-    let writer =
-        Writer::new(medium, Geometry::new(layout, catalog.redundancy, 0).at(catalog.tail()))?;
-    let id = catalog
-        .segments
-        .iter()
-        .next()
-        .map_or_else(|| job.checker.crc(sectors.as_flattened()), |first| first.header.id);
-    let (header, digest) =
-        (Header::of_segment(VERSION, writer.geometry, id), std::sync::Mutex::new(0));
-    let load = |own: Range<u64>, run: &mut SectorBuffer| {
-        let bytes = sectors[within(&own, 0)].as_flattened();
-        run.copies()[..bytes.len()].copy_from_slice(bytes);
+    let header = Header::of_segment(VERSION, geometry, id);
+    let share = Mutex::new(0);
+    let load = |in_segment: Range<u64>, buffer: &mut SectorBuffer| {
+        let bytes = sectors[within(&in_segment, 0)].as_flattened();
+        buffer.copies()[..bytes.len()].copy_from_slice(bytes);
         job.proceed()
     };
-    let done = |own: Range<u64>, _: &SectorBuffer, checks: &[Check]| {
-        *held(&digest) ^=
-            own.zip(checks).fold(0, |sum, (at, check)| sum ^ digest_share(first + at, check.crc()));
+    let done = |in_segment: Range<u64>, _: &SectorBuffer, checks: &[Check]| {
+        let mut sum = 0;
+        for (sector, check) in in_segment.zip(checks) {
+            sum ^= digest_share(first_sector + sector, check.crc());
+        }
+        *held(&share) ^= sum;
         Ok(())
     };
-    write_segment(job, &writer, &load, &done, || Ok((header, Vec::new())))?;
+    write_segment(job, &writer, &load, &done, || Ok(SegmentMetadata::without_list(header)))?;
     catalog.segments.push(header);
-    Ok(*held(&digest))
+    Ok(*held(&share))
 }
 
-/// A stream that is not stored has no name and no time, as a device has none that would count.
-fn list(job: &Job, copy: Option<(&Medium, &Path)>, size: u64, digest: u64) -> Result<FileList> {
-    let (parent, name, modified, target) =
-        (EntryId::ROOT, Box::default(), Default::default(), Box::default());
-    let mut root = Entry {
-        parent,
-        name,
+fn geometry_of_next_segment(catalog: &Catalog, sector_count: u64) -> Result<Geometry> {
+    let Catalog { segments, redundancy, .. } = catalog;
+    let sectors_before = segments.sectors();
+    if sectors_before + sector_count > MOST_SECTORS || segments.iter().len() >= MOST_SEGMENTS {
+        return Err(Error::new(ErrorKind::Refused, "the input has more than 256 TiB"));
+    }
+    let layout = if sectors_before == 0 {
+        Layout::new(sector_count, *redundancy)
+    } else {
+        // A short last segment gets enough parity to be as safe as the others.
+        Layout::covering(sector_count, *redundancy, 0)
+    };
+    Ok(Geometry::new(layout, *redundancy, 0).at(catalog.tail()))
+}
+
+/// A list whose one entry is the stream. If that is not stored, it has no name and no time. It is
+/// then recorded as a device, whose name and time do not count either.
+fn list_of_stream(job: &Job, copy: Option<StoredCopy>, size: u64, digest: u64) -> Result<FileList> {
+    let mut entry = Entry {
+        parent: EntryId::ROOT,
+        name: Box::default(),
         kind: Kind::Device,
-        mode: 0o600,
-        modified,
+        mode: MODE_OF_A_STREAM,
+        modified: Time::default(),
         size,
         digest,
-        target,
+        target: Box::default(),
         extents: None,
         address: 0,
     };
-    if let Some((copy, path)) = copy {
-        copy.sync()?;
-        (root.kind, root.modified) = (Kind::File, copy.stat()?.modified);
-        root.name = name_bytes(path.file_name().unwrap_or_default()).into();
-        wait_for_the_clock(job, [root.modified].into_iter())?;
+    if let Some(copy) = copy {
+        // A network file system gives the file its last time only when it writes it out.
+        copy.medium.sync()?;
+        entry.kind = Kind::File;
+        entry.modified = copy.medium.stat()?.modified;
+        entry.name = name_bytes(copy.path.file_name().unwrap_or_default()).into();
+        wait_for_the_clock(job, std::iter::once(entry.modified))?;
     }
     let mut list = FileList::default();
-    list.entries.push(root);
-    list.settle().map_err(|problem| Error::new(ErrorKind::Refused, problem)).map(|()| list)
+    list.entries.push(entry);
+    list.settle().map_err(|problem| Error::new(ErrorKind::Refused, problem))?;
+    Ok(list)
+}
+
+/// Writes the catalog at both ends of the sidecar.
+fn write_head_and_tail(job: &Job, catalog: &Catalog, sidecar: &Medium) -> Result<()> {
+    for origin in [0, catalog.tail()] {
+        let block = catalog.block(origin, &job.checker, &job.code);
+        sidecar.write(block.pages.as_flattened(), block.first_slot().offset())?;
+    }
+    Ok(())
 }

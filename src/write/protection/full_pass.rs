@@ -1,0 +1,81 @@
+//! Writing a whole sidecar of one segment, in one pass over all the data.
+
+use std::ops::Range;
+use std::path::Path;
+
+use super::encode::{SegmentMetadata, write_segment};
+use super::listing::Listing;
+use super::reading::{FileDigest, ListingReader, Reading};
+use crate::codes::sector::{BLANK, Check, Checker};
+use crate::error::{Error, ErrorKind, Result};
+use crate::sidecar::{
+    Catalog, FileList, Geometry, Header, LONGEST_LIST, Layout, Redundancy, Slot, VERSION, Writer,
+};
+use crate::storage::{Batch, Medium, Root, SectorBuffer};
+
+/// Writes the sidecar into the empty `medium`, and gives the files of `listing` their addresses
+/// and digests.
+pub(crate) fn write_anew(
+    reading: Reading,
+    listing: &mut Listing,
+    redundancy: Redundancy,
+    medium: &Medium,
+) -> Result<Catalog> {
+    let checker = &reading.job.checker;
+    let geometry = lay_out(reading.root, &mut listing.list, redundancy)?;
+    let writer = Writer::new(medium, geometry)?;
+    let reader = ListingReader::new(reading, listing, geometry.data.sectors);
+    let load = |sectors: Range<u64>, buffer: &mut SectorBuffer| reader.load(&sectors, buffer);
+    let done = |sectors: Range<u64>, buffer: &SectorBuffer, checks: &[Check]| {
+        reader.done(&sectors, buffer, checks)
+    };
+    let mut finished = None;
+    write_segment(reading.job, &writer, &load, &done, || {
+        let list = list_with_digests(&reader)?;
+        let list_bytes = list.encode();
+        let header = Header::of_segment(VERSION, geometry, checker.crc(&list_bytes));
+        fill_head_room(medium, &header, checker)?;
+        finished = Some((header, list));
+        Ok(SegmentMetadata { header, list_bytes })
+    })?;
+    drop(reader);
+    let (header, list) = finished.expect("a segment that is written has asked for its metadata");
+    listing.list = list;
+    Ok(Catalog::of_fresh(header))
+}
+
+/// Gives the files their addresses, and says where the one segment that covers them will lie.
+fn lay_out(root: &Root, list: &mut FileList, redundancy: Redundancy) -> Result<Geometry> {
+    let refuse = |problem| Error::at(ErrorKind::Refused, &root.shown(Path::new("")), problem);
+    let sector_count = list.lay_out(list.ids(), 0).map_err(refuse)?;
+    list.settle().map_err(refuse)?;
+    // A digest has a fixed width, so the list has its final length before any is known.
+    let list_length = list.encode().len() as u64;
+    if list_length > LONGEST_LIST {
+        return Err(refuse("the file list would pass 4 GiB"));
+    }
+    let geometry = Geometry::new(Layout::new(sector_count, redundancy), redundancy, list_length);
+    Ok(geometry.at(geometry.head_room()))
+}
+
+/// A copy of the list with the digests, once `reader` has read all the data.
+fn list_with_digests(reader: &ListingReader) -> Result<FileList> {
+    let mut list = reader.list().clone();
+    let files = Vec::from_iter(list.ids().filter(|&id| list[id].kind.has_data()));
+    for FileDigest { id, digest } in reader.digests_if_unchanged(&files)? {
+        list[id].digest = digest;
+    }
+    Ok(list)
+}
+
+/// The slots before the segment are kept free for the catalog of a later quick update. Until then
+/// they hold empty pages, so that the file starts with a header.
+fn fill_head_room(medium: &Medium, header: &Header, checker: &Checker) -> Result<()> {
+    let mut batch = Batch::new(medium);
+    for slot in (0..header.geometry.origin).map(Slot) {
+        let mut page = BLANK;
+        header.seal(&mut page, slot, checker);
+        batch.put(slot.offset(), &page)?;
+    }
+    batch.flush()
+}

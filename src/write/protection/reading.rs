@@ -1,0 +1,123 @@
+//! Reading the files that a sidecar is to protect, and summing their digests on the way.
+//!
+//! Unlike a scan, this stops at the first byte that cannot be read and at any file that changes.
+
+use std::ops::Range;
+use std::path::Path;
+
+use rayon::prelude::*;
+
+use super::listing::{Listing, cannot_read};
+use crate::codes::sector::Check;
+use crate::error::{Error, ErrorKind, Result};
+use crate::job::{Job, Meter, Stage};
+use crate::scan::{DataReader, Digests, SectorSet};
+use crate::sidecar::{EntryId, FileList, SECTOR_BYTES};
+use crate::storage::{Root, SectorBuffer, Stat};
+use crate::workspace::Tree;
+
+/// The present files, to be read for a sidecar.
+#[derive(Clone, Copy)]
+pub(crate) struct Reading<'a> {
+    pub(crate) job: &'a Job<'a>,
+    pub(crate) root: &'a Root,
+    pub(crate) tree: &'a Tree,
+    /// What an unreadable sector is reported as.
+    pub(crate) on_bad_sector: ErrorKind,
+}
+
+/// The digest of a file as it has just been read.
+pub(super) struct FileDigest {
+    pub(super) id: EntryId,
+    pub(super) digest: u64,
+}
+
+/// Loads the sectors of a listing for the encoder.
+pub(super) struct ListingReader<'a> {
+    reading: Reading<'a>,
+    listing: &'a Listing,
+    data: DataReader<'a>,
+    digests: Digests,
+    meter: Meter<'a>,
+}
+
+impl<'a> ListingReader<'a> {
+    /// `sector_count` is how many sectors will be read, for the progress.
+    pub(super) fn new(reading: Reading<'a>, listing: &'a Listing, sector_count: u64) -> Self {
+        let list = &listing.list;
+        Self {
+            reading,
+            listing,
+            data: DataReader::new(reading.job, reading.root, list, |id| Some(list.path(id))),
+            digests: Digests::new(list),
+            meter: reading.job.meter(Stage::Encoding, sector_count * SECTOR_BYTES),
+        }
+    }
+
+    pub(super) fn list(&self) -> &'a FileList {
+        &self.listing.list
+    }
+
+    /// From now on only parts of the files are wanted.
+    pub(super) fn stop_reading_ahead(&mut self) {
+        self.data.is_patchy = true;
+    }
+
+    /// Fills `buffer` with `sectors`.
+    pub(super) fn load(&self, sectors: &Range<u64>, buffer: &mut SectorBuffer) -> Result<()> {
+        let Reading { job, root, tree, on_bad_sector } = self.reading;
+        job.proceed()?;
+        let loaded = self.data.load(sectors, buffer, &SectorSet::default());
+        if let Some(&(id, _)) = loaded.inaccessible.first() {
+            // A file that was removed or replaced since the walk is reported as changed.
+            tree.ensure(root, self.listing.files[id.index()], Stat::looks_like)?;
+            return Err(cannot_read(root, tree));
+        }
+        if let Some((id, bytes)) = loaded.unreadable.first() {
+            let path = root.shown(&self.list().path(*id));
+            let problem = format!("bytes {}..{} are unreadable", bytes.start, bytes.end);
+            return Err(Error::at(on_bad_sector, &path, problem).advise("no sidecar was written"));
+        }
+        for (id, digest) in loaded.digests {
+            self.digests.set(id, digest);
+        }
+        Ok(())
+    }
+
+    /// Takes back a buffer that the encoder has used, with the checks of its sectors.
+    pub(super) fn done(
+        &self,
+        sectors: &Range<u64>,
+        buffer: &SectorBuffer,
+        checks: &[Check],
+    ) -> Result<()> {
+        if buffer.failed() {
+            // A mapping fails at a bad sector, and also if its file has been cut short.
+            self.ensure_unchanged(&Vec::from_iter(self.list().files_in(sectors)))?;
+            let problem =
+                "it could not be read to the end; try `Options::no_mmap` to find the sector";
+            let path = self.reading.root.shown(Path::new(""));
+            return Err(Error::at(ErrorKind::Io, &path, problem));
+        }
+        self.digests.add(self.list(), sectors, checks);
+        self.meter.advance(checks.len() as u64 * SECTOR_BYTES)
+    }
+
+    /// The digest of a file that has been read whole.
+    pub(super) fn digest_of(&self, id: EntryId) -> FileDigest {
+        FileDigest { id, digest: self.digests.get(self.list(), id, &self.reading.job.checker) }
+    }
+
+    /// The digests of files that have been read whole. Fails if one has been written since the walk.
+    pub(super) fn digests_if_unchanged(&self, ids: &[EntryId]) -> Result<Vec<FileDigest>> {
+        self.ensure_unchanged(ids)?;
+        Ok(ids.iter().map(|&id| self.digest_of(id)).collect())
+    }
+
+    fn ensure_unchanged(&self, ids: &[EntryId]) -> Result<()> {
+        let Reading { root, tree, .. } = self.reading;
+        ids.par_iter().try_for_each(|id| {
+            tree.ensure(root, self.listing.files[id.index()], Stat::is_unchanged)
+        })
+    }
+}

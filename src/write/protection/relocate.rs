@@ -1,0 +1,77 @@
+//! Copying a segment that a quick update keeps into a new sidecar file.
+
+use std::ops::Range;
+
+use super::growth_plan::KeptSegment;
+use crate::codes::erasure::Sector;
+use crate::codes::sector::BLANK;
+use crate::error::Result;
+use crate::job::Job;
+use crate::sidecar::{Condition, Sidecar, Slot, Stream};
+use crate::storage::Medium;
+
+/// 1 MiB.
+const SLOTS_AT_A_TIME: u64 = 256;
+
+/// Copies a segment to its new slots in `draft`. What is wrong in it stays so, for `repair` to find.
+pub(super) fn copy_segment(
+    job: &Job,
+    sidecar: &Sidecar,
+    kept: &KeptSegment,
+    draft: &Medium,
+) -> Result<()> {
+    let old_span = kept.old.geometry().span();
+    let is_as_stored = kept.old.header == kept.new.header && sidecar.condition == Condition::AtRest;
+    let bytes = Slot(old_span.start).offset()..Slot(old_span.end).offset();
+    if is_as_stored && draft.share_blocks(sidecar.medium(), bytes) {
+        return Ok(());
+    }
+    for first_slot in old_span.clone().step_by(SLOTS_AT_A_TIME as usize) {
+        job.proceed()?;
+        let old_slots = first_slot..old_span.end.min(first_slot + SLOTS_AT_A_TIME);
+        copy_slots(sidecar, kept, old_slots, draft)?;
+    }
+    Ok(())
+}
+
+/// Parity is copied as it is. A page names its own slot, so it is sealed anew.
+fn copy_slots(
+    sidecar: &Sidecar,
+    kept: &KeptSegment,
+    old_slots: Range<u64>,
+    draft: &Medium,
+) -> Result<()> {
+    let old_geometry = kept.old.geometry();
+    let first_new_slot = old_slots.start - old_geometry.span().start + kept.new.geometry().origin;
+    let mut contents = vec![BLANK; (old_slots.end - old_slots.start) as usize];
+    // A slot that cannot be read comes as zeros, and so stays lost until `repair` rebuilds it.
+    sidecar.pages.store.read(&mut contents, Slot(old_slots.start));
+    let mut position = 0;
+    for (stream, numbers) in old_geometry.contents(old_slots) {
+        for number in numbers {
+            if stream == Stream::Index {
+                let new_slot = Slot(first_new_slot + position as u64);
+                seal_page_anew(sidecar, kept, number, new_slot, &mut contents[position]);
+            }
+            position += 1;
+        }
+    }
+    draft.write_through(contents.as_flattened(), Slot(first_new_slot).offset())
+}
+
+/// A seal would make a wrong page look right. So a wrong one is rebuilt first, and is left without
+/// a seal if that fails.
+fn seal_page_anew(
+    sidecar: &Sidecar,
+    kept: &KeptSegment,
+    number: u64,
+    new_slot: Slot,
+    page: &mut Sector,
+) {
+    let pages = &sidecar.pages;
+    if !pages.is_intact(&kept.old.header, number, page) {
+        let Some(rebuilt) = pages.page(&kept.old.header, number) else { return };
+        *page = rebuilt;
+    }
+    kept.new.header.seal(page, new_slot, pages.checker);
+}
