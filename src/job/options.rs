@@ -46,7 +46,8 @@ pub struct Options {
     pub deep: bool,
     /// `verify`: check one share only.
     pub part: Option<Part>,
-    /// `repair`, `repair_to`, `undo` and `update`: report, and write nothing.
+    /// `protect`, `repair`, `repair_to`, `undo` and `update`: report, and write nothing. `protect`
+    /// then reads no file's content either. `protect_from` refuses it, as it would use up the stream.
     pub dry_run: bool,
     /// `repair`: do not save the bytes that are replaced.
     pub no_undo: bool,

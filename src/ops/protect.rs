@@ -7,15 +7,20 @@ use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options};
 use crate::report::Summary;
 use crate::sidecar::Rules;
-use crate::storage::{Access, Draft, Kind, Root, Stat};
+use crate::storage::{Access, Draft, Kind, Root, Stat, folder_of};
 use crate::workspace::{Target, Tree};
 use crate::write::{
-    Listing, Reading, discard_repairs, protect_stream, restrict, wait_for_the_clock, write_anew,
+    Listing, Reading, discard_repairs, plan_anew, protect_stream, restrict, wait_for_the_clock,
+    write_anew,
 };
 
 /// Writes the sidecar of a file, a block device or a folder. The data is only read.
 ///
 /// The sidecar appears whole and synced, or not at all.
+///
+/// With `dry_run`, it only lists the data, and gives the sizes and counts that the sidecar would
+/// have. It writes nothing, takes no lock and reads no content, so it does not find files that
+/// cannot be read.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -34,8 +39,20 @@ pub fn protect(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     Job::run(&options.for_encoding(), |job| {
         let target = Target::of_data(path, options.sidecar.as_deref())?;
         Stat::of(&target.path).doing("open", &target.path)?;
-        write_sidecar(job, &target)
+        if options.dry_run { plan_sidecar(job, &target) } else { write_sidecar(job, &target) }
     })
+}
+
+/// The dry run. It makes no draft, since that would also remove one that was left over.
+fn plan_sidecar(job: &Job, target: &Target) -> Result<Summary> {
+    ensure_sidecar_may_be_written(target, job.options)?;
+    // A real run stops here if there is no folder for the draft.
+    Root::folder(folder_of(&target.stored))?;
+    let root = Root::new(&target.path)?;
+    let tree = walk(job, target, &root)?;
+    let mut listing = Listing::new(&root, &tree, |_| None)?;
+    let catalog = plan_anew(&root, &mut listing, job.options.redundancy)?;
+    Ok(Summary::new(target, &catalog, listing.list).with_skipped(target, &tree))
 }
 
 fn write_sidecar(job: &Job, target: &Target) -> Result<Summary> {
@@ -64,8 +81,8 @@ fn walk(job: &Job, target: &Target, root: &Root) -> Result<Tree> {
 /// own parity, until an [`update`](crate::update) of the stored file spreads it over all.
 ///
 /// # Errors
-/// If there is neither an output nor a sidecar, if one of them exists and `force` is not set, or if
-/// a read or a write fails.
+/// If there is neither an output nor a sidecar, if one of them exists and `force` is not set, if
+/// `dry_run` is set, or if a read or a write fails.
 pub fn protect_from(
     mut reader: impl Read + Send,
     output: Option<&Path>,
@@ -90,6 +107,11 @@ pub fn protect_from(
 }
 
 fn ensure_options_suit_a_stream(options: &Options) -> Result<()> {
+    if options.dry_run {
+        return Err(Error::invalid(
+            "a stream can be read only once, so `Options::dry_run` does not go with it; store it as a file first",
+        ));
+    }
     if options.sparse || !options.exclude.is_empty() {
         return Err(Error::invalid(
             "a stream has no holes and no names, so `Options::sparse` and `Options::exclude` do not go with it",

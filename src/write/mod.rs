@@ -10,7 +10,7 @@ pub(crate) use data::repair::{Repaired, Round, repair};
 pub(crate) use data::undo::Undo;
 pub(crate) use data::undo_plan::UndoPlan;
 pub(crate) use protection::discard::discard_repairs;
-pub(crate) use protection::full_pass::write_anew;
+pub(crate) use protection::full_pass::{plan_anew, write_anew};
 pub(crate) use protection::grow::Growing;
 pub(crate) use protection::growth_plan::{Extension, InForce, extend};
 pub(crate) use protection::listing::{Listing, wait_for_the_clock};

@@ -1,5 +1,6 @@
 //! The library, through its public API.
 
+mod dry_run;
 mod format;
 mod frozen;
 mod properties;

@@ -44,6 +44,19 @@ pub(crate) fn write_anew(
     Ok(Catalog::of_fresh(header))
 }
 
+/// The catalog that [`write_anew`] would give, without reading or writing anything. The files of
+/// `listing` get their addresses, but no digests.
+pub(crate) fn plan_anew(
+    root: &Root,
+    listing: &mut Listing,
+    redundancy: Redundancy,
+) -> Result<Catalog> {
+    /// The real id follows from the digests. It has no bearing on any size.
+    const UNKNOWN_SEGMENT_ID: u64 = 0;
+    let geometry = lay_out(root, &mut listing.list, redundancy)?;
+    Ok(Catalog::of_fresh(Header::of_segment(VERSION, geometry, UNKNOWN_SEGMENT_ID)))
+}
+
 /// Gives the files their addresses, and says where the one segment that covers them will lie.
 fn lay_out(root: &Root, list: &mut FileList, redundancy: Redundancy) -> Result<Geometry> {
     let refuse = |problem| Error::at(ErrorKind::Refused, &root.shown(Path::new("")), problem);
