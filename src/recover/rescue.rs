@@ -120,10 +120,13 @@ impl Rescue<'_> {
         }
     }
 
-    /// Whether `source` is the present file that stands for the entry `id`.
+    /// Whether `source` is the present file that stands for the entry `id`, under any of its names.
     fn is_own_file(&self, source: SourceId, id: EntryId) -> bool {
         let Some(file) = self.pairing.present(id) else { return false };
-        self.found.source(source).origin == Origin::PresentEntry(file)
+        let Origin::PresentEntry(other) = self.found.source(source).origin else { return false };
+        let tree = &self.workspace.tree;
+        other == file
+            || tree[file].stat.links > 1 && tree[file].stat.inode == tree[other].stat.inode
     }
 
     fn search(&mut self, effort: Effort, batch: &mut Batch) -> Result<()> {

@@ -75,7 +75,7 @@ pub(crate) use finder::Condition;
 pub(crate) use geometry::{Geometry, Slot, Stream};
 pub(crate) use header::{Header, LONGEST_LIST, MOST_SECTORS, VERSION};
 pub(crate) use layout::{Layout, Stripe};
-pub(crate) use list::{FileList, LONGEST_PATH, Rules};
+pub(crate) use list::{FileList, LONGEST_PATH, NameIndex, Rules};
 pub(crate) use parity::Parity;
 pub(crate) use patch::Patcher;
 pub(crate) use ranges::{merged, minus, overlap, within};
