@@ -9,7 +9,7 @@ use crate::storage::{Kind, Time};
 
 /// A time that so many different files have was set by a tool, such as an archiver that gives
 /// every file one date, or by a dead clock. New content may come with that time too.
-const SHARED_BY_MANY: usize = 4;
+const SHARED_BY_MANY: usize = 5;
 
 /// The size and the digest of a file.
 type SizeAndDigest = (u64, u64);
