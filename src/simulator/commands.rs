@@ -10,6 +10,7 @@ use super::look::{Depth, Look, options, recorded_in};
 use super::places::Places;
 use super::world::{AtStake, State, World};
 use crate::job::held;
+use crate::storage::same_file;
 use crate::storage::simulated::{Activity, Trouble};
 use crate::{
     ErrorKind, Options, Report, Result, protect, repair, undo, update, verify, verify_from,
@@ -112,6 +113,9 @@ impl World {
         let before = self.state();
         self.put_at_stake(&before, Permissions::of(command));
         let had_journal = self.places.journal.exists();
+        if command == Command::Undo {
+            self.count_states_of_undo();
+        }
         // The bytes of a bad block cannot be saved, so no undo brings them back.
         let mishap = if let Mishap::BadBlock(..) = mishap { Mishap::None } else { mishap };
         let ran = self.attempt(command, mishap, &before.look);
@@ -122,6 +126,7 @@ impl World {
         }
         if command == Command::Undo {
             self.check_undo_leaves_no_edit(&before.look, &after)?;
+            self.check_undo_harms_nothing(&before.look, &after)?;
         }
         let is_regretted = command == Command::Revert { is_regretted: true };
         let has_written = after.found != before.look.found;
@@ -257,6 +262,20 @@ impl World {
         (result, held(&said).take(), activity)
     }
 
+    fn count_states_of_undo(&mut self) {
+        let dry_run = Options { dry_run: true, ..options() };
+        let (keeps_a_last_copy, has_snapshot) = match undo(&self.places.data, &dry_run) {
+            Ok(undone) => {
+                let is_snapshot =
+                    |path: &std::path::PathBuf| same_file(path, &self.places.snapshot);
+                (!undone.last_copies.is_empty(), undone.entries.iter().any(is_snapshot))
+            }
+            Err(error) => (error.to_string().contains("could bring it back"), false),
+        };
+        self.coverage.count_if(keeps_a_last_copy, Rare::UndoKeptALastCopy);
+        self.coverage.count_if(has_snapshot, Rare::UndoOfASnapshottedFile);
+    }
+
     fn count_states(&mut self, ran: &Ran, before: &Look, after: &Look) {
         let places = &self.places;
         let inode = |look: &Look, path| look.image.0.get(path).map(|node| node.inode);
@@ -280,6 +299,13 @@ impl World {
         coverage.count_if(has_stage, Rare::RepairStagedSectors);
         coverage.count_if(has_journal && self.memory.is_journal_rotten, Rare::JournalUnreadable);
         coverage.count_if(ran.is_refused(), Rare::CommandRefused);
+        coverage.count_if(before.has_used_rule("folder_of_its_files"), Rare::FolderFoundByItsFiles);
+        coverage.count_if(before.has_used_rule("same_listing"), Rare::FolderFoundByItsListing);
+        coverage.count_if(before.has_used_rule("similar_content_and_time"), Rare::RotInAMovedFile);
+        coverage.count_if(before.has_used_rule("bad_copy"), Rare::BadCopy);
+        coverage.count_if(before.has_used_rule("shifted_clock"), Rare::RotUnderAShiftedClock);
+        let is_merged = |one: &crate::Finding| one.moved_to.is_some() && one.size_found.is_none();
+        coverage.count_if(before.findings().iter().any(is_merged), Rare::FolderMerged);
         let (Some(old), Some(new)) = (&before.catalog, &after.catalog) else { return };
         let has_groups = new.segments.iter().any(|segment| segment.layout().groups > 2);
         let has_gap = new.used().windows(2).any(|pair| pair[0].end < pair[1].start);

@@ -34,6 +34,14 @@ rare_states! {
     ReaderWasOvertaken,
     CommandRefused,
     TenthOfGrownSidecarLost,
+    FolderFoundByItsFiles,
+    FolderFoundByItsListing,
+    FolderMerged,
+    RotInAMovedFile,
+    RotUnderAShiftedClock,
+    BadCopy,
+    UndoKeptALastCopy,
+    UndoOfASnapshottedFile,
 }
 
 /// How often each state was reached.

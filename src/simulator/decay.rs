@@ -21,6 +21,10 @@ impl World {
                 self.harm_file(&look, self.places.resolve(name), harm, offset);
                 Ok(())
             }
+            Decay::BadCopy(name, harm, offset) => {
+                self.copy_badly(self.places.resolve(name), harm, offset);
+                Ok(())
+            }
             Decay::Sidecar(harm, offset) => self.harm_and_check(harm, offset, None),
             Decay::Both(harm, offset) => self.harm_and_check(harm, offset, Some(0)),
             Decay::Journal(offset) => {
@@ -65,12 +69,26 @@ impl World {
                 drop(bytes.drain(offset..size.min(offset + 33)))
             }
             Harm::LoseHalf if size > 8 * SECTOR => bytes[offset / 2..][..size / 2].fill(0),
+            Harm::CutOff if size > 2 * SECTOR => bytes.truncate(offset.max(SECTOR)),
+            Harm::Pad => bytes.resize(size + 1 + offset % 6000, 0),
             _ => bytes[offset] ^= 1 << (offset % 7),
         }
         let time = time_of(&path);
         write_sparsely(&path, &bytes);
         set_time(&path, time);
         self.note_change();
+    }
+
+    /// A smaller file may be cut or padded on purpose, and so may one that has other rot.
+    fn copy_badly(&mut self, name: Name, harm: Harm, offset: usize) {
+        const LARGE: usize = 64 << 10;
+        let state = self.state();
+        let path = self.places.file(name);
+        let is_large = state.look.bytes(&path).is_some_and(|bytes| bytes.len() >= LARGE);
+        if is_large && !state.is_rotten(name) && self.is_guarded(&state.look, name) {
+            self.harm_file(&state.look, name, harm, offset);
+            set_time(&path, self.disk.tick());
+        }
     }
 
     fn harm_journal(&mut self, offset: usize) {

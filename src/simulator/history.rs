@@ -4,15 +4,19 @@ use fastrand::Rng;
 
 use crate::storage::simulated::Moment;
 
-/// The files of a folder. The first is the large one, and stands for a single file too.
-pub(super) const NAMES: [&str; 7] = ["big", "a", "b", "c", "d/e", "d/f", "d/g/h"];
+/// The files of a folder. The first is the large one, and stands for a single file too. The folder
+/// `x` is not there at first.
+pub(super) const NAMES: [&str; 10] =
+    ["big", "a", "b", "c", "d/e", "d/f", "d/g/h", "x/e", "x/f", "x/g/h"];
+/// Those before the folder `x`.
+const USUAL_NAMES: usize = 7;
 const SIZES: [usize; 8] = [0, 70, 900, 4096, 9000, 9000, 20_000, 40_000];
 
 pub(super) const QUICK_UPDATE: Command =
     Command::Update { quick: true, prune: true, accept: Accept::Nothing };
 pub(super) const REPAIR: Command = Command::Repair { from_copy: false };
 
-/// An index into [`NAMES`].
+/// An index into [`NAMES`], or past them into the paths that a history has come to by itself.
 pub(super) type Name = usize;
 
 #[derive(Clone, Debug)]
@@ -52,8 +56,10 @@ pub(super) enum Act {
     Write(Name, usize, Filling),
     /// Inserts a few bytes at this offset.
     Edit(Name, usize),
-    /// Gives a file a new time and the same bytes, as a shifted clock does.
+    /// Gives a file a new time and the same bytes.
     Touch(Name),
+    /// Moves the times of the files from this name on by so many quarter hours.
+    ShiftClock(Name, i64),
     Delete(Name),
     /// Removes the protected file or folder itself. Only scripted histories do.
     DeleteEverything,
@@ -61,7 +67,15 @@ pub(super) enum Act {
     Swap(Name, Name),
     /// The copy keeps the time.
     Copy(Name, Name),
+    /// The copy gets a new time.
+    CopyPlainly(Name, Name),
     Link(Name, Name),
+    /// Gives a file another name outside the data, as a backup made of hard links does.
+    Snapshot(Name),
+    /// Exchanges the names of the folders `d` and `x`, of which one may be missing.
+    RenameFolder,
+    /// Moves the files of `d` to the free names outside it, from this one on, and removes `d`.
+    MergeFolder(Name),
     /// Adds symlinks with so many bytes of targets, which fill the room of a catalog.
     AddSymlinks(usize),
     CopySidecar,
@@ -82,6 +96,8 @@ pub(super) enum Filling {
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Decay {
     File(Name, Harm, usize),
+    /// A large file comes back from a copy with another length, and under a new time.
+    BadCopy(Name, Harm, usize),
     Sidecar(SidecarHarm, usize),
     Journal(usize),
     /// A sector of the large file is lost together with a tenth of the sidecar.
@@ -95,6 +111,9 @@ pub(super) enum Harm {
     /// The rest of the file moves by a few bytes.
     DropBytes,
     LoseHalf,
+    CutOff,
+    /// Zeros are added at the end.
+    Pad,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -136,12 +155,6 @@ pub(super) enum Accept {
     Nothing,
     File(Name),
     Everything,
-}
-
-impl Accept {
-    pub(super) fn covers(self, name: Name) -> bool {
-        self == Self::Everything || self == Self::File(name)
-    }
 }
 
 /// What goes wrong during a command.
@@ -188,6 +201,11 @@ impl History {
             if episode == crashing_episode && rng.u8(..5) == 0 {
                 steps.extend(two_crashes_in_a_row(rng));
                 continue;
+            }
+            match rng.u8(..24) {
+                0 => steps.extend(undo_after_later_changes(rng)),
+                1 => steps.extend(rot_among_moves(rng)),
+                _ => {}
             }
             let is_decay = rng.u8(..10) < 4;
             for _ in 0..rng.usize(1..4) {
@@ -247,6 +265,53 @@ fn two_crashes_in_a_row(rng: &mut Rng) -> Vec<Step> {
     steps
 }
 
+fn any_name(rng: &mut Rng) -> Name {
+    if rng.u8(..6) == 0 { rng.usize(USUAL_NAMES..NAMES.len()) } else { rng.usize(1..USUAL_NAMES) }
+}
+
+/// A repair mends one file and restores another. The data then changes, and the repair is undone.
+fn undo_after_later_changes(rng: &mut Rng) -> Vec<Step> {
+    let mended = rng.usize(..3);
+    let later = match rng.u8(..5) {
+        0 => Step::User(Act::Snapshot(mended)),
+        1 => Step::User(Act::Link(mended, any_name(rng))),
+        2 => Step::User(Act::Delete(0)),
+        3 => Step::Decay(Decay::Sidecar(SidecarHarm::LoseHalf, rng.usize(..1 << 20))),
+        _ => random_change(rng, false),
+    };
+    vec![
+        Step::Decay(Decay::File(mended, Harm::LoseSector, rng.usize(..1 << 20))),
+        Step::User(Act::Delete(rng.usize(1..4))),
+        Step::Run(REPAIR, Mishap::None, Aftermath::WrittenBack),
+        later,
+        Step::Run(Command::Undo, Mishap::random(rng), Aftermath::random(rng)),
+    ]
+}
+
+/// A folder is filled and protected. One of its files then rots, has a twin, or is lost, and it moves.
+fn rot_among_moves(rng: &mut Rng) -> Vec<Step> {
+    let mut steps = Vec::from_iter(
+        (4..USUAL_NAMES)
+            .map(|name| Step::User(Act::Write(name, one_of(rng, &SIZES), Filling::Noise))),
+    );
+    steps.push(Step::Run(QUICK_UPDATE, Mishap::None, Aftermath::WrittenBack));
+    let victim = rng.usize(4..USUAL_NAMES);
+    steps.push(Step::User(match rng.u8(..4) {
+        0 => Act::Copy(victim, rng.usize(1..4)),
+        1 => Act::CopyPlainly(victim, rng.usize(1..4)),
+        2 => Act::Delete(rng.usize(4..USUAL_NAMES)),
+        _ => Act::Swap(victim, any_name(rng)),
+    }));
+    let harm = one_of(rng, &[Harm::FlipBit, Harm::LoseSector, Harm::DropBytes, Harm::CutOff]);
+    steps.push(Step::Decay(Decay::File(victim, harm, rng.usize(..1 << 20))));
+    steps.push(Step::User(if rng.bool() {
+        Act::RenameFolder
+    } else {
+        Act::MergeFolder(any_name(rng))
+    }));
+    steps
+}
+
 /// What concerns the journal and the undo file, which chance alone would seldom find there.
 fn after_a_repair(rng: &mut Rng) -> Option<Step> {
     match rng.u8(..10) {
@@ -289,10 +354,10 @@ impl Act {
     fn random(rng: &mut Rng) -> Self {
         use Filling::{AllHoles, Noise, SomeHoles};
         // The large file seldom changes, since that leads to a full pass.
-        let name = if rng.u8(..25) == 0 { 0 } else { rng.usize(1..NAMES.len()) };
-        let other = rng.usize(1..NAMES.len());
+        let name = if rng.u8(..25) == 0 { 0 } else { any_name(rng) };
+        let other = any_name(rng);
         let filling = one_of(rng, &[Noise, Noise, Noise, Noise, Noise, SomeHoles, AllHoles]);
-        match rng.u8(..30) {
+        match rng.u8(..35) {
             0..10 => Self::Write(name, one_of(rng, &SIZES), filling),
             10..12 => Self::Edit(name, rng.usize(..100_000)),
             12 => Self::Touch(name),
@@ -303,6 +368,11 @@ impl Act {
             23..25 => Self::AddSymlinks(rng.usize(1..30_000)),
             25..28 => Self::CopySidecar,
             28 => Self::LinkSidecar,
+            29 => Self::ShiftClock(rng.usize(..4), one_of(rng, &[4, -4, 23, -32])),
+            30 => Self::CopyPlainly(name, other),
+            31 => Self::Snapshot(rng.usize(..4)),
+            32 => Self::RenameFolder,
+            33 => Self::MergeFolder(other),
             _ => Self::GoBackToCopy,
         }
     }
@@ -312,9 +382,10 @@ impl Decay {
     fn random(rng: &mut Rng) -> Self {
         use SidecarHarm::{CutOffTenth, LoseEnds, LoseTenth};
         let offset = rng.usize(..1 << 20);
-        let name = if rng.bool() { 0 } else { rng.usize(..NAMES.len()) };
+        let name = if rng.bool() { 0 } else { any_name(rng) };
         let tenth = one_of(rng, &[LoseTenth, LoseTenth, LoseTenth, LoseEnds, CutOffTenth]);
-        match rng.u8(..22) {
+        let other_length = one_of(rng, &[Harm::CutOff, Harm::CutOff, Harm::Pad]);
+        match rng.u8(..25) {
             0..3 => Self::File(name, Harm::FlipBit, offset),
             3..8 => Self::File(name, Harm::LoseSector, offset),
             8..10 => Self::File(name, Harm::DropBytes, offset),
@@ -323,6 +394,8 @@ impl Decay {
             12..15 => Self::Sidecar(tenth, offset),
             15 => Self::Sidecar(SidecarHarm::LoseHalf, offset),
             16..18 => Self::Journal(offset),
+            22 | 23 => Self::File(name, other_length, offset),
+            24 => Self::BadCopy(name, other_length, offset),
             _ => Self::Both(tenth, offset),
         }
     }

@@ -12,11 +12,12 @@ use super::commands::Ran;
 use super::coverage::Rare;
 use super::history::{Accept, Command, NAMES, Name};
 use super::look::{Files, Fingerprint, Look};
+use super::places::is_scratch;
 use super::world::{State, World};
 use crate::codes::erasure::SECTOR;
 use crate::sidecar::Condition;
-use crate::storage::DRAFT;
-use crate::{ErrorKind, Problem, Report, Status};
+
+use crate::{ErrorKind, Mendability, Problem, Report, Status};
 
 /// The error says in a few words what went wrong.
 pub(super) type Verdict<T = ()> = Result<T, String>;
@@ -35,6 +36,7 @@ pub(super) struct Permissions {
     pub(super) may_prune: bool,
     /// For each name, whether its rot may be taken in.
     pub(super) may_accept: [bool; NAMES.len()],
+    pub(super) may_accept_everything: bool,
     pub(super) is_power_cut: bool,
     /// A slot that could not be read is damage already, and stays so where it is copied to.
     pub(super) has_met_bad_slot: bool,
@@ -49,19 +51,16 @@ impl Permissions {
             Command::Revert { .. } => Self { may_repair: true, may_revert: true, ..none },
             Command::Undo => Self { may_undo: true, ..none },
             Command::Protect => {
-                Self { may_update: true, may_prune: true, may_accept: [true; NAMES.len()], ..none }
+                Self { may_update: true, may_prune: true, may_accept_everything: true, ..none }
             }
             Command::Update { prune, accept, .. } => Self {
                 may_update: true,
                 may_prune: prune,
-                may_accept: std::array::from_fn(|name| accept.covers(name)),
+                may_accept: std::array::from_fn(|name| accept == Accept::File(name)),
+                may_accept_everything: accept == Accept::Everything,
                 ..none
             },
         }
-    }
-
-    fn may_accept_everything(self) -> bool {
-        self.may_accept == [true; NAMES.len()]
     }
 
     /// What the one allows, and what the other does.
@@ -73,6 +72,7 @@ impl Permissions {
             may_update: self.may_update || other.may_update,
             may_prune: self.may_prune || other.may_prune,
             may_accept: std::array::from_fn(|name| self.may_accept[name] || other.may_accept[name]),
+            may_accept_everything: self.may_accept_everything || other.may_accept_everything,
             is_power_cut: self.is_power_cut || other.is_power_cut,
             has_met_bad_slot: self.has_met_bad_slot || other.has_met_bad_slot,
         }
@@ -90,11 +90,6 @@ impl Ran {
 fn is_one_loss_too_many(before: &Look, allowed: Permissions) -> bool {
     let has_none_left = |report: &Report| report.status == Status::Lost || report.parity_left == 0;
     allowed.has_met_bad_slot && before.report.as_ref().is_ok_and(has_none_left)
-}
-
-/// Whether a path names a file that is still being written.
-fn is_scratch(path: &Path) -> bool {
-    path.to_string_lossy().contains(DRAFT) || path.to_string_lossy().contains(".bitmend-restoring")
 }
 
 /// The paths whose content differs, or that only one of the two has.
@@ -120,7 +115,7 @@ impl World {
         self.check_sidecar_is_no_worse(&before.look, after, allowed)?;
         self.check_nothing_went_out_of_reach(before, after, allowed)?;
         // A new sidecar may cover just what one that had lost its catalog did.
-        let is_replaced = allowed.may_accept_everything() && after.status() < Status::Lost;
+        let is_replaced = allowed.may_accept_everything && after.status() < Status::Lost;
         if after.recorded != before.look.recorded {
             self.check_what_was_taken_in(&before.look, after, allowed)?;
             self.check_no_segment_is_forgotten(&before.look, after, allowed)?;
@@ -230,7 +225,7 @@ impl World {
         after: &Look,
         allowed: Permissions,
     ) -> Verdict {
-        if allowed.may_accept_everything() || allowed.may_undo || allowed.may_revert {
+        if allowed.may_accept_everything || allowed.may_undo || allowed.may_revert {
             return Ok(());
         }
         if is_one_loss_too_many(&before.look, allowed) {
@@ -255,6 +250,9 @@ impl World {
     }
 
     fn accepted_names(&self, allowed: Permissions) -> Vec<Name> {
+        if allowed.may_accept_everything {
+            return self.places.names().collect();
+        }
         let named = (0..NAMES.len()).filter(|&name| allowed.may_accept[name]);
         named.map(|name| self.places.resolve(name)).collect()
     }
@@ -458,6 +456,28 @@ impl World {
             let is_half_way = after.content(name) != before.content(name)
                 && after.content(name).is_some_and(|now| !self.memory.meanings.contains_key(&now));
             ensure(!is_called_edited || !is_half_way, "a half-undone file passes for an edit")?;
+        }
+        Ok(())
+    }
+
+    /// An undo writes to no file outside the data, and removes no file that cannot be had again.
+    pub(super) fn check_undo_harms_nothing(&self, before: &Look, after: &Look) -> Verdict {
+        let snapshot = &self.places.snapshot;
+        ensure(before.bytes(snapshot) == after.bytes(snapshot), "an undo wrote into a snapshot")?;
+        let within_reach = after.within_reach(&self.places);
+        // Where no file is left, a repair would not write into the folder, but a copy can be made.
+        let is_blocked = |content| {
+            after.findings().iter().any(|one| {
+                let recorded =
+                    self.places.name(&one.path).and_then(|name| after.recorded_content(name));
+                one.mendability == Mendability::Blocked && recorded == Some(content)
+            })
+        };
+        for (name, version) in &before.found {
+            let is_safe = after.found.contains_key(name)
+                || within_reach.contains(&version.content)
+                || is_blocked(version.content);
+            ensure(is_safe, "an undo removed the last copy of a file")?;
         }
         Ok(())
     }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use super::history::Name;
-use super::places::Places;
+use super::places::{Places, is_scratch};
 use crate::codes::erasure::{ReedSolomon, SECTOR};
 use crate::codes::sector::{BLANK, Checker};
 use crate::sidecar::{Catalog, Condition, FileList, Sidecar, digest_share};
@@ -61,6 +61,13 @@ pub(super) enum Depth {
 
 impl Look {
     pub(super) fn new(places: &Places, image: Image, depth: Depth) -> Self {
+        for path in
+            image.0.keys().filter(|path| path.starts_with(&places.data) && !is_scratch(path))
+        {
+            if path.symlink_metadata().is_ok_and(|metadata| metadata.is_file()) {
+                places.add(path);
+            }
+        }
         let (catalog, recorded, condition) = match open_sidecar(&places.sidecar) {
             Ok((catalog, list, condition)) => {
                 (Some(catalog), recorded_files(places, &list), condition)
@@ -83,6 +90,11 @@ impl Look {
     /// On the file that was recorded under this path.
     pub(super) fn finding(&self, path: &Path) -> Option<&Finding> {
         self.findings().iter().find(|one| one.path == path && one.problem != crate::Problem::New)
+    }
+
+    /// Whether a rule of this name has matched or judged any finding.
+    pub(super) fn has_used_rule(&self, name: &str) -> bool {
+        self.findings().iter().any(|one| one.matched_by.name == name || one.judged_by.name == name)
     }
 
     pub(super) fn sidecar_damage(&self) -> Option<&Finding> {

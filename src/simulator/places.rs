@@ -2,8 +2,12 @@
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 
 use super::history::{NAMES, Name, Subject};
+use crate::job::held;
+use crate::storage::DRAFT;
+use crate::workspace::RESTORING;
 
 #[derive(Clone)]
 pub(super) struct Places {
@@ -16,13 +20,24 @@ pub(super) struct Places {
     pub(super) copy: PathBuf,
     /// A name that is free between steps.
     pub(super) spare: PathBuf,
+    /// Another hard link of one of the files, outside the data.
+    pub(super) snapshot: PathBuf,
+    /// The path of each name. A repair may restore a file to a path that no history names.
+    files: Arc<Mutex<Vec<PathBuf>>>,
 }
 
 impl Places {
     pub(super) fn new(home: &Path, subject: Subject) -> Self {
+        let data = home.join("data");
+        let files = match subject {
+            Subject::Folder => NAMES.iter().map(|name| data.join(name)).collect(),
+            Subject::File | Subject::Stream => vec![data.clone()],
+        };
         Self {
             subject,
-            data: home.join("data"),
+            data,
+            snapshot: home.join("snapshot"),
+            files: Arc::new(Mutex::new(files)),
             sidecar: home.join("data.mend"),
             journal: home.join("data.mend.journal"),
             undo: home.join("data.mend.undo"),
@@ -32,7 +47,7 @@ impl Places {
     }
 
     pub(super) fn names(&self) -> Range<Name> {
-        0..if self.subject == Subject::Folder { NAMES.len() } else { 1 }
+        0..held(&self.files).len()
     }
 
     /// Any name stands for a single file.
@@ -41,13 +56,24 @@ impl Places {
     }
 
     pub(super) fn file(&self, name: Name) -> PathBuf {
-        match self.subject {
-            Subject::Folder => self.data.join(NAMES[name]),
-            Subject::File | Subject::Stream => self.data.clone(),
-        }
+        held(&self.files)[name].clone()
     }
 
     pub(super) fn name(&self, path: &Path) -> Option<Name> {
-        self.names().find(|&name| self.file(name) == path)
+        held(&self.files).iter().position(|file| file == path)
     }
+
+    /// Gives `path` a name if it has none yet.
+    pub(super) fn add(&self, path: &Path) -> Name {
+        self.name(path).unwrap_or_else(|| {
+            held(&self.files).push(path.into());
+            self.names().end - 1
+        })
+    }
+}
+
+/// Whether a path names a file that is still being written.
+pub(super) fn is_scratch(path: &Path) -> bool {
+    let path = path.to_string_lossy();
+    path.contains(DRAFT) || path.contains(RESTORING)
 }

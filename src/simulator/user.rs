@@ -1,10 +1,11 @@
 //! What the user does to the files and to the sidecar.
 
+use std::collections::HashSet;
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use super::history::{Act, Filling, Name, Subject};
+use super::history::{Act, Filling, NAMES, Name, Subject};
 use super::invariants::Verdict;
 use super::look::Depth;
 use super::world::{Meaning, World};
@@ -21,10 +22,15 @@ fn inode_of(path: &Path) -> Option<u64> {
     path.metadata().ok().map(|metadata| metadata.ino())
 }
 
+fn make_folder_for(path: &Path) {
+    fs::create_dir_all(path.parent().unwrap()).unwrap();
+}
+
 /// Exchanges two names, of which one or both may be free.
 fn swap(first: &Path, second: &Path, spare: &Path) {
     for (from, to) in [(first, spare), (second, first), (spare, second)] {
         if from.exists() {
+            make_folder_for(to);
             fs::rename(from, to).unwrap();
         }
     }
@@ -44,6 +50,14 @@ impl World {
             Act::DeleteEverything => self.delete_everything(),
             Act::Swap(name, other) if is_folder && name != other => self.swap(name, other),
             Act::Copy(from, to) if is_folder && from != to => self.copy(from, to),
+            Act::CopyPlainly(from, to) if is_folder && from != to => {
+                self.copy(from, to);
+                self.touch(to);
+            }
+            Act::ShiftClock(first, quarter_hours) => self.shift_clock(first, quarter_hours),
+            Act::Snapshot(name) => self.take_snapshot(self.places.resolve(name)),
+            Act::RenameFolder if is_folder => self.rename_folder(),
+            Act::MergeFolder(first) if is_folder => self.merge_folder(first),
             Act::Link(from, to) if is_folder && from != to => self.link(from, to),
             Act::AddSymlinks(bytes) if is_folder => self.add_symlinks(bytes),
             Act::CopySidecar => {
@@ -75,6 +89,7 @@ impl World {
     /// As a program does: under a new time, and through every hard link.
     fn write(&mut self, name: Name, bytes: Vec<u8>) {
         let path = self.places.file(name);
+        make_folder_for(&path);
         write_sparsely(&path, &bytes);
         let meant = Meaning::from(bytes);
         set_time(&path, self.disk.tick());
@@ -109,6 +124,51 @@ impl World {
         }
     }
 
+    /// Rot that has changed the size of a file is told from an edit only by the recorded time.
+    fn shift_clock(&mut self, first: Name, quarter_hours: i64) {
+        let mut shifted = HashSet::new();
+        for (&name, meant) in self.meant.range(first..) {
+            let path = self.places.file(name);
+            let has_its_size = path.metadata().unwrap().len() == meant.bytes.len() as u64;
+            if has_its_size && shifted.insert(inode_of(&path)) {
+                let time = time_of(&path);
+                set_time(&path, Time { seconds: time.seconds + 900 * quarter_hours, ..time });
+            }
+        }
+    }
+
+    fn take_snapshot(&mut self, name: Name) {
+        if self.meant.contains_key(&name) {
+            let _ = fs::remove_file(&self.places.snapshot);
+            fs::hard_link(self.places.file(name), &self.places.snapshot).unwrap();
+        }
+    }
+
+    fn rename_folder(&mut self) {
+        let [d, x] = ["d", "x"].map(|name| self.places.data.join(name));
+        swap(&d, &x, &self.places.spare);
+        for (name, meant) in std::mem::take(&mut self.meant) {
+            let path = self.places.file(name);
+            let moved = |from: &Path, to: &Path| Some(to.join(path.strip_prefix(from).ok()?));
+            let now = moved(&d, &x).or(moved(&x, &d)).unwrap_or(path);
+            self.meant.insert(self.places.add(&now), meant);
+        }
+    }
+
+    fn merge_folder(&mut self, first: Name) {
+        let folder = self.places.data.join("d");
+        let is_inside = |name: &Name| self.places.file(*name).starts_with(&folder);
+        let files = Vec::from_iter(self.meant.keys().copied().filter(is_inside));
+        let is_free = |name: &Name| !is_inside(name) && !self.meant.contains_key(name);
+        let free = Vec::from_iter((first..NAMES.len()).chain(1..first).filter(is_free));
+        if free.len() >= files.len() && folder.exists() {
+            for (name, to) in files.into_iter().zip(free) {
+                self.swap(name, to);
+            }
+            fs::remove_dir_all(folder).unwrap();
+        }
+    }
+
     fn delete(&mut self, name: Name) {
         if self.meant.remove(&name).is_some() {
             fs::remove_file(self.places.file(name)).unwrap();
@@ -133,6 +193,7 @@ impl World {
     fn copy(&mut self, from: Name, to: Name) {
         let Some(bytes) = self.sound(from) else { return };
         self.delete(to);
+        make_folder_for(&self.places.file(to));
         write_sparsely(&self.places.file(to), &bytes);
         set_time(&self.places.file(to), time_of(&self.places.file(from)));
         self.meant.insert(to, bytes.into());
@@ -141,6 +202,7 @@ impl World {
     fn link(&mut self, from: Name, to: Name) {
         let Some(bytes) = self.sound(from) else { return };
         self.delete(to);
+        make_folder_for(&self.places.file(to));
         fs::hard_link(self.places.file(from), self.places.file(to)).unwrap();
         self.meant.insert(to, bytes.into());
     }
