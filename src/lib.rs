@@ -50,6 +50,7 @@ mod storage;
 pub mod stream;
 #[cfg(test)]
 mod testing;
+mod units;
 mod workspace;
 mod write;
 

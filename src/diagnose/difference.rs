@@ -5,8 +5,9 @@ use std::ops::Range;
 use super::facts::Facts;
 use super::progress::RepairProgress;
 use crate::matching::MatchRule;
-use crate::sidecar::{Entry, EntryId, SECTOR_BYTES};
+use crate::sidecar::{Entry, EntryId};
 use crate::storage::Kind;
+use crate::units::SECTOR_BYTES;
 use crate::workspace::PresentEntry;
 
 /// A smaller file may well be edited in a single bit, emptied, or lost to noise as a whole.

@@ -6,8 +6,9 @@ use super::facts::Facts;
 use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::recover::Reconstructor;
-use crate::sidecar::{EntryId, SECTOR_BYTES};
+use crate::sidecar::EntryId;
 use crate::storage::{Access, Kind, Medium};
+use crate::units::SECTOR_BYTES;
 use crate::workspace::Workspace;
 
 /// The tail of a file is read in pieces of this size, until one is not blank.

@@ -16,8 +16,9 @@ use crate::journal::Journal;
 use crate::matching::{Matching, match_entries};
 use crate::recover::{Reconstructor, Recovery, Spool, rebuild_on_trial};
 use crate::scan::{Fingerprints, Scanner};
-use crate::sidecar::{EntryId, merged};
+use crate::sidecar::EntryId;
 use crate::storage::{Kind, Stat};
+use crate::units::merged;
 use crate::workspace::{PresentId, Workspace};
 
 pub(crate) struct Examination<'a> {

@@ -3,8 +3,9 @@
 use crate::error::Result;
 use crate::journal::{Journal, OldState, Record};
 use crate::scan::FileReader;
-use crate::sidecar::{Entry, EntryId, SECTOR_BYTES, crc_of_digest, digest_share, merged, minus};
+use crate::sidecar::{Entry, EntryId, crc_of_digest, digest_share};
 use crate::storage::{Access, Kind};
+use crate::units::{SECTOR_BYTES, merged, minus};
 use crate::workspace::{PresentEntry, PresentId, Workspace};
 
 #[derive(Clone, Debug, PartialEq)]

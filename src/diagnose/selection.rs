@@ -8,7 +8,8 @@ use super::paths::PathIndex;
 use crate::job::Part;
 use crate::matching::Matching;
 use crate::scan::Fingerprints;
-use crate::sidecar::{EntryId, FileList, Sidecar, merged, overlap};
+use crate::sidecar::{EntryId, FileList, Sidecar};
+use crate::units::{Slot, merged, overlap, shifted};
 use crate::workspace::{PresentId, Target, Tree};
 
 /// What one request asks about, before it is known where each entry is.
@@ -65,14 +66,20 @@ pub(crate) struct Selection {
     part: Part,
     /// The sectors and the slots that fall to that part.
     pub(crate) share: Range<u64>,
-    pub(crate) slots: Range<u64>,
+    pub(crate) slots: Range<Slot>,
 }
 
 impl Selection {
     /// All of the data that has so many `sectors`, and of a sidecar with so many `slots`.
     pub(super) fn everything(sectors: u64, slots: u64) -> Self {
         let subjects = vec![Subject::Everything];
-        Self { subjects, is_listed: None, part: Part::WHOLE, share: 0..sectors, slots: 0..slots }
+        Self {
+            subjects,
+            is_listed: None,
+            part: Part::WHOLE,
+            share: 0..sectors,
+            slots: Slot::first(slots),
+        }
     }
 
     pub(super) fn new(
@@ -108,7 +115,11 @@ impl Selection {
             });
         }
         let is_listed = mark_entries(&subjects, list);
-        let slots = if is_listed.is_none() { part.of(sidecar.slots()) } else { 0..0 };
+        let slots = if is_listed.is_none() {
+            shifted(&part.of(sidecar.slots()), Slot(0))
+        } else {
+            Range::default()
+        };
         Self { subjects, is_listed, part, share: part.of(sidecar.segments().sectors()), slots }
     }
 

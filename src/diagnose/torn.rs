@@ -8,8 +8,9 @@ use crate::error::Result;
 use crate::journal::Journal;
 use crate::recover::Reconstructor;
 use crate::scan::FileReader;
-use crate::sidecar::{EntryId, SECTOR_BYTES};
+use crate::sidecar::EntryId;
 use crate::storage::Access;
+use crate::units::SECTOR_BYTES;
 use crate::workspace::PresentId;
 
 /// So many sectors are held in memory at a time.

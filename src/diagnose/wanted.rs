@@ -7,13 +7,14 @@ use super::difference::{Difference, Times};
 use super::facts::Facts;
 use crate::matching::MatchRule;
 use crate::scan::ranges;
-use crate::sidecar::{EntryId, SegmentId, merged};
+use crate::sidecar::{EntryId, SegmentId};
+use crate::units::{Slot, merged};
 
 /// Ascending ranges.
 #[derive(Default)]
 pub(super) struct ToScan {
     pub(super) sectors: Vec<Range<u64>>,
-    pub(super) slots: Vec<Range<u64>>,
+    pub(super) slots: Vec<Range<Slot>>,
 }
 
 fn differing<'a>(facts: &Facts<'a>) -> impl Iterator<Item = EntryId> + use<'a> {

@@ -12,6 +12,7 @@ use crate::codes::sector::Checker;
 use crate::error::{Error, ErrorKind, Result};
 pub(crate) use crate::mutex::held;
 use crate::storage::{Access, CAN_BYPASS_CACHE, SectorBuffer};
+use crate::units::{Unit, UnitRange};
 
 /// The sectors that a thread reads at a time.
 const CHUNK: u64 = 256;
@@ -101,14 +102,11 @@ impl Meter<'_> {
 }
 
 /// Hands `sectors` to all threads in chunks, in the order of the medium, each with a run to fill.
-pub(crate) fn in_chunks(
-    sectors: &[Range<u64>],
-    work: impl Fn(Range<u64>, &mut SectorBuffer) -> Result<()> + Sync,
+pub(crate) fn in_chunks<T: Unit + Send + Sync>(
+    sectors: &[Range<T>],
+    work: impl Fn(Range<T>, &mut SectorBuffer) -> Result<()> + Sync,
 ) -> Result<()> {
-    let cut = |all: Range<u64>| {
-        all.clone().step_by(CHUNK as usize).map(move |at| at..all.end.min(at + CHUNK))
-    };
-    let chunks = Mutex::new(Some(sectors.iter().cloned().flat_map(cut)));
+    let chunks = Mutex::new(Some(sectors.iter().flat_map(|run| run.chunks(CHUNK))));
     let next = || held(&chunks).as_mut()?.next();
     let each_thread = || {
         let mut run = SectorBuffer::new(CHUNK as usize)?;

@@ -5,8 +5,9 @@ use std::ops::Range;
 use super::frame::{Frame, FrameKind, LARGEST_FILE_BYTES, MAGIC, VERSION};
 use super::record::{OldCrc, OldState, Record};
 use crate::codes::sector::Checker;
-use crate::sidecar::{Decoder, EntryId, LONGEST_PATH, SECTOR_BYTES};
+use crate::sidecar::{Decoder, EntryId, LONGEST_PATH};
 use crate::storage::{Medium, path_from_bytes};
+use crate::units::SECTOR_BYTES;
 
 const LARGEST_MODE: u16 = 0o7777;
 

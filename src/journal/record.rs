@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
-use crate::sidecar::{SECTOR_BYTES, merged};
 use crate::storage::Time;
+use crate::units::{SECTOR_BYTES, merged};
 
 /// An entry as the repair found it.
 #[derive(Clone, Default)]

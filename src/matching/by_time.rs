@@ -5,8 +5,9 @@ use std::collections::{BTreeSet, HashSet};
 use super::MOST_CANDIDATES;
 use super::matcher::Matcher;
 use super::rules::MatchRule;
-use crate::sidecar::{EntryId, SECTOR_BYTES};
+use crate::sidecar::EntryId;
 use crate::storage::{Kind, Time};
+use crate::units::SECTOR_BYTES;
 use crate::workspace::PresentId;
 
 /// One lost sector can leave nothing to know a file of up to this size by.

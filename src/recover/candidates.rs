@@ -9,7 +9,8 @@ use std::ops::Range;
 use super::search::Haystack;
 use super::sources::Source;
 use crate::scan::{Damage, Pairing, ranges};
-use crate::sidecar::{EntryId, SECTOR_BYTES, merged};
+use crate::sidecar::EntryId;
+use crate::units::{SECTOR_BYTES, merged};
 use crate::workspace::{PresentId, Workspace};
 
 /// A new file is of about the size of a damaged one if the two differ by less than this factor.

@@ -11,8 +11,9 @@ use crate::codes::sector::Check;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Meter, Stage};
 use crate::scan::Digests;
-use crate::sidecar::{Done, Parity, SECTOR_BYTES, Segment, Stripe, Sweep};
+use crate::sidecar::{Done, Parity, Segment, Stripe, Sweep};
 use crate::storage::SectorBuffer;
+use crate::units::SECTOR_BYTES;
 use crate::workspace::Workspace;
 
 /// Fails unless the checks, the parity and the digests in the sidecar are those of the data.

@@ -8,8 +8,9 @@ use super::sources::{Origin, Source};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::job::held;
-use crate::sidecar::{EntryId, SECTOR_BYTES};
+use crate::sidecar::EntryId;
 use crate::storage::Medium;
+use crate::units::SECTOR_BYTES;
 use crate::workspace::{PresentId, Workspace};
 
 /// Names one of the sources of a [`Found`].

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use crate::scan::{Damage, SectorSet, SidecarDamage};
 use crate::sidecar::{EntryId, Segment, SegmentId, Segments, Stripe};
+use crate::units::UnitRange;
 
 #[derive(Default)]
 pub(crate) struct Losses {
@@ -48,7 +49,7 @@ impl Losses {
         let is_renewable =
             sidecar.lost_their_checks.contains(&segment.id) && !self.lost.meets(segment.sectors());
         if is_renewable {
-            for slot in segment.geometry().span() {
+            for slot in segment.geometry().span().iter() {
                 sidecar.lost.remove(slot);
             }
         }

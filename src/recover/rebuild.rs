@@ -17,8 +17,9 @@ use crate::codes::erasure::{SECTOR, Sector};
 use crate::error::Result;
 use crate::job::{Meter, Stage, held};
 use crate::scan::SectorSet;
-use crate::sidecar::{Parity, SECTOR_BYTES, Segment, SegmentId, Stripe, Sweep, overlap};
+use crate::sidecar::{Parity, Segment, SegmentId, Stripe, Sweep};
 use crate::storage::SectorBuffer;
+use crate::units::{SECTOR_BYTES, overlap};
 
 /// Up to this many stripes of a group are picked out of the page cache, sector by sector.
 const FEW_STRIPES: usize = 8;

@@ -12,10 +12,9 @@ use crate::codes::sector::{BLANK, Check, Checker};
 use crate::error::Result;
 use crate::job::held;
 use crate::scan::{SectorSet, WINDOW};
-use crate::sidecar::{
-    EntryId, SECTOR_BYTES, Segment, SegmentId, Sidecar, Slot, Stream, Stripe, crc_of_digest, within,
-};
+use crate::sidecar::{EntryId, Segment, SegmentId, Sidecar, Stream, Stripe, crc_of_digest};
 use crate::storage::{Medium, SectorBuffer};
+use crate::units::{SECTOR_BYTES, Slot, within};
 
 /// Sectors that were copied to the stage file, since a repair is about to overwrite their only copy.
 pub(crate) struct Staged {
@@ -73,7 +72,7 @@ impl<'a> Reconstructor<'a> {
     pub(crate) fn prepare(
         &self,
         sectors: impl Iterator<Item = u64>,
-        slots: impl Iterator<Item = u64>,
+        slots: impl Iterator<Item = Slot>,
     ) -> Result<()> {
         let mut stripes = self.stripes_to_rebuild_for_data(sectors);
         stripes.extend(self.stripes_to_rebuild_for_parity(slots));
@@ -97,12 +96,12 @@ impl<'a> Reconstructor<'a> {
 
     fn stripes_to_rebuild_for_parity(
         &self,
-        slots: impl Iterator<Item = u64>,
+        slots: impl Iterator<Item = Slot>,
     ) -> Vec<(SegmentId, Stripe)> {
         let damage = &self.recovery.scanner.sidecar_damage;
         let mut slots_to_rebuild = SectorSet::default();
         for slot in slots {
-            if !damage.lost.contains(slot) && !self.spool.has(Key::Parity(Slot(slot))) {
+            if !damage.lost.contains(slot) && !self.spool.has(Key::Parity(slot)) {
                 slots_to_rebuild.insert(slot);
             }
         }

@@ -13,8 +13,9 @@ use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::held;
 use crate::scan::{Scanner, SectorSet};
-use crate::sidecar::{EntryId, SegmentId, Stream, Stripe, crc_of_digest, within};
+use crate::sidecar::{EntryId, SegmentId, Stream, Stripe, crc_of_digest};
 use crate::storage::SectorBuffer;
+use crate::units::{Slot, within};
 use crate::workspace::{Companion, Workspace};
 
 /// A scan, and what can be had of the sectors that it found wrong.
@@ -34,7 +35,7 @@ struct Decoded {
     sectors: SectorSet,
     /// Those of the `sectors` that had nothing wrong but single bits.
     with_scattered_flips: SectorSet,
-    slots: SectorSet,
+    slots: SectorSet<Slot>,
 }
 
 impl<'a> Recovery<'a> {
@@ -149,7 +150,7 @@ impl<'a> Recovery<'a> {
                         decoded.with_scattered_flips.insert(sector);
                     }
                 }
-                Key::Parity(slot) => decoded.slots.insert(slot.0),
+                Key::Parity(slot) => decoded.slots.insert(slot),
             }
             spool.map_or(Ok(()), |spool| spool.put(key, content))
         };
@@ -165,7 +166,7 @@ impl<'a> Recovery<'a> {
     }
 
     /// Notes as lost the erased parity that can be neither computed nor confirmed.
-    fn give_up_parity(&mut self, decoded_slots: &SectorSet) {
+    fn give_up_parity(&mut self, decoded_slots: &SectorSet<Slot>) {
         let sidecar = &self.workspace.sidecar;
         let damage = &mut self.scanner.sidecar_damage;
         for segment in sidecar.segments().iter() {

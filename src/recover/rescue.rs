@@ -14,8 +14,9 @@ use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::Stage;
 use crate::scan::{Damage, Pairing};
-use crate::sidecar::{EntryId, SECTOR_BYTES, overlap};
+use crate::sidecar::EntryId;
 use crate::storage::Kind;
+use crate::units::{SECTOR_BYTES, overlap};
 use crate::workspace::{PresentId, Workspace};
 
 /// So many sectors are looked for at once, which bounds the memory.

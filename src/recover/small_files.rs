@@ -8,7 +8,8 @@ use std::collections::HashMap;
 use super::found::Found;
 use super::sources::Source;
 use crate::codes::sector::{BLANK, single_flip};
-use crate::sidecar::{Entry, EntryId, SECTOR_BYTES, crc_of_digest};
+use crate::sidecar::{Entry, EntryId, crc_of_digest};
+use crate::units::SECTOR_BYTES;
 use crate::workspace::Workspace;
 
 /// A recovery tool pads a file to whole blocks of this size, or of a multiple.

@@ -90,7 +90,7 @@ impl<'a> StripeSolver<'a> {
 
     fn is_parity_erased(&self, row: usize) -> bool {
         let slot = self.segment.parity_slot(self.parity_number(row));
-        self.scanner().sidecar_damage.erased.contains(slot.0)
+        self.scanner().sidecar_damage.erased.contains(slot)
     }
 
     fn read_parity(&self, row: usize) -> StoredParity {

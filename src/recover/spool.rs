@@ -8,8 +8,8 @@ use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::held;
-use crate::sidecar::{SECTOR_BYTES, Slot};
 use crate::storage::Medium;
+use crate::units::{SECTOR_BYTES, Slot};
 
 /// 32 MiB.
 const MOST_SECTORS_IN_MEMORY: usize = 8192;

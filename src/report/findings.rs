@@ -5,8 +5,9 @@ use super::types::{Finding, Mendability, Severity};
 use crate::diagnose::{self, Cause, Facts, Obstacle, Problem, Verdict, VerdictRule};
 use crate::matching::MatchRule;
 use crate::scan::SectorSet;
-use crate::sidecar::{EntryId, Slot};
+use crate::sidecar::EntryId;
 use crate::storage::Kind;
+use crate::units::Slot;
 use crate::workspace::{PresentId, Target};
 
 const LOST_CATALOG: &str = "it has lost its catalog, so it knows nothing of files that later \
@@ -105,7 +106,7 @@ pub(super) fn of_new_file(facts: &Facts, target: &Target, file: PresentId) -> Fi
 pub(super) fn of_sidecar(
     facts: &Facts,
     target: &Target,
-    unmended: Option<&SectorSet>,
+    unmended: Option<&SectorSet<Slot>>,
 ) -> Option<Finding> {
     let damage = facts.sidecar_damage;
     let selection = facts.selection;
@@ -123,7 +124,7 @@ pub(super) fn of_sidecar(
         } else {
             Severity::Rebuildable
         };
-        spans.push(Slot(slot).offset()..Slot(slot + 1).offset(), severity);
+        spans.push(slot.offset()..(slot + 1).offset(), severity);
     }
     spans.move_into(&mut finding);
     if damage.has_lost_its_catalog {

@@ -3,7 +3,8 @@
 //! That is their address in the sidecar, plus the holes of the sparse files before them, which have
 //! no addresses.
 
-use crate::sidecar::{EntryId, FileList, SECTOR_BYTES};
+use crate::sidecar::{EntryId, FileList};
+use crate::units::SECTOR_BYTES;
 
 struct SparseFile {
     address: u64,

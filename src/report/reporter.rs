@@ -11,7 +11,8 @@ use crate::diagnose::{
     self, Cause, Consent, Diagnosis, Facts, Obstacle, Problem, Subject, Verdict,
 };
 use crate::scan::SectorSet;
-use crate::sidecar::{EntryId, Slot, merged};
+use crate::sidecar::EntryId;
+use crate::units::{Slot, merged};
 use crate::workspace::{PresentId, Target};
 use crate::write::{Outcome, Written};
 
@@ -117,7 +118,7 @@ impl<'a> Reporter<'a> {
         let facts = &self.facts;
         let slots = match subject {
             Subject::Everything => facts.selection.slots.clone(),
-            Subject::Only { .. } => 0..0,
+            Subject::Only { .. } => Range::default(),
         };
         let written = Vec::from_iter(entries.iter().copied().filter(|&id| self.is_written(id)));
         Report {
@@ -127,7 +128,7 @@ impl<'a> Reporter<'a> {
             status: Status::Intact,
             extent: self.offsets.extent,
             checked: self.checked(subject),
-            sidecar_checked: Slot(slots.start).offset()..Slot(slots.end).offset(),
+            sidecar_checked: Slot::offsets(&slots),
             findings: Vec::new(),
             sidecar_damage: None,
             bits_corrected: written.iter().filter_map(|id| facts.damage.bits.get(id)).sum(),

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::types::{Finding, Severity, Span};
-use crate::sidecar::SECTOR_BYTES;
+use crate::units::SECTOR_BYTES;
 
 const MOST_SPANS_OF_ONE_SEVERITY: usize = 1 << 20;
 const SEVERITIES: [Severity; 3] = [Severity::Correctable, Severity::Rebuildable, Severity::Lost];

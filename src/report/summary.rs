@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use crate::diagnose::Problem;
 use crate::rule::Rule;
 use crate::sidecar::{
-    Catalog, Entry, EntryId, FileList, Geometry, Layout, Redundancy, SECTOR_BYTES, Segment,
-    Segments, Slot, overlap,
+    Catalog, Entry, EntryId, FileList, Geometry, Layout, Redundancy, Segment, Segments,
 };
 use crate::storage::{Kind, name_from_bytes};
+use crate::units::{SECTOR_BYTES, Slot, overlap};
 use crate::workspace::{Target, Tree};
 
 /// A description of a sidecar.
@@ -148,10 +148,7 @@ struct SizeAndStrength {
 impl SizeAndStrength {
     fn of(catalog: &Catalog) -> Self {
         let layouts = catalog.segments.iter().map(Segment::layout);
-        Self {
-            bytes: Slot(catalog.end()).offset(),
-            longest_hole: layouts.filter_map(longest_hole).min(),
-        }
+        Self { bytes: catalog.end().offset(), longest_hole: layouts.filter_map(longest_hole).min() }
     }
 
     fn after_a_full_pass(list: &FileList, redundancy: Redundancy) -> Self {

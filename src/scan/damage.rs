@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::sector_set::SectorSet;
 use crate::sidecar::{EntryId, FileList, SegmentId, Stripe};
+use crate::units::Slot;
 
 /// What is wrong with the data, sector by sector. A *word* is one of the eight 512-byte parts of a
 /// sector, each of which has a check of its own. It is *blank* if it is all zeros or all ones.
@@ -64,15 +65,15 @@ impl Damage {
 #[derive(Default)]
 pub(crate) struct SidecarDamage {
     /// Every slot that does not hold what it should.
-    pub(crate) wrong: SectorSet,
+    pub(crate) wrong: SectorSet<Slot>,
     /// The parity that its check corrects.
-    pub(crate) flipped: SectorSet,
+    pub(crate) flipped: SectorSet<Slot>,
     /// The parity that neither this file nor a copy of it has.
-    pub(crate) erased: SectorSet,
+    pub(crate) erased: SectorSet<Slot>,
     /// How much of that each stripe has.
     pub(crate) losses: HashMap<(SegmentId, Stripe), usize>,
     /// The slots that cannot be made again.
-    pub(crate) lost: SectorSet,
+    pub(crate) lost: SectorSet<Slot>,
     /// The segments that have lost more pages of checks than the parity of those pages rebuilds.
     pub(crate) lost_their_checks: BTreeSet<SegmentId>,
     /// The length that the file has, and the one that it should have.

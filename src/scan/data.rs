@@ -12,7 +12,8 @@ use super::sector_state::{Look, SectorState};
 use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::{Job, Meter, held, in_chunks};
-use crate::sidecar::{EntryId, FileList, SECTOR_BYTES, SegmentId, Sidecar, digest_share, overlap};
+use crate::sidecar::{EntryId, FileList, SegmentId, Sidecar, digest_share};
+use crate::units::{SECTOR_BYTES, overlap};
 use crate::workspace::Workspace;
 
 /// The digests of the sectors that had no check, as they were found.

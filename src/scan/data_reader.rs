@@ -12,8 +12,9 @@ use crate::codes::erasure::Sector;
 use crate::codes::sector::{BLANK, Checker};
 use crate::error::{Error, Result};
 use crate::job::{Job, held};
-use crate::sidecar::{EntryId, FileList, SECTOR_BYTES, digest_share, minus, overlap, within};
+use crate::sidecar::{EntryId, FileList, digest_share};
 use crate::storage::{Access, Medium, Root, SectorBuffer};
+use crate::units::{SECTOR_BYTES, minus, overlap, within};
 use crate::workspace::PresentId;
 
 /// For each recorded entry, the present one that stands for it.

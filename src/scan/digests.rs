@@ -6,7 +6,8 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::codes::sector::{Check, Checker};
-use crate::sidecar::{EntryId, FileList, digest_share, within};
+use crate::sidecar::{EntryId, FileList, digest_share};
+use crate::units::within;
 
 pub(crate) struct Digests {
     /// For each entry of the list, the XOR of the shares that have been added so far.

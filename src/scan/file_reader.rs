@@ -8,8 +8,9 @@ use crate::codes::erasure::Sector;
 use crate::codes::sector::{BLANK, Checker};
 use crate::error::Result;
 use crate::job::Meter;
-use crate::sidecar::{SECTOR_BYTES, digest_of_run, digest_share};
+use crate::sidecar::{digest_of_run, digest_share};
 use crate::storage::Medium;
+use crate::units::SECTOR_BYTES;
 
 /// Sectors are read in windows of this many, 1 MiB, so that a disk does not seek for each.
 pub(crate) const WINDOW: u64 = 256;

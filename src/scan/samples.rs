@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 
 use crate::codes::sector::{BLANK, Check, Words, blank_words};
-use crate::sidecar::{EntryId, SECTOR_BYTES};
+use crate::sidecar::EntryId;
 use crate::storage::Access;
+use crate::units::SECTOR_BYTES;
 use crate::workspace::{PresentId, Workspace};
 
 /// The share that two files have in common if all their samples agree. Unrelated ones have zero.

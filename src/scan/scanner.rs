@@ -9,7 +9,8 @@ use super::data_reader::{DataReader, Pairing};
 use super::sidecar::scan_sidecar;
 use crate::error::Result;
 use crate::job::Stage;
-use crate::sidecar::{EntryId, SECTOR_BYTES, SegmentId, digest_share, merged, minus};
+use crate::sidecar::{EntryId, SegmentId, digest_share};
+use crate::units::{SECTOR_BYTES, Slot, Unit, UnitRange, merged, minus};
 use crate::workspace::Workspace;
 
 /// Reading ahead is waste if less than one slot in so many is wanted.
@@ -25,7 +26,7 @@ pub(crate) struct Scanner<'a> {
     pub(crate) damage: Damage,
     pub(crate) sidecar_damage: SidecarDamage,
     scanned_sectors: Vec<Range<u64>>,
-    scanned_slots: Vec<Range<u64>>,
+    scanned_slots: Vec<Range<Slot>>,
     /// The sparse files whose holes have been scanned.
     scanned_holes: HashSet<EntryId>,
     unchecked_sums: UncheckedSums,
@@ -39,8 +40,8 @@ pub(crate) struct SumOfChecks {
     pub(crate) is_complete: bool,
 }
 
-fn total_length(runs: &[Range<u64>]) -> u64 {
-    runs.iter().map(|run| run.end - run.start).sum()
+fn total_length<T: Unit>(runs: &[Range<T>]) -> u64 {
+    runs.iter().map(|run| run.length()).sum()
 }
 
 impl<'a> Scanner<'a> {
@@ -63,7 +64,7 @@ impl<'a> Scanner<'a> {
 
     /// Scans those of the ascending `sectors` and `slots` that it has not scanned yet. Says whether
     /// there were any.
-    pub(crate) fn scan(&mut self, sectors: &[Range<u64>], slots: &[Range<u64>]) -> Result<bool> {
+    pub(crate) fn scan(&mut self, sectors: &[Range<u64>], slots: &[Range<Slot>]) -> Result<bool> {
         let Workspace { job, sidecar, .. } = self.workspace;
         let sectors = minus(sectors, &self.scanned_sectors);
         let slots = minus(slots, &self.scanned_slots);

@@ -1,7 +1,10 @@
 //! A set of sectors that costs memory only where it has members, and a bit for each sector there.
 
 use std::collections::BTreeMap;
+use std::marker::PhantomData;
 use std::ops::Range;
+
+use crate::units::Unit;
 
 const SECTORS_PER_WORD: u64 = u64::BITS as u64;
 const WORDS_PER_BLOCK: usize = 8;
@@ -11,9 +14,10 @@ const SECTORS_PER_BLOCK: u64 = SECTORS_PER_WORD * WORDS_PER_BLOCK as u64;
 type Block = [u64; WORDS_PER_BLOCK];
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct SectorSet {
+pub(crate) struct SectorSet<T = u64> {
     /// The blocks that have at least one member, by their number.
     blocks: BTreeMap<u64, Block>,
+    unit: PhantomData<T>,
 }
 
 /// Where the bit of one sector is.
@@ -33,15 +37,15 @@ impl BitPosition {
     }
 }
 
-impl SectorSet {
-    pub(crate) fn insert(&mut self, sector: u64) {
-        let bit = BitPosition::of(sector);
+impl<T: Unit> SectorSet<T> {
+    pub(crate) fn insert(&mut self, sector: T) {
+        let bit = BitPosition::of(sector.get());
         let block = self.blocks.entry(bit.block).or_default();
         block[bit.word] |= bit.mask;
     }
 
-    pub(crate) fn remove(&mut self, sector: u64) {
-        let bit = BitPosition::of(sector);
+    pub(crate) fn remove(&mut self, sector: T) {
+        let bit = BitPosition::of(sector.get());
         let Some(block) = self.blocks.get_mut(&bit.block) else { return };
         block[bit.word] &= !bit.mask;
         if block.iter().all(|&word| word == 0) {
@@ -49,8 +53,8 @@ impl SectorSet {
         }
     }
 
-    pub(crate) fn contains(&self, sector: u64) -> bool {
-        let bit = BitPosition::of(sector);
+    pub(crate) fn contains(&self, sector: T) -> bool {
+        let bit = BitPosition::of(sector.get());
         self.blocks.get(&bit.block).is_some_and(|block| block[bit.word] & bit.mask != 0)
     }
 
@@ -59,23 +63,24 @@ impl SectorSet {
     }
 
     /// All members, in ascending order.
-    pub(crate) fn iter(&self) -> impl Iterator<Item = u64> {
-        self.within(0..u64::MAX)
+    pub(crate) fn iter(&self) -> impl Iterator<Item = T> {
+        self.within(T::new(0)..T::new(u64::MAX))
     }
 
     /// The members that lie in `range`, in ascending order.
-    pub(crate) fn within(&self, range: Range<u64>) -> impl Iterator<Item = u64> {
-        let first_block = range.start / SECTORS_PER_BLOCK;
+    pub(crate) fn within(&self, range: Range<T>) -> impl Iterator<Item = T> {
+        let first_block = range.start.get() / SECTORS_PER_BLOCK;
         // `BTreeMap::range` panics at a range that runs backwards.
-        let last_block = range.end.max(range.start) / SECTORS_PER_BLOCK;
+        let last_block = range.end.max(range.start).get() / SECTORS_PER_BLOCK;
         self.blocks
             .range(first_block..=last_block)
             .flat_map(|(&number, block)| members_of_block(block, number * SECTORS_PER_BLOCK))
+            .map(T::new)
             .filter(move |sector| range.contains(sector))
     }
 
     /// Whether any member lies in `range`.
-    pub(crate) fn meets(&self, range: Range<u64>) -> bool {
+    pub(crate) fn meets(&self, range: Range<T>) -> bool {
         self.within(range).next().is_some()
     }
 }
@@ -98,16 +103,16 @@ fn members_of_word(word: u64, first_sector: u64) -> impl Iterator<Item = u64> {
     })
 }
 
-impl Extend<u64> for SectorSet {
-    fn extend<I: IntoIterator<Item = u64>>(&mut self, sectors: I) {
+impl<T: Unit> Extend<T> for SectorSet<T> {
+    fn extend<I: IntoIterator<Item = T>>(&mut self, sectors: I) {
         for sector in sectors {
             self.insert(sector);
         }
     }
 }
 
-impl FromIterator<u64> for SectorSet {
-    fn from_iter<I: IntoIterator<Item = u64>>(sectors: I) -> Self {
+impl<T: Unit + Default> FromIterator<T> for SectorSet<T> {
+    fn from_iter<I: IntoIterator<Item = T>>(sectors: I) -> Self {
         let mut set = Self::default();
         set.extend(sectors);
         set
@@ -115,15 +120,15 @@ impl FromIterator<u64> for SectorSet {
 }
 
 /// Joins ascending sectors into ranges.
-pub(crate) fn ranges(sectors: impl Iterator<Item = u64>) -> impl Iterator<Item = Range<u64>> {
+pub(crate) fn ranges<T: Unit>(sectors: impl Iterator<Item = T>) -> impl Iterator<Item = Range<T>> {
     let mut sectors = sectors.peekable();
     std::iter::from_fn(move || {
         let start = sectors.next()?;
-        let mut end = start + 1;
-        while sectors.next_if_eq(&end).is_some() {
+        let mut end = start.get() + 1;
+        while sectors.next_if_eq(&T::new(end)).is_some() {
             end += 1;
         }
-        Some(start..end)
+        Some(start..T::new(end))
     })
 }
 
@@ -134,7 +139,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::sidecar::{merged, minus};
+    use crate::units::{merged, minus};
 
     proptest! {
         #![proptest_config(crate::testing::seeded(64))]

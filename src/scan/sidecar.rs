@@ -9,13 +9,14 @@ use crate::codes::erasure::Sector;
 use crate::codes::sector::Check;
 use crate::error::Result;
 use crate::job::{Job, Meter, held, in_chunks};
-use crate::sidecar::{SECTOR_BYTES, Segment, Sidecar, Slot, Stream, overlap};
+use crate::sidecar::{Segment, Sidecar, Stream};
+use crate::units::{SECTOR_BYTES, Slot, UnitRange, overlap};
 
 /// Adds what is wrong in `slots`, which ascend.
 pub(crate) fn scan_sidecar(
     job: &Job,
     sidecar: &Sidecar,
-    slots: &[Range<u64>],
+    slots: &[Range<Slot>],
     meter: &Meter,
     damage: &mut SidecarDamage,
 ) -> Result<()> {
@@ -37,36 +38,36 @@ pub(crate) fn scan_sidecar(
 
 struct SidecarScan<'a> {
     sidecar: &'a Sidecar<'a>,
-    wanted: &'a [Range<u64>],
+    wanted: &'a [Range<Slot>],
     meter: &'a Meter<'a>,
     damage: Mutex<&'a mut SidecarDamage>,
 }
 
 impl SidecarScan<'_> {
     /// Reads the wanted slots of `span` on all threads, and hands each chunk to `check`.
-    fn read(&self, span: Range<u64>, check: impl Fn(Range<u64>, &[Sector]) + Sync) -> Result<()> {
+    fn read(&self, span: Range<Slot>, check: impl Fn(Range<Slot>, &[Sector]) + Sync) -> Result<()> {
         let parts = Vec::from_iter(self.wanted.iter().map(|slots| overlap(slots, &span)));
         in_chunks(&parts, |chunk, buffer| {
-            let count = chunk.end - chunk.start;
+            let count = chunk.length();
             let found = &mut buffer.copies().as_chunks_mut().0[..count as usize];
-            let unreadable = self.sidecar.pages.store.read(found, Slot(chunk.start));
-            held(&self.damage).wrong.extend(unreadable.into_iter().flatten());
+            let unreadable = self.sidecar.pages.store.read(found, chunk.start);
+            held(&self.damage).wrong.extend(unreadable.iter().flat_map(UnitRange::iter));
             check(chunk, found);
             self.meter.advance(count * SECTOR_BYTES)
         })
     }
 
     /// The slots outside the segments hold what follows from the catalog.
-    fn check_outer_slots(&self, slots: Range<u64>, found: &[Sector]) {
-        for (slot, page) in slots.zip(found) {
-            if *page != self.sidecar.outer_page(Slot(slot)) {
+    fn check_outer_slots(&self, slots: Range<Slot>, found: &[Sector]) {
+        for (slot, page) in slots.iter().zip(found) {
+            if *page != self.sidecar.outer_page(slot) {
                 held(&self.damage).wrong.insert(slot);
             }
         }
     }
 
-    fn check_segment(&self, segment: &Segment, slots: Range<u64>, found: &[Sector]) {
-        let mut found = slots.clone().zip(found);
+    fn check_segment(&self, segment: &Segment, slots: Range<Slot>, found: &[Sector]) {
+        let mut found = slots.iter().zip(found);
         for (stream, numbers) in segment.geometry().contents(slots) {
             match stream {
                 Stream::Index => {
@@ -84,7 +85,7 @@ impl SidecarScan<'_> {
         }
     }
 
-    fn check_page(&self, segment: &Segment, number: u64, slot: u64, page: &Sector) {
+    fn check_page(&self, segment: &Segment, number: u64, slot: Slot, page: &Sector) {
         let pages = &self.sidecar.pages;
         if pages.is_intact(&segment.header, number, page) {
             return;
@@ -102,7 +103,7 @@ impl SidecarScan<'_> {
         &self,
         segment: &Segment,
         number: u64,
-        slot: u64,
+        slot: Slot,
         parity: &Sector,
         check: Option<Check>,
     ) {

@@ -10,7 +10,8 @@ use crate::codes::erasure::Sector;
 use crate::codes::sector::{BLANK, Checker};
 use crate::error::{Doing, Result};
 use crate::job::{Job, Stage};
-use crate::sidecar::{EntryId, SECTOR_BYTES, Sidecar, digest_share};
+use crate::sidecar::{EntryId, Sidecar, digest_share};
+use crate::units::SECTOR_BYTES;
 
 /// So many sectors are read at a time.
 const CHUNK_SECTORS: u64 = 256;

@@ -8,9 +8,10 @@ use std::ops::Range;
 
 use super::header::{MOST_GENERATIONS, VERSION};
 use super::metadata_block::MetadataBlock;
-use super::{FileList, Geometry, Header, Redundancy, Segments, Slot, merged};
+use super::{FileList, Geometry, Header, Redundancy, Segments};
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{BLANK, Checker};
+use crate::units::{Slot, merged};
 
 /// The shortest catalog fits in one page, which has three pages of parity.
 pub(crate) const SHORTEST_BLOCK_SLOTS: u64 = 4;
@@ -37,7 +38,7 @@ impl Catalog {
         Self {
             generation: 0,
             redundancy: header.geometry.redundancy(),
-            head_room: header.geometry.origin,
+            head_room: header.geometry.origin.get(),
             segments: Segments::from_iter([header]),
             redo_block: None,
             changes: Vec::new(),
@@ -55,7 +56,7 @@ impl Catalog {
     }
 
     /// The length of the file in slots, when it is whole and at rest.
-    pub(crate) fn end(&self) -> u64 {
+    pub(crate) fn end(&self) -> Slot {
         if self.is_grown() { self.tail() + self.slots() } else { self.tail() }
     }
 
@@ -104,7 +105,7 @@ impl Catalog {
     /// Whether the base is sure to survive the loss of any tenth of the file. It survives the loss
     /// of a fifth of itself, so it has to be at least half of the file.
     pub(crate) fn survives_loss_of_a_tenth(&self) -> bool {
-        self.segments.base().is_some_and(|base| self.end() <= 2 * base.geometry().slots())
+        self.segments.base().is_some_and(|base| self.end().get() <= 2 * base.geometry().slots())
     }
 
     /// The slots of head room that the catalog takes during a commit.
@@ -115,14 +116,14 @@ impl Catalog {
     /// The catalog as it is while it names writes to redo, which makes it longer.
     fn at_its_longest(&self) -> Self {
         // Every header has the same length, so that of any metadata block can stand in.
-        let stand_in = Header::of_block(1, 0, 1, 0);
+        let stand_in = Header::of_block(1, Slot(0), 1, 0);
         Self { redo_block: Some(stand_in), ..self.clone() }
     }
 
     /// One copy of the catalog, ready to be written from slot `origin` on.
     pub(crate) fn block(
         &self,
-        origin: u64,
+        origin: Slot,
         checker: &Checker,
         code: &ReedSolomon,
     ) -> MetadataBlock {
@@ -150,7 +151,7 @@ impl Catalog {
 
     /// The slot after the last segment that `bytes` tell of. A few bytes can tell of millions of
     /// segments, so hold this against the size of the file before `decode` lists them all.
-    pub(super) fn claimed_end(bytes: &[u8]) -> Option<u64> {
+    pub(super) fn claimed_end(bytes: &[u8]) -> Option<Slot> {
         codec::claimed_end(bytes)
     }
 
@@ -169,29 +170,29 @@ impl Catalog {
     }
 
     /// The slot at which the tail starts.
-    pub(crate) fn tail(&self) -> u64 {
-        self.segments.end().max(self.head_room)
+    pub(crate) fn tail(&self) -> Slot {
+        self.segments.end().max(Slot(self.head_room))
     }
 
     /// The slots of the segments, ascending.
-    pub(super) fn segment_slots(&self) -> Vec<Range<u64>> {
+    pub(super) fn segment_slots(&self) -> Vec<Range<Slot>> {
         merged(self.segment_spans())
     }
 
     /// The slots of the head room and of each segment, ascending.
-    pub(crate) fn used(&self) -> Vec<Range<u64>> {
+    pub(crate) fn used(&self) -> Vec<Range<Slot>> {
         with_head_room(self.head_room, self.segment_spans())
     }
 
-    fn segment_spans(&self) -> impl Iterator<Item = Range<u64>> {
+    fn segment_spans(&self) -> impl Iterator<Item = Range<Slot>> {
         self.segments.iter().map(|segment| segment.geometry().span())
     }
 }
 
 /// `spans` and the slots of the head room, ascending.
-fn with_head_room(head_room: u64, spans: impl Iterator<Item = Range<u64>>) -> Vec<Range<u64>> {
+fn with_head_room(head_room: u64, spans: impl Iterator<Item = Range<Slot>>) -> Vec<Range<Slot>> {
     let mut all = Vec::from_iter(spans);
-    all.push(0..head_room);
+    all.push(Slot::first(head_room));
     all.sort_by_key(|span| (span.start, span.end));
     all
 }

@@ -9,10 +9,11 @@ use std::collections::{HashMap, HashSet};
 use super::header::{SharedBytes, mend_page};
 use super::mix::mix;
 use super::probe::{each_page, slot_count};
-use super::{Header, Scale, Slot};
+use super::{Header, Scale};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::{BLANK, Checker};
 use crate::storage::Medium;
+use crate::units::Slot;
 
 const SLOTS_IN_A_SAMPLE: u64 = 4096;
 /// One whole page is enough to believe a header. A page with wrong bytes needs a second that agrees.
@@ -25,7 +26,7 @@ const VOTES_OF_A_DAMAGED_PAGE: u64 = 1;
 struct Support {
     votes: u64,
     /// The slots of the whole pages that start with it.
-    whole_slots: Vec<u64>,
+    whole_slots: Vec<Slot>,
 }
 
 /// The headers that were seen in some or all slots of a file.
@@ -33,7 +34,7 @@ struct Support {
 pub(super) struct Census {
     support: HashMap<SharedBytes, Support>,
     /// The slots that have been read one by one, so that none of them votes twice.
-    counted_slots: HashSet<u64>,
+    counted_slots: HashSet<Slot>,
 }
 
 impl Census {
@@ -66,7 +67,7 @@ impl Census {
     }
 
     fn count_slot(&mut self, medium: &Medium, slot: Slot, checker: &Checker) {
-        let is_new = self.counted_slots.insert(slot.0);
+        let is_new = self.counted_slots.insert(slot);
         if is_new {
             let mut page = BLANK;
             medium.read(&mut page, slot.offset());
@@ -80,7 +81,7 @@ impl Census {
         let support = self.support.entry(shared).or_default();
         if is_whole {
             support.votes += VOTES_OF_A_WHOLE_PAGE;
-            support.whole_slots.push(slot.0);
+            support.whole_slots.push(slot);
         } else {
             support.votes += VOTES_OF_A_DAMAGED_PAGE;
         }
@@ -109,7 +110,7 @@ impl Census {
     }
 
     /// Where whole pages with this header were seen, in the order in which they were counted.
-    pub(super) fn whole_slots(&self, header: &Header) -> &[u64] {
+    pub(super) fn whole_slots(&self, header: &Header) -> &[Slot] {
         match self.support.get(&header.shared) {
             Some(support) => &support.whole_slots,
             None => &[],

@@ -10,10 +10,11 @@ use std::ops::Range;
 use super::finish::{Finisher, persist_head};
 use super::metadata_block::MetadataBlock;
 use super::pages::Pages;
-use super::{Catalog, Geometry, Header, Redo, Sidecar, Slot, SlotWriter, Writer};
+use super::{Catalog, Geometry, Header, Redo, Sidecar, SlotWriter, Writer};
 use crate::codes::erasure::Sector;
 use crate::error::Result;
 use crate::storage::Medium;
+use crate::units::Slot;
 
 /// A commit in progress.
 ///
@@ -23,13 +24,13 @@ pub(crate) struct Commit<'a> {
     pub(super) pages: &'a Pages<'a>,
     writer: SlotWriter<'a>,
     /// The old state has all its slots below this one.
-    old_end: u64,
+    old_end: Slot,
     /// The slots that the old state needs.
-    old_slots: Vec<Range<u64>>,
+    old_slots: Vec<Range<Slot>>,
     /// Writes to slots of the old state, which wait past the end of the file.
     redo: Redo,
     /// The slot at which the next such write can wait.
-    next_free: u64,
+    next_free: Slot,
     /// Whether the file is as `protect` left it, with no catalog yet.
     is_first_in_place: bool,
     /// How to take the commit back. A draft has no need to, and a decided commit cannot.
@@ -41,7 +42,7 @@ struct WayBack {
     /// The length that the file had.
     bytes: u64,
     /// The slots within that length which have been written.
-    written: Vec<Range<u64>>,
+    written: Vec<Range<Slot>>,
 }
 
 impl<'a> Commit<'a> {
@@ -50,7 +51,7 @@ impl<'a> Commit<'a> {
         // Once the file is longer, its end no longer shows which state is in force. The head does.
         persist_head(&sidecar.pages, &sidecar.catalog)?;
         let mut old_slots = sidecar.catalog.used();
-        old_slots.push(sidecar.catalog.tail()..sidecar.slots());
+        old_slots.push(sidecar.catalog.tail()..sidecar.end());
         let mut commit = Self::new(sidecar, sidecar.medium(), old_slots, next);
         commit.is_first_in_place = !sidecar.is_grown();
         commit.way_back = Some(WayBack { bytes: sidecar.pages.store.bytes, written: Vec::new() });
@@ -65,10 +66,10 @@ impl<'a> Commit<'a> {
     fn new(
         sidecar: &'a Sidecar,
         medium: &'a Medium,
-        old_slots: Vec<Range<u64>>,
+        old_slots: Vec<Range<Slot>>,
         next: &Catalog,
     ) -> Self {
-        let old_end = old_slots.last().map_or(0, |last| last.end);
+        let old_end = old_slots.last().map_or(Slot(0), |last| last.end);
         Self {
             pages: &sidecar.pages,
             writer: SlotWriter::new(medium, old_slots.clone()),
@@ -101,10 +102,10 @@ impl<'a> Commit<'a> {
     /// Gives slots of the old state new content, which waits until the new state is in force. The
     /// same run may be given again.
     pub(super) fn postpone(&mut self, first: Slot, sectors: &[Sector]) -> Result<()> {
-        let waiting_at = self.redo.waiting_place(first).unwrap_or(Slot(self.next_free));
-        if waiting_at.0 == self.next_free {
+        let waiting_at = self.redo.waiting_place(first).unwrap_or(self.next_free);
+        if waiting_at == self.next_free {
             let count = sectors.len() as u64;
-            self.redo.insert(first.0..first.0 + count, self.next_free);
+            self.redo.insert(first..first + count, self.next_free);
             self.next_free += count;
         }
         self.writer.write(waiting_at, sectors)
@@ -159,11 +160,11 @@ impl<'a> Commit<'a> {
     }
 
     /// Takes the room for every write from the deciding copy on, while there is still a way back.
-    fn reserve_all(&mut self, catalog: &Catalog, deciding: Range<u64>) -> Result<()> {
+    fn reserve_all(&mut self, catalog: &Catalog, deciding: Range<Slot>) -> Result<()> {
         // The spare slot keeps the file too long, and so shows that the commit has not ended.
-        self.writer.set_length(Slot(deciding.end + 1).offset())?;
+        self.writer.set_length((deciding.end + 1).offset())?;
         self.writer.reserve(deciding)?;
-        self.writer.reserve(0..catalog.slots())?;
+        self.writer.reserve(Slot::first(catalog.slots()))?;
         self.writer.reserve(catalog.tail()..catalog.end())?;
         for run in self.redo.runs() {
             self.writer.reserve(run.slots)?;

@@ -9,11 +9,12 @@ use super::finder::{FileState, find_catalog};
 use super::first_slots::FirstSlots;
 use super::pages::Pages;
 use super::probe::{each_page, header_of};
-use super::{Catalog, Condition, Header, Redo, Segment, Slot, Store, Stream};
+use super::{Catalog, Condition, Header, Redo, Segment, Store, Stream};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::{ErrorKind, Result};
 use crate::storage::Medium;
+use crate::units::Slot;
 
 /// A copy whose state is known.
 struct OtherCopy<'a> {
@@ -98,19 +99,19 @@ fn may_be_in_state_of(ours: &Pages, copy: &OtherCopy) -> bool {
         }
     });
     let has_grown_further =
-        ours.store.bytes >= Slot(copy.catalog.end() + SHORTEST_BLOCK_SLOTS).offset();
+        ours.store.bytes >= (copy.catalog.end() + SHORTEST_BLOCK_SLOTS).offset();
     do_all_agree && !(has_a_page && has_grown_further)
 }
 
 /// The segment that has `slot`, among segments that are sorted by their origins.
 fn segment_at<'a>(slot: Slot, by_origin: &[&'a Segment]) -> Option<&'a Segment> {
-    let next = by_origin.partition_point(|segment| segment.geometry().span().end <= slot.0);
-    by_origin.get(next).copied().filter(|segment| segment.geometry().origin <= slot.0)
+    let next = by_origin.partition_point(|segment| segment.geometry().span().end <= slot);
+    by_origin.get(next).copied().filter(|segment| segment.geometry().origin <= slot)
 }
 
 /// Whether our `page` is what the copy has in that slot, as far as the copy can tell.
 fn is_page_of(segment: &Segment, slot: Slot, page: &Sector, copy: &OtherCopy) -> bool {
-    let Some((Stream::Index, number)) = segment.geometry().holding(slot.0) else { return false };
+    let Some((Stream::Index, number)) = segment.geometry().holding(slot) else { return false };
     copy.pages.is_intact(&segment.header, number, page)
         && copy.pages.page(&segment.header, number).is_none_or(|theirs| theirs == *page)
 }

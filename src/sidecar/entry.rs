@@ -4,9 +4,9 @@
 
 use std::ops::Range;
 
-use super::ranges::{relative_to, shifted};
-use super::{Extents, SECTOR_BYTES, digest_of_run, overlap, within};
+use super::{Extents, digest_of_run};
 use crate::storage::{Kind, Time};
+use crate::units::{SECTOR_BYTES, overlap, relative_to, shifted, within};
 
 /// The place of an entry in its file list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::ranges::{length, overlap};
+use crate::units::{UnitRange, overlap};
 
 /// Consecutive sectors of a file with no hole among them.
 #[derive(Clone, Debug, PartialEq)]
@@ -17,7 +17,7 @@ struct Extent {
 
 impl Extent {
     fn positions(&self) -> Range<u64> {
-        self.first_position..self.first_position + length(&self.indices)
+        self.first_position..self.first_position + self.indices.length()
     }
 }
 

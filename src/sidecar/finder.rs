@@ -9,9 +9,10 @@ use super::census::Census;
 use super::first_slots::FirstSlots;
 use super::origin::{base_anywhere, base_in_its_usual_place};
 use super::pages::Pages;
-use super::{Catalog, Header, Redo, SECTOR_BYTES, Slot, VERSION};
+use super::{Catalog, Header, Redo, VERSION};
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::Medium;
+use crate::units::{SECTOR_BYTES, Slot};
 
 /// How the last commit left a sidecar.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,13 +33,13 @@ pub(super) struct FileState {
     /// The writes that the catalog names as waiting.
     pub(super) redo: Redo,
     /// Where the catalog was read from. A base that stands alone has none.
-    pub(super) catalog_slots: Option<Range<u64>>,
+    pub(super) catalog_slots: Option<Range<Slot>>,
 }
 
 /// A catalog that can be read, and may or may not be the last.
 struct Candidate {
     catalog: Catalog,
-    catalog_slots: Option<Range<u64>>,
+    catalog_slots: Option<Range<Slot>>,
 }
 
 impl Candidate {
@@ -100,7 +101,7 @@ fn newest_catalog(pages: &Pages, census: &Census) -> Result<Option<Candidate>> {
         // falls into the top bytes of the head room, which is then past its limit.
         if let Some(end) = Catalog::claimed_end(&bytes) {
             let medium = &pages.store.medium;
-            pages.store.check_length(end).map_err(|problem| unusable(medium, problem))?;
+            pages.store.check_length(end.get()).map_err(|problem| unusable(medium, problem))?;
         }
         if let Some(catalog) = Catalog::decode(&bytes, generation) {
             return Ok(Some(Candidate { catalog, catalog_slots: Some(block.geometry.span()) }));
@@ -127,14 +128,14 @@ fn head_is_no_later(candidate: &Candidate, first_slots: &FirstSlots) -> bool {
 /// A later catalog would lie after this one, and a few spare slots have no room for it.
 fn file_ends_with(candidate: &Candidate, pages: &Pages, census: &Census) -> bool {
     let end = candidate.catalog.end();
-    let fitting_lengths = match &candidate.catalog_slots {
+    let fitting_ends = match &candidate.catalog_slots {
         // The file may have been cut off within the copy that was read.
-        Some(slots) if slots.start > 0 => slots.start + 1..slots.end + SHORTEST_BLOCK_SLOTS,
+        Some(slots) if slots.start > Slot(0) => slots.start + 1..slots.end + SHORTEST_BLOCK_SLOTS,
         _ => end..end + SHORTEST_BLOCK_SLOTS,
     };
     let generation = Some(candidate.catalog.generation_at_rest());
     let has_later_block = census.blocks().iter().any(|block| block.generation > generation);
-    fitting_lengths.contains(&pages.store.bytes.div_ceil(SECTOR_BYTES)) && !has_later_block
+    fitting_ends.contains(&Slot(pages.store.bytes.div_ceil(SECTOR_BYTES))) && !has_later_block
 }
 
 /// Puts the candidate in force, and finds out whether its commit ran to its end.
@@ -151,13 +152,13 @@ fn accept_as_the_last(candidate: Candidate, pages: &Pages, first_slots: &FirstSl
 /// Gives `None` if the catalog names a block of writes to redo, and that cannot be read.
 fn read_redo(catalog: &Catalog, pages: &Pages) -> Option<Redo> {
     let Some(block) = catalog.redo_block else { return Some(Redo::default()) };
-    let waiting = catalog.tail()..block.geometry.origin.min(pages.store.bytes / SECTOR_BYTES);
+    let waiting = catalog.tail()..block.geometry.origin.min(Slot::containing(pages.store.bytes));
     Redo::decode(&pages.payload(&block).ok()?, catalog.tail(), waiting)
 }
 
 /// A commit makes the file longer than it has to be, and cuts it off last of all.
 fn is_interrupted(catalog: &Catalog, bytes: u64, first_slots: &FirstSlots) -> bool {
-    let is_longer = bytes > Slot(catalog.end()).offset();
+    let is_longer = bytes > catalog.end().offset();
     if !catalog.is_grown() {
         // A commit adds whole slots. Any other bytes there are damage.
         return catalog.can_grow_in_place() && is_longer && bytes.is_multiple_of(SECTOR_BYTES);

@@ -6,8 +6,9 @@ use std::ops::Range;
 
 use super::catalog::SHORTEST_BLOCK_SLOTS;
 use super::pages::Pages;
-use super::{Catalog, Redo, Slot, SlotWriter, merged, minus, overlap};
+use super::{Catalog, Redo, SlotWriter};
 use crate::error::Result;
+use crate::units::{Slot, UnitRange, merged, minus, overlap};
 
 /// The steps of the second half, in the order of its methods. Each ends with a sync.
 pub(super) struct Finisher<'a, 'b> {
@@ -19,7 +20,7 @@ pub(super) struct Finisher<'a, 'b> {
 
 impl Finisher<'_, '_> {
     /// Copies the catalog to slot 0. Until then the state depends on the `deciding` copy.
-    pub(super) fn put_head(&mut self, redo: &Redo, deciding: Option<Range<u64>>) -> Result<()> {
+    pub(super) fn put_head(&mut self, redo: &Redo, deciding: Option<Range<Slot>>) -> Result<()> {
         let replaced = merged(redo.runs().map(|run| run.slots));
         let mut needed = minus(&self.catalog.segment_slots(), &replaced);
         needed.extend(redo.runs().map(|run| run.waiting_slots()));
@@ -30,7 +31,7 @@ impl Finisher<'_, '_> {
             needed.push(deciding);
         }
         self.writer.need_only(needed);
-        put_catalog(self.writer, self.pages, &self.catalog, 0)?;
+        put_catalog(self.writer, self.pages, &self.catalog, Slot(0))?;
         self.writer.sync()
     }
 
@@ -40,19 +41,19 @@ impl Finisher<'_, '_> {
             return Ok(());
         }
         for run in redo.runs() {
-            self.writer.copy(run.waiting_slots(), Slot(run.slots.start))?;
+            self.writer.copy(run.waiting_slots(), run.slots.start)?;
         }
         self.writer.sync()?;
         self.catalog.generation = self.catalog.generation_at_rest();
         self.catalog.redo_block = None;
-        put_catalog(self.writer, self.pages, &self.catalog, 0)?;
+        put_catalog(self.writer, self.pages, &self.catalog, Slot(0))?;
         self.writer.sync()
     }
 
     /// Copies the catalog to the slots after the last segment.
     pub(super) fn put_tail(&mut self) -> Result<()> {
         let mut needed = self.catalog.segment_slots();
-        needed.push(0..self.catalog.slots());
+        needed.push(Slot::first(self.catalog.slots()));
         self.writer.need_only(needed);
         put_catalog(self.writer, self.pages, &self.catalog, self.catalog.tail())?;
         self.writer.sync()
@@ -60,14 +61,14 @@ impl Finisher<'_, '_> {
 
     /// Cuts the file off, and erases those of `old_slots` that are free now. An old catalog there
     /// could otherwise stand in for this one.
-    pub(super) fn tidy(&mut self, old_slots: &[Range<u64>]) -> Result<()> {
+    pub(super) fn tidy(&mut self, old_slots: &[Range<Slot>]) -> Result<()> {
         let end = self.catalog.end();
         let mut needed = self.catalog.segment_slots();
-        needed.extend([0..self.catalog.slots(), self.catalog.tail()..end]);
+        needed.extend([Slot::first(self.catalog.slots()), self.catalog.tail()..end]);
         self.writer.need_only(needed);
-        let inside = Vec::from_iter(old_slots.iter().map(|slots| overlap(slots, &(0..end))));
+        let inside = Vec::from_iter(old_slots.iter().map(|slots| overlap(slots, &(Slot(0)..end))));
         self.writer.erase_unneeded(&inside)?;
-        self.writer.set_length(Slot(end).offset())?;
+        self.writer.set_length(end.offset())?;
         self.writer.sync()
     }
 }
@@ -75,7 +76,7 @@ impl Finisher<'_, '_> {
 /// Writes the catalog over its own copy at slot `origin`, and syncs it. An earlier process may have
 /// left that copy in the cache alone. If its sync failed, a second sync would not write it out.
 #[track_caller]
-pub(super) fn persist_catalog(pages: &Pages, catalog: &Catalog, origin: u64) -> Result<()> {
+pub(super) fn persist_catalog(pages: &Pages, catalog: &Catalog, origin: Slot) -> Result<()> {
     let mut writer = writer_outside_segments(pages, catalog);
     put_catalog(&mut writer, pages, catalog, origin)?;
     writer.sync()
@@ -85,7 +86,7 @@ pub(super) fn persist_catalog(pages: &Pages, catalog: &Catalog, origin: u64) -> 
 /// The head may be lost, or an earlier process may have mended it in the cache alone.
 pub(super) fn persist_head(pages: &Pages, catalog: &Catalog) -> Result<()> {
     if catalog.is_grown() {
-        return persist_catalog(pages, catalog, 0);
+        return persist_catalog(pages, catalog, Slot(0));
     }
     let mut writer = writer_outside_segments(pages, catalog);
     put_empty_head(&mut writer, pages, catalog)?;
@@ -99,7 +100,7 @@ pub(super) fn persist_head(pages: &Pages, catalog: &Catalog) -> Result<()> {
 pub(super) fn finish_interrupted(
     pages: &Pages,
     catalog: &Catalog,
-    catalog_slots: Option<Range<u64>>,
+    catalog_slots: Option<Range<Slot>>,
 ) -> Result<Catalog> {
     if !catalog.is_grown() {
         drop_undecided_first_commit(pages, catalog)?;
@@ -108,11 +109,12 @@ pub(super) fn finish_interrupted(
     let mut writer = writer_outside_segments(pages, catalog);
     let mut finisher = Finisher { writer: &mut writer, pages, catalog: catalog.clone() };
     // The head and the tail may be written over themselves: that changes none of their right bytes.
-    let deciding = catalog_slots.filter(|slots| slots.start != 0 && slots.start != catalog.tail());
+    let deciding =
+        catalog_slots.filter(|slots| slots.start != Slot(0) && slots.start != catalog.tail());
     finisher.put_head(&pages.store.redo, deciding)?;
     finisher.carry_out(&pages.store.redo)?;
     finisher.put_tail()?;
-    let whole_file = 0..finisher.catalog.end();
+    let whole_file = Slot(0)..finisher.catalog.end();
     finisher.tidy(&[whole_file])?;
     Ok(finisher.catalog)
 }
@@ -121,7 +123,7 @@ pub(super) fn finish_interrupted(
 fn drop_undecided_first_commit(pages: &Pages, catalog: &Catalog) -> Result<()> {
     let mut writer = writer_outside_segments(pages, catalog);
     put_empty_head(&mut writer, pages, catalog)?;
-    writer.set_length(Slot(catalog.end()).offset())?;
+    writer.set_length(catalog.end().offset())?;
     writer.sync()
 }
 
@@ -135,7 +137,7 @@ fn put_catalog(
     writer: &mut SlotWriter,
     pages: &Pages,
     catalog: &Catalog,
-    origin: u64,
+    origin: Slot,
 ) -> Result<()> {
     let block = catalog.block(origin, pages.checker, pages.code);
     writer.write(block.first_slot(), &block.pages)
@@ -143,7 +145,7 @@ fn put_catalog(
 
 /// Writes the first slots as a sidecar that has not grown has them. The caller syncs them.
 fn put_empty_head(writer: &mut SlotWriter, pages: &Pages, catalog: &Catalog) -> Result<()> {
-    for slot in (0..SHORTEST_BLOCK_SLOTS.min(catalog.head_room)).map(Slot) {
+    for slot in Slot::first(SHORTEST_BLOCK_SLOTS.min(catalog.head_room)).iter() {
         writer.write(slot, &[catalog.empty_page(slot, pages.checker)])?;
     }
     Ok(())

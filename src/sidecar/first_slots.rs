@@ -3,9 +3,10 @@
 
 use super::catalog::SHORTEST_BLOCK_SLOTS;
 use super::probe::header_of;
-use super::{Header, Slot, Stream};
+use super::{Header, Stream};
 use crate::codes::sector::{BLANK, Checker};
 use crate::storage::Medium;
+use crate::units::Slot;
 
 pub(super) struct FirstSlots {
     /// For each slot, the header of its page if that page is whole.
@@ -17,8 +18,8 @@ impl FirstSlots {
         let mut pages = [BLANK; SHORTEST_BLOCK_SLOTS as usize];
         medium.read(pages.as_flattened_mut(), 0);
         let mut headers = Vec::with_capacity(pages.len());
-        for (page, slot) in pages.iter_mut().zip(0..) {
-            headers.push(header_of(page, Slot(slot), checker));
+        for (page, slot) in pages.iter_mut().zip(Slot(0).onward()) {
+            headers.push(header_of(page, slot, checker));
         }
         Self { headers }
     }
@@ -39,7 +40,7 @@ impl FirstSlots {
         checker: &Checker,
     ) -> Option<Header> {
         let base = self.headers[0].filter(Header::is_base)?;
-        if Slot(base.geometry.span().end).offset() != file_bytes {
+        if base.geometry.span().end.offset() != file_bytes {
             return None;
         }
         let last_page = base.geometry.length(Stream::Index) - 1;

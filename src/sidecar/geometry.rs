@@ -9,9 +9,9 @@
 
 use std::ops::Range;
 
-use super::ranges::{relative_to, shifted};
-use super::{Layout, Redundancy, SECTOR_BYTES, Scale, Stripe, overlap};
+use super::{Layout, Redundancy, Scale, Stripe};
 use crate::codes::sector::Check;
+use crate::units::{SECTOR_BYTES, Slot, overlap, relative_to, shifted};
 
 const BANDS: u64 = 64;
 /// Every page starts with a header of this size.
@@ -19,17 +19,6 @@ pub(super) const HEADER_BYTES: usize = 64;
 /// The rest of a page is its payload.
 pub(super) const PAYLOAD_BYTES: u64 = SECTOR_BYTES - HEADER_BYTES as u64;
 pub(super) const CHECK_BYTES: u64 = size_of::<Check>() as u64;
-
-/// The number of a sector of the sidecar file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Slot(pub(crate) u64);
-
-impl Slot {
-    /// Where the slot starts in the file, in bytes.
-    pub(crate) fn offset(self) -> u64 {
-        self.0 * SECTOR_BYTES
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Stream {
@@ -49,7 +38,7 @@ struct Band {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Geometry {
     /// The first slot.
-    pub(crate) origin: u64,
+    pub(crate) origin: Slot,
     stored_redundancy: u16,
     /// The length of what the pages hold before the checks: a file list, or a block's content.
     pub(crate) list_bytes: u64,
@@ -65,7 +54,7 @@ impl Geometry {
         let check_bytes = (data.sectors + data.parity_sectors()) * CHECK_BYTES;
         let index_bytes = list_bytes.next_multiple_of(CHECK_BYTES) + check_bytes;
         let index = Layout::of_index(index_bytes.div_ceil(PAYLOAD_BYTES), redundancy);
-        Self { origin: 0, stored_redundancy: redundancy.0, list_bytes, data, index }
+        Self { origin: Slot(0), stored_redundancy: redundancy.0, list_bytes, data, index }
     }
 
     /// The geometry of a metadata block, whose pages hold so many `bytes` and no checks.
@@ -75,7 +64,7 @@ impl Geometry {
     }
 
     /// The same geometry from slot `origin` on.
-    pub(crate) fn at(self, origin: u64) -> Self {
+    pub(crate) fn at(self, origin: Slot) -> Self {
         Self { origin, ..self }
     }
 
@@ -89,7 +78,7 @@ impl Geometry {
     }
 
     /// The slots that the segment takes.
-    pub(crate) fn span(&self) -> Range<u64> {
+    pub(crate) fn span(&self) -> Range<Slot> {
         self.origin..self.origin + self.slots()
     }
 
@@ -141,7 +130,7 @@ impl Geometry {
         };
         Band {
             sectors: self.band_start(stream, band)..self.band_start(stream, band + 1),
-            other_slots: self.origin + of_other_stream,
+            other_slots: self.origin.get() + of_other_stream,
         }
     }
 
@@ -167,18 +156,21 @@ impl Geometry {
     }
 
     /// The stream that a slot belongs to, and its number there.
-    pub(super) fn holding(&self, slot: u64) -> Option<(Stream, u64)> {
+    pub(super) fn holding(&self, slot: Slot) -> Option<(Stream, u64)> {
         let (stream, sectors) = self.contents(slot..slot + 1).next()?;
         Some((stream, sectors.start))
     }
 
     /// The sectors of each stream that `slots` hold, in the order of the slots.
-    pub(crate) fn contents(&self, slots: Range<u64>) -> impl Iterator<Item = (Stream, Range<u64>)> {
+    pub(crate) fn contents(
+        &self,
+        slots: Range<Slot>,
+    ) -> impl Iterator<Item = (Stream, Range<u64>)> {
         let bands = (0..BANDS).flat_map(|band| [(Stream::Index, band), (Stream::Parity, band)]);
         let pieces = bands.map(move |(stream, number)| {
             let band = self.band(stream, number);
-            let shared_slots = overlap(&shifted(&band.sectors, band.other_slots), &slots);
-            (stream, relative_to(&shared_slots, band.other_slots))
+            let shared_slots = overlap(&shifted(&band.sectors, Slot(band.other_slots)), &slots);
+            (stream, relative_to(&shared_slots, Slot(band.other_slots)))
         });
         pieces.filter(|(_, piece)| !piece.is_empty())
     }

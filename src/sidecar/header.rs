@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use super::geometry::HEADER_BYTES;
-use super::{Decoder, Encoder, Geometry, Layout, Redundancy, Slot};
+use super::{Decoder, Encoder, Geometry, Layout, Redundancy};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::Checker;
+use crate::units::Slot;
 
 const MAGIC: &[u8; 8] = b"bitmend\0";
 /// The format that this release writes.
@@ -104,8 +105,8 @@ impl Fields {
     /// Gives `None` if a field is past a limit of the format.
     fn to_block_header(&self) -> Option<Header> {
         let generation = self.groups;
-        let origin = self.sectors;
-        if self.list_bytes == 0 || origin >= MOST_SLOTS || generation >= MOST_GENERATIONS {
+        let origin = Slot(self.sectors);
+        if self.list_bytes == 0 || origin >= Slot(MOST_SLOTS) || generation >= MOST_GENERATIONS {
             return None;
         }
         Some(Header::of_block(generation, origin, self.list_bytes, self.id))
@@ -126,7 +127,7 @@ impl Fields {
         }
         let geometry = Geometry::new(data, redundancy, list_bytes);
         // Format 1 has no head room.
-        let origin = if version == 1 { 0 } else { geometry.head_room() };
+        let origin = if version == 1 { Slot(0) } else { Slot(geometry.head_room()) };
         Some(Header::of_segment(version, geometry.at(origin), id))
     }
 }
@@ -154,13 +155,13 @@ impl Header {
     }
 
     /// The header of a metadata block. It holds the origin, so any page says where the block starts.
-    pub(super) fn of_block(generation: u64, origin: u64, bytes: u64, id: u64) -> Self {
+    pub(super) fn of_block(generation: u64, origin: Slot, bytes: u64, id: u64) -> Self {
         let fields = Fields {
             redundancy: 0,
             width: 0,
             parity: 0,
             groups: generation,
-            sectors: origin,
+            sectors: origin.get(),
             list_bytes: bytes,
             id,
         };
@@ -174,7 +175,7 @@ impl Header {
     }
 
     /// The same segment in today's format, from another slot on.
-    pub(crate) fn moved_to(&self, origin: u64) -> Self {
+    pub(crate) fn moved_to(&self, origin: Slot) -> Self {
         Self::of_segment(VERSION, self.geometry.at(origin), self.id)
     }
 
@@ -222,7 +223,7 @@ impl Header {
 
     fn write_all_but_crc(&self, page: &mut Sector, slot: Slot) {
         page[..SHARED_BYTES].copy_from_slice(&self.shared.0);
-        page[SLOT_FIELD].copy_from_slice(&slot.0.to_le_bytes());
+        page[SLOT_FIELD].copy_from_slice(&slot.get().to_le_bytes());
     }
 
     /// Puts the header of `page` right, and one flipped bit anywhere else. Gives whether it then is
@@ -269,5 +270,5 @@ pub(super) fn mend_page(page: &mut Sector, slot: Slot, checker: &Checker) -> boo
         is_whole = checker.correct_by_crc(page, stored_crc);
         page[CRC_FIELD].copy_from_slice(&stored_bytes);
     }
-    is_whole && page[SLOT_FIELD] == slot.0.to_le_bytes()
+    is_whole && page[SLOT_FIELD] == slot.get().to_le_bytes()
 }

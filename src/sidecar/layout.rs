@@ -8,9 +8,9 @@
 use std::ops::Range;
 
 use super::mix::mix;
-use super::ranges::length;
 use super::{Redundancy, Scale};
 use crate::codes::erasure::{CHUNK, MAX_ROWS};
+use crate::units::UnitRange;
 
 /// The lines in a slab, which is also how many rows it gives to each stripe of its group.
 pub(super) const SLAB_ROWS: usize = 4;
@@ -215,7 +215,7 @@ impl Layout {
     /// The most data sectors that a stripe has.
     pub(crate) fn sector_rows(&self) -> usize {
         let last_slab = self.slabs(0).saturating_sub(1);
-        let rows_in_last_slab = length(&self.slab(0, last_slab)).div_ceil(self.width);
+        let rows_in_last_slab = self.slab(0, last_slab).length().div_ceil(self.width);
         last_slab * SLAB_ROWS + rows_in_last_slab as usize
     }
 

@@ -10,9 +10,9 @@ use std::path::PathBuf;
 
 pub(crate) use self::name_index::NameIndex;
 use super::header::MOST_SECTORS;
-use super::ranges::length;
-use super::{Entry, EntryId, SECTOR_BYTES};
+use super::{Entry, EntryId};
 use crate::storage::name_from_bytes;
+use crate::units::{SECTOR_BYTES, UnitRange};
 
 const MOST_ENTRIES: usize = 1 << 26;
 const MOST_EXCLUDES: usize = 1024;
@@ -83,7 +83,7 @@ impl FileList {
 
     /// The sizes of all files together without the holes of sparse files, in whole sectors.
     pub(crate) fn stored_sectors(&self) -> u64 {
-        let stored_bytes: u64 = self.entries.iter().map(|entry| length(&entry.addresses())).sum();
+        let stored_bytes: u64 = self.entries.iter().map(|entry| entry.addresses().length()).sum();
         stored_bytes / SECTOR_BYTES
     }
 

@@ -3,10 +3,11 @@
 
 use std::ops::Range;
 
+use super::Header;
 use super::geometry::{HEADER_BYTES, PAYLOAD_BYTES};
-use super::{Header, Slot};
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{BLANK, Checker};
+use crate::units::{Slot, UnitRange};
 
 pub(crate) struct MetadataBlock {
     pub(super) header: Header,
@@ -19,7 +20,7 @@ impl MetadataBlock {
     pub(super) fn new(
         bytes: &[u8],
         generation: u64,
-        origin: u64,
+        origin: Slot,
         checker: &Checker,
         code: &ReedSolomon,
     ) -> Self {
@@ -42,24 +43,24 @@ impl MetadataBlock {
     }
 
     /// The same block from another slot on. The parity does not cover the headers, so it stays.
-    pub(super) fn moved_to(&self, origin: u64, checker: &Checker) -> Self {
+    pub(super) fn moved_to(&self, origin: Slot, checker: &Checker) -> Self {
         let Header { generation, geometry, id, .. } = self.header;
         let header = Header::of_block(generation.unwrap_or(0), origin, geometry.list_bytes, id);
         Self::sealed(header, self.pages.clone(), checker)
     }
 
     fn sealed(header: Header, mut pages: Vec<Sector>, checker: &Checker) -> Self {
-        for (page, slot) in pages.iter_mut().zip(header.geometry.span()) {
-            header.seal(page, Slot(slot), checker);
+        for (page, slot) in pages.iter_mut().zip(header.geometry.span().iter()) {
+            header.seal(page, slot, checker);
         }
         Self { header, pages }
     }
 
     pub(crate) fn first_slot(&self) -> Slot {
-        Slot(self.header.geometry.origin)
+        self.header.geometry.origin
     }
 
-    pub(super) fn slots(&self) -> Range<u64> {
+    pub(super) fn slots(&self) -> Range<Slot> {
         self.header.geometry.span()
     }
 }

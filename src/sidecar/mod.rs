@@ -28,7 +28,7 @@
 //! | reading | `pages`, over the slots of `store` |
 //! | writing a segment | `writer`, with the `parity` that `sweep` computes |
 //! | changing a sidecar in place | `commit`, `patch` and `finish`, all through `slot_writer` |
-//! | small tools | `codec`, `mix`, `ranges` |
+//! | small tools | `codec`, `mix` |
 
 mod catalog;
 mod census;
@@ -53,7 +53,6 @@ mod pages;
 mod parity;
 mod patch;
 mod probe;
-mod ranges;
 mod reader;
 mod redo;
 mod redundancy;
@@ -72,13 +71,12 @@ pub(crate) use digest::{crc_of_digest, digest_of_run, digest_share};
 pub(crate) use entry::{Entry, EntryId};
 pub(crate) use extents::Extents;
 pub(crate) use finder::Condition;
-pub(crate) use geometry::{Geometry, Slot, Stream};
+pub(crate) use geometry::{Geometry, Stream};
 pub(crate) use header::{Header, LONGEST_LIST, MOST_SECTORS, VERSION};
 pub(crate) use layout::{Layout, Stripe};
 pub(crate) use list::{FileList, LONGEST_PATH, NameIndex, Rules};
 pub(crate) use parity::Parity;
 pub(crate) use patch::Patcher;
-pub(crate) use ranges::{merged, minus, overlap, within};
 pub(crate) use reader::Sidecar;
 pub(crate) use redo::Redo;
 pub use redundancy::Redundancy;
@@ -88,6 +86,3 @@ pub(crate) use slot_writer::SlotWriter;
 pub(crate) use store::Store;
 pub(crate) use sweep::{Deliver, Done, Load, Sweep};
 pub(crate) use writer::Writer;
-
-/// The size of a sector, as an offset.
-pub(crate) const SECTOR_BYTES: u64 = crate::codes::erasure::SECTOR as u64;

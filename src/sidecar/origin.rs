@@ -4,6 +4,7 @@
 use super::census::Census;
 use super::pages::Pages;
 use super::{Header, Stream};
+use crate::units::{Slot, UnitRange};
 
 /// The base that has the most votes, if its pages lie as in a fresh sidecar.
 pub(super) fn base_in_its_usual_place(census: &Census) -> Option<Header> {
@@ -36,9 +37,10 @@ fn moved_base(pages: &Pages, census: &Census) -> Option<Header> {
     const MOST_TRIED: usize = 64;
     let base = census.headers().find(Header::is_base)?;
     let seen_slots = ends_of_runs(census.whole_slots(&base));
-    let lowest_origin = (seen_slots.last()? + 1).saturating_sub(base.geometry.slots());
+    let lowest_origin = (seen_slots.last()?.get() + 1).saturating_sub(base.geometry.slots());
     let highest_origin = *seen_slots.first()?;
-    (lowest_origin..=highest_origin)
+    (Slot(lowest_origin)..highest_origin + 1)
+        .iter()
         .map(|origin| base.moved_to(origin))
         .filter(|moved| seen_slots.iter().all(|&slot| has_a_page_in(moved, slot)))
         .take(MOST_TRIED)
@@ -50,12 +52,12 @@ fn has_its_list(base: &Header, pages: &Pages) -> bool {
     pages.payload(base).is_ok()
 }
 
-fn has_a_page_in(base: &Header, slot: u64) -> bool {
+fn has_a_page_in(base: &Header, slot: Slot) -> bool {
     matches!(base.geometry.holding(slot), Some((Stream::Index, _)))
 }
 
 /// The first and the last slot of each run in `slots`, which ascend.
-fn ends_of_runs(slots: &[u64]) -> Vec<u64> {
-    let runs = slots.chunk_by(|slot, next| slot + 1 == *next);
+fn ends_of_runs(slots: &[Slot]) -> Vec<Slot> {
+    let runs = slots.chunk_by(|&slot, &next| slot + 1 == next);
     runs.flat_map(|run| [run[0], run[run.len() - 1]]).collect()
 }

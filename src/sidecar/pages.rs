@@ -11,11 +11,11 @@ use self::cache::Cache;
 use self::stripe::{PageStripe, RebuiltPages};
 use super::geometry::{CHECK_BYTES, HEADER_BYTES, pages_holding, payload_of_page};
 use super::mix::mix;
-use super::ranges::length;
-use super::{Header, Redo, Slot, Store, Stream, Stripe, overlap, within};
+use super::{Header, Redo, Store, Stream, Stripe};
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{BLANK, Check, Checker};
 use crate::storage::Medium;
+use crate::units::{Slot, UnitRange, overlap, within};
 
 /// Pages are read this many at a time.
 const PAGES_IN_A_BATCH: u64 = 64;
@@ -26,7 +26,7 @@ const CACHED_STRIPES: usize = 256;
 /// Tells the pages of one segment or metadata block from those of any other, in a cache.
 #[derive(PartialEq, Eq, Hash)]
 struct HeaderKey {
-    origin: u64,
+    origin: Slot,
     id: u64,
     generation: Option<u64>,
 }
@@ -181,13 +181,13 @@ impl<'a> Pages<'a> {
 
     fn read_batch(&self, header: &Header, first: u64) -> PageBatch {
         let numbers = first..header.geometry.index.sectors.min(first + PAGES_IN_A_BATCH);
-        let mut pages = vec![BLANK; length(&numbers) as usize];
+        let mut pages = vec![BLANK; numbers.length() as usize];
         let mut is_whole = Vec::with_capacity(pages.len());
         for (piece, first_slot) in header.geometry.pieces(Stream::Index, numbers) {
             let piece_pages = &mut pages[within(&piece, first)];
             self.store.read(piece_pages, first_slot);
-            for (page, slot) in piece_pages.iter_mut().zip(first_slot.0..) {
-                is_whole.push(header.mend(page, Slot(slot), self.checker));
+            for (page, slot) in piece_pages.iter_mut().zip(first_slot.onward()) {
+                is_whole.push(header.mend(page, slot, self.checker));
             }
         }
         PageBatch { pages, is_whole }

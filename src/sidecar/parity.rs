@@ -1,11 +1,12 @@
 //! The parity of one group, in memory.
 
 use super::layout::Line;
-use super::{Geometry, Layout, Slot, Stream, within};
+use super::{Geometry, Layout, Stream};
 use crate::codes::erasure::{CHUNK, Sector};
 use crate::codes::sector::Check;
 use crate::error::Result;
 use crate::storage::Buffer;
+use crate::units::{Slot, within};
 
 pub(crate) struct Parity {
     layout: Layout,

@@ -1,10 +1,11 @@
 //! Finding pages in a file that may be damaged anywhere, before any header is known.
 
+use super::Header;
 use super::header::{SharedBytes, may_be_a_page, mend_page};
-use super::{Header, SECTOR_BYTES, Slot};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::{BLANK, Checker};
 use crate::storage::Medium;
+use crate::units::{SECTOR_BYTES, Slot, UnitRange};
 
 /// The length of a file in slots, of which the last may be short. It is 0 if it cannot be told.
 pub(super) fn slot_count(medium: &Medium) -> u64 {
@@ -17,14 +18,13 @@ pub(super) fn each_page(medium: &Medium, mut visit: impl FnMut(Slot, &mut Sector
     let mut buffer = vec![BLANK; SLOTS_AT_A_TIME as usize];
     let whole_file = 0..Slot(slot_count(medium)).offset();
     for bytes in medium.data_in(whole_file) {
-        let slots = bytes.start / SECTOR_BYTES..bytes.end / SECTOR_BYTES;
-        for first in slots.clone().step_by(SLOTS_AT_A_TIME as usize) {
-            let count = SLOTS_AT_A_TIME.min(slots.end - first);
-            let sectors = &mut buffer[..count as usize];
-            medium.read(sectors.as_flattened_mut(), Slot(first).offset());
-            for (sector, slot) in sectors.iter_mut().zip(first..) {
+        let slots = Slot::containing(bytes.start)..Slot::containing(bytes.end);
+        for chunk in slots.chunks(SLOTS_AT_A_TIME) {
+            let sectors = &mut buffer[..chunk.length() as usize];
+            medium.read(sectors.as_flattened_mut(), chunk.start.offset());
+            for (sector, slot) in sectors.iter_mut().zip(chunk.iter()) {
                 if may_be_a_page(sector) {
-                    visit(Slot(slot), sector);
+                    visit(slot, sector);
                 }
             }
         }

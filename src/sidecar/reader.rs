@@ -9,15 +9,12 @@ use super::finish::{finish_interrupted, persist_catalog};
 use super::first_slots::FirstSlots;
 use super::metadata_block::MetadataBlock;
 use super::pages::Pages;
-use super::ranges::{length, relative_to};
-use super::{
-    Catalog, Condition, FileList, Redo, Redundancy, Segment, Segments, Slot, SlotWriter, Store,
-    merged, minus, overlap,
-};
+use super::{Catalog, Condition, FileList, Redo, Redundancy, Segment, Segments, SlotWriter, Store};
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{Check, Checker};
 use crate::error::{Error, Result};
 use crate::storage::Medium;
+use crate::units::{Slot, UnitRange, merged, minus, overlap, relative_to};
 
 /// An open sidecar, with the catalog and the file list that are in force.
 pub(crate) struct Sidecar<'a> {
@@ -26,9 +23,9 @@ pub(crate) struct Sidecar<'a> {
     pub(crate) catalog: Catalog,
     pub(crate) condition: Condition,
     /// The length of the file in slots, when it is whole and at rest.
-    slots: u64,
+    end: Slot,
     /// The slots that the catalog was read from, if it was read from this file.
-    catalog_slots: Option<Range<u64>>,
+    catalog_slots: Option<Range<Slot>>,
     /// What the head and the tail should hold, if the sidecar has grown and is at rest.
     head_and_tail: Vec<MetadataBlock>,
     /// How the file looked before anything else was read.
@@ -59,7 +56,7 @@ impl<'a> Sidecar<'a> {
         let mut sidecar = Self {
             pages,
             list: FileList::default(),
-            slots: catalog.end(),
+            end: catalog.end(),
             catalog,
             condition,
             catalog_slots,
@@ -82,13 +79,13 @@ impl<'a> Sidecar<'a> {
         if !self.is_grown() || self.condition != Condition::AtRest {
             return Vec::new();
         }
-        let head = self.catalog.block(0, self.pages.checker, self.pages.code);
+        let head = self.catalog.block(Slot(0), self.pages.checker, self.pages.code);
         let tail = head.moved_to(self.catalog.tail(), self.pages.checker);
         vec![head, tail]
     }
 
     fn read_list(&self) -> std::result::Result<FileList, &'static str> {
-        self.pages.store.check_length(self.slots)?;
+        self.pages.store.check_length(self.slots())?;
         self.catalog.files(self.base_list()?)
     }
 
@@ -146,12 +143,17 @@ impl<'a> Sidecar<'a> {
 
     /// The length that the file should have, in slots.
     pub(crate) fn slots(&self) -> u64 {
-        self.slots
+        self.end.get()
+    }
+
+    /// The slot after the last of these.
+    pub(super) fn end(&self) -> Slot {
+        self.end
     }
 
     /// The length that the file should have, in bytes.
     pub(crate) fn bytes(&self) -> u64 {
-        Slot(self.slots()).offset()
+        self.end.offset()
     }
 
     pub(crate) fn has_lost_its_catalog(&self) -> bool {
@@ -186,7 +188,7 @@ impl<'a> Sidecar<'a> {
         self.persist_state()?;
         self.catalog = finish_interrupted(&self.pages, &self.catalog, self.catalog_slots.clone())?;
         self.condition = Condition::AtRest;
-        self.slots = self.catalog.end();
+        self.end = self.catalog.end();
         self.pages.store.bytes = self.bytes();
         self.pages.store.redo = Redo::default();
         self.head_and_tail = self.catalog_copies_at_rest();
@@ -195,10 +197,10 @@ impl<'a> Sidecar<'a> {
     }
 
     /// Gives a writer that can touch only the places of the `wrong` slots.
-    pub(crate) fn writer_of(&self, wrong: impl Iterator<Item = u64>) -> SlotWriter<'_> {
-        let places = wrong.map(|slot| self.place_of(Slot(slot)).0);
+    pub(crate) fn writer_of(&self, wrong: impl Iterator<Item = Slot>) -> SlotWriter<'_> {
+        let places = wrong.map(|slot| self.place_of(slot));
         let writable = merged(places.map(|place| place..place + 1));
-        let whole_file = 0..self.slots;
+        let whole_file = Slot(0)..self.end;
         SlotWriter::new(self.medium(), minus(&[whole_file], &writable))
     }
 
@@ -208,9 +210,9 @@ impl<'a> Sidecar<'a> {
     }
 
     /// The slots that belong to no segment, and whose content follows from the catalog.
-    pub(crate) fn outer_slots(&self) -> Vec<Range<u64>> {
+    pub(crate) fn outer_slots(&self) -> Vec<Range<Slot>> {
         if !self.is_grown() && !self.has_lost_its_catalog() {
-            let head_room = 0..self.catalog.head_room;
+            let head_room = Slot::first(self.catalog.head_room);
             return vec![head_room];
         }
         self.head_and_tail.iter().map(MetadataBlock::slots).collect()
@@ -219,8 +221,8 @@ impl<'a> Sidecar<'a> {
     /// What one of the `outer_slots` should hold.
     pub(crate) fn outer_page(&self, slot: Slot) -> Sector {
         for block in &self.head_and_tail {
-            if block.slots().contains(&slot.0) {
-                return block.pages[(slot.0 - block.first_slot().0) as usize];
+            if block.slots().contains(&slot) {
+                return block.pages[(slot - block.first_slot()) as usize];
             }
         }
         self.catalog.empty_page(slot, self.pages.checker)
@@ -228,7 +230,7 @@ impl<'a> Sidecar<'a> {
 
     /// The checks of data sectors. Each check whose page is beyond rebuilding is `None`.
     pub(crate) fn checks(&self, sectors: Range<u64>) -> Vec<Option<Check>> {
-        let mut checks = Vec::with_capacity(length(&sectors) as usize);
+        let mut checks = Vec::with_capacity(sectors.length() as usize);
         for segment in self.segments().over(sectors.clone()) {
             let records = relative_to(&overlap(&sectors, &segment.sectors()), segment.first);
             self.pages.append_checks(&segment.header, records, &mut checks);

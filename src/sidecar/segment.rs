@@ -2,8 +2,8 @@
 
 use std::ops::{Index, Range};
 
-use super::ranges::{length, shifted};
-use super::{Geometry, Header, Layout, Slot, Stream, Stripe, overlap};
+use super::{Geometry, Header, Layout, Stream, Stripe};
+use crate::units::{Slot, UnitRange, overlap, shifted};
 
 /// The place of a segment in its catalog.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -49,7 +49,7 @@ impl Segment {
     }
 
     /// The stream that a slot belongs to, and its number there.
-    pub(crate) fn holding(&self, slot: u64) -> Option<(Stream, u64)> {
+    pub(crate) fn holding(&self, slot: Slot) -> Option<(Stream, u64)> {
         self.geometry().holding(slot)
     }
 
@@ -60,11 +60,11 @@ impl Segment {
     }
 
     /// The slots with the parity of one group.
-    pub(crate) fn parity_slots(&self, group: u64) -> impl Iterator<Item = Range<u64>> {
+    pub(crate) fn parity_slots(&self, group: u64) -> impl Iterator<Item = Range<Slot>> {
         let layout = self.layout();
         let lines = (0..layout.parity).map(move |row| layout.parity_line(group, row));
         let pieces = lines.flat_map(|line| self.geometry().pieces(Stream::Parity, line.sectors()));
-        pieces.map(|(piece, first_slot)| first_slot.0..first_slot.0 + length(&piece))
+        pieces.map(|(piece, first_slot)| first_slot..first_slot + piece.length())
     }
 
     /// The groups of this segment that hold any of `sectors`.
@@ -132,8 +132,8 @@ impl Segments {
     }
 
     /// The slot after the segment that lies last in the file.
-    pub(crate) fn end(&self) -> u64 {
-        self.iter().map(|segment| segment.geometry().span().end).max().unwrap_or(0)
+    pub(crate) fn end(&self) -> Slot {
+        self.iter().map(|segment| segment.geometry().span().end).max().unwrap_or_default()
     }
 
     /// The segment that protects `sector`, which has to be below `self.sectors()`.

@@ -2,32 +2,33 @@
 
 use std::ops::Range;
 
-use super::{Geometry, SECTOR_BYTES, Slot, Writer, merged, minus};
+use super::{Geometry, Writer};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::{Batch, Medium};
+use crate::units::{Slot, UnitRange, merged, minus};
 
 /// A writer that knows the slots which the state in force needs, and refuses to touch them. So a
 /// fault in what plans the writes gives an error, and never a damaged sidecar.
 pub(crate) struct SlotWriter<'a> {
     medium: &'a Medium,
     /// The slots that must not be touched, ascending.
-    needed: Vec<Range<u64>>,
+    needed: Vec<Range<Slot>>,
     batch: Batch<'a>,
 }
 
 impl<'a> SlotWriter<'a> {
-    pub(super) fn new(medium: &'a Medium, needed: Vec<Range<u64>>) -> Self {
+    pub(super) fn new(medium: &'a Medium, needed: Vec<Range<Slot>>) -> Self {
         Self { medium, needed: merged(needed.into_iter()), batch: Batch::new(medium) }
     }
 
     /// Says that another state is in force now, which needs these slots and no others.
-    pub(super) fn need_only(&mut self, needed: Vec<Range<u64>>) {
+    pub(super) fn need_only(&mut self, needed: Vec<Range<Slot>>) {
         self.needed = merged(needed.into_iter());
     }
 
-    fn ensure_free(&self, slots: Range<u64>) -> Result<()> {
+    fn ensure_free(&self, slots: Range<Slot>) -> Result<()> {
         let next = self.needed.partition_point(|needed| needed.end <= slots.start);
         if self.needed.get(next).is_none_or(|needed| slots.end <= needed.start) {
             return Ok(());
@@ -38,8 +39,8 @@ impl<'a> SlotWriter<'a> {
     }
 
     /// Takes the room for later writes to `slots`, and changes none of their bytes.
-    pub(super) fn reserve(&self, slots: Range<u64>) -> Result<()> {
-        self.medium.reserve(Slot(slots.start).offset()..Slot(slots.end).offset())
+    pub(super) fn reserve(&self, slots: Range<Slot>) -> Result<()> {
+        self.medium.reserve(Slot::offsets(&slots))
     }
 
     /// Gives a writer for a new segment, if all of its slots are free.
@@ -50,7 +51,7 @@ impl<'a> SlotWriter<'a> {
 
     /// Writes `sectors` from slot `first` on. They are sure to be written only by the next `sync`.
     pub(crate) fn write(&mut self, first: Slot, sectors: &[Sector]) -> Result<()> {
-        self.ensure_free(first.0..first.0 + sectors.len() as u64)?;
+        self.ensure_free(first..first + sectors.len() as u64)?;
         self.batch.put(first.offset(), sectors.as_flattened())
     }
 
@@ -64,21 +65,21 @@ impl<'a> SlotWriter<'a> {
 
     /// Copies the slots `from`, which have been synced, to the slots from `to` on. What cannot be
     /// read is copied as zeros. It is then damage, which the checks show.
-    pub(super) fn copy(&mut self, from: Range<u64>, to: Slot) -> Result<()> {
+    pub(super) fn copy(&mut self, from: Range<Slot>, to: Slot) -> Result<()> {
         const SLOTS_AT_A_TIME: u64 = 256;
-        for first in from.clone().step_by(SLOTS_AT_A_TIME as usize) {
-            let mut sectors = vec![BLANK; SLOTS_AT_A_TIME.min(from.end - first) as usize];
-            self.medium.read(sectors.as_flattened_mut(), Slot(first).offset());
-            self.write(Slot(to.0 + first - from.start), &sectors)?;
+        for chunk in from.chunks(SLOTS_AT_A_TIME) {
+            let mut sectors = vec![BLANK; chunk.length() as usize];
+            self.medium.read(sectors.as_flattened_mut(), chunk.start.offset());
+            self.write(to + (chunk.start - from.start), &sectors)?;
         }
         Ok(())
     }
 
     /// Turns into holes those of `slots` that are not needed.
-    pub(super) fn erase_unneeded(&mut self, slots: &[Range<u64>]) -> Result<()> {
+    pub(super) fn erase_unneeded(&mut self, slots: &[Range<Slot>]) -> Result<()> {
         self.batch.flush()?;
         for free in minus(slots, &self.needed) {
-            self.medium.write_hole(Slot(free.start).offset()..Slot(free.end).offset())?;
+            self.medium.write_hole(Slot::offsets(&free))?;
         }
         Ok(())
     }
@@ -87,7 +88,7 @@ impl<'a> SlotWriter<'a> {
         self.batch.flush()?;
         let now = self.medium.stat()?.size;
         if bytes < now {
-            self.ensure_free(bytes / SECTOR_BYTES..now.div_ceil(SECTOR_BYTES))?;
+            self.ensure_free(Slot::covering(&(bytes..now)))?;
         }
         if bytes == now { Ok(()) } else { self.medium.set_len(bytes) }
     }
@@ -115,14 +116,14 @@ mod tests {
     fn no_call_touches_a_slot_that_is_needed() {
         let medium = Medium::temporary(&std::env::temp_dir()).unwrap();
         medium.write(&[7; 10 * SECTOR], 0).unwrap();
-        let mut writer = SlotWriter::new(&medium, vec![6..8, 2..4]);
+        let mut writer = SlotWriter::new(&medium, vec![Slot(6)..Slot(8), Slot(2)..Slot(4)]);
         for first in [1, 2, 3, 5, 7] {
             assert!(writer.write(Slot(first), &[[1; SECTOR]; 2]).is_err(), "slot {first}");
         }
-        assert!(writer.segment(Geometry::of_block(1).at(4)).is_err());
+        assert!(writer.segment(Geometry::of_block(1).at(Slot(4))).is_err());
         assert!(writer.set_length(Slot(8).offset() - 1).is_err());
         writer.write(Slot(4), &[[1; SECTOR]; 2]).unwrap();
-        writer.erase_unneeded(std::slice::from_ref(&(0..5))).unwrap();
+        writer.erase_unneeded(std::slice::from_ref(&Slot::first(5))).unwrap();
         writer.set_length(Slot(8).offset()).unwrap();
         let mut left = [[9; SECTOR]; 8];
         medium.read_exact(left.as_flattened_mut(), 0).unwrap();

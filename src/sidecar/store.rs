@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
-use super::{Redo, SECTOR_BYTES, Slot, within};
+use super::Redo;
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::storage::Medium;
+use crate::units::{SECTOR_BYTES, Slot, within};
 
 /// Reads the slots of a sidecar, from its own file and from copies of it.
 pub(crate) struct Store {
@@ -26,18 +27,18 @@ impl Store {
     }
 
     /// Fills `sectors` from slot `first` on. Gives the slots that could not be read, which are zeros.
-    pub(crate) fn read(&self, sectors: &mut [Sector], first: Slot) -> Vec<Range<u64>> {
-        let slots = first.0..first.0 + sectors.len() as u64;
+    pub(crate) fn read(&self, sectors: &mut [Sector], first: Slot) -> Vec<Range<Slot>> {
+        let slots = first..first + sectors.len() as u64;
         let gaps = self.medium.read(sectors.as_flattened_mut(), first.offset());
         for run in self.redo.within(slots.clone()) {
-            let replaced = &mut sectors[within(&run.slots, first.0)];
-            self.medium.read(replaced.as_flattened_mut(), Slot(run.waiting_at).offset());
+            let replaced = &mut sectors[within(&run.slots, first)];
+            self.medium.read(replaced.as_flattened_mut(), run.waiting_at.offset());
         }
         let mut unread_bytes = gaps.unreadable;
         if let Some(end_of_file) = gaps.end {
-            unread_bytes.push(end_of_file..slots.end * SECTOR_BYTES);
+            unread_bytes.push(end_of_file..slots.end.offset());
         }
-        unread_bytes.into_iter().map(slots_holding).collect()
+        unread_bytes.iter().map(Slot::covering).collect()
     }
 
     /// What the file has in `slot`, and then what each copy has. Each is read when it is asked for.
@@ -73,8 +74,4 @@ fn read_from_copy(copy: &Medium, slot: Slot) -> Box<Sector> {
     let mut sector = Box::new(BLANK);
     copy.read(&mut *sector, slot.offset());
     sector
-}
-
-fn slots_holding(bytes: Range<u64>) -> Range<u64> {
-    bytes.start / SECTOR_BYTES..bytes.end.div_ceil(SECTOR_BYTES)
 }

@@ -3,11 +3,12 @@
 use std::ops::Range;
 
 use super::geometry::{HEADER_BYTES, PAYLOAD_BYTES, pages_holding, payload_of_page};
-use super::{Geometry, Header, Parity, Slot, Stream, Sweep, overlap, within};
+use super::{Geometry, Header, Parity, Stream, Sweep};
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{Check, Checker};
 use crate::error::Result;
 use crate::storage::{Batch, Medium, SectorBuffer};
+use crate::units::{overlap, within};
 
 pub(crate) struct Writer<'a> {
     medium: &'a Medium,
@@ -18,11 +19,11 @@ pub(crate) struct Writer<'a> {
 impl<'a> Writer<'a> {
     /// Makes the file long enough for the segment, and reserves its room.
     pub(crate) fn new(medium: &'a Medium, geometry: Geometry) -> Result<Self> {
-        let end = Slot(geometry.span().end).offset();
+        let end = geometry.span().end.offset();
         if medium.stat()?.size < end {
             medium.set_len(end)?;
         }
-        medium.reserve(Slot(geometry.origin).offset()..end)?;
+        medium.reserve(geometry.origin.offset()..end)?;
         Ok(Self { medium, geometry })
     }
 

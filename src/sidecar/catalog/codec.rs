@@ -7,6 +7,7 @@ use std::ops::Range;
 use super::{Catalog, MOST_SEGMENTS, with_head_room};
 use crate::sidecar::header::{MOST_SECTORS, MOST_SLOTS, VERSION};
 use crate::sidecar::{Decoder, Encoder, Header, Redundancy, Segments};
+use crate::units::Slot;
 
 pub(super) fn encode(catalog: &Catalog) -> Vec<u8> {
     let runs = runs_of(&catalog.segments);
@@ -41,7 +42,7 @@ pub(super) fn decode(bytes: &[u8], generation: u64) -> Option<Catalog> {
 }
 
 /// The slot after the last segment, found without listing the segments.
-pub(super) fn claimed_end(bytes: &[u8]) -> Option<u64> {
+pub(super) fn claimed_end(bytes: &[u8]) -> Option<Slot> {
     let outline = Outline::take(&mut Decoder(bytes))?;
     Some(outline.spans().last()?.end)
 }
@@ -54,13 +55,13 @@ struct SegmentRun {
 
 impl SegmentRun {
     fn put(&self, out: &mut Encoder) {
-        out.number(8, self.first.geometry.origin);
+        out.number(8, self.first.geometry.origin.get());
         out.number(4, self.count);
         out.raw(self.first.fields());
     }
 
     fn take(input: &mut Decoder) -> Option<Self> {
-        let origin = input.number_below(8, MOST_SLOTS)?;
+        let origin = Slot(input.number_below(8, MOST_SLOTS)?);
         let count = input.number(4)? as u32;
         let header = Header::take(input, VERSION)?;
         if count == 0 || header.is_block() {
@@ -70,7 +71,7 @@ impl SegmentRun {
     }
 
     /// The slot at which the segment with this `index` in the run starts.
-    fn origin_at(&self, index: u32) -> u64 {
+    fn origin_at(&self, index: u32) -> Slot {
         self.first.geometry.origin + u64::from(index) * self.first.geometry.slots()
     }
 
@@ -82,7 +83,7 @@ impl SegmentRun {
         (0..self.count).map(|index| self.header_at(index))
     }
 
-    fn slots(&self) -> Range<u64> {
+    fn slots(&self) -> Range<Slot> {
         self.origin_at(0)..self.origin_at(self.count)
     }
 }
@@ -116,7 +117,7 @@ impl Outline {
     }
 
     /// The slots of the head room and of each run, ascending.
-    fn spans(&self) -> Vec<Range<u64>> {
+    fn spans(&self) -> Vec<Range<Slot>> {
         with_head_room(self.head_room, self.runs.iter().map(SegmentRun::slots))
     }
 }

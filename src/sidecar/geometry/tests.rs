@@ -70,7 +70,7 @@ proptest! {
     fn the_streams_fill_the_slots_exactly(bytes in size(45), redundancy in 100u16..=10_000) {
         let geometry = geometry(bytes, redundancy);
         let mut next = 0;
-        for (stream, sectors) in geometry.contents(0..geometry.slots()) {
+        for (stream, sectors) in geometry.contents(geometry.span()) {
             let pieces: Vec<_> = geometry.pieces(stream, sectors.clone()).collect();
             prop_assert_eq!(pieces, [(sectors.clone(), Slot(next))]);
             next += sectors.end - sectors.start;
@@ -105,7 +105,7 @@ proptest! {
         let index = geometry.index;
         let mut of_data: Vec<_> = hole(bytes, 0.02, at).map(|sector| data.place(sector).0).collect();
         let mut of_index = Vec::new();
-        for (stream, sectors) in geometry.contents(hole(geometry.bytes(), 0.1, cut)) {
+        for (stream, sectors) in geometry.contents(shifted(&hole(geometry.bytes(), 0.1, cut), Slot(0))) {
             for sector in sectors {
                 match (stream, sector.checked_sub(index.sectors)) {
                     (Stream::Parity, _) => of_data.push(data.parity_place(sector).0),

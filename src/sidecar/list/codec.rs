@@ -3,8 +3,9 @@
 //! Whatever reads here gives `None` if the bytes are malformed.
 
 use super::{FileList, MOST_ENTRIES, MOST_EXCLUDES, Rules};
-use crate::sidecar::{Decoder, Encoder, Entry, EntryId, Extents, SECTOR_BYTES};
+use crate::sidecar::{Decoder, Encoder, Entry, EntryId, Extents};
 use crate::storage::Kind;
+use crate::units::SECTOR_BYTES;
 
 /// A kind of entry is stored as its place in this table.
 const KINDS: [Kind; 4] = [Kind::File, Kind::Folder, Kind::Symlink, Kind::Device];

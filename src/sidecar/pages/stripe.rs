@@ -8,7 +8,8 @@ use super::Pages;
 use crate::codes::erasure::{self, Row, Sector, Suspect};
 use crate::codes::sector::BLANK;
 use crate::sidecar::geometry::HEADER_BYTES;
-use crate::sidecar::{Header, Slot, Stream, Stripe};
+use crate::sidecar::{Header, Stream, Stripe};
+use crate::units::Slot;
 
 /// Pages that had to be rebuilt, by their numbers in the index stream.
 pub(super) type RebuiltPages = HashMap<u64, Box<Sector>>;

@@ -5,9 +5,9 @@ use std::sync::Mutex;
 use super::*;
 use crate::codes::erasure::SECTOR;
 use crate::codes::sector::BLANK;
-use crate::sidecar::within;
 use crate::simd::Backend;
 use crate::testing::noise;
+use crate::units::within;
 
 /// Sweeps noise with so long a wait in each load, and holds all that comes of it against the code.
 fn check_sweep(layout: Layout, wait: Duration, threads: usize) {

@@ -4,8 +4,9 @@ use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::Meter;
 use crate::recover::Reconstructor;
-use crate::sidecar::{EntryId, SECTOR_BYTES};
+use crate::sidecar::EntryId;
 use crate::storage::{Batch, Medium};
+use crate::units::SECTOR_BYTES;
 
 /// How much of a file came as it was recorded.
 #[derive(Clone, Copy, PartialEq)]

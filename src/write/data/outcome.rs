@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use crate::scan::SectorSet;
 use crate::sidecar::EntryId;
+use crate::units::Slot;
 
 /// What came of the writing of one entry.
 #[derive(Clone, Debug)]
@@ -21,7 +22,7 @@ pub(crate) struct Outcome {
     /// The sectors that are lost. They may be more than the diagnosis knew of, if the disk is dying.
     pub(crate) lost: Option<SectorSet>,
     /// The slots of the sidecar that are still wrong, if the repair went on to mend it.
-    pub(crate) unmended_slots: Option<SectorSet>,
+    pub(crate) unmended_slots: Option<SectorSet<Slot>>,
 }
 
 /// What a mended copy came to.

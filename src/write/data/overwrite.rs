@@ -7,8 +7,9 @@ use crate::job::Meter;
 use crate::journal::OldState;
 use crate::recover::Reconstructor;
 use crate::scan::FileReader;
-use crate::sidecar::{EntryId, SECTOR_BYTES};
+use crate::sidecar::EntryId;
 use crate::storage::{Batch, Kind, Medium, Time};
+use crate::units::SECTOR_BYTES;
 use crate::workspace::{PresentEntry, Workspace};
 
 /// The set-user-ID and set-group-ID bits, which a write clears.

@@ -17,8 +17,9 @@ use crate::job::{Meter, Stage};
 use crate::journal::{Journal, JournalWriter, OldBytes};
 use crate::recover::Reconstructor;
 use crate::scan::SectorSet;
-use crate::sidecar::{Condition, EntryId, SECTOR_BYTES};
+use crate::sidecar::{Condition, EntryId};
 use crate::storage::{self, Access, Medium, Stat};
+use crate::units::SECTOR_BYTES;
 use crate::workspace::{Companion, Workspace};
 use crate::write::protection::mend::{Renewed, mend_sidecar, renew};
 

@@ -12,8 +12,9 @@ use crate::job::Meter;
 use crate::journal::{JournalWriter, OldCrc, OldState, Record};
 use crate::recover::Reconstructor;
 use crate::scan::{FileReader, SectorSet, ranges};
-use crate::sidecar::{Entry, SECTOR_BYTES, digest_share};
+use crate::sidecar::{Entry, digest_share};
 use crate::storage::{Access, Kind, Medium};
+use crate::units::SECTOR_BYTES;
 use crate::workspace::{PresentEntry, Workspace};
 
 /// A step that the journal has.

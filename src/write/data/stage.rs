@@ -14,8 +14,8 @@ use crate::error::Result;
 use crate::journal::Journal;
 use crate::recover::{Reconstructor, Staged};
 use crate::scan::SectorSet;
-use crate::sidecar::SECTOR_BYTES;
 use crate::storage::{Access, Batch, Medium, Root, folder_of};
+use crate::units::SECTOR_BYTES;
 use crate::workspace::{Companion, Workspace};
 
 /// Stages what was found at another offset, or for another file, in the files that `plan` writes.

@@ -9,9 +9,10 @@ use super::reading::{FileDigest, ListingReader, Reading};
 use crate::codes::sector::{BLANK, Check, Checker};
 use crate::error::{Error, ErrorKind, Result};
 use crate::sidecar::{
-    Catalog, FileList, Geometry, Header, LONGEST_LIST, Layout, Redundancy, Slot, VERSION, Writer,
+    Catalog, FileList, Geometry, Header, LONGEST_LIST, Layout, Redundancy, VERSION, Writer,
 };
 use crate::storage::{Batch, Medium, Root, SectorBuffer};
+use crate::units::{Slot, UnitRange};
 
 /// Writes the sidecar into the empty `medium`, and gives the files of `listing` their addresses
 /// and digests.
@@ -68,7 +69,7 @@ fn lay_out(root: &Root, list: &mut FileList, redundancy: Redundancy) -> Result<G
         return Err(refuse("the file list would pass 4 GiB"));
     }
     let geometry = Geometry::new(Layout::new(sector_count, redundancy), redundancy, list_length);
-    Ok(geometry.at(geometry.head_room()))
+    Ok(geometry.at(Slot(geometry.head_room())))
 }
 
 /// A copy of the list with the digests, once `reader` has read all the data.
@@ -85,7 +86,7 @@ fn list_with_digests(reader: &ListingReader) -> Result<FileList> {
 /// they hold empty pages, so that the file starts with a header.
 fn fill_head_room(medium: &Medium, header: &Header, checker: &Checker) -> Result<()> {
     let mut batch = Batch::new(medium);
-    for slot in (0..header.geometry.origin).map(Slot) {
+    for slot in (Slot(0)..header.geometry.origin).iter() {
         let mut page = BLANK;
         header.seal(&mut page, slot, checker);
         batch.put(slot.offset(), &page)?;

@@ -7,9 +7,10 @@ use std::collections::BTreeSet;
 
 use crate::sidecar::{
     Catalog, EntryId, FileList, Geometry, Header, Layout, MOST_SECTORS, MOST_SEGMENTS, Redundancy,
-    SECTOR_BYTES, Scale, Segment, Segments, VERSION,
+    Scale, Segment, Segments, VERSION,
 };
 use crate::storage::Kind;
+use crate::units::{SECTOR_BYTES, Slot};
 
 /// A file has to be able to come back if the whole archive has so many times its size in parity.
 /// At the default redundancy, that is a file of up to 1% of the archive.
@@ -94,7 +95,7 @@ pub(crate) fn extend(
     }
     let is_moved = in_force.is_shared || base_segment.header.version < VERSION || lacks_head_room;
     if is_moved {
-        catalog.segments = placed_in_a_row(&catalog.segments, catalog.head_room);
+        catalog.segments = placed_in_a_row(&catalog.segments, Slot(catalog.head_room));
     }
     if !catalog.survives_loss_of_a_tenth() || catalog.segments.sectors() > MOST_SECTORS {
         return None;
@@ -293,7 +294,7 @@ fn next_catalog(
 }
 
 /// Where the first run of `slot_count` slots starts that `catalog` does not need.
-fn first_free_slots(catalog: &Catalog, slot_count: u64) -> u64 {
+fn first_free_slots(catalog: &Catalog, slot_count: u64) -> Slot {
     for neighbours in catalog.used().windows(2) {
         let gap = neighbours[0].end..neighbours[1].start;
         if gap.end - gap.start >= slot_count {
@@ -304,7 +305,7 @@ fn first_free_slots(catalog: &Catalog, slot_count: u64) -> u64 {
 }
 
 /// The same segments one after the other, from `first_slot` on.
-fn placed_in_a_row(segments: &Segments, first_slot: u64) -> Segments {
+fn placed_in_a_row(segments: &Segments, first_slot: Slot) -> Segments {
     let mut headers = Vec::new();
     let mut origin = first_slot;
     for segment in segments.iter() {

@@ -5,8 +5,9 @@ use std::time::SystemTime;
 
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::job::Job;
-use crate::sidecar::{Entry, EntryId, Extents, FileList, SECTOR_BYTES};
+use crate::sidecar::{Entry, EntryId, Extents, FileList};
 use crate::storage::{Access, Kind, Root, Time};
+use crate::units::SECTOR_BYTES;
 use crate::workspace::{PresentEntry, PresentId, Tree};
 
 /// Waits until a write to a file would give it a time that can be told from any of `times`.

@@ -13,8 +13,9 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::job::Stage;
 use crate::recover::Reconstructor;
 use crate::scan::SectorSet;
-use crate::sidecar::{SECTOR_BYTES, Segment, SegmentId, Slot, Stream, Writer, digest_share};
+use crate::sidecar::{Segment, SegmentId, Stream, Writer, digest_share};
 use crate::storage::{Medium, SectorBuffer, folder_of};
+use crate::units::{SECTOR_BYTES, Slot};
 use crate::workspace::Workspace;
 
 /// The segments that had lost their checks, encoded anew from their proven data.
@@ -69,7 +70,7 @@ fn encode_again(reconstructor: &Reconstructor, segment: &Segment) -> Result<Medi
     };
     let metadata = metadata_of(workspace, segment)?;
     let medium = Medium::temporary(folder_of(&workspace.target.stored))?;
-    let writer = Writer::new(&medium, segment.geometry().at(0))?;
+    let writer = Writer::new(&medium, segment.geometry().at(Slot(0)))?;
     write_segment(workspace.job, &writer, &load, &done, || Ok(metadata))?;
     if sum_of_unchecked.into_inner() != scanner.sum_of_unchecked(segment.id) {
         return Err(data_has_changed(workspace));
@@ -113,7 +114,10 @@ fn data_has_changed(workspace: &Workspace) -> Error {
 }
 
 /// Writes every wrong slot whose content can be had, and syncs. The result has the other wrong slots.
-pub(crate) fn mend_sidecar(reconstructor: &Reconstructor, renewed: &Renewed) -> Result<SectorSet> {
+pub(crate) fn mend_sidecar(
+    reconstructor: &Reconstructor,
+    renewed: &Renewed,
+) -> Result<SectorSet<Slot>> {
     let workspace = reconstructor.recovery.workspace;
     let sidecar = &workspace.sidecar;
     let damage = &reconstructor.recovery.scanner.sidecar_damage;
@@ -130,7 +134,7 @@ pub(crate) fn mend_sidecar(reconstructor: &Reconstructor, renewed: &Renewed) -> 
         writer.set_length(damage.bytes)?;
     }
     for slots in sidecar.outer_slots() {
-        for slot in damage.wrong.within(slots).map(Slot) {
+        for slot in damage.wrong.within(slots) {
             writer.write(slot, &[sidecar.outer_page(slot)])?;
         }
     }
@@ -143,7 +147,7 @@ pub(crate) fn mend_sidecar(reconstructor: &Reconstructor, renewed: &Renewed) -> 
                 None => rebuilt_slot(reconstructor, segment, slot)?,
             };
             match content {
-                Some(content) => writer.write(sidecar.place_of(Slot(slot)), &[content])?,
+                Some(content) => writer.write(sidecar.place_of(slot), &[content])?,
                 None => unmended.insert(slot),
             }
         }
@@ -152,7 +156,7 @@ pub(crate) fn mend_sidecar(reconstructor: &Reconstructor, renewed: &Renewed) -> 
     Ok(unmended)
 }
 
-fn read_renewed_slot(medium: &Medium, segment: &Segment, slot: u64) -> Result<Sector> {
+fn read_renewed_slot(medium: &Medium, segment: &Segment, slot: Slot) -> Result<Sector> {
     let in_segment = Slot(slot - segment.geometry().origin);
     let mut content = BLANK;
     medium.read_exact(&mut content, in_segment.offset())?;
@@ -163,7 +167,7 @@ fn read_renewed_slot(medium: &Medium, segment: &Segment, slot: u64) -> Result<Se
 fn rebuilt_slot(
     reconstructor: &Reconstructor,
     segment: &Segment,
-    slot: u64,
+    slot: Slot,
 ) -> Result<Option<Sector>> {
     let pages = &reconstructor.recovery.workspace.sidecar.pages;
     match segment.holding(slot) {

@@ -15,9 +15,10 @@ use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Meter, Stage, held};
 use crate::sidecar::{
     Catalog, Entry, EntryId, FileList, Geometry, Header, Layout, MOST_SECTORS, MOST_SEGMENTS,
-    SHORTEST_BLOCK_SLOTS, Scale, Segments, VERSION, Writer, digest_share, within,
+    SHORTEST_BLOCK_SLOTS, Scale, Segments, VERSION, Writer, digest_share,
 };
 use crate::storage::{Buffer, Kind, Medium, SectorBuffer, Time, name_bytes};
+use crate::units::{Slot, within};
 
 /// The stream is read, stored and reported in pieces of this size.
 const PIECE_BYTES: usize = 1 << 20;
@@ -200,7 +201,7 @@ fn list_of_stream(job: &Job, copy: Option<StoredCopy>, size: u64, digest: u64) -
 
 /// Writes the catalog at both ends of the sidecar.
 fn write_head_and_tail(job: &Job, catalog: &Catalog, sidecar: &Medium) -> Result<()> {
-    for origin in [0, catalog.tail()] {
+    for origin in [Slot(0), catalog.tail()] {
         let block = catalog.block(origin, &job.checker, &job.code);
         sidecar.write(block.pages.as_flattened(), block.first_slot().offset())?;
     }

@@ -12,8 +12,9 @@ use crate::codes::sector::Check;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Meter, Stage};
 use crate::scan::{DataReader, Digests, SectorSet};
-use crate::sidecar::{EntryId, FileList, SECTOR_BYTES};
+use crate::sidecar::{EntryId, FileList};
 use crate::storage::{Root, SectorBuffer, Stat};
+use crate::units::SECTOR_BYTES;
 use crate::workspace::Tree;
 
 /// The present files, to be read for a sidecar.

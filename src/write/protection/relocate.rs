@@ -7,8 +7,9 @@ use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::Job;
-use crate::sidecar::{Condition, Sidecar, Slot, Stream};
+use crate::sidecar::{Condition, Sidecar, Stream};
 use crate::storage::Medium;
+use crate::units::{Slot, UnitRange};
 
 /// 1 MiB.
 const SLOTS_AT_A_TIME: u64 = 256;
@@ -22,13 +23,12 @@ pub(super) fn copy_segment(
 ) -> Result<()> {
     let old_span = kept.old.geometry().span();
     let is_as_stored = kept.old.header == kept.new.header && sidecar.condition == Condition::AtRest;
-    let bytes = Slot(old_span.start).offset()..Slot(old_span.end).offset();
+    let bytes = Slot::offsets(&old_span);
     if is_as_stored && draft.share_blocks(sidecar.medium(), bytes) {
         return Ok(());
     }
-    for first_slot in old_span.clone().step_by(SLOTS_AT_A_TIME as usize) {
+    for old_slots in old_span.chunks(SLOTS_AT_A_TIME) {
         job.proceed()?;
-        let old_slots = first_slot..old_span.end.min(first_slot + SLOTS_AT_A_TIME);
         copy_slots(sidecar, kept, old_slots, draft)?;
     }
     Ok(())
@@ -38,25 +38,25 @@ pub(super) fn copy_segment(
 fn copy_slots(
     sidecar: &Sidecar,
     kept: &KeptSegment,
-    old_slots: Range<u64>,
+    old_slots: Range<Slot>,
     draft: &Medium,
 ) -> Result<()> {
     let old_geometry = kept.old.geometry();
-    let first_new_slot = old_slots.start - old_geometry.span().start + kept.new.geometry().origin;
-    let mut contents = vec![BLANK; (old_slots.end - old_slots.start) as usize];
+    let first_new_slot = kept.new.geometry().origin + (old_slots.start - old_geometry.origin);
+    let mut contents = vec![BLANK; old_slots.length() as usize];
     // A slot that cannot be read comes as zeros, and so stays lost until `repair` rebuilds it.
-    sidecar.pages.store.read(&mut contents, Slot(old_slots.start));
+    sidecar.pages.store.read(&mut contents, old_slots.start);
     let mut position = 0;
     for (stream, numbers) in old_geometry.contents(old_slots) {
         for number in numbers {
             if stream == Stream::Index {
-                let new_slot = Slot(first_new_slot + position as u64);
+                let new_slot = first_new_slot + position as u64;
                 seal_page_anew(sidecar, kept, number, new_slot, &mut contents[position]);
             }
             position += 1;
         }
     }
-    draft.write_through(contents.as_flattened(), Slot(first_new_slot).offset())
+    draft.write_through(contents.as_flattened(), first_new_slot.offset())
 }
 
 /// A seal would make a wrong page look right. So a wrong one is rebuilt first, and is left without

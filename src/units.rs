@@ -1,0 +1,144 @@
+//! A type for each thing that is numbered, so that one cannot be taken for another.
+//!
+//! | type | is |
+//! | --- | --- |
+//! | [`Slot`] | a sector of the sidecar file |
+//!
+//! These are positions. A count of them is a plain `u64`: a position plus a count is a position,
+//! and the difference of two positions is a count.
+
+mod ranges;
+
+use std::fmt;
+use std::ops::{Add, AddAssign, Range, Sub};
+
+pub(crate) use ranges::{UnitRange, merged, minus, overlap, relative_to, shifted, within};
+
+/// The size of a sector, as an offset.
+pub(crate) const SECTOR_BYTES: u64 = crate::codes::erasure::SECTOR as u64;
+
+/// A `u64` with a meaning. Ranges and sets work with any of them.
+pub(crate) trait Unit: Copy + Ord {
+    fn new(number: u64) -> Self;
+    fn get(self) -> u64;
+}
+
+/// For what has no type of its own, such as the pages and the columns of one segment.
+impl Unit for u64 {
+    fn new(number: u64) -> Self {
+        number
+    }
+
+    fn get(self) -> u64 {
+        self
+    }
+}
+
+/// Defines a [`Unit`].
+macro_rules! unit {
+    ($(#[$comment:meta])* $name:ident) => {
+        $(#[$comment])*
+        #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub(crate) struct $name(pub(crate) u64);
+
+        impl $name {
+            /// The bare number, for a file format or a public report.
+            pub(crate) const fn get(self) -> u64 {
+                self.0
+            }
+        }
+
+        impl Unit for $name {
+            fn new(number: u64) -> Self {
+                Self(number)
+            }
+
+            fn get(self) -> u64 {
+                self.0
+            }
+        }
+
+        /// Messages show the bare number.
+        impl fmt::Debug for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.0.fmt(f)
+            }
+        }
+    };
+}
+
+/// Defines a [`Unit`] that is a position, with the arithmetic of positions and counts.
+macro_rules! position {
+    ($(#[$comment:meta])* $name:ident) => {
+        unit!($(#[$comment])* $name);
+
+        impl $name {
+            /// The first `count` positions.
+            pub(crate) fn first(count: u64) -> Range<Self> {
+                Self(0)..Self(count)
+            }
+
+            /// This position and all after it, in order.
+            pub(crate) fn onward(self) -> impl Iterator<Item = Self> {
+                (self.0..).map(Self)
+            }
+        }
+
+        impl Add<u64> for $name {
+            type Output = Self;
+
+            fn add(self, count: u64) -> Self {
+                Self(self.0 + count)
+            }
+        }
+
+        impl AddAssign<u64> for $name {
+            fn add_assign(&mut self, count: u64) {
+                self.0 += count;
+            }
+        }
+
+        impl Sub<u64> for $name {
+            type Output = Self;
+
+            fn sub(self, count: u64) -> Self {
+                Self(self.0 - count)
+            }
+        }
+
+        impl Sub for $name {
+            type Output = u64;
+
+            fn sub(self, earlier: Self) -> u64 {
+                self.0 - earlier.0
+            }
+        }
+    };
+}
+
+position! {
+    /// The number of a sector of the sidecar file.
+    Slot
+}
+
+impl Slot {
+    /// Where the slot starts in the file, in bytes.
+    pub(crate) fn offset(self) -> u64 {
+        self.0 * SECTOR_BYTES
+    }
+
+    /// The bytes of the file that `slots` take.
+    pub(crate) fn offsets(slots: &Range<Self>) -> Range<u64> {
+        slots.start.offset()..slots.end.offset()
+    }
+
+    /// The slot that holds the byte at `offset`.
+    pub(crate) fn containing(offset: u64) -> Self {
+        Self(offset / SECTOR_BYTES)
+    }
+
+    /// The slots that hold any of `bytes`.
+    pub(crate) fn covering(bytes: &Range<u64>) -> Range<Self> {
+        Self::containing(bytes.start)..Self(bytes.end.div_ceil(SECTOR_BYTES))
+    }
+}
