@@ -2,6 +2,8 @@
 //!
 //! | type | is |
 //! | --- | --- |
+//! | [`SectorNumber`] | a data sector of the address space |
+//! | [`FileSector`] | a sector of one protected file: its *index* |
 //! | [`Slot`] | a sector of the sidecar file |
 //!
 //! These are positions. A count of them is a plain `u64`: a position plus a count is a position,
@@ -67,7 +69,7 @@ macro_rules! unit {
     };
 }
 
-/// Defines a [`Unit`] that is a position, with the arithmetic of positions and counts.
+/// Defines a [`Unit`] that is the position of a sector, with the arithmetic of positions and counts.
 macro_rules! position {
     ($(#[$comment:meta])* $name:ident) => {
         unit!($(#[$comment])* $name);
@@ -79,8 +81,35 @@ macro_rules! position {
             }
 
             /// This position and all after it, in order.
+            #[allow(dead_code, reason = "not every unit has a use for it")]
             pub(crate) fn onward(self) -> impl Iterator<Item = Self> {
                 (self.0..).map(Self)
+            }
+
+            /// The position before this one, unless this is the first.
+            #[allow(dead_code, reason = "not every unit has a use for it")]
+            pub(crate) fn previous(self) -> Option<Self> {
+                self.0.checked_sub(1).map(Self)
+            }
+
+            /// Where the sector starts, in bytes.
+            pub(crate) fn offset(self) -> u64 {
+                self.0 * SECTOR_BYTES
+            }
+
+            /// The bytes that `sectors` take.
+            pub(crate) fn offsets(sectors: &Range<Self>) -> Range<u64> {
+                sectors.start.offset()..sectors.end.offset()
+            }
+
+            /// The sector that holds the byte at `offset`.
+            pub(crate) fn containing(offset: u64) -> Self {
+                Self(offset / SECTOR_BYTES)
+            }
+
+            /// The sectors that hold any of `bytes`.
+            pub(crate) fn covering(bytes: &Range<u64>) -> Range<Self> {
+                Self::containing(bytes.start)..Self(bytes.end.div_ceil(SECTOR_BYTES))
             }
         }
 
@@ -121,24 +150,12 @@ position! {
     Slot
 }
 
-impl Slot {
-    /// Where the slot starts in the file, in bytes.
-    pub(crate) fn offset(self) -> u64 {
-        self.0 * SECTOR_BYTES
-    }
+position! {
+    /// The number of a data sector in the address space, where the protected files lie end to end.
+    SectorNumber
+}
 
-    /// The bytes of the file that `slots` take.
-    pub(crate) fn offsets(slots: &Range<Self>) -> Range<u64> {
-        slots.start.offset()..slots.end.offset()
-    }
-
-    /// The slot that holds the byte at `offset`.
-    pub(crate) fn containing(offset: u64) -> Self {
-        Self(offset / SECTOR_BYTES)
-    }
-
-    /// The slots that hold any of `bytes`.
-    pub(crate) fn covering(bytes: &Range<u64>) -> Range<Self> {
-        Self::containing(bytes.start)..Self(bytes.end.div_ceil(SECTOR_BYTES))
-    }
+position! {
+    /// The index of a sector within one file. The holes of a sparse file count too.
+    FileSector
 }

@@ -10,6 +10,7 @@ use super::rules::VerdictRule;
 use super::verdict::{Cause, Consent, Problem, Verdict};
 use crate::matching::Placement;
 use crate::sidecar::{EntryId, SegmentId};
+use crate::units::UnitRange;
 use crate::workspace::PresentEntry;
 
 /// What `verify` prints, `repair` acts on, and `update` refuses by.
@@ -135,7 +136,7 @@ impl<'a> Judge<'a> {
 
     fn is_all_unreadable(&self, id: EntryId) -> bool {
         let Facts { list, damage, .. } = self.facts;
-        let mut sectors = list[id].sectors();
+        let mut sectors = list[id].sectors().iter();
         self.has_unreadable_bytes(id)
             && (list[id].is_packed() || sectors.all(|sector| damage.unreadable.contains(sector)))
     }

@@ -7,7 +7,7 @@ use super::progress::RepairProgress;
 use crate::matching::MatchRule;
 use crate::sidecar::{Entry, EntryId};
 use crate::storage::Kind;
-use crate::units::SECTOR_BYTES;
+use crate::units::{SECTOR_BYTES, SectorNumber, UnitRange};
 use crate::workspace::PresentEntry;
 
 /// A smaller file may well be edited in a single bit, emptied, or lost to noise as a whole.
@@ -106,16 +106,16 @@ impl<'a> Difference<'a> {
     }
 
     /// Whether the file is long enough to have bytes in this sector of the entry.
-    fn reaches(&self, sector: u64) -> bool {
+    fn reaches(&self, sector: SectorNumber) -> bool {
         self.entry.bytes_in(sector).start < self.size()
     }
 
-    fn sectors_reached(&self) -> impl Iterator<Item = u64> {
-        self.entry.sectors().take_while(|&sector| self.reaches(sector))
+    fn sectors_reached(&self) -> impl Iterator<Item = SectorNumber> {
+        self.entry.sectors().iter().take_while(|&sector| self.reaches(sector))
     }
 
     /// Whether the recorded bytes of a wrong sector are still there, flipped or shifted.
-    fn is_still_there(&self, sector: u64) -> bool {
+    fn is_still_there(&self, sector: SectorNumber) -> bool {
         let damage = self.facts.damage;
         damage.flipped.contains(sector)
             || damage.with_scattered_flips.contains(sector)
@@ -136,15 +136,15 @@ impl<'a> Difference<'a> {
     }
 
     /// Whether the file has unrelated bytes in these of the entry's `sectors`, and few right ones.
-    fn has_next_to_nothing_of(&self, sectors: Range<u64>) -> bool {
+    fn has_next_to_nothing_of(&self, sectors: Range<SectorNumber>) -> bool {
         let damage = self.facts.damage;
-        let is_in_common = |&sector: &u64| {
+        let is_in_common = |&sector: &SectorNumber| {
             let says_nothing = damage.blanked.contains(sector)
                 || damage.unreadable.contains(sector)
                 || damage.unchecked.contains(sector);
             self.is_still_there(sector) || !damage.unrelated.contains(sector) && !says_nothing
         };
-        let reached = sectors.clone().take_while(|&sector| self.reaches(sector));
+        let reached = sectors.iter().take_while(|&sector| self.reaches(sector));
         // A device has no time, so there is no other verdict for it than damage.
         let has_a_time = self.entry.kind == Kind::File && self.present.kind == Kind::File;
         has_a_time
@@ -160,7 +160,7 @@ impl<'a> Difference<'a> {
             return damage.small_unreadable.contains(&self.id)
                 || wrong.all(|sector| self.is_still_there(sector));
         }
-        let is_other = |&sector: &u64| {
+        let is_other = |&sector: &SectorNumber| {
             damage.bad.contains(sector)
                 && !damage.unreadable.contains(sector)
                 && !self.is_still_there(sector)
@@ -196,8 +196,8 @@ impl<'a> Difference<'a> {
         if self.entry.is_packed() {
             return self.size().is_multiple_of(BLOCK_BYTES);
         }
-        let is_whole = |&sector: &u64| self.entry.bytes_in(sector).end <= self.size();
-        let whole = || self.entry.sectors().take_while(is_whole);
+        let is_whole = |&sector: &SectorNumber| self.entry.bytes_in(sector).end <= self.size();
+        let whole = || self.entry.sectors().iter().take_while(is_whole);
         let wrong = whole().filter(|&sector| self.facts.damage.bad.contains(sector));
         2 * wrong.count() <= whole().count()
     }
@@ -207,7 +207,8 @@ impl<'a> Difference<'a> {
         let damage = self.facts.damage;
         let sectors = self.entry.sectors();
         let others = damage.bad.within(sectors.clone()).filter(|&at| !self.is_still_there(at));
-        damage.shifted.meets(sectors.clone()) && others.count() <= (sectors.count() / 8).max(2)
+        damage.shifted.meets(sectors.clone())
+            && others.count() <= (sectors.iter().count() / 8).max(2)
     }
 
     /// Whether nothing differs but a cut or padded end, blanked blocks and isolated bits.
@@ -256,14 +257,14 @@ impl<'a> Difference<'a> {
     }
 
     /// Whether a wrong sector is lost in whole or in part, and otherwise right.
-    fn is_blanked(&self, sector: u64) -> bool {
+    fn is_blanked(&self, sector: SectorNumber) -> bool {
         let damage = self.facts.damage;
         if damage.blanked.contains(sector) || damage.unreadable.contains(sector) {
             return true;
         }
         let is_cut_within = self.entry.bytes_in(sector).contains(&self.size());
-        let neighbours = [sector.wrapping_sub(1), sector + 1];
-        let is_beside_a_hole = neighbours.into_iter().any(|next| damage.blanked.contains(next));
+        let mut neighbours = sector.previous().into_iter().chain([sector + 1]);
+        let is_beside_a_hole = neighbours.any(|next| damage.blanked.contains(next));
         damage.partly_zeroed.contains(sector) && (is_cut_within || is_beside_a_hole)
             || damage.flipped.contains(sector) && is_cut_within
     }

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::recover::Reconstructor;
 use crate::sidecar::EntryId;
 use crate::storage::{Access, Kind, Medium};
-use crate::units::SECTOR_BYTES;
+use crate::units::{FileSector, SECTOR_BYTES, UnitRange};
 use crate::workspace::Workspace;
 
 /// The tail of a file is read in pieces of this size, until one is not blank.
@@ -82,7 +82,8 @@ pub(super) fn with_a_start_to_compare(facts: &Facts, files: &[EntryId]) -> Vec<E
     let is_wanted = |&id: &EntryId| {
         let entry = &facts.list[id];
         let has_bytes = facts.present(id).is_some_and(|present| present.stat.size > 0);
-        let is_start_wrong = entry.sector_at(0).is_some_and(|at| facts.damage.bad.contains(at));
+        let is_start_wrong =
+            entry.sector_at(FileSector(0)).is_some_and(|at| facts.damage.bad.contains(at));
         has_bytes && (entry.is_packed() || is_start_wrong)
     };
     files.iter().copied().filter(is_wanted).collect()
@@ -96,11 +97,11 @@ pub(super) fn compare_starts(
 ) -> Result<HashMap<EntryId, u64>> {
     let workspace = reconstructor.recovery.workspace;
     // A small file may lie across two sectors.
-    let first_sectors = files.iter().flat_map(|&id| facts.list[id].sectors().take(2));
+    let first_sectors = files.iter().flat_map(|&id| facts.list[id].sectors().iter().take(2));
     reconstructor.prepare(first_sectors, std::iter::empty())?;
     let mut common_starts = HashMap::new();
     for &id in files {
-        let Some(recorded) = reconstructor.of_file(id, 0)? else { continue };
+        let Some(recorded) = reconstructor.of_file(id, FileSector(0))? else { continue };
         let Some(medium) = open(workspace, facts, id) else { continue };
         let size = facts.present(id).map_or(0, |present| present.stat.size);
         let length = size.min(facts.list[id].size).min(SECTOR_BYTES) as usize;

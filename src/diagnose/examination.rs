@@ -18,7 +18,7 @@ use crate::recover::{Reconstructor, Recovery, Spool, rebuild_on_trial};
 use crate::scan::{Fingerprints, Scanner};
 use crate::sidecar::EntryId;
 use crate::storage::{Kind, Stat};
-use crate::units::merged;
+use crate::units::{SectorNumber, UnitRange, merged};
 use crate::workspace::{PresentId, Workspace};
 
 pub(crate) struct Examination<'a> {
@@ -141,13 +141,13 @@ impl<'a> Examination<'a> {
             return Ok(());
         }
         // A single file that is unlike the recorded one in every place may still be it, shifted.
-        let all = 0..self.workspace.sidecar.segments().sectors();
+        let all = SectorNumber::first(self.workspace.sidecar.segments().sectors());
         if self.workspace.tree[PresentId::ROOT].kind != Kind::Folder {
             self.recovery.scanner.scan(std::slice::from_ref(&all), &[])?;
             self.recovery.search_shifted()?;
         }
         let shifted = self.recovery.scanner.damage.shifted.iter().count() as u64;
-        if shifted > all.end / 2 { Ok(()) } else { Err(self.workspace.foreign()) }
+        if shifted > all.length() / 2 { Ok(()) } else { Err(self.workspace.foreign()) }
     }
 
     /// Scans the selection, and then whatever that shows to be needed besides, until nothing is.

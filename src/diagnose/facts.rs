@@ -1,6 +1,7 @@
 //! All that a diagnosis is made from.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::path::PathBuf;
 
 use super::ends::Ends;
@@ -12,6 +13,7 @@ use crate::recover::Losses;
 use crate::scan::{Damage, SidecarDamage};
 use crate::sidecar::{EntryId, FileList, Segments};
 use crate::storage::Kind;
+use crate::units::SectorNumber;
 use crate::workspace::{PresentEntry, Tree};
 
 /// Plain values. Nothing that is given only these can read or write a file.
@@ -79,12 +81,15 @@ impl<'a> Facts<'a> {
     }
 
     /// The sectors that hold wrong bytes of a file. For a missing one, those that are not zeros.
-    pub(crate) fn wrong_sectors(&self, id: EntryId) -> impl Iterator<Item = u64> + use<'a> {
+    pub(crate) fn wrong_sectors(
+        &self,
+        id: EntryId,
+    ) -> impl Iterator<Item = SectorNumber> + use<'a> {
         // A small file shares its sectors, which may be wrong through no fault of its own.
         let is_at_fault = self.present(id).is_none()
             || self.damage.touches(self.list, id)
             || self.damage.inaccessible.contains_key(&id);
-        let sectors = if is_at_fault { self.list[id].sectors() } else { 0..0 };
+        let sectors = if is_at_fault { self.list[id].sectors() } else { Range::default() };
         self.damage.bad.within(sectors)
     }
 

@@ -6,6 +6,7 @@ use super::verdict::{Cause, Verdict};
 use crate::matching::Placement;
 use crate::sidecar::EntryId;
 use crate::storage::can_hold;
+use crate::units::UnitRange;
 
 /// What a repair in place can do for an entry.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -100,7 +101,7 @@ fn can_some_be_mended(facts: &Facts, id: EntryId) -> bool {
     let entry = &facts.list[id];
     let Some(present) = facts.present(id).filter(|_| !entry.is_packed()) else { return false };
     let lost = &facts.losses.lost;
-    let is_end_lost = entry.sectors().next_back().is_some_and(|last| lost.contains(last));
+    let is_end_lost = entry.sectors().iter().next_back().is_some_and(|last| lost.contains(last));
     facts.wrong_sectors(id).any(|sector| !lost.contains(sector))
         || facts.damage.filled_holes.contains_key(&id)
         || !present.has_size_of(entry) && !is_end_lost

@@ -5,7 +5,7 @@ use crate::journal::{Journal, OldState, Record};
 use crate::scan::FileReader;
 use crate::sidecar::{Entry, EntryId, crc_of_digest, digest_share};
 use crate::storage::{Access, Kind};
-use crate::units::{SECTOR_BYTES, merged, minus};
+use crate::units::{FileSector, SECTOR_BYTES, UnitRange, merged, minus};
 use crate::workspace::{PresentEntry, PresentId, Workspace};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -17,7 +17,7 @@ pub(crate) enum RepairProgress {
     /// Some sectors have neither the old CRC nor the right one. A power cut may have torn them, or
     /// something else has written them. `settle_torn` finds out which.
     Torn {
-        indices: Vec<u64>,
+        indices: Vec<FileSector>,
         /// Whether another sector, which is not blank, is as it was found or as it is meant to be.
         has_known_sector: bool,
     },
@@ -116,7 +116,7 @@ struct ComparedSectors {
     has_mended: bool,
     has_unmended: bool,
     /// Those that it replaces, and that are neither.
-    torn: Vec<u64>,
+    torn: Vec<FileSector>,
     /// Whether any that the repair does not touch has changed.
     has_other_writes: bool,
     has_known_sector: bool,
@@ -202,7 +202,7 @@ fn compare_sectors(
             compared.torn.push(index);
         } else {
             // Where the end of a file is lost, a repair leaves alone what lies past it.
-            let is_kept_tail = index >= entry.indices() && size == record.size_after;
+            let is_kept_tail = index >= entry.end_index() && size == record.size_after;
             compared.has_other_writes |= right.is_some() && !is_kept_tail;
         }
     }
@@ -214,16 +214,16 @@ fn indices_to_compare(
     entry: &Entry,
     record: &Record,
     reader: &FileReader,
-) -> impl Iterator<Item = u64> + use<> {
-    let all = 0..entry.indices();
+) -> impl Iterator<Item = FileSector> + use<> {
+    let all = FileSector::first(entry.indices());
     let mut runs = minus(&[all], &entry.holes());
-    runs.extend(reader.data_from(0));
+    runs.extend(reader.data_from(FileSector(0)));
     runs.extend(record.old_crcs.iter().map(|old| old.index..old.index + 1));
-    merged(runs.into_iter()).into_iter().flatten()
+    merged(runs.into_iter()).into_iter().flat_map(|run| run.iter())
 }
 
 /// The CRC that a file should have at `index`, unless the sidecar has lost that check.
-fn right_crc(workspace: &Workspace, entry: &Entry, index: u64) -> Option<u64> {
+fn right_crc(workspace: &Workspace, entry: &Entry, index: FileSector) -> Option<u64> {
     match entry.sector_at(index) {
         None => Some(workspace.job.checker.blank().crc()),
         Some(_) if entry.is_packed() => Some(crc_of_digest(entry.digest)),

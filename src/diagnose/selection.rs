@@ -9,7 +9,7 @@ use crate::job::Part;
 use crate::matching::Matching;
 use crate::scan::Fingerprints;
 use crate::sidecar::{EntryId, FileList, Sidecar};
-use crate::units::{Slot, merged, overlap, shifted};
+use crate::units::{SectorNumber, Slot, UnitRange, merged, overlap, shifted};
 use crate::workspace::{PresentId, Target, Tree};
 
 /// What one request asks about, before it is known where each entry is.
@@ -65,7 +65,7 @@ pub(crate) struct Selection {
     is_listed: Option<Vec<bool>>,
     part: Part,
     /// The sectors and the slots that fall to that part.
-    pub(crate) share: Range<u64>,
+    pub(crate) share: Range<SectorNumber>,
     pub(crate) slots: Range<Slot>,
 }
 
@@ -77,7 +77,7 @@ impl Selection {
             subjects,
             is_listed: None,
             part: Part::WHOLE,
-            share: 0..sectors,
+            share: SectorNumber::first(sectors),
             slots: Slot::first(slots),
         }
     }
@@ -120,7 +120,8 @@ impl Selection {
         } else {
             Range::default()
         };
-        Self { subjects, is_listed, part, share: part.of(sidecar.segments().sectors()), slots }
+        let share = shifted(&part.of(sidecar.segments().sectors()), SectorNumber(0));
+        Self { subjects, is_listed, part, share, slots }
     }
 
     /// Whether the sidecar itself is judged and mended.
@@ -133,13 +134,13 @@ impl Selection {
     }
 
     /// Each sector falls to one part. The last part also has whatever lies past the end.
-    fn has_sector(&self, sector: u64) -> bool {
+    fn has_sector(&self, sector: SectorNumber) -> bool {
         self.share.contains(&sector) || self.part.is_last() && sector >= self.share.end
     }
 
     /// New files have no sectors, and are reported with the first one.
     pub(crate) fn has_new_files(&self) -> bool {
-        self.has_sector(0)
+        self.has_sector(SectorNumber(0))
     }
 
     fn lists(&self, id: EntryId) -> bool {
@@ -150,7 +151,7 @@ impl Selection {
     /// so that just one part reports them.
     pub(crate) fn has_end(&self, list: &FileList, id: EntryId) -> bool {
         let sectors = list[id].sectors();
-        let last = sectors.clone().next_back().unwrap_or(sectors.start);
+        let last = sectors.iter().next_back().unwrap_or(sectors.start);
         self.lists(id) && self.has_sector(last)
     }
 
@@ -159,12 +160,12 @@ impl Selection {
         self.has_end(list, id) || self.lists(id) && !self.sectors_of(list, id).is_empty()
     }
 
-    pub(crate) fn sectors_of(&self, list: &FileList, id: EntryId) -> Range<u64> {
+    pub(crate) fn sectors_of(&self, list: &FileList, id: EntryId) -> Range<SectorNumber> {
         overlap(&list[id].sectors(), &self.share)
     }
 
     /// All of its sectors, ascending.
-    pub(super) fn sectors(&self, list: &FileList) -> Vec<Range<u64>> {
+    pub(super) fn sectors(&self, list: &FileList) -> Vec<Range<SectorNumber>> {
         match self.is_listed {
             None => vec![self.share.clone()],
             Some(_) => merged(list.ids().filter(|&id| self.lists(id)).map(|id| list[id].sectors())),

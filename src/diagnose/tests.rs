@@ -16,6 +16,7 @@ use crate::scan::{Comparison, ContentReader, Fingerprints, Score};
 use crate::sidecar::{Entry, Geometry, Header, Layout, Rules, digest_share};
 use crate::storage::{Kind, Stat, Time};
 use crate::testing::{Act, NAMES, acts, histories, noise};
+use crate::units::{FileSector, SectorNumber, UnitRange};
 use crate::workspace::PresentId;
 
 const SIZES: [usize; 3] = [100, 100, 3000];
@@ -34,7 +35,7 @@ impl File {
             std::sync::LazyLock::new(|| Checker::new(Default::default()));
         let mut sector = self.bytes.clone();
         sector.resize(4096, 0);
-        digest_share(0, CHECKER.crc(&sector))
+        digest_share(FileSector(0), CHECKER.crc(&sector))
     }
 
     fn is_rotten(&self) -> bool {
@@ -94,7 +95,7 @@ fn list_of(files: &[File]) -> FileList {
             file.digest(),
         ));
     }
-    list.lay_out(list.ids(), 0).unwrap();
+    list.lay_out(list.ids(), SectorNumber(0)).unwrap();
     list.settle().unwrap();
     list
 }
@@ -141,7 +142,7 @@ fn examine(list: &FileList, tree: &Tree, files: &[&File]) -> (Matching, Damage) 
         for id in list.ids().skip(1) {
             let at = matching.pairing.present(id);
             if at.is_none_or(|at| digest(at) != list[id].digest) {
-                damage.bad.extend(list[id].sectors());
+                damage.bad.extend(list[id].sectors().iter());
                 damage.small_differing.extend(at.map(|_| id));
                 fingerprints.known_to_differ.extend(at);
             }

@@ -10,7 +10,7 @@ use crate::recover::Reconstructor;
 use crate::scan::FileReader;
 use crate::sidecar::EntryId;
 use crate::storage::Access;
-use crate::units::SECTOR_BYTES;
+use crate::units::{FileSector, SECTOR_BYTES};
 use crate::workspace::PresentId;
 
 /// So many sectors are held in memory at a time.
@@ -35,7 +35,7 @@ pub(super) fn settle_torn(
     journal: &Journal,
     id: EntryId,
     file: PresentId,
-    indices: &[u64],
+    indices: &[FileSector],
 ) -> Result<RepairProgress> {
     if !journal.has_old_bytes {
         return Ok(RepairProgress::OverwrittenWithDamageLeft);
@@ -64,8 +64,8 @@ fn both_versions(
     reconstructor: &mut Reconstructor,
     journal: &Journal,
     id: EntryId,
-    indices: &[u64],
-) -> Result<Option<HashMap<u64, Box<Versions>>>> {
+    indices: &[FileSector],
+) -> Result<Option<HashMap<FileSector, Box<Versions>>>> {
     let record = &journal.records[&id];
     let Some(before) = &record.before else { return Ok(None) };
     let mut all = HashMap::new();
@@ -73,14 +73,14 @@ fn both_versions(
         let Some(right) = reconstructor.of_file(id, index)? else { return Ok(None) };
         // The journal has only the bytes that differed, and none past the old end of the file.
         let mut old = *right;
-        let old_length = before.size.saturating_sub(index * SECTOR_BYTES).min(SECTOR_BYTES);
+        let old_length = before.size.saturating_sub(index.offset()).min(SECTOR_BYTES);
         old[old_length as usize..].fill(0);
         all.insert(index, Box::new(Versions { old, right: *right }));
     }
     let checker = &reconstructor.recovery.workspace.job.checker;
     journal.replay(record, checker, |first_offset, bytes| {
         for (&byte, offset) in bytes.iter().zip(first_offset..) {
-            if let Some(versions) = all.get_mut(&(offset / SECTOR_BYTES)) {
+            if let Some(versions) = all.get_mut(&FileSector::containing(offset)) {
                 versions.old[(offset % SECTOR_BYTES) as usize] = byte;
             }
         }

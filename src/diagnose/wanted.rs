@@ -8,12 +8,12 @@ use super::facts::Facts;
 use crate::matching::MatchRule;
 use crate::scan::ranges;
 use crate::sidecar::{EntryId, SegmentId};
-use crate::units::{Slot, merged};
+use crate::units::{SectorNumber, Slot, merged};
 
 /// Ascending ranges.
 #[derive(Default)]
 pub(super) struct ToScan {
-    pub(super) sectors: Vec<Range<u64>>,
+    pub(super) sectors: Vec<Range<SectorNumber>>,
     pub(super) slots: Vec<Range<Slot>>,
 }
 

@@ -7,7 +7,7 @@ use super::record::{OldCrc, OldState, Record};
 use crate::codes::sector::Checker;
 use crate::sidecar::{Decoder, EntryId, LONGEST_PATH};
 use crate::storage::{Medium, path_from_bytes};
-use crate::units::SECTOR_BYTES;
+use crate::units::FileSector;
 
 const LARGEST_MODE: u16 = 0o7777;
 
@@ -78,9 +78,9 @@ fn start_record(mut input: Decoder) -> Option<ParsedRecord> {
     Some(ParsedRecord { record, content: (size, digest), entry: None })
 }
 
-fn add_runs(runs: &mut Vec<Range<u64>>, mut input: Decoder) -> Option<()> {
+fn add_runs(runs: &mut Vec<Range<FileSector>>, mut input: Decoder) -> Option<()> {
     while !input.0.is_empty() {
-        let run = input.number(8)?..input.number(8)?;
+        let run = FileSector(input.number(8)?)..FileSector(input.number(8)?);
         let ascends = runs.last().is_none_or(|last| last.end <= run.start);
         if run.is_empty() || !ascends {
             return None;
@@ -92,10 +92,10 @@ fn add_runs(runs: &mut Vec<Range<u64>>, mut input: Decoder) -> Option<()> {
 
 fn add_old_crcs(old_crcs: &mut Vec<OldCrc>, mut input: Decoder) -> Option<()> {
     while !input.0.is_empty() {
-        let index = input.number(8)?;
+        let index = FileSector(input.number(8)?);
         let crc = input.number(8)?;
         let ascends = old_crcs.last().is_none_or(|last| last.index < index);
-        if index >= LARGEST_FILE_BYTES / SECTOR_BYTES || !ascends {
+        if index >= FileSector::containing(LARGEST_FILE_BYTES) || !ascends {
             return None;
         }
         old_crcs.push(OldCrc { index, crc });

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use crate::storage::Time;
-use crate::units::{SECTOR_BYTES, merged};
+use crate::units::{FileSector, SECTOR_BYTES, UnitRange, merged};
 
 /// An entry as the repair found it.
 #[derive(Clone, Default)]
@@ -23,7 +23,7 @@ pub(crate) struct OldState {
 /// The CRC that a sector had before the repair.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct OldCrc {
-    pub(crate) index: u64,
+    pub(crate) index: FileSector,
     pub(crate) crc: u64,
 }
 
@@ -39,16 +39,16 @@ pub(crate) struct Record {
     /// One for each sector that is replaced, ascending.
     pub(crate) old_crcs: Vec<OldCrc>,
     /// Format 1 has no old CRCs, and only lists the wrong sectors.
-    pub(super) wrong: Vec<Range<u64>>,
+    pub(super) wrong: Vec<Range<FileSector>>,
     /// The sectors that stay wrong, and the digest of what they hold. Format 1 has no such digest.
-    pub(crate) lost: Vec<Range<u64>>,
+    pub(crate) lost: Vec<Range<FileSector>>,
     pub(crate) lost_digest: Option<u64>,
     /// Where the frames with the replaced bytes start. Of two for one byte, the later holds.
     pub(super) patch_frames: Vec<u64>,
 }
 
 /// `ranges` ascend.
-fn any_contains(ranges: &[Range<u64>], index: u64) -> bool {
+fn any_contains(ranges: &[Range<FileSector>], index: FileSector) -> bool {
     let first_not_before = ranges.partition_point(|range| range.end <= index);
     ranges.get(first_not_before).is_some_and(|range| range.contains(&index))
 }
@@ -64,24 +64,25 @@ impl Record {
         Self { path, before, time_after, size_after, ..Self::default() }
     }
 
-    pub(crate) fn old_crc(&self, index: u64) -> Option<u64> {
+    pub(crate) fn old_crc(&self, index: FileSector) -> Option<u64> {
         let position = self.old_crcs.binary_search_by_key(&index, |old| old.index).ok()?;
         Some(self.old_crcs[position].crc)
     }
 
-    pub(crate) fn stays_wrong(&self, index: u64) -> bool {
+    pub(crate) fn stays_wrong(&self, index: FileSector) -> bool {
         any_contains(&self.lost, index)
     }
 
-    pub(crate) fn replaces(&self, index: u64) -> bool {
+    pub(crate) fn replaces(&self, index: FileSector) -> bool {
         self.old_crc(index).is_some()
             || any_contains(&self.wrong, index) && !self.stays_wrong(index)
     }
 
     /// The sectors below `end` that it replaces.
-    pub(crate) fn replaced(&self, end: u64) -> impl Iterator<Item = u64> {
+    pub(crate) fn replaced(&self, end: FileSector) -> impl Iterator<Item = FileSector> {
         let with_crc = self.old_crcs.iter().map(|old| old.index);
-        let without_crc = self.wrong.iter().flat_map(move |run| run.start..run.end.min(end));
+        let without_crc =
+            self.wrong.iter().flat_map(move |run| (run.start..run.end.min(end)).iter());
         with_crc.chain(without_crc).filter(move |&index| index < end && self.replaces(index))
     }
 
@@ -97,16 +98,16 @@ impl Record {
     /// Works out what format 1 leaves unsaid: the size that is left, and a tail that is cut off.
     pub(super) fn complete_format_1(&mut self, recorded_size: u64) {
         let Some(before) = &self.before else { return };
-        let count = recorded_size.div_ceil(SECTOR_BYTES);
-        let is_end_lost = count > 0 && self.stays_wrong(count - 1);
+        let end = FileSector(recorded_size.div_ceil(SECTOR_BYTES));
+        let is_end_lost = end.previous().is_some_and(|last| self.stays_wrong(last));
         if is_end_lost {
-            let written = self.replaced(count).last().map_or(0, |last| (last + 1) * SECTOR_BYTES);
+            let written = self.replaced(end).last().map_or(0, |last| (last + 1).offset());
             self.size_after = before.size.max(written);
             return;
         }
         self.size_after = recorded_size;
         if before.size > recorded_size {
-            let tail = recorded_size / SECTOR_BYTES..before.size.div_ceil(SECTOR_BYTES);
+            let tail = FileSector::covering(&(recorded_size..before.size));
             self.wrong = merged(self.wrong.drain(..).chain([tail]));
         }
     }

@@ -97,11 +97,11 @@ impl<'a> JournalWriter<'a> {
 
     pub(crate) fn end_record(&mut self, id: EntryId, record: &Record) -> Result<()> {
         for old in &record.old_crcs {
-            self.frame_of(FrameKind::OldCrcs)?.number(8, old.index).number(8, old.crc);
+            self.frame_of(FrameKind::OldCrcs)?.number(8, old.index.get()).number(8, old.crc);
         }
         for (kind, runs) in [(FrameKind::Wrong, &record.wrong), (FrameKind::Lost, &record.lost)] {
             for run in runs {
-                self.frame_of(kind)?.number(8, run.start).number(8, run.end);
+                self.frame_of(kind)?.number(8, run.start.get()).number(8, run.end.get());
             }
         }
         let before = record.before.clone().unwrap_or_default();

@@ -10,13 +10,13 @@ use super::search::Haystack;
 use super::sources::Source;
 use crate::scan::{Damage, Pairing, ranges};
 use crate::sidecar::EntryId;
-use crate::units::{SECTOR_BYTES, merged};
+use crate::units::{FileSector, SECTOR_BYTES, merged};
 use crate::workspace::{PresentId, Workspace};
 
 /// A new file is of about the size of a damaged one if the two differ by less than this factor.
 const SIZE_FACTOR: u64 = 2;
 /// No file reaches this index, and its offset does not overflow.
-const INDEX_PAST_ANY_END: u64 = u64::MAX / SECTOR_BYTES;
+const INDEX_PAST_ANY_END: FileSector = FileSector(u64::MAX / SECTOR_BYTES);
 
 /// Which files are worth the time that a search takes.
 #[derive(Clone, Copy, PartialEq)]
@@ -129,11 +129,11 @@ impl Candidates<'_> {
             index_ranges.extend(ranges(filled_holes.iter()));
         }
         if present_bytes > entry.size {
-            index_ranges.push(entry.size / SECTOR_BYTES..INDEX_PAST_ANY_END);
+            index_ranges.push(FileSector::containing(entry.size)..INDEX_PAST_ANY_END);
         }
         merged(index_ranges.into_iter().map(|indices| {
-            let start = indices.start.saturating_sub(1) * SECTOR_BYTES;
-            let end = present_bytes.min(indices.end * SECTOR_BYTES);
+            let start = indices.start.previous().unwrap_or_default().offset();
+            let end = present_bytes.min(indices.end.offset());
             start..end
         }))
     }

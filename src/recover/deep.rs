@@ -13,7 +13,7 @@ use crate::job::{Meter, Stage};
 use crate::scan::Digests;
 use crate::sidecar::{Done, Parity, Segment, Stripe, Sweep};
 use crate::storage::SectorBuffer;
-use crate::units::SECTOR_BYTES;
+use crate::units::{SECTOR_BYTES, SectorNumber, UnitRange};
 use crate::workspace::Workspace;
 
 /// Fails unless the checks, the parity and the digests in the sidecar are those of the data.
@@ -75,7 +75,11 @@ impl Proof<'_> {
         Ok(())
     }
 
-    fn load_as_repaired(&self, sectors: &Range<u64>, buffer: &mut SectorBuffer) -> Result<()> {
+    fn load_as_repaired(
+        &self,
+        sectors: &Range<SectorNumber>,
+        buffer: &mut SectorBuffer,
+    ) -> Result<()> {
         let erased = &self.reconstructor.recovery.scanner.damage.erased;
         let not_rebuilt = self.reconstructor.load(sectors, buffer)?;
         if not_rebuilt.iter().any(|&sector| erased.contains(sector)) {
@@ -84,9 +88,9 @@ impl Proof<'_> {
         Ok(())
     }
 
-    fn compare_checks(&self, sectors: &Range<u64>, fresh_checks: &[Check]) -> Result<()> {
+    fn compare_checks(&self, sectors: &Range<SectorNumber>, fresh_checks: &[Check]) -> Result<()> {
         let stored_checks = self.workspace.sidecar.checks(sectors.clone());
-        for ((sector, stored), fresh) in sectors.clone().zip(stored_checks).zip(fresh_checks) {
+        for ((sector, stored), fresh) in sectors.iter().zip(stored_checks).zip(fresh_checks) {
             let Some(stored) = stored else { continue };
             if stored == *fresh || self.reconstructor.lost.contains(sector) {
                 continue;

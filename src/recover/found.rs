@@ -10,7 +10,7 @@ use crate::codes::sector::BLANK;
 use crate::job::held;
 use crate::sidecar::EntryId;
 use crate::storage::Medium;
-use crate::units::SECTOR_BYTES;
+use crate::units::{SECTOR_BYTES, SectorNumber};
 use crate::workspace::{PresentId, Workspace};
 
 /// Names one of the sources of a [`Found`].
@@ -32,7 +32,7 @@ impl Place {
 
 /// Consecutive sectors that stand in a row in one source.
 struct Run {
-    end_sector: u64,
+    end_sector: SectorNumber,
     start: Place,
 }
 
@@ -47,7 +47,7 @@ pub(crate) struct Found {
     /// Only the sources that gave something, or are likely to.
     sources: Vec<Source>,
     /// The sectors of large files, by the first sector of each run.
-    runs: BTreeMap<u64, Run>,
+    runs: BTreeMap<SectorNumber, Run>,
     /// For each small file, a source that is that file but for one flipped bit at most.
     pub(super) small_files: HashMap<EntryId, SourceId>,
     /// The source that was read last. The next read is likely to go on in it.
@@ -71,8 +71,8 @@ impl Found {
     }
 
     /// Notes that `sector` stands at `place`.
-    pub(super) fn insert(&mut self, sector: u64, place: Place) {
-        let place_before = if sector > 0 { self.place(sector - 1) } else { None };
+    pub(super) fn insert(&mut self, sector: SectorNumber, place: Place) {
+        let place_before = sector.previous().and_then(|previous| self.place(previous));
         let continues_a_run = place_before.is_some_and(|before| before.after_sectors(1) == place);
         if continues_a_run && let Some((_, run)) = self.runs.range_mut(..sector).next_back() {
             run.end_sector += 1;
@@ -82,16 +82,16 @@ impl Found {
     }
 
     /// Where `sector` was found, if anywhere.
-    pub(super) fn place(&self, sector: u64) -> Option<Place> {
+    pub(super) fn place(&self, sector: SectorNumber) -> Option<Place> {
         let (first_sector, run) = self.runs.range(..=sector).next_back()?;
         if sector >= run.end_sector {
             return None;
         }
-        Some(run.start.after_sectors(sector - first_sector))
+        Some(run.start.after_sectors(sector - *first_sector))
     }
 
     /// Each run of sectors, with its source.
-    pub(super) fn runs(&self) -> impl Iterator<Item = (Range<u64>, SourceId)> {
+    pub(super) fn runs(&self) -> impl Iterator<Item = (Range<SectorNumber>, SourceId)> {
         self.runs.iter().map(|(&first, run)| (first..run.end_sector, run.start.source))
     }
 
@@ -100,7 +100,7 @@ impl Found {
     pub(crate) fn taken_from(
         &self,
         is_chosen: impl Fn(PresentId) -> bool,
-    ) -> (Vec<Range<u64>>, Vec<EntryId>) {
+    ) -> (Vec<Range<SectorNumber>>, Vec<EntryId>) {
         let is_chosen_source = |source: SourceId| match self.source(source).origin {
             Origin::PresentEntry(file) => is_chosen(file),
             Origin::Copy | Origin::Stage => false,

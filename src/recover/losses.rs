@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use crate::scan::{Damage, SectorSet, SidecarDamage};
 use crate::sidecar::{EntryId, Segment, SegmentId, Segments, Stripe};
-use crate::units::UnitRange;
+use crate::units::{SectorNumber, UnitRange};
 
 #[derive(Default)]
 pub(crate) struct Losses {
@@ -29,7 +29,7 @@ impl Losses {
         for sector in damage.erased.iter() {
             *self.by_stripe.entry(segments.stripe(sector)).or_default() += 1;
         }
-        let is_lost = |&sector: &u64| {
+        let is_lost = |&sector: &SectorNumber| {
             damage.unchecked.contains(sector)
                 || self.exceed_parity(segments, segments.stripe(sector))
         };

@@ -19,7 +19,7 @@ use crate::job::{Meter, Stage, held};
 use crate::scan::SectorSet;
 use crate::sidecar::{Parity, Segment, SegmentId, Stripe, Sweep};
 use crate::storage::SectorBuffer;
-use crate::units::{SECTOR_BYTES, overlap};
+use crate::units::{SECTOR_BYTES, SectorNumber, UnitRange, overlap};
 
 /// Up to this many stripes of a group are picked out of the page cache, sector by sector.
 const FEW_STRIPES: usize = 8;
@@ -37,7 +37,7 @@ pub(super) struct Rebuilt<'a> {
 pub(super) struct Rebuilder<'a> {
     pub(super) recovery: &'a Recovery<'a>,
     /// A sector that has failed since the scan. It counts as erased.
-    pub(super) newly_failed: Option<u64>,
+    pub(super) newly_failed: Option<SectorNumber>,
     /// The sectors that cannot be read. The rebuild adds those that it meets.
     pub(super) unreadable: &'a Mutex<SectorSet>,
     /// Takes each sector that has been rebuilt, from any thread.
@@ -57,7 +57,7 @@ impl Rebuilder<'_> {
     pub(super) fn run(&self, stripes: impl Iterator<Item = (SegmentId, Stripe)>) -> Result<()> {
         let workspace = self.recovery.workspace;
         let segments = workspace.sidecar.segments();
-        let mut columns_by_group = BTreeMap::<_, SectorSet>::new();
+        let mut columns_by_group = BTreeMap::<_, SectorSet<u64>>::new();
         for (segment, stripe) in stripes {
             columns_by_group.entry((segment, stripe.group)).or_default().insert(stripe.column);
         }
@@ -74,7 +74,7 @@ impl Rebuilder<'_> {
         &self,
         segment: &Segment,
         group: u64,
-        columns: &SectorSet,
+        columns: &SectorSet<u64>,
         meter: &Meter,
     ) -> Result<()> {
         let mut sums = self.sum_sound_rows(segment, group, columns, meter)?;
@@ -99,7 +99,7 @@ impl Rebuilder<'_> {
         &self,
         segment: &Segment,
         group: u64,
-        columns: &SectorSet,
+        columns: &SectorSet<u64>,
         meter: &Meter,
     ) -> Result<GroupSums> {
         let loader = SoundRowLoader {
@@ -113,7 +113,7 @@ impl Rebuilder<'_> {
         let load = |in_segment: Range<u64>, buffer: &mut SectorBuffer| {
             let sectors = segment.global(&in_segment);
             loader.load(&sectors, buffer);
-            meter.advance((sectors.end - sectors.start) * SECTOR_BYTES)
+            meter.advance(sectors.length() * SECTOR_BYTES)
         };
         let sweep = Sweep {
             layout: segment.layout(),
@@ -137,7 +137,7 @@ struct SoundRowLoader<'a> {
     rebuilder: &'a Rebuilder<'a>,
     segment: &'a Segment,
     /// The stripes that are being rebuilt. The sectors of the others do not matter.
-    columns: &'a SectorSet,
+    columns: &'a SectorSet<u64>,
     has_few_stripes: bool,
     /// The sectors that had failed when the pass began. They are not tried again.
     known_unreadable: SectorSet,
@@ -145,7 +145,7 @@ struct SoundRowLoader<'a> {
 }
 
 impl SoundRowLoader<'_> {
-    fn load(&self, sectors: &Range<u64>, buffer: &mut SectorBuffer) {
+    fn load(&self, sectors: &Range<SectorNumber>, buffer: &mut SectorBuffer) {
         let damage = &self.rebuilder.recovery.scanner.damage;
         let mut doubtful = SectorSet::from_iter(damage.bad.within(sectors.clone()));
         if let Some(sector) = self.rebuilder.newly_failed {
@@ -162,17 +162,17 @@ impl SoundRowLoader<'_> {
         }
     }
 
-    fn is_needed(&self, sector: u64) -> bool {
+    fn is_needed(&self, sector: SectorNumber) -> bool {
         let (stripe, _) = self.segment.place(sector);
         self.columns.contains(stripe.column)
     }
 
     /// Copies only the needed sectors. Says whether the page cache had all of them.
-    fn try_page_cache(&self, sectors: &Range<u64>, buffer: &mut SectorBuffer) -> bool {
+    fn try_page_cache(&self, sectors: &Range<SectorNumber>, buffer: &mut SectorBuffer) -> bool {
         let scanner = &self.rebuilder.recovery.scanner;
         buffer.clear();
         let (contents, _) = buffer.copies().as_chunks_mut();
-        for (sector, content) in sectors.clone().zip(contents) {
+        for (sector, content) in sectors.iter().zip(contents) {
             if !self.is_needed(sector) || scanner.damage.erased.contains(sector) {
                 continue;
             }
@@ -186,7 +186,7 @@ impl SoundRowLoader<'_> {
     /// Reads all of `sectors`, and adds to `doubtful` those for which that fails.
     fn read_from_medium(
         &self,
-        sectors: &Range<u64>,
+        sectors: &Range<SectorNumber>,
         buffer: &mut SectorBuffer,
         doubtful: &mut SectorSet,
     ) {
@@ -194,16 +194,16 @@ impl SoundRowLoader<'_> {
         let loaded = data.load(sectors, buffer, &self.known_unreadable);
         for (id, bytes) in loaded.unreadable {
             let unreadable = data.sectors_of(id, &bytes);
-            held(self.rebuilder.unreadable).extend(unreadable.clone());
-            doubtful.extend(unreadable);
+            held(self.rebuilder.unreadable).extend(unreadable.iter());
+            doubtful.extend(unreadable.iter());
         }
         for (id, _) in loaded.inaccessible {
-            doubtful.extend(overlap(&data.list[id].sectors(), sectors));
+            doubtful.extend(overlap(&data.list[id].sectors(), sectors).iter());
         }
     }
 
     /// `sector` may be wrong, and stands at `index` in the buffer.
-    fn correct_or_leave_out(&self, sector: u64, buffer: &mut SectorBuffer, index: usize) {
+    fn correct_or_leave_out(&self, sector: SectorNumber, buffer: &mut SectorBuffer, index: usize) {
         let Rebuilder { recovery, newly_failed, .. } = *self.rebuilder;
         let is_erased = recovery.scanner.damage.erased.contains(sector);
         if !is_erased

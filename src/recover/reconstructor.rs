@@ -14,7 +14,7 @@ use crate::job::held;
 use crate::scan::{SectorSet, WINDOW};
 use crate::sidecar::{EntryId, Segment, SegmentId, Sidecar, Stream, Stripe, crc_of_digest};
 use crate::storage::{Medium, SectorBuffer};
-use crate::units::{SECTOR_BYTES, Slot, within};
+use crate::units::{FileSector, SECTOR_BYTES, SectorNumber, Slot, UnitRange, within};
 
 /// Sectors that were copied to the stage file, since a repair is about to overwrite their only copy.
 pub(crate) struct Staged {
@@ -22,7 +22,7 @@ pub(crate) struct Staged {
     /// The offset of the first sector in the file. The others follow without a gap.
     pub(crate) first: u64,
     /// In ascending order.
-    pub(crate) sectors: Vec<u64>,
+    pub(crate) sectors: Vec<SectorNumber>,
 }
 
 pub(crate) struct Reconstructor<'a> {
@@ -32,7 +32,7 @@ pub(crate) struct Reconstructor<'a> {
     /// Where rebuilt sectors are kept.
     spool: &'a Spool,
     /// The sectors that were read last.
-    window: Range<u64>,
+    window: Range<SectorNumber>,
     /// The content of the window.
     buffer: SectorBuffer,
     /// The sectors that could not be read, in the scan or since.
@@ -51,7 +51,7 @@ impl<'a> Reconstructor<'a> {
             recovery,
             lost: recovery.losses.lost.clone(),
             spool,
-            window: 0..0,
+            window: Range::default(),
             buffer,
             unreadable: Mutex::new(recovery.scanner.damage.unreadable.clone()),
             stage: None,
@@ -71,7 +71,7 @@ impl<'a> Reconstructor<'a> {
     /// of them, where asking for them one by one would take a pass for each stripe.
     pub(crate) fn prepare(
         &self,
-        sectors: impl Iterator<Item = u64>,
+        sectors: impl Iterator<Item = SectorNumber>,
         slots: impl Iterator<Item = Slot>,
     ) -> Result<()> {
         let mut stripes = self.stripes_to_rebuild_for_data(sectors);
@@ -81,7 +81,7 @@ impl<'a> Reconstructor<'a> {
 
     fn stripes_to_rebuild_for_data(
         &self,
-        sectors: impl Iterator<Item = u64>,
+        sectors: impl Iterator<Item = SectorNumber>,
     ) -> Vec<(SegmentId, Stripe)> {
         let erased = &self.recovery.scanner.damage.erased;
         let mut stripes = Vec::new();
@@ -122,7 +122,11 @@ impl<'a> Reconstructor<'a> {
     }
 
     /// Rebuilds `stripes` into the spool.
-    fn rebuild(&self, stripes: Vec<(SegmentId, Stripe)>, newly_failed: Option<u64>) -> Result<()> {
+    fn rebuild(
+        &self,
+        stripes: Vec<(SegmentId, Stripe)>,
+        newly_failed: Option<SectorNumber>,
+    ) -> Result<()> {
         let deliver = |rebuilt: Rebuilt| self.spool.put(rebuilt.key, rebuilt.content);
         let rebuilder = Rebuilder {
             recovery: self.recovery,
@@ -134,32 +138,32 @@ impl<'a> Reconstructor<'a> {
     }
 
     /// The sectors that have turned unreadable since the scan.
-    pub(crate) fn newly_unreadable(&self) -> Vec<u64> {
+    pub(crate) fn newly_unreadable(&self) -> Vec<SectorNumber> {
         let in_scan = &self.recovery.scanner.damage.unreadable;
         held(&self.unreadable).iter().filter(|&sector| !in_scan.contains(sector)).collect()
     }
 
     /// What stands in the place of `sector` now. Bytes that cannot be read come as zeros.
-    pub(crate) fn found(&mut self, sector: u64) -> Sector {
+    pub(crate) fn found(&mut self, sector: SectorNumber) -> Sector {
         if !self.window.contains(&sector) {
             self.read_window(sector);
         }
         *self.buffer.sector((sector - self.window.start) as usize)
     }
 
-    fn read_window(&mut self, first_sector: u64) {
+    fn read_window(&mut self, first_sector: SectorNumber) {
         let data = &self.recovery.scanner.data;
-        let end = self.sidecar().segments().sectors().min(first_sector + WINDOW);
+        let end = self.sidecar().segments().end_sector().min(first_sector + WINDOW);
         self.window = first_sector..end;
         let mut unreadable = held(&self.unreadable);
         let loaded = data.load(&self.window, &mut self.buffer, &unreadable);
         for (id, bytes) in loaded.unreadable {
-            unreadable.extend(data.sectors_of(id, &bytes));
+            unreadable.extend(data.sectors_of(id, &bytes).iter());
         }
     }
 
     /// What `sector` should hold, as its check confirms, or `None` if it is lost.
-    pub(crate) fn right(&mut self, sector: u64) -> Result<Option<Arc<Sector>>> {
+    pub(crate) fn right(&mut self, sector: SectorNumber) -> Result<Option<Arc<Sector>>> {
         if self.lost.contains(sector) {
             return Ok(None);
         }
@@ -193,7 +197,7 @@ impl<'a> Reconstructor<'a> {
     }
 
     /// A sector from the stage, if that has it and `check` confirms it.
-    fn staged(&self, sector: u64, check: &Check) -> Option<Sector> {
+    fn staged(&self, sector: SectorNumber, check: &Check) -> Option<Sector> {
         let stage = self.stage.as_ref()?;
         let Ok(position) = stage.sectors.binary_search(&sector) else { return None };
         let mut content = BLANK;
@@ -217,7 +221,11 @@ impl<'a> Reconstructor<'a> {
     }
 
     /// What a file should hold at `index`, padded with zeros, or `None` if that is lost.
-    pub(crate) fn of_file(&mut self, id: EntryId, index: u64) -> Result<Option<Arc<Sector>>> {
+    pub(crate) fn of_file(
+        &mut self,
+        id: EntryId,
+        index: FileSector,
+    ) -> Result<Option<Arc<Sector>>> {
         let entry = &self.sidecar().list[id];
         match entry.sector_at(index) {
             // The index is in a hole, or past the end.
@@ -245,7 +253,7 @@ impl<'a> Reconstructor<'a> {
     pub(crate) fn best_of_small(&mut self, id: EntryId) -> Result<Sector> {
         let entry = &self.sidecar().list[id];
         let mut content = BLANK;
-        for sector in entry.sectors() {
+        for sector in entry.sectors().iter() {
             let shared_sector = match self.right(sector)? {
                 Some(right) => right,
                 None => Arc::new(self.found(sector)),
@@ -270,7 +278,11 @@ impl<'a> Reconstructor<'a> {
     ///
     /// A sector that cannot be had becomes zeros. The result lists each such sector that is not
     /// already known to be lost.
-    pub(crate) fn load(&self, sectors: &Range<u64>, buffer: &mut SectorBuffer) -> Result<Vec<u64>> {
+    pub(crate) fn load(
+        &self,
+        sectors: &Range<SectorNumber>,
+        buffer: &mut SectorBuffer,
+    ) -> Result<Vec<SectorNumber>> {
         let scanner = &self.recovery.scanner;
         // The callers compare every sector with its check, so a new read error does not go unseen.
         scanner.data.load(sectors, buffer, &scanner.damage.unreadable);
@@ -287,7 +299,11 @@ impl<'a> Reconstructor<'a> {
     }
 
     /// What a wrong sector should hold, if it has been rebuilt already or needs no parity.
-    fn without_rebuilding(&self, sector: u64, as_found: &Sector) -> Result<Option<Sector>> {
+    fn without_rebuilding(
+        &self,
+        sector: SectorNumber,
+        as_found: &Sector,
+    ) -> Result<Option<Sector>> {
         if let Some(check) = self.sidecar().check(sector)
             && let Some(rebuilt) = self.spooled(Key::Data(sector), &check)?
         {

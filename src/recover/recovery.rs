@@ -15,7 +15,7 @@ use crate::job::held;
 use crate::scan::{Scanner, SectorSet};
 use crate::sidecar::{EntryId, SegmentId, Stream, Stripe, crc_of_digest};
 use crate::storage::SectorBuffer;
-use crate::units::{Slot, within};
+use crate::units::{SectorNumber, Slot, UnitRange, within};
 use crate::workspace::{Companion, Workspace};
 
 /// A scan, and what can be had of the sectors that it found wrong.
@@ -106,7 +106,7 @@ impl<'a> Recovery<'a> {
             if !is_new {
                 continue;
             }
-            for sector in self.workspace.sidecar.list[id].sectors() {
+            for sector in self.workspace.sidecar.list[id].sectors().iter() {
                 if !self.scanner.damage.erased.contains(sector) {
                     continue;
                 }
@@ -202,14 +202,14 @@ impl<'a> Recovery<'a> {
                 sidecar.has_lost_its_catalog()
             };
             if are_wrong {
-                self.scanner.damage.bad.extend(entry.sectors());
-                self.losses.lost.extend(entry.sectors());
+                self.scanner.damage.bad.extend(entry.sectors().iter());
+                self.losses.lost.extend(entry.sectors().iter());
             }
         }
     }
 
     /// What `sector` should hold, if that can be proven without parity. It holds `as_found` now.
-    pub(super) fn without_parity(&self, sector: u64, as_found: &Sector) -> Option<Sector> {
+    pub(super) fn without_parity(&self, sector: SectorNumber, as_found: &Sector) -> Option<Sector> {
         let checker = &self.workspace.job.checker;
         let check = self.workspace.sidecar.check(sector)?;
         let mut content = *as_found;
@@ -225,7 +225,7 @@ impl<'a> Recovery<'a> {
     }
 
     /// What a search has found for `sector`. It has yet to be confirmed.
-    fn found_elsewhere(&self, sector: u64, as_found: &Sector) -> Option<Sector> {
+    fn found_elsewhere(&self, sector: SectorNumber, as_found: &Sector) -> Option<Sector> {
         let list = &self.workspace.sidecar.list;
         if let Some(id) = list.owner(sector) {
             let bytes = list[id].bytes_in(sector);

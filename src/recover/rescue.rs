@@ -16,7 +16,7 @@ use crate::job::Stage;
 use crate::scan::{Damage, Pairing};
 use crate::sidecar::EntryId;
 use crate::storage::Kind;
-use crate::units::{SECTOR_BYTES, overlap};
+use crate::units::{SECTOR_BYTES, SectorNumber, UnitRange, overlap};
 use crate::workspace::{PresentId, Workspace};
 
 /// So many sectors are looked for at once, which bounds the memory.
@@ -56,13 +56,13 @@ impl Rescue<'_> {
             Effort::Offered | Effort::Folder => self.wanted_small_files(),
             Effort::Shifted => SmallFileSearch::default(),
         };
-        let mut next_sector = 0;
+        let mut next_sector = SectorNumber(0);
         loop {
             let sectors = self.erased_sectors_of_large_files(next_sector);
             if sectors.is_empty() && small_files.is_complete() {
                 return Ok(());
             }
-            if let Some(last) = sectors.last() {
+            if let Some(&last) = sectors.last() {
                 next_sector = last + 1;
             }
             let mut batch = Batch {
@@ -78,11 +78,11 @@ impl Rescue<'_> {
     }
 
     /// The next batch of them, from `first_sector` on.
-    fn erased_sectors_of_large_files(&self, first_sector: u64) -> Vec<u64> {
+    fn erased_sectors_of_large_files(&self, first_sector: SectorNumber) -> Vec<SectorNumber> {
         let list = &self.workspace.sidecar.list;
         self.damage
             .erased
-            .within(first_sector..u64::MAX)
+            .within(first_sector..SectorNumber(u64::MAX))
             .filter(|&sector| list.owner(sector).is_some())
             .take(SECTORS_PER_BATCH)
             .collect()
@@ -111,7 +111,7 @@ impl Rescue<'_> {
 
     /// A sector that was found in its own file counts as shifted. So does one from the stage, where
     /// an interrupted repair put what it had found.
-    fn note_as_found(&mut self, sector: u64) {
+    fn note_as_found(&mut self, sector: SectorNumber) {
         self.damage.erased.remove(sector);
         let Some(place) = self.found.place(sector) else { return };
         let owner = self.workspace.sidecar.list.owner(sector);
@@ -226,13 +226,12 @@ impl Rescue<'_> {
         let entry = &workspace.sidecar.list[id];
         // The file becomes a source when its first twin turns up.
         let mut source_id = None;
-        for first in entry.sectors().step_by(CHECKS_AT_A_TIME as usize) {
+        for sectors in entry.sectors().chunks(CHECKS_AT_A_TIME) {
             if search.is_complete() {
                 break;
             }
             workspace.job.proceed()?;
-            let sectors = first..entry.sectors().end.min(first + CHECKS_AT_A_TIME);
-            for (sector, check) in sectors.clone().zip(workspace.sidecar.checks(sectors)) {
+            for (sector, check) in sectors.iter().zip(workspace.sidecar.checks(sectors)) {
                 let Some(check) = check else { continue };
                 if !search.lacks(check.crc()) || self.damage.erased.contains(sector) {
                     continue;
@@ -266,7 +265,7 @@ impl Rescue<'_> {
             }
             for id in list.files_in(&sectors) {
                 let in_file = overlap(&list[id].sectors(), &sectors);
-                add(id, source, (in_file.end - in_file.start) * SECTOR_BYTES);
+                add(id, source, in_file.length() * SECTOR_BYTES);
             }
         }
         for (&id, &source) in &self.found.small_files {

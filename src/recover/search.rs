@@ -19,6 +19,7 @@ use crate::error::Result;
 use crate::job::Meter;
 use crate::sidecar::{Entry, EntryId};
 use crate::storage::Medium;
+use crate::units::SectorNumber;
 use crate::workspace::Workspace;
 
 /// A source is handed to the threads in pieces of this size.
@@ -38,7 +39,7 @@ pub(super) struct Haystack {
 
 #[derive(Clone, Copy)]
 struct WantedSector {
-    sector: u64,
+    sector: SectorNumber,
     check: Check,
 }
 
@@ -108,7 +109,7 @@ pub(super) struct SectorSearch<'a> {
 
 impl<'a> SectorSearch<'a> {
     /// `sectors` are ascending. Those whose check is lost are left out, as nothing could confirm them.
-    pub(super) fn new(workspace: &'a Workspace, sectors: Vec<u64>) -> Self {
+    pub(super) fn new(workspace: &'a Workspace, sectors: Vec<SectorNumber>) -> Self {
         let list = &workspace.sidecar.list;
         let mut wanted = Vec::new();
         for sector in sectors {
@@ -248,7 +249,7 @@ impl<'a> SectorSearch<'a> {
 
     /// The second step. Adds to `found` the sectors that were met, and those that their neighbours
     /// lead to. The result lists both kinds.
-    pub(super) fn resolve(&self, found: &mut Found) -> Result<Vec<u64>> {
+    pub(super) fn resolve(&self, found: &mut Found) -> Result<Vec<SectorNumber>> {
         let list = &self.workspace.sidecar.list;
         let mut resolved = Vec::new();
         for of_one_file in self.wanted.chunk_by(|a, b| list.owner(a.sector) == list.owner(b.sector))
@@ -265,7 +266,7 @@ impl<'a> SectorSearch<'a> {
         id: EntryId,
         sectors: &[WantedSector],
         found: &mut Found,
-        resolved: &mut Vec<u64>,
+        resolved: &mut Vec<SectorNumber>,
     ) -> Result<()> {
         let entry = &self.workspace.sidecar.list[id];
         let likely = self.likely_alignments.get(&id).map_or(&[][..], Vec::as_slice);

@@ -14,6 +14,7 @@ use crate::job::held;
 use crate::scan::{Scanner, SectorSet};
 use crate::sidecar::{Segment, Stripe};
 use crate::storage::SectorBuffer;
+use crate::units::SectorNumber;
 use crate::workspace::Workspace;
 
 /// A sector seems to lie in a hole if all of its aligned run of so many is wholly wrong.
@@ -27,7 +28,7 @@ const MOST_EXTRA_FLIPS: u32 = 2;
 #[derive(Clone, Copy)]
 pub(super) struct MissingRow {
     pub(super) row: usize,
-    pub(super) sector: u64,
+    pub(super) sector: SectorNumber,
 }
 
 /// One parity row as the sidecar has it, or `None` if that is wrong or has not been read.
@@ -232,12 +233,13 @@ impl<'a> StripeSolver<'a> {
         Suspect { wrong, void, ruined, ..Suspect::new(row, &content) }
     }
 
-    fn has_ruined_neighbours(&self, sector: u64, buffer: &mut SectorBuffer) -> bool {
+    fn has_ruined_neighbours(&self, sector: SectorNumber, buffer: &mut SectorBuffer) -> bool {
         // Changing the low bits of its number gives each other sector of the aligned run.
-        (1..SECTORS_OF_A_HOLE).all(|low_bits| self.is_wholly_wrong(sector ^ low_bits, buffer))
+        (1..SECTORS_OF_A_HOLE)
+            .all(|low_bits| self.is_wholly_wrong(SectorNumber(sector.get() ^ low_bits), buffer))
     }
 
-    fn is_wholly_wrong(&self, sector: u64, buffer: &mut SectorBuffer) -> bool {
+    fn is_wholly_wrong(&self, sector: SectorNumber, buffer: &mut SectorBuffer) -> bool {
         if !self.scanner().damage.erased.contains(sector) {
             return false;
         }
@@ -252,7 +254,7 @@ impl<'a> StripeSolver<'a> {
 
     /// What stands in the place of a wrong sector. Bytes that cannot be read come as zeros, which
     /// the decoder takes for erased.
-    fn data_as_found(&self, sector: u64, buffer: &mut SectorBuffer) -> Sector {
+    fn data_as_found(&self, sector: SectorNumber, buffer: &mut SectorBuffer) -> Sector {
         let scanner = self.scanner();
         if scanner.damage.void.contains(sector) || held(self.rebuilder.unreadable).contains(sector)
         {
@@ -262,7 +264,7 @@ impl<'a> StripeSolver<'a> {
         *buffer.sector(0)
     }
 
-    fn sector_of_missing_row(&self, row: usize) -> u64 {
+    fn sector_of_missing_row(&self, row: usize) -> SectorNumber {
         let position = self.missing_rows.partition_point(|missing| missing.row < row);
         self.missing_rows[position].sector
     }

@@ -9,7 +9,7 @@ use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::held;
 use crate::storage::Medium;
-use crate::units::{SECTOR_BYTES, Slot};
+use crate::units::{SECTOR_BYTES, SectorNumber, Slot};
 
 /// 32 MiB.
 const MOST_SECTORS_IN_MEMORY: usize = 8192;
@@ -17,7 +17,7 @@ const MOST_SECTORS_IN_MEMORY: usize = 8192;
 /// Names a sector of the data, or a parity sector of the sidecar.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Key {
-    Data(u64),
+    Data(SectorNumber),
     Parity(Slot),
 }
 

@@ -5,6 +5,7 @@ use super::recovery::Recovery;
 use super::spool::Spool;
 use crate::error::Result;
 use crate::sidecar::EntryId;
+use crate::units::{FileSector, UnitRange};
 
 /// Notes as lost whatever of `files` does not come out right.
 ///
@@ -17,13 +18,14 @@ pub(crate) fn rebuild_on_trial(
 ) -> Result<()> {
     let list = &recovery.workspace.sidecar.list;
     let mut reconstructor = Reconstructor::new(recovery, spool)?;
-    reconstructor.prepare(files.iter().flat_map(|&id| list[id].sectors()), std::iter::empty())?;
+    reconstructor
+        .prepare(files.iter().flat_map(|&id| list[id].sectors().iter()), std::iter::empty())?;
     let mut taken_out = Vec::new();
     for &id in files {
         for sector in recovery.scanner.damage.erased.within(list[id].sectors()) {
             reconstructor.right(sector)?;
         }
-        if list[id].is_packed() && reconstructor.of_file(id, 0)?.is_none() {
+        if list[id].is_packed() && reconstructor.of_file(id, FileSector(0))?.is_none() {
             taken_out.push(id);
         }
     }

@@ -7,7 +7,7 @@ use crate::matching::MatchRule;
 use crate::scan::SectorSet;
 use crate::sidecar::EntryId;
 use crate::storage::Kind;
-use crate::units::Slot;
+use crate::units::{SectorNumber, Slot, UnitRange};
 use crate::workspace::{PresentId, Target};
 
 const LOST_CATALOG: &str = "it has lost its catalog, so it knows nothing of files that later \
@@ -61,7 +61,7 @@ fn spans(facts: &Facts, id: EntryId, lost: &SectorSet) -> Spans {
     let Facts { list, damage, losses, selection, .. } = *facts;
     let entry = &list[id];
     let is_present = facts.present(id).is_some();
-    let severity = |sector: u64| {
+    let severity = |sector: SectorNumber| {
         let is_lost = lost.contains(sector) || losses.small_taken_out.contains(&id);
         if is_lost && !losses.small_found.contains(&id) {
             Severity::Lost
@@ -73,9 +73,9 @@ fn spans(facts: &Facts, id: EntryId, lost: &SectorSet) -> Spans {
     };
     // A small file is judged whole, even if only a part of it is selected.
     let selected = if entry.is_packed() { entry.sectors() } else { selection.sectors_of(list, id) };
-    let differing: &mut dyn Iterator<Item = u64> = match is_present {
+    let differing: &mut dyn Iterator<Item = SectorNumber> = match is_present {
         true => &mut facts.wrong_sectors(id).filter(|sector| selected.contains(sector)),
-        false => &mut selected.clone(),
+        false => &mut selected.iter(),
     };
     let mut in_holes =
         damage.filled_holes.get(&id).into_iter().flat_map(SectorSet::iter).peekable();

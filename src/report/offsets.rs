@@ -4,7 +4,7 @@
 //! no addresses.
 
 use crate::sidecar::{EntryId, FileList};
-use crate::units::SECTOR_BYTES;
+use crate::units::{SECTOR_BYTES, SectorNumber};
 
 struct SparseFile {
     address: u64,
@@ -50,11 +50,11 @@ impl<'a> Offsets<'a> {
         address + self.hole_bytes_before(address, id)
     }
 
-    pub(super) fn of_sector(&self, sector: u64) -> u64 {
-        let address = sector * SECTOR_BYTES;
-        if sector == 0 {
+    pub(super) fn of_sector(&self, sector: SectorNumber) -> u64 {
+        let address = sector.offset();
+        if sector == SectorNumber(0) {
             0
-        } else if sector >= self.list.sectors() {
+        } else if sector >= SectorNumber(self.list.sectors()) {
             self.extent
         } else if let Some(id) = self.list.owner(sector) {
             self.of_file(id) + self.list[id].bytes_in(sector).start

@@ -12,7 +12,7 @@ use crate::diagnose::{
 };
 use crate::scan::SectorSet;
 use crate::sidecar::EntryId;
-use crate::units::{Slot, merged};
+use crate::units::{SectorNumber, Slot, UnitRange, merged};
 use crate::workspace::{PresentId, Target};
 use crate::write::{Outcome, Written};
 
@@ -215,8 +215,9 @@ impl<'a> Reporter<'a> {
 
     fn sectors_rebuilt(&self, written: &[EntryId]) -> u64 {
         let Facts { damage, selection, .. } = self.facts;
-        let is_rebuilt =
-            |&sector: &u64| !damage.flipped.contains(sector) && !self.lost().contains(sector);
+        let is_rebuilt = |&sector: &SectorNumber| {
+            !damage.flipped.contains(sector) && !self.lost().contains(sector)
+        };
         // Small files share sectors, so a set counts each of those once.
         let mut sectors = SectorSet::default();
         let mut in_holes = 0;
@@ -232,7 +233,7 @@ impl<'a> Reporter<'a> {
         let Facts { list, selection, progress, .. } = self.facts;
         self.facts.has_new_time(id)
             && selection.has_end(list, id)
-            && selection.sectors_of(list, id).count() == list[id].sectors().count()
+            && selection.sectors_of(list, id).length() == list[id].sectors().length()
             && !self.facts.differs(id)
             && !progress.contains_key(&id)
     }
@@ -247,7 +248,8 @@ impl<'a> Reporter<'a> {
             Subject::Everything => selection.share.clone(),
             Subject::Only { entries, .. } => {
                 let runs = merged(entries.iter().map(|&id| list[id].sectors()));
-                runs.first().map_or(0, |run| run.start)..runs.last().map_or(0, |run| run.end)
+                runs.first().map_or(SectorNumber(0), |run| run.start)
+                    ..runs.last().map_or(SectorNumber(0), |run| run.end)
             }
         };
         self.offsets.of_sector(sectors.start)..self.offsets.of_sector(sectors.end)

@@ -8,7 +8,7 @@ use crate::sidecar::{
     Catalog, Entry, EntryId, FileList, Geometry, Layout, Redundancy, Segment, Segments,
 };
 use crate::storage::{Kind, name_from_bytes};
-use crate::units::{SECTOR_BYTES, Slot, overlap};
+use crate::units::{SECTOR_BYTES, Slot, UnitRange, overlap};
 use crate::workspace::{Target, Tree};
 
 /// A description of a sidecar.
@@ -129,7 +129,7 @@ fn largest_safe_file(list: &FileList, segments: &Segments) -> u64 {
     let is_too_large = |entry: &&Entry| {
         let sectors = entry.sectors();
         let exceeds = |segment: &Segment| {
-            overlap(&sectors, &segment.sectors()).count() as u64 > segment.layout().longest_hole()
+            overlap(&sectors, &segment.sectors()).length() > segment.layout().longest_hole()
         };
         !sectors.is_empty() && segments.over(sectors.clone()).any(exceeds)
     };
@@ -154,7 +154,7 @@ impl SizeAndStrength {
     fn after_a_full_pass(list: &FileList, redundancy: Redundancy) -> Self {
         let stored_bytes = |entry: &Entry| match entry.is_packed() {
             true => entry.size,
-            false => entry.sectors().count() as u64 * SECTOR_BYTES,
+            false => entry.sectors().length() * SECTOR_BYTES,
         };
         let sectors = list.entries.iter().map(stored_bytes).sum::<u64>().div_ceil(SECTOR_BYTES);
         let layout = Layout::new(sectors, redundancy);

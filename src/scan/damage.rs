@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::sector_set::SectorSet;
 use crate::sidecar::{EntryId, FileList, SegmentId, Stripe};
-use crate::units::Slot;
+use crate::units::{FileSector, SectorNumber, Slot};
 
 /// What is wrong with the data, sector by sector. A *word* is one of the eight 512-byte parts of a
 /// sector, each of which has a check of its own. It is *blank* if it is all zeros or all ones.
@@ -39,7 +39,7 @@ pub(crate) struct Damage {
     pub(crate) small_differing: HashSet<EntryId>,
     pub(crate) small_unreadable: HashSet<EntryId>,
     /// For each sparse file, the indices in its recorded holes that are not zeros.
-    pub(crate) filled_holes: HashMap<EntryId, SectorSet>,
+    pub(crate) filled_holes: HashMap<EntryId, SectorSet<FileSector>>,
     /// Why a file could not be opened.
     pub(crate) inaccessible: HashMap<EntryId, String>,
 }
@@ -54,7 +54,7 @@ impl Damage {
     }
 
     /// Takes a sector without a check for right, since a digest has proven it.
-    pub(super) fn vouch_for(&mut self, sector: u64) {
+    pub(super) fn vouch_for(&mut self, sector: SectorNumber) {
         self.bad.remove(sector);
         self.erased.remove(sector);
         self.unchecked.remove(sector);

@@ -12,8 +12,8 @@ use super::sector_state::{Look, SectorState};
 use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::{Job, Meter, held, in_chunks};
-use crate::sidecar::{EntryId, FileList, SegmentId, Sidecar, digest_share};
-use crate::units::{SECTOR_BYTES, overlap};
+use crate::sidecar::{EntryId, FileList, SegmentId, Sidecar, address_share, digest_share};
+use crate::units::{FileSector, SECTOR_BYTES, SectorNumber, UnitRange, overlap};
 use crate::workspace::Workspace;
 
 /// The digests of the sectors that had no check, as they were found.
@@ -26,9 +26,9 @@ pub(super) struct UncheckedSums {
 }
 
 impl UncheckedSums {
-    fn add(&mut self, sidecar: &Sidecar, sector: u64, crc: u64) {
+    fn add(&mut self, sidecar: &Sidecar, sector: SectorNumber, crc: u64) {
         let segment = sidecar.segments().of(sector).id;
-        *self.by_segment.entry(segment).or_default() ^= digest_share(sector, crc);
+        *self.by_segment.entry(segment).or_default() ^= address_share(sector, crc);
         if let Some(id) = sidecar.list.owner(sector) {
             let index = sidecar.list[id].index_of(sector);
             *self.by_file.entry(id).or_default() ^= digest_share(index, crc);
@@ -40,7 +40,7 @@ impl UncheckedSums {
 pub(super) fn scan_data(
     workspace: &Workspace,
     data: &DataReader,
-    sectors: &[Range<u64>],
+    sectors: &[Range<SectorNumber>],
     meter: &Meter,
     damage: &mut Damage,
     sums: &mut UncheckedSums,
@@ -52,7 +52,7 @@ pub(super) fn scan_data(
         let checks = sidecar.checks(chunk.clone());
         let loaded = data.load(&chunk, buffer, &skip_nothing);
         let mut wrong = Vec::new();
-        for (position, (sector, check)) in chunk.clone().zip(&checks).enumerate() {
+        for (position, (sector, check)) in chunk.iter().zip(&checks).enumerate() {
             match SectorState::of(buffer.sector(position), check.as_ref(), &job.checker) {
                 SectorState::Right => {}
                 state => wrong.push((sector, state)),
@@ -71,7 +71,7 @@ pub(super) fn scan_data(
 }
 
 /// Adds what the loading of `chunk` has shown of the files in it.
-fn note_files(damage: &mut Damage, data: &DataReader, loaded: Loaded, chunk: &Range<u64>) {
+fn note_files(damage: &mut Damage, data: &DataReader, loaded: Loaded, chunk: &Range<SectorNumber>) {
     let list = data.list;
     for (id, error) in loaded.inaccessible {
         damage.inaccessible.insert(id, error.to_string());
@@ -83,17 +83,22 @@ fn note_files(damage: &mut Damage, data: &DataReader, loaded: Loaded, chunk: &Ra
     }
     for (id, bytes) in loaded.unreadable {
         let sectors = overlap(&data.sectors_of(id, &bytes), chunk);
-        damage.bad.extend(sectors.clone());
+        damage.bad.extend(sectors.iter());
         if list[id].is_packed() {
             damage.small_unreadable.insert(id);
         } else {
-            damage.unreadable.extend(sectors);
+            damage.unreadable.extend(sectors.iter());
         }
     }
 }
 
 /// The small files of `sector` have been noted already.
-pub(super) fn note_sector(damage: &mut Damage, list: &FileList, sector: u64, state: SectorState) {
+pub(super) fn note_sector(
+    damage: &mut Damage,
+    list: &FileList,
+    sector: SectorNumber,
+    state: SectorState,
+) {
     match state {
         SectorState::Right => return,
         SectorState::Flipped { bits, has_two_in_a_word } => {
@@ -121,7 +126,7 @@ pub(super) fn note_sector(damage: &mut Damage, list: &FileList, sector: u64, sta
     damage.bad.insert(sector);
 }
 
-fn note_look(damage: &mut Damage, sector: u64, look: Look) {
+fn note_look(damage: &mut Damage, sector: SectorNumber, look: Look) {
     match look {
         Look::Void => {
             damage.void.insert(sector);
@@ -135,16 +140,20 @@ fn note_look(damage: &mut Damage, sector: u64, look: Look) {
 }
 
 /// The indices in the recorded holes of a file that hold anything but zeros.
-pub(super) fn scan_holes(job: &Job, data: &DataReader, id: EntryId) -> Result<SectorSet> {
+pub(super) fn scan_holes(
+    job: &Job,
+    data: &DataReader,
+    id: EntryId,
+) -> Result<SectorSet<FileSector>> {
     let entry = &data.list[id];
     let mut filled = SectorSet::default();
     // The scan of its other sectors reports a file that is missing or cannot be opened.
     let Ok(Some(medium)) = data.open(id) else { return Ok(filled) };
     let mut reader = FileReader::new(&medium, entry.size);
     for hole in entry.holes() {
-        let hole_bytes = hole.start * SECTOR_BYTES..entry.size.min(hole.end * SECTOR_BYTES);
+        let hole_bytes = hole.start.offset()..entry.size.min(hole.end.offset());
         for bytes in medium.data_in(hole_bytes) {
-            for index in bytes.start / SECTOR_BYTES..bytes.end.div_ceil(SECTOR_BYTES) {
+            for index in FileSector::covering(&bytes).iter() {
                 job.proceed()?;
                 if reader.sector(index) != Some(&BLANK) {
                     filled.insert(index);

@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::job::{Job, held};
 use crate::sidecar::{EntryId, FileList, digest_share};
 use crate::storage::{Access, Medium, Root, SectorBuffer};
-use crate::units::{SECTOR_BYTES, minus, overlap, within};
+use crate::units::{FileSector, SECTOR_BYTES, SectorNumber, UnitRange, minus, overlap, within};
 use crate::workspace::PresentId;
 
 /// For each recorded entry, the present one that stands for it.
@@ -105,7 +105,7 @@ impl<'a> DataReader<'a> {
     /// again. They become zeros, as do those of a file that is gone.
     pub(crate) fn load(
         &self,
-        sectors: &Range<u64>,
+        sectors: &Range<SectorNumber>,
         buffer: &mut SectorBuffer,
         avoid: &SectorSet,
     ) -> Loaded {
@@ -124,19 +124,18 @@ impl<'a> DataReader<'a> {
     }
 
     /// The sectors that hold `bytes` of a file. No hole of the file may lie among those bytes.
-    pub(crate) fn sectors_of(&self, id: EntryId, bytes: &Range<u64>) -> Range<u64> {
+    pub(crate) fn sectors_of(&self, id: EntryId, bytes: &Range<u64>) -> Range<SectorNumber> {
         let entry = &self.list[id];
-        let first_index = bytes.start / SECTOR_BYTES;
-        let end_index = bytes.end.div_ceil(SECTOR_BYTES);
-        match entry.sector_at(first_index) {
-            Some(sector) if !entry.is_packed() => sector..sector + end_index - first_index,
+        let indices = FileSector::covering(bytes);
+        match entry.sector_at(indices.start) {
+            Some(sector) if !entry.is_packed() => sector..sector + indices.length(),
             _ => entry.sectors(),
         }
     }
 
     /// Fills `content` with a sector of a large file, if that takes no wait for the medium. Says
     /// whether it did.
-    pub(crate) fn read_cached(&self, sector: u64, content: &mut Sector) -> bool {
+    pub(crate) fn read_cached(&self, sector: SectorNumber, content: &mut Sector) -> bool {
         let Some(id) = self.list.owner(sector) else { return false };
         let bytes = self.list[id].bytes_in(sector);
         let (data, padding) = content.split_at_mut((bytes.end - bytes.start) as usize);
@@ -150,7 +149,7 @@ impl<'a> DataReader<'a> {
 /// One load in progress. It fills the buffer from front to back, with zeros between the files.
 struct Load<'a> {
     reader: &'a DataReader<'a>,
-    sectors: &'a Range<u64>,
+    sectors: &'a Range<SectorNumber>,
     buffer: &'a mut SectorBuffer,
     /// How much of the buffer is done.
     filled_bytes: usize,
@@ -160,7 +159,7 @@ struct Load<'a> {
 impl Load<'_> {
     /// The part of the address space that the buffer stands for.
     fn addresses(&self) -> Range<u64> {
-        self.sectors.start * SECTOR_BYTES..self.sectors.end * SECTOR_BYTES
+        SectorNumber::offsets(self.sectors)
     }
 
     /// Reads the whole file for the sake of its digest, even if the buffer takes only a part.
@@ -169,7 +168,7 @@ impl Load<'_> {
         let mut content = BLANK;
         let unreadable = medium.read(&mut content[..entry.size as usize], 0).unreadable;
         self.note_unreadable(id, unreadable);
-        let digest = digest_share(0, self.reader.checker.crc(&content));
+        let digest = digest_share(FileSector(0), self.reader.checker.crc(&content));
         self.loaded.digests.push((id, digest));
 
         let addresses = overlap(&entry.addresses(), &self.addresses());
@@ -211,7 +210,7 @@ impl Load<'_> {
 }
 
 /// The runs of `sectors` that are not in `avoid`.
-fn without(sectors: &Range<u64>, avoid: &SectorSet) -> Vec<Range<u64>> {
+fn without(sectors: &Range<SectorNumber>, avoid: &SectorSet) -> Vec<Range<SectorNumber>> {
     let avoided = Vec::from_iter(ranges(avoid.within(sectors.clone())));
     minus(std::slice::from_ref(sectors), &avoided)
 }

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::codes::sector::{Check, Checker};
 use crate::sidecar::{EntryId, FileList, digest_share};
-use crate::units::within;
+use crate::units::{SectorNumber, within};
 
 pub(crate) struct Digests {
     /// For each entry of the list, the XOR of the shares that have been added so far.
@@ -21,7 +21,7 @@ impl Digests {
 
     /// Adds the shares of `sectors` to the large files that own them. `checks` has one check for
     /// each of the sectors.
-    pub(crate) fn add(&self, list: &FileList, sectors: &Range<u64>, checks: &[Check]) {
+    pub(crate) fn add(&self, list: &FileList, sectors: &Range<SectorNumber>, checks: &[Check]) {
         for id in list.files_in(sectors) {
             let entry = &list[id];
             if entry.is_packed() {
@@ -31,7 +31,7 @@ impl Digests {
                 let first_index = entry.index_of(piece.start);
                 let checks_of_piece = &checks[within(&piece, sectors.start)];
                 let mut sum = 0;
-                for (check, index) in checks_of_piece.iter().zip(first_index..) {
+                for (check, index) in checks_of_piece.iter().zip(first_index.onward()) {
                     sum ^= digest_share(index, check.crc());
                 }
                 self.sums[id.index()].fetch_xor(sum, Relaxed);

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::job::Meter;
 use crate::sidecar::{digest_of_run, digest_share};
 use crate::storage::Medium;
-use crate::units::SECTOR_BYTES;
+use crate::units::{FileSector, SECTOR_BYTES, UnitRange};
 
 /// Sectors are read in windows of this many, 1 MiB, so that a disk does not seek for each.
 pub(crate) const WINDOW: u64 = 256;
@@ -20,7 +20,7 @@ pub(crate) struct FileReader<'a> {
     /// Bytes from this offset on count as zeros.
     size: u64,
     /// The indices that were read last.
-    window: Range<u64>,
+    window: Range<FileSector>,
     /// The content of the window.
     sectors: Vec<Sector>,
     /// The parts of the window that could not be read, as offsets into the file.
@@ -29,24 +29,30 @@ pub(crate) struct FileReader<'a> {
 
 impl<'a> FileReader<'a> {
     pub(crate) fn new(medium: &'a Medium, size: u64) -> Self {
-        Self { medium, size, window: 0..0, sectors: Vec::new(), unreadable_bytes: Vec::new() }
+        Self {
+            medium,
+            size,
+            window: Range::default(),
+            sectors: Vec::new(),
+            unreadable_bytes: Vec::new(),
+        }
     }
 
     /// The indices from `first_index` on that lie in no hole.
-    pub(crate) fn data_from(&self, first_index: u64) -> Vec<Range<u64>> {
-        let first_byte = self.size.min(first_index * SECTOR_BYTES);
+    pub(crate) fn data_from(&self, first_index: FileSector) -> Vec<Range<FileSector>> {
+        let first_byte = self.size.min(first_index.offset());
         self.medium
             .data_in(first_byte..self.size)
             .into_iter()
             .filter(|bytes| !bytes.is_empty())
-            .map(|bytes| bytes.start / SECTOR_BYTES..bytes.end.div_ceil(SECTOR_BYTES))
+            .map(|bytes| FileSector::covering(&bytes))
             .collect()
     }
 
     /// The sector with this index, or `None` if it cannot be read. Past the end of the file, every
     /// sector is blank.
-    pub(crate) fn sector(&mut self, index: u64) -> Option<&Sector> {
-        let first_byte = index.saturating_mul(SECTOR_BYTES);
+    pub(crate) fn sector(&mut self, index: FileSector) -> Option<&Sector> {
+        let first_byte = index.get().saturating_mul(SECTOR_BYTES);
         if first_byte >= self.size {
             return Some(&BLANK);
         }
@@ -59,8 +65,8 @@ impl<'a> FileReader<'a> {
         Some(&self.sectors[(index - self.window.start) as usize])
     }
 
-    fn read_window(&mut self, first_index: u64) {
-        let first_byte = first_index * SECTOR_BYTES;
+    fn read_window(&mut self, first_index: FileSector) {
+        let first_byte = first_index.offset();
         let byte_count = (self.size - first_byte).min(WINDOW * SECTOR_BYTES);
         let sector_count = byte_count.div_ceil(SECTOR_BYTES);
         self.window = first_index..first_index + sector_count;
@@ -74,18 +80,18 @@ impl<'a> FileReader<'a> {
     pub(super) fn digest(&mut self, checker: &Checker, meter: &Meter) -> Result<Option<u64>> {
         let blank_crc = checker.blank().crc();
         let mut digest = 0;
-        let mut hole_start = 0;
-        for indices in self.data_from(0) {
+        let mut hole_start = FileSector(0);
+        for indices in self.data_from(FileSector(0)) {
             digest ^= digest_of_run(hole_start..indices.start, blank_crc);
             hole_start = indices.end;
-            for index in indices {
+            for index in indices.iter() {
                 let Some(sector) = self.sector(index) else { return Ok(None) };
                 digest ^= digest_share(index, checker.crc(sector));
                 meter.advance(SECTOR_BYTES.min(self.size))?;
             }
         }
-        let index_count = self.size.div_ceil(SECTOR_BYTES);
-        digest ^= digest_of_run(hole_start..index_count, blank_crc);
+        let end_index = FileSector(self.size.div_ceil(SECTOR_BYTES));
+        digest ^= digest_of_run(hole_start..end_index, blank_crc);
         Ok(Some(digest))
     }
 }

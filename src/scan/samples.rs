@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use crate::codes::sector::{BLANK, Check, Words, blank_words};
 use crate::sidecar::EntryId;
 use crate::storage::Access;
-use crate::units::SECTOR_BYTES;
+use crate::units::{FileSector, SECTOR_BYTES};
 use crate::workspace::{PresentId, Workspace};
 
 /// The share that two files have in common if all their samples agree. Unrelated ones have zero.
@@ -16,7 +16,7 @@ const MOST_SHARING_A_SECTOR: usize = 4;
 
 /// A sector of a file that is sampled.
 struct SamplePoint {
-    index: u64,
+    index: FileSector,
     /// How many sectors it stands for.
     weight: u64,
 }
@@ -29,7 +29,7 @@ fn sample_points(size: u64) -> Vec<SamplePoint> {
     let mut index = 0;
     while index < count {
         let step = (index / 4).max(1);
-        points.push(SamplePoint { index, weight: step.min(count - index) });
+        points.push(SamplePoint { index: FileSector(index), weight: step.min(count - index) });
         index += step;
     }
     points
@@ -69,7 +69,7 @@ fn take(
     medium.stop_reading_ahead();
     let mut samples = Vec::new();
     for point in points {
-        let Some(offset) = offset_now(point.index * SECTOR_BYTES) else { continue };
+        let Some(offset) = offset_now(point.index.offset()) else { continue };
         let mut sector = BLANK;
         medium.read(&mut sector, offset);
         let telling_words = !blank_words(&sector);
@@ -84,7 +84,7 @@ fn take(
     samples
 }
 
-fn recorded_check(workspace: &Workspace, id: EntryId, index: u64) -> Option<Check> {
+fn recorded_check(workspace: &Workspace, id: EntryId, index: FileSector) -> Option<Check> {
     workspace.sidecar.check(workspace.sidecar.list[id].sector_at(index)?)
 }
 
@@ -109,7 +109,7 @@ pub(crate) fn share_in_common(
 /// Large recorded files by the CRCs of their sampled sectors. One sector that is still right so
 /// leads from a file to its entry, whatever else has changed.
 pub(super) struct Landmarks {
-    by_index_and_crc: HashMap<(u64, u64), Vec<EntryId>>,
+    by_index_and_crc: HashMap<(FileSector, u64), Vec<EntryId>>,
 }
 
 impl Landmarks {

@@ -10,7 +10,7 @@ use super::sidecar::scan_sidecar;
 use crate::error::Result;
 use crate::job::Stage;
 use crate::sidecar::{EntryId, SegmentId, digest_share};
-use crate::units::{SECTOR_BYTES, Slot, Unit, UnitRange, merged, minus};
+use crate::units::{SECTOR_BYTES, SectorNumber, Slot, Unit, UnitRange, merged, minus};
 use crate::workspace::Workspace;
 
 /// Reading ahead is waste if less than one slot in so many is wanted.
@@ -25,7 +25,7 @@ pub(crate) struct Scanner<'a> {
     pub(crate) data: DataReader<'a>,
     pub(crate) damage: Damage,
     pub(crate) sidecar_damage: SidecarDamage,
-    scanned_sectors: Vec<Range<u64>>,
+    scanned_sectors: Vec<Range<SectorNumber>>,
     scanned_slots: Vec<Range<Slot>>,
     /// The sparse files whose holes have been scanned.
     scanned_holes: HashSet<EntryId>,
@@ -64,7 +64,11 @@ impl<'a> Scanner<'a> {
 
     /// Scans those of the ascending `sectors` and `slots` that it has not scanned yet. Says whether
     /// there were any.
-    pub(crate) fn scan(&mut self, sectors: &[Range<u64>], slots: &[Range<Slot>]) -> Result<bool> {
+    pub(crate) fn scan(
+        &mut self,
+        sectors: &[Range<SectorNumber>],
+        slots: &[Range<Slot>],
+    ) -> Result<bool> {
         let Workspace { job, sidecar, .. } = self.workspace;
         let sectors = minus(sectors, &self.scanned_sectors);
         let slots = minus(slots, &self.scanned_slots);
@@ -143,9 +147,8 @@ impl<'a> Scanner<'a> {
         let entry = &sidecar.list[id];
         let digest = entry.digest_of_holes(job.checker.blank().crc());
         let mut sum = SumOfChecks { digest, is_complete: true };
-        for first in entry.sectors().step_by(CHECKS_AT_A_TIME as usize) {
-            let sectors = first..entry.sectors().end.min(first + CHECKS_AT_A_TIME);
-            for (sector, check) in sectors.clone().zip(sidecar.checks(sectors)) {
+        for sectors in entry.sectors().chunks(CHECKS_AT_A_TIME) {
+            for (sector, check) in sectors.iter().zip(sidecar.checks(sectors)) {
                 match check {
                     Some(check) => sum.digest ^= digest_share(entry.index_of(sector), check.crc()),
                     None => sum.is_complete = false,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use crate::units::Unit;
+use crate::units::{SectorNumber, Unit};
 
 const SECTORS_PER_WORD: u64 = u64::BITS as u64;
 const WORDS_PER_BLOCK: usize = 8;
@@ -14,7 +14,7 @@ const SECTORS_PER_BLOCK: u64 = SECTORS_PER_WORD * WORDS_PER_BLOCK as u64;
 type Block = [u64; WORDS_PER_BLOCK];
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct SectorSet<T = u64> {
+pub(crate) struct SectorSet<T = SectorNumber> {
     /// The blocks that have at least one member, by their number.
     blocks: BTreeMap<u64, Block>,
     unit: PhantomData<T>,

@@ -11,7 +11,7 @@ use crate::codes::sector::{BLANK, Checker};
 use crate::error::{Doing, Result};
 use crate::job::{Job, Stage};
 use crate::sidecar::{EntryId, Sidecar, digest_share};
-use crate::units::SECTOR_BYTES;
+use crate::units::{FileSector, SECTOR_BYTES, UnitRange};
 
 /// So many sectors are read at a time.
 const CHUNK_SECTORS: u64 = 256;
@@ -34,12 +34,12 @@ pub(crate) fn scan_stream(
     let meter = job.meter(Stage::Checking, entry.size);
     let mut scanned = ScannedStream { damage: Damage::default(), size: 0, digest: 0 };
     let mut chunk = Vec::new();
-    for first in (0..entry.indices()).step_by(CHUNK_SECTORS as usize) {
-        let wanted = (entry.size - first * SECTOR_BYTES).min(CHUNK_SECTORS * SECTOR_BYTES);
+    for indices in FileSector::first(entry.indices()).chunks(CHUNK_SECTORS) {
+        let wanted = (entry.size - indices.start.offset()).min(CHUNK_SECTORS * SECTOR_BYTES);
         chunk.clear();
         scanned.size += reader.take(wanted).read_to_end(&mut chunk).doing("read", name)? as u64;
         chunk.resize(wanted.next_multiple_of(SECTOR_BYTES) as usize, 0);
-        for (content, index) in chunk.as_chunks().0.iter().zip(first..) {
+        for (content, index) in chunk.as_chunks().0.iter().zip(indices.iter()) {
             scanned.add(sidecar, &job.checker, index, content);
         }
         meter.advance(wanted)?;
@@ -60,7 +60,7 @@ pub(crate) fn scan_stream(
 }
 
 impl ScannedStream {
-    fn add(&mut self, sidecar: &Sidecar, checker: &Checker, index: u64, content: &Sector) {
+    fn add(&mut self, sidecar: &Sidecar, checker: &Checker, index: FileSector, content: &Sector) {
         let entry = &sidecar.list[EntryId::ROOT];
         let Some(sector) = entry.sector_at(index) else {
             if *content != BLANK {
@@ -71,7 +71,7 @@ impl ScannedStream {
         let check = sidecar.check(sector);
         let crc = check.map_or_else(|| checker.crc(content), |check| check.crc());
         self.digest ^= digest_share(index, crc);
-        if entry.is_packed() && digest_share(0, checker.crc(content)) != entry.digest {
+        if entry.is_packed() && digest_share(FileSector(0), checker.crc(content)) != entry.digest {
             self.damage.small_differing.insert(EntryId::ROOT);
         }
         let state = SectorState::of(content, check.as_ref(), checker);

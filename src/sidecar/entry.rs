@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::{Extents, digest_of_run};
 use crate::storage::{Kind, Time};
-use crate::units::{SECTOR_BYTES, overlap, relative_to, shifted, within};
+use crate::units::{FileSector, SECTOR_BYTES, SectorNumber, overlap, relative_to, shifted, within};
 
 /// The place of an entry in its file list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -65,13 +65,13 @@ impl Entry {
     }
 
     /// The sectors of the address space that hold any byte of the file.
-    pub(crate) fn sectors(&self) -> Range<u64> {
+    pub(crate) fn sectors(&self) -> Range<SectorNumber> {
         let addresses = self.addresses();
-        let first = addresses.start / SECTOR_BYTES;
         if addresses.is_empty() {
+            let first = SectorNumber::containing(addresses.start);
             return first..first;
         }
-        first..addresses.end.div_ceil(SECTOR_BYTES)
+        SectorNumber::covering(&addresses)
     }
 
     /// How many indices the file has, which is its size in sectors.
@@ -79,13 +79,18 @@ impl Entry {
         self.size.div_ceil(SECTOR_BYTES)
     }
 
+    /// The index after the last.
+    pub(crate) fn end_index(&self) -> FileSector {
+        FileSector(self.indices())
+    }
+
     /// The offsets into the file that have this index.
-    pub(crate) fn bytes_at(&self, index: u64) -> Range<u64> {
-        overlap(&bytes_of_sector(index), &(0..self.size))
+    pub(crate) fn bytes_at(&self, index: FileSector) -> Range<u64> {
+        overlap(&FileSector::offsets(&(index..index + 1)), &(0..self.size))
     }
 
     /// The index in the file of `sector`, which is one of the file's sectors.
-    pub(crate) fn index_of(&self, sector: u64) -> u64 {
+    pub(crate) fn index_of(&self, sector: SectorNumber) -> FileSector {
         let position = sector - self.sectors().start;
         if let Some(extents) = &self.extents
             && let Some(index) = extents.index_at(position)
@@ -93,21 +98,21 @@ impl Entry {
             return index;
         }
         // A packed file may straddle two sectors, and still has only one index.
-        if self.is_packed() { 0 } else { position }
+        if self.is_packed() { FileSector(0) } else { FileSector(position) }
     }
 
     /// The sector with this index in a large file, unless that is a hole or past the end.
-    pub(crate) fn sector_at(&self, index: u64) -> Option<u64> {
+    pub(crate) fn sector_at(&self, index: FileSector) -> Option<SectorNumber> {
         let position = match &self.extents {
             Some(extents) => extents.position_of(index)?,
-            None if index < self.indices() => index,
+            None if index < self.end_index() => index.get(),
             None => return None,
         };
         Some(self.sectors().start + position)
     }
 
     /// Cuts the file's part of `sectors` into runs that are in one piece in the file too.
-    pub(crate) fn pieces(&self, sectors: &Range<u64>) -> Vec<Range<u64>> {
+    pub(crate) fn pieces(&self, sectors: &Range<SectorNumber>) -> Vec<Range<SectorNumber>> {
         let own = self.sectors();
         let shared = overlap(&own, sectors);
         let Some(extents) = &self.extents else { return vec![shared] };
@@ -116,9 +121,9 @@ impl Entry {
     }
 
     /// The indices that have no sector, because they are holes of a sparse file.
-    pub(crate) fn holes(&self) -> Vec<Range<u64>> {
+    pub(crate) fn holes(&self) -> Vec<Range<FileSector>> {
         match &self.extents {
-            Some(extents) => extents.holes(self.indices()),
+            Some(extents) => extents.holes(self.end_index()),
             None => Vec::new(),
         }
     }
@@ -138,28 +143,33 @@ impl Entry {
     }
 
     /// The offsets into the file that lie in `sector`.
-    pub(crate) fn bytes_in(&self, sector: u64) -> Range<u64> {
+    pub(crate) fn bytes_in(&self, sector: SectorNumber) -> Range<u64> {
         if !self.is_packed() {
             return self.bytes_at(self.index_of(sector));
         }
-        let addresses = overlap(&self.addresses(), &bytes_of_sector(sector));
+        let addresses = overlap(&self.addresses(), &SectorNumber::offsets(&(sector..sector + 1)));
         relative_to(&addresses, self.address)
     }
 
     /// Where in `sector` the bytes of a packed file stand.
-    pub(crate) fn part_of(&self, sector: u64) -> Range<usize> {
+    pub(crate) fn part_of(&self, sector: SectorNumber) -> Range<usize> {
         let addresses = shifted(&self.bytes_in(sector), self.address);
-        within(&addresses, sector * SECTOR_BYTES)
+        within(&addresses, sector.offset())
     }
-}
-
-fn bytes_of_sector(sector: u64) -> Range<u64> {
-    sector * SECTOR_BYTES..(sector + 1) * SECTOR_BYTES
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::units::UnitRange;
+
+    fn indices(run: Range<u64>) -> Range<FileSector> {
+        shifted(&run, FileSector(0))
+    }
+
+    fn sectors(run: Range<u64>) -> Range<SectorNumber> {
+        shifted(&run, SectorNumber(0))
+    }
 
     #[test]
     fn indices_and_sectors_of_a_sparse_file_map_both_ways() {
@@ -172,13 +182,21 @@ mod tests {
             size: 20 * SECTOR_BYTES + 5,
             digest: 0,
             target: Box::default(),
-            extents: Some(Box::new(Extents::new([2..4, 10..11, 20..21]))),
+            extents: Some(Box::new(Extents::new([2..4, 10..11, 20..21].map(indices)))),
             address: 100 * SECTOR_BYTES,
         };
-        assert_eq!(Vec::from_iter(entry.sectors().map(|at| entry.index_of(at))), [2, 3, 10, 20]);
-        assert!((0..30).filter_map(|index| entry.sector_at(index)).eq(100..104));
-        assert_eq!(entry.holes(), [0..2, 4..10, 11..20]);
-        assert_eq!(entry.pieces(&(101..200)), [101..102, 102..103, 103..104]);
-        assert_eq!(entry.bytes_in(103), 20 * SECTOR_BYTES..entry.size);
+        assert_eq!(
+            Vec::from_iter(entry.sectors().iter().map(|at| entry.index_of(at))),
+            [2, 3, 10, 20].map(FileSector)
+        );
+        assert!(
+            indices(0..30)
+                .iter()
+                .filter_map(|index| entry.sector_at(index))
+                .eq(sectors(100..104).iter())
+        );
+        assert_eq!(entry.holes(), [0..2, 4..10, 11..20].map(indices));
+        assert_eq!(entry.pieces(&sectors(101..200)), [101..102, 102..103, 103..104].map(sectors));
+        assert_eq!(entry.bytes_in(SectorNumber(103)), 20 * SECTOR_BYTES..entry.size);
     }
 }

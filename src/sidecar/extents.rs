@@ -5,12 +5,12 @@
 
 use std::ops::Range;
 
-use crate::units::{UnitRange, overlap};
+use crate::units::{FileSector, UnitRange, overlap};
 
 /// Consecutive sectors of a file with no hole among them.
 #[derive(Clone, Debug, PartialEq)]
 struct Extent {
-    indices: Range<u64>,
+    indices: Range<FileSector>,
     /// How many sectors the earlier extents have together.
     first_position: u64,
 }
@@ -27,7 +27,7 @@ pub(crate) struct Extents(Vec<Extent>);
 
 impl Extents {
     /// `runs` are the indices of each extent, ascending.
-    pub(crate) fn new(runs: impl IntoIterator<Item = Range<u64>>) -> Self {
+    pub(crate) fn new(runs: impl IntoIterator<Item = Range<FileSector>>) -> Self {
         let runs = runs.into_iter();
         let mut extents = Vec::with_capacity(runs.size_hint().0);
         let mut next_position = 0;
@@ -40,7 +40,7 @@ impl Extents {
     }
 
     /// The indices of each extent.
-    pub(super) fn runs(&self) -> impl ExactSizeIterator<Item = Range<u64>> {
+    pub(super) fn runs(&self) -> impl ExactSizeIterator<Item = Range<FileSector>> {
         self.0.iter().map(|extent| extent.indices.clone())
     }
 
@@ -49,13 +49,13 @@ impl Extents {
     }
 
     /// The index of the sector at `position`. Gives `None` if the file is all holes.
-    pub(super) fn index_at(&self, position: u64) -> Option<u64> {
+    pub(super) fn index_at(&self, position: u64) -> Option<FileSector> {
         let extent = self.starting_with(position).first()?;
-        Some(extent.indices.start + position - extent.first_position)
+        Some(extent.indices.start + (position - extent.first_position))
     }
 
     /// The position of the sector with `index`. Gives `None` in a hole, or past the end.
-    pub(super) fn position_of(&self, index: u64) -> Option<u64> {
+    pub(super) fn position_of(&self, index: FileSector) -> Option<u64> {
         let earlier = self.0.partition_point(|extent| extent.indices.end <= index);
         let extent = self.0.get(earlier)?;
         if index < extent.indices.start {
@@ -72,15 +72,15 @@ impl Extents {
             .take_while(|piece| !piece.is_empty())
     }
 
-    /// The indices of the holes, in a file of `file_sectors`.
-    pub(super) fn holes(&self, file_sectors: u64) -> Vec<Range<u64>> {
+    /// The indices of the holes, in a file of `end`.
+    pub(super) fn holes(&self, end: FileSector) -> Vec<Range<FileSector>> {
         let mut holes = Vec::new();
-        let mut hole_start = 0;
+        let mut hole_start = FileSector(0);
         for indices in self.runs() {
             holes.push(hole_start..indices.start);
             hole_start = indices.end;
         }
-        holes.push(hole_start..file_sectors);
+        holes.push(hole_start..end);
         holes.retain(|hole| !hole.is_empty());
         holes
     }

@@ -12,7 +12,7 @@ pub(crate) use self::name_index::NameIndex;
 use super::header::MOST_SECTORS;
 use super::{Entry, EntryId};
 use crate::storage::name_from_bytes;
-use crate::units::{SECTOR_BYTES, UnitRange};
+use crate::units::{SECTOR_BYTES, SectorNumber, UnitRange};
 
 const MOST_ENTRIES: usize = 1 << 26;
 const MOST_EXCLUDES: usize = 1024;
@@ -98,15 +98,18 @@ impl FileList {
     }
 
     /// The files that have bytes in `sectors`.
-    pub(crate) fn files_in(&self, sectors: &Range<u64>) -> impl Iterator<Item = EntryId> + use<'_> {
-        let start = sectors.start * SECTOR_BYTES;
-        let end = sectors.end * SECTOR_BYTES;
+    pub(crate) fn files_in(
+        &self,
+        sectors: &Range<SectorNumber>,
+    ) -> impl Iterator<Item = EntryId> + use<'_> {
+        let start = sectors.start.offset();
+        let end = sectors.end.offset();
         let first = self.by_address.partition_point(|&id| self[id].addresses().end <= start);
         self.by_address[first..].iter().copied().take_while(move |&id| self[id].address < end)
     }
 
     /// The file that has `sector` to itself. Gives `None` for a sector of packed files, or of none.
-    pub(crate) fn owner(&self, sector: u64) -> Option<EntryId> {
+    pub(crate) fn owner(&self, sector: SectorNumber) -> Option<EntryId> {
         self.files_in(&(sector..sector + 1)).next().filter(|&id| !self[id].is_packed())
     }
 
@@ -114,9 +117,9 @@ impl FileList {
     pub(crate) fn lay_out(
         &mut self,
         ids: impl IntoIterator<Item = EntryId>,
-        first: u64,
-    ) -> Result<u64, &'static str> {
-        let mut next_address = first * SECTOR_BYTES;
+        first: SectorNumber,
+    ) -> Result<SectorNumber, &'static str> {
+        let mut next_address = first.offset();
         for id in ids {
             let entry = &mut self[id];
             entry.address = next_address.next_multiple_of(entry.alignment_bytes());
@@ -125,7 +128,7 @@ impl FileList {
             }
             next_address = entry.addresses().end.next_multiple_of(entry.alignment_bytes());
         }
-        Ok(next_address.div_ceil(SECTOR_BYTES))
+        Ok(SectorNumber(next_address.div_ceil(SECTOR_BYTES)))
     }
 
     /// Checks the list against the rules and limits of the format, and indexes it by address.
@@ -146,7 +149,7 @@ impl FileList {
     /// The reverse of `encode`. The addresses are not stored: they follow from the order.
     pub(super) fn decode(bytes: &[u8]) -> Result<Self, &'static str> {
         let mut list = codec::decode(bytes).ok_or(MALFORMED)?;
-        list.lay_out(list.ids(), 0)?;
+        list.lay_out(list.ids(), SectorNumber(0))?;
         list.settle()?;
         Ok(list)
     }

@@ -67,7 +67,7 @@ pub(crate) use catalog::{Catalog, MOST_SEGMENTS, SHORTEST_BLOCK_SLOTS};
 pub(crate) use census::looks_like_a_sidecar;
 pub(crate) use codec::{Decoder, Encoder};
 pub(crate) use commit::Commit;
-pub(crate) use digest::{crc_of_digest, digest_of_run, digest_share};
+pub(crate) use digest::{address_share, crc_of_digest, digest_of_run, digest_share};
 pub(crate) use entry::{Entry, EntryId};
 pub(crate) use extents::Extents;
 pub(crate) use finder::Condition;

@@ -9,6 +9,7 @@ use super::{Commit, Header, Parity, Segment, Stream};
 use crate::codes::erasure::{self, Sector};
 use crate::codes::sector::{BLANK, Check};
 use crate::error::{Error, ErrorKind, Result};
+use crate::units::SectorNumber;
 
 type PagesByNumber = BTreeMap<u64, Box<Sector>>;
 
@@ -26,7 +27,7 @@ impl Patcher<'_, '_> {
     pub(crate) fn replace_group(
         &mut self,
         parity: &mut Parity,
-        checks: &[(u64, Check)],
+        checks: &[(SectorNumber, Check)],
     ) -> Result<()> {
         let segment = self.segment;
         let geometry = segment.geometry();

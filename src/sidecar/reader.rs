@@ -14,7 +14,7 @@ use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{Check, Checker};
 use crate::error::{Error, Result};
 use crate::storage::Medium;
-use crate::units::{Slot, UnitRange, merged, minus, overlap, relative_to};
+use crate::units::{SectorNumber, Slot, UnitRange, merged, minus, overlap, relative_to};
 
 /// An open sidecar, with the catalog and the file list that are in force.
 pub(crate) struct Sidecar<'a> {
@@ -229,7 +229,7 @@ impl<'a> Sidecar<'a> {
     }
 
     /// The checks of data sectors. Each check whose page is beyond rebuilding is `None`.
-    pub(crate) fn checks(&self, sectors: Range<u64>) -> Vec<Option<Check>> {
+    pub(crate) fn checks(&self, sectors: Range<SectorNumber>) -> Vec<Option<Check>> {
         let mut checks = Vec::with_capacity(sectors.length() as usize);
         for segment in self.segments().over(sectors.clone()) {
             let records = relative_to(&overlap(&sectors, &segment.sectors()), segment.first);
@@ -238,7 +238,7 @@ impl<'a> Sidecar<'a> {
         checks
     }
 
-    pub(crate) fn check(&self, sector: u64) -> Option<Check> {
+    pub(crate) fn check(&self, sector: SectorNumber) -> Option<Check> {
         self.checks(sector..sector + 1).first().copied().flatten()
     }
 

@@ -3,7 +3,7 @@
 use std::ops::{Index, Range};
 
 use super::{Geometry, Header, Layout, Stream, Stripe};
-use crate::units::{Slot, UnitRange, overlap, shifted};
+use crate::units::{SectorNumber, Slot, UnitRange, overlap, shifted};
 
 /// The place of a segment in its catalog.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -14,7 +14,7 @@ pub(crate) struct SegmentId(pub(crate) usize);
 pub(crate) struct Segment {
     pub(crate) id: SegmentId,
     /// The first of its data sectors. Its layout counts from there.
-    pub(crate) first: u64,
+    pub(crate) first: SectorNumber,
     pub(crate) header: Header,
 }
 
@@ -29,17 +29,17 @@ impl Segment {
     }
 
     /// The sectors of the address space that the segment protects.
-    pub(crate) fn sectors(&self) -> Range<u64> {
+    pub(crate) fn sectors(&self) -> Range<SectorNumber> {
         self.first..self.first + self.layout().sectors
     }
 
     /// Turns sectors as the segment's layout counts them into sectors of the address space.
-    pub(crate) fn global(&self, own: &Range<u64>) -> Range<u64> {
+    pub(crate) fn global(&self, own: &Range<u64>) -> Range<SectorNumber> {
         shifted(own, self.first)
     }
 
     /// The stripe of a sector of the address space, and its row there.
-    pub(crate) fn place(&self, sector: u64) -> (Stripe, usize) {
+    pub(crate) fn place(&self, sector: SectorNumber) -> (Stripe, usize) {
         self.layout().place(sector - self.first)
     }
 
@@ -54,7 +54,7 @@ impl Segment {
     }
 
     /// The data sectors of one group, slab by slab.
-    pub(crate) fn slabs(&self, group: u64) -> impl Iterator<Item = Range<u64>> {
+    pub(crate) fn slabs(&self, group: u64) -> impl Iterator<Item = Range<SectorNumber>> {
         let layout = self.layout();
         (0..layout.slabs(group)).map(move |slab| self.global(&layout.slab(group, slab)))
     }
@@ -68,14 +68,17 @@ impl Segment {
     }
 
     /// The groups of this segment that hold any of `sectors`.
-    pub(crate) fn groups_of(&self, sectors: &Range<u64>) -> impl Iterator<Item = u64> + use<> {
+    pub(crate) fn groups_of(
+        &self,
+        sectors: &Range<SectorNumber>,
+    ) -> impl Iterator<Item = u64> + use<> {
         let groups = self.layout().groups;
         // Slabs go round-robin to the groups, so one round of them reaches every group.
         self.slabs_holding(sectors).take(groups as usize).map(move |slab| slab % groups)
     }
 
     /// The slabs that hold any of `sectors`, counted through all groups.
-    fn slabs_holding(&self, sectors: &Range<u64>) -> Range<u64> {
+    fn slabs_holding(&self, sectors: &Range<SectorNumber>) -> Range<u64> {
         let shared = overlap(sectors, &self.sectors());
         if shared.is_empty() {
             return 0..0;
@@ -113,7 +116,7 @@ impl Segments {
     /// Adds a segment, whose data follows that of the last one.
     pub(crate) fn push(&mut self, header: Header) {
         let id = SegmentId(self.0.len());
-        let first = self.sectors();
+        let first = self.end_sector();
         self.0.push(Segment { id, first, header });
     }
 
@@ -128,7 +131,12 @@ impl Segments {
 
     /// How many data sectors there are.
     pub(crate) fn sectors(&self) -> u64 {
-        self.0.last().map_or(0, |last| last.sectors().end)
+        self.end_sector().get()
+    }
+
+    /// The sector after the last.
+    pub(crate) fn end_sector(&self) -> SectorNumber {
+        self.0.last().map_or(SectorNumber(0), |last| last.sectors().end)
     }
 
     /// The slot after the segment that lies last in the file.
@@ -137,18 +145,18 @@ impl Segments {
     }
 
     /// The segment that protects `sector`, which has to be below `self.sectors()`.
-    pub(crate) fn of(&self, sector: u64) -> &Segment {
+    pub(crate) fn of(&self, sector: SectorNumber) -> &Segment {
         &self.0[self.0.partition_point(|segment| segment.sectors().end <= sector)]
     }
 
     /// The segments that protect any of `sectors`.
-    pub(crate) fn over(&self, sectors: Range<u64>) -> impl Iterator<Item = &Segment> {
+    pub(crate) fn over(&self, sectors: Range<SectorNumber>) -> impl Iterator<Item = &Segment> {
         let first = self.0.partition_point(|segment| segment.sectors().end <= sectors.start);
         self.0[first..].iter().take_while(move |segment| segment.first < sectors.end)
     }
 
     /// The segment that protects `sector`, and the stripe within that segment.
-    pub(crate) fn stripe(&self, sector: u64) -> (SegmentId, Stripe) {
+    pub(crate) fn stripe(&self, sector: SectorNumber) -> (SegmentId, Stripe) {
         let segment = self.of(sector);
         let (stripe, _) = segment.place(sector);
         (segment.id, stripe)

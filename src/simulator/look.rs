@@ -10,6 +10,7 @@ use crate::codes::sector::{BLANK, Checker};
 use crate::sidecar::{Catalog, Condition, FileList, Sidecar, digest_share};
 use crate::storage::simulated::{Content, Image};
 use crate::storage::{Access, Kind, Root, Time};
+use crate::units::FileSector;
 use crate::{Backend, Finding, Options, Report, Result, Status, verify};
 
 /// Stands for the bytes of one version of a file.
@@ -26,7 +27,7 @@ impl Fingerprint {
         for (piece, index) in bytes.chunks(SECTOR).zip(0..) {
             let mut sector = BLANK;
             sector[..piece.len()].copy_from_slice(piece);
-            digest ^= digest_share(index, checker.crc(&sector));
+            digest ^= digest_share(FileSector(index), checker.crc(&sector));
         }
         Self { size: bytes.len() as u64, digest }
     }

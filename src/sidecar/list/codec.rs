@@ -5,7 +5,7 @@
 use super::{FileList, MOST_ENTRIES, MOST_EXCLUDES, Rules};
 use crate::sidecar::{Decoder, Encoder, Entry, EntryId, Extents};
 use crate::storage::Kind;
-use crate::units::SECTOR_BYTES;
+use crate::units::{FileSector, SECTOR_BYTES};
 
 /// A kind of entry is stored as its place in this table.
 const KINDS: [Kind; 4] = [Kind::File, Kind::Folder, Kind::Symlink, Kind::Device];
@@ -106,8 +106,8 @@ pub(super) fn take_entry(input: &mut Decoder) -> Option<Entry> {
 fn put_extents(out: &mut Encoder, extents: &Extents) {
     out.number(8, extents.runs().len() as u64);
     for run in extents.runs() {
-        out.number(8, run.start);
-        out.number(8, run.end);
+        out.number(8, run.start.get());
+        out.number(8, run.end.get());
     }
 }
 
@@ -122,7 +122,7 @@ fn take_extents(input: &mut Decoder, file_bytes: u64) -> Option<Extents> {
         if start < previous_end || end <= start {
             return None;
         }
-        runs.push(start..end);
+        runs.push(FileSector(start)..FileSector(end));
         previous_end = end;
     }
     if file_bytes < SECTOR_BYTES || previous_end > file_bytes.div_ceil(SECTOR_BYTES) {

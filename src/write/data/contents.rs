@@ -6,7 +6,7 @@ use crate::job::Meter;
 use crate::recover::Reconstructor;
 use crate::sidecar::EntryId;
 use crate::storage::{Batch, Medium};
-use crate::units::SECTOR_BYTES;
+use crate::units::{SECTOR_BYTES, UnitRange};
 
 /// How much of a file came as it was recorded.
 #[derive(Clone, Copy, PartialEq)]
@@ -27,7 +27,7 @@ pub(super) fn read_out(
     let mut proven = Proven::All;
     // A small file may lie across two sectors, and is one piece all the same.
     let most_pieces = if entry.is_packed() { 1 } else { usize::MAX };
-    for sector in entry.sectors().take(most_pieces) {
+    for sector in entry.sectors().iter().take(most_pieces) {
         let index = entry.index_of(sector);
         let content = match reconstructor.of_file(id, index)? {
             Some(right) => right,

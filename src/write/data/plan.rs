@@ -7,6 +7,7 @@ use crate::diagnose::{Cause, Consent, Diagnosis, Facts, Verdict};
 use crate::scan::SectorSet;
 use crate::sidecar::EntryId;
 use crate::storage::{Kind, Time};
+use crate::units::FileSector;
 
 /// They are carried out in this order, since the first two may read what the third overwrites.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,7 +29,7 @@ pub(crate) struct Step {
     pub(crate) path: PathBuf,
     pub(crate) action: Action,
     /// The indices that are wrong, the lost ones too.
-    pub(super) wrong: SectorSet,
+    pub(super) wrong: SectorSet<FileSector>,
     /// Whether the step is dropped if any of those cannot be proven after all.
     pub(super) is_all_or_nothing: bool,
     /// The time that the entry is left with, unless an interrupted repair has settled that.
@@ -78,7 +79,7 @@ impl Step {
         let mut wrong = facts.damage.filled_holes.get(&id).cloned().unwrap_or_default();
         wrong.extend(facts.wrong_sectors(id).map(|sector| entry.index_of(sector)));
         if entry.is_packed() && facts.damage.touches(facts.list, id) {
-            wrong.insert(0);
+            wrong.insert(FileSector(0));
         }
         // A rotten file keeps its time, which may be the recorded one as a coarser clock has it.
         let time = match facts.present(id) {

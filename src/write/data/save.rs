@@ -14,7 +14,7 @@ use crate::recover::Reconstructor;
 use crate::scan::{FileReader, SectorSet, ranges};
 use crate::sidecar::{Entry, digest_share};
 use crate::storage::{Access, Kind, Medium};
-use crate::units::SECTOR_BYTES;
+use crate::units::{FileSector, SECTOR_BYTES, UnitRange};
 use crate::workspace::{PresentEntry, Workspace};
 
 /// A step that the journal has.
@@ -28,7 +28,7 @@ pub(super) struct Saved<'a> {
 /// A sector that is to be overwritten.
 #[derive(Clone, Copy)]
 pub(super) struct SectorWrite {
-    pub(super) index: u64,
+    pub(super) index: FileSector,
     /// The CRC of what it holds now, or `None` if that cannot be read.
     pub(super) old_crc: Option<u64>,
 }
@@ -127,7 +127,7 @@ impl<'a> Saver<'_, 'a> {
                 lost_digest ^= digest_share(index, crc_or_blank);
                 continue;
             };
-            let is_past_the_end = index >= entry.indices();
+            let is_past_the_end = index >= entry.end_index();
             if !is_past_the_end {
                 writes.push(SectorWrite { index, old_crc });
             }
@@ -153,14 +153,15 @@ impl<'a> Saver<'_, 'a> {
         present: &PresentEntry,
         earlier: &Record,
         reader: &FileReader,
-    ) -> Result<SectorSet> {
+    ) -> Result<SectorSet<FileSector>> {
         let entry = &self.facts.list[step.id];
         let mut indices = step.wrong.clone();
-        indices.extend(earlier.replaced(entry.indices()));
-        let last = entry.indices().saturating_sub(1);
+        indices.extend(earlier.replaced(entry.end_index()));
+        let last = entry.end_index().previous().unwrap_or_default();
         let is_too_long = present.length_for(entry) > entry.size;
         if is_too_long && self.reconstructor.of_file(step.id, last)?.is_some() {
-            indices.extend(reader.data_from(entry.size / SECTOR_BYTES).into_iter().flatten());
+            let tail = reader.data_from(FileSector::containing(entry.size));
+            indices.extend(tail.iter().flat_map(UnitRange::iter));
         }
         Ok(indices)
     }
@@ -168,7 +169,7 @@ impl<'a> Saver<'_, 'a> {
     /// A file that grows does so by zeros, so only the bytes within its `old_size` need saving.
     fn save_differences(
         &mut self,
-        index: u64,
+        index: FileSector,
         old: &Sector,
         new: &Sector,
         old_size: u64,
@@ -176,7 +177,7 @@ impl<'a> Saver<'_, 'a> {
         if self.workspace().job.options.no_undo {
             return Ok(());
         }
-        let start = index * SECTOR_BYTES;
+        let start = index.offset();
         let length = old_size.saturating_sub(start).min(SECTOR_BYTES) as usize;
         // One patch for a blanked sector is shorter and quicker than several.
         if length > 0 && *old == BLANK && *new != BLANK {
@@ -194,14 +195,14 @@ impl<'a> Saver<'_, 'a> {
 fn size_after(
     entry: &Entry,
     present: &PresentEntry,
-    lost: &SectorSet,
+    lost: &SectorSet<FileSector>,
     writes: &[SectorWrite],
 ) -> u64 {
-    let is_end_lost = entry.indices() > 0 && lost.contains(entry.indices() - 1);
+    let is_end_lost = entry.end_index().previous().is_some_and(|last| lost.contains(last));
     if present.kind == Kind::Device {
         present.stat.size
     } else if is_end_lost {
-        let written_up_to = writes.last().map_or(0, |last| (last.index + 1) * SECTOR_BYTES);
+        let written_up_to = writes.last().map_or(0, |last| (last.index + 1).offset());
         present.stat.size.max(written_up_to)
     } else {
         entry.size
@@ -212,7 +213,8 @@ fn size_after(
 fn differences<'a>(old: &'a [u8], new: &'a [u8]) -> impl Iterator<Item = Range<usize>> + 'a {
     const PIECE_BYTES: usize = 16;
     let pieces = old.chunks(PIECE_BYTES).zip(new.chunks(PIECE_BYTES));
-    let differing_pieces = (0..).zip(pieces).filter(|(_, (a, b))| a != b).map(|(number, _)| number);
+    let differing_pieces =
+        (0u64..).zip(pieces).filter(|(_, (a, b))| a != b).map(|(number, _)| number);
     ranges(differing_pieces).filter_map(|run| {
         let bytes = run.start as usize * PIECE_BYTES..old.len().min(run.end as usize * PIECE_BYTES);
         let mut differing = bytes.filter(|&at| old[at] != new[at]);

@@ -15,7 +15,7 @@ use crate::journal::Journal;
 use crate::recover::{Reconstructor, Staged};
 use crate::scan::SectorSet;
 use crate::storage::{Access, Batch, Medium, Root, folder_of};
-use crate::units::SECTOR_BYTES;
+use crate::units::{SECTOR_BYTES, SectorNumber, UnitRange};
 use crate::workspace::{Companion, Workspace};
 
 /// Stages what was found at another offset, or for another file, in the files that `plan` writes.
@@ -42,7 +42,7 @@ pub(super) fn stage_for_repair(plan: &RepairPlan, reconstructor: &mut Reconstruc
     if sectors.is_empty() {
         return Ok(());
     }
-    let sectors = sectors.into_iter().flatten();
+    let sectors = sectors.iter().flat_map(UnitRange::iter);
     let staged = append(recovery.workspace, sectors, |sector| reconstructor.right(sector))?;
     reconstructor.use_stage(staged);
     Ok(())
@@ -59,9 +59,9 @@ pub(super) fn stage_for_undo(
     let mut sectors = SectorSet::default();
     for step in plan.rewrites.iter().filter(|step| step.method == Method::InPlace) {
         let entry = &workspace.sidecar.list[step.id];
-        for index in journal.records[&step.id].replaced(entry.indices()) {
+        for index in journal.records[&step.id].replaced(entry.end_index()) {
             if entry.is_packed() {
-                sectors.extend(entry.sectors());
+                sectors.extend(entry.sectors().iter());
             } else {
                 sectors.extend(entry.sector_at(index));
             }
@@ -82,8 +82,8 @@ pub(super) fn stage_for_undo(
 /// Adds to the stage those of the ascending `sectors` that have a content, and syncs it.
 fn append(
     workspace: &Workspace,
-    sectors: impl Iterator<Item = u64>,
-    content_of: impl FnMut(u64) -> Result<Option<Arc<Sector>>>,
+    sectors: impl Iterator<Item = SectorNumber>,
+    content_of: impl FnMut(SectorNumber) -> Result<Option<Arc<Sector>>>,
 ) -> Result<Staged> {
     let path = workspace.target.companion(Companion::Stage);
     let folder = Root::folder(folder_of(&path))?;
@@ -109,9 +109,9 @@ fn write_sectors(
     workspace: &Workspace,
     medium: &Medium,
     first: u64,
-    sectors: impl Iterator<Item = u64>,
-    mut content_of: impl FnMut(u64) -> Result<Option<Arc<Sector>>>,
-) -> Result<Vec<u64>> {
+    sectors: impl Iterator<Item = SectorNumber>,
+    mut content_of: impl FnMut(SectorNumber) -> Result<Option<Arc<Sector>>>,
+) -> Result<Vec<SectorNumber>> {
     let mut batch = Batch::new(medium);
     let mut written = Vec::new();
     for sector in sectors {

@@ -12,7 +12,7 @@ use crate::sidecar::{
     Catalog, FileList, Geometry, Header, LONGEST_LIST, Layout, Redundancy, VERSION, Writer,
 };
 use crate::storage::{Batch, Medium, Root, SectorBuffer};
-use crate::units::{Slot, UnitRange};
+use crate::units::{SectorNumber, Slot, UnitRange, shifted};
 
 /// Writes the sidecar into the empty `medium`, and gives the files of `listing` their addresses
 /// and digests.
@@ -26,9 +26,11 @@ pub(crate) fn write_anew(
     let geometry = lay_out(reading.root, &mut listing.list, redundancy)?;
     let writer = Writer::new(medium, geometry)?;
     let reader = ListingReader::new(reading, listing, geometry.data.sectors);
-    let load = |sectors: Range<u64>, buffer: &mut SectorBuffer| reader.load(&sectors, buffer);
-    let done = |sectors: Range<u64>, buffer: &SectorBuffer, checks: &[Check]| {
-        reader.done(&sectors, buffer, checks)
+    // The base starts the address space.
+    let global = |in_segment: Range<u64>| shifted(&in_segment, SectorNumber(0));
+    let load = |in_segment, buffer: &mut SectorBuffer| reader.load(&global(in_segment), buffer);
+    let done = |in_segment, buffer: &SectorBuffer, checks: &[Check]| {
+        reader.done(&global(in_segment), buffer, checks)
     };
     let mut finished = None;
     write_segment(reading.job, &writer, &load, &done, || {
@@ -61,7 +63,7 @@ pub(crate) fn plan_anew(
 /// Gives the files their addresses, and says where the one segment that covers them will lie.
 fn lay_out(root: &Root, list: &mut FileList, redundancy: Redundancy) -> Result<Geometry> {
     let refuse = |problem| Error::at(ErrorKind::Refused, &root.shown(Path::new("")), problem);
-    let sector_count = list.lay_out(list.ids(), 0).map_err(refuse)?;
+    let sector_count = list.lay_out(list.ids(), SectorNumber(0)).map_err(refuse)?.get();
     list.settle().map_err(refuse)?;
     // A digest has a fixed width, so the list has its final length before any is known.
     let list_length = list.encode().len() as u64;

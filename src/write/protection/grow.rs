@@ -14,6 +14,7 @@ use crate::error::Result;
 use crate::job::held;
 use crate::sidecar::{Commit, Done, EntryId, Patcher, Segment, Sidecar, Sweep};
 use crate::storage::{Medium, SectorBuffer};
+use crate::units::{SectorNumber, UnitRange};
 use crate::workspace::PresentId;
 
 /// Writes what a new catalog will name, and nothing that the catalog in force needs.
@@ -42,7 +43,7 @@ struct Findings {
 struct GroupFindings<'a> {
     of_files: &'a mut Findings,
     /// The sectors that get a new check, each with that check.
-    new_checks: Vec<(u64, Check)>,
+    new_checks: Vec<(SectorNumber, Check)>,
 }
 
 impl<'a> Growing<'a> {
@@ -135,7 +136,7 @@ impl<'a> Growing<'a> {
             let stored_checks = self.sidecar.checks(kept.old.global(&in_segment));
             reader.done(&sectors, buffer, fresh_checks)?;
             note_small_files(reader, &sectors, &mut held(&findings).of_files.digests);
-            for ((sector, stored), &fresh) in sectors.zip(stored_checks).zip(fresh_checks) {
+            for ((sector, stored), &fresh) in sectors.iter().zip(stored_checks).zip(fresh_checks) {
                 if stored != Some(fresh) {
                     let owner = reader.list().owner(sector);
                     held(&findings).note_other_check(sector, owner, stored, fresh);
@@ -156,7 +157,11 @@ impl<'a> Growing<'a> {
 }
 
 /// A small file is always read whole, so each one in `sectors` has its digest.
-fn note_small_files(reader: &ListingReader, sectors: &Range<u64>, digests: &mut Vec<FileDigest>) {
+fn note_small_files(
+    reader: &ListingReader,
+    sectors: &Range<SectorNumber>,
+    digests: &mut Vec<FileDigest>,
+) {
     let list = reader.list();
     for id in list.files_in(sectors) {
         if list[id].is_packed() {
@@ -170,7 +175,7 @@ impl GroupFindings<'_> {
     /// that the sector belongs to, if any.
     fn note_other_check(
         &mut self,
-        sector: u64,
+        sector: SectorNumber,
         owner: Option<EntryId>,
         stored: Option<Check>,
         fresh: Check,

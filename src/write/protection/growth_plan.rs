@@ -10,7 +10,7 @@ use crate::sidecar::{
     Scale, Segment, Segments, VERSION,
 };
 use crate::storage::Kind;
-use crate::units::{SECTOR_BYTES, Slot};
+use crate::units::{SECTOR_BYTES, SectorNumber, Slot, UnitRange};
 
 /// A file has to be able to come back if the whole archive has so many times its size in parity.
 /// At the default redundancy, that is a file of up to 1% of the archive.
@@ -134,7 +134,7 @@ fn plan_segments(
         };
         plan.remaining_files.push(new_id);
         // The archive may have grown so that it promises more than this segment can keep.
-        let sector_count = sectors.end - sectors.start;
+        let sector_count = sectors.length();
         if sector_count <= promised_sectors && sector_count > segment.layout().longest_hole() {
             plan.is_dissolved = true;
         }
@@ -237,7 +237,7 @@ fn lay_out(
     mut added_files: Vec<EntryId>,
     redundancy: Redundancy,
 ) -> Option<Layout> {
-    let mut next_sector = 0;
+    let mut next_sector = SectorNumber(0);
     for plan in kept_plans {
         let gap_bytes = (plan.segment.first - next_sector) * SECTOR_BYTES;
         for &id in &plan.remaining_files {
@@ -261,7 +261,7 @@ fn layout_for(
     let parity_of_archive = redundancy.of(list.stored_sectors());
     let largest_file_sectors = files
         .iter()
-        .map(|&id| list[id].sectors().count() as u64)
+        .map(|&id| list[id].sectors().length())
         .filter(|&file_sectors| file_sectors <= parity_of_archive)
         .max()
         .unwrap_or(0);

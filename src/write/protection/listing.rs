@@ -7,7 +7,7 @@ use crate::error::{Error, ErrorKind, Result, escape};
 use crate::job::Job;
 use crate::sidecar::{Entry, EntryId, Extents, FileList};
 use crate::storage::{Access, Kind, Root, Time};
-use crate::units::SECTOR_BYTES;
+use crate::units::{FileSector, SECTOR_BYTES};
 use crate::workspace::{PresentEntry, PresentId, Tree};
 
 /// Waits until a write to a file would give it a time that can be told from any of `times`.
@@ -128,8 +128,7 @@ fn extents(root: &Root, tree: &Tree, file: PresentId) -> Result<Option<Box<Exten
     if data == [whole_file] {
         return Ok(None);
     }
-    let indices =
-        data.iter().map(|bytes| bytes.start / SECTOR_BYTES..bytes.end.div_ceil(SECTOR_BYTES));
+    let indices = data.iter().map(FileSector::covering);
     Ok(Some(Box::new(Extents::new(indices))))
 }
 

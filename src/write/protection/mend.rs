@@ -13,9 +13,9 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::job::Stage;
 use crate::recover::Reconstructor;
 use crate::scan::SectorSet;
-use crate::sidecar::{Segment, SegmentId, Stream, Writer, digest_share};
+use crate::sidecar::{Segment, SegmentId, Stream, Writer, address_share};
 use crate::storage::{Medium, SectorBuffer, folder_of};
-use crate::units::{SECTOR_BYTES, Slot};
+use crate::units::{SECTOR_BYTES, SectorNumber, Slot, UnitRange};
 use crate::workspace::Workspace;
 
 /// The segments that had lost their checks, encoded anew from their proven data.
@@ -91,17 +91,17 @@ fn metadata_of(workspace: &Workspace, segment: &Segment) -> Result<SegmentMetada
 /// `sum_of_unchecked`, to be compared with the same sum from the scan.
 fn compare_checks(
     workspace: &Workspace,
-    sectors: Range<u64>,
+    sectors: Range<SectorNumber>,
     fresh_checks: &[Check],
     sum_of_unchecked: &AtomicU64,
 ) -> Result<()> {
     let stored_checks = workspace.sidecar.checks(sectors.clone());
-    for ((sector, stored), fresh) in sectors.zip(stored_checks).zip(fresh_checks) {
+    for ((sector, stored), fresh) in sectors.iter().zip(stored_checks).zip(fresh_checks) {
         match stored {
             Some(stored) if stored.crc() == fresh.crc() => {}
             Some(_) => return Err(data_has_changed(workspace)),
             None => {
-                sum_of_unchecked.fetch_xor(digest_share(sector, fresh.crc()), Relaxed);
+                sum_of_unchecked.fetch_xor(address_share(sector, fresh.crc()), Relaxed);
             }
         }
     }

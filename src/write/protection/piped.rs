@@ -18,7 +18,7 @@ use crate::sidecar::{
     SHORTEST_BLOCK_SLOTS, Scale, Segments, VERSION, Writer, digest_share,
 };
 use crate::storage::{Buffer, Kind, Medium, SectorBuffer, Time, name_bytes};
-use crate::units::{Slot, within};
+use crate::units::{FileSector, Slot, within};
 
 /// The stream is read, stored and reported in pieces of this size.
 const PIECE_BYTES: usize = 1 << 20;
@@ -127,7 +127,8 @@ fn add_segment(
     sectors: &[Sector],
     sidecar: &Medium,
 ) -> Result<u64> {
-    let first_sector = catalog.segments.sectors();
+    // The stream is the only file and has no holes, so its indices run on through the segments.
+    let first_index = FileSector(catalog.segments.sectors());
     let geometry = geometry_of_next_segment(catalog, sectors.len() as u64)?;
     let writer = Writer::new(sidecar, geometry)?;
     // All segments of a stream have the id of the first.
@@ -145,7 +146,7 @@ fn add_segment(
     let done = |in_segment: Range<u64>, _: &SectorBuffer, checks: &[Check]| {
         let mut sum = 0;
         for (sector, check) in in_segment.zip(checks) {
-            sum ^= digest_share(first_sector + sector, check.crc());
+            sum ^= digest_share(first_index + sector, check.crc());
         }
         *held(&share) ^= sum;
         Ok(())

@@ -14,7 +14,7 @@ use crate::job::{Job, Meter, Stage};
 use crate::scan::{DataReader, Digests, SectorSet};
 use crate::sidecar::{EntryId, FileList};
 use crate::storage::{Root, SectorBuffer, Stat};
-use crate::units::SECTOR_BYTES;
+use crate::units::{SECTOR_BYTES, SectorNumber};
 use crate::workspace::Tree;
 
 /// The present files, to be read for a sidecar.
@@ -65,7 +65,11 @@ impl<'a> ListingReader<'a> {
     }
 
     /// Fills `buffer` with `sectors`.
-    pub(super) fn load(&self, sectors: &Range<u64>, buffer: &mut SectorBuffer) -> Result<()> {
+    pub(super) fn load(
+        &self,
+        sectors: &Range<SectorNumber>,
+        buffer: &mut SectorBuffer,
+    ) -> Result<()> {
         let Reading { job, root, tree, on_bad_sector } = self.reading;
         job.proceed()?;
         let loaded = self.data.load(sectors, buffer, &SectorSet::default());
@@ -88,7 +92,7 @@ impl<'a> ListingReader<'a> {
     /// Takes back a buffer that the encoder has used, with the checks of its sectors.
     pub(super) fn done(
         &self,
-        sectors: &Range<u64>,
+        sectors: &Range<SectorNumber>,
         buffer: &SectorBuffer,
         checks: &[Check],
     ) -> Result<()> {
