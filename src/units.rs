@@ -5,19 +5,19 @@
 //! | [`SectorNumber`] | a data sector of the address space |
 //! | [`FileSector`] | a sector of one protected file: its *index* |
 //! | [`Slot`] | a sector of the sidecar file |
+//! | [`Bytes`] | a size, or an offset into a file or the address space |
 //!
-//! These are positions. A count of them is a plain `u64`: a position plus a count is a position,
-//! and the difference of two positions is a count.
+//! The first three are positions. A count of them is a plain `u64`: a position plus a count is
+//! a position, and the difference of two positions is a count.
 
+mod bytes;
 mod ranges;
 
 use std::fmt;
 use std::ops::{Add, AddAssign, Range, Sub};
 
+pub(crate) use bytes::SECTOR_BYTES;
 pub(crate) use ranges::{UnitRange, merged, minus, overlap, relative_to, shifted, within};
-
-/// The size of a sector, as an offset.
-pub(crate) const SECTOR_BYTES: u64 = crate::codes::erasure::SECTOR as u64;
 
 /// A `u64` with a meaning. Ranges and sets work with any of them.
 pub(crate) trait Unit: Copy + Ord {
@@ -92,24 +92,24 @@ macro_rules! position {
                 self.0.checked_sub(1).map(Self)
             }
 
-            /// Where the sector starts, in bytes.
-            pub(crate) fn offset(self) -> u64 {
-                self.0 * SECTOR_BYTES
+            /// Where the sector starts.
+            pub(crate) fn offset(self) -> Bytes {
+                Bytes::of_sectors(self.0)
             }
 
             /// The bytes that `sectors` take.
-            pub(crate) fn offsets(sectors: &Range<Self>) -> Range<u64> {
+            pub(crate) fn offsets(sectors: &Range<Self>) -> Range<Bytes> {
                 sectors.start.offset()..sectors.end.offset()
             }
 
             /// The sector that holds the byte at `offset`.
-            pub(crate) fn containing(offset: u64) -> Self {
-                Self(offset / SECTOR_BYTES)
+            pub(crate) fn containing(offset: Bytes) -> Self {
+                Self(offset.whole_sectors())
             }
 
             /// The sectors that hold any of `bytes`.
-            pub(crate) fn covering(bytes: &Range<u64>) -> Range<Self> {
-                Self::containing(bytes.start)..Self(bytes.end.div_ceil(SECTOR_BYTES))
+            pub(crate) fn covering(bytes: &Range<Bytes>) -> Range<Self> {
+                Self::containing(bytes.start)..Self(bytes.end.sectors_needed())
             }
         }
 
@@ -158,4 +158,9 @@ position! {
 position! {
     /// The index of a sector within one file. The holes of a sparse file count too.
     FileSector
+}
+
+unit! {
+    /// A size, or an offset into a file or the address space.
+    Bytes
 }

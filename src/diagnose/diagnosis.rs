@@ -10,7 +10,7 @@ use super::rules::VerdictRule;
 use super::verdict::{Cause, Consent, Problem, Verdict};
 use crate::matching::Placement;
 use crate::sidecar::{EntryId, SegmentId};
-use crate::units::UnitRange;
+use crate::units::{Bytes, UnitRange};
 use crate::workspace::PresentEntry;
 
 /// What `verify` prints, `repair` acts on, and `update` refuses by.
@@ -143,7 +143,7 @@ impl<'a> Judge<'a> {
 
     fn is_unprotected(&self, id: EntryId) -> bool {
         let entry = &self.facts.list[id];
-        if self.lost_their_parity.is_empty() || entry.size == 0 {
+        if self.lost_their_parity.is_empty() || entry.size == Bytes::ZERO {
             return false;
         }
         let mut segments = self.facts.segments.over(entry.sectors());

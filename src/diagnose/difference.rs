@@ -7,19 +7,19 @@ use super::progress::RepairProgress;
 use crate::matching::MatchRule;
 use crate::sidecar::{Entry, EntryId};
 use crate::storage::Kind;
-use crate::units::{SECTOR_BYTES, SectorNumber, UnitRange};
+use crate::units::{Bytes, SectorNumber, UnitRange};
 use crate::workspace::PresentEntry;
 
 /// A smaller file may well be edited in a single bit, emptied, or lost to noise as a whole.
-const LARGE_BYTES: u64 = 64 << 10;
+const LARGE_BYTES: Bytes = Bytes(64 << 10);
 /// Unrelated files of one format may have a header and some padding in common.
 const MOST_SECTORS_IN_COMMON_WITH_A_STRANGER: usize = 4;
 /// A disk reads and writes in blocks of this size, and the checks have a word for each.
-const BLOCK_BYTES: u64 = 512;
+const BLOCK_BYTES: Bytes = Bytes(512);
 /// From so many sectors with flips on, some will have several in one word by chance.
 const MANY_FLIPPED_SECTORS: usize = 16;
 /// A file that gains or loses up to so many bytes still has about its size.
-const FEW_BYTES: u64 = 16;
+const FEW_BYTES: Bytes = Bytes(16);
 
 /// Whether the files of a folder still have the times that they were recorded with.
 #[derive(Clone, Copy, PartialEq)]
@@ -34,7 +34,7 @@ impl Times {
     pub(super) fn of(facts: &Facts) -> Self {
         let mut new = 0;
         let mut kept = 0;
-        for id in facts.list.ids().filter(|&id| facts.list[id].size > 0) {
+        for id in facts.list.ids().filter(|&id| facts.list[id].size > Bytes::ZERO) {
             if !facts.has_new_time(id) || facts.is_written_by_repair(id) {
                 kept += 1;
             } else if !facts.differs(id) {
@@ -60,7 +60,7 @@ impl<'a> Difference<'a> {
         Some(Self { facts, id, entry: &facts.list[id], present: facts.present(id)?, times })
     }
 
-    fn size(&self) -> u64 {
+    fn size(&self) -> Bytes {
         self.present.stat.size
     }
 
@@ -127,7 +127,7 @@ impl<'a> Difference<'a> {
         let unrelated = self.facts.damage.unrelated.within(self.entry.sectors());
         let mut unrelated = unrelated.filter(|&sector| !self.is_still_there(sector));
         self.has_next_to_nothing_of(self.entry.sectors())
-            && unrelated.nth((LARGE_BYTES / SECTOR_BYTES - 1) as usize).is_some()
+            && unrelated.nth((LARGE_BYTES.whole_sectors() - 1) as usize).is_some()
     }
 
     /// Whether the selected part of it looks like a part of a stranger.
@@ -174,7 +174,7 @@ impl<'a> Difference<'a> {
         // One lost sector leaves nothing of a short file but its size.
         let is_short_and_of_its_size =
             self.entry.indices() <= 2 && self.size().abs_diff(self.entry.size) <= FEW_BYTES;
-        let starts_alike = self.facts.ends.common_start(self.id) > 0;
+        let starts_alike = self.facts.ends.common_start(self.id) > Bytes::ZERO;
         let has_a_sector = !self.entry.is_packed()
             && self
                 .sectors_reached()
@@ -184,7 +184,7 @@ impl<'a> Difference<'a> {
             || starts_alike
             || has_a_sector
             || is_blank && !self.entry.is_packed()
-            || self.size() == 0
+            || self.size() == Bytes::ZERO
     }
 
     /// Whether it has its old size, or is shorter and mostly its old start.

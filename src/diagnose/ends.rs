@@ -8,18 +8,18 @@ use crate::error::Result;
 use crate::recover::Reconstructor;
 use crate::sidecar::EntryId;
 use crate::storage::{Access, Kind, Medium};
-use crate::units::{FileSector, SECTOR_BYTES, UnitRange};
+use crate::units::{Bytes, FileSector, SECTOR_BYTES, UnitRange};
 use crate::workspace::Workspace;
 
 /// The tail of a file is read in pieces of this size, until one is not blank.
-const PIECE_BYTES: u64 = 64 << 10;
+const PIECE_BYTES: Bytes = Bytes(64 << 10);
 
 #[derive(Default)]
 pub(crate) struct Ends {
     /// The files that are longer than they were, by nothing but zeros or nothing but ones.
     pub(super) with_blank_tail: HashSet<EntryId>,
     /// How many of the first bytes of a file are the recorded ones, within its first sector.
-    pub(super) common_starts: HashMap<EntryId, u64>,
+    pub(super) common_starts: HashMap<EntryId, Bytes>,
 }
 
 impl Ends {
@@ -28,8 +28,8 @@ impl Ends {
     }
 
     /// It is zero where the recorded start is lost, or has not been compared.
-    pub(super) fn common_start(&self, id: EntryId) -> u64 {
-        self.common_starts.get(&id).copied().unwrap_or(0)
+    pub(super) fn common_start(&self, id: EntryId) -> Bytes {
+        self.common_starts.get(&id).copied().unwrap_or(Bytes::ZERO)
     }
 }
 
@@ -61,13 +61,13 @@ pub(super) fn find_blank_tails(workspace: &Workspace, facts: &Facts) -> Result<H
     Ok(padded)
 }
 
-fn is_blank(workspace: &Workspace, medium: &Medium, bytes: std::ops::Range<u64>) -> Result<bool> {
+fn is_blank(workspace: &Workspace, medium: &Medium, bytes: std::ops::Range<Bytes>) -> Result<bool> {
     let mut piece = Vec::new();
     for data in medium.data_in(bytes) {
-        for start in data.clone().step_by(PIECE_BYTES as usize) {
+        for part in data.chunks(PIECE_BYTES.get()) {
             workspace.job.proceed()?;
-            piece.resize(PIECE_BYTES.min(data.end - start) as usize, 0);
-            medium.read(&mut piece, start);
+            piece.resize(part.length() as usize, 0);
+            medium.read(&mut piece, part.start);
             let is_filled_with = |filler: u8| piece.iter().all(|&byte| byte == filler);
             if !is_filled_with(0) && !is_filled_with(0xFF) {
                 return Ok(false);
@@ -81,7 +81,7 @@ fn is_blank(workspace: &Workspace, medium: &Medium, bytes: std::ops::Range<u64>)
 pub(super) fn with_a_start_to_compare(facts: &Facts, files: &[EntryId]) -> Vec<EntryId> {
     let is_wanted = |&id: &EntryId| {
         let entry = &facts.list[id];
-        let has_bytes = facts.present(id).is_some_and(|present| present.stat.size > 0);
+        let has_bytes = facts.present(id).is_some_and(|present| present.stat.size > Bytes::ZERO);
         let is_start_wrong =
             entry.sector_at(FileSector(0)).is_some_and(|at| facts.damage.bad.contains(at));
         has_bytes && (entry.is_packed() || is_start_wrong)
@@ -94,7 +94,7 @@ pub(super) fn compare_starts(
     facts: &Facts,
     reconstructor: &mut Reconstructor,
     files: &[EntryId],
-) -> Result<HashMap<EntryId, u64>> {
+) -> Result<HashMap<EntryId, Bytes>> {
     let workspace = reconstructor.recovery.workspace;
     // A small file may lie across two sectors.
     let first_sectors = files.iter().flat_map(|&id| facts.list[id].sectors().iter().take(2));
@@ -103,12 +103,12 @@ pub(super) fn compare_starts(
     for &id in files {
         let Some(recorded) = reconstructor.of_file(id, FileSector(0))? else { continue };
         let Some(medium) = open(workspace, facts, id) else { continue };
-        let size = facts.present(id).map_or(0, |present| present.stat.size);
-        let length = size.min(facts.list[id].size).min(SECTOR_BYTES) as usize;
+        let size = facts.present(id).map_or(Bytes::ZERO, |present| present.stat.size);
+        let length = size.min(facts.list[id].size).min(SECTOR_BYTES).to_usize();
         let mut found = BLANK;
-        medium.read(&mut found[..length], 0);
+        medium.read(&mut found[..length], Bytes::ZERO);
         let common = found[..length].iter().zip(&*recorded).take_while(|(a, b)| a == b);
-        common_starts.insert(id, common.count() as u64);
+        common_starts.insert(id, Bytes::from_usize(common.count()));
     }
     Ok(common_starts)
 }

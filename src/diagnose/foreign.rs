@@ -6,6 +6,7 @@ use crate::codes::sector::{BLANK, single_flip};
 use crate::scan::{ALIKE, Pairing, samples};
 use crate::sidecar::{EntryId, crc_of_digest};
 use crate::storage::{Access, Kind};
+use crate::units::Bytes;
 use crate::workspace::{PresentId, Workspace};
 
 /// So many of the largest files are looked into.
@@ -13,7 +14,7 @@ const FILES_SAMPLED: usize = 64;
 /// More than this share of the data has to be what was recorded.
 const LEAST_SHARE_IN_COMMON: f64 = 1.0 / 16.0;
 /// A shorter file that differs from an entry in one bit may well be unrelated.
-const TELLING_BYTES: u64 = 64;
+const TELLING_BYTES: Bytes = Bytes(64);
 
 /// Whether too little of the data is what was recorded.
 ///
@@ -25,16 +26,17 @@ pub(super) fn seems_foreign(workspace: &Workspace, pairing: &Pairing) -> bool {
     let tree = &workspace.tree;
     let Some(present_root) = tree.entries.first() else { return false };
     let recorded_root = &list[EntryId::ROOT];
-    let present_bytes: u64 = tree.entries.iter().map(|present| present.stat.size).sum();
+    let present_bytes: Bytes = tree.entries.iter().map(|present| present.stat.size).sum();
     let has_its_name = present_root.name == recorded_root.name && present_root.kind != Kind::Device;
     let is_a_file = present_root.kind == Kind::File;
-    if has_its_name && (is_a_file || present_bytes == 0 || workspace.target.is_at_home()) {
+    if has_its_name && (is_a_file || present_bytes == Bytes::ZERO || workspace.target.is_at_home())
+    {
         return false;
     }
     if list.sectors() == 0 {
         return present_root.kind != Kind::Folder && !present_root.has_size_of(recorded_root);
     }
-    let with_bytes = list.ids().filter(|&id| list[id].size > 0);
+    let with_bytes = list.ids().filter(|&id| list[id].size > Bytes::ZERO);
     let mut pairs = Vec::from_iter(with_bytes.filter_map(|id| Some((id, pairing.present(id)?))));
     let is_untouched = |&(id, file): &(EntryId, PresentId)| {
         tree[file].has_time_of(&list[id]) && tree[file].has_size_of(&list[id])
@@ -43,14 +45,14 @@ pub(super) fn seems_foreign(workspace: &Workspace, pairing: &Pairing) -> bool {
         return false;
     }
     pairs.sort_by_key(|&(id, _)| Reverse(list[id].size));
-    let comparable_bytes = list.data_bytes().min(present_bytes) as f64;
+    let comparable_bytes = list.data_bytes().min(present_bytes).get() as f64;
     estimate_bytes_in_common(workspace, &pairs) <= LEAST_SHARE_IN_COMMON * comparable_bytes
 }
 
 /// Samples the first of the `pairs`, and takes the rest to be as alike as those.
 fn estimate_bytes_in_common(workspace: &Workspace, pairs: &[(EntryId, PresentId)]) -> f64 {
     let overlap_bytes = |&(id, file): &(EntryId, PresentId)| {
-        workspace.sidecar.list[id].size.min(workspace.tree[file].stat.size) as f64
+        workspace.sidecar.list[id].size.min(workspace.tree[file].stat.size).get() as f64
     };
     let mut sampled_bytes = 0.0;
     let mut confirmed_bytes = 0.0;
@@ -81,7 +83,7 @@ fn is_small_file_alike(workspace: &Workspace, id: EntryId, file: PresentId) -> b
         return false;
     };
     let mut content = BLANK;
-    medium.read(&mut content[..entry.size as usize], 0);
+    medium.read(&mut content[..entry.size.to_usize()], Bytes::ZERO);
     let found = workspace.job.checker.crc(&content);
     let recorded = crc_of_digest(entry.digest);
     found == recorded || entry.size >= TELLING_BYTES && single_flip(found, recorded).is_some()

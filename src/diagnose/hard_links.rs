@@ -6,10 +6,11 @@ use super::difference::{Difference, Times};
 use super::facts::Facts;
 use super::verdict::{Cause, Consent, Verdict};
 use crate::storage::Kind;
+use crate::units::Bytes;
 use crate::workspace::PresentEntry;
 
 /// The size and the digest that an entry was recorded with.
-type Content = (u64, u64);
+type Content = (Bytes, u64);
 
 /// What the entries that are paired with the names of one file should hold.
 #[derive(Default)]

@@ -6,7 +6,7 @@ use super::verdict::{Cause, Verdict};
 use crate::matching::Placement;
 use crate::sidecar::EntryId;
 use crate::storage::can_hold;
-use crate::units::UnitRange;
+use crate::units::{Bytes, UnitRange};
 
 /// What a repair in place can do for an entry.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -128,11 +128,11 @@ pub(super) fn block_if_unmounted(facts: &Facts, verdicts: &mut [Verdict]) {
     }
     let sizes = |mendability: Mendability| {
         let chosen = verdicts.iter().filter(move |verdict| verdict.mendability == mendability);
-        chosen.map(|verdict| facts.list[verdict.id].size).filter(|&size| size > 0)
+        chosen.map(|verdict| facts.list[verdict.id].size).filter(|&size| size > Bytes::ZERO)
     };
     let are_most_files_lost = sizes(Mendability::Lost).count() > sizes(Mendability::Whole).count();
     let are_most_bytes_lost =
-        sizes(Mendability::Lost).sum::<u64>() > sizes(Mendability::Whole).sum();
+        sizes(Mendability::Lost).sum::<Bytes>() > sizes(Mendability::Whole).sum();
     if !are_most_files_lost && !are_most_bytes_lost {
         return;
     }

@@ -5,7 +5,7 @@ use crate::journal::{Journal, OldState, Record};
 use crate::scan::FileReader;
 use crate::sidecar::{Entry, EntryId, crc_of_digest, digest_share};
 use crate::storage::{Access, Kind};
-use crate::units::{FileSector, SECTOR_BYTES, UnitRange, merged, minus};
+use crate::units::{Bytes, FileSector, SECTOR_BYTES, UnitRange, merged, minus};
 use crate::workspace::{PresentEntry, PresentId, Workspace};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -132,7 +132,7 @@ fn of_mended_file(
     before: &OldState,
     present: &PresentEntry,
 ) -> RepairProgress {
-    let has_size = |size: u64| present.kind == Kind::Device || present.stat.size == size;
+    let has_size = |size: Bytes| present.kind == Kind::Device || present.stat.size == size;
     // A sector that could not be read is written whole, and the file is then cut back.
     let is_yet_to_be_cut = has_size(record.size_after.next_multiple_of(SECTOR_BYTES));
     let is_growing = (before.size..record.size_after.min(entry.size)).contains(&present.stat.size);

@@ -16,7 +16,7 @@ use crate::scan::{Comparison, ContentReader, Fingerprints, Score};
 use crate::sidecar::{Entry, Geometry, Header, Layout, Rules, digest_share};
 use crate::storage::{Kind, Stat, Time};
 use crate::testing::{Act, NAMES, acts, histories, noise};
-use crate::units::{FileSector, SectorNumber, UnitRange};
+use crate::units::{Bytes, FileSector, SectorNumber, UnitRange};
 use crate::workspace::PresentId;
 
 const SIZES: [usize; 3] = [100, 100, 3000];
@@ -82,15 +82,15 @@ fn list_of(files: &[File]) -> FileList {
         digest,
         target: [].into(),
         extents: None,
-        address: 0,
+        address: Bytes::ZERO,
     };
     let mut list = FileList::new(Rules::default());
-    list.entries.push(entry("data", Kind::Folder, 0, Time::default(), 0));
+    list.entries.push(entry("data", Kind::Folder, Bytes::ZERO, Time::default(), 0));
     for (name, file) in NAMES.iter().zip(files) {
         list.entries.push(entry(
             name,
             Kind::File,
-            file.bytes.len() as u64,
+            Bytes::of(&file.bytes),
             file.time,
             file.digest(),
         ));
@@ -107,12 +107,8 @@ fn tree_of(folder: &Folder) -> (Tree, Vec<&File>) {
     for (name, file) in
         NAMES.iter().zip(folder).filter_map(|(name, file)| Some((name, file.as_ref()?)))
     {
-        let stat = Stat {
-            size: file.bytes.len() as u64,
-            modified: file.time,
-            links: 1,
-            ..Stat::default()
-        };
+        let stat =
+            Stat { size: Bytes::of(&file.bytes), modified: file.time, links: 1, ..Stat::default() };
         tree.push(PresentId::ROOT, name.replace('/', "-").as_bytes(), Kind::File, stat);
         files.push(file);
     }

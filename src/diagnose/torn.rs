@@ -10,7 +10,7 @@ use crate::recover::Reconstructor;
 use crate::scan::FileReader;
 use crate::sidecar::EntryId;
 use crate::storage::Access;
-use crate::units::{FileSector, SECTOR_BYTES};
+use crate::units::{Bytes, FileSector, SECTOR_BYTES, UnitRange};
 use crate::workspace::PresentId;
 
 /// So many sectors are held in memory at a time.
@@ -74,14 +74,16 @@ fn both_versions(
         // The journal has only the bytes that differed, and none past the old end of the file.
         let mut old = *right;
         let old_length = before.size.saturating_sub(index.offset()).min(SECTOR_BYTES);
-        old[old_length as usize..].fill(0);
+        old[old_length.to_usize()..].fill(0);
         all.insert(index, Box::new(Versions { old, right: *right }));
     }
     let checker = &reconstructor.recovery.workspace.job.checker;
     journal.replay(record, checker, |first_offset, bytes| {
-        for (&byte, offset) in bytes.iter().zip(first_offset..) {
+        for (&byte, offset) in
+            bytes.iter().zip((first_offset..first_offset + Bytes::of(bytes)).iter())
+        {
             if let Some(versions) = all.get_mut(&FileSector::containing(offset)) {
-                versions.old[(offset % SECTOR_BYTES) as usize] = byte;
+                versions.old[offset.place_in_sector()] = byte;
             }
         }
         Ok(())

@@ -12,7 +12,7 @@ use crate::codes::sector::Checker;
 use crate::error::{Error, ErrorKind, Result};
 pub(crate) use crate::mutex::held;
 use crate::storage::{Access, CAN_BYPASS_CACHE, SectorBuffer};
-use crate::units::{Unit, UnitRange};
+use crate::units::{Bytes, Unit, UnitRange};
 
 /// The sectors that a thread reads at a time.
 const CHUNK: u64 = 256;
@@ -74,8 +74,8 @@ impl Job<'_> {
         }
     }
 
-    pub(crate) fn meter(&self, stage: Stage, total: u64) -> Meter<'_> {
-        Meter { job: self, stage, total, done: Mutex::new(0) }
+    pub(crate) fn meter(&self, stage: Stage, total: Bytes) -> Meter<'_> {
+        Meter { job: self, stage, total: total.get(), done: Mutex::new(0) }
     }
 }
 
@@ -89,11 +89,11 @@ pub(crate) struct Meter<'a> {
 
 impl Meter<'_> {
     /// Reports `bytes` more, and fails once the caller has cancelled.
-    pub(crate) fn advance(&self, bytes: u64) -> Result<()> {
+    pub(crate) fn advance(&self, bytes: Bytes) -> Result<()> {
         if let Some(callback) = &self.job.options.progress {
             // Held through the call, so that the caller never sees the count go back.
             let mut done = held(&self.done);
-            *done += bytes;
+            *done += bytes.get();
             let done = if self.total == 0 { *done } else { self.total.min(*done) };
             callback(Progress { stage: self.stage, done, total: self.total });
         }

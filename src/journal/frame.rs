@@ -5,12 +5,13 @@
 use crate::codes::sector::{BLANK, Checker};
 use crate::sidecar::Decoder;
 use crate::storage::Medium;
+use crate::units::Bytes;
 
 pub(super) const MAGIC: &[u8; 8] = b"bitundo\0";
 pub(super) const VERSION: u16 = 2;
 /// A frame is closed once its body is this long, and is never twice as long.
 pub(super) const FULL_BODY_BYTES: usize = 1 << 19;
-pub(super) const LARGEST_FILE_BYTES: u64 = 1 << 48;
+pub(super) const LARGEST_FILE_BYTES: Bytes = Bytes(1 << 48);
 /// Stands for a mode that is not known.
 pub(super) const NO_MODE: u16 = u16::MAX;
 
@@ -51,18 +52,18 @@ pub(super) struct Frame {
     pub(super) kind: FrameKind,
     pub(super) body: Vec<u8>,
     /// Where it starts in the file.
-    pub(super) offset: u64,
+    pub(super) offset: Bytes,
 }
 
 /// Bytes that a repair replaces.
 pub(super) struct Patch<'a> {
-    pub(super) offset: u64,
+    pub(super) offset: Bytes,
     pub(super) bytes: &'a [u8],
 }
 
 impl Frame {
     /// Gives `None` unless a whole frame with a right CRC starts at `offset`.
-    pub(super) fn read(medium: &Medium, offset: u64, checker: &Checker) -> Option<Self> {
+    pub(super) fn read(medium: &Medium, offset: Bytes, checker: &Checker) -> Option<Self> {
         let mut bytes = vec![0; PREFIX_BYTES];
         medium.read_exact(&mut bytes, offset).ok()?;
         let kind = FrameKind::from_byte(bytes[0])?;
@@ -71,7 +72,9 @@ impl Frame {
             return None;
         }
         bytes.resize(PREFIX_BYTES + body_bytes + CRC_BYTES, 0);
-        medium.read_exact(&mut bytes[PREFIX_BYTES..], offset + PREFIX_BYTES as u64).ok()?;
+        medium
+            .read_exact(&mut bytes[PREFIX_BYTES..], offset + Bytes::from_usize(PREFIX_BYTES))
+            .ok()?;
         let (summed, crc) = bytes.split_at(PREFIX_BYTES + body_bytes);
         if checker.crc(summed).to_le_bytes() != crc {
             return None;
@@ -90,8 +93,8 @@ impl Frame {
     }
 
     /// Where the next frame starts.
-    pub(super) fn end(&self) -> u64 {
-        self.offset + (PREFIX_BYTES + self.body.len() + CRC_BYTES) as u64
+    pub(super) fn end(&self) -> Bytes {
+        self.offset + Bytes::from_usize(PREFIX_BYTES + self.body.len() + CRC_BYTES)
     }
 
     /// The content of a frame of `Patches` or `Zeros`, or `None` if that is malformed.
@@ -99,7 +102,8 @@ impl Frame {
         let mut input = Decoder(&self.body);
         let mut patches = Vec::new();
         while !input.0.is_empty() {
-            let offset = input.number(8).filter(|&offset| offset < LARGEST_FILE_BYTES)?;
+            let offset =
+                input.number(8).map(Bytes).filter(|&offset| offset < LARGEST_FILE_BYTES)?;
             let bytes = match self.kind {
                 FrameKind::Zeros => BLANK.get(..input.number(2)? as usize)?,
                 _ => input.bytes()?,

@@ -7,7 +7,7 @@ use super::record::{OldCrc, OldState, Record};
 use crate::codes::sector::Checker;
 use crate::sidecar::{Decoder, EntryId, LONGEST_PATH};
 use crate::storage::{Medium, path_from_bytes};
-use crate::units::FileSector;
+use crate::units::{Bytes, FileSector};
 
 const LARGEST_MODE: u16 = 0o7777;
 
@@ -23,20 +23,20 @@ pub(super) struct Parsed {
 pub(super) struct ParsedRecord {
     pub(super) record: Record,
     /// The recorded size and digest.
-    pub(super) content: (u64, u64),
+    pub(super) content: (Bytes, u64),
     /// Format 1 does not say.
     pub(super) entry: Option<EntryId>,
 }
 
 pub(super) fn parse(medium: &Medium, checker: &Checker) -> Option<Parsed> {
     let mut start = [0; MAGIC.len() + 2];
-    medium.read_exact(&mut start, 0).ok()?;
+    medium.read_exact(&mut start, Bytes::ZERO).ok()?;
     let version = Decoder(start.strip_prefix(MAGIC)?).number(2)? as u16;
     if !(1..=VERSION).contains(&version) {
         return None;
     }
     let mut parsed = Parsed { version, identity: None, has_old_bytes: true, records: Vec::new() };
-    let mut offset = start.len() as u64;
+    let mut offset = Bytes::of(&start);
     loop {
         let frame = Frame::read(medium, offset, checker)?;
         offset = frame.end();
@@ -56,14 +56,14 @@ pub(super) fn parse(medium: &Medium, checker: &Checker) -> Option<Parsed> {
     }
 }
 
-fn take_size(input: &mut Decoder) -> Option<u64> {
-    input.number(8).filter(|&size| size <= LARGEST_FILE_BYTES)
+fn take_size(input: &mut Decoder) -> Option<Bytes> {
+    input.number(8).map(Bytes).filter(|&size| size <= LARGEST_FILE_BYTES)
 }
 
 fn start_record(mut input: Decoder) -> Option<ParsedRecord> {
     // A moved file may have a longer path than any that was recorded.
     let path = path_from_bytes(input.bytes().filter(|path| path.len() <= 2 * LONGEST_PATH)?);
-    let size = input.number(8)?;
+    let size = Bytes(input.number(8)?);
     let digest = input.number(8)?;
     let time_after = input.time()?;
     let mut record = Record { path, time_after, ..Record::default() };
@@ -106,7 +106,7 @@ fn add_old_crcs(old_crcs: &mut Vec<OldCrc>, mut input: Decoder) -> Option<()> {
 /// Only the place of the frame is kept, since the bytes may be too many to hold.
 fn add_patches(record: &mut Record, frame: &Frame) -> Option<()> {
     let old_size = record.before.as_ref()?.size;
-    if frame.patches()?.iter().any(|patch| patch.offset + patch.bytes.len() as u64 > old_size) {
+    if frame.patches()?.iter().any(|patch| patch.offset + Bytes::of(patch.bytes) > old_size) {
         return None;
     }
     record.patch_frames.push(frame.offset);

@@ -12,6 +12,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::job::held;
 use crate::sidecar::{EntryId, FileList, NameIndex, Sidecar};
 use crate::storage::Medium;
+use crate::units::Bytes;
 use crate::workspace::Companion;
 
 const ROOT_USER: u32 = 0;
@@ -97,7 +98,7 @@ impl Journal {
         &self,
         record: &Record,
         checker: &Checker,
-        mut put: impl FnMut(u64, &[u8]) -> Result<()>,
+        mut put: impl FnMut(Bytes, &[u8]) -> Result<()>,
     ) -> Result<()> {
         for &offset in &record.patch_frames {
             let read = |medium: &Medium| Frame::read(medium, offset, checker);
@@ -125,13 +126,13 @@ struct Finder<'a> {
     list: &'a FileList,
     by_name: NameIndex<'a>,
     /// The first entry with each size and digest.
-    by_content: HashMap<(u64, u64), EntryId>,
+    by_content: HashMap<(Bytes, u64), EntryId>,
 }
 
 impl<'a> Finder<'a> {
     fn new(list: &'a FileList) -> Self {
         let mut by_content = HashMap::new();
-        for id in list.ids().filter(|&id| list[id].size > 0) {
+        for id in list.ids().filter(|&id| list[id].size > Bytes::ZERO) {
             by_content.entry(list[id].content()).or_insert(id);
         }
         Self { list, by_name: list.index_by_name(), by_content }

@@ -4,12 +4,12 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use crate::storage::Time;
-use crate::units::{FileSector, SECTOR_BYTES, UnitRange, merged};
+use crate::units::{Bytes, FileSector, UnitRange, merged};
 
 /// An entry as the repair found it.
 #[derive(Clone, Default)]
 pub(crate) struct OldState {
-    pub(crate) size: u64,
+    pub(crate) size: Bytes,
     pub(crate) modified: Time,
     /// Of a symlink.
     pub(crate) target: Box<[u8]>,
@@ -35,7 +35,7 @@ pub(crate) struct Record {
     pub(crate) before: Option<OldState>,
     /// The modification time and the size that it is left with.
     pub(crate) time_after: Time,
-    pub(crate) size_after: u64,
+    pub(crate) size_after: Bytes,
     /// One for each sector that is replaced, ascending.
     pub(crate) old_crcs: Vec<OldCrc>,
     /// Format 1 has no old CRCs, and only lists the wrong sectors.
@@ -44,7 +44,7 @@ pub(crate) struct Record {
     pub(crate) lost: Vec<Range<FileSector>>,
     pub(crate) lost_digest: Option<u64>,
     /// Where the frames with the replaced bytes start. Of two for one byte, the later holds.
-    pub(super) patch_frames: Vec<u64>,
+    pub(super) patch_frames: Vec<Bytes>,
 }
 
 /// `ranges` ascend.
@@ -59,7 +59,7 @@ impl Record {
         path: PathBuf,
         before: Option<OldState>,
         time_after: Time,
-        size_after: u64,
+        size_after: Bytes,
     ) -> Self {
         Self { path, before, time_after, size_after, ..Self::default() }
     }
@@ -96,12 +96,12 @@ impl Record {
     }
 
     /// Works out what format 1 leaves unsaid: the size that is left, and a tail that is cut off.
-    pub(super) fn complete_format_1(&mut self, recorded_size: u64) {
+    pub(super) fn complete_format_1(&mut self, recorded_size: Bytes) {
         let Some(before) = &self.before else { return };
-        let end = FileSector(recorded_size.div_ceil(SECTOR_BYTES));
+        let end = FileSector(recorded_size.sectors_needed());
         let is_end_lost = end.previous().is_some_and(|last| self.stays_wrong(last));
         if is_end_lost {
-            let written = self.replaced(end).last().map_or(0, |last| (last + 1).offset());
+            let written = self.replaced(end).last().map_or(Bytes::ZERO, |last| (last + 1).offset());
             self.size_after = before.size.max(written);
             return;
         }

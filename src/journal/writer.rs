@@ -7,6 +7,7 @@ use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::sidecar::{Encoder, EntryId};
 use crate::storage::{Draft, Stat, path_bytes};
+use crate::units::Bytes;
 use crate::workspace::{Companion, Workspace};
 
 /// A shorter run of zeros is not worth a change of frame.
@@ -23,7 +24,7 @@ pub(crate) enum OldBytes {
 pub(crate) struct JournalWriter<'a> {
     workspace: &'a Workspace<'a>,
     draft: Draft,
-    bytes_written: u64,
+    bytes_written: Bytes,
     /// Whole frames that are yet to be written.
     pending: Vec<u8>,
     /// The frame that is being filled, if any.
@@ -50,7 +51,7 @@ impl<'a> JournalWriter<'a> {
         let mut writer = Self {
             workspace,
             draft,
-            bytes_written: 0,
+            bytes_written: Bytes::ZERO,
             pending: [&MAGIC[..], &VERSION.to_le_bytes()].concat(),
             open_kind: None,
             body: Encoder::default(),
@@ -67,11 +68,11 @@ impl<'a> JournalWriter<'a> {
         let entry = &self.workspace.sidecar.list[id];
         let body = self.start_frame(FrameKind::Record)?;
         body.bytes(&path_bytes(&record.path));
-        body.number(8, entry.size);
+        body.number(8, entry.size.get());
         body.number(8, entry.digest);
         body.time(record.time_after);
         if let Some(before) = &record.before {
-            body.number(8, before.size);
+            body.number(8, before.size.get());
             body.time(before.modified);
             body.bytes(&before.target);
         }
@@ -79,11 +80,11 @@ impl<'a> JournalWriter<'a> {
     }
 
     /// Saves `bytes`, at most a sector of them, which are about to be replaced at `offset`.
-    pub(crate) fn add_patch(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
+    pub(crate) fn add_patch(&mut self, offset: Bytes, bytes: &[u8]) -> Result<()> {
         if bytes.len() >= FEWEST_ZEROS && BLANK.starts_with(bytes) {
-            self.frame_of(FrameKind::Zeros)?.number(8, offset).number(2, bytes.len() as u64);
+            self.frame_of(FrameKind::Zeros)?.number(8, offset.get()).number(2, bytes.len() as u64);
         } else {
-            self.frame_of(FrameKind::Patches)?.number(8, offset).bytes(bytes);
+            self.frame_of(FrameKind::Patches)?.number(8, offset.get()).bytes(bytes);
         }
         Ok(())
     }
@@ -107,7 +108,7 @@ impl<'a> JournalWriter<'a> {
         let before = record.before.clone().unwrap_or_default();
         let body = self.start_frame(FrameKind::Details)?;
         body.number(4, id.0);
-        body.number(8, record.size_after);
+        body.number(8, record.size_after.get());
         body.number(8, record.lost_digest.unwrap_or(0));
         body.number(2, before.mode.unwrap_or(NO_MODE));
         body.bytes(&before.capabilities);
@@ -158,7 +159,7 @@ impl<'a> JournalWriter<'a> {
 
     fn flush(&mut self) -> Result<()> {
         self.draft.write_through(&self.pending, self.bytes_written)?;
-        self.bytes_written += self.pending.len() as u64;
+        self.bytes_written += Bytes::of(&self.pending);
         self.pending.clear();
         Ok(())
     }

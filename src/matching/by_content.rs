@@ -7,6 +7,7 @@ use super::matcher::{Content, Matcher};
 use super::rules::MatchRule;
 use crate::sidecar::EntryId;
 use crate::storage::{Kind, Time};
+use crate::units::Bytes;
 use crate::workspace::PresentId;
 
 /// Finds what was moved. This alone follows an empty file or a symlink, since many are alike.
@@ -22,7 +23,7 @@ pub(super) fn same_content(matcher: &mut Matcher) {
         // After `cp a a.bak` and an edit of `a`, that is an edit and a new file, and no move.
         let is_edited_in_place =
             matcher.namesake(id).is_some_and(|file| !matcher.holds_another_file(id, file));
-        matcher.list[id].size > 0 && !is_edited_in_place
+        matcher.list[id].size > Bytes::ZERO && !is_edited_in_place
     });
 }
 

@@ -11,10 +11,11 @@ use crate::error::Result;
 use crate::scan::{ALIKE, Comparison, ContentReader, Score};
 use crate::sidecar::{EntryId, crc_of_digest};
 use crate::storage::{Kind, Time};
+use crate::units::Bytes;
 use crate::workspace::PresentId;
 
 /// A shorter file that differs from an entry in one bit may well be another, as "2" and "3" are.
-const TELLING_BYTES: u64 = 64;
+const TELLING_BYTES: Bytes = Bytes(64);
 
 /// How much the free files that hold no recorded content are like the free entries.
 #[derive(Default)]
@@ -87,7 +88,9 @@ pub(super) fn measure(matcher: &Matcher, reader: &dyn ContentReader) -> Result<L
         (&[entry], &[file]) => matcher.namesake(entry) == Some(file),
         _ => false,
     };
-    files.retain(|&file| matcher.tree[file].stat.size > 0 && !matcher.holds_recorded_content(file));
+    files.retain(|&file| {
+        matcher.tree[file].stat.size > Bytes::ZERO && !matcher.holds_recorded_content(file)
+    });
     if has_no_choice || files.is_empty() {
         return Ok(Likeness::default());
     }
@@ -155,7 +158,7 @@ struct Candidates {
     /// The entries of whose content there are too few sound files. Most moved ones are not here.
     unaccounted: Vec<EntryId>,
     /// One of those for each size, time and digest.
-    by_size: BTreeMap<(u64, Time, u64), EntryId>,
+    by_size: BTreeMap<(Bytes, Time, u64), EntryId>,
 }
 
 impl Candidates {

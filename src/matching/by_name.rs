@@ -6,6 +6,7 @@ use super::matcher::Matcher;
 use super::rules::MatchRule;
 use crate::sidecar::EntryId;
 use crate::storage::Kind;
+use crate::units::Bytes;
 use crate::workspace::PresentId;
 
 /// A half-mended file has a new time and may be unlike any entry. The journal knows which it is.
@@ -26,7 +27,7 @@ fn seems_unchanged(matcher: &Matcher, id: EntryId, file: PresentId) -> bool {
     match matcher.content(file) {
         // All empty files are alike, so it takes the time to tell them apart.
         Some(content) if content.is_empty() => {
-            matcher.list[id].size == 0 && matcher.has_time(id, file)
+            matcher.list[id].size == Bytes::ZERO && matcher.has_time(id, file)
         }
         Some(content) => content == matcher.recorded_content(id),
         // It has not been read. If the scan finds it to differ, the rules are run again.
@@ -48,7 +49,7 @@ pub(super) fn same_name_and_time(matcher: &mut Matcher) {
             return false;
         }
         // Two files of one time may have swapped names, and one of them be empty or past knowing.
-        let may_be_swapped = matcher.list[id].size > 0
+        let may_be_swapped = matcher.list[id].size > Bytes::ZERO
             && free_contents.contains(&matcher.recorded_content(id))
             && matcher.contents_with_time_of(file) > 1
             && matcher.likeness.most_like(file).is_none();

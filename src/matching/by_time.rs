@@ -7,11 +7,11 @@ use super::matcher::Matcher;
 use super::rules::MatchRule;
 use crate::sidecar::EntryId;
 use crate::storage::{Kind, Time};
-use crate::units::SECTOR_BYTES;
+use crate::units::Bytes;
 use crate::workspace::PresentId;
 
 /// One lost sector can leave nothing to know a file of up to this size by.
-const EASILY_UNRECOGNISABLE_BYTES: u64 = 2 * SECTOR_BYTES;
+const EASILY_UNRECOGNISABLE_BYTES: Bytes = Bytes::of_sectors(2);
 
 /// An entry that can be restored under its own name is better left missing: a repair then
 /// overwrites nothing. The file is only noted as its lookalike, which stops `update` from pruning.
@@ -81,7 +81,7 @@ fn is_name_taken(matcher: &Matcher, mut id: EntryId) -> bool {
 /// The free entries that no file has been found for yet.
 struct Waiting {
     by_time: BTreeSet<(Time, EntryId)>,
-    by_size_and_time: BTreeSet<(u64, Time, EntryId)>,
+    by_size_and_time: BTreeSet<(Bytes, Time, EntryId)>,
 }
 
 impl Waiting {

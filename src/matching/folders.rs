@@ -10,6 +10,7 @@ use super::matcher::{Content, Matcher};
 use super::rules::MatchRule;
 use crate::sidecar::EntryId;
 use crate::storage::{Kind, Time};
+use crate::units::Bytes;
 use crate::workspace::PresentId;
 
 /// For each present folder, how many entries of one recorded folder are in it.
@@ -53,7 +54,7 @@ fn count_children(parents: impl ExactSizeIterator<Item = usize>) -> Vec<usize> {
 /// Only a content that was recorded once has a vote. A licence or a logo is in many folders.
 fn votes_of_files(matcher: &Matcher) -> HashMap<EntryId, Votes> {
     let mut owners = HashMap::<Content, Option<EntryId>>::new();
-    for id in matcher.list.ids().filter(|&id| matcher.list[id].size > 0) {
+    for id in matcher.list.ids().filter(|&id| matcher.list[id].size > Bytes::ZERO) {
         let owner = owners.entry(matcher.recorded_content(id));
         owner.and_modify(|owner| *owner = None).or_insert(Some(id));
     }

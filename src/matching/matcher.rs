@@ -11,19 +11,20 @@ use super::rules::MatchRule;
 use crate::scan::Fingerprints;
 use crate::sidecar::{EntryId, FileList};
 use crate::storage::Kind;
+use crate::units::Bytes;
 use crate::workspace::{PresentId, Tree};
 
 /// What a file or a symlink holds.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Content<'a> {
-    pub(super) size: u64,
+    pub(super) size: Bytes,
     pub(super) digest: u64,
     symlink_target: &'a [u8],
 }
 
 impl Content<'_> {
     pub(super) fn is_empty(&self) -> bool {
-        self.size == 0 && self.symlink_target.is_empty()
+        self.size == Bytes::ZERO && self.symlink_target.is_empty()
     }
 }
 
@@ -172,7 +173,7 @@ impl<'a> Matcher<'a> {
     pub(super) fn content(&self, file: PresentId) -> Option<Content<'a>> {
         let present = &self.tree[file];
         let size = present.stat.size;
-        let needs_no_reading = size == 0 && !self.tree.inaccessible.contains_key(&file);
+        let needs_no_reading = size == Bytes::ZERO && !self.tree.inaccessible.contains_key(&file);
         let digest = if needs_no_reading { 0 } else { self.fingerprints.digest(file)? };
         Some(Content { size, digest, symlink_target: &present.target })
     }
@@ -190,7 +191,7 @@ impl<'a> Matcher<'a> {
         }
         // Rot can turn a tiny file into the very bytes of another. Its time then gives it away.
         match self.times.contents_with(self.list, self.tree[file].stat.modified)[..] {
-            [only] if content.size > 0 => only == (content.size, content.digest),
+            [only] if content.size > Bytes::ZERO => only == (content.size, content.digest),
             _ => true,
         }
     }

@@ -5,6 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::matcher::{Content, Matcher};
 use crate::sidecar::EntryId;
 use crate::storage::Kind;
+use crate::units::Bytes;
 use crate::workspace::PresentId;
 
 /// The first round reads the free files, and the second those that they may have displaced. If
@@ -47,12 +48,12 @@ pub(super) fn wanted_digests(matcher: &Matcher, round: usize) -> Vec<PresentId> 
 }
 
 /// For each size among `files`, the recorded files that have it. Empty files need no digest.
-fn entries_of_their_sizes(matcher: &Matcher, files: &[PresentId]) -> HashMap<u64, Vec<EntryId>> {
+fn entries_of_their_sizes(matcher: &Matcher, files: &[PresentId]) -> HashMap<Bytes, Vec<EntryId>> {
     let mut by_size = HashMap::new();
     for &file in files {
         by_size.insert(matcher.tree[file].stat.size, Vec::new());
     }
-    for id in matcher.list.ids().filter(|&id| matcher.list[id].size > 0) {
+    for id in matcher.list.ids().filter(|&id| matcher.list[id].size > Bytes::ZERO) {
         if let Some(entries) = by_size.get_mut(&matcher.list[id].size) {
             entries.push(id);
         }

@@ -12,6 +12,7 @@ use crate::recover::{Reconstructor, Spool};
 use crate::report::Undone;
 use crate::sidecar::EntryId;
 use crate::storage::folder_of;
+use crate::units::Bytes;
 use crate::workspace::{Companion, Located, Purpose, Target, Workspace};
 use crate::write::{Undo, UndoPlan};
 
@@ -111,7 +112,7 @@ fn journal_to_undo(workspace: &Workspace) -> Result<Journal> {
 /// diagnosed as if they were all gone already.
 fn find_last_copies(workspace: &mut Workspace, plan: &UndoPlan) -> Result<HashSet<EntryId>> {
     let mut files = Vec::from_iter(plan.removals.iter().map(|removal| removal.id));
-    files.retain(|&id| workspace.sidecar.list[id].size > 0);
+    files.retain(|&id| workspace.sidecar.list[id].size > Bytes::ZERO);
     if files.is_empty() {
         return Ok(HashSet::new());
     }

@@ -10,13 +10,13 @@ use super::search::Haystack;
 use super::sources::Source;
 use crate::scan::{Damage, Pairing, ranges};
 use crate::sidecar::EntryId;
-use crate::units::{FileSector, SECTOR_BYTES, merged};
+use crate::units::{Bytes, FileSector, merged};
 use crate::workspace::{PresentId, Workspace};
 
 /// A new file is of about the size of a damaged one if the two differ by less than this factor.
 const SIZE_FACTOR: u64 = 2;
 /// No file reaches this index, and its offset does not overflow.
-const INDEX_PAST_ANY_END: FileSector = FileSector(u64::MAX / SECTOR_BYTES);
+const INDEX_PAST_ANY_END: FileSector = FileSector(Bytes(u64::MAX).whole_sectors());
 
 /// Which files are worth the time that a search takes.
 #[derive(Clone, Copy, PartialEq)]
@@ -31,11 +31,11 @@ pub(super) enum Reach {
 pub(super) struct Candidate {
     file: PresentId,
     version_of: Option<EntryId>,
-    byte_ranges: Vec<Range<u64>>,
+    byte_ranges: Vec<Range<Bytes>>,
 }
 
 impl Candidate {
-    pub(super) fn byte_count(&self) -> u64 {
+    pub(super) fn byte_count(&self) -> Bytes {
         self.byte_ranges.iter().map(|bytes| bytes.end - bytes.start).sum()
     }
 
@@ -91,11 +91,11 @@ impl Candidates<'_> {
         let mut candidates = Vec::new();
         for file in tree.ids() {
             let size = tree[file].stat.size;
-            if size == 0 || paired.contains(&file) {
+            if size == Bytes::ZERO || paired.contains(&file) {
                 continue;
             }
             if self.reach == Reach::WholeFolder || similar_sizes.contains(&size) {
-                let whole_file = 0..size;
+                let whole_file = Bytes::ZERO..size;
                 candidates.push(Candidate {
                     file,
                     version_of: None,
@@ -106,17 +106,17 @@ impl Candidates<'_> {
         candidates
     }
 
-    fn sizes_similar_to_the_owners(&self) -> Range<u64> {
+    fn sizes_similar_to_the_owners(&self) -> Range<Bytes> {
         let list = &self.workspace.sidecar.list;
         let sizes = self.owners.iter().map(|&id| list[id].size);
-        let smallest = sizes.clone().min().unwrap_or(0);
-        let largest = sizes.max().unwrap_or(0);
+        let smallest = sizes.clone().min().unwrap_or(Bytes::ZERO);
+        let largest = sizes.max().unwrap_or(Bytes::ZERO);
         smallest / SIZE_FACTOR..largest * SIZE_FACTOR
     }
 
     /// A sector that has moved within its file now starts where the file differs from its record,
     /// in the sector just before such a place, or past the recorded end.
-    fn where_moved_bytes_may_start(&self, id: EntryId, present_bytes: u64) -> Vec<Range<u64>> {
+    fn where_moved_bytes_may_start(&self, id: EntryId, present_bytes: Bytes) -> Vec<Range<Bytes>> {
         let entry = &self.workspace.sidecar.list[id];
         let wrong_indices = self
             .damage

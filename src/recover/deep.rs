@@ -13,7 +13,7 @@ use crate::job::{Meter, Stage};
 use crate::scan::Digests;
 use crate::sidecar::{Done, Parity, Segment, Stripe, Sweep};
 use crate::storage::SectorBuffer;
-use crate::units::{SECTOR_BYTES, SectorNumber, UnitRange};
+use crate::units::{Bytes, SectorNumber, UnitRange};
 use crate::workspace::Workspace;
 
 /// Fails unless the checks, the parity and the digests in the sidecar are those of the data.
@@ -26,7 +26,7 @@ pub(crate) fn prove(reconstructor: &Reconstructor) -> Result<()> {
         workspace,
         reconstructor,
         digests: Digests::new(&workspace.sidecar.list),
-        meter: workspace.job.meter(Stage::Encoding, segments.sectors() * SECTOR_BYTES),
+        meter: workspace.job.meter(Stage::Encoding, Bytes::of_sectors(segments.sectors())),
     };
     for segment in segments.iter() {
         proof.prove_checks_and_parity(segment)?;
@@ -53,7 +53,7 @@ impl Proof<'_> {
             let sectors = segment.global(&in_segment);
             self.compare_checks(&sectors, checks)?;
             self.digests.add(&self.workspace.sidecar.list, &sectors, checks);
-            self.meter.advance(checks.len() as u64 * SECTOR_BYTES)
+            self.meter.advance(Bytes::of_sectors(checks.len() as u64))
         };
         let sweep = Sweep {
             layout: segment.layout(),

@@ -10,7 +10,7 @@ use crate::codes::sector::BLANK;
 use crate::job::held;
 use crate::sidecar::EntryId;
 use crate::storage::Medium;
-use crate::units::{SECTOR_BYTES, SectorNumber};
+use crate::units::{Bytes, SectorNumber};
 use crate::workspace::{PresentId, Workspace};
 
 /// Names one of the sources of a [`Found`].
@@ -21,12 +21,12 @@ pub(super) struct SourceId(usize);
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Place {
     pub(super) source: SourceId,
-    pub(super) offset: u64,
+    pub(super) offset: Bytes,
 }
 
 impl Place {
     fn after_sectors(self, count: u64) -> Self {
-        Self { source: self.source, offset: self.offset + count * SECTOR_BYTES }
+        Self { source: self.source, offset: self.offset + Bytes::of_sectors(count) }
     }
 }
 
@@ -127,11 +127,11 @@ impl Found {
         &self,
         workspace: &Workspace,
         place: Place,
-        length_bytes: u64,
+        length_bytes: Bytes,
     ) -> Option<Sector> {
         let medium = self.open(workspace, place.source)?;
         let mut content = BLANK;
-        medium.read(&mut content[..length_bytes as usize], place.offset);
+        medium.read(&mut content[..length_bytes.to_usize()], place.offset);
         Some(content)
     }
 

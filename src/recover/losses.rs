@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use crate::scan::{Damage, SectorSet, SidecarDamage};
 use crate::sidecar::{EntryId, Segment, SegmentId, Segments, Stripe};
-use crate::units::{SectorNumber, UnitRange};
+use crate::units::{Bytes, SectorNumber, UnitRange};
 
 #[derive(Default)]
 pub(crate) struct Losses {
@@ -19,7 +19,7 @@ pub(crate) struct Losses {
     /// lost, took them out of those sectors.
     pub(crate) small_taken_out: HashSet<EntryId>,
     /// For each file, how many of its bytes each other file can give.
-    pub(crate) borrowed: HashMap<EntryId, BTreeMap<PathBuf, u64>>,
+    pub(crate) borrowed: HashMap<EntryId, BTreeMap<PathBuf, Bytes>>,
 }
 
 impl Losses {

@@ -19,7 +19,7 @@ use crate::job::{Meter, Stage, held};
 use crate::scan::SectorSet;
 use crate::sidecar::{Parity, Segment, SegmentId, Stripe, Sweep};
 use crate::storage::SectorBuffer;
-use crate::units::{SECTOR_BYTES, SectorNumber, UnitRange, overlap};
+use crate::units::{Bytes, SectorNumber, UnitRange, overlap};
 
 /// Up to this many stripes of a group are picked out of the page cache, sector by sector.
 const FEW_STRIPES: usize = 8;
@@ -61,9 +61,9 @@ impl Rebuilder<'_> {
         for (segment, stripe) in stripes {
             columns_by_group.entry((segment, stripe.group)).or_default().insert(stripe.column);
         }
-        let total_bytes: u64 =
+        let total_bytes: Bytes =
             columns_by_group.keys().map(|&(segment, _)| bytes_per_group(&segments[segment])).sum();
-        let meter = workspace.job.meter(Stage::Rebuilding, STEPS_PER_GROUP * total_bytes);
+        let meter = workspace.job.meter(Stage::Rebuilding, total_bytes * STEPS_PER_GROUP);
         for ((segment, group), columns) in columns_by_group {
             self.rebuild_group(&segments[segment], group, &columns, &meter)?;
         }
@@ -113,7 +113,7 @@ impl Rebuilder<'_> {
         let load = |in_segment: Range<u64>, buffer: &mut SectorBuffer| {
             let sectors = segment.global(&in_segment);
             loader.load(&sectors, buffer);
-            meter.advance(sectors.length() * SECTOR_BYTES)
+            meter.advance(Bytes::of_sectors(sectors.length()))
         };
         let sweep = Sweep {
             layout: segment.layout(),
@@ -127,9 +127,9 @@ impl Rebuilder<'_> {
     }
 }
 
-fn bytes_per_group(segment: &Segment) -> u64 {
+fn bytes_per_group(segment: &Segment) -> Bytes {
     let layout = segment.layout();
-    layout.sectors.div_ceil(layout.groups) * SECTOR_BYTES
+    Bytes::of_sectors(layout.sectors.div_ceil(layout.groups))
 }
 
 /// Loads the sectors of one group, with zeros in place of the rows that only parity can give.

@@ -14,13 +14,13 @@ use crate::job::held;
 use crate::scan::{SectorSet, WINDOW};
 use crate::sidecar::{EntryId, Segment, SegmentId, Sidecar, Stream, Stripe, crc_of_digest};
 use crate::storage::{Medium, SectorBuffer};
-use crate::units::{FileSector, SECTOR_BYTES, SectorNumber, Slot, UnitRange, within};
+use crate::units::{Bytes, FileSector, SectorNumber, Slot, UnitRange, within};
 
 /// Sectors that were copied to the stage file, since a repair is about to overwrite their only copy.
 pub(crate) struct Staged {
     pub(crate) medium: Medium,
     /// The offset of the first sector in the file. The others follow without a gap.
-    pub(crate) first: u64,
+    pub(crate) first: Bytes,
     /// In ascending order.
     pub(crate) sectors: Vec<SectorNumber>,
 }
@@ -202,7 +202,7 @@ impl<'a> Reconstructor<'a> {
         let Ok(position) = stage.sectors.binary_search(&sector) else { return None };
         let mut content = BLANK;
         // After a failed read the check fails, and the caller goes on to the other ways.
-        stage.medium.read(&mut content, stage.first + position as u64 * SECTOR_BYTES);
+        stage.medium.read(&mut content, stage.first + Bytes::of_sectors(position as u64));
         self.checker().confirm(&mut content, check)?;
         Some(content)
     }
@@ -258,7 +258,7 @@ impl<'a> Reconstructor<'a> {
                 Some(right) => right,
                 None => Arc::new(self.found(sector)),
             };
-            let in_file = within(&entry.bytes_in(sector), 0);
+            let in_file = within(&entry.bytes_in(sector), Bytes::ZERO);
             content[in_file].copy_from_slice(&shared_sector[entry.part_of(sector)]);
         }
         Ok(content)

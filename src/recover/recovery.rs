@@ -15,7 +15,7 @@ use crate::job::held;
 use crate::scan::{Scanner, SectorSet};
 use crate::sidecar::{EntryId, SegmentId, Stream, Stripe, crc_of_digest};
 use crate::storage::SectorBuffer;
-use crate::units::{SectorNumber, Slot, UnitRange, within};
+use crate::units::{Bytes, SectorNumber, Slot, UnitRange, within};
 use crate::workspace::{Companion, Workspace};
 
 /// A scan, and what can be had of the sectors that it found wrong.
@@ -235,7 +235,7 @@ impl<'a> Recovery<'a> {
         let mut content = *as_found;
         for id in list.files_in(&(sector..sector + 1)) {
             if let Some(copy) = self.small_copy(id) {
-                let part_of_file = within(&list[id].bytes_in(sector), 0);
+                let part_of_file = within(&list[id].bytes_in(sector), Bytes::ZERO);
                 content[list[id].part_of(sector)].copy_from_slice(&copy[part_of_file]);
             }
         }
@@ -246,7 +246,7 @@ impl<'a> Recovery<'a> {
     pub(super) fn small_copy(&self, id: EntryId) -> Option<Sector> {
         let entry = &self.workspace.sidecar.list[id];
         let checker = &self.workspace.job.checker;
-        let place = Place { source: *self.found.small_files.get(&id)?, offset: 0 };
+        let place = Place { source: *self.found.small_files.get(&id)?, offset: Bytes::ZERO };
         let mut content = self.found.read(self.workspace, place, entry.size)?;
         let crc = crc_of_digest(entry.digest);
         let is_right = checker.crc(&content) == crc || checker.correct_by_crc(&mut content, crc);

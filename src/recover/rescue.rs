@@ -16,7 +16,7 @@ use crate::job::Stage;
 use crate::scan::{Damage, Pairing};
 use crate::sidecar::EntryId;
 use crate::storage::Kind;
-use crate::units::{SECTOR_BYTES, SectorNumber, UnitRange, overlap};
+use crate::units::{Bytes, SectorNumber, UnitRange, overlap};
 use crate::workspace::{PresentId, Workspace};
 
 /// So many sectors are looked for at once, which bounds the memory.
@@ -188,7 +188,7 @@ impl Rescue<'_> {
             // If the sidecar covers a single file, any copy is meant as a copy of that.
             let is_folder = workspace.sidecar.list[EntryId::ROOT].kind == Kind::Folder;
             let version_of = if is_folder { None } else { Some(EntryId::ROOT) };
-            let whole_file = 0..source.size;
+            let whole_file = Bytes::ZERO..source.size;
             let haystack = Haystack { source, version_of, byte_ranges: vec![whole_file] };
             batch.sectors.look_through(haystack, stride, self.found, &meter)?;
         }
@@ -203,7 +203,7 @@ impl Rescue<'_> {
     fn find_twins(&mut self, batch: &mut Batch) -> Result<()> {
         let workspace = self.workspace;
         let list = &workspace.sidecar.list;
-        for id in list.ids().filter(|&id| list[id].size > 0) {
+        for id in list.ids().filter(|&id| list[id].size > Bytes::ZERO) {
             let Some(file) = self.pairing.present(id) else { continue };
             if !list[id].is_packed() {
                 self.find_twin_sectors(id, file, &batch.sectors)?;
@@ -252,10 +252,10 @@ impl Rescue<'_> {
     }
 
     /// For each file, how many of its bytes each other file gives.
-    pub(super) fn borrowed(&self) -> HashMap<EntryId, BTreeMap<PathBuf, u64>> {
+    pub(super) fn borrowed(&self) -> HashMap<EntryId, BTreeMap<PathBuf, Bytes>> {
         let list = &self.workspace.sidecar.list;
         let mut borrowed = HashMap::<_, BTreeMap<_, _>>::new();
-        let mut add = |id: EntryId, source: SourceId, byte_count: u64| {
+        let mut add = |id: EntryId, source: SourceId, byte_count: Bytes| {
             let path = self.found.source(source).shown(self.workspace);
             *borrowed.entry(id).or_default().entry(path).or_default() += byte_count;
         };
@@ -265,7 +265,7 @@ impl Rescue<'_> {
             }
             for id in list.files_in(&sectors) {
                 let in_file = overlap(&list[id].sectors(), &sectors);
-                add(id, source, in_file.length() * SECTOR_BYTES);
+                add(id, source, Bytes::of_sectors(in_file.length()));
             }
         }
         for (&id, &source) in &self.found.small_files {

@@ -19,11 +19,11 @@ use crate::error::Result;
 use crate::job::Meter;
 use crate::sidecar::{Entry, EntryId};
 use crate::storage::Medium;
-use crate::units::SectorNumber;
+use crate::units::{Bytes, SectorNumber, UnitRange};
 use crate::workspace::Workspace;
 
 /// A source is handed to the threads in pieces of this size.
-const PIECE_BYTES: u64 = 1 << 20;
+const PIECE_BYTES: Bytes = Bytes(1 << 20);
 /// A file is tried in place in so many sources of its size, and such a source for so many files.
 const MOST_LIKELY_VERSIONS: usize = 4;
 /// A likely version of a file may line up with its start or with its end.
@@ -34,7 +34,7 @@ pub(super) struct Haystack {
     pub(super) source: Source,
     /// The recorded file that the source is taken to be a version of, if that is known.
     pub(super) version_of: Option<EntryId>,
-    pub(super) byte_ranges: Vec<Range<u64>>,
+    pub(super) byte_ranges: Vec<Range<Bytes>>,
 }
 
 #[derive(Clone, Copy)]
@@ -53,8 +53,8 @@ struct Alignment {
 
 impl Alignment {
     /// Where the source has the byte that the file has at `offset`.
-    fn place_of(self, offset: u64) -> Place {
-        Place { source: self.source, offset: offset.wrapping_add(self.shift_bytes) }
+    fn place_of(self, offset: Bytes) -> Place {
+        Place { source: self.source, offset: Bytes(offset.get().wrapping_add(self.shift_bytes)) }
     }
 }
 
@@ -102,7 +102,7 @@ pub(super) struct SectorSearch<'a> {
     /// How many of the `places` are not known yet.
     lacking_count: AtomicUsize,
     /// The files that the wanted sectors belong to.
-    owners_by_size: HashMap<u64, Vec<EntryId>>,
+    owners_by_size: HashMap<Bytes, Vec<EntryId>>,
     /// For each file, how it may line up with sources that are likely to be versions of it.
     likely_alignments: HashMap<EntryId, Vec<Alignment>>,
 }
@@ -208,24 +208,27 @@ impl<'a> SectorSearch<'a> {
         &self,
         medium: &Medium,
         source: SourceId,
-        piece: &Range<u64>,
+        piece: &Range<Bytes>,
         stride: Stride,
         bytes: &mut Vec<u8>,
     ) {
         if self.is_complete() {
             return;
         }
-        let piece_bytes = (piece.end - piece.start) as usize;
+        let piece_bytes = piece.length() as usize;
         bytes.resize(piece_bytes + stride.lookahead_bytes(), 0);
         // Bytes that cannot be read come as zeros, and the rest may still hold a wanted sector.
         medium.read(bytes, piece.start);
         stride.try_windows(&self.workspace.job.checker, bytes, |crc, offset_in_piece| {
-            self.offer(crc, Place { source, offset: piece.start + offset_in_piece as u64 })
+            self.offer(
+                crc,
+                Place { source, offset: piece.start + Bytes::from_usize(offset_in_piece) },
+            )
         });
     }
 
     /// The files that a source of this size is likely to be a version of.
-    fn files_that_it_may_be(&self, known: Option<EntryId>, source_bytes: u64) -> Vec<EntryId> {
+    fn files_that_it_may_be(&self, known: Option<EntryId>, source_bytes: Bytes) -> Vec<EntryId> {
         let mut files = Vec::from_iter(known);
         if let Some(of_that_size) = self.owners_by_size.get(&source_bytes) {
             files.extend(of_that_size.iter().take(MOST_LIKELY_VERSIONS));
@@ -239,11 +242,14 @@ impl<'a> SectorSearch<'a> {
     }
 
     /// Has the second step try a file in a source, lined up with its start and with its end.
-    fn add_likely_version(&mut self, id: EntryId, source: SourceId, source_bytes: u64) {
+    fn add_likely_version(&mut self, id: EntryId, source: SourceId, source_bytes: Bytes) {
         let file_bytes = self.workspace.sidecar.list[id].size;
         let alignments = self.likely_alignments.entry(id).or_default();
         alignments.push(Alignment { source, shift_bytes: 0 });
-        alignments.push(Alignment { source, shift_bytes: source_bytes.wrapping_sub(file_bytes) });
+        alignments.push(Alignment {
+            source,
+            shift_bytes: source_bytes.get().wrapping_sub(file_bytes.get()),
+        });
         alignments.dedup();
     }
 
@@ -298,7 +304,7 @@ impl<'a> SectorSearch<'a> {
     fn where_met(&self, entry: &Entry, wanted: &WantedSector) -> Option<Alignment> {
         let place = self.places[&wanted.check.crc()].get()?;
         let offset_in_file = entry.bytes_in(wanted.sector).start;
-        let shift_bytes = place.offset.wrapping_sub(offset_in_file);
+        let shift_bytes = place.offset.get().wrapping_sub(offset_in_file.get());
         Some(Alignment { source: place.source, shift_bytes })
     }
 
@@ -323,10 +329,7 @@ impl<'a> SectorSearch<'a> {
 }
 
 /// Cuts the parts of `byte_ranges` that are no holes into pieces.
-fn pieces_of(medium: &Medium, byte_ranges: &[Range<u64>]) -> impl Iterator<Item = Range<u64>> {
+fn pieces_of(medium: &Medium, byte_ranges: &[Range<Bytes>]) -> impl Iterator<Item = Range<Bytes>> {
     let data = byte_ranges.iter().flat_map(|bytes| medium.data_in(bytes.clone()));
-    data.flat_map(|bytes| {
-        let starts = bytes.clone().step_by(PIECE_BYTES as usize);
-        starts.map(move |start| start..bytes.end.min(start + PIECE_BYTES))
-    })
+    data.flat_map(|bytes| bytes.chunks(PIECE_BYTES.get()))
 }

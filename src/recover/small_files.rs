@@ -9,13 +9,13 @@ use super::found::Found;
 use super::sources::Source;
 use crate::codes::sector::{BLANK, single_flip};
 use crate::sidecar::{Entry, EntryId, crc_of_digest};
-use crate::units::SECTOR_BYTES;
+use crate::units::Bytes;
 use crate::workspace::Workspace;
 
 /// A recovery tool pads a file to whole blocks of this size, or of a multiple.
-const BLOCK_BYTES: u64 = 512;
+const BLOCK_BYTES: Bytes = Bytes(512);
 /// A larger source is not taken for a padded copy of a small file.
-const LARGEST_COPY_BYTES: u64 = 2 * SECTOR_BYTES;
+const LARGEST_COPY_BYTES: Bytes = Bytes::of_sectors(2);
 /// So many small files of one size are tried for a copy that has a flipped bit.
 const MOST_TRIED_FOR_A_FLIP: usize = 64;
 
@@ -24,7 +24,7 @@ type FilesByCrc = HashMap<u64, Vec<EntryId>>;
 /// The small files of which no copy has been found yet.
 #[derive(Default)]
 pub(super) struct SmallFileSearch {
-    wanted_by_size: HashMap<u64, FilesByCrc>,
+    wanted_by_size: HashMap<Bytes, FilesByCrc>,
 }
 
 impl SmallFileSearch {
@@ -52,13 +52,13 @@ impl SmallFileSearch {
         let Some(medium) = source.open(workspace) else { return };
         let mut start_of_source = BLANK;
         // After a failed read the CRC matches no wanted file, and the search goes on elsewhere.
-        medium.read(&mut start_of_source, 0);
+        medium.read(&mut start_of_source, Bytes::ZERO);
         let may_be_padded = source.size.is_multiple_of(BLOCK_BYTES);
         let mut matches = Vec::new();
         for (&size, wanted) in &mut self.wanted_by_size {
             if size == source.size || (may_be_padded && size < source.size) {
                 let mut content = start_of_source;
-                content[size as usize..].fill(0);
+                content[size.to_usize()..].fill(0);
                 take_matches(wanted, workspace.job.checker.crc(&content), &mut matches);
             }
         }

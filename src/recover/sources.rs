@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::storage::{Access, Kind, Medium, Root, Stat};
+use crate::units::Bytes;
 use crate::workspace::{Companion, PresentId, Workspace};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -28,7 +29,7 @@ pub(super) struct Source {
     /// What `path` starts from, or `None` for the root of the data.
     root: Option<Arc<Root>>,
     path: PathBuf,
-    pub(super) size: u64,
+    pub(super) size: Bytes,
 }
 
 impl Source {
@@ -93,7 +94,7 @@ impl Source {
                 for entry in entries.into_iter().rev() {
                     stack.push((path.join(entry.name), entry.stat));
                 }
-            } else if stat.size > 0 {
+            } else if stat.size > Bytes::ZERO {
                 let root = Some(root.clone());
                 let source = Self { origin: Origin::Copy, root, path, size: stat.size };
                 if visit(source)?.is_break() {

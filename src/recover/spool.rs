@@ -9,7 +9,7 @@ use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::held;
 use crate::storage::Medium;
-use crate::units::{SECTOR_BYTES, SectorNumber, Slot};
+use crate::units::{Bytes, SectorNumber, Slot};
 
 /// 32 MiB.
 const MOST_SECTORS_IN_MEMORY: usize = 8192;
@@ -25,7 +25,7 @@ pub(super) enum Key {
 struct Contents {
     in_memory: HashMap<Key, Arc<Sector>>,
     /// Where the other sectors are in the file.
-    offsets: HashMap<Key, u64>,
+    offsets: HashMap<Key, Bytes>,
     /// It is made when the memory is full.
     file: Option<Medium>,
 }
@@ -59,7 +59,7 @@ impl Spool {
             Some(file) => file,
             None => file.insert(Medium::temporary(&self.folder)?),
         };
-        let end_of_file = offsets.len() as u64 * SECTOR_BYTES;
+        let end_of_file = Bytes::of_sectors(offsets.len() as u64);
         let offset = offsets.get(&key).copied().unwrap_or(end_of_file);
         file.write(content, offset)?;
         offsets.insert(key, offset);
@@ -77,7 +77,7 @@ impl Spool {
     }
 }
 
-fn read_back(file: &Medium, offset: u64) -> Result<Arc<Sector>> {
+fn read_back(file: &Medium, offset: Bytes) -> Result<Arc<Sector>> {
     let mut content = Box::new(BLANK);
     let unreadable = file.read(&mut *content, offset).unreadable;
     if !unreadable.is_empty() {

@@ -25,8 +25,8 @@ pub(super) fn of_verdict(
     let path = target.shown(&facts.list.path(id));
     let mut finding = Finding::new(path, entry.kind, verdict.problem, verdict.rule);
     finding.matched_by = facts.matching.rule(id).describe();
-    finding.size = entry.size;
-    finding.size_found = facts.present(id).map(|present| present.stat.size);
+    finding.size = entry.size.get();
+    finding.size_found = facts.present(id).map(|present| present.stat.size.get());
     if facts.matching.is_moved(id) {
         finding.moved_to = Some(target.shown(&facts.path_now(id)));
     }
@@ -97,7 +97,7 @@ pub(super) fn of_new_file(facts: &Facts, target: &Target, file: PresentId) -> Fi
     let path = target.shown(&facts.tree.path(file));
     let mut finding = Finding::new(path, present.kind, Problem::New, VerdictRule::NotRecorded);
     finding.matched_by = MatchRule::Unmatched.describe();
-    finding.size_found = Some(present.stat.size);
+    finding.size_found = Some(present.stat.size.get());
     finding.cause = facts.tree.inaccessible.get(&file).cloned();
     finding
 }
@@ -112,8 +112,8 @@ pub(super) fn of_sidecar(
     let selection = facts.selection;
     let path = target.sidecar.clone();
     let mut finding = Finding::new(path, Kind::File, Problem::Damaged, VerdictRule::SidecarChecks);
-    finding.size = damage.bytes;
-    finding.size_found = Some(damage.bytes_found);
+    finding.size = damage.bytes.get();
+    finding.size_found = Some(damage.bytes_found.get());
     let lost = unmended.unwrap_or(&damage.lost);
     let mut spans = Spans::default();
     for slot in damage.wrong.within(selection.slots.clone()) {

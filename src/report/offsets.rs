@@ -4,13 +4,13 @@
 //! no addresses.
 
 use crate::sidecar::{EntryId, FileList};
-use crate::units::{SECTOR_BYTES, SectorNumber};
+use crate::units::{Bytes, SectorNumber};
 
 struct SparseFile {
-    address: u64,
+    address: Bytes,
     id: EntryId,
     /// The bytes of its holes, and of those of all the files before it.
-    hole_bytes_so_far: u64,
+    hole_bytes_so_far: Bytes,
 }
 
 pub(super) struct Offsets<'a> {
@@ -18,7 +18,7 @@ pub(super) struct Offsets<'a> {
     /// Ascending.
     sparse_files: Vec<SparseFile>,
     /// The length of all files together.
-    pub(super) extent: u64,
+    pub(super) extent: Bytes,
 }
 
 impl<'a> Offsets<'a> {
@@ -26,11 +26,11 @@ impl<'a> Offsets<'a> {
         let mut sparse = Vec::from_iter(list.ids().filter(|&id| list[id].extents.is_some()));
         sparse.sort_by_key(|&id| (list[id].address, id));
         let mut sparse_files = Vec::new();
-        let mut hole_bytes_so_far = 0;
+        let mut hole_bytes_so_far = Bytes::ZERO;
         for id in sparse {
             let entry = &list[id];
             let stored = entry.addresses();
-            hole_bytes_so_far += entry.indices() * SECTOR_BYTES - (stored.end - stored.start);
+            hole_bytes_so_far += Bytes::of_sectors(entry.indices()) - (stored.end - stored.start);
             sparse_files.push(SparseFile { address: entry.address, id, hole_bytes_so_far });
         }
         let root = &list[EntryId::ROOT];
@@ -39,21 +39,21 @@ impl<'a> Offsets<'a> {
     }
 
     /// Files that are all holes share their address with the next, so the `id` breaks a tie.
-    fn hole_bytes_before(&self, address: u64, id: EntryId) -> u64 {
+    fn hole_bytes_before(&self, address: Bytes, id: EntryId) -> Bytes {
         let count =
             self.sparse_files.partition_point(|file| (file.address, file.id) < (address, id));
-        self.sparse_files[..count].last().map_or(0, |file| file.hole_bytes_so_far)
+        self.sparse_files[..count].last().map_or(Bytes::ZERO, |file| file.hole_bytes_so_far)
     }
 
-    pub(super) fn of_file(&self, id: EntryId) -> u64 {
+    pub(super) fn of_file(&self, id: EntryId) -> Bytes {
         let address = self.list[id].address;
         address + self.hole_bytes_before(address, id)
     }
 
-    pub(super) fn of_sector(&self, sector: SectorNumber) -> u64 {
+    pub(super) fn of_sector(&self, sector: SectorNumber) -> Bytes {
         let address = sector.offset();
         if sector == SectorNumber(0) {
-            0
+            Bytes::ZERO
         } else if sector >= SectorNumber(self.list.sectors()) {
             self.extent
         } else if let Some(id) = self.list.owner(sector) {

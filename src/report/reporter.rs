@@ -12,7 +12,7 @@ use crate::diagnose::{
 };
 use crate::scan::SectorSet;
 use crate::sidecar::EntryId;
-use crate::units::{SectorNumber, Slot, UnitRange, merged};
+use crate::units::{Bytes, SectorNumber, Slot, UnitRange, merged};
 use crate::workspace::{PresentId, Target};
 use crate::write::{Outcome, Written};
 
@@ -126,9 +126,9 @@ impl<'a> Reporter<'a> {
             sidecar: target.sidecar.clone(),
             kind: facts.list[EntryId::ROOT].kind,
             status: Status::Intact,
-            extent: self.offsets.extent,
-            checked: self.checked(subject),
-            sidecar_checked: Slot::offsets(&slots),
+            extent: self.offsets.extent.get(),
+            checked: self.checked(subject).get(),
+            sidecar_checked: Slot::offsets(&slots).get(),
             findings: Vec::new(),
             sidecar_damage: None,
             bits_corrected: written.iter().filter_map(|id| facts.damage.bits.get(id)).sum(),
@@ -151,7 +151,7 @@ impl<'a> Reporter<'a> {
     /// The finding on a verdict, with what has come of its repair.
     pub(super) fn finding(&self, target: &Target, verdict: &Verdict) -> Finding {
         let mut finding = findings::of_verdict(&self.facts, target, verdict, self.lost());
-        finding.offset = self.offsets.of_file(verdict.id);
+        finding.offset = self.offsets.of_file(verdict.id).get();
         // A dying disk may have lost more since the diagnosis.
         if finding.mendable && finding.has_lost_bytes() {
             finding.set_mendability(Mendability::Lost);
@@ -239,7 +239,7 @@ impl<'a> Reporter<'a> {
     }
 
     /// From the first byte that a subject is about to the last.
-    fn checked(&self, subject: &Subject) -> Range<u64> {
+    fn checked(&self, subject: &Subject) -> Range<Bytes> {
         let Facts { list, selection, .. } = self.facts;
         let sectors = match subject {
             Subject::Everything if selection.is_last_part() => {
@@ -263,13 +263,16 @@ impl<'a> Reporter<'a> {
     }
 
     fn borrowed(&self, entries: &[EntryId]) -> Vec<Borrowed> {
-        let mut totals = BTreeMap::<_, u64>::new();
+        let mut totals = BTreeMap::<_, Bytes>::new();
         for sources in entries.iter().filter_map(|id| self.facts.losses.borrowed.get(id)) {
             for (path, bytes) in sources {
-                *totals.entry(path).or_default() += bytes;
+                *totals.entry(path).or_default() += *bytes;
             }
         }
-        totals.into_iter().map(|(path, bytes)| Borrowed { path: path.clone(), bytes }).collect()
+        totals
+            .into_iter()
+            .map(|(path, bytes)| Borrowed { path: path.clone(), bytes: bytes.get() })
+            .collect()
     }
 }
 

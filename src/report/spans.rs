@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::types::{Finding, Severity, Span};
-use crate::units::SECTOR_BYTES;
+use crate::units::{Bytes, SECTOR_BYTES, UnitRange};
 
 const MOST_SPANS_OF_ONE_SEVERITY: usize = 1 << 20;
 const SEVERITIES: [Severity; 3] = [Severity::Correctable, Severity::Rebuildable, Severity::Lost];
@@ -12,18 +12,18 @@ const SEVERITIES: [Severity; 3] = [Severity::Correctable, Severity::Rebuildable,
 pub(super) struct Spans {
     /// In the order of `SEVERITIES`.
     by_severity: [Ranges; 3],
-    bytes: u64,
+    bytes: Bytes,
 }
 
 #[derive(Default)]
 struct Ranges {
-    ascending: Vec<Range<u64>>,
+    ascending: Vec<Range<Bytes>>,
     /// Ranges with no more than so many bytes between them are joined.
-    largest_gap: u64,
+    largest_gap: Bytes,
 }
 
 impl Ranges {
-    fn push(&mut self, bytes: Range<u64>) {
+    fn push(&mut self, bytes: Range<Bytes>) {
         match self.ascending.last_mut() {
             Some(last) if bytes.start <= last.end + self.largest_gap => last.end = bytes.end,
             _ => self.ascending.push(bytes),
@@ -31,7 +31,7 @@ impl Ranges {
     }
 
     fn join_wider_gaps(&mut self) {
-        self.largest_gap = 2 * self.largest_gap + SECTOR_BYTES;
+        self.largest_gap = self.largest_gap * 2 + SECTOR_BYTES;
         for bytes in std::mem::take(&mut self.ascending) {
             self.push(bytes);
         }
@@ -40,7 +40,7 @@ impl Ranges {
 
 impl Spans {
     /// The ranges must ascend.
-    pub(super) fn push(&mut self, bytes: Range<u64>, severity: Severity) {
+    pub(super) fn push(&mut self, bytes: Range<Bytes>, severity: Severity) {
         self.bytes += bytes.end - bytes.start;
         let ranges = &mut self.by_severity[severity as usize];
         ranges.push(bytes);
@@ -50,11 +50,11 @@ impl Spans {
     }
 
     pub(super) fn move_into(self, finding: &mut Finding) {
-        finding.differing_bytes = self.bytes;
+        finding.differing_bytes = self.bytes.get();
         for (ranges, severity) in self.by_severity.into_iter().zip(SEVERITIES) {
-            finding
-                .spans
-                .extend(ranges.ascending.into_iter().map(|bytes| Span { bytes, severity }));
+            finding.spans.extend(
+                ranges.ascending.into_iter().map(|bytes| Span { bytes: bytes.get(), severity }),
+            );
         }
         finding.spans.sort_by_key(|span| span.bytes.start);
     }

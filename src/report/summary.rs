@@ -8,7 +8,7 @@ use crate::sidecar::{
     Catalog, Entry, EntryId, FileList, Geometry, Layout, Redundancy, Segment, Segments,
 };
 use crate::storage::{Kind, name_from_bytes};
-use crate::units::{SECTOR_BYTES, Slot, UnitRange, overlap};
+use crate::units::{Bytes, UnitRange, overlap};
 use crate::workspace::{Target, Tree};
 
 /// A description of a sidecar.
@@ -118,14 +118,14 @@ pub struct Item {
 }
 
 /// The longest run of bytes that is sure to be rebuilt. It is `None` if all of the layout is.
-fn longest_hole(layout: Layout) -> Option<u64> {
+fn longest_hole(layout: Layout) -> Option<Bytes> {
     let sectors = layout.longest_hole();
     // A hole that starts inside a sector touches one more.
-    (sectors < layout.sectors).then(|| sectors.saturating_sub(1) * SECTOR_BYTES + 1)
+    (sectors < layout.sectors).then(|| Bytes::of_sectors(sectors.saturating_sub(1)) + Bytes(1))
 }
 
 /// The size up to which any one file is sure to be rebuilt.
-fn largest_safe_file(list: &FileList, segments: &Segments) -> u64 {
+fn largest_safe_file(list: &FileList, segments: &Segments) -> Bytes {
     let is_too_large = |entry: &&Entry| {
         let sectors = entry.sectors();
         let exceeds = |segment: &Segment| {
@@ -135,14 +135,14 @@ fn largest_safe_file(list: &FileList, segments: &Segments) -> u64 {
     };
     let limit = list.entries.iter().filter(is_too_large).map(|entry| entry.size).min();
     let sizes = list.entries.iter().map(|entry| entry.size);
-    sizes.filter(|&size| limit.is_none_or(|limit| size < limit)).max().unwrap_or(0)
+    sizes.filter(|&size| limit.is_none_or(|limit| size < limit)).max().unwrap_or(Bytes::ZERO)
 }
 
 /// How large a sidecar is, and how long a hole it survives.
 #[derive(Clone, Copy)]
 struct SizeAndStrength {
-    bytes: u64,
-    longest_hole: Option<u64>,
+    bytes: Bytes,
+    longest_hole: Option<Bytes>,
 }
 
 impl SizeAndStrength {
@@ -154,12 +154,12 @@ impl SizeAndStrength {
     fn after_a_full_pass(list: &FileList, redundancy: Redundancy) -> Self {
         let stored_bytes = |entry: &Entry| match entry.is_packed() {
             true => entry.size,
-            false => entry.sectors().length() * SECTOR_BYTES,
+            false => Bytes::of_sectors(entry.sectors().length()),
         };
-        let sectors = list.entries.iter().map(stored_bytes).sum::<u64>().div_ceil(SECTOR_BYTES);
+        let sectors = list.entries.iter().map(stored_bytes).sum::<Bytes>().sectors_needed();
         let layout = Layout::new(sectors, redundancy);
         let geometry = Geometry::new(layout, redundancy, list.encode().len() as u64);
-        let bytes = geometry.bytes() + Slot(geometry.head_room()).offset();
+        let bytes = geometry.bytes() + Bytes::of_sectors(geometry.head_room());
         Self { bytes, longest_hole: longest_hole(layout) }
     }
 }
@@ -182,20 +182,20 @@ impl Summary {
             format: catalog.version(),
             redundancy: catalog.redundancy,
             files: list.entries.iter().filter(|entry| entry.kind.has_data()).count() as u64,
-            data_bytes,
-            sidecar_bytes: now.bytes,
+            data_bytes: data_bytes.get(),
+            sidecar_bytes: now.bytes.get(),
             stripes: layouts().map(|layout| layout.groups * layout.width).sum(),
             stripe_sectors: layouts().map(|layout| layout.sector_rows()).max().unwrap_or(0),
             parity: layouts().next().map_or(0, |layout| layout.parity),
-            longest_hole: now.longest_hole.unwrap_or(data_bytes),
+            longest_hole: now.longest_hole.unwrap_or(data_bytes).get(),
             exclude: list.rules.excludes.clone(),
             skipped: Vec::new(),
             accepted: Accepted::default(),
             changes: Vec::new(),
             segments: catalog.segments.iter().len() as u64,
-            largest_file: largest_safe_file(&list, &catalog.segments),
-            fresh_bytes: fresh.bytes,
-            fresh_hole: fresh.longest_hole.unwrap_or(data_bytes),
+            largest_file: largest_safe_file(&list, &catalog.segments).get(),
+            fresh_bytes: fresh.bytes.get(),
+            fresh_hole: fresh.longest_hole.unwrap_or(data_bytes).get(),
             catalog_lost: false,
             list,
         }
@@ -214,7 +214,7 @@ impl Summary {
                 EntryId::ROOT => name_from_bytes(&entry.name).into_owned().into(),
                 _ => self.list.path(id),
             };
-            Item { path, kind: entry.kind, size: entry.size }
+            Item { path, kind: entry.kind, size: entry.size.get() }
         })
     }
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::sector_set::SectorSet;
 use crate::sidecar::{EntryId, FileList, SegmentId, Stripe};
-use crate::units::{FileSector, SectorNumber, Slot};
+use crate::units::{Bytes, FileSector, SectorNumber, Slot};
 
 /// What is wrong with the data, sector by sector. A *word* is one of the eight 512-byte parts of a
 /// sector, each of which has a check of its own. It is *blank* if it is all zeros or all ones.
@@ -77,8 +77,8 @@ pub(crate) struct SidecarDamage {
     /// The segments that have lost more pages of checks than the parity of those pages rebuilds.
     pub(crate) lost_their_checks: BTreeSet<SegmentId>,
     /// The length that the file has, and the one that it should have.
-    pub(crate) bytes_found: u64,
-    pub(crate) bytes: u64,
+    pub(crate) bytes_found: Bytes,
+    pub(crate) bytes: Bytes,
     pub(crate) is_too_long: bool,
     pub(crate) has_lost_its_catalog: bool,
 }

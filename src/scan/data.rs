@@ -13,7 +13,7 @@ use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::{Job, Meter, held, in_chunks};
 use crate::sidecar::{EntryId, FileList, SegmentId, Sidecar, address_share, digest_share};
-use crate::units::{FileSector, SECTOR_BYTES, SectorNumber, UnitRange, overlap};
+use crate::units::{Bytes, FileSector, SectorNumber, UnitRange, overlap};
 use crate::workspace::Workspace;
 
 /// The digests of the sectors that had no check, as they were found.
@@ -66,7 +66,7 @@ pub(super) fn scan_data(
                 sums.add(sidecar, sector, crc);
             }
         }
-        meter.advance(checks.len() as u64 * SECTOR_BYTES)
+        meter.advance(Bytes::of_sectors(checks.len() as u64))
     })
 }
 

@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::job::{Job, held};
 use crate::sidecar::{EntryId, FileList, digest_share};
 use crate::storage::{Access, Medium, Root, SectorBuffer};
-use crate::units::{FileSector, SECTOR_BYTES, SectorNumber, UnitRange, minus, overlap, within};
+use crate::units::{Bytes, FileSector, SectorNumber, UnitRange, minus, overlap, within};
 use crate::workspace::PresentId;
 
 /// For each recorded entry, the present one that stands for it.
@@ -31,7 +31,7 @@ impl Pairing {
 #[derive(Default)]
 pub(crate) struct Loaded {
     /// The bytes that could not be read, as offsets into their file.
-    pub(crate) unreadable: Vec<(EntryId, Range<u64>)>,
+    pub(crate) unreadable: Vec<(EntryId, Range<Bytes>)>,
     /// The files that could not be opened, and why.
     pub(crate) inaccessible: Vec<(EntryId, Error)>,
     /// The digests of the small files that were read.
@@ -124,7 +124,7 @@ impl<'a> DataReader<'a> {
     }
 
     /// The sectors that hold `bytes` of a file. No hole of the file may lie among those bytes.
-    pub(crate) fn sectors_of(&self, id: EntryId, bytes: &Range<u64>) -> Range<SectorNumber> {
+    pub(crate) fn sectors_of(&self, id: EntryId, bytes: &Range<Bytes>) -> Range<SectorNumber> {
         let entry = &self.list[id];
         let indices = FileSector::covering(bytes);
         match entry.sector_at(indices.start) {
@@ -138,7 +138,7 @@ impl<'a> DataReader<'a> {
     pub(crate) fn read_cached(&self, sector: SectorNumber, content: &mut Sector) -> bool {
         let Some(id) = self.list.owner(sector) else { return false };
         let bytes = self.list[id].bytes_in(sector);
-        let (data, padding) = content.split_at_mut((bytes.end - bytes.start) as usize);
+        let (data, padding) = content.split_at_mut(bytes.length() as usize);
         padding.fill(0);
         // The caller falls back to `load`, which reports a file that cannot be opened.
         let Ok(Some(medium)) = self.open(id) else { return false };
@@ -158,7 +158,7 @@ struct Load<'a> {
 
 impl Load<'_> {
     /// The part of the address space that the buffer stands for.
-    fn addresses(&self) -> Range<u64> {
+    fn addresses(&self) -> Range<Bytes> {
         SectorNumber::offsets(self.sectors)
     }
 
@@ -166,7 +166,7 @@ impl Load<'_> {
     fn add_small_file(&mut self, id: EntryId, medium: &Medium) {
         let entry = &self.reader.list[id];
         let mut content = BLANK;
-        let unreadable = medium.read(&mut content[..entry.size as usize], 0).unreadable;
+        let unreadable = medium.read(&mut content[..entry.size.to_usize()], Bytes::ZERO).unreadable;
         self.note_unreadable(id, unreadable);
         let digest = digest_share(FileSector(0), self.reader.checker.crc(&content));
         self.loaded.digests.push((id, digest));
@@ -185,8 +185,8 @@ impl Load<'_> {
             for sectors in without(&piece, avoid) {
                 let start_in_file = entry.bytes_in(sectors.start).start;
                 let end_in_file = entry.bytes_in(sectors.end - 1).end;
-                let byte_count = (end_in_file - start_in_file) as usize;
-                let start = ((sectors.start - self.sectors.start) * SECTOR_BYTES) as usize;
+                let byte_count = (end_in_file - start_in_file).to_usize();
+                let start = Bytes::of_sectors(sectors.start - self.sectors.start).to_usize();
                 self.buffer.blank(self.filled_bytes..start);
                 let unreadable = self.buffer.load(start, medium, start_in_file, byte_count);
                 self.filled_bytes = start + byte_count;
@@ -195,7 +195,7 @@ impl Load<'_> {
         }
     }
 
-    fn note_unreadable(&mut self, id: EntryId, unreadable: Vec<Range<u64>>) {
+    fn note_unreadable(&mut self, id: EntryId, unreadable: Vec<Range<Bytes>>) {
         for bytes in unreadable {
             self.loaded.unreadable.push((id, bytes));
         }
@@ -203,7 +203,7 @@ impl Load<'_> {
 
     fn finish(self) -> Loaded {
         let addresses = self.addresses();
-        let total_bytes = (addresses.end - addresses.start) as usize;
+        let total_bytes = addresses.length() as usize;
         self.buffer.blank(self.filled_bytes..total_bytes);
         self.loaded
     }

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::job::Meter;
 use crate::sidecar::{digest_of_run, digest_share};
 use crate::storage::Medium;
-use crate::units::{FileSector, SECTOR_BYTES, UnitRange};
+use crate::units::{Bytes, FileSector, SECTOR_BYTES, UnitRange};
 
 /// Sectors are read in windows of this many, 1 MiB, so that a disk does not seek for each.
 pub(crate) const WINDOW: u64 = 256;
@@ -18,17 +18,17 @@ pub(crate) const WINDOW: u64 = 256;
 pub(crate) struct FileReader<'a> {
     medium: &'a Medium,
     /// Bytes from this offset on count as zeros.
-    size: u64,
+    size: Bytes,
     /// The indices that were read last.
     window: Range<FileSector>,
     /// The content of the window.
     sectors: Vec<Sector>,
     /// The parts of the window that could not be read, as offsets into the file.
-    unreadable_bytes: Vec<Range<u64>>,
+    unreadable_bytes: Vec<Range<Bytes>>,
 }
 
 impl<'a> FileReader<'a> {
-    pub(crate) fn new(medium: &'a Medium, size: u64) -> Self {
+    pub(crate) fn new(medium: &'a Medium, size: Bytes) -> Self {
         Self {
             medium,
             size,
@@ -52,10 +52,10 @@ impl<'a> FileReader<'a> {
     /// The sector with this index, or `None` if it cannot be read. Past the end of the file, every
     /// sector is blank.
     pub(crate) fn sector(&mut self, index: FileSector) -> Option<&Sector> {
-        let first_byte = index.get().saturating_mul(SECTOR_BYTES);
-        if first_byte >= self.size {
+        if index >= FileSector(self.size.sectors_needed()) {
             return Some(&BLANK);
         }
+        let first_byte = index.offset();
         if !self.window.contains(&index) {
             self.read_window(index);
         }
@@ -67,11 +67,11 @@ impl<'a> FileReader<'a> {
 
     fn read_window(&mut self, first_index: FileSector) {
         let first_byte = first_index.offset();
-        let byte_count = (self.size - first_byte).min(WINDOW * SECTOR_BYTES);
-        let sector_count = byte_count.div_ceil(SECTOR_BYTES);
+        let byte_count = (self.size - first_byte).min(Bytes::of_sectors(WINDOW));
+        let sector_count = byte_count.sectors_needed();
         self.window = first_index..first_index + sector_count;
         self.sectors.resize(sector_count as usize, BLANK);
-        let (data, padding) = self.sectors.as_flattened_mut().split_at_mut(byte_count as usize);
+        let (data, padding) = self.sectors.as_flattened_mut().split_at_mut(byte_count.to_usize());
         padding.fill(0);
         self.unreadable_bytes = self.medium.read(data, first_byte).unreadable;
     }
@@ -90,7 +90,7 @@ impl<'a> FileReader<'a> {
                 meter.advance(SECTOR_BYTES.min(self.size))?;
             }
         }
-        let end_index = FileSector(self.size.div_ceil(SECTOR_BYTES));
+        let end_index = FileSector(self.size.sectors_needed());
         digest ^= digest_of_run(hole_start..end_index, blank_crc);
         Ok(Some(digest))
     }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use crate::codes::sector::{BLANK, Check, Words, blank_words};
 use crate::sidecar::EntryId;
 use crate::storage::Access;
-use crate::units::{FileSector, SECTOR_BYTES};
+use crate::units::{Bytes, FileSector};
 use crate::workspace::{PresentId, Workspace};
 
 /// The share that two files have in common if all their samples agree. Unrelated ones have zero.
@@ -23,8 +23,8 @@ struct SamplePoint {
 
 /// The points for a file of `size` bytes. They lie ever further apart, and do not move with the
 /// size, so that a file which was cut or padded is still sampled where its entry is.
-fn sample_points(size: u64) -> Vec<SamplePoint> {
-    let count = size.div_ceil(SECTOR_BYTES);
+fn sample_points(size: Bytes) -> Vec<SamplePoint> {
+    let count = size.sectors_needed();
     let mut points = Vec::new();
     let mut index = 0;
     while index < count {
@@ -52,7 +52,7 @@ pub(crate) fn in_place(workspace: &Workspace, file: PresentId) -> Vec<Sample> {
 pub(super) fn from_the_end(workspace: &Workspace, file: PresentId, id: EntryId) -> Vec<Sample> {
     let recorded_size = workspace.sidecar.list[id].size;
     let size = workspace.tree[file].stat.size;
-    let offset_now = |offset: u64| size.checked_sub(recorded_size - offset);
+    let offset_now = |offset: Bytes| size.checked_sub(recorded_size - offset);
     take(workspace, file, sample_points(recorded_size), offset_now)
 }
 
@@ -61,7 +61,7 @@ fn take(
     workspace: &Workspace,
     file: PresentId,
     points: Vec<SamplePoint>,
-    offset_now: impl Fn(u64) -> Option<u64>,
+    offset_now: impl Fn(Bytes) -> Option<Bytes>,
 ) -> Vec<Sample> {
     let Ok(medium) = workspace.root.open(&workspace.tree.path(file), Access::Read) else {
         return Vec::new();

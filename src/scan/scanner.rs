@@ -10,7 +10,7 @@ use super::sidecar::scan_sidecar;
 use crate::error::Result;
 use crate::job::Stage;
 use crate::sidecar::{EntryId, SegmentId, digest_share};
-use crate::units::{SECTOR_BYTES, SectorNumber, Slot, Unit, UnitRange, merged, minus};
+use crate::units::{Bytes, SectorNumber, Slot, Unit, UnitRange, merged, minus};
 use crate::workspace::Workspace;
 
 /// Reading ahead is waste if less than one slot in so many is wanted.
@@ -78,7 +78,7 @@ impl<'a> Scanner<'a> {
             sidecar.medium().stop_reading_ahead();
         }
         let count = total_length(&sectors) + total_length(&slots);
-        let meter = job.meter(Stage::Checking, count * SECTOR_BYTES);
+        let meter = job.meter(Stage::Checking, Bytes::of_sectors(count));
         let (damage, sums) = (&mut self.damage, &mut self.unchecked_sums);
         scan_data(self.workspace, &self.data, &sectors, &meter, damage, sums)?;
         scan_sidecar(job, sidecar, &slots, &meter, &mut self.sidecar_damage)?;

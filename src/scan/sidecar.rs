@@ -10,7 +10,7 @@ use crate::codes::sector::Check;
 use crate::error::Result;
 use crate::job::{Job, Meter, held, in_chunks};
 use crate::sidecar::{Segment, Sidecar, Stream};
-use crate::units::{SECTOR_BYTES, Slot, UnitRange, overlap};
+use crate::units::{Bytes, Slot, UnitRange, overlap};
 
 /// Adds what is wrong in `slots`, which ascend.
 pub(crate) fn scan_sidecar(
@@ -53,7 +53,7 @@ impl SidecarScan<'_> {
             let unreadable = self.sidecar.pages.store.read(found, chunk.start);
             held(&self.damage).wrong.extend(unreadable.iter().flat_map(UnitRange::iter));
             check(chunk, found);
-            self.meter.advance(count * SECTOR_BYTES)
+            self.meter.advance(Bytes::of_sectors(count))
         })
     }
 

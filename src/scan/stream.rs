@@ -11,14 +11,14 @@ use crate::codes::sector::{BLANK, Checker};
 use crate::error::{Doing, Result};
 use crate::job::{Job, Stage};
 use crate::sidecar::{EntryId, Sidecar, digest_share};
-use crate::units::{FileSector, SECTOR_BYTES, UnitRange};
+use crate::units::{Bytes, FileSector, SECTOR_BYTES, UnitRange};
 
 /// So many sectors are read at a time.
 const CHUNK_SECTORS: u64 = 256;
 
 pub(crate) struct ScannedStream {
     pub(crate) damage: Damage,
-    pub(crate) size: u64,
+    pub(crate) size: Bytes,
     /// The digest that its sectors have, if every one without a check is right.
     digest: u64,
 }
@@ -32,19 +32,20 @@ pub(crate) fn scan_stream(
     let name = Path::new("the input");
     let entry = &sidecar.list[EntryId::ROOT];
     let meter = job.meter(Stage::Checking, entry.size);
-    let mut scanned = ScannedStream { damage: Damage::default(), size: 0, digest: 0 };
+    let mut scanned = ScannedStream { damage: Damage::default(), size: Bytes::ZERO, digest: 0 };
     let mut chunk = Vec::new();
     for indices in FileSector::first(entry.indices()).chunks(CHUNK_SECTORS) {
-        let wanted = (entry.size - indices.start.offset()).min(CHUNK_SECTORS * SECTOR_BYTES);
+        let wanted = (entry.size - indices.start.offset()).min(Bytes::of_sectors(CHUNK_SECTORS));
         chunk.clear();
-        scanned.size += reader.take(wanted).read_to_end(&mut chunk).doing("read", name)? as u64;
-        chunk.resize(wanted.next_multiple_of(SECTOR_BYTES) as usize, 0);
+        reader.take(wanted.get()).read_to_end(&mut chunk).doing("read", name)?;
+        scanned.size += Bytes::of(&chunk);
+        chunk.resize(wanted.next_multiple_of(SECTOR_BYTES).to_usize(), 0);
         for (content, index) in chunk.as_chunks().0.iter().zip(indices.iter()) {
             scanned.add(sidecar, &job.checker, index, content);
         }
         meter.advance(wanted)?;
     }
-    scanned.size += io::copy(reader, &mut io::sink()).doing("read", name)?;
+    scanned.size += Bytes(io::copy(reader, &mut io::sink()).doing("read", name)?);
     job.proceed()?;
 
     // Where the sidecar has lost its checks, the digest of the whole file still proves it right.

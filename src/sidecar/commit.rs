@@ -14,7 +14,7 @@ use super::{Catalog, Geometry, Header, Redo, Sidecar, SlotWriter, Writer};
 use crate::codes::erasure::Sector;
 use crate::error::Result;
 use crate::storage::Medium;
-use crate::units::Slot;
+use crate::units::{Bytes, Slot};
 
 /// A commit in progress.
 ///
@@ -40,7 +40,7 @@ pub(crate) struct Commit<'a> {
 /// What it takes to leave the file as it was.
 struct WayBack {
     /// The length that the file had.
-    bytes: u64,
+    bytes: Bytes,
     /// The slots within that length which have been written.
     written: Vec<Range<Slot>>,
 }

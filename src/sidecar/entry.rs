@@ -6,7 +6,9 @@ use std::ops::Range;
 
 use super::{Extents, digest_of_run};
 use crate::storage::{Kind, Time};
-use crate::units::{FileSector, SECTOR_BYTES, SectorNumber, overlap, relative_to, shifted, within};
+use crate::units::{
+    Bytes, FileSector, SECTOR_BYTES, SectorNumber, UnitRange, overlap, relative_to, shifted, within,
+};
 
 /// The place of an entry in its file list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -29,14 +31,14 @@ pub(crate) struct Entry {
     pub(crate) mode: u16,
     pub(crate) modified: Time,
     /// The length of the file in bytes, with its holes.
-    pub(crate) size: u64,
+    pub(crate) size: Bytes,
     pub(crate) digest: u64,
     /// What a symlink points to. It is empty for every other kind.
     pub(crate) target: Box<[u8]>,
     /// The parts of a sparse file that hold data. Any other file is stored whole.
     pub(crate) extents: Option<Box<Extents>>,
     /// Where the file starts in the address space, in bytes.
-    pub(crate) address: u64,
+    pub(crate) address: Bytes,
 }
 
 impl Entry {
@@ -46,19 +48,19 @@ impl Entry {
     }
 
     /// The file starts at a multiple of so many bytes, and so does the file after it.
-    pub(super) fn alignment_bytes(&self) -> u64 {
-        if self.is_packed() { 1 } else { SECTOR_BYTES }
+    pub(super) fn alignment_bytes(&self) -> Bytes {
+        if self.is_packed() { Bytes(1) } else { SECTOR_BYTES }
     }
 
     /// The size and the digest, which together identify the bytes of a file.
-    pub(crate) fn content(&self) -> (u64, u64) {
+    pub(crate) fn content(&self) -> (Bytes, u64) {
         (self.size, self.digest)
     }
 
     /// The bytes of the address space that the file takes.
-    pub(crate) fn addresses(&self) -> Range<u64> {
+    pub(crate) fn addresses(&self) -> Range<Bytes> {
         let stored_bytes = match &self.extents {
-            Some(extents) => extents.stored_sectors() * SECTOR_BYTES,
+            Some(extents) => Bytes::of_sectors(extents.stored_sectors()),
             None => self.size,
         };
         self.address..self.address + stored_bytes
@@ -76,7 +78,7 @@ impl Entry {
 
     /// How many indices the file has, which is its size in sectors.
     pub(crate) fn indices(&self) -> u64 {
-        self.size.div_ceil(SECTOR_BYTES)
+        self.size.sectors_needed()
     }
 
     /// The index after the last.
@@ -85,8 +87,8 @@ impl Entry {
     }
 
     /// The offsets into the file that have this index.
-    pub(crate) fn bytes_at(&self, index: FileSector) -> Range<u64> {
-        overlap(&FileSector::offsets(&(index..index + 1)), &(0..self.size))
+    pub(crate) fn bytes_at(&self, index: FileSector) -> Range<Bytes> {
+        overlap(&FileSector::offsets(&(index..index + 1)), &(Bytes::ZERO..self.size))
     }
 
     /// The index in the file of `sector`, which is one of the file's sectors.
@@ -139,21 +141,21 @@ impl Entry {
 
     /// Whether the file is all holes, and its digest has yet to be worked out.
     pub(crate) fn lacks_digest(&self) -> bool {
-        self.digest == 0 && self.size > 0 && self.sectors().is_empty()
+        self.digest == 0 && self.size > Bytes::ZERO && self.sectors().is_empty()
     }
 
     /// The offsets into the file that lie in `sector`.
-    pub(crate) fn bytes_in(&self, sector: SectorNumber) -> Range<u64> {
+    pub(crate) fn bytes_in(&self, sector: SectorNumber) -> Range<Bytes> {
         if !self.is_packed() {
             return self.bytes_at(self.index_of(sector));
         }
         let addresses = overlap(&self.addresses(), &SectorNumber::offsets(&(sector..sector + 1)));
-        relative_to(&addresses, self.address)
+        addresses.start - self.address..addresses.end - self.address
     }
 
     /// Where in `sector` the bytes of a packed file stand.
     pub(crate) fn part_of(&self, sector: SectorNumber) -> Range<usize> {
-        let addresses = shifted(&self.bytes_in(sector), self.address);
+        let addresses = shifted(&self.bytes_in(sector).get(), self.address);
         within(&addresses, sector.offset())
     }
 }
@@ -161,7 +163,6 @@ impl Entry {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::units::UnitRange;
 
     fn indices(run: Range<u64>) -> Range<FileSector> {
         shifted(&run, FileSector(0))
@@ -179,11 +180,11 @@ mod tests {
             kind: Kind::File,
             mode: 0,
             modified: Time::default(),
-            size: 20 * SECTOR_BYTES + 5,
+            size: Bytes::of_sectors(20) + Bytes(5),
             digest: 0,
             target: Box::default(),
             extents: Some(Box::new(Extents::new([2..4, 10..11, 20..21].map(indices)))),
-            address: 100 * SECTOR_BYTES,
+            address: Bytes::of_sectors(100),
         };
         assert_eq!(
             Vec::from_iter(entry.sectors().iter().map(|at| entry.index_of(at))),
@@ -197,6 +198,6 @@ mod tests {
         );
         assert_eq!(entry.holes(), [0..2, 4..10, 11..20].map(indices));
         assert_eq!(entry.pieces(&sectors(101..200)), [101..102, 102..103, 103..104].map(sectors));
-        assert_eq!(entry.bytes_in(SectorNumber(103)), 20 * SECTOR_BYTES..entry.size);
+        assert_eq!(entry.bytes_in(SectorNumber(103)), Bytes::of_sectors(20)..entry.size);
     }
 }

@@ -12,7 +12,7 @@ use super::pages::Pages;
 use super::{Catalog, Header, Redo, VERSION};
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::Medium;
-use crate::units::{SECTOR_BYTES, Slot};
+use crate::units::{Bytes, SECTOR_BYTES, Slot};
 
 /// How the last commit left a sidecar.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -135,7 +135,7 @@ fn file_ends_with(candidate: &Candidate, pages: &Pages, census: &Census) -> bool
     };
     let generation = Some(candidate.catalog.generation_at_rest());
     let has_later_block = census.blocks().iter().any(|block| block.generation > generation);
-    fitting_ends.contains(&Slot(pages.store.bytes.div_ceil(SECTOR_BYTES))) && !has_later_block
+    fitting_ends.contains(&Slot(pages.store.bytes.sectors_needed())) && !has_later_block
 }
 
 /// Puts the candidate in force, and finds out whether its commit ran to its end.
@@ -157,7 +157,7 @@ fn read_redo(catalog: &Catalog, pages: &Pages) -> Option<Redo> {
 }
 
 /// A commit makes the file longer than it has to be, and cuts it off last of all.
-fn is_interrupted(catalog: &Catalog, bytes: u64, first_slots: &FirstSlots) -> bool {
+fn is_interrupted(catalog: &Catalog, bytes: Bytes, first_slots: &FirstSlots) -> bool {
     let is_longer = bytes > catalog.end().offset();
     if !catalog.is_grown() {
         // A commit adds whole slots. Any other bytes there are damage.

@@ -6,7 +6,7 @@ use super::probe::header_of;
 use super::{Header, Stream};
 use crate::codes::sector::{BLANK, Checker};
 use crate::storage::Medium;
-use crate::units::Slot;
+use crate::units::{Bytes, Slot};
 
 pub(super) struct FirstSlots {
     /// For each slot, the header of its page if that page is whole.
@@ -16,7 +16,7 @@ pub(super) struct FirstSlots {
 impl FirstSlots {
     pub(super) fn read(medium: &Medium, checker: &Checker) -> Self {
         let mut pages = [BLANK; SHORTEST_BLOCK_SLOTS as usize];
-        medium.read(pages.as_flattened_mut(), 0);
+        medium.read(pages.as_flattened_mut(), Bytes::ZERO);
         let mut headers = Vec::with_capacity(pages.len());
         for (page, slot) in pages.iter_mut().zip(Slot(0).onward()) {
             headers.push(header_of(page, slot, checker));
@@ -36,7 +36,7 @@ impl FirstSlots {
     pub(super) fn fresh_base(
         &self,
         medium: &Medium,
-        file_bytes: u64,
+        file_bytes: Bytes,
         checker: &Checker,
     ) -> Option<Header> {
         let base = self.headers[0].filter(Header::is_base)?;

@@ -11,13 +11,13 @@ use std::ops::Range;
 
 use super::{Layout, Redundancy, Scale, Stripe};
 use crate::codes::sector::Check;
-use crate::units::{SECTOR_BYTES, Slot, overlap, relative_to, shifted};
+use crate::units::{Bytes, SECTOR_BYTES, Slot, overlap, relative_to, shifted};
 
 const BANDS: u64 = 64;
 /// Every page starts with a header of this size.
 pub(super) const HEADER_BYTES: usize = 64;
 /// The rest of a page is its payload.
-pub(super) const PAYLOAD_BYTES: u64 = SECTOR_BYTES - HEADER_BYTES as u64;
+pub(super) const PAYLOAD_BYTES: u64 = SECTOR_BYTES.get() - HEADER_BYTES as u64;
 pub(super) const CHECK_BYTES: u64 = size_of::<Check>() as u64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -99,8 +99,8 @@ impl Geometry {
         self.length(Stream::Index) + self.length(Stream::Parity)
     }
 
-    pub(crate) fn bytes(&self) -> u64 {
-        self.slots() * SECTOR_BYTES
+    pub(crate) fn bytes(&self) -> Bytes {
+        Bytes::of_sectors(self.slots())
     }
 
     /// The record with the check of a parity sector. A data sector's record is its own number.

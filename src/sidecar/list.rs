@@ -12,13 +12,13 @@ pub(crate) use self::name_index::NameIndex;
 use super::header::MOST_SECTORS;
 use super::{Entry, EntryId};
 use crate::storage::name_from_bytes;
-use crate::units::{SECTOR_BYTES, SectorNumber, UnitRange};
+use crate::units::{Bytes, SectorNumber, UnitRange};
 
 const MOST_ENTRIES: usize = 1 << 26;
 const MOST_EXCLUDES: usize = 1024;
 /// The most bytes in the path of an entry from the root, and in a symlink's target.
 pub(crate) const LONGEST_PATH: usize = 4095;
-const MOST_DATA_BYTES: u64 = MOST_SECTORS * SECTOR_BYTES;
+const MOST_DATA_BYTES: Bytes = Bytes::of_sectors(MOST_SECTORS);
 const TOO_MUCH_DATA: &str = "there are more than 256 TiB of data";
 const MALFORMED: &str = "the file list is malformed";
 
@@ -77,24 +77,24 @@ impl FileList {
     }
 
     /// The sizes of all files together, holes included.
-    pub(crate) fn data_bytes(&self) -> u64 {
+    pub(crate) fn data_bytes(&self) -> Bytes {
         self.entries.iter().map(|entry| entry.size).sum()
     }
 
     /// The sizes of all files together without the holes of sparse files, in whole sectors.
     pub(crate) fn stored_sectors(&self) -> u64 {
-        let stored_bytes: u64 = self.entries.iter().map(|entry| entry.addresses().length()).sum();
-        stored_bytes / SECTOR_BYTES
+        let stored_bytes = self.entries.iter().map(|entry| entry.addresses().length()).sum();
+        Bytes(stored_bytes).whole_sectors()
     }
 
     /// The address after the last byte.
-    pub(crate) fn end(&self) -> u64 {
-        self.by_address.last().map_or(0, |&last| self[last].addresses().end)
+    pub(crate) fn end(&self) -> Bytes {
+        self.by_address.last().map_or(Bytes::ZERO, |&last| self[last].addresses().end)
     }
 
     /// The sector after the last one that holds a file.
     pub(crate) fn sectors(&self) -> u64 {
-        self.end().div_ceil(SECTOR_BYTES)
+        self.end().sectors_needed()
     }
 
     /// The files that have bytes in `sectors`.
@@ -128,7 +128,7 @@ impl FileList {
             }
             next_address = entry.addresses().end.next_multiple_of(entry.alignment_bytes());
         }
-        Ok(SectorNumber(next_address.div_ceil(SECTOR_BYTES)))
+        Ok(SectorNumber(next_address.sectors_needed()))
     }
 
     /// Checks the list against the rules and limits of the format, and indexes it by address.

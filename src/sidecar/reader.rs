@@ -14,7 +14,7 @@ use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{Check, Checker};
 use crate::error::{Error, Result};
 use crate::storage::Medium;
-use crate::units::{SectorNumber, Slot, UnitRange, merged, minus, overlap, relative_to};
+use crate::units::{Bytes, SectorNumber, Slot, UnitRange, merged, minus, overlap, relative_to};
 
 /// An open sidecar, with the catalog and the file list that are in force.
 pub(crate) struct Sidecar<'a> {
@@ -152,7 +152,7 @@ impl<'a> Sidecar<'a> {
     }
 
     /// The length that the file should have, in bytes.
-    pub(crate) fn bytes(&self) -> u64 {
+    pub(crate) fn bytes(&self) -> Bytes {
         self.end.offset()
     }
 

@@ -7,7 +7,7 @@ use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::{Batch, Medium};
-use crate::units::{Slot, UnitRange, merged, minus};
+use crate::units::{Bytes, Slot, UnitRange, merged, minus};
 
 /// A writer that knows the slots which the state in force needs, and refuses to touch them. So a
 /// fault in what plans the writes gives an error, and never a damaged sidecar.
@@ -84,7 +84,7 @@ impl<'a> SlotWriter<'a> {
         Ok(())
     }
 
-    pub(crate) fn set_length(&mut self, bytes: u64) -> Result<()> {
+    pub(crate) fn set_length(&mut self, bytes: Bytes) -> Result<()> {
         self.batch.flush()?;
         let now = self.medium.stat()?.size;
         if bytes < now {
@@ -95,7 +95,7 @@ impl<'a> SlotWriter<'a> {
 
     /// Forgets what has not been written yet, and cuts off what this writer has added to the file.
     /// Slots in use lie there only if the file had lost its end, and then they hold nothing.
-    pub(super) fn give_up(&mut self, earlier_bytes: u64) -> Result<()> {
+    pub(super) fn give_up(&mut self, earlier_bytes: Bytes) -> Result<()> {
         self.batch = Batch::new(self.medium);
         self.medium.set_len(earlier_bytes)
     }
@@ -115,18 +115,18 @@ mod tests {
     #[test]
     fn no_call_touches_a_slot_that_is_needed() {
         let medium = Medium::temporary(&std::env::temp_dir()).unwrap();
-        medium.write(&[7; 10 * SECTOR], 0).unwrap();
+        medium.write(&[7; 10 * SECTOR], Bytes::ZERO).unwrap();
         let mut writer = SlotWriter::new(&medium, vec![Slot(6)..Slot(8), Slot(2)..Slot(4)]);
         for first in [1, 2, 3, 5, 7] {
             assert!(writer.write(Slot(first), &[[1; SECTOR]; 2]).is_err(), "slot {first}");
         }
         assert!(writer.segment(Geometry::of_block(1).at(Slot(4))).is_err());
-        assert!(writer.set_length(Slot(8).offset() - 1).is_err());
+        assert!(writer.set_length(Slot(8).offset() - Bytes(1)).is_err());
         writer.write(Slot(4), &[[1; SECTOR]; 2]).unwrap();
         writer.erase_unneeded(std::slice::from_ref(&Slot::first(5))).unwrap();
         writer.set_length(Slot(8).offset()).unwrap();
         let mut left = [[9; SECTOR]; 8];
-        medium.read_exact(left.as_flattened_mut(), 0).unwrap();
+        medium.read_exact(left.as_flattened_mut(), Bytes::ZERO).unwrap();
         assert_eq!(left.map(|sector| sector[0]), [0, 0, 7, 7, 0, 1, 7, 7]);
     }
 }

@@ -7,13 +7,13 @@ use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::storage::Medium;
-use crate::units::{SECTOR_BYTES, Slot, within};
+use crate::units::{Bytes, SECTOR_BYTES, Slot, within};
 
 /// Reads the slots of a sidecar, from its own file and from copies of it.
 pub(crate) struct Store {
     pub(crate) medium: Medium,
     /// The length of the file, which damage may have changed.
-    pub(crate) bytes: u64,
+    pub(crate) bytes: Bytes,
     /// Other copies of the file, in the same state. Any of their slots may be wrong too.
     pub(super) copies: Vec<Medium>,
     /// The writes of an interrupted commit. A slot among them is read from where it waits.
@@ -56,14 +56,14 @@ impl Store {
 
     /// Fails if the file and all of its copies are far too short to be a sidecar of so many `slots`.
     pub(super) fn check_length(&self, slots: u64) -> std::result::Result<(), &'static str> {
-        const QUARTER_SLOT_BYTES: u64 = SECTOR_BYTES / 4;
+        const QUARTER_SLOT_BYTES: u64 = SECTOR_BYTES.get() / 4;
         let mut longest_bytes = self.bytes;
         for copy in &self.copies {
             if let Ok(stat) = copy.stat() {
                 longest_bytes = longest_bytes.max(stat.size);
             }
         }
-        if longest_bytes / QUARTER_SLOT_BYTES < slots {
+        if longest_bytes.get() / QUARTER_SLOT_BYTES < slots {
             return Err("less than a quarter of it is left");
         }
         Ok(())

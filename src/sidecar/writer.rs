@@ -8,7 +8,7 @@ use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{Check, Checker};
 use crate::error::Result;
 use crate::storage::{Batch, Medium, SectorBuffer};
-use crate::units::{overlap, within};
+use crate::units::{Bytes, overlap, within};
 
 pub(crate) struct Writer<'a> {
     medium: &'a Medium,
@@ -129,7 +129,7 @@ impl<'a> Writer<'a> {
             let parts = Vec::from_iter(numbers.map(bytes_for_page));
             let joined = parts.join([0; HEADER_BYTES].as_slice());
             self.medium
-                .write(&joined, first_slot.offset() + HEADER_BYTES as u64 + skipped_bytes)?;
+                .write(&joined, first_slot.offset() + Bytes(HEADER_BYTES as u64 + skipped_bytes))?;
         }
         Ok(())
     }

@@ -164,7 +164,7 @@ fn recorded_files(places: &Places, list: &FileList) -> Files {
     for id in list.ids().filter(|&id| list[id].kind == Kind::File) {
         let path: PathBuf = places.data.join(list.path(id)).components().collect();
         let name = places.name(&path).expect("only the user's files are recorded");
-        let content = Fingerprint { size: list[id].size, digest: list[id].digest };
+        let content = Fingerprint { size: list[id].size.get(), digest: list[id].digest };
         files.insert(name, Version { content, modified: list[id].modified });
     }
     files

@@ -4,24 +4,25 @@ use std::ops::Range;
 
 use super::Medium;
 use crate::error::Result;
+use crate::units::Bytes;
 
 const LARGEST_WRITE: usize = 1 << 20;
 
 /// Joins writes that follow one another, and likewise holes. Nothing is sure before `flush`.
 pub(crate) struct Batch<'a> {
     medium: &'a Medium,
-    offset: u64,
+    offset: Bytes,
     bytes: Vec<u8>,
-    hole: Range<u64>,
+    hole: Range<Bytes>,
 }
 
 impl<'a> Batch<'a> {
     pub(crate) fn new(medium: &'a Medium) -> Self {
-        Self { medium, offset: 0, bytes: Vec::new(), hole: 0..0 }
+        Self { medium, offset: Bytes::ZERO, bytes: Vec::new(), hole: Range::default() }
     }
 
-    pub(crate) fn put(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
-        if offset != self.offset + self.bytes.len() as u64 || self.bytes.len() >= LARGEST_WRITE {
+    pub(crate) fn put(&mut self, offset: Bytes, bytes: &[u8]) -> Result<()> {
+        if offset != self.offset + Bytes::of(&self.bytes) || self.bytes.len() >= LARGEST_WRITE {
             self.flush()?;
             self.offset = offset;
         }
@@ -30,7 +31,7 @@ impl<'a> Batch<'a> {
     }
 
     /// Makes `range` zeros that take no room.
-    pub(crate) fn put_hole(&mut self, range: Range<u64>) -> Result<()> {
+    pub(crate) fn put_hole(&mut self, range: Range<Bytes>) -> Result<()> {
         if range.start != self.hole.end {
             self.flush()?;
             self.hole.start = range.start;

@@ -13,6 +13,7 @@ use super::request::Request;
 use super::{Kind, Stat, Time};
 use crate::codes::erasure::SECTOR;
 use crate::error::{Doing, Result};
+use crate::units::{Bytes, SECTOR_BYTES, UnitRange};
 
 /// How to get at the bytes.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,8 +28,8 @@ pub(crate) enum Access {
 #[derive(Debug, Default)]
 pub(crate) struct Gaps {
     /// Where the file ends, if that is before the end of the read.
-    pub(crate) end: Option<u64>,
-    pub(crate) unreadable: Vec<Range<u64>>,
+    pub(crate) end: Option<Bytes>,
+    pub(crate) unreadable: Vec<Range<Bytes>>,
 }
 
 pub(crate) struct Medium {
@@ -78,13 +79,13 @@ impl Medium {
     pub(crate) fn stat(&self) -> Result<Stat> {
         let mut stat = os::stat_file(&self.file).doing("examine", &self.path)?;
         if stat.kind == Some(Kind::Device) {
-            stat.size = os::device_size(&self.file).doing("measure", &self.path)?;
+            stat.size = Bytes(os::device_size(&self.file).doing("measure", &self.path)?);
         }
         Ok(stat)
     }
 
     /// The runs of `range` that are no holes, each widened to whole sectors within it.
-    pub(crate) fn data_in(&self, range: Range<u64>) -> Vec<Range<u64>> {
+    pub(crate) fn data_in(&self, range: Range<Bytes>) -> Vec<Range<Bytes>> {
         let has_holes = || os::stat_file(&self.file).is_ok_and(|stat| stat.has_holes);
         if !*self.has_holes.get_or_init(has_holes) {
             return vec![range];
@@ -93,14 +94,15 @@ impl Medium {
     }
 
     /// The same, and an error where the file system cannot tell.
-    pub(crate) fn extents(&self, range: Range<u64>) -> Result<Vec<Range<u64>>> {
-        const STEP: u64 = SECTOR as u64;
-        let (mut runs, mut at) = (Vec::<Range<u64>>::new(), range.start);
+    pub(crate) fn extents(&self, range: Range<Bytes>) -> Result<Vec<Range<Bytes>>> {
+        let (mut runs, mut at) = (Vec::<Range<Bytes>>::new(), range.start);
         while at < range.end {
-            let next = os::next_data(&self.file, at).doing("find the holes of", &self.path)?;
+            let next =
+                os::next_data(&self.file, at.get()).doing("find the holes of", &self.path)?;
+            let next = next.map(|data| Bytes(data.start)..Bytes(data.end));
             let Some(data) = next.filter(|data| data.start < range.end) else { break };
-            let start = at.max(data.start / STEP * STEP);
-            at = range.end.min(data.end.max(start + 1).next_multiple_of(STEP));
+            let start = at.max(Bytes::of_sectors(data.start.whole_sectors()));
+            at = range.end.min(data.end.max(start + Bytes(1)).next_multiple_of(SECTOR_BYTES));
             match runs.last_mut() {
                 Some(last) if last.end == start => last.end = at,
                 _ => runs.push(start..at),
@@ -125,7 +127,8 @@ impl Medium {
     /// Maps `range` where that can be done.
     pub(crate) fn window(&self, range: Range<u64>) -> Option<Window> {
         // On tmpfs, mapping a hole fills it.
-        (self.data_in(range.clone()) == [range.clone()]).then_some(())?;
+        let bytes = Bytes(range.start)..Bytes(range.end);
+        (self.data_in(bytes.clone()) == [bytes]).then_some(())?;
         Some(Window {
             mapping: self.map(range.start, (range.end - range.start) as usize, false)?,
             start: range.start,
@@ -149,26 +152,26 @@ impl Medium {
             return Ok(result);
         }
         copy.resize(length, 0);
-        self.read_exact(copy, offset).map(|()| work(copy))
+        self.read_exact(copy, Bytes(offset)).map(|()| work(copy))
     }
 
     /// Fills `buffer` if the page cache holds all of it.
-    pub(crate) fn read_cached(&self, buffer: &mut [u8], offset: u64) -> bool {
-        self.access != Access::Direct && os::read_cached(&self.file, buffer, offset)
+    pub(crate) fn read_cached(&self, buffer: &mut [u8], offset: Bytes) -> bool {
+        self.access != Access::Direct && os::read_cached(&self.file, buffer, offset.get())
     }
 
     /// Reads what can be read, and narrows each failure down to its sector.
-    pub(crate) fn read(&self, buffer: &mut [u8], offset: u64) -> Gaps {
+    pub(crate) fn read(&self, buffer: &mut [u8], offset: Bytes) -> Gaps {
         let mut gaps = Gaps::default();
         let mut done = 0;
         let mut narrow_until = 0;
         while done < buffer.len() {
-            let at = offset + done as u64;
+            let at = offset + Bytes::from_usize(done);
             let narrow = done < narrow_until;
-            let sector_end = buffer.len().min(done + SECTOR - (at % SECTOR as u64) as usize);
+            let sector_end = buffer.len().min(done + SECTOR - at.place_in_sector());
             let end = if narrow { sector_end } else { buffer.len() };
             // The cache fails a whole large page for one bad sector, so narrowing goes past it.
-            match self.read_once(&mut buffer[done..end], at, narrow) {
+            match self.read_once(&mut buffer[done..end], at.get(), narrow) {
                 Ok(0) => {
                     buffer[done..].fill(0);
                     gaps.end = Some(at);
@@ -181,8 +184,8 @@ impl Medium {
                     buffer[done..end].fill(0);
                     done = end;
                     match gaps.unreadable.last_mut() {
-                        Some(last) if last.end == at => last.end = offset + end as u64,
-                        _ => gaps.unreadable.push(at..offset + end as u64),
+                        Some(last) if last.end == at => last.end = offset + Bytes::from_usize(end),
+                        _ => gaps.unreadable.push(at..offset + Bytes::from_usize(end)),
                     }
                 }
             }
@@ -191,7 +194,7 @@ impl Medium {
     }
 
     /// Reads all of `buffer`, or fails.
-    pub(crate) fn read_exact(&self, buffer: &mut [u8], offset: u64) -> Result<()> {
+    pub(crate) fn read_exact(&self, buffer: &mut [u8], offset: Bytes) -> Result<()> {
         let gaps = self.read(buffer, offset);
         let problem = match (gaps.unreadable.first(), gaps.end) {
             (Some(bad), _) => format!("bytes {}..{} are unreadable", bad.start, bad.end),
@@ -216,34 +219,38 @@ impl Medium {
         os::read_at(&self.file, buffer, offset)
     }
 
-    pub(crate) fn write(&self, bytes: &[u8], offset: u64) -> Result<()> {
+    pub(crate) fn write(&self, bytes: &[u8], offset: Bytes) -> Result<()> {
+        let offset = offset.get();
         let request = Request::Write { offset, bytes };
         self.change(request, "write", |file| os::write_all_at(file, bytes, offset))
     }
 
     /// Writes bytes that will not change again, and sends them on their way to the medium.
-    pub(crate) fn write_through(&self, bytes: &[u8], offset: u64) -> Result<()> {
+    pub(crate) fn write_through(&self, bytes: &[u8], offset: Bytes) -> Result<()> {
         self.write(bytes, offset)?;
-        os::start_writeback(&self.file, offset..offset + bytes.len() as u64);
+        os::start_writeback(&self.file, (offset..offset + Bytes::of(bytes)).get());
         Ok(())
     }
 
-    pub(crate) fn set_len(&self, length: u64) -> Result<()> {
+    pub(crate) fn set_len(&self, length: Bytes) -> Result<()> {
+        let length = length.get();
         self.change(Request::Resize(length), "set the length of", |file| file.set_len(length))
     }
 
     /// Takes the room for writes to `range`, where the file system offers that. It fails if there
     /// is none.
-    pub(crate) fn reserve(&self, range: Range<u64>) -> Result<()> {
+    pub(crate) fn reserve(&self, range: Range<Bytes>) -> Result<()> {
+        let range = range.get();
         let request = Request::Reserve(range.clone());
         self.change(request, "make room for", |file| os::reserve(file, range.clone()))
     }
 
     /// Makes `range` zeros, as a hole where the file system has them.
-    pub(crate) fn write_hole(&self, range: Range<u64>) -> Result<()> {
+    pub(crate) fn write_hole(&self, range: Range<Bytes>) -> Result<()> {
         if range.is_empty() {
             return Ok(());
         }
+        let range = range.get();
         self.change(Request::PunchHole(range.clone()), "write", |file| {
             os::punch_hole(file, range.clone()).or_else(|_| write_zeros(file, range.clone()))
         })
@@ -251,8 +258,8 @@ impl Medium {
 
     /// Gives this file the bytes in `range` of `other` without a copy, by a reflink. Says whether the
     /// file system could do that.
-    pub(crate) fn share_blocks(&self, other: &Self, range: Range<u64>) -> bool {
-        let share = |file: &File| os::share_blocks(file, &other.file, range.clone());
+    pub(crate) fn share_blocks(&self, other: &Self, range: Range<Bytes>) -> bool {
+        let share = |file: &File| os::share_blocks(file, &other.file, range.get());
         self.change(Request::ShareBlocks, "write", share).is_ok()
     }
 

@@ -11,6 +11,7 @@ use super::os::{self, Mapping};
 use crate::codes::erasure::{SECTOR, Sector};
 use crate::codes::sector::BLANK;
 use crate::error::{Doing, Result};
+use crate::units::Bytes;
 
 /// Below this, a copy costs less than setting a mapping up.
 const SMALLEST_MAPPING: usize = 256 << 10;
@@ -95,12 +96,12 @@ impl SectorBuffer {
         &mut self,
         at: usize,
         medium: &Medium,
-        offset: u64,
+        offset: Bytes,
         length: usize,
-    ) -> Vec<Range<u64>> {
+    ) -> Vec<Range<Bytes>> {
         let (mut done, mut unreadable) = (0, Vec::new());
-        for data in medium.data_in(offset..offset + length as u64) {
-            let (start, end) = ((data.start - offset) as usize, (data.end - offset) as usize);
+        for data in medium.data_in(offset..offset + Bytes::from_usize(length)) {
+            let (start, end) = ((data.start - offset).to_usize(), (data.end - offset).to_usize());
             self.blank(at + done..at + start);
             unreadable.extend(self.load_data(at + start, medium, data.start, end - start));
             done = end;
@@ -122,22 +123,24 @@ impl SectorBuffer {
         &mut self,
         at: usize,
         medium: &Medium,
-        offset: u64,
+        offset: Bytes,
         length: usize,
-    ) -> Vec<Range<u64>> {
+    ) -> Vec<Range<Bytes>> {
         let mut mapped = 0;
         let whole = length / SECTOR * SECTOR;
         if self.may_map
             && whole >= SMALLEST_MAPPING
             && at.is_multiple_of(SECTOR)
-            && let Some(mapping) = medium.map(offset, whole, self.strided)
+            && let Some(mapping) = medium.map(offset.get(), whole, self.strided)
         {
             self.homes[at / SECTOR..][..whole / SECTOR]
                 .fill(Home::Mapping(self.mappings.len() as u16));
             self.mappings.push((at / SECTOR, mapping));
             mapped = whole;
         }
-        medium.read(&mut self.copies()[at + mapped..at + length], offset + mapped as u64).unreadable
+        medium
+            .read(&mut self.copies()[at + mapped..at + length], offset + Bytes::from_usize(mapped))
+            .unreadable
     }
 
     /// The memory behind the sectors that are not mapped.

@@ -2,6 +2,8 @@
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use crate::units::Bytes;
+
 /// What an entry is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "lowercase"))]
@@ -117,7 +119,7 @@ impl Time {
 pub(crate) struct Stat {
     /// `None` for a pipe, a socket or a character device.
     pub(crate) kind: Option<Kind>,
-    pub(crate) size: u64,
+    pub(crate) size: Bytes,
     /// Zero for a device, whose time says nothing about its content.
     pub(crate) modified: Time,
     pub(crate) mode: u16,

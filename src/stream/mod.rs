@@ -26,6 +26,7 @@ use crate::codes::crc::Crc;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options};
 use crate::storage::{self, Access, Draft, Kind, Stat};
+use crate::units::Bytes;
 
 /// What a thread copies at a time, which stays in its cache.
 const COPIED: usize = 1 << 19;
@@ -202,7 +203,7 @@ fn convert<T: Send>(
                         .flatten()
                         .find_map(|path| Stat::of(path).ok());
                     draft.set_mode(model.map_or(0o600, |stat| stat.mode & 0o666))?;
-                    let read = run(&mut |bytes, at| draft.write_through(bytes, at))?;
+                    let read = run(&mut |bytes, at| draft.write_through(bytes, Bytes(at)))?;
                     draft.publish().map(|()| read)
                 }
                 _ => Err(Error::at(

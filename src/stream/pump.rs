@@ -10,6 +10,7 @@ use super::order::Order;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Stage, held};
 use crate::storage::{Access, Kind, Medium, Root, Stat, Window};
+use crate::units::Bytes;
 
 /// A smaller file is read to its end, since those of `/proc` and `/sys` misstate their size.
 const SMALLEST_SEEKABLE: u64 = 1 << 16;
@@ -55,7 +56,7 @@ impl<'a> Input<'a> {
         if kind == Some(Kind::Folder) {
             return Err(Error::at(ErrorKind::InvalidInput, path, "it is a folder; name a file"));
         }
-        if kind != Some(Kind::Device) && size < SMALLEST_SEEKABLE {
+        if kind != Some(Kind::Device) && size.get() < SMALLEST_SEEKABLE {
             return Ok(Self::Pipe(
                 Mutex::new(Box::new(File::open(path).doing("open", path)?)),
                 path,
@@ -74,7 +75,7 @@ impl<'a> Input<'a> {
         work: impl Fn(&[u8], &mut Vec<u8>) -> Result<T> + Sync,
         mut emit: impl FnMut(T, &[u8]) -> Result<()> + Send,
     ) -> Result<u64> {
-        let size = if let Self::Seekable(_, stat) = self { stat.size } else { 0 };
+        let size = if let Self::Seekable(_, stat) = self { stat.size } else { Bytes::ZERO };
         let (meter, mut read) = (job.meter(Stage::Encoding, size), 0);
         let queue = Mutex::new(Queue {
             taken: Some(0),
@@ -84,7 +85,7 @@ impl<'a> Input<'a> {
         let order = Order::new(|(result, length): (T, usize), output: &[u8]| {
             emit(result, output)?;
             read += length as u64;
-            meter.advance(length as u64)
+            meter.advance(Bytes::from_usize(length))
         });
         let each_thread = || {
             let mut copy = Vec::new();
@@ -125,7 +126,7 @@ impl<'a> Input<'a> {
         let Self::Seekable(medium, stat) = self else { return None };
         let length = MAPPED_CHUNKS * chunk as u64;
         let start = index / MAPPED_CHUNKS * length;
-        let range = start..stat.size.min(start + length);
+        let range = start..stat.size.get().min(start + length);
         shared.get_or_init(|| (!range.is_empty()).then(|| medium.window(range))?).as_ref()
     }
 
@@ -140,7 +141,7 @@ impl<'a> Input<'a> {
         let Some(index) = taken.take() else { return Ok(None) };
         let length = match self {
             Self::Seekable(_, stat) => {
-                (stat.size - index * chunk as u64).min(chunk as u64) as usize
+                (stat.size.get() - index * chunk as u64).min(chunk as u64) as usize
             }
             Self::Pipe(reader, name) => {
                 copy.clear();

@@ -12,17 +12,24 @@ pub(crate) trait UnitRange<T: Unit> {
     /// How many positions there are. The range must not run backwards.
     fn length(&self) -> u64;
 
+    /// The bare numbers, for a public report or a call to the system.
+    fn get(&self) -> Range<u64>;
+
     /// The range in pieces of `length` positions. The last may be shorter.
     fn chunks(&self, length: u64) -> impl Iterator<Item = Range<T>> + use<Self, T>;
 }
 
 impl<T: Unit> UnitRange<T> for Range<T> {
     fn iter(&self) -> impl DoubleEndedIterator<Item = T> + Clone + use<T> {
-        (self.start.get()..self.end.get()).map(T::new)
+        self.get().map(T::new)
     }
 
     fn length(&self) -> u64 {
         self.end.get() - self.start.get()
+    }
+
+    fn get(&self) -> Range<u64> {
+        self.start.get()..self.end.get()
     }
 
     fn chunks(&self, length: u64) -> impl Iterator<Item = Range<T>> + use<T> {

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use crate::error::{Error, ErrorKind, Result};
 use crate::sidecar::{Entry, Rules};
 use crate::storage::{Kind, Root, Stat, Time, name_bytes, name_from_bytes};
+use crate::units::Bytes;
 
 /// The number of a present entry. A recorded one has an [`EntryId`](crate::sidecar::EntryId).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -45,7 +46,7 @@ impl PresentEntry {
     }
 
     /// How many of its bytes are held against `entry`.
-    pub(crate) fn length_for(&self, entry: &Entry) -> u64 {
+    pub(crate) fn length_for(&self, entry: &Entry) -> Bytes {
         if self.kind == Kind::Device { self.stat.size.min(entry.size) } else { self.stat.size }
     }
 }

@@ -8,7 +8,7 @@ use super::*;
 use crate::testing::seeded;
 
 fn geometry(bytes: u64, redundancy: u16) -> Geometry {
-    let data = Layout::new(bytes.div_ceil(SECTOR_BYTES), Redundancy(redundancy));
+    let data = Layout::new(Bytes(bytes).sectors_needed(), Redundancy(redundancy));
     Geometry::new(data, Redundancy(redundancy), 300)
 }
 
@@ -21,7 +21,7 @@ fn size(most_bits: u32) -> impl Strategy<Value = u64> {
 fn hole(bytes: u64, share: f64, position: f64) -> Range<u64> {
     let length = (bytes as f64 * share) as u64;
     let start = ((bytes - length) as f64 * position) as u64;
-    start / SECTOR_BYTES..(start + length).div_ceil(SECTOR_BYTES)
+    Bytes(start).whole_sectors()..Bytes(start + length).sectors_needed()
 }
 
 fn worst(stripes: impl Iterator<Item = Stripe>) -> usize {
@@ -38,11 +38,11 @@ fn position() -> impl Strategy<Value = f64> {
 
 #[test]
 fn the_default_sidecar_keeps_to_its_size() {
-    let small = (0..40_000).map(|sectors| sectors * SECTOR_BYTES + 1);
+    let small = (0..40_000).map(|sectors| Bytes::of_sectors(sectors).get() + 1);
     for bytes in small.chain((0..2000).map(|i| (1.007f64.powi(i) * 1e8) as u64)) {
         let allowance = if bytes < 64 << 20 { 32768.0 } else { 0.0 };
         let geometry = geometry(bytes, 500);
-        let size = geometry.bytes() + geometry.head_room() * SECTOR_BYTES;
+        let size = (geometry.bytes() + Bytes::of_sectors(geometry.head_room())).get();
         assert!(size as f64 <= 0.06 * bytes as f64 + allowance, "{size} for {bytes}");
     }
 }
@@ -105,7 +105,7 @@ proptest! {
         let index = geometry.index;
         let mut of_data: Vec<_> = hole(bytes, 0.02, at).map(|sector| data.place(sector).0).collect();
         let mut of_index = Vec::new();
-        for (stream, sectors) in geometry.contents(shifted(&hole(geometry.bytes(), 0.1, cut), Slot(0))) {
+        for (stream, sectors) in geometry.contents(shifted(&hole(geometry.bytes().get(), 0.1, cut), Slot(0))) {
             for sector in sectors {
                 match (stream, sector.checked_sub(index.sectors)) {
                     (Stream::Parity, _) => of_data.push(data.parity_place(sector).0),

@@ -9,6 +9,7 @@ use std::ops::Range;
 use super::codec::{put_entry, put_rules, take_entry, take_rules};
 use super::{FileList, MOST_ENTRIES};
 use crate::sidecar::{Decoder, Encoder, Entry, EntryId};
+use crate::units::Bytes;
 
 /// The step that takes over consecutive entries of the base as they are.
 const KEEP_STEP: u64 = 0;
@@ -34,7 +35,7 @@ pub(super) fn encode(list: &FileList, base: &FileList) -> Vec<u8> {
 /// Whether `entry` is the same as its `predecessor`. The id of their folder may differ, and the
 /// address of an entry with no bytes means nothing.
 pub(super) fn is_unchanged(entry: &Entry, predecessor: &Entry) -> bool {
-    let address = if entry.size == 0 { predecessor.address } else { entry.address };
+    let address = if entry.size == Bytes::ZERO { predecessor.address } else { entry.address };
     *predecessor == Entry { parent: predecessor.parent, address, ..entry.clone() }
 }
 
@@ -78,7 +79,7 @@ impl StepWriter {
         self.write_kept();
         self.out.number(1, ENTRY_STEP);
         self.out.number(4, predecessor.map_or(NO_PREDECESSOR, |id| id.0));
-        self.out.number(8, entry.address);
+        self.out.number(8, entry.address.get());
         put_entry(&mut self.out, entry);
     }
 
@@ -130,7 +131,7 @@ impl StepReader<'_> {
 
     fn take_entry_step(&mut self, input: &mut Decoder) -> Option<()> {
         let predecessor = input.number(4)? as u32;
-        let address = input.number(8)?;
+        let address = Bytes(input.number(8)?);
         let entry = Entry { address, ..take_entry(input)? };
         if predecessor == NO_PREDECESSOR {
             self.list.entries.push(entry);

@@ -5,7 +5,7 @@
 use super::{FileList, MOST_ENTRIES, MOST_EXCLUDES, Rules};
 use crate::sidecar::{Decoder, Encoder, Entry, EntryId, Extents};
 use crate::storage::Kind;
-use crate::units::{FileSector, SECTOR_BYTES};
+use crate::units::{Bytes, FileSector, SECTOR_BYTES};
 
 /// A kind of entry is stored as its place in this table.
 const KINDS: [Kind; 4] = [Kind::File, Kind::Folder, Kind::Symlink, Kind::Device];
@@ -69,7 +69,7 @@ pub(super) fn put_entry(out: &mut Encoder, entry: &Entry) {
     out.number(1, stored_kind(entry));
     out.number(2, entry.mode);
     out.time(entry.modified);
-    out.number(8, entry.size);
+    out.number(8, entry.size.get());
     out.number(8, entry.digest);
     out.bytes(&entry.name);
     if entry.kind == Kind::Symlink {
@@ -95,12 +95,23 @@ pub(super) fn take_entry(input: &mut Decoder) -> Option<Entry> {
     let kind = if is_sparse { Kind::File } else { *KINDS.get(stored_kind as usize)? };
     let mode = input.mode()?;
     let modified = input.time()?;
-    let size = input.number(8)?;
+    let size = Bytes(input.number(8)?);
     let digest = input.number(8)?;
     let name = input.bytes()?.into();
     let target = if kind == Kind::Symlink { input.bytes()?.into() } else { Box::default() };
     let extents = if is_sparse { Some(Box::new(take_extents(input, size)?)) } else { None };
-    Some(Entry { parent, name, kind, mode, modified, size, digest, target, extents, address: 0 })
+    Some(Entry {
+        parent,
+        name,
+        kind,
+        mode,
+        modified,
+        size,
+        digest,
+        target,
+        extents,
+        address: Bytes::ZERO,
+    })
 }
 
 fn put_extents(out: &mut Encoder, extents: &Extents) {
@@ -112,7 +123,7 @@ fn put_extents(out: &mut Encoder, extents: &Extents) {
 }
 
 /// The extents have to ascend and to lie within the file, which cannot be a packed one.
-fn take_extents(input: &mut Decoder, file_bytes: u64) -> Option<Extents> {
+fn take_extents(input: &mut Decoder, file_bytes: Bytes) -> Option<Extents> {
     let count = input.number(8)?;
     let mut runs = Vec::new();
     let mut previous_end = 0;
@@ -125,7 +136,7 @@ fn take_extents(input: &mut Decoder, file_bytes: u64) -> Option<Extents> {
         runs.push(FileSector(start)..FileSector(end));
         previous_end = end;
     }
-    if file_bytes < SECTOR_BYTES || previous_end > file_bytes.div_ceil(SECTOR_BYTES) {
+    if file_bytes < SECTOR_BYTES || previous_end > file_bytes.sectors_needed() {
         return None;
     }
     Some(Extents::new(runs))

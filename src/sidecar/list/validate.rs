@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use super::{FileList, LONGEST_PATH, MOST_DATA_BYTES, MOST_ENTRIES, MOST_EXCLUDES, TOO_MUCH_DATA};
 use crate::sidecar::{Entry, EntryId};
 use crate::storage::Kind;
+use crate::units::Bytes;
 
 const MOST_NAME_BYTES: usize = 1024;
 const MOST_PATTERN_BYTES: usize = 1024;
@@ -25,7 +26,7 @@ pub(super) fn check_entries(list: &FileList) -> Result<(), &'static str> {
 
 /// Checks that every file is aligned, and that no two overlap.
 pub(super) fn check_addresses(list: &FileList) -> Result<(), &'static str> {
-    let mut first_free_address = 0;
+    let mut first_free_address = Bytes::ZERO;
     for &id in &list.by_address {
         let entry = &list[id];
         let alignment = entry.alignment_bytes();
@@ -96,9 +97,9 @@ fn has_valid_target(entry: &Entry) -> bool {
 }
 
 fn check_sizes(list: &FileList) -> Result<(), &'static str> {
-    let mut total_bytes = 0;
+    let mut total_bytes = Bytes::ZERO;
     for entry in &list.entries {
-        if entry.size > 0 && !entry.kind.has_data() {
+        if entry.size > Bytes::ZERO && !entry.kind.has_data() {
             return Err("a folder or symlink has a size");
         }
         if entry.size > MOST_DATA_BYTES - total_bytes || entry.address > MOST_DATA_BYTES {

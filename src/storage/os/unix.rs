@@ -14,6 +14,7 @@ use rustix::fs::{AtFlags, FileType, SeekFrom};
 use rustix::io::Errno;
 
 use crate::storage::stat::{Kind, Stat, Time};
+use crate::units::Bytes;
 
 pub(crate) fn name_bytes(name: &OsStr) -> &[u8] {
     name.as_bytes()
@@ -50,7 +51,7 @@ fn convert(raw: rustix::fs::Stat) -> Stat {
     let size = if kind == Some(Kind::File) { raw.st_size as u64 } else { 0 };
     let mut stat = Stat {
         kind,
-        size,
+        size: Bytes(size),
         modified: Time { seconds: raw.st_mtime as i64, nanos },
         mode: (raw.st_mode & 0o7777) as u16,
         owner: (raw.st_uid, raw.st_gid),

@@ -18,6 +18,7 @@ use windows_sys::Win32::System::Ioctl::*;
 
 pub(crate) use super::windows_names::can_hold;
 use crate::storage::stat::{Kind, Stat, Time};
+use crate::units::Bytes;
 
 pub(crate) const CAN_BYPASS_CACHE: bool = true;
 
@@ -61,7 +62,7 @@ pub(crate) fn stat_file(file: &File) -> io::Result<Stat> {
     let index = u64::from(details.nFileIndexHigh) << 32 | u64::from(details.nFileIndexLow);
     Ok(Stat {
         kind: Some(kind),
-        size: if kind == Kind::File { metadata.len() } else { 0 },
+        size: if kind == Kind::File { Bytes(metadata.len()) } else { Bytes::ZERO },
         modified: Time::from_system(metadata.modified()?),
         mode,
         owner: (0, 0),

@@ -6,7 +6,7 @@ use crate::job::Meter;
 use crate::recover::Reconstructor;
 use crate::sidecar::EntryId;
 use crate::storage::{Batch, Medium};
-use crate::units::{SECTOR_BYTES, UnitRange};
+use crate::units::{Bytes, SECTOR_BYTES, UnitRange};
 
 /// How much of a file came as it was recorded.
 #[derive(Clone, Copy, PartialEq)]
@@ -21,7 +21,7 @@ pub(super) fn read_out(
     reconstructor: &mut Reconstructor,
     id: EntryId,
     meter: &Meter,
-    mut put: impl FnMut(u64, &[u8]) -> Result<()>,
+    mut put: impl FnMut(Bytes, &[u8]) -> Result<()>,
 ) -> Result<Proven> {
     let entry = &reconstructor.recovery.workspace.sidecar.list[id];
     let mut proven = Proven::All;
@@ -40,7 +40,7 @@ pub(super) fn read_out(
             }
         };
         let bytes = entry.bytes_at(index);
-        put(bytes.start, &content[..(bytes.end - bytes.start) as usize])?;
+        put(bytes.start, &content[..bytes.length() as usize])?;
         meter.advance(SECTOR_BYTES.min(entry.size))?;
     }
     Ok(proven)

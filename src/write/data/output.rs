@@ -13,6 +13,7 @@ use crate::job::{Meter, Stage};
 use crate::recover::Reconstructor;
 use crate::sidecar::{EntryId, FileList};
 use crate::storage::{self, Access, Batch, DRAFT, Draft, Kind, Root, can_hold, name_from_bytes};
+use crate::units::{Bytes, UnitRange};
 
 /// Bytes go to a stream in pieces of this size.
 const PIECE_BYTES: usize = 1 << 20;
@@ -79,16 +80,19 @@ impl<'a> Output<'a> {
     }
 
     /// Hands `put` every byte of the file with its offset, the zeros of its holes too.
-    fn each_byte_in_order(&mut self, mut put: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
+    fn each_byte_in_order(
+        &mut self,
+        mut put: impl FnMut(Bytes, &[u8]) -> Result<()>,
+    ) -> Result<()> {
         let job = self.reconstructor.recovery.workspace.job;
         let zeros = vec![0; PIECE_BYTES];
-        let mut written_up_to = 0;
-        let mut put_after_any_hole = |offset: u64, bytes: &[u8]| {
-            for start in (written_up_to..offset).step_by(PIECE_BYTES) {
+        let mut written_up_to = Bytes::ZERO;
+        let mut put_after_any_hole = |offset: Bytes, bytes: &[u8]| {
+            for piece in (written_up_to..offset).chunks(PIECE_BYTES as u64) {
                 job.proceed()?;
-                put(start, &zeros[..(offset - start).min(PIECE_BYTES as u64) as usize])?;
+                put(piece.start, &zeros[..piece.length() as usize])?;
             }
-            written_up_to = offset + bytes.len() as u64;
+            written_up_to = offset + Bytes::of(bytes);
             put(offset, bytes)
         };
         let proven =

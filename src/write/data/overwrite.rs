@@ -9,7 +9,7 @@ use crate::recover::Reconstructor;
 use crate::scan::FileReader;
 use crate::sidecar::EntryId;
 use crate::storage::{Batch, Kind, Medium, Time};
-use crate::units::SECTOR_BYTES;
+use crate::units::{SECTOR_BYTES, UnitRange};
 use crate::workspace::{PresentEntry, Workspace};
 
 /// The set-user-ID and set-group-ID bits, which a write clears.
@@ -58,7 +58,7 @@ pub(super) fn overwrite(
         meter.advance(SECTOR_BYTES)?;
         let Some(right) = reconstructor.of_file(id, index)? else { continue };
         let bytes = entry.bytes_at(index);
-        let length = (bytes.end - bytes.start) as usize;
+        let length = bytes.length() as usize;
         // A sector that could not be read is not tried again.
         let found = old_crc.and_then(|_| reader.sector(index));
         if let Some(found) = found

@@ -19,7 +19,7 @@ use crate::recover::Reconstructor;
 use crate::scan::SectorSet;
 use crate::sidecar::{Condition, EntryId};
 use crate::storage::{self, Access, Medium, Stat};
-use crate::units::SECTOR_BYTES;
+use crate::units::Bytes;
 use crate::workspace::{Companion, Workspace};
 use crate::write::protection::mend::{Renewed, mend_sidecar, renew};
 
@@ -145,7 +145,7 @@ impl<'a> Repair<'a> {
 
     fn meter(&self, stage: Stage, steps: impl Iterator<Item = &'a Step>) -> Meter<'a> {
         let sectors: usize = steps.map(|step| step.wrong.iter().count()).sum();
-        self.workspace.job.meter(stage, sectors as u64 * SECTOR_BYTES)
+        self.workspace.job.meter(stage, Bytes::of_sectors(sectors as u64))
     }
 
     /// The records of an interrupted repair that still matter, and that `steps` do not take up.

@@ -14,7 +14,7 @@ use crate::recover::Reconstructor;
 use crate::scan::{FileReader, SectorSet, ranges};
 use crate::sidecar::{Entry, digest_share};
 use crate::storage::{Access, Kind, Medium};
-use crate::units::{FileSector, SECTOR_BYTES, UnitRange};
+use crate::units::{Bytes, FileSector, SECTOR_BYTES, UnitRange};
 use crate::workspace::{PresentEntry, Workspace};
 
 /// A step that the journal has.
@@ -111,7 +111,7 @@ impl<'a> Saver<'_, 'a> {
     ) -> Result<Vec<SectorWrite>> {
         let entry = &self.facts.list[step.id];
         let checker = &self.workspace().job.checker;
-        let old_size = record.before.as_ref().map_or(0, |before| before.size);
+        let old_size = record.before.as_ref().map_or(Bytes::ZERO, |before| before.size);
         let mut reader = FileReader::new(medium, present.length_for(entry));
         let mut writes = Vec::new();
         let mut new_crcs = Vec::new();
@@ -172,19 +172,19 @@ impl<'a> Saver<'_, 'a> {
         index: FileSector,
         old: &Sector,
         new: &Sector,
-        old_size: u64,
+        old_size: Bytes,
     ) -> Result<()> {
         if self.workspace().job.options.no_undo {
             return Ok(());
         }
         let start = index.offset();
-        let length = old_size.saturating_sub(start).min(SECTOR_BYTES) as usize;
+        let length = old_size.saturating_sub(start).min(SECTOR_BYTES).to_usize();
         // One patch for a blanked sector is shorter and quicker than several.
         if length > 0 && *old == BLANK && *new != BLANK {
             return self.journal.add_patch(start, &old[..length]);
         }
         for run in differences(&old[..length], &new[..length]) {
-            self.journal.add_patch(start + run.start as u64, &old[run])?;
+            self.journal.add_patch(start + Bytes::from_usize(run.start), &old[run])?;
         }
         Ok(())
     }
@@ -197,12 +197,12 @@ fn size_after(
     present: &PresentEntry,
     lost: &SectorSet<FileSector>,
     writes: &[SectorWrite],
-) -> u64 {
+) -> Bytes {
     let is_end_lost = entry.end_index().previous().is_some_and(|last| lost.contains(last));
     if present.kind == Kind::Device {
         present.stat.size
     } else if is_end_lost {
-        let written_up_to = writes.last().map_or(0, |last| (last.index + 1).offset());
+        let written_up_to = writes.last().map_or(Bytes::ZERO, |last| (last.index + 1).offset());
         present.stat.size.max(written_up_to)
     } else {
         entry.size

@@ -15,7 +15,7 @@ use crate::journal::Journal;
 use crate::recover::{Reconstructor, Staged};
 use crate::scan::SectorSet;
 use crate::storage::{Access, Batch, Medium, Root, folder_of};
-use crate::units::{SECTOR_BYTES, SectorNumber, UnitRange};
+use crate::units::{Bytes, SECTOR_BYTES, SectorNumber, UnitRange};
 use crate::workspace::{Companion, Workspace};
 
 /// Stages what was found at another offset, or for another file, in the files that `plan` writes.
@@ -108,7 +108,7 @@ fn append(
 fn write_sectors(
     workspace: &Workspace,
     medium: &Medium,
-    first: u64,
+    first: Bytes,
     sectors: impl Iterator<Item = SectorNumber>,
     mut content_of: impl FnMut(SectorNumber) -> Result<Option<Arc<Sector>>>,
 ) -> Result<Vec<SectorNumber>> {
@@ -117,7 +117,7 @@ fn write_sectors(
     for sector in sectors {
         workspace.job.proceed()?;
         if let Some(content) = content_of(sector)? {
-            batch.put(first + written.len() as u64 * SECTOR_BYTES, &*content)?;
+            batch.put(first + Bytes::of_sectors(written.len() as u64), &*content)?;
             written.push(sector);
         }
     }

@@ -11,10 +11,11 @@ use crate::error::Result;
 use crate::journal::{Journal, JournalWriter, OldBytes, OldState};
 use crate::recover::Reconstructor;
 use crate::storage::{self, Access, Batch, Kind, Medium, Root, path_from_bytes};
+use crate::units::{Bytes, UnitRange};
 use crate::workspace::{Companion, PresentEntry, Workspace};
 
 /// A file is copied in pieces of this size.
-const PIECE_BYTES: u64 = 1 << 20;
+const PIECE_BYTES: Bytes = Bytes(1 << 20);
 
 /// An undo in its two halves: `rewrite`, if there is anything to rewrite, and then `finish`.
 pub(crate) struct Undo<'a> {
@@ -165,12 +166,12 @@ impl OldFile<'_> {
         let original = folder.open(name, Access::Read)?;
         let copy = folder.create(temporary)?;
         let mut piece = Vec::new();
-        for data in original.data_in(0..stat.size) {
-            for offset in data.clone().step_by(PIECE_BYTES as usize) {
+        for data in original.data_in(Bytes::ZERO..stat.size) {
+            for bytes in data.chunks(PIECE_BYTES.get()) {
                 self.workspace.job.proceed()?;
-                piece.resize(PIECE_BYTES.min(data.end - offset) as usize, 0);
-                original.read_exact(&mut piece, offset)?;
-                copy.write(&piece, offset)?;
+                piece.resize(bytes.length() as usize, 0);
+                original.read_exact(&mut piece, bytes.start)?;
+                copy.write(&piece, bytes.start)?;
             }
         }
         copy.set_len(stat.size)?;

@@ -10,7 +10,7 @@ use crate::sidecar::{
     Scale, Segment, Segments, VERSION,
 };
 use crate::storage::Kind;
-use crate::units::{SECTOR_BYTES, SectorNumber, Slot, UnitRange};
+use crate::units::{Bytes, SectorNumber, Slot, UnitRange};
 
 /// A file has to be able to come back if the whole archive has so many times its size in parity.
 /// At the default redundancy, that is a file of up to 1% of the archive.
@@ -171,7 +171,7 @@ fn files_to_add(
 ) -> Vec<EntryId> {
     let mut files = Vec::new();
     for id in new_list.ids() {
-        if previous_entries[id.index()].is_none() && new_list[id].size > 0 {
+        if previous_entries[id.index()].is_none() && new_list[id].size > Bytes::ZERO {
             files.push(id);
         }
     }
@@ -218,12 +218,12 @@ fn is_padded(segment: &Segment) -> bool {
 
 /// How many sectors the stored bytes of `files` would fill.
 fn sectors_of(list: &FileList, files: &[EntryId]) -> u64 {
-    let mut byte_count = 0;
+    let mut byte_count = Bytes::ZERO;
     for &id in files {
         let addresses = list[id].addresses();
         byte_count += addresses.end - addresses.start;
     }
-    byte_count.div_ceil(SECTOR_BYTES)
+    byte_count.sectors_needed()
 }
 
 /// Closes the gaps that dissolved segments leave in the address space, and puts `added_files` after
@@ -239,7 +239,7 @@ fn lay_out(
 ) -> Option<Layout> {
     let mut next_sector = SectorNumber(0);
     for plan in kept_plans {
-        let gap_bytes = (plan.segment.first - next_sector) * SECTOR_BYTES;
+        let gap_bytes = Bytes::of_sectors(plan.segment.first - next_sector);
         for &id in &plan.remaining_files {
             new_list[id].address -= gap_bytes;
         }

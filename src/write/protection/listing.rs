@@ -7,7 +7,7 @@ use crate::error::{Error, ErrorKind, Result, escape};
 use crate::job::Job;
 use crate::sidecar::{Entry, EntryId, Extents, FileList};
 use crate::storage::{Access, Kind, Root, Time};
-use crate::units::{FileSector, SECTOR_BYTES};
+use crate::units::{Bytes, FileSector, SECTOR_BYTES};
 use crate::workspace::{PresentEntry, PresentId, Tree};
 
 /// Waits until a write to a file would give it a time that can be told from any of `times`.
@@ -94,7 +94,7 @@ fn entry_without_content(present: &PresentEntry, parent: EntryId) -> Entry {
         digest: 0,
         target: present.target.clone(),
         extents: None,
-        address: 0,
+        address: Bytes::ZERO,
     }
 }
 
@@ -120,7 +120,7 @@ fn extents(root: &Root, tree: &Tree, file: PresentId) -> Result<Option<Box<Exten
     if !stat.has_holes || stat.size < SECTOR_BYTES {
         return Ok(None);
     }
-    let whole_file = 0..stat.size;
+    let whole_file = Bytes::ZERO..stat.size;
     let medium = root.open(&tree.path(file), Access::Read)?;
     let data = medium
         .extents(whole_file.clone())
@@ -135,7 +135,7 @@ fn extents(root: &Root, tree: &Tree, file: PresentId) -> Result<Option<Box<Exten
 /// An error that names every entry that cannot be opened, so that one run shows them all.
 pub(super) fn cannot_read(root: &Root, tree: &Tree) -> Error {
     let mut lines = Vec::from_iter(tree.inaccessible.values().cloned());
-    for file in tree.ids().filter(|&file| tree[file].stat.size > 0) {
+    for file in tree.ids().filter(|&file| tree[file].stat.size > Bytes::ZERO) {
         if let Err(error) = root.open(&tree.path(file), Access::Read) {
             lines.push(error.to_string());
         }

@@ -15,7 +15,7 @@ use crate::recover::Reconstructor;
 use crate::scan::SectorSet;
 use crate::sidecar::{Segment, SegmentId, Stream, Writer, address_share};
 use crate::storage::{Medium, SectorBuffer, folder_of};
-use crate::units::{SECTOR_BYTES, SectorNumber, Slot, UnitRange};
+use crate::units::{Bytes, SectorNumber, Slot, UnitRange};
 use crate::workspace::Workspace;
 
 /// The segments that had lost their checks, encoded anew from their proven data.
@@ -57,7 +57,7 @@ fn encode_again(reconstructor: &Reconstructor, segment: &Segment) -> Result<Medi
     let workspace = reconstructor.recovery.workspace;
     let scanner = &reconstructor.recovery.scanner;
     reconstructor.prepare(scanner.damage.erased.within(segment.sectors()), std::iter::empty())?;
-    let meter = workspace.job.meter(Stage::Encoding, segment.layout().sectors * SECTOR_BYTES);
+    let meter = workspace.job.meter(Stage::Encoding, Bytes::of_sectors(segment.layout().sectors));
     let sum_of_unchecked = AtomicU64::new(0);
     let load = |in_segment: Range<u64>, buffer: &mut SectorBuffer| {
         // A sector that was not rebuilt comes as zeros, which the comparisons below catch.
@@ -66,7 +66,7 @@ fn encode_again(reconstructor: &Reconstructor, segment: &Segment) -> Result<Medi
     };
     let done = |in_segment: Range<u64>, _: &SectorBuffer, checks: &[Check]| {
         compare_checks(workspace, segment.global(&in_segment), checks, &sum_of_unchecked)?;
-        meter.advance(checks.len() as u64 * SECTOR_BYTES)
+        meter.advance(Bytes::of_sectors(checks.len() as u64))
     };
     let metadata = metadata_of(workspace, segment)?;
     let medium = Medium::temporary(folder_of(&workspace.target.stored))?;

@@ -18,7 +18,7 @@ use crate::sidecar::{
     SHORTEST_BLOCK_SLOTS, Scale, Segments, VERSION, Writer, digest_share,
 };
 use crate::storage::{Buffer, Kind, Medium, SectorBuffer, Time, name_bytes};
-use crate::units::{FileSector, Slot, within};
+use crate::units::{Bytes, FileSector, Slot, within};
 
 /// The stream is read, stored and reported in pieces of this size.
 const PIECE_BYTES: usize = 1 << 20;
@@ -44,7 +44,12 @@ pub(crate) fn protect_stream(
     let copy = copy.map(|(medium, path)| StoredCopy { medium, path });
     let mut catalog = empty_catalog(job);
     let mut buffer = Buffer::new(Scale::current().stream_segment)?;
-    let mut input = Input { reader, copy, meter: job.meter(Stage::Encoding, 0), total_bytes: 0 };
+    let mut input = Input {
+        reader,
+        copy,
+        meter: job.meter(Stage::Encoding, Bytes::ZERO),
+        total_bytes: Bytes::ZERO,
+    };
     let mut digest = 0;
     loop {
         let byte_count = input.fill(buffer.as_flattened_mut())?;
@@ -80,7 +85,7 @@ struct Input<'a> {
     copy: Option<StoredCopy<'a>>,
     meter: Meter<'a>,
     /// How much has been read so far.
-    total_bytes: u64,
+    total_bytes: Bytes,
 }
 
 impl Input<'_> {
@@ -93,9 +98,9 @@ impl Input<'_> {
             if let Some(copy) = self.copy {
                 copy.medium.write_through(&piece[..count], self.total_bytes)?;
             }
-            self.total_bytes += count as u64;
+            self.total_bytes += Bytes::from_usize(count);
             filled_bytes += count;
-            self.meter.advance(count as u64)?;
+            self.meter.advance(Bytes::from_usize(count))?;
             if count < piece.len() {
                 piece[count..].fill(0);
                 break;
@@ -173,7 +178,12 @@ fn geometry_of_next_segment(catalog: &Catalog, sector_count: u64) -> Result<Geom
 
 /// A list whose one entry is the stream. If that is not stored, it has no name and no time. It is
 /// then recorded as a device, whose name and time do not count either.
-fn list_of_stream(job: &Job, copy: Option<StoredCopy>, size: u64, digest: u64) -> Result<FileList> {
+fn list_of_stream(
+    job: &Job,
+    copy: Option<StoredCopy>,
+    size: Bytes,
+    digest: u64,
+) -> Result<FileList> {
     let mut entry = Entry {
         parent: EntryId::ROOT,
         name: Box::default(),
@@ -184,7 +194,7 @@ fn list_of_stream(job: &Job, copy: Option<StoredCopy>, size: u64, digest: u64) -
         digest,
         target: Box::default(),
         extents: None,
-        address: 0,
+        address: Bytes::ZERO,
     };
     if let Some(copy) = copy {
         // A network file system gives the file its last time only when it writes it out.

@@ -14,7 +14,7 @@ use crate::job::{Job, Meter, Stage};
 use crate::scan::{DataReader, Digests, SectorSet};
 use crate::sidecar::{EntryId, FileList};
 use crate::storage::{Root, SectorBuffer, Stat};
-use crate::units::{SECTOR_BYTES, SectorNumber};
+use crate::units::{Bytes, SectorNumber};
 use crate::workspace::Tree;
 
 /// The present files, to be read for a sidecar.
@@ -51,7 +51,7 @@ impl<'a> ListingReader<'a> {
             listing,
             data: DataReader::new(reading.job, reading.root, list, |id| Some(list.path(id))),
             digests: Digests::new(list),
-            meter: reading.job.meter(Stage::Encoding, sector_count * SECTOR_BYTES),
+            meter: reading.job.meter(Stage::Encoding, Bytes::of_sectors(sector_count)),
         }
     }
 
@@ -105,7 +105,7 @@ impl<'a> ListingReader<'a> {
             return Err(Error::at(ErrorKind::Io, &path, problem));
         }
         self.digests.add(self.list(), sectors, checks);
-        self.meter.advance(checks.len() as u64 * SECTOR_BYTES)
+        self.meter.advance(Bytes::of_sectors(checks.len() as u64))
     }
 
     /// The digest of a file that has been read whole.
