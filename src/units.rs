@@ -6,6 +6,7 @@
 //! | [`FileSector`] | a sector of one protected file: its *index* |
 //! | [`Slot`] | a sector of the sidecar file |
 //! | [`Bytes`] | a size, or an offset into a file or the address space |
+//! | [`Generation`] | the number of a state of a sidecar |
 //!
 //! The first three are positions. A count of them is a plain `u64`: a position plus a count is
 //! a position, and the difference of two positions is a count.
@@ -163,4 +164,18 @@ position! {
 unit! {
     /// A size, or an offset into a file or the address space.
     Bytes
+}
+
+unit! {
+    /// The number of a state of a sidecar. Each catalog has a higher one than the one before.
+    Generation
+}
+
+impl Generation {
+    /// That of a base which stands alone. It is never stored.
+    pub(crate) const FRESH: Self = Self(0);
+
+    pub(crate) fn next(self) -> Self {
+        Self(self.0.saturating_add(1))
+    }
 }

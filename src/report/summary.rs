@@ -8,7 +8,7 @@ use crate::sidecar::{
     Catalog, Entry, EntryId, FileList, Geometry, Layout, Redundancy, Segment, Segments,
 };
 use crate::storage::{Kind, name_from_bytes};
-use crate::units::{Bytes, UnitRange, overlap};
+use crate::units::{Bytes, Generation, UnitRange, overlap};
 use crate::workspace::{Target, Tree};
 
 /// A description of a sidecar.
@@ -169,7 +169,7 @@ impl Summary {
         let layouts = || catalog.segments.iter().map(Segment::layout);
         let data_bytes = list.data_bytes();
         let now = SizeAndStrength::of(catalog);
-        let has_grown = catalog.generation > 0;
+        let has_grown = catalog.generation > Generation::FRESH;
         let fresh = if has_grown {
             SizeAndStrength::after_a_full_pass(&list, catalog.redundancy)
         } else {

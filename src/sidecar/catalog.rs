@@ -11,7 +11,7 @@ use super::metadata_block::MetadataBlock;
 use super::{FileList, Geometry, Header, Redundancy, Segments};
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{BLANK, Checker};
-use crate::units::{Slot, merged};
+use crate::units::{Generation, Slot, merged};
 
 /// The shortest catalog fits in one page, which has three pages of parity.
 pub(crate) const SHORTEST_BLOCK_SLOTS: u64 = 4;
@@ -20,7 +20,7 @@ pub(crate) const MOST_SEGMENTS: usize = 1 << 21;
 #[derive(Clone)]
 pub(crate) struct Catalog {
     /// Of two catalogs, the one with the higher number holds.
-    pub(crate) generation: u64,
+    pub(crate) generation: Generation,
     /// The redundancy that the user asked for.
     pub(crate) redundancy: Redundancy,
     /// How many slots at the start of the file are set aside for the head.
@@ -36,7 +36,7 @@ impl Catalog {
     /// The catalog of a sidecar that has not grown. It has generation 0, and is not stored.
     pub(crate) fn of_fresh(header: Header) -> Self {
         Self {
-            generation: 0,
+            generation: Generation::FRESH,
             redundancy: header.geometry.redundancy(),
             head_room: header.geometry.origin.get(),
             segments: Segments::from_iter([header]),
@@ -47,7 +47,7 @@ impl Catalog {
 
     /// Whether the catalog is stored in the file. If not, the base stands alone.
     pub(super) fn is_grown(&self) -> bool {
-        self.generation > 0
+        self.generation > Generation::FRESH
     }
 
     /// The format of the sidecar.
@@ -62,8 +62,8 @@ impl Catalog {
 
     /// The generation that this state has once its commit has ended. A catalog that names writes to
     /// redo is followed by one that differs only in that it does not.
-    pub(super) fn generation_at_rest(&self) -> u64 {
-        if self.redo_block.is_some() { self.generation.saturating_add(1) } else { self.generation }
+    pub(super) fn generation_at_rest(&self) -> Generation {
+        if self.redo_block.is_some() { self.generation.next() } else { self.generation }
     }
 
     /// Whether a commit can be made in the file itself. Any other sidecar is replaced whole.
@@ -93,7 +93,7 @@ impl Catalog {
     /// Whether a reader gets this catalog back from its bytes, and the files of `list` from that.
     pub(crate) fn reads_back_as(&self, list: &FileList, base: &FileList) -> bool {
         // A commit that has writes to redo takes two generations.
-        if self.generation + 1 >= MOST_GENERATIONS {
+        if self.generation.next() >= MOST_GENERATIONS {
             return false;
         }
         let bytes = self.at_its_longest().encode();
@@ -116,7 +116,7 @@ impl Catalog {
     /// The catalog as it is while it names writes to redo, which makes it longer.
     fn at_its_longest(&self) -> Self {
         // Every header has the same length, so that of any metadata block can stand in.
-        let stand_in = Header::of_block(1, Slot(0), 1, 0);
+        let stand_in = Header::of_block(Generation(1), Slot(0), 1, 0);
         Self { redo_block: Some(stand_in), ..self.clone() }
     }
 
@@ -156,7 +156,7 @@ impl Catalog {
     }
 
     /// Gives `None` if a count is past its limit, or two parts of the file would share a slot.
-    pub(super) fn decode(bytes: &[u8], generation: u64) -> Option<Self> {
+    pub(super) fn decode(bytes: &[u8], generation: Generation) -> Option<Self> {
         let catalog = codec::decode(bytes, generation)?;
         if catalog.slots() > catalog.head_room {
             return None;

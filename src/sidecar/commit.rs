@@ -14,7 +14,7 @@ use super::{Catalog, Geometry, Header, Redo, Sidecar, SlotWriter, Writer};
 use crate::codes::erasure::Sector;
 use crate::error::Result;
 use crate::storage::Medium;
-use crate::units::{Bytes, Slot};
+use crate::units::{Bytes, Generation, Slot};
 
 /// A commit in progress.
 ///
@@ -140,7 +140,7 @@ impl<'a> Commit<'a> {
     }
 
     /// Lists the writes that wait, if there are any. Gives the header of that metadata block.
-    fn write_redo_block(&mut self, generation: u64) -> Result<Option<Header>> {
+    fn write_redo_block(&mut self, generation: Generation) -> Result<Option<Header>> {
         if self.redo.is_empty() {
             return Ok(None);
         }

@@ -12,7 +12,7 @@ use super::pages::Pages;
 use super::{Catalog, Header, Redo, VERSION};
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::Medium;
-use crate::units::{Bytes, SECTOR_BYTES, Slot};
+use crate::units::{Bytes, Generation, SECTOR_BYTES, Slot};
 
 /// How the last commit left a sidecar.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -96,7 +96,7 @@ fn newest_catalog(pages: &Pages, census: &Census) -> Result<Option<Candidate>> {
     for block in census.blocks().into_iter().take(MOST_TRIED) {
         let Ok(bytes) = pages.payload(&block) else { continue };
         // Generation 0 is that of a base which stands alone, and is never stored.
-        let Some(generation @ 1..) = block.generation else { continue };
+        let Some(generation @ Generation(1..)) = block.generation else { continue };
         // A block of writes to redo gets here too, and does not decode: the count of its first run
         // falls into the top bytes of the head room, which is then past its limit.
         if let Some(end) = Catalog::claimed_end(&bytes) {

@@ -6,7 +6,7 @@ use super::probe::header_of;
 use super::{Header, Stream};
 use crate::codes::sector::{BLANK, Checker};
 use crate::storage::Medium;
-use crate::units::{Bytes, Slot};
+use crate::units::{Bytes, Generation, Slot};
 
 pub(super) struct FirstSlots {
     /// For each slot, the header of its page if that page is whole.
@@ -25,9 +25,10 @@ impl FirstSlots {
     }
 
     /// The generations that the whole pages name. A page of the base has generation 0.
-    pub(super) fn generations(&self) -> impl Iterator<Item = u64> {
-        let generation =
-            |header: &Header| if header.is_base() { Some(0) } else { header.generation };
+    pub(super) fn generations(&self) -> impl Iterator<Item = Generation> {
+        let generation = |header: &Header| {
+            if header.is_base() { Some(Generation::FRESH) } else { header.generation }
+        };
         self.headers.iter().flatten().filter_map(generation)
     }
 

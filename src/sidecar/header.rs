@@ -6,7 +6,7 @@ use super::geometry::HEADER_BYTES;
 use super::{Decoder, Encoder, Geometry, Layout, Redundancy};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::Checker;
-use crate::units::Slot;
+use crate::units::{Generation, Slot};
 
 const MAGIC: &[u8; 8] = b"bitmend\0";
 /// The format that this release writes.
@@ -21,7 +21,7 @@ const CRC_FIELD: Range<usize> = 56..HEADER_BYTES;
 /// The most data sectors that a sidecar can protect, which is 256 TiB.
 pub(crate) const MOST_SECTORS: u64 = 1 << 36;
 pub(super) const MOST_SLOTS: u64 = 1 << 40;
-pub(super) const MOST_GENERATIONS: u64 = u64::MAX / 2;
+pub(super) const MOST_GENERATIONS: Generation = Generation(u64::MAX / 2);
 /// The most bytes in a file list, or in a metadata block.
 pub(crate) const LONGEST_LIST: u64 = 1 << 32;
 
@@ -104,7 +104,7 @@ impl Fields {
 
     /// Gives `None` if a field is past a limit of the format.
     fn to_block_header(&self) -> Option<Header> {
-        let generation = self.groups;
+        let generation = Generation(self.groups);
         let origin = Slot(self.sectors);
         if self.list_bytes == 0 || origin >= Slot(MOST_SLOTS) || generation >= MOST_GENERATIONS {
             return None;
@@ -141,7 +141,7 @@ pub(crate) struct Header {
     pub(crate) id: u64,
     pub(crate) version: u16,
     /// The generation of a metadata block. A segment has none.
-    pub(super) generation: Option<u64>,
+    pub(super) generation: Option<Generation>,
     pub(super) shared: SharedBytes,
 }
 
@@ -155,12 +155,12 @@ impl Header {
     }
 
     /// The header of a metadata block. It holds the origin, so any page says where the block starts.
-    pub(super) fn of_block(generation: u64, origin: Slot, bytes: u64, id: u64) -> Self {
+    pub(super) fn of_block(generation: Generation, origin: Slot, bytes: u64, id: u64) -> Self {
         let fields = Fields {
             redundancy: 0,
             width: 0,
             parity: 0,
-            groups: generation,
+            groups: generation.get(),
             sectors: origin.get(),
             list_bytes: bytes,
             id,

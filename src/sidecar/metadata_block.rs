@@ -7,7 +7,7 @@ use super::Header;
 use super::geometry::{HEADER_BYTES, PAYLOAD_BYTES};
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{BLANK, Checker};
-use crate::units::{Slot, UnitRange};
+use crate::units::{Generation, Slot, UnitRange};
 
 pub(crate) struct MetadataBlock {
     pub(super) header: Header,
@@ -19,7 +19,7 @@ impl MetadataBlock {
     /// A block that holds `bytes`, to be written from slot `origin` on.
     pub(super) fn new(
         bytes: &[u8],
-        generation: u64,
+        generation: Generation,
         origin: Slot,
         checker: &Checker,
         code: &ReedSolomon,
@@ -45,7 +45,12 @@ impl MetadataBlock {
     /// The same block from another slot on. The parity does not cover the headers, so it stays.
     pub(super) fn moved_to(&self, origin: Slot, checker: &Checker) -> Self {
         let Header { generation, geometry, id, .. } = self.header;
-        let header = Header::of_block(generation.unwrap_or(0), origin, geometry.list_bytes, id);
+        let header = Header::of_block(
+            generation.unwrap_or(Generation::FRESH),
+            origin,
+            geometry.list_bytes,
+            id,
+        );
         Self::sealed(header, self.pages.clone(), checker)
     }
 

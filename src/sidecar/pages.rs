@@ -15,7 +15,7 @@ use super::{Header, Redo, Store, Stream, Stripe};
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{BLANK, Check, Checker};
 use crate::storage::Medium;
-use crate::units::{Slot, UnitRange, overlap, within};
+use crate::units::{Generation, Slot, UnitRange, overlap, within};
 
 /// Pages are read this many at a time.
 const PAGES_IN_A_BATCH: u64 = 64;
@@ -28,7 +28,7 @@ const CACHED_STRIPES: usize = 256;
 struct HeaderKey {
     origin: Slot,
     id: u64,
-    generation: Option<u64>,
+    generation: Option<Generation>,
 }
 
 impl HeaderKey {

@@ -8,7 +8,7 @@ use super::metadata_block::MetadataBlock;
 use super::{Decoder, Encoder};
 use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::Checker;
-use crate::units::{Slot, UnitRange, overlap};
+use crate::units::{Generation, Slot, UnitRange, overlap};
 
 /// Consecutive slots whose new content waits in as many consecutive slots elsewhere.
 #[derive(Clone)]
@@ -66,7 +66,7 @@ impl Redo {
     /// The metadata block that lists the runs, from slot `origin` on.
     pub(super) fn block(
         &self,
-        generation: u64,
+        generation: Generation,
         origin: Slot,
         checker: &Checker,
         code: &ReedSolomon,

@@ -12,6 +12,7 @@ use super::world::{AtStake, State, World};
 use crate::job::held;
 use crate::storage::same_file;
 use crate::storage::simulated::{Activity, Trouble};
+use crate::units::Generation;
 use crate::{
     ErrorKind, Options, Report, Result, protect, repair, undo, update, verify, verify_from,
 };
@@ -312,8 +313,10 @@ impl World {
         coverage.count_if(has_groups, Rare::SeveralGroups);
         coverage.count_if(is_new && new.segments.iter().len() > 2, Rare::ThreeSegments);
         coverage.count_if(is_new && has_gap, Rare::GapBetweenSegments);
-        coverage
-            .count_if(old.generation > 0 && new.head_room > old.head_room, Rare::HeadRoomOutgrown);
+        coverage.count_if(
+            old.generation > Generation::FRESH && new.head_room > old.head_room,
+            Rare::HeadRoomOutgrown,
+        );
         coverage.count_if(new.redo_block.is_some(), Rare::ParityWaitsToBeMoved);
     }
 }

@@ -12,6 +12,7 @@ use super::world::World;
 use crate::Status;
 use crate::codes::erasure::SECTOR;
 use crate::storage::simulated::{set_time, write_sparsely};
+use crate::units::Generation;
 
 impl World {
     pub(super) fn decay(&mut self, decay: Decay) -> Verdict {
@@ -173,7 +174,8 @@ impl World {
         harm: SidecarHarm,
         victim: Option<Name>,
     ) -> Verdict {
-        let is_grown = before.catalog.as_ref().is_some_and(|catalog| catalog.generation > 0);
+        let is_grown =
+            before.catalog.as_ref().is_some_and(|catalog| catalog.generation > Generation::FRESH);
         self.coverage
             .count_if(is_grown && harm != SidecarHarm::FlipBit, Rare::TenthOfGrownSidecarLost);
         if harm != SidecarHarm::LoseEnds || !is_grown {

@@ -12,6 +12,7 @@ use super::look::{Depth, Files, Fingerprint, Look, options};
 use super::places::Places;
 use crate::sidecar::Condition;
 use crate::storage::simulated::{Disk, Image};
+use crate::units::Generation;
 use crate::{Options, protect, protect_from};
 
 /// What the user means one file to hold. If it holds anything else, it is rotten.
@@ -170,7 +171,7 @@ impl World {
     pub(super) fn note_what_is_in_force(&mut self, look: &Look) {
         self.memory.in_force = look.recorded.clone();
         self.memory.segments_in_force = look.segment_ids();
-        if look.catalog.as_ref().is_some_and(|catalog| catalog.generation == 0) {
+        if look.catalog.as_ref().is_some_and(|catalog| catalog.generation == Generation::FRESH) {
             self.memory.base = look.recorded.clone();
         }
     }

@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::{Catalog, MOST_SEGMENTS, with_head_room};
 use crate::sidecar::header::{MOST_SECTORS, MOST_SLOTS, VERSION};
 use crate::sidecar::{Decoder, Encoder, Header, Redundancy, Segments};
-use crate::units::Slot;
+use crate::units::{Generation, Slot};
 
 pub(super) fn encode(catalog: &Catalog) -> Vec<u8> {
     let runs = runs_of(&catalog.segments);
@@ -27,7 +27,7 @@ pub(super) fn encode(catalog: &Catalog) -> Vec<u8> {
 }
 
 /// The `generation` is not among the bytes: it stands in the header of their pages.
-pub(super) fn decode(bytes: &[u8], generation: u64) -> Option<Catalog> {
+pub(super) fn decode(bytes: &[u8], generation: Generation) -> Option<Catalog> {
     let mut input = Decoder(bytes);
     let Outline { redundancy, head_room, runs } = Outline::take(&mut input)?;
     let segments = Segments::from_iter(runs.iter().flat_map(SegmentRun::headers));

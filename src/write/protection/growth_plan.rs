@@ -284,7 +284,7 @@ fn next_catalog(
         headers.push(Header::of_segment(VERSION, geometry.at(origin), segment_id));
     }
     Catalog {
-        generation: catalog.generation + 1,
+        generation: catalog.generation.next(),
         redundancy: catalog.redundancy,
         head_room: catalog.head_room,
         segments: headers.into_iter().collect(),

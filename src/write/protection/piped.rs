@@ -18,7 +18,7 @@ use crate::sidecar::{
     SHORTEST_BLOCK_SLOTS, Scale, Segments, VERSION, Writer, digest_share,
 };
 use crate::storage::{Buffer, Kind, Medium, SectorBuffer, Time, name_bytes};
-use crate::units::{Bytes, FileSector, Slot, within};
+use crate::units::{Bytes, FileSector, Generation, Slot, within};
 
 /// The stream is read, stored and reported in pieces of this size.
 const PIECE_BYTES: usize = 1 << 20;
@@ -70,7 +70,7 @@ pub(crate) fn protect_stream(
 
 fn empty_catalog(job: &Job) -> Catalog {
     Catalog {
-        generation: 1,
+        generation: Generation::FRESH.next(),
         redundancy: job.options.redundancy,
         head_room: SHORTEST_BLOCK_SLOTS,
         segments: Segments::default(),
