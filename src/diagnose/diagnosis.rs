@@ -130,7 +130,7 @@ impl<'a> Judge<'a> {
         if list[id].is_packed() {
             damage.small_unreadable.contains(&id)
         } else {
-            damage.unreadable.meets(selection.sectors_of(list, id))
+            damage.unreadable.intersects(selection.sectors_of(list, id))
         }
     }
 
@@ -146,7 +146,7 @@ impl<'a> Judge<'a> {
         if self.lost_their_parity.is_empty() || entry.size == Bytes::ZERO {
             return false;
         }
-        let mut segments = self.facts.segments.over(entry.sectors());
+        let mut segments = self.facts.segments.overlapping(entry.sectors());
         segments.any(|segment| self.lost_their_parity.contains(&segment.id))
     }
 }

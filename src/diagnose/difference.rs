@@ -148,7 +148,7 @@ impl<'a> Difference<'a> {
         // A device has no time, so there is no other verdict for it than damage.
         let has_a_time = self.entry.kind == Kind::File && self.present.kind == Kind::File;
         has_a_time
-            && damage.unrelated.meets(sectors)
+            && damage.unrelated.intersects(sectors)
             && reached.filter(is_in_common).nth(MOST_SECTORS_IN_COMMON_WITH_A_STRANGER).is_none()
     }
 
@@ -207,7 +207,7 @@ impl<'a> Difference<'a> {
         let damage = self.facts.damage;
         let sectors = self.entry.sectors();
         let others = damage.bad.within(sectors.clone()).filter(|&at| !self.is_still_there(at));
-        damage.shifted.meets(sectors.clone())
+        damage.shifted.intersects(sectors.clone())
             && others.count() <= (sectors.iter().count() / 8).max(2)
     }
 

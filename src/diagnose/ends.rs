@@ -48,7 +48,7 @@ pub(super) fn find_blank_tails(workspace: &Workspace, facts: &Facts) -> Result<H
         let is_overwritten = if entry.is_packed() {
             facts.has_new_time(id) || facts.damage.touches(facts.list, id)
         } else {
-            facts.damage.unrelated.meets(entry.sectors())
+            facts.damage.unrelated.intersects(entry.sectors())
         };
         if has_grown
             && !is_overwritten
@@ -101,7 +101,7 @@ pub(super) fn compare_starts(
     reconstructor.prepare(first_sectors, std::iter::empty())?;
     let mut common_starts = HashMap::new();
     for &id in files {
-        let Some(recorded) = reconstructor.of_file(id, FileSector(0))? else { continue };
+        let Some(recorded) = reconstructor.proven_in_file(id, FileSector(0))? else { continue };
         let Some(medium) = open(workspace, facts, id) else { continue };
         let size = facts.present(id).map_or(Bytes::ZERO, |present| present.stat.size);
         let length = size.min(facts.list[id].size).min(SECTOR_BYTES).to_usize();

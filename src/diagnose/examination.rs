@@ -189,7 +189,7 @@ impl<'a> Examination<'a> {
         let mut has_news = false;
         for id in list.ids().filter(|&id| id != EntryId::ROOT) {
             let is_known_to_differ =
-                damage.touches(list, id) && !damage.unchecked.meets(list[id].sectors());
+                damage.touches(list, id) && !damage.unchecked.intersects(list[id].sectors());
             if is_known_to_differ && let Some(file) = self.matching.pairing.present(id) {
                 has_news |= self.fingerprints.known_to_differ.insert(file);
             }

@@ -110,8 +110,8 @@ fn can_some_be_mended(facts: &Facts, id: EntryId) -> bool {
 /// For a whole file whose parity is lost: whether the sidecar can be mended so far.
 fn of_parity(facts: &Facts, id: EntryId) -> Mendability {
     let damage = facts.sidecar_damage;
-    let mut segments = facts.segments.over(facts.list[id].sectors());
-    let has_lost_slots = segments.any(|segment| damage.lost.meets(segment.geometry().span()));
+    let mut segments = facts.segments.overlapping(facts.list[id].sectors());
+    let has_lost_slots = segments.any(|segment| damage.lost.intersects(segment.geometry().span()));
     if damage.has_lost_its_catalog || has_lost_slots {
         Mendability::Lost
     } else {

@@ -70,7 +70,7 @@ fn both_versions(
     let Some(before) = &record.before else { return Ok(None) };
     let mut all = HashMap::new();
     for &index in indices {
-        let Some(right) = reconstructor.of_file(id, index)? else { return Ok(None) };
+        let Some(right) = reconstructor.proven_in_file(id, index)? else { return Ok(None) };
         // The journal has only the bytes that differed, and none past the old end of the file.
         let mut old = *right;
         let old_length = before.size.saturating_sub(index.offset()).min(SECTOR_BYTES);

@@ -60,7 +60,7 @@ pub(super) fn for_recovery(facts: &Facts) -> ToScan {
     let mut groups = BTreeSet::<(SegmentId, u64)>::new();
     for id in differing(facts) {
         for erased in ranges(damage.erased.within(list[id].sectors())) {
-            for segment in segments.over(erased.clone()) {
+            for segment in segments.overlapping(erased.clone()) {
                 groups.extend(segment.groups_of(&erased).map(|group| (segment.id, group)));
             }
         }

@@ -10,8 +10,8 @@ use crate::sidecar::Rules;
 use crate::storage::{Access, Draft, Kind, Root, Stat, folder_of};
 use crate::workspace::{Target, Tree};
 use crate::write::{
-    Listing, Reading, discard_repairs, plan_anew, protect_stream, restrict, wait_for_the_clock,
-    write_anew,
+    Listing, PresentData, discard_repairs, plan_full_sidecar, protect_stream, restrict,
+    wait_for_the_clock, write_full_sidecar,
 };
 
 /// Writes the sidecar of a file, a block device or a folder. The data is only read.
@@ -51,7 +51,7 @@ fn plan_sidecar(job: &Job, target: &Target) -> Result<Summary> {
     let root = Root::new(&target.path)?;
     let tree = walk(job, target, &root)?;
     let mut listing = Listing::new(&root, &tree, |_| None)?;
-    let catalog = plan_anew(&root, &mut listing, job.options.redundancy)?;
+    let catalog = plan_full_sidecar(&root, &mut listing, job.options.redundancy)?;
     Ok(Summary::new(target, &catalog, listing.list).with_skipped(target, &tree))
 }
 
@@ -61,8 +61,8 @@ fn write_sidecar(job: &Job, target: &Target) -> Result<Summary> {
     let tree = walk(job, target, &root)?;
     wait_for_the_clock(job, tree.file_times())?;
     let mut listing = Listing::new(&root, &tree, |_| None)?;
-    let reading = Reading { job, root: &root, tree: &tree, on_bad_sector: ErrorKind::Io };
-    let catalog = write_anew(reading, &mut listing, job.options.redundancy, &draft)?;
+    let present_data = PresentData { job, root: &root, tree: &tree, on_bad_sector: ErrorKind::Io };
+    let catalog = write_full_sidecar(present_data, &mut listing, job.options.redundancy, &draft)?;
     restrict(&draft, target, &tree)?;
     job.proceed()?;
     draft.publish()?;

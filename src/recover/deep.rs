@@ -152,7 +152,7 @@ impl Proof<'_> {
         let list = &self.workspace.sidecar.list;
         for id in list.ids() {
             let entry = &list[id];
-            if entry.is_packed() || self.reconstructor.lost.meets(entry.sectors()) {
+            if entry.is_packed() || self.reconstructor.lost.intersects(entry.sectors()) {
                 continue;
             }
             if self.digests.get(list, id, &self.workspace.job.checker) != entry.digest {

@@ -146,7 +146,7 @@ impl Found {
     }
 
     /// Closes the source that is kept open.
-    pub(super) fn let_go(&self) {
+    pub(super) fn close_files(&self) {
         *held(&self.kept_open) = None;
     }
 }

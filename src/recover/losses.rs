@@ -46,8 +46,8 @@ impl Losses {
     /// A segment that has lost its checks can be encoded anew if all of its data can be had. None
     /// of its slots is lost then. Says whether that is so.
     pub(crate) fn note_if_renewable(&self, segment: &Segment, sidecar: &mut SidecarDamage) -> bool {
-        let is_renewable =
-            sidecar.lost_their_checks.contains(&segment.id) && !self.lost.meets(segment.sectors());
+        let is_renewable = sidecar.lost_their_checks.contains(&segment.id)
+            && !self.lost.intersects(segment.sectors());
         if is_renewable {
             for slot in segment.geometry().span().iter() {
                 sidecar.lost.remove(slot);

@@ -144,7 +144,7 @@ impl<'a> Reconstructor<'a> {
     }
 
     /// What stands in the place of `sector` now. Bytes that cannot be read come as zeros.
-    pub(crate) fn found(&mut self, sector: SectorNumber) -> Sector {
+    pub(crate) fn sector_as_found(&mut self, sector: SectorNumber) -> Sector {
         if !self.window.contains(&sector) {
             self.read_window(sector);
         }
@@ -163,13 +163,13 @@ impl<'a> Reconstructor<'a> {
     }
 
     /// What `sector` should hold, as its check confirms, or `None` if it is lost.
-    pub(crate) fn right(&mut self, sector: SectorNumber) -> Result<Option<Arc<Sector>>> {
+    pub(crate) fn proven_sector(&mut self, sector: SectorNumber) -> Result<Option<Arc<Sector>>> {
         if self.lost.contains(sector) {
             return Ok(None);
         }
         let Some(check) = self.sidecar().check(sector) else {
             // A sector without a check would be lost, had the digest of its file not vouched for it.
-            return Ok(Some(Arc::new(self.found(sector))));
+            return Ok(Some(Arc::new(self.sector_as_found(sector))));
         };
         if let Some(content) = self.spooled(Key::Data(sector), &check)? {
             return Ok(Some(content));
@@ -177,7 +177,7 @@ impl<'a> Reconstructor<'a> {
         if let Some(content) = self.staged(sector, &check) {
             return Ok(Some(Arc::new(content)));
         }
-        let as_found = self.found(sector);
+        let as_found = self.sector_as_found(sector);
         if let Some(content) = self.recovery.without_parity(sector, &as_found) {
             return Ok(Some(Arc::new(content)));
         }
@@ -214,14 +214,14 @@ impl<'a> Reconstructor<'a> {
     }
 
     /// Keeps a small file in memory, since the copy that proves it is about to be overwritten.
-    pub(crate) fn hold_small(&mut self, id: EntryId) {
+    pub(crate) fn hold_small_file(&mut self, id: EntryId) {
         if let Some(copy) = self.recovery.small_copy(id) {
             self.held_small_files.insert(id, Box::new(copy));
         }
     }
 
     /// What a file should hold at `index`, padded with zeros, or `None` if that is lost.
-    pub(crate) fn of_file(
+    pub(crate) fn proven_in_file(
         &mut self,
         id: EntryId,
         index: FileSector,
@@ -231,7 +231,7 @@ impl<'a> Reconstructor<'a> {
             // The index is in a hole, or past the end.
             None => Ok(Some(Arc::new(BLANK))),
             Some(_) if entry.is_packed() => Ok(self.small_file(id)?.map(Arc::new)),
-            Some(sector) => self.right(sector),
+            Some(sector) => self.proven_sector(sector),
         }
     }
 
@@ -244,19 +244,19 @@ impl<'a> Reconstructor<'a> {
         if let Some(copy) = self.recovery.small_copy(id) {
             return Ok(Some(copy));
         }
-        let content = self.best_of_small(id)?;
+        let content = self.best_guess_of_small_file(id)?;
         let right_crc = crc_of_digest(self.sidecar().list[id].digest);
         if self.checker().crc(&content) == right_crc { Ok(Some(content)) } else { Ok(None) }
     }
 
     /// The best guess at a small file: its parts in lost sectors are as they were found.
-    pub(crate) fn best_of_small(&mut self, id: EntryId) -> Result<Sector> {
+    pub(crate) fn best_guess_of_small_file(&mut self, id: EntryId) -> Result<Sector> {
         let entry = &self.sidecar().list[id];
         let mut content = BLANK;
         for sector in entry.sectors().iter() {
-            let shared_sector = match self.right(sector)? {
+            let shared_sector = match self.proven_sector(sector)? {
                 Some(right) => right,
-                None => Arc::new(self.found(sector)),
+                None => Arc::new(self.sector_as_found(sector)),
             };
             let in_file = within(&entry.bytes_in(sector), Bytes::ZERO);
             content[in_file].copy_from_slice(&shared_sector[entry.part_of(sector)]);

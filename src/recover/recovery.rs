@@ -227,7 +227,7 @@ impl<'a> Recovery<'a> {
     /// What a search has found for `sector`. It has yet to be confirmed.
     fn found_elsewhere(&self, sector: SectorNumber, as_found: &Sector) -> Option<Sector> {
         let list = &self.workspace.sidecar.list;
-        if let Some(id) = list.owner(sector) {
+        if let Some(id) = list.large_file_at(sector) {
             let bytes = list[id].bytes_in(sector);
             let place = self.found.place(sector)?;
             return self.found.read(self.workspace, place, bytes.end - bytes.start);
@@ -255,7 +255,7 @@ impl<'a> Recovery<'a> {
 
     /// Closes the files that are kept open, since Windows replaces no open file.
     pub(crate) fn close_files(&self) {
-        self.scanner.data.let_go();
-        self.found.let_go();
+        self.scanner.data.close_files();
+        self.found.close_files();
     }
 }

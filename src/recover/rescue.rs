@@ -83,7 +83,7 @@ impl Rescue<'_> {
         self.damage
             .erased
             .within(first_sector..SectorNumber(u64::MAX))
-            .filter(|&sector| list.owner(sector).is_some())
+            .filter(|&sector| list.large_file_at(sector).is_some())
             .take(SECTORS_PER_BATCH)
             .collect()
     }
@@ -96,7 +96,7 @@ impl Rescue<'_> {
             if !entry.is_packed() || self.found.small_files.contains_key(&id) {
                 continue;
             }
-            if self.is_missing_or_wrong(id) && self.damage.erased.meets(entry.sectors()) {
+            if self.is_missing_or_wrong(id) && self.damage.erased.intersects(entry.sectors()) {
                 search.want(id, entry);
             }
         }
@@ -114,7 +114,7 @@ impl Rescue<'_> {
     fn note_as_found(&mut self, sector: SectorNumber) {
         self.damage.erased.remove(sector);
         let Some(place) = self.found.place(sector) else { return };
-        let owner = self.workspace.sidecar.list.owner(sector);
+        let owner = self.workspace.sidecar.list.large_file_at(sector);
         let is_in_own_file = owner.is_some_and(|id| self.is_own_file(place.source, id));
         if is_in_own_file || self.found.source(place.source).origin == Origin::Stage {
             self.damage.shifted.insert(sector);

@@ -119,7 +119,8 @@ impl<'a> SectorSearch<'a> {
         }
         let places: HashMap<_, _> =
             wanted.iter().map(|wanted| (wanted.check.crc(), OnceLock::new())).collect();
-        let mut owners = Vec::from_iter(wanted.iter().filter_map(|one| list.owner(one.sector)));
+        let mut owners =
+            Vec::from_iter(wanted.iter().filter_map(|one| list.large_file_at(one.sector)));
         owners.dedup();
         let mut owners_by_size = HashMap::<_, Vec<_>>::new();
         for id in owners {
@@ -258,9 +259,11 @@ impl<'a> SectorSearch<'a> {
     pub(super) fn resolve(&self, found: &mut Found) -> Result<Vec<SectorNumber>> {
         let list = &self.workspace.sidecar.list;
         let mut resolved = Vec::new();
-        for of_one_file in self.wanted.chunk_by(|a, b| list.owner(a.sector) == list.owner(b.sector))
+        for of_one_file in self
+            .wanted
+            .chunk_by(|a, b| list.large_file_at(a.sector) == list.large_file_at(b.sector))
         {
-            if let Some(id) = list.owner(of_one_file[0].sector) {
+            if let Some(id) = list.large_file_at(of_one_file[0].sector) {
                 self.resolve_file(id, of_one_file, found, &mut resolved)?;
             }
         }

@@ -23,9 +23,9 @@ pub(crate) fn rebuild_on_trial(
     let mut taken_out = Vec::new();
     for &id in files {
         for sector in recovery.scanner.damage.erased.within(list[id].sectors()) {
-            reconstructor.right(sector)?;
+            reconstructor.proven_sector(sector)?;
         }
-        if list[id].is_packed() && reconstructor.of_file(id, FileSector(0))?.is_none() {
+        if list[id].is_packed() && reconstructor.proven_in_file(id, FileSector(0))?.is_none() {
             taken_out.push(id);
         }
     }

@@ -56,7 +56,7 @@ impl<'a> Offsets<'a> {
             Bytes::ZERO
         } else if sector >= SectorNumber(self.list.sectors()) {
             self.extent
-        } else if let Some(id) = self.list.owner(sector) {
+        } else if let Some(id) = self.list.large_file_at(sector) {
             self.of_file(id) + self.list[id].bytes_in(sector).start
         } else {
             address + self.hole_bytes_before(address, EntryId::ROOT)

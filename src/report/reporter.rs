@@ -175,8 +175,8 @@ impl<'a> Reporter<'a> {
 
     fn add_mended_parity(&self, id: EntryId, finding: &mut Finding) {
         let Some(unmended) = &self.outcome.unmended_slots else { return };
-        let mut segments = self.facts.segments.over(self.facts.list[id].sectors());
-        finding.mended = !segments.any(|segment| unmended.meets(segment.geometry().span()));
+        let mut segments = self.facts.segments.overlapping(self.facts.list[id].sectors());
+        finding.mended = !segments.any(|segment| unmended.intersects(segment.geometry().span()));
         finding.set_mendability(if finding.mended {
             Mendability::Whole
         } else {

@@ -131,7 +131,7 @@ fn largest_safe_file(list: &FileList, segments: &Segments) -> Bytes {
         let exceeds = |segment: &Segment| {
             overlap(&sectors, &segment.sectors()).length() > segment.layout().longest_hole()
         };
-        !sectors.is_empty() && segments.over(sectors.clone()).any(exceeds)
+        !sectors.is_empty() && segments.overlapping(sectors.clone()).any(exceeds)
     };
     let limit = list.entries.iter().filter(is_too_large).map(|entry| entry.size).min();
     let sizes = list.entries.iter().map(|entry| entry.size);

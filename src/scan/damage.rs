@@ -50,7 +50,7 @@ impl Damage {
         if list[id].is_packed() {
             return self.small_differing.contains(&id) || self.small_unreadable.contains(&id);
         }
-        self.bad.meets(list[id].sectors()) || self.filled_holes.contains_key(&id)
+        self.bad.intersects(list[id].sectors()) || self.filled_holes.contains_key(&id)
     }
 
     /// Takes a sector without a check for right, since a digest has proven it.

@@ -27,9 +27,9 @@ pub(super) struct UncheckedSums {
 
 impl UncheckedSums {
     fn add(&mut self, sidecar: &Sidecar, sector: SectorNumber, crc: u64) {
-        let segment = sidecar.segments().of(sector).id;
+        let segment = sidecar.segments().containing(sector).id;
         *self.by_segment.entry(segment).or_default() ^= address_share(sector, crc);
-        if let Some(id) = sidecar.list.owner(sector) {
+        if let Some(id) = sidecar.list.large_file_at(sector) {
             let index = sidecar.list[id].index_of(sector);
             *self.by_file.entry(id).or_default() ^= digest_share(index, crc);
         }

@@ -97,7 +97,7 @@ impl<'a> DataReader<'a> {
     }
 
     /// Closes the file that is kept open, since Windows replaces no open file.
-    pub(crate) fn let_go(&self) {
+    pub(crate) fn close_files(&self) {
         *held(&self.kept_open) = None;
     }
 
@@ -136,7 +136,7 @@ impl<'a> DataReader<'a> {
     /// Fills `content` with a sector of a large file, if that takes no wait for the medium. Says
     /// whether it did.
     pub(crate) fn read_cached(&self, sector: SectorNumber, content: &mut Sector) -> bool {
-        let Some(id) = self.list.owner(sector) else { return false };
+        let Some(id) = self.list.large_file_at(sector) else { return false };
         let bytes = self.list[id].bytes_in(sector);
         let (data, padding) = content.split_at_mut(bytes.length() as usize);
         padding.fill(0);

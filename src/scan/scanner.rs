@@ -128,7 +128,7 @@ impl<'a> Scanner<'a> {
         let mut files = HashSet::new();
         for (&id, &unchecked_sum) in &self.unchecked_sums.by_file {
             let entry = &self.data.list[id];
-            let was_all_read = !self.damage.unreadable.meets(entry.sectors());
+            let was_all_read = !self.damage.unreadable.intersects(entry.sectors());
             if was_all_read && self.sum_of_checks(id).digest ^ unchecked_sum == entry.digest {
                 files.insert(id);
             }

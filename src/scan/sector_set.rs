@@ -80,7 +80,7 @@ impl<T: Unit> SectorSet<T> {
     }
 
     /// Whether any member lies in `range`.
-    pub(crate) fn meets(&self, range: Range<T>) -> bool {
+    pub(crate) fn intersects(&self, range: Range<T>) -> bool {
         self.within(range).next().is_some()
     }
 }

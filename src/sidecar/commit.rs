@@ -10,7 +10,7 @@ use std::ops::Range;
 use super::finish::{Finisher, persist_head};
 use super::metadata_block::MetadataBlock;
 use super::pages::Pages;
-use super::{Catalog, Geometry, Header, Redo, Sidecar, SlotWriter, Writer};
+use super::{Catalog, Geometry, Header, Redo, SegmentWriter, Sidecar, SlotWriter};
 use crate::codes::erasure::Sector;
 use crate::error::Result;
 use crate::storage::Medium;
@@ -84,7 +84,7 @@ impl<'a> Commit<'a> {
     }
 
     /// Gives a writer for a new segment.
-    pub(crate) fn add_segment(&mut self, geometry: Geometry) -> Result<Writer<'a>> {
+    pub(crate) fn add_segment(&mut self, geometry: Geometry) -> Result<SegmentWriter<'a>> {
         if let Some(way_back) = &mut self.way_back
             && geometry.origin < self.old_end
         {

@@ -109,7 +109,7 @@ impl FileList {
     }
 
     /// The file that has `sector` to itself. Gives `None` for a sector of packed files, or of none.
-    pub(crate) fn owner(&self, sector: SectorNumber) -> Option<EntryId> {
+    pub(crate) fn large_file_at(&self, sector: SectorNumber) -> Option<EntryId> {
         self.files_in(&(sector..sector + 1)).next().filter(|&id| !self[id].is_packed())
     }
 

@@ -85,4 +85,4 @@ pub(crate) use segment::{Segment, SegmentId, Segments};
 pub(crate) use slot_writer::SlotWriter;
 pub(crate) use store::Store;
 pub(crate) use sweep::{Deliver, Done, Load, Sweep};
-pub(crate) use writer::Writer;
+pub(crate) use writer::SegmentWriter;

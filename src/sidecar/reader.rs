@@ -231,7 +231,7 @@ impl<'a> Sidecar<'a> {
     /// The checks of data sectors. Each check whose page is beyond rebuilding is `None`.
     pub(crate) fn checks(&self, sectors: Range<SectorNumber>) -> Vec<Option<Check>> {
         let mut checks = Vec::with_capacity(sectors.length() as usize);
-        for segment in self.segments().over(sectors.clone()) {
+        for segment in self.segments().overlapping(sectors.clone()) {
             let records = relative_to(&overlap(&sectors, &segment.sectors()), segment.first);
             self.pages.append_checks(&segment.header, records, &mut checks);
         }

@@ -145,19 +145,22 @@ impl Segments {
     }
 
     /// The segment that protects `sector`, which has to be below `self.sectors()`.
-    pub(crate) fn of(&self, sector: SectorNumber) -> &Segment {
+    pub(crate) fn containing(&self, sector: SectorNumber) -> &Segment {
         &self.0[self.0.partition_point(|segment| segment.sectors().end <= sector)]
     }
 
     /// The segments that protect any of `sectors`.
-    pub(crate) fn over(&self, sectors: Range<SectorNumber>) -> impl Iterator<Item = &Segment> {
+    pub(crate) fn overlapping(
+        &self,
+        sectors: Range<SectorNumber>,
+    ) -> impl Iterator<Item = &Segment> {
         let first = self.0.partition_point(|segment| segment.sectors().end <= sectors.start);
         self.0[first..].iter().take_while(move |segment| segment.first < sectors.end)
     }
 
     /// The segment that protects `sector`, and the stripe within that segment.
     pub(crate) fn stripe(&self, sector: SectorNumber) -> (SegmentId, Stripe) {
-        let segment = self.of(sector);
+        let segment = self.containing(sector);
         let (stripe, _) = segment.place(sector);
         (segment.id, stripe)
     }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Geometry, Writer};
+use super::{Geometry, SegmentWriter};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
@@ -44,9 +44,9 @@ impl<'a> SlotWriter<'a> {
     }
 
     /// Gives a writer for a new segment, if all of its slots are free.
-    pub(super) fn segment(&self, geometry: Geometry) -> Result<Writer<'a>> {
+    pub(super) fn segment(&self, geometry: Geometry) -> Result<SegmentWriter<'a>> {
         self.ensure_free(geometry.span())?;
-        Writer::new(self.medium, geometry)
+        SegmentWriter::new(self.medium, geometry)
     }
 
     /// Writes `sectors` from slot `first` on. They are sure to be written only by the next `sync`.

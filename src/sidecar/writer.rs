@@ -10,13 +10,13 @@ use crate::error::Result;
 use crate::storage::{Batch, Medium, SectorBuffer};
 use crate::units::{Bytes, overlap, within};
 
-pub(crate) struct Writer<'a> {
+pub(crate) struct SegmentWriter<'a> {
     medium: &'a Medium,
     /// Where in `medium` the slots go. The pages may name other slots, for a later move.
     pub(crate) geometry: Geometry,
 }
 
-impl<'a> Writer<'a> {
+impl<'a> SegmentWriter<'a> {
     /// Makes the file long enough for the segment, and reserves its room.
     pub(crate) fn new(medium: &'a Medium, geometry: Geometry) -> Result<Self> {
         let end = geometry.span().end.offset();

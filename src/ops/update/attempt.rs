@@ -6,7 +6,7 @@ use crate::report::Summary;
 use crate::sidecar::{Catalog, FileList};
 use crate::storage::Draft;
 use crate::workspace::{PresentId, Workspace};
-use crate::write::{Listing, Reading};
+use crate::write::{Listing, PresentData};
 
 pub(super) enum Attempt {
     /// The sidecar was up to date, or has been written in place.
@@ -17,9 +17,9 @@ pub(super) enum Attempt {
     Doubtful(Vec<PresentId>),
 }
 
-pub(super) fn reading<'a>(workspace: &'a Workspace) -> Reading<'a> {
+pub(super) fn present_data<'a>(workspace: &'a Workspace) -> PresentData<'a> {
     let Workspace { job, root, tree, .. } = workspace;
-    Reading { job, root, tree, on_bad_sector: ErrorKind::Damaged }
+    PresentData { job, root, tree, on_bad_sector: ErrorKind::Damaged }
 }
 
 /// The files that `plan` takes to be unchanged, and that have been read to have another digest.

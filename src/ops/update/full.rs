@@ -1,17 +1,21 @@
 //! An update that reads and proves all the data, and writes a new sidecar.
 
-use super::attempt::{Attempt, files_with_another_digest, reading, summary};
+use super::attempt::{Attempt, files_with_another_digest, present_data, summary};
 use super::plan::UpdatePlan;
 use crate::error::Result;
 use crate::storage::Draft;
 use crate::workspace::Workspace;
-use crate::write::{Listing, restrict, write_anew};
+use crate::write::{Listing, restrict, write_full_sidecar};
 
 pub(super) fn full_pass(workspace: &Workspace, plan: UpdatePlan) -> Result<Attempt> {
     let mut listing = Listing::new(&workspace.root, &workspace.tree, |_| None)?;
     let draft = Draft::new(&workspace.target.stored)?;
-    let catalog =
-        write_anew(reading(workspace), &mut listing, workspace.sidecar.redundancy(), &draft)?;
+    let catalog = write_full_sidecar(
+        present_data(workspace),
+        &mut listing,
+        workspace.sidecar.redundancy(),
+        &draft,
+    )?;
     let doubtful = files_with_another_digest(workspace, &plan, &listing);
     if !doubtful.is_empty() {
         return Ok(Attempt::Doubtful(doubtful));

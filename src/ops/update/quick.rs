@@ -1,6 +1,6 @@
 //! An update that keeps the segments of the sidecar, and adds one.
 
-use super::attempt::{Attempt, files_with_another_digest, reading, summary};
+use super::attempt::{Attempt, files_with_another_digest, present_data, summary};
 use super::full::full_pass;
 use super::plan::UpdatePlan;
 use crate::error::Result;
@@ -10,7 +10,8 @@ use crate::sidecar::{Catalog, Condition, Entry, EntryId, FileList, VERSION};
 use crate::storage::{self, Draft, Kind};
 use crate::workspace::Workspace;
 use crate::write::{
-    Extension, Growing, InForce, Listing, discard_repairs, extend, restrict, restrict_further,
+    CurrentState, GrowthPlan, GrowthWriter, Listing, discard_repairs, plan_growth, restrict,
+    restrict_further,
 };
 
 /// Reads only what has changed, and what shares parity with it.
@@ -42,9 +43,10 @@ pub(super) fn quick_pass(
         return done_in_place(workspace, summary(workspace, &sidecar.catalog, old.clone(), plan));
     }
     let base = sidecar.base_list().map_err(|problem| sidecar.unusable(problem))?;
-    let in_force = InForce { list: old, base: &base, catalog: &sidecar.catalog, is_shared };
-    match extend(&in_force, &mut listing.list, &previous_entries, workspace.job.random_number()) {
-        Some(extension) => grow(workspace, journal, plan, listing, &extension, &base),
+    let current = CurrentState { list: old, base: &base, catalog: &sidecar.catalog, is_shared };
+    match plan_growth(&current, &mut listing.list, &previous_entries, workspace.job.random_number())
+    {
+        Some(growth_plan) => grow(workspace, journal, plan, listing, &growth_plan, &base),
         None => full_pass(workspace, plan),
     }
 }
@@ -65,25 +67,26 @@ fn grow(
     journal: &JournalState,
     plan: UpdatePlan,
     mut listing: Listing,
-    extension: &Extension,
+    growth_plan: &GrowthPlan,
     base: &FileList,
 ) -> Result<Attempt> {
     let Workspace { sidecar, target, tree, .. } = workspace;
-    let draft = if extension.is_moved { Some(Draft::new(&target.stored)?) } else { None };
+    let draft = if growth_plan.needs_new_file { Some(Draft::new(&target.stored)?) } else { None };
     match &draft {
         Some(draft) => restrict(draft, target, tree)?,
         None => restrict_further(sidecar.medium(), target, tree)?,
     }
-    let growing = Growing { reading: reading(workspace), sidecar, extension };
-    let mut commit = growing.begin(draft.as_deref())?;
-    let mut doubtful = growing.write(&mut commit, &mut listing)?.files;
+    let growth_writer =
+        GrowthWriter { present_data: present_data(workspace), sidecar, growth_plan };
+    let mut commit = growth_writer.begin(draft.as_deref())?;
+    let mut doubtful = growth_writer.write(&mut commit, &mut listing)?.files;
     doubtful.extend(files_with_another_digest(workspace, &plan, &listing));
     if !doubtful.is_empty() {
         return Ok(Attempt::Doubtful(doubtful));
     }
     // The plan had a catalog without the new digests. This is the one that a reader will meet.
     let catalog =
-        Catalog { changes: listing.list.encode_changes(base), ..extension.catalog.clone() };
+        Catalog { changes: listing.list.encode_changes(base), ..growth_plan.catalog.clone() };
     if !catalog.reads_back_as(&listing.list, base) || !catalog.survives_loss_of_a_tenth() {
         drop(commit);
         drop(draft);

@@ -29,13 +29,13 @@ pub(super) fn read_out(
     let most_pieces = if entry.is_packed() { 1 } else { usize::MAX };
     for sector in entry.sectors().iter().take(most_pieces) {
         let index = entry.index_of(sector);
-        let content = match reconstructor.of_file(id, index)? {
+        let content = match reconstructor.proven_in_file(id, index)? {
             Some(right) => right,
             None => {
                 proven = Proven::NotAll;
                 match entry.is_packed() {
-                    true => reconstructor.best_of_small(id)?.into(),
-                    false => reconstructor.found(sector).into(),
+                    true => reconstructor.best_guess_of_small_file(id)?.into(),
+                    false => reconstructor.sector_as_found(sector).into(),
                 }
             }
         };

@@ -56,7 +56,7 @@ pub(super) fn overwrite(
     let mut batch = Batch::new(medium);
     for &SectorWrite { index, old_crc } in &saved.writes {
         meter.advance(SECTOR_BYTES)?;
-        let Some(right) = reconstructor.of_file(id, index)? else { continue };
+        let Some(right) = reconstructor.proven_in_file(id, index)? else { continue };
         let bytes = entry.bytes_at(index);
         let length = bytes.length() as usize;
         // A sector that could not be read is not tried again.

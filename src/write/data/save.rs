@@ -82,7 +82,7 @@ impl<'a> Saver<'_, 'a> {
 
     fn can_all_be_proven(&mut self, step: &Step) -> Result<bool> {
         for index in step.wrong.iter() {
-            if self.reconstructor.of_file(step.id, index)?.is_none() {
+            if self.reconstructor.proven_in_file(step.id, index)?.is_none() {
                 return Ok(false);
             }
         }
@@ -122,7 +122,7 @@ impl<'a> Saver<'_, 'a> {
             let found = reader.sector(index);
             let old_crc = found.map(|found| checker.crc(found));
             let crc_or_blank = old_crc.unwrap_or(checker.blank().crc());
-            let Some(right) = self.reconstructor.of_file(step.id, index)? else {
+            let Some(right) = self.reconstructor.proven_in_file(step.id, index)? else {
                 lost.insert(index);
                 lost_digest ^= digest_share(index, crc_or_blank);
                 continue;
@@ -159,7 +159,7 @@ impl<'a> Saver<'_, 'a> {
         indices.extend(earlier.replaced(entry.end_index()));
         let last = entry.end_index().previous().unwrap_or_default();
         let is_too_long = present.length_for(entry) > entry.size;
-        if is_too_long && self.reconstructor.of_file(step.id, last)?.is_some() {
+        if is_too_long && self.reconstructor.proven_in_file(step.id, last)?.is_some() {
             let tail = reader.data_from(FileSector::containing(entry.size));
             indices.extend(tail.iter().flat_map(UnitRange::iter));
         }

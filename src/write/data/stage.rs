@@ -37,13 +37,13 @@ pub(super) fn stage_for_repair(plan: &RepairPlan, reconstructor: &mut Reconstruc
         |file| written_files.contains(&file) || written_inodes.contains(&tree[file].stat.inode);
     let (sectors, small_files) = recovery.found.taken_from(is_written);
     for id in small_files {
-        reconstructor.hold_small(id);
+        reconstructor.hold_small_file(id);
     }
     if sectors.is_empty() {
         return Ok(());
     }
     let sectors = sectors.iter().flat_map(UnitRange::iter);
-    let staged = append(recovery.workspace, sectors, |sector| reconstructor.right(sector))?;
+    let staged = append(recovery.workspace, sectors, |sector| reconstructor.proven_sector(sector))?;
     reconstructor.use_stage(staged);
     Ok(())
 }
@@ -71,7 +71,7 @@ pub(super) fn stage_for_undo(
         return Ok(());
     }
     append(workspace, sectors.iter(), |sector| {
-        let found = reconstructor.found(sector);
+        let found = reconstructor.sector_as_found(sector);
         let check = workspace.sidecar.check(sector);
         let is_right = check.is_some_and(|check| check.crc() == workspace.job.checker.crc(&found));
         Ok(is_right.then(|| Arc::new(found)))

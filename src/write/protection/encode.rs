@@ -6,7 +6,7 @@ use std::sync::mpsc::{Receiver, sync_channel};
 use crate::codes::sector::Check;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Job;
-use crate::sidecar::{Deliver, Done, Header, Load, Parity, Sweep, Writer};
+use crate::sidecar::{Deliver, Done, Header, Load, Parity, SegmentWriter, Sweep};
 use crate::storage::SectorBuffer;
 
 /// Less parity than this, 1 MiB, is not worth a thread of its own to write it.
@@ -31,7 +31,7 @@ impl SegmentMetadata {
 /// `metadata` is called when all sectors have been read, since a file list has their digests.
 pub(super) fn write_segment(
     job: &Job,
-    writer: &Writer,
+    writer: &SegmentWriter,
     load: Load,
     done: Done,
     metadata: impl FnOnce() -> Result<SegmentMetadata>,
@@ -65,7 +65,7 @@ pub(super) fn write_segment(
     })
 }
 
-fn write_parity(writer: &Writer, groups: Receiver<Parity>) -> Result<()> {
+fn write_parity(writer: &SegmentWriter, groups: Receiver<Parity>) -> Result<()> {
     for mut parity in groups {
         writer.put_parity(&mut parity)?;
     }
@@ -73,7 +73,13 @@ fn write_parity(writer: &Writer, groups: Receiver<Parity>) -> Result<()> {
 }
 
 /// Writes the checks of the data and of the parity, and leaves the parity itself to `deliver`.
-fn encode(job: &Job, writer: &Writer, load: Load, done: Done, deliver: Deliver) -> Result<()> {
+fn encode(
+    job: &Job,
+    writer: &SegmentWriter,
+    load: Load,
+    done: Done,
+    deliver: Deliver,
+) -> Result<()> {
     let write_checks = |sectors: Range<u64>, buffer: &SectorBuffer, checks: &[Check]| {
         done(sectors.clone(), buffer, checks)?;
         writer.put_checks(sectors.start, checks)

@@ -5,27 +5,27 @@ use std::path::Path;
 
 use super::encode::{SegmentMetadata, write_segment};
 use super::listing::Listing;
-use super::reading::{FileDigest, ListingReader, Reading};
+use super::reading::{FileDigest, ListingReader, PresentData};
 use crate::codes::sector::{BLANK, Check, Checker};
 use crate::error::{Error, ErrorKind, Result};
 use crate::sidecar::{
-    Catalog, FileList, Geometry, Header, LONGEST_LIST, Layout, Redundancy, VERSION, Writer,
+    Catalog, FileList, Geometry, Header, LONGEST_LIST, Layout, Redundancy, SegmentWriter, VERSION,
 };
 use crate::storage::{Batch, Medium, Root, SectorBuffer};
 use crate::units::{SectorNumber, Slot, UnitRange, shifted};
 
 /// Writes the sidecar into the empty `medium`, and gives the files of `listing` their addresses
 /// and digests.
-pub(crate) fn write_anew(
-    reading: Reading,
+pub(crate) fn write_full_sidecar(
+    present_data: PresentData,
     listing: &mut Listing,
     redundancy: Redundancy,
     medium: &Medium,
 ) -> Result<Catalog> {
-    let checker = &reading.job.checker;
-    let geometry = lay_out(reading.root, &mut listing.list, redundancy)?;
-    let writer = Writer::new(medium, geometry)?;
-    let reader = ListingReader::new(reading, listing, geometry.data.sectors);
+    let checker = &present_data.job.checker;
+    let geometry = lay_out(present_data.root, &mut listing.list, redundancy)?;
+    let writer = SegmentWriter::new(medium, geometry)?;
+    let reader = ListingReader::new(present_data, listing, geometry.data.sectors);
     // The base starts the address space.
     let global = |in_segment: Range<u64>| shifted(&in_segment, SectorNumber(0));
     let load = |in_segment, buffer: &mut SectorBuffer| reader.load(&global(in_segment), buffer);
@@ -33,7 +33,7 @@ pub(crate) fn write_anew(
         reader.done(&global(in_segment), buffer, checks)
     };
     let mut finished = None;
-    write_segment(reading.job, &writer, &load, &done, || {
+    write_segment(present_data.job, &writer, &load, &done, || {
         let list = list_with_digests(&reader)?;
         let list_bytes = list.encode();
         let header = Header::of_segment(VERSION, geometry, checker.crc(&list_bytes));
@@ -47,9 +47,9 @@ pub(crate) fn write_anew(
     Ok(Catalog::of_fresh(header))
 }
 
-/// The catalog that [`write_anew`] would give, without reading or writing anything. The files of
+/// The catalog that [`write_full_sidecar`] would give, without reading or writing anything. The files of
 /// `listing` get their addresses, but no digests.
-pub(crate) fn plan_anew(
+pub(crate) fn plan_full_sidecar(
     root: &Root,
     listing: &mut Listing,
     redundancy: Redundancy,

@@ -5,9 +5,9 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use super::encode::{SegmentMetadata, write_segment};
-use super::growth_plan::{Extension, KeptSegment};
+use super::growth_plan::{GrowthPlan, KeptSegment};
 use super::listing::Listing;
-use super::reading::{FileDigest, ListingReader, Reading};
+use super::reading::{FileDigest, ListingReader, PresentData};
 use super::relocate::copy_segment;
 use crate::codes::sector::Check;
 use crate::error::Result;
@@ -18,10 +18,10 @@ use crate::units::{SectorNumber, UnitRange};
 use crate::workspace::PresentId;
 
 /// Writes what a new catalog will name, and nothing that the catalog in force needs.
-pub(crate) struct Growing<'a> {
-    pub(crate) reading: Reading<'a>,
+pub(crate) struct GrowthWriter<'a> {
+    pub(crate) present_data: PresentData<'a>,
     pub(crate) sidecar: &'a Sidecar<'a>,
-    pub(crate) extension: &'a Extension,
+    pub(crate) growth_plan: &'a GrowthPlan,
 }
 
 /// The large files that were taken for unchanged, but have a sector that differs from its check.
@@ -46,13 +46,13 @@ struct GroupFindings<'a> {
     new_checks: Vec<(SectorNumber, Check)>,
 }
 
-impl<'a> Growing<'a> {
+impl<'a> GrowthWriter<'a> {
     /// Starts the commit in place, or else in `draft`, to which the kept segments are then copied.
     pub(crate) fn begin(&self, draft: Option<&'a Medium>) -> Result<Commit<'a>> {
-        let catalog = &self.extension.catalog;
+        let catalog = &self.growth_plan.catalog;
         let Some(draft) = draft else { return Commit::in_place(self.sidecar, catalog) };
-        for kept in &self.extension.kept {
-            copy_segment(self.reading.job, self.sidecar, kept, draft)?;
+        for kept in &self.growth_plan.kept {
+            copy_segment(self.present_data.job, self.sidecar, kept, draft)?;
         }
         Ok(Commit::in_draft(self.sidecar, draft, catalog))
     }
@@ -62,9 +62,9 @@ impl<'a> Growing<'a> {
     /// Each file that is read whole gets the digest that it has now, for the caller to compare. A
     /// large file in a kept segment is read only in part, so its sectors are compared instead.
     pub(crate) fn write(&self, commit: &mut Commit, listing: &mut Listing) -> Result<Unconfirmed> {
-        let mut reader = ListingReader::new(self.reading, listing, self.sectors_to_read());
+        let mut reader = ListingReader::new(self.present_data, listing, self.sectors_to_read());
         let mut findings = Findings::default();
-        if let Some(segment) = &self.extension.added {
+        if let Some(segment) = &self.growth_plan.added {
             findings.digests = self.write_added_segment(commit, &reader, segment)?;
         }
         // A file that is all holes lies in no segment.
@@ -73,7 +73,7 @@ impl<'a> Growing<'a> {
         findings.digests.extend(reader.digests_if_unchanged(&all_holes)?);
 
         reader.stop_reading_ahead();
-        for kept in &self.extension.kept {
+        for kept in &self.growth_plan.kept {
             for &group in &kept.groups_to_patch {
                 self.patch_group(commit, &reader, kept, group, &mut findings)?;
             }
@@ -89,8 +89,8 @@ impl<'a> Growing<'a> {
 
     /// An estimate, for the progress.
     fn sectors_to_read(&self) -> u64 {
-        let mut count = self.extension.added.map_or(0, |added| added.layout().sectors);
-        for kept in &self.extension.kept {
+        let mut count = self.growth_plan.added.map_or(0, |added| added.layout().sectors);
+        for kept in &self.growth_plan.kept {
             let layout = kept.new.layout();
             count += kept.groups_to_patch.len() as u64 * layout.sectors / layout.groups;
         }
@@ -112,7 +112,7 @@ impl<'a> Growing<'a> {
         };
         let writer = commit.add_segment(*segment.geometry())?;
         let metadata = SegmentMetadata::without_list(segment.header);
-        write_segment(self.reading.job, &writer, &load, &done, || Ok(metadata))?;
+        write_segment(self.present_data.job, &writer, &load, &done, || Ok(metadata))?;
         reader.digests_if_unchanged(&Vec::from_iter(reader.list().files_in(&segment.sectors())))
     }
 
@@ -125,7 +125,7 @@ impl<'a> Growing<'a> {
         group: u64,
         findings: &mut Findings,
     ) -> Result<()> {
-        let job = self.reading.job;
+        let job = self.present_data.job;
         let segment = &kept.new;
         let findings = Mutex::new(GroupFindings { of_files: findings, new_checks: Vec::new() });
         let load = |in_segment: Range<u64>, buffer: &mut SectorBuffer| {
@@ -138,7 +138,7 @@ impl<'a> Growing<'a> {
             note_small_files(reader, &sectors, &mut held(&findings).of_files.digests);
             for ((sector, stored), &fresh) in sectors.iter().zip(stored_checks).zip(fresh_checks) {
                 if stored != Some(fresh) {
-                    let owner = reader.list().owner(sector);
+                    let owner = reader.list().large_file_at(sector);
                     held(&findings).note_other_check(sector, owner, stored, fresh);
                 }
             }

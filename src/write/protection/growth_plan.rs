@@ -21,7 +21,7 @@ const PADDING_FACTOR: u64 = 2;
 const HEAD_ROOM_FACTOR: u64 = 2;
 
 /// What a quick update starts from.
-pub(crate) struct InForce<'a> {
+pub(crate) struct CurrentState<'a> {
     pub(crate) list: &'a FileList,
     /// The list of the base segment.
     pub(crate) base: &'a FileList,
@@ -31,14 +31,14 @@ pub(crate) struct InForce<'a> {
 }
 
 /// The plan of a quick update.
-pub(crate) struct Extension {
+pub(crate) struct GrowthPlan {
     /// The new catalog. Its changes are provisional, since they have to wait for the digests.
     pub(crate) catalog: Catalog,
     pub(super) kept: Vec<KeptSegment>,
     pub(super) added: Option<Segment>,
     /// Whether the segments go to a new file, since this one is of format 1, lacks head room, or
     /// has another hard link.
-    pub(crate) is_moved: bool,
+    pub(crate) needs_new_file: bool,
 }
 
 pub(super) struct KeptSegment {
@@ -65,19 +65,19 @@ struct SegmentPlan {
 /// `previous_entries` has, for each entry of `new_list`, the entry in force whose content it has.
 /// `segment_id` tells the pages of a new segment from all others, also from those of a diverged
 /// copy of the sidecar.
-pub(crate) fn extend(
-    in_force: &InForce,
+pub(crate) fn plan_growth(
+    current: &CurrentState,
     new_list: &mut FileList,
     previous_entries: &[Option<EntryId>],
     segment_id: u64,
-) -> Option<Extension> {
-    let base_segment = in_force.catalog.segments.base()?;
+) -> Option<GrowthPlan> {
+    let base_segment = current.catalog.segments.base()?;
     let is_single_file = new_list[EntryId::ROOT].kind != Kind::Folder;
     if is_single_file && previous_entries != [Some(EntryId::ROOT)] {
         return None;
     }
 
-    let mut plans = plan_segments(in_force, new_list, previous_entries);
+    let mut plans = plan_segments(current, new_list, previous_entries);
     let mut added_files = files_to_add(&plans, new_list, previous_entries);
     dissolve_small_segments(&mut plans, new_list, &mut added_files);
     let is_base_dissolved = plans[0].is_dissolved;
@@ -86,15 +86,16 @@ pub(crate) fn extend(
     }
     plans.retain(|plan| !plan.is_dissolved);
 
-    let added_layout = lay_out(&plans, new_list, added_files, in_force.catalog.redundancy)?;
-    let mut catalog = next_catalog(in_force, new_list, &plans, added_layout, segment_id);
+    let added_layout = lay_out(&plans, new_list, added_files, current.catalog.redundancy)?;
+    let mut catalog = next_catalog(current, new_list, &plans, added_layout, segment_id);
     let room_needed = catalog.room_needed();
     let lacks_head_room = room_needed > catalog.head_room;
     if lacks_head_room {
         catalog.head_room = base_segment.geometry().head_room().max(HEAD_ROOM_FACTOR * room_needed);
     }
-    let is_moved = in_force.is_shared || base_segment.header.version < VERSION || lacks_head_room;
-    if is_moved {
+    let needs_new_file =
+        current.is_shared || base_segment.header.version < VERSION || lacks_head_room;
+    if needs_new_file {
         catalog.segments = placed_in_a_row(&catalog.segments, Slot(catalog.head_room));
     }
     if !catalog.survives_loss_of_a_tenth() || catalog.segments.sectors() > MOST_SECTORS {
@@ -103,30 +104,30 @@ pub(crate) fn extend(
 
     let kept = kept_segments(plans, &catalog.segments);
     let added = catalog.segments.iter().nth(kept.len()).copied();
-    Some(Extension { catalog, kept, added, is_moved })
+    Some(GrowthPlan { catalog, kept, added, needs_new_file })
 }
 
 /// Finds out which files each segment keeps and loses, and dissolves those that cannot stay.
 fn plan_segments(
-    in_force: &InForce,
+    current: &CurrentState,
     new_list: &FileList,
     previous_entries: &[Option<EntryId>],
 ) -> Vec<SegmentPlan> {
-    let Catalog { segments, redundancy, .. } = in_force.catalog;
+    let Catalog { segments, redundancy, .. } = current.catalog;
     let mut plans = Vec::from_iter(segments.iter().map(|&segment| SegmentPlan {
         segment,
         remaining_files: Vec::new(),
         groups_to_patch: BTreeSet::new(),
         is_dissolved: false,
     }));
-    let next_entries = next_entries(in_force.list, new_list, previous_entries);
+    let next_entries = next_entries(current.list, new_list, previous_entries);
     let promised_sectors = redundancy.of(new_list.stored_sectors()) / PARITY_PER_PROMISED_SECTOR;
-    for old_id in in_force.list.ids() {
-        let sectors = in_force.list[old_id].sectors();
+    for old_id in current.list.ids() {
+        let sectors = current.list[old_id].sectors();
         if sectors.is_empty() {
             continue;
         }
-        let segment = segments.of(sectors.start);
+        let segment = segments.containing(sectors.start);
         let plan = &mut plans[segment.id.0];
         let Some(new_id) = next_entries[old_id.index()] else {
             plan.groups_to_patch.extend(segment.groups_of(&sectors));
@@ -270,13 +271,13 @@ fn layout_for(
 
 /// The catalog of an update in place: the kept segments stay, and the new one takes free slots.
 fn next_catalog(
-    in_force: &InForce,
+    current: &CurrentState,
     new_list: &FileList,
     kept_plans: &[SegmentPlan],
     added_layout: Layout,
     segment_id: u64,
 ) -> Catalog {
-    let catalog = in_force.catalog;
+    let catalog = current.catalog;
     let mut headers = Vec::from_iter(kept_plans.iter().map(|plan| plan.segment.header));
     if added_layout.sectors > 0 {
         let geometry = Geometry::new(added_layout, catalog.redundancy, 0);
@@ -289,7 +290,7 @@ fn next_catalog(
         head_room: catalog.head_room,
         segments: headers.into_iter().collect(),
         redo_block: None,
-        changes: new_list.encode_changes(in_force.base),
+        changes: new_list.encode_changes(current.base),
     }
 }
 

@@ -13,7 +13,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::job::Stage;
 use crate::recover::Reconstructor;
 use crate::scan::SectorSet;
-use crate::sidecar::{Segment, SegmentId, Stream, Writer, address_share};
+use crate::sidecar::{Segment, SegmentId, SegmentWriter, Stream, address_share};
 use crate::storage::{Medium, SectorBuffer, folder_of};
 use crate::units::{Bytes, SectorNumber, Slot, UnitRange};
 use crate::workspace::Workspace;
@@ -45,7 +45,7 @@ pub(crate) fn renew(reconstructor: &Reconstructor) -> Result<Renewed> {
     let mut segments = Vec::new();
     for &id in &damage.lost_their_checks {
         let segment = &all_segments[id];
-        if !damage.lost.meets(segment.geometry().span()) {
+        if !damage.lost.intersects(segment.geometry().span()) {
             segments.push(RenewedSegment { id, medium: encode_again(reconstructor, segment)? });
         }
     }
@@ -70,7 +70,7 @@ fn encode_again(reconstructor: &Reconstructor, segment: &Segment) -> Result<Medi
     };
     let metadata = metadata_of(workspace, segment)?;
     let medium = Medium::temporary(folder_of(&workspace.target.stored))?;
-    let writer = Writer::new(&medium, segment.geometry().at(Slot(0)))?;
+    let writer = SegmentWriter::new(&medium, segment.geometry().at(Slot(0)))?;
     write_segment(workspace.job, &writer, &load, &done, || Ok(metadata))?;
     if sum_of_unchecked.into_inner() != scanner.sum_of_unchecked(segment.id) {
         return Err(data_has_changed(workspace));

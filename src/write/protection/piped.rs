@@ -15,7 +15,7 @@ use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Meter, Stage, held};
 use crate::sidecar::{
     Catalog, Entry, EntryId, FileList, Geometry, Header, Layout, MOST_SECTORS, MOST_SEGMENTS,
-    SHORTEST_BLOCK_SLOTS, Scale, Segments, VERSION, Writer, digest_share,
+    SHORTEST_BLOCK_SLOTS, Scale, SegmentWriter, Segments, VERSION, digest_share,
 };
 use crate::storage::{Buffer, Kind, Medium, SectorBuffer, Time, name_bytes};
 use crate::units::{Bytes, FileSector, Generation, Slot, within};
@@ -135,7 +135,7 @@ fn add_segment(
     // The stream is the only file and has no holes, so its indices run on through the segments.
     let first_index = FileSector(catalog.segments.sectors());
     let geometry = geometry_of_next_segment(catalog, sectors.len() as u64)?;
-    let writer = Writer::new(sidecar, geometry)?;
+    let writer = SegmentWriter::new(sidecar, geometry)?;
     // All segments of a stream have the id of the first.
     let id = match catalog.segments.iter().next() {
         Some(first_segment) => first_segment.header.id,

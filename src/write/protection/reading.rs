@@ -19,7 +19,7 @@ use crate::workspace::Tree;
 
 /// The present files, to be read for a sidecar.
 #[derive(Clone, Copy)]
-pub(crate) struct Reading<'a> {
+pub(crate) struct PresentData<'a> {
     pub(crate) job: &'a Job<'a>,
     pub(crate) root: &'a Root,
     pub(crate) tree: &'a Tree,
@@ -35,7 +35,7 @@ pub(super) struct FileDigest {
 
 /// Loads the sectors of a listing for the encoder.
 pub(super) struct ListingReader<'a> {
-    reading: Reading<'a>,
+    present_data: PresentData<'a>,
     listing: &'a Listing,
     data: DataReader<'a>,
     digests: Digests,
@@ -44,14 +44,20 @@ pub(super) struct ListingReader<'a> {
 
 impl<'a> ListingReader<'a> {
     /// `sector_count` is how many sectors will be read, for the progress.
-    pub(super) fn new(reading: Reading<'a>, listing: &'a Listing, sector_count: u64) -> Self {
+    pub(super) fn new(
+        present_data: PresentData<'a>,
+        listing: &'a Listing,
+        sector_count: u64,
+    ) -> Self {
         let list = &listing.list;
         Self {
-            reading,
+            present_data,
             listing,
-            data: DataReader::new(reading.job, reading.root, list, |id| Some(list.path(id))),
+            data: DataReader::new(present_data.job, present_data.root, list, |id| {
+                Some(list.path(id))
+            }),
             digests: Digests::new(list),
-            meter: reading.job.meter(Stage::Encoding, Bytes::of_sectors(sector_count)),
+            meter: present_data.job.meter(Stage::Encoding, Bytes::of_sectors(sector_count)),
         }
     }
 
@@ -70,7 +76,7 @@ impl<'a> ListingReader<'a> {
         sectors: &Range<SectorNumber>,
         buffer: &mut SectorBuffer,
     ) -> Result<()> {
-        let Reading { job, root, tree, on_bad_sector } = self.reading;
+        let PresentData { job, root, tree, on_bad_sector } = self.present_data;
         job.proceed()?;
         let loaded = self.data.load(sectors, buffer, &SectorSet::default());
         if let Some(&(id, _)) = loaded.inaccessible.first() {
@@ -101,7 +107,7 @@ impl<'a> ListingReader<'a> {
             self.ensure_unchanged(&Vec::from_iter(self.list().files_in(sectors)))?;
             let problem =
                 "it could not be read to the end; try `Options::no_mmap` to find the sector";
-            let path = self.reading.root.shown(Path::new(""));
+            let path = self.present_data.root.shown(Path::new(""));
             return Err(Error::at(ErrorKind::Io, &path, problem));
         }
         self.digests.add(self.list(), sectors, checks);
@@ -110,7 +116,7 @@ impl<'a> ListingReader<'a> {
 
     /// The digest of a file that has been read whole.
     pub(super) fn digest_of(&self, id: EntryId) -> FileDigest {
-        FileDigest { id, digest: self.digests.get(self.list(), id, &self.reading.job.checker) }
+        FileDigest { id, digest: self.digests.get(self.list(), id, &self.present_data.job.checker) }
     }
 
     /// The digests of files that have been read whole. Fails if one has been written since the walk.
@@ -120,7 +126,7 @@ impl<'a> ListingReader<'a> {
     }
 
     fn ensure_unchanged(&self, ids: &[EntryId]) -> Result<()> {
-        let Reading { root, tree, .. } = self.reading;
+        let PresentData { root, tree, .. } = self.present_data;
         ids.par_iter().try_for_each(|id| {
             tree.ensure(root, self.listing.files[id.index()], Stat::is_unchanged)
         })
