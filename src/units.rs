@@ -70,7 +70,7 @@ macro_rules! unit {
     };
 }
 
-/// Defines a [`Unit`] that is the position of a sector, with the arithmetic of positions and counts.
+/// Defines a [`Unit`] that is the position of a sector, with its arithmetic.
 macro_rules! position {
     ($(#[$comment:meta])* $name:ident) => {
         unit!($(#[$comment])* $name);

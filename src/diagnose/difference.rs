@@ -208,7 +208,7 @@ impl<'a> Difference<'a> {
         let sectors = self.entry.sectors();
         let others = damage.bad.within(sectors.clone()).filter(|&at| !self.is_still_there(at));
         damage.shifted.intersects(sectors.clone())
-            && others.count() <= (sectors.iter().count() / 8).max(2)
+            && others.count() <= (sectors.length() as usize / 8).max(2)
     }
 
     /// Whether nothing differs but a cut or padded end, blanked blocks and isolated bits.

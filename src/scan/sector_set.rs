@@ -13,6 +13,7 @@ const SECTORS_PER_BLOCK: u64 = SECTORS_PER_WORD * WORDS_PER_BLOCK as u64;
 /// A bitmap of consecutive sectors.
 type Block = [u64; WORDS_PER_BLOCK];
 
+/// A set of data sectors, unless another unit is named.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct SectorSet<T = SectorNumber> {
     /// The blocks that have at least one member, by their number.

@@ -1,6 +1,7 @@
 //! One recorded file, folder or symlink, and where its bytes lie in the address space.
 //!
-//! A *sector* counts through the address space. An *index* counts the sectors of one file.
+//! A *sector* ([`SectorNumber`]) counts through the address space. An *index* ([`FileSector`])
+//! counts the sectors of one file.
 
 use std::ops::Range;
 

@@ -72,7 +72,7 @@ impl Extents {
             .take_while(|piece| !piece.is_empty())
     }
 
-    /// The indices of the holes, in a file of `end`.
+    /// The indices of the holes, in a file whose indices stop at `end`.
     pub(super) fn holes(&self, end: FileSector) -> Vec<Range<FileSector>> {
         let mut holes = Vec::new();
         let mut hole_start = FileSector(0);

@@ -22,7 +22,7 @@ pub(crate) struct Sidecar<'a> {
     pub(crate) list: FileList,
     pub(crate) catalog: Catalog,
     pub(crate) condition: Condition,
-    /// The length of the file in slots, when it is whole and at rest.
+    /// Where the file ends, when it is whole and at rest.
     end: Slot,
     /// The slots that the catalog was read from, if it was read from this file.
     catalog_slots: Option<Range<Slot>>,
@@ -146,7 +146,7 @@ impl<'a> Sidecar<'a> {
         self.end.get()
     }
 
-    /// The slot after the last of these.
+    /// The slot at which the file should end.
     pub(super) fn end(&self) -> Slot {
         self.end
     }

@@ -47,8 +47,8 @@ pub(crate) fn write_full_sidecar(
     Ok(Catalog::of_fresh(header))
 }
 
-/// The catalog that [`write_full_sidecar`] would give, without reading or writing anything. The files of
-/// `listing` get their addresses, but no digests.
+/// The catalog that [`write_full_sidecar`] would give, without reading or writing anything. The
+/// files of `listing` get their addresses, but no digests.
 pub(crate) fn plan_full_sidecar(
     root: &Root,
     listing: &mut Listing,
