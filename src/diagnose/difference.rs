@@ -234,7 +234,8 @@ impl<'a> Difference<'a> {
         let mut double_flips = 0;
         let mut others = 0;
         for sector in damage.bad.within(self.entry.sectors()) {
-            if self.is_blanked(sector) {
+            // Where its checks are lost, nothing says that a sector was edited.
+            if self.is_blanked(sector) || damage.unchecked.contains(sector) {
                 continue;
             } else if damage.doubly_flipped.contains(sector) {
                 double_flips += 1;
