@@ -80,9 +80,12 @@ pub(super) fn find_catalog(pages: &Pages, first_slots: &FirstSlots) -> Result<Fi
     let candidate = newest_catalog(pages, &census)?
         .or_else(|| base_anywhere(pages, &census).map(Candidate::of_base))
         .ok_or_else(|| explain_failure(medium, &census))?;
-    if !candidate.catalog.can_grow_in_place()
-        || is_the_last(&candidate, pages, first_slots, &census)
-    {
+    // Only an update moves the base, so it is never alone there unless a catalog is lost.
+    let is_a_moved_base = candidate.catalog_slots.is_none()
+        && candidate.catalog.segments.base().map(|base| base.header)
+            != base_in_its_usual_place(&census);
+    let has_proof = is_the_last(&candidate, pages, first_slots, &census) && !is_a_moved_base;
+    if !candidate.catalog.can_grow_in_place() || has_proof {
         return Ok(accept_as_the_last(candidate, pages, first_slots));
     }
     let redo = read_redo(&candidate.catalog, pages).unwrap_or_default();

@@ -219,3 +219,26 @@ fn two_updates_on_a_full_disk_lose_nothing() {
     }
     assert!(times_full_twice > 10, "the disk was full twice in only {times_full_twice} histories");
 }
+
+/// The file then ends about where the base does, as if no update had followed.
+#[test]
+fn a_moved_base_that_has_lost_both_catalogs_is_not_taken_for_a_fresh_one() {
+    let update = |quick| {
+        let command = Command::Update { quick, prune: false, accept: Accept::Nothing };
+        Step::Run(command, Mishap::None, Aftermath::WrittenBack)
+    };
+    let steps = vec![
+        Step::User(Act::AddSymlinks(10_571)),
+        Step::User(Act::Write(0, 40_000, Filling::Noise)),
+        update(false),
+        Step::User(Act::AddSymlinks(1983)),
+        update(true),
+        Step::Decay(Decay::Sidecar(SidecarHarm::LoseTenth, 1833)),
+        Step::Decay(Decay::Sidecar(SidecarHarm::CutOffTenth, 0)),
+        Step::Run(REPAIR, Mishap::None, Aftermath::WrittenBack),
+    ];
+    let start = Start { is_sparse: true, ..start(Subject::Folder, &[171_698, 20_000]) };
+    let played = play(&History { start, steps }, None);
+    assert_eq!(played.verdict, Ok(()));
+    assert!(played.coverage.count_of(Rare::CatalogLost) > 0);
+}
