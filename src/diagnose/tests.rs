@@ -220,3 +220,18 @@ proptest! {
         check(&protected, &folder, share_a_time);
     }
 }
+
+#[test]
+fn each_rule_has_a_row_in_the_docs_and_a_test_of_its_name() {
+    let docs = include_str!("../../docs/rules.md");
+    let tests =
+        [include_str!("../../tests/cli/rules.rs"), include_str!("../ops/tests/rules.rs")].concat();
+    let matching = crate::matching::MatchRule::all().map(|rule| rule.describe());
+    let rules =
+        Vec::from_iter(matching.chain(super::VerdictRule::all().map(|rule| rule.describe())));
+    for rule in &rules {
+        assert!(docs.contains(&format!("\n| `{}` |", rule.name)), "{} has no row", rule.name);
+        assert!(tests.contains(&format!("fn {}()", rule.name)), "{} has no test", rule.name);
+    }
+    assert_eq!(docs.matches("\n| `").count(), rules.len(), "a row has no rule");
+}

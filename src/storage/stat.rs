@@ -155,6 +155,21 @@ mod tests {
     }
 
     #[test]
+    fn another_zone_is_whole_quarter_hours_away() {
+        let recorded = at(1_000_000, 678_956_789);
+        let shifted =
+            |seconds: i64, nanos| at(1_000_000 + seconds, nanos).is_in_another_zone(recorded);
+        for seconds in [900, -3600, 20_700, 26 * 3600] {
+            assert!(shifted(seconds, 678_956_789) && shifted(seconds, 670_000_000), "{seconds}");
+            assert!(
+                !shifted(seconds, 123_456_789) && !shifted(seconds + 5, 678_956_789),
+                "{seconds}"
+            );
+        }
+        assert!(!shifted(0, 678_956_789) && !shifted(27 * 3600, 678_956_789));
+    }
+
+    #[test]
     fn a_rounded_time_is_the_same_time() {
         let recorded = at(101, 678_956_789);
         for nanos in [678_956_700, 678_000_000, 679_000_000, 670_000_000, 680_000_000, 0] {

@@ -188,8 +188,8 @@ fn restoring_one_file_changes_no_verdict_on_a_stray_that_has_its_time() {
     fs::create_dir(sandbox.at("d/i")).unwrap();
     rot(sandbox.at("d/h"), |bytes| bytes.truncate(220));
     fs::rename(sandbox.at("d/h"), sandbox.at("d/stray")).unwrap();
-    sandbox.run(2, "repair d");
-    sandbox.run(2, "verify d");
+    sandbox.run(11, "repair d");
+    sandbox.run(11, "verify d");
     assert!(fs::read(sandbox.at("d/h")).unwrap() == noise(4097, 2));
     assert_eq!(fs::read(sandbox.at("d/stray")).unwrap().len(), 220);
 }

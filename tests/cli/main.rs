@@ -1,8 +1,12 @@
 //! The command, from outside.
 
+#[cfg(all(unix, not(bitmend_portable)))]
+mod album;
 mod bench;
 mod codes;
 mod commits;
+#[cfg(all(unix, not(bitmend_portable)))]
+mod diagnosis;
 mod docs;
 mod edits;
 mod file;
@@ -13,6 +17,8 @@ mod growth;
 mod judgement;
 mod maps;
 mod rescue;
+#[cfg(all(unix, not(bitmend_portable)))]
+mod rules;
 mod sandbox;
 mod streams;
 #[path = "../support/mod.rs"]

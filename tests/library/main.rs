@@ -3,6 +3,7 @@
 mod dry_run;
 mod format;
 mod frozen;
+mod layers;
 mod properties;
 #[path = "../support/mod.rs"]
 mod support;

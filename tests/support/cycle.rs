@@ -65,6 +65,8 @@ pub fn cycle(input: &[u8]) {
                 "{error}"
             );
         }
+        // Noise over nearly all of a file makes it suspect, and only the user can decide then.
+        Ok(report) if report.findings.iter().any(|one| one.judged_by.name == "stranger") => return,
         Ok(report) => report.status,
     };
     assert_eq!(

@@ -2,6 +2,7 @@
 
 mod growth;
 mod reads;
+mod rules;
 mod systems;
 mod writes;
 

@@ -1,0 +1,394 @@
+//! One test for each rule of `docs/rules.md`, under the name of that rule.
+
+use std::fs;
+use std::time::{Duration, SystemTime};
+
+use crate::album::{Album, PHOTO, SECTOR, content};
+use crate::support::files::{edit, long_ago, noise, put, rot};
+
+#[track_caller]
+fn assert_matched(album: &Album, exit: i32, path: &str, rule: &str, moved_to: Option<&str>) {
+    let finding = album.finding(exit, path);
+    assert_eq!(finding["matched_by"]["name"], rule, "{finding}");
+    assert_eq!(finding["moved_to"].as_str(), moved_to, "{finding}");
+}
+
+#[track_caller]
+fn assert_judged(album: &Album, exit: i32, path: &str, rule: &str, problem: &str) {
+    let finding = album.finding(exit, path);
+    assert_eq!(finding["judged_by"]["name"], rule, "{finding}");
+    assert_eq!(finding["problem"], problem, "{finding}");
+}
+
+/// Neither `repair` nor `update` decides for the user.
+#[track_caller]
+fn assert_suspect(album: &Album, path: &str, rule: &str) {
+    assert_judged(album, 11, path, rule, "suspect");
+    let (data, sidecar) = (album.read(path), album.read("d.mend"));
+    album.run(11, "repair d");
+    album.says(1, "update d --prune --accept d/pad", &["suspect"]);
+    assert!(album.read(path) == data && album.read("d.mend") == sidecar);
+}
+
+/// Leaves `d/trip/1` as a repair does that is killed after the first of its two sectors.
+fn half_mended() -> Album {
+    let album = Album::protected();
+    album.garble("d/trip/1", 3, 2);
+    let rotten = album.read("d/trip/1");
+    album.run(0, "repair d");
+    album.rename("d.mend.undo", "d.mend.journal");
+    edit(album.at("d/trip/1"), |bytes| bytes[4 * SECTOR..].copy_from_slice(&rotten[4 * SECTOR..]));
+    album
+}
+
+mod matching {
+    use super::*;
+
+    #[test]
+    fn in_journal() {
+        assert_matched(&half_mended(), 1, "d/trip/1", "in_journal", None);
+    }
+
+    #[test]
+    fn same_place() {
+        let album = Album::protected();
+        album.rename("d/trip/1", "d/one");
+        album.remove("d/trip/2");
+        album.copy_with_time("d/trip/3", "d/a-twin");
+        assert_matched(&album, 1, "d/a-twin", "unmatched", None);
+        album.run(10, "repair d");
+        album.assert_holds("d/trip/2", 2, PHOTO);
+    }
+
+    #[test]
+    fn folder_of_its_files() {
+        let album = Album::protected();
+        album.rename("d/trip", "d/rome");
+        album.remove("d/rome/4");
+        assert_matched(&album, 1, "d/trip", "folder_of_its_files", Some("d/rome"));
+        album.run(10, "repair d");
+        album.assert_holds("d/rome/4", 4, PHOTO);
+    }
+
+    #[test]
+    fn one_moved_file_does_not_claim_a_folder() {
+        let album = Album::new();
+        for number in 1..=6 {
+            album.add(&format!("d/rome/{number}"), number, 12_000);
+        }
+        album.run(0, "protect d");
+        for number in 2..=8 {
+            album.add(&format!("d/paris/{number}"), 20 + number, 13_000);
+        }
+        album.rename("d/rome/1", "d/paris/from-rome");
+        album.remove("d/rome");
+        album.run(1, "update d");
+        album.run(10, "repair d --force");
+        for number in 2..=6 {
+            album.assert_holds(&format!("d/rome/{number}"), number, 12_000);
+            album.assert_holds(&format!("d/paris/{number}"), 20 + number, 13_000);
+        }
+    }
+
+    #[test]
+    fn same_listing() {
+        let album = Album::protected();
+        for number in 1..=4 {
+            album.garble(&format!("d/trip/{number}"), 2, 1);
+        }
+        album.rename("d/trip", "d/rome");
+        assert_matched(&album, 1, "d/trip", "same_listing", Some("d/rome"));
+    }
+
+    #[test]
+    fn a_moved_folder_of_empty_folders_is_not_made_again() {
+        let album = Album::new();
+        for name in ["d/a/empty", "d/b"] {
+            fs::create_dir_all(album.at(name)).unwrap();
+        }
+        for name in ["d/a/empty", "d/a", "d/b"] {
+            album.set_time(name, long_ago() + Duration::from_nanos(123_456_789));
+        }
+        album.run(0, "protect d");
+        album.rename("d/a", "d/z");
+        album.run(10, "repair d");
+        assert!(!album.at("d/a").exists() && !album.at("d/z/empty/empty").exists());
+    }
+
+    #[test]
+    fn same_name_and_time() {
+        let album = Album::protected();
+        album.copy_with_time("d/trip/3", "d/best/3");
+        album.rename("d/trip", "d/rome");
+        album.garble("d/rome/3", 2, 1);
+        assert_matched(&album, 1, "d/trip/3", "same_name_and_time", Some("d/rome/3"));
+        album.run(10, "repair d");
+        album.assert_holds("d/rome/3", 3, PHOTO);
+    }
+
+    #[test]
+    fn same_content_and_time() {
+        let album = Album::protected();
+        put(album.at("d/a-copy"), &content(1, PHOTO));
+        album.rename("d/trip/1", "d/one");
+        assert_matched(&album, 10, "d/trip/1", "same_content_and_time", Some("d/one"));
+    }
+
+    #[test]
+    fn similar_content_and_time() {
+        let album = Album::protected();
+        put(album.at("d/a-copy"), &content(1, PHOTO));
+        album.rename("d/trip/1", "d/one");
+        album.garble("d/one", 2, 1);
+        assert_matched(&album, 1, "d/trip/1", "similar_content_and_time", Some("d/one"));
+    }
+
+    #[test]
+    fn same_time() {
+        let album = Album::protected();
+        album.rename("d/note", "d/memo");
+        rot(album.at("d/memo"), |bytes| bytes.fill(0));
+        assert_matched(&album, 1, "d/note", "same_time", Some("d/memo"));
+    }
+
+    #[test]
+    fn a_compressed_log_is_no_rotten_form_of_its_original() {
+        let album = Album::protected();
+        put(album.at("d/trip/1.gz"), &noise(20_000, 9));
+        album.set_time("d/trip/1.gz", album.time("d/trip/1"));
+        put(album.at("d/trip/1"), b"turned over");
+        assert_matched(&album, 10, "d/trip/1.gz", "unmatched", None);
+        album.run(10, "repair d --force");
+        assert!(album.read("d/trip/1.gz") == noise(20_000, 9));
+    }
+
+    #[test]
+    fn same_content() {
+        let album = Album::protected();
+        put(album.at("d/one"), &content(1, PHOTO));
+        album.remove("d/trip/1");
+        assert_matched(&album, 10, "d/trip/1", "same_content", Some("d/one"));
+    }
+
+    #[test]
+    fn similar_content() {
+        let album = Album::protected();
+        album.rename("d/trip/1", "d/one");
+        edit(album.at("d/one"), |bytes| bytes[..5].copy_from_slice(b"title"));
+        assert_matched(&album, 10, "d/trip/1", "similar_content", Some("d/one"));
+    }
+
+    #[test]
+    fn same_name() {
+        let album = Album::protected();
+        put(album.at("d/note"), b"written anew");
+        assert_matched(&album, 10, "d/note", "same_name", None);
+    }
+
+    #[test]
+    fn unmatched() {
+        let album = Album::protected();
+        album.remove("d/note");
+        album.add("d/other", 9, 500);
+        assert_matched(&album, 1, "d/note", "unmatched", None);
+        assert_matched(&album, 1, "d/other", "unmatched", None);
+    }
+}
+
+mod verdicts {
+    use super::*;
+
+    #[test]
+    fn unfinished_repair() {
+        let album = half_mended();
+        assert_judged(&album, 1, "d/trip/1", "unfinished_repair", "damaged");
+        album.run(0, "repair d");
+        album.assert_holds("d/trip/1", 1, PHOTO);
+    }
+
+    #[test]
+    fn copy_of_another() {
+        let album = Album::protected();
+        rot(album.at("d/note"), |bytes| *bytes = content(2, PHOTO));
+        assert_suspect(&album, "d/note", "copy_of_another");
+    }
+
+    #[test]
+    fn stranger() {
+        for size in [PHOTO, PHOTO + 31_000] {
+            let album = Album::protected();
+            rot(album.at("d/trip/1"), |bytes| *bytes = noise(size, 9));
+            assert_suspect(&album, "d/trip/1", "stranger");
+        }
+    }
+
+    #[test]
+    fn only_its_time() {
+        let album = Album::protected();
+        album.rename("d/note", "d/note.gz");
+        rot(album.at("d/note.gz"), |bytes| *bytes = noise(120, 9));
+        put(album.at("d/note"), b"turned over");
+        assert_judged(&album, 11, "d/note", "only_its_time", "suspect");
+        album.run(11, "repair d");
+        assert_eq!(album.read("d/note.gz"), noise(120, 9));
+    }
+
+    #[test]
+    fn shared_time() {
+        let album = Album::new();
+        for number in 1..=6 {
+            put(album.at(&format!("d/{number}.js")), &content(number, 9000));
+        }
+        album.run(0, "protect d");
+        put(album.at("d/1.js"), &content(9, 10_000));
+        assert_judged(&album, 11, "d/1.js", "shared_time", "suspect");
+        // A cut is rot, whoever else has that time.
+        put(album.at("d/1.js"), &content(1, 9000)[..5000]);
+        assert_judged(&album, 1, "d/1.js", "recorded_time", "damaged");
+    }
+
+    #[test]
+    fn recorded_time() {
+        let album = Album::protected();
+        rot(album.at("d/trip/1"), |bytes| bytes.fill(0));
+        assert_judged(&album, 1, "d/trip/1", "recorded_time", "damaged");
+        album.run(1, "update d");
+        album.run(0, "repair d");
+        album.assert_holds("d/trip/1", 1, PHOTO);
+    }
+
+    #[test]
+    fn written_during_repair() {
+        let album = half_mended();
+        edit(album.at("d/trip/1"), |bytes| bytes[..5].copy_from_slice(b"title"));
+        assert_judged(&album, 11, "d/trip/1", "written_during_repair", "suspect");
+    }
+
+    #[test]
+    fn shifted_clock() {
+        for minutes in [60, 5 * 60 + 45, 26 * 60] {
+            let shift = Duration::from_secs(60 * minutes);
+            for is_later in [true, false] {
+                let album = Album::protected();
+                let time = album.time("d/trip/1");
+                album.garble("d/trip/1", 5, 1);
+                album.set_time("d/trip/1", if is_later { time + shift } else { time - shift });
+                assert_suspect(&album, "d/trip/1", "shifted_clock");
+            }
+        }
+    }
+
+    #[test]
+    fn times_not_kept() {
+        let album = Album::protected();
+        album.garble("d/trip/1", 5, 1);
+        for name in ["d/pad", "d/trip/1", "d/trip/2", "d/trip/3", "d/trip/4"] {
+            album.set_time(name, SystemTime::now());
+        }
+        assert_suspect(&album, "d/trip/1", "times_not_kept");
+    }
+
+    #[test]
+    fn bad_copy() {
+        let mishaps: [fn(&mut Vec<u8>); 5] = [
+            |bytes| bytes.clear(),
+            |bytes| bytes.truncate(70_001),
+            |bytes| bytes.resize(PHOTO + 5000, 0),
+            |bytes| bytes[SECTOR..3 * SECTOR].fill(0),
+            |bytes| bytes[9000] ^= 4,
+        ];
+        for mishap in mishaps {
+            let album = Album::protected();
+            edit(album.at("d/trip/1"), mishap);
+            assert_suspect(&album, "d/trip/1", "bad_copy");
+            album.run(0, "repair d --force");
+            album.assert_holds("d/trip/1", 1, PHOTO);
+        }
+    }
+
+    #[test]
+    fn new_time() {
+        let edits: [fn(&mut Vec<u8>); 3] = [
+            |bytes| bytes.extend(b"more"),
+            |bytes| *bytes = noise(PHOTO / 2, 9),
+            // A database changes one bit of a row, and counts that in two places of its header.
+            |bytes| [(27, 1), (95, 1), (50_000, 1)].iter().for_each(|&(at, bit)| bytes[at] ^= bit),
+        ];
+        for change in edits {
+            let album = Album::protected();
+            edit(album.at("d/trip/1"), change);
+            assert_judged(&album, 10, "d/trip/1", "new_time", "edited");
+            album.run(0, "update d");
+        }
+    }
+
+    #[test]
+    fn gone() {
+        let album = Album::protected();
+        album.remove("d/note");
+        assert_judged(&album, 1, "d/note", "gone", "missing");
+    }
+
+    #[test]
+    fn name_taken() {
+        let album = Album::protected();
+        album.remove("d/note");
+        fs::create_dir(album.at("d/note")).unwrap();
+        assert_judged(&album, 10, "d/note", "name_taken", "edited");
+    }
+
+    #[test]
+    fn parity_lost() {
+        let album = Album::protected();
+        let old_end = album.read("d.mend").len();
+        album.add("d/later", 9, PHOTO);
+        album.run(0, "update d --quick");
+        rot(album.at("d.mend"), |bytes| bytes.truncate(old_end));
+        assert_judged(&album, 1, "d/later", "parity_lost", "unprotected");
+        album.run(0, "repair d");
+        album.run(0, "verify d --deep");
+    }
+
+    #[test]
+    fn moved() {
+        let album = Album::protected();
+        for number in 1..=4 {
+            album.rename(&format!("d/trip/{number}"), &format!("d/{number}"));
+        }
+        album.remove("d/trip");
+        assert_judged(&album, 10, "d/trip/1", "moved", "moved");
+        assert_judged(&album, 10, "d/trip", "moved", "moved");
+        album.run(10, "repair d");
+        assert!(!album.at("d/trip").exists());
+        album.run(0, "update d");
+    }
+
+    #[test]
+    fn not_recorded() {
+        let album = Album::protected();
+        album.add("d/other", 9, 500);
+        assert_judged(&album, 10, "d/other", "not_recorded", "new");
+    }
+
+    #[test]
+    fn sidecar_checks() {
+        let album = Album::protected();
+        rot(album.at("d.mend"), |bytes| bytes[100_000..110_000].fill(0));
+        let json = album.json(1, "verify d");
+        assert_eq!(json["results"][0]["sidecar_damage"]["judged_by"]["name"], "sidecar_checks");
+    }
+}
+
+#[test]
+fn each_command_explains_its_findings_when_asked() {
+    let album = Album::protected();
+    album.rename("d/note", "d/memo");
+    let lines = ["matched by same_content_and_time: ", "judged  by moved: "];
+    for (exit, command) in [(10, "verify d"), (10, "repair d"), (0, "update d --dry-run")] {
+        assert!(!album.run(exit, command).contains("matched by"));
+        album.says(exit, &format!("{command} --explain"), &lines);
+    }
+    let change = &album.json(0, "update d")["results"][0]["changes"][0];
+    assert_eq!(change["matched_by"]["name"], "same_content_and_time");
+    assert_eq!(change["judged_by"]["name"], "moved");
+}
