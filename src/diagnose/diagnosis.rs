@@ -101,7 +101,7 @@ impl<'a> Judge<'a> {
             Some((VerdictRule::ReadError, Problem::Unreadable))
         } else if self.is_unprotected(id) {
             Some((VerdictRule::ParityLost, Problem::Unprotected))
-        } else if matching.is_moved(id) && selection.has_end(list, id) {
+        } else if matching.is_moved(id) && selection.includes_end_of(list, id) {
             Some((VerdictRule::Moved, Problem::Moved))
         } else {
             None
@@ -115,7 +115,7 @@ impl<'a> Judge<'a> {
         let has_other_shape = !present.has_size_of(entry)
             || present.target != entry.target
             || damage.filled_holes.contains_key(&id);
-        if has_other_shape && selection.has_end(list, id) {
+        if has_other_shape && selection.includes_end_of(list, id) {
             return true;
         }
         if entry.is_packed() {
@@ -155,7 +155,7 @@ impl<'a> Judge<'a> {
 /// small, so that a loss in the sidecar can take all of one. The base is spread over the whole file.
 fn lost_their_parity(facts: &Facts) -> BTreeSet<SegmentId> {
     let Facts { sidecar_damage, segments, selection, .. } = facts;
-    if !selection.has_sidecar() {
+    if !selection.includes_sidecar() {
         return BTreeSet::new();
     }
     let mut hit = sidecar_damage.lost_their_checks.clone();

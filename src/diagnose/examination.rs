@@ -69,7 +69,7 @@ impl<'a> Examination<'a> {
         let Workspace { sidecar, tree, .. } = workspace;
         let was_a_folder = sidecar.list[EntryId::ROOT].kind == Kind::Folder;
         if tree.entries.first().is_some_and(|root| (root.kind == Kind::Folder) != was_a_folder) {
-            return Err(workspace.foreign());
+            return Err(workspace.foreign_sidecar_error());
         }
         let in_journal = files_known_from_journal(workspace, journal)?;
         let mut fingerprints = Fingerprints { known_to_differ, ..Fingerprints::default() };
@@ -98,7 +98,7 @@ impl<'a> Examination<'a> {
         let own_spool = Spool::new(&std::env::temp_dir());
         let any_spool = spool.unwrap_or(&own_spool);
         self.scan(Depth::Recovery)?;
-        let in_doubt = self.files_in_doubt_despite_their_time();
+        let in_doubt = self.files_suspect_for_now();
         if in_doubt.iter().any(|&id| !self.workspace.sidecar.list[id].is_packed()) {
             // This goes first: a sector that a copy has given is not looked for in its own file.
             self.recovery.search_shifted()?;
@@ -147,7 +147,11 @@ impl<'a> Examination<'a> {
             self.recovery.search_shifted()?;
         }
         let shifted = self.recovery.scanner.damage.shifted.iter().count() as u64;
-        if shifted > all.length() / 2 { Ok(()) } else { Err(self.workspace.foreign()) }
+        if shifted > all.length() / 2 {
+            Ok(())
+        } else {
+            Err(self.workspace.foreign_sidecar_error())
+        }
     }
 
     /// Scans the selection, and then whatever that shows to be needed besides, until nothing is.
@@ -156,7 +160,7 @@ impl<'a> Examination<'a> {
         loop {
             let slots = std::slice::from_ref(&self.selection.slots);
             self.recovery.scanner.scan(&self.selection.sectors(list), slots)?;
-            let ending_here = list.ids().filter(|&id| self.selection.has_end(list, id));
+            let ending_here = list.ids().filter(|&id| self.selection.includes_end_of(list, id));
             self.recovery.scanner.scan_holes(ending_here)?;
             if self.match_again()? {
                 continue;
@@ -234,7 +238,7 @@ impl<'a> Examination<'a> {
     }
 
     /// Those that are suspect for now, and that a closer look may show to be plainly damaged.
-    fn files_in_doubt_despite_their_time(&self) -> Vec<EntryId> {
+    fn files_suspect_for_now(&self) -> Vec<EntryId> {
         let mut files = wanted::files_in_doubt_despite_their_time(&self.facts());
         if !files.is_empty() {
             let diagnosis = self.diagnosis();

@@ -14,7 +14,7 @@ const FILES_SAMPLED: usize = 64;
 /// More than this share of the data has to be what was recorded.
 const LEAST_SHARE_IN_COMMON: f64 = 1.0 / 16.0;
 /// A shorter file that differs from an entry in one bit may well be unrelated.
-const TELLING_BYTES: Bytes = Bytes(64);
+const FEWEST_BYTES_TO_TRUST_A_FLIP: Bytes = Bytes(64);
 
 /// Whether too little of the data is what was recorded.
 ///
@@ -29,7 +29,10 @@ pub(super) fn seems_foreign(workspace: &Workspace, pairing: &Pairing) -> bool {
     let present_bytes: Bytes = tree.entries.iter().map(|present| present.stat.size).sum();
     let has_its_name = present_root.name == recorded_root.name && present_root.kind != Kind::Device;
     let is_a_file = present_root.kind == Kind::File;
-    if has_its_name && (is_a_file || present_bytes == Bytes::ZERO || workspace.target.is_at_home())
+    if has_its_name
+        && (is_a_file
+            || present_bytes == Bytes::ZERO
+            || workspace.target.has_sidecar_in_usual_place())
     {
         return false;
     }
@@ -86,5 +89,6 @@ fn is_small_file_alike(workspace: &Workspace, id: EntryId, file: PresentId) -> b
     medium.read(&mut content[..entry.size.to_usize()], Bytes::ZERO);
     let found = workspace.job.checker.crc(&content);
     let recorded = crc_of_digest(entry.digest);
-    found == recorded || entry.size >= TELLING_BYTES && single_flip(found, recorded).is_some()
+    found == recorded
+        || entry.size >= FEWEST_BYTES_TO_TRUST_A_FLIP && single_flip(found, recorded).is_some()
 }

@@ -122,7 +122,7 @@ struct ComparedSectors {
     has_known_sector: bool,
     /// The digest of the sectors that the repair cannot mend, and whether any of them is right.
     digest_of_lost: u64,
-    has_lost_come_back: bool,
+    is_any_lost_sector_right: bool,
 }
 
 fn of_mended_file(
@@ -146,7 +146,7 @@ fn of_mended_file(
     }
     let are_lost_sectors_unchanged = match record.lost_digest {
         Some(digest) => digest == sectors.digest_of_lost,
-        None => !sectors.has_lost_come_back,
+        None => !sectors.is_any_lost_sector_right,
     };
     if !are_lost_sectors_unchanged {
         return RepairProgress::OverwrittenWithDamageLeft;
@@ -193,7 +193,7 @@ fn compare_sectors(
         compared.has_known_sector |= !is_blank && (found == right || found == old);
         if record.stays_wrong(index) {
             compared.digest_of_lost ^= digest_share(index, found.unwrap_or(blank_crc));
-            compared.has_lost_come_back |= found == right;
+            compared.is_any_lost_sector_right |= found == right;
         } else if found == right {
             compared.has_mended |= record.replaces(index) && old != right;
         } else if found.is_none() || found == old {

@@ -125,7 +125,7 @@ impl Selection {
     }
 
     /// Whether the sidecar itself is judged and mended.
-    pub(crate) fn has_sidecar(&self) -> bool {
+    pub(crate) fn includes_sidecar(&self) -> bool {
         self.is_listed.is_none()
     }
 
@@ -134,30 +134,31 @@ impl Selection {
     }
 
     /// Each sector falls to one part. The last part also has whatever lies past the end.
-    fn has_sector(&self, sector: SectorNumber) -> bool {
+    fn includes_sector(&self, sector: SectorNumber) -> bool {
         self.share.contains(&sector) || self.part.is_last() && sector >= self.share.end
     }
 
     /// New files have no sectors, and are reported with the first one.
-    pub(crate) fn has_new_files(&self) -> bool {
-        self.has_sector(SectorNumber(0))
+    pub(crate) fn includes_new_files(&self) -> bool {
+        self.includes_sector(SectorNumber(0))
     }
 
-    fn lists(&self, id: EntryId) -> bool {
+    fn is_asked_about(&self, id: EntryId) -> bool {
         self.is_listed.as_ref().is_none_or(|is_listed| is_listed[id.index()])
     }
 
     /// Whether it has the last sector of an entry. The size, the name and the holes go with that,
     /// so that just one part reports them.
-    pub(crate) fn has_end(&self, list: &FileList, id: EntryId) -> bool {
+    pub(crate) fn includes_end_of(&self, list: &FileList, id: EntryId) -> bool {
         let sectors = list[id].sectors();
         let last = sectors.iter().next_back().unwrap_or(sectors.start);
-        self.lists(id) && self.has_sector(last)
+        self.is_asked_about(id) && self.includes_sector(last)
     }
 
     /// Whether it has any of an entry.
     pub(super) fn covers(&self, list: &FileList, id: EntryId) -> bool {
-        self.has_end(list, id) || self.lists(id) && !self.sectors_of(list, id).is_empty()
+        self.includes_end_of(list, id)
+            || self.is_asked_about(id) && !self.sectors_of(list, id).is_empty()
     }
 
     pub(crate) fn sectors_of(&self, list: &FileList, id: EntryId) -> Range<SectorNumber> {
@@ -168,7 +169,9 @@ impl Selection {
     pub(super) fn sectors(&self, list: &FileList) -> Vec<Range<SectorNumber>> {
         match self.is_listed {
             None => vec![self.share.clone()],
-            Some(_) => merged(list.ids().filter(|&id| self.lists(id)).map(|id| list[id].sectors())),
+            Some(_) => merged(
+                list.ids().filter(|&id| self.is_asked_about(id)).map(|id| list[id].sectors()),
+            ),
         }
     }
 }

@@ -169,8 +169,9 @@ fn check(protected: &[File], folder: &Folder, share_a_time: bool) {
         progress: &Default::default(),
     };
     let diagnosis = Diagnosis::new(facts);
-    let steps =
-        Vec::from_iter(diagnosis.verdicts.iter().filter(|it| it.is_written(Consent::RotOnly)));
+    let steps = Vec::from_iter(
+        diagnosis.verdicts.iter().filter(|it| it.is_to_be_written(Consent::RotOnly)),
+    );
 
     let file_of = |id| matching.pairing.present(id).map(|at| files[at.index() - 1]);
     let recorded = |id: EntryId| &protected[id.index() - 1].bytes;

@@ -78,7 +78,7 @@ impl Verdict {
     }
 
     /// Whether a repair in place writes the entry.
-    pub(crate) fn is_written(&self, consent: Consent) -> bool {
+    pub(crate) fn is_to_be_written(&self, consent: Consent) -> bool {
         let can_gain = matches!(self.mendability, Mendability::Whole | Mendability::Partial);
         self.calls_for_repair(consent) && can_gain
     }

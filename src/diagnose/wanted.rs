@@ -42,7 +42,7 @@ pub(super) fn files_in_doubt_despite_their_time(facts: &Facts) -> Vec<EntryId> {
 pub(super) fn for_verdicts(facts: &Facts) -> Vec<EntryId> {
     let mut files = Vec::from_iter(differing(facts).filter(|&id| facts.has_new_time(id)));
     // Whether a new time says anything depends on how many sound files have one.
-    if !files.is_empty() && facts.selection.has_sidecar() {
+    if !files.is_empty() && facts.selection.includes_sidecar() {
         files.extend(facts.list.ids().filter(|&id| facts.has_new_time(id)));
     }
     files.extend(files_in_doubt_despite_their_time(facts));
@@ -67,7 +67,7 @@ pub(super) fn for_recovery(facts: &Facts) -> ToScan {
     }
     let mut sectors = Vec::new();
     let mut slots = Vec::new();
-    if selection.has_sidecar() {
+    if selection.includes_sidecar() {
         groups.extend(sidecar_damage.losses.keys().map(|&(id, stripe)| (id, stripe.group)));
         sectors.extend(sidecar_damage.lost_their_checks.iter().map(|&id| segments[id].sectors()));
     }

@@ -57,7 +57,7 @@ impl Journal {
         let is_format_1 = parsed.version == 1;
         // Format 1 has no numbers of entries, and another state numbers them otherwise.
         let finder =
-            (is_format_1 || journal.is_of_another_state).then(|| Finder::new(&sidecar.list));
+            (is_format_1 || journal.is_of_another_state).then(|| EntryFinder::new(&sidecar.list));
         for record in parsed.records {
             let id = finder.as_ref().map_or(record.entry, |finder| finder.entry_of(&record));
             journal.add(id.filter(|&id| has_content(&sidecar.list, id, &record)), record.record);
@@ -122,14 +122,14 @@ fn has_content(list: &FileList, id: EntryId, record: &ParsedRecord) -> bool {
 }
 
 /// Finds the entry of a record by its path, or else by its content.
-struct Finder<'a> {
+struct EntryFinder<'a> {
     list: &'a FileList,
     by_name: NameIndex<'a>,
     /// The first entry with each size and digest.
     by_content: HashMap<(Bytes, u64), EntryId>,
 }
 
-impl<'a> Finder<'a> {
+impl<'a> EntryFinder<'a> {
     fn new(list: &'a FileList) -> Self {
         let mut by_content = HashMap::new();
         for id in list.ids().filter(|&id| list[id].size > Bytes::ZERO) {

@@ -15,7 +15,7 @@ use crate::units::Bytes;
 use crate::workspace::PresentId;
 
 /// A shorter file that differs from an entry in one bit may well be another, as "2" and "3" are.
-const TELLING_BYTES: Bytes = Bytes(64);
+const FEWEST_BYTES_TO_TRUST_A_FLIP: Bytes = Bytes(64);
 
 /// How much the free files that hold no recorded content are like the free entries.
 #[derive(Default)]
@@ -124,7 +124,7 @@ fn is_one_bit_off(matcher: &Matcher, id: EntryId, file: PresentId) -> bool {
     let Some(content) = matcher.content(file) else { return false };
     entry.is_packed()
         && content.size == entry.size
-        && (content.size >= TELLING_BYTES || matcher.has_time(id, file))
+        && (content.size >= FEWEST_BYTES_TO_TRUST_A_FLIP || matcher.has_time(id, file))
         && single_flip(crc_of_digest(content.digest), crc_of_digest(entry.digest)).is_some()
 }
 
@@ -208,8 +208,8 @@ impl Candidates {
         entries.extend(of_its_size(Time::EARLIEST, Time::LATEST));
         entries.sort();
         entries.dedup();
-        let is_time_telling = matcher.times.is_telling(matcher.list, stat.modified);
-        let maybe_shifted = if is_time_telling { of_its_time } else { Vec::new() };
+        let is_time_distinctive = matcher.times.is_distinctive(matcher.list, stat.modified);
+        let maybe_shifted = if is_time_distinctive { of_its_time } else { Vec::new() };
         Comparison { file, entries, maybe_shifted }
     }
 }

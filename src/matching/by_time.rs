@@ -52,16 +52,16 @@ fn could_be(
     under_vacated_names: &HashSet<PresentId>,
 ) -> bool {
     let stat = &matcher.tree[file].stat;
-    let is_time_telling = matcher.times.is_telling(matcher.list, stat.modified);
+    let is_time_distinctive = matcher.times.is_distinctive(matcher.list, stat.modified);
     if matcher.has_size(id, file) {
-        return is_time_telling
+        return is_time_distinctive
             || matcher.contents_with_time_of(file) == 1
             || under_vacated_names.contains(&file);
     }
     // A compressed log has the time of its original, and is no rotten form of it.
     let is_a_stranger =
         stat.size > EASILY_UNRECOGNISABLE_BYTES && !matcher.likeness.has_anything_of(id, file);
-    is_time_telling && !is_a_stranger
+    is_time_distinctive && !is_a_stranger
 }
 
 /// The free files under the name of an entry that has moved away, as after a swap.

@@ -41,7 +41,7 @@ impl RecordedTimes {
     }
 
     /// Whether `time` is so exact and so rare that no unrelated file has it by chance.
-    pub(super) fn is_telling(&self, list: &FileList, time: Time) -> bool {
+    pub(super) fn is_distinctive(&self, list: &FileList, time: Time) -> bool {
         time.is_fine() && !self.is_shared_by_many(list, time)
     }
 }

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use super::jobs::unless_updated;
+use super::jobs::fail_if_updated_meanwhile;
 use crate::diagnose::{Consent, Examination, Facts, Scope};
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options};
@@ -167,7 +167,7 @@ fn source(workspace: &Workspace, facts: &Facts) -> Result<EntryId> {
 
 fn copy(workspace: &Workspace, destination: Destination) -> Result<Report> {
     let outcome = examine_and_write(workspace, destination).map(|report| vec![Ok(report)]);
-    unless_updated(&workspace.sidecar, outcome)?.remove(0)
+    fail_if_updated_meanwhile(&workspace.sidecar, outcome)?.remove(0)
 }
 
 fn examine_and_write(workspace: &Workspace, destination: Destination) -> Result<Report> {

@@ -16,7 +16,7 @@ pub fn info(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     Job::run(options, |job| {
         let located = Locator::new(job).locate(path)?;
         let sidecar = open_sidecar(job, &located.target, Purpose::Read)?;
-        let target = located.settle(&sidecar.list);
+        let target = located.find_root(&sidecar.list);
         let catalog_lost = sidecar.has_lost_its_catalog();
         if catalog_lost {
             sidecar.ensure_no_commit_since_opening()?;

@@ -77,7 +77,7 @@ pub(super) fn reports(workspace: &Workspace, reporter: &Reporter) -> Results<Rep
 }
 
 /// Adds to each report that the journal cannot be read, if that is so.
-pub(super) fn add_journal_state(
+pub(super) fn report_unreadable_journal(
     workspace: &Workspace,
     journal: &JournalState,
     reports: &mut Results<Report>,
@@ -91,7 +91,7 @@ pub(super) fn add_journal_state(
 
 /// A command that only reads takes no lock. So it gives `outcome` only if that tells of no trouble,
 /// or if no update has run meanwhile that may have caused it.
-pub(super) fn unless_updated(
+pub(super) fn fail_if_updated_meanwhile(
     sidecar: &Sidecar,
     outcome: Result<Results<Report>>,
 ) -> Result<Results<Report>> {

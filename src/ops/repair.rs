@@ -3,7 +3,10 @@
 use std::io::ErrorKind::{QuotaExceeded, StorageFull};
 use std::path::Path;
 
-use super::jobs::{Results, add_journal_state, on_each_path, on_one_path, reports, unless_updated};
+use super::jobs::{
+    Results, fail_if_updated_meanwhile, on_each_path, on_one_path, report_unreadable_journal,
+    reports,
+};
 use crate::diagnose::{Consent, Examination, Scope};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
@@ -60,7 +63,7 @@ pub fn repair_each(
 fn repair_job(job: &Job, located: &[Located]) -> Result<Results<Report>> {
     if job.options.dry_run {
         let workspace = Workspace::open(job, located, Purpose::Read)?;
-        return unless_updated(&workspace.sidecar, dry_run(&workspace));
+        return fail_if_updated_meanwhile(&workspace.sidecar, dry_run(&workspace));
     }
     in_rounds(job, located).map_err(advise_on_a_full_disk)
 }
@@ -76,7 +79,7 @@ fn dry_run(workspace: &Workspace) -> Result<Results<Report>> {
     let diagnosis = examination.diagnosis();
     let consent = Consent::of(workspace.job.options);
     let mut reports = reports(workspace, &Reporter::new(&diagnosis, consent, &Outcome::default()));
-    add_journal_state(workspace, &journal, &mut reports);
+    report_unreadable_journal(workspace, &journal, &mut reports);
     Ok(reports)
 }
 

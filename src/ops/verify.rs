@@ -3,7 +3,10 @@
 use std::io::Read;
 use std::path::Path;
 
-use super::jobs::{Results, add_journal_state, on_each_path, on_one_path, reports, unless_updated};
+use super::jobs::{
+    Results, fail_if_updated_meanwhile, on_each_path, on_one_path, report_unreadable_journal,
+    reports,
+};
 use crate::diagnose::{Consent, Examination, Scope, StreamExamination, Subject};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
@@ -50,7 +53,7 @@ pub fn verify_each(
 
 fn verify_job(job: &Job, located: &[Located]) -> Result<Results<Report>> {
     let workspace = Workspace::open(job, located, Purpose::Read)?;
-    unless_updated(&workspace.sidecar, verify_workspace(&workspace))
+    fail_if_updated_meanwhile(&workspace.sidecar, verify_workspace(&workspace))
 }
 
 fn verify_workspace(workspace: &Workspace) -> Result<Results<Report>> {
@@ -70,7 +73,7 @@ fn verify_workspace(workspace: &Workspace) -> Result<Results<Report>> {
     let nothing_written = Outcome::default();
     let mut reports =
         reports(workspace, &Reporter::new(&diagnosis, Consent::RotOnly, &nothing_written));
-    add_journal_state(workspace, &journal, &mut reports);
+    report_unreadable_journal(workspace, &journal, &mut reports);
     Ok(reports)
 }
 
@@ -117,6 +120,6 @@ pub fn verify_from(mut reader: impl Read + Send, options: &Options) -> Result<Re
         let nothing_written = Outcome::default();
         let reporter = Reporter::new(&diagnosis, Consent::RotOnly, &nothing_written);
         let report = reporter.report(&target, &Subject::Everything);
-        unless_updated(&sidecar, Ok(vec![Ok(report)]))?.remove(0)
+        fail_if_updated_meanwhile(&sidecar, Ok(vec![Ok(report)]))?.remove(0)
     })
 }

@@ -107,7 +107,7 @@ impl<'a> Reporter<'a> {
         let facts = &self.facts;
         match subject {
             Subject::Only { entries, new_files } => (entries.clone(), new_files),
-            Subject::Everything if facts.selection.has_new_files() => {
+            Subject::Everything if facts.selection.includes_new_files() => {
                 (facts.selected().collect(), &facts.matching.new)
             }
             Subject::Everything => (facts.selected().collect(), &[]),
@@ -207,9 +207,10 @@ impl<'a> Reporter<'a> {
         match self.outcome.entries.get(&id) {
             Some(Written::Done { .. }) => true,
             Some(Written::Failed(_)) => false,
-            None => {
-                self.diagnosis.verdict(id).is_some_and(|verdict| verdict.is_written(self.consent))
-            }
+            None => self
+                .diagnosis
+                .verdict(id)
+                .is_some_and(|verdict| verdict.is_to_be_written(self.consent)),
         }
     }
 
@@ -232,7 +233,7 @@ impl<'a> Reporter<'a> {
     fn has_only_a_new_time(&self, id: EntryId) -> bool {
         let Facts { list, selection, progress, .. } = self.facts;
         self.facts.has_new_time(id)
-            && selection.has_end(list, id)
+            && selection.includes_end_of(list, id)
             && selection.sectors_of(list, id).length() == list[id].sectors().length()
             && !self.facts.differs(id)
             && !progress.contains_key(&id)

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use super::locate::{Link, Located, Locator, data_of_sidecar};
-use super::real_paths::{real, resolve};
+use super::locate::{FoundBy, Located, Locator, data_of_sidecar};
+use super::real_paths::{in_real_folder, real};
 use crate::error::Result;
 use crate::job::Job;
 
@@ -24,7 +24,7 @@ pub(crate) fn group_into_jobs(job: &Job, paths: &[PathBuf]) -> Vec<Requests> {
     for (position, path) in paths.iter().enumerate() {
         match locator.locate(path) {
             Ok(located) => {
-                let sidecar = resolve(&located.target.sidecar);
+                let sidecar = in_real_folder(&located.target.sidecar);
                 by_sidecar.entry(sidecar).or_default().push((position, located));
             }
             Err(error) => jobs.push(Requests { positions: vec![position], located: Err(error) }),
@@ -47,9 +47,9 @@ fn split_by_root(job: &Job, members: Vec<(usize, Located)>) -> Vec<Vec<(usize, L
     }
     let mut by_root = HashMap::<PathBuf, Vec<_>>::new();
     for (position, located) in members {
-        let root = match located.link {
-            Link::Itself => data_of_sidecar(job, &located.target),
-            Link::Nearby | Link::Named => None,
+        let root = match located.found_by {
+            FoundBy::OwnPath => data_of_sidecar(job, &located.target),
+            FoundBy::Search | FoundBy::Options => None,
         };
         let root = real(root.as_ref().unwrap_or(&located.target.path));
         by_root.entry(root).or_default().push((position, located));

@@ -30,29 +30,29 @@ impl Purpose {
 
 /// How a path has led to its sidecar.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Link {
+pub(super) enum FoundBy {
     /// The sidecar lies beside it, or beside or inside a folder above it.
-    Nearby,
+    Search,
     /// The options name the sidecar. The path may be any part of its data.
-    Named,
+    Options,
     /// The path is the sidecar. Its data is somewhere around it.
-    Itself,
+    OwnPath,
 }
 
 /// A path whose sidecar is known. Where the root of its data is may still be a guess.
 pub(crate) struct Located {
     pub(crate) target: Target,
-    pub(super) link: Link,
+    pub(super) found_by: FoundBy,
 }
 
 impl Located {
     /// Finds the root of the data by the names that the sidecar has recorded.
-    pub(crate) fn settle(&self, list: &FileList) -> Target {
+    pub(crate) fn find_root(&self, list: &FileList) -> Target {
         let mut target = self.target.clone();
-        match self.link {
-            Link::Nearby => {}
-            Link::Named => around::widen_to_root(&mut target, list),
-            Link::Itself => target.path = around::data_of(&target, list),
+        match self.found_by {
+            FoundBy::Search => {}
+            FoundBy::Options => around::widen_to_root(&mut target, list),
+            FoundBy::OwnPath => target.path = around::data_of(&target, list),
         }
         target
     }
@@ -75,15 +75,15 @@ impl<'a> Locator<'a> {
         let named = self.job.options.sidecar.as_deref();
         let target = Target::of_data(path, named)?;
         Ok(if named.is_some() {
-            Located { target, link: Link::Named }
+            Located { target, found_by: FoundBy::Options }
         } else if target.sidecar.exists() {
-            Located { target, link: Link::Nearby }
+            Located { target, found_by: FoundBy::Search }
         } else if is_named_as_sidecar(path) {
-            Located { target: Target::of_sidecar(path)?, link: Link::Itself }
+            Located { target: Target::of_sidecar(path)?, found_by: FoundBy::OwnPath }
         } else {
             Located {
                 target: self.search_above(&target.path).unwrap_or(target),
-                link: Link::Nearby,
+                found_by: FoundBy::Search,
             }
         })
     }

@@ -41,7 +41,7 @@ impl<'a> Workspace<'a> {
         patterns: &[String],
     ) -> Result<Self> {
         let mut sidecar = open_sidecar(job, &located[0].target, purpose)?;
-        let requests = Vec::from_iter(located.iter().map(|path| path.settle(&sidecar.list)));
+        let requests = Vec::from_iter(located.iter().map(|path| path.find_root(&sidecar.list)));
         let target = requests[0].clone();
         // Quick updates of the second release gave no digest to a file that is all holes.
         for entry in sidecar.list.entries.iter_mut().filter(|entry| entry.lacks_digest()) {
@@ -69,7 +69,7 @@ impl<'a> Workspace<'a> {
     }
 
     /// The error for a sidecar that was made for other data.
-    pub(crate) fn foreign(&self) -> Error {
+    pub(crate) fn foreign_sidecar_error(&self) -> Error {
         let name = escape(name_from_bytes(&self.sidecar.list[EntryId::ROOT].name));
         let made_for = if name.is_empty() { "a stream".into() } else { format!("'{name}'") };
         let path = escape(&self.target.path);

@@ -16,7 +16,7 @@ pub(super) fn real(path: &Path) -> PathBuf {
 }
 
 /// As `real`, but a symlink at the very end stands for itself.
-pub(super) fn resolve(path: &Path) -> PathBuf {
+pub(super) fn in_real_folder(path: &Path) -> PathBuf {
     match path.file_name() {
         Some(name) => real(folder_of(path)).join(name),
         None => real(path),
@@ -27,13 +27,13 @@ pub(super) fn resolve(path: &Path) -> PathBuf {
 pub(crate) fn inside(path: &Path, folder: &Path) -> Option<PathBuf> {
     let folder = real(folder);
     let from_folder = |path: PathBuf| path.strip_prefix(&folder).ok().map(PathBuf::from);
-    from_folder(resolve(path)).or_else(|| from_folder(real(path)))
+    from_folder(in_real_folder(path)).or_else(|| from_folder(real(path)))
 }
 
 /// The folders above `path`, nearest first: as the caller spelled them, and then as they are.
 pub(super) fn folders_above(path: &Path) -> Vec<PathBuf> {
     let spelled = path.ancestors().skip(1).filter(|folder| folder.file_name().is_some());
     let mut folders = Vec::from_iter(spelled.map(PathBuf::from));
-    folders.extend(resolve(path).ancestors().skip(1).map(PathBuf::from));
+    folders.extend(in_real_folder(path).ancestors().skip(1).map(PathBuf::from));
     folders
 }

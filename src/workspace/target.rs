@@ -135,7 +135,7 @@ impl Target {
     }
 
     /// Whether the sidecar lies where one of this data is looked for.
-    pub(crate) fn is_at_home(&self) -> bool {
+    pub(crate) fn has_sidecar_in_usual_place(&self) -> bool {
         let usual = Self::of_data(&self.path, None);
         usual.is_ok_and(|usual| storage::same_file(&usual.sidecar, &self.sidecar))
             || inside(&self.sidecar, &self.path).is_some()

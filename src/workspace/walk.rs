@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use rayon::prelude::*;
 
 use super::exclude::Excludes;
-use super::real_paths::resolve;
+use super::real_paths::in_real_folder;
 use super::target::Target;
 use super::tree::{PresentId, Tree};
 use crate::error::Result;
@@ -61,7 +61,7 @@ impl Tree {
             && let Some(kind @ (Kind::File | Kind::Folder | Kind::Device)) = stat.kind
             && !hidden.contains(top)
         {
-            let path = resolve(&target.path);
+            let path = in_real_folder(&target.path);
             let name = name_bytes(path.file_name().unwrap_or_default());
             walker.tree.push(PresentId::ROOT, name, kind, stat);
             walker.list_all_folders(job)?;

@@ -133,8 +133,8 @@ fn ensure_no_damage(
     let mut objections = Vec::new();
     for verdict in verdicts {
         let objection = match verdict.problem {
-            Problem::Missing => to_missing(facts, verdict, terms, &with_lookalike),
-            Problem::Damaged | Problem::Unreadable => to_damaged(facts, verdict, terms),
+            Problem::Missing => objection_to_missing(facts, verdict, terms, &with_lookalike),
+            Problem::Damaged | Problem::Unreadable => objection_to_damaged(facts, verdict, terms),
             Problem::Suspect if !is_accepted(facts, verdict.id, terms) => Some(Objection::Suspect),
             _ => None,
         };
@@ -168,7 +168,7 @@ fn is_accepted(facts: &Facts, id: EntryId, terms: &Terms) -> bool {
     terms.accepts(&facts.list.path(id)) || terms.accepts(&facts.path_now(id))
 }
 
-fn to_damaged(facts: &Facts, verdict: &Verdict, terms: &Terms) -> Option<Objection> {
+fn objection_to_damaged(facts: &Facts, verdict: &Verdict, terms: &Terms) -> Option<Objection> {
     match verdict.mendability {
         // The writing of the sidecar fails on such a file, and names the cause.
         Mendability::Blocked(Obstacle::CannotOpen) => None,
@@ -182,7 +182,7 @@ fn to_damaged(facts: &Facts, verdict: &Verdict, terms: &Terms) -> Option<Objecti
     }
 }
 
-fn to_missing(
+fn objection_to_missing(
     facts: &Facts,
     verdict: &Verdict,
     terms: &Terms,

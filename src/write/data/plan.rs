@@ -47,7 +47,8 @@ impl<'a> RepairPlan<'a> {
         let facts = diagnosis.facts;
         let hard_links = diagnosis.hard_links(consent);
         let mut steps = Vec::new();
-        for verdict in diagnosis.verdicts.iter().filter(|verdict| verdict.is_written(consent)) {
+        for verdict in diagnosis.verdicts.iter().filter(|verdict| verdict.is_to_be_written(consent))
+        {
             let action = match facts.present(verdict.id) {
                 None => Action::Create,
                 Some(present) if present.kind == Kind::Symlink => Action::Replace,
@@ -69,7 +70,7 @@ impl<'a> RepairPlan<'a> {
             let is_changed = verdict.cause() != Cause::Rot && !verdict.has_right_bytes();
             is_a_file && is_changed && !written.contains(&verdict.id)
         };
-        !self.facts.selection.has_sidecar() || diagnosis.verdicts.iter().any(is_left)
+        !self.facts.selection.includes_sidecar() || diagnosis.verdicts.iter().any(is_left)
     }
 }
 

@@ -135,7 +135,8 @@ impl<'a> Repair<'a> {
     /// needed to mend the sidecar, if that is a part of this repair.
     fn rebuild(&self, steps: &[&Step]) -> Result<Option<Renewed>> {
         let sectors = steps.iter().flat_map(|step| self.facts.wrong_sectors(step.id));
-        if !self.facts.selection.has_sidecar() || self.workspace.sidecar.has_lost_its_catalog() {
+        if !self.facts.selection.includes_sidecar() || self.workspace.sidecar.has_lost_its_catalog()
+        {
             self.reconstructor.prepare(sectors, std::iter::empty())?;
             return Ok(None);
         }

@@ -21,25 +21,29 @@ const PIECE_BYTES: Bytes = Bytes(1 << 20);
 pub(crate) struct Undo<'a> {
     journal: &'a Journal,
     /// Whether the journal has the name of an unfinished repair's.
-    is_pending: bool,
+    is_named_as_unfinished: bool,
     /// Whether each rewritten file has its old time too.
     has_all_times: bool,
 }
 
 impl<'a> Undo<'a> {
     pub(crate) fn new(journal: &'a Journal) -> Self {
-        Self { journal, is_pending: journal.kind == Companion::Journal, has_all_times: true }
+        Self {
+            journal,
+            is_named_as_unfinished: journal.kind == Companion::Journal,
+            has_all_times: true,
+        }
     }
 
     /// Renames the undo file to a journal. A half-undone file then does not pass for an edited one.
     fn begin(&mut self, workspace: &Workspace) -> Result<()> {
-        if !self.is_pending {
+        if !self.is_named_as_unfinished {
             let target = &workspace.target;
             storage::rename(
                 &target.companion(Companion::Undo),
                 &target.companion(Companion::Journal),
             )?;
-            self.is_pending = true;
+            self.is_named_as_unfinished = true;
         }
         Ok(())
     }

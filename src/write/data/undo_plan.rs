@@ -27,7 +27,7 @@ pub(super) struct Rewrite {
 }
 
 /// An entry, and its path from the root as it is now.
-pub(crate) struct Placed {
+pub(crate) struct EntryAtPath {
     pub(crate) id: EntryId,
     pub(crate) path: PathBuf,
 }
@@ -36,11 +36,11 @@ pub(crate) struct Placed {
 pub(crate) struct UndoPlan {
     pub(super) rewrites: Vec<Rewrite>,
     /// The entries that the repair has made. What a folder holds comes before the folder.
-    pub(crate) removals: Vec<Placed>,
+    pub(crate) removals: Vec<EntryAtPath>,
     /// The entries that are no longer as the repair left them.
-    pub(crate) changed_since: Vec<Placed>,
+    pub(crate) changed_since: Vec<EntryAtPath>,
     /// The files that the repair has made, and that could not be made again.
-    pub(crate) last_copies: Vec<Placed>,
+    pub(crate) last_copies: Vec<EntryAtPath>,
     /// The entries whose records stay, for another time.
     pub(super) kept_records: Vec<EntryId>,
 }
@@ -68,13 +68,13 @@ impl UndoPlan {
             };
             let path = facts.path_now(id);
             if !is_as_the_repair_left_it {
-                plan.changed_since.push(Placed { id, path });
+                plan.changed_since.push(EntryAtPath { id, path });
                 plan.kept_records.push(id);
             } else if let Some(before) = &record.before {
                 let method = method(facts.present(id), before, &linked_names);
                 plan.rewrites.push(Rewrite { id, path, method });
             } else {
-                plan.removals.push(Placed { id, path });
+                plan.removals.push(EntryAtPath { id, path });
             }
         }
         plan
