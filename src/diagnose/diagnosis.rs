@@ -25,13 +25,7 @@ impl<'a> Diagnosis<'a> {
         let judge = Judge::new(facts);
         let mut verdicts = Vec::from_iter(facts.selected().filter_map(|id| judge.verdict(id)));
         block_if_unmounted(&facts, &mut verdicts);
-        // A whole file can be made anew under its one name. A part of one cannot.
-        let hard_links = HardLinks::new(&facts, &verdicts, Consent::RotOnly);
-        for verdict in verdicts.iter_mut().filter(|it| it.mendability == Mendability::Partial) {
-            if !hard_links.may_write_through(&facts, verdict) {
-                verdict.mendability = Mendability::Blocked(Obstacle::HardLink);
-            }
-        }
+        block_if_hard_linked(&facts, &mut verdicts);
         Self { facts, verdicts }
     }
 
@@ -48,14 +42,25 @@ impl<'a> Diagnosis<'a> {
     pub(crate) fn may_turn_suspect(&self, verdict: &Verdict) -> bool {
         let Facts { list, damage, losses, .. } = self.facts;
         let entry = &list[verdict.id];
-        let is_of_noise = |sector| damage.unrelated.contains(sector);
+        let has_right_words_left = |sector| !damage.unrelated.contains(sector);
         verdict.rule == VerdictRule::NewTime
-            && losses.lost.within(entry.sectors()).any(|sector| !is_of_noise(sector))
+            && losses.lost.within(entry.sectors()).any(has_right_words_left)
             && self.facts.present(verdict.id).is_some_and(|present| present.has_size_of(entry))
     }
 }
 
-/// What the verdicts on all entries have in common.
+/// Where a write would harm another hard link, a repair makes the file anew under this one name.
+/// That takes all of its bytes, so a file that can be mended only in part is blocked.
+fn block_if_hard_linked(facts: &Facts, verdicts: &mut [Verdict]) {
+    let hard_links = HardLinks::new(facts, verdicts, Consent::RotOnly);
+    for verdict in verdicts.iter_mut().filter(|it| it.mendability == Mendability::Partial) {
+        if !hard_links.may_write_through(facts, verdict) {
+            verdict.mendability = Mendability::Blocked(Obstacle::HardLink);
+        }
+    }
+}
+
+/// Gives the verdict on one entry at a time. It holds what is worked out once for all of them.
 struct Judge<'a> {
     facts: Facts<'a>,
     times: Times,

@@ -21,6 +21,11 @@ const MANY_FLIPPED_SECTORS: usize = 16;
 /// A file that gains or loses up to so many bytes still has about its size.
 const FEW_BYTES: Bytes = Bytes(16);
 
+/// It stops counting at `count`, which matters for the sectors of a large file.
+fn has_at_least(items: impl Iterator, count: usize) -> bool {
+    items.take(count).count() == count
+}
+
 /// Whether the files of a folder still have the times that they were recorded with.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Times {
@@ -125,9 +130,9 @@ impl<'a> Difference<'a> {
     /// Whether it is large, is not blank, and has next to nothing of the recorded content.
     pub(super) fn is_a_stranger(&self) -> bool {
         let unrelated = self.facts.damage.unrelated.within(self.entry.sectors());
-        let mut unrelated = unrelated.filter(|&sector| !self.is_still_there(sector));
+        let unrelated = unrelated.filter(|&sector| !self.is_still_there(sector));
         self.has_next_to_nothing_of(self.entry.sectors())
-            && unrelated.nth((LARGE_BYTES.whole_sectors() - 1) as usize).is_some()
+            && has_at_least(unrelated, LARGE_BYTES.whole_sectors() as usize)
     }
 
     /// Whether the selected part of it looks like a part of a stranger.
@@ -142,14 +147,18 @@ impl<'a> Difference<'a> {
             let says_nothing = damage.blanked.contains(sector)
                 || damage.unreadable.contains(sector)
                 || damage.unchecked.contains(sector);
-            self.is_still_there(sector) || !damage.unrelated.contains(sector) && !says_nothing
+            let has_right_words = !damage.unrelated.contains(sector) && !says_nothing;
+            self.is_still_there(sector) || has_right_words
         };
         let reached = sectors.iter().take_while(|&sector| self.reaches(sector));
         // A device has no time, so there is no other verdict for it than damage.
         let has_a_time = self.entry.kind == Kind::File && self.present.kind == Kind::File;
         has_a_time
             && damage.unrelated.intersects(sectors)
-            && reached.filter(is_in_common).nth(MOST_SECTORS_IN_COMMON_WITH_A_STRANGER).is_none()
+            && !has_at_least(
+                reached.filter(is_in_common),
+                MOST_SECTORS_IN_COMMON_WITH_A_STRANGER + 1,
+            )
     }
 
     /// Whether more than a quarter of the file is still what was recorded.
@@ -179,12 +188,10 @@ impl<'a> Difference<'a> {
             && self
                 .sectors_reached()
                 .any(|sector| !damage.bad.contains(sector) || self.is_still_there(sector));
-        let is_blank = self.sectors_reached().all(|sector| damage.void.contains(sector));
-        is_short_and_of_its_size
-            || starts_alike
-            || has_a_sector
-            || is_blank && !self.entry.is_packed()
-            || self.size() == Bytes::ZERO
+        let is_zeroed = !self.entry.is_packed()
+            && self.sectors_reached().all(|sector| damage.void.contains(sector));
+        let is_emptied = self.size() == Bytes::ZERO;
+        is_short_and_of_its_size || starts_alike || has_a_sector || is_zeroed || is_emptied
     }
 
     /// Whether it has its old size, or is shorter and mostly its old start.
@@ -207,8 +214,9 @@ impl<'a> Difference<'a> {
         let damage = self.facts.damage;
         let sectors = self.entry.sectors();
         let others = damage.bad.within(sectors.clone()).filter(|&at| !self.is_still_there(at));
-        damage.shifted.intersects(sectors.clone())
-            && others.count() <= (sectors.length() as usize / 8).max(2)
+        // A sector in which bytes were inserted or dropped is not found at any offset.
+        let most_others = (sectors.length() as usize / 8).max(2);
+        damage.shifted.intersects(sectors) && others.count() <= most_others
     }
 
     /// Whether nothing differs but a cut or padded end, blanked blocks and isolated bits.
@@ -248,7 +256,8 @@ impl<'a> Difference<'a> {
             }
         }
         let flips = isolated_flips + double_flips;
-        // A database that changes one bit of a row also counts up, which changes bits side by side.
+        // Rot flips bits far apart. An edit of one bit, say of a flag in a database, mostly comes
+        // with a counter that goes up, and that flips several bits in one word.
         let are_flips_random = if flips < MANY_FLIPPED_SECTORS {
             double_flips + others == 0
         } else {
@@ -266,7 +275,10 @@ impl<'a> Difference<'a> {
         let is_cut_within = self.entry.bytes_in(sector).contains(&self.size());
         let mut neighbours = sector.previous().into_iter().chain([sector + 1]);
         let is_beside_a_hole = neighbours.any(|next| damage.blanked.contains(next));
-        damage.partly_zeroed.contains(sector) && (is_cut_within || is_beside_a_hole)
-            || damage.flipped.contains(sector) && is_cut_within
+        let is_edge_of_a_loss =
+            damage.partly_zeroed.contains(sector) && (is_cut_within || is_beside_a_hole);
+        // What is cut off reads as zeros. If it had only a few bits set, those pass for flips.
+        let is_cut_by_a_few_bits = damage.flipped.contains(sector) && is_cut_within;
+        is_edge_of_a_loss || is_cut_by_a_few_bits
     }
 }

@@ -68,17 +68,24 @@ impl HardLinks {
         };
         let names = &self.by_inode[&present.stat.inode];
         let content = facts.list[id].content();
-        if names.to_be_repaired.get(&content).is_some_and(|&count| count >= present.stat.links) {
+        let are_all_names_to_get_this_content =
+            names.to_be_repaired.get(&content).is_some_and(|&count| count >= present.stat.links);
+        if are_all_names_to_get_this_content {
             return true;
         }
         // The other names share its rot, provided that this is the recorded file and not another
         // that was linked over it.
         let has_only_names_inside = names.inside >= present.stat.links;
-        let is_the_recorded_file = facts.is_written_by_repair(id)
-            || Difference::new(*facts, id, Times::MostlyKept)
+        let is_known_by_content = || {
+            Difference::new(*facts, id, Times::MostlyKept)
                 .is_some_and(|it| it.resembles_the_entry())
-            || has_only_names_inside
-                && facts.matching.is_time_unique(facts.list, present.stat.modified);
+        };
+        let is_known_by_time = || {
+            has_only_names_inside
+                && facts.matching.is_time_unique(facts.list, present.stat.modified)
+        };
+        let is_the_recorded_file =
+            facts.is_written_by_repair(id) || is_known_by_content() || is_known_by_time();
         let does_no_name_need_other_bytes = names.claimed.iter().all(|&claim| claim == content);
         verdict.cause() == Cause::Rot && is_the_recorded_file && does_no_name_need_other_bytes
     }

@@ -102,9 +102,10 @@ fn can_some_be_mended(facts: &Facts, id: EntryId) -> bool {
     let Some(present) = facts.present(id).filter(|_| !entry.is_packed()) else { return false };
     let lost = &facts.losses.lost;
     let is_end_lost = entry.sectors().iter().next_back().is_some_and(|last| lost.contains(last));
-    facts.wrong_sectors(id).any(|sector| !lost.contains(sector))
-        || facts.damage.filled_holes.contains_key(&id)
-        || !present.has_size_of(entry) && !is_end_lost
+    let can_mend_a_sector = facts.wrong_sectors(id).any(|sector| !lost.contains(sector));
+    let can_clear_a_hole = facts.damage.filled_holes.contains_key(&id);
+    let can_mend_the_size = !present.has_size_of(entry) && !is_end_lost;
+    can_mend_a_sector || can_clear_a_hole || can_mend_the_size
 }
 
 /// For a whole file whose parity is lost: whether the sidecar can be mended so far.

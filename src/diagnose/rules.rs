@@ -78,7 +78,14 @@ impl VerdictRule {
             Self::TimesNotKept => file.is_among_new_times() && file.is_same_size_or_cut(),
             Self::BadCopy => file.was_large() && file.is_a_bad_copy(),
             Self::NewTime => true,
-            _ => false,
+            // These are not about content. `diagnosis.rs` and the report assign them directly.
+            Self::Gone
+            | Self::NameTaken
+            | Self::ReadError
+            | Self::ParityLost
+            | Self::Moved
+            | Self::NotRecorded
+            | Self::SidecarChecks => false,
         }
     }
 

@@ -27,13 +27,14 @@ fn differing<'a>(facts: &Facts<'a>) -> impl Iterator<Item = EntryId> + use<'a> {
 pub(super) fn files_in_doubt_despite_their_time(facts: &Facts) -> Vec<EntryId> {
     let is_in_doubt = |file: Difference| {
         let may_be_another_version = !file.has_recorded_size() && file.shares_its_time_with_many();
+        let is_paired_by_time_alone = file.matched_by() == MatchRule::SameTime;
+        let may_be_a_stranger = || file.was_large() && file.may_be_a_stranger();
         file.has_recorded_time()
             && !file.is_written_by_repair()
-            && (file.matched_by() == MatchRule::SameTime
-                || may_be_another_version
-                || file.was_large() && file.may_be_a_stranger())
+            && (is_paired_by_time_alone || may_be_another_version || may_be_a_stranger())
     };
     let mut files = Vec::from_iter(differing(facts));
+    // None of the questions above looks at `Times`, so either value will do.
     files.retain(|&id| Difference::new(*facts, id, Times::MostlyKept).is_some_and(is_in_doubt));
     files
 }

@@ -59,8 +59,12 @@ impl Journal {
         let finder =
             (is_format_1 || journal.is_of_another_state).then(|| EntryFinder::new(&sidecar.list));
         for record in parsed.records {
-            let id = finder.as_ref().map_or(record.entry, |finder| finder.entry_of(&record));
-            journal.add(id.filter(|&id| has_content(&sidecar.list, id, &record)), record.record);
+            let claimed_id = match &finder {
+                Some(finder) => finder.entry_of(&record),
+                None => record.entry,
+            };
+            let id = claimed_id.filter(|&id| has_content(&sidecar.list, id, &record));
+            journal.add(id, record.record);
         }
         for (&id, record) in &mut journal.records {
             if is_format_1 {
@@ -77,6 +81,7 @@ impl Journal {
         Ok(journal)
     }
 
+    /// A record without an entry is an orphan, and so is a second one for an entry at another path.
     fn add(&mut self, id: Option<EntryId>, record: Record) {
         let Some(id) = id else { return self.orphans.push(record.path) };
         match self.records.get_mut(&id) {

@@ -1,5 +1,6 @@
 //! The rule for a file that was moved, and has rotted until only its time says which it is.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeSet, HashSet};
 
 use super::MOST_CANDIDATES;
@@ -29,9 +30,11 @@ pub(super) fn same_time(matcher: &mut Matcher) {
         }
         let mut candidates = waiting.with_time_of(matcher, file);
         candidates.retain(|&id| could_be(matcher, id, file, &under_vacated_names));
-        // Prefer an entry whose name is taken. Once the others are restored it is the only one
-        // left, and the answer must not change then.
-        let rank = |&id: &EntryId| (!is_name_taken(matcher, id), !matcher.has_size(id, file));
+        // Several missing entries may have this time. Prefer one whose name is taken, and then one
+        // of the file's size. A repair restores the others and leaves that one as the only
+        // candidate, so any other choice would give another pair after the repair than before it.
+        let rank =
+            |&id: &EntryId| Reverse((is_name_taken(matcher, id), matcher.has_size(id, file)));
         let Some(id) = candidates.into_iter().min_by_key(rank) else { continue };
         waiting.remove(matcher, id);
         let is_small_and_of_its_size =
@@ -44,7 +47,7 @@ pub(super) fn same_time(matcher: &mut Matcher) {
     }
 }
 
-/// `file` has the time of `id`.
+/// Whether `file`, which is known to have the time of `id`, may be a rotten form of that entry.
 fn could_be(
     matcher: &Matcher,
     id: EntryId,

@@ -37,9 +37,14 @@ pub(super) fn folder_of_its_files(matcher: &mut Matcher) {
         let candidates = votes.remove(&id).unwrap_or_default().into_iter().filter(convinces);
         if let Some((folder, _)) = candidates.max_by_key(|&(_, count)| count) {
             matcher.pair(id, folder, MatchRule::FolderOfItsFiles);
-            *votes.entry(list[id].parent).or_default().entry(tree[folder].parent).or_default() += 1;
+            add_vote(&mut votes, list[id].parent, tree[folder].parent);
         }
     }
+}
+
+/// Counts one entry of the `recorded` folder that was found in the `present` one.
+fn add_vote(votes: &mut HashMap<EntryId, Votes>, recorded: EntryId, present: PresentId) {
+    *votes.entry(recorded).or_default().entry(present).or_default() += 1;
 }
 
 /// Takes the parent of each node of a tree, the root first. Gives the count of each one's children.
@@ -53,10 +58,12 @@ fn count_children(parents: impl ExactSizeIterator<Item = usize>) -> Vec<usize> {
 
 /// Only a content that was recorded once has a vote. A licence or a logo is in many folders.
 fn votes_of_files(matcher: &Matcher) -> HashMap<EntryId, Votes> {
+    // For each content, the one entry that has it, or `None` if several do.
     let mut owners = HashMap::<Content, Option<EntryId>>::new();
     for id in matcher.list.ids().filter(|&id| matcher.list[id].size > Bytes::ZERO) {
-        let owner = owners.entry(matcher.recorded_content(id));
-        owner.and_modify(|owner| *owner = None).or_insert(Some(id));
+        let content = matcher.recorded_content(id);
+        let is_first = !owners.contains_key(&content);
+        owners.insert(content, is_first.then_some(id));
     }
     let mut sightings = Vec::new();
     for file in matcher.free_files(Kind::has_data) {
@@ -68,9 +75,9 @@ fn votes_of_files(matcher: &Matcher) -> HashMap<EntryId, Votes> {
     // Two copies in one folder are one vote.
     sightings.sort();
     sightings.dedup();
-    let mut votes = HashMap::<_, Votes>::new();
+    let mut votes = HashMap::new();
     for (id, folder) in sightings {
-        *votes.entry(matcher.list[id].parent).or_default().entry(folder).or_default() += 1;
+        add_vote(&mut votes, matcher.list[id].parent, folder);
     }
     votes
 }
@@ -105,6 +112,7 @@ pub(super) fn same_listing(matcher: &mut Matcher) {
         {
             matcher.pair(id, folder, MatchRule::SameListing);
         }
+        // Otherwise take any that is still free. `pair` passes over those that are not.
         while matcher.file_of(id).is_none()
             && let Some(folder) = folders.pop()
         {

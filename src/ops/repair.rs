@@ -89,7 +89,8 @@ fn in_rounds(job: &Job, located: &[Located]) -> Result<Results<Report>> {
         if !reports.iter().flatten().any(|report| report.unfinished) {
             break;
         }
-        let earlier_reports = std::mem::replace(&mut reports, one_round(job, located, round)?);
+        let earlier_reports = reports;
+        reports = one_round(job, located, round)?;
         for pair in reports.iter_mut().zip(earlier_reports) {
             if let (Ok(report), Ok(earlier)) = pair {
                 report.add_earlier_round(earlier);
@@ -109,8 +110,9 @@ fn one_round(job: &Job, located: &[Located], round: Round) -> Result<Results<Rep
     let diagnosis = examination.diagnosis();
     let consent = Consent::of(job.options);
     let plan = RepairPlan::new(&diagnosis, consent);
-    // The journal is about to go, and with it the last sign that a file may be half mended. Without
-    // the catalog, that may be any file which seems new.
+    // An unreadable journal is the only sign that a file which seems edited may be half mended, and
+    // this repair would remove it. So it goes on only if it leaves no such file as it is. Without
+    // the catalog, any file that seems new may be one too, so then it never goes on.
     if let JournalState::Unreadable(reason) = journal
         && (reason == Unreadable::CatalogLost || plan.may_leave_a_changed_file(&diagnosis))
     {

@@ -184,6 +184,7 @@ impl<'a> Reporter<'a> {
         });
     }
 
+    /// What one finding makes of the status of its report. The first arm that fits decides.
     fn status(&self, verdict: &Verdict, finding: &Finding) -> Status {
         use diagnose::Mendability::Blocked;
         let has_failed = matches!(self.outcome.entries.get(&verdict.id), Some(Written::Failed(_)));
@@ -249,8 +250,9 @@ impl<'a> Reporter<'a> {
             Subject::Everything => selection.share.clone(),
             Subject::Only { entries, .. } => {
                 let runs = merged(entries.iter().map(|&id| list[id].sectors()));
-                runs.first().map_or(SectorNumber(0), |run| run.start)
-                    ..runs.last().map_or(SectorNumber(0), |run| run.end)
+                let start = runs.first().map_or(SectorNumber(0), |run| run.start);
+                let end = runs.last().map_or(SectorNumber(0), |run| run.end);
+                start..end
             }
         };
         self.offsets.of_sector(sectors.start)..self.offsets.of_sector(sectors.end)

@@ -97,9 +97,15 @@ fn ensure_no_accident(
         facts.list[verdict.id].kind == Kind::File && !verdict.has_right_bytes()
     };
     let count = verdicts.iter().filter(is_a_changed_file).count() as u64;
-    // The only file of a folder may well be replaced by another.
-    let has_new_files = facts.tree.entries.iter().any(|present| present.kind == Kind::File);
-    let looks_unmounted = facts.are_all_files_gone() && (count > 1 || count == 1 && !has_new_files);
+    let has_any_file_now = facts.tree.entries.iter().any(|present| present.kind == Kind::File);
+    let looks_unmounted = facts.are_all_files_gone()
+        && match count {
+            0 => false,
+            // The only file of a folder may well be replaced by another.
+            1 => !has_any_file_now,
+            _ => true,
+        };
+    // Without `prune`, `ensure_no_damage` objects to the missing files.
     if looks_unmounted && terms.prune && !terms.accepts_everything() {
         let problem = format!(
             "not updated, because none of its files is there; if the disk is mounted and they are \
@@ -177,6 +183,7 @@ fn objection_to_damaged(facts: &Facts, verdict: &Verdict, terms: &Terms) -> Opti
         Mendability::Partial => Some(Objection::PartlyMendable),
         _ if is_accepted(facts, verdict.id, terms) => None,
         Mendability::Blocked(obstacle) => Some(Objection::Blocked { obstacle: obstacle.reason() }),
+        // It cannot all be read, and may have been edited too, so a plain repair leaves it alone.
         Mendability::Whole => Some(Objection::Suspect),
         Mendability::Lost => Some(Objection::Lost),
     }
@@ -197,7 +204,9 @@ fn objection_to_missing(
     }
     let is_nothing_to_save =
         verdict.mendability == Mendability::Lost || facts.list[id].kind == Kind::Folder;
-    if terms.prune || is_nothing_to_save && is_accepted(facts, id, terms) {
+    // If a folder above it is accepted, that gives up only what no repair could bring back.
+    let is_given_up = is_nothing_to_save && is_accepted(facts, id, terms);
+    if terms.prune || is_given_up {
         return None;
     }
     Some(match verdict.mendability {
