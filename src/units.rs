@@ -8,6 +8,8 @@
 //! | [`Bytes`] | a size, or an offset into a file or the address space |
 //! | [`Generation`] | the number of a state of a sidecar |
 //!
+//! The *address space* is the protected files laid end to end, without the recorded holes.
+//!
 //! The first three are positions. A count of them is a plain `u64`: a position plus a count is
 //! a position, and the difference of two positions is a count.
 

@@ -1,4 +1,7 @@
 //! How a present file differs from its entry. These are the questions that the verdict rules ask.
+//!
+//! A *stranger* is an unrelated file that has come to stand for the entry. The words for wrong
+//! sectors, such as *blanked* and *unrelated*, are those of [`Damage`](crate::scan::Damage).
 
 use std::ops::Range;
 
@@ -34,8 +37,9 @@ pub(super) enum Times {
 }
 
 impl Times {
-    /// Edited files have no say. Damaged and missing ones count as kept, as they will once they are
-    /// mended, so that a repair changes no other verdict.
+    /// Only a file with its old content under a new time counts as new. One with other content under
+    /// a new time may be edited, and is not counted. Damaged and missing files count as kept, as they
+    /// will once they are mended, so that a repair changes no other verdict.
     pub(super) fn of(facts: &Facts) -> Self {
         let mut new = 0;
         let mut kept = 0;

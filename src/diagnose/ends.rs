@@ -1,4 +1,7 @@
-//! A look at the two ends of a file that has another size, where the checks cannot see.
+//! A look at the two ends of a file, where the checks cannot see.
+//!
+//! No check covers what lies past the recorded size, and none can confirm just the first few bytes
+//! of a sector. The rules need both, to know a file that was padded or cut short.
 
 use std::collections::{HashMap, HashSet};
 

@@ -95,6 +95,7 @@ impl<'a> Examination<'a> {
 
     /// Tries every way to recover what differs.
     pub(crate) fn complete(&mut self, spool: Option<&Spool>) -> Result<()> {
+        // The last steps need a spool even if the caller is not going to write anything.
         let own_spool = Spool::new(&std::env::temp_dir());
         let any_spool = spool.unwrap_or(&own_spool);
         self.scan(Depth::Recovery)?;
@@ -237,7 +238,8 @@ impl<'a> Examination<'a> {
         Ok(())
     }
 
-    /// Those that are suspect for now, and that a closer look may show to be plainly damaged.
+    /// The files that are suspect despite their old time, and that a closer look may show to be
+    /// plainly damaged.
     fn files_suspect_for_now(&self) -> Vec<EntryId> {
         let mut files = wanted::files_in_doubt_despite_their_time(&self.facts());
         if !files.is_empty() {

@@ -6,11 +6,13 @@
 //! | question | file |
 //! | --- | --- |
 //! | what was asked about | `selection`, `paths` |
-//! | what has to be read for that | `examination`, `wanted`, `ends` |
+//! | what has to be read for that | `examination`, `wanted`, `ends`; `stream` for a stream |
+//! | what the reading has shown | `facts` |
 //! | whether this is the right sidecar | `foreign` |
 //! | how far an interrupted repair came | `progress`, `torn` |
 //! | edit or rot | `rules`, the table, and `difference`, which it asks |
 //! | whether it can be mended | `mendability`, `hard_links` |
+//! | what all that comes to | `verdict` for one entry, `diagnosis` for all |
 
 mod diagnosis;
 mod difference;

@@ -15,7 +15,7 @@ pub(super) struct PathIndex<'a> {
     tree: &'a Tree,
     matching: &'a Matching,
     recorded: NameIndex<'a>,
-    /// Each entry after its folder, sorted.
+    /// Pairs of a folder and an entry in it, sorted.
     children: Vec<(EntryId, EntryId)>,
     /// For each present file, its entry.
     entries: Vec<Option<EntryId>>,

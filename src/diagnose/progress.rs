@@ -25,7 +25,7 @@ pub(crate) enum RepairProgress {
     Done,
     /// Something else has written it, and some of the damage may still be there.
     OverwrittenWithDamageLeft,
-    /// Something else has written it.
+    /// Something else has written or removed it, or it cannot be opened to tell.
     Overwritten,
 }
 
@@ -119,6 +119,7 @@ struct ComparedSectors {
     torn: Vec<FileSector>,
     /// Whether any that the repair does not touch has changed.
     has_other_writes: bool,
+    /// As in [`RepairProgress::Torn`].
     has_known_sector: bool,
     /// The digest of the sectors that the repair cannot mend, and whether any of them is right.
     digest_of_lost: u64,
@@ -184,7 +185,8 @@ fn compare_sectors(
     let mut compared = ComparedSectors::default();
     for index in indices_to_compare(entry, record, &reader) {
         workspace.job.proceed()?;
-        // Each of these is `None` where it cannot be known.
+        // The CRCs of the sector as it is now, as it was protected, and as the repair found it.
+        // Each is `None` where it cannot be known.
         let found = reader.sector(index).map(|sector| checker.crc(sector));
         let right = right_crc(workspace, entry, index);
         let old = record.old_crc(index);
@@ -209,7 +211,7 @@ fn compare_sectors(
     Ok(Some(compared))
 }
 
-/// All but those that are a hole now, were recorded as one, and that the repair does not write.
+/// All indices but those that are a hole now, were recorded as one, and that the repair does not write.
 fn indices_to_compare(
     entry: &Entry,
     record: &Record,

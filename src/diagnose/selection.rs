@@ -1,4 +1,8 @@
 //! What a command was asked about.
+//!
+//! Each path that the caller names is a *request*, and starts as a [`Scope`]. Once the entries are
+//! matched, that becomes a [`Subject`], which lists them. The [`Selection`] is all the subjects of
+//! one job together.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -17,10 +21,11 @@ use crate::workspace::{PresentId, Target, Tree};
 pub(crate) enum Scope {
     /// All the data, and the sidecar.
     Whole,
-    /// One share of those.
+    /// One share of those, as `Options::part` asks for.
     Part(Part),
     /// What lies or lay under this path from the root.
     Path(PathBuf),
+    /// Just these entries, ascending.
     Entries(Vec<EntryId>),
     /// The entries that an update cannot take on trust.
     Changed {

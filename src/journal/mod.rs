@@ -2,6 +2,9 @@
 //!
 //! It is written before any data is. While it stands, a half-mended file is known for what it is.
 //! When the repair has finished, the journal is renamed, and is then the *undo file*.
+//!
+//! `record` is what it says of one entry, and `state` is where a command starts. `writer` turns
+//! records into the `frame`s of the file, `parser` turns them back, and `reader` finds their entries.
 
 mod frame;
 mod parser;

@@ -69,7 +69,7 @@ impl JournalState {
     /// The sidecar covered other files when this journal was written. That has two causes:
     ///
     /// - An update stopped just before it removed the journal. It has recorded each of the files
-    ///   since, so they have their recorded times and the journal is of no account.
+    ///   since, so they have their recorded times and the journal no longer matters.
     /// - The catalog was lost or regained since. A file with another time may be half mended then.
     fn of_another_state(workspace: &Workspace, journal: Journal) -> Self {
         let Workspace { sidecar, tree, .. } = workspace;

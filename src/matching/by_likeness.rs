@@ -163,6 +163,7 @@ struct Candidates {
 
 impl Candidates {
     fn new(matcher: &Matcher, free_entries: &[EntryId]) -> Self {
+        // For each content, the free files that hold it less the free entries that need it.
         let mut spare_files = HashMap::<Content, i64>::new();
         for file in matcher.free_files(Kind::has_data) {
             if let Some(content) = matcher.content(file) {
@@ -192,6 +193,7 @@ impl Candidates {
         candidates
     }
 
+    /// The entries to compare `file` with: its namesake, and a few each of its time and of its size.
     fn for_file(&self, matcher: &Matcher, file: PresentId) -> Comparison {
         let stat = &matcher.tree[file].stat;
         let [earliest, latest] = stat.modified.originals();

@@ -48,7 +48,8 @@ pub(super) fn same_name_and_time(matcher: &mut Matcher) {
         if !matcher.has_time(id, file) || matcher.holds_another_file(id, file) {
             return false;
         }
-        // Two files of one time may have swapped names, and one of them be empty or past knowing.
+        // Two files of one time may have swapped names, and this one have rotted until it is like
+        // neither. The sign is that the entry's content is sound in another free file.
         let may_be_swapped = matcher.list[id].size > Bytes::ZERO
             && free_contents.contains(&matcher.recorded_content(id))
             && matcher.contents_with_time_of(file) > 1

@@ -36,8 +36,9 @@ pub(super) struct Matcher<'a> {
     /// Empty until the folders are paired.
     pub(super) likeness: Likeness,
     pub(super) times: RecordedTimes,
-    /// For each entry, its file and the rule that paired them.
+    /// For each entry, its file.
     pub(super) files: Vec<Option<PresentId>>,
+    /// For each entry, the rule that paired it.
     pub(super) rules: Vec<MatchRule>,
     /// For each file, its entry.
     pub(super) entries: Vec<Option<EntryId>>,
@@ -102,6 +103,7 @@ impl<'a> Matcher<'a> {
         self.entries[file.index()]
     }
 
+    /// Whether an entry is still free, and the root is there to look for it in.
     pub(super) fn has_work_left(&self) -> bool {
         !self.tree.entries.is_empty() && self.files.contains(&None)
     }
@@ -181,7 +183,7 @@ impl<'a> Matcher<'a> {
     /// Whether `file` is a sound copy of any recorded file, paired or free.
     pub(super) fn holds_recorded_content(&self, file: PresentId) -> bool {
         let Some(content) = self.content(file) else { return false };
-        // Any file may be cut to nothing.
+        // Any file may be cut to nothing, so an empty one is no sign of a recorded empty file.
         if content.is_empty() {
             return false;
         }
@@ -189,14 +191,15 @@ impl<'a> Matcher<'a> {
         if !self.recorded_contents.get_or_init(all).contains(&content) {
             return false;
         }
-        // Rot can turn a tiny file into the very bytes of another. Its time then gives it away.
+        // Rot can turn a tiny file into the very bytes of another. So if just one content was
+        // recorded with the time of this file, it counts as sound only if it holds that one.
         match self.times.contents_with(self.list, self.tree[file].stat.modified)[..] {
             [only] if content.size > Bytes::ZERO => only == (content.size, content.digest),
             _ => true,
         }
     }
 
-    /// Whether `file` is rather another recorded file than `id`, be it sound or rotten.
+    /// Whether `file` is more likely another recorded file, sound or rotten, than a rotten `id`.
     pub(super) fn holds_another_file(&self, id: EntryId, file: PresentId) -> bool {
         if self.holds_recorded_content(file) {
             return true;

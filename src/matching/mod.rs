@@ -4,6 +4,13 @@
 //! the disk now. Both are *free* until a rule pairs them. `rules.rs` has the table of rules, and is
 //! the place to start. Nothing here reads a file: it asks a [`ContentReader`] instead.
 //!
+//! | word | meaning |
+//! | --- | --- |
+//! | namesake | the free file that has an entry's name and kind, in the folder paired with its own |
+//! | twins | entries that were recorded with the same content |
+//! | lookalike | a new file that has the time of a missing entry, and may be what is left of it |
+//! | share | how much of an entry's content a file has, out of [`ALIKE`](crate::scan::ALIKE) |
+//!
 //! [`ContentReader`]: crate::scan::ContentReader
 
 mod by_content;

@@ -158,6 +158,7 @@ fn mark_merged_folders(matcher: &Matcher, placements: &mut [Placement]) {
             _ => None,
         };
         let destination = destinations.entry(parent).or_insert(went_to);
+        // It stays `None` once any entry of the folder is not found.
         *destination = destination.and(went_to);
     }
 }

@@ -28,7 +28,8 @@ pub(crate) enum MatchRule {
     Unmatched,
 }
 
-/// These need no file to be read. In data that has not changed, they pair everything.
+/// These ask for no file to be read, though they use the digests that are known. In data that has
+/// not changed, they pair everything.
 const QUICK_RULES: [MatchRule; 2] = [MatchRule::InJournal, MatchRule::SamePlace];
 
 /// Folders go before their files, so that a file in a renamed folder still has its name to go by.
@@ -127,6 +128,7 @@ pub(crate) fn match_entries(
     };
     for rule in FOLDER_RULES {
         rule.apply(&mut matcher);
+        // The entries of a folder that has just been found can now be looked up by their names.
         MatchRule::SamePlace.apply(&mut matcher);
     }
     matcher.likeness = by_likeness::measure(&matcher, reader)?;

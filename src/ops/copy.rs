@@ -182,7 +182,8 @@ fn examine_and_write(workspace: &Workspace, destination: Destination) -> Result<
     let mut examination = examine(Scope::of(target, Scope::Whole))?;
     let top = source(workspace, &examination.facts())?;
     if recorded_source(workspace).is_none() {
-        // The copy has all that was recorded in it, and some of that may have moved elsewhere.
+        // The caller named it by its new path. The copy gets all that was recorded in it, and some
+        // of that may have moved elsewhere, so it is examined again by its recorded path.
         examination = examine(Scope::Path(workspace.sidecar.list.path(top)))?;
     }
     let diagnosis = examination.diagnosis();

@@ -1,4 +1,6 @@
 //! Running a command on one path or on many, and giving each path its own result.
+//!
+//! A *job* is one run of a command over all the paths that share a sidecar.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -89,8 +91,9 @@ pub(super) fn report_unreadable_journal(
     }
 }
 
-/// A command that only reads takes no lock. So it gives `outcome` only if that tells of no trouble,
-/// or if no update has run meanwhile that may have caused it.
+/// A command that only reads takes no lock, so a quick update may write the sidecar under it, and
+/// that would look like damage. This fails if `outcome` tells of any trouble and such an update has
+/// run. Otherwise it gives `outcome` back.
 pub(super) fn fail_if_updated_meanwhile(
     sidecar: &Sidecar,
     outcome: Result<Results<Report>>,

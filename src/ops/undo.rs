@@ -65,7 +65,8 @@ fn undo_job(job: &Job, located: &[Located]) -> Result<Results<Undone>> {
         )?;
     }
     drop(examination);
-    // The old bytes that are back may need parity too, so this is asked only now.
+    // The rewritten files are damaged again, and use up parity that a removed file would need to
+    // come back. So it is asked only now which files must not be removed.
     let last_copies = find_last_copies(&mut workspace, &plan)?;
     plan.keep_last_copies(&last_copies);
 
@@ -129,7 +130,7 @@ fn find_last_copies(workspace: &mut Workspace, plan: &UndoPlan) -> Result<HashSe
         }
         examination => examination?,
     };
-    // The stage goes away with the journal.
+    // The undo removes the stage, so that must not count as a way to bring a file back.
     examination.recovery.takes_offers = false;
     examination.complete(None)?;
     let diagnosis = examination.diagnosis();
@@ -139,10 +140,13 @@ fn find_last_copies(workspace: &mut Workspace, plan: &UndoPlan) -> Result<HashSe
     Ok(files.iter().copied().filter(is_last_copy).collect())
 }
 
+/// What an undo does with one entry.
 #[derive(Clone, Copy)]
 enum Fate {
     TakenBack,
+    /// It is left, because it is no longer as the repair left it.
     ChangedSince,
+    /// It is left, because the repair restored it and could not do so again.
     LastCopy,
 }
 

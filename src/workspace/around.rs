@@ -1,4 +1,7 @@
 //! Guessing from recorded names where the root of some data is.
+//!
+//! A sidecar records the name of its root, and no path to it. So the root has to be looked for when
+//! the caller names the sidecar: a folder fits if it has that name, or most of the names in it.
 
 use std::path::{Path, PathBuf};
 

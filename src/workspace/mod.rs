@@ -2,6 +2,14 @@
 //!
 //! A [`Target`] is a path with its sidecar. A [`Workspace`] is that sidecar opened, with a listing of
 //! the data: all that one job starts from.
+//!
+//! | step | file |
+//! | --- | --- |
+//! | find the sidecar of a path, and the root of its data | `locate`, `around` |
+//! | put the paths of one sidecar together | `jobs` |
+//! | open the sidecar | `opened` |
+//! | list the data into a [`Tree`] | `walk`, `exclude`, `tree` |
+//! | the paths that all of these use | `target`, `real_paths` |
 
 mod around;
 mod exclude;

@@ -43,7 +43,7 @@ impl<'a> Workspace<'a> {
         let mut sidecar = open_sidecar(job, &located[0].target, purpose)?;
         let requests = Vec::from_iter(located.iter().map(|path| path.find_root(&sidecar.list)));
         let target = requests[0].clone();
-        // Quick updates of the second release gave no digest to a file that is all holes.
+        // A sidecar may have no digest for a file that is all holes. It follows from the size.
         for entry in sidecar.list.entries.iter_mut().filter(|entry| entry.lacks_digest()) {
             entry.digest = entry.digest_of_holes(job.checker.blank().crc());
         }

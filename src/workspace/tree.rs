@@ -45,7 +45,7 @@ impl PresentEntry {
         self.stat.size == entry.size || self.stat.size > entry.size && self.kind == Kind::Device
     }
 
-    /// How many of its bytes are held against `entry`.
+    /// How many of its bytes are compared with `entry`: all, but for the end of a larger device.
     pub(crate) fn length_for(&self, entry: &Entry) -> Bytes {
         if self.kind == Kind::Device { self.stat.size.min(entry.size) } else { self.stat.size }
     }
@@ -53,6 +53,7 @@ impl PresentEntry {
 
 #[derive(Default)]
 pub(crate) struct Tree {
+    /// The exclude patterns that it was listed with, and whether holes are left out.
     pub(crate) rules: Rules,
     /// Empty if the root is gone. After the root they ascend by folder, and then by name.
     pub(crate) entries: Vec<PresentEntry>,

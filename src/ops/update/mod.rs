@@ -1,4 +1,13 @@
 //! Bringing a sidecar up to date with the edits since, and never with the damage.
+//!
+//! | step | file |
+//! | --- | --- |
+//! | what the caller allows | `terms` |
+//! | whether the diagnosis has anything beyond that | `objections` |
+//! | what is taken in | `plan` |
+//! | the writing | `full` or `quick`, and `attempt`, which they share |
+//!
+//! A file with its recorded size and time is *taken on trust*: it is not read before the plan is made.
 
 mod attempt;
 mod full;

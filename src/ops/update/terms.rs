@@ -71,7 +71,8 @@ impl Terms {
         self.accepts(Path::new(""))
     }
 
-    /// An update would hide for good that a catalog or a journal was lost.
+    /// Fails if the catalog is lost or the journal cannot be read, unless the caller accepts that.
+    /// An update would hide either for good.
     pub(super) fn ensure_nothing_is_unknown(
         &self,
         workspace: &Workspace,

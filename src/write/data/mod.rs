@@ -5,8 +5,12 @@
 //! | `repair` | `plan` | `repair` has the order; `save`, `stage`, `overwrite` and `restore` the steps |
 //! | `undo` | `undo_plan` | `undo` |
 //! | `repair_to`, `repair_into` | | `output` |
+//!
+//! They share `contents`, which hands out the bytes of a whole file, `linked_names`, which tells
+//! whether a file has gained a hard link, and `outcome`, from which the report is made.
 
 mod contents;
+mod linked_names;
 pub(super) mod outcome;
 pub(super) mod output;
 mod overwrite;
@@ -17,5 +21,3 @@ mod save;
 mod stage;
 pub(super) mod undo;
 pub(super) mod undo_plan;
-
-mod linked_names;

@@ -36,7 +36,8 @@ pub(super) fn claim_device(workspace: &Workspace) -> Result<Option<Medium>> {
     Ok(Some(workspace.root.claim_device()?))
 }
 
-/// It stops at a sector that holds other bytes than the journal has saved.
+/// Writes the sectors of `saved`, and gives the file its new size. It fails at a sector that holds
+/// neither the bytes that the journal has saved nor the right ones.
 pub(super) fn overwrite(
     reconstructor: &mut Reconstructor,
     saved: &Saved,

@@ -9,7 +9,8 @@ use crate::sidecar::EntryId;
 use crate::storage::{Kind, Time};
 use crate::units::FileSector;
 
-/// They are carried out in this order, since the first two may read what the third overwrites.
+/// How an entry is written. Steps are carried out in this order, since the first two kinds may read
+/// what the third overwrites.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Action {
     /// The entry is missing, and is made anew.
@@ -22,17 +23,18 @@ pub(crate) enum Action {
     Finish,
 }
 
+/// The writing of one entry.
 #[derive(Debug)]
 pub(crate) struct Step {
     pub(crate) id: EntryId,
     /// From the root.
     pub(crate) path: PathBuf,
     pub(crate) action: Action,
-    /// The indices that are wrong, the lost ones too.
+    /// The sectors of the file that are wrong, the lost ones too.
     pub(super) wrong: SectorSet<FileSector>,
     /// Whether the step is dropped if any of those cannot be proven after all.
     pub(super) is_all_or_nothing: bool,
-    /// The time that the entry is left with, unless an interrupted repair has settled that.
+    /// The time that the entry is left with. The record of an interrupted repair overrides it.
     pub(super) time: Time,
 }
 

@@ -48,7 +48,8 @@ struct Repair<'a> {
     /// The data, if that is a device. It stays open, which keeps the system from mounting it.
     device: Option<Medium>,
     outcome: Outcome,
-    /// Whether the journal has to stay, since without it damage would pass for an edit.
+    /// Whether the journal has to stay, since without it damage would pass for an edit. That is so if
+    /// it has records that this repair does not finish, or a partly mended file has a new time.
     keeps_journal: bool,
 }
 
@@ -73,7 +74,8 @@ pub(crate) fn repair<'a>(
     let has_open_commit =
         sidecar.condition == Condition::Interrupted && sidecar.medium().is_writable;
     if has_open_commit {
-        // The journal is written for this state, and `finish_commit` builds on it.
+        // A quick update was interrupted. The journal names the state that the sidecar was opened
+        // in, and `finish_commit` builds on it, so that state has to be on the medium first.
         sidecar.persist_state()?;
     }
 
@@ -211,7 +213,8 @@ impl<'a> Repair<'a> {
         let Workspace { tree, root, .. } = self.workspace;
         for step in steps.iter().filter(|step| step.action != Action::Finish) {
             let Some(file) = self.facts.matching.pairing.present(step.id) else { continue };
-            // To open a read-only file for writing, we have changed its mode, and so its stamp.
+            // `writable_steps` has changed the mode of a read-only file for a moment, to open it.
+            // That shows in `Stat::stamp` as a write would, so only its size and time are compared.
             let is_read_only = tree[file].stat.mode & OWNER_MAY_WRITE == 0;
             let is_same = if is_read_only { Stat::looks_like } else { Stat::is_unchanged };
             tree.ensure(root, file, is_same)?;
@@ -306,7 +309,7 @@ impl<'a> Repair<'a> {
                 storage::rename(&journal, &undo_file)?;
                 return Ok(Some(undo_file));
             }
-            // It is of an earlier repair, which is not the last one any more.
+            // This repair cannot be undone. An undo file would be that of an earlier one.
             storage::remove(&undo_file)?;
         }
         if has_leftovers {

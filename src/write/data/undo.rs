@@ -20,7 +20,7 @@ const PIECE_BYTES: Bytes = Bytes(1 << 20);
 /// An undo in its two halves: `rewrite`, if there is anything to rewrite, and then `finish`.
 pub(crate) struct Undo<'a> {
     journal: &'a Journal,
-    /// Whether the journal has the name of an unfinished repair's.
+    /// Whether the file is named `.journal`, as that of an unfinished repair is, and not `.undo`.
     is_named_as_unfinished: bool,
     /// Whether each rewritten file has its old time too.
     has_all_times: bool,
@@ -99,6 +99,8 @@ impl<'a> Undo<'a> {
             }
             journal.close();
             rest.finish()?.publish()?;
+            // The rest of a journal has just replaced it, and must stay. The rest of an undo file
+            // has its own name again, so the one that `begin` renamed has yet to go.
             if journal.kind == Companion::Journal {
                 return Ok(());
             }
