@@ -93,6 +93,11 @@ impl<'a> Facts<'a> {
         self.damage.bad.within(sectors)
     }
 
+    /// Whether the entry, or a folder above it, is there and cannot be opened.
+    pub(crate) fn is_out_of_reach(&self, id: EntryId) -> bool {
+        self.access_error(id).is_some() || self.matching.placement(id) == Placement::Hidden
+    }
+
     /// Whether a folder had files, and has none of them now, nor anything in their places.
     pub(crate) fn are_all_files_gone(&self) -> bool {
         let is_a_file = |&id: &EntryId| id != EntryId::ROOT && self.list[id].kind == Kind::File;

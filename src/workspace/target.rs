@@ -173,8 +173,13 @@ impl Target {
         beside(&self.stored, which.suffix())
     }
 
+    /// If the system cannot say, the companion counts as there, and then as one that cannot be read.
     pub(crate) fn has(&self, which: Companion) -> bool {
-        self.companion(which).symlink_metadata().is_ok_and(|metadata| metadata.is_file())
+        use std::io::ErrorKind::{InvalidFilename, NotADirectory, NotFound};
+        match self.companion(which).symlink_metadata() {
+            Ok(metadata) => metadata.is_file(),
+            Err(error) => !matches!(error.kind(), NotFound | NotADirectory | InvalidFilename),
+        }
     }
 
     pub(crate) fn open_companion(&self, which: Companion) -> Result<Medium> {

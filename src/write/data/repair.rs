@@ -14,7 +14,7 @@ use super::stage::stage_for_repair;
 use crate::diagnose::{Facts, RepairProgress};
 use crate::error::Result;
 use crate::job::{Meter, Stage};
-use crate::journal::{Journal, JournalWriter, OldBytes};
+use crate::journal::{JournalWriter, OldBytes};
 use crate::recover::Reconstructor;
 use crate::scan::SectorSet;
 use crate::sidecar::{Condition, EntryId};
@@ -151,15 +151,23 @@ impl<'a> Repair<'a> {
         self.workspace.job.meter(stage, Bytes::of_sectors(sectors as u64))
     }
 
-    /// The records of an interrupted repair that still matter, and that `steps` do not take up.
-    fn records_to_carry_over(&self, steps: &[&Step]) -> Vec<EntryId> {
-        let taken_up: HashSet<_> = steps.iter().map(|step| step.id).collect();
+    /// The records of an interrupted repair that still matter, and that the `saved` steps do not
+    /// take up.
+    fn records_to_carry_over(&self, saved: &[Saved]) -> Vec<EntryId> {
+        let Some(journal) = self.facts.journal else { return Vec::new() };
+        let may_be_unmounted =
+            self.facts.are_all_files_gone() || self.facts.present(EntryId::ROOT).is_none();
+        let taken_up: HashSet<_> = saved.iter().map(|saved| saved.step.id).collect();
         let still_matters = |id: &EntryId| match self.facts.progress.get(id) {
-            Some(RepairProgress::NotStarted | RepairProgress::Overwritten) => false,
+            Some(RepairProgress::NotStarted) => false,
+            // A file that cannot be looked at now may come back half mended.
+            Some(RepairProgress::Overwritten) => {
+                may_be_unmounted || self.facts.is_out_of_reach(*id)
+            }
             // An entry that was not asked about has no progress.
             Some(_) | None => true,
         };
-        let mut entries = self.facts.journal.map(Journal::entries).unwrap_or_default();
+        let mut entries = journal.entries();
         entries.retain(|id| !taken_up.contains(id) && still_matters(id));
         entries
     }
@@ -178,17 +186,12 @@ impl<'a> Repair<'a> {
     /// Gives the steps that the journal has, which are the ones to carry out.
     fn write_journal(&mut self, steps: &[&'a Step]) -> Result<Vec<Saved<'a>>> {
         let workspace = self.workspace;
-        let carried_over = self.records_to_carry_over(steps);
-        self.keeps_journal = !carried_over.is_empty();
         if steps.is_empty() {
+            self.keeps_journal = !self.records_to_carry_over(&[]).is_empty();
             return Ok(Vec::new());
         }
         let mut journal = JournalWriter::new(workspace, Companion::Journal, self.old_bytes())?;
-        if let Some(earlier) = self.facts.journal {
-            for id in carried_over {
-                journal.copy_record(earlier, id)?;
-            }
-        }
+
         let mut saver = Saver {
             facts: self.facts,
             meter: self.meter(Stage::Saving, steps.iter().copied()),
@@ -199,6 +202,13 @@ impl<'a> Repair<'a> {
         let mut saved = Vec::new();
         for step in steps {
             saved.extend(saver.save(step)?);
+        }
+        let carried_over = self.records_to_carry_over(&saved);
+        self.keeps_journal = !carried_over.is_empty();
+        if let Some(earlier) = self.facts.journal {
+            for id in carried_over {
+                journal.copy_record(earlier, id)?;
+            }
         }
         let draft = journal.finish()?;
         self.ensure_nothing_was_written(steps)?;
