@@ -187,15 +187,16 @@ impl<'a> Difference<'a> {
         // One lost sector leaves nothing of a short file but its size.
         let is_short_and_of_its_size =
             self.entry.indices() <= 2 && self.size().abs_diff(self.entry.size) <= FEW_BYTES;
-        let starts_alike = self.facts.ends.common_start(self.id) > Bytes::ZERO;
+        // Unrelated files of one format have their first few bytes in common. An emptied one has no others.
+        let starts_alike = self.facts.ends.common_start(self.id) >= self.size().min(FEW_BYTES);
         let has_a_sector = !self.entry.is_packed()
             && self
                 .sectors_reached()
                 .any(|sector| !damage.bad.contains(sector) || self.is_still_there(sector));
         let is_zeroed = !self.entry.is_packed()
             && self.sectors_reached().all(|sector| damage.void.contains(sector));
-        let is_emptied = self.size() == Bytes::ZERO;
-        is_short_and_of_its_size || starts_alike || has_a_sector || is_zeroed || is_emptied
+
+        is_short_and_of_its_size || starts_alike || has_a_sector || is_zeroed
     }
 
     /// Whether it has its old size, or is shorter and mostly its old start.

@@ -49,8 +49,11 @@ fn cause(facts: &Facts, verdict: &Verdict) -> Option<String> {
         }
         (diagnose::Mendability::Blocked(obstacle), _) => Some(obstacle.reason().into()),
         (_, Cause::Rot) => None,
-        _ if verdict.problem == Problem::Unreadable => {
+        (_, Cause::Edit) if verdict.problem == Problem::Unreadable => {
             Some("it was also edited, so only `Options::force` rewrites it".into())
+        }
+        (_, Cause::InDoubt) if verdict.problem == Problem::Unreadable => {
+            Some("it may also have been edited, so only `Options::force` rewrites it".into())
         }
         (_, Cause::InDoubt) => Some(verdict.rule.describe().reason.into()),
         (_, Cause::Edit) => None,

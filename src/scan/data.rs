@@ -113,6 +113,7 @@ pub(super) fn note_sector(
             }
         }
         SectorState::ShouldBeBlank(Look::Unrelated) => damage.unrelated.insert(sector),
+        SectorState::ShouldBeBlank(Look::Blanked) => damage.blanked.insert(sector),
         SectorState::ShouldBeBlank(_) => {}
         SectorState::Erased(look) => {
             damage.erased.insert(sector);

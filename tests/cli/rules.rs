@@ -207,10 +207,24 @@ mod verdicts {
     }
 
     #[test]
+    fn an_unfinished_repair_outlasts_an_absent_disk() {
+        let album = half_mended();
+        album.rename("d", "unmounted");
+        fs::create_dir(album.at("d")).unwrap();
+        album.run(2, "repair d");
+        album.remove("d");
+        album.rename("unmounted", "d");
+        assert_judged(&album, 1, "d/trip/1", "unfinished_repair", "damaged");
+    }
+
+    #[test]
     fn copy_of_another() {
-        let album = Album::protected();
-        rot(album.at("d/note"), |bytes| *bytes = content(2, PHOTO));
-        assert_suspect(&album, "d/note", "copy_of_another");
+        let album = Album::new();
+        put(album.at("d/a"), &content(1, 500));
+        put(album.at("d/b"), &content(2, 600));
+        album.run(0, "protect d");
+        album.copy_with_time("d/b", "d/a");
+        assert_suspect(&album, "d/a", "copy_of_another");
     }
 
     #[test]
@@ -226,11 +240,12 @@ mod verdicts {
     fn only_its_time() {
         let album = Album::protected();
         album.rename("d/note", "d/note.gz");
-        rot(album.at("d/note.gz"), |bytes| *bytes = noise(120, 9));
+        let archive = [&content(5, 500)[..2], &noise(120, 9)].concat();
+        rot(album.at("d/note.gz"), |bytes| bytes.clone_from(&archive));
         put(album.at("d/note"), b"turned over");
         assert_judged(&album, 11, "d/note", "only_its_time", "suspect");
         album.run(11, "repair d");
-        assert_eq!(album.read("d/note.gz"), noise(120, 9));
+        assert_eq!(album.read("d/note.gz"), archive);
     }
 
     #[test]
@@ -304,6 +319,15 @@ mod verdicts {
             album.run(0, "repair d --force");
             album.assert_holds("d/trip/1", 1, PHOTO);
         }
+    }
+
+    #[test]
+    fn zeros_that_come_back_as_ones_are_a_bad_copy() {
+        let album = Album::new();
+        put(album.at("d/image"), &[content(1, 20 * SECTOR), vec![0; 4 * SECTOR]].concat());
+        album.run(0, "protect d");
+        edit(album.at("d/image"), |bytes| bytes[21 * SECTOR..22 * SECTOR].fill(0xFF));
+        assert_suspect(&album, "d/image", "bad_copy");
     }
 
     #[test]

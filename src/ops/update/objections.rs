@@ -218,8 +218,7 @@ fn objection_to_missing(
 
 /// A file that an interrupted repair has written may look right, and not be on the medium yet.
 fn ensure_no_repair_waits(facts: &Facts, terms: &Terms, target: &Target) -> Result<()> {
-    let waits =
-        |&id: &EntryId| facts.is_written_by_repair(id) && !terms.accepts(&facts.path_now(id));
+    let waits = |&id: &EntryId| facts.is_written_by_repair(id) && !is_accepted(facts, id, terms);
     if !facts.progress.keys().any(waits) {
         return Ok(());
     }
