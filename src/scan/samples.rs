@@ -95,11 +95,16 @@ pub(crate) fn share_in_common(
     samples: &[Sample],
     id: EntryId,
 ) -> Option<u64> {
+    let blank = workspace.job.checker.blank();
     let mut same = 0;
     let mut compared = 0;
     for Sample { point, check, telling_words } in samples {
         let Some(recorded) = recorded_check(workspace, id, point.index) else { continue };
-        let same_words = telling_words & !recorded.differing_words(check);
+        let mut same_words = telling_words & !recorded.differing_words(check);
+        if recorded.crc() != check.crc() {
+            // Every run of one byte has the SECDED bits of zeros, so to agree in those shows nothing.
+            same_words &= check.differing_words(&blank);
+        }
         same += point.weight * u64::from(same_words.count_ones());
         compared += point.weight * u64::from(telling_words.count_ones());
     }

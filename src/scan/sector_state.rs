@@ -82,7 +82,8 @@ impl Look {
         let after_a_hole =
             words_where(sector, |word| word.starts_with(&[0])) & (blank << 1 | FIRST_WORD);
         let overwritten = wrong & !(blank | before_a_hole | after_a_hole);
-        if overwritten == 0 && wrong & blank != 0 {
+        // Zeros that have turned to ones pass their SECDED check.
+        if blank == Words::MAX || overwritten == 0 && wrong & blank != 0 {
             Self::Blanked
         } else if overwritten == 0 && wrong != 0 {
             Self::PartlyZeroed
