@@ -16,6 +16,7 @@
 mod by_content;
 mod by_likeness;
 mod by_name;
+mod by_similar_listing;
 mod by_time;
 mod folders;
 mod matcher;

@@ -3,7 +3,7 @@
 use super::matcher::Matcher;
 use super::outcome::Matching;
 use super::wanted_digests::wanted_digests;
-use super::{by_content, by_likeness, by_name, by_time, folders};
+use super::{by_content, by_likeness, by_name, by_similar_listing, by_time, folders};
 use crate::error::Result;
 use crate::rule::Rule;
 use crate::scan::{ContentReader, Fingerprints};
@@ -17,6 +17,7 @@ pub(crate) enum MatchRule {
     SamePlace,
     FolderOfItsFiles,
     SameListing,
+    SimilarListing,
     SameNameAndTime,
     SameContentAndTime,
     SimilarContentAndTime,
@@ -33,7 +34,8 @@ pub(crate) enum MatchRule {
 const QUICK_RULES: [MatchRule; 2] = [MatchRule::InJournal, MatchRule::SamePlace];
 
 /// Folders go before their files, so that a file in a renamed folder still has its name to go by.
-const FOLDER_RULES: [MatchRule; 2] = [MatchRule::FolderOfItsFiles, MatchRule::SameListing];
+const FOLDER_RULES: [MatchRule; 3] =
+    [MatchRule::FolderOfItsFiles, MatchRule::SameListing, MatchRule::SimilarListing];
 
 /// Rot keeps the time of a file, and a plain copy does not. So the rules that need the recorded
 /// time go first, or a sound copy would hide the rot in its original.
@@ -58,6 +60,10 @@ impl MatchRule {
             Self::SameListing => {
                 ("same_listing", "this folder has its time, and the same names in it")
             }
+            Self::SimilarListing => (
+                "similar_listing",
+                "most files in this folder have the names, sizes and times of its own",
+            ),
             Self::SameNameAndTime => {
                 ("same_name_and_time", "it has its name and time, and holds no other recorded file")
             }
@@ -80,6 +86,7 @@ impl MatchRule {
             Self::SamePlace => by_name::same_place(matcher),
             Self::FolderOfItsFiles => folders::folder_of_its_files(matcher),
             Self::SameListing => folders::same_listing(matcher),
+            Self::SimilarListing => by_similar_listing::similar_listing(matcher),
             Self::SameNameAndTime => by_name::same_name_and_time(matcher),
             Self::SameContentAndTime => by_content::same_content_and_time(matcher),
             Self::SimilarContentAndTime => by_likeness::similar_content_and_time(matcher),

@@ -302,6 +302,8 @@ impl World {
         coverage.count_if(ran.is_refused(), Rare::CommandRefused);
         coverage.count_if(before.has_used_rule("folder_of_its_files"), Rare::FolderFoundByItsFiles);
         coverage.count_if(before.has_used_rule("same_listing"), Rare::FolderFoundByItsListing);
+        coverage
+            .count_if(before.has_used_rule("similar_listing"), Rare::FolderFoundByASimilarListing);
         coverage.count_if(before.has_used_rule("similar_content_and_time"), Rare::RotInAMovedFile);
         coverage.count_if(before.has_used_rule("bad_copy"), Rare::BadCopy);
         coverage.count_if(before.has_used_rule("shifted_clock"), Rare::RotUnderAShiftedClock);

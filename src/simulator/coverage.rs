@@ -36,6 +36,7 @@ rare_states! {
     TenthOfGrownSidecarLost,
     FolderFoundByItsFiles,
     FolderFoundByItsListing,
+    FolderFoundByASimilarListing,
     FolderMerged,
     RotInAMovedFile,
     RotUnderAShiftedClock,

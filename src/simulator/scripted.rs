@@ -224,7 +224,7 @@ fn two_updates_on_a_full_disk_lose_nothing() {
 #[test]
 fn a_moved_base_that_has_lost_both_catalogs_is_not_taken_for_a_fresh_one() {
     let update = |quick| {
-        let command = Command::Update { quick, prune: false, accept: Accept::Nothing };
+        let command = Command::Update { quick, prune: true, accept: Accept::Nothing };
         Step::Run(command, Mishap::None, Aftermath::WrittenBack)
     };
     let steps = vec![
@@ -240,5 +240,11 @@ fn a_moved_base_that_has_lost_both_catalogs_is_not_taken_for_a_fresh_one() {
     let start = Start { is_sparse: true, ..start(Subject::Folder, &[171_698, 20_000]) };
     let played = play(&History { start, steps }, None);
     assert_eq!(played.verdict, Ok(()));
-    assert!(played.coverage.count_of(Rare::CatalogLost) > 0);
+    let (_, sidecar) =
+        played.last_files.iter().find(|(path, _)| path.ends_with("data.mend")).unwrap();
+    assert_eq!(
+        sidecar.bytes().len(),
+        132_711,
+        "a sidecar without its catalog is left as it was cut"
+    );
 }

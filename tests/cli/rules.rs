@@ -101,6 +101,39 @@ mod matching {
     }
 
     #[test]
+    fn similar_listing() {
+        let album = Album::new();
+        for (number, folder) in (1..=3).flat_map(|number| [(number, "work"), (number, "backup")]) {
+            put(album.at(&format!("d/{folder}/{number}")), &content(number, 3000));
+        }
+        album.run(0, "protect d");
+        album.rename("d/work", "d/final");
+        album.add("d/final/readme", 9, 10);
+        album.garble("d/final/1", 0, 1);
+        album.garble("d/final/2", 0, 1);
+        assert_matched(&album, 1, "d/work", "similar_listing", Some("d/final"));
+        album.run(10, "repair d/final");
+        album.assert_holds("d/final/1", 1, 3000);
+    }
+
+    #[test]
+    fn names_sizes_and_times_alone_do_not_pair_folders() {
+        let album = Album::new();
+        let shoot = |folder: &str, first: u64| {
+            (1..=5).for_each(|number| {
+                put(album.at(&format!("d/{folder}/{number}")), &content(first + number, 9000))
+            })
+        };
+        shoot("monday", 0);
+        album.run(0, "protect d");
+        album.remove("d/monday");
+        shoot("tuesday", 10);
+        album.run(10, "repair d");
+        album.assert_holds("d/monday/1", 1, 9000);
+        album.assert_holds("d/tuesday/1", 11, 9000);
+    }
+
+    #[test]
     fn a_moved_folder_of_empty_folders_is_not_made_again() {
         let album = Album::new();
         for name in ["d/a/empty", "d/b"] {
@@ -141,6 +174,21 @@ mod matching {
         album.rename("d/trip/1", "d/one");
         album.garble("d/one", 2, 1);
         assert_matched(&album, 1, "d/trip/1", "similar_content_and_time", Some("d/one"));
+    }
+
+    #[test]
+    fn a_run_of_one_byte_is_not_like_the_padding_of_another_file() {
+        let album = Album::new();
+        put(album.at("d/notes"), &content(1, 5000));
+        put(album.at("d/photo"), &content(2, 9000));
+        album.run(0, "protect d");
+        album.remove("d/notes");
+        put(album.at("d/grey"), &[0x80; 40_000]);
+        put(album.at("d/photo"), &[0xAA; 9000]);
+        album.run(10, "repair d");
+        album.assert_holds("d/notes", 1, 5000);
+        album.assert_holds("d/photo", 2, 9000);
+        assert!(album.read("d/grey") == [0x80; 40_000]);
     }
 
     #[test]
