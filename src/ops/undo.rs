@@ -19,8 +19,8 @@ use crate::write::{Undo, UndoPlan};
 /// Takes back the last [`repair`](crate::repair), or one that was interrupted, for each file that
 /// is still as that left it.
 ///
-/// A restored file is removed only if a repair could bring it back again. A file that has gained a
-/// hard link gets its old bytes in a copy, so that the other name keeps the mended ones.
+/// A restored file is removed only if a repair could bring it back again. A file with a hard link
+/// that is new, or outside the folder, gets its old bytes in a copy. The other name keeps the mended ones.
 ///
 /// # Errors
 /// As for [`repair`](crate::repair), and [`ErrorKind::Refused`] if there is no undo file or nothing

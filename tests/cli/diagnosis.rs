@@ -42,6 +42,18 @@ fn accept_waits_until_a_repair_has_mended_what_it_can() {
 }
 
 #[test]
+fn accept_takes_a_missing_file_by_the_path_that_update_gave() {
+    for pass in ["", "--quick"] {
+        let album = Album::protected();
+        album.rename("d/trip", "d/rome");
+        album.remove("d/rome/1");
+        album.says(1, "update d", &["d/rome/1: missing"]);
+        album.says(3, "update d --accept d/rome/typo", &["no part of"]);
+        album.run(0, &format!("update d {pass} --accept d/rome/1"));
+    }
+}
+
+#[test]
 fn what_is_blocked_is_not_said_to_be_beyond_the_parity() {
     let album = Album::new();
     album.add("d/notes/a", 1, 20_000);

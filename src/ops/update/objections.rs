@@ -196,7 +196,7 @@ fn objection_to_missing(
     with_lookalike: &HashSet<EntryId>,
 ) -> Option<Objection> {
     let id = verdict.id;
-    if terms.accepts_as_gone(&facts.list.path(id)) {
+    if terms.accepts_as_gone(&facts.list.path(id)) || terms.accepts_as_gone(&facts.path_now(id)) {
         return None;
     }
     if with_lookalike.contains(&id) {

@@ -34,16 +34,29 @@ impl Terms {
             return Ok(terms);
         }
         let recorded = sidecar.list.index_by_name();
+        let recorded_names: HashSet<_> =
+            sidecar.list.entries.iter().map(|entry| &*entry.name).collect();
+        let is_known = |path: &&PathBuf| tree.find(path).is_some() || recorded.find(path).is_some();
+        // A report gives such an entry by the path that it would be restored to.
+        let may_be_missing_from_a_moved_folder = |path: &&PathBuf| {
+            let is_new =
+                |folder: &Path| tree.find(folder).is_some() && recorded.find(folder).is_none();
+            let name = Path::new(path.file_name().unwrap_or_default());
+            path.ancestors().any(is_new) && recorded_names.contains(&*storage::path_bytes(name))
+        };
         for path in &job.options.accept {
             if storage::same_file(path, &target.sidecar) {
                 terms.is_sidecar_accepted = true;
                 continue;
             }
             // It may be spelled as any other path is, or from the root of the data.
-            let mut spellings = inside(path, &target.path).into_iter().chain([path.clone()]);
-            let is_known =
-                |path: &PathBuf| tree.find(path).is_some() || recorded.find(path).is_some();
-            let Some(from_root) = spellings.find(is_known) else {
+            let spellings =
+                Vec::from_iter(inside(path, &target.path).into_iter().chain([path.clone()]));
+            let known = spellings
+                .iter()
+                .find(is_known)
+                .or(spellings.iter().find(may_be_missing_from_a_moved_folder));
+            let Some(from_root) = known.cloned() else {
                 let data = escape(&target.path);
                 let problem = format!("`Options::accept` names it, but it is no part of {data}");
                 return Err(Error::at(ErrorKind::InvalidInput, path, problem));
