@@ -76,12 +76,20 @@ impl<'a> FileReader<'a> {
         self.unreadable_bytes = self.medium.read(data, first_byte).unreadable;
     }
 
-    /// The digest of the file, or `None` if some of it cannot be read. Holes are not read.
+    /// The digest of the file, or `None` if some of it cannot be read. The holes of a long
+    /// one are not read.
     pub(super) fn digest(&mut self, checker: &Checker, meter: &Meter) -> Result<Option<u64>> {
         let blank_crc = checker.blank().crc();
         let mut digest = 0;
         let mut hole_start = FileSector(0);
-        for indices in self.data_from(FileSector(0)) {
+        let end_index = FileSector(self.size.sectors_needed());
+        // One read takes in all of a short file, and costs less than to ask for its holes.
+        let runs = if end_index <= FileSector(WINDOW) {
+            Vec::from([FileSector(0)..end_index])
+        } else {
+            self.data_from(FileSector(0))
+        };
+        for indices in runs {
             digest ^= digest_of_run(hole_start..indices.start, blank_crc);
             hole_start = indices.end;
             for index in indices.iter() {
@@ -90,7 +98,6 @@ impl<'a> FileReader<'a> {
                 meter.advance(SECTOR_BYTES.min(self.size))?;
             }
         }
-        let end_index = FileSector(self.size.sectors_needed());
         digest ^= digest_of_run(hole_start..end_index, blank_crc);
         Ok(Some(digest))
     }
