@@ -85,6 +85,10 @@ fn scores(workspace: &Workspace, comparison: &Comparison, landmarks: &Landmarks)
         return Vec::new();
     }
     let in_place = samples::in_place(workspace, file);
+    if in_place.is_empty() {
+        // It is blank, and so may be what is left of any entry.
+        return entries.into_iter().map(|entry| Score { entry, share: 1 }).collect();
+    }
     entries.extend(landmarks.entries_with_any_of(&in_place));
     entries.sort();
     entries.dedup();

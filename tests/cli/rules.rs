@@ -200,6 +200,15 @@ mod matching {
     }
 
     #[test]
+    fn a_blank_file_is_no_stranger() {
+        let album = Album::protected();
+        album.rename("d/trip/1", "d/one");
+        rot(album.at("d/one"), |bytes| *bytes = vec![0; PHOTO - 33]);
+        album.rename("d/note", "d/trip/1");
+        assert_matched(&album, 1, "d/trip/1", "same_time", Some("d/one"));
+    }
+
+    #[test]
     fn a_compressed_log_is_no_rotten_form_of_its_original() {
         let album = Album::protected();
         put(album.at("d/trip/1.gz"), &noise(20_000, 9));
@@ -282,6 +291,16 @@ mod verdicts {
             rot(album.at("d/trip/1"), |bytes| *bytes = noise(size, 9));
             assert_suspect(&album, "d/trip/1", "stranger");
         }
+    }
+
+    #[test]
+    fn a_stranger_of_the_old_size_beyond_the_parity_counts_as_lost() {
+        let album = Album::protected();
+        album.garble("d/pad", 0, 1024);
+        let found = album.read("d/pad");
+        assert_judged(&album, 2, "d/pad", "stranger", "suspect");
+        album.run(2, "repair d");
+        assert!(album.read("d/pad") == found);
     }
 
     #[test]
