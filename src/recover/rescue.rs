@@ -15,6 +15,7 @@ use crate::error::Result;
 use crate::job::Stage;
 use crate::scan::{Damage, Pairing};
 use crate::sidecar::EntryId;
+use crate::storage::Access;
 use crate::storage::Kind;
 use crate::units::{Bytes, SectorNumber, UnitRange, overlap};
 use crate::workspace::{PresentId, Workspace};
@@ -115,10 +116,25 @@ impl Rescue<'_> {
         self.damage.erased.remove(sector);
         let Some(place) = self.found.place(sector) else { return };
         let owner = self.workspace.sidecar.list.large_file_at(sector);
-        let is_in_own_file = owner.is_some_and(|id| self.is_own_file(place.source, id));
+        let is_in_own_file = owner.is_some_and(|id| {
+            self.is_own_file(place.source, id) || self.own_file_has_it_too(id, sector, place.offset)
+        });
         if is_in_own_file || self.found.source(place.source).origin == Origin::Stage {
             self.damage.shifted.insert(sector);
         }
+    }
+
+    /// A search stops at the first find, and that may be in a twin which is shifted in the same way.
+    fn own_file_has_it_too(&self, id: EntryId, sector: SectorNumber, offset: Bytes) -> bool {
+        let Workspace { job, root, sidecar, tree, .. } = self.workspace;
+        let Some(file) = self.pairing.present(id) else { return false };
+        if offset == sidecar.list[id].bytes_in(sector).start {
+            return false;
+        }
+        let Ok(medium) = root.open(&tree.path(file), Access::Read) else { return false };
+        let mut bytes = BLANK;
+        medium.read(&mut bytes, offset);
+        sidecar.check(sector).is_some_and(|check| check.crc() == job.checker.crc(&bytes))
     }
 
     /// Whether `source` is the present file that stands for the entry `id`, under any of its names.

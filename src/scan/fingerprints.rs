@@ -85,10 +85,7 @@ fn scores(workspace: &Workspace, comparison: &Comparison, landmarks: &Landmarks)
         return Vec::new();
     }
     let in_place = samples::in_place(workspace, file);
-    if in_place.is_empty() {
-        // It is blank, and so may be what is left of any entry.
-        return entries.into_iter().map(|entry| Score { entry, share: 1 }).collect();
-    }
+
     entries.extend(landmarks.entries_with_any_of(&in_place));
     entries.sort();
     entries.dedup();
@@ -101,7 +98,8 @@ fn scores(workspace: &Workspace, comparison: &Comparison, landmarks: &Landmarks)
             let from_the_end = samples::from_the_end(workspace, file, entry);
             share = share.max(samples::share_in_common(workspace, &from_the_end, entry));
         }
-        if let Some(share @ 1..) = share {
+        // Nothing can be compared if the file is blank or the checks are lost. It may still be the entry.
+        if let share @ 1.. = share.unwrap_or(1) {
             scores.push(Score { entry, share });
         }
     }

@@ -170,6 +170,10 @@ impl World {
             return Ok(());
         }
         ensure(before.is_rotten(name), "a sound file was written")?;
+        // Without its checks, an undo cannot see that a file has rotted again, and adds the old rot.
+        if allowed.may_undo && before.look.sidecar_damage().is_some_and(|damage| !damage.mendable) {
+            return Ok(());
+        }
         // A file that grows does so by zeros.
         let (right, at) =
             (&before.meant[&name].bytes, |bytes: &[u8], i| bytes.get(i).copied().unwrap_or(0));

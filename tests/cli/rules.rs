@@ -304,6 +304,19 @@ mod verdicts {
     }
 
     #[test]
+    fn twins_that_are_shifted_alike_are_no_strangers() {
+        let album = Album::new();
+        album.add("d/a", 1, PHOTO);
+        album.add("d/b", 1, PHOTO);
+        album.run(0, "protect d");
+        for name in ["d/a", "d/b"] {
+            rot(album.at(name), |bytes| drop(bytes.splice(100..100, *b"xyz")));
+        }
+        album.run(0, "repair d");
+        album.assert_holds("d/b", 1, PHOTO);
+    }
+
+    #[test]
     fn only_its_time() {
         let album = Album::protected();
         album.rename("d/note", "d/note.gz");
