@@ -78,8 +78,14 @@ pub(super) fn measure_progress(
     let Some(sectors) = compare_sectors(workspace, entry, record, file)? else {
         return Ok(RepairProgress::Overwritten);
     };
+    // With another name, a new time and nothing mended, it may be a copy that the user has made.
+    let has_its_name = workspace.tree.path(file).file_name() == record.path.file_name();
+    let may_be_a_copy = !has_its_name && !sectors.has_mended;
     Ok(match &record.before {
-        Some(before) => of_mended_file(sectors, entry, record, before, present),
+        Some(before) => match of_mended_file(sectors, entry, record, before, present) {
+            RepairProgress::Partly if may_be_a_copy => RepairProgress::OverwrittenWithDamageLeft,
+            progress => progress,
+        },
         // A restored file appears whole or not at all.
         None if sectors.has_other_writes || present.stat.size != entry.size => {
             RepairProgress::Overwritten

@@ -360,6 +360,19 @@ mod verdicts {
     }
 
     #[test]
+    fn a_copy_of_an_edit_is_not_reverted_with_its_original() {
+        let album = Album::protected();
+        edit(album.at("d/trip/1"), |bytes| bytes[..5].copy_from_slice(b"title"));
+        let edited = album.read("d/trip/1");
+        album.run(0, "repair d --force");
+        album.rename("d.mend.undo", "d.mend.journal");
+        fs::write(album.at("d/copy"), &edited).unwrap();
+        album.remove("d/trip/1");
+        album.run(11, "repair d");
+        assert!(album.read("d/copy") == edited);
+    }
+
+    #[test]
     fn shifted_clock() {
         for minutes in [60, 5 * 60 + 45, 26 * 60] {
             let shift = Duration::from_secs(60 * minutes);
