@@ -13,7 +13,7 @@ use crate::workspace::Tree;
 
 use crate::codes::sector::Checker;
 use crate::scan::{Comparison, ContentReader, Fingerprints, Score};
-use crate::sidecar::{Entry, Geometry, Header, Layout, Rules, digest_share};
+use crate::sidecar::{Entry, Geometry, Header, Layout, Settings, digest_share};
 use crate::storage::{Kind, Stat, Time};
 use crate::testing::{Act, NAMES, acts, histories, noise};
 use crate::units::{Bytes, FileSector, SectorNumber, UnitRange};
@@ -84,7 +84,7 @@ fn list_of(files: &[File]) -> FileList {
         extents: None,
         address: Bytes::ZERO,
     };
-    let mut list = FileList::new(Rules::default());
+    let mut list = FileList::new(Settings::default());
     list.entries.push(entry("data", Kind::Folder, Bytes::ZERO, Time::default(), 0));
     for (name, file) in NAMES.iter().zip(files) {
         list.entries.push(entry(

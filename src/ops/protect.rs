@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options};
 use crate::report::Summary;
-use crate::sidecar::Rules;
+use crate::sidecar::Settings;
 use crate::storage::{Access, Draft, Kind, Root, Stat, folder_of};
 use crate::workspace::{Target, Tree};
 use crate::write::{
@@ -71,8 +71,8 @@ fn write_sidecar(job: &Job, target: &Target) -> Result<Summary> {
 }
 
 fn walk(job: &Job, target: &Target, root: &Root) -> Result<Tree> {
-    let rules = Rules { excludes: job.options.exclude.clone(), sparse: job.options.sparse };
-    Tree::walk(job, target, root, rules)
+    let settings = Settings { excludes: job.options.exclude.clone(), sparse: job.options.sparse };
+    Tree::walk(job, target, root, settings)
 }
 
 /// Protects a stream in one pass and in bounded memory, and stores it as `output` if that is given.

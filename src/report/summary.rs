@@ -188,7 +188,7 @@ impl Summary {
             stripe_sectors: layouts().map(|layout| layout.sector_rows()).max().unwrap_or(0),
             parity: layouts().next().map_or(0, |layout| layout.parity),
             longest_hole: now.longest_hole.unwrap_or(data_bytes).get(),
-            exclude: list.rules.excludes.clone(),
+            exclude: list.settings.excludes.clone(),
             skipped: Vec::new(),
             accepted: Accepted::default(),
             changes: Vec::new(),

@@ -24,7 +24,7 @@ const MALFORMED: &str = "the file list is malformed";
 
 /// What `protect` was asked for, and `update` keeps to.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Rules {
+pub(crate) struct Settings {
     pub(crate) excludes: Vec<String>,
     /// Whether holes get no addresses.
     pub(crate) sparse: bool,
@@ -33,7 +33,7 @@ pub(crate) struct Rules {
 /// The recorded entries. Entry 0 is the root, and every folder stands before what it holds.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct FileList {
-    pub(crate) rules: Rules,
+    pub(crate) settings: Settings,
     pub(crate) entries: Vec<Entry>,
     /// The files that have sectors, in the order of their addresses. `settle` fills this in.
     by_address: Vec<EntryId>,
@@ -54,8 +54,8 @@ impl IndexMut<EntryId> for FileList {
 }
 
 impl FileList {
-    pub(crate) fn new(rules: Rules) -> Self {
-        Self { rules, ..Self::default() }
+    pub(crate) fn new(settings: Settings) -> Self {
+        Self { settings, ..Self::default() }
     }
 
     pub(crate) fn ids(&self) -> impl DoubleEndedIterator<Item = EntryId> + Clone + use<> {
@@ -166,12 +166,12 @@ impl FileList {
         Ok(list)
     }
 
-    /// Whether both lists have the same rules and entries, as far as a sidecar stores them.
+    /// Whether both lists have the same settings and entries, as far as a sidecar stores them.
     pub(super) fn has_entries_of(&self, other: &Self) -> bool {
         let is_same = |(ours, theirs): (&Entry, &Entry)| {
             ours.parent == theirs.parent && changes::is_unchanged(ours, theirs)
         };
-        self.rules == other.rules
+        self.settings == other.settings
             && self.entries.len() == other.entries.len()
             && self.entries.iter().zip(&other.entries).all(is_same)
     }

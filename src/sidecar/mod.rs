@@ -74,7 +74,7 @@ pub(crate) use finder::Condition;
 pub(crate) use geometry::{Geometry, Stream};
 pub(crate) use header::{Header, LONGEST_LIST, MOST_SECTORS, VERSION};
 pub(crate) use layout::{Layout, Stripe};
-pub(crate) use list::{FileList, LONGEST_PATH, NameIndex, Rules};
+pub(crate) use list::{FileList, LONGEST_PATH, NameIndex, Settings};
 pub(crate) use parity::Parity;
 pub(crate) use patch::Patcher;
 pub(crate) use reader::Sidecar;

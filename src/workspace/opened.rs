@@ -47,24 +47,24 @@ impl<'a> Workspace<'a> {
         for entry in sidecar.list.entries.iter_mut().filter(|entry| entry.lacks_digest()) {
             entry.digest = entry.digest_of_holes(job.checker.blank().crc());
         }
-        let mut rules = sidecar.list.rules.clone();
-        if let Err(error) = Excludes::new(&rules.excludes) {
+        let mut settings = sidecar.list.settings.clone();
+        if let Err(error) = Excludes::new(&settings.excludes) {
             return Err(sidecar.unusable(&error.to_string()));
         }
         for pattern in patterns {
-            if !rules.excludes.contains(pattern) {
-                rules.excludes.push(pattern.clone());
+            if !settings.excludes.contains(pattern) {
+                settings.excludes.push(pattern.clone());
             }
         }
         let root = Root::new(&target.path)?;
-        let tree = Tree::walk(job, &target, &root, rules)?;
+        let tree = Tree::walk(job, &target, &root, settings)?;
         Ok(Self { job, requests, target, sidecar, root, tree })
     }
 
     /// Lists the data again, as it would be without the files at these paths from the root.
     pub(crate) fn list_again_without(&mut self, hidden: &HashSet<PathBuf>) -> Result<()> {
-        let rules = self.tree.rules.clone();
-        self.tree = Tree::walk_without(self.job, &self.target, &self.root, rules, hidden)?;
+        let settings = self.tree.settings.clone();
+        self.tree = Tree::walk_without(self.job, &self.target, &self.root, settings, hidden)?;
         Ok(())
     }
 

@@ -5,7 +5,7 @@ use std::ops::Index;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::sidecar::{Entry, Rules};
+use crate::sidecar::{Entry, Settings};
 use crate::storage::{Kind, Root, Stat, Time, name_bytes, name_from_bytes};
 use crate::units::Bytes;
 
@@ -54,7 +54,7 @@ impl PresentEntry {
 #[derive(Default)]
 pub(crate) struct Tree {
     /// The exclude patterns that it was listed with, and whether holes are left out.
-    pub(crate) rules: Rules,
+    pub(crate) settings: Settings,
     /// Empty if the root is gone. After the root they ascend by folder, and then by name.
     pub(crate) entries: Vec<PresentEntry>,
     /// Why an entry could not be examined, a folder listed, or a symlink read.

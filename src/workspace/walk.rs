@@ -12,7 +12,7 @@ use super::target::Target;
 use super::tree::{PresentId, Tree};
 use crate::error::Result;
 use crate::job::Job;
-use crate::sidecar::Rules;
+use crate::sidecar::Settings;
 use crate::storage::{Kind, Listed, Root, name_bytes, path_bytes};
 
 /// A file that is being restored has this name, with 16 hexadecimal digits after it.
@@ -38,23 +38,28 @@ struct Walker<'a> {
 
 impl Tree {
     /// The tree is empty if the root is gone.
-    pub(crate) fn walk(job: &Job, target: &Target, root: &Root, rules: Rules) -> Result<Self> {
-        Self::walk_without(job, target, root, rules, &HashSet::new())
+    pub(crate) fn walk(
+        job: &Job,
+        target: &Target,
+        root: &Root,
+        settings: Settings,
+    ) -> Result<Self> {
+        Self::walk_without(job, target, root, settings, &HashSet::new())
     }
 
     pub(super) fn walk_without(
         job: &Job,
         target: &Target,
         root: &Root,
-        rules: Rules,
+        settings: Settings,
         hidden: &HashSet<PathBuf>,
     ) -> Result<Self> {
         let mut walker = Walker {
             root,
-            excludes: Excludes::new(&rules.excludes)?,
+            excludes: Excludes::new(&settings.excludes)?,
             own_files: target.own_files(),
             hidden,
-            tree: Tree { rules, ..Tree::default() },
+            tree: Tree { settings, ..Tree::default() },
         };
         let top = Path::new("");
         if let Some(stat) = root.stat(top)?

@@ -59,7 +59,7 @@ fn has_same_metadata(new: &FileList, old: &FileList, previous_entries: &[Option<
         let has_same_time = entry.kind != Kind::File || previous.modified == entry.modified;
         previous.kind == Kind::Device || previous.mode == entry.mode && has_same_time
     };
-    new.rules == old.rules && new.entries.iter().zip(previous_entries).all(is_same)
+    new.settings == old.settings && new.entries.iter().zip(previous_entries).all(is_same)
 }
 
 fn grow(

@@ -25,7 +25,7 @@ impl Terms {
         let mut terms = Self {
             prune: job.options.prune,
             max_changes: job.options.max_changes,
-            excludes: Excludes::new(&tree.rules.excludes)?,
+            excludes: Excludes::new(&tree.settings.excludes)?,
             accepted: HashSet::new(),
             accepted_as_gone: HashSet::new(),
             is_sidecar_accepted: false,

@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::codec::{put_entry, put_rules, take_entry, take_rules};
+use super::codec::{put_entry, put_settings, take_entry, take_settings};
 use super::{FileList, MOST_ENTRIES};
 use crate::sidecar::{Decoder, Encoder, Entry, EntryId};
 use crate::units::Bytes;
@@ -20,7 +20,7 @@ const NO_PREDECESSOR: u32 = u32::MAX;
 
 pub(super) fn encode(list: &FileList, base: &FileList) -> Vec<u8> {
     let mut steps = StepWriter::default();
-    put_rules(&mut steps.out, &list.rules);
+    put_settings(&mut steps.out, &list.settings);
     for (entry, predecessor) in list.entries.iter().zip(predecessors(list, base)) {
         match predecessor {
             // A kept entry goes into the successor of its folder, and the root lies in no folder.
@@ -97,7 +97,7 @@ impl StepWriter {
 /// too many entries, which `FileList::settle` then refuses.
 pub(super) fn decode(bytes: &[u8], base: &FileList) -> Option<FileList> {
     let mut input = Decoder(bytes);
-    let list = FileList::new(take_rules(&mut input)?);
+    let list = FileList::new(take_settings(&mut input)?);
     let mut steps = StepReader { base, list, successors: vec![None; base.entries.len()] };
     while !input.is_at_end() && steps.list.entries.len() <= MOST_ENTRIES {
         match input.number(1)? {

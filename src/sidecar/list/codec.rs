@@ -2,7 +2,7 @@
 //!
 //! Whatever reads here gives `None` if the bytes are malformed.
 
-use super::{FileList, MOST_ENTRIES, MOST_EXCLUDES, Rules};
+use super::{FileList, MOST_ENTRIES, MOST_EXCLUDES, Settings};
 use crate::sidecar::{Decoder, Encoder, Entry, EntryId, Extents};
 use crate::storage::Kind;
 use crate::units::{Bytes, FileSector, SECTOR_BYTES};
@@ -13,12 +13,12 @@ const KINDS: [Kind; 4] = [Kind::File, Kind::Folder, Kind::Symlink, Kind::Device]
 const SPARSE_FILE: u64 = 4;
 
 const NO_FLAGS: u64 = 0;
-/// The flag of the rules which says that holes get no parity.
+/// The flag of the settings which says that holes get no parity.
 const SPARSE_FLAG: u64 = 1;
 
 pub(super) fn encode(list: &FileList) -> Vec<u8> {
     let mut out = Encoder::default();
-    put_rules(&mut out, &list.rules);
+    put_settings(&mut out, &list.settings);
     for entry in &list.entries {
         put_entry(&mut out, entry);
     }
@@ -29,23 +29,23 @@ pub(super) fn encode(list: &FileList) -> Vec<u8> {
 /// enough for `FileList::settle` to refuse the list.
 pub(super) fn decode(bytes: &[u8]) -> Option<FileList> {
     let mut input = Decoder(bytes);
-    let mut list = FileList::new(take_rules(&mut input)?);
+    let mut list = FileList::new(take_settings(&mut input)?);
     while !input.is_at_end() && list.entries.len() <= MOST_ENTRIES {
         list.entries.push(take_entry(&mut input)?);
     }
     Some(list)
 }
 
-pub(super) fn put_rules(out: &mut Encoder, rules: &Rules) {
-    let flags = if rules.sparse { SPARSE_FLAG } else { NO_FLAGS };
-    out.number(2, rules.excludes.len() as u64);
+pub(super) fn put_settings(out: &mut Encoder, settings: &Settings) {
+    let flags = if settings.sparse { SPARSE_FLAG } else { NO_FLAGS };
+    out.number(2, settings.excludes.len() as u64);
     out.number(2, flags);
-    for pattern in &rules.excludes {
+    for pattern in &settings.excludes {
         out.bytes(pattern.as_bytes());
     }
 }
 
-pub(super) fn take_rules(input: &mut Decoder) -> Option<Rules> {
+pub(super) fn take_settings(input: &mut Decoder) -> Option<Settings> {
     let pattern_count = input.number(2)?;
     if pattern_count > MOST_EXCLUDES as u64 {
         return None;
@@ -60,7 +60,7 @@ pub(super) fn take_rules(input: &mut Decoder) -> Option<Rules> {
         let pattern = str::from_utf8(input.bytes()?).ok()?;
         excludes.push(pattern.to_owned());
     }
-    Some(Rules { excludes, sparse })
+    Some(Settings { excludes, sparse })
 }
 
 /// Writes all of an entry but its address.

@@ -19,7 +19,7 @@ pub(super) fn check_entries(list: &FileList) -> Result<(), &'static str> {
     if list.entries.len() > MOST_ENTRIES {
         return Err("there are more than 67,108,864 entries");
     }
-    check_excludes(&list.rules.excludes)?;
+    check_excludes(&list.settings.excludes)?;
     check_tree(list)?;
     check_sizes(list)
 }

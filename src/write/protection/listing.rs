@@ -69,7 +69,7 @@ impl Listing {
         for (file, number) in files.iter().zip(0..) {
             id_of_file[file.index()] = EntryId(number);
         }
-        let mut list = FileList::new(tree.rules.clone());
+        let mut list = FileList::new(tree.settings.clone());
         for &file in &files {
             let present = &tree[file];
             let mut entry = entry_without_content(present, id_of_file[present.parent.index()]);
@@ -107,9 +107,9 @@ fn take_over_content(entry: &mut Entry, previous: &Entry) {
 }
 
 /// The parts of a file that are no holes. Gives `None` if all of the file is to get parity, because
-/// it has no holes or the rules do not ask to leave them out.
+/// it has no holes or the settings do not ask to leave them out.
 fn extents(root: &Root, tree: &Tree, file: PresentId) -> Result<Option<Box<Extents>>> {
-    if !tree.rules.sparse {
+    if !tree.settings.sparse {
         return Ok(None);
     }
     let PresentEntry { kind, stat, .. } = &tree[file];
