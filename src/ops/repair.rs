@@ -83,14 +83,21 @@ fn dry_run(workspace: &Workspace) -> Result<Results<Report>> {
     Ok(reports)
 }
 
+/// What is left to do after a round.
+#[derive(PartialEq)]
+enum Next {
+    Nothing,
+    AnotherRound,
+}
+
 fn in_rounds(job: &Job, located: &[Located]) -> Result<Results<Report>> {
-    let mut reports = one_round(job, located, Round::Early)?;
+    let (mut reports, mut next) = one_round(job, located, Round::Early)?;
     for round in FURTHER_ROUNDS {
-        if !reports.iter().flatten().any(|report| report.unfinished) {
+        if next == Next::Nothing {
             break;
         }
         let earlier_reports = reports;
-        reports = one_round(job, located, round)?;
+        (reports, next) = one_round(job, located, round)?;
         for pair in reports.iter_mut().zip(earlier_reports) {
             if let (Ok(report), Ok(earlier)) = pair {
                 report.add_earlier_round(earlier);
@@ -100,8 +107,7 @@ fn in_rounds(job: &Job, located: &[Located]) -> Result<Results<Report>> {
     Ok(reports)
 }
 
-/// The reports say `unfinished` if another round is due.
-fn one_round(job: &Job, located: &[Located], round: Round) -> Result<Results<Report>> {
+fn one_round(job: &Job, located: &[Located], round: Round) -> Result<(Results<Report>, Next)> {
     let workspace = Workspace::open(job, located, Purpose::Write)?;
     let journal = JournalState::load(&workspace);
     let spool = Spool::new(folder_of(&workspace.target.stored));
@@ -129,12 +135,12 @@ fn one_round(job: &Job, located: &[Located], round: Round) -> Result<Results<Rep
         if located.len() == 1 || report.status != Status::Intact {
             report.undo = undo_file.clone();
         }
-        report.unfinished = has_met_new_damage && round == Round::Early;
+        report.unfinished = false;
         if has_met_new_damage && round == Round::Last {
             report.status = report.status.max(Status::Mendable);
         }
     }
-    Ok(reports)
+    Ok((reports, if has_met_new_damage { Next::AnotherRound } else { Next::Nothing }))
 }
 
 fn advise_on_a_full_disk(error: Error) -> Error {

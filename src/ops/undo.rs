@@ -1,15 +1,15 @@
 //! Taking back the last repair.
 
-use std::collections::{HashMap, HashSet};
-use std::path::{Path, PathBuf};
+use std::collections::HashSet;
+use std::path::Path;
 
 use super::jobs::{Results, ensure_covered, on_each_path, on_one_path};
-use crate::diagnose::{Examination, Mendability, Scope, Subject};
+use crate::diagnose::{Examination, Mendability, Scope};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
 use crate::journal::{Journal, JournalState, read_undo_file};
 use crate::recover::{Reconstructor, Spool};
-use crate::report::Undone;
+use crate::report::{Undone, fates, undone_under};
 use crate::sidecar::EntryId;
 use crate::storage::folder_of;
 use crate::units::Bytes;
@@ -141,60 +141,6 @@ fn find_last_copies(workspace: &mut Workspace, plan: &UndoPlan) -> Result<HashSe
 }
 
 /// What an undo does with one entry.
-#[derive(Clone, Copy)]
-enum Fate {
-    TakenBack,
-    /// It is left, because it is no longer as the repair left it.
-    ChangedSince,
-    /// It is left, because the repair restored it and could not do so again.
-    LastCopy,
-}
-
-/// What becomes of each entry, with its path from the root.
-fn fates(plan: &UndoPlan) -> HashMap<EntryId, (Fate, &PathBuf)> {
-    let mut fates = HashMap::new();
-    for (id, path) in plan.taken_back() {
-        fates.insert(id, (Fate::TakenBack, path));
-    }
-    for (fate, entries) in
-        [(Fate::ChangedSince, &plan.changed_since), (Fate::LastCopy, &plan.last_copies)]
-    {
-        for entry in entries {
-            fates.insert(entry.id, (fate, &entry.path));
-        }
-    }
-    fates
-}
-
-fn undone_under(
-    request: &Target,
-    subject: &Subject,
-    fates: &HashMap<EntryId, (Fate, &PathBuf)>,
-    journal: &Journal,
-) -> Undone {
-    let mut undone = Undone::default();
-    if request.inner.is_none() {
-        undone.left.extend(journal.orphans.iter().map(|path| request.shown(path)));
-    }
-    let entries = match subject {
-        Subject::Only { entries, .. } => entries.clone(),
-        Subject::Everything => journal.entries(),
-    };
-    for (fate, path) in entries.iter().filter_map(|id| fates.get(id)) {
-        let path = request.shown(path);
-        match fate {
-            Fate::TakenBack => undone.entries.push(path),
-            Fate::ChangedSince => undone.left.push(path),
-            Fate::LastCopy => {
-                undone.left.push(path.clone());
-                undone.last_copies.push(path);
-            }
-        }
-    }
-    undone.entries.sort();
-    undone
-}
-
 fn refusal(request: &Target, undone: &Undone) -> Error {
     let (path, problem) = match (undone.last_copies.first(), undone.left.first()) {
         (Some(path), _) => (

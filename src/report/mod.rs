@@ -1,4 +1,4 @@
-//! What the caller is told. It is read off the diagnosis and the outcome, and decides nothing.
+//! What the caller is told. It is read off the diagnosis and the outcome, and judges no file itself.
 
 mod copy;
 mod findings;
@@ -9,8 +9,10 @@ mod serialize;
 mod spans;
 mod summary;
 mod types;
+mod undone;
 
 pub(crate) use copy::report_on_copy;
 pub(crate) use reporter::Reporter;
 pub use summary::{Accepted, Change, Item, Summary};
 pub use types::{Borrowed, Finding, Mendability, Report, Severity, Span, Status, Undone};
+pub(crate) use undone::{fates, undone_under};
