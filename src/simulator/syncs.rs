@@ -11,9 +11,6 @@ use crate::storage::simulated::SyncSite;
 const NEEDED_BEYOND_THE_MODEL: [&str; 6] = [
     // The name of a stored stream, whose sidecar is beside it here too.
     "src/ops/protect.rs",
-    // The new head comes before any change to the old state. If the end of the file is lost as
-    // well, an old head would otherwise vouch for a state whose parity has been overwritten.
-    "src/sidecar/finish.rs",
     // The head stops naming the waiting parity before the tail is written. In a commit that the
     // second release began, the tail lies over that parity.
     "src/sidecar/finish.rs",
@@ -21,6 +18,8 @@ const NEEDED_BEYOND_THE_MODEL: [&str; 6] = [
     "src/write/data/restore.rs",
     // The mode and time of a restored folder, which the oracle does not look at.
     "src/write/data/restore.rs",
+    // The name of a single file that an undo has made anew. Its sidecar is beside it here too.
+    "src/write/data/undo.rs",
     // A network file system gives a stored stream its last time only when it writes it out.
     "src/write/protection/piped.rs",
 ];
