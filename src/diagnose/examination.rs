@@ -193,8 +193,10 @@ impl<'a> Examination<'a> {
         let damage = &self.recovery.scanner.damage;
         let mut has_news = false;
         for id in list.ids().filter(|&id| id != EntryId::ROOT) {
+            // A small file is held against its digest, so it needs no checks.
+            let has_checks = !damage.unchecked.intersects(list[id].sectors());
             let is_known_to_differ =
-                damage.touches(list, id) && !damage.unchecked.intersects(list[id].sectors());
+                damage.small_differing.contains(&id) || damage.touches(list, id) && has_checks;
             if is_known_to_differ && let Some(file) = self.matching.pairing.present(id) {
                 has_news |= self.fingerprints.known_to_differ.insert(file);
             }

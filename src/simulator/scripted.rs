@@ -169,6 +169,21 @@ fn restored_whole(subject: Subject) -> Vec<History> {
     (0..8).map(history).collect()
 }
 
+/// Only their digests show that the two are swapped, and that one of them is rotten.
+fn swap_of_small_files_without_checks() -> Vec<History> {
+    let update = Step::Run(QUICK_UPDATE, Mishap::None, Aftermath::WrittenBack);
+    let steps = vec![
+        Step::User(Act::Write(6, 900, Filling::Noise)),
+        Step::User(Act::Write(3, 900, Filling::Noise)),
+        update,
+        lose_sector(6, 237_927),
+        Step::Decay(Decay::Both(SidecarHarm::LoseTenth, 645_737)),
+        Step::User(Act::Swap(6, 3)),
+        update,
+    ];
+    vec![History { start: start(Subject::Folder, &[226_530, 70]), steps }]
+}
+
 pub(super) fn all() -> Vec<History> {
     let killed_as_it_decides = killed_at_sync(2);
     let failed_to_decide = Mishap::FailedSync { after: 2, seed: 1, cache_keeps_it: true };
@@ -192,6 +207,7 @@ pub(super) fn all() -> Vec<History> {
         catalog_lost_as_parity_moves(),
         restored_whole(Subject::File),
         restored_whole(Subject::Folder),
+        swap_of_small_files_without_checks(),
     ]
     .concat()
 }
