@@ -1,9 +1,10 @@
 //! The rule for a renamed folder in which too few files are sound and unique to vote for it.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::MOST_CANDIDATES;
+use super::child_counts::ChildCounts;
 use super::matcher::Matcher;
 use super::rules::MatchRule;
 use crate::sidecar::EntryId;
@@ -22,33 +23,20 @@ struct Agreement {
 }
 
 pub(super) fn similar_listing(matcher: &mut Matcher) {
-    let (list, tree) = (matcher.list, matcher.tree);
     let mut agreements = Vec::from_iter(agreements(matcher));
     if agreements.is_empty() {
         return;
     }
-    let recorded_files = list.entries.iter().filter(|entry| entry.kind == Kind::File);
-    let recorded_counts = count(recorded_files.map(|entry| entry.parent.index()));
-    let present_files = tree.entries.iter().filter(|present| present.kind == Kind::File);
-    let present_counts = count(present_files.map(|present| present.parent.index()));
+    let files = ChildCounts::new(matcher, |kind| kind == Kind::File);
 
     agreements.sort_by_key(|(_, agreement)| Reverse(agreement.files));
     for ((id, folder), agreement) in agreements {
-        let has_most_of_them = 2 * agreement.files > recorded_counts[&id.index()];
-        let is_mostly_them = 2 * agreement.files > present_counts[&folder.index()];
+        let has_most_of_them = 2 * agreement.files > files.of_recorded(id);
+        let is_mostly_them = 2 * agreement.files > files.of_present(folder);
         if agreement.has_a_sound_file && has_most_of_them && is_mostly_them {
             matcher.pair(id, folder, MatchRule::SimilarListing);
         }
     }
-}
-
-/// How often each of the `folders` comes.
-fn count(folders: impl Iterator<Item = usize>) -> HashMap<usize, usize> {
-    let mut counts = HashMap::new();
-    for folder in folders {
-        *counts.entry(folder).or_default() += 1;
-    }
-    counts
 }
 
 /// For each pair of free folders that have anything in common.

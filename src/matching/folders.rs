@@ -6,6 +6,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::MOST_CANDIDATES;
+use super::child_counts::ChildCounts;
 use super::matcher::{Content, Matcher};
 use super::rules::MatchRule;
 use crate::sidecar::EntryId;
@@ -25,13 +26,12 @@ pub(super) fn folder_of_its_files(matcher: &mut Matcher) {
         return;
     }
     let mut votes = votes_of_files(matcher);
-    let recorded_counts = count_children(list.entries.iter().map(|entry| entry.parent.index()));
-    let present_counts = count_children(tree.entries.iter().map(|present| present.parent.index()));
+    let children = ChildCounts::new(matcher, |_| true);
     // A folder comes after its parent, so going backwards settles each before it has to vote.
     for id in free_folders.into_iter().rev() {
         let convinces = |&(folder, count): &(PresentId, usize)| {
-            let has_half_of_them = count > 1 && 2 * count >= recorded_counts[id.index()];
-            let is_mostly_them = 2 * count > present_counts[folder.index()];
+            let has_half_of_them = count > 1 && 2 * count >= children.of_recorded(id);
+            let is_mostly_them = 2 * count > children.of_present(folder);
             matcher.entry_of(folder).is_none() && (has_half_of_them || is_mostly_them)
         };
         let candidates = votes.remove(&id).unwrap_or_default().into_iter().filter(convinces);
@@ -45,15 +45,6 @@ pub(super) fn folder_of_its_files(matcher: &mut Matcher) {
 /// Counts one entry of the `recorded` folder that was found in the `present` one.
 fn add_vote(votes: &mut HashMap<EntryId, Votes>, recorded: EntryId, present: PresentId) {
     *votes.entry(recorded).or_default().entry(present).or_default() += 1;
-}
-
-/// Takes the parent of each node of a tree, the root first. Gives the count of each one's children.
-fn count_children(parents: impl ExactSizeIterator<Item = usize>) -> Vec<usize> {
-    let mut counts = vec![0; parents.len()];
-    for parent in parents.skip(1) {
-        counts[parent] += 1;
-    }
-    counts
 }
 
 /// Only a content that was recorded once has a vote. A licence or a logo is in many folders.

@@ -18,6 +18,7 @@ mod by_likeness;
 mod by_name;
 mod by_similar_listing;
 mod by_time;
+mod child_counts;
 mod folders;
 mod matcher;
 mod outcome;
