@@ -38,6 +38,14 @@ impl<'a> Diagnosis<'a> {
         HardLinks::new(&self.facts, &self.verdicts, consent)
     }
 
+    /// Errors in every word make a file look like a stranger. Where only its content speaks against
+    /// rot, and nothing could undo that rot, the graver answer is the safer one.
+    pub(crate) fn may_be_rotten_beyond_repair(&self, verdict: &Verdict) -> bool {
+        verdict.rule == VerdictRule::Stranger
+            && verdict.mendability == Mendability::Lost
+            && self.facts.has_recorded_size(verdict.id)
+    }
+
     /// Whether decoding may yet show that a file which seems edited has only scattered flips.
     pub(crate) fn may_turn_suspect(&self, verdict: &Verdict) -> bool {
         let Facts { list, damage, losses, .. } = self.facts;
@@ -45,7 +53,7 @@ impl<'a> Diagnosis<'a> {
         let has_right_words_left = |sector| !damage.unrelated.contains(sector);
         verdict.rule == VerdictRule::NewTime
             && losses.lost.within(entry.sectors()).any(has_right_words_left)
-            && self.facts.present(verdict.id).is_some_and(|present| present.has_size_of(entry))
+            && self.facts.has_recorded_size(verdict.id)
     }
 }
 

@@ -58,9 +58,13 @@ impl<'a> Facts<'a> {
 
     /// Whether a file is missing or holds other bytes, as far as it has been scanned.
     pub(crate) fn differs(&self, id: EntryId) -> bool {
-        let entry = &self.list[id];
-        let has_its_size = self.present(id).is_some_and(|present| present.has_size_of(entry));
-        entry.kind.has_data() && (!has_its_size || self.damage.touches(self.list, id))
+        self.list[id].kind.has_data()
+            && (!self.has_recorded_size(id) || self.damage.touches(self.list, id))
+    }
+
+    /// Whether a file is there, and as long as it was.
+    pub(crate) fn has_recorded_size(&self, id: EntryId) -> bool {
+        self.present(id).is_some_and(|present| present.has_size_of(&self.list[id]))
     }
 
     /// Whether a regular file is there, under another time than the recorded one.

@@ -8,7 +8,7 @@ use super::findings;
 use super::offsets::Offsets;
 use super::types::{Borrowed, Finding, Mendability, Report, Status};
 use crate::diagnose::{
-    self, Cause, Consent, Diagnosis, Facts, Obstacle, Problem, Subject, Verdict, VerdictRule,
+    self, Cause, Consent, Diagnosis, Facts, Obstacle, Problem, Subject, Verdict,
 };
 use crate::scan::SectorSet;
 use crate::sidecar::EntryId;
@@ -186,7 +186,7 @@ impl<'a> Reporter<'a> {
 
     /// What one finding makes of the status of its report. The first arm that fits decides.
     fn status(&self, verdict: &Verdict, finding: &Finding) -> Status {
-        use diagnose::Mendability::{Blocked, Lost};
+        use diagnose::Mendability::Blocked;
         let has_failed = matches!(self.outcome.entries.get(&verdict.id), Some(Written::Failed(_)));
         let status = match (verdict.mendability, verdict.problem) {
             _ if has_failed => Status::Incomplete,
@@ -195,14 +195,7 @@ impl<'a> Reporter<'a> {
             _ if verdict.cause() == Cause::Rot || self.consent == Consent::Forced => {
                 status_of_damage(finding)
             }
-            // Errors in every word look like another file too. Where only the content speaks against
-            // rot, and nothing could undo that rot, the graver answer is the safer one.
-            (Lost, _)
-                if verdict.rule == VerdictRule::Stranger
-                    && finding.size_found == Some(finding.size) =>
-            {
-                Status::Lost
-            }
+            _ if self.diagnosis.may_be_rotten_beyond_repair(verdict) => Status::Lost,
             (_, Problem::Edited) => Status::Changed,
             (_, Problem::Suspect) => Status::Suspect,
             // It cannot all be read, and was edited too, so no plain repair brings it back.
