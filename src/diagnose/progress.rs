@@ -78,14 +78,10 @@ pub(super) fn measure_progress(
     let Some(sectors) = compare_sectors(workspace, entry, record, file)? else {
         return Ok(RepairProgress::Overwritten);
     };
-    // With another name, a new time and nothing mended, it may be a copy that the user has made.
     let has_its_name = workspace.tree.path(file).file_name() == record.path.file_name();
-    let may_be_a_copy = !has_its_name && !sectors.has_mended;
+    let name = if has_its_name { Name::AsInJournal } else { Name::Other };
     Ok(match &record.before {
-        Some(before) => match of_mended_file(sectors, entry, record, before, present) {
-            RepairProgress::Partly if may_be_a_copy => RepairProgress::OverwrittenWithDamageLeft,
-            progress => progress,
-        },
+        Some(before) => of_mended_file(sectors, entry, record, before, present, name),
         // A restored file appears whole or not at all.
         None if sectors.has_other_writes || present.stat.size != entry.size => {
             RepairProgress::Overwritten
@@ -132,12 +128,20 @@ struct ComparedSectors {
     is_any_lost_sector_right: bool,
 }
 
+/// What a file is called now.
+#[derive(Clone, Copy, PartialEq)]
+enum Name {
+    AsInJournal,
+    Other,
+}
+
 fn of_mended_file(
     sectors: ComparedSectors,
     entry: &Entry,
     record: &Record,
     before: &OldState,
     present: &PresentEntry,
+    name: Name,
 ) -> RepairProgress {
     let has_size = |size: Bytes| present.kind == Kind::Device || present.stat.size == size;
     // A sector that could not be read is written whole, and the file is then cut back.
@@ -169,6 +173,9 @@ fn of_mended_file(
         && present.stat.modified == before.modified
     {
         RepairProgress::NotStarted
+    } else if !sectors.has_mended && name == Name::Other {
+        // Nothing of the repair shows in it, so it may be a copy that the user has made.
+        RepairProgress::OverwrittenWithDamageLeft
     } else {
         RepairProgress::Partly
     }
