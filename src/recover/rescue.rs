@@ -1,5 +1,6 @@
 //! Looking for erased sectors outside their own places: which files are searched, and in what order.
 
+use std::cell::LazyCell;
 use std::collections::{BTreeMap, HashMap};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
@@ -15,8 +16,8 @@ use crate::error::Result;
 use crate::job::Stage;
 use crate::scan::{Damage, Pairing};
 use crate::sidecar::EntryId;
-use crate::storage::Access;
-use crate::storage::Kind;
+
+use crate::storage::{Access, Kind, Medium};
 use crate::units::{Bytes, SectorNumber, UnitRange, overlap};
 use crate::workspace::{PresentId, Workspace};
 
@@ -72,9 +73,8 @@ impl Rescue<'_> {
                 small_files: std::mem::take(&mut small_files),
             };
             self.search(effort, &mut batch)?;
-            for sector in batch.sectors.resolve(self.found)? {
-                self.note_as_found(sector);
-            }
+            let found_sectors = batch.sectors.resolve(self.found)?;
+            self.note_as_found(&found_sectors);
         }
     }
 
@@ -112,26 +112,32 @@ impl Rescue<'_> {
 
     /// A sector that was found in its own file counts as shifted. So does one from the stage, where
     /// an interrupted repair put what it had found.
-    fn note_as_found(&mut self, sector: SectorNumber) {
-        self.damage.erased.remove(sector);
-        let Some(place) = self.found.place(sector) else { return };
-        let owner = self.workspace.sidecar.list.large_file_at(sector);
-        let is_in_own_file = owner.is_some_and(|id| {
-            self.is_own_file(place.source, id) || self.own_file_has_it_too(id, sector, place.offset)
-        });
-        if is_in_own_file || self.found.source(place.source).origin == Origin::Stage {
-            self.damage.shifted.insert(sector);
+    fn note_as_found(&mut self, sectors: &[SectorNumber]) {
+        let Workspace { root, sidecar, tree, .. } = self.workspace;
+        let owner = |sector: &SectorNumber| sidecar.list.large_file_at(*sector);
+        for of_one_file in sectors.chunk_by(|one, next| owner(one) == owner(next)) {
+            let Some(id) = owner(&of_one_file[0]) else { continue };
+            let file = self.pairing.present(id);
+            let own_file = LazyCell::new(|| root.open(&tree.path(file?), Access::Read).ok());
+            for &sector in of_one_file {
+                self.damage.erased.remove(sector);
+                let Some(place) = self.found.place(sector) else { continue };
+                // A search stops at its first find, which may be in a twin that is shifted alike.
+                let has_moved = place.offset != sidecar.list[id].bytes_in(sector).start;
+                let has_it_too = |medium| self.holds(medium, sector, place.offset);
+                let is_shifted = self.is_own_file(place.source, id)
+                    || self.found.source(place.source).origin == Origin::Stage
+                    || has_moved && own_file.as_ref().is_some_and(has_it_too);
+                if is_shifted {
+                    self.damage.shifted.insert(sector);
+                }
+            }
         }
     }
 
-    /// A search stops at the first find, and that may be in a twin which is shifted in the same way.
-    fn own_file_has_it_too(&self, id: EntryId, sector: SectorNumber, offset: Bytes) -> bool {
-        let Workspace { job, root, sidecar, tree, .. } = self.workspace;
-        let Some(file) = self.pairing.present(id) else { return false };
-        if offset == sidecar.list[id].bytes_in(sector).start {
-            return false;
-        }
-        let Ok(medium) = root.open(&tree.path(file), Access::Read) else { return false };
+    /// Whether `medium` has the recorded bytes of `sector` at `offset`.
+    fn holds(&self, medium: &Medium, sector: SectorNumber, offset: Bytes) -> bool {
+        let Workspace { job, sidecar, .. } = self.workspace;
         let mut bytes = BLANK;
         medium.read(&mut bytes, offset);
         sidecar.check(sector).is_some_and(|check| check.crc() == job.checker.crc(&bytes))
