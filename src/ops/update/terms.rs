@@ -3,10 +3,11 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
+use crate::diagnose::Facts;
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::journal::JournalState;
 use crate::storage;
-use crate::workspace::{Excludes, Workspace, inside};
+use crate::workspace::{Excludes, Target, Workspace, inside};
 
 pub(super) struct Terms {
     pub(super) prune: bool,
@@ -17,6 +18,13 @@ pub(super) struct Terms {
     /// Those of them under which nothing stands now.
     accepted_as_gone: HashSet<PathBuf>,
     is_sidecar_accepted: bool,
+    unknown: Vec<UnknownPath>,
+}
+
+/// An accepted path that is neither there nor recorded.
+struct UnknownPath {
+    given: PathBuf,
+    from_root: PathBuf,
 }
 
 impl Terms {
@@ -29,21 +37,13 @@ impl Terms {
             accepted: HashSet::new(),
             accepted_as_gone: HashSet::new(),
             is_sidecar_accepted: false,
+            unknown: Vec::new(),
         };
         if job.options.accept.is_empty() {
             return Ok(terms);
         }
         let recorded = sidecar.list.index_by_name();
-        let recorded_names: HashSet<_> =
-            sidecar.list.entries.iter().map(|entry| &*entry.name).collect();
         let is_known = |path: &&PathBuf| tree.find(path).is_some() || recorded.find(path).is_some();
-        // A report gives such an entry by the path that it would be restored to.
-        let may_be_missing_from_a_moved_folder = |path: &&PathBuf| {
-            let is_new =
-                |folder: &Path| tree.find(folder).is_some() && recorded.find(folder).is_none();
-            let name = Path::new(path.file_name().unwrap_or_default());
-            path.ancestors().any(is_new) && recorded_names.contains(&*storage::path_bytes(name))
-        };
         for path in &job.options.accept {
             if storage::same_file(path, &target.sidecar) {
                 terms.is_sidecar_accepted = true;
@@ -52,21 +52,37 @@ impl Terms {
             // It may be spelled as any other path is, or from the root of the data.
             let spellings =
                 Vec::from_iter(inside(path, &target.path).into_iter().chain([path.clone()]));
-            let known = spellings
-                .iter()
-                .find(is_known)
-                .or(spellings.iter().find(may_be_missing_from_a_moved_folder));
-            let Some(from_root) = known.cloned() else {
-                let data = escape(&target.path);
-                let problem = format!("`Options::accept` names it, but it is no part of {data}");
-                return Err(Error::at(ErrorKind::InvalidInput, path, problem));
-            };
+            let known = spellings.iter().find(is_known);
+            let from_root = known.unwrap_or(&spellings[0]).clone();
+            if known.is_none() {
+                terms
+                    .unknown
+                    .push(UnknownPath { given: path.clone(), from_root: from_root.clone() });
+            }
             if tree.find(&from_root).is_none() {
                 terms.accepted_as_gone.insert(from_root.clone());
             }
             terms.accepted.insert(from_root);
         }
         Ok(terms)
+    }
+
+    /// Fails on an accepted path that is no part of the data. An entry that is missing from a moved
+    /// folder has a path that is neither there nor recorded, so it takes the matching to tell.
+    pub(super) fn ensure_paths_are_known(&self, facts: &Facts, target: &Target) -> Result<()> {
+        if self.unknown.is_empty() {
+            return Ok(());
+        }
+        let missing = facts.list.ids().filter(|&id| facts.present(id).is_none());
+        let missing_paths: HashSet<_> = missing.map(|id| facts.path_now(id)).collect();
+        for UnknownPath { given, from_root } in &self.unknown {
+            if !missing_paths.contains(from_root) {
+                let data = escape(&target.path);
+                let problem = format!("`Options::accept` names it, but it is no part of {data}");
+                return Err(Error::at(ErrorKind::InvalidInput, given, problem));
+            }
+        }
+        Ok(())
     }
 
     /// Whether `path`, or a folder above it, is accepted.
