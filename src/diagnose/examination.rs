@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::journal::Journal;
 use crate::matching::{Matching, match_entries};
 use crate::recover::{Reconstructor, Recovery, Spool, rebuild_on_trial};
-use crate::scan::{Fingerprints, Scanner};
+use crate::scan::{DigestFound, Fingerprints, Scanner};
 use crate::sidecar::EntryId;
 use crate::storage::{Kind, Stat};
 use crate::units::{SectorNumber, UnitRange, merged};
@@ -191,12 +191,14 @@ impl<'a> Examination<'a> {
         let Workspace { sidecar, tree, .. } = self.workspace;
         let list = &sidecar.list;
         let damage = &self.recovery.scanner.damage;
+        let digests = self.recovery.scanner.digests_of_unchecked_files();
         let mut has_news = false;
         for id in list.ids().filter(|&id| id != EntryId::ROOT) {
-            // A small file is held against its digest, so it needs no checks.
+            // A small file is held against its digest, and so is one whose checks are lost.
             let has_checks = !damage.unchecked.intersects(list[id].sectors());
-            let is_known_to_differ =
-                damage.small_differing.contains(&id) || damage.touches(list, id) && has_checks;
+            let is_known_to_differ = damage.touches(list, id) && has_checks
+                || damage.small_differing.contains(&id)
+                || digests.get(&id) == Some(&DigestFound::Other);
             if is_known_to_differ && let Some(file) = self.matching.pairing.present(id) {
                 has_news |= self.fingerprints.known_to_differ.insert(file);
             }

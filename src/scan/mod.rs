@@ -26,7 +26,7 @@ pub(crate) use digests::Digests;
 pub(crate) use file_reader::{FileReader, WINDOW};
 pub(crate) use fingerprints::{Comparison, ContentReader, Fingerprints, Score};
 pub(crate) use samples::ALIKE;
-pub(crate) use scanner::Scanner;
+pub(crate) use scanner::{DigestFound, Scanner};
 pub(crate) use sector_set::{SectorSet, ranges};
 pub(crate) use sidecar::scan_sidecar;
 pub(crate) use stream::{ScannedStream, scan_stream};

@@ -1,6 +1,6 @@
 //! Scanning the data and the sidecar piece by piece, as a command comes to need them.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use super::damage::{Damage, SidecarDamage};
@@ -38,6 +38,12 @@ pub(crate) struct SumOfChecks {
     pub(crate) digest: u64,
     /// Whether no check is lost.
     pub(crate) is_complete: bool,
+}
+
+#[derive(PartialEq)]
+pub(crate) enum DigestFound {
+    Recorded,
+    Other,
 }
 
 fn total_length<T: Unit>(runs: &[Range<T>]) -> u64 {
@@ -105,7 +111,7 @@ impl<'a> Scanner<'a> {
     /// Where the sidecar has lost its checks, the digest of a whole file still proves it right.
     pub(crate) fn vouch_by_digests(&mut self) {
         let list = self.data.list;
-        let right_large_files = self.large_files_with_their_digest();
+        let digests = self.digests_of_unchecked_files();
         for sector in self.damage.unchecked.clone().iter() {
             let is_right = |id: EntryId| {
                 if self.pairing.present(id).is_none() || self.damage.inaccessible.contains_key(&id)
@@ -114,7 +120,7 @@ impl<'a> Scanner<'a> {
                 } else if list[id].is_packed() {
                     !self.damage.touches(list, id)
                 } else {
-                    right_large_files.contains(&id)
+                    digests.get(&id) == Some(&DigestFound::Recorded)
                 }
             };
             if list.files_in(&(sector..sector + 1)).all(is_right) {
@@ -123,15 +129,18 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    /// Those with lost checks whose remaining checks and unchecked sectors add up to their digest.
-    fn large_files_with_their_digest(&self) -> HashSet<EntryId> {
-        let mut files = HashSet::new();
+    /// For each large file with lost checks that has all been read: whether its remaining checks and
+    /// its unchecked sectors add up to its digest.
+    pub(crate) fn digests_of_unchecked_files(&self) -> HashMap<EntryId, DigestFound> {
+        let mut files = HashMap::new();
         for (&id, &unchecked_sum) in &self.unchecked_sums.by_file {
             let entry = &self.data.list[id];
-            let was_all_read = !self.damage.unreadable.intersects(entry.sectors());
-            if was_all_read && self.sum_of_checks(id).digest ^ unchecked_sum == entry.digest {
-                files.insert(id);
+            let was_all_scanned = minus(&[entry.sectors()], &self.scanned_sectors).is_empty();
+            if !was_all_scanned || self.damage.unreadable.intersects(entry.sectors()) {
+                continue;
             }
+            let is_recorded = self.sum_of_checks(id).digest ^ unchecked_sum == entry.digest;
+            files.insert(id, if is_recorded { DigestFound::Recorded } else { DigestFound::Other });
         }
         files
     }
