@@ -95,6 +95,13 @@ impl Found {
         self.runs.iter().map(|(&first, run)| (first..run.end_sector, run.start.source))
     }
 
+    /// Whether any of these sectors was found in the stage.
+    pub(crate) fn has_staged(&self, sectors: Range<SectorNumber>) -> bool {
+        let runs_backwards = self.runs.range(..sectors.end).rev().map(|(_, run)| run);
+        let mut overlapping = runs_backwards.take_while(|run| run.end_sector > sectors.start);
+        overlapping.any(|run| self.source(run.start.source).origin == Origin::Stage)
+    }
+
     /// The sectors and the small files that were found in a file of the data for which `is_chosen`
     /// holds.
     pub(crate) fn taken_from(

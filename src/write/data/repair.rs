@@ -158,7 +158,10 @@ impl<'a> Repair<'a> {
         let may_be_unmounted =
             self.facts.are_all_files_gone() || self.facts.present(EntryId::ROOT).is_none();
         let taken_up: HashSet<_> = saved.iter().map(|saved| saved.step.id).collect();
+        let found = &self.reconstructor.recovery.found;
         let still_matters = |id: &EntryId| match self.facts.progress.get(id) {
+            // The stage goes with the journal, and a forced repair of this file would need it.
+            _ if found.has_staged(self.facts.list[*id].sectors()) => true,
             Some(RepairProgress::NotStarted) => false,
             // A file that cannot be looked at now may come back half mended.
             Some(RepairProgress::Overwritten) => {
