@@ -92,6 +92,15 @@ fn is_one_loss_too_many(before: &Look, allowed: Permissions) -> bool {
     allowed.has_met_bad_slot && before.report.as_ref().is_ok_and(has_none_left)
 }
 
+/// Whether a rotten file has neither the name nor the time with which its `meant` content was
+/// recorded, while the sidecar is beyond repair. Without checks, nothing then says which file it is.
+fn is_untraceable(look: &Look, name: Name, meant: Fingerprint) -> bool {
+    let time = look.found.get(&name).map(|version| version.modified);
+    let mut entries = look.recorded.iter().filter(|(_, version)| version.content == meant);
+    look.sidecar_damage().is_some_and(|damage| !damage.mendable)
+        && entries.all(|(&old_name, version)| old_name != name && Some(version.modified) != time)
+}
+
 /// The paths whose content differs, or that only one of the two has.
 fn differing<'a>(a: &'a Look, b: &'a Look) -> impl Iterator<Item = &'a Path> {
     let paths = BTreeSet::from_iter(a.image.0.keys().chain(b.image.0.keys()));
@@ -286,7 +295,10 @@ impl World {
                 // A file that has moved may be accepted by its old name.
                 let names_it =
                     |&one: &Name| one == name || before.recorded_content(one) == Some(meant);
-                ensure(accepted.iter().any(names_it) || after.records(meant), "rot was taken in")?;
+                let is_excused = accepted.iter().any(names_it)
+                    || after.records(meant)
+                    || is_untraceable(before, name, meant);
+                ensure(is_excused, "rot was taken in")?;
                 self.take_rot_as_meant(after, name);
             }
         }

@@ -184,6 +184,40 @@ fn swap_of_small_files_without_checks() -> Vec<History> {
     vec![History { start: start(Subject::Folder, &[226_530, 70]), steps }]
 }
 
+/// A new file of the same size takes the name of one that has moved and rotted. Only its digest
+/// shows that it is another.
+fn name_taken_over_without_checks() -> Vec<History> {
+    let update = Step::Run(QUICK_UPDATE, Mishap::None, Aftermath::WrittenBack);
+    let steps = vec![
+        Step::User(Act::Write(4, 9000, Filling::Noise)),
+        Step::User(Act::Write(5, 40_000, Filling::Noise)),
+        Step::User(Act::Write(6, 40_000, Filling::Noise)),
+        update,
+        Step::Decay(Decay::File(5, Harm::FlipBit, 56_662)),
+        Step::User(Act::MergeFolder(2)),
+        Step::Decay(Decay::Sidecar(SidecarHarm::LoseHalf, 714_420)),
+        Step::User(Act::Write(5, 40_000, Filling::Noise)),
+        update,
+    ];
+    let start = Start { redundancy_percent: 75, ..start(Subject::Folder, &[230_118]) };
+    vec![History { start, steps }]
+}
+
+/// A file is cut off while the stage has some of its sectors. It is then suspect, so the next repair
+/// leaves it alone, and has to leave the stage too.
+fn staged_file_turns_suspect() -> Vec<History> {
+    let killed = Mishap::Killed(Moment { syncs: 5, changes: 1 });
+    let power_cut = Aftermath::PowerCut(1_909_774_084_406_977_249);
+    let steps = vec![
+        Step::Decay(Decay::File(0, Harm::DropBytes, 500_713)),
+        Step::Run(Command::Repair { from_copy: true }, killed, power_cut),
+        Step::Decay(Decay::BadCopy(0, Harm::CutOff, 35_738)),
+        Step::Run(REPAIR, Mishap::None, Aftermath::WrittenBack),
+    ];
+    let start = Start { redundancy_percent: 50, ..start(Subject::Folder, &[244_340]) };
+    vec![History { start, steps }]
+}
+
 pub(super) fn all() -> Vec<History> {
     let killed_as_it_decides = killed_at_sync(2);
     let failed_to_decide = Mishap::FailedSync { after: 2, seed: 1, cache_keeps_it: true };
@@ -208,6 +242,8 @@ pub(super) fn all() -> Vec<History> {
         restored_whole(Subject::File),
         restored_whole(Subject::Folder),
         swap_of_small_files_without_checks(),
+        name_taken_over_without_checks(),
+        staged_file_turns_suspect(),
     ]
     .concat()
 }
