@@ -42,6 +42,30 @@ fn accept_waits_until_a_repair_has_mended_what_it_can() {
 }
 
 #[test]
+fn accept_of_a_renamed_folder_gives_up_no_file_by_either_name() {
+    let album = Album::protected();
+    album.rename("d/trip", "d/rome");
+    album.remove("d/rome/1");
+    for name in ["d/trip", "d/rome"] {
+        album.says(1, &format!("update d --accept {name}"), &["d/rome/1: missing"]);
+    }
+}
+
+#[test]
+fn accept_reads_a_path_from_the_current_folder_first() {
+    let album = Album::protected();
+    album.add("d/1", 6, PHOTO);
+    album.run(0, "update d");
+    album.rename("d/trip", "d/rome");
+    album.remove("d/rome/1");
+    album.remove("d/1");
+    let mut command = album.command("update .. --accept 1");
+    let output = command.current_dir(album.at("d/rome")).output().unwrap();
+    let message = String::from_utf8_lossy(&output.stderr).replace('\\', "/");
+    assert!(message.contains("../1: missing") && !message.contains("rome/1"), "{message}");
+}
+
+#[test]
 fn accept_takes_a_missing_file_by_the_path_that_update_gave() {
     for pass in ["", "--quick"] {
         let album = Album::protected();

@@ -2,13 +2,14 @@
 //!
 //! | step | file |
 //! | --- | --- |
-//! | what the caller allows | `terms` |
+//! | what the caller allows | `terms`, `accepted` |
 //! | whether the diagnosis has anything beyond that | `objections` |
 //! | what is taken in | `plan` |
 //! | the writing | `full` or `quick`, and `attempt`, which they share |
 //!
 //! A file with its recorded size and time is *taken on trust*: it is not read before the plan is made.
 
+mod accepted;
 mod attempt;
 mod full;
 mod objections;
@@ -150,7 +151,7 @@ fn write_new_state(
 fn what_cannot_be_trusted(workspace: &Workspace, journal: &JournalState, terms: &Terms) -> Scope {
     let accepted = match Pass::of(workspace) {
         Pass::Full => Vec::new(),
-        Pass::Quick => terms.accepted.iter().cloned().collect(),
+        Pass::Quick => terms.accepted.iter().flat_map(|named| named.meanings.clone()).collect(),
     };
     // A power cut may leave a half-mended file with its recorded size and time. The update would
     // remove the stage, which may have the only copy of some of its sectors.

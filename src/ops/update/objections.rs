@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use super::accepted::AcceptedPaths;
 use super::terms::Terms;
 use crate::diagnose::{Cause, Facts, Mendability, Obstacle, Problem, Verdict};
 use crate::error::{Error, ErrorKind, Result, escape};
@@ -81,9 +82,10 @@ pub(super) fn ensure_none(
     terms: &Terms,
     target: &Target,
 ) -> Result<()> {
+    let accepted = AcceptedPaths::new(&terms.accepted, facts, target)?;
     ensure_no_accident(facts, verdicts, terms, target)?;
-    ensure_no_damage(facts, verdicts, terms, target)?;
-    ensure_no_repair_waits(facts, terms, target)
+    ensure_no_damage(facts, verdicts, terms, &accepted, target)?;
+    ensure_no_repair_waits(facts, &accepted, target)
 }
 
 /// Refuses what looks like an unmounted disk, or like a program that has run wild.
@@ -128,20 +130,25 @@ fn ensure_no_damage(
     facts: &Facts,
     verdicts: &[&Verdict],
     terms: &Terms,
+    accepted: &AcceptedPaths,
     target: &Target,
 ) -> Result<()> {
     let mut with_lookalike = HashSet::new();
     for &(id, file) in &facts.matching.lookalikes {
-        if !terms.accepts(&facts.tree.path(file)) {
+        if !accepted.has_path(&facts.tree.path(file)) {
             with_lookalike.insert(id);
         }
     }
     let mut objections = Vec::new();
     for verdict in verdicts {
         let objection = match verdict.problem {
-            Problem::Missing => objection_to_missing(facts, verdict, terms, &with_lookalike),
-            Problem::Damaged | Problem::Unreadable => objection_to_damaged(facts, verdict, terms),
-            Problem::Suspect if !is_accepted(facts, verdict.id, terms) => Some(Objection::Suspect),
+            Problem::Missing => {
+                objection_to_missing(facts, verdict, terms, accepted, &with_lookalike)
+            }
+            Problem::Damaged | Problem::Unreadable => {
+                objection_to_damaged(facts, verdict, accepted)
+            }
+            Problem::Suspect if !accepted.has_entry(facts, verdict.id) => Some(Objection::Suspect),
             _ => None,
         };
         if let Some(objection) = objection {
@@ -169,19 +176,18 @@ fn ensure_no_damage(
     ))
 }
 
-/// A moved entry can be accepted by its old path or by its new one.
-fn is_accepted(facts: &Facts, id: EntryId, terms: &Terms) -> bool {
-    terms.accepts(&facts.list.path(id)) || terms.accepts(&facts.path_now(id))
-}
-
-fn objection_to_damaged(facts: &Facts, verdict: &Verdict, terms: &Terms) -> Option<Objection> {
+fn objection_to_damaged(
+    facts: &Facts,
+    verdict: &Verdict,
+    accepted: &AcceptedPaths,
+) -> Option<Objection> {
     match verdict.mendability {
         // The writing of the sidecar fails on such a file, and names the cause.
         Mendability::Blocked(Obstacle::CannotOpen) => None,
         // What a repair can mend is never taken in, even if it is accepted.
         Mendability::Whole if verdict.cause() == Cause::Rot => Some(Objection::Mendable),
         Mendability::Partial => Some(Objection::PartlyMendable),
-        _ if is_accepted(facts, verdict.id, terms) => None,
+        _ if accepted.has_entry(facts, verdict.id) => None,
         Mendability::Blocked(obstacle) => Some(Objection::Blocked { obstacle: obstacle.reason() }),
         // It cannot all be read, and may have been edited too, so a plain repair leaves it alone.
         Mendability::Whole => Some(Objection::Suspect),
@@ -193,10 +199,11 @@ fn objection_to_missing(
     facts: &Facts,
     verdict: &Verdict,
     terms: &Terms,
+    accepted: &AcceptedPaths,
     with_lookalike: &HashSet<EntryId>,
 ) -> Option<Objection> {
     let id = verdict.id;
-    if terms.accepts_as_gone(&facts.list.path(id)) || terms.accepts_as_gone(&facts.path_now(id)) {
+    if accepted.has_as_gone(facts, id) {
         return None;
     }
     if with_lookalike.contains(&id) {
@@ -205,7 +212,7 @@ fn objection_to_missing(
     let is_nothing_to_save =
         verdict.mendability == Mendability::Lost || facts.list[id].kind == Kind::Folder;
     // If a folder above it is accepted, that gives up only what no repair could bring back.
-    let is_given_up = is_nothing_to_save && is_accepted(facts, id, terms);
+    let is_given_up = is_nothing_to_save && accepted.has_entry(facts, id);
     if terms.prune || is_given_up {
         return None;
     }
@@ -217,8 +224,8 @@ fn objection_to_missing(
 }
 
 /// A file that an interrupted repair has written may look right, and not be on the medium yet.
-fn ensure_no_repair_waits(facts: &Facts, terms: &Terms, target: &Target) -> Result<()> {
-    let waits = |&id: &EntryId| facts.is_written_by_repair(id) && !is_accepted(facts, id, terms);
+fn ensure_no_repair_waits(facts: &Facts, accepted: &AcceptedPaths, target: &Target) -> Result<()> {
+    let waits = |&id: &EntryId| facts.is_written_by_repair(id) && !accepted.has_entry(facts, id);
     if !facts.progress.keys().any(waits) {
         return Ok(());
     }

@@ -33,7 +33,7 @@ impl UpdatePlan {
     /// Fails if the terms do not allow what the diagnosis has found.
     pub(super) fn new(diagnosis: &Diagnosis, terms: &Terms, target: &Target) -> Result<Self> {
         let facts = &diagnosis.facts;
-        terms.ensure_paths_are_known(facts, target)?;
+
         let is_excluded = mark_excluded(facts, &terms.excludes);
         let is_covered = |verdict: &&Verdict| !is_excluded[verdict.id.index()];
         objections::ensure_none(
