@@ -210,8 +210,8 @@ impl Candidates {
         entries.extend(of_its_size(Time::EARLIEST, Time::LATEST));
         entries.sort();
         entries.dedup();
-        let is_time_distinctive = matcher.times.is_distinctive(matcher.list, stat.modified);
-        let maybe_shifted = if is_time_distinctive { of_its_time } else { Vec::new() };
+        let is_time_common = matcher.times.is_shared_by_many(matcher.list, stat.modified);
+        let maybe_shifted = if is_time_common { Vec::new() } else { of_its_time };
         Comparison { file, entries, maybe_shifted }
     }
 }

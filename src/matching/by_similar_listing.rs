@@ -3,10 +3,10 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::MOST_CANDIDATES;
 use super::child_counts::ChildCounts;
 use super::matcher::Matcher;
 use super::rules::MatchRule;
+use super::{EASILY_UNRECOGNISABLE_BYTES, MOST_CANDIDATES};
 use crate::sidecar::EntryId;
 use crate::storage::Kind;
 use crate::units::Bytes;
@@ -15,11 +15,10 @@ use crate::workspace::PresentId;
 /// What a recorded folder and a present one have in common.
 #[derive(Default)]
 struct Agreement {
-    /// The files that agree in name, size and time, all of which rot leaves alone.
+    /// The files that agree in name, size and time, and are sound or may have rotted past knowing.
     files: usize,
-    /// Whether any of those agrees in content too. Two runs of a camera with a dead clock may agree
-    /// in all else.
-    has_a_sound_file: bool,
+    /// Those that agree in content too. Two runs of a camera with a dead clock may agree in all else.
+    sound_files: usize,
 }
 
 pub(super) fn similar_listing(matcher: &mut Matcher) {
@@ -29,11 +28,11 @@ pub(super) fn similar_listing(matcher: &mut Matcher) {
     }
     let files = ChildCounts::new(matcher, |kind| kind == Kind::File);
 
-    agreements.sort_by_key(|(_, agreement)| Reverse(agreement.files));
+    agreements.sort_by_key(|(_, agreement)| Reverse((agreement.sound_files, agreement.files)));
     for ((id, folder), agreement) in agreements {
         let has_most_of_them = 2 * agreement.files > files.of_recorded(id);
         let is_mostly_them = 2 * agreement.files > files.of_present(folder);
-        if agreement.has_a_sound_file && has_most_of_them && is_mostly_them {
+        if agreement.sound_files > 0 && has_most_of_them && is_mostly_them {
             matcher.pair(id, folder, MatchRule::SimilarListing);
         }
     }
@@ -59,11 +58,19 @@ fn agreements(matcher: &Matcher) -> BTreeMap<(EntryId, PresentId), Agreement> {
         let [earliest, latest] = present.stat.modified.originals();
         let alike = (name, size, earliest, EntryId::ROOT)..=(name, size, latest, EntryId(u32::MAX));
         for &(_, _, _, id) in in_free_folders.range(alike).take(MOST_CANDIDATES) {
-            let agreement = agreements.entry((list[id].parent, present.parent)).or_default();
-            agreement.files += 1;
-            agreement.has_a_sound_file |=
-                size > Bytes::ZERO && matcher.content(file) == Some(matcher.recorded_content(id));
+            let is_sound = matcher.content(file) == Some(matcher.recorded_content(id));
+            if is_sound || may_have_rotted_past_knowing(matcher, file) {
+                let agreement = agreements.entry((list[id].parent, present.parent)).or_default();
+                agreement.files += 1;
+                agreement.sound_files += usize::from(is_sound && size > Bytes::ZERO);
+            }
         }
     }
     agreements
+}
+
+/// A larger file that has rotted still shows its content, and a later rule finds it by that.
+fn may_have_rotted_past_knowing(matcher: &Matcher, file: PresentId) -> bool {
+    matcher.tree[file].stat.size <= EASILY_UNRECOGNISABLE_BYTES
+        && !matcher.holds_recorded_content(file)
 }

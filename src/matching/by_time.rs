@@ -3,16 +3,13 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, HashSet};
 
-use super::MOST_CANDIDATES;
 use super::matcher::Matcher;
 use super::rules::MatchRule;
+use super::{EASILY_UNRECOGNISABLE_BYTES, MOST_CANDIDATES};
 use crate::sidecar::EntryId;
 use crate::storage::{Kind, Time};
 use crate::units::Bytes;
 use crate::workspace::PresentId;
-
-/// One lost sector can leave nothing to know a file of up to this size by.
-const EASILY_UNRECOGNISABLE_BYTES: Bytes = Bytes::of_sectors(2);
 
 /// An entry that can be restored under its own name is better left missing: a repair then
 /// overwrites nothing. The file is only noted as its lookalike, which stops `update` from pruning.

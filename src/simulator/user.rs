@@ -124,13 +124,17 @@ impl World {
         }
     }
 
-    /// Rot that has changed the size of a file is told from an edit only by the recorded time.
+    /// Rot that has changed the size of a file is told from an edit only by the recorded time. A blank
+    /// file that has rotted has nothing else to be known by.
     fn shift_clock(&mut self, first: Name, quarter_hours: i64) {
         let mut shifted = HashSet::new();
         for (&name, meant) in self.meant.range(first..) {
             let path = self.places.file(name);
             let has_its_size = path.metadata().unwrap().len() == meant.bytes.len() as u64;
-            if has_its_size && shifted.insert(inode_of(&path)) {
+            let is_blank = meant.bytes.iter().all(|&byte| byte == 0);
+            let is_rotten_blank =
+                is_blank && fs::read(&path).unwrap().iter().any(|&byte| byte != 0);
+            if has_its_size && !is_rotten_blank && shifted.insert(inode_of(&path)) {
                 let time = time_of(&path);
                 set_time(&path, Time { seconds: time.seconds + 900 * quarter_hours, ..time });
             }

@@ -117,6 +117,53 @@ mod matching {
     }
 
     #[test]
+    fn one_common_file_does_not_pair_two_runs_of_a_camera() {
+        for is_protected_too in [false, true] {
+            let album = Album::new();
+            let shoot = |folder: &str, first: u64| {
+                put(album.at(&format!("d/{folder}/info")), b"the same camera");
+                for number in 1..=3 {
+                    put(
+                        album.at(&format!("d/{folder}/{number}")),
+                        &content(first + number, 20_000),
+                    );
+                }
+            };
+            shoot("monday", 0);
+            if is_protected_too {
+                shoot("tuesday", 10);
+            }
+            album.run(0, "protect d");
+            album.remove("d/monday");
+            if is_protected_too {
+                album.remove("d/tuesday");
+            }
+            shoot("rome", 10);
+            album.says(1, "update d", &["monday/1: missing"]);
+            album.run(10, "repair d");
+            album.assert_holds("d/monday/1", 1, 20_000);
+            album.assert_holds("d/rome/1", 11, 20_000);
+        }
+    }
+
+    #[test]
+    fn a_moved_file_with_inserted_bytes_is_found_under_a_time_in_whole_seconds() {
+        let album = Album::new();
+        let mut bytes = content(1, PHOTO);
+        put(album.at("d/a"), &bytes);
+        let time = std::time::UNIX_EPOCH + std::time::Duration::from_secs(1_000_000_000);
+        album.set_time("d/a", time);
+        album.run(0, "protect d");
+        album.remove("d/a");
+        bytes.splice(100..100, *b"abc");
+        put(album.at("d/b"), &bytes);
+        album.set_time("d/b", time);
+        album.says(1, "update d --prune", &["d/b: damaged"]);
+        album.run(10, "repair d");
+        album.assert_holds("d/b", 1, PHOTO);
+    }
+
+    #[test]
     fn names_sizes_and_times_alone_do_not_pair_folders() {
         let album = Album::new();
         let shoot = |folder: &str, first: u64| {
