@@ -66,7 +66,7 @@ pub(super) fn find_blank_tails(workspace: &Workspace, facts: &Facts) -> Result<H
 
 fn is_blank(workspace: &Workspace, medium: &Medium, bytes: std::ops::Range<Bytes>) -> Result<bool> {
     let mut piece = Vec::new();
-    for data in medium.data_in(bytes) {
+    for data in medium.data_in(bytes, workspace.holes()) {
         for part in data.chunks(PIECE_BYTES.get()) {
             workspace.job.proceed()?;
             piece.resize(part.length() as usize, 0);

@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::journal::{Journal, OldState, Record};
 use crate::scan::FileReader;
 use crate::sidecar::{Entry, EntryId, crc_of_digest, digest_share};
-use crate::storage::{Access, Kind};
+use crate::storage::{Access, Holes, Kind};
 use crate::units::{Bytes, FileSector, SECTOR_BYTES, UnitRange, merged, minus};
 use crate::workspace::{PresentEntry, PresentId, Workspace};
 
@@ -196,7 +196,7 @@ fn compare_sectors(
     let size = workspace.tree[file].length_for(entry);
     let mut reader = FileReader::new(&medium, size);
     let mut compared = ComparedSectors::default();
-    for index in indices_to_compare(entry, record, &reader) {
+    for index in indices_to_compare(entry, record, &reader, workspace.holes()) {
         workspace.job.proceed()?;
         // The CRCs of the sector as it is now, as it was protected, and as the repair found it.
         // Each is `None` where it cannot be known.
@@ -229,10 +229,11 @@ fn indices_to_compare(
     entry: &Entry,
     record: &Record,
     reader: &FileReader,
+    holes: Holes,
 ) -> impl Iterator<Item = FileSector> + use<> {
     let all = FileSector::first(entry.indices());
     let mut runs = minus(&[all], &entry.holes());
-    runs.extend(reader.data_from(FileSector(0)));
+    runs.extend(reader.data_from(FileSector(0), holes));
     runs.extend(record.old_crcs.iter().map(|old| old.index..old.index + 1));
     merged(runs.into_iter()).into_iter().flat_map(|run| run.iter())
 }

@@ -18,7 +18,7 @@ use crate::codes::sector::Check;
 use crate::error::Result;
 use crate::job::Meter;
 use crate::sidecar::{Entry, EntryId};
-use crate::storage::Medium;
+use crate::storage::{Holes, Medium};
 use crate::units::{Bytes, SectorNumber, UnitRange};
 use crate::workspace::Workspace;
 
@@ -184,7 +184,7 @@ impl<'a> SectorSearch<'a> {
         let Some(medium) = source.open(self.workspace) else { return Ok(()) };
         let source_id = found.next_source_id();
         let lacking_before = self.lacking_count.load(Relaxed);
-        pieces_of(&medium, &byte_ranges).par_bridge().try_for_each_init(
+        pieces_of(&medium, &byte_ranges, self.workspace.holes()).par_bridge().try_for_each_init(
             Vec::new,
             |bytes, piece| {
                 self.look_through_piece(&medium, source_id, &piece, stride, bytes);
@@ -331,8 +331,12 @@ impl<'a> SectorSearch<'a> {
     }
 }
 
-/// Cuts the parts of `byte_ranges` that are no holes into pieces.
-fn pieces_of(medium: &Medium, byte_ranges: &[Range<Bytes>]) -> impl Iterator<Item = Range<Bytes>> {
-    let data = byte_ranges.iter().flat_map(|bytes| medium.data_in(bytes.clone()));
+/// Cuts the parts of `byte_ranges` that have to be read into pieces.
+fn pieces_of(
+    medium: &Medium,
+    byte_ranges: &[Range<Bytes>],
+    holes: Holes,
+) -> impl Iterator<Item = Range<Bytes>> {
+    let data = byte_ranges.iter().flat_map(move |bytes| medium.data_in(bytes.clone(), holes));
     data.flat_map(|bytes| bytes.chunks(PIECE_BYTES.get()))
 }

@@ -13,6 +13,7 @@ use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::{Job, Meter, held, in_chunks};
 use crate::sidecar::{EntryId, FileList, SegmentId, Sidecar, address_share, digest_share};
+use crate::storage::Holes;
 use crate::units::{Bytes, FileSector, SectorNumber, UnitRange, overlap};
 use crate::workspace::Workspace;
 
@@ -153,7 +154,7 @@ pub(super) fn scan_holes(
     let mut reader = FileReader::new(&medium, entry.size);
     for hole in entry.holes() {
         let hole_bytes = hole.start.offset()..entry.size.min(hole.end.offset());
-        for bytes in medium.data_in(hole_bytes) {
+        for bytes in medium.data_in(hole_bytes, Holes::Skipped) {
             for index in FileSector::covering(&bytes).iter() {
                 job.proceed()?;
                 if reader.sector(index) != Some(&BLANK) {

@@ -9,7 +9,7 @@ use crate::codes::sector::{BLANK, Checker};
 use crate::error::Result;
 use crate::job::Meter;
 use crate::sidecar::{digest_of_run, digest_share};
-use crate::storage::Medium;
+use crate::storage::{Holes, Medium};
 use crate::units::{Bytes, FileSector, SECTOR_BYTES, UnitRange};
 
 /// Sectors are read in windows of this many, 1 MiB, so that a disk does not seek for each.
@@ -38,11 +38,15 @@ impl<'a> FileReader<'a> {
         }
     }
 
-    /// The indices from `first_index` on that lie in no hole.
-    pub(crate) fn data_from(&self, first_index: FileSector) -> Vec<Range<FileSector>> {
+    /// The indices from `first_index` on that have to be read.
+    pub(crate) fn data_from(
+        &self,
+        first_index: FileSector,
+        holes: Holes,
+    ) -> Vec<Range<FileSector>> {
         let first_byte = self.size.min(first_index.offset());
         self.medium
-            .data_in(first_byte..self.size)
+            .data_in(first_byte..self.size, holes)
             .into_iter()
             .filter(|bytes| !bytes.is_empty())
             .map(|bytes| FileSector::covering(&bytes))
@@ -76,9 +80,13 @@ impl<'a> FileReader<'a> {
         self.unreadable_bytes = self.medium.read(data, first_byte).unreadable;
     }
 
-    /// The digest of the file, or `None` if some of it cannot be read. The holes of a long
-    /// one are not read.
-    pub(super) fn digest(&mut self, checker: &Checker, meter: &Meter) -> Result<Option<u64>> {
+    /// The digest of the file, or `None` if some of it cannot be read.
+    pub(super) fn digest(
+        &mut self,
+        checker: &Checker,
+        holes: Holes,
+        meter: &Meter,
+    ) -> Result<Option<u64>> {
         let blank_crc = checker.blank().crc();
         let mut digest = 0;
         let mut hole_start = FileSector(0);
@@ -87,7 +95,7 @@ impl<'a> FileReader<'a> {
         let runs = if end_index <= FileSector(WINDOW) {
             Vec::from([FileSector(0)..end_index])
         } else {
-            self.data_from(FileSector(0))
+            self.data_from(FileSector(0), holes)
         };
         for indices in runs {
             digest ^= digest_of_run(hole_start..indices.start, blank_crc);

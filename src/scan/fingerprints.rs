@@ -59,7 +59,9 @@ impl ContentReader for Workspace<'_> {
         let size = |file: PresentId| self.tree[file].stat.size;
         let meter = self.job.meter(Stage::Searching, files.iter().map(|&file| size(file)).sum());
         let digest = |&file: &PresentId| match self.root.open(&self.tree.path(file), Access::Read) {
-            Ok(medium) => FileReader::new(&medium, size(file)).digest(&self.job.checker, &meter),
+            Ok(medium) => {
+                FileReader::new(&medium, size(file)).digest(&self.job.checker, self.holes(), &meter)
+            }
             // The scan reports the cause, if this file is paired with an entry.
             Err(_) => Ok(None),
         };

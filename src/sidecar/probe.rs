@@ -4,7 +4,7 @@ use super::Header;
 use super::header::{SharedBytes, may_be_a_page, mend_page};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::{BLANK, Checker};
-use crate::storage::Medium;
+use crate::storage::{Holes, Medium};
 use crate::units::{Bytes, Slot, UnitRange};
 
 /// The length of a file in slots, of which the last may be short. It is 0 if it cannot be told.
@@ -12,12 +12,13 @@ pub(super) fn slot_count(medium: &Medium) -> u64 {
     medium.stat().map_or(0, |stat| stat.size.sectors_needed())
 }
 
-/// Reads all of a file but its holes, and hands `visit` each slot that starts like a page.
+/// Hands `visit` each slot that starts like a page. Holes are skipped, since a file that is made of
+/// them may be of any length.
 pub(super) fn each_page(medium: &Medium, mut visit: impl FnMut(Slot, &mut Sector)) {
     const SLOTS_AT_A_TIME: u64 = 256;
     let mut buffer = vec![BLANK; SLOTS_AT_A_TIME as usize];
     let whole_file = Bytes::ZERO..Slot(slot_count(medium)).offset();
-    for bytes in medium.data_in(whole_file) {
+    for bytes in medium.data_in(whole_file, Holes::Skipped) {
         let slots = Slot::containing(bytes.start)..Slot::containing(bytes.end);
         for chunk in slots.chunks(SLOTS_AT_A_TIME) {
             let sectors = &mut buffer[..chunk.length() as usize];

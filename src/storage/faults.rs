@@ -44,6 +44,8 @@ pub(crate) enum Fault {
     Read(usize),
     /// These bytes of this file are unreadable until they are written again.
     Unreadable(PathBuf, Vec<Range<u64>>),
+    /// The file system reports every file as one hole, and reads it rightly.
+    FalseHoles,
     /// The nth call that changes something fails.
     Change(usize),
     /// That call fails and so does every later one, as if the process had been killed.
@@ -81,6 +83,12 @@ pub(crate) fn with<T>(folder: &Path, fault: Fault, job: impl FnOnce() -> T) -> (
     STATES.lock().unwrap().retain(|other| !Arc::ptr_eq(other, &state));
     let state = state.lock().unwrap();
     (result, Trace { struck: state.struck, calls: state.log.clone() })
+}
+
+pub(super) fn has_false_holes(path: &Path) -> bool {
+    let states = STATES.lock().unwrap();
+    let mut states = states.iter().map(|state| state.lock().unwrap());
+    states.any(|state| path.starts_with(&state.folder) && matches!(state.fault, Fault::FalseHoles))
 }
 
 pub(super) fn attempt(request: &Request, path: &Path) -> io::Result<()> {

@@ -24,6 +24,15 @@ pub(crate) enum Access {
     Direct,
 }
 
+/// What to make of it where the file system reports a hole. Some have reported holes in data.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Holes {
+    /// It is read like the rest.
+    Read,
+    /// It is taken for zeros.
+    Skipped,
+}
+
 /// The parts of a read that hold zeros instead of data, as offsets into the file.
 #[derive(Debug, Default)]
 pub(crate) struct Gaps {
@@ -84,16 +93,20 @@ impl Medium {
         Ok(stat)
     }
 
-    /// The runs of `range` that are no holes, each widened to whole sectors within it.
-    pub(crate) fn data_in(&self, range: Range<Bytes>) -> Vec<Range<Bytes>> {
+    /// The runs of `range` that have to be read, each widened to whole sectors within it.
+    pub(crate) fn data_in(&self, range: Range<Bytes>, holes: Holes) -> Vec<Range<Bytes>> {
+        #[cfg(test)]
+        if holes == Holes::Skipped && super::faults::has_false_holes(&self.path) {
+            return Vec::new();
+        }
         let has_holes = || os::stat_file(&self.file).is_ok_and(|stat| stat.has_holes);
-        if !*self.has_holes.get_or_init(has_holes) {
+        if holes == Holes::Read || !*self.has_holes.get_or_init(has_holes) {
             return vec![range];
         }
         self.extents(range.clone()).unwrap_or_else(|_| vec![range])
     }
 
-    /// The same, and an error where the file system cannot tell.
+    /// The runs that the file system reports as data, or an error where it cannot tell.
     pub(crate) fn extents(&self, range: Range<Bytes>) -> Result<Vec<Range<Bytes>>> {
         let (mut runs, mut at) = (Vec::<Range<Bytes>>::new(), range.start);
         while at < range.end {
@@ -128,7 +141,7 @@ impl Medium {
     pub(crate) fn window(&self, range: Range<u64>) -> Option<Window> {
         // On tmpfs, mapping a hole fills it.
         let bytes = Bytes(range.start)..Bytes(range.end);
-        (self.data_in(bytes.clone()) == [bytes]).then_some(())?;
+        (self.data_in(bytes.clone(), Holes::Skipped) == [bytes]).then_some(())?;
         Some(Window {
             mapping: self.map(range.start, (range.end - range.start) as usize, false)?,
             start: range.start,

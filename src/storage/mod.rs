@@ -22,7 +22,7 @@ pub(crate) use draft::{
 };
 #[cfg(test)]
 pub(crate) use faults::Call;
-pub(crate) use medium::{Access, Medium, Window};
+pub(crate) use medium::{Access, Holes, Medium, Window};
 #[cfg(feature = "cli")]
 pub use os::is_signal_ignored;
 pub(crate) use os::{

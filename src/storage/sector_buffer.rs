@@ -6,12 +6,12 @@ use std::path::Path;
 use memmap2::MmapMut;
 use rayon::prelude::*;
 
-use super::medium::Medium;
+use super::medium::{Holes, Medium};
 use super::os::{self, Mapping};
 use crate::codes::erasure::{SECTOR, Sector};
 use crate::codes::sector::BLANK;
 use crate::error::{Doing, Result};
-use crate::units::Bytes;
+use crate::units::{Bytes, minus};
 
 /// Below this, a copy costs less than setting a mapping up.
 const SMALLEST_MAPPING: usize = 256 << 10;
@@ -59,7 +59,7 @@ impl DerefMut for Buffer {
 enum Home {
     Buffer,
     Mapping(u16),
-    /// In a hole, so nowhere.
+    /// They are zeros, so nowhere.
     Blank,
 }
 
@@ -91,7 +91,7 @@ impl SectorBuffer {
     }
 
     /// Brings `length` bytes of `medium` from `offset` on to byte `at` of the run, which starts a
-    /// sector. Holes are not read. Gives the bytes that could not be.
+    /// sector. Gives the bytes that could not be read.
     pub(crate) fn load(
         &mut self,
         at: usize,
@@ -99,14 +99,24 @@ impl SectorBuffer {
         offset: Bytes,
         length: usize,
     ) -> Vec<Range<Bytes>> {
-        let (mut done, mut unreadable) = (0, Vec::new());
-        for data in medium.data_in(offset..offset + Bytes::from_usize(length)) {
-            let (start, end) = ((data.start - offset).to_usize(), (data.end - offset).to_usize());
-            self.blank(at + done..at + start);
-            unreadable.extend(self.load_data(at + start, medium, data.start, end - start));
-            done = end;
+        let in_buffer = |place: Bytes| at + (place - offset).to_usize();
+        let all = offset..offset + Bytes::from_usize(length);
+        // On tmpfs a mapping fills a hole, and a plain read does not.
+        let mappable = if self.may_map && length >= SMALLEST_MAPPING {
+            medium.data_in(all.clone(), Holes::Skipped)
+        } else {
+            Vec::new()
+        };
+        let mut mapped = Vec::new();
+        for data in mappable {
+            mapped.push(self.map(in_buffer(data.start), medium, data));
         }
-        self.blank(at + done..at + length);
+        mapped.retain(|bytes| !bytes.is_empty());
+        let mut unreadable = Vec::new();
+        for bytes in minus(&[all], &mapped) {
+            let copy = &mut self.copies()[in_buffer(bytes.start)..in_buffer(bytes.end)];
+            unreadable.extend(medium.read(copy, bytes.start).unreadable);
+        }
         unreadable
     }
 
@@ -119,28 +129,19 @@ impl SectorBuffer {
         self.copies()[end..bytes.end].fill(0);
     }
 
-    fn load_data(
-        &mut self,
-        at: usize,
-        medium: &Medium,
-        offset: Bytes,
-        length: usize,
-    ) -> Vec<Range<Bytes>> {
-        let mut mapped = 0;
-        let whole = length / SECTOR * SECTOR;
-        if self.may_map
-            && whole >= SMALLEST_MAPPING
+    /// Maps the whole sectors of `bytes` to byte `at` of the run, if that pays. Gives those it has.
+    fn map(&mut self, at: usize, medium: &Medium, bytes: Range<Bytes>) -> Range<Bytes> {
+        let length = (bytes.end - bytes.start).to_usize() / SECTOR * SECTOR;
+        if length >= SMALLEST_MAPPING
             && at.is_multiple_of(SECTOR)
-            && let Some(mapping) = medium.map(offset.get(), whole, self.strided)
+            && let Some(mapping) = medium.map(bytes.start.get(), length, self.strided)
         {
-            self.homes[at / SECTOR..][..whole / SECTOR]
+            self.homes[at / SECTOR..][..length / SECTOR]
                 .fill(Home::Mapping(self.mappings.len() as u16));
             self.mappings.push((at / SECTOR, mapping));
-            mapped = whole;
+            return bytes.start..bytes.start + Bytes::from_usize(length);
         }
-        medium
-            .read(&mut self.copies()[at + mapped..at + length], offset + Bytes::from_usize(mapped))
-            .unreadable
+        Range::default()
     }
 
     /// The memory behind the sectors that are not mapped.

@@ -10,7 +10,7 @@ use super::tree::Tree;
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::job::Job;
 use crate::sidecar::{EntryId, Sidecar};
-use crate::storage::{Root, name_from_bytes};
+use crate::storage::{Holes, Root, name_from_bytes};
 
 pub(crate) struct Workspace<'a> {
     pub(crate) job: &'a Job<'a>,
@@ -66,6 +66,11 @@ impl<'a> Workspace<'a> {
         let settings = self.tree.settings.clone();
         self.tree = Tree::walk_without(self.job, &self.target, &self.root, settings, hidden)?;
         Ok(())
+    }
+
+    /// The system's word on holes is taken only where the user has asked for that.
+    pub(crate) fn holes(&self) -> Holes {
+        if self.tree.settings.sparse { Holes::Skipped } else { Holes::Read }
     }
 
     /// The error for a sidecar that was made for other data.

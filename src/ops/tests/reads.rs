@@ -114,3 +114,15 @@ fn an_unreadable_file_with_a_new_time_is_not_reverted_unasked() {
     let report = with(&scene.home, fault, || repair(&scene.data, &options())).0.unwrap();
     assert!(report.status > Status::Mended && fs::read(tiny).unwrap() == noise(70, 9));
 }
+
+#[test]
+fn a_hole_is_what_a_read_says_that_it_is() {
+    for story in [Story::Holed, Story::Folder] {
+        let scene = Scene::unprotected(story);
+        with(&scene.home, Fault::FalseHoles, || {
+            protect(&scene.data, &options()).unwrap();
+            assert_eq!(verify(&scene.data, &options()).unwrap().status, Status::Intact);
+        });
+        assert_eq!(verify(&scene.data, &options()).unwrap().status, Status::Intact, "{story:?}");
+    }
+}

@@ -160,7 +160,8 @@ impl<'a> Saver<'_, 'a> {
         let last = entry.end_index().previous().unwrap_or_default();
         let is_too_long = present.length_for(entry) > entry.size;
         if is_too_long && self.reconstructor.proven_in_file(step.id, last)?.is_some() {
-            let tail = reader.data_from(FileSector::containing(entry.size));
+            let tail =
+                reader.data_from(FileSector::containing(entry.size), self.workspace().holes());
             indices.extend(tail.iter().flat_map(UnitRange::iter));
         }
         Ok(indices)

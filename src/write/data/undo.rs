@@ -172,12 +172,15 @@ impl OldFile<'_> {
         let original = folder.open(name, Access::Read)?;
         let copy = folder.create(temporary)?;
         let mut piece = Vec::new();
-        for data in original.data_in(Bytes::ZERO..stat.size) {
+        for data in original.data_in(Bytes::ZERO..stat.size, self.workspace.holes()) {
             for bytes in data.chunks(PIECE_BYTES.get()) {
                 self.workspace.job.proceed()?;
                 piece.resize(bytes.length() as usize, 0);
                 original.read_exact(&mut piece, bytes.start)?;
-                copy.write(&piece, bytes.start)?;
+                // Zeros are left as a hole.
+                if piece.iter().any(|&byte| byte != 0) {
+                    copy.write(&piece, bytes.start)?;
+                }
             }
         }
         copy.set_len(stat.size)?;
