@@ -113,7 +113,8 @@ impl<'a> Examination<'a> {
             rebuild_on_trial(&mut self.recovery, &differing, any_spool)?;
         }
         self.compare_starts(&in_doubt, any_spool)?;
-        self.settle_torn_files(any_spool)
+        self.settle_torn_files(any_spool)?;
+        self.workspace.ensure_mounted()
     }
 
     pub(crate) fn diagnosis(&self) -> Diagnosis<'_> {
@@ -181,6 +182,7 @@ impl<'a> Examination<'a> {
         }
         self.recovery.scanner.vouch_by_digests();
         self.ends.with_blank_tail = ends::find_blank_tails(self.workspace, &self.facts())?;
+        self.workspace.ensure_mounted()?;
         self.ensure_nothing_was_written()?;
         self.measure_progress()
     }

@@ -190,12 +190,12 @@ impl SoundRowLoader<'_> {
         buffer: &mut SectorBuffer,
         doubtful: &mut SectorSet,
     ) {
-        let data = &self.rebuilder.recovery.scanner.data;
+        let scanner = &self.rebuilder.recovery.scanner;
+        let data = &scanner.data;
         let loaded = data.load(sectors, buffer, &self.known_unreadable);
         for (id, bytes) in loaded.unreadable {
-            let unreadable = data.sectors_of(id, &bytes);
-            held(self.rebuilder.unreadable).extend(unreadable.iter());
-            doubtful.extend(unreadable.iter());
+            held(self.rebuilder.unreadable).extend(scanner.newly_failed(id, &bytes));
+            doubtful.extend(data.sectors_of(id, &bytes).iter());
         }
         for (id, _) in loaded.inaccessible {
             doubtful.extend(overlap(&data.list[id].sectors(), sectors).iter());

@@ -35,7 +35,7 @@ pub(crate) struct Reconstructor<'a> {
     window: Range<SectorNumber>,
     /// The content of the window.
     buffer: SectorBuffer,
-    /// The sectors that could not be read, in the scan or since.
+    /// The sectors not to try again: nothing of them could be read, or they have failed since the scan.
     unreadable: Mutex<SectorSet>,
     /// The sectors that were found in files that are being overwritten.
     stage: Option<Staged>,
@@ -53,7 +53,7 @@ impl<'a> Reconstructor<'a> {
             spool,
             window: Range::default(),
             buffer,
-            unreadable: Mutex::new(recovery.scanner.damage.unreadable.clone()),
+            unreadable: Mutex::new(recovery.scanner.damage.wholly_unreadable.clone()),
             stage: None,
             held_small_files: HashMap::new(),
         })
@@ -158,7 +158,7 @@ impl<'a> Reconstructor<'a> {
         let mut unreadable = held(&self.unreadable);
         let loaded = data.load(&self.window, &mut self.buffer, &unreadable);
         for (id, bytes) in loaded.unreadable {
-            unreadable.extend(data.sectors_of(id, &bytes).iter());
+            unreadable.extend(self.recovery.scanner.newly_failed(id, &bytes));
         }
     }
 
@@ -186,6 +186,7 @@ impl<'a> Reconstructor<'a> {
         self.rebuild(vec![stripe], Some(sector))?;
         let rebuilt = self.spooled(Key::Data(sector), &check)?;
         if rebuilt.is_none() {
+            self.recovery.workspace.ensure_mounted()?;
             self.lost.insert(sector);
         }
         Ok(rebuilt)
@@ -285,7 +286,7 @@ impl<'a> Reconstructor<'a> {
     ) -> Result<Vec<SectorNumber>> {
         let scanner = &self.recovery.scanner;
         // The callers compare every sector with its check, so a new read error does not go unseen.
-        scanner.data.load(sectors, buffer, &scanner.damage.unreadable);
+        scanner.data.load(sectors, buffer, &scanner.damage.wholly_unreadable);
         let mut not_rebuilt = Vec::new();
         for sector in scanner.damage.bad.within(sectors.clone()) {
             let index = (sector - sectors.start) as usize;

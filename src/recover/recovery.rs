@@ -154,7 +154,7 @@ impl<'a> Recovery<'a> {
             }
             spool.map_or(Ok(()), |spool| spool.put(key, content))
         };
-        let unreadable = Mutex::new(self.scanner.damage.unreadable.clone());
+        let unreadable = Mutex::new(self.scanner.damage.wholly_unreadable.clone());
         let rebuilder = Rebuilder {
             recovery: self,
             newly_failed: None,

@@ -18,7 +18,10 @@ pub(crate) struct Damage {
     pub(crate) doubly_flipped: SectorSet,
     /// The sectors that need parity. One that is found elsewhere is taken out of this set.
     pub(crate) erased: SectorSet,
+    /// The sectors with a block that cannot be read.
     pub(crate) unreadable: SectorSet,
+    /// Those of them that have no other block, and so are not worth another try.
+    pub(crate) wholly_unreadable: SectorSet,
     /// The sectors whose checks the sidecar has lost. They count as erased.
     pub(crate) unchecked: SectorSet,
     /// The sectors that hold only zeros, as those of a missing file and unreadable ones do.

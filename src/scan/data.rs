@@ -51,7 +51,13 @@ pub(super) fn scan_data(
     let skip_nothing = SectorSet::default();
     in_chunks(sectors, |chunk, buffer| {
         let checks = sidecar.checks(chunk.clone());
-        let loaded = data.load(&chunk, buffer, &skip_nothing);
+        let mut loaded = data.load(&chunk, buffer, &skip_nothing);
+        if let Some(error) = loaded.lost_mount.take() {
+            return Err(error);
+        }
+        if !loaded.inaccessible.is_empty() {
+            workspace.ensure_mounted()?;
+        }
         let mut wrong = Vec::new();
         for (position, (sector, check)) in chunk.iter().zip(&checks).enumerate() {
             match SectorState::of(buffer.sector(position), check.as_ref(), &job.checker) {
@@ -89,6 +95,11 @@ fn note_files(damage: &mut Damage, data: &DataReader, loaded: Loaded, chunk: &Ra
             damage.small_unreadable.insert(id);
         } else {
             damage.unreadable.extend(sectors.iter());
+            let is_all_unreadable = |&sector: &SectorNumber| {
+                let own = list[id].bytes_in(sector);
+                overlap(&own, &bytes) == own
+            };
+            damage.wholly_unreadable.extend(sectors.iter().filter(is_all_unreadable));
         }
     }
 }

@@ -13,7 +13,7 @@ use crate::codes::sector::{BLANK, Checker};
 use crate::error::{Error, Result};
 use crate::job::{Job, held};
 use crate::sidecar::{EntryId, FileList, digest_share};
-use crate::storage::{Access, Medium, Root, SectorBuffer};
+use crate::storage::{Access, Gaps, Medium, Root, SectorBuffer};
 use crate::units::{Bytes, FileSector, SectorNumber, UnitRange, minus, overlap, within};
 use crate::workspace::PresentId;
 
@@ -34,6 +34,8 @@ pub(crate) struct Loaded {
     pub(crate) unreadable: Vec<(EntryId, Range<Bytes>)>,
     /// The files that could not be opened, and why.
     pub(crate) inaccessible: Vec<(EntryId, Error)>,
+    /// Set if the file system went away, so that none of those says anything about the data.
+    pub(crate) lost_mount: Option<Error>,
     /// The digests of the small files that were read.
     pub(crate) digests: Vec<(EntryId, u64)>,
 }
@@ -166,8 +168,8 @@ impl Load<'_> {
     fn add_small_file(&mut self, id: EntryId, medium: &Medium) {
         let entry = &self.reader.list[id];
         let mut content = BLANK;
-        let unreadable = medium.read(&mut content[..entry.size.to_usize()], Bytes::ZERO).unreadable;
-        self.note_unreadable(id, unreadable);
+        let gaps = medium.read(&mut content[..entry.size.to_usize()], Bytes::ZERO);
+        self.note_gaps(id, gaps);
         let digest = digest_share(FileSector(0), self.reader.checker.crc(&content));
         self.loaded.digests.push((id, digest));
 
@@ -188,15 +190,16 @@ impl Load<'_> {
                 let byte_count = (end_in_file - start_in_file).to_usize();
                 let start = Bytes::of_sectors(sectors.start - self.sectors.start).to_usize();
                 self.buffer.blank(self.filled_bytes..start);
-                let unreadable = self.buffer.load(start, medium, start_in_file, byte_count);
+                let gaps = self.buffer.load(start, medium, start_in_file, byte_count);
                 self.filled_bytes = start + byte_count;
-                self.note_unreadable(id, unreadable);
+                self.note_gaps(id, gaps);
             }
         }
     }
 
-    fn note_unreadable(&mut self, id: EntryId, unreadable: Vec<Range<Bytes>>) {
-        for bytes in unreadable {
+    fn note_gaps(&mut self, id: EntryId, gaps: Gaps) {
+        self.loaded.lost_mount = self.loaded.lost_mount.take().or(gaps.lost_mount);
+        for bytes in gaps.unreadable {
             self.loaded.unreadable.push((id, bytes));
         }
     }

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::job::Meter;
 use crate::sidecar::{digest_of_run, digest_share};
 use crate::storage::{Holes, Medium};
-use crate::units::{Bytes, FileSector, SECTOR_BYTES, UnitRange};
+use crate::units::{Bytes, FileSector, SECTOR_BYTES, UnitRange, overlap};
 
 /// Sectors are read in windows of this many, 1 MiB, so that a disk does not seek for each.
 pub(crate) const WINDOW: u64 = 256;
@@ -59,11 +59,11 @@ impl<'a> FileReader<'a> {
         if index >= FileSector(self.size.sectors_needed()) {
             return Some(&BLANK);
         }
-        let first_byte = index.offset();
+        let own_bytes = FileSector::offsets(&(index..index + 1));
         if !self.window.contains(&index) {
             self.read_window(index);
         }
-        if self.unreadable_bytes.iter().any(|bytes| bytes.contains(&first_byte)) {
+        if self.unreadable_bytes.iter().any(|bytes| !overlap(bytes, &own_bytes).is_empty()) {
             return None;
         }
         Some(&self.sectors[(index - self.window.start) as usize])

@@ -93,6 +93,18 @@ impl<'a> Scanner<'a> {
         Ok(count > 0)
     }
 
+    /// The sectors of these unreadable `bytes` of a file that the scan could read whole.
+    pub(crate) fn newly_failed(
+        &self,
+        id: EntryId,
+        bytes: &Range<Bytes>,
+    ) -> impl Iterator<Item = SectorNumber> {
+        self.data
+            .sectors_of(id, bytes)
+            .iter()
+            .filter(|&sector| !self.damage.unreadable.contains(sector))
+    }
+
     /// Looks for bytes in the recorded holes of those `files` that are sparse.
     pub(crate) fn scan_holes(&mut self, files: impl Iterator<Item = EntryId>) -> Result<()> {
         for id in files {

@@ -23,6 +23,8 @@ impl CommitDetector {
     }
 
     pub(super) fn ensure_no_commit_since(&self, medium: &Medium, checker: &Checker) -> Result<()> {
+        // Otherwise a mount that has gone away would pass for damage too.
+        medium.ensure_mounted()?;
         let now = Self::new(medium.stat()?.size, &FirstSlots::read(medium, checker));
         // A head that has turned unreadable is damage, and no commit.
         if now.file_bytes == self.file_bytes && now.head_generation <= self.head_generation {

@@ -19,6 +19,7 @@ pub(crate) enum Call {
     Lock,
     Open,
     Examine,
+    Probe,
 }
 
 impl From<&Request<'_>> for Call {
@@ -31,6 +32,7 @@ impl From<&Request<'_>> for Call {
             Request::SetTime(_) => Self::SetTime,
             Request::Lock => Self::Lock,
             Request::Open => Self::Open,
+            Request::Probe => Self::Probe,
             Request::Examine => Self::Examine,
             _ => Self::Write,
         }
@@ -46,6 +48,8 @@ pub(crate) enum Fault {
     Unreadable(PathBuf, Vec<Range<u64>>),
     /// The file system reports every file as one hole, and reads it rightly.
     FalseHoles,
+    /// The file system goes away at the nth read.
+    Unmount(usize),
     /// The nth call that changes something fails.
     Change(usize),
     /// That call fails and so does every later one, as if the process had been killed.
@@ -109,7 +113,10 @@ pub(super) fn attempt(request: &Request, path: &Path) -> io::Result<()> {
     }
     // Setting a time counts among the writes, and the rest change nothing.
     let call = match call {
-        Call::Lock | Call::Open | Call::Examine => return Ok(()),
+        Call::Probe if matches!(state.fault, Fault::Unmount(_)) && state.struck => {
+            return Err(io::Error::other("injected failure"));
+        }
+        Call::Lock | Call::Open | Call::Examine | Call::Probe => return Ok(()),
         Call::SetTime => Call::Write,
         call => call,
     };
@@ -129,6 +136,7 @@ pub(super) fn attempt(request: &Request, path: &Path) -> io::Result<()> {
             state.fault = Fault::None;
             false
         }
+        (Fault::Unmount(n), _) => reading && count >= n,
         (Fault::Change(n), _) => !reading && count == n,
         (Fault::Crash(n), _) => !reading && count >= n,
         _ => false,

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use super::gate::{announce, perform};
+use super::narrowing::{BLOCK, Gaps, Grain, read_around_failures};
 use super::os::{self, Mapping};
 use super::request::Request;
 use super::{Kind, Stat, Time};
@@ -31,14 +32,6 @@ pub(crate) enum Holes {
     Read,
     /// It is taken for zeros.
     Skipped,
-}
-
-/// The parts of a read that hold zeros instead of data, as offsets into the file.
-#[derive(Debug, Default)]
-pub(crate) struct Gaps {
-    /// Where the file ends, if that is before the end of the read.
-    pub(crate) end: Option<Bytes>,
-    pub(crate) unreadable: Vec<Range<Bytes>>,
 }
 
 pub(crate) struct Medium {
@@ -173,42 +166,23 @@ impl Medium {
         self.access != Access::Direct && os::read_cached(&self.file, buffer, offset.get())
     }
 
-    /// Reads what can be read, and narrows each failure down to its sector.
+    /// Reads what can be read, and narrows each failure down to its block.
     pub(crate) fn read(&self, buffer: &mut [u8], offset: Bytes) -> Gaps {
-        let mut gaps = Gaps::default();
-        let mut done = 0;
-        let mut narrow_until = 0;
-        while done < buffer.len() {
-            let at = offset + Bytes::from_usize(done);
-            let narrow = done < narrow_until;
-            let sector_end = buffer.len().min(done + SECTOR - at.place_in_sector());
-            let end = if narrow { sector_end } else { buffer.len() };
-            // The cache fails a whole large page for one bad sector, so narrowing goes past it.
-            match self.read_once(&mut buffer[done..end], at.get(), narrow) {
-                Ok(0) => {
-                    buffer[done..].fill(0);
-                    gaps.end = Some(at);
-                    break;
-                }
-                Ok(count) => done += count,
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                Err(_) if !narrow => narrow_until = done + (1 << 20),
-                Err(_) => {
-                    buffer[done..end].fill(0);
-                    done = end;
-                    match gaps.unreadable.last_mut() {
-                        Some(last) if last.end == at => last.end = offset + Bytes::from_usize(end),
-                        _ => gaps.unreadable.push(at..offset + Bytes::from_usize(end)),
-                    }
-                }
-            }
-        }
-        gaps
+        read_around_failures(self, buffer, offset)
+    }
+
+    /// Fails if the file system has stopped answering, as a lost mount does. A failed read then says
+    /// nothing about the data.
+    pub(crate) fn ensure_mounted(&self) -> Result<()> {
+        perform(Request::Probe, &self.path, || os::probe(&self.file)).doing("reach", &self.path)
     }
 
     /// Reads all of `buffer`, or fails.
     pub(crate) fn read_exact(&self, buffer: &mut [u8], offset: Bytes) -> Result<()> {
         let gaps = self.read(buffer, offset);
+        if let Some(error) = gaps.lost_mount {
+            return Err(error);
+        }
         let problem = match (gaps.unreadable.first(), gaps.end) {
             (Some(bad), _) => format!("bytes {}..{} are unreadable", bad.start, bad.end),
             (_, Some(end)) => format!("it ends early, at byte {end}"),
@@ -217,13 +191,20 @@ impl Medium {
         Err(io::Error::other(problem)).doing("read", &self.path)
     }
 
-    fn read_once(&self, buffer: &mut [u8], offset: u64, direct: bool) -> io::Result<usize> {
+    pub(super) fn read_once(
+        &self,
+        buffer: &mut [u8],
+        offset: u64,
+        grain: Grain,
+    ) -> io::Result<usize> {
         use io::ErrorKind::{InvalidInput, PermissionDenied};
         announce(Request::Read(offset..offset + buffer.len() as u64), &self.path)?;
-        if (direct || self.access == Access::Direct)
+        // The cache fails a whole large page for one bad sector, so narrowing goes past it.
+        if (grain != Grain::All || self.access == Access::Direct)
             && let Some(file) = self.direct.get_or_init(|| os::reopen_direct(&self.file))
         {
-            match read_aligned(file, buffer, offset) {
+            let alignment = if grain == Grain::Block { BLOCK } else { SECTOR };
+            match read_aligned(file, buffer, offset, alignment) {
                 // There are no direct reads here, or a mandatory lock shuts the second handle out.
                 Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied) => {}
                 result => return result,
@@ -344,14 +325,19 @@ fn if_allowed(result: Result<()>) -> Result<()> {
 }
 
 /// A direct read needs its memory, its offset and its length aligned.
-fn read_aligned(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-    let skip = (offset % SECTOR as u64) as usize;
-    if (skip | buffer.len() | buffer.as_ptr().addr()).is_multiple_of(SECTOR) {
+fn read_aligned(
+    file: &File,
+    buffer: &mut [u8],
+    offset: u64,
+    alignment: usize,
+) -> io::Result<usize> {
+    let skip = (offset % alignment as u64) as usize;
+    if (skip | buffer.len() | buffer.as_ptr().addr()).is_multiple_of(alignment) {
         return os::read_at(file, buffer, offset);
     }
-    let length = (skip + buffer.len()).next_multiple_of(SECTOR);
-    let mut memory = vec![0; length + SECTOR];
-    let start = memory.as_ptr().addr().wrapping_neg() % SECTOR;
+    let length = (skip + buffer.len()).next_multiple_of(alignment);
+    let mut memory = vec![0; length + alignment];
+    let start = memory.as_ptr().addr().wrapping_neg() % alignment;
     let read = os::read_at(file, &mut memory[start..start + length], offset - skip as u64)?;
     let count = read.saturating_sub(skip).min(buffer.len());
     buffer[..count].copy_from_slice(&memory[start + skip..][..count]);

@@ -7,6 +7,7 @@ mod draft;
 pub(crate) mod faults;
 mod gate;
 mod medium;
+mod narrowing;
 mod os;
 mod request;
 mod root;
@@ -23,6 +24,7 @@ pub(crate) use draft::{
 #[cfg(test)]
 pub(crate) use faults::Call;
 pub(crate) use medium::{Access, Holes, Medium, Window};
+pub(crate) use narrowing::Gaps;
 #[cfg(feature = "cli")]
 pub use os::is_signal_ignored;
 pub(crate) use os::{

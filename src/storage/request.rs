@@ -12,6 +12,8 @@ pub(super) enum Request<'a> {
     Open,
     Examine,
     Lock,
+    /// Whether the file system still answers.
+    Probe,
     Read(Range<u64>),
     Write {
         offset: u64,

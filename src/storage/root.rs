@@ -78,6 +78,11 @@ impl Root {
         self.call(action, path, |at| perform(request, &self.shown(path), || run(at)))
     }
 
+    /// As [`Medium::ensure_mounted`].
+    pub(crate) fn ensure_mounted(&self) -> Result<()> {
+        self.change(Request::Probe, "reach", Path::new(""), |_| os::probe(&self.base))
+    }
+
     /// Gives `None` if there is no such entry.
     pub(crate) fn stat(&self, path: &Path) -> Result<Option<Stat>> {
         let examine = |at: &Path| match (at.file_name().map(Path::new), folder_of(at)) {

@@ -7,6 +7,7 @@ use memmap2::MmapMut;
 use rayon::prelude::*;
 
 use super::medium::{Holes, Medium};
+use super::narrowing::Gaps;
 use super::os::{self, Mapping};
 use crate::codes::erasure::{SECTOR, Sector};
 use crate::codes::sector::BLANK;
@@ -91,14 +92,14 @@ impl SectorBuffer {
     }
 
     /// Brings `length` bytes of `medium` from `offset` on to byte `at` of the run, which starts a
-    /// sector. Gives the bytes that could not be read.
+    /// sector. Gives what could not be read.
     pub(crate) fn load(
         &mut self,
         at: usize,
         medium: &Medium,
         offset: Bytes,
         length: usize,
-    ) -> Vec<Range<Bytes>> {
+    ) -> Gaps {
         let in_buffer = |place: Bytes| at + (place - offset).to_usize();
         let all = offset..offset + Bytes::from_usize(length);
         // On tmpfs a mapping fills a hole, and a plain read does not.
@@ -112,12 +113,14 @@ impl SectorBuffer {
             mapped.push(self.map(in_buffer(data.start), medium, data));
         }
         mapped.retain(|bytes| !bytes.is_empty());
-        let mut unreadable = Vec::new();
+        let mut all_gaps = Gaps::default();
         for bytes in minus(&[all], &mapped) {
             let copy = &mut self.copies()[in_buffer(bytes.start)..in_buffer(bytes.end)];
-            unreadable.extend(medium.read(copy, bytes.start).unreadable);
+            let gaps = medium.read(copy, bytes.start);
+            all_gaps.unreadable.extend(gaps.unreadable);
+            all_gaps.lost_mount = all_gaps.lost_mount.or(gaps.lost_mount);
         }
-        unreadable
+        all_gaps
     }
 
     /// Makes these bytes zeros.

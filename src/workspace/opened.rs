@@ -68,6 +68,13 @@ impl<'a> Workspace<'a> {
         Ok(())
     }
 
+    /// Fails if the file system of the data or of the sidecar has gone away. Ask this before bytes
+    /// that could not be read are called lost.
+    pub(crate) fn ensure_mounted(&self) -> Result<()> {
+        self.root.ensure_mounted()?;
+        self.sidecar.medium().ensure_mounted()
+    }
+
     /// The system's word on holes is taken only where the user has asked for that.
     pub(crate) fn holes(&self) -> Holes {
         if self.tree.settings.sparse { Holes::Skipped } else { Holes::Read }

@@ -126,3 +126,37 @@ fn a_hole_is_what_a_read_says_that_it_is() {
         assert_eq!(verify(&scene.data, &options()).unwrap().status, Status::Intact, "{story:?}");
     }
 }
+
+#[test]
+fn a_mount_that_goes_away_is_an_error_and_no_loss() {
+    for story in [Story::Holed, Story::Folder] {
+        let scene = Scene::damaged(story);
+        each_call(|n| {
+            let elsewhere = tempfile::tempdir().unwrap();
+            let output = elsewhere.path().join("copy");
+            let (report, trace) = with(&scene.home, Fault::Unmount(n), || {
+                repair_to(&scene.data, &output, &options())
+            });
+            match report {
+                Ok(_) => assert!(snapshot(&output) == scene.good, "{story:?}, read {n}"),
+                Err(error) => {
+                    assert_eq!(error.kind(), ErrorKind::Io, "{story:?}, read {n}: {error}")
+                }
+            }
+            trace.struck
+        });
+    }
+}
+
+/// Half of the sectors have a bad block, which is far more than the parity rebuilds.
+#[test]
+fn a_bad_block_does_not_cost_its_neighbours() {
+    let scene = Scene::protected(Story::Holed);
+    let block_of = |sector: u64| sector * 4096 + sector / 2 % 8 * 512;
+    let bad = (0..72).step_by(2).map(|sector| block_of(sector)..block_of(sector) + 1);
+    let output = scene.home.join("copy");
+    let fault = Fault::Unreadable(scene.data.clone(), bad.collect());
+    let (report, _) = with(&scene.home, fault, || repair_to(&scene.data, &output, &options()));
+    assert_eq!(report.unwrap().status, Status::Mended);
+    assert!(snapshot(&output) == scene.good);
+}

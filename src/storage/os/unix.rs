@@ -5,6 +5,7 @@ use std::ffi::OsStr;
 use std::fs::{File, Permissions, TryLockError};
 use std::io;
 use std::ops::Range;
+use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::path::{Path, PathBuf};
@@ -84,6 +85,23 @@ pub(crate) fn next_data(file: &File, from: u64) -> io::Result<Option<Range<u64>>
     match rustix::fs::seek(file, SeekFrom::Data(from)) {
         Ok(start) => Ok(Some(start..rustix::fs::seek(file, SeekFrom::Hole(start))?)),
         Err(Errno::NXIO) => Ok(None),
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// Asks the file system something that no cache answers for it.
+pub(crate) fn probe(file: impl AsFd) -> io::Result<()> {
+    match rustix::fs::fstatvfs(file) {
+        // To refuse the question is an answer too.
+        Ok(_)
+        | Err(
+            Errno::NOSYS
+            | Errno::NOTSUP
+            | Errno::OVERFLOW
+            | Errno::ACCESS
+            | Errno::PERM
+            | Errno::BADF,
+        ) => Ok(()),
         Err(error) => Err(error.into()),
     }
 }

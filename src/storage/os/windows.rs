@@ -167,6 +167,15 @@ pub(crate) fn next_data(file: &File, from: u64) -> io::Result<Option<Range<u64>>
     Ok(found.map(|[start, length]| from.max(start as u64)..(start + length) as u64))
 }
 
+/// Asks for the volume, which fails once that is gone.
+pub(crate) fn probe(file: &impl AsRawHandle) -> io::Result<()> {
+    // SAFETY: the structure is plain numbers, and the handle is open.
+    unsafe {
+        let mut details: BY_HANDLE_FILE_INFORMATION = mem::zeroed();
+        checked(GetFileInformationByHandle(file.as_raw_handle(), &mut details))
+    }
+}
+
 pub(crate) fn allow_holes(file: &File) {
     let _ = control(file, FSCTL_SET_SPARSE, &[]);
 }

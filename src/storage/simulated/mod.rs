@@ -184,7 +184,7 @@ impl Disk {
         }
         let mut state = held(&self.0);
         match request {
-            Request::Open | Request::Examine | Request::Lock => call(),
+            Request::Open | Request::Examine | Request::Lock | Request::Probe => call(),
             Request::ShareBlocks => Err(io::ErrorKind::Unsupported.into()),
             Request::Read(bytes) => state.read(path, bytes),
             _ => state.change(request, path, call),

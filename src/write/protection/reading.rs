@@ -79,6 +79,9 @@ impl<'a> ListingReader<'a> {
         let PresentData { job, root, tree, on_bad_sector } = self.present_data;
         job.proceed()?;
         let loaded = self.data.load(sectors, buffer, &SectorSet::default());
+        if let Some(error) = loaded.lost_mount {
+            return Err(error);
+        }
         if let Some(&(id, _)) = loaded.inaccessible.first() {
             // A file that was removed or replaced since the walk is reported as changed.
             tree.ensure(root, self.listing.files[id.index()], Stat::looks_like)?;
