@@ -1,6 +1,6 @@
 //! One open file or device.
 
-use std::fs::File;
+use std::fs::{File, FileTimes};
 use std::io;
 use std::ops::Range;
 use std::panic::Location;
@@ -278,7 +278,12 @@ impl Medium {
 
     /// Sets the modification time, and says whether the file has it now.
     pub(crate) fn set_time(&self, modified: Time) -> Result<bool> {
-        let set = |file: &File| modified.to_system().map_or(Ok(()), |time| file.set_modified(time));
+        let set = |file: &File| {
+            let Some(time) = modified.to_system() else { return Ok(()) };
+            // libfuse 2 drops a call that leaves the access time out, and reports success.
+            let accessed = file.metadata()?.accessed().unwrap_or(time);
+            file.set_times(FileTimes::new().set_accessed(accessed).set_modified(time))
+        };
         if_allowed(self.change(Request::SetTime(modified), "set the time of", set))?;
         Ok(self.stat()?.modified.is_copy_of(modified))
     }

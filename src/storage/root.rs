@@ -222,7 +222,7 @@ impl Root {
         // cap-std panics on a time before 1970.
         let known = modified.to_system().filter(|_| modified.seconds >= 0);
         let time = || known.map(|time| cap_std::time::SystemTime::from_std(time).into());
-        let set = |at: &Path| self.base.set_symlink_times(at, None, time());
+        let set = |at: &Path| self.base.set_symlink_times(at, time(), time());
         self.change(Request::SetTime(modified), "set the time of", path, set)
     }
 
