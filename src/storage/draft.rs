@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::gate::{announce, perform};
 use super::request::Request;
+use super::retry::until_released;
 use super::{Access, Medium, Root, Stat, folder_of, os};
 use crate::codes::crc::Crc;
 use crate::error::{Doing, Error, ErrorKind, Result};
@@ -67,7 +68,8 @@ fn busy(subject: &Path) -> Error {
 /// Renames for good: the folder is synced.
 #[track_caller]
 pub(crate) fn rename(from: &Path, to: &Path) -> Result<()> {
-    perform(Request::Rename { from }, to, || fs::rename(from, to)).doing("rename a file to", to)?;
+    perform(Request::Rename { from }, to, || until_released(|| fs::rename(from, to)))
+        .doing("rename a file to", to)?;
     sync_name(to)
 }
 

@@ -10,6 +10,7 @@ mod medium;
 mod narrowing;
 mod os;
 mod request;
+mod retry;
 mod root;
 mod sector_buffer;
 #[cfg(all(test, unix))]

@@ -11,6 +11,7 @@ use cap_std::fs::{Dir, DirEntry, OpenOptions};
 
 use super::gate::{announce, perform};
 use super::request::Request;
+use super::retry::until_released;
 use super::{Access, Kind, Medium, Stat, Time, os};
 use crate::error::{Doing, Error, ErrorKind, Result};
 
@@ -146,7 +147,13 @@ impl Root {
         let open = |at: &Path| {
             let allowed =
                 if cfg!(test) { announce(Request::Open, &self.shown(path)) } else { Ok(()) };
-            Ok(allowed.and_then(|()| self.base.open_with(at, options))?.into_std())
+            let file = allowed.and_then(|()| self.base.open_with(at, options))?.into_std();
+            if os::is_placeholder(&file) {
+                return Err(io::Error::other(
+                    "it is only a placeholder, and to read it would download it",
+                ));
+            }
+            Ok(file)
         };
         let mut waiting_since = None;
         loop {
@@ -241,6 +248,7 @@ impl Root {
         };
         synced.or_else(|error| match error.io_kind() {
             Some(InvalidInput | PermissionDenied | Unsupported) => Ok(()),
+            _ if error.io_error().is_some_and(os::is_not_offered) => Ok(()),
             _ => Err(error),
         })
     }
@@ -265,7 +273,7 @@ impl Root {
                 if os::stat_at(&self.base, to).is_ok() {
                     return Err(io::ErrorKind::AlreadyExists.into());
                 }
-                self.base.rename(from, &self.base, to)
+                until_released(|| self.base.rename(from, &self.base, to))
             })
         })
     }
@@ -273,7 +281,7 @@ impl Root {
     /// Renames one entry of this folder over another.
     pub(crate) fn rename_over(&self, from: &Path, to: &Path) -> Result<()> {
         self.change(Request::Rename { from }, "replace", to, |_| {
-            self.base.rename(from, &self.base, to)
+            until_released(|| self.base.rename(from, &self.base, to))
         })
     }
 

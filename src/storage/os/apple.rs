@@ -32,6 +32,13 @@ pub(crate) fn forget_cached(file: &File) {
     }
 }
 
+/// Whether the bytes of the file are in a cloud, from which a read would fetch them.
+pub(crate) fn is_placeholder(file: &File) -> bool {
+    /// From `<sys/stat.h>`.
+    const SF_DATALESS: u32 = 0x4000_0000;
+    rustix::fs::fstat(file).is_ok_and(|stat| stat.st_flags & SF_DATALESS != 0)
+}
+
 /// A seek to the end of a disk gives zero here.
 pub(crate) fn device_size(file: &File) -> io::Result<u64> {
     let (mut size, mut count) = (0u32, 0u64);

@@ -29,6 +29,10 @@ pub(crate) fn stop_reading_ahead(file: &File) {
     let _ = fadvise(file, 0, None, Advice::Random);
 }
 
+pub(crate) fn is_placeholder(_: &File) -> bool {
+    false
+}
+
 pub(crate) fn device_size(mut file: &File) -> io::Result<u64> {
     file.seek(SeekFrom::End(0))
 }

@@ -12,6 +12,10 @@ pub(crate) fn reopen_direct(_: &File) -> Option<File> {
 
 pub(crate) fn forget_cached(_: &File) {}
 
+pub(crate) fn is_placeholder(_: &File) -> bool {
+    false
+}
+
 pub(crate) fn device_size(mut file: &File) -> io::Result<u64> {
     file.seek(SeekFrom::End(0))
 }

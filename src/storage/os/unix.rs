@@ -106,6 +106,16 @@ pub(crate) fn probe(file: impl AsFd) -> io::Result<()> {
     }
 }
 
+/// Whether the file system has no such call. On macOS, SMB says so with a number of its own.
+pub(crate) fn is_not_offered(error: &io::Error) -> bool {
+    error.raw_os_error() == Some(libc::ENOTSUP)
+}
+
+/// An open file never keeps its name from changing here.
+pub(crate) fn may_be_held(_: &io::Error) -> bool {
+    false
+}
+
 pub(crate) fn allow_holes(_: &File) {}
 
 pub(crate) fn try_lock(file: &File) -> Result<(), TryLockError> {

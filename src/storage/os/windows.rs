@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ffi::OsStr;
 use std::fs::{File, TryLockError};
 use std::ops::Range;
-use std::os::windows::fs::{FileExt, OpenOptionsExt as _};
+use std::os::windows::fs::{FileExt, MetadataExt, OpenOptionsExt as _};
 use std::os::windows::io::{AsRawHandle, FromRawHandle};
 use std::path::{Path, PathBuf};
 use std::{io, mem, ptr};
@@ -174,6 +174,25 @@ pub(crate) fn probe(file: &impl AsRawHandle) -> io::Result<()> {
         let mut details: BY_HANDLE_FILE_INFORMATION = mem::zeroed();
         checked(GetFileInformationByHandle(file.as_raw_handle(), &mut details))
     }
+}
+
+fn is_one_of(error: &io::Error, codes: &[u32]) -> bool {
+    error.raw_os_error().is_some_and(|code| codes.contains(&(code as u32)))
+}
+
+/// Whether the file system has no such call, as an SMB share has none to sync a folder.
+pub(crate) fn is_not_offered(error: &io::Error) -> bool {
+    is_one_of(error, &[ERROR_INVALID_FUNCTION, ERROR_NOT_SUPPORTED])
+}
+
+/// Whether a rename may have failed only because another program has one of the files open.
+pub(crate) fn may_be_held(error: &io::Error) -> bool {
+    is_one_of(error, &[ERROR_ACCESS_DENIED, ERROR_SHARING_VIOLATION, ERROR_LOCK_VIOLATION])
+}
+
+/// Whether the bytes of the file are in a cloud, from which a read would fetch them.
+pub(crate) fn is_placeholder(file: &File) -> bool {
+    file.metadata().is_ok_and(|it| it.file_attributes() & FILE_ATTRIBUTE_RECALL_ON_DATA_ACCESS != 0)
 }
 
 pub(crate) fn allow_holes(file: &File) {
