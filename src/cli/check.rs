@@ -24,9 +24,16 @@ pub(super) fn run(console: &Console, list: &Path, crc: &Crc, options: &Options) 
         );
         return Err(Failure::usage(format!("{}: {problem}", escape(list))));
     }
+    let folder = folder_of_names(&lines, list);
+    if folder != folder_beside(list) {
+        console.warn(format_args!(
+            "{}: none of its files is beside it, so those in the current folder are checked",
+            escape(list)
+        ));
+    }
     let (mut exit, mut results, mut sound) = (Exit::Done, Vec::new(), 0);
     for line in &lines {
-        let (name, found) = match resolve(line, list) {
+        let (name, found) = match resolve(line, folder) {
             Some((path, expected)) => {
                 (escape(&path), check(console, &path, expected, crc, options))
             }
@@ -71,18 +78,41 @@ fn read(list: &Path) -> Outcome<Vec<u8>> {
     }
 }
 
-/// The first reading that names a file, beside the list or else from here.
-fn resolve(line: &Line, list: &Path) -> Option<(PathBuf, u128)> {
-    #[cfg(unix)]
-    let path = |name: &[u8]| {
-        PathBuf::from(<std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(name))
+fn folder_beside(list: &Path) -> &Path {
+    list.parent().unwrap_or(Path::new(""))
+}
+
+/// The one folder that all names start from. If each name had its own, a file that a copy lacks
+/// would be found in the original.
+///
+/// SFV names start beside the list. Other lists may have been written from the current folder.
+fn folder_of_names<'a>(lines: &[Line], list: &'a Path) -> &'a Path {
+    let has_any_file = |folder: &Path| {
+        let mut names = lines.iter().flat_map(|line| &line.readings).map(|(name, _)| path_of(name));
+        names.any(|name| name.is_relative() && folder.join(name).exists())
     };
-    #[cfg(not(unix))]
-    let path = |name: &[u8]| PathBuf::from(&*String::from_utf8_lossy(name));
-    let folders = [list.parent().unwrap_or(Path::new("")), Path::new("")];
-    let mut all = folders.iter().flat_map(|folder| {
-        line.readings.iter().map(move |(name, crc)| (folder.join(path(name)), *crc))
-    });
+    let is_sfv = list.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("sfv"));
+    let current = Path::new("");
+    if is_sfv || has_any_file(folder_beside(list)) || !has_any_file(current) {
+        folder_beside(list)
+    } else {
+        current
+    }
+}
+
+#[cfg(unix)]
+fn path_of(name: &[u8]) -> PathBuf {
+    <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(name).into()
+}
+
+#[cfg(not(unix))]
+fn path_of(name: &[u8]) -> PathBuf {
+    String::from_utf8_lossy(name).into_owned().into()
+}
+
+/// The first reading that names a file in `folder`, or else the first of all.
+fn resolve(line: &Line, folder: &Path) -> Option<(PathBuf, u128)> {
+    let mut all = line.readings.iter().map(|(name, crc)| (folder.join(path_of(name)), *crc));
     all.clone().find(|(path, _)| path.exists()).or_else(|| all.next())
 }
 
