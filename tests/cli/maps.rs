@@ -7,7 +7,7 @@ fn a_mapfile_covers_the_file_and_marks_the_bad_ranges() {
     rot(sandbox.at("f"), |bytes| {
         (bytes[0x1000] ^= 1, bytes[0x2000..0x2100].fill(0), bytes[0x20001] ^= 1).0
     });
-    sandbox.run(1, "verify f --map damage.map");
+    sandbox.says(1, "verify f --map damage.map", &["ddrescue write to a new file"]);
     let text = String::from_utf8(sandbox.read("damage.map")).unwrap().replace("0x000", "");
     let blocks = Vec::from_iter(text.lines().filter(|line| !line.starts_with('#')).skip(1));
     assert_eq!(

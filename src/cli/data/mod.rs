@@ -14,7 +14,7 @@ use std::collections::HashSet;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use bitmend::{Options, Undone, escape};
+use bitmend::{Options, Status, Undone, escape};
 
 pub(super) use self::args::Command;
 use self::done::Done;
@@ -132,6 +132,9 @@ impl Command {
                     _ => Occasion::Look,
                 };
                 report::print(console, report, options, occasion, style);
+                if self.map().is_some_and(map::is_mapfile) && report.status >= Status::Suspect {
+                    console.say(map::DDRESCUE_ADVICE);
+                }
                 if matches!(self, Self::Verify { .. }) && console.is_terminal() {
                     map::print(console, report);
                 }

@@ -15,6 +15,10 @@ use super::units::size;
 
 const COLUMNS: usize = 64;
 
+/// The mapfile marks all damage, and the other copy may be worse where this one can be mended.
+pub(super) const DDRESCUE_ADVICE: &str = "Have ddrescue write to a new file, and give that to `bitmend repair --from`. \
+    Before it writes into the data itself, repair first and make the map again.";
+
 /// A cell shows the latest of these that it holds.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum State {
@@ -146,9 +150,13 @@ fn has_extension(file: &Path, extension: &str) -> bool {
     file.extension().is_some_and(|actual| actual.eq_ignore_ascii_case(extension))
 }
 
+pub(super) fn is_mapfile(file: &Path) -> bool {
+    has_extension(file, "map")
+}
+
 /// Fails if the map of `data` cannot go to `file`.
 pub(super) fn ensure_possible(file: &Path, data: &Path, is_folder: bool) -> Outcome<()> {
-    let problem = match (has_extension(file, "svg"), has_extension(file, "map")) {
+    let problem = match (has_extension(file, "svg"), is_mapfile(file)) {
         (false, false) => "the name of a map ends in .svg for a picture, or in .map for ddrescue",
         (_, true) if is_folder => "a ddrescue mapfile describes one file or disk, not a folder",
         _ if file
