@@ -92,7 +92,7 @@ fn scope(request: &Target, options: &Options) -> Result<Scope> {
 
 /// Checks a stream, such as a tape, against the sidecar that `options` name.
 ///
-/// A stream has no time, so every difference counts as damage. It is read only once, so a stripe
+/// A stream has no time, so every difference counts as damage, except zeros after its end. It is read only once, so a stripe
 /// with more wrong sectors than parity counts as lost, though a stored copy might still be decoded.
 ///
 /// # Errors

@@ -1,6 +1,6 @@
 //! One pass over a stream, which holds it against the sidecar of a single file.
 
-use std::io::{self, Read};
+use std::io::Read;
 use std::path::Path;
 
 use super::damage::Damage;
@@ -45,8 +45,7 @@ pub(crate) fn scan_stream(
         }
         meter.advance(wanted)?;
     }
-    scanned.size += Bytes(io::copy(reader, &mut io::sink()).doing("read", name)?);
-    job.proceed()?;
+    scanned.size += excess(job, reader, name)?;
 
     // Where the sidecar has lost its checks, the digest of the whole file still proves it right.
     let damage = &mut scanned.damage;
@@ -58,6 +57,25 @@ pub(crate) fn scan_stream(
         }
     }
     Ok(scanned)
+}
+
+/// How many bytes are left. Zeros alone do not count, since a disc or a tape reads back with blank
+/// blocks after its end.
+fn excess(job: &Job, reader: &mut dyn Read, name: &Path) -> Result<Bytes> {
+    let mut count = Bytes::ZERO;
+    let mut is_padding = true;
+    let mut chunk = Vec::new();
+    loop {
+        chunk.clear();
+        let most = Bytes::of_sectors(CHUNK_SECTORS).get();
+        reader.take(most).read_to_end(&mut chunk).doing("read", name)?;
+        job.proceed()?;
+        if chunk.is_empty() {
+            return Ok(if is_padding { Bytes::ZERO } else { count });
+        }
+        count += Bytes::of(&chunk);
+        is_padding &= chunk.iter().all(|&byte| byte == 0);
+    }
 }
 
 impl ScannedStream {

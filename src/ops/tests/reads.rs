@@ -160,3 +160,17 @@ fn a_bad_block_does_not_cost_its_neighbours() {
     assert_eq!(report.unwrap().status, Status::Mended);
     assert!(snapshot(&output) == scene.good);
 }
+
+#[test]
+fn zeros_after_the_end_of_a_stream_are_no_damage() {
+    let scene = Scene::protected(Story::Holed);
+    let options = Options { sidecar: Some(scene.home.join("data.mend")), ..options() };
+    let status = |tail: &[u8]| {
+        let stream = [&fs::read(&scene.data).unwrap(), tail].concat();
+        crate::verify_from(&stream[..], &options).unwrap().status
+    };
+    let mut tail = vec![0; 3 << 20];
+    assert_eq!(status(&tail), Status::Intact);
+    tail[2 << 20] = 1;
+    assert_eq!(status(&tail), Status::Mendable);
+}
