@@ -9,6 +9,7 @@ mod commits;
 mod diagnosis;
 mod docs;
 mod edits;
+mod everyday;
 mod file;
 mod flash;
 #[cfg(all(unix, not(bitmend_portable)))]

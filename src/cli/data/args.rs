@@ -126,6 +126,9 @@ pub(in crate::cli) enum Command {
     Info {
         #[command(flatten)]
         target: Target,
+        /// List every entry, however many there are
+        #[arg(long)]
+        list: bool,
     },
 }
 
@@ -209,7 +212,7 @@ impl Command {
                 (options.prune, options.exclude) = (*prune, exclude.clone());
                 target
             }
-            Self::Info { target } => target,
+            Self::Info { target, .. } => target,
         }
     }
 

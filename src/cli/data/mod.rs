@@ -4,6 +4,7 @@ mod advice;
 mod args;
 mod done;
 mod explain;
+mod info;
 mod json;
 mod moves;
 mod report;
@@ -18,6 +19,7 @@ use bitmend::{Options, Status, Undone, escape};
 
 pub(super) use self::args::Command;
 use self::done::Done;
+use self::info::Length;
 use self::report::{Occasion, Style};
 use super::console::Console;
 use super::exit::{Exit, Failure, Outcome};
@@ -124,7 +126,14 @@ impl Command {
             Done::Protected(summary) => summary::print_protected(console, summary),
             Done::Updated(summary) => summary::print_updated(console, summary, style),
             Done::Planned(summary) => summary::print_planned(console, summary, style),
-            Done::Described(summary) => summary::print_info(console, summary),
+            Done::Described(summary) => {
+                let is_listed = matches!(self, Self::Info { list: true, .. });
+                info::print(
+                    console,
+                    summary,
+                    if is_listed { Length::Full } else { Length::OneScreen },
+                );
+            }
             Done::Checked(report) => {
                 let occasion = match self {
                     Self::Repair { dry_run: false, output: Some(copy), .. } => Occasion::Copy(copy),

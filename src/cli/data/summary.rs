@@ -9,14 +9,14 @@ use super::report::{Style, print_skipped, print_some};
 use crate::cli::console::Console;
 use crate::cli::units::{count, percent, size};
 
-fn covered(summary: &Summary) -> String {
+pub(super) fn covered(summary: &Summary) -> String {
     match summary.kind {
         Kind::Folder => format!("{} in {}", size(summary.data_bytes), count(summary.files, "file")),
         _ => size(summary.data_bytes),
     }
 }
 
-fn sidecar(summary: &Summary) -> String {
+pub(super) fn sidecar(summary: &Summary) -> String {
     let Summary { sidecar, sidecar_bytes, data_bytes, .. } = summary;
     let share = (sidecar_bytes <= data_bytes)
         .then(|| format!(" ({} of the data)", percent(*sidecar_bytes, *data_bytes)));
@@ -75,85 +75,4 @@ fn print_changes_in_brief(console: &Console, changes: &[Change]) {
     });
     print_some(console, moves::lines(moved));
     print_some(console, with(Problem::New).map(line));
-}
-
-pub(super) fn print_info(console: &Console, summary: &Summary) {
-    let Summary { format, redundancy, stripes, stripe_sectors, parity, segments, .. } = *summary;
-    console.say(format_args!(
-        "{}: a {}, {}",
-        escape(&summary.path),
-        name(summary.kind),
-        covered(summary)
-    ));
-    console.say(format_args!("  sidecar     {}, format {format}", sidecar(summary)));
-    if summary.catalog_lost {
-        console
-            .say("  Its catalog is lost, so this is an earlier state. `bitmend verify` says more.");
-    }
-    let each = if segments > 1 {
-        format!("in {segments} segments")
-    } else {
-        format!("each with {parity} of parity")
-    };
-    console.say(format_args!(
-        "  redundancy  {redundancy}: {} of up to {} of 4 KiB, {each}",
-        count(stripes, "stripe"),
-        count(stripe_sectors as u64, "sector"),
-    ));
-    summary
-        .exclude
-        .iter()
-        .for_each(|glob| console.say(format_args!("  excludes    {}", escape(glob))));
-    if summary.data_bytes > 0 {
-        print_strength(console, summary);
-    }
-    if summary.kind == Kind::Folder {
-        console.say("Contents:");
-        for item in summary.contents() {
-            let detail = if item.kind == Kind::File { size(item.size) } else { name(item.kind) };
-            console.say(format_args!("  {detail:>11}  {}", escape(item.path)));
-        }
-    }
-}
-
-fn print_strength(console: &Console, summary: &Summary) {
-    let Summary { parity, longest_hole, data_bytes, segments, .. } = *summary;
-    console.say("It can survive:");
-    console.say(match longest_hole == data_bytes {
-        true => "  - the loss of all of the data".into(),
-        false => format!(
-            "  - one hole or cut-off end of up to {} ({}), wherever it lies",
-            size(longest_hole),
-            percent(longest_hole, data_bytes)
-        ),
-    });
-    if summary.kind == Kind::Folder && longest_hole < data_bytes && summary.largest_file > 0 {
-        console.say(format_args!(
-            "  - or the loss of any one of its files of up to {}",
-            size(summary.largest_file)
-        ));
-    }
-    console.say(match segments {
-        1 => format!(
-            "  - or any {} lost in each stripe, counting lost parity",
-            count(parity as u64, "sector")
-        ),
-        _ => "  - or as many sectors lost in each stripe as it has parity".into(),
-    });
-    console.say("  - and one flipped bit in every 512 bytes, which costs no parity");
-    if segments > 1 {
-        console.say(on_a_full_update(summary));
-    }
-}
-
-fn on_a_full_update(summary: &Summary) -> String {
-    let Summary { sidecar_bytes, fresh_bytes, fresh_hole, longest_hole, .. } = *summary;
-    let pays = sidecar_bytes > fresh_bytes + fresh_bytes / 5
-        || fresh_hole / 4 > longest_hole.max(summary.largest_file);
-    format!(
-        "A full `bitmend update` {}: it gives a sidecar of {} that survives a hole of {}.",
-        if pays { "would pay" } else { "can wait" },
-        size(fresh_bytes),
-        size(fresh_hole)
-    )
 }
