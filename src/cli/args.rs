@@ -84,6 +84,9 @@ pub(super) struct Common {
     /// Print only errors, one line on damage, and the bare answer of a calculation
     #[arg(short, long, global = true)]
     pub(super) quiet: bool,
+    /// Print a progress line every 10 s where no bar is drawn; SIGUSR1 prints one at any time
+    #[arg(long, global = true)]
+    pub(super) progress: bool,
     /// Threads to work on, at most 64 [default: by the number of cores]
     #[arg(long, global = true, value_name = "N")]
     threads: Option<usize>,

@@ -16,25 +16,35 @@ mod nand;
 mod picture;
 mod progress;
 mod signals;
+mod status;
 mod sums;
 mod text;
 mod units;
 mod wear;
 mod word;
 
+use std::io::{self, IsTerminal};
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use clap::{CommandFactory, Parser};
 
 use self::args::{Cli, Command};
 use self::console::Console;
 use self::exit::{Exit, Failure, Outcome};
+use self::status::{Lines, Status};
 
 pub(crate) fn main() -> ExitCode {
     let (console, outcome) = match Cli::try_parse() {
         Ok(Cli { command, common }) => {
             let console = Console::new(common.json, common.quiet);
-            let outcome = run(command, &console, common.options());
+            let has_bar = console.talks() && io::stderr().is_terminal();
+            let lines =
+                if common.progress && !has_bar { Lines::AlsoUnasked } else { Lines::OnSignal };
+            let status = Status::start(lines, signals::catch_status_requests());
+            let mut options = common.options();
+            options.progress = Some(Arc::new(move |progress| status.update(Some(progress))));
+            let outcome = run(command, &console, options);
             (console, outcome)
         }
         Err(error) => {

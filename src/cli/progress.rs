@@ -18,22 +18,27 @@ pub(super) struct Bar {
 }
 
 impl Bar {
-    /// Makes `options` report their progress to a new bar.
+    /// Makes `options` report their progress to a new bar too.
     pub(super) fn attach(console: &Console, options: &mut Options) -> Self {
         let shown_stage = Arc::new(Mutex::new(None));
+        let earlier_callback = options.progress.clone();
         if !console.talks() || !io::stderr().is_terminal() {
             return Self { drawn: None, stage: shown_stage };
         }
         let drawn = ProgressBar::new(0).with_style(style());
         let bar = Self { drawn: Some(drawn.clone()), stage: shown_stage.clone() };
-        options.progress = Some(Arc::new(move |Progress { stage, done, total, .. }| {
+        options.progress = Some(Arc::new(move |progress| {
+            if let Some(callback) = &earlier_callback {
+                callback(progress);
+            }
+            let Progress { stage, done, total, .. } = progress;
             if total == 0 {
                 return;
             }
             let previous = shown_stage.lock().ok().and_then(|mut shown| shown.replace(stage));
             if previous != Some(stage) || done < drawn.position() {
                 drawn.set_length(total);
-                drawn.set_message(name(stage));
+                drawn.set_message(stage_name(stage));
                 drawn.reset();
             }
             drawn.set_position(done);
@@ -75,7 +80,7 @@ fn style() -> ProgressStyle {
         .progress_chars("=> ")
 }
 
-fn name(stage: Stage) -> &'static str {
+pub(super) fn stage_name(stage: Stage) -> &'static str {
     match stage {
         Stage::Encoding => "computing",
         Stage::Checking => "checking",

@@ -29,6 +29,21 @@ pub(super) fn catch() -> Cancel {
     cancelled.into()
 }
 
+/// Gives a flag that is set whenever someone asks how far the work has come, as they would ask `dd`.
+pub(super) fn catch_status_requests() -> Arc<AtomicBool> {
+    let is_asked = Arc::new(AtomicBool::new(false));
+    #[cfg(unix)]
+    let _ = flag::register(signal_hook::consts::SIGUSR1, is_asked.clone());
+    #[cfg(any(
+        target_os = "macos",
+        target_os = "freebsd",
+        target_os = "netbsd",
+        target_os = "openbsd"
+    ))]
+    let _ = flag::register(signal_hook::consts::SIGINFO, is_asked.clone());
+    is_asked
+}
+
 /// As [`catch`], for work on `paths`. A wait on a pipe would outlast the request to stop, so where
 /// one of them is a pipe, the process dies of the signal if it has not ended soon after.
 pub(super) fn catch_around<'a>(paths: impl IntoIterator<Item = &'a Path>) -> Cancel {
