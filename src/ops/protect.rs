@@ -56,18 +56,30 @@ fn plan_sidecar(job: &Job, target: &Target) -> Result<Summary> {
 }
 
 fn write_sidecar(job: &Job, target: &Target) -> Result<Summary> {
-    let draft = start_sidecar(target, job.options)?;
+    let draft = start_sidecar(target, job.options).map_err(advise_on_the_place)?;
     let root = Root::new(&target.path)?;
     let tree = walk(job, target, &root)?;
     wait_for_the_clock(job, tree.file_times())?;
     let mut listing = Listing::new(&root, &tree, |_| None)?;
     let present_data = PresentData { job, root: &root, tree: &tree, on_bad_sector: ErrorKind::Io };
-    let catalog = write_full_sidecar(present_data, &mut listing, job.options.redundancy, &draft)?;
+    let catalog = write_full_sidecar(present_data, &mut listing, job.options.redundancy, &draft)
+        .map_err(advise_on_the_place)?;
     restrict(&draft, target, &tree)?;
     job.proceed()?;
     draft.publish()?;
     discard_repairs(target)?;
     Ok(Summary::new(target, &catalog, listing.list).with_skipped(target, &tree))
+}
+
+/// For a place that this user may not write to, and for a mount that writes only from start to end.
+fn advise_on_the_place(error: Error) -> Error {
+    use std::io::ErrorKind::{NotSeekable, PermissionDenied, ReadOnlyFilesystem, Unsupported};
+    match error.io_kind() {
+        Some(NotSeekable | PermissionDenied | ReadOnlyFilesystem | Unsupported) => error.advise(
+            "`Options::sidecar` puts the sidecar elsewhere; it needs a place where it may be written, and out of order",
+        ),
+        _ => error,
+    }
 }
 
 fn walk(job: &Job, target: &Target, root: &Root) -> Result<Tree> {
@@ -94,7 +106,8 @@ pub fn protect_from(
         let draft = start_sidecar(&target, options)?;
         let output_draft = output.map(start_output).transpose()?;
         let copy = output_draft.as_deref().zip(output);
-        let (catalog, list) = protect_stream(job, &mut reader, copy, &draft)?;
+        let (catalog, list) =
+            protect_stream(job, &mut reader, copy, &draft).map_err(advise_on_the_place)?;
         // Ctrl-C ends the program that writes the stream too, which looks like its proper end.
         job.proceed()?;
         if let Some(output_draft) = &output_draft {

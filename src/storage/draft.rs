@@ -111,6 +111,21 @@ pub(crate) fn remove_stale_draft(target: &Path) -> Result<()> {
 pub(crate) struct Draft {
     medium: Medium,
     target: PathBuf,
+    /// It comes after `medium`, so that it is dropped when the file has been closed.
+    abandoned: Abandoned,
+}
+
+/// The target of a draft that was given up. A mount that uploads each file as it is closed brings
+/// such a draft back, so it is removed once more.
+struct Abandoned(Option<PathBuf>);
+
+impl Drop for Abandoned {
+    fn drop(&mut self) {
+        if let Some(target) = &self.0 {
+            // What stays is removed by the next writer.
+            let _ = remove_stale_draft(target);
+        }
+    }
 }
 
 impl Draft {
@@ -127,7 +142,9 @@ impl Draft {
         match lock(&medium, target) {
             Err(error) if error.kind() == ErrorKind::Busy => Err(error),
             // The file is ours, and goes with the draft if it cannot be locked.
-            locked => locked.and(Ok(Self { medium, target: target.into() })),
+            locked => {
+                locked.and(Ok(Self { medium, target: target.into(), abandoned: Abandoned(None) }))
+            }
         }
     }
 
@@ -151,7 +168,9 @@ impl Drop for Draft {
     fn drop(&mut self) {
         // After a rename the name is free, and may already be another writer's.
         if has_its_name(&self.medium) {
-            let _ = remove(self.medium.path());
+            if remove(self.medium.path()).is_ok() {
+                self.abandoned.0 = Some(self.target.clone());
+            }
         }
     }
 }

@@ -1,6 +1,10 @@
 //! What to do next. Only steps that would work are named.
 
-use bitmend::{Finding, Kind, Mendability, Options, Problem, Report, Severity, Status, escape};
+use std::path::Path;
+
+use bitmend::{
+    Finding, Kind, Mendability, Options, Problem, Report, Severity, Status, Summary, escape,
+};
 
 use crate::cli::units::count;
 
@@ -30,6 +34,29 @@ pub(super) fn lines(report: &Report, options: &Options, repaired: bool) -> Vec<S
         ));
     }
     lines
+}
+
+/// The usual place of a sidecar is beside its folder, which for a mount point is another drive.
+pub(super) fn on_root_of_a_drive(summary: &Summary) -> Option<String> {
+    let is_elsewhere = drive_of(&summary.path)? != drive_of(&summary.sidecar)?;
+    if summary.kind != Kind::Folder || !is_elsewhere {
+        return None;
+    }
+    let on_the_drive = escape(summary.path.join(summary.sidecar.file_name()?));
+    Some(format!(
+        "The sidecar is not on this drive, and will not travel with it. `--sidecar {on_the_drive}` puts it there."
+    ))
+}
+
+#[cfg(unix)]
+fn drive_of(path: &Path) -> Option<u64> {
+    Some(std::os::unix::fs::MetadataExt::dev(&path.metadata().ok()?))
+}
+
+/// The root of a drive has no place beside it here, and the library says so.
+#[cfg(not(unix))]
+fn drive_of(_: &Path) -> Option<u64> {
+    None
 }
 
 fn on_lost_catalog(report: &Report, options: &Options) -> String {

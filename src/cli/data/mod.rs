@@ -123,7 +123,14 @@ impl Command {
                 report::warn(console, report)
             }
             _ if !console.talks() => {}
-            Done::Protected(summary) => summary::print_protected(console, summary),
+            Done::Protected(summary) => {
+                summary::print_protected(console, summary);
+                if options.sidecar.is_none()
+                    && let Some(line) = advice::on_root_of_a_drive(summary)
+                {
+                    console.say(line);
+                }
+            }
             Done::Updated(summary) => summary::print_updated(console, summary, style),
             Done::Planned(summary) => summary::print_planned(console, summary, style),
             Done::Described(summary) => {

@@ -109,3 +109,13 @@ fn the_stage_holds_only_what_has_moved() {
         .unwrap_err();
     assert!(scene.home.join("data.mend.stage").metadata().unwrap().len() <= 26 * 4096);
 }
+
+#[test]
+fn a_mount_that_writes_only_in_order_gets_advice_and_no_leftover() {
+    let scene = Scene::unprotected(Story::Holed);
+    let with_error = std::io::ErrorKind::Unsupported;
+    let fault = Fault::Refuse { call: Call::Write, on: "-tmp", with: with_error, times: 99 };
+    let error = with(&scene.home, fault, || protect(&scene.data, &options())).0.unwrap_err();
+    assert!(error.to_string().contains("`Options::sidecar`"), "{error}");
+    assert_eq!(scene.names(), ["data"]);
+}
