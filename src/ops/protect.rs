@@ -83,7 +83,11 @@ fn advise_on_the_place(error: Error) -> Error {
 }
 
 fn walk(job: &Job, target: &Target, root: &Root) -> Result<Tree> {
-    let settings = Settings { excludes: job.options.exclude.clone(), sparse: job.options.sparse };
+    let settings = Settings {
+        excludes: job.options.exclude.clone(),
+        sparse: job.options.sparse,
+        ..Settings::default()
+    };
     Tree::walk(job, target, root, settings)
 }
 

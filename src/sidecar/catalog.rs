@@ -6,9 +6,9 @@ mod codec;
 
 use std::ops::Range;
 
-use super::header::{MOST_GENERATIONS, VERSION};
+use super::header::MOST_GENERATIONS;
 use super::metadata_block::MetadataBlock;
-use super::{FileList, Geometry, Header, Redundancy, Segments};
+use super::{FileList, Geometry, Header, Redundancy, Segments, version};
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{BLANK, Checker};
 use crate::units::{Generation, Slot, merged};
@@ -52,7 +52,10 @@ impl Catalog {
 
     /// The format of the sidecar.
     pub(crate) fn version(&self) -> u16 {
-        self.segments.base().map_or(VERSION, |base| base.header.version)
+        match self.segments.iter().next() {
+            Some(first) => first.header.version,
+            None => version::needed_for_parity(self.redundancy),
+        }
     }
 
     /// The length of the file in slots, when it is whole and at rest.
@@ -97,7 +100,9 @@ impl Catalog {
             return false;
         }
         let bytes = self.at_its_longest().encode();
-        let Some(read) = Self::decode(&bytes, self.generation) else { return false };
+        let Some(read) = Self::decode(&bytes, self.version(), self.generation) else {
+            return false;
+        };
         read.segments == self.segments
             && read.changed_files(base).is_ok_and(|files| files.has_entries_of(list))
     }
@@ -116,7 +121,7 @@ impl Catalog {
     /// The catalog as it is while it names writes to redo, which makes it longer.
     fn at_its_longest(&self) -> Self {
         // Every header has the same length, so that of any metadata block can stand in.
-        let stand_in = Header::of_block(Generation(1), Slot(0), 1, 0);
+        let stand_in = Header::of_block(self.version(), Generation(1), Slot(0), 1, 0);
         Self { redo_block: Some(stand_in), ..self.clone() }
     }
 
@@ -127,7 +132,7 @@ impl Catalog {
         checker: &Checker,
         code: &ReedSolomon,
     ) -> MetadataBlock {
-        MetadataBlock::new(&self.encode(), self.generation, origin, checker, code)
+        MetadataBlock::new(self.version(), &self.encode(), self.generation, origin, checker, code)
     }
 
     /// What a `slot` of the head room holds until a catalog is written there: a page of the base
@@ -151,13 +156,13 @@ impl Catalog {
 
     /// The slot after the last segment that `bytes` tell of. A few bytes can tell of millions of
     /// segments, so hold this against the size of the file before `decode` lists them all.
-    pub(super) fn claimed_end(bytes: &[u8]) -> Option<Slot> {
-        codec::claimed_end(bytes)
+    pub(super) fn claimed_end(bytes: &[u8], version: u16) -> Option<Slot> {
+        codec::claimed_end(bytes, version)
     }
 
     /// Gives `None` if a count is past its limit, or two parts of the file would share a slot.
-    pub(super) fn decode(bytes: &[u8], generation: Generation) -> Option<Self> {
-        let catalog = codec::decode(bytes, generation)?;
+    pub(super) fn decode(bytes: &[u8], version: u16, generation: Generation) -> Option<Self> {
+        let catalog = codec::decode(bytes, version, generation)?;
         if catalog.slots() > catalog.head_room {
             return None;
         }

@@ -14,7 +14,7 @@ use super::{Catalog, Geometry, Header, Redo, SegmentWriter, Sidecar, SlotWriter}
 use crate::codes::erasure::Sector;
 use crate::error::Result;
 use crate::storage::Medium;
-use crate::units::{Bytes, Generation, Slot};
+use crate::units::{Bytes, Slot};
 
 /// A commit in progress.
 ///
@@ -121,7 +121,7 @@ impl<'a> Commit<'a> {
     ///
     /// If this fails, either state may be in force.
     pub(crate) fn put_in_force(mut self, mut catalog: Catalog) -> Result<()> {
-        catalog.redo_block = self.write_redo_block(catalog.generation)?;
+        catalog.redo_block = self.write_redo_block(&catalog)?;
         let is_tail_free = self.redo.is_empty() && catalog.tail() >= self.old_end;
         let origin = if is_tail_free { catalog.tail() } else { self.next_free };
         let deciding = catalog.block(origin, self.pages.checker, self.pages.code);
@@ -140,12 +140,17 @@ impl<'a> Commit<'a> {
     }
 
     /// Lists the writes that wait, if there are any. Gives the header of that metadata block.
-    fn write_redo_block(&mut self, generation: Generation) -> Result<Option<Header>> {
+    fn write_redo_block(&mut self, catalog: &Catalog) -> Result<Option<Header>> {
         if self.redo.is_empty() {
             return Ok(None);
         }
-        let block =
-            self.redo.block(generation, self.next_free, self.pages.checker, self.pages.code);
+        let block = self.redo.block(
+            catalog.version(),
+            catalog.generation,
+            self.next_free,
+            self.pages.checker,
+            self.pages.code,
+        );
         self.writer.write(block.first_slot(), &block.pages)?;
         self.next_free = block.slots().end;
         Ok(Some(block.header))

@@ -9,7 +9,7 @@ use super::census::Census;
 use super::first_slots::FirstSlots;
 use super::origin::{base_anywhere, base_in_its_usual_place};
 use super::pages::Pages;
-use super::{Catalog, Header, Redo, VERSION};
+use super::{Catalog, Header, Redo, version};
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::Medium;
 use crate::units::{Bytes, Generation, SECTOR_BYTES, Slot};
@@ -102,11 +102,11 @@ fn newest_catalog(pages: &Pages, census: &Census) -> Result<Option<Candidate>> {
         let Some(generation @ Generation(1..)) = block.generation else { continue };
         // A block of writes to redo gets here too, and does not decode: the count of its first run
         // falls into the top bytes of the head room, which is then past its limit.
-        if let Some(end) = Catalog::claimed_end(&bytes) {
+        if let Some(end) = Catalog::claimed_end(&bytes, block.version) {
             let medium = &pages.store.medium;
             pages.store.check_length(end.get()).map_err(|problem| unusable(medium, problem))?;
         }
-        if let Some(catalog) = Catalog::decode(&bytes, generation) {
+        if let Some(catalog) = Catalog::decode(&bytes, block.version, generation) {
             return Ok(Some(Candidate { catalog, catalog_slots: Some(block.geometry.span()) }));
         }
     }
@@ -173,8 +173,9 @@ fn is_interrupted(catalog: &Catalog, bytes: Bytes, first_slots: &FirstSlots) -> 
 /// The error for a file in which no catalog and no base was found.
 fn explain_failure(medium: &Medium, census: &Census) -> Error {
     match census.version() {
-        Some(newer) if newer > VERSION => {
-            let problem = format!("it has format {newer}, and this bitmend reads up to {VERSION}");
+        Some(newer) if newer > version::NEWEST => {
+            let problem =
+                format!("it has format {newer}, and this bitmend reads up to {}", version::NEWEST);
             Error::at(ErrorKind::SidecarNewer, medium.path(), problem).advise("upgrade bitmend")
         }
         Some(_) if census.headers().next().is_some() => {

@@ -3,14 +3,12 @@
 use std::ops::Range;
 
 use super::geometry::HEADER_BYTES;
-use super::{Decoder, Encoder, Geometry, Layout, Redundancy};
+use super::{Decoder, Encoder, Geometry, Layout, Redundancy, version};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::Checker;
 use crate::units::{Generation, Slot};
 
 const MAGIC: &[u8; 8] = b"bitmend\0";
-/// The format that this release writes.
-pub(crate) const VERSION: u16 = 2;
 
 /// The header starts with so many bytes that are the same on every page of a segment.
 const SHARED_BYTES: usize = 48;
@@ -103,13 +101,13 @@ impl Fields {
     }
 
     /// Gives `None` if a field is past a limit of the format.
-    fn to_block_header(&self) -> Option<Header> {
+    fn to_block_header(&self, version: u16) -> Option<Header> {
         let generation = Generation(self.groups);
         let origin = Slot(self.sectors);
         if self.list_bytes == 0 || origin >= Slot(MOST_SLOTS) || generation >= MOST_GENERATIONS {
             return None;
         }
-        Some(Header::of_block(generation, origin, self.list_bytes, self.id))
+        Some(Header::of_block(version, generation, origin, self.list_bytes, self.id))
     }
 
     /// Gives `None` if a field is past a limit of the format.
@@ -117,7 +115,8 @@ impl Fields {
         let Self { sectors, groups, width, parity, list_bytes, id, .. } = *self;
         let redundancy = Redundancy::from_stored(self.redundancy)?;
         let data = Layout { sectors, groups, width, parity };
-        let is_valid = (1..=VERSION).contains(&version)
+        let is_valid = (1..=version::NEWEST).contains(&version)
+            && version::needed_for_parity(redundancy) <= version.max(version::OLDEST_WRITTEN)
             && sectors <= MOST_SECTORS
             && (list_bytes > 0 || sectors > 0)
             && data.is_valid()
@@ -155,7 +154,13 @@ impl Header {
     }
 
     /// The header of a metadata block. It holds the origin, so any page says where the block starts.
-    pub(super) fn of_block(generation: Generation, origin: Slot, bytes: u64, id: u64) -> Self {
+    pub(super) fn of_block(
+        version: u16,
+        generation: Generation,
+        origin: Slot,
+        bytes: u64,
+        id: u64,
+    ) -> Self {
         let fields = Fields {
             redundancy: 0,
             width: 0,
@@ -168,15 +173,19 @@ impl Header {
         Self {
             geometry: Geometry::of_block(bytes).at(origin),
             id,
-            version: VERSION,
+            version,
             generation: Some(generation),
-            shared: fields.encode(VERSION),
+            shared: fields.encode(version),
         }
     }
 
-    /// The same segment in today's format, from another slot on.
+    /// The same segment in a format that can be written, from another slot on.
     pub(crate) fn moved_to(&self, origin: Slot) -> Self {
-        Self::of_segment(VERSION, self.geometry.at(origin), self.id)
+        Self::of_segment(
+            self.version.max(version::OLDEST_WRITTEN),
+            self.geometry.at(origin),
+            self.id,
+        )
     }
 
     /// The shared fields after the version, which is what a catalog stores of a header.
@@ -197,8 +206,9 @@ impl Header {
         if fields.list_bytes > LONGEST_LIST {
             return None;
         }
-        if version == VERSION && fields.are_of_a_block() {
-            fields.to_block_header()
+        if (version::OLDEST_WRITTEN..=version::NEWEST).contains(&version) && fields.are_of_a_block()
+        {
+            fields.to_block_header(version)
         } else {
             fields.to_segment_header(version)
         }

@@ -15,7 +15,7 @@ use crate::storage::name_from_bytes;
 use crate::units::{Bytes, SectorNumber, UnitRange};
 
 const MOST_ENTRIES: usize = 1 << 26;
-const MOST_EXCLUDES: usize = 1024;
+const MOST_PATTERNS: usize = 1024;
 /// The most bytes in the path of an entry from the root, and in a symlink's target.
 pub(crate) const LONGEST_PATH: usize = 4095;
 const MOST_DATA_BYTES: Bytes = Bytes::of_sectors(MOST_SECTORS);
@@ -26,6 +26,10 @@ const MALFORMED: &str = "the file list is malformed";
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Settings {
     pub(crate) excludes: Vec<String>,
+    /// What matches one of these is covered even if it is excluded.
+    pub(crate) includes: Vec<String>,
+    /// Whether only the recorded files of the folder are covered.
+    pub(crate) is_set: bool,
     /// Whether holes get no addresses.
     pub(crate) sparse: bool,
 }

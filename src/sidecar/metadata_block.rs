@@ -18,13 +18,15 @@ pub(crate) struct MetadataBlock {
 impl MetadataBlock {
     /// A block that holds `bytes`, to be written from slot `origin` on.
     pub(super) fn new(
+        version: u16,
         bytes: &[u8],
         generation: Generation,
         origin: Slot,
         checker: &Checker,
         code: &ReedSolomon,
     ) -> Self {
-        let header = Header::of_block(generation, origin, bytes.len() as u64, checker.crc(bytes));
+        let header =
+            Header::of_block(version, generation, origin, bytes.len() as u64, checker.crc(bytes));
         let layout = header.geometry.index;
         let mut pages = vec![BLANK; header.geometry.slots() as usize];
         for (page, piece) in pages.iter_mut().zip(bytes.chunks(PAYLOAD_BYTES as usize)) {
@@ -44,8 +46,9 @@ impl MetadataBlock {
 
     /// The same block from another slot on. The parity does not cover the headers, so it stays.
     pub(super) fn moved_to(&self, origin: Slot, checker: &Checker) -> Self {
-        let Header { generation, geometry, id, .. } = self.header;
+        let Header { version, generation, geometry, id, .. } = self.header;
         let header = Header::of_block(
+            version,
             generation.unwrap_or(Generation::FRESH),
             origin,
             geometry.list_bytes,

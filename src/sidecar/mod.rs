@@ -1,4 +1,4 @@
-//! The sidecar, in formats 1 and 2. `docs/format.md` describes every byte.
+//! The sidecar, in formats 1 to 3. `docs/format.md` describes every byte.
 //!
 //! # Terms
 //!
@@ -22,7 +22,7 @@
 //! | --- | --- |
 //! | where things lie | `layout` (stripes), `geometry` (slots), `segment`, `redundancy`, `scale` |
 //! | what is recorded | `list`, `entry`, `extents`, `digest` |
-//! | what else is stored | `header`, `catalog`, `redo`, `metadata_block` |
+//! | what else is stored | `header`, `version`, `catalog`, `redo`, `metadata_block` |
 //! | opening | `reader`, which asks `finder`, `copies` and `commit_detector` |
 //! | searching a damaged file | `first_slots`, `census`, `origin`, `probe` |
 //! | reading | `pages`, over the slots of `store` |
@@ -61,6 +61,7 @@ mod segment;
 mod slot_writer;
 mod store;
 mod sweep;
+pub(crate) mod version;
 mod writer;
 
 pub(crate) use catalog::{Catalog, MOST_SEGMENTS, SHORTEST_BLOCK_SLOTS};
@@ -72,7 +73,7 @@ pub(crate) use entry::{Entry, EntryId};
 pub(crate) use extents::Extents;
 pub(crate) use finder::Condition;
 pub(crate) use geometry::{Geometry, Stream};
-pub(crate) use header::{Header, LONGEST_LIST, MOST_SECTORS, VERSION};
+pub(crate) use header::{Header, LONGEST_LIST, MOST_SECTORS};
 pub(crate) use layout::{Layout, Stripe};
 pub(crate) use list::{FileList, LONGEST_PATH, NameIndex, Settings};
 pub(crate) use parity::Parity;

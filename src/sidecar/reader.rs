@@ -9,7 +9,9 @@ use super::finish::{finish_interrupted, persist_catalog};
 use super::first_slots::FirstSlots;
 use super::metadata_block::MetadataBlock;
 use super::pages::Pages;
-use super::{Catalog, Condition, FileList, Redo, Redundancy, Segment, Segments, SlotWriter, Store};
+use super::{
+    Catalog, Condition, FileList, Redo, Redundancy, Segment, Segments, SlotWriter, Store, version,
+};
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{Check, Checker};
 use crate::error::{Error, Result};
@@ -86,7 +88,12 @@ impl<'a> Sidecar<'a> {
 
     fn read_list(&self) -> std::result::Result<FileList, &'static str> {
         self.pages.store.check_length(self.slots())?;
-        self.catalog.files(self.base_list()?)
+        let list = self.catalog.files(self.base_list()?)?;
+        let needed = version::needed_for(self.redundancy(), &list.settings);
+        if needed > self.version().max(version::OLDEST_WRITTEN) {
+            return Err("it has settings that its format lacks");
+        }
+        Ok(list)
     }
 
     /// A reader takes no lock, so a commit may change the file under it, and that would look like

@@ -66,6 +66,7 @@ impl Redo {
     /// The metadata block that lists the runs, from slot `origin` on.
     pub(super) fn block(
         &self,
+        version: u16,
         generation: Generation,
         origin: Slot,
         checker: &Checker,
@@ -77,7 +78,7 @@ impl Redo {
             out.number(8, slots.length());
             out.number(8, waiting_at.get());
         }
-        MetadataBlock::new(&out.0, generation, origin, checker, code)
+        MetadataBlock::new(version, &out.0, generation, origin, checker, code)
     }
 
     /// Reads the content of such a block. Gives `None` unless the runs ascend, lie below

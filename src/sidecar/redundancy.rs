@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use crate::error::{Error, Result, escape};
 
-/// Parity as a share of the data, from 1% to 100% in steps of 0.01%. The default is 5%.
+/// Parity as a share of the data, from 0.1% to 100% in steps of 0.01%. The default is 5%.
 ///
 /// ```
 /// let redundancy: bitmend::Redundancy = "2.5%".parse()?;
@@ -18,20 +18,22 @@ pub struct Redundancy(pub(super) u16);
 impl Redundancy {
     /// What 1% is stored as.
     const ONE_PERCENT: u16 = 100;
+    /// A stripe has a thousand times as many rows as parity then, which is near the most that it can have.
+    const LEAST: u16 = Self::ONE_PERCENT / 10;
     /// What 100% is stored as.
     const WHOLE: u16 = 100 * Self::ONE_PERCENT;
 
     /// Takes the hundredths of a percent that a sidecar stores. Gives `None` if out of range.
     pub(super) fn from_stored(stored: u16) -> Option<Self> {
-        if (Self::ONE_PERCENT..=Self::WHOLE).contains(&stored) { Some(Self(stored)) } else { None }
+        if (Self::LEAST..=Self::WHOLE).contains(&stored) { Some(Self(stored)) } else { None }
     }
 
     /// Rounds `percent` to two decimals.
     ///
     /// # Errors
-    /// Unless it is from 1 to 100.
+    /// Unless it is from 0.1 to 100.
     pub fn from_percent(percent: f64) -> Result<Self> {
-        if !(1.0..=100.0).contains(&percent) {
+        if !(0.1..=100.0).contains(&percent) {
             return Err(out_of_range(percent));
         }
         Ok(Self((percent * 100.0).round() as u16))
@@ -40,6 +42,10 @@ impl Redundancy {
     /// The share in percent.
     pub fn percent(self) -> f64 {
         f64::from(self.0) / 100.0
+    }
+
+    pub(super) fn is_below_one_percent(self) -> bool {
+        self.0 < Self::ONE_PERCENT
     }
 
     /// This share of `amount`, rounded up.
@@ -58,7 +64,7 @@ impl Redundancy {
 
 fn out_of_range(given: impl fmt::Display) -> Error {
     Error::invalid(format!(
-        "redundancy is a percentage from 1 to 100, like 5 or 2.5%, not '{given}'"
+        "redundancy is a percentage from 0.1 to 100, like 5 or 2.5%, not '{given}'"
     ))
 }
 

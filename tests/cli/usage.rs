@@ -7,7 +7,7 @@ fn wrong_usage_exits_3_and_is_json_when_asked() {
         "",
         "frob",
         "verify",
-        "protect f -r 0.5",
+        "protect f -r 0.05",
         "protect f -r lots",
         "verify f --part 8/7",
         "verify a b --sidecar s",

@@ -39,7 +39,7 @@ fn counts_past_the_limits_are_refused() {
         }
     }
     assert_eq!(refusal(false, |page| page[27] = 1), ErrorKind::SidecarUnusable);
-    assert_eq!(refusal(false, |page| page[8] = 3), ErrorKind::SidecarNewer);
+    assert_eq!(refusal(false, |page| page[8] = 4), ErrorKind::SidecarNewer);
 }
 
 #[test]

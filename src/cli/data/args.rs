@@ -18,7 +18,7 @@ pub(in crate::cli) enum Command {
     Protect {
         #[command(flatten)]
         target: Target,
-        /// Parity as a share of the data, 1 to 100
+        /// Parity as a share of the data, 0.1 to 100
         #[arg(short, long, value_name = "PERCENT", default_value = "5")]
         redundancy: Redundancy,
         /// Leave out what matches, as in .gitignore; the sidecar remembers it

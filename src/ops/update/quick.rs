@@ -6,7 +6,7 @@ use super::plan::UpdatePlan;
 use crate::error::Result;
 use crate::journal::JournalState;
 use crate::report::Summary;
-use crate::sidecar::{Catalog, Condition, Entry, EntryId, FileList, VERSION};
+use crate::sidecar::{Catalog, Condition, Entry, EntryId, FileList, version};
 use crate::storage::{self, Draft, Kind};
 use crate::workspace::Workspace;
 use crate::write::{
@@ -33,7 +33,7 @@ pub(super) fn quick_pass(
     let previous_entries =
         Vec::from_iter(listing.files.iter().map(|&file| plan.previous_entry(file)));
 
-    let is_at_rest = sidecar.version() == VERSION
+    let is_at_rest = sidecar.version() >= version::OLDEST_WRITTEN
         && sidecar.condition == Condition::AtRest
         && !matches!(journal, JournalState::Unreadable(_));
     if plan.changes.is_empty()

@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::{Catalog, MOST_SEGMENTS, with_head_room};
-use crate::sidecar::header::{MOST_SECTORS, MOST_SLOTS, VERSION};
+use crate::sidecar::header::{MOST_SECTORS, MOST_SLOTS};
 use crate::sidecar::{Decoder, Encoder, Header, Redundancy, Segments};
 use crate::units::{Generation, Slot};
 
@@ -26,14 +26,14 @@ pub(super) fn encode(catalog: &Catalog) -> Vec<u8> {
     out.0
 }
 
-/// The `generation` is not among the bytes: it stands in the header of their pages.
-pub(super) fn decode(bytes: &[u8], generation: Generation) -> Option<Catalog> {
+/// The `version` and the `generation` are not among the bytes: they stand in the header of their pages.
+pub(super) fn decode(bytes: &[u8], version: u16, generation: Generation) -> Option<Catalog> {
     let mut input = Decoder(bytes);
-    let Outline { redundancy, head_room, runs } = Outline::take(&mut input)?;
+    let Outline { redundancy, head_room, runs } = Outline::take(&mut input, version)?;
     let segments = Segments::from_iter(runs.iter().flat_map(SegmentRun::headers));
     let has_redo_block = input.number(1)? != 0;
     let redo_block = if has_redo_block {
-        Some(Header::take(&mut input, VERSION).filter(Header::is_block)?)
+        Some(Header::take(&mut input, version).filter(Header::is_block)?)
     } else {
         None
     };
@@ -42,8 +42,8 @@ pub(super) fn decode(bytes: &[u8], generation: Generation) -> Option<Catalog> {
 }
 
 /// The slot after the last segment, found without listing the segments.
-pub(super) fn claimed_end(bytes: &[u8]) -> Option<Slot> {
-    let outline = Outline::take(&mut Decoder(bytes))?;
+pub(super) fn claimed_end(bytes: &[u8], version: u16) -> Option<Slot> {
+    let outline = Outline::take(&mut Decoder(bytes), version)?;
     Some(outline.spans().last()?.end)
 }
 
@@ -60,10 +60,10 @@ impl SegmentRun {
         out.raw(self.first.fields());
     }
 
-    fn take(input: &mut Decoder) -> Option<Self> {
+    fn take(input: &mut Decoder, version: u16) -> Option<Self> {
         let origin = Slot(input.number_below(8, MOST_SLOTS)?);
         let count = input.number(4)? as u32;
-        let header = Header::take(input, VERSION)?;
+        let header = Header::take(input, version)?;
         if count == 0 || header.is_block() {
             return None;
         }
@@ -107,10 +107,10 @@ struct Outline {
 }
 
 impl Outline {
-    fn take(input: &mut Decoder) -> Option<Self> {
+    fn take(input: &mut Decoder, version: u16) -> Option<Self> {
         let redundancy = Redundancy::from_stored(input.number(2)? as u16)?;
         let head_room = input.number_below(8, MOST_SLOTS)?;
-        let runs = take_runs(input)?;
+        let runs = take_runs(input, version)?;
         let outline = Self { redundancy, head_room, runs };
         let are_apart = outline.spans().is_sorted_by(|span, next| span.end <= next.start);
         if are_apart { Some(outline) } else { None }
@@ -122,13 +122,13 @@ impl Outline {
     }
 }
 
-fn take_runs(input: &mut Decoder) -> Option<Vec<SegmentRun>> {
+fn take_runs(input: &mut Decoder, version: u16) -> Option<Vec<SegmentRun>> {
     let run_count = input.number(4)?;
     let mut runs = Vec::new();
     let mut total_segments = 0;
     let mut total_sectors = 0;
     for _ in 0..run_count {
-        let run = SegmentRun::take(input)?;
+        let run = SegmentRun::take(input, version)?;
         total_segments += u64::from(run.count);
         if total_segments > MOST_SEGMENTS as u64 {
             return None;

@@ -2,7 +2,7 @@
 //!
 //! Whatever reads here gives `None` if the bytes are malformed.
 
-use super::{FileList, MOST_ENTRIES, MOST_EXCLUDES, Settings};
+use super::{FileList, MOST_ENTRIES, MOST_PATTERNS, Settings};
 use crate::sidecar::{Decoder, Encoder, Entry, EntryId, Extents};
 use crate::storage::Kind;
 use crate::units::{Bytes, FileSector, SECTOR_BYTES};
@@ -12,9 +12,13 @@ const KINDS: [Kind; 4] = [Kind::File, Kind::Folder, Kind::Symlink, Kind::Device]
 /// The stored kind of a file that has extents.
 const SPARSE_FILE: u64 = 4;
 
-const NO_FLAGS: u64 = 0;
-/// The flag of the settings which says that holes get no parity.
+/// The flags of the settings. Holes get no parity:
 const SPARSE_FLAG: u64 = 1;
+/// Only the recorded files are covered:
+const SET_FLAG: u64 = 2;
+/// Include patterns follow the exclude patterns:
+const INCLUDES_FLAG: u64 = 4;
+const ALL_FLAGS: u64 = SPARSE_FLAG | SET_FLAG | INCLUDES_FLAG;
 
 pub(super) fn encode(list: &FileList) -> Vec<u8> {
     let mut out = Encoder::default();
@@ -37,30 +41,52 @@ pub(super) fn decode(bytes: &[u8]) -> Option<FileList> {
 }
 
 pub(super) fn put_settings(out: &mut Encoder, settings: &Settings) {
-    let flags = if settings.sparse { SPARSE_FLAG } else { NO_FLAGS };
+    let has_includes = !settings.includes.is_empty();
+    let flag_if = |is_on: bool, flag: u64| if is_on { flag } else { 0 };
+    let flags = flag_if(settings.sparse, SPARSE_FLAG)
+        | flag_if(settings.is_set, SET_FLAG)
+        | flag_if(has_includes, INCLUDES_FLAG);
     out.number(2, settings.excludes.len() as u64);
     out.number(2, flags);
-    for pattern in &settings.excludes {
+    put_patterns(out, &settings.excludes);
+    if has_includes {
+        out.number(2, settings.includes.len() as u64);
+        put_patterns(out, &settings.includes);
+    }
+}
+
+fn put_patterns(out: &mut Encoder, patterns: &[String]) {
+    for pattern in patterns {
         out.bytes(pattern.as_bytes());
     }
 }
 
 pub(super) fn take_settings(input: &mut Decoder) -> Option<Settings> {
-    let pattern_count = input.number(2)?;
-    if pattern_count > MOST_EXCLUDES as u64 {
+    let exclude_count = input.number(2)?;
+    let flags = input.number(2)?;
+    if flags & !ALL_FLAGS != 0 {
         return None;
     }
-    let sparse = match input.number(2)? {
-        NO_FLAGS => false,
-        SPARSE_FLAG => true,
-        _ => return None,
-    };
-    let mut excludes = Vec::new();
-    for _ in 0..pattern_count {
-        let pattern = str::from_utf8(input.bytes()?).ok()?;
-        excludes.push(pattern.to_owned());
+    let excludes = take_patterns(input, exclude_count)?;
+    let include_count = if flags & INCLUDES_FLAG == 0 { 0 } else { input.number(2)? };
+    let includes = take_patterns(input, include_count)?;
+    Some(Settings {
+        excludes,
+        includes,
+        is_set: flags & SET_FLAG != 0,
+        sparse: flags & SPARSE_FLAG != 0,
+    })
+}
+
+fn take_patterns(input: &mut Decoder, count: u64) -> Option<Vec<String>> {
+    if count > MOST_PATTERNS as u64 {
+        return None;
     }
-    Some(Settings { excludes, sparse })
+    let mut patterns = Vec::new();
+    for _ in 0..count {
+        patterns.push(str::from_utf8(input.bytes()?).ok()?.to_owned());
+    }
+    Some(patterns)
 }
 
 /// Writes all of an entry but its address.

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{FileList, LONGEST_PATH, MOST_DATA_BYTES, MOST_ENTRIES, MOST_EXCLUDES, TOO_MUCH_DATA};
+use super::{FileList, LONGEST_PATH, MOST_DATA_BYTES, MOST_ENTRIES, MOST_PATTERNS, TOO_MUCH_DATA};
 use crate::sidecar::{Entry, EntryId};
 use crate::storage::Kind;
 use crate::units::Bytes;
@@ -19,7 +19,8 @@ pub(super) fn check_entries(list: &FileList) -> Result<(), &'static str> {
     if list.entries.len() > MOST_ENTRIES {
         return Err("there are more than 67,108,864 entries");
     }
-    check_excludes(&list.settings.excludes)?;
+    check_patterns(&list.settings.excludes)?;
+    check_patterns(&list.settings.includes)?;
     check_tree(list)?;
     check_sizes(list)
 }
@@ -38,10 +39,12 @@ pub(super) fn check_addresses(list: &FileList) -> Result<(), &'static str> {
     Ok(())
 }
 
-fn check_excludes(patterns: &[String]) -> Result<(), &'static str> {
+fn check_patterns(patterns: &[String]) -> Result<(), &'static str> {
     let is_too_long = |pattern: &String| pattern.len() > MOST_PATTERN_BYTES;
-    if patterns.len() > MOST_EXCLUDES || patterns.iter().any(is_too_long) {
-        return Err("there are more than 1,024 exclude patterns, or one has over 1,024 bytes");
+    if patterns.len() > MOST_PATTERNS || patterns.iter().any(is_too_long) {
+        return Err(
+            "there are more than 1,024 exclude or include patterns, or one has over 1,024 bytes",
+        );
     }
     Ok(())
 }

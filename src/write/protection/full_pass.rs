@@ -9,7 +9,7 @@ use super::reading::{FileDigest, ListingReader, PresentData};
 use crate::codes::sector::{BLANK, Check, Checker};
 use crate::error::{Error, ErrorKind, Result};
 use crate::sidecar::{
-    Catalog, FileList, Geometry, Header, LONGEST_LIST, Layout, Redundancy, SegmentWriter, VERSION,
+    Catalog, FileList, Geometry, Header, LONGEST_LIST, Layout, Redundancy, SegmentWriter, version,
 };
 use crate::storage::{Batch, Medium, Root, SectorBuffer};
 use crate::units::{SectorNumber, Slot, UnitRange, shifted};
@@ -24,6 +24,7 @@ pub(crate) fn write_full_sidecar(
 ) -> Result<Catalog> {
     let checker = &present_data.job.checker;
     let geometry = lay_out(present_data.root, &mut listing.list, redundancy)?;
+    let version = version::needed_for(redundancy, &listing.list.settings);
     let writer = SegmentWriter::new(medium, geometry)?;
     let reader = ListingReader::new(present_data, listing, geometry.data.sectors);
     // The base starts the address space.
@@ -36,7 +37,7 @@ pub(crate) fn write_full_sidecar(
     write_segment(present_data.job, &writer, &load, &done, || {
         let list = list_with_digests(&reader)?;
         let list_bytes = list.encode();
-        let header = Header::of_segment(VERSION, geometry, checker.crc(&list_bytes));
+        let header = Header::of_segment(version, geometry, checker.crc(&list_bytes));
         fill_head_room(medium, &header, checker)?;
         finished = Some((header, list));
         Ok(SegmentMetadata { header, list_bytes })
@@ -57,7 +58,8 @@ pub(crate) fn plan_full_sidecar(
     /// The real id follows from the digests. It has no bearing on any size.
     const UNKNOWN_SEGMENT_ID: u64 = 0;
     let geometry = lay_out(root, &mut listing.list, redundancy)?;
-    Ok(Catalog::of_fresh(Header::of_segment(VERSION, geometry, UNKNOWN_SEGMENT_ID)))
+    let version = version::needed_for(redundancy, &listing.list.settings);
+    Ok(Catalog::of_fresh(Header::of_segment(version, geometry, UNKNOWN_SEGMENT_ID)))
 }
 
 /// Gives the files their addresses, and says where the one segment that covers them will lie.

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use crate::sidecar::{
     Catalog, EntryId, FileList, Geometry, Header, Layout, MOST_SECTORS, MOST_SEGMENTS, Redundancy,
-    Scale, Segment, Segments, VERSION,
+    Scale, Segment, Segments, version,
 };
 use crate::storage::Kind;
 use crate::units::{Bytes, SectorNumber, Slot, UnitRange};
@@ -93,8 +93,9 @@ pub(crate) fn plan_growth(
     if lacks_head_room {
         catalog.head_room = base_segment.geometry().head_room().max(HEAD_ROOM_FACTOR * room_needed);
     }
-    let needs_new_file =
-        current.is_shared || base_segment.header.version < VERSION || lacks_head_room;
+    let needs_new_file = current.is_shared
+        || base_segment.header.version < version::OLDEST_WRITTEN
+        || lacks_head_room;
     if needs_new_file {
         catalog.segments = placed_in_a_row(&catalog.segments, Slot(catalog.head_room));
     }
@@ -282,7 +283,8 @@ fn next_catalog(
     if added_layout.sectors > 0 {
         let geometry = Geometry::new(added_layout, catalog.redundancy, 0);
         let origin = first_free_slots(catalog, geometry.slots());
-        headers.push(Header::of_segment(VERSION, geometry.at(origin), segment_id));
+        let version = catalog.version().max(version::OLDEST_WRITTEN);
+        headers.push(Header::of_segment(version, geometry.at(origin), segment_id));
     }
     Catalog {
         generation: catalog.generation.next(),

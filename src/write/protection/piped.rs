@@ -15,7 +15,7 @@ use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Meter, Stage, held};
 use crate::sidecar::{
     Catalog, Entry, EntryId, FileList, Geometry, Header, Layout, MOST_SECTORS, MOST_SEGMENTS,
-    SHORTEST_BLOCK_SLOTS, Scale, SegmentWriter, Segments, VERSION, digest_share,
+    SHORTEST_BLOCK_SLOTS, Scale, SegmentWriter, Segments, digest_share, version,
 };
 use crate::storage::{Buffer, Kind, Medium, SectorBuffer, Time, name_bytes};
 use crate::units::{Bytes, FileSector, Generation, Slot, within};
@@ -141,7 +141,7 @@ fn add_segment(
         Some(first_segment) => first_segment.header.id,
         None => job.checker.crc(sectors.as_flattened()),
     };
-    let header = Header::of_segment(VERSION, geometry, id);
+    let header = Header::of_segment(version::needed_for_parity(catalog.redundancy), geometry, id);
     let share = Mutex::new(0);
     let load = |in_segment: Range<u64>, buffer: &mut SectorBuffer| {
         let bytes = sectors[within(&in_segment, 0)].as_flattened();
