@@ -8,11 +8,11 @@
 //! | find the sidecar of a path, and the root of its data | `locate`, `around` |
 //! | put the paths of one sidecar together | `jobs` |
 //! | open the sidecar | `opened` |
-//! | list the data into a [`Tree`] | `walk`, `exclude`, `tree` |
+//! | list the data into a [`Tree`] | `walk`, `globs`, `tree` |
 //! | the paths that all of these use | `target`, `real_paths` |
 
 mod around;
-mod exclude;
+mod globs;
 mod jobs;
 mod locate;
 mod opened;
@@ -21,7 +21,7 @@ mod target;
 mod tree;
 mod walk;
 
-pub(crate) use exclude::Excludes;
+pub(crate) use globs::Globs;
 pub(crate) use jobs::{Requests, group_into_jobs};
 pub(crate) use locate::{Located, Locator, Purpose, open_sidecar};
 pub(crate) use opened::Workspace;

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::exclude::Excludes;
+use super::globs::Globs;
 use super::locate::{Located, Locator, Purpose, open_sidecar};
 use super::target::Target;
 use super::tree::Tree;
@@ -48,7 +48,7 @@ impl<'a> Workspace<'a> {
             entry.digest = entry.digest_of_holes(job.checker.blank().crc());
         }
         let mut settings = sidecar.list.settings.clone();
-        if let Err(error) = Excludes::new(&settings.excludes) {
+        if let Err(error) = Globs::new(&settings.excludes) {
             return Err(sidecar.unusable(&error.to_string()));
         }
         for pattern in patterns {

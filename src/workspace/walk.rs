@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
-use super::exclude::Excludes;
+use super::globs::Globs;
 use super::real_paths::in_real_folder;
 use super::target::Target;
 use super::tree::{PresentId, Tree};
@@ -28,7 +28,7 @@ fn is_being_restored(name: &OsStr) -> bool {
 
 struct Walker<'a> {
     root: &'a Root,
-    excludes: Excludes,
+    excludes: Globs,
     /// The sidecar and its companions, if they lie inside the folder.
     own_files: Vec<PathBuf>,
     /// These are passed over as if they were not there.
@@ -56,7 +56,7 @@ impl Tree {
     ) -> Result<Self> {
         let mut walker = Walker {
             root,
-            excludes: Excludes::new(&settings.excludes)?,
+            excludes: Globs::new(&settings.excludes)?,
             own_files: target.own_files(),
             hidden,
             tree: Tree { settings, ..Tree::default() },

@@ -8,7 +8,7 @@ use crate::matching::MatchRule;
 use crate::report::{Accepted, Change};
 use crate::sidecar::EntryId;
 use crate::storage::Kind;
-use crate::workspace::{Excludes, PresentId, Target};
+use crate::workspace::{Globs, PresentId, Target};
 
 pub(super) struct UpdatePlan {
     pub(super) changes: Vec<Change>,
@@ -117,7 +117,7 @@ fn change_of_new_file(facts: &Facts, target: &Target, file: PresentId) -> Change
 }
 
 /// For each entry, whether it seems gone only because a pattern now leaves it out.
-fn mark_excluded(facts: &Facts, excludes: &Excludes) -> Vec<bool> {
+fn mark_excluded(facts: &Facts, excludes: &Globs) -> Vec<bool> {
     let mut is_excluded = vec![false; facts.list.entries.len()];
     for id in facts.list.ids().filter(|&id| id != EntryId::ROOT && facts.present(id).is_none()) {
         let entry = &facts.list[id];

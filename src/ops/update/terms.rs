@@ -4,12 +4,12 @@ use super::accepted::NamedPath;
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::journal::JournalState;
 use crate::storage;
-use crate::workspace::{Excludes, Workspace};
+use crate::workspace::{Globs, Workspace};
 
 pub(super) struct Terms {
     pub(super) prune: bool,
     pub(super) max_changes: Option<u64>,
-    pub(super) excludes: Excludes,
+    pub(super) excludes: Globs,
     /// The paths in the data that are accepted.
     pub(super) accepted: Vec<NamedPath>,
     is_sidecar_accepted: bool,
@@ -21,7 +21,7 @@ impl Terms {
         let mut terms = Self {
             prune: job.options.prune,
             max_changes: job.options.max_changes,
-            excludes: Excludes::new(&tree.settings.excludes)?,
+            excludes: Globs::new(&tree.settings.excludes)?,
             accepted: Vec::new(),
             is_sidecar_accepted: false,
         };

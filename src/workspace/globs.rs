@@ -8,12 +8,12 @@ use crate::error::{Error, Result, escape};
 
 /// A pattern without a slash matches a name at any depth, and one with a slash a path from the
 /// root. One that ends in a slash matches folders only.
-pub(crate) struct Excludes {
+pub(crate) struct Globs {
     for_any_entry: GlobSet,
     for_folders_only: GlobSet,
 }
 
-impl Excludes {
+impl Globs {
     pub(crate) fn new(patterns: &[String]) -> Result<Self> {
         let mut for_any_entry = GlobSetBuilder::new();
         let mut for_folders_only = GlobSetBuilder::new();
@@ -69,7 +69,7 @@ mod tests {
     #[test]
     fn patterns_read_as_in_gitignore() {
         let patterns = ["*.tmp", "/top", "cache/", "raw/*.x", "./deep/**/z"].map(String::from);
-        let excludes = Excludes::new(&patterns).unwrap();
+        let excludes = Globs::new(&patterns).unwrap();
         for path in ["a.tmp", "x/y/a.tmp", "top", "raw/a.x", "deep/a/b/z"] {
             assert!(excludes.matches(Path::new(path), false), "{path}");
         }
@@ -77,6 +77,6 @@ mod tests {
             assert!(!excludes.matches(Path::new(path), false), "{path}");
         }
         assert!(excludes.matches(Path::new("x/cache"), true));
-        assert!(Excludes::new(&["[".into()]).is_err() && Excludes::new(&["".into()]).is_err());
+        assert!(Globs::new(&["[".into()]).is_err() && Globs::new(&["".into()]).is_err());
     }
 }
