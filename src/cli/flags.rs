@@ -19,6 +19,7 @@ const PHRASES: &[(&str, &str)] = &[
     ("`Options::exclude`", "--exclude"),
     ("`Options::force`", "--force"),
     ("`Options::from`", "--from"),
+    ("`Options::include`", "--include"),
     ("`Options::max_changes`", "--max-changes"),
     ("`Options::no_cache`", "--no-cache"),
     ("`Options::no_mmap`", "--no-mmap"),

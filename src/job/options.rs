@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::error::{Error, Result, escape};
-use crate::sidecar::Redundancy;
+use crate::sidecar::{Redundancy, Settings};
 use crate::simd::Backend;
 
 /// The options of every operation. Each field names the operations that read it.
@@ -37,8 +37,13 @@ pub struct Options {
     pub cancel: Cancel,
     /// `protect`: how much parity to write.
     pub redundancy: Redundancy,
+    /// `update`: change the parity to this. It takes a full pass.
+    pub new_redundancy: Option<Redundancy>,
     /// `protect` and `update`: globs to leave out of a folder. The sidecar remembers them.
     pub exclude: Vec<String>,
+    /// `protect` and `update`: globs to cover even if they, or a folder above them, are excluded.
+    /// The sidecar remembers them.
+    pub include: Vec<String>,
     /// `protect`: replace a sidecar. `repair`: revert edits and suspect files, and write to a device.
     /// `repair_to`: replace the output.
     pub force: bool,
@@ -66,6 +71,16 @@ pub struct Options {
 }
 
 impl Options {
+    /// What a sidecar is to remember of these.
+    pub(crate) fn settings(&self) -> Settings {
+        Settings {
+            excludes: self.exclude.clone(),
+            includes: self.include.clone(),
+            is_set: false,
+            sparse: self.sparse,
+        }
+    }
+
     /// Spare threads keep the cores busy while others wait for a mapping to fill.
     pub(crate) fn for_encoding(&self) -> Self {
         let threads = if self.threads == 0 { self.thread_count() + 2 } else { self.threads };

@@ -1,14 +1,14 @@
 //! Writing the first sidecar of a file, a device, a folder or a stream.
 
+use std::collections::HashSet;
 use std::io::Read;
 use std::path::Path;
 
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options};
 use crate::report::Summary;
-use crate::sidecar::Settings;
 use crate::storage::{Access, Draft, Kind, Root, Stat, folder_of};
-use crate::workspace::{Target, Tree};
+use crate::workspace::{Filter, Target, Tree};
 use crate::write::{
     Listing, PresentData, discard_repairs, plan_full_sidecar, protect_stream, restrict,
     wait_for_the_clock, write_full_sidecar,
@@ -39,26 +39,34 @@ pub fn protect(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     Job::run(&options.for_encoding(), |job| {
         let target = Target::of_data(path, options.sidecar.as_deref())?;
         Stat::of(&target.path).doing("open", &target.path)?;
-        if options.dry_run { plan_sidecar(job, &target) } else { write_sidecar(job, &target) }
+        protect_target(job, &target, &Filter::new(options.settings(), HashSet::new())?)
     })
 }
 
+pub(super) fn protect_target(job: &Job, target: &Target, filter: &Filter) -> Result<Summary> {
+    if job.options.dry_run {
+        plan_sidecar(job, target, filter)
+    } else {
+        write_sidecar(job, target, filter)
+    }
+}
+
 /// The dry run. It makes no draft, since that would also remove one that was left over.
-fn plan_sidecar(job: &Job, target: &Target) -> Result<Summary> {
+fn plan_sidecar(job: &Job, target: &Target, filter: &Filter) -> Result<Summary> {
     ensure_sidecar_may_be_written(target, job.options)?;
     // A real run stops here if there is no folder for the draft.
     Root::folder(folder_of(&target.stored))?;
     let root = Root::new(&target.path)?;
-    let tree = walk(job, target, &root)?;
+    let tree = Tree::walk(job, target, &root, filter)?;
     let mut listing = Listing::new(&root, &tree, |_| None)?;
     let catalog = plan_full_sidecar(&root, &mut listing, job.options.redundancy)?;
     Ok(Summary::new(target, &catalog, listing.list).with_skipped(target, &tree))
 }
 
-fn write_sidecar(job: &Job, target: &Target) -> Result<Summary> {
+fn write_sidecar(job: &Job, target: &Target, filter: &Filter) -> Result<Summary> {
     let draft = start_sidecar(target, job.options).map_err(advise_on_the_place)?;
     let root = Root::new(&target.path)?;
-    let tree = walk(job, target, &root)?;
+    let tree = Tree::walk(job, target, &root, filter)?;
     wait_for_the_clock(job, tree.file_times())?;
     let mut listing = Listing::new(&root, &tree, |_| None)?;
     let present_data = PresentData { job, root: &root, tree: &tree, on_bad_sector: ErrorKind::Io };
@@ -80,15 +88,6 @@ fn advise_on_the_place(error: Error) -> Error {
         ),
         _ => error,
     }
-}
-
-fn walk(job: &Job, target: &Target, root: &Root) -> Result<Tree> {
-    let settings = Settings {
-        excludes: job.options.exclude.clone(),
-        sparse: job.options.sparse,
-        ..Settings::default()
-    };
-    Tree::walk(job, target, root, settings)
 }
 
 /// Protects a stream in one pass and in bounded memory, and stores it as `output` if that is given.
@@ -129,9 +128,9 @@ fn ensure_options_suit_a_stream(options: &Options) -> Result<()> {
             "a stream can be read only once, so `Options::dry_run` does not go with it; store it as a file first",
         ));
     }
-    if options.sparse || !options.exclude.is_empty() {
+    if options.sparse || !options.exclude.is_empty() || !options.include.is_empty() {
         return Err(Error::invalid(
-            "a stream has no holes and no names, so `Options::sparse` and `Options::exclude` do not go with it",
+            "a stream has no holes and no names, so `Options::sparse`, `Options::exclude` and `Options::include` do not go with it",
         ));
     }
     Ok(())

@@ -46,6 +46,9 @@ pub struct Summary {
     /// The globs that are left out of a folder.
     #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
     pub exclude: Vec<String>,
+    /// The globs that are covered all the same.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
+    pub include: Vec<String>,
     /// Sockets, pipes and devices that `protect` or `update` met in the folder and left out.
     #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
     pub skipped: Vec<PathBuf>,
@@ -189,6 +192,7 @@ impl Summary {
             parity: layouts().next().map_or(0, |layout| layout.parity),
             longest_hole: now.longest_hole.unwrap_or(data_bytes).get(),
             exclude: list.settings.excludes.clone(),
+            include: list.settings.includes.clone(),
             skipped: Vec::new(),
             accepted: Accepted::default(),
             changes: Vec::new(),

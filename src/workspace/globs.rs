@@ -1,4 +1,4 @@
-//! Matching paths against the patterns of `Options::exclude`.
+//! Matching paths against the patterns of `Options::exclude` or `Options::include`.
 
 use std::path::Path;
 
@@ -8,7 +8,8 @@ use crate::error::{Error, Result, escape};
 
 /// A pattern without a slash matches a name at any depth, and one with a slash a path from the
 /// root. One that ends in a slash matches folders only.
-pub(crate) struct Globs {
+#[derive(Clone)]
+pub(super) struct Globs {
     for_any_entry: GlobSet,
     for_folders_only: GlobSet,
 }
@@ -31,7 +32,7 @@ impl Globs {
         })
     }
 
-    /// Whether the entry with this path from the root is to be left out.
+    /// Whether the entry with this path from the root matches any of them.
     pub(crate) fn matches(&self, path: &Path, is_folder: bool) -> bool {
         self.for_any_entry.is_match(path) || (is_folder && self.for_folders_only.is_match(path))
     }
@@ -55,11 +56,11 @@ fn glob_of(pattern: &str) -> Result<Glob> {
 }
 
 fn bad_pattern(pattern: &str, problem: &str) -> Error {
-    Error::invalid(format!("bad exclude pattern '{}': {problem}", escape(pattern)))
+    Error::invalid(format!("bad pattern '{}': {problem}", escape(pattern)))
 }
 
 fn compile(globs: &GlobSetBuilder) -> Result<GlobSet> {
-    globs.build().map_err(|_| Error::invalid("the exclude patterns are too intricate"))
+    globs.build().map_err(|_| Error::invalid("the patterns are too intricate"))
 }
 
 #[cfg(test)]

@@ -8,10 +8,11 @@
 //! | find the sidecar of a path, and the root of its data | `locate`, `around` |
 //! | put the paths of one sidecar together | `jobs` |
 //! | open the sidecar | `opened` |
-//! | list the data into a [`Tree`] | `walk`, `globs`, `tree` |
+//! | list the data into a [`Tree`] | `walk`, `filter`, `globs`, `tree` |
 //! | the paths that all of these use | `target`, `real_paths` |
 
 mod around;
+mod filter;
 mod globs;
 mod jobs;
 mod locate;
@@ -21,7 +22,7 @@ mod target;
 mod tree;
 mod walk;
 
-pub(crate) use globs::Globs;
+pub(crate) use filter::Filter;
 pub(crate) use jobs::{Requests, group_into_jobs};
 pub(crate) use locate::{Located, Locator, Purpose, open_sidecar};
 pub(crate) use opened::Workspace;

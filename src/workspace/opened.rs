@@ -3,13 +3,14 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
+use super::filter::Filter;
 use super::globs::Globs;
 use super::locate::{Located, Locator, Purpose, open_sidecar};
 use super::target::Target;
 use super::tree::Tree;
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::job::Job;
-use crate::sidecar::{EntryId, Sidecar};
+use crate::sidecar::{EntryId, Settings, Sidecar};
 use crate::storage::{Holes, Root, name_from_bytes};
 
 pub(crate) struct Workspace<'a> {
@@ -20,25 +21,26 @@ pub(crate) struct Workspace<'a> {
     pub(crate) target: Target,
     pub(crate) sidecar: Sidecar<'a>,
     pub(crate) root: Root,
+    pub(crate) filter: Filter,
     pub(crate) tree: Tree,
 }
 
 impl<'a> Workspace<'a> {
     /// `located` is not empty, and all of it has one sidecar.
     pub(crate) fn open(job: &'a Job, located: &[Located], purpose: Purpose) -> Result<Self> {
-        Self::open_excluding(job, located, purpose, &[])
+        Self::open_with_patterns(job, located, purpose, &Settings::default())
     }
 
     pub(crate) fn open_path(job: &'a Job, path: &Path, purpose: Purpose) -> Result<Self> {
         Self::open(job, &[Locator::new(job).locate(path)?], purpose)
     }
 
-    /// Leaves out what matches `patterns`, besides what the sidecar's own patterns leave out.
-    pub(crate) fn open_excluding(
+    /// Adds the patterns of `more` to the sidecar's own.
+    pub(crate) fn open_with_patterns(
         job: &'a Job,
         located: &[Located],
         purpose: Purpose,
-        patterns: &[String],
+        more: &Settings,
     ) -> Result<Self> {
         let mut sidecar = open_sidecar(job, &located[0].target, purpose)?;
         let requests = Vec::from_iter(located.iter().map(|path| path.find_root(&sidecar.list)));
@@ -48,23 +50,20 @@ impl<'a> Workspace<'a> {
             entry.digest = entry.digest_of_holes(job.checker.blank().crc());
         }
         let mut settings = sidecar.list.settings.clone();
-        if let Err(error) = Globs::new(&settings.excludes) {
+        if let Err(error) = Globs::new(&settings.excludes).and(Globs::new(&settings.includes)) {
             return Err(sidecar.unusable(&error.to_string()));
         }
-        for pattern in patterns {
-            if !settings.excludes.contains(pattern) {
-                settings.excludes.push(pattern.clone());
-            }
-        }
+        add_new(&mut settings.excludes, &more.excludes);
+        add_new(&mut settings.includes, &more.includes);
+        let filter = Filter::of_recorded(settings, &sidecar.list)?;
         let root = Root::new(&target.path)?;
-        let tree = Tree::walk(job, &target, &root, settings)?;
-        Ok(Self { job, requests, target, sidecar, root, tree })
+        let tree = Tree::walk(job, &target, &root, &filter)?;
+        Ok(Self { job, requests, target, sidecar, root, filter, tree })
     }
 
     /// Lists the data again, as it would be without the files at these paths from the root.
     pub(crate) fn list_again_without(&mut self, hidden: &HashSet<PathBuf>) -> Result<()> {
-        let settings = self.tree.settings.clone();
-        self.tree = Tree::walk_without(self.job, &self.target, &self.root, settings, hidden)?;
+        self.tree = Tree::walk_without(self.job, &self.target, &self.root, &self.filter, hidden)?;
         Ok(())
     }
 
@@ -87,5 +86,13 @@ impl<'a> Workspace<'a> {
         let path = escape(&self.target.path);
         let problem = format!("it was made for {made_for}, and {path} does not match it");
         Error::at(ErrorKind::SidecarForeign, &self.target.sidecar, problem)
+    }
+}
+
+fn add_new(patterns: &mut Vec<String>, more: &[String]) {
+    for pattern in more {
+        if !patterns.contains(pattern) {
+            patterns.push(pattern.clone());
+        }
     }
 }

@@ -53,7 +53,7 @@ impl PresentEntry {
 
 #[derive(Default)]
 pub(crate) struct Tree {
-    /// The exclude patterns that it was listed with, and whether holes are left out.
+    /// What it was listed with.
     pub(crate) settings: Settings,
     /// Empty if the root is gone. After the root they ascend by folder, and then by name.
     pub(crate) entries: Vec<PresentEntry>,

@@ -6,13 +6,12 @@ use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
-use super::globs::Globs;
+use super::filter::Filter;
 use super::real_paths::in_real_folder;
 use super::target::Target;
 use super::tree::{PresentId, Tree};
 use crate::error::Result;
 use crate::job::Job;
-use crate::sidecar::Settings;
 use crate::storage::{Kind, Listed, Root, name_bytes, path_bytes};
 
 /// A file that is being restored has this name, with 16 hexadecimal digits after it.
@@ -28,7 +27,7 @@ fn is_being_restored(name: &OsStr) -> bool {
 
 struct Walker<'a> {
     root: &'a Root,
-    excludes: Globs,
+    filter: &'a Filter,
     /// The sidecar and its companions, if they lie inside the folder.
     own_files: Vec<PathBuf>,
     /// These are passed over as if they were not there.
@@ -38,28 +37,23 @@ struct Walker<'a> {
 
 impl Tree {
     /// The tree is empty if the root is gone.
-    pub(crate) fn walk(
-        job: &Job,
-        target: &Target,
-        root: &Root,
-        settings: Settings,
-    ) -> Result<Self> {
-        Self::walk_without(job, target, root, settings, &HashSet::new())
+    pub(crate) fn walk(job: &Job, target: &Target, root: &Root, filter: &Filter) -> Result<Self> {
+        Self::walk_without(job, target, root, filter, &HashSet::new())
     }
 
     pub(super) fn walk_without(
         job: &Job,
         target: &Target,
         root: &Root,
-        settings: Settings,
+        filter: &Filter,
         hidden: &HashSet<PathBuf>,
     ) -> Result<Self> {
         let mut walker = Walker {
             root,
-            excludes: Globs::new(&settings.excludes)?,
+            filter,
             own_files: target.own_files(),
             hidden,
-            tree: Tree { settings, ..Tree::default() },
+            tree: Tree { settings: filter.settings.clone(), ..Tree::default() },
         };
         let top = Path::new("");
         if let Some(stat) = root.stat(top)?
@@ -114,7 +108,7 @@ impl Walker<'_> {
             return;
         }
         let is_left_out = self.own_files.contains(&path)
-            || self.excludes.matches(&path, stat.kind == Some(Kind::Folder));
+            || !self.filter.covers(self.root, &path, stat.kind == Some(Kind::Folder));
         let Some(kind) = stat.kind.filter(|&kind| kind != Kind::Device && !is_left_out) else {
             self.tree.ignored.insert((folder, name_bytes(&name).into()));
             if !is_left_out {

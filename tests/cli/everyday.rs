@@ -1,7 +1,7 @@
 //! Folders, drives and jobs as people have them.
 
 use crate::sandbox::Sandbox;
-use crate::support::files::put;
+use crate::support::files::{noise, put, rot};
 
 #[test]
 fn info_fits_a_screen_unless_a_list_is_asked_for() {
@@ -46,4 +46,62 @@ fn a_signal_prints_a_status_line_and_the_job_goes_on() {
     BufReader::new(job.stderr.take().unwrap()).read_line(&mut line).unwrap();
     assert!(line.starts_with("bitmend: ") && line.ends_with(" s\n"), "{line}");
     assert!(job.wait().unwrap().success());
+}
+
+fn described(sandbox: &Sandbox, path: &str) -> serde_json::Value {
+    sandbox.json(0, &format!("info {path}"))["results"][0].clone()
+}
+
+fn covered_files(sandbox: &Sandbox, path: &str) -> Vec<String> {
+    let info = described(sandbox, path);
+    let files = info["contents"].as_array().unwrap().iter().filter(|item| item["kind"] == "file");
+    let mut paths =
+        Vec::from_iter(files.map(|item| item["path"].as_str().unwrap().replace('\\', "/")));
+    paths.sort();
+    paths
+}
+
+#[test]
+fn include_wins_even_inside_an_excluded_folder() {
+    let sandbox = Sandbox::new();
+    put(sandbox.at("d/big"), &noise(1 << 20, 1));
+    for name in ["keep.tmp", "junk.tmp", "cache/deep/keep.me", "cache/junk", "other/cache/junk"] {
+        put(sandbox.at(&format!("d/{name}")), name.as_bytes());
+    }
+    sandbox.run(0, "protect d --exclude *.tmp --exclude cache/");
+    assert_eq!(described(&sandbox, "d")["format"], 2);
+    sandbox.run(0, "update d --quick --include keep.*");
+    assert_eq!(described(&sandbox, "d")["format"], 3);
+    put(sandbox.at("d/new/keep.tmp"), b"later");
+    sandbox.run(0, "update d --quick");
+    assert_eq!(
+        covered_files(&sandbox, "d"),
+        ["big", "cache/deep/keep.me", "keep.tmp", "new/keep.tmp"]
+    );
+
+    std::fs::remove_file(sandbox.at("d/cache/deep/keep.me")).unwrap();
+    sandbox.run(1, "update d");
+    sandbox.run(0, "repair d");
+    assert_eq!(sandbox.read("d/cache/deep/keep.me"), b"cache/deep/keep.me");
+    sandbox.says(0, "update d --exclude !x", &["--include"]);
+}
+
+#[test]
+fn update_changes_the_redundancy_and_takes_no_rot_in() {
+    let (sandbox, good) = Sandbox::protected(4 << 20);
+    rot(sandbox.at("f"), |bytes| bytes[9000..9100].fill(0));
+    sandbox.run(1, "update f --quick -r 0.5");
+    sandbox.run(0, "repair f");
+    for (percent, format) in [(0.5, 3), (0.1, 3), (20.0, 2)] {
+        sandbox.run(0, &format!("update f --quick -r {percent}"));
+        sandbox.run(0, "update f");
+        let info = described(&sandbox, "f");
+        assert_eq!(
+            (info["redundancy"].as_f64(), info["format"].as_u64()),
+            (Some(percent), Some(format))
+        );
+        rot(sandbox.at("f"), |bytes| bytes[9000..15_000].fill(0));
+        sandbox.run(0, "repair f");
+        assert!(sandbox.read("f") == good);
+    }
 }

@@ -24,6 +24,9 @@ pub(in crate::cli) enum Command {
         /// Leave out what matches, as in .gitignore; the sidecar remembers it
         #[arg(long, value_name = "GLOB")]
         exclude: Vec<String>,
+        /// Cover what matches, even if it is excluded; the sidecar remembers it
+        #[arg(long, value_name = "GLOB")]
+        include: Vec<String>,
         /// Give the holes of sparse files no parity; the sidecar remembers it
         #[arg(long)]
         sparse: bool,
@@ -117,6 +120,12 @@ pub(in crate::cli) enum Command {
         /// Also leave out what matches, from now on
         #[arg(long, value_name = "GLOB")]
         exclude: Vec<String>,
+        /// Cover what matches, even if it is excluded; the sidecar remembers it
+        #[arg(long, value_name = "GLOB")]
+        include: Vec<String>,
+        /// Change the parity to this share of the data, by a full pass
+        #[arg(short, long, value_name = "PERCENT")]
+        redundancy: Option<Redundancy>,
         /// Say for each finding which rule matched it, and which judged it
         #[arg(long)]
         explain: bool,
@@ -188,7 +197,8 @@ impl Command {
 
     fn set_flags(&self, options: &mut Options) -> &Target {
         match self {
-            Self::Protect { target, redundancy, exclude, sparse, force, .. } => {
+            Self::Protect { target, redundancy, exclude, include, sparse, force, .. } => {
+                options.include = include.clone();
                 (options.redundancy, options.exclude) = (*redundancy, exclude.clone());
                 (options.sparse, options.force) = (*sparse, *force);
                 target
@@ -205,8 +215,19 @@ impl Command {
                 target
             }
             Self::Update {
-                target, quick, dry_run, accept, max_changes, prune, exclude, ..
+                target,
+                quick,
+                dry_run,
+                accept,
+                max_changes,
+                prune,
+                exclude,
+                include,
+                redundancy,
+                ..
             } => {
+                options.include = include.clone();
+                options.new_redundancy = *redundancy;
                 (options.quick, options.dry_run) = (*quick, *dry_run);
                 (options.accept, options.max_changes) = (accept.clone(), *max_changes);
                 (options.prune, options.exclude) = (*prune, exclude.clone());

@@ -56,7 +56,8 @@ pub(super) fn print(console: &Console, summary: &Summary, length: Length) {
         count(stripe_sectors as u64, "sector"),
     ));
     let excludes = summary.exclude.iter().map(|glob| format!("  excludes    {}", escape(glob)));
-    print_list(console, excludes, MOST_PATTERNS, length);
+    let includes = summary.include.iter().map(|glob| format!("  includes    {}", escape(glob)));
+    print_list(console, excludes.chain(includes), MOST_PATTERNS, length);
     if summary.data_bytes > 0 {
         print_strength(console, summary);
     }

@@ -29,6 +29,12 @@ use super::{map, signals};
 impl Command {
     pub(super) fn run(self, console: &Console, mut options: Options) -> Outcome {
         let paths = self.configure(&mut options)?;
+        for pattern in options.exclude.iter().filter(|pattern| pattern.starts_with('!')) {
+            console.warn(format_args!(
+                "--exclude '{}' matches names that start with '!'; --include makes an exception",
+                escape(pattern)
+            ));
+        }
         options.cancel =
             signals::catch_around(paths.iter().map(PathBuf::as_path).chain(self.output()));
         let bar = Bar::attach(console, &mut options);

@@ -3,9 +3,14 @@
 use super::attempt::{Attempt, files_with_another_digest, present_data, summary};
 use super::plan::UpdatePlan;
 use crate::error::Result;
+use crate::sidecar::Redundancy;
 use crate::storage::Draft;
 use crate::workspace::Workspace;
 use crate::write::{Listing, restrict, write_full_sidecar};
+
+pub(super) fn next_redundancy(workspace: &Workspace) -> Redundancy {
+    workspace.job.options.new_redundancy.unwrap_or(workspace.sidecar.redundancy())
+}
 
 pub(super) fn full_pass(workspace: &Workspace, plan: UpdatePlan) -> Result<Attempt> {
     let mut listing = Listing::new(&workspace.root, &workspace.tree, |_| None)?;
@@ -13,7 +18,7 @@ pub(super) fn full_pass(workspace: &Workspace, plan: UpdatePlan) -> Result<Attem
     let catalog = write_full_sidecar(
         present_data(workspace),
         &mut listing,
-        workspace.sidecar.redundancy(),
+        next_redundancy(workspace),
         &draft,
     )?;
     let doubtful = files_with_another_digest(workspace, &plan, &listing);

@@ -21,7 +21,7 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use self::attempt::{Attempt, summary};
-use self::full::full_pass;
+use self::full::{full_pass, next_redundancy};
 use self::plan::UpdatePlan;
 use self::quick::quick_pass;
 use self::terms::Terms;
@@ -30,6 +30,7 @@ use crate::error::{Error, ErrorKind, Result, escape};
 use crate::job::{Job, Options};
 use crate::journal::{Journal, JournalState};
 use crate::report::Summary;
+use crate::sidecar::version;
 use crate::workspace::{Locator, PresentId, Purpose, Workspace};
 use crate::write::{discard_repairs, wait_for_the_clock};
 
@@ -45,14 +46,21 @@ enum Pass {
 }
 
 impl Pass {
-    /// A sidecar that has lost its catalog is never written in place.
+    /// A sidecar that has lost its catalog is never written in place. Another redundancy or a newer
+    /// format changes all of it.
     fn of(workspace: &Workspace) -> Self {
-        let may_be_quick = workspace.job.options.quick && !workspace.sidecar.has_lost_its_catalog();
+        let Workspace { job, sidecar, tree, .. } = workspace;
+        let needed_version = version::needed_for(sidecar.redundancy(), &tree.settings);
+        let may_be_quick = job.options.quick
+            && !sidecar.has_lost_its_catalog()
+            && next_redundancy(workspace) == sidecar.redundancy()
+            && needed_version <= sidecar.version().max(version::OLDEST_WRITTEN);
         if may_be_quick { Self::Quick } else { Self::Full }
     }
 }
 
-/// Takes new, edited and moved files into the sidecar, and keeps its parameters.
+/// Takes new, edited and moved files into the sidecar. It keeps its parameters, but for
+/// `new_redundancy` and further patterns.
 ///
 /// The old protection stays until the new one is whole. With `quick`, files whose size and time are
 /// unchanged are read only where they share parity with what has changed.
@@ -79,7 +87,7 @@ pub fn update(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     Job::run(&options.for_encoding(), |job| {
         let workspace = open_whole(job, path)?;
         let journal = JournalState::load(&workspace);
-        let terms = Terms::new(&workspace)?;
+        let terms = Terms::new(&workspace);
         terms.ensure_nothing_is_unknown(&workspace, &journal)?;
         if options.dry_run {
             return dry_run(&workspace, &journal, &terms);
@@ -91,7 +99,7 @@ pub fn update(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
 fn open_whole<'a>(job: &'a Job, path: &Path) -> Result<Workspace<'a>> {
     let located = [Locator::new(job).locate(path)?];
     let workspace =
-        Workspace::open_excluding(job, &located, Purpose::of(job), &job.options.exclude)?;
+        Workspace::open_with_patterns(job, &located, Purpose::of(job), &job.options.settings())?;
     let target = &workspace.target;
     if target.inner.is_some() {
         let problem =

@@ -8,7 +8,7 @@ use crate::matching::MatchRule;
 use crate::report::{Accepted, Change};
 use crate::sidecar::EntryId;
 use crate::storage::Kind;
-use crate::workspace::{Globs, PresentId, Target};
+use crate::workspace::{Filter, PresentId, Target};
 
 pub(super) struct UpdatePlan {
     pub(super) changes: Vec<Change>,
@@ -21,7 +21,7 @@ impl UpdatePlan {
     /// Whether it matters what can be recovered. For plain edits, moves and pruning it does not,
     /// which spares the reading of all that shares parity with them.
     pub(super) fn needs_full_diagnosis(diagnosis: &Diagnosis, terms: &Terms) -> bool {
-        let is_excluded = mark_excluded(&diagnosis.facts, &terms.excludes);
+        let is_excluded = mark_excluded(&diagnosis.facts, &terms.filter);
         diagnosis.verdicts.iter().any(|verdict| match verdict.problem {
             Problem::Moved | Problem::Unprotected => false,
             Problem::Edited => diagnosis.may_turn_suspect(verdict),
@@ -34,7 +34,7 @@ impl UpdatePlan {
     pub(super) fn new(diagnosis: &Diagnosis, terms: &Terms, target: &Target) -> Result<Self> {
         let facts = &diagnosis.facts;
 
-        let is_excluded = mark_excluded(facts, &terms.excludes);
+        let is_excluded = mark_excluded(facts, &terms.filter);
         let is_covered = |verdict: &&Verdict| !is_excluded[verdict.id.index()];
         objections::ensure_none(
             facts,
@@ -117,12 +117,11 @@ fn change_of_new_file(facts: &Facts, target: &Target, file: PresentId) -> Change
 }
 
 /// For each entry, whether it seems gone only because a pattern now leaves it out.
-fn mark_excluded(facts: &Facts, excludes: &Globs) -> Vec<bool> {
+fn mark_excluded(facts: &Facts, filter: &Filter) -> Vec<bool> {
     let mut is_excluded = vec![false; facts.list.entries.len()];
     for id in facts.list.ids().filter(|&id| id != EntryId::ROOT && facts.present(id).is_none()) {
-        let entry = &facts.list[id];
-        is_excluded[id.index()] = is_excluded[entry.parent.index()]
-            || excludes.matches(&facts.list.path(id), entry.kind == Kind::Folder);
+        let is_folder = facts.list[id].kind == Kind::Folder;
+        is_excluded[id.index()] = filter.is_excluded(&facts.list.path(id), is_folder);
     }
     is_excluded
 }

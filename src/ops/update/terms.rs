@@ -4,24 +4,24 @@ use super::accepted::NamedPath;
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::journal::JournalState;
 use crate::storage;
-use crate::workspace::{Globs, Workspace};
+use crate::workspace::{Filter, Workspace};
 
 pub(super) struct Terms {
     pub(super) prune: bool,
     pub(super) max_changes: Option<u64>,
-    pub(super) excludes: Globs,
+    pub(super) filter: Filter,
     /// The paths in the data that are accepted.
     pub(super) accepted: Vec<NamedPath>,
     is_sidecar_accepted: bool,
 }
 
 impl Terms {
-    pub(super) fn new(workspace: &Workspace) -> Result<Self> {
-        let Workspace { job, target, tree, .. } = workspace;
+    pub(super) fn new(workspace: &Workspace) -> Self {
+        let Workspace { job, target, .. } = workspace;
         let mut terms = Self {
             prune: job.options.prune,
             max_changes: job.options.max_changes,
-            excludes: Globs::new(&tree.settings.excludes)?,
+            filter: workspace.filter.clone(),
             accepted: Vec::new(),
             is_sidecar_accepted: false,
         };
@@ -32,7 +32,7 @@ impl Terms {
                 terms.accepted.push(NamedPath::new(path, target));
             }
         }
-        Ok(terms)
+        terms
     }
 
     pub(super) fn accepts_everything(&self) -> bool {
