@@ -49,6 +49,8 @@ pub struct Summary {
     /// The globs that are covered all the same.
     #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
     pub include: Vec<String>,
+    /// Whether it covers only chosen files of the folder.
+    pub set: bool,
     /// Sockets, pipes and devices that `protect` or `update` met in the folder and left out.
     #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
     pub skipped: Vec<PathBuf>,
@@ -193,6 +195,7 @@ impl Summary {
             longest_hole: now.longest_hole.unwrap_or(data_bytes).get(),
             exclude: list.settings.excludes.clone(),
             include: list.settings.includes.clone(),
+            set: list.settings.is_set,
             skipped: Vec::new(),
             accepted: Accepted::default(),
             changes: Vec::new(),

@@ -39,6 +39,9 @@ pub(super) fn widen_to_root(target: &mut Target, list: &FileList) {
 /// The data of a sidecar that was named itself. It lies beside the sidecar, under the sidecar's name
 /// or the recorded one, or it is the folder around the sidecar.
 pub(super) fn data_of(target: &Target, list: &FileList) -> PathBuf {
+    if list.settings.is_set {
+        return folder_of(&target.sidecar).into();
+    }
     let root = &list[EntryId::ROOT];
     let by_recorded_name = target.sidecar.with_file_name(name_from_bytes(&root.name));
     let could_be_the_data = |path: &&PathBuf| {

@@ -129,9 +129,11 @@ pub(super) fn data_of_sidecar(job: &Job, target: &Target) -> Option<PathBuf> {
     Some(around::data_of(target, &sidecar.list))
 }
 
+/// The sidecar of a set is not that of its folder, which would otherwise be called intact unseen.
 fn is_made_for(job: &Job, sidecar: &Path, folder: &Path) -> bool {
-    let data = Target::of_sidecar(sidecar).ok().and_then(|target| data_of_sidecar(job, &target));
-    data.is_some_and(|data| storage::same_file(&data, folder))
+    let Ok(target) = Target::of_sidecar(sidecar) else { return false };
+    let Ok(Sidecar { list, .. }) = open_sidecar(job, &target, Purpose::Read) else { return false };
+    !list.settings.is_set && storage::same_file(&around::data_of(&target, &list), folder)
 }
 
 pub(crate) fn open_sidecar<'a>(

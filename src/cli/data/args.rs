@@ -13,7 +13,7 @@ use crate::cli::map;
 pub(in crate::cli) enum Command {
     /// Write PATH.mend, the sidecar of a file, a disk or a folder
     #[command(
-        after_help = "Example:\n  bitmend protect disk.img\n  bitmend protect photos/ -r 10 --exclude '*.tmp'\n  dd if=/dev/sdb | bitmend protect - --output disk.img"
+        after_help = "Example:\n  bitmend protect disk.img\n  bitmend protect photos/ -r 10 --exclude '*.tmp'\n  bitmend protect backup.7z.0* --sidecar backup.mend\n  dd if=/dev/sdb | bitmend protect - --output disk.img"
     )]
     Protect {
         #[command(flatten)]
@@ -180,11 +180,11 @@ impl Command {
         let target = self.set_flags(options);
         (options.sidecar, options.no_mmap) = (target.sidecar.clone(), target.no_mmap);
         let paths = Vec::from_iter(target.paths.iter().flat_map(|path| wildcards::expand(path)));
-        let single = [
-            ("--sidecar", target.sidecar.as_deref()),
-            ("--output", self.output()),
-            ("--map", self.map()),
-        ];
+        // `protect` makes a set of several paths.
+        let sidecar_of_one =
+            target.sidecar.as_deref().filter(|_| !matches!(self, Self::Protect { .. }));
+        let single =
+            [("--sidecar", sidecar_of_one), ("--output", self.output()), ("--map", self.map())];
         if let Some((flag, _)) = single.iter().find(|(_, value)| value.is_some() && paths.len() > 1)
         {
             return Err(Failure::usage(format!("{flag} names one file, so it goes with one PATH")));

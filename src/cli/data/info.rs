@@ -37,7 +37,7 @@ pub(super) fn print(console: &Console, summary: &Summary, length: Length) {
     console.say(format_args!(
         "{}: a {}, {}",
         escape(&summary.path),
-        name(summary.kind),
+        if summary.set { "set of files".into() } else { name(summary.kind) },
         covered(summary)
     ));
     console.say(format_args!("  sidecar     {}, format {format}", sidecar(summary)));

@@ -39,6 +39,9 @@ impl Command {
             signals::catch_around(paths.iter().map(PathBuf::as_path).chain(self.output()));
         let bar = Bar::attach(console, &mut options);
         let mut results = self.results(console, &paths, &options);
+        // A set has one result, which goes by the name of its sidecar.
+        let paths =
+            self.sidecar_of_set(&paths, &options).map_or(paths.clone(), |set| vec![set.into()]);
         let mut exit = Exit::Done;
         let mut for_json = Vec::new();
         let mut counts = Vec::<(String, u64)>::new();
@@ -75,6 +78,13 @@ impl Command {
         console.conclude(exit, json::Results::new(&for_json))
     }
 
+    fn sidecar_of_set<'a>(&self, paths: &[PathBuf], options: &'a Options) -> Option<&'a Path> {
+        options
+            .sidecar
+            .as_deref()
+            .filter(|_| matches!(self, Self::Protect { .. }) && paths.len() > 1)
+    }
+
     /// One for each path. The work for a result is done when that is asked for.
     fn results<'a>(
         &'a self,
@@ -84,6 +94,11 @@ impl Command {
     ) -> Box<dyn Iterator<Item = Outcome<Done>> + 'a> {
         let has_stream = paths.iter().any(|path| path == "-");
         match self {
+            _ if self.sidecar_of_set(paths, options).is_some() => {
+                Box::new(std::iter::once_with(move || {
+                    Ok(Done::Protected(bitmend::protect_set(paths, options)?))
+                }))
+            }
             Self::Verify { .. } if !has_stream => Box::new(
                 bitmend::verify_each(paths, options).map(|result| Ok(Done::checked(result?))),
             ),
