@@ -10,6 +10,7 @@ use super::{bench, bulk, crc, data, manual, nand, word};
 #[command(
     name = "bitmend",
     version,
+    long_version = concat!(env!("CARGO_PKG_VERSION"), "\nreads sidecar formats 1, 2 and 3"),
     max_term_width = 100,
     args_override_self = true,
     after_help = "\

@@ -139,3 +139,8 @@ fn a_set_may_keep_its_sidecar_apart() {
     sandbox.run(0, "repair d --sidecar safe/set.mend");
     assert!(sandbox.read("d/v2") == noise(100_000, 2));
 }
+
+#[test]
+fn the_version_names_the_formats() {
+    Sandbox::new().says(0, "--version", &[env!("CARGO_PKG_VERSION"), "formats 1, 2 and 3"]);
+}
