@@ -97,6 +97,9 @@ impl<'a> Judge<'a> {
 
     fn judge_present(&self, id: EntryId, present: &PresentEntry) -> Option<(VerdictRule, Problem)> {
         let Facts { list, matching, selection, .. } = self.facts;
+        if self.facts.is_being_written(id) {
+            return Some((VerdictRule::BeingWritten, Problem::Edited));
+        }
         if self.facts.access_error(id).is_some() {
             return Some((VerdictRule::ReadError, Problem::Unreadable));
         }

@@ -11,7 +11,7 @@ use super::rules::VerdictRule;
 use super::selection::{Scope, Selection};
 use super::torn::settle_torn;
 use super::wanted::{self, ToScan};
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::journal::Journal;
 use crate::matching::{Matching, match_entries};
 use crate::recover::{Reconstructor, Recovery, Spool, rebuild_on_trial};
@@ -183,7 +183,7 @@ impl<'a> Examination<'a> {
         self.recovery.scanner.vouch_by_digests();
         self.ends.with_blank_tail = ends::find_blank_tails(self.workspace, &self.facts())?;
         self.workspace.ensure_mounted()?;
-        self.ensure_nothing_was_written()?;
+        self.find_files_being_written()?;
         self.measure_progress()
     }
 
@@ -219,15 +219,24 @@ impl<'a> Examination<'a> {
         Ok(true)
     }
 
-    /// A file that was written during the scan would pass for damaged.
-    fn ensure_nothing_was_written(&self) -> Result<()> {
+    /// A file that was written during the scan would pass for damaged. If it is all the data, there
+    /// is nothing else to report on, and this fails.
+    fn find_files_being_written(&mut self) -> Result<()> {
         let Workspace { sidecar, tree, root, .. } = self.workspace;
         for id in sidecar.list.ids() {
-            if self.recovery.scanner.damage.touches(&sidecar.list, id)
+            let is_touched = self.recovery.scanner.damage.touches(&sidecar.list, id);
+            // A log that has grown may be right in all that was recorded.
+            let has_other_size = id != EntryId::ROOT && self.facts().differs(id);
+            if (is_touched || has_other_size)
                 && let Some(file) = self.matching.pairing.present(id)
                 && !tree.inaccessible.contains_key(&file)
             {
-                tree.ensure(root, file, Stat::looks_like)?;
+                match tree.ensure(root, file, Stat::looks_like) {
+                    Err(error) if error.kind() == ErrorKind::Changed && id != EntryId::ROOT => {
+                        self.recovery.scanner.damage.being_written.insert(id);
+                    }
+                    result => result?,
+                }
             }
         }
         Ok(())

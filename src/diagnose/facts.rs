@@ -78,6 +78,11 @@ impl<'a> Facts<'a> {
         self.progress.get(&id).is_some_and(RepairProgress::is_written_by_repair)
     }
 
+    pub(crate) fn is_being_written(&self, id: EntryId) -> bool {
+        self.damage.being_written.contains(&id)
+            || self.matching.pairing.present(id).is_some_and(|file| self.tree.busy.contains(&file))
+    }
+
     /// Why an entry that is there cannot be opened.
     pub(crate) fn access_error(&self, id: EntryId) -> Option<&'a String> {
         let file = self.matching.pairing.present(id)?;

@@ -24,6 +24,7 @@ pub(crate) enum Mendability {
 /// What keeps a repair from writing an entry.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Obstacle {
+    BeingWritten,
     NameTaken,
     FolderNameTaken,
     CannotOpen,
@@ -35,6 +36,7 @@ pub(crate) enum Obstacle {
 impl Obstacle {
     pub(crate) fn reason(self) -> &'static str {
         match self {
+            Self::BeingWritten => "it is being written",
             Self::NameTaken => "something else has taken its name",
             Self::FolderNameTaken => "something else stands in the place of its folder",
             Self::CannotOpen => "it cannot be opened",
@@ -68,6 +70,7 @@ pub(super) fn mendability(facts: &Facts, id: EntryId, rule: VerdictRule) -> Mend
 
 fn obstacle(facts: &Facts, id: EntryId) -> Option<Obstacle> {
     match facts.matching.placement(id) {
+        Placement::At(_) if facts.is_being_written(id) => Some(Obstacle::BeingWritten),
         Placement::At(_) => facts.access_error(id).map(|_| Obstacle::CannotOpen),
         _ if !can_path_be_made(facts, id) => Some(Obstacle::ImpossibleName),
         Placement::NameTaken => Some(Obstacle::NameTaken),

@@ -24,6 +24,7 @@ pub(crate) enum VerdictRule {
     BadCopy,
     NewTime,
     // For all else there is nothing to weigh.
+    BeingWritten,
     Gone,
     NameTaken,
     ReadError,
@@ -79,7 +80,8 @@ impl VerdictRule {
             Self::BadCopy => file.was_large() && file.is_a_bad_copy(),
             Self::NewTime => true,
             // These are not about content. `diagnosis.rs` and the report assign them directly.
-            Self::Gone
+            Self::BeingWritten
+            | Self::Gone
             | Self::NameTaken
             | Self::ReadError
             | Self::ParityLost
@@ -105,7 +107,11 @@ impl VerdictRule {
             | Self::ShiftedClock
             | Self::TimesNotKept
             | Self::BadCopy => Cause::InDoubt,
-            Self::NewTime | Self::NameTaken | Self::Moved | Self::NotRecorded => Cause::Edit,
+            Self::NewTime
+            | Self::BeingWritten
+            | Self::NameTaken
+            | Self::Moved
+            | Self::NotRecorded => Cause::Edit,
         }
     }
 
@@ -156,6 +162,7 @@ impl VerdictRule {
                  copy that went wrong",
             ),
             Self::NewTime => ("new_time", "its content differs under a new time"),
+            Self::BeingWritten => ("being_written", "it was written while it was read"),
             Self::Gone => ("gone", "no file stands for it"),
             Self::NameTaken => ("name_taken", "it is gone, and something else has its name"),
             Self::ReadError => ("read_error", "it cannot be opened, or some of it cannot be read"),
@@ -172,7 +179,16 @@ impl VerdictRule {
     #[cfg(test)]
     pub(super) fn all() -> impl Iterator<Item = Self> {
         use VerdictRule::*;
-        let others = [Gone, NameTaken, ReadError, ParityLost, Moved, NotRecorded, SidecarChecks];
+        let others = [
+            BeingWritten,
+            Gone,
+            NameTaken,
+            ReadError,
+            ParityLost,
+            Moved,
+            NotRecorded,
+            SidecarChecks,
+        ];
         CONTENT_RULES.into_iter().chain(others)
     }
 }

@@ -219,6 +219,7 @@ fn changed_entries(
             && is_right
             && !newly_linked.contains(&present.stat.inode)
             && !fingerprints.known_to_differ.contains(&file)
+            && !tree.busy.contains(&file)
             && !is_accepted[file.index()]
     };
     list.ids().filter(|&id| !is_trusted(id)).collect()

@@ -7,16 +7,22 @@ use std::path::Path;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options};
 use crate::report::Summary;
+use crate::sidecar::Catalog;
 use crate::storage::{Access, Draft, Kind, Root, Stat, folder_of};
+use crate::units::Bytes;
 use crate::workspace::{Filter, Target, Tree};
 use crate::write::{
-    Listing, PresentData, discard_repairs, plan_full_sidecar, protect_stream, restrict,
-    wait_for_the_clock, write_full_sidecar,
+    Listing, PresentData, discard_repairs, let_settle, may_try_again, plan_full_sidecar,
+    protect_stream, restrict, write_full_sidecar,
 };
+
+/// Each attempt leaves out the files that were written during the ones before.
+const MOST_ATTEMPTS: usize = 4;
 
 /// Writes the sidecar of a file, a block device or a folder. The data is only read.
 ///
-/// The sidecar appears whole and synced, or not at all.
+/// The sidecar appears whole and synced, or not at all. A file in a folder that is written meanwhile
+/// is left out, and named in [`Summary::busy`].
 ///
 /// With `dry_run`, it only lists the data, and gives the sizes and counts that the sidecar would
 /// have. It writes nothing, takes no lock and reads no content, so it does not find files that
@@ -32,8 +38,8 @@ use crate::write::{
 /// ```
 ///
 /// # Errors
-/// If there is a sidecar already and `force` is not set, if any of the data cannot be read or
-/// changes meanwhile, or if the sidecar cannot be written.
+/// If there is a sidecar already and `force` is not set, if any of the data cannot be read, if
+/// a single file changes meanwhile, or if the sidecar cannot be written.
 pub fn protect(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     let path = path.as_ref();
     Job::run(&options.for_encoding(), |job| {
@@ -66,17 +72,30 @@ fn plan_sidecar(job: &Job, target: &Target, filter: &Filter) -> Result<Summary> 
 fn write_sidecar(job: &Job, target: &Target, filter: &Filter) -> Result<Summary> {
     let draft = start_sidecar(target, job.options).map_err(advise_on_the_place)?;
     let root = Root::new(&target.path)?;
-    let tree = Tree::walk(job, target, &root, filter)?;
-    wait_for_the_clock(job, tree.file_times())?;
-    let mut listing = Listing::new(&root, &tree, |_| None)?;
-    let present_data = PresentData { job, root: &root, tree: &tree, on_bad_sector: ErrorKind::Io };
-    let catalog = write_full_sidecar(present_data, &mut listing, job.options.redundancy, &draft)
-        .map_err(advise_on_the_place)?;
+    let mut tree = Tree::walk(job, target, &root, filter)?;
+    let_settle(job, &root, &mut tree)?;
+    let mut attempts = 1;
+    let (catalog, listing) = loop {
+        match encode(job, &root, &tree, &draft) {
+            Err(error) if attempts < MOST_ATTEMPTS && may_try_again(&error, &root, &mut tree)? => {
+                attempts += 1;
+                draft.set_len(Bytes::ZERO)?;
+            }
+            result => break result.map_err(advise_on_the_place)?,
+        }
+    };
     restrict(&draft, target, &tree)?;
     job.proceed()?;
     draft.publish()?;
     discard_repairs(target)?;
     Ok(Summary::new(target, &catalog, listing.list).with_skipped(target, &tree))
+}
+
+fn encode(job: &Job, root: &Root, tree: &Tree, draft: &Draft) -> Result<(Catalog, Listing)> {
+    let mut listing = Listing::new(root, tree, |_| None)?;
+    let present_data = PresentData { job, root, tree, on_bad_sector: ErrorKind::Io };
+    let catalog = write_full_sidecar(present_data, &mut listing, job.options.redundancy, draft)?;
+    Ok((catalog, listing))
 }
 
 /// For a place that this user may not write to, and for a mount that writes only from start to end.

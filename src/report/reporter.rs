@@ -191,7 +191,9 @@ impl<'a> Reporter<'a> {
         let status = match (verdict.mendability, verdict.problem) {
             _ if has_failed => Status::Incomplete,
             (Blocked(Obstacle::CannotOpen | Obstacle::ImpossibleName), _) => Status::Incomplete,
-            (Blocked(Obstacle::NameTaken), _) | (_, Problem::Moved) => Status::Changed,
+            (Blocked(Obstacle::NameTaken | Obstacle::BeingWritten), _) | (_, Problem::Moved) => {
+                Status::Changed
+            }
             _ if verdict.cause() == Cause::Rot || self.consent == Consent::Forced => {
                 status_of_damage(finding)
             }

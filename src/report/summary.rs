@@ -54,6 +54,9 @@ pub struct Summary {
     /// Sockets, pipes and devices that `protect` or `update` met in the folder and left out.
     #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
     pub skipped: Vec<PathBuf>,
+    /// The files that `protect` or `update` left out, since they were being written. They are not protected.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
+    pub busy: Vec<PathBuf>,
     /// The changes that `update` accepted.
     pub accepted: Accepted,
     /// The same, entry by entry.
@@ -197,6 +200,7 @@ impl Summary {
             include: list.settings.includes.clone(),
             set: list.settings.is_set,
             skipped: Vec::new(),
+            busy: Vec::new(),
             accepted: Accepted::default(),
             changes: Vec::new(),
             segments: catalog.segments.iter().len() as u64,
@@ -209,7 +213,10 @@ impl Summary {
     }
 
     pub(crate) fn with_skipped(self, target: &Target, tree: &Tree) -> Self {
-        Self { skipped: tree.skipped.iter().map(|path| target.shown(path)).collect(), ..self }
+        let skipped = tree.skipped.iter().map(|path| target.shown(path)).collect();
+        let mut busy = Vec::from_iter(tree.busy.iter().map(|&file| target.shown(&tree.path(file))));
+        busy.sort();
+        Self { skipped, busy, ..self }
     }
 
     /// What is covered, in the order of the sidecar.

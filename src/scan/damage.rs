@@ -43,6 +43,8 @@ pub(crate) struct Damage {
     pub(crate) small_unreadable: HashSet<EntryId>,
     /// For each sparse file, the indices in its recorded holes that are not zeros.
     pub(crate) filled_holes: HashMap<EntryId, SectorSet<FileSector>>,
+    /// The files that differ, and have been written since they were listed.
+    pub(crate) being_written: HashSet<EntryId>,
     /// Why a file could not be opened.
     pub(crate) inaccessible: HashMap<EntryId, String>,
 }

@@ -59,6 +59,8 @@ pub(crate) struct Tree {
     pub(crate) entries: Vec<PresentEntry>,
     /// Why an entry could not be examined, a folder listed, or a symlink read.
     pub(crate) inaccessible: HashMap<PresentId, String>,
+    /// The files that were written while they were read. A new sidecar leaves them out.
+    pub(crate) busy: HashSet<PresentId>,
     /// Sockets, pipes and devices.
     pub(crate) skipped: Vec<PathBuf>,
     /// The names that skipped and excluded entries take up, each with its folder.
@@ -143,6 +145,36 @@ impl Tree {
     pub(crate) fn find(&self, path: &Path) -> Option<PresentId> {
         let root = self.ids().next()?;
         path.iter().try_fold(root, |folder, name| self.child(folder, name_bytes(name)))
+    }
+
+    /// Whether a file that is being written can be passed over. A single file and a set are
+    /// protected whole or not at all.
+    pub(crate) fn may_leave_files_out(&self) -> bool {
+        self.entries.first().is_some_and(|root| root.kind == Kind::Folder) && !self.settings.is_set
+    }
+
+    /// Looks again at the files that were modified `since`, and notes as busy those that have been
+    /// written or removed after the listing. Says whether anything is new, so that another try may work.
+    pub(crate) fn find_busy_files(&mut self, root: &Root, since: Time) -> Result<bool> {
+        if !self.may_leave_files_out() {
+            return Ok(false);
+        }
+        let mut has_news = false;
+        for id in self.ids() {
+            let PresentEntry { kind, stat, .. } = self[id];
+            let is_left_aside = self.busy.contains(&id) || self.inaccessible.contains_key(&id);
+            if kind != Kind::File || stat.modified < since || is_left_aside {
+                continue;
+            }
+            match root.stat(&self.path(id))? {
+                Some(now) if now.is_unchanged(&stat) => continue,
+                // It may only have a new mode or link. If not, its digest will tell.
+                Some(now) if now.looks_like(&stat) => self.entries[id.index()].stat = now,
+                _ => _ = self.busy.insert(id),
+            }
+            has_news = true;
+        }
+        Ok(has_news)
     }
 
     /// Looks at a file again, and fails unless `is_same` holds of that and of the listing.

@@ -486,6 +486,27 @@ mod verdicts {
         }
     }
 
+    /// The command cannot be held up at the right moment, so this goes through the library.
+    #[test]
+    fn being_written() {
+        let album = Album::protected();
+        album.garble("d/trip/1", 3, 1);
+        album.garble("d/trip/2", 3, 1);
+        let busy = album.at("d/trip/2");
+        let mut options = bitmend::Options::default();
+        options.force = true;
+        options.progress = Some(std::sync::Arc::new(move |_| {
+            let file = std::fs::File::options().write(true).open(&busy).unwrap();
+            file.set_modified(std::time::SystemTime::now()).unwrap();
+        }));
+        let found = album.read("d/trip/2");
+        let report = bitmend::repair(album.at("d"), &options).unwrap();
+        assert_eq!(report.status, bitmend::Status::Changed);
+        assert_eq!(report.findings[1].judged_by.name, "being_written");
+        album.assert_holds("d/trip/1", 1, PHOTO);
+        assert!(album.read("d/trip/2") == found);
+    }
+
     #[test]
     fn gone() {
         let album = Album::protected();

@@ -34,6 +34,9 @@ impl Done {
         match self {
             Self::Checked(report) => report.status.into(),
             Self::Failed(failure) => failure.exit,
+            Self::Protected(summary) | Self::Updated(summary) if !summary.busy.is_empty() => {
+                Exit::Changed
+            }
             _ => Exit::Done,
         }
     }

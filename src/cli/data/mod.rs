@@ -59,6 +59,9 @@ impl Command {
                 None => counts.push((done.status(), 1)),
             }
             self.print(console, path, &done, &options);
+            if let Done::Protected(summary) | Done::Updated(summary) = &done {
+                summary::warn_of_busy_files(console, summary);
+            }
             if let (Done::Checked(report), Some(file)) = (&done, self.map())
                 && let Err(failure) = map::save(file, report)
             {

@@ -36,6 +36,16 @@ pub(super) fn print_updated(console: &Console, summary: &Summary, style: Style) 
     print_skipped(console, &summary.skipped);
 }
 
+/// Even `--quiet` keeps these lines, since the files are unprotected.
+pub(super) fn warn_of_busy_files(console: &Console, summary: &Summary) {
+    for path in summary.busy.iter().filter(|_| !console.json) {
+        console.warn(format_args!(
+            "{}: left out, since it is being written; a later `bitmend update` takes it in",
+            escape(path)
+        ));
+    }
+}
+
 pub(super) fn print_planned(console: &Console, summary: &Summary, style: Style) {
     console.say(format_args!("{}: a dry run, so nothing was written", escape(&summary.path)));
     print_changes(console, summary, "would accept", style);

@@ -174,3 +174,39 @@ fn zeros_after_the_end_of_a_stream_are_no_damage() {
     tail[2 << 20] = 1;
     assert_eq!(status(&tail), Status::Mendable);
 }
+
+/// Options under which `log` grows whenever the work advances.
+fn while_writing(log: &Path) -> Options {
+    let log = log.to_owned();
+    let append = move |_| {
+        std::io::Write::write_all(&mut File::options().append(true).open(&log).unwrap(), b"line")
+            .unwrap()
+    };
+    Options { progress: Some(std::sync::Arc::new(append)), ..options() }
+}
+
+#[test]
+fn a_file_that_is_being_written_is_left_out_and_named() {
+    for pass in ["protect", "update", "quick"] {
+        let scene = Scene::unprotected(Story::Folder);
+        let (log, new) = (scene.data.join("log"), scene.data.join("new"));
+        put(&log, &noise(20_000, 8));
+        if pass != "protect" {
+            protect(&scene.data, &options()).unwrap();
+            fs::write(&log, noise(21_000, 8)).unwrap();
+        }
+        put(&new, &noise(9000, 9));
+        let busy_options = Options { quick: pass == "quick", ..while_writing(&log) };
+        let summary = if pass == "protect" {
+            protect(&scene.data, &busy_options)
+        } else {
+            update(&scene.data, &busy_options)
+        };
+        assert_eq!(summary.unwrap().busy, [log.as_path()], "{pass}");
+
+        fs::remove_file(&new).unwrap();
+        assert_eq!(repair(&scene.data, &busy_options).unwrap().status, Status::Changed, "{pass}");
+        assert!(fs::read(&new).unwrap() == noise(9000, 9), "{pass}");
+        assert_eq!(update(&scene.data, &options()).unwrap().accepted.new, 1, "{pass}");
+    }
+}

@@ -32,10 +32,11 @@ use crate::journal::{Journal, JournalState};
 use crate::report::Summary;
 use crate::sidecar::version;
 use crate::workspace::{Locator, PresentId, Purpose, Workspace};
-use crate::write::{discard_repairs, wait_for_the_clock};
+use crate::write::{discard_repairs, let_settle, may_try_again};
 
 /// An attempt may find that files which it took on trust differ. The next one diagnoses those too.
-const MOST_ATTEMPTS: usize = 4;
+/// It also leaves out the files that were written meanwhile.
+const MOST_ATTEMPTS: usize = 6;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Pass {
@@ -128,14 +129,21 @@ fn write_new_state(
     journal: JournalState,
     terms: &Terms,
 ) -> Result<Summary> {
-    wait_for_the_clock(workspace.job, workspace.tree.file_times())?;
+    let_settle(workspace.job, &workspace.root, &mut workspace.tree)?;
     let mut known_to_differ = HashSet::new();
     for _ in 0..MOST_ATTEMPTS {
         let scope = what_cannot_be_trusted(&workspace, &journal, terms);
         let plan = make_plan(&workspace, &journal, terms, scope, known_to_differ.clone())?;
+        if workspace.tree.may_leave_files_out() {
+            workspace.tree.busy.extend(&plan.busy);
+        }
         let attempt = match Pass::of(&workspace) {
-            Pass::Full => full_pass(&workspace, plan)?,
-            Pass::Quick => quick_pass(&mut workspace, &journal, plan)?,
+            Pass::Full => full_pass(&workspace, plan),
+            Pass::Quick => quick_pass(&mut workspace, &journal, plan),
+        };
+        let attempt = match attempt {
+            Err(error) if may_try_again(&error, &workspace.root, &mut workspace.tree)? => continue,
+            attempt => attempt?,
         };
         match attempt {
             Attempt::Doubtful(files) => known_to_differ.extend(files),

@@ -13,6 +13,8 @@ use crate::workspace::{Filter, PresentId, Target};
 pub(super) struct UpdatePlan {
     pub(super) changes: Vec<Change>,
     pub(super) accepted: Accepted,
+    /// The recorded files that the diagnosis found being written.
+    pub(super) busy: Vec<PresentId>,
     /// For each present file, the recorded entry whose content it is taken to have.
     previous_entries: Vec<Option<EntryId>>,
 }
@@ -46,11 +48,15 @@ impl UpdatePlan {
         let mut plan = Self {
             changes: Vec::new(),
             accepted: Accepted::default(),
+            busy: Vec::new(),
             previous_entries: vec![None; facts.tree.entries.len()],
         };
         for id in facts.list.ids() {
             let differing = diagnosis.verdict(id).filter(|verdict| !verdict.has_right_bytes());
             if let Some(verdict) = differing {
+                if verdict.rule == VerdictRule::BeingWritten {
+                    plan.busy.extend(facts.matching.pairing.present(id));
+                }
                 let problem =
                     if is_excluded[id.index()] { Problem::Missing } else { verdict.problem };
                 plan.add(change_of_entry(facts, target, id, problem, verdict.rule));
@@ -63,7 +69,7 @@ impl UpdatePlan {
                 plan.add(change_of_entry(facts, target, id, Problem::Moved, VerdictRule::Moved));
             }
         }
-        for &file in &facts.matching.new {
+        for &file in facts.matching.new.iter().filter(|file| !facts.tree.busy.contains(file)) {
             plan.add(change_of_new_file(facts, target, file));
         }
         Ok(plan)

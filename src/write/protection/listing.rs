@@ -1,7 +1,7 @@
 //! Making the file list that a new sidecar is to have, from the files that are there.
 
 use std::path::Path;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::job::Job;
@@ -13,11 +13,25 @@ use crate::workspace::{PresentEntry, PresentId, Tree};
 /// Waits until a write to a file would give it a time that can be told from any of `times`.
 ///
 /// With a coarse clock, an edit just after the reading would else keep the time, and look like rot.
-pub(crate) fn wait_for_the_clock(job: &Job, times: impl Iterator<Item = Time>) -> Result<()> {
+pub(super) fn wait_for_the_clock(job: &Job, times: impl Iterator<Item = Time>) -> Result<()> {
     let now = Time::from_system(SystemTime::now());
     let longest_wait = times.map(|time| time.ambiguous_for(now)).max().unwrap_or_default();
     std::thread::sleep(longest_wait);
     job.proceed()
+}
+
+/// Gets `tree` ready to be read. What is written all the time shows now, which spares a wasted pass.
+pub(crate) fn let_settle(job: &Job, root: &Root, tree: &mut Tree) -> Result<()> {
+    const JUST_NOW: Duration = Duration::from_secs(1);
+    let just_now = Time::from_system(SystemTime::now() - JUST_NOW);
+    wait_for_the_clock(job, tree.file_times())?;
+    tree.find_busy_files(root, just_now)?;
+    Ok(())
+}
+
+/// Whether a pass that failed with `error` is worth another try, without the files that are busy.
+pub(crate) fn may_try_again(error: &Error, root: &Root, tree: &mut Tree) -> Result<bool> {
+    Ok(error.kind() == ErrorKind::Changed && tree.find_busy_files(root, Time::EARLIEST)?)
 }
 
 pub(crate) struct Listing {
@@ -63,9 +77,9 @@ impl Listing {
         if !tree.inaccessible.is_empty() {
             return Err(cannot_read(root, tree));
         }
-        let mut files = Vec::from_iter(tree.ids());
+        let mut files = Vec::from_iter(tree.ids().filter(|file| !tree.busy.contains(file)));
         files.sort_by_cached_key(|&file| Section::of(&tree[file]));
-        let mut id_of_file = vec![EntryId::ROOT; files.len()];
+        let mut id_of_file = vec![EntryId::ROOT; tree.entries.len()];
         for (file, number) in files.iter().zip(0..) {
             id_of_file[file.index()] = EntryId(number);
         }
