@@ -126,7 +126,7 @@ fn one_round(job: &Job, located: &[Located], round: Round) -> Result<(Results<Re
     }
 
     let reconstructor = Reconstructor::new(&examination.recovery, &spool)?;
-    let Repaired { outcome, undo_file, has_met_new_damage } =
+    let Repaired { outcome, undo_file, has_met_new_damage, new_sidecar } =
         write::repair(&plan, reconstructor, round)?;
 
     let mut reports = reports(&workspace, &Reporter::new(&diagnosis, consent, &outcome));
@@ -139,6 +139,13 @@ fn one_round(job: &Job, located: &[Located], round: Round) -> Result<(Results<Re
         if has_met_new_damage && round == Round::Last {
             report.status = report.status.max(Status::Mendable);
         }
+    }
+    if let Some(draft) = new_sidecar {
+        // Windows replaces no file that is open. The draft keeps other writers away.
+        drop(examination);
+        drop(journal);
+        drop(workspace);
+        draft.publish()?;
     }
     Ok((reports, if has_met_new_damage { Next::AnotherRound } else { Next::Nothing }))
 }

@@ -140,7 +140,8 @@ pub(super) fn of_sidecar(
         finding.set_mendability(if can_gain { Mendability::Partial } else { Mendability::Lost });
     }
     finding.mended = finding.mendable && unmended.is_some();
-    let is_too_long =
-        damage.is_too_long && selection.includes_sidecar() && selection.is_last_part();
-    (is_too_long || !finding.spans.is_empty()).then_some(finding)
+    let has_wrong_length = (damage.is_too_long || damage.is_shifted)
+        && selection.includes_sidecar()
+        && selection.is_last_part();
+    (has_wrong_length || !finding.spans.is_empty()).then_some(finding)
 }

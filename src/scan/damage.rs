@@ -85,5 +85,6 @@ pub(crate) struct SidecarDamage {
     pub(crate) bytes_found: Bytes,
     pub(crate) bytes: Bytes,
     pub(crate) is_too_long: bool,
+    pub(crate) is_shifted: bool,
     pub(crate) has_lost_its_catalog: bool,
 }

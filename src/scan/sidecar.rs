@@ -24,6 +24,7 @@ pub(crate) fn scan_sidecar(
     damage.bytes = sidecar.bytes();
     damage.bytes_found = sidecar.pages.store.bytes;
     damage.is_too_long = sidecar.is_too_long();
+    damage.is_shifted = sidecar.is_shifted();
     damage.has_lost_its_catalog = sidecar.has_lost_its_catalog();
     let scan = SidecarScan { sidecar, wanted: slots, meter, damage: Mutex::new(damage) };
     for span in sidecar.outer_slots() {

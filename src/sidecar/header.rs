@@ -8,7 +8,7 @@ use crate::codes::erasure::Sector;
 use crate::codes::sector::Checker;
 use crate::units::{Generation, Slot};
 
-const MAGIC: &[u8; 8] = b"bitmend\0";
+pub(super) const MAGIC: &[u8; 8] = b"bitmend\0";
 
 /// The header starts with so many bytes that are the same on every page of a segment.
 const SHARED_BYTES: usize = 48;
@@ -250,6 +250,13 @@ impl Header {
         self.write_all_but_crc(&mut expected, slot);
         count_differences(page, &expected[..CRC_FIELD.start]) <= MOST_WRONG_BYTES
     }
+}
+
+/// The slot in the header of a page. Nothing has been checked about it.
+pub(super) fn slot_named_by(page: &Sector) -> Slot {
+    let mut bytes = [0; 8];
+    bytes.copy_from_slice(&page[SLOT_FIELD]);
+    Slot(u64::from_le_bytes(bytes))
 }
 
 /// Whether a sector starts as a page does, but for one wrong byte at most.

@@ -24,7 +24,7 @@
 //! | what is recorded | `list`, `entry`, `extents`, `digest` |
 //! | what else is stored | `header`, `version`, `catalog`, `redo`, `metadata_block` |
 //! | opening | `reader`, which asks `finder`, `copies` and `commit_detector` |
-//! | searching a damaged file | `first_slots`, `census`, `origin`, `probe` |
+//! | searching a damaged file | `first_slots`, `census`, `origin`, `probe`, `realign` |
 //! | reading | `pages`, over the slots of `store` |
 //! | writing a segment | `writer`, with the `parity` that `sweep` computes |
 //! | changing a sidecar in place | `commit`, `patch` and `finish`, all through `slot_writer` |
@@ -54,6 +54,7 @@ mod parity;
 mod patch;
 mod probe;
 mod reader;
+mod realign;
 mod redo;
 mod redundancy;
 mod scale;

@@ -9,6 +9,7 @@ use super::finish::{finish_interrupted, persist_catalog};
 use super::first_slots::FirstSlots;
 use super::metadata_block::MetadataBlock;
 use super::pages::Pages;
+use super::realign::{copy_whole, realigned_copy};
 use super::{
     Catalog, Condition, FileList, Redo, Redundancy, Segment, Segments, SlotWriter, Store, version,
 };
@@ -32,6 +33,8 @@ pub(crate) struct Sidecar<'a> {
     head_and_tail: Vec<MetadataBlock>,
     /// How the file looked before anything else was read.
     commit_detector: CommitDetector,
+    /// The file itself, if its bytes have shifted. It holds the lock, and a realigned copy stands in for it.
+    shifted_file: Option<Medium>,
 }
 
 impl<'a> Sidecar<'a> {
@@ -42,6 +45,10 @@ impl<'a> Sidecar<'a> {
         checker: &'a Checker,
         code: &'a ReedSolomon,
     ) -> Result<Self> {
+        let (medium, shifted_file) = match realigned_copy(&medium, checker)? {
+            Some(copy) => (copy, Some(medium)),
+            None => (medium, None),
+        };
         let mut pages = Pages::new(Store::new(medium)?, checker, code);
         let first_slots = FirstSlots::read(&pages.store.medium, checker);
         let commit_detector = CommitDetector::new(pages.store.bytes, &first_slots);
@@ -64,6 +71,7 @@ impl<'a> Sidecar<'a> {
             catalog_slots,
             head_and_tail: Vec::new(),
             commit_detector,
+            shifted_file,
         };
         match sidecar.read_list() {
             Ok(list) => sidecar.list = list,
@@ -165,6 +173,17 @@ impl<'a> Sidecar<'a> {
 
     pub(crate) fn has_lost_its_catalog(&self) -> bool {
         self.condition == Condition::CatalogLost
+    }
+
+    /// Whether the file has gained or lost bytes before its end. What is written in place then only
+    /// reaches a temporary copy, so the file has to be replaced.
+    pub(crate) fn is_shifted(&self) -> bool {
+        self.shifted_file.is_some()
+    }
+
+    /// Writes all of the sidecar, as it reads now, into the empty `draft`.
+    pub(crate) fn copy_to(&self, draft: &Medium) -> Result<()> {
+        copy_whole(self.medium(), draft)
     }
 
     /// Whether the file has bytes past its end that no commit explains.

@@ -74,6 +74,11 @@ impl Medium {
         Ok(Self::new(file, folder.join("(temporary file)"), Access::Read))
     }
 
+    /// The same file, which messages call by the `path` of one that it stands in for.
+    pub(crate) fn named(self, path: &Path) -> Self {
+        Self { path: path.into(), ..self }
+    }
+
     pub(crate) fn path(&self) -> &Path {
         &self.path
     }

@@ -144,3 +144,28 @@ fn a_set_may_keep_its_sidecar_apart() {
 fn the_version_names_the_formats() {
     Sandbox::new().says(0, "--version", &[env!("CARGO_PKG_VERSION"), "formats 1, 2 and 3"]);
 }
+
+#[test]
+fn a_sidecar_that_gained_or_lost_bytes_mends_and_is_put_right() {
+    let (sandbox, good) = Sandbox::protected(4 << 20);
+    let whole = sandbox.read("f.mend");
+    let middle = whole.len() / 2 + 77;
+    for (at, gained, lost) in [(0, 7, 0), (0, 512, 0), (0, 0, 5), (middle, 1, 0), (middle, 0, 3000)]
+    {
+        let shifted = [&whole[..at], &noise(gained, 2), &whole[at + lost..]].concat();
+        put(sandbox.at("f.mend"), &shifted);
+        sandbox.says(1, "verify f", &["its sidecar is damaged"]);
+        rot(sandbox.at("f"), |bytes| bytes[400_000..440_000].fill(0));
+        sandbox.run(1, "update f");
+        assert!(sandbox.read("f.mend") == shifted);
+        sandbox.run(0, "repair f");
+        assert!(
+            sandbox.read("f") == good && sandbox.read("f.mend") == whole,
+            "{at} {gained} {lost}"
+        );
+
+        put(sandbox.at("f.mend"), &shifted);
+        sandbox.run(0, "update f --quick");
+        sandbox.run(0, "verify f --deep");
+    }
+}

@@ -47,13 +47,14 @@ enum Pass {
 }
 
 impl Pass {
-    /// A sidecar that has lost its catalog is never written in place. Another redundancy or a newer
-    /// format changes all of it.
+    /// A sidecar that has lost its catalog, or is shifted, is never written in place. Another
+    /// redundancy or a newer format changes all of it.
     fn of(workspace: &Workspace) -> Self {
         let Workspace { job, sidecar, tree, .. } = workspace;
         let needed_version = version::needed_for(sidecar.redundancy(), &tree.settings);
         let may_be_quick = job.options.quick
             && !sidecar.has_lost_its_catalog()
+            && !sidecar.is_shifted()
             && next_redundancy(workspace) == sidecar.redundancy()
             && needed_version <= sidecar.version().max(version::OLDEST_WRITTEN);
         if may_be_quick { Self::Quick } else { Self::Full }

@@ -18,10 +18,11 @@ use crate::journal::{JournalWriter, OldBytes};
 use crate::recover::Reconstructor;
 use crate::scan::SectorSet;
 use crate::sidecar::{Condition, EntryId};
-use crate::storage::{self, Access, Medium, Stat};
+use crate::storage::{self, Access, Draft, Medium, Stat};
 use crate::units::Bytes;
 use crate::workspace::{Companion, Workspace};
 use crate::write::protection::mend::{Renewed, mend_sidecar, renew};
+use crate::write::protection::permissions::keep_permissions;
 
 const OWNER_MAY_WRITE: u16 = 0o200;
 
@@ -39,6 +40,8 @@ pub(crate) struct Repaired {
     pub(crate) undo_file: Option<PathBuf>,
     /// Whether more has failed since the scan.
     pub(crate) has_met_new_damage: bool,
+    /// The mended sidecar, if the old one was shifted. It has yet to be published.
+    pub(crate) new_sidecar: Option<Draft>,
 }
 
 struct Repair<'a> {
@@ -91,6 +94,7 @@ pub(crate) fn repair<'a>(
         undo_file = repair.close_journal(&saved)?;
     }
 
+    let mut new_sidecar = None;
     if let Some(renewed) = renewed {
         let unmended = mend_sidecar(&repair.reconstructor, &renewed)?;
         let known_lost = &plan.facts.sidecar_damage.lost;
@@ -99,9 +103,19 @@ pub(crate) fn repair<'a>(
         if has_open_commit {
             sidecar.finish_commit()?;
         }
+        if sidecar.is_shifted() {
+            new_sidecar = Some(draft_of_sidecar(workspace)?);
+        }
     }
     repair.outcome.lost = Some(repair.reconstructor.lost);
-    Ok(Repaired { outcome: repair.outcome, undo_file, has_met_new_damage })
+    Ok(Repaired { outcome: repair.outcome, undo_file, has_met_new_damage, new_sidecar })
+}
+
+fn draft_of_sidecar(workspace: &Workspace) -> Result<Draft> {
+    let draft = Draft::new(&workspace.target.stored)?;
+    workspace.sidecar.copy_to(&draft)?;
+    keep_permissions(&draft, &workspace.target)?;
+    Ok(draft)
 }
 
 /// Removes the half-written files of earlier commands.

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::error::Result;
+use crate::error::{Doing, Result};
 use crate::storage::{self, Kind, Medium, Stat};
 use crate::workspace::{Target, Tree};
 
@@ -34,6 +34,15 @@ pub(crate) fn restrict(medium: &Medium, target: &Target, tree: &Tree) -> Result<
         medium.set_mode(mode)?;
     }
     Ok(())
+}
+
+/// Gives a new file the owner and the mode of the sidecar that it is to replace, as far as this user may.
+pub(crate) fn keep_permissions(medium: &Medium, target: &Target) -> Result<()> {
+    let Stat { mode, owner: (user, group), .. } =
+        Stat::of(&target.stored).doing("examine", &target.stored)?;
+    medium.give(Some(user), None);
+    let has_its_group = medium.give(None, Some(group));
+    medium.set_mode(if has_its_group { mode } else { mode & OWNER_READS_AND_WRITES })
 }
 
 /// Shuts out those who may not read the data, and lets nobody new in. This is for a sidecar that is
