@@ -115,7 +115,7 @@ fn excludes_are_remembered_and_the_sidecar_may_lie_inside() {
     sandbox.says(0, "repair d --sidecar d/own.mend", &["skipped d/socket"]);
     sandbox.run(0, "update d/own.mend");
     sandbox.run(0, "verify d/own.mend");
-    let listing = sandbox.run(0, "info d/own.mend");
+    let listing = sandbox.run(0, "info d/own.mend --list");
     assert!(listing.contains("3/19.jpg") && !listing.contains("19.xmp"));
 }
 
