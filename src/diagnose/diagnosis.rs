@@ -50,7 +50,7 @@ impl<'a> Diagnosis<'a> {
     pub(crate) fn may_turn_suspect(&self, verdict: &Verdict) -> bool {
         let Facts { list, damage, losses, .. } = self.facts;
         let entry = &list[verdict.id];
-        let has_right_words_left = |sector| !damage.unrelated.contains(sector);
+        let has_right_words_left = |sector| !damage.of(verdict.id).unrelated.contains(sector);
         verdict.rule == VerdictRule::NewTime
             && losses.lost.within(entry.sectors()).any(has_right_words_left)
             && self.facts.has_recorded_size(verdict.id)
@@ -137,8 +137,8 @@ impl<'a> Judge<'a> {
         if entry.is_packed() {
             return damage.small_differing.contains(&id) && !damage.small_unreadable.contains(&id);
         }
-        let mut bad = damage.bad.within(selection.sectors_of(list, id));
-        bad.any(|sector| !damage.unreadable.contains(sector))
+        let mut bad = damage.of(id).bad.within(selection.sectors_of(list, id));
+        bad.any(|sector| !damage.of(id).unreadable.contains(sector))
     }
 
     fn has_unreadable_bytes(&self, id: EntryId) -> bool {
@@ -146,7 +146,7 @@ impl<'a> Judge<'a> {
         if list[id].is_packed() {
             damage.small_unreadable.contains(&id)
         } else {
-            damage.unreadable.intersects(selection.sectors_of(list, id))
+            damage.of(id).unreadable.intersects(selection.sectors_of(list, id))
         }
     }
 
@@ -154,7 +154,8 @@ impl<'a> Judge<'a> {
         let Facts { list, damage, .. } = self.facts;
         let mut sectors = list[id].sectors().iter();
         self.has_unreadable_bytes(id)
-            && (list[id].is_packed() || sectors.all(|sector| damage.unreadable.contains(sector)))
+            && (list[id].is_packed()
+                || sectors.all(|sector| damage.of(id).unreadable.contains(sector)))
     }
 
     fn is_unprotected(&self, id: EntryId) -> bool {

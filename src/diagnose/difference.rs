@@ -66,6 +66,7 @@ pub(super) struct Difference<'a> {
 impl<'a> Difference<'a> {
     /// Gives `None` if the entry has no file.
     pub(super) fn new(facts: Facts<'a>, id: EntryId, times: Times) -> Option<Self> {
+        let facts = Facts { damage: facts.damage.of(id), ..facts };
         Some(Self { facts, id, entry: &facts.list[id], present: facts.present(id)?, times })
     }
 

@@ -51,7 +51,7 @@ pub(super) fn find_blank_tails(workspace: &Workspace, facts: &Facts) -> Result<H
         let is_overwritten = if entry.is_packed() {
             facts.has_new_time(id) || facts.damage.touches(facts.list, id)
         } else {
-            facts.damage.unrelated.intersects(entry.sectors())
+            facts.damage.of(id).unrelated.intersects(entry.sectors())
         };
         if has_grown
             && !is_overwritten
@@ -86,7 +86,7 @@ pub(super) fn with_a_start_to_compare(facts: &Facts, files: &[EntryId]) -> Vec<E
         let entry = &facts.list[id];
         let has_bytes = facts.present(id).is_some_and(|present| present.stat.size > Bytes::ZERO);
         let is_start_wrong =
-            entry.sector_at(FileSector(0)).is_some_and(|at| facts.damage.bad.contains(at));
+            entry.sector_at(FileSector(0)).is_some_and(|at| facts.damage.of(id).bad.contains(at));
         has_bytes && (entry.is_packed() || is_start_wrong)
     };
     files.iter().copied().filter(is_wanted).collect()

@@ -164,6 +164,8 @@ impl<'a> Examination<'a> {
             self.recovery.scanner.scan(&self.selection.sectors(list), slots)?;
             let ending_here = list.ids().filter(|&id| self.selection.includes_end_of(list, id));
             self.recovery.scanner.scan_holes(ending_here)?;
+            let selected = list.ids().filter(|&id| self.selection.covers(list, id));
+            self.recovery.scanner.scan_parted(selected)?;
             if self.match_again()? {
                 continue;
             }
@@ -173,6 +175,7 @@ impl<'a> Examination<'a> {
                 Depth::Recovery => wanted::for_recovery(&self.facts()),
             };
             sectors.extend(files.iter().map(|&id| list[id].sectors()));
+            self.recovery.scanner.scan_parted(files.iter().copied())?;
             self.recovery.scanner.scan_holes(files.into_iter())?;
             let has_scanned_more =
                 self.recovery.scanner.scan(&merged(sectors.into_iter()), &slots)?;
@@ -197,10 +200,15 @@ impl<'a> Examination<'a> {
         let mut has_news = false;
         for id in list.ids().filter(|&id| id != EntryId::ROOT) {
             // A small file is held against its digest, and so is one whose checks are lost.
-            let has_checks = !damage.unchecked.intersects(list[id].sectors());
+            let has_checks = !damage.of(id).unchecked.intersects(list[id].sectors());
+            let has_another_digest = if damage.parted.contains_key(&id) {
+                damage.touches(list, id)
+            } else {
+                digests.get(&list.holder(id)) == Some(&DigestFound::Other)
+            };
             let is_known_to_differ = damage.touches(list, id) && has_checks
                 || damage.small_differing.contains(&id)
-                || digests.get(&id) == Some(&DigestFound::Other);
+                || has_another_digest;
             if is_known_to_differ && let Some(file) = self.matching.pairing.present(id) {
                 has_news |= self.fingerprints.known_to_differ.insert(file);
             }
@@ -208,10 +216,11 @@ impl<'a> Examination<'a> {
         if !has_news {
             return Ok(false);
         }
+        let earlier_pairing = self.matching.pairing.clone();
         let fingerprints = &mut self.fingerprints;
         self.matching = match_entries(list, tree, &self.in_journal, fingerprints, self.workspace)?;
         self.selection = Selection::new(&self.scopes, sidecar, tree, &self.matching, fingerprints);
-        if self.matching.pairing == self.recovery.scanner.pairing {
+        if self.matching.pairing == earlier_pairing {
             return Ok(false);
         }
         self.recovery = Recovery::new(Scanner::new(self.workspace, &self.matching.pairing));

@@ -86,7 +86,11 @@ impl<'a> Facts<'a> {
     /// Why an entry that is there cannot be opened.
     pub(crate) fn access_error(&self, id: EntryId) -> Option<&'a String> {
         let file = self.matching.pairing.present(id)?;
-        self.tree.inaccessible.get(&file).or(self.damage.inaccessible.get(&id))
+        self.tree.inaccessible.get(&file).or(self
+            .damage
+            .of(id)
+            .inaccessible
+            .get(&self.list.holder(id)))
     }
 
     /// The sectors that hold wrong bytes of a file. For a missing one, those that are not zeros.
@@ -99,7 +103,7 @@ impl<'a> Facts<'a> {
             || self.damage.touches(self.list, id)
             || self.damage.inaccessible.contains_key(&id);
         let sectors = if is_at_fault { self.list[id].sectors() } else { Range::default() };
-        self.damage.bad.within(sectors)
+        self.damage.of(id).bad.within(sectors)
     }
 
     /// Whether the entry, or a folder above it, is there and cannot be opened.

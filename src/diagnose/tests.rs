@@ -83,6 +83,7 @@ fn list_of(files: &[File]) -> FileList {
         target: [].into(),
         extents: None,
         address: Bytes::ZERO,
+        is_link: false,
     };
     let mut list = FileList::new(Settings::default());
     list.entries.push(entry("data", Kind::Folder, Bytes::ZERO, Time::default(), 0));

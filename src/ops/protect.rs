@@ -64,7 +64,7 @@ fn plan_sidecar(job: &Job, target: &Target, filter: &Filter) -> Result<Summary> 
     Root::folder(folder_of(&target.stored))?;
     let root = Root::new(&target.path)?;
     let tree = Tree::walk(job, target, &root, filter)?;
-    let mut listing = Listing::new(&root, &tree, |_| None)?;
+    let mut listing = Listing::new(&root, &tree)?;
     let catalog = plan_full_sidecar(&root, &mut listing, job.options.redundancy)?;
     Ok(Summary::new(target, &catalog, listing.list).with_skipped(target, &tree))
 }
@@ -92,7 +92,7 @@ fn write_sidecar(job: &Job, target: &Target, filter: &Filter) -> Result<Summary>
 }
 
 fn encode(job: &Job, root: &Root, tree: &Tree, draft: &Draft) -> Result<(Catalog, Listing)> {
-    let mut listing = Listing::new(root, tree, |_| None)?;
+    let mut listing = Listing::new(root, tree)?;
     let present_data = PresentData { job, root, tree, on_bad_sector: ErrorKind::Io };
     let catalog = write_full_sidecar(present_data, &mut listing, job.options.redundancy, draft)?;
     Ok((catalog, listing))

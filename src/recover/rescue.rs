@@ -255,7 +255,7 @@ impl Rescue<'_> {
             workspace.job.proceed()?;
             for (sector, check) in sectors.iter().zip(workspace.sidecar.checks(sectors)) {
                 let Some(check) = check else { continue };
-                if !search.lacks(check.crc()) || self.damage.erased.contains(sector) {
+                if !search.lacks(check.crc()) || self.damage.of(id).erased.contains(sector) {
                     continue;
                 }
                 let source = *source_id

@@ -68,7 +68,7 @@ fn spans(facts: &Facts, id: EntryId, lost: &SectorSet) -> Spans {
         let is_lost = lost.contains(sector) || losses.small_taken_out.contains(&id);
         if is_lost && !losses.small_found.contains(&id) {
             Severity::Lost
-        } else if is_present && damage.flipped.contains(sector) {
+        } else if is_present && damage.of(id).flipped.contains(sector) {
             Severity::Correctable
         } else {
             Severity::Rebuildable

@@ -164,7 +164,7 @@ impl SizeAndStrength {
             true => entry.size,
             false => Bytes::of_sectors(entry.sectors().length()),
         };
-        let sectors = list.entries.iter().map(stored_bytes).sum::<Bytes>().sectors_needed();
+        let sectors = list.stored_entries().map(stored_bytes).sum::<Bytes>().sectors_needed();
         let layout = Layout::new(sectors, redundancy);
         let geometry = Geometry::new(layout, redundancy, list.encode().len() as u64);
         let bytes = geometry.bytes() + Bytes::of_sectors(geometry.head_room());

@@ -47,15 +47,22 @@ pub(crate) struct Damage {
     pub(crate) being_written: HashSet<EntryId>,
     /// Why a file could not be opened.
     pub(crate) inaccessible: HashMap<EntryId, String>,
+    /// What is wrong under each name that was a hard link, and is a file of its own now.
+    pub(crate) parted: HashMap<EntryId, Damage>,
 }
 
 impl Damage {
+    /// The damage that holds for the file of this entry.
+    pub(crate) fn of(&self, id: EntryId) -> &Self {
+        self.parted.get(&id).unwrap_or(self)
+    }
+
     /// Whether any byte of a file is wrong or unreadable, or cannot be checked.
     pub(crate) fn touches(&self, list: &FileList, id: EntryId) -> bool {
         if list[id].is_packed() {
             return self.small_differing.contains(&id) || self.small_unreadable.contains(&id);
         }
-        self.bad.intersects(list[id].sectors()) || self.filled_holes.contains_key(&id)
+        self.of(id).bad.intersects(list[id].sectors()) || self.filled_holes.contains_key(&id)
     }
 
     /// Takes a sector without a check for right, since a digest has proven it.

@@ -13,6 +13,7 @@ mod data_reader;
 mod digests;
 mod file_reader;
 mod fingerprints;
+mod links;
 pub(crate) mod samples;
 mod scanner;
 mod sector_set;

@@ -1,17 +1,19 @@
 //! Scanning the data and the sidecar piece by piece, as a command comes to need them.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
 
 use super::damage::{Damage, SidecarDamage};
 use super::data::{UncheckedSums, scan_data, scan_holes};
 use super::data_reader::{DataReader, Pairing};
+use super::fingerprints::ContentReader;
+use super::links::Sources;
 use super::sidecar::scan_sidecar;
 use crate::error::Result;
 use crate::job::Stage;
 use crate::sidecar::{EntryId, SegmentId, digest_share};
 use crate::units::{Bytes, SectorNumber, Slot, Unit, UnitRange, merged, minus};
-use crate::workspace::Workspace;
+use crate::workspace::{PresentId, Workspace};
 
 /// Reading ahead is waste if less than one slot in so many is wanted.
 const SLOTS_FOR_ONE_WANTED: u64 = 64;
@@ -21,7 +23,11 @@ const CHECKS_AT_A_TIME: u64 = 4096;
 /// What has been scanned under one pairing of recorded and present files, and what was wrong in it.
 pub(crate) struct Scanner<'a> {
     pub(crate) workspace: &'a Workspace<'a>,
+    /// The files that the sectors are read from.
     pub(crate) pairing: Pairing,
+    /// The hard links that have parted from those, and the ones among them that have been scanned.
+    parted: BTreeMap<EntryId, PresentId>,
+    scanned_parted: HashSet<EntryId>,
     pub(crate) data: DataReader<'a>,
     pub(crate) damage: Damage,
     pub(crate) sidecar_damage: SidecarDamage,
@@ -52,20 +58,53 @@ fn total_length<T: Unit>(runs: &[Range<T>]) -> u64 {
 
 impl<'a> Scanner<'a> {
     pub(crate) fn new(workspace: &'a Workspace, pairing: &Pairing) -> Self {
+        let Sources { pairing, parted } =
+            Sources::choose(&workspace.sidecar.list, &workspace.tree, pairing);
+        let nothing_found = parted.keys().map(|&id| (id, Damage::default())).collect();
         let own_pairing = pairing.clone();
         let path_of = move |id| own_pairing.present(id).map(|file| workspace.tree.path(file));
         let list = &workspace.sidecar.list;
         Self {
             workspace,
-            pairing: pairing.clone(),
+            pairing,
+            parted,
+            scanned_parted: HashSet::new(),
             data: DataReader::new(workspace.job, &workspace.root, list, path_of),
-            damage: Damage::default(),
+            damage: Damage { parted: nothing_found, ..Damage::default() },
             sidecar_damage: SidecarDamage::default(),
             scanned_sectors: Vec::new(),
             scanned_slots: Vec::new(),
             scanned_holes: HashSet::new(),
             unchecked_sums: UncheckedSums::default(),
         }
+    }
+
+    /// Scans those of `entries` that have parted from their hard links, each as a whole.
+    pub(crate) fn scan_parted(&mut self, entries: impl Iterator<Item = EntryId>) -> Result<()> {
+        let Workspace { job, root, sidecar, tree, .. } = self.workspace;
+        let unscanned = Vec::from_iter(
+            entries.filter(|id| self.parted.contains_key(id) && self.scanned_parted.insert(*id)),
+        );
+        let files = Vec::from_iter(unscanned.iter().map(|id| self.parted[id]));
+        let digests = self.workspace.digests(&files)?;
+        for ((id, file), digest) in unscanned.into_iter().zip(files).zip(digests) {
+            let entry = &sidecar.list[id];
+            if digest == Some(entry.digest) {
+                continue;
+            }
+            let data = DataReader::new(job, root, &sidecar.list, |_| Some(tree.path(file)));
+            let meter = job.meter(Stage::Checking, entry.size);
+            let damage = self.damage.parted.entry(id).or_default();
+            scan_data(
+                self.workspace,
+                &data,
+                &[entry.sectors()],
+                &meter,
+                damage,
+                &mut UncheckedSums::default(),
+            )?;
+        }
+        Ok(())
     }
 
     /// Scans those of the ascending `sectors` and `slots` that it has not scanned yet. Says whether

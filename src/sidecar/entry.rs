@@ -40,12 +40,19 @@ pub(crate) struct Entry {
     pub(crate) extents: Option<Box<Extents>>,
     /// Where the file starts in the address space, in bytes.
     pub(crate) address: Bytes,
+    /// Whether it is a hard link: another name of the file in the entry before it.
+    pub(crate) is_link: bool,
 }
 
 impl Entry {
     /// Whether the file is smaller than a sector, and so shares its sectors with other files.
     pub(crate) fn is_packed(&self) -> bool {
         self.size < SECTOR_BYTES
+    }
+
+    /// Whether it has the very sectors of the entry before it. A small link has bytes of its own.
+    pub(crate) fn shares_sectors(&self) -> bool {
+        self.is_link && !self.is_packed()
     }
 
     /// The file starts at a multiple of so many bytes, and so does the file after it.
@@ -186,6 +193,7 @@ mod tests {
             target: Box::default(),
             extents: Some(Box::new(Extents::new([2..4, 10..11, 20..21].map(indices)))),
             address: Bytes::of_sectors(100),
+            is_link: false,
         };
         assert_eq!(
             Vec::from_iter(entry.sectors().iter().map(|at| entry.index_of(at))),

@@ -5,6 +5,7 @@ mod codec;
 mod name_index;
 mod validate;
 
+use std::collections::HashMap;
 use std::ops::{Index, IndexMut, Range};
 use std::path::PathBuf;
 
@@ -39,8 +40,10 @@ pub(crate) struct Settings {
 pub(crate) struct FileList {
     pub(crate) settings: Settings,
     pub(crate) entries: Vec<Entry>,
-    /// The files that have sectors, in the order of their addresses. `settle` fills this in.
+    /// The files that hold sectors, in the order of their addresses. `settle` fills this in.
     by_address: Vec<EntryId>,
+    /// For each hard link, the first name of its file. `settle` fills this in too.
+    first_names: HashMap<EntryId, EntryId>,
 }
 
 impl Index<EntryId> for FileList {
@@ -80,6 +83,52 @@ impl FileList {
         NameIndex::new(self)
     }
 
+    pub(crate) fn has_links(&self) -> bool {
+        self.entries.iter().any(|entry| entry.is_link)
+    }
+
+    /// The first of the entries that are names of one file. For most entries that is `id` itself.
+    pub(crate) fn first_name(&self, id: EntryId) -> EntryId {
+        if self[id].is_link { self.first_names[&id] } else { id }
+    }
+
+    /// The entry under which the sectors of this one are found.
+    pub(crate) fn holder(&self, id: EntryId) -> EntryId {
+        if self[id].shares_sectors() { self.first_name(id) } else { id }
+    }
+
+    /// All the names of a file, given the `first`.
+    pub(crate) fn names_from(&self, first: EntryId) -> impl Iterator<Item = EntryId> + Clone {
+        let later = (first.0 + 1..self.entries.len() as u32).map(EntryId);
+        std::iter::once(first).chain(later.take_while(|&id| self[id].is_link))
+    }
+
+    pub(crate) fn has_several_names(&self, id: EntryId) -> bool {
+        self[id].is_link || self.entries.get(id.index() + 1).is_some_and(|next| next.is_link)
+    }
+
+    /// The entries that have bytes of their own, or none at all.
+    pub(crate) fn stored_entries(&self) -> impl Iterator<Item = &Entry> {
+        self.entries.iter().filter(|entry| !entry.shares_sectors())
+    }
+
+    /// Gives each hard link that shares its sectors the address and the digest of its file.
+    pub(crate) fn complete_links(&mut self) {
+        self.first_names.clear();
+        let mut first = EntryId::ROOT;
+        for id in self.ids() {
+            if !self[id].is_link {
+                first = id;
+                continue;
+            }
+            self.first_names.insert(id, first);
+            if self[id].shares_sectors() {
+                self[id].address = self[first].address;
+                self[id].digest = self[first].digest;
+            }
+        }
+    }
+
     /// The sizes of all files together, holes included.
     pub(crate) fn data_bytes(&self) -> Bytes {
         self.entries.iter().map(|entry| entry.size).sum()
@@ -87,7 +136,7 @@ impl FileList {
 
     /// The sizes of all files together without the holes of sparse files, in whole sectors.
     pub(crate) fn stored_sectors(&self) -> u64 {
-        let stored_bytes = self.entries.iter().map(|entry| entry.addresses().length()).sum();
+        let stored_bytes = self.stored_entries().map(|entry| entry.addresses().length()).sum();
         Bytes(stored_bytes).whole_sectors()
     }
 
@@ -126,6 +175,9 @@ impl FileList {
         let mut next_address = first.offset();
         for id in ids {
             let entry = &mut self[id];
+            if entry.shares_sectors() {
+                continue;
+            }
             entry.address = next_address.next_multiple_of(entry.alignment_bytes());
             if entry.size > MOST_DATA_BYTES || entry.addresses().end > MOST_DATA_BYTES {
                 return Err(TOO_MUCH_DATA);
@@ -138,7 +190,9 @@ impl FileList {
     /// Checks the list against the rules and limits of the format, and indexes it by address.
     pub(crate) fn settle(&mut self) -> Result<(), &'static str> {
         validate::check_entries(self)?;
-        let has_addresses = |&id: &EntryId| !self[id].addresses().is_empty();
+        self.complete_links();
+        let has_addresses =
+            |&id: &EntryId| !self[id].addresses().is_empty() && !self[id].shares_sectors();
         let mut by_address = Vec::from_iter(self.ids().filter(has_addresses));
         by_address.sort_by_key(|&id| self[id].address);
         self.by_address = by_address;

@@ -97,9 +97,9 @@ impl<'a> Sidecar<'a> {
     fn read_list(&self) -> std::result::Result<FileList, &'static str> {
         self.pages.store.check_length(self.slots())?;
         let list = self.catalog.files(self.base_list()?)?;
-        let needed = version::needed_for(self.redundancy(), &list.settings);
+        let needed = version::needed_for(self.redundancy(), &list);
         if needed > self.version().max(version::OLDEST_WRITTEN) {
-            return Err("it has settings that its format lacks");
+            return Err("it has something that its format lacks");
         }
         Ok(list)
     }

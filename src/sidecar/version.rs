@@ -1,19 +1,24 @@
 //! Which format a sidecar is written in. It is the oldest that can say all that it has to, so that
 //! earlier releases read as many sidecars as they can.
 
-use super::{Redundancy, Settings};
+use super::{FileList, Redundancy, Settings};
 
 /// Format 1 is only read.
 pub(crate) const OLDEST_WRITTEN: u16 = 2;
 pub(crate) const NEWEST: u16 = 3;
 
-pub(crate) fn needed_for(redundancy: Redundancy, settings: &Settings) -> u16 {
-    let is_new =
-        redundancy.is_below_one_percent() || settings.is_set || !settings.includes.is_empty();
-    if is_new { NEWEST } else { OLDEST_WRITTEN }
+pub(crate) fn needed_for(redundancy: Redundancy, list: &FileList) -> u16 {
+    if list.has_links() { NEWEST } else { needed_for_settings(redundancy, &list.settings) }
 }
 
-/// For a segment or a stream, which have no settings.
+pub(crate) fn needed_for_settings(redundancy: Redundancy, settings: &Settings) -> u16 {
+    if settings.is_set || !settings.includes.is_empty() {
+        NEWEST
+    } else {
+        needed_for_parity(redundancy)
+    }
+}
+
 pub(crate) fn needed_for_parity(redundancy: Redundancy) -> u16 {
-    needed_for(redundancy, &Settings::default())
+    if redundancy.is_below_one_percent() { NEWEST } else { OLDEST_WRITTEN }
 }

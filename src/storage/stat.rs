@@ -135,6 +135,12 @@ pub(crate) struct Stat {
 }
 
 impl Stat {
+    /// What two names of one file have in common, if that has several. It is more than the inode,
+    /// since some file systems give one number to different files.
+    pub(crate) fn identity(&self) -> ((u64, u64), Bytes, Time, u64) {
+        (self.inode, self.size, self.modified, self.stamp)
+    }
+
     /// Whether nothing has written the file between two looks.
     pub(crate) fn is_unchanged(&self, earlier: &Self) -> bool {
         self.looks_like(earlier) && self.stamp == earlier.stamp

@@ -13,7 +13,7 @@ pub(super) fn next_redundancy(workspace: &Workspace) -> Redundancy {
 }
 
 pub(super) fn full_pass(workspace: &Workspace, plan: UpdatePlan) -> Result<Attempt> {
-    let mut listing = Listing::new(&workspace.root, &workspace.tree, |_| None)?;
+    let mut listing = Listing::new(&workspace.root, &workspace.tree)?;
     let draft = Draft::new(&workspace.target.stored)?;
     let catalog = write_full_sidecar(
         present_data(workspace),

@@ -51,7 +51,7 @@ impl Pass {
     /// redundancy or a newer format changes all of it.
     fn of(workspace: &Workspace) -> Self {
         let Workspace { job, sidecar, tree, .. } = workspace;
-        let needed_version = version::needed_for(sidecar.redundancy(), &tree.settings);
+        let needed_version = version::needed_for_settings(sidecar.redundancy(), &tree.settings);
         let may_be_quick = job.options.quick
             && !sidecar.has_lost_its_catalog()
             && !sidecar.is_shifted()

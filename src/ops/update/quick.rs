@@ -10,8 +10,8 @@ use crate::sidecar::{Catalog, Condition, Entry, EntryId, FileList, version};
 use crate::storage::{self, Draft, Kind};
 use crate::workspace::Workspace;
 use crate::write::{
-    CurrentState, GrowthPlan, GrowthWriter, Listing, discard_repairs, plan_growth, restrict,
-    restrict_further,
+    CurrentState, GrowthPlan, GrowthWriter, Listing, Previous, discard_repairs, plan_growth,
+    restrict, restrict_further,
 };
 
 /// Reads only what has changed, and what shares parity with it.
@@ -28,8 +28,12 @@ pub(super) fn quick_pass(
     }
     let sidecar = &workspace.sidecar;
     let old = &sidecar.list;
-    let kept_entry = |file| Some(&old[plan.previous_entry(file)?]);
-    let mut listing = Listing::new(&workspace.root, &workspace.tree, kept_entry)?;
+    let previous = Previous {
+        list: old,
+        entry_of: &|file| plan.previous_entry(file),
+        has_links: sidecar.version() >= version::NEWEST,
+    };
+    let mut listing = Listing::keeping(&workspace.root, &workspace.tree, &previous)?;
     let previous_entries =
         Vec::from_iter(listing.files.iter().map(|&file| plan.previous_entry(file)));
 
@@ -44,20 +48,20 @@ pub(super) fn quick_pass(
     }
     let base = sidecar.base_list().map_err(|problem| sidecar.unusable(problem))?;
     let current = CurrentState { list: old, base: &base, catalog: &sidecar.catalog, is_shared };
-    match plan_growth(&current, &mut listing.list, &previous_entries, workspace.job.random_number())
-    {
+    match plan_growth(&current, &mut listing.list, &listing.kept, workspace.job.random_number()) {
         Some(growth_plan) => grow(workspace, journal, plan, listing, &growth_plan, &base),
         None => full_pass(workspace, plan),
     }
 }
 
-/// Whether `new` has the patterns of `old`, and each entry the mode and time of its previous one.
+/// Whether `new` has the patterns of `old`, and each entry the mode, time and links of its previous one.
 fn has_same_metadata(new: &FileList, old: &FileList, previous_entries: &[Option<EntryId>]) -> bool {
     let is_same = |(entry, previous): (&Entry, &Option<EntryId>)| {
         let Some(previous) = previous.map(|id| &old[id]) else { return false };
         // The time of a folder changes with every file that comes and goes, even an excluded one.
         let has_same_time = entry.kind != Kind::File || previous.modified == entry.modified;
-        previous.kind == Kind::Device || previous.mode == entry.mode && has_same_time
+        let is_alike = previous.mode == entry.mode && previous.is_link == entry.is_link;
+        previous.kind == Kind::Device || is_alike && has_same_time
     };
     new.settings == old.settings && new.entries.iter().zip(previous_entries).all(is_same)
 }

@@ -11,6 +11,7 @@ use crate::units::{Bytes, FileSector, SECTOR_BYTES};
 const KINDS: [Kind; 4] = [Kind::File, Kind::Folder, Kind::Symlink, Kind::Device];
 /// The stored kind of a file that has extents.
 const SPARSE_FILE: u64 = 4;
+const HARD_LINK: u64 = 5;
 
 /// The flags of the settings. Holes get no parity:
 const SPARSE_FLAG: u64 = 1;
@@ -110,6 +111,9 @@ fn stored_kind(entry: &Entry) -> u64 {
     if entry.extents.is_some() {
         return SPARSE_FILE;
     }
+    if entry.is_link {
+        return HARD_LINK;
+    }
     KINDS.iter().position(|&kind| kind == entry.kind).unwrap_or(KINDS.len()) as u64
 }
 
@@ -118,7 +122,8 @@ pub(super) fn take_entry(input: &mut Decoder) -> Option<Entry> {
     let parent = EntryId(input.number(4)? as u32);
     let stored_kind = input.number(1)?;
     let is_sparse = stored_kind == SPARSE_FILE;
-    let kind = if is_sparse { Kind::File } else { *KINDS.get(stored_kind as usize)? };
+    let is_link = stored_kind == HARD_LINK;
+    let kind = if is_sparse || is_link { Kind::File } else { *KINDS.get(stored_kind as usize)? };
     let mode = input.mode()?;
     let modified = input.time()?;
     let size = Bytes(input.number(8)?);
@@ -137,6 +142,7 @@ pub(super) fn take_entry(input: &mut Decoder) -> Option<Entry> {
         target,
         extents,
         address: Bytes::ZERO,
+        is_link,
     })
 }
 

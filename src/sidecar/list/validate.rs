@@ -22,6 +22,7 @@ pub(super) fn check_entries(list: &FileList) -> Result<(), &'static str> {
     check_patterns(&list.settings.excludes)?;
     check_patterns(&list.settings.includes)?;
     check_tree(list)?;
+    check_links(list)?;
     check_sizes(list)
 }
 
@@ -97,6 +98,17 @@ fn has_valid_target(entry: &Entry) -> bool {
         return target.is_empty();
     }
     !target.is_empty() && target.len() <= LONGEST_PATH && !target.contains(&0)
+}
+
+fn check_links(list: &FileList) -> Result<(), &'static str> {
+    let follows_its_file = |pair: &[Entry]| {
+        let (file, link) = (&pair[0], &pair[1]);
+        !link.is_link || file.kind == Kind::File && file.size == link.size && file.extents.is_none()
+    };
+    if list[EntryId::ROOT].is_link || !list.entries.windows(2).all(follows_its_file) {
+        return Err("a hard link does not follow a file of its size");
+    }
+    Ok(())
 }
 
 fn check_sizes(list: &FileList) -> Result<(), &'static str> {

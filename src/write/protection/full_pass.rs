@@ -24,7 +24,7 @@ pub(crate) fn write_full_sidecar(
 ) -> Result<Catalog> {
     let checker = &present_data.job.checker;
     let geometry = lay_out(present_data.root, &mut listing.list, redundancy)?;
-    let version = version::needed_for(redundancy, &listing.list.settings);
+    let version = version::needed_for(redundancy, &listing.list);
     let writer = SegmentWriter::new(medium, geometry)?;
     let reader = ListingReader::new(present_data, listing, geometry.data.sectors);
     // The base starts the address space.
@@ -58,7 +58,7 @@ pub(crate) fn plan_full_sidecar(
     /// The real id follows from the digests. It has no bearing on any size.
     const UNKNOWN_SEGMENT_ID: u64 = 0;
     let geometry = lay_out(root, &mut listing.list, redundancy)?;
-    let version = version::needed_for(redundancy, &listing.list.settings);
+    let version = version::needed_for(redundancy, &listing.list);
     Ok(Catalog::of_fresh(Header::of_segment(version, geometry, UNKNOWN_SEGMENT_ID)))
 }
 
@@ -83,6 +83,7 @@ fn list_with_digests(reader: &ListingReader) -> Result<FileList> {
     for FileDigest { id, digest } in reader.digests_if_unchanged(&files)? {
         list[id].digest = digest;
     }
+    list.complete_links();
     Ok(list)
 }
 

@@ -83,6 +83,7 @@ impl<'a> GrowthWriter<'a> {
         for FileDigest { id, digest } in findings.digests {
             listing.list[id].digest = digest;
         }
+        listing.list.complete_links();
         let files = findings.differing_files.iter().map(|id| listing.files[id.index()]).collect();
         Ok(Unconfirmed { files })
     }

@@ -62,7 +62,7 @@ struct SegmentPlan {
 /// Plans a quick update, and gives the entries of `new_list` their addresses. The result is `None`
 /// if a full pass is due instead.
 ///
-/// `previous_entries` has, for each entry of `new_list`, the entry in force whose content it has.
+/// `previous_entries` has, for each entry of `new_list`, the entry in force whose bytes it keeps.
 /// `segment_id` tells the pages of a new segment from all others, also from those of a diverged
 /// copy of the sidecar.
 pub(crate) fn plan_growth(
@@ -125,7 +125,7 @@ fn plan_segments(
     let promised_sectors = redundancy.of(new_list.stored_sectors()) / PARITY_PER_PROMISED_SECTOR;
     for old_id in current.list.ids() {
         let sectors = current.list[old_id].sectors();
-        if sectors.is_empty() {
+        if sectors.is_empty() || current.list[old_id].shares_sectors() {
             continue;
         }
         let segment = segments.containing(sectors.start);
@@ -173,7 +173,8 @@ fn files_to_add(
 ) -> Vec<EntryId> {
     let mut files = Vec::new();
     for id in new_list.ids() {
-        if previous_entries[id.index()].is_none() && new_list[id].size > Bytes::ZERO {
+        let has_own_bytes = new_list[id].size > Bytes::ZERO && !new_list[id].shares_sectors();
+        if previous_entries[id.index()].is_none() && has_own_bytes {
             files.push(id);
         }
     }

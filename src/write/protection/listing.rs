@@ -1,5 +1,6 @@
 //! Making the file list that a new sidecar is to have, from the files that are there.
 
+use std::collections::HashMap;
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
@@ -39,6 +40,8 @@ pub(crate) struct Listing {
     pub(crate) list: FileList,
     /// For each entry of the list, the present one that it was made from.
     pub(crate) files: Vec<PresentId>,
+    /// For each entry of the list, the one in force whose place in the address space it takes over.
+    pub(crate) kept: Vec<Option<EntryId>>,
 }
 
 /// The parts of a file list, in their order.
@@ -62,14 +65,24 @@ impl Section {
     }
 }
 
+/// What the files of a quick update keep of the state in force.
+pub(crate) struct Previous<'a> {
+    pub(crate) list: &'a FileList,
+    /// Gives the recorded entry whose content a file still has.
+    pub(crate) entry_of: &'a dyn Fn(PresentId) -> Option<EntryId>,
+    /// Whether the format of the sidecar can say that files are hard links.
+    pub(crate) has_links: bool,
+}
+
 impl Listing {
-    /// `previous_entry` gives the recorded entry whose content a file still has. Such a file keeps
-    /// its digest and its address, and is not opened.
-    pub(crate) fn new<'a>(
-        root: &Root,
-        tree: &Tree,
-        previous_entry: impl Fn(PresentId) -> Option<&'a Entry>,
-    ) -> Result<Self> {
+    /// For a full pass.
+    pub(crate) fn new(root: &Root, tree: &Tree) -> Result<Self> {
+        let nothing = Previous { list: &FileList::default(), entry_of: &|_| None, has_links: true };
+        Self::keeping(root, tree, &nothing)
+    }
+
+    /// A file that keeps its content also keeps its digest and its address, and is not opened.
+    pub(crate) fn keeping(root: &Root, tree: &Tree, previous: &Previous) -> Result<Self> {
         if tree.entries.is_empty() {
             let path = root.shown(Path::new(""));
             return Err(Error::io("open", &path, std::io::ErrorKind::NotFound.into()));
@@ -78,23 +91,69 @@ impl Listing {
             return Err(cannot_read(root, tree));
         }
         let mut files = Vec::from_iter(tree.ids().filter(|file| !tree.busy.contains(file)));
-        files.sort_by_cached_key(|&file| Section::of(&tree[file]));
+        let first_names = first_names(tree, &files, previous);
+        let first_name = |file: &PresentId| *first_names.get(file).unwrap_or(file);
+        files.sort_by_cached_key(|file| (Section::of(&tree[*file]), first_name(file)));
         let mut id_of_file = vec![EntryId::ROOT; tree.entries.len()];
         for (file, number) in files.iter().zip(0..) {
             id_of_file[file.index()] = EntryId(number);
         }
+
         let mut list = FileList::new(tree.settings.clone());
-        for &file in &files {
-            let present = &tree[file];
-            let mut entry = entry_without_content(present, id_of_file[present.parent.index()]);
-            match previous_entry(file) {
-                Some(previous) => take_over_content(&mut entry, previous),
-                None => entry.extents = extents(root, tree, file)?,
+        let mut kept = Vec::new();
+        let mut is_taken = vec![false; previous.list.entries.len()];
+        for names in files.chunk_by(|one, next| first_name(one) == first_name(next)) {
+            for &file in names {
+                let present = &tree[file];
+                let mut entry = entry_without_content(present, id_of_file[present.parent.index()]);
+                entry.is_link = file != names[0];
+                let askers: &[PresentId] = match (entry.is_packed(), entry.is_link) {
+                    (true, _) => &[file],
+                    (false, false) => names,
+                    (false, true) => &[],
+                };
+                // Names that have become separate files cannot all keep the sectors that they shared.
+                let mut holders = askers
+                    .iter()
+                    .filter_map(|&name| (previous.entry_of)(name))
+                    .map(|id| previous.list.holder(id));
+                let holder = holders.find(|id| !is_taken[id.index()]);
+                if let Some(id) = holder {
+                    is_taken[id.index()] = true;
+                    take_over_content(&mut entry, &previous.list[id]);
+                } else if names.len() == 1 {
+                    entry.extents = extents(root, tree, file)?;
+                }
+                list.entries.push(entry);
+                kept.push(holder);
             }
-            list.entries.push(entry);
         }
-        Ok(Self { list, files })
+        Ok(Self { list, files, kept })
     }
+}
+
+/// For each of `files` that may be recorded as a hard link, the first name of its file. One whose
+/// holes are left out is recorded under each name.
+fn first_names(
+    tree: &Tree,
+    files: &[PresentId],
+    previous: &Previous,
+) -> HashMap<PresentId, PresentId> {
+    let mut by_identity = HashMap::new();
+    let mut first_names = HashMap::new();
+    for &file in files {
+        let PresentEntry { kind, stat, .. } = &tree[file];
+        if !previous.has_links || *kind != Kind::File || stat.links <= 1 {
+            continue;
+        }
+        let had_extents =
+            (previous.entry_of)(file).is_some_and(|id| previous.list[id].extents.is_some());
+        let has_extents = had_extents || tree.settings.sparse && stat.has_holes;
+        if !has_extents {
+            first_names.insert(file, *by_identity.entry(stat.identity()).or_insert(file));
+        }
+    }
+    first_names
 }
 
 fn entry_without_content(present: &PresentEntry, parent: EntryId) -> Entry {
@@ -109,6 +168,7 @@ fn entry_without_content(present: &PresentEntry, parent: EntryId) -> Entry {
         target: present.target.clone(),
         extents: None,
         address: Bytes::ZERO,
+        is_link: false,
     }
 }
 
