@@ -1,15 +1,17 @@
 //! Reading as much of a present file as it takes to tell which recorded file it is.
 
 use std::collections::{HashMap, HashSet};
+use std::path::Path;
 
 use rayon::prelude::*;
 
 use super::file_reader::FileReader;
 use super::samples::{self, Landmarks};
 use crate::error::Result;
-use crate::job::Stage;
+use crate::job::{Meter, Stage};
 use crate::sidecar::EntryId;
 use crate::storage::Access;
+use crate::units::Bytes;
 use crate::workspace::{PresentId, Workspace};
 
 /// What is known so far of the content of present files.
@@ -58,13 +60,7 @@ impl ContentReader for Workspace<'_> {
     fn digests(&self, files: &[PresentId]) -> Result<Vec<Option<u64>>> {
         let size = |file: PresentId| self.tree[file].stat.size;
         let meter = self.job.meter(Stage::Searching, files.iter().map(|&file| size(file)).sum());
-        let digest = |&file: &PresentId| match self.root.open(&self.tree.path(file), Access::Read) {
-            Ok(medium) => {
-                FileReader::new(&medium, size(file)).digest(&self.job.checker, self.holes(), &meter)
-            }
-            // The scan reports the cause, if this file is paired with an entry.
-            Err(_) => Ok(None),
-        };
+        let digest = |&file: &PresentId| digest_at(self, &self.tree.path(file), size(file), &meter);
         files.par_iter().map(digest).collect()
     }
 
@@ -76,6 +72,18 @@ impl ContentReader for Workspace<'_> {
         };
         comparisons.par_iter().map(compare).collect()
     }
+}
+
+/// The digest of the first `size` bytes at this `path` from the root, or `None` if they cannot be read.
+pub(crate) fn digest_at(
+    workspace: &Workspace,
+    path: &Path,
+    size: Bytes,
+    meter: &Meter,
+) -> Result<Option<u64>> {
+    // The scan reports the cause, if this file is paired with an entry.
+    let Ok(medium) = workspace.root.open(path, Access::Read) else { return Ok(None) };
+    FileReader::new(&medium, size).digest(&workspace.job.checker, workspace.holes(), meter)
 }
 
 fn scores(workspace: &Workspace, comparison: &Comparison, landmarks: &Landmarks) -> Vec<Score> {

@@ -25,7 +25,7 @@ pub(crate) use damage::{Damage, SidecarDamage};
 pub(crate) use data_reader::{DataReader, Pairing};
 pub(crate) use digests::Digests;
 pub(crate) use file_reader::{FileReader, WINDOW};
-pub(crate) use fingerprints::{Comparison, ContentReader, Fingerprints, Score};
+pub(crate) use fingerprints::{Comparison, ContentReader, Fingerprints, Score, digest_at};
 pub(crate) use samples::ALIKE;
 pub(crate) use scanner::{DigestFound, Scanner};
 pub(crate) use sector_set::{SectorSet, ranges};

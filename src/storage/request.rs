@@ -33,6 +33,10 @@ pub(super) enum Request<'a> {
     CreateSymlink {
         target: &'a Path,
     },
+    /// The path is the new name, and `original` one that the file has already.
+    Link {
+        original: &'a Path,
+    },
     /// The path is the new name. The old one is in the same folder.
     Rename {
         from: &'a Path,

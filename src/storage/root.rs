@@ -225,6 +225,14 @@ impl Root {
         self.change(request, "create", path, |at| os::symlink(&self.base, target, at))
     }
 
+    /// Gives the file at `original` the name `path` too. Fails if that is taken.
+    pub(crate) fn create_link(&self, path: &Path, original: &Path) -> Result<()> {
+        let request = Request::Link { original: &self.shown(original) };
+        self.change(request, "create", path, |at| {
+            self.base.hard_link(join(&self.leaf, original), &self.base, at)
+        })
+    }
+
     pub(crate) fn set_symlink_time(&self, path: &Path, modified: Time) -> Result<()> {
         // cap-std panics on a time before 1970.
         let known = modified.to_system().filter(|_| modified.seconds >= 0);

@@ -148,6 +148,11 @@ impl Log {
         }
     }
 
+    pub(super) fn link(&mut self, original: &Path, new: &Path) {
+        let node = self.find(original).expect("what was linked was there");
+        self.rename_node(node, None, Some(new));
+    }
+
     /// Without a `new` path, this removes it.
     pub(super) fn rename(&mut self, old: &Path, new: Option<&Path>) {
         let node = self.find(old).expect("what was renamed or removed was there");

@@ -285,6 +285,7 @@ impl State {
             Request::Rename { from } => {
                 self.log.rename(&path.with_file_name(from.file_name().unwrap()), Some(path))
             }
+            Request::Link { original } => self.log.link(original, path),
             Request::Remove => self.log.rename(path, None),
             _ => {}
         }

@@ -2,7 +2,7 @@
 //!
 //! | command | decides | writes |
 //! | --- | --- | --- |
-//! | `repair` | `plan` | `repair` has the order; `save`, `stage`, `overwrite` and `restore` the steps |
+//! | `repair` | `plan` | `repair` has the order; `save`, `stage`, `overwrite`, `original` and `restore` the steps |
 //! | `undo` | `undo_plan` | `undo` |
 //! | `repair_to`, `repair_into` | | `output` |
 //!
@@ -11,6 +11,7 @@
 
 mod contents;
 mod linked_names;
+mod original;
 pub(super) mod outcome;
 pub(super) mod output;
 mod overwrite;

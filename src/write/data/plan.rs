@@ -19,6 +19,8 @@ pub(crate) enum Action {
     Replace,
     /// The wrong sectors are overwritten where they stand.
     Overwrite,
+    /// The entry is missing, and another name of its file is there. That may have to be mended first.
+    Link,
     /// An interrupted repair has made the entry, which may still lack its time or a sync.
     Finish,
 }
@@ -48,10 +50,17 @@ impl<'a> RepairPlan<'a> {
     pub(crate) fn new(diagnosis: &Diagnosis<'a>, consent: Consent) -> Self {
         let facts = diagnosis.facts;
         let hard_links = diagnosis.hard_links(consent);
+        let is_a_name_left =
+            |&id: &EntryId| facts.list.has_several_names(id) && facts.present(id).is_some();
+        let with_a_name_left: HashSet<_> =
+            facts.list.ids().filter(is_a_name_left).map(|id| facts.list.first_name(id)).collect();
         let mut steps = Vec::new();
         for verdict in diagnosis.verdicts.iter().filter(|verdict| verdict.is_to_be_written(consent))
         {
             let action = match facts.present(verdict.id) {
+                None if with_a_name_left.contains(&facts.list.first_name(verdict.id)) => {
+                    Action::Link
+                }
                 None => Action::Create,
                 Some(present) if present.kind == Kind::Symlink => Action::Replace,
                 Some(_) if !hard_links.may_write_through(&facts, verdict) => Action::Replace,

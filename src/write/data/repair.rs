@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use super::contents::Proven;
 use super::linked_names::LinkedNames;
+use super::original::find_original;
 use super::outcome::{Outcome, Written};
 use super::overwrite::{claim_device, finish_file, overwrite};
 use super::plan::{Action, RepairPlan, Step};
@@ -252,10 +253,19 @@ impl<'a> Repair<'a> {
     fn write_entries(&mut self, all: &[Saved<'a>]) -> Result<()> {
         let meter = self.meter(Stage::Writing, all.iter().map(|saved| saved.step));
         let mut restorer = Restorer::new(&self.workspace.root, self.facts.list);
+        let mut looked_for = HashSet::new();
         for saved in all {
             let step = saved.step;
             let written = match step.action {
                 Action::Create | Action::Replace => self.restore(step, &mut restorer, &meter)?,
+                Action::Link => {
+                    if looked_for.insert(self.facts.list.first_name(step.id))
+                        && let Some(path) = find_original(self.workspace, &self.facts, step.id)?
+                    {
+                        restorer.offer_original(step.id, &path);
+                    }
+                    self.restore(step, &mut restorer, &meter)?
+                }
                 Action::Overwrite => self.overwrite(saved, &meter)?,
                 Action::Finish => {
                     restorer.adopt(step.id, &step.path)?;

@@ -1,6 +1,6 @@
 //! Making entries anew, each whole under its name or not there at all.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -84,11 +84,33 @@ pub(super) struct Restorer<'a> {
     /// The folders that have new names in them.
     unsynced: BTreeSet<PathBuf>,
     is_root_new: bool,
+    /// For a file with several names, by the first of them: a path at which it is whole.
+    originals: HashMap<EntryId, PathBuf>,
 }
 
 impl<'a> Restorer<'a> {
     pub(super) fn new(root: &'a Root, list: &'a FileList) -> Self {
-        Self { root, list, new_folders: Vec::new(), unsynced: BTreeSet::new(), is_root_new: false }
+        Self {
+            root,
+            list,
+            new_folders: Vec::new(),
+            unsynced: BTreeSet::new(),
+            is_root_new: false,
+            originals: HashMap::new(),
+        }
+    }
+
+    /// Says that the file of this entry is whole at `path`, so that its other names can be links to that.
+    pub(super) fn offer_original(&mut self, id: EntryId, path: &Path) {
+        if self.list.has_several_names(id) {
+            self.originals.insert(self.list.first_name(id), path.into());
+        }
+    }
+
+    /// Says whether it has made a hard link. Where the file system cannot, a copy has to do.
+    fn try_link(&self, id: EntryId, path: &Path) -> bool {
+        let original = self.originals.get(&self.list.first_name(id));
+        original.is_some_and(|original| self.root.create_link(path, original).is_ok())
     }
 
     /// The entry stands at `path` afterwards if all of it is proven.
@@ -111,7 +133,13 @@ impl<'a> Restorer<'a> {
         match entry.kind {
             Kind::Symlink => make_symlink(&destination, entry)?,
             Kind::Folder => make_folder(&destination, entry)?,
-            _ => proven = make_file(&destination, reconstructor, id, meter)?,
+            _ if !matches!(placing, Placing::Over(_)) && self.try_link(id, path) => {}
+            _ => {
+                proven = make_file(&destination, reconstructor, id, meter)?;
+                if proven == Proven::All {
+                    self.offer_original(id, path);
+                }
+            }
         }
         self.adopt(id, path)?;
         Ok(proven)
