@@ -10,7 +10,7 @@ use super::probe::header_of;
 use crate::codes::erasure::{SECTOR, Sector};
 use crate::codes::sector::Checker;
 use crate::error::Result;
-use crate::storage::{Holes, Medium};
+use crate::storage::{Holes, Medium, beside};
 use crate::units::{Bytes, SECTOR_BYTES, Slot, UnitRange};
 
 /// So much is read at a time. A file with no page in its first piece is not searched further.
@@ -41,7 +41,8 @@ pub(super) fn realigned_copy(medium: &Medium, checker: &Checker) -> Result<Optio
     let landmarks = find_landmarks(medium, size, checker);
     let [_, .., last] = landmarks[..] else { return Ok(None) };
     let end = last.slot + (size - last.found_at).sectors_needed();
-    let copy = Medium::temporary(&std::env::temp_dir())?.named(medium.path());
+    let copy =
+        Medium::temporary(&std::env::temp_dir())?.named(&beside(medium.path(), " (realigned)"));
     copy.set_len(end.offset())?;
     let ends = landmarks.iter().skip(1).map(|next| next.slot).chain([end]);
     for (landmark, end) in landmarks.iter().zip(ends) {

@@ -120,6 +120,10 @@ impl World {
                 bytes[offset % size] ^= 4;
                 Vec::new()
             }
+            SidecarHarm::DropBytes => {
+                bytes.drain(anywhere(3));
+                Vec::new()
+            }
             SidecarHarm::CutOffTenth => {
                 bytes.truncate(size - size / 10);
                 self.memory.was_sidecar_cut_off = true;

@@ -31,8 +31,19 @@ pub(super) struct Start {
     pub(super) subject: Subject,
     pub(super) redundancy_percent: u16,
     pub(super) is_sparse: bool,
+    pub(super) feature: Feature,
     /// Of the first few of [`NAMES`].
     pub(super) sizes: Vec<usize>,
+}
+
+/// What makes the first sidecar of a folder one of format 3.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Feature {
+    None,
+    /// The folders are excluded, and the files in them included.
+    Includes,
+    /// The file of this name has two more.
+    Links(Name),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -70,6 +81,8 @@ pub(super) enum Act {
     /// The copy gets a new time.
     CopyPlainly(Name, Name),
     Link(Name, Name),
+    /// Makes one name a file of its own, with the same bytes and time, as a copy of the folder does.
+    Part(Name),
     /// Gives a file another name outside the data, as a backup made of hard links does.
     Snapshot(Name),
     /// Exchanges the names of the folders `d` and `x`, of which one may be missing.
@@ -124,6 +137,8 @@ pub(super) enum SidecarHarm {
     LoseEnds,
     CutOffTenth,
     LoseHalf,
+    /// The rest of it moves by a few bytes.
+    DropBytes,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -346,7 +361,18 @@ impl Start {
             sizes.extend((0..rng.usize(1..6)).map(|_| one_of(rng, &SIZES)));
         }
         let is_sparse = subject != Subject::Stream && rng.u8(..4) == 0;
-        Self { subject, redundancy_percent: one_of(rng, &[50, 75, 100, 100]), is_sparse, sizes }
+        let feature = match rng.u8(..10) {
+            0 if subject == Subject::Folder => Feature::Includes,
+            1..4 if subject == Subject::Folder => Feature::Links(rng.usize(..2)),
+            _ => Feature::None,
+        };
+        Self {
+            subject,
+            redundancy_percent: one_of(rng, &[50, 75, 100, 100]),
+            is_sparse,
+            feature,
+            sizes,
+        }
     }
 }
 
@@ -357,14 +383,15 @@ impl Act {
         let name = if rng.u8(..25) == 0 { 0 } else { any_name(rng) };
         let other = any_name(rng);
         let filling = one_of(rng, &[Noise, Noise, Noise, Noise, Noise, SomeHoles, AllHoles]);
-        match rng.u8(..35) {
+        match rng.u8(..37) {
             0..10 => Self::Write(name, one_of(rng, &SIZES), filling),
             10..12 => Self::Edit(name, rng.usize(..100_000)),
             12 => Self::Touch(name),
             13..18 => Self::Delete(name),
             18..21 => Self::Swap(name, other),
             21 => Self::Copy(name, other),
-            22 => Self::Link(name, other),
+            22 | 35 => Self::Link(name, other),
+            36 => Self::Part(name),
             23..25 => Self::AddSymlinks(rng.usize(1..30_000)),
             25..28 => Self::CopySidecar,
             28 => Self::LinkSidecar,
@@ -385,7 +412,8 @@ impl Decay {
         let name = if rng.bool() { 0 } else { any_name(rng) };
         let tenth = one_of(rng, &[LoseTenth, LoseTenth, LoseTenth, LoseEnds, CutOffTenth]);
         let other_length = one_of(rng, &[Harm::CutOff, Harm::CutOff, Harm::Pad]);
-        match rng.u8(..25) {
+        match rng.u8(..26) {
+            25 => Self::Sidecar(SidecarHarm::DropBytes, offset),
             0..3 => Self::File(name, Harm::FlipBit, offset),
             3..8 => Self::File(name, Harm::LoseSector, offset),
             8..10 => Self::File(name, Harm::DropBytes, offset),

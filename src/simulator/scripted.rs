@@ -2,8 +2,8 @@
 
 use super::coverage::Rare;
 use super::history::{
-    Accept, Act, Aftermath, Command, Decay, Filling, Harm, History, Mishap, QUICK_UPDATE, REPAIR,
-    SidecarHarm, Start, Step, Subject,
+    Accept, Act, Aftermath, Command, Decay, Feature, Filling, Harm, History, Mishap, QUICK_UPDATE,
+    REPAIR, SidecarHarm, Start, Step, Subject,
 };
 use super::runner::play;
 use crate::storage::simulated::Moment;
@@ -13,7 +13,13 @@ const SYNCS_BEFORE_FIRST_HEAD: u32 = 3;
 const SYNCS_BEFORE_SECOND_HEAD: u32 = 5;
 
 fn start(subject: Subject, sizes: &[usize]) -> Start {
-    Start { subject, redundancy_percent: 100, is_sparse: false, sizes: sizes.to_vec() }
+    Start {
+        subject,
+        redundancy_percent: 100,
+        is_sparse: false,
+        feature: Feature::None,
+        sizes: sizes.to_vec(),
+    }
 }
 
 /// Just before the sync that has so many before it.

@@ -59,6 +59,7 @@ impl World {
             Act::RenameFolder if is_folder => self.rename_folder(),
             Act::MergeFolder(first) if is_folder => self.merge_folder(first),
             Act::Link(from, to) if is_folder && from != to => self.link(from, to),
+            Act::Part(name) if is_folder => self.part(name),
             Act::AddSymlinks(bytes) if is_folder => self.add_symlinks(bytes),
             Act::CopySidecar => {
                 let _ = fs::remove_file(&self.places.copy);
@@ -203,12 +204,21 @@ impl World {
         self.meant.insert(to, bytes.into());
     }
 
-    fn link(&mut self, from: Name, to: Name) {
+    pub(super) fn link(&mut self, from: Name, to: Name) {
         let Some(bytes) = self.sound(from) else { return };
         self.delete(to);
         make_folder_for(&self.places.file(to));
         fs::hard_link(self.places.file(from), self.places.file(to)).unwrap();
         self.meant.insert(to, bytes.into());
+    }
+
+    fn part(&mut self, name: Name) {
+        let path = self.places.file(name);
+        let Ok(bytes) = fs::read(&path) else { return };
+        let time = time_of(&path);
+        fs::remove_file(&path).unwrap();
+        write_sparsely(&path, &bytes);
+        set_time(&path, time);
     }
 
     fn add_symlinks(&mut self, bytes: usize) {

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::rc::Rc;
 
 use super::coverage::Coverage;
-use super::history::{Filling, Name, Start, Step, Subject};
+use super::history::{Feature, Filling, Name, Start, Step, Subject};
 use super::invariants::{Permissions, Verdict, ensure};
 use super::look::{Depth, Files, Fingerprint, Look, options};
 use super::places::Places;
@@ -114,6 +114,14 @@ impl World {
         }
         for (name, &size) in start.sizes.iter().enumerate() {
             world.write_new(name, size, Filling::Noise);
+        }
+        match start.feature {
+            Feature::None => {}
+            Feature::Includes => {
+                world.options.exclude = vec!["/d/".into(), "/x/".into()];
+                world.options.include = vec!["/[dx]/**/[a-ce-fh]*".into()];
+            }
+            Feature::Links(name) => [3, 5].into_iter().for_each(|link| world.link(name, link)),
         }
         disk.write_back(&disk.image());
         if start.subject == Subject::Stream {

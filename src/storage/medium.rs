@@ -74,7 +74,7 @@ impl Medium {
         Ok(Self::new(file, folder.join("(temporary file)"), Access::Read))
     }
 
-    /// The same file, which messages call by the `path` of one that it stands in for.
+    /// The same file, which messages call `path`.
     pub(crate) fn named(self, path: &Path) -> Self {
         Self { path: path.into(), ..self }
     }
