@@ -47,7 +47,7 @@ impl Digests {
     /// The digest of a file, once all of its sectors have been added. The holes of a sparse file
     /// have no sectors, so their share is added here.
     pub(crate) fn get(&self, list: &FileList, id: EntryId, checker: &Checker) -> u64 {
-        let share_of_sectors = self.sums[id.index()].load(Relaxed);
+        let share_of_sectors = self.sums[list.holder(id).index()].load(Relaxed);
         let share_of_holes = list[id].digest_of_holes(checker.blank().crc());
         share_of_sectors ^ share_of_holes
     }

@@ -244,7 +244,8 @@ impl State {
         {
             return self.strike(io::Error::other("killed"));
         }
-        self.activity.has_changed_anything = true;
+        // That copy of a shifted sidecar has no name, and goes when it is closed.
+        self.activity.has_changed_anything |= !path.to_string_lossy().ends_with("(realigned)");
         self.activity.changes_since_sync += 1;
         match &request {
             Request::Sync(line) => {

@@ -83,7 +83,7 @@ fn list_with_digests(reader: &ListingReader) -> Result<FileList> {
     for FileDigest { id, digest } in reader.digests_if_unchanged(&files)? {
         list[id].digest = digest;
     }
-    list.complete_links();
+
     Ok(list)
 }
 
