@@ -2,7 +2,8 @@
 
 use crate::frozen::{
     FILE_SIDECAR, FILE_UNDO, FOLDER_SIDECAR, GROWN_SIDECAR, GROWN_UNDO, PATCHED_SIDECAR,
-    STREAM_SIDECAR, STREAM_UNDO, file, folder, grown, patched, stream,
+    SET_SIDECAR, STREAM_SIDECAR, STREAM_UNDO, THIN_STREAM_SIDECAR, file, folder, grown, patched,
+    set, stream,
 };
 
 const PAGE: &str = include_str!("../../docs/format.md");
@@ -177,10 +178,17 @@ impl<'a> Segment<'a> {
 
 fn rules(list: &mut &[u8]) -> Vec<String> {
     let [count, flags] = [2, 2].map(|size| take(list, size));
-    (0..count)
-        .map(|_| string(list).to_owned())
-        .chain((flags == 1).then(|| "sparse".into()))
-        .collect()
+    let mut rules = Vec::from_iter((0..count).map(|_| string(list).to_owned()));
+    if flags & 4 != 0 {
+        let count = take(list, 2);
+        rules.extend((0..count).map(|_| format!("+{}", string(list))));
+    }
+    for (flag, name) in [(1, "sparse"), (2, "set")] {
+        if flags & flag != 0 {
+            rules.push(name.into());
+        }
+    }
+    rules
 }
 
 /// Gives an entry as text, and what it puts in the address space. A file is the next of `files`.
@@ -188,7 +196,7 @@ fn entry<'a>(list: &mut &[u8], files: &mut impl Iterator<Item = &'a Vec<u8>>) ->
     let [parent, kind, mode, seconds, nanos, size, digest] =
         [4, 1, 2, 8, 4, 8, 8].map(|size| take(list, size));
     let (name, target) = (string(list), if kind == 2 { string(list) } else { "" });
-    let bytes = if kind == 0 || kind == 4 { files.next().unwrap().clone() } else { vec![] };
+    let bytes = if [0, 4, 5].contains(&kind) { files.next().unwrap().clone() } else { vec![] };
     let mut padded = bytes.clone();
     padded.resize(bytes.len().next_multiple_of(4096), 0);
     assert_eq!(size, bytes.len() as u64);
@@ -200,6 +208,9 @@ fn entry<'a>(list: &mut &[u8], files: &mut impl Iterator<Item = &'a Vec<u8>>) ->
         let extents =
             (0..take(list, 8)).map(|_| [8, 8].map(|size| take(list, size) as usize * 4096));
         padded = extents.flat_map(|[start, end]| padded[start..end].to_vec()).collect();
+    }
+    if kind == 5 {
+        padded.clear();
     }
     let line = format!("{parent} {kind} {mode:o} {seconds}.{nanos} {name} {target}");
     (line.trim().into(), if size < 4096 { bytes } else { padded })
@@ -373,4 +384,27 @@ fn the_page_describes_an_undo_file() {
     );
     assert_eq!((take(&mut patch, 8), string(&mut patch)), (5000, "edit"));
     assert_eq!([take(&mut bad, 8), take(&mut bad, 8)], [1, 2]);
+}
+
+#[test]
+fn the_page_describes_a_set_with_a_hard_link() {
+    let base = Segment::at(SET_SIDECAR, 0, 3);
+    assert_eq!((base.redundancy, base.data.n, base.end * 4096), (50, 4, SET_SIDECAR.len() as u64));
+    let (lines, _) = read_base(&base, &set().map(|(_, bytes)| bytes));
+    assert_eq!(lines[..3], ["*.tmp", "+x.*", "set"]);
+    assert_eq!(
+        lines[4..].join(", ").replace(" 1000000000.0", ""),
+        "0 0 644 one, 0 5 644 two, 0 0 644 x.tmp"
+    );
+}
+
+#[test]
+fn the_page_describes_a_catalog_of_format_3() {
+    let note = Segment::at(THIN_STREAM_SIDECAR, 0, 3);
+    let mut catalog = &note.list[..];
+    assert_eq!([2, 8, 4].map(|size| take(&mut catalog, size)), [10, 4, 1]);
+    let segment = Segment::at(THIN_STREAM_SIDECAR, origin(&mut catalog, THIN_STREAM_SIDECAR), 3);
+    let [(_, mut bytes), ..] = set();
+    bytes.resize(3 * 4096, 0);
+    segment.assert_protects(&bytes);
 }

@@ -19,6 +19,16 @@ pub const STREAM_UNDO: &[u8] = include_bytes!("../fixtures/format-2/stream.mend.
 /// Its base has three groups, in a stored layout far smaller than `protect` would choose.
 pub const PATCHED_SIDECAR: &[u8] = include_bytes!("../fixtures/format-2/patched.mend");
 
+/// A set at 0.5%, which excludes `*.tmp` and includes `x.*`.
+pub const SET_SIDECAR: &[u8] = include_bytes!("../fixtures/format-3/set.mend");
+/// Of the first file of that set as a stream, at 0.1%.
+pub const THIN_STREAM_SIDECAR: &[u8] = include_bytes!("../fixtures/format-3/stream.mend");
+
+/// The first two are hard links of one file.
+pub fn set() -> [(&'static str, Vec<u8>); 3] {
+    [("one", noise(9000, 1)), ("two", noise(9000, 1)), ("x.tmp", noise(100, 2))]
+}
+
 pub fn stream() -> Vec<u8> {
     noise(20_000, 6)
 }
@@ -188,4 +198,24 @@ fn an_update_migrates_format_1() {
         assert_eq!(bitmend::update(&path, &options).unwrap().format, 2);
         assert_eq!(status(&path), Status::Intact);
     }
+}
+
+#[test]
+fn the_sidecars_of_format_3_repair() {
+    let home = tempfile::tempdir().unwrap();
+    let at = |name: &str| home.path().join(name);
+    put(at("set.mend"), SET_SIDECAR);
+    put(at("two"), &set()[1].1);
+    put(at("other"), b"no member");
+    assert_eq!(repair(at("set.mend"), &Options::default()).unwrap().status, Status::Mended);
+    assert!(set().iter().all(|(name, bytes)| fs::read(at(name)).unwrap() == *bytes));
+    assert_eq!(status(&at("set.mend")), Status::Intact);
+
+    rot(at("two"), |bytes| bytes[..4096].fill(0));
+    assert_eq!(fs::read(at("one")).unwrap()[..4096], [0; 4096], "it has come back as a link");
+    put(at("one.mend"), THIN_STREAM_SIDECAR);
+    let mut forced = Options::default();
+    forced.force = true;
+    assert_eq!(repair(at("one"), &forced).unwrap().status, Status::Mended);
+    assert!(fs::read(at("one")).unwrap() == set()[0].1);
 }
