@@ -15,6 +15,7 @@ use super::look::{Files, Fingerprint, Look};
 use super::places::is_scratch;
 use super::world::{State, World};
 use crate::codes::erasure::SECTOR;
+use crate::codes::sector::Checker;
 use crate::sidecar::Condition;
 
 use crate::{ErrorKind, Mendability, Problem, Report, Status};
@@ -305,7 +306,7 @@ impl World {
         Ok(())
     }
 
-    /// A catalog that comes from a copy has each segment of ours of which a page was left.
+    /// A catalog that comes from a copy has each segment of ours of which a whole page was left.
     fn check_no_segment_is_forgotten(
         &self,
         before: &Look,
@@ -314,8 +315,15 @@ impl World {
     ) -> Verdict {
         const ID_IN_A_PAGE: std::ops::Range<usize> = 40..48;
         let slots = before.bytes(&self.places.sidecar).unwrap_or_default().chunks_exact(SECTOR);
-        let has_a_page =
-            |id: &u64| slots.clone().any(|slot| slot[ID_IN_A_PAGE] == id.to_le_bytes());
+        const CRC_IN_A_PAGE: std::ops::Range<usize> = 56..64;
+        let is_whole = |page: &[u8]| {
+            let mut bare = page.to_vec();
+            bare[CRC_IN_A_PAGE].fill(0);
+            Checker::new(Default::default()).crc(&bare).to_le_bytes() == page[CRC_IN_A_PAGE]
+        };
+        let has_a_page = |id: &u64| {
+            slots.clone().any(|slot| slot[ID_IN_A_PAGE] == id.to_le_bytes() && is_whole(slot))
+        };
         let kept = after.segment_ids();
         let mut forgotten = self.memory.segments_in_force.iter().filter(|id| !kept.contains(id));
         ensure(allowed.may_update || !forgotten.any(has_a_page), "a copy has set the sidecar back")

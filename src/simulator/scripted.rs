@@ -224,6 +224,41 @@ fn staged_file_turns_suspect() -> Vec<History> {
     vec![History { start, steps }]
 }
 
+/// The new name comes first, so the rot is met under a name that was not taken on trust.
+fn rot_under_a_new_link() -> Vec<History> {
+    let steps = vec![
+        Step::User(Act::Link(0, 2)),
+        Step::Decay(Decay::File(0, Harm::LoseHalf, 900_699)),
+        Step::Run(QUICK_UPDATE, Mishap::None, Aftermath::WrittenBack),
+    ];
+    let start = Start {
+        feature: Feature::Links(1),
+        redundancy_percent: 50,
+        ..start(Subject::Folder, &[106_538, 20_000, 900])
+    };
+    vec![History { start, steps }]
+}
+
+/// To make the state of an interrupted commit last, a repair writes past the end that is left.
+fn open_commit_cut_off() -> Vec<History> {
+    let killed = Mishap::Killed(Moment { syncs: 2, changes: 5 });
+    let steps = vec![
+        Step::User(Act::Swap(4, 6)),
+        Step::Run(QUICK_UPDATE, Mishap::None, Aftermath::WrittenBack),
+        Step::User(Act::RenameFolder),
+        Step::Run(QUICK_UPDATE, killed, Aftermath::WrittenBack),
+        Step::Decay(Decay::Sidecar(SidecarHarm::LoseTenth, 310_410)),
+        Step::Decay(Decay::Sidecar(SidecarHarm::CutOffTenth, 0)),
+        Step::Run(REPAIR, Mishap::None, Aftermath::WrittenBack),
+    ];
+    let start = Start {
+        is_sparse: true,
+        redundancy_percent: 50,
+        ..start(Subject::Folder, &[97_824, 70, 900, 70, 4096])
+    };
+    vec![History { start, steps }]
+}
+
 pub(super) fn all() -> Vec<History> {
     let killed_as_it_decides = killed_at_sync(2);
     let failed_to_decide = Mishap::FailedSync { after: 2, seed: 1, cache_keeps_it: true };
@@ -250,6 +285,8 @@ pub(super) fn all() -> Vec<History> {
         swap_of_small_files_without_checks(),
         name_taken_over_without_checks(),
         staged_file_turns_suspect(),
+        rot_under_a_new_link(),
+        open_commit_cut_off(),
     ]
     .concat()
 }

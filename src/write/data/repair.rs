@@ -77,10 +77,13 @@ pub(crate) fn repair<'a>(
     remove_leftovers(workspace)?;
     let has_open_commit =
         sidecar.condition == Condition::Interrupted && sidecar.medium().is_writable;
+    let mut sidecar_bytes = plan.facts.sidecar_damage.bytes_found;
     if has_open_commit {
         // A quick update was interrupted. The journal names the state that the sidecar was opened
         // in, and `finish_commit` builds on it, so that state has to be on the medium first.
         sidecar.persist_state()?;
+        // That makes the file longer, if it was cut off within the catalog.
+        sidecar_bytes = sidecar.medium().stat()?.size;
     }
 
     let saved = repair.write_journal(&steps)?;
@@ -97,7 +100,7 @@ pub(crate) fn repair<'a>(
 
     let mut new_sidecar = None;
     if let Some(renewed) = renewed {
-        let unmended = mend_sidecar(&repair.reconstructor, &renewed)?;
+        let unmended = mend_sidecar(&repair.reconstructor, &renewed, sidecar_bytes)?;
         let known_lost = &plan.facts.sidecar_damage.lost;
         has_met_new_damage |= unmended.iter().any(|slot| !known_lost.contains(slot));
         repair.outcome.unmended_slots = Some(unmended);

@@ -84,7 +84,9 @@ impl<'a> GrowthWriter<'a> {
             listing.list[id].digest = digest;
         }
         listing.list.complete_links();
-        let files = findings.differing_files.iter().map(|id| listing.files[id.index()]).collect();
+        // Any of the names of a file may be the one that was taken for unchanged.
+        let names = findings.differing_files.iter().flat_map(|&id| listing.list.names_from(id));
+        let files = names.map(|id| listing.files[id.index()]).collect();
         Ok(Unconfirmed { files })
     }
 

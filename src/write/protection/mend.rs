@@ -114,9 +114,11 @@ fn data_has_changed(workspace: &Workspace) -> Error {
 }
 
 /// Writes every wrong slot whose content can be had, and syncs. The result has the other wrong slots.
+/// Fails unless the file is as long as expected.
 pub(crate) fn mend_sidecar(
     reconstructor: &Reconstructor,
     renewed: &Renewed,
+    expected_bytes: Bytes,
 ) -> Result<SectorSet<Slot>> {
     let workspace = reconstructor.recovery.workspace;
     let sidecar = &workspace.sidecar;
@@ -125,7 +127,7 @@ pub(crate) fn mend_sidecar(
     if damage.wrong.is_empty() && !damage.is_too_long {
         return Ok(unmended);
     }
-    if sidecar.medium().stat()?.size != damage.bytes_found {
+    if sidecar.medium().stat()?.size != expected_bytes {
         let problem = "it changed during the repair";
         return Err(Error::at(ErrorKind::Changed, &workspace.target.sidecar, problem));
     }
