@@ -43,7 +43,9 @@ impl Times {
     pub(super) fn of(facts: &Facts) -> Self {
         let mut new = 0;
         let mut kept = 0;
-        for id in facts.list.ids().filter(|&id| facts.list[id].size > Bytes::ZERO) {
+        let has_a_vote =
+            |&id: &EntryId| facts.list[id].size > Bytes::ZERO && !facts.list[id].is_link;
+        for id in facts.list.ids().filter(has_a_vote) {
             if !facts.has_new_time(id) || facts.is_written_by_repair(id) {
                 kept += 1;
             } else if !facts.differs(id) {

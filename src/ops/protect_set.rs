@@ -7,8 +7,8 @@ use super::protect::protect_target;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options};
 use crate::report::Summary;
-use crate::sidecar::Settings;
-use crate::storage::folder_of;
+use crate::sidecar::{Settings, has_pages};
+use crate::storage::{Access, folder_of, same_file};
 use crate::workspace::{Filter, Target};
 
 /// Protects just these files, together, as for the volumes of an archive. `options` name the sidecar.
@@ -44,7 +44,16 @@ pub fn protect_set(
     let members: HashSet<_> = from_top.flat_map(Path::ancestors).map(PathBuf::from).collect();
     let filter = Filter::new(Settings { is_set: true, ..options.settings() }, members)?;
     let target = Target::of_data(&top.shown, Some(sidecar))?;
-    Job::run(&options.for_encoding(), |job| protect_target(job, &target, &filter))
+    Job::run(&options.for_encoding(), |job| {
+        // A `*` matches the sidecar of an earlier run too, which is passed over.
+        if files.iter().any(|file| same_file(file, sidecar))
+            && !has_pages(&target.open_sidecar(Access::Read)?, &job.checker)
+        {
+            let problem = "it is one of the files, so it cannot be their sidecar";
+            return Err(Error::at(ErrorKind::InvalidInput, sidecar, problem));
+        }
+        protect_target(job, &target, &filter)
+    })
 }
 
 fn real_path(file: &Path) -> Result<PathBuf> {

@@ -123,8 +123,12 @@ impl Census {
     }
 }
 
-/// Whether a file has pages of any sidecar at either end, or is named like one.
-pub(crate) fn looks_like_a_sidecar(medium: &Medium, checker: &Checker) -> bool {
+/// Whether a file has pages of any sidecar at either end.
+pub(crate) fn has_pages(medium: &Medium, checker: &Checker) -> bool {
     Census::of_ends(medium, checker).version().is_some()
-        || medium.path().to_string_lossy().contains(".mend")
+}
+
+/// The same, or it is named like one.
+pub(crate) fn looks_like_a_sidecar(medium: &Medium, checker: &Checker) -> bool {
+    has_pages(medium, checker) || medium.path().to_string_lossy().contains(".mend")
 }

@@ -66,7 +66,7 @@ pub(crate) mod version;
 mod writer;
 
 pub(crate) use catalog::{Catalog, MOST_SEGMENTS, SHORTEST_BLOCK_SLOTS};
-pub(crate) use census::looks_like_a_sidecar;
+pub(crate) use census::{has_pages, looks_like_a_sidecar};
 pub(crate) use codec::{Decoder, Encoder};
 pub(crate) use commit::Commit;
 pub(crate) use digest::{address_share, crc_of_digest, digest_of_run, digest_share};

@@ -114,6 +114,8 @@ fn a_set_covers_just_its_files_wherever_it_is_moved() {
     }
     sandbox.run(0, "protect d/v1 d/v2 d/v3 d/sub/v4 --sidecar d/set.mend -r 30");
     sandbox.says(3, "protect d/v1 d/sub --sidecar d/x.mend", &["only regular files"]);
+    sandbox.says(3, "protect d/v1 d/v2 --sidecar d/v2 --force", &["one of the files"]);
+    sandbox.run(0, "protect d/v1 d/v2 d/v3 d/sub/v4 d/set.mend --sidecar d/set.mend -r 30 --force");
     sandbox.run(4, "verify d");
     std::fs::rename(sandbox.at("d"), sandbox.at("e")).unwrap();
     rot(sandbox.at("e/other"), |bytes| bytes.fill(0));

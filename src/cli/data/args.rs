@@ -192,7 +192,8 @@ impl Command {
         self.ensure_pipes_fit(&paths, target.sidecar.as_deref())?;
         self.map()
             .map_or(Ok(()), |file| map::ensure_possible(file, &paths[0], paths[0].is_dir()))?;
-        Ok(without_repeats(&paths))
+        let is_set = target.sidecar.is_some() && paths.len() > 1;
+        Ok(if is_set { paths } else { without_repeats(&paths) })
     }
 
     fn set_flags(&self, options: &mut Options) -> &Target {
