@@ -167,10 +167,8 @@ impl Deref for Draft {
 impl Drop for Draft {
     fn drop(&mut self) {
         // After a rename the name is free, and may already be another writer's.
-        if has_its_name(&self.medium) {
-            if remove(self.medium.path()).is_ok() {
-                self.abandoned.0 = Some(self.target.clone());
-            }
+        if has_its_name(&self.medium) && remove(self.medium.path()).is_ok() {
+            self.abandoned.0 = Some(self.target.clone());
         }
     }
 }
