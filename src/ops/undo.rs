@@ -140,7 +140,6 @@ fn find_last_copies(workspace: &mut Workspace, plan: &UndoPlan) -> Result<HashSe
     Ok(files.iter().copied().filter(is_last_copy).collect())
 }
 
-/// What an undo does with one entry.
 fn refusal(request: &Target, undone: &Undone) -> Error {
     let (path, problem) = match (undone.last_copies.first(), undone.left.first()) {
         (Some(path), _) => (

@@ -25,9 +25,8 @@ pub(crate) struct Scanner<'a> {
     pub(crate) workspace: &'a Workspace<'a>,
     /// The files that the sectors are read from.
     pub(crate) pairing: Pairing,
-    /// The hard links that have parted from those, and the ones among them that have been scanned.
-    parted: BTreeMap<EntryId, PresentId>,
-    scanned_parted: HashSet<EntryId>,
+    /// The hard links that have parted from those, and have yet to be scanned.
+    unscanned_parted: BTreeMap<EntryId, PresentId>,
     pub(crate) data: DataReader<'a>,
     pub(crate) damage: Damage,
     pub(crate) sidecar_damage: SidecarDamage,
@@ -67,8 +66,7 @@ impl<'a> Scanner<'a> {
         Self {
             workspace,
             pairing,
-            parted,
-            scanned_parted: HashSet::new(),
+            unscanned_parted: parted,
             data: DataReader::new(workspace.job, &workspace.root, list, path_of),
             damage: Damage { parted: nothing_found, ..Damage::default() },
             sidecar_damage: SidecarDamage::default(),
@@ -82,10 +80,8 @@ impl<'a> Scanner<'a> {
     /// Scans those of `entries` that have parted from their hard links, each as a whole.
     pub(crate) fn scan_parted(&mut self, entries: impl Iterator<Item = EntryId>) -> Result<()> {
         let Workspace { job, root, sidecar, tree, .. } = self.workspace;
-        let unscanned = Vec::from_iter(
-            entries.filter(|id| self.parted.contains_key(id) && self.scanned_parted.insert(*id)),
-        );
-        let files = Vec::from_iter(unscanned.iter().map(|id| self.parted[id]));
+        let (unscanned, files): (Vec<_>, Vec<_>) =
+            entries.filter_map(|id| self.unscanned_parted.remove_entry(&id)).unzip();
         let digests = self.workspace.digests(&files)?;
         for ((id, file), digest) in unscanned.into_iter().zip(files).zip(digests) {
             let entry = &sidecar.list[id];

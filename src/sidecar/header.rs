@@ -116,7 +116,7 @@ impl Fields {
         let redundancy = Redundancy::from_stored(self.redundancy)?;
         let data = Layout { sectors, groups, width, parity };
         let is_valid = (1..=version::NEWEST).contains(&version)
-            && version::needed_for_parity(redundancy) <= version.max(version::OLDEST_WRITTEN)
+            && version::needed_for_parity(redundancy) <= version::migrated(version)
             && sectors <= MOST_SECTORS
             && (list_bytes > 0 || sectors > 0)
             && data.is_valid()
@@ -181,11 +181,7 @@ impl Header {
 
     /// The same segment in a format that can be written, from another slot on.
     pub(crate) fn moved_to(&self, origin: Slot) -> Self {
-        Self::of_segment(
-            self.version.max(version::OLDEST_WRITTEN),
-            self.geometry.at(origin),
-            self.id,
-        )
+        Self::of_segment(version::migrated(self.version), self.geometry.at(origin), self.id)
     }
 
     /// The shared fields after the version, which is what a catalog stores of a header.

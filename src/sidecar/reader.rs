@@ -98,7 +98,7 @@ impl<'a> Sidecar<'a> {
         self.pages.store.check_length(self.slots())?;
         let list = self.catalog.files(self.base_list()?)?;
         let needed = version::needed_for(self.redundancy(), &list);
-        if needed > self.version().max(version::OLDEST_WRITTEN) {
+        if needed > version::migrated(self.version()) {
             return Err("it has something that its format lacks");
         }
         Ok(list)

@@ -7,6 +7,11 @@ use super::{FileList, Redundancy, Settings};
 pub(crate) const OLDEST_WRITTEN: u16 = 2;
 pub(crate) const NEWEST: u16 = 3;
 
+/// The format that a sidecar of this `version` has once a quick update has written it.
+pub(crate) fn migrated(version: u16) -> u16 {
+    version.max(OLDEST_WRITTEN)
+}
+
 pub(crate) fn needed_for(redundancy: Redundancy, list: &FileList) -> u16 {
     if list.has_links() { NEWEST } else { needed_for_settings(redundancy, &list.settings) }
 }

@@ -192,7 +192,7 @@ impl Command {
         self.ensure_pipes_fit(&paths, target.sidecar.as_deref())?;
         self.map()
             .map_or(Ok(()), |file| map::ensure_possible(file, &paths[0], paths[0].is_dir()))?;
-        let is_set = target.sidecar.is_some() && paths.len() > 1;
+        let is_set = self.sidecar_of_set(&paths, options).is_some();
         Ok(if is_set { paths } else { without_repeats(&paths) })
     }
 

@@ -56,7 +56,7 @@ impl Pass {
             && !sidecar.has_lost_its_catalog()
             && !sidecar.is_shifted()
             && next_redundancy(workspace) == sidecar.redundancy()
-            && needed_version <= sidecar.version().max(version::OLDEST_WRITTEN);
+            && needed_version <= version::migrated(sidecar.version());
         if may_be_quick { Self::Quick } else { Self::Full }
     }
 }

@@ -284,7 +284,7 @@ fn next_catalog(
     if added_layout.sectors > 0 {
         let geometry = Geometry::new(added_layout, catalog.redundancy, 0);
         let origin = first_free_slots(catalog, geometry.slots());
-        let version = catalog.version().max(version::OLDEST_WRITTEN);
+        let version = version::migrated(catalog.version());
         headers.push(Header::of_segment(version, geometry.at(origin), segment_id));
     }
     Catalog {
