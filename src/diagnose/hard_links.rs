@@ -5,9 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::difference::{Difference, Times};
 use super::facts::Facts;
 use super::verdict::{Cause, Consent, Verdict};
-use crate::storage::Kind;
 use crate::units::Bytes;
-use crate::workspace::PresentEntry;
 
 /// The size and the digest that an entry was recorded with.
 type Content = (Bytes, u64);
@@ -28,10 +26,6 @@ pub(crate) struct HardLinks {
     by_inode: HashMap<(u64, u64), Names>,
 }
 
-fn is_linked(present: &PresentEntry) -> bool {
-    present.kind == Kind::File && present.stat.links > 1
-}
-
 impl HardLinks {
     /// `verdicts` ascend by entry.
     pub(super) fn new(facts: &Facts, verdicts: &[Verdict], consent: Consent) -> Self {
@@ -39,11 +33,11 @@ impl HardLinks {
         if verdicts.is_empty() {
             return Self { by_inode };
         }
-        for present in facts.tree.entries.iter().filter(|present| is_linked(present)) {
+        for present in facts.tree.entries.iter().filter(|present| present.is_linked()) {
             by_inode.entry(present.stat.inode).or_default().inside += 1;
         }
         for id in facts.list.ids() {
-            let Some(present) = facts.present(id).filter(|present| is_linked(present)) else {
+            let Some(present) = facts.present(id).filter(|present| present.is_linked()) else {
                 continue;
             };
             let names = by_inode.entry(present.stat.inode).or_default();
@@ -63,7 +57,7 @@ impl HardLinks {
     /// Whether every other name of a file is better off if it is mended in place.
     pub(crate) fn may_write_through(&self, facts: &Facts, verdict: &Verdict) -> bool {
         let id = verdict.id;
-        let Some(present) = facts.present(id).filter(|present| is_linked(present)) else {
+        let Some(present) = facts.present(id).filter(|present| present.is_linked()) else {
             return true;
         };
         let names = &self.by_inode[&present.stat.inode];

@@ -141,12 +141,7 @@ impl World {
         }
         // With an earlier repair unfinished, an undo goes back to before that one.
         if is_undone && command != Command::Undo && !had_journal {
-            // A link that the sidecar does not know was mended with its file, and may stay so.
-            let is_back = |name| {
-                let stays_mended = !before.look.recorded.contains_key(&name)
-                    && after.content(name) == before.meant_content(name);
-                after.found.get(&name) == before.look.found.get(&name) || stays_mended
-            };
+            let is_back = |name| after.found.get(&name) == before.look.found.get(&name);
             ensure(self.places.names().all(is_back), "an undo does not bring back what was")?;
         }
         self.at_stake = None;

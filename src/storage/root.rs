@@ -267,6 +267,15 @@ impl Root {
         Self::folder(folder_of(&self.shown))?.sync_folder(Path::new(""))
     }
 
+    /// Makes the name `path` last.
+    #[track_caller]
+    pub(crate) fn sync_folder_of(&self, path: &Path) -> Result<()> {
+        match path.parent() {
+            Some(folder) => self.sync_folder(folder),
+            None => self.sync_parent(),
+        }
+    }
+
     /// The folder that holds `path`, and the name of `path` in it.
     pub(crate) fn split(&self, path: &Path) -> Result<(Self, PathBuf)> {
         let base = self.call("open the folder of", path, |at| self.base.open_dir(folder_of(at)))?;

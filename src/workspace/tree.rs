@@ -33,6 +33,11 @@ pub(crate) struct PresentEntry {
 }
 
 impl PresentEntry {
+    /// Whether it is a file with more names than this one.
+    pub(crate) fn is_linked(&self) -> bool {
+        self.kind == Kind::File && self.stat.links > 1
+    }
+
     /// Whether the time says that this was not written since `entry` was recorded. A device has no
     /// time that would say otherwise.
     pub(crate) fn has_time_of(&self, entry: &Entry) -> bool {

@@ -222,6 +222,33 @@ mod hard_links {
     }
 
     #[test]
+    fn an_undo_removes_a_restored_link_and_parts_no_other() {
+        let (sandbox, _) = linked();
+        fs::remove_file(sandbox.at("d/3")).unwrap();
+        fs::hard_link(sandbox.at("d/0"), sandbox.at("d/unrecorded")).unwrap();
+        rot(sandbox.at("d/2"), |bytes| bytes[9000..30_000].fill(0));
+        let rotten = sandbox.read("d/2");
+        sandbox.run(10, "repair d");
+        assert_eq!(links(&sandbox, "d/0"), 5);
+        sandbox.run(0, "repair d --undo");
+        assert!(sandbox.read("d/unrecorded") == rotten && !sandbox.at("d/3").exists());
+        assert_eq!(links(&sandbox, "d/0"), 4);
+    }
+
+    #[test]
+    fn an_undo_keeps_a_restored_link_that_is_the_last_sound_copy() {
+        let (sandbox, good) = linked();
+        put(sandbox.at("copy"), &good);
+        fs::remove_file(sandbox.at("d/3")).unwrap();
+        rot(sandbox.at("d/2"), |bytes| bytes[..500_000].fill(0));
+        let rotten = sandbox.read("d/2");
+        sandbox.run(0, "repair d --from copy");
+        sandbox.says(0, "repair d --undo", &["d/3"]);
+        assert!(sandbox.read("d/0") == rotten && sandbox.read("d/3") == good);
+        assert_eq!(links(&sandbox, "d/0"), 3);
+    }
+
+    #[test]
     fn rot_in_a_name_that_has_parted_is_found_and_mended() {
         for (name, lost_bytes) in [("d/0", 9000), ("d/2", 9000), ("d/0", 500_000), ("d/2", 500_000)]
         {

@@ -1,39 +1,49 @@
 //! The names that a file with hard links has, so that an undo can tell whether it has gained one.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use crate::codes::sector::Checker;
-use crate::storage::{Kind, path_bytes};
-use crate::workspace::{PresentEntry, Tree};
+use crate::storage::path_bytes;
+use crate::workspace::{PresentEntry, PresentId, Tree};
 
-/// For each inode that has several names, all of them inside the folder, a digest of those names.
+/// The names that one file has in the folder.
+#[derive(Default)]
+struct Names {
+    counted: u32,
+    left_out: u32,
+    /// Of the paths that are counted.
+    digest: u64,
+}
+
 pub(super) struct LinkedNames {
-    digests: HashMap<(u64, u64), u64>,
+    by_inode: HashMap<(u64, u64), Names>,
 }
 
 impl LinkedNames {
     pub(super) fn new(tree: &Tree, checker: &Checker) -> Self {
-        let mut by_inode = HashMap::<_, Vec<_>>::new();
-        for file in tree.ids() {
-            if tree[file].kind == Kind::File && tree[file].stat.links > 1 {
-                by_inode.entry(tree[file].stat.inode).or_default().push(file);
-            }
-        }
-        let mut digests = HashMap::new();
-        for (inode, files) in by_inode {
-            if files.len() >= tree[files[0]].stat.links as usize {
-                let crcs = files.iter().map(|&file| checker.crc(&path_bytes(&tree.path(file))));
-                digests.insert(inode, crcs.fold(0, u64::wrapping_add));
-            }
-        }
-        Self { digests }
+        Self::without(tree, checker, &HashSet::new())
     }
 
-    /// Gives `None` for a file that has just one name, or one outside the folder.
-    pub(super) fn digest_of(&self, present: &PresentEntry) -> Option<u64> {
-        if present.kind != Kind::File || present.stat.links <= 1 {
-            return None;
+    /// As if the names `left_out` were gone.
+    pub(super) fn without(tree: &Tree, checker: &Checker, left_out: &HashSet<PresentId>) -> Self {
+        let mut by_inode = HashMap::<_, Names>::new();
+        for file in tree.ids().filter(|&file| tree[file].is_linked()) {
+            let names = by_inode.entry(tree[file].stat.inode).or_default();
+            if left_out.contains(&file) {
+                names.left_out += 1;
+            } else {
+                names.counted += 1;
+                let crc = checker.crc(&path_bytes(&tree.path(file)));
+                names.digest = names.digest.wrapping_add(crc);
+            }
         }
-        self.digests.get(&present.stat.inode).copied()
+        Self { by_inode }
+    }
+
+    /// A digest of all names of a file. It is `None` if there is just one, or one outside the folder.
+    pub(super) fn digest_of(&self, present: &PresentEntry) -> Option<u64> {
+        let names = self.by_inode.get(&present.stat.inode).filter(|_| present.is_linked())?;
+        let are_all_inside = names.counted + names.left_out >= present.stat.links;
+        (are_all_inside && names.counted > 1).then_some(names.digest)
     }
 }

@@ -3,13 +3,14 @@
 //! | command | decides | writes |
 //! | --- | --- | --- |
 //! | `repair` | `plan` | `repair` has the order; `save`, `stage`, `overwrite`, `original` and `restore` the steps |
-//! | `undo` | `undo_plan` | `undo` |
+//! | `undo` | `undo_plan` | `undo`, and `detach` for hard links |
 //! | `repair_to`, `repair_into` | | `output` |
 //!
 //! They share `contents`, which hands out the bytes of a whole file, `linked_names`, which tells
 //! whether a file has gained a hard link, and `outcome`, from which the report is made.
 
 mod contents;
+mod detach;
 mod linked_names;
 mod original;
 pub(super) mod outcome;

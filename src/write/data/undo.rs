@@ -2,20 +2,16 @@
 
 use std::path::Path;
 
+use super::detach::LinkedName;
 use super::overwrite::{NotKept, claim_device, finish_file};
-use super::restore::temporary_name;
 use super::stage::stage_for_undo;
-use super::undo_plan::{Method, Rewrite, UndoPlan};
+use super::undo_plan::{EntryAtPath, Method, Rewrite, UndoPlan};
 use crate::diagnose::Facts;
 use crate::error::Result;
 use crate::journal::{Journal, JournalWriter, OldBytes, OldState};
 use crate::recover::Reconstructor;
 use crate::storage::{self, Access, Batch, Kind, Medium, Root, path_from_bytes};
-use crate::units::{Bytes, UnitRange};
 use crate::workspace::{Companion, PresentEntry, Workspace};
-
-/// A file is copied in pieces of this size.
-const PIECE_BYTES: Bytes = Bytes(1 << 20);
 
 /// An undo in its two halves: `rewrite`, if there is anything to rewrite, and then `finish`.
 pub(crate) struct Undo<'a> {
@@ -59,6 +55,7 @@ impl<'a> Undo<'a> {
         stage_for_undo(self.journal, plan, &mut reconstructor)?;
         reconstructor.recovery.close_files();
         self.begin(workspace)?;
+        detach_restored_links(plan, facts, workspace)?;
         for step in &plan.rewrites {
             workspace.job.proceed()?;
             let Some(before) = &self.journal.records[&step.id].before else { continue };
@@ -152,56 +149,30 @@ impl OldFile<'_> {
     }
 
     fn write_in_copy(&self) -> Result<NotKept> {
-        let root = &self.workspace.root;
-        let (folder, name) = root.split(&self.step.path)?;
-        let temporary = temporary_name(&self.workspace.sidecar.list[self.step.id]);
-        folder.remove(&temporary)?;
-        let written = self.fill_copy(&folder, &name, &temporary);
-        if written.is_err() {
-            // The next repair removes it too, so the first error is the one to tell.
-            let _ = folder.remove(&temporary);
-        }
-        let not_kept = written?;
-        folder.rename_over(&temporary, &name)?;
-        sync_folder_of(root, &self.step.path)?;
-        Ok(not_kept)
-    }
-
-    fn fill_copy(&self, folder: &Root, name: &Path, temporary: &Path) -> Result<NotKept> {
-        let stat = &self.present.stat;
-        let original = folder.open(name, Access::Read)?;
-        let copy = folder.create(temporary)?;
-        let mut piece = Vec::new();
-        for data in original.data_in(Bytes::ZERO..stat.size, self.workspace.holes()) {
-            for bytes in data.chunks(PIECE_BYTES.get()) {
-                self.workspace.job.proceed()?;
-                piece.resize(bytes.length() as usize, 0);
-                original.read_exact(&mut piece, bytes.start)?;
-                // Zeros are left as a hole.
-                if piece.iter().any(|&byte| byte != 0) {
-                    copy.write(&piece, bytes.start)?;
-                }
-            }
-        }
-        copy.set_len(stat.size)?;
-        let (user, group) = stat.owner;
-        copy.give(Some(user), Some(group));
-        self.write_into(&copy)
+        let Rewrite { id, path, .. } = self.step;
+        let name =
+            LinkedName { workspace: self.workspace, id: *id, path, stat: &self.present.stat };
+        name.detach(|copy| self.write_into(copy))
     }
 }
 
-fn sync_folder_of(root: &Root, path: &Path) -> Result<()> {
-    match path.parent() {
-        Some(folder) => root.sync_folder(folder),
-        None => root.sync_parent(),
+/// A link that the repair has made keeps the mended bytes, until it is known that it may be removed.
+fn detach_restored_links(plan: &UndoPlan, facts: &Facts, workspace: &Workspace) -> Result<()> {
+    for EntryAtPath { id, path } in plan.links_to_rewritten_files(facts) {
+        let Some(present) = facts.present(*id) else { continue };
+        let name = LinkedName { workspace, id: *id, path, stat: &present.stat };
+        name.detach(|copy| {
+            finish_file(copy, present, &OldState::default(), present.stat.modified)
+        })?;
     }
+    Ok(())
 }
 
 fn put_back_symlink(root: &Root, path: &Path, before: &OldState) -> Result<()> {
     root.remove(path)?;
     root.create_symlink(path, &path_from_bytes(&before.target))?;
     root.set_symlink_time(path, before.modified)?;
-    sync_folder_of(root, path)
+    root.sync_folder_of(path)
 }
 
 /// A folder stays if something else has been put in it.
@@ -211,5 +182,5 @@ fn remove(root: &Root, path: &Path) -> Result<()> {
         return Ok(());
     }
     root.remove(path)?;
-    sync_folder_of(root, path)
+    root.sync_folder_of(path)
 }

@@ -47,8 +47,8 @@ pub(crate) struct UndoPlan {
 
 impl UndoPlan {
     pub(crate) fn new(facts: &Facts, journal: &Journal, checker: &Checker) -> Self {
-        let linked_names = LinkedNames::new(facts.tree, checker);
         let mut plan = Self::default();
+        let mut changed = Vec::new();
         for (&id, record) in journal.records.iter().rev() {
             let is_as_the_repair_left_it = match facts.progress.get(&id) {
                 // It was not asked about.
@@ -71,13 +71,34 @@ impl UndoPlan {
                 plan.changed_since.push(EntryAtPath { id, path });
                 plan.kept_records.push(id);
             } else if let Some(before) = &record.before {
-                let method = method(facts.present(id), before, &linked_names);
-                plan.rewrites.push(Rewrite { id, path, method });
+                changed.push((EntryAtPath { id, path }, before));
             } else {
                 plan.removals.push(EntryAtPath { id, path });
             }
         }
+        // A link that the repair has made is not among the names that the old bytes go back to.
+        let present_id = |removal: &EntryAtPath| facts.matching.pairing.present(removal.id);
+        let restored = plan.removals.iter().filter_map(present_id).collect();
+        let linked_names = LinkedNames::without(facts.tree, checker, &restored);
+        for (EntryAtPath { id, path }, before) in changed {
+            let method = method(facts.present(id), before, &linked_names);
+            plan.rewrites.push(Rewrite { id, path, method });
+        }
         plan
+    }
+
+    /// The removals that are hard links of a file that is rewritten in place.
+    pub(super) fn links_to_rewritten_files(&self, facts: &Facts) -> Vec<&EntryAtPath> {
+        let linked_inode = |id| {
+            let present = facts.present(id)?;
+            present.is_linked().then_some(present.stat.inode)
+        };
+        let in_place = self.rewrites.iter().filter(|step| step.method == Method::InPlace);
+        let rewritten: HashSet<_> = in_place.filter_map(|step| linked_inode(step.id)).collect();
+        let is_link = |removal: &&EntryAtPath| {
+            linked_inode(removal.id).is_some_and(|inode| rewritten.contains(&inode))
+        };
+        self.removals.iter().filter(is_link).collect()
     }
 
     pub(crate) fn has_rewrites(&self) -> bool {
