@@ -92,6 +92,7 @@ fn update_changes_the_redundancy_and_takes_no_rot_in() {
     rot(sandbox.at("f"), |bytes| bytes[9000..9100].fill(0));
     sandbox.run(1, "update f --quick -r 0.5");
     sandbox.run(0, "repair f");
+    assert_eq!(sandbox.json(0, "update f --dry-run -r 7")["results"][0]["redundancy"], 7.0);
     for (percent, format) in [(0.5, 3), (0.1, 3), (20.0, 2)] {
         sandbox.run(0, &format!("update f --quick -r {percent}"));
         sandbox.run(0, "update f");

@@ -122,7 +122,9 @@ fn dry_run(workspace: &Workspace, journal: &JournalState, terms: &Terms) -> Resu
     if plan.is_err() {
         sidecar.ensure_no_commit_since_opening()?;
     }
-    Ok(*summary(workspace, &sidecar.catalog, sidecar.list.clone(), plan?))
+    let mut summary = *summary(workspace, &sidecar.catalog, sidecar.list.clone(), plan?);
+    summary.redundancy = next_redundancy(workspace);
+    Ok(summary)
 }
 
 fn write_new_state(
@@ -135,6 +137,9 @@ fn write_new_state(
     for _ in 0..MOST_ATTEMPTS {
         let scope = what_cannot_be_trusted(&workspace, &journal, terms);
         let plan = make_plan(&workspace, &journal, terms, scope, known_to_differ.clone())?;
+        if !terms.prune {
+            ensure_none_has_gone(&workspace, &plan.busy)?;
+        }
         if workspace.tree.may_leave_files_out() {
             workspace.tree.busy.extend(&plan.busy);
         }
@@ -161,6 +166,19 @@ fn write_new_state(
         }
     }
     Err(Error::at(ErrorKind::Changed, &workspace.target.path, "it does not read the same twice"))
+}
+
+/// A recorded file that is removed or moved during the update is missing, and not merely busy.
+fn ensure_none_has_gone(workspace: &Workspace, busy: &[PresentId]) -> Result<()> {
+    let Workspace { root, tree, .. } = workspace;
+    for &file in busy {
+        let path = tree.path(file);
+        if root.stat(&path)?.is_none() {
+            let problem = "it was moved or removed during the update; run this again";
+            return Err(Error::at(ErrorKind::Changed, &root.shown(&path), problem));
+        }
+    }
+    Ok(())
 }
 
 /// What is read before anything is decided. A full pass reads the rest as it goes. A quick one does

@@ -31,7 +31,7 @@ pub(super) fn quick_pass(
     let previous = Previous {
         list: old,
         entry_of: &|file| plan.previous_entry(file),
-        has_links: sidecar.version() >= version::NEWEST,
+        has_links: version::can_record_links(sidecar.version()),
     };
     let mut listing = Listing::keeping(&workspace.root, &workspace.tree, &previous)?;
     let previous_entries =
