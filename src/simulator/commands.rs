@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use super::coverage::Rare;
 use super::history::{Accept, Aftermath, Command, Mishap, Subject};
 use super::invariants::{Permissions, Verdict, ensure};
-use super::look::{Depth, Look, options, recorded_in};
+use super::look::{Depth, Look, recorded_in};
 use super::places::Places;
 use super::world::{AtStake, State, World};
 use crate::job::held;
@@ -14,7 +14,8 @@ use crate::storage::same_file;
 use crate::storage::simulated::{Activity, Trouble};
 use crate::units::Generation;
 use crate::{
-    ErrorKind, Options, Report, Result, protect, repair, undo, update, verify, verify_from,
+    ErrorKind, Options, Report, Result, Summary, protect, protect_set, repair, undo, update,
+    verify, verify_from,
 };
 
 /// What came of one command.
@@ -29,8 +30,22 @@ pub(super) struct Ran {
     pub(super) reader: Option<Result<Report>>,
 }
 
-fn execute(command: Command, places: &Places, first: &Options) -> Result<Option<Report>> {
+/// Protects all that is there.
+pub(super) fn protect_all(places: &Places, options: &Options) -> Result<Summary> {
+    if !places.is_set {
+        return protect(&places.data, options);
+    }
+    let files = places.names().map(|name| places.file(name));
+    protect_set(files.filter(|path| path.exists()), options)
+}
+
+pub(super) fn execute(
+    command: Command,
+    places: &Places,
+    first: &Options,
+) -> Result<Option<Report>> {
     let data = &places.data;
+    let options = || places.options();
     let with_copy = |from_copy: bool| {
         let from = (from_copy && places.copy.exists()).then(|| places.copy.clone());
         Options { from: Vec::from_iter(from), ..options() }
@@ -45,7 +60,9 @@ fn execute(command: Command, places: &Places, first: &Options) -> Result<Option<
         Command::Repair { from_copy } => repair(data, &with_copy(from_copy)).map(Some),
         Command::Revert { .. } => repair(data, &Options { force: true, ..options() }).map(Some),
         Command::Undo => undo(data, &options()).map(|_| None),
-        Command::Protect => protect(data, &Options { force: true, ..first.clone() }).map(|_| None),
+        Command::Protect => {
+            protect_all(places, &Options { force: true, ..first.clone() }).map(|_| None)
+        }
         Command::Update { quick, prune, accept } => {
             let accepted = match accept {
                 Accept::Nothing => None,
@@ -62,6 +79,10 @@ impl World {
     pub(super) fn run(&mut self, command: Command, mishap: Mishap, then: Aftermath) -> Verdict {
         if matches!(command, Command::Revert { .. } | Command::Undo) {
             return self.run_to_its_end(command, mishap, then);
+        }
+        // Without the first file, a new set could start from another folder.
+        if self.places.is_set && command == Command::Protect && !self.meant.contains_key(&0) {
+            return Ok(());
         }
         let before = self.state();
         self.check_report_is_true(&before)?;
@@ -189,8 +210,8 @@ impl World {
     fn attempt(&mut self, command: Command, mishap: Mishap, look: &Look) -> Ran {
         let (places, first) = (self.places.clone(), self.options.clone());
         let run = move || execute(command, &places, &first);
-        let data = self.places.data.clone();
-        let read = move || verify(&data, &options());
+        let places = self.places.clone();
+        let read = move || verify(&places.data, &places.options());
         let trouble = match mishap {
             Mishap::Killed(moment) => Trouble::Killed(moment),
             Mishap::FailedSync { after, seed, cache_keeps_it } => {
@@ -265,7 +286,7 @@ impl World {
     }
 
     fn count_states_of_undo(&mut self) {
-        let dry_run = Options { dry_run: true, ..options() };
+        let dry_run = Options { dry_run: true, ..self.places.options() };
         let (keeps_a_last_copy, has_snapshot) = match undo(&self.places.data, &dry_run) {
             Ok(undone) => {
                 let is_snapshot =
@@ -291,6 +312,7 @@ impl World {
         let has_journal = places.journal.exists();
 
         let coverage = &mut self.coverage;
+        coverage.count_if(is_new && places.is_set, Rare::SetUpdated);
         coverage.count_if(is_new && is_in_place, Rare::CommitInPlace);
         coverage.count_if(is_new && ran.result.is_err(), Rare::CommitInForceThoughItFailed);
         coverage.count_if(is_new && was_linked, Rare::UpdateOfLinkedSidecar);

@@ -43,6 +43,9 @@ rare_states! {
     BadCopy,
     UndoKeptALastCopy,
     UndoOfASnapshottedFile,
+    SetUpdated,
+    BusyFileLeftOut,
+    BusyFileNamed,
 }
 
 /// How often each state was reached.

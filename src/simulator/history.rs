@@ -44,6 +44,8 @@ pub(super) enum Feature {
     Includes,
     /// The file of this name has two more.
     Links(Name),
+    /// The first files are a set. One more lies among them, and the sidecar in a folder of its own.
+    Set,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -59,6 +61,16 @@ pub(super) enum Step {
     User(Act),
     Decay(Decay),
     Run(Command, Mishap, Aftermath),
+    RunBesideAWriter(Command, Writer),
+}
+
+/// A program that edits a file while a command runs.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Writer {
+    pub(super) name: Name,
+    pub(super) offset: usize,
+    /// How many reads of the command come first.
+    pub(super) after_reads: u32,
 }
 
 /// What the user does.
@@ -226,6 +238,9 @@ impl History {
             for _ in 0..rng.usize(1..4) {
                 steps.push(random_change(rng, is_decay));
             }
+            if rng.u8(..8) == 0 {
+                steps.push(beside_a_writer(rng, is_decay));
+            }
             let command = Command::random(rng, is_decay);
             let step = if episode == crashing_episode {
                 Step::Run(command, Mishap::Killed(moment(rng)), Aftermath::PowerCut(rng.u64(..)))
@@ -278,6 +293,17 @@ fn two_crashes_in_a_row(rng: &mut Rng) -> Vec<Step> {
     let next = if is_repair_next { REPAIR } else { QUICK_UPDATE };
     steps.push(Step::Run(next, Mishap::Killed(moment(rng)), Aftermath::PowerCut(rng.u64(..))));
     steps
+}
+
+fn beside_a_writer(rng: &mut Rng, is_after_decay: bool) -> Step {
+    let command = if is_after_decay {
+        one_of(rng, &[REPAIR, REPAIR, Command::Verify { from_copy: false }])
+    } else {
+        Command::Update { quick: rng.bool(), prune: true, accept: Accept::Nothing }
+    };
+    let writer =
+        Writer { name: rng.usize(..4), offset: rng.usize(..100_000), after_reads: rng.u32(..60) };
+    Step::RunBesideAWriter(command, writer)
 }
 
 fn any_name(rng: &mut Rng) -> Name {
@@ -364,8 +390,12 @@ impl Start {
         let feature = match rng.u8(..10) {
             0 if subject == Subject::Folder => Feature::Includes,
             1..4 if subject == Subject::Folder => Feature::Links(rng.usize(..2)),
+            4 if subject == Subject::Folder => Feature::Set,
             _ => Feature::None,
         };
+        if feature == Feature::Set {
+            sizes.resize_with(USUAL_NAMES, || one_of(rng, &SIZES));
+        }
         Self {
             subject,
             redundancy_percent: one_of(rng, &[50, 75, 100, 100]),

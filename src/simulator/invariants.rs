@@ -41,6 +41,8 @@ pub(super) struct Permissions {
     pub(super) is_power_cut: bool,
     /// A slot that could not be read is damage already, and stays so where it is copied to.
     pub(super) has_met_bad_slot: bool,
+    /// The file that a program was writing meanwhile.
+    pub(super) busy: Option<Name>,
 }
 
 impl Permissions {
@@ -76,6 +78,7 @@ impl Permissions {
             may_accept_everything: self.may_accept_everything || other.may_accept_everything,
             is_power_cut: self.is_power_cut || other.is_power_cut,
             has_met_bad_slot: self.has_met_bad_slot || other.has_met_bad_slot,
+            busy: self.busy.or(other.busy),
         }
     }
 }
@@ -122,6 +125,9 @@ impl World {
         for name in self.places.names() {
             self.check_file(before, after, name, allowed)?;
         }
+        let bystander = &self.places.bystander;
+        let is_spared = before.look.bytes(bystander) == after.bytes(bystander);
+        ensure(is_spared, "a file outside the set was written")?;
         self.check_sidecar_is_no_worse(&before.look, after, allowed)?;
         self.check_nothing_went_out_of_reach(before, after, allowed)?;
         // A new sidecar may cover just what one that had lost its catalog did.
@@ -193,7 +199,7 @@ impl World {
     }
 
     /// Whether the user has taken rot in as it was, while a sidecar that knows better is in force.
-    fn passes_for_rot(&self, state: &State, name: Name) -> bool {
+    pub(super) fn passes_for_rot(&self, state: &State, name: Name) -> bool {
         let meant = state.meant_content(name);
         meant.is_some_and(|meant| self.memory.rot_taken_as_meant.contains(&meant))
     }
@@ -280,9 +286,10 @@ impl World {
     ) -> Verdict {
         let is_regained = after.recorded == self.memory.in_force || allowed.may_repair;
         ensure(allowed.may_update || is_regained, "the sidecar covers something else")?;
+        let busy = allowed.busy.map_or(Vec::new(), |name| self.links_of(name));
         let is_of_today = |name: Name| {
             let time = |files: &Files| files.get(&name).map(|version| version.modified);
-            time(&after.recorded) == time(&after.found)
+            time(&after.recorded) == time(&after.found) || busy.contains(&name)
         };
         let is_new_state = self.places.names().all(is_of_today);
         ensure(is_regained || is_new_state, "an update has left neither its state nor the old")?;
@@ -442,7 +449,7 @@ impl World {
     }
 
     /// What `verify` called mendable is back.
-    fn check_promises_are_kept(&self, before: &State, after: &Look) -> Verdict {
+    pub(super) fn check_promises_are_kept(&self, before: &State, after: &Look) -> Verdict {
         let is_promised = |finding: &&crate::Finding| {
             matches!(finding.problem, Problem::Damaged | Problem::Missing)
                 && finding.mendable

@@ -65,7 +65,8 @@ impl Look {
         for path in
             image.0.keys().filter(|path| path.starts_with(&places.data) && !is_scratch(path))
         {
-            if path.symlink_metadata().is_ok_and(|metadata| metadata.is_file()) {
+            let is_file = path.symlink_metadata().is_ok_and(|metadata| metadata.is_file());
+            if is_file && *path != places.bystander {
                 places.add(path);
             }
         }
@@ -75,7 +76,8 @@ impl Look {
             }
             Err(_) => (None, Files::new(), Condition::CatalogLost),
         };
-        let report = verify(&places.data, &Options { deep: depth == Depth::Deep, ..options() });
+        let report =
+            verify(&places.data, &Options { deep: depth == Depth::Deep, ..places.options() });
         Self { found: found_files(places, &image), image, recorded, catalog, condition, report }
     }
 
@@ -140,11 +142,6 @@ impl Look {
         let mendable = self.recorded.iter().filter(|(name, _)| is_mendable(**name));
         mendable.chain(&self.found).map(|(_, version)| version.content).collect()
     }
-}
-
-/// One thread makes the order of the calls repeat. A mapping would hide reads from the disk.
-pub(super) fn options() -> Options {
-    Options { threads: 1, no_mmap: true, ..Options::default() }
 }
 
 fn open_sidecar(path: &Path) -> Result<(Catalog, FileList, Condition)> {

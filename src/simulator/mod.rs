@@ -14,6 +14,7 @@ mod scripted;
 mod syncs;
 mod user;
 mod world;
+mod writer;
 
 use self::history::History;
 use self::runner::{Findings, on_its_own_thread, play, play_many, shrink};

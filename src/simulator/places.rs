@@ -4,7 +4,8 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use super::history::{NAMES, Name, Subject};
+use super::history::{Feature, NAMES, Name, Start, Subject};
+use crate::Options;
 use crate::job::held;
 use crate::storage::DRAFT;
 use crate::workspace::RESTORING;
@@ -12,7 +13,10 @@ use crate::workspace::RESTORING;
 #[derive(Clone)]
 pub(super) struct Places {
     pub(super) subject: Subject,
+    pub(super) is_set: bool,
     pub(super) data: PathBuf,
+    /// A file among those of a set that is none of them.
+    pub(super) bystander: PathBuf,
     pub(super) sidecar: PathBuf,
     pub(super) journal: PathBuf,
     pub(super) undo: PathBuf,
@@ -27,7 +31,10 @@ pub(super) struct Places {
 }
 
 impl Places {
-    pub(super) fn new(home: &Path, subject: Subject) -> Self {
+    pub(super) fn new(home: &Path, start: &Start) -> Self {
+        let subject = start.subject;
+        let is_set = start.feature == Feature::Set;
+        let sidecar = home.join(if is_set { "aside/data.mend" } else { "data.mend" });
         let data = home.join("data");
         let files = match subject {
             Subject::Folder => NAMES.iter().map(|name| data.join(name)).collect(),
@@ -35,15 +42,23 @@ impl Places {
         };
         Self {
             subject,
+            is_set,
+            bystander: data.join("bystander"),
             data,
             snapshot: home.join("snapshot"),
             files: Arc::new(Mutex::new(files)),
-            sidecar: home.join("data.mend"),
-            journal: home.join("data.mend.journal"),
-            undo: home.join("data.mend.undo"),
+            journal: sidecar.with_extension("mend.journal"),
+            undo: sidecar.with_extension("mend.undo"),
+            sidecar,
             copy: home.join("copy.mend"),
             spare: home.join("spare"),
         }
+    }
+
+    /// One thread makes the order of the calls repeat. A mapping would hide reads from the disk.
+    pub(super) fn options(&self) -> Options {
+        let sidecar = self.is_set.then(|| self.sidecar.clone());
+        Options { threads: 1, no_mmap: true, sidecar, ..Options::default() }
     }
 
     pub(super) fn names(&self) -> Range<Name> {

@@ -39,6 +39,9 @@ fn swap(first: &Path, second: &Path, spare: &Path) {
 impl World {
     pub(super) fn act(&mut self, act: Act) -> Verdict {
         let is_folder = self.places.subject == Subject::Folder;
+        if self.places.is_set && !self.stays_within_the_set(act) {
+            return Ok(());
+        }
         self.note_change();
         match act {
             Act::Write(name, size, filling) => {
@@ -73,6 +76,21 @@ impl World {
             _ => {}
         }
         Ok(())
+    }
+
+    /// A set ignores all other names, so what is written to those would prove nothing.
+    fn stays_within_the_set(&self, act: Act) -> bool {
+        let is_member = |name| self.memory.in_force.contains_key(&name);
+        match act {
+            Act::Write(to, ..) | Act::Copy(_, to) | Act::CopyPlainly(_, to) | Act::Link(_, to) => {
+                is_member(to)
+            }
+            Act::Swap(name, other) => is_member(name) && is_member(other),
+            Act::RenameFolder | Act::MergeFolder(_) | Act::AddSymlinks(_) | Act::GoBackToCopy => {
+                false
+            }
+            _ => true,
+        }
     }
 
     pub(super) fn write_new(&mut self, name: Name, size: usize, filling: Filling) {

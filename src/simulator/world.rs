@@ -5,15 +5,17 @@ use std::fs;
 use std::path::Path;
 use std::rc::Rc;
 
+use super::commands::protect_all;
 use super::coverage::Coverage;
 use super::history::{Feature, Filling, Name, Start, Step, Subject};
 use super::invariants::{Permissions, Verdict, ensure};
-use super::look::{Depth, Files, Fingerprint, Look, options};
+use super::look::{Depth, Files, Fingerprint, Look};
 use super::places::Places;
 use crate::sidecar::Condition;
+use crate::storage::folder_of;
 use crate::storage::simulated::{Disk, Image};
 use crate::units::Generation;
-use crate::{Options, protect, protect_from};
+use crate::{Options, protect_from};
 
 /// What the user means one file to hold. If it holds anything else, it is rotten.
 #[derive(Clone)]
@@ -99,10 +101,11 @@ impl World {
     /// `home` is the empty folder of `disk`.
     pub(super) fn new(disk: &Disk, home: &Path, start: &Start) -> Self {
         let redundancy = start.redundancy_percent.to_string().parse().unwrap();
+        let places = Places::new(home, start);
         let mut world = Self {
             disk: disk.clone(),
-            places: Places::new(home, start.subject),
-            options: Options { redundancy, sparse: start.is_sparse, ..options() },
+            options: Options { redundancy, sparse: start.is_sparse, ..places.options() },
+            places,
             meant: Meant::new(),
             last_look: None,
             at_stake: None,
@@ -122,13 +125,17 @@ impl World {
                 world.options.include = vec!["/[dx]/**/[a-ce-fh]*".into()];
             }
             Feature::Links(name) => [3, 5].into_iter().for_each(|link| world.link(name, link)),
+            Feature::Set => {
+                fs::create_dir(folder_of(&world.places.sidecar)).unwrap();
+                fs::write(&world.places.bystander, "no member of the set").unwrap();
+            }
         }
         disk.write_back(&disk.image());
         if start.subject == Subject::Stream {
             let options = Options { force: true, ..world.options.clone() };
             protect_from(&world.meant[&0].bytes[..], Some(&world.places.data), &options).unwrap();
         } else {
-            protect(&world.places.data, &world.options).unwrap();
+            protect_all(&world.places, &world.options).unwrap();
         }
         let look = world.state().look;
         world.note_what_is_in_force(&look);
@@ -145,6 +152,7 @@ impl World {
             Step::User(act) => self.act(act),
             Step::Decay(decay) => self.decay(decay),
             Step::Run(command, mishap, aftermath) => self.run(command, mishap, aftermath),
+            Step::RunBesideAWriter(command, writer) => self.run_beside_a_writer(command, writer),
         }
     }
 
