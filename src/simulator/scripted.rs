@@ -3,7 +3,7 @@
 use super::coverage::Rare;
 use super::history::{
     Accept, Act, Aftermath, Command, Decay, Feature, Filling, Harm, History, Mishap, QUICK_UPDATE,
-    REPAIR, SidecarHarm, Start, Step, Subject,
+    REPAIR, SidecarHarm, Start, Step, Subject, Writer,
 };
 use super::runner::play;
 use crate::storage::simulated::Moment;
@@ -259,6 +259,16 @@ fn open_commit_cut_off() -> Vec<History> {
     vec![History { start, steps }]
 }
 
+/// The large file is edited between the scan and the rebuild that relies on it.
+fn edit_during_a_repair() -> Vec<History> {
+    let history = |after_reads| {
+        let writer = Writer { name: 0, offset: 28_000, after_reads };
+        let steps = vec![Step::User(Act::Delete(2)), Step::RunBesideAWriter(REPAIR, writer)];
+        History { start: start(Subject::Folder, &[105_000, 20_000, 9000]), steps }
+    };
+    (0..20).map(history).collect()
+}
+
 pub(super) fn all() -> Vec<History> {
     let killed_as_it_decides = killed_at_sync(2);
     let failed_to_decide = Mishap::FailedSync { after: 2, seed: 1, cache_keeps_it: true };
@@ -285,6 +295,7 @@ pub(super) fn all() -> Vec<History> {
         swap_of_small_files_without_checks(),
         name_taken_over_without_checks(),
         staged_file_turns_suspect(),
+        edit_during_a_repair(),
         rot_under_a_new_link(),
         open_commit_cut_off(),
     ]

@@ -19,7 +19,7 @@ use crate::journal::{JournalWriter, OldBytes};
 use crate::recover::Reconstructor;
 use crate::scan::SectorSet;
 use crate::sidecar::{Condition, EntryId};
-use crate::storage::{self, Access, Draft, Medium, Stat};
+use crate::storage::{self, Access, Draft, Kind, Medium, Stat};
 use crate::units::Bytes;
 use crate::workspace::{Companion, Workspace};
 use crate::write::protection::mend::{Renewed, mend_sidecar, renew};
@@ -27,7 +27,8 @@ use crate::write::protection::permissions::keep_permissions;
 
 const OWNER_MAY_WRITE: u16 = 0o200;
 
-/// A dying disk may lose more sectors while others are being mended, so a repair has a few rounds.
+/// A dying disk may lose more sectors while others are being mended, and a program may edit a file
+/// that the rebuilding relies on. So a repair has a few rounds.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Round {
     /// If more is lost, the journal stays open for the next round.
@@ -91,7 +92,7 @@ pub(crate) fn repair<'a>(
         stage_for_repair(plan, &mut repair.reconstructor)?;
     }
     repair.write_entries(&saved)?;
-    let mut has_met_new_damage = repair.has_met_new_damage(&steps);
+    let mut has_met_new_damage = repair.has_met_a_bad_sector(&steps) || repair.has_met_a_writer();
     let has_next_round = has_met_new_damage && round == Round::Early;
     let mut undo_file = None;
     if !repair.keeps_journal && !has_next_round {
@@ -323,10 +324,19 @@ impl<'a> Repair<'a> {
     }
 
     /// Whether a sector that was not to be written has turned unreadable.
-    fn has_met_new_damage(&self, steps: &[&Step]) -> bool {
+    fn has_met_a_bad_sector(&self, steps: &[&Step]) -> bool {
         let written: SectorSet =
             steps.iter().flat_map(|step| self.facts.wrong_sectors(step.id)).collect();
         self.reconstructor.newly_unreadable().into_iter().any(|sector| !written.contains(sector))
+    }
+
+    /// Whether a rebuild has failed, and a file that it relied on may have been edited since the scan.
+    fn has_met_a_writer(&self) -> bool {
+        let Workspace { tree, root, .. } = self.workspace;
+        let known_lost = &self.facts.losses.lost;
+        let has_failed = self.reconstructor.lost.iter().any(|sector| !known_lost.contains(sector));
+        let is_edited = |file| tree.ensure(root, file, Stat::looks_like).is_err();
+        has_failed && tree.ids().filter(|&file| tree[file].kind == Kind::File).any(is_edited)
     }
 
     fn close_earlier_journal(&self) {
