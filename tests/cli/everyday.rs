@@ -237,6 +237,22 @@ mod hard_links {
     }
 
     #[test]
+    fn an_undo_rewrites_the_only_name_that_was_left_in_place() {
+        let (sandbox, _) = linked();
+        for name in ["d/1", "d/2", "d/3"] {
+            fs::remove_file(sandbox.at(name)).unwrap();
+        }
+        rot(sandbox.at("d/0"), |bytes| bytes[9000] ^= 1);
+        let inode = sandbox.at("d/0").metadata().unwrap().ino();
+        sandbox.run(0, "repair d");
+        sandbox.run(0, "repair d --undo");
+        assert_eq!(
+            (sandbox.at("d/0").metadata().unwrap().ino(), links(&sandbox, "d/0")),
+            (inode, 1)
+        );
+    }
+
+    #[test]
     fn an_undo_keeps_a_restored_link_that_is_the_last_sound_copy() {
         let (sandbox, good) = linked();
         put(sandbox.at("copy"), &good);

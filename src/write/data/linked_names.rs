@@ -40,6 +40,11 @@ impl LinkedNames {
         Self { by_inode }
     }
 
+    pub(super) fn has_other_names(&self, present: &PresentEntry) -> bool {
+        let left_out = self.by_inode.get(&present.stat.inode).map_or(0, |names| names.left_out);
+        present.stat.links > left_out + 1
+    }
+
     /// A digest of all names of a file. It is `None` if there is just one, or one outside the folder.
     pub(super) fn digest_of(&self, present: &PresentEntry) -> Option<u64> {
         let names = self.by_inode.get(&present.stat.inode).filter(|_| present.is_linked())?;

@@ -135,5 +135,9 @@ fn method(present: Option<&PresentEntry>, before: &OldState, linked_names: &Link
     };
     let has_same_names =
         before.names_digest.is_some() && before.names_digest == linked_names.digest_of(present);
-    if present.stat.links <= 1 || has_same_names { Method::InPlace } else { Method::InCopy }
+    if has_same_names || !linked_names.has_other_names(present) {
+        Method::InPlace
+    } else {
+        Method::InCopy
+    }
 }
