@@ -44,7 +44,7 @@ impl Times {
         let mut new = 0;
         let mut kept = 0;
         let has_a_vote =
-            |&id: &EntryId| facts.list[id].size > Bytes::ZERO && !facts.list[id].is_link;
+            |&id: &EntryId| facts.list[id].size > Bytes::ZERO && !facts.list[id].is_later_name;
         for id in facts.list.ids().filter(has_a_vote) {
             if !facts.has_new_time(id) || facts.is_written_by_repair(id) {
                 kept += 1;

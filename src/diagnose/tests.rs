@@ -83,7 +83,7 @@ fn list_of(files: &[File]) -> FileList {
         target: [].into(),
         extents: None,
         address: Bytes::ZERO,
-        is_link: false,
+        is_later_name: false,
     };
     let mut list = FileList::new(Settings::default());
     list.entries.push(entry("data", Kind::Folder, Bytes::ZERO, Time::default(), 0));

@@ -12,7 +12,7 @@ use crate::storage::{Access, Draft, Kind, Root, Stat, folder_of};
 use crate::units::Bytes;
 use crate::workspace::{Filter, Target, Tree};
 use crate::write::{
-    Listing, PresentData, discard_repairs, let_settle, may_try_again, plan_full_sidecar,
+    Listing, PresentData, discard_repairs, leave_out_busy_files, let_settle, plan_full_sidecar,
     protect_stream, restrict, write_full_sidecar,
 };
 
@@ -66,7 +66,7 @@ fn plan_sidecar(job: &Job, target: &Target, filter: &Filter) -> Result<Summary> 
     let tree = Tree::walk(job, target, &root, filter)?;
     let mut listing = Listing::new(&root, &tree)?;
     let catalog = plan_full_sidecar(&root, &mut listing, job.options.redundancy)?;
-    Ok(Summary::new(target, &catalog, listing.list).with_skipped(target, &tree))
+    Ok(Summary::new(target, &catalog, listing.list).with_left_out(target, &tree))
 }
 
 fn write_sidecar(job: &Job, target: &Target, filter: &Filter) -> Result<Summary> {
@@ -77,7 +77,9 @@ fn write_sidecar(job: &Job, target: &Target, filter: &Filter) -> Result<Summary>
     let mut attempts = 1;
     let (catalog, listing) = loop {
         match encode(job, &root, &tree, &draft) {
-            Err(error) if attempts < MOST_ATTEMPTS && may_try_again(&error, &root, &mut tree)? => {
+            Err(error)
+                if attempts < MOST_ATTEMPTS && leave_out_busy_files(&error, &root, &mut tree)? =>
+            {
                 attempts += 1;
                 draft.set_len(Bytes::ZERO)?;
             }
@@ -88,7 +90,7 @@ fn write_sidecar(job: &Job, target: &Target, filter: &Filter) -> Result<Summary>
     job.proceed()?;
     draft.publish()?;
     discard_repairs(target)?;
-    Ok(Summary::new(target, &catalog, listing.list).with_skipped(target, &tree))
+    Ok(Summary::new(target, &catalog, listing.list).with_left_out(target, &tree))
 }
 
 fn encode(job: &Job, root: &Root, tree: &Tree, draft: &Draft) -> Result<(Catalog, Listing)> {

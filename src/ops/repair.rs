@@ -126,7 +126,7 @@ fn one_round(job: &Job, located: &[Located], round: Round) -> Result<(Results<Re
     }
 
     let reconstructor = Reconstructor::new(&examination.recovery, &spool)?;
-    let Repaired { outcome, undo_file, has_met_new_damage, new_sidecar } =
+    let Repaired { outcome, undo_file, needs_another_round, new_sidecar } =
         write::repair(&plan, reconstructor, round)?;
 
     let mut reports = reports(&workspace, &Reporter::new(&diagnosis, consent, &outcome));
@@ -136,7 +136,7 @@ fn one_round(job: &Job, located: &[Located], round: Round) -> Result<(Results<Re
             report.undo = undo_file.clone();
         }
         report.unfinished = false;
-        if has_met_new_damage && round == Round::Last {
+        if needs_another_round && round == Round::Last {
             report.status = report.status.max(Status::Mendable);
         }
     }
@@ -147,7 +147,7 @@ fn one_round(job: &Job, located: &[Located], round: Round) -> Result<(Results<Re
         drop(workspace);
         draft.publish()?;
     }
-    Ok((reports, if has_met_new_damage { Next::AnotherRound } else { Next::Nothing }))
+    Ok((reports, if needs_another_round { Next::AnotherRound } else { Next::Nothing }))
 }
 
 fn advise_on_a_full_disk(error: Error) -> Error {

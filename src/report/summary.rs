@@ -212,7 +212,7 @@ impl Summary {
         }
     }
 
-    pub(crate) fn with_skipped(self, target: &Target, tree: &Tree) -> Self {
+    pub(crate) fn with_left_out(self, target: &Target, tree: &Tree) -> Self {
         let skipped = tree.skipped.iter().map(|path| target.shown(path)).collect();
         let mut busy = Vec::from_iter(tree.busy.iter().map(|&file| target.shown(&tree.path(file))));
         busy.sort();

@@ -20,7 +20,7 @@ impl Sources {
     pub(super) fn choose(list: &FileList, tree: &Tree, pairing: &Pairing) -> Self {
         let mut sources = Self { pairing: pairing.clone(), parted: BTreeMap::new() };
         let is_first_of_several = |&id: &EntryId| {
-            list.has_several_names(id) && !list[id].is_link && !list[id].is_packed()
+            list.has_several_names(id) && !list[id].is_later_name && !list[id].is_packed()
         };
         for first in list.ids().filter(is_first_of_several) {
             let names = list.names_from(first).filter_map(|id| Some((id, pairing.present(id)?)));

@@ -41,7 +41,7 @@ pub(crate) struct Entry {
     /// Where the file starts in the address space, in bytes.
     pub(crate) address: Bytes,
     /// Whether it is a hard link: another name of the file in the entry before it.
-    pub(crate) is_link: bool,
+    pub(crate) is_later_name: bool,
 }
 
 impl Entry {
@@ -52,7 +52,7 @@ impl Entry {
 
     /// Whether it has the very sectors of the entry before it. A small link has bytes of its own.
     pub(crate) fn shares_sectors(&self) -> bool {
-        self.is_link && !self.is_packed()
+        self.is_later_name && !self.is_packed()
     }
 
     /// The file starts at a multiple of so many bytes, and so does the file after it.
@@ -193,7 +193,7 @@ mod tests {
             target: Box::default(),
             extents: Some(Box::new(Extents::new([2..4, 10..11, 20..21].map(indices)))),
             address: Bytes::of_sectors(100),
-            is_link: false,
+            is_later_name: false,
         };
         assert_eq!(
             Vec::from_iter(entry.sectors().iter().map(|at| entry.index_of(at))),

@@ -84,12 +84,12 @@ impl FileList {
     }
 
     pub(crate) fn has_links(&self) -> bool {
-        self.entries.iter().any(|entry| entry.is_link)
+        self.entries.iter().any(|entry| entry.is_later_name)
     }
 
     /// The first of the entries that are names of one file. For most entries that is `id` itself.
     pub(crate) fn first_name(&self, id: EntryId) -> EntryId {
-        if self[id].is_link { self.first_names[&id] } else { id }
+        if self[id].is_later_name { self.first_names[&id] } else { id }
     }
 
     /// The entry under which the sectors of this one are found.
@@ -100,11 +100,12 @@ impl FileList {
     /// All the names of a file, given the `first`.
     pub(crate) fn names_from(&self, first: EntryId) -> impl Iterator<Item = EntryId> + Clone {
         let later = (first.0 + 1..self.entries.len() as u32).map(EntryId);
-        std::iter::once(first).chain(later.take_while(|&id| self[id].is_link))
+        std::iter::once(first).chain(later.take_while(|&id| self[id].is_later_name))
     }
 
     pub(crate) fn has_several_names(&self, id: EntryId) -> bool {
-        self[id].is_link || self.entries.get(id.index() + 1).is_some_and(|next| next.is_link)
+        self[id].is_later_name
+            || self.entries.get(id.index() + 1).is_some_and(|next| next.is_later_name)
     }
 
     /// The entries that have bytes of their own, or none at all.
@@ -117,7 +118,7 @@ impl FileList {
         self.first_names.clear();
         let mut first = EntryId::ROOT;
         for id in self.ids() {
-            if !self[id].is_link {
+            if !self[id].is_later_name {
                 first = id;
                 continue;
             }

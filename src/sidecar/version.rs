@@ -6,11 +6,11 @@ use super::{FileList, Redundancy, Settings};
 /// Format 1 is only read.
 pub(crate) const OLDEST_WRITTEN: u16 = 2;
 /// The first that can record hard links, chosen files, and a redundancy below 1%.
-const WITH_LINKS: u16 = 3;
+const FORMAT_3: u16 = 3;
 pub(crate) const NEWEST: u16 = 3;
 
 pub(crate) fn can_record_links(version: u16) -> bool {
-    version >= WITH_LINKS
+    version >= FORMAT_3
 }
 
 /// The format that a sidecar of this `version` has once a quick update has written it.
@@ -19,17 +19,17 @@ pub(crate) fn migrated(version: u16) -> u16 {
 }
 
 pub(crate) fn needed_for(redundancy: Redundancy, list: &FileList) -> u16 {
-    if list.has_links() { WITH_LINKS } else { needed_for_settings(redundancy, &list.settings) }
+    if list.has_links() { FORMAT_3 } else { needed_for_settings(redundancy, &list.settings) }
 }
 
 pub(crate) fn needed_for_settings(redundancy: Redundancy, settings: &Settings) -> u16 {
     if settings.is_set || !settings.includes.is_empty() {
-        WITH_LINKS
+        FORMAT_3
     } else {
         needed_for_parity(redundancy)
     }
 }
 
 pub(crate) fn needed_for_parity(redundancy: Redundancy) -> u16 {
-    if redundancy.is_below_one_percent() { WITH_LINKS } else { OLDEST_WRITTEN }
+    if redundancy.is_below_one_percent() { FORMAT_3 } else { OLDEST_WRITTEN }
 }

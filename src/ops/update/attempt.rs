@@ -45,7 +45,7 @@ pub(super) fn summary(
     plan: UpdatePlan,
 ) -> Box<Summary> {
     let Workspace { target, tree, .. } = workspace;
-    let mut summary = Summary::new(target, catalog, list).with_skipped(target, tree);
+    let mut summary = Summary::new(target, catalog, list).with_left_out(target, tree);
     summary.accepted = plan.accepted;
     summary.changes = plan.changes;
     Box::new(summary)

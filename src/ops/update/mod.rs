@@ -32,7 +32,7 @@ use crate::journal::{Journal, JournalState};
 use crate::report::Summary;
 use crate::sidecar::version;
 use crate::workspace::{Locator, PresentId, Purpose, Workspace};
-use crate::write::{discard_repairs, let_settle, may_try_again};
+use crate::write::{discard_repairs, leave_out_busy_files, let_settle};
 
 /// An attempt may find that files which it took on trust differ. The next one diagnoses those too.
 /// It also leaves out the files that were written meanwhile.
@@ -148,7 +148,9 @@ fn write_new_state(
             Pass::Quick => quick_pass(&mut workspace, &journal, plan),
         };
         let attempt = match attempt {
-            Err(error) if may_try_again(&error, &workspace.root, &mut workspace.tree)? => continue,
+            Err(error) if leave_out_busy_files(&error, &workspace.root, &mut workspace.tree)? => {
+                continue;
+            }
             attempt => attempt?,
         };
         match attempt {

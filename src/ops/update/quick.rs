@@ -31,17 +31,17 @@ pub(super) fn quick_pass(
     let previous = Previous {
         list: old,
         entry_of: &|file| plan.previous_entry(file),
-        has_links: version::can_record_links(sidecar.version()),
+        can_record_links: version::can_record_links(sidecar.version()),
     };
     let mut listing = Listing::keeping(&workspace.root, &workspace.tree, &previous)?;
     let previous_entries =
         Vec::from_iter(listing.files.iter().map(|&file| plan.previous_entry(file)));
 
-    let is_at_rest = sidecar.version() >= version::OLDEST_WRITTEN
+    let needs_no_rewrite = sidecar.version() >= version::OLDEST_WRITTEN
         && sidecar.condition == Condition::AtRest
         && !matches!(journal, JournalState::Unreadable(_));
     if plan.changes.is_empty()
-        && is_at_rest
+        && needs_no_rewrite
         && has_same_metadata(&listing.list, old, &previous_entries)
     {
         return done_in_place(workspace, summary(workspace, &sidecar.catalog, old.clone(), plan));
@@ -60,7 +60,7 @@ fn has_same_metadata(new: &FileList, old: &FileList, previous_entries: &[Option<
         let Some(previous) = previous.map(|id| &old[id]) else { return false };
         // The time of a folder changes with every file that comes and goes, even an excluded one.
         let has_same_time = entry.kind != Kind::File || previous.modified == entry.modified;
-        let is_alike = previous.mode == entry.mode && previous.is_link == entry.is_link;
+        let is_alike = previous.mode == entry.mode && previous.is_later_name == entry.is_later_name;
         previous.kind == Kind::Device || is_alike && has_same_time
     };
     new.settings == old.settings && new.entries.iter().zip(previous_entries).all(is_same)

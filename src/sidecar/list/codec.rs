@@ -111,7 +111,7 @@ fn stored_kind(entry: &Entry) -> u64 {
     if entry.extents.is_some() {
         return SPARSE_FILE;
     }
-    if entry.is_link {
+    if entry.is_later_name {
         return HARD_LINK;
     }
     KINDS.iter().position(|&kind| kind == entry.kind).unwrap_or(KINDS.len()) as u64
@@ -122,8 +122,9 @@ pub(super) fn take_entry(input: &mut Decoder) -> Option<Entry> {
     let parent = EntryId(input.number(4)? as u32);
     let stored_kind = input.number(1)?;
     let is_sparse = stored_kind == SPARSE_FILE;
-    let is_link = stored_kind == HARD_LINK;
-    let kind = if is_sparse || is_link { Kind::File } else { *KINDS.get(stored_kind as usize)? };
+    let is_later_name = stored_kind == HARD_LINK;
+    let kind =
+        if is_sparse || is_later_name { Kind::File } else { *KINDS.get(stored_kind as usize)? };
     let mode = input.mode()?;
     let modified = input.time()?;
     let size = Bytes(input.number(8)?);
@@ -142,7 +143,7 @@ pub(super) fn take_entry(input: &mut Decoder) -> Option<Entry> {
         target,
         extents,
         address: Bytes::ZERO,
-        is_link,
+        is_later_name,
     })
 }
 

@@ -103,9 +103,10 @@ fn has_valid_target(entry: &Entry) -> bool {
 fn check_links(list: &FileList) -> Result<(), &'static str> {
     let follows_its_file = |pair: &[Entry]| {
         let (file, link) = (&pair[0], &pair[1]);
-        !link.is_link || file.kind == Kind::File && file.size == link.size && file.extents.is_none()
+        !link.is_later_name
+            || file.kind == Kind::File && file.size == link.size && file.extents.is_none()
     };
-    if list[EntryId::ROOT].is_link || !list.entries.windows(2).all(follows_its_file) {
+    if list[EntryId::ROOT].is_later_name || !list.entries.windows(2).all(follows_its_file) {
         return Err("a hard link does not follow a file of its size");
     }
     Ok(())

@@ -13,14 +13,14 @@ use crate::workspace::Workspace;
 const PIECE_BYTES: Bytes = Bytes(1 << 20);
 
 /// The name `path` of a file, which stands for the entry `id`.
-pub(super) struct LinkedName<'a> {
+pub(super) struct NameToDetach<'a> {
     pub(super) workspace: &'a Workspace<'a>,
     pub(super) id: EntryId,
     pub(super) path: &'a Path,
     pub(super) stat: &'a Stat,
 }
 
-impl LinkedName<'_> {
+impl NameToDetach<'_> {
     /// Copies the file, and gives the copy this name once `finish` has completed and synced it.
     pub(super) fn detach<T>(&self, finish: impl FnOnce(&Medium) -> Result<T>) -> Result<T> {
         let root = &self.workspace.root;

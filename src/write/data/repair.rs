@@ -41,7 +41,7 @@ pub(crate) struct Repaired {
     /// Where the replaced bytes are.
     pub(crate) undo_file: Option<PathBuf>,
     /// Whether more has failed since the scan.
-    pub(crate) has_met_new_damage: bool,
+    pub(crate) needs_another_round: bool,
     /// The mended sidecar, if the old one was shifted. It has yet to be published.
     pub(crate) new_sidecar: Option<Draft>,
 }
@@ -92,8 +92,8 @@ pub(crate) fn repair<'a>(
         stage_for_repair(plan, &mut repair.reconstructor)?;
     }
     repair.write_entries(&saved)?;
-    let mut has_met_new_damage = repair.has_met_a_bad_sector(&steps) || repair.has_met_a_writer();
-    let has_next_round = has_met_new_damage && round == Round::Early;
+    let mut needs_another_round = repair.has_met_a_bad_sector(&steps) || repair.has_met_a_writer();
+    let has_next_round = needs_another_round && round == Round::Early;
     let mut undo_file = None;
     if !repair.keeps_journal && !has_next_round {
         undo_file = repair.close_journal(&saved)?;
@@ -103,7 +103,7 @@ pub(crate) fn repair<'a>(
     if let Some(renewed) = renewed {
         let unmended = mend_sidecar(&repair.reconstructor, &renewed, sidecar_bytes)?;
         let known_lost = &plan.facts.sidecar_damage.lost;
-        has_met_new_damage |= unmended.iter().any(|slot| !known_lost.contains(slot));
+        needs_another_round |= unmended.iter().any(|slot| !known_lost.contains(slot));
         repair.outcome.unmended_slots = Some(unmended);
         if has_open_commit {
             sidecar.finish_commit()?;
@@ -113,7 +113,7 @@ pub(crate) fn repair<'a>(
         }
     }
     repair.outcome.lost = Some(repair.reconstructor.lost);
-    Ok(Repaired { outcome: repair.outcome, undo_file, has_met_new_damage, new_sidecar })
+    Ok(Repaired { outcome: repair.outcome, undo_file, needs_another_round, new_sidecar })
 }
 
 fn draft_of_sidecar(workspace: &Workspace) -> Result<Draft> {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::detach::LinkedName;
+use super::detach::NameToDetach;
 use super::overwrite::{NotKept, claim_device, finish_file};
 use super::stage::stage_for_undo;
 use super::undo_plan::{EntryAtPath, Method, Rewrite, UndoPlan};
@@ -151,7 +151,7 @@ impl OldFile<'_> {
     fn write_in_copy(&self) -> Result<NotKept> {
         let Rewrite { id, path, .. } = self.step;
         let name =
-            LinkedName { workspace: self.workspace, id: *id, path, stat: &self.present.stat };
+            NameToDetach { workspace: self.workspace, id: *id, path, stat: &self.present.stat };
         name.detach(|copy| self.write_into(copy))
     }
 }
@@ -160,7 +160,7 @@ impl OldFile<'_> {
 fn detach_restored_links(plan: &UndoPlan, facts: &Facts, workspace: &Workspace) -> Result<()> {
     for EntryAtPath { id, path } in plan.links_to_rewritten_files(facts) {
         let Some(present) = facts.present(*id) else { continue };
-        let name = LinkedName { workspace, id: *id, path, stat: &present.stat };
+        let name = NameToDetach { workspace, id: *id, path, stat: &present.stat };
         name.detach(|copy| {
             finish_file(copy, present, &OldState::default(), present.stat.modified)
         })?;

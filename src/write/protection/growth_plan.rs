@@ -62,23 +62,23 @@ struct SegmentPlan {
 /// Plans a quick update, and gives the entries of `new_list` their addresses. The result is `None`
 /// if a full pass is due instead.
 ///
-/// `previous_entries` has, for each entry of `new_list`, the entry in force whose bytes it keeps.
+/// `kept_entries` has, for each entry of `new_list`, the entry in force whose bytes it keeps.
 /// `segment_id` tells the pages of a new segment from all others, also from those of a diverged
 /// copy of the sidecar.
 pub(crate) fn plan_growth(
     current: &CurrentState,
     new_list: &mut FileList,
-    previous_entries: &[Option<EntryId>],
+    kept_entries: &[Option<EntryId>],
     segment_id: u64,
 ) -> Option<GrowthPlan> {
     let base_segment = current.catalog.segments.base()?;
     let is_single_file = new_list[EntryId::ROOT].kind != Kind::Folder;
-    if is_single_file && previous_entries != [Some(EntryId::ROOT)] {
+    if is_single_file && kept_entries != [Some(EntryId::ROOT)] {
         return None;
     }
 
-    let mut plans = plan_segments(current, new_list, previous_entries);
-    let mut added_files = files_to_add(&plans, new_list, previous_entries);
+    let mut plans = plan_segments(current, new_list, kept_entries);
+    let mut added_files = files_to_add(&plans, new_list, kept_entries);
     dissolve_small_segments(&mut plans, new_list, &mut added_files);
     let is_base_dissolved = plans[0].is_dissolved;
     if is_base_dissolved || plans.len() >= MOST_SEGMENTS {
@@ -112,7 +112,7 @@ pub(crate) fn plan_growth(
 fn plan_segments(
     current: &CurrentState,
     new_list: &FileList,
-    previous_entries: &[Option<EntryId>],
+    kept_entries: &[Option<EntryId>],
 ) -> Vec<SegmentPlan> {
     let Catalog { segments, redundancy, .. } = current.catalog;
     let mut plans = Vec::from_iter(segments.iter().map(|&segment| SegmentPlan {
@@ -121,7 +121,7 @@ fn plan_segments(
         groups_to_patch: BTreeSet::new(),
         is_dissolved: false,
     }));
-    let next_entries = next_entries(current.list, new_list, previous_entries);
+    let next_entries = next_entries(current.list, new_list, kept_entries);
     let promised_sectors = redundancy.of(new_list.stored_sectors()) / PARITY_PER_PROMISED_SECTOR;
     for old_id in current.list.ids() {
         let sectors = current.list[old_id].sectors();
@@ -154,11 +154,11 @@ fn plan_segments(
 fn next_entries(
     old_list: &FileList,
     new_list: &FileList,
-    previous_entries: &[Option<EntryId>],
+    kept_entries: &[Option<EntryId>],
 ) -> Vec<Option<EntryId>> {
     let mut next_entries = vec![None; old_list.entries.len()];
     for new_id in new_list.ids() {
-        if let Some(old_id) = previous_entries[new_id.index()] {
+        if let Some(old_id) = kept_entries[new_id.index()] {
             next_entries[old_id.index()] = Some(new_id);
         }
     }
@@ -169,12 +169,12 @@ fn next_entries(
 fn files_to_add(
     plans: &[SegmentPlan],
     new_list: &FileList,
-    previous_entries: &[Option<EntryId>],
+    kept_entries: &[Option<EntryId>],
 ) -> Vec<EntryId> {
     let mut files = Vec::new();
     for id in new_list.ids() {
         let has_own_bytes = new_list[id].size > Bytes::ZERO && !new_list[id].shares_sectors();
-        if previous_entries[id.index()].is_none() && has_own_bytes {
+        if kept_entries[id.index()].is_none() && has_own_bytes {
             files.push(id);
         }
     }

@@ -31,7 +31,7 @@ pub(crate) fn let_settle(job: &Job, root: &Root, tree: &mut Tree) -> Result<()> 
 }
 
 /// Whether a pass that failed with `error` is worth another try, without the files that are busy.
-pub(crate) fn may_try_again(error: &Error, root: &Root, tree: &mut Tree) -> Result<bool> {
+pub(crate) fn leave_out_busy_files(error: &Error, root: &Root, tree: &mut Tree) -> Result<bool> {
     Ok(error.kind() == ErrorKind::Changed && tree.find_busy_files(root, Time::EARLIEST)?)
 }
 
@@ -71,13 +71,14 @@ pub(crate) struct Previous<'a> {
     /// Gives the recorded entry whose content a file still has.
     pub(crate) entry_of: &'a dyn Fn(PresentId) -> Option<EntryId>,
     /// Whether the format of the sidecar can say that files are hard links.
-    pub(crate) has_links: bool,
+    pub(crate) can_record_links: bool,
 }
 
 impl Listing {
     /// For a full pass.
     pub(crate) fn new(root: &Root, tree: &Tree) -> Result<Self> {
-        let nothing = Previous { list: &FileList::default(), entry_of: &|_| None, has_links: true };
+        let nothing =
+            Previous { list: &FileList::default(), entry_of: &|_| None, can_record_links: true };
         Self::keeping(root, tree, &nothing)
     }
 
@@ -106,8 +107,8 @@ impl Listing {
             for &file in names {
                 let present = &tree[file];
                 let mut entry = entry_without_content(present, id_of_file[present.parent.index()]);
-                entry.is_link = file != names[0];
-                let askers: &[PresentId] = match (entry.is_packed(), entry.is_link) {
+                entry.is_later_name = file != names[0];
+                let askers: &[PresentId] = match (entry.is_packed(), entry.is_later_name) {
                     (true, _) => &[file],
                     (false, false) => names,
                     (false, true) => &[],
@@ -143,7 +144,7 @@ fn first_names(
     let mut first_names = HashMap::new();
     for &file in files {
         let PresentEntry { kind, stat, .. } = &tree[file];
-        if !previous.has_links || *kind != Kind::File || stat.links <= 1 {
+        if !previous.can_record_links || *kind != Kind::File || stat.links <= 1 {
             continue;
         }
         let had_extents =
@@ -168,7 +169,7 @@ fn entry_without_content(present: &PresentEntry, parent: EntryId) -> Entry {
         target: present.target.clone(),
         extents: None,
         address: Bytes::ZERO,
-        is_link: false,
+        is_later_name: false,
     }
 }
 

@@ -195,7 +195,7 @@ fn list_of_stream(
         target: Box::default(),
         extents: None,
         address: Bytes::ZERO,
-        is_link: false,
+        is_later_name: false,
     };
     if let Some(copy) = copy {
         // A network file system gives the file its last time only when it writes it out.
