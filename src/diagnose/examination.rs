@@ -235,7 +235,9 @@ impl<'a> Examination<'a> {
         for id in sidecar.list.ids() {
             let is_touched = self.recovery.scanner.damage.touches(&sidecar.list, id);
             // A log that has grown may be right in all that was recorded.
-            let has_other_size = id != EntryId::ROOT && self.facts().differs(id);
+            let has_other_size = id != EntryId::ROOT
+                && sidecar.list[id].kind.has_data()
+                && !self.facts().has_recorded_size(id);
             if (is_touched || has_other_size)
                 && let Some(file) = self.matching.pairing.present(id)
                 && !tree.inaccessible.contains_key(&file)

@@ -101,7 +101,7 @@ impl<'a> Facts<'a> {
         // A small file shares its sectors, which may be wrong through no fault of its own.
         let is_at_fault = self.present(id).is_none()
             || self.damage.touches(self.list, id)
-            || self.damage.inaccessible.contains_key(&id);
+            || self.damage.of(id).inaccessible.contains_key(&self.list.holder(id));
         let sectors = if is_at_fault { self.list[id].sectors() } else { Range::default() };
         self.damage.of(id).bad.within(sectors)
     }

@@ -83,7 +83,7 @@ fn write_sidecar(job: &Job, target: &Target, filter: &Filter) -> Result<Summary>
                 attempts += 1;
                 draft.set_len(Bytes::ZERO)?;
             }
-            result => break result.map_err(advise_on_the_place)?,
+            result => break result?,
         }
     };
     restrict(&draft, target, &tree)?;
@@ -96,7 +96,8 @@ fn write_sidecar(job: &Job, target: &Target, filter: &Filter) -> Result<Summary>
 fn encode(job: &Job, root: &Root, tree: &Tree, draft: &Draft) -> Result<(Catalog, Listing)> {
     let mut listing = Listing::new(root, tree)?;
     let present_data = PresentData { job, root, tree, on_bad_sector: ErrorKind::Io };
-    let catalog = write_full_sidecar(present_data, &mut listing, job.options.redundancy, draft)?;
+    let catalog = write_full_sidecar(present_data, &mut listing, job.options.redundancy, draft)
+        .map_err(advise_on_the_place)?;
     Ok((catalog, listing))
 }
 
@@ -105,7 +106,7 @@ fn advise_on_the_place(error: Error) -> Error {
     use std::io::ErrorKind::{NotSeekable, PermissionDenied, ReadOnlyFilesystem, Unsupported};
     match error.io_kind() {
         Some(NotSeekable | PermissionDenied | ReadOnlyFilesystem | Unsupported) => error.advise(
-            "`Options::sidecar` puts the sidecar elsewhere; it needs a place where it may be written, and out of order",
+            "`Options::sidecar` puts the sidecar elsewhere; it needs a place that allows writes at any offset",
         ),
         _ => error,
     }

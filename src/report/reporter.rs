@@ -220,13 +220,13 @@ impl<'a> Reporter<'a> {
 
     fn sectors_rebuilt(&self, written: &[EntryId]) -> u64 {
         let Facts { damage, selection, .. } = self.facts;
-        let is_rebuilt = |&sector: &SectorNumber| {
-            !damage.flipped.contains(sector) && !self.lost().contains(sector)
-        };
         // Small files share sectors, so a set counts each of those once.
         let mut sectors = SectorSet::default();
         let mut in_holes = 0;
         for &id in written {
+            let is_rebuilt = |&sector: &SectorNumber| {
+                !damage.of(id).flipped.contains(sector) && !self.lost().contains(sector)
+            };
             sectors.extend(self.facts.wrong_sectors(id).filter(is_rebuilt));
             in_holes += damage.filled_holes.get(&id).map_or(0, |filled| filled.iter().count());
         }

@@ -54,7 +54,8 @@ pub struct Summary {
     /// Sockets, pipes and devices that `protect` or `update` met in the folder and left out.
     #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
     pub skipped: Vec<PathBuf>,
-    /// The files that `protect` or `update` left out, since they were being written. They are not protected.
+    /// The files that `protect` or `update` left out, since they were written or removed meanwhile.
+    /// They are not protected, not even in an earlier version.
     #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
     pub busy: Vec<PathBuf>,
     /// The changes that `update` accepted.

@@ -24,6 +24,7 @@ impl Sources {
         };
         for first in list.ids().filter(is_first_of_several) {
             let names = list.names_from(first).filter_map(|id| Some((id, pairing.present(id)?)));
+            // The best source can be opened, has its recorded time, and its size, in this order.
             let doubts = |&(id, file): &(EntryId, PresentId)| {
                 let is_closed = tree.inaccessible.contains_key(&file);
                 (is_closed, !tree[file].has_time_of(&list[id]), !tree[file].has_size_of(&list[id]))

@@ -35,6 +35,7 @@ impl Landmark {
 /// Gives a temporary copy with each slot in its place, or `None` if no page of `medium` has moved.
 pub(super) fn realigned_copy(medium: &Medium, checker: &Checker) -> Result<Option<Medium>> {
     let size = medium.stat()?.size;
+    // A sidecar is whole slots. One of that length has not shifted, and is spared the search.
     if size.is_multiple_of(SECTOR_BYTES) {
         return Ok(None);
     }
@@ -88,7 +89,8 @@ fn slot_of_page(page: &Sector, found_at: Bytes, checker: &Checker) -> Option<Slo
     header_of(&mut page.clone(), slot, checker).map(|_| slot)
 }
 
-/// What cannot be read becomes zeros, and is then found damaged like any other slot.
+/// What cannot be read becomes zeros, and is then found damaged like any other slot. So does a false
+/// hole. Holes are skipped since a forged sidecar may be terabytes of them.
 fn copy_bytes(from: &Medium, bytes: Range<Bytes>, to: &Medium, place: Bytes) -> Result<()> {
     let mut piece = Vec::new();
     for data in from.data_in(bytes.clone(), Holes::Skipped) {

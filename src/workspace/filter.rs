@@ -14,25 +14,31 @@ pub(crate) struct Filter {
     pub(super) settings: Settings,
     excludes: Globs,
     includes: Globs,
-    /// The members of a set, or else the recorded folders if there are include patterns.
-    known: HashSet<PathBuf>,
+    /// The files of a set, and the folders above them.
+    members: HashSet<PathBuf>,
+    /// They are known only where there are include patterns.
+    recorded_folders: HashSet<PathBuf>,
 }
 
 impl Filter {
-    /// `known` has the files of a set, and the folders above them.
-    pub(crate) fn new(settings: Settings, known: HashSet<PathBuf>) -> Result<Self> {
+    /// `members` is empty unless the settings are those of a set.
+    pub(crate) fn new(settings: Settings, members: HashSet<PathBuf>) -> Result<Self> {
         let excludes = Globs::new(&settings.excludes)?;
         let includes = Globs::new(&settings.includes)?;
-        Ok(Self { settings, excludes, includes, known })
+        Ok(Self { settings, excludes, includes, members, recorded_folders: HashSet::new() })
     }
 
     /// For the data of a sidecar that has this `list`.
     pub(super) fn of_recorded(settings: Settings, list: &FileList) -> Result<Self> {
-        let has_includes = !settings.includes.is_empty();
-        let is_wanted = |kind| settings.is_set || has_includes && kind == Kind::Folder;
-        let known =
-            list.ids().filter(|&id| is_wanted(list[id].kind)).map(|id| list.path(id)).collect();
-        Self::new(settings, known)
+        let mut filter = Self::new(settings, HashSet::new())?;
+        if filter.settings.is_set {
+            filter.members = list.ids().map(|id| list.path(id)).collect();
+        }
+        if !filter.settings.includes.is_empty() {
+            let folders = list.ids().filter(|&id| list[id].kind == Kind::Folder);
+            filter.recorded_folders = folders.map(|id| list.path(id)).collect();
+        }
+        Ok(filter)
     }
 
     /// Whether it or a folder above it is excluded, and none of those is included.
@@ -47,7 +53,7 @@ impl Filter {
 
     /// For an entry whose own folder is covered.
     pub(super) fn covers(&self, root: &Root, path: &Path, is_folder: bool) -> bool {
-        if self.settings.is_set && !self.known.contains(path) {
+        if self.settings.is_set && !self.members.contains(path) {
             return false;
         }
         if self.settings.includes.is_empty() {
@@ -56,9 +62,10 @@ impl Filter {
         if !self.is_excluded(path, is_folder) {
             return true;
         }
-        // An excluded folder is covered for the sake of what is included in it. It stays so when
-        // that is lost, which could otherwise not be restored.
-        is_folder && (self.known.contains(path) || self.holds_anything_included(root, path))
+        // An excluded folder is covered for the sake of what is included in it. Once recorded, it
+        // stays covered when those files are lost, since they could otherwise not be restored into it.
+        is_folder
+            && (self.recorded_folders.contains(path) || self.holds_anything_included(root, path))
     }
 
     /// An excluded folder that cannot be listed is passed over, as it would be without any includes.

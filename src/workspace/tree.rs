@@ -64,7 +64,7 @@ pub(crate) struct Tree {
     pub(crate) entries: Vec<PresentEntry>,
     /// Why an entry could not be examined, a folder listed, or a symlink read.
     pub(crate) inaccessible: HashMap<PresentId, String>,
-    /// The files that were written while they were read. A new sidecar leaves them out.
+    /// The files that were written or removed while they were read. A new sidecar leaves them out.
     pub(crate) busy: HashSet<PresentId>,
     /// Sockets, pipes and devices.
     pub(crate) skipped: Vec<PathBuf>,
@@ -175,7 +175,9 @@ impl Tree {
                 Some(now) if now.is_unchanged(&stat) => continue,
                 // It may only have a new mode or link. If not, its digest will tell.
                 Some(now) if now.looks_like(&stat) => self.entries[id.index()].stat = now,
-                _ => _ = self.busy.insert(id),
+                Some(_) | None => {
+                    self.busy.insert(id);
+                }
             }
             has_news = true;
         }

@@ -40,7 +40,7 @@ pub(super) fn print_updated(console: &Console, summary: &Summary, style: Style) 
 pub(super) fn warn_of_busy_files(console: &Console, summary: &Summary) {
     for path in summary.busy.iter().filter(|_| !console.json) {
         console.warn(format_args!(
-            "{}: not protected, since it is being written; a later `bitmend update` takes it in",
+            "{}: not protected, since it was written or removed meanwhile; a later `bitmend update` takes it in",
             escape(path)
         ));
     }

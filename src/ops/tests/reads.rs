@@ -202,7 +202,9 @@ fn a_file_that_is_being_written_is_left_out_and_named() {
         } else {
             update(&scene.data, &busy_options)
         };
-        assert_eq!(summary.unwrap().busy, [log.as_path()], "{pass}");
+        let summary = summary.unwrap();
+        assert_eq!(summary.busy, [log.as_path()], "{pass}");
+        assert_eq!(summary.accepted.edited, 0, "{pass}");
 
         fs::remove_file(&new).unwrap();
         assert_eq!(repair(&scene.data, &busy_options).unwrap().status, Status::Changed, "{pass}");

@@ -56,6 +56,10 @@ impl UpdatePlan {
             if let Some(verdict) = differing {
                 if verdict.rule == VerdictRule::BeingWritten {
                     plan.busy.extend(facts.matching.pairing.present(id));
+                    // It is left out, so its edit is not among the accepted ones.
+                    if facts.tree.may_leave_files_out() {
+                        continue;
+                    }
                 }
                 let problem =
                     if is_excluded[id.index()] { Problem::Missing } else { verdict.problem };

@@ -13,7 +13,7 @@ use super::restore::{Placing, Restorer, concerns_one_entry};
 use super::save::{Saved, Saver};
 use super::stage::stage_for_repair;
 use crate::diagnose::{Facts, RepairProgress};
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::job::{Meter, Stage};
 use crate::journal::{JournalWriter, OldBytes};
 use crate::recover::Reconstructor;
@@ -40,7 +40,7 @@ pub(crate) struct Repaired {
     pub(crate) outcome: Outcome,
     /// Where the replaced bytes are.
     pub(crate) undo_file: Option<PathBuf>,
-    /// Whether more has failed since the scan.
+    /// Whether more has failed, or has been edited, since the scan.
     pub(crate) needs_another_round: bool,
     /// The mended sidecar, if the old one was shifted. It has yet to be published.
     pub(crate) new_sidecar: Option<Draft>,
@@ -330,12 +330,15 @@ impl<'a> Repair<'a> {
         self.reconstructor.newly_unreadable().into_iter().any(|sector| !written.contains(sector))
     }
 
-    /// Whether a rebuild has failed, and a file that it relied on may have been edited since the scan.
+    /// Whether a rebuild has failed, and any file has been edited since the scan.
     fn has_met_a_writer(&self) -> bool {
         let Workspace { tree, root, .. } = self.workspace;
         let known_lost = &self.facts.losses.lost;
         let has_failed = self.reconstructor.lost.iter().any(|sector| !known_lost.contains(sector));
-        let is_edited = |file| tree.ensure(root, file, Stat::looks_like).is_err();
+        let is_edited = |file| {
+            tree.ensure(root, file, Stat::looks_like)
+                .is_err_and(|error| error.kind() == ErrorKind::Changed)
+        };
         has_failed && tree.ids().filter(|&file| tree[file].kind == Kind::File).any(is_edited)
     }
 

@@ -133,11 +133,14 @@ impl<'a> Restorer<'a> {
         match entry.kind {
             Kind::Symlink => make_symlink(&destination, entry)?,
             Kind::Folder => make_folder(&destination, entry)?,
-            _ if !matches!(placing, Placing::Over(_)) && self.try_link(id, path) => {}
-            _ => {
-                proven = make_file(&destination, reconstructor, id, meter)?;
-                if proven == Proven::All {
-                    self.offer_original(id, path);
+            Kind::File | Kind::Device => {
+                let is_name_free = !matches!(placing, Placing::Over(_));
+                let has_made_a_link = is_name_free && self.try_link(id, path);
+                if !has_made_a_link {
+                    proven = make_file(&destination, reconstructor, id, meter)?;
+                    if proven == Proven::All {
+                        self.offer_original(id, path);
+                    }
                 }
             }
         }

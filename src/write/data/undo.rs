@@ -156,7 +156,9 @@ impl OldFile<'_> {
     }
 }
 
-/// A link that the repair has made keeps the mended bytes, until it is known that it may be removed.
+/// Writing the old bytes in place would also damage a link that the repair has made, which may be the
+/// last sound copy. So each such link first becomes a file of its own. Its bytes are the recorded
+/// ones, so it does no harm if its time cannot be kept.
 fn detach_restored_links(plan: &UndoPlan, facts: &Facts, workspace: &Workspace) -> Result<()> {
     for EntryAtPath { id, path } in plan.links_to_rewritten_files(facts) {
         let Some(present) = facts.present(*id) else { continue };

@@ -30,7 +30,8 @@ pub(crate) fn let_settle(job: &Job, root: &Root, tree: &mut Tree) -> Result<()> 
     Ok(())
 }
 
-/// Whether a pass that failed with `error` is worth another try, without the files that are busy.
+/// After a pass has failed with `error`, notes in `tree` the files that have changed meanwhile. Says
+/// whether the pass is worth another try without them.
 pub(crate) fn leave_out_busy_files(error: &Error, root: &Root, tree: &mut Tree) -> Result<bool> {
     Ok(error.kind() == ErrorKind::Changed && tree.find_busy_files(root, Time::EARLIEST)?)
 }
@@ -108,21 +109,14 @@ impl Listing {
                 let present = &tree[file];
                 let mut entry = entry_without_content(present, id_of_file[present.parent.index()]);
                 entry.is_later_name = file != names[0];
-                let askers: &[PresentId] = match (entry.is_packed(), entry.is_later_name) {
-                    (true, _) => &[file],
-                    (false, false) => names,
-                    (false, true) => &[],
-                };
                 // Names that have become separate files cannot all keep the sectors that they shared.
-                let mut holders = askers
-                    .iter()
-                    .filter_map(|&name| (previous.entry_of)(name))
-                    .map(|id| previous.list.holder(id));
+                let mut holders = previous_holders(&entry, file, names, previous).into_iter();
                 let holder = holders.find(|id| !is_taken[id.index()]);
                 if let Some(id) = holder {
                     is_taken[id.index()] = true;
                     take_over_content(&mut entry, &previous.list[id]);
                 } else if names.len() == 1 {
+                    // A file with holes to leave out is never recorded as a link.
                     entry.extents = extents(root, tree, file)?;
                 }
                 list.entries.push(entry);
@@ -130,6 +124,27 @@ impl Listing {
             }
         }
         Ok(Self { list, files, kept })
+    }
+}
+
+/// The recorded entries whose sectors `entry` could keep. It is made from `file`, one of the `names`
+/// of its file.
+fn previous_holders(
+    entry: &Entry,
+    file: PresentId,
+    names: &[PresentId],
+    previous: &Previous,
+) -> Vec<EntryId> {
+    let holder_of = |&name: &PresentId| Some(previous.list.holder((previous.entry_of)(name)?));
+    if entry.is_packed() {
+        // Each name of a small file has bytes of its own.
+        Vec::from_iter(holder_of(&file))
+    } else if entry.is_later_name {
+        // It has the sectors of the first name.
+        Vec::new()
+    } else {
+        // The first name may be new, and a later one known.
+        names.iter().filter_map(holder_of).collect()
     }
 }
 
