@@ -136,7 +136,10 @@ fn check(
     match with_bar(console, options, |options| stream::checksum(crc, Source::Path(path), options)) {
         Ok(found) if found == expected => Ok(()),
         Ok(found) => {
-            Err((Exit::Lost, "differs", Some(format!("its CRC is {found:x}, not {expected:x}"))))
+            let [found, expected] =
+                [found, expected].map(|value| super::crc::hex(crc.model(), value));
+            let cause = format!("its CRC is {found}, not {expected}");
+            Err((Exit::Lost, "differs", Some(cause)))
         }
         Err(error) => Err((Exit::Io, "unreadable", Some(error.to_string()))),
     }

@@ -29,7 +29,7 @@ pub(super) struct Command {
     files: Vec<PathBuf>,
 }
 
-fn hex(model: &Model, value: u128) -> String {
+pub(super) fn hex(model: &Model, value: u128) -> String {
     format!("{value:0digits$x}", digits = model.width.div_ceil(4) as usize)
 }
 

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::ops::Range;
 
 use crate::sandbox::Sandbox;
-use crate::support::files::{edit, long_ago, noise, put, rot};
+use crate::support::files::{edit, noise, put, rot};
 
 /// Zeroes the slots between two points of the sidecar, given in thousandths of its size.
 fn wipe(sandbox: &Sandbox, thousandths: Range<usize>) {
@@ -182,7 +182,7 @@ fn holes_neither_force_a_full_pass_nor_go_without_a_digest() {
     let extend = |name: &str, size: u64| {
         let file = File::options().append(true).create(true).open(sandbox.at(name)).unwrap();
         file.set_len(size).unwrap();
-        file.set_modified(long_ago()).unwrap();
+        file.set_modified(crate::support::files::long_ago()).unwrap();
     };
     put(sandbox.at("d/image"), &old());
     extend("d/image", 1 << 30);

@@ -116,6 +116,8 @@ fn a_set_covers_just_its_files_wherever_it_is_moved() {
     sandbox.run(0, "protect d/v1 d/v2 d/v3 d/sub/v4 --sidecar d/set.mend -r 30");
     sandbox.says(3, "protect d/v1 d/sub --sidecar d/x.mend", &["only regular files"]);
     sandbox.says(3, "protect d/v1 d/v2 --sidecar d/v2 --force", &["one of the files"]);
+    sandbox.says(3, "protect --force --sidecar d/v1 d/v2 d/v3", &["is no sidecar"]);
+    sandbox.says(3, "update d/set.mend --include other", &["adds no file to a set"]);
     sandbox.run(0, "protect d/v1 d/v2 d/v3 d/sub/v4 d/set.mend --sidecar d/set.mend -r 30 --force");
     sandbox.run(4, "verify d");
     std::fs::rename(sandbox.at("d"), sandbox.at("e")).unwrap();
@@ -226,14 +228,13 @@ mod hard_links {
     fn an_undo_removes_a_restored_link_and_parts_no_other() {
         let (sandbox, _) = linked();
         fs::remove_file(sandbox.at("d/3")).unwrap();
-        fs::hard_link(sandbox.at("d/0"), sandbox.at("d/unrecorded")).unwrap();
         rot(sandbox.at("d/2"), |bytes| bytes[9000..30_000].fill(0));
         let rotten = sandbox.read("d/2");
-        sandbox.run(10, "repair d");
-        assert_eq!(links(&sandbox, "d/0"), 5);
-        sandbox.run(0, "repair d --undo");
-        assert!(sandbox.read("d/unrecorded") == rotten && !sandbox.at("d/3").exists());
+        sandbox.run(0, "repair d");
         assert_eq!(links(&sandbox, "d/0"), 4);
+        sandbox.run(0, "repair d --undo");
+        assert!(sandbox.read("d/1") == rotten && !sandbox.at("d/3").exists());
+        assert_eq!(links(&sandbox, "d/0"), 3);
     }
 
     #[test]

@@ -214,12 +214,12 @@ fn a_file_that_is_being_written_is_left_out_and_named() {
 }
 
 #[test]
-fn a_file_that_goes_during_an_update_is_not_pruned_unasked() {
+fn a_file_that_goes_during_an_update_is_not_forgotten() {
     let scene = Scene::protected(Story::Folder);
     let sidecar = fs::read(&scene.sidecar).unwrap();
     let doomed = scene.data.join("b/c/gone");
     let remove = move |_| drop(fs::remove_file(&doomed));
-    let options = Options { progress: Some(std::sync::Arc::new(remove)), ..options() };
+    let options = Options { progress: Some(std::sync::Arc::new(remove)), prune: true, ..options() };
     assert_eq!(update(&scene.data, &options).unwrap_err().kind(), ErrorKind::Changed);
     assert!(fs::read(&scene.sidecar).unwrap() == sidecar);
 }

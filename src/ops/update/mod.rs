@@ -108,6 +108,10 @@ fn open_whole<'a>(job: &'a Job, path: &Path) -> Result<Workspace<'a>> {
             format!("it is a part of {}, which is updated as a whole", escape(&target.path));
         return Err(Error::at(ErrorKind::SidecarMissing, target.asked(), problem));
     }
+    if workspace.tree.settings.is_set && !job.options.include.is_empty() {
+        let problem = "`Options::include` adds no file to a set; repair the set, and protect it again with that file";
+        return Err(Error::at(ErrorKind::InvalidInput, &target.sidecar, problem));
+    }
     Ok(workspace)
 }
 
@@ -137,9 +141,7 @@ fn write_new_state(
     for _ in 0..MOST_ATTEMPTS {
         let scope = what_cannot_be_trusted(&workspace, &journal, terms);
         let plan = make_plan(&workspace, &journal, terms, scope, known_to_differ.clone())?;
-        if !terms.prune {
-            ensure_none_has_gone(&workspace, &plan.busy)?;
-        }
+        ensure_none_has_gone(&workspace, &plan.busy)?;
         if workspace.tree.may_leave_files_out() {
             workspace.tree.busy.extend(&plan.busy);
         }
@@ -170,7 +172,8 @@ fn write_new_state(
     Err(Error::at(ErrorKind::Changed, &workspace.target.path, "it does not read the same twice"))
 }
 
-/// A recorded file that is removed or moved during the update is missing, and not merely busy.
+/// A recorded file that goes away during the update may have moved, and taken its rot along. If it
+/// were left out like a busy one, the next update would take that rot in as a new file.
 fn ensure_none_has_gone(workspace: &Workspace, busy: &[PresentId]) -> Result<()> {
     let Workspace { root, tree, .. } = workspace;
     for &file in busy {
