@@ -4,69 +4,114 @@
 //! than the work on a chunk.
 
 use std::collections::BTreeMap;
-use std::sync::{Condvar, Mutex, PoisonError};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst, fence};
+
+use crossbeam_channel::{Receiver, Sender, unbounded};
 
 use crate::error::Result;
-use crate::job::held;
 
-pub(super) struct Order<T, E> {
-    state: Mutex<State<T, E>>,
-    has_room: Condvar,
-    /// So many results may wait before their threads do, which bounds the memory.
-    most_waiting: usize,
+/// So many results may wait besides one for each thread, which bounds the memory.
+const EXTRA_BUFFERS: usize = 8;
+
+struct Finished<T> {
+    number: u64,
+    result: T,
+    bytes: Vec<u8>,
 }
 
-struct State<T, E> {
+/// Both ends of a channel.
+struct Channel<T> {
+    sender: Sender<T>,
+    receiver: Receiver<T>,
+}
+
+impl<T> Channel<T> {
+    fn new() -> Self {
+        let (sender, receiver) = unbounded();
+        Self { sender, receiver }
+    }
+
+    fn send(&self, message: T) {
+        self.sender.send(message).expect("the channel has its own receiver");
+    }
+}
+
+pub(super) struct Order<T, E> {
+    finished: Channel<Finished<T>>,
+    /// Buffers that have been used, and so are likely to be in a cache. A thread without one waits here.
+    returned: Channel<Vec<u8>>,
+    unused: Channel<Vec<u8>>,
+    /// Whichever thread gets this hands on the results of all.
+    emitter: Mutex<Emitter<T, E>>,
+    is_stopped: AtomicBool,
+}
+
+struct Emitter<T, E> {
+    /// The number that is due. It stays at one whose `emit` has failed, so that nothing follows.
     next: u64,
-    waiting: BTreeMap<u64, (T, Vec<u8>)>,
-    /// The last is the one most likely still to be in a cache.
-    spare: Vec<Vec<u8>>,
-    /// `None` while a thread is handing results on, or after that has failed.
-    emit: Option<E>,
-    is_stopped: bool,
+    early: BTreeMap<u64, Finished<T>>,
+    emit: E,
 }
 
 impl<T, E: FnMut(T, &[u8]) -> Result<()>> Order<T, E> {
     pub(super) fn new(emit: E) -> Self {
-        let (waiting, spare) = Default::default();
-        let state = State { next: 0, waiting, spare, emit: Some(emit), is_stopped: false };
-        let most_waiting = rayon::current_num_threads() + 8;
-        Self { state: state.into(), has_room: Condvar::new(), most_waiting }
+        let unused = Channel::new();
+        for _ in 0..rayon::current_num_threads() + EXTRA_BUFFERS {
+            unused.send(Vec::new());
+        }
+        Self {
+            finished: Channel::new(),
+            returned: Channel::new(),
+            unused,
+            emitter: Mutex::new(Emitter { next: 0, early: BTreeMap::new(), emit }),
+            is_stopped: AtomicBool::new(false),
+        }
     }
 
     /// A buffer for one more result, when there is room for one. `None` after `stop`.
     pub(super) fn buffer(&self) -> Option<Vec<u8>> {
-        let is_full =
-            |state: &mut State<T, E>| state.waiting.len() >= self.most_waiting && !state.is_stopped;
-        let waited = self.has_room.wait_while(held(&self.state), is_full);
-        let mut state = waited.unwrap_or_else(PoisonError::into_inner);
-        (!state.is_stopped).then(|| state.spare.pop().unwrap_or_default())
+        let at_hand =
+            self.returned.receiver.try_recv().or_else(|_| self.unused.receiver.try_recv());
+        let buffer = at_hand.or_else(|_| self.returned.receiver.recv()).ok()?;
+        if self.is_stopped.load(SeqCst) {
+            // This wakes the next thread that waits.
+            self.returned.send(buffer);
+            return None;
+        }
+        Some(buffer)
     }
 
     /// Takes a result, and hands on all that are due unless another thread is doing so.
     pub(super) fn put(&self, number: u64, result: T, bytes: Vec<u8>) -> Result<()> {
-        let mut state = held(&self.state);
-        state.waiting.insert(number, (result, bytes));
-        let Some(mut emit) = state.emit.take() else { return Ok(()) };
-        while let next = state.next
-            && let Some((result, bytes)) = state.waiting.remove(&next)
-        {
-            if state.waiting.len() + 1 >= self.most_waiting {
-                self.has_room.notify_all();
+        self.finished.send(Finished { number, result, bytes });
+        // A thread that lets go of the emitter looks at the channel once more. With the fence, either
+        // it sees a result that was sent meanwhile, or the sender finds the emitter free.
+        loop {
+            fence(SeqCst);
+            if self.finished.receiver.is_empty() {
+                return Ok(());
             }
-            drop(state);
-            emit(result, &bytes)?;
-            state = held(&self.state);
-            state.next += 1;
-            state.spare.push(bytes);
+            let Ok(mut emitter) = self.emitter.try_lock() else { return Ok(()) };
+            self.emit_what_is_due(&mut emitter)?;
         }
-        state.emit = Some(emit);
+    }
+
+    fn emit_what_is_due(&self, emitter: &mut Emitter<T, E>) -> Result<()> {
+        for finished in self.finished.receiver.try_iter() {
+            emitter.early.insert(finished.number, finished);
+        }
+        while let Some(Finished { result, bytes, .. }) = emitter.early.remove(&emitter.next) {
+            (emitter.emit)(result, &bytes)?;
+            emitter.next += 1;
+            self.returned.send(bytes);
+        }
         Ok(())
     }
 
     pub(super) fn stop(&self) {
-        held(&self.state).is_stopped = true;
-        self.has_room.notify_all();
+        self.is_stopped.store(true, SeqCst);
+        self.returned.send(Vec::new());
     }
 }
 
