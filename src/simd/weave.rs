@@ -2,6 +2,9 @@
 //!
 //! A vector holds as many whole coded words as fit. What is stored past them is overwritten next.
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch};
 
@@ -86,6 +89,12 @@ pub(crate) fn weave(
     checks: &[u8],
     stream: &mut [u8],
 ) -> usize {
+    #[cfg(target_arch = "x86_64")]
+    match (level, shape) {
+        (Level::Avx2(cpu), [avx2::WORD, 1]) => return avx2::join::<9>(cpu, data, checks, stream),
+        (Level::Avx2(cpu), [avx2::WORD, 2]) => return avx2::join::<10>(cpu, data, checks, stream),
+        _ => {}
+    }
     dispatch!(level, simd => join(simd, shape, data, checks, stream))
 }
 
@@ -97,5 +106,11 @@ pub(crate) fn unweave(
     data: &mut [u8],
     checks: &mut [u8],
 ) -> usize {
+    #[cfg(target_arch = "x86_64")]
+    match (level, shape) {
+        (Level::Avx2(cpu), [avx2::WORD, 1]) => return avx2::part::<9>(cpu, stream, data, checks),
+        (Level::Avx2(cpu), [avx2::WORD, 2]) => return avx2::part::<10>(cpu, stream, data, checks),
+        _ => {}
+    }
     dispatch!(level, simd => part(simd, shape, stream, data, checks))
 }
