@@ -5,6 +5,8 @@
 //! side by side, so that each ends in one lane and no horizontal sum is needed.
 
 #[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
 mod gfni;
 
 use std::sync::atomic::{Ordering, compiler_fence};
@@ -119,6 +121,10 @@ pub(crate) fn index_sums(level: Level, words: &[[u8; 512]; BATCH]) -> [u16; BATC
     #[cfg(target_arch = "x86_64")]
     if let Some(cpu) = level.as_avx512() {
         return gfni::index_sums(cpu, words);
+    }
+    #[cfg(target_arch = "x86_64")]
+    if let Some(cpu) = level.as_avx2() {
+        return avx2::index_sums(cpu, words);
     }
     dispatch!(level, simd => batch(simd, words))
 }
