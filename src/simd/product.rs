@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch};
 
 use super::columns::{self, MOST_LANES};
-use super::linear::{Halves, apply};
+use super::linear::{Halves, apply, store};
 
 pub(crate) struct Generator {
     /// `products[k]` has what a byte adds to the one that stands k places before it.
@@ -34,25 +34,36 @@ fn convolve<S: Simd>(simd: S, products: &[Halves], bytes: &mut [u8]) -> usize {
     done
 }
 
-/// Divides as many products as fill whole vectors, each into `word` bytes of `data`. The `doubts`
-/// of those become zero where nothing is left over. Returns how many they are.
+/// What the divisions of some words leave over.
+pub(crate) struct Leftovers<'a> {
+    /// For each word a byte, which is zero if the word is a product.
+    pub(crate) doubts: &'a mut [u8],
+    /// The remainder of each word, little-endian.
+    pub(crate) remainders: &'a mut [u8],
+}
+
+/// Divides as many products as fill whole vectors, each into `word` bytes of `data`. Returns how many
+/// they are.
 pub(crate) fn divide(
     level: Level,
     generator: &Generator,
     word: usize,
     stream: &[u8],
     data: &mut [u8],
-    doubts: &mut [u8],
+    leftovers: Leftovers,
 ) -> usize {
-    let division = |check| Division { generator, word, check };
-    match generator.products.len() - 1 {
-        1 => dispatch!(level, simd => division(1).of_all(simd, stream, data, doubts)),
-        2 => dispatch!(level, simd => division(2).of_all(simd, stream, data, doubts)),
-        check => dispatch!(level, simd => division(check).of_all(simd, stream, data, doubts)),
+    let division = |word, check| Division { generator, word, check };
+    match (word, generator.products.len() - 1) {
+        (8, 2) => dispatch!(level, simd => division(8, 2).of_all(simd, stream, data, leftovers)),
+        (_, 1) => dispatch!(level, simd => division(word, 1).of_all(simd, stream, data, leftovers)),
+        (_, 2) => dispatch!(level, simd => division(word, 2).of_all(simd, stream, data, leftovers)),
+        (_, check) => {
+            dispatch!(level, simd => division(word, check).of_all(simd, stream, data, leftovers))
+        }
     }
 }
 
-/// Long division of many words side by side. `check` is a constant where it is small.
+/// Long division of many words side by side. `word` and `check` are constants for common codes.
 #[derive(Clone, Copy)]
 struct Division<'a> {
     generator: &'a Generator,
@@ -62,19 +73,37 @@ struct Division<'a> {
 
 impl Division<'_> {
     #[inline(always)]
-    fn of_all<S: Simd>(self, simd: S, stream: &[u8], data: &mut [u8], doubts: &mut [u8]) -> usize {
+    fn of_all<S: Simd>(
+        self,
+        simd: S,
+        stream: &[u8],
+        data: &mut [u8],
+        leftovers: Leftovers,
+    ) -> usize {
         let (lanes, order) = (S::u8s::LEN, columns::order::<S, 8>(simd));
         let mut column = [[0; 8]; MOST_LANES];
-        let blocks = data.chunks_exact_mut(lanes * self.word).zip(doubts.chunks_exact_mut(lanes));
-        for (block, (data, doubts)) in blocks.enumerate() {
+        let doubts = leftovers.doubts.chunks_exact_mut(lanes);
+        let remainders = leftovers.remainders.chunks_exact_mut(lanes * self.check);
+        let blocks = data.chunks_exact_mut(lanes * self.word).zip(doubts.zip(remainders));
+        for (block, (data, (doubts, remainders))) in blocks.enumerate() {
             let products = &stream[block * lanes * (self.word + self.check)..];
-            let left = self.of_block(simd, products, data, &mut column[..lanes]);
-            left.swizzle_dyn(order).store_slice(doubts);
+            // The remainder so far, big-endian, and after it the next column of the dividend.
+            let mut planes = [S::u8s::splat(simd, 0); 16];
+            let spare_bits = self.of_block(simd, products, data, &mut column[..lanes], &mut planes);
+            planes[0] &= !self.generator.spare;
+            let mut doubt = spare_bits.swizzle_dyn(order);
+            let mut remainder = [doubt; 8];
+            for byte in 0..self.check {
+                remainder[byte] = planes[self.check - 1 - byte].swizzle_dyn(order);
+                doubt |= remainder[byte];
+            }
+            doubt.store_slice(doubts);
+            store::<S>(&remainder[..self.check], remainders);
         }
         data.len() / (lanes * self.word) * lanes
     }
 
-    /// Gives a plane that is zero for the words that are products.
+    /// Leaves the remainders at the front of `planes`, and gives the spare bits of the products.
     #[inline(always)]
     fn of_block<S: Simd>(
         self,
@@ -82,29 +111,25 @@ impl Division<'_> {
         products: &[u8],
         data: &mut [u8],
         column: &mut [[u8; 8]],
+        planes: &mut [S::u8s; 16],
     ) -> S::u8s {
         let Self { generator, word, check } = self;
-        // The remainder so far, and after it the next column of the dividend.
-        let mut planes = [S::u8s::splat(simd, 0); 16];
         columns::gather(products, word + check, column);
         planes[..8].copy_from_slice(&columns::planes::<S, 8>(simd, column.as_flattened()));
-        let mut left = planes[0] & generator.spare;
+        let spare_bits = planes[0] & generator.spare;
         for first in (0..word).step_by(8) {
             let count = (word - first).min(8);
             columns::gather(&products[check + first..], word + check, column);
             let next = columns::planes::<S, 8>(simd, column.as_flattened());
             planes[check..check + 8].copy_from_slice(&next);
-            let quotient = self.of_column(simd, &mut planes, count);
+            let quotient = self.of_column(simd, planes, count);
             let vectors = column.as_flattened_mut().chunks_exact_mut(S::u8s::LEN);
             for (bytes, vector) in vectors.zip(columns::transpose::<S, 8>(quotient)) {
                 vector.store_slice(bytes);
             }
             scatter(column, count, &mut data[first..], word);
         }
-        for &plane in &planes[..check] {
-            left |= plane;
-        }
-        left
+        spare_bits
     }
 
     /// Gives `count` planes of the quotient, and moves the remainder to the front.

@@ -21,7 +21,7 @@ use std::io::{Read, Write};
 use std::path::Path;
 
 use self::pump::Input;
-use crate::codes::bulk::{BulkCode, Tally};
+use crate::codes::bulk::{BulkCode, Tally, WrongWords};
 use crate::codes::crc::Crc;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options};
@@ -102,7 +102,11 @@ pub fn decode(
     options: &Options,
     mut uncorrectable: impl FnMut(u64) + Send,
 ) -> Result<Transfer> {
-    decode_telling(code, source, sink, options, Tell::Uncorrectable, |word, _| uncorrectable(word))
+    decode_telling(code, source, sink, options, |first, found| {
+        for word in found.each_uncorrectable() {
+            uncorrectable(first + word as u64);
+        }
+    })
 }
 
 /// As [`decode`], but `wrong` gets the index of every wrong word, and whether it was corrected.
@@ -114,44 +118,34 @@ pub fn decode_noting(
     source: Source,
     sink: Sink,
     options: &Options,
-    wrong: impl FnMut(u64, bool) + Send,
+    mut wrong: impl FnMut(u64, bool) + Send,
 ) -> Result<Transfer> {
-    decode_telling(code, source, sink, options, Tell::Wrong, wrong)
+    decode_telling(code, source, sink, options, |first, found| {
+        found.visit_each(|word, is_corrected| wrong(first + word as u64, is_corrected));
+    })
 }
 
-/// The words that the caller hears of.
-#[derive(Clone, Copy, PartialEq)]
-enum Tell {
-    Uncorrectable,
-    Wrong,
-}
-
+/// `tell` gets the index of the first word of a chunk, and some wrong words of that chunk.
 fn decode_telling(
     code: &BulkCode,
     source: Source,
     sink: Sink,
     options: &Options,
-    tell: Tell,
-    mut wrong: impl FnMut(u64, bool) + Send,
+    mut tell: impl FnMut(u64, WrongWords) + Send,
 ) -> Result<Transfer> {
     let coded_word = code.word_bytes() + code.check_bytes();
     let (words, mut first, mut tally) = (words_at_a_time(code), 0, Tally::default());
     let work = |coded: &[u8], data: &mut Vec<u8>| {
         let mut found = Vec::new();
         data.resize(code.decoded_len(coded.len())?, 0);
-        let note = |word: usize, is_corrected: bool| {
-            if tell == Tell::Wrong || !is_corrected {
-                found.push((word as u32, is_corrected));
-            }
-        };
-        code.decode_noting(coded, data, note).map(|tally| (tally, found))
+        code.decode_noting(coded, data, |wrong| found.push(wrong))?;
+        Ok(found)
     };
-    let transfer = convert(source, sink, options, words * coded_word, work, |(part, found)| {
-        tally.corrected += part.corrected;
-        tally.uncorrectable += part.uncorrectable;
-        found
-            .into_iter()
-            .for_each(|(word, is_corrected)| wrong(first + u64::from(word), is_corrected));
+    let transfer = convert(source, sink, options, words * coded_word, work, |found| {
+        for wrong in found {
+            tally.count(wrong);
+            tell(first, wrong);
+        }
         first += words as u64;
     })?;
     Ok(Transfer { tally, ..transfer })

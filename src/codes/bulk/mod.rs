@@ -10,11 +10,13 @@ mod linear;
 mod product;
 mod systematic;
 mod weave;
+mod wrong;
 
 use fearless_simd::Level;
 
 use self::product::Product;
 use self::systematic::Systematic;
+pub(crate) use self::wrong::WrongWords;
 use super::cyclic::Cyclic;
 use super::hamming::Hamming;
 use super::matrix::Matrix;
@@ -23,6 +25,8 @@ use crate::simd::Backend;
 
 /// Room on the stack for the check bytes of a batch of words.
 const BATCH_BYTES: usize = 2048;
+/// A code with no more check bits than this has a table of what each syndrome means.
+const MOST_TABLED_BITS: usize = 16;
 
 /// A code, prepared for many words. No method allocates.
 ///
@@ -83,9 +87,9 @@ pub struct Tally {
 }
 
 impl Tally {
-    fn count(&mut self, is_corrected: bool) {
-        self.corrected += u64::from(is_corrected);
-        self.uncorrectable += u64::from(!is_corrected);
+    pub(crate) fn count(&mut self, wrong: WrongWords) {
+        self.corrected += u64::from((wrong.all ^ wrong.uncorrectable).count_ones());
+        self.uncorrectable += u64::from(wrong.uncorrectable.count_ones());
     }
 }
 
@@ -209,11 +213,9 @@ impl BulkCode {
         let stored = checks.chunks_mut(words * self.shape.check);
         for (i, (data, stored)) in data.chunks_mut(words * self.shape.word).zip(stored).enumerate()
         {
-            code.correct(data, stored, self.erased, |word, is_corrected| {
-                tally.count(is_corrected);
-                if !is_corrected {
-                    uncorrectable(i * words + word)
-                }
+            code.correct(data, stored, self.erased, &mut |wrong| {
+                tally.count(wrong);
+                wrong.after(i * words).each_uncorrectable().for_each(&mut uncorrectable);
             });
         }
         Ok(tally)
@@ -251,28 +253,26 @@ impl BulkCode {
         data: &mut [u8],
         mut uncorrectable: impl FnMut(usize),
     ) -> Result<Tally> {
-        self.decode_noting(stream, data, |word, is_corrected| {
-            if !is_corrected {
-                uncorrectable(word)
-            }
-        })
+        let mut tally = Tally::default();
+        self.decode_noting(stream, data, |wrong| {
+            tally.count(wrong);
+            wrong.each_uncorrectable().for_each(&mut uncorrectable);
+        })?;
+        Ok(tally)
     }
 
-    /// As [`decode`](Self::decode), but `wrong` gets every wrong word, and whether it was corrected.
+    /// As [`decode`](Self::decode), but `found` gets all wrong words, in their order.
     pub(crate) fn decode_noting(
         &self,
         stream: &[u8],
         data: &mut [u8],
-        mut wrong: impl FnMut(usize, bool),
-    ) -> Result<Tally> {
+        mut found: impl FnMut(WrongWords),
+    ) -> Result<()> {
         expect_len("data", data.len(), self.decoded_len(stream.len())?)?;
-        let (words, mut checks, mut tally) = (self.batch(), [0; BATCH_BYTES], Tally::default());
+        let (words, mut checks) = (self.batch(), [0; BATCH_BYTES]);
         let coded = stream.chunks(words * self.shape.coded());
         for (i, (data, stream)) in data.chunks_mut(words * self.shape.word).zip(coded).enumerate() {
-            let found = |word, is_corrected| {
-                tally.count(is_corrected);
-                wrong(i * words + word, is_corrected);
-            };
+            let found = &mut |wrong: WrongWords| found(wrong.after(i * words));
             match &self.form {
                 Form::Product(code) => code.decode(stream, data, self.erased, found),
                 Form::Systematic(code) => {
@@ -282,7 +282,7 @@ impl BulkCode {
                 }
             }
         }
-        Ok(tally)
+        Ok(())
     }
 
     /// The words to take at a time, so that they stay in the first-level cache between steps.
@@ -309,6 +309,13 @@ impl BulkCode {
 /// Where so many check bits end within a byte, the bits above them.
 fn spare_bits(check_bits: usize) -> u8 {
     0xFE << ((check_bits - 1) % 8)
+}
+
+#[inline(always)]
+fn little_endian(bytes: &[u8]) -> u64 {
+    let mut padded = [0; 8];
+    padded[..bytes.len()].copy_from_slice(bytes);
+    u64::from_le_bytes(padded)
 }
 
 fn ensure_whole_bytes(bits: usize) -> Result<()> {

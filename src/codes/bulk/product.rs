@@ -6,13 +6,17 @@ use fearless_simd::Level;
 
 use super::linear::nibbles;
 use super::weave::copy;
-use super::{BATCH_BYTES, Erased, Shape, spare_bits};
+use super::wrong::{STRIDE, WrongWords, differing, members};
+use super::{BATCH_BYTES, Erased, MOST_TABLED_BITS, Shape, little_endian, spare_bits};
 use crate::codes::Outcome;
 use crate::codes::cyclic::Cyclic;
 use crate::reference;
 use crate::simd::linear::Halves;
-use crate::simd::product::{self, Generator};
+use crate::simd::product::{self, Generator, Leftovers};
 use crate::simd::{Backend, Tier};
+
+/// The table of shares grows with the square of the word.
+const LONGEST_TABLED_WORD: usize = 64;
 
 pub(super) struct Product {
     code: Cyclic,
@@ -21,6 +25,15 @@ pub(super) struct Product {
     tables: Option<Tables>,
     vector: Option<(Level, Generator)>,
     reciprocals: [Vec<u8>; 8],
+    /// What single flips add to the quotient of a whole word, unless the syndromes are too many.
+    shares: Option<Shares>,
+}
+
+struct Shares {
+    /// For each syndrome, the row of `rows` that it calls for. Zero is for one that no flip explains.
+    row_of_syndrome: Vec<u16>,
+    /// A word's worth of bytes for each bit of a product, after a row of zeros.
+    rows: Vec<u8>,
 }
 
 struct Tables {
@@ -53,6 +66,19 @@ fn reciprocals(code: &Cyclic) -> [Vec<u8>; 8] {
     })
 }
 
+/// XOR, eight bytes at a time.
+#[inline(always)]
+fn add(sum: &mut [u8], addend: &[u8]) {
+    let (sum_lanes, sum_rest) = sum.as_chunks_mut();
+    let (lanes, rest) = addend.as_chunks();
+    for (sum, lane) in sum_lanes.iter_mut().zip(lanes) {
+        *sum = (u64::from_ne_bytes(*sum) ^ u64::from_ne_bytes(*lane)).to_ne_bytes();
+    }
+    for (sum, byte) in sum_rest.iter_mut().zip(rest) {
+        *sum ^= byte;
+    }
+}
+
 impl Product {
     pub(super) fn new(code: Cyclic, backend: Backend) -> Self {
         let degree = code.generator.degree();
@@ -78,13 +104,35 @@ impl Product {
                 },
             )
         });
-        Self {
+        let mut product = Self {
             shape: Shape { word: code.data_bits() / 8, check: check_bytes },
             reciprocals: reciprocals(&code),
+            shares: None,
             code,
             tables,
             vector,
+        };
+        if product.vector.is_some()
+            && degree <= MOST_TABLED_BITS
+            && product.shape.word <= LONGEST_TABLED_WORD
+        {
+            product.shares = Some(product.tabulate_shares());
         }
+        product
+    }
+
+    fn tabulate_shares(&self) -> Shares {
+        let word = self.shape.word;
+        let mut shares =
+            Shares { row_of_syndrome: vec![0; 1 << (8 * self.shape.check)], rows: vec![0; word] };
+        for syndrome in self.code.generator.powers().take(self.code.code_bits()) {
+            let mut share = vec![0; word];
+            if self.correct(&mut share, syndrome) {
+                shares.row_of_syndrome[syndrome as usize] = (shares.rows.len() / word) as u16;
+                shares.rows.extend(share);
+            }
+        }
+        shares
     }
 
     /// With zeros before each word for its product to grow into, all are multiplied as one.
@@ -118,48 +166,92 @@ impl Product {
         }
     }
 
-    /// Tells `found` of each wrong word of a batch, and whether its data is right all the same.
+    /// Decodes one batch, and tells `found` of its wrong words.
     pub(super) fn decode(
         &self,
         stream: &[u8],
         data: &mut [u8],
         erased: Erased,
-        mut found: impl FnMut(usize, bool),
+        found: &mut dyn FnMut(WrongWords),
     ) {
         let Shape { word, check } = self.shape;
-        let doubts = &mut [1; BATCH_BYTES][..data.len().div_ceil(word)];
+        let count = data.len().div_ceil(word);
+        let doubts = &mut [1; BATCH_BYTES][..count];
+        let remainders = &mut [0; BATCH_BYTES][..count * check];
         let divided = self.vector.as_ref().map_or(0, |(level, generator)| {
-            product::divide(*level, generator, word, stream, data, doubts)
+            let leftovers = Leftovers { doubts, remainders };
+            product::divide(*level, generator, word, stream, data, leftovers)
         });
-        if erased == Erased::Decoded && doubts.iter().fold(0, |any, doubt| any | doubt) == 0 {
+        if erased == Erased::Passed {
+            // All ones may be a product, of other data.
+            doubts.fill(1);
+        } else if doubts.iter().fold(0, |any, doubt| any | doubt) == 0 {
             return;
         }
         let spare = spare_bits(self.code.generator.degree());
-        let words = data.chunks_mut(word).zip(stream.chunks(word + check));
-        for (index, ((word, product), &mut doubt)) in words.zip(doubts).enumerate() {
-            if erased.spares(product) {
-                word.fill(0xFF);
-            } else if doubt != 0 {
-                let syndrome = match &self.tables {
-                    Some(tables) if index < divided => self.remainder(tables, product, word),
-                    _ => self.divide(product, word),
-                };
-                if syndrome != 0 || product[0] & spare != 0 {
-                    found(index, self.correct(word, syndrome));
+        for (first, doubts) in (0..).step_by(STRIDE).zip(doubts.chunks(STRIDE)) {
+            let all = differing(doubts, &[0; STRIDE], 1);
+            let mut wrong = WrongWords { first, all, uncorrectable: 0 };
+            let mut left = all;
+            if erased == Erased::Decoded && first + STRIDE <= divided {
+                left = self.take_out_single_flips(
+                    &mut data[first * word..],
+                    &remainders[first * check..],
+                    all,
+                );
+            }
+            for at in members(left) {
+                let index = first + at;
+                let end = data.len().min((index + 1) * word);
+                let quotient = &mut data[index * word..end];
+                let product = &stream[index * (word + check)..][..quotient.len() + check];
+                if erased.spares(product) {
+                    quotient.fill(0xFF);
+                    wrong.all ^= 1 << at;
+                    continue;
                 }
+                let syndrome = if index < divided {
+                    little_endian(&remainders[index * check..][..check])
+                } else {
+                    self.divide(product, quotient)
+                };
+                if syndrome == 0 && product[0] & spare == 0 {
+                    wrong.all ^= 1 << at;
+                } else if !self.correct(quotient, syndrome) {
+                    wrong.uncorrectable |= 1 << at;
+                }
+            }
+            if wrong.all != 0 {
+                found(wrong);
             }
         }
     }
 
-    /// What is left of `product` beside its `quotient`. Only the last bytes of each count.
-    #[inline]
-    fn remainder(&self, tables: &Tables, product: &[u8], quotient: &[u8]) -> u64 {
-        let Shape { word, check } = self.shape;
-        let low = product[word..].iter().fold(0, |low, &byte| low << 8 | u64::from(byte));
-        let multiple = quotient[word.saturating_sub(check)..]
-            .iter()
-            .fold(0, |sum, &byte| sum << 8 ^ tables.products[usize::from(byte)] as u64);
-        (low ^ multiple) & u64::MAX >> (64 - self.code.generator.degree())
+    /// Corrects those of the `wrong` words of a whole stride whose remainder is that of one flipped
+    /// bit, and gives the set of the others.
+    fn take_out_single_flips(&self, data: &mut [u8], remainders: &[u8], wrong: u64) -> u64 {
+        let Some(shares) = &self.shares else { return wrong };
+        self.shape.with_constants(
+            #[inline(always)]
+            |Shape { word, check }| {
+                // Slices of a known length need no further bounds checks.
+                let row_of_syndrome = &shares.row_of_syndrome[..1 << (8 * check)];
+                let data = &mut data[..STRIDE * word];
+                let remainders = &remainders[..STRIDE * check];
+                let rows = shares.rows.as_slice();
+                let mut left = 0;
+                for at in members(wrong) {
+                    let syndrome = little_endian(&remainders[at * check..][..check]);
+                    let row = usize::from(row_of_syndrome[syndrome as usize]);
+                    add(&mut data[at * word..][..word], &rows[row * word..][..word]);
+                    if row == 0 {
+                        std::hint::cold_path();
+                        left |= 1 << at;
+                    }
+                }
+                left
+            },
+        )
     }
 
     /// Takes the share of a flipped bit out of `quotient`, and says whether that is right now.
@@ -171,8 +263,7 @@ impl Product {
             && let Some(top) = position.checked_sub(degree)
         {
             let start = self.shape.word + top / 8 + 1 - quotient.len();
-            let share = &self.reciprocals[top % 8][start..];
-            quotient.iter_mut().zip(share).for_each(|(byte, share)| *byte ^= share);
+            add(quotient, &self.reciprocals[top % 8][start..][..quotient.len()]);
         }
         !matches!(outcome, Outcome::Uncorrectable(_))
     }

@@ -1,7 +1,8 @@
 //! Codes that leave the data as it is and add check bytes.
 
 use super::linear::Linear;
-use super::{BATCH_BYTES, Erased, Shape, spare_bits};
+use super::wrong::{STRIDE, WrongWords, differing, members};
+use super::{BATCH_BYTES, Erased, MOST_TABLED_BITS, Shape, little_endian, spare_bits};
 use crate::codes::Outcome;
 use crate::codes::crc::{Crc, Model};
 use crate::codes::cyclic::Cyclic;
@@ -19,9 +20,17 @@ pub(super) struct Systematic {
     check_bits: usize,
     /// What `locate` says of a whole word, for each syndrome, unless they are too many.
     places: Vec<Option<Place>>,
+    /// The same in the form that is quickest to apply, for the common case of one flipped data bit.
+    /// The index is the difference of the check bytes, read as little-endian.
+    flips: Vec<Flip>,
 }
 
-const MOST_TABLED_BITS: usize = 16;
+/// One bit of a word. Its `mask` is zero where a difference calls for anything else.
+#[derive(Clone, Copy, Default)]
+struct Flip {
+    byte: u16,
+    mask: u8,
+}
 
 /// The remainder of a longer word is quicker by carry-less multiplication than by tables.
 const LONGEST_BY_TABLES: usize = 64;
@@ -78,12 +87,27 @@ impl Systematic {
             Code::Cyclic(code, ..) => code.generator.degree(),
         };
         let shape = Shape { word, check: check_bits.div_ceil(8) };
-        let mut new = Self { shape, code, check_bits, places: Vec::new() };
+        let mut new = Self { shape, code, check_bits, places: Vec::new(), flips: Vec::new() };
         if check_bits <= MOST_TABLED_BITS {
             new.places =
                 (0..1 << check_bits).map(|syndrome| new.locate(syndrome, 8 * word)).collect();
+            new.flips = new.tabulate_flips();
         }
         new
+    }
+
+    fn tabulate_flips(&self) -> Vec<Flip> {
+        let has_two_big_endian_bytes =
+            matches!(self.code, Code::Cyclic(..)) && self.shape.check == 2;
+        let mut flips = vec![Flip::default(); 1 << (8 * self.shape.check)];
+        for (place, syndrome) in self.places.iter().zip(0..=u16::MAX) {
+            if let Some(Place::Data(bit)) = place {
+                let difference =
+                    if has_two_big_endian_bytes { syndrome.swap_bytes() } else { syndrome };
+                flips[usize::from(difference)] = Flip { byte: bit / 8, mask: 1 << (bit % 8) };
+            }
+        }
+        flips
     }
 
     pub(super) fn cyclic(code: Cyclic, backend: Backend) -> Self {
@@ -150,13 +174,13 @@ impl Systematic {
         }
     }
 
-    /// Corrects one batch, and tells `found` of each wrong word and whether it is right now.
+    /// Corrects one batch, and tells `found` of its wrong words.
     pub(super) fn correct(
         &self,
         data: &mut [u8],
         stored: &mut [u8],
         erased: Erased,
-        mut found: impl FnMut(usize, bool),
+        found: &mut dyn FnMut(WrongWords),
     ) {
         let fresh = &mut [0; BATCH_BYTES][..stored.len()];
         self.checks(data, fresh);
@@ -165,24 +189,66 @@ impl Systematic {
         }
         self.shape.with_constants(
             #[inline(always)]
-            |Shape { word, check }| {
-                let strides = stored.chunks_mut(64 * check).zip(fresh.chunks(64 * check));
-                for (first, (stored, fresh)) in (0..).step_by(64).zip(strides) {
-                    let mut wrong = differing(stored, fresh, check);
-                    while wrong != 0 {
-                        let at = wrong.trailing_zeros() as usize;
-                        wrong &= wrong - 1;
-                        let (index, place) = (first + at, at * check..(at + 1) * check);
+            |shape| {
+                let Shape { word, check } = shape;
+                let checks = stored.chunks_mut(STRIDE * check).zip(fresh.chunks(STRIDE * check));
+                let strides = data.chunks_mut(STRIDE * word).zip(checks);
+                for (first, (data, (stored, fresh))) in (0..).step_by(STRIDE).zip(strides) {
+                    let all = differing(stored, fresh, check);
+                    let mut wrong = WrongWords { first, all, uncorrectable: 0 };
+                    let mut left = all;
+                    if erased == Erased::Decoded && data.len() == STRIDE * word {
+                        left = self.flip_single_bits(shape, data, stored, fresh, all);
+                    }
+                    for at in members(left) {
+                        let place = at * check..(at + 1) * check;
                         let (stored, fresh) = (&mut stored[place.clone()], &fresh[place]);
-                        let end = data.len().min((index + 1) * word);
-                        let data = &mut data[index * word..end];
-                        if !(erased.spares(stored) && erased.spares(data)) {
-                            found(index, self.correct_word(data, stored, fresh));
+                        let end = data.len().min((at + 1) * word);
+                        let data = &mut data[at * word..end];
+                        if erased.spares(stored) && erased.spares(data) {
+                            wrong.all ^= 1 << at;
+                        } else if !self.correct_word(data, stored, fresh) {
+                            wrong.uncorrectable |= 1 << at;
                         }
+                    }
+                    if wrong.all != 0 {
+                        found(wrong);
                     }
                 }
             },
         );
+    }
+
+    /// Corrects those of the `wrong` words of a whole stride that have one flipped data bit, and gives
+    /// the set of the others.
+    #[inline(always)]
+    fn flip_single_bits(
+        &self,
+        shape: Shape,
+        data: &mut [u8],
+        stored: &[u8],
+        fresh: &[u8],
+        wrong: u64,
+    ) -> u64 {
+        let Shape { word, check } = shape;
+        if self.flips.is_empty() {
+            return wrong;
+        }
+        // Slices of a known length need no further bounds checks.
+        let flips = &self.flips[..1 << (8 * check)];
+        let stored = &stored[..STRIDE * check];
+        let fresh = &fresh[..STRIDE * check];
+        let number = |bytes: &[u8], at: usize| little_endian(&bytes[at * check..][..check]);
+        let mut left = 0;
+        for at in members(wrong) {
+            let Flip { byte, mask } = flips[(number(stored, at) ^ number(fresh, at)) as usize];
+            data[at * word + usize::from(byte)] ^= mask;
+            if mask == 0 {
+                std::hint::cold_path();
+                left |= 1 << at;
+            }
+        }
+        left
     }
 
     #[inline(always)]
@@ -239,17 +305,4 @@ impl Systematic {
             },
         }
     }
-}
-
-/// The set of the words, 64 at most, whose `size` check bytes differ. It takes no branch for each.
-#[inline(always)]
-fn differing(a: &[u8], b: &[u8], size: usize) -> u64 {
-    let mut flags = [0u8; 64];
-    for ((flag, a), b) in flags.iter_mut().zip(a.chunks_exact(size)).zip(b.chunks_exact(size)) {
-        *flag = u8::from(a.iter().zip(b).fold(0, |any, (a, b)| any | (a ^ b)) != 0);
-    }
-    // The product gathers the lowest bit of each byte in its top one.
-    let eight =
-        |flags: &[u8; 8]| u64::from_le_bytes(*flags).wrapping_mul(0x0102_0408_1020_4080) >> 56;
-    flags.as_chunks().0.iter().rev().fold(0, |set, flags| set << 8 | eight(flags))
 }
