@@ -11,7 +11,7 @@ use crate::codes::sector::Check;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Meter, Stage};
 use crate::scan::Digests;
-use crate::sidecar::{Done, Parity, Segment, Stripe, Sweep};
+use crate::sidecar::{Checking, Done, Parity, Segment, Stripe, Sweep};
 use crate::storage::SectorBuffer;
 use crate::units::{Bytes, SectorNumber, UnitRange};
 use crate::workspace::Workspace;
@@ -59,7 +59,7 @@ impl Proof<'_> {
             layout: segment.layout(),
             code: &job.code,
             load: &load,
-            checking: Some((&job.checker, &done as Done)),
+            checking: Checking::Computed(&job.checker, &done as Done),
         };
         let unprovable = self.stripes_with_lost_sectors(segment);
         let mut is_parity_right = true;

@@ -17,7 +17,7 @@ use crate::codes::erasure::{SECTOR, Sector};
 use crate::error::Result;
 use crate::job::{Meter, Stage, held};
 use crate::scan::SectorSet;
-use crate::sidecar::{Parity, Segment, SegmentId, Stripe, Sweep};
+use crate::sidecar::{Checking, Parity, Segment, SegmentId, Stripe, Sweep};
 use crate::storage::SectorBuffer;
 use crate::units::{Bytes, SectorNumber, UnitRange, overlap};
 
@@ -119,7 +119,7 @@ impl Rebuilder<'_> {
             layout: segment.layout(),
             code: &self.recovery.workspace.job.code,
             load: &load,
-            checking: None,
+            checking: Checking::Nothing,
         };
         let partial_parity = sweep.group(group, &|column| columns.contains(column))?;
         let missing_rows = std::mem::take(&mut *held(&loader.missing_rows));

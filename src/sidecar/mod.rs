@@ -86,5 +86,5 @@ pub(crate) use scale::Scale;
 pub(crate) use segment::{Segment, SegmentId, Segments};
 pub(crate) use slot_writer::SlotWriter;
 pub(crate) use store::Store;
-pub(crate) use sweep::{Deliver, Done, Load, Sweep};
+pub(crate) use sweep::{Checking, Deliver, Done, Load, Sweep};
 pub(crate) use writer::SegmentWriter;

@@ -1,11 +1,14 @@
 //! The parity of one group, in memory.
 
+mod pool;
+
+use self::pool::Lent;
+pub(super) use self::pool::Pool;
 use super::layout::Line;
 use super::{Geometry, Layout, Stream};
 use crate::codes::erasure::{CHUNK, Sector};
 use crate::codes::sector::Check;
 use crate::error::Result;
-use crate::storage::Buffer;
 use crate::units::{Slot, within};
 
 pub(crate) struct Parity {
@@ -13,7 +16,7 @@ pub(crate) struct Parity {
     group: u64,
     /// The sectors line by line, in the order of the sidecar. The code needs `CHUNK` lines to work
     /// in, of which the first `layout.parity` become the parity.
-    sectors: Buffer,
+    sectors: Lent,
     /// For each column, the checks of its parity sectors, if the sweep computed them.
     checks: Vec<[Check; CHUNK]>,
 }
@@ -27,10 +30,10 @@ pub(super) struct StripeSums<'a> {
 }
 
 impl Parity {
-    pub(super) fn new(layout: Layout, group: u64) -> Result<Self> {
+    pub(super) fn new(layout: Layout, group: u64, pool: &mut Pool) -> Result<Self> {
         let width = layout.width as usize;
         let checks = vec![[Check::default(); CHUNK]; width];
-        let sectors = Buffer::dense(CHUNK * width)?;
+        let sectors = pool.lend()?;
         Ok(Self { layout, group, sectors, checks })
     }
 

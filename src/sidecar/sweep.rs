@@ -4,8 +4,10 @@
 //! *window* is the memory for one chunk, and a *batch* is the chunks that are summed together.
 //!
 //! A stripe's running sums come from memory once for each batch. So a batch has all of the windows
-//! while loading them is quick. Once it is not, half are loaded while half are summed.
+//! while loading them is quick. Once it is not, half are loaded while half are summed, which takes at
+//! least two.
 
+mod budget;
 mod chunk;
 mod window;
 
@@ -14,30 +16,26 @@ use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
+use self::budget::Budget;
 use self::chunk::{Chunk, ChunkQueue, chunk_count};
 use self::window::{ChunkByStripe, Refill, StripeRows, Window};
-use super::parity::StripeSums;
+use super::parity::{Pool, StripeSums};
 use super::{Layout, Parity};
 use crate::codes::erasure::{CHUNK, ReedSolomon};
 use crate::codes::sector::{Check, Checker, is_hole};
 use crate::error::Result;
 use crate::storage::SectorBuffer;
 
-/// The memory that the windows and the parity may take together, which is 280 MiB.
-const BUDGET_SECTORS: u64 = 70 << 10;
-/// One window to load while the other is summed.
-const FEWEST_WINDOWS: usize = 2;
-const MOST_WINDOWS: usize = 4;
-/// The budget keeps room for the parity of so many groups, if the sweep has as many.
-const MOST_PARITIES_IN_MEMORY: u64 = 2;
 /// Loading counts as quick while it takes no more than one part in so many of the time.
 const QUICK_LOADING_DIVISOR: u32 = 3;
+/// Less time than this says nothing about the medium.
+const NEGLIGIBLE_LOADING: Duration = Duration::from_millis(20);
 
 /// Fills a buffer with some slabs. Only the sectors of the stripes that were asked for matter.
 pub(crate) type Load<'a> = &'a (dyn Fn(Range<u64>, &mut SectorBuffer) -> Result<()> + Sync);
 /// Is shown a buffer once it has been summed, with the checks of its sectors.
 pub(crate) type Done<'a> = &'a (dyn Fn(Range<u64>, &SectorBuffer, &[Check]) -> Result<()> + Sync);
-/// Takes the finished parity of a group.
+/// Takes the finished parity of a group. The sweep may wait for it to be dropped before it goes on.
 pub(crate) type Deliver<'a> = &'a mut (dyn FnMut(Parity) -> Result<()> + Send);
 /// Says whether the parity of the stripe in a column is to be computed.
 type IsWanted<'a> = &'a (dyn Fn(u64) -> bool + Sync);
@@ -47,14 +45,24 @@ pub(crate) struct Sweep<'a> {
     pub(crate) layout: Layout,
     pub(crate) code: &'a ReedSolomon,
     pub(crate) load: Load<'a>,
-    /// With this, the checks of data and parity are computed too, each while its sector is cached.
-    pub(crate) checking: Option<(&'a Checker, Done<'a>)>,
+    pub(crate) checking: Checking<'a>,
+}
+
+/// What a sweep does besides summing.
+#[derive(Clone, Copy)]
+pub(crate) enum Checking<'a> {
+    Nothing,
+    /// It computes the checks of data and parity, each while its sector is cached.
+    Computed(&'a Checker, Done<'a>),
+    /// This gets each buffer before it is summed, and may change its sectors.
+    Beforehand(Load<'a>),
 }
 
 /// Which parity a sweep computes, and where that goes.
 struct Output<'a, 'b> {
     is_wanted: IsWanted<'a>,
     deliver: Deliver<'b>,
+    pool: Pool,
     /// The running sums of the group that has been begun, if there is one.
     unfinished: Option<Parity>,
 }
@@ -74,33 +82,32 @@ impl Sweep<'_> {
             delivered = Some(parity);
             Ok(())
         };
-        self.run(group..group + 1, Output { is_wanted, deliver, unfinished: None })?;
+        self.run(group..group + 1, is_wanted, deliver)?;
         Ok(delivered.expect("every group has a chunk"))
     }
 
     /// The parity of each group in turn. It may be delivered before `Done` has been called for the
     /// last buffers of its group.
     pub(crate) fn groups(&self, deliver: Deliver) -> Result<()> {
-        self.run(0..self.layout.groups, Output { is_wanted: &|_| true, deliver, unfinished: None })
+        self.run(0..self.layout.groups, &|_| true, deliver)
     }
 
-    fn run(&self, groups: Range<u64>, mut output: Output) -> Result<()> {
+    fn run(&self, groups: Range<u64>, is_wanted: IsWanted, deliver: Deliver) -> Result<()> {
+        let budget =
+            Budget::new(self.layout, groups.end - groups.start, rayon::current_num_threads());
+        let pool = Pool::new(budget.parities, budget.sectors_each);
+        let mut output = Output { is_wanted, deliver, pool, unfinished: None };
         let mut windows = Vec::new();
-        for _ in 0..self.window_count(groups.end - groups.start) {
+        for _ in 0..budget.windows {
             windows.push(Window::new(self.layout)?);
         }
         let mut queue = ChunkQueue::new(self.layout, groups);
         self.load_and_sum_in_turn(&mut windows, &mut queue, &mut output)?;
+        if windows.len() == 1 {
+            // It takes no memory unless there is something left to load.
+            windows.push(Window::new(self.layout)?);
+        }
         self.load_while_summing(&mut windows, &mut queue, &mut output)
-    }
-
-    /// As many windows as the budget has room for, and as a group can fill.
-    fn window_count(&self, group_count: u64) -> usize {
-        // The parity of a group takes as much memory as a window.
-        let window_sectors = CHUNK as u64 * self.layout.width;
-        let parities = group_count.min(MOST_PARITIES_IN_MEMORY);
-        let affordable = (BUDGET_SECTORS / window_sectors - parities) as usize;
-        affordable.min(chunk_count(self.layout, 0)).clamp(FEWEST_WINDOWS, MOST_WINDOWS)
     }
 
     /// Loads all windows and sums them, again and again, while the loads take little of the time.
@@ -116,7 +123,9 @@ impl Sweep<'_> {
         // order in every run.
         let has_one_thread = rayon::current_num_threads() == 1;
         while !queue.is_empty() {
-            if !has_one_thread && loading_time * QUICK_LOADING_DIVISOR > start.elapsed() {
+            let is_loading_slow = loading_time > NEGLIGIBLE_LOADING
+                && loading_time * QUICK_LOADING_DIVISOR > start.elapsed();
+            if is_loading_slow && !has_one_thread {
                 break;
             }
             let load_start = Instant::now();
@@ -161,7 +170,7 @@ impl Sweep<'_> {
 
     fn refill_buffer(&self, refill: Refill) -> Result<()> {
         let Refill { buffer, summed, next, checks } = refill;
-        if let Some((_, done)) = self.checking
+        if let Checking::Computed(_, done) = self.checking
             && let Some(summed) = summed
         {
             done(summed.sectors(), buffer, &summed.checks(checks))?;
@@ -175,12 +184,16 @@ impl Sweep<'_> {
 
     /// Adds the rows in `windows` to their stripes, and delivers the parity if they were the last.
     fn sum_batch(&self, windows: &mut [Window], output: &mut Output) -> Result<()> {
+        if let Checking::Beforehand(check) = self.checking {
+            let buffers = Vec::from_iter(windows.iter_mut().flat_map(Window::loaded_buffers));
+            buffers.into_par_iter().try_for_each(|(sectors, buffer)| check(sectors, buffer))?;
+        }
         let batch = Vec::from_par_iter(windows.par_iter_mut().filter_map(Window::by_stripe));
         let Chunk { group, index: first_index } = batch[0].chunk;
         let ends_the_group = first_index + batch.len() == chunk_count(self.layout, group);
         let mut parity = match output.unfinished.take() {
             Some(parity) => parity,
-            None => Parity::new(self.layout, group)?,
+            None => Parity::new(self.layout, group, &mut output.pool)?,
         };
         let mut work = work_by_stripe(&mut parity, batch);
         work.retain(|stripe| (output.is_wanted)(stripe.sums.column));
@@ -205,7 +218,7 @@ impl Sweep<'_> {
         let rows = &stripe_rows.rows;
         let checks = &mut *stripe_rows.checks;
         let mut check_row = |row: usize| {
-            if let Some((checker, _)) = self.checking {
+            if let Checking::Computed(checker, _) = self.checking {
                 let sector = rows[row];
                 checks[row] = if is_hole(sector) { checker.blank() } else { checker.check(sector) };
             }
@@ -223,7 +236,7 @@ impl Sweep<'_> {
     /// Turns the sums of a stripe into its parity, and computes the checks of that.
     fn finish_stripe(&self, stripe: &mut StripeSums) {
         self.code.finish(&mut stripe.sums);
-        if let Some((checker, _)) = self.checking {
+        if let Checking::Computed(checker, _) = self.checking {
             for row in 0..self.layout.parity {
                 stripe.checks[row] = checker.check(stripe.sums[row]);
             }

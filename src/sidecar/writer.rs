@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::geometry::{HEADER_BYTES, PAYLOAD_BYTES, pages_holding, payload_of_page};
-use super::{Geometry, Header, Parity, Stream, Sweep};
+use super::{Checking, Geometry, Header, Parity, Stream, Sweep};
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{Check, Checker};
 use crate::error::Result;
@@ -53,7 +53,8 @@ impl<'a> SegmentWriter<'a> {
         let load = |numbers: Range<u64>, buffer: &mut SectorBuffer| {
             self.seal_in_file(numbers, buffer, header, checker)
         };
-        let sweep = Sweep { layout: self.geometry.index, code, load: &load, checking: None };
+        let sweep =
+            Sweep { layout: self.geometry.index, code, load: &load, checking: Checking::Nothing };
         sweep.groups(&mut |parity| self.put_parity_pages(parity, header, checker))
     }
 

@@ -39,6 +39,10 @@ impl Buffer {
         buffer.par_chunks_mut(LARGE_PAGE).for_each(touch);
         Ok(buffer)
     }
+
+    pub(crate) fn fill_with_zeros(&mut self) {
+        self.par_chunks_mut(LARGE_PAGE).for_each(|sectors| sectors.as_flattened_mut().fill(0));
+    }
 }
 
 impl Deref for Buffer {

@@ -38,7 +38,8 @@ fn check_sweep(layout: Layout, wait: Duration, threads: usize) {
         }
         Ok(())
     };
-    let sweep = Sweep { layout, code: &code, load: &load, checking: Some((&checker, &done)) };
+    let sweep =
+        Sweep { layout, code: &code, load: &load, checking: Checking::Computed(&checker, &done) };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
     pool.install(|| sweep.groups(&mut deliver)).unwrap();
     let mut seen = seen.into_inner().unwrap();
@@ -65,7 +66,7 @@ fn quick_and_slow_loads_give_the_parity_and_the_checks_of_every_stripe() {
         (1900, 3, 2),
         (300, 2, 33),
     ] {
-        for (wait, threads) in [(0, 1), (0, 3), (3, 2), (3, 12)] {
+        for (wait, threads) in [(0, 1), (0, 3), (8, 2), (25, 12)] {
             let layout = Layout { sectors, groups, width, parity: 5 };
             check_sweep(layout, Duration::from_millis(wait), threads);
         }

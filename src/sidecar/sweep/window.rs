@@ -78,6 +78,16 @@ impl Window {
         })
     }
 
+    /// Each buffer that holds anything, with the sectors that it holds.
+    pub(super) fn loaded_buffers(
+        &mut self,
+    ) -> impl Iterator<Item = (Range<u64>, &mut SectorBuffer)> {
+        let Self { split, chunk, .. } = *self;
+        self.buffers.iter_mut().enumerate().map_while(move |(index, buffer)| {
+            Some((split.rows_of_buffer(chunk?, index)?.sectors(), buffer))
+        })
+    }
+
     /// Gives `None` if the window holds no chunk. Rows past the end of the data are blank.
     pub(super) fn by_stripe(&mut self) -> Option<ChunkByStripe<'_>> {
         let chunk = self.chunk?;
@@ -104,13 +114,13 @@ impl RowSplit {
     /// Each end of a mapping costs as much as a few MiB of its middle. So slabs that lie together
     /// are loaded together, unless that leaves threads without a buffer.
     fn new(layout: Layout) -> Self {
-        const SLABS_IN_TWO_CHUNKS: usize = 2 * CHUNK / SLAB_ROWS;
+        const SLABS_IN_A_CHUNK: usize = CHUNK / SLAB_ROWS;
         const MOST_SLABS_IN_A_BUFFER: usize = 8;
         if layout.groups > 1 {
             // The slabs of other groups lie between any two of one group.
             return Self { layout, rows_in_a_buffer: SLAB_ROWS };
         }
-        let slabs_for_a_thread = SLABS_IN_TWO_CHUNKS / rayon::current_num_threads();
+        let slabs_for_a_thread = SLABS_IN_A_CHUNK / rayon::current_num_threads();
         // Rounded down to a power of two, so that the buffers divide a chunk evenly.
         let slabs = 1 << slabs_for_a_thread.clamp(1, MOST_SLABS_IN_A_BUFFER).ilog2();
         Self { layout, rows_in_a_buffer: slabs * SLAB_ROWS }

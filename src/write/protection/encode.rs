@@ -1,12 +1,13 @@
 //! Writing the checks and the parity of one segment, in one pass over its data.
 
 use std::ops::Range;
-use std::sync::mpsc::{Receiver, sync_channel};
+
+use crossbeam_channel::{Receiver, bounded};
 
 use crate::codes::sector::Check;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Job;
-use crate::sidecar::{Deliver, Done, Header, Load, Parity, SegmentWriter, Sweep};
+use crate::sidecar::{Checking, Deliver, Done, Header, Load, Parity, SegmentWriter, Sweep};
 use crate::storage::SectorBuffer;
 
 /// Less parity than this, 1 MiB, is not worth a thread of its own to write it.
@@ -44,8 +45,8 @@ pub(super) fn write_segment(
         encode(job, writer, load, done, &mut |mut parity| writer.put_parity(&mut parity))?;
         return finish_pages();
     }
-    // A thread writes the parity of one group while that of the next, or of the pages, is computed.
-    let (sender, receiver) = sync_channel::<Parity>(0);
+    // A thread writes the parity of one group while the next is begun, or the pages are finished.
+    let (sender, receiver) = bounded::<Parity>(0);
     std::thread::scope(|scope| {
         let writing_thread = scope.spawn(|| write_parity(writer, receiver));
         let mut send_parity = move |parity| {
@@ -88,7 +89,7 @@ fn encode(
         layout: writer.geometry.data,
         code: &job.code,
         load,
-        checking: Some((&job.checker, &write_checks as Done)),
+        checking: Checking::Computed(&job.checker, &write_checks as Done),
     };
     sweep.groups(&mut |parity| {
         for (first, checks) in parity.checks() {

@@ -12,7 +12,7 @@ use super::relocate::copy_segment;
 use crate::codes::sector::Check;
 use crate::error::Result;
 use crate::job::held;
-use crate::sidecar::{Commit, Done, EntryId, Patcher, Segment, Sidecar, Sweep};
+use crate::sidecar::{Checking, Commit, Done, EntryId, Patcher, Segment, Sidecar, Sweep};
 use crate::storage::{Medium, SectorBuffer};
 use crate::units::{SectorNumber, UnitRange};
 use crate::workspace::PresentId;
@@ -151,7 +151,7 @@ impl<'a> GrowthWriter<'a> {
             layout: segment.layout(),
             code: &job.code,
             load: &load,
-            checking: Some((&job.checker, &done as Done)),
+            checking: Checking::Computed(&job.checker, &done as Done),
         };
         let mut parity = sweep.group(group, &|_| true)?;
         let mut patcher = Patcher { commit, old: &kept.old.header, segment };
