@@ -53,7 +53,12 @@ impl<'a> Examination<'a> {
         scopes: Vec<Scope>,
         spool: Option<&Spool>,
     ) -> Result<Self> {
-        let mut examination = Self::first_look(workspace, journal, scopes, HashSet::new())?;
+        let is_of_everything = scopes.iter().any(|scope| matches!(scope, Scope::Whole));
+        let mut examination = Self::matched(workspace, journal, scopes, HashSet::new())?;
+        if is_of_everything && let Some(spool) = spool {
+            examination.recovery.try_single_pass(spool)?;
+        }
+        examination.find_differences()?;
         examination.complete(spool)?;
         Ok(examination)
     }
@@ -61,6 +66,18 @@ impl<'a> Examination<'a> {
     /// Finds out only what differs. Until `complete` has run, the diagnosis may call a file lost
     /// or suspect that is neither.
     pub(crate) fn first_look(
+        workspace: &'a Workspace,
+        journal: Option<&'a Journal>,
+        scopes: Vec<Scope>,
+        known_to_differ: HashSet<PresentId>,
+    ) -> Result<Self> {
+        let mut examination = Self::matched(workspace, journal, scopes, known_to_differ)?;
+        examination.find_differences()?;
+        Ok(examination)
+    }
+
+    /// Pairs the files, and makes sure that the sidecar is theirs.
+    fn matched(
         workspace: &'a Workspace,
         journal: Option<&'a Journal>,
         scopes: Vec<Scope>,
@@ -88,9 +105,13 @@ impl<'a> Examination<'a> {
             ends: Ends::default(),
         };
         examination.ensure_sidecar_is_ours()?;
-        examination.scan(Depth::Differences)?;
-        examination.recovery.count_losses();
         Ok(examination)
+    }
+
+    fn find_differences(&mut self) -> Result<()> {
+        self.scan(Depth::Differences)?;
+        self.recovery.count_losses();
+        Ok(())
     }
 
     /// Tries every way to recover what differs.

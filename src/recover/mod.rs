@@ -14,6 +14,7 @@
 //! | `small_files` | looks for copies of small files |
 //! | `found` | where the searches have found what |
 //! | `rebuild` | sums the sound rows of the stripes that are to be rebuilt |
+//! | `single_pass` | has the scan do that summing, so that the data is read once |
 //! | `solver` | computes the other rows of one stripe |
 //! | `spool` | keeps rebuilt sectors until they are written |
 //! | `trial` | rebuilds files only to see whether that works |
@@ -28,6 +29,7 @@ mod reconstructor;
 mod recovery;
 mod rescue;
 mod search;
+mod single_pass;
 mod small_files;
 mod solver;
 mod sources;

@@ -4,20 +4,20 @@
 //! computes the parity of the sound rows alone. How that differs from the stored parity then tells
 //! the [`StripeSolver`] what the other rows held.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Mutex;
 
 use rayon::prelude::*;
 
 use super::recovery::Recovery;
-use super::solver::{MissingRow, StripeSolver};
+use super::solver::StripeSolver;
 use super::spool::Key;
-use crate::codes::erasure::{SECTOR, Sector};
+use crate::codes::erasure::Sector;
 use crate::error::Result;
 use crate::job::{Meter, Stage, held};
-use crate::scan::SectorSet;
-use crate::sidecar::{Checking, Parity, Segment, SegmentId, Stripe, Sweep};
+use crate::scan::{GroupSums, MissingRows, SectorSet};
+use crate::sidecar::{Checking, Segment, SegmentId, Stripe, Sweep};
 use crate::storage::SectorBuffer;
 use crate::units::{Bytes, SectorNumber, UnitRange, overlap};
 
@@ -42,14 +42,6 @@ pub(super) struct Rebuilder<'a> {
     pub(super) unreadable: &'a Mutex<SectorSet>,
     /// Takes each sector that has been rebuilt, from any thread.
     pub(super) deliver: &'a (dyn Fn(Rebuilt) -> Result<()> + Sync),
-}
-
-/// What one pass over a group has given.
-struct GroupSums {
-    /// The parity of the sound rows alone.
-    partial_parity: Parity,
-    /// For each column, the rows that are left out of that parity, in any order.
-    missing_rows: HashMap<u64, Vec<MissingRow>>,
 }
 
 impl Rebuilder<'_> {
@@ -77,22 +69,25 @@ impl Rebuilder<'_> {
         columns: &SectorSet<u64>,
         meter: &Meter,
     ) -> Result<()> {
-        let mut sums = self.sum_sound_rows(segment, group, columns, meter)?;
-        let mut solvers = Vec::new();
-        for column in columns.iter() {
-            solvers.push(StripeSolver {
-                rebuilder: self,
-                segment,
-                stripe: Stripe { group, column },
-                partial_parity: sums.partial_parity.of_stripe(column),
-                missing_rows: sums.missing_rows.remove(&column).unwrap_or_default(),
-            });
-        }
-        let bytes_per_stripe = bytes_per_group(segment) / solvers.len() as u64;
-        solvers.into_par_iter().try_for_each(|solver| {
-            solver.solve()?;
+        let sums = self.sum_sound_rows(segment, group, columns, meter)?;
+        let columns = Vec::from_iter(columns.iter());
+        let bytes_per_stripe = bytes_per_group(segment) / columns.len() as u64;
+        columns.into_par_iter().try_for_each(|column| {
+            self.solve(segment, Stripe { group, column }, &sums)?;
             meter.advance(bytes_per_stripe)
         })
+    }
+
+    /// Delivers what can be computed of one stripe, from the `sums` of its group.
+    pub(super) fn solve(&self, segment: &Segment, stripe: Stripe, sums: &GroupSums) -> Result<()> {
+        let solver = StripeSolver {
+            rebuilder: self,
+            segment,
+            stripe,
+            partial_parity: sums.partial_parity.of_stripe(stripe.column),
+            missing_rows: sums.missing_rows.of_column(stripe.column),
+        };
+        solver.solve()
     }
 
     fn sum_sound_rows(
@@ -108,7 +103,7 @@ impl Rebuilder<'_> {
             columns,
             has_few_stripes: columns.iter().count() <= FEW_STRIPES,
             known_unreadable: held(self.unreadable).clone(),
-            missing_rows: Mutex::default(),
+            missing_rows: MissingRows::default(),
         };
         let load = |in_segment: Range<u64>, buffer: &mut SectorBuffer| {
             let sectors = segment.global(&in_segment);
@@ -122,8 +117,7 @@ impl Rebuilder<'_> {
             checking: Checking::Nothing,
         };
         let partial_parity = sweep.group(group, &|column| columns.contains(column))?;
-        let missing_rows = std::mem::take(&mut *held(&loader.missing_rows));
-        Ok(GroupSums { partial_parity, missing_rows })
+        Ok(GroupSums { partial_parity, missing_rows: loader.missing_rows })
     }
 }
 
@@ -141,7 +135,7 @@ struct SoundRowLoader<'a> {
     has_few_stripes: bool,
     /// The sectors that had failed when the pass began. They are not tried again.
     known_unreadable: SectorSet,
-    missing_rows: Mutex<HashMap<u64, Vec<MissingRow>>>,
+    missing_rows: MissingRows,
 }
 
 impl SoundRowLoader<'_> {
@@ -213,9 +207,6 @@ impl SoundRowLoader<'_> {
             buffer.replace(index, &content);
             return;
         }
-        // A row of zeros adds nothing to the parity.
-        buffer.blank(index * SECTOR..(index + 1) * SECTOR);
-        let (stripe, row) = self.segment.place(sector);
-        held(&self.missing_rows).entry(stripe.column).or_default().push(MissingRow { row, sector });
+        self.missing_rows.leave_out(self.segment, sector, buffer, index);
     }
 }

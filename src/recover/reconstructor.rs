@@ -155,6 +155,11 @@ impl<'a> Reconstructor<'a> {
         let data = &self.recovery.scanner.data;
         let end = self.sidecar().segments().end_sector().min(first_sector + WINDOW);
         self.window = first_sector..end;
+        // A repair in place goes from one wrong sector to the next, and needs nothing in between.
+        let bad = &self.recovery.scanner.damage.bad;
+        if bad.contains(first_sector) {
+            self.window = bad.cluster_at_start_of(first_sector..end);
+        }
         let mut unreadable = held(&self.unreadable);
         let loaded = data.load(&self.window, &mut self.buffer, &unreadable);
         for (id, bytes) in loaded.unreadable {

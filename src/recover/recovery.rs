@@ -63,19 +63,42 @@ impl<'a> Recovery<'a> {
             self.search(Effort::Offered)?;
         }
         self.count_losses();
+        let mut decoded = Decoded::default();
+        // Nothing has moved where the wrong sectors are partly right, and a search would be slow.
+        let has_decoded_first = self.are_many_partly_right();
+        if has_decoded_first {
+            self.decode(spool, &mut decoded)?;
+        }
+        let erased_before = self.scanner.damage.erased.iter().count();
         for effort in [Effort::Folder, Effort::Shifted] {
-            if !self.losses.lost.is_empty() {
+            if self.losses.lost.iter().any(|sector| !decoded.sectors.contains(sector)) {
                 self.search(effort)?;
                 self.count_losses();
             }
         }
-        let decoded = self.decode(spool)?;
+        if !has_decoded_first || self.scanner.damage.erased.iter().count() < erased_before {
+            self.decode(spool, &mut decoded)?;
+        }
         for sector in decoded.sectors.iter() {
             self.losses.lost.remove(sector);
         }
         self.scanner.damage.with_scattered_flips = decoded.with_scattered_flips;
         self.give_up_parity(&decoded.slots);
         Ok(())
+    }
+
+    /// Whether the lost sectors look like those under dense flips. Even at the most flips that can
+    /// be decoded, a third of them have two right words.
+    fn are_many_partly_right(&self) -> bool {
+        const LOST_FOR_ONE_PARTLY_RIGHT: usize = 8;
+        let damage = &self.scanner.damage;
+        let is_partly_right = |&sector: &SectorNumber| {
+            let others = [&damage.unrelated, &damage.blanked, &damage.unchecked];
+            !others.iter().any(|set| set.contains(sector))
+        };
+        let lost = &self.losses.lost;
+        lost.iter().filter(is_partly_right).count() * LOST_FOR_ONE_PARTLY_RIGHT
+            > lost.iter().count()
     }
 
     /// Looks for erased sectors at other offsets, even if the parity could rebuild them.
@@ -139,9 +162,13 @@ impl<'a> Recovery<'a> {
         stripes
     }
 
-    fn decode(&self, spool: Option<&Spool>) -> Result<Decoded> {
-        let decoded = Mutex::new(Decoded::default());
+    /// Adds to `decoded` what it brings back.
+    fn decode(&self, spool: Option<&Spool>, decoded: &mut Decoded) -> Result<()> {
+        let decoded = Mutex::new(decoded);
         let deliver = |Rebuilt { key, content, had_scattered_flips }: Rebuilt| {
+            if let Some(spool) = spool {
+                spool.put(key, content)?;
+            }
             let mut decoded = held(&decoded);
             match key {
                 Key::Data(sector) => {
@@ -152,7 +179,7 @@ impl<'a> Recovery<'a> {
                 }
                 Key::Parity(slot) => decoded.slots.insert(slot),
             }
-            spool.map_or(Ok(()), |spool| spool.put(key, content))
+            Ok(())
         };
         let unreadable = Mutex::new(self.scanner.damage.wholly_unreadable.clone());
         let rebuilder = Rebuilder {
@@ -161,8 +188,7 @@ impl<'a> Recovery<'a> {
             unreadable: &unreadable,
             deliver: &deliver,
         };
-        rebuilder.run(self.stripes_worth_decoding().into_iter())?;
-        Ok(std::mem::take(&mut held(&decoded)))
+        rebuilder.run(self.stripes_worth_decoding().into_iter())
     }
 
     /// Notes as lost the erased parity that can be neither computed nor confirmed.

@@ -11,7 +11,7 @@ use crate::codes::erasure::{self, Row, Sector, Suspect};
 use crate::codes::sector::{ALL_WORDS, BLANK, Check, Words, blank_words};
 use crate::error::Result;
 use crate::job::held;
-use crate::scan::{Scanner, SectorSet};
+use crate::scan::{MissingRow, Scanner, SectorSet};
 use crate::sidecar::{Segment, Stripe};
 use crate::storage::SectorBuffer;
 use crate::units::SectorNumber;
@@ -23,13 +23,6 @@ const SECTORS_OF_A_HOLE: u64 = 4;
 const MOST_BYTES_WITH_FLIPS: u32 = 128;
 /// Now and then two flips meet in one byte. Scattered flips outnumber their bytes by at most this.
 const MOST_EXTRA_FLIPS: u32 = 2;
-
-/// A data row that is left out of the partial parity, since its content is not known.
-#[derive(Clone, Copy)]
-pub(super) struct MissingRow {
-    pub(super) row: usize,
-    pub(super) sector: SectorNumber,
-}
 
 /// One parity row as the sidecar has it, or `None` if that is wrong or has not been read.
 type StoredParity = Option<Box<Sector>>;

@@ -13,7 +13,7 @@ use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::{Job, Meter, held, in_chunks};
 use crate::sidecar::{EntryId, FileList, SegmentId, Sidecar, address_share, digest_share};
-use crate::storage::Holes;
+use crate::storage::{Holes, SectorBuffer};
 use crate::units::{Bytes, FileSector, SectorNumber, UnitRange, overlap};
 use crate::workspace::Workspace;
 
@@ -37,44 +37,93 @@ impl UncheckedSums {
     }
 }
 
-/// Adds what is wrong in `sectors`, which ascend.
-pub(super) fn scan_data(
-    workspace: &Workspace,
-    data: &DataReader,
-    sectors: &[Range<SectorNumber>],
-    meter: &Meter,
-    damage: &mut Damage,
-    sums: &mut UncheckedSums,
-) -> Result<()> {
-    let Workspace { job, sidecar, .. } = workspace;
-    let findings = Mutex::new((damage, sums));
-    let skip_nothing = SectorSet::default();
-    in_chunks(sectors, |chunk, buffer| {
-        let checks = sidecar.checks(chunk.clone());
-        let mut loaded = data.load(&chunk, buffer, &skip_nothing);
+/// What the threads of one pass share.
+pub(super) struct DataScan<'a> {
+    workspace: &'a Workspace<'a>,
+    data: &'a DataReader<'a>,
+    meter: &'a Meter<'a>,
+    findings: Mutex<(&'a mut Damage, &'a mut UncheckedSums)>,
+}
+
+impl<'a> DataScan<'a> {
+    /// What it finds is added to `damage` and `sums`.
+    pub(super) fn new(
+        workspace: &'a Workspace,
+        data: &'a DataReader,
+        meter: &'a Meter,
+        damage: &'a mut Damage,
+        sums: &'a mut UncheckedSums,
+    ) -> Self {
+        Self { workspace, data, meter, findings: Mutex::new((damage, sums)) }
+    }
+
+    /// `sectors` ascend.
+    pub(super) fn run(&self, sectors: &[Range<SectorNumber>]) -> Result<()> {
+        in_chunks(sectors, |chunk, buffer| {
+            self.load(&chunk, buffer)?;
+            self.check(&chunk, buffer).map(drop)
+        })
+    }
+
+    /// Fills `buffer`, and notes what that shows of the files.
+    pub(super) fn load(
+        &self,
+        chunk: &Range<SectorNumber>,
+        buffer: &mut SectorBuffer,
+    ) -> Result<()> {
+        let mut loaded = self.data.load(chunk, buffer, &SectorSet::default());
         if let Some(error) = loaded.lost_mount.take() {
             return Err(error);
         }
         if !loaded.inaccessible.is_empty() {
-            workspace.ensure_mounted()?;
+            self.workspace.ensure_mounted()?;
         }
+        let (damage, _) = &mut *held(&self.findings);
+        note_files(damage, self.data, loaded, chunk);
+        Ok(())
+    }
+
+    /// Notes the wrong sectors of a loaded `buffer`, and gives them too.
+    pub(super) fn check(
+        &self,
+        chunk: &Range<SectorNumber>,
+        buffer: &mut SectorBuffer,
+    ) -> Result<Vec<(SectorNumber, SectorState)>> {
+        let mut wrong = self.wrong_sectors(chunk, buffer);
+        if buffer.failed() {
+            // A mapping that fails turns all to zeros. A plain read tells what is really there.
+            buffer.stop_mapping();
+            self.load(chunk, buffer)?;
+            wrong = self.wrong_sectors(chunk, buffer);
+        }
+        let (damage, sums) = &mut *held(&self.findings);
+        for &(sector, state) in &wrong {
+            note_sector(damage, self.data.list, sector, state);
+            if let SectorState::Unchecked { crc } = state {
+                sums.add(&self.workspace.sidecar, sector, crc);
+            }
+        }
+        self.meter.advance(Bytes::of_sectors(chunk.length()))?;
+        Ok(wrong)
+    }
+
+    fn wrong_sectors(
+        &self,
+        chunk: &Range<SectorNumber>,
+        buffer: &SectorBuffer,
+    ) -> Vec<(SectorNumber, SectorState)> {
+        let Workspace { job, sidecar, .. } = self.workspace;
         let mut wrong = Vec::new();
-        for (position, (sector, check)) in chunk.iter().zip(&checks).enumerate() {
+        for (position, (sector, check)) in
+            chunk.iter().zip(sidecar.checks(chunk.clone())).enumerate()
+        {
             match SectorState::of(buffer.sector(position), check.as_ref(), &job.checker) {
                 SectorState::Right => {}
                 state => wrong.push((sector, state)),
             }
         }
-        let (damage, sums) = &mut *held(&findings);
-        note_files(damage, data, loaded, &chunk);
-        for (sector, state) in wrong {
-            note_sector(damage, data.list, sector, state);
-            if let SectorState::Unchecked { crc } = state {
-                sums.add(sidecar, sector, crc);
-            }
-        }
-        meter.advance(Bytes::of_sectors(checks.len() as u64))
-    })
+        wrong
+    }
 }
 
 /// Adds what the loading of `chunk` has shown of the files in it.

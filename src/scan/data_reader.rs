@@ -13,7 +13,7 @@ use crate::codes::sector::{BLANK, Checker};
 use crate::error::{Error, Result};
 use crate::job::{Job, held};
 use crate::sidecar::{EntryId, FileList, digest_share};
-use crate::storage::{Access, Gaps, Medium, Root, SectorBuffer};
+use crate::storage::{Access, Cached, Gaps, Medium, Root, SectorBuffer};
 use crate::units::{Bytes, FileSector, SectorNumber, UnitRange, minus, overlap, within};
 use crate::workspace::PresentId;
 
@@ -142,9 +142,21 @@ impl<'a> DataReader<'a> {
         let bytes = self.list[id].bytes_in(sector);
         let (data, padding) = content.split_at_mut(bytes.length() as usize);
         padding.fill(0);
+        self.try_cache(id, data, bytes.start) == Cached::Yes
+    }
+
+    /// Whether the page cache has the first byte of `sector`.
+    pub(super) fn cached(&self, sector: SectorNumber) -> Cached {
+        let Some(id) = self.list.files_in(&(sector..sector + 1)).next() else {
+            return Cached::Unknown;
+        };
+        self.try_cache(id, &mut [0], self.list[id].bytes_in(sector).start)
+    }
+
+    fn try_cache(&self, id: EntryId, buffer: &mut [u8], offset: Bytes) -> Cached {
         // The caller falls back to `load`, which reports a file that cannot be opened.
-        let Ok(Some(medium)) = self.open(id) else { return false };
-        medium.read_cached(data, bytes.start)
+        let Ok(Some(medium)) = self.open(id) else { return Cached::Unknown };
+        medium.read_cached(buffer, offset)
     }
 }
 

@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 
+use super::sector_set::SectorSet;
 use crate::codes::erasure::Sector;
 use crate::codes::sector::{BLANK, Checker};
 use crate::error::Result;
@@ -19,6 +20,8 @@ pub(crate) struct FileReader<'a> {
     medium: &'a Medium,
     /// Bytes from this offset on count as zeros.
     size: Bytes,
+    /// The indices that will be asked for, if that is known.
+    wanted: Option<&'a SectorSet<FileSector>>,
     /// The indices that were read last.
     window: Range<FileSector>,
     /// The content of the window.
@@ -32,10 +35,16 @@ impl<'a> FileReader<'a> {
         Self {
             medium,
             size,
+            wanted: None,
             window: Range::default(),
             sectors: Vec::new(),
             unreadable_bytes: Vec::new(),
         }
+    }
+
+    /// For a caller that will ask for these indices alone.
+    pub(crate) fn wanting(self, wanted: &'a SectorSet<FileSector>) -> Self {
+        Self { wanted: Some(wanted), ..self }
     }
 
     /// The indices from `first_index` on that have to be read.
@@ -71,7 +80,11 @@ impl<'a> FileReader<'a> {
 
     fn read_window(&mut self, first_index: FileSector) {
         let first_byte = first_index.offset();
-        let byte_count = (self.size - first_byte).min(Bytes::of_sectors(WINDOW));
+        let mut window = first_index..first_index + WINDOW;
+        if let Some(wanted) = self.wanted {
+            window = wanted.cluster_at_start_of(window);
+        }
+        let byte_count = (self.size - first_byte).min(Bytes::of_sectors(window.length()));
         let sector_count = byte_count.sectors_needed();
         self.window = first_index..first_index + sector_count;
         self.sectors.resize(sector_count as usize, BLANK);

@@ -4,6 +4,7 @@
 //! | --- | --- |
 //! | scan as much as is needed, and keep what was found | `scanner`, `damage` |
 //! | the passes themselves | `data`, `stream`, `sidecar`, and `sector_state`, which they share |
+//! | sum the parity along with the scan, and guess whether that pays | `summing`, `forecast` |
 //! | read the recorded sectors from the present files, or one file by itself | `data_reader`, `file_reader` |
 //! | tell which recorded file a present one is like | `fingerprints`, `samples` |
 
@@ -13,6 +14,7 @@ mod data_reader;
 mod digests;
 mod file_reader;
 mod fingerprints;
+mod forecast;
 mod links;
 pub(crate) mod samples;
 mod scanner;
@@ -20,6 +22,7 @@ mod sector_set;
 mod sector_state;
 mod sidecar;
 mod stream;
+mod summing;
 
 pub(crate) use damage::{Damage, SidecarDamage};
 pub(crate) use data_reader::{DataReader, Pairing};
@@ -31,3 +34,4 @@ pub(crate) use scanner::{DigestFound, Scanner};
 pub(crate) use sector_set::{SectorSet, ranges};
 pub(crate) use sidecar::scan_sidecar;
 pub(crate) use stream::{ScannedStream, scan_stream};
+pub(crate) use summing::{GroupSums, MissingRow, MissingRows};

@@ -4,14 +4,15 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
 
 use super::damage::{Damage, SidecarDamage};
-use super::data::{UncheckedSums, scan_data, scan_holes};
+use super::data::{DataScan, UncheckedSums, scan_holes};
 use super::data_reader::{DataReader, Pairing};
 use super::fingerprints::ContentReader;
 use super::links::Sources;
 use super::sidecar::scan_sidecar;
+use super::summing::{GroupSums, scan_and_sum};
 use crate::error::Result;
-use crate::job::Stage;
-use crate::sidecar::{EntryId, SegmentId, digest_share};
+use crate::job::{Meter, Stage};
+use crate::sidecar::{EntryId, Segment, SegmentId, digest_share};
 use crate::units::{Bytes, SectorNumber, Slot, Unit, UnitRange, merged, minus};
 use crate::workspace::{PresentId, Workspace};
 
@@ -91,14 +92,8 @@ impl<'a> Scanner<'a> {
             let data = DataReader::new(job, root, &sidecar.list, |_| Some(tree.path(file)));
             let meter = job.meter(Stage::Checking, entry.size);
             let damage = self.damage.parted.entry(id).or_default();
-            scan_data(
-                self.workspace,
-                &data,
-                &[entry.sectors()],
-                &meter,
-                damage,
-                &mut UncheckedSums::default(),
-            )?;
+            let sums = &mut UncheckedSums::default();
+            DataScan::new(self.workspace, &data, &meter, damage, sums).run(&[entry.sectors()])?;
         }
         Ok(())
     }
@@ -121,11 +116,29 @@ impl<'a> Scanner<'a> {
         let count = total_length(&sectors) + total_length(&slots);
         let meter = job.meter(Stage::Checking, Bytes::of_sectors(count));
         let (damage, sums) = (&mut self.damage, &mut self.unchecked_sums);
-        scan_data(self.workspace, &self.data, &sectors, &meter, damage, sums)?;
+        DataScan::new(self.workspace, &self.data, &meter, damage, sums).run(&sectors)?;
         scan_sidecar(job, sidecar, &slots, &meter, &mut self.sidecar_damage)?;
         self.scanned_sectors = merged(self.scanned_sectors.drain(..).chain(sectors));
         self.scanned_slots = merged(self.scanned_slots.drain(..).chain(slots));
         Ok(count > 0)
+    }
+
+    pub(crate) fn has_scanned_any_sector(&self) -> bool {
+        !self.scanned_sectors.is_empty()
+    }
+
+    /// Scans a group of which nothing has been scanned yet, and sums its sound rows on the way.
+    pub(crate) fn scan_and_sum(
+        &mut self,
+        segment: &Segment,
+        group: u64,
+        meter: &Meter,
+    ) -> Result<GroupSums> {
+        let (damage, sums) = (&mut self.damage, &mut self.unchecked_sums);
+        let scan = DataScan::new(self.workspace, &self.data, meter, damage, sums);
+        let group_sums = scan_and_sum(self.workspace, &scan, segment, group)?;
+        self.scanned_sectors = merged(self.scanned_sectors.drain(..).chain(segment.slabs(group)));
+        Ok(group_sums)
     }
 
     /// The sectors of these unreadable `bytes` of a file that the scan could read whole.

@@ -80,6 +80,20 @@ impl<T: Unit> SectorSet<T> {
             .filter(move |sector| range.contains(sector))
     }
 
+    /// The start of `window`, and the members in it that follow with only short gaps. One read takes
+    /// those in at less cost than several would.
+    pub(crate) fn cluster_at_start_of(&self, window: Range<T>) -> Range<T> {
+        const LONGEST_GAP: u64 = 8;
+        let mut end = window.start.get() + 1;
+        for member in self.within(window.clone()) {
+            if member.get() > end + LONGEST_GAP {
+                break;
+            }
+            end = member.get() + 1;
+        }
+        window.start..T::new(end)
+    }
+
     /// Whether any member lies in `range`.
     pub(crate) fn intersects(&self, range: Range<T>) -> bool {
         self.within(range).next().is_some()

@@ -34,6 +34,15 @@ pub(crate) enum Holes {
     Skipped,
 }
 
+/// Whether the page cache has some bytes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Cached {
+    Yes,
+    No,
+    /// The system or the file system does not say.
+    Unknown,
+}
+
 pub(crate) struct Medium {
     pub(super) file: File,
     path: PathBuf,
@@ -167,8 +176,11 @@ impl Medium {
     }
 
     /// Fills `buffer` if the page cache holds all of it.
-    pub(crate) fn read_cached(&self, buffer: &mut [u8], offset: Bytes) -> bool {
-        self.access != Access::Direct && os::read_cached(&self.file, buffer, offset.get())
+    pub(crate) fn read_cached(&self, buffer: &mut [u8], offset: Bytes) -> Cached {
+        if self.access == Access::Direct {
+            return Cached::No;
+        }
+        os::read_cached(&self.file, buffer, offset.get())
     }
 
     /// Reads what can be read, and narrows each failure down to its block.

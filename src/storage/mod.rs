@@ -24,7 +24,7 @@ pub(crate) use draft::{
 };
 #[cfg(test)]
 pub(crate) use faults::Call;
-pub(crate) use medium::{Access, Holes, Medium, Window};
+pub(crate) use medium::{Access, Cached, Holes, Medium, Window};
 pub(crate) use narrowing::Gaps;
 #[cfg(feature = "cli")]
 pub use os::is_signal_ignored;

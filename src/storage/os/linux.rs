@@ -12,6 +12,8 @@ use memmap2::MmapMut;
 use rustix::fs::{Advice, FallocateFlags, RenameFlags, XattrFlags, fadvise, renameat_with};
 use rustix::io::{Errno, ReadWriteFlags, preadv2};
 
+use crate::storage::Cached;
+
 pub(crate) const CAN_BYPASS_CACHE: bool = true;
 const CAPABILITIES: &str = "security.capability";
 
@@ -58,9 +60,13 @@ pub(crate) fn set_capabilities(file: &File, value: &[u8]) -> io::Result<()> {
 }
 
 /// Fills `buffer` if that takes no wait for the medium.
-pub(crate) fn read_cached(file: &File, buffer: &mut [u8], offset: u64) -> bool {
+pub(crate) fn read_cached(file: &File, buffer: &mut [u8], offset: u64) -> Cached {
     let length = buffer.len();
-    preadv2(file, &mut [IoSliceMut::new(buffer)], offset, ReadWriteFlags::NOWAIT) == Ok(length)
+    match preadv2(file, &mut [IoSliceMut::new(buffer)], offset, ReadWriteFlags::NOWAIT) {
+        Ok(count) if count == length => Cached::Yes,
+        Err(Errno::AGAIN) => Cached::No,
+        _ => Cached::Unknown,
+    }
 }
 
 /// Starts the writing that a later sync will wait for.

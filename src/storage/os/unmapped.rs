@@ -9,6 +9,8 @@ use std::path::Path;
 use cap_std::fs::Dir;
 use memmap2::MmapMut;
 
+use crate::storage::Cached;
+
 pub(crate) enum Mapping {}
 
 impl Mapping {
@@ -25,8 +27,8 @@ impl Mapping {
     }
 }
 
-pub(crate) fn read_cached(_: &File, _: &mut [u8], _: u64) -> bool {
-    false
+pub(crate) fn read_cached(_: &File, _: &mut [u8], _: u64) -> Cached {
+    Cached::Unknown
 }
 
 pub(crate) fn stop_reading_ahead(_: &File) {}

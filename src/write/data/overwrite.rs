@@ -52,8 +52,9 @@ pub(super) fn overwrite(
     let is_sparse = present.stat.has_holes || entry.extents.is_some();
     // The file may have been mended under another of its names a moment ago.
     let mut size = if present.stat.links > 1 { medium.stat()?.size } else { present.stat.size };
-    let mut reader =
-        FileReader::new(medium, if is_device { present.length_for(entry) } else { size });
+    let indices = saved.writes.iter().map(|write| write.index).collect();
+    let length = if is_device { present.length_for(entry) } else { size };
+    let mut reader = FileReader::new(medium, length).wanting(&indices);
     let mut batch = Batch::new(medium);
     for &SectorWrite { index, old_crc } in &saved.writes {
         meter.advance(SECTOR_BYTES)?;

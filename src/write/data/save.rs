@@ -112,12 +112,14 @@ impl<'a> Saver<'_, 'a> {
         let entry = &self.facts.list[step.id];
         let checker = &self.workspace().job.checker;
         let old_size = record.before.as_ref().map_or(Bytes::ZERO, |before| before.size);
-        let mut reader = FileReader::new(medium, present.length_for(entry));
+        let reader = FileReader::new(medium, present.length_for(entry));
+        let indices = self.indices_to_save(step, present, record, &reader)?;
+        let mut reader = reader.wanting(&indices);
         let mut writes = Vec::new();
         let mut new_crcs = Vec::new();
         let mut lost = SectorSet::default();
         let mut lost_digest = 0;
-        for index in self.indices_to_save(step, present, record, &reader)?.iter() {
+        for index in indices.iter() {
             self.meter.advance(SECTOR_BYTES)?;
             let found = reader.sector(index);
             let old_crc = found.map(|found| checker.crc(found));

@@ -1,0 +1,46 @@
+//! Guessing from a few sectors whether it pays to sum the data while it is scanned.
+//!
+//! Summing takes twice as long as the scan of cached data, and is wasted if nothing has to be rebuilt.
+//! Beside a disk it costs nothing, and a second read would cost much. A wrong guess only costs time.
+
+use super::scanner::Scanner;
+use super::sector_set::SectorSet;
+use super::sector_state::SectorState;
+use crate::error::Result;
+use crate::storage::{Cached, SectorBuffer};
+use crate::units::SectorNumber;
+use crate::workspace::Workspace;
+
+/// So many meet any hole of 1.6% of the data.
+const MOST_SAMPLES: u64 = 64;
+const FEWEST_SECTORS_FOR_A_SAMPLE: u64 = 8;
+
+impl Scanner<'_> {
+    pub(crate) fn is_summing_likely_to_pay(&self) -> Result<bool> {
+        let Workspace { job, sidecar, .. } = self.workspace;
+        if job.options.no_cache {
+            return Ok(true);
+        }
+        let sectors = sidecar.segments().sectors();
+        let step = sectors.div_ceil(MOST_SAMPLES).max(FEWEST_SECTORS_FOR_A_SAMPLE);
+        let mut buffer = SectorBuffer::new(1)?;
+        for sector in (step / 2..sectors).step_by(step as usize).map(SectorNumber) {
+            job.proceed()?;
+            // A grown sidecar has numbers that belong to no segment.
+            if self.data.list.files_in(&(sector..sector + 1)).next().is_none() {
+                continue;
+            }
+            if self.data.cached(sector) == Cached::No {
+                return Ok(true);
+            }
+            self.data.load(&(sector..sector + 1), &mut buffer, &SectorSet::default());
+            let check = sidecar.check(sector);
+            if let SectorState::Erased(_) =
+                SectorState::of(buffer.sector(0), check.as_ref(), &job.checker)
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}
