@@ -74,7 +74,7 @@ fn act(folder: &mut Folder, act: Act, step: usize) {
 fn list_of(files: &[File]) -> FileList {
     let entry = |name: &str, kind, size, modified, digest| Entry {
         parent: EntryId::ROOT,
-        name: name.replace('/', "-").as_bytes().into(),
+        name: name.replace('/', "-").into(),
         kind,
         mode: 0,
         modified,

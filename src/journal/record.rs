@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
-use crate::storage::Time;
+use crate::storage::{LinkTarget, Time};
 use crate::units::{Bytes, FileSector, UnitRange, merged};
 
 /// An entry as the repair found it.
@@ -12,7 +12,7 @@ pub(crate) struct OldState {
     pub(crate) size: Bytes,
     pub(crate) modified: Time,
     /// Of a symlink.
-    pub(crate) target: Box<[u8]>,
+    pub(crate) target: LinkTarget,
     /// A write takes from a program its set-user-ID bit and its capabilities, so both are kept here.
     pub(crate) mode: Option<u16>,
     pub(crate) capabilities: Vec<u8>,

@@ -167,7 +167,7 @@ impl SizeAndStrength {
         };
         let sectors = list.stored_entries().map(stored_bytes).sum::<Bytes>().sectors_needed();
         let layout = Layout::new(sectors, redundancy);
-        let geometry = Geometry::new(layout, redundancy, list.encode().len() as u64);
+        let geometry = Geometry::new(layout, redundancy, list.encoded_length());
         let bytes = geometry.bytes() + Bytes::of_sectors(geometry.head_room());
         Self { bytes, longest_hole: longest_hole(layout) }
     }

@@ -4,7 +4,6 @@
 //! Small files are packed, so several of them share a sector.
 
 use std::ops::Range;
-use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use super::sector_set::{SectorSet, ranges};
@@ -15,7 +14,10 @@ use crate::job::{Job, held};
 use crate::sidecar::{EntryId, FileList, digest_share};
 use crate::storage::{Access, Cached, Gaps, Medium, Root, SectorBuffer};
 use crate::units::{Bytes, FileSector, SectorNumber, UnitRange, minus, overlap, within};
-use crate::workspace::PresentId;
+use crate::workspace::{Cursor, PresentId, Tree};
+
+/// A shorter file seldom reaches into the next load, so it is not worth keeping open.
+const SHORTEST_KEPT_OPEN: Bytes = Bytes(64 << 10);
 
 /// For each recorded entry, the present one that stands for it.
 #[derive(Clone, Debug, PartialEq)]
@@ -40,7 +42,7 @@ pub(crate) struct Loaded {
     pub(crate) digests: Vec<(EntryId, u64)>,
 }
 
-type Locate<'a> = Box<dyn Fn(EntryId) -> Option<PathBuf> + Sync + 'a>;
+type Locate<'a> = Box<dyn Fn(EntryId) -> Option<PresentId> + Sync + 'a>;
 
 struct OpenFile {
     id: EntryId,
@@ -52,25 +54,28 @@ pub(crate) struct DataReader<'a> {
     /// Whether only parts of the files are wanted, so that reading ahead would be waste.
     pub(crate) is_patchy: bool,
     root: &'a Root,
+    tree: &'a Tree,
     locate: Locate<'a>,
     access: Access,
     checker: &'a Checker,
-    /// The large file that was opened last. The next load is likely to go on in it.
+    /// The long file that was opened last. The next load is likely to go on in it.
     kept_open: Mutex<Option<OpenFile>>,
 }
 
 impl<'a> DataReader<'a> {
-    /// `locate` gives the path that an entry has now, or `None` if it is gone.
+    /// `locate` gives the file that stands for an entry, or `None` if it is gone.
     pub(crate) fn new(
         job: &'a Job,
         root: &'a Root,
+        tree: &'a Tree,
         list: &'a FileList,
-        locate: impl Fn(EntryId) -> Option<PathBuf> + Sync + 'a,
+        locate: impl Fn(EntryId) -> Option<PresentId> + Sync + 'a,
     ) -> Self {
         Self {
             list,
             is_patchy: false,
             root,
+            tree,
             locate: Box::new(locate),
             access: job.access(),
             checker: &job.checker,
@@ -80,16 +85,20 @@ impl<'a> DataReader<'a> {
 
     /// Opens the file that stands for an entry, or gives `None` if it is gone.
     pub(super) fn open(&self, id: EntryId) -> Result<Option<Arc<Medium>>> {
-        let is_large = !self.list[id].is_packed();
-        if is_large
+        self.open_with(&mut Cursor::new(self.root, self.tree), id)
+    }
+
+    fn open_with(&self, cursor: &mut Cursor, id: EntryId) -> Result<Option<Arc<Medium>>> {
+        let is_long = self.list[id].size >= SHORTEST_KEPT_OPEN;
+        if is_long
             && let Some(file) = &*held(&self.kept_open)
             && file.id == id
         {
             return Ok(Some(file.medium.clone()));
         }
-        let Some(path) = (self.locate)(id) else { return Ok(None) };
-        let medium = Arc::new(self.root.open(&path, self.access)?);
-        if is_large {
+        let Some(file) = (self.locate)(id) else { return Ok(None) };
+        let medium = Arc::new(cursor.open(file, self.access)?);
+        if is_long {
             if self.is_patchy {
                 medium.stop_reading_ahead();
             }
@@ -114,8 +123,9 @@ impl<'a> DataReader<'a> {
         buffer.clear();
         let mut load =
             Load { reader: self, sectors, buffer, filled_bytes: 0, loaded: Loaded::default() };
+        let mut cursor = Cursor::new(self.root, self.tree);
         for id in self.list.files_in(sectors) {
-            match self.open(id) {
+            match self.open_with(&mut cursor, id) {
                 Ok(Some(medium)) if self.list[id].is_packed() => load.add_small_file(id, &medium),
                 Ok(Some(medium)) => load.add_large_file(id, &medium, avoid),
                 Ok(None) => {}

@@ -62,13 +62,13 @@ impl<'a> Scanner<'a> {
             Sources::choose(&workspace.sidecar.list, &workspace.tree, pairing);
         let nothing_found = parted.keys().map(|&id| (id, Damage::default())).collect();
         let own_pairing = pairing.clone();
-        let path_of = move |id| own_pairing.present(id).map(|file| workspace.tree.path(file));
+        let file_of = move |id| own_pairing.present(id);
         let list = &workspace.sidecar.list;
         Self {
             workspace,
             pairing,
             unscanned_parted: parted,
-            data: DataReader::new(workspace.job, &workspace.root, list, path_of),
+            data: DataReader::new(workspace.job, &workspace.root, &workspace.tree, list, file_of),
             damage: Damage { parted: nothing_found, ..Damage::default() },
             sidecar_damage: SidecarDamage::default(),
             scanned_sectors: Vec::new(),
@@ -89,7 +89,7 @@ impl<'a> Scanner<'a> {
             if digest == Some(entry.digest) {
                 continue;
             }
-            let data = DataReader::new(job, root, &sidecar.list, |_| Some(tree.path(file)));
+            let data = DataReader::new(job, root, tree, &sidecar.list, move |_| Some(file));
             let meter = job.meter(Stage::Checking, entry.size);
             let damage = self.damage.parted.entry(id).or_default();
             let sums = &mut UncheckedSums::default();

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::{Extents, digest_of_run};
-use crate::storage::{Kind, Time};
+use crate::storage::{Kind, LinkTarget, Name, Time};
 use crate::units::{
     Bytes, FileSector, SECTOR_BYTES, SectorNumber, UnitRange, overlap, relative_to, shifted, within,
 };
@@ -27,7 +27,7 @@ impl EntryId {
 pub(crate) struct Entry {
     /// The folder that holds this entry. The root is its own parent.
     pub(crate) parent: EntryId,
-    pub(crate) name: Box<[u8]>,
+    pub(crate) name: Name,
     pub(crate) kind: Kind,
     pub(crate) mode: u16,
     pub(crate) modified: Time,
@@ -35,7 +35,7 @@ pub(crate) struct Entry {
     pub(crate) size: Bytes,
     pub(crate) digest: u64,
     /// What a symlink points to. It is empty for every other kind.
-    pub(crate) target: Box<[u8]>,
+    pub(crate) target: LinkTarget,
     /// The parts of a sparse file that hold data. Any other file is stored whole.
     pub(crate) extents: Option<Box<Extents>>,
     /// Where the file starts in the address space, in bytes.
@@ -184,13 +184,13 @@ mod tests {
     fn indices_and_sectors_of_a_sparse_file_map_both_ways() {
         let entry = Entry {
             parent: EntryId::ROOT,
-            name: Box::default(),
+            name: Name::default(),
             kind: Kind::File,
             mode: 0,
             modified: Time::default(),
             size: Bytes::of_sectors(20) + Bytes(5),
             digest: 0,
-            target: Box::default(),
+            target: LinkTarget::new(),
             extents: Some(Box::new(Extents::new([2..4, 10..11, 20..21].map(indices)))),
             address: Bytes::of_sectors(100),
             is_later_name: false,

@@ -202,7 +202,16 @@ impl FileList {
 
     /// The bytes that a base stores for this list.
     pub(crate) fn encode(&self) -> Vec<u8> {
-        codec::encode(self)
+        self.encode_with_digests(|id| self[id].digest)
+    }
+
+    /// The same, with other digests than the entries have.
+    pub(crate) fn encode_with_digests(&self, digest_of: impl Fn(EntryId) -> u64) -> Vec<u8> {
+        codec::encode(self, digest_of)
+    }
+
+    pub(crate) fn encoded_length(&self) -> u64 {
+        codec::encoded_length(self)
     }
 
     /// The reverse of `encode`. The addresses are not stored: they follow from the order.

@@ -7,6 +7,7 @@ mod draft;
 pub(crate) mod faults;
 mod gate;
 mod medium;
+mod name;
 mod narrowing;
 mod os;
 mod request;
@@ -42,3 +43,4 @@ impl Stat {
         os::stat_path(path)
     }
 }
+pub(crate) use name::{LinkTarget, Name};

@@ -12,6 +12,7 @@
 //! | the paths that all of these use | `target`, `real_paths` |
 
 mod around;
+mod cursor;
 mod filter;
 mod globs;
 mod jobs;
@@ -22,6 +23,7 @@ mod target;
 mod tree;
 mod walk;
 
+pub(crate) use cursor::Cursor;
 pub(crate) use filter::Filter;
 pub(crate) use jobs::{Requests, group_into_jobs};
 pub(crate) use locate::{Located, Locator, Purpose, open_sidecar};

@@ -1,23 +1,31 @@
 //! The files, folders and symlinks that are on the disk now.
 
 use std::collections::{HashMap, HashSet};
+use std::num::NonZero;
 use std::ops::Index;
 use std::path::{Path, PathBuf};
 
-use crate::error::{Error, ErrorKind, Result};
+use super::cursor::Cursor;
+use crate::error::{Error, Result};
 use crate::sidecar::{Entry, Settings};
-use crate::storage::{Kind, Root, Stat, Time, name_bytes, name_from_bytes};
+use crate::storage::{Kind, LinkTarget, Name, Root, Stat, Time, name_bytes, name_from_bytes};
 use crate::units::Bytes;
 
 /// The number of a present entry. A recorded one has an [`EntryId`](crate::sidecar::EntryId).
+///
+/// It holds one more than the index, so that an `Option` of it is no larger.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct PresentId(u32);
+pub(crate) struct PresentId(NonZero<u32>);
 
 impl PresentId {
-    pub(crate) const ROOT: Self = Self(0);
+    pub(crate) const ROOT: Self = Self::at(0);
+
+    const fn at(index: usize) -> Self {
+        Self(NonZero::<u32>::MIN.saturating_add(index as u32))
+    }
 
     pub(crate) fn index(self) -> usize {
-        self.0 as usize
+        self.0.get() as usize - 1
     }
 }
 
@@ -25,11 +33,11 @@ impl PresentId {
 #[derive(Debug)]
 pub(crate) struct PresentEntry {
     pub(crate) parent: PresentId,
-    pub(crate) name: Box<[u8]>,
+    pub(crate) name: Name,
     pub(crate) kind: Kind,
     pub(crate) stat: Stat,
     /// Of a symlink.
-    pub(crate) target: Box<[u8]>,
+    pub(crate) target: LinkTarget,
 }
 
 impl PresentEntry {
@@ -69,7 +77,7 @@ pub(crate) struct Tree {
     /// Sockets, pipes and devices.
     pub(crate) skipped: Vec<PathBuf>,
     /// The names that skipped and excluded entries take up, each with its folder.
-    pub(crate) ignored: HashSet<(PresentId, Box<[u8]>)>,
+    pub(crate) ignored: HashSet<(PresentId, Name)>,
     /// Half-restored files that an interrupted repair has left.
     pub(crate) leftovers: Vec<PathBuf>,
 }
@@ -96,12 +104,12 @@ impl Tree {
     ) -> PresentId {
         self.entries.push(PresentEntry {
             parent,
-            name: name.into(),
+            name: Name::copy(name),
             kind,
             stat,
-            target: Box::default(),
+            target: LinkTarget::new(),
         });
-        PresentId(self.entries.len() as u32 - 1)
+        PresentId::at(self.entries.len() - 1)
     }
 
     pub(crate) fn ids(&self) -> impl DoubleEndedIterator<Item = PresentId> + Clone + use<> {
@@ -112,7 +120,7 @@ impl Tree {
         &self,
         first: usize,
     ) -> impl DoubleEndedIterator<Item = PresentId> + Clone + use<> {
-        (first as u32..self.entries.len() as u32).map(PresentId)
+        (first..self.entries.len()).map(PresentId::at)
     }
 
     pub(crate) fn file_times(&self) -> impl Iterator<Item = Time> {
@@ -136,7 +144,7 @@ impl Tree {
         let below_the_root = &self.entries[1..];
         let position = below_the_root
             .binary_search_by_key(&(folder, name), |entry| (entry.parent, &entry.name));
-        Some(PresentId(1 + position.ok()? as u32))
+        Some(PresentId::at(1 + position.ok()?))
     }
 
     /// What a folder holds, in the order of the names.
@@ -144,7 +152,7 @@ impl Tree {
         let below_the_root = &self.entries[1..];
         let start = 1 + below_the_root.partition_point(|entry| entry.parent < folder);
         let end = 1 + below_the_root.partition_point(|entry| entry.parent <= folder);
-        (start as u32..end as u32).map(PresentId)
+        (start..end).map(PresentId::at)
     }
 
     pub(crate) fn find(&self, path: &Path) -> Option<PresentId> {
@@ -184,19 +192,13 @@ impl Tree {
         Ok(has_news)
     }
 
-    /// Looks at a file again, and fails unless `is_same` holds of that and of the listing.
+    /// As [`Cursor::ensure`], for a single file.
     pub(crate) fn ensure(
         &self,
         root: &Root,
         id: PresentId,
         is_same: fn(&Stat, &Stat) -> bool,
     ) -> Result<()> {
-        let path = self.path(id);
-        if root.stat(&path)?.is_some_and(|now| is_same(&now, &self[id].stat)) {
-            return Ok(());
-        }
-        let problem =
-            "it changed while it was being read; run this again when nothing is writing it";
-        Err(Error::at(ErrorKind::Changed, &root.shown(&path), problem))
+        Cursor::new(root, self).ensure(id, is_same)
     }
 }

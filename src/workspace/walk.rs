@@ -12,7 +12,7 @@ use super::target::Target;
 use super::tree::{PresentId, Tree};
 use crate::error::Result;
 use crate::job::Job;
-use crate::storage::{Kind, Listed, Root, name_bytes, path_bytes};
+use crate::storage::{Kind, Listed, Name, Root, name_bytes, path_bytes};
 
 /// A file that is being restored has this name, with 16 hexadecimal digits after it.
 pub(crate) const RESTORING: &str = ".bitmend-restoring-";
@@ -110,7 +110,7 @@ impl Walker<'_> {
         let is_left_out = self.own_files.contains(&path)
             || !self.filter.covers(self.root, &path, stat.kind == Some(Kind::Folder));
         let Some(kind) = stat.kind.filter(|&kind| kind != Kind::Device && !is_left_out) else {
-            self.tree.ignored.insert((folder, name_bytes(&name).into()));
+            self.tree.ignored.insert((folder, Name::copy(name_bytes(&name))));
             if !is_left_out {
                 self.tree.skipped.push(path);
             }

@@ -4,7 +4,7 @@
 
 use super::{FileList, MOST_ENTRIES, MOST_PATTERNS, Settings};
 use crate::sidecar::{Decoder, Encoder, Entry, EntryId, Extents};
-use crate::storage::Kind;
+use crate::storage::{Kind, LinkTarget, Name};
 use crate::units::{Bytes, FileSector, SECTOR_BYTES};
 
 /// A kind of entry is stored as its place in this table.
@@ -21,13 +21,26 @@ const SET_FLAG: u64 = 2;
 const INCLUDES_FLAG: u64 = 4;
 const ALL_FLAGS: u64 = SPARSE_FLAG | SET_FLAG | INCLUDES_FLAG;
 
-pub(super) fn encode(list: &FileList) -> Vec<u8> {
+pub(super) fn encode(list: &FileList, digest_of: impl Fn(EntryId) -> u64) -> Vec<u8> {
     let mut out = Encoder::default();
     put_settings(&mut out, &list.settings);
-    for entry in &list.entries {
-        put_entry(&mut out, entry);
+    for id in list.ids() {
+        put_entry(&mut out, &Entry { digest: digest_of(id), ..list[id].clone() });
     }
     out.0
+}
+
+/// This takes no memory for the whole list.
+pub(super) fn encoded_length(list: &FileList) -> u64 {
+    let mut out = Encoder::default();
+    put_settings(&mut out, &list.settings);
+    let mut length = out.0.len();
+    for entry in &list.entries {
+        out.0.clear();
+        put_entry(&mut out, entry);
+        length += out.0.len();
+    }
+    length as u64
 }
 
 /// Reads a list whose entries have no addresses yet. It stops one entry past the limit, which is
@@ -129,8 +142,8 @@ pub(super) fn take_entry(input: &mut Decoder) -> Option<Entry> {
     let modified = input.time()?;
     let size = Bytes(input.number(8)?);
     let digest = input.number(8)?;
-    let name = input.bytes()?.into();
-    let target = if kind == Kind::Symlink { input.bytes()?.into() } else { Box::default() };
+    let name = Name::copy(input.bytes()?);
+    let target = if kind == Kind::Symlink { input.bytes()?.into() } else { LinkTarget::new() };
     let extents = if is_sparse { Some(Box::new(take_extents(input, size)?)) } else { None };
     Some(Entry {
         parent,

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::encode::{SegmentMetadata, write_segment};
 use super::listing::Listing;
-use super::reading::{FileDigest, ListingReader, PresentData};
+use super::reading::{ListingReader, PresentData};
 use crate::codes::sector::{BLANK, Check, Checker};
 use crate::error::{Error, ErrorKind, Result};
 use crate::sidecar::{
@@ -35,16 +35,17 @@ pub(crate) fn write_full_sidecar(
     };
     let mut finished = None;
     write_segment(present_data.job, &writer, &load, &done, || {
-        let list = list_with_digests(&reader)?;
-        let list_bytes = list.encode();
+        let list_bytes = encode_with_digests(&reader)?;
         let header = Header::of_segment(version, geometry, checker.crc(&list_bytes));
         fill_head_room(medium, &header, checker)?;
-        finished = Some((header, list));
+        finished = Some(header);
         Ok(SegmentMetadata { header, list_bytes })
     })?;
-    drop(reader);
-    let (header, list) = finished.expect("a segment that is written has asked for its metadata");
-    listing.list = list;
+    let header = finished.expect("a segment that is written has asked for its metadata");
+    let digests = reader.into_digests();
+    for id in listing.list.ids() {
+        listing.list[id].digest = digests.get(&listing.list, id, checker);
+    }
     Ok(Catalog::of_fresh(header))
 }
 
@@ -68,7 +69,7 @@ fn lay_out(root: &Root, list: &mut FileList, redundancy: Redundancy) -> Result<G
     let sector_count = list.lay_out(list.ids(), SectorNumber(0)).map_err(refuse)?.get();
     list.settle().map_err(refuse)?;
     // A digest has a fixed width, so the list has its final length before any is known.
-    let list_length = list.encode().len() as u64;
+    let list_length = list.encoded_length();
     if list_length > LONGEST_LIST {
         return Err(refuse("the file list would pass 4 GiB"));
     }
@@ -76,15 +77,11 @@ fn lay_out(root: &Root, list: &mut FileList, redundancy: Redundancy) -> Result<G
     Ok(geometry.at(Slot(geometry.head_room())))
 }
 
-/// A copy of the list with the digests, once `reader` has read all the data.
-fn list_with_digests(reader: &ListingReader) -> Result<FileList> {
-    let mut list = reader.list().clone();
-    let files = Vec::from_iter(list.ids().filter(|&id| list[id].kind.has_data()));
-    for FileDigest { id, digest } in reader.digests_if_unchanged(&files)? {
-        list[id].digest = digest;
-    }
-
-    Ok(list)
+/// The bytes of the list with its digests, once `reader` has read all the data.
+fn encode_with_digests(reader: &ListingReader) -> Result<Vec<u8>> {
+    let list = reader.list();
+    reader.ensure_unchanged(&Vec::from_iter(list.ids().filter(|&id| list[id].kind.has_data())))?;
+    Ok(list.encode_with_digests(|id| reader.digest_of(id).digest))
 }
 
 /// The slots before the segment are kept free for the catalog of a later quick update. Until then

@@ -186,13 +186,13 @@ fn list_of_stream(
 ) -> Result<FileList> {
     let mut entry = Entry {
         parent: EntryId::ROOT,
-        name: Box::default(),
+        name: Default::default(),
         kind: Kind::Device,
         mode: MODE_OF_A_STREAM,
         modified: Time::default(),
         size,
         digest,
-        target: Box::default(),
+        target: Default::default(),
         extents: None,
         address: Bytes::ZERO,
         is_later_name: false,

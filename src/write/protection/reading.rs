@@ -15,7 +15,7 @@ use crate::scan::{DataReader, Digests, SectorSet};
 use crate::sidecar::{EntryId, FileList};
 use crate::storage::{Root, SectorBuffer, Stat};
 use crate::units::{Bytes, SectorNumber};
-use crate::workspace::Tree;
+use crate::workspace::{Cursor, Tree};
 
 /// The present files, to be read for a sidecar.
 #[derive(Clone, Copy)]
@@ -49,15 +49,14 @@ impl<'a> ListingReader<'a> {
         listing: &'a Listing,
         sector_count: u64,
     ) -> Self {
+        let PresentData { job, root, tree, .. } = present_data;
         let list = &listing.list;
         Self {
             present_data,
             listing,
-            data: DataReader::new(present_data.job, present_data.root, list, |id| {
-                Some(list.path(id))
-            }),
+            data: DataReader::new(job, root, tree, list, |id| Some(listing.files[id.index()])),
             digests: Digests::new(list),
-            meter: present_data.job.meter(Stage::Encoding, Bytes::of_sectors(sector_count)),
+            meter: job.meter(Stage::Encoding, Bytes::of_sectors(sector_count)),
         }
     }
 
@@ -117,6 +116,10 @@ impl<'a> ListingReader<'a> {
         self.meter.advance(Bytes::of_sectors(checks.len() as u64))
     }
 
+    pub(super) fn into_digests(self) -> Digests {
+        self.digests
+    }
+
     /// The digest of a file that has been read whole.
     pub(super) fn digest_of(&self, id: EntryId) -> FileDigest {
         FileDigest { id, digest: self.digests.get(self.list(), id, &self.present_data.job.checker) }
@@ -128,10 +131,11 @@ impl<'a> ListingReader<'a> {
         Ok(ids.iter().map(|&id| self.digest_of(id)).collect())
     }
 
-    fn ensure_unchanged(&self, ids: &[EntryId]) -> Result<()> {
+    pub(super) fn ensure_unchanged(&self, ids: &[EntryId]) -> Result<()> {
         let PresentData { root, tree, .. } = self.present_data;
-        ids.par_iter().try_for_each(|id| {
-            tree.ensure(root, self.listing.files[id.index()], Stat::is_unchanged)
-        })
+        ids.par_iter().try_for_each_init(
+            || Cursor::new(root, tree),
+            |cursor, id| cursor.ensure(self.listing.files[id.index()], Stat::is_unchanged),
+        )
     }
 }
