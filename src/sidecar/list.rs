@@ -201,11 +201,12 @@ impl FileList {
     }
 
     /// The bytes that a base stores for this list.
+    #[cfg(test)]
     pub(crate) fn encode(&self) -> Vec<u8> {
         self.encode_with_digests(|id| self[id].digest)
     }
 
-    /// The same, with other digests than the entries have.
+    /// The bytes that a base stores for this list, if its entries have these digests.
     pub(crate) fn encode_with_digests(&self, digest_of: impl Fn(EntryId) -> u64) -> Vec<u8> {
         codec::encode(self, digest_of)
     }

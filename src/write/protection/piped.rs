@@ -17,7 +17,7 @@ use crate::sidecar::{
     Catalog, Entry, EntryId, FileList, Geometry, Header, Layout, MOST_SECTORS, MOST_SEGMENTS,
     SHORTEST_BLOCK_SLOTS, Scale, SegmentWriter, Segments, digest_share, version,
 };
-use crate::storage::{Buffer, Kind, Medium, SectorBuffer, Time, name_bytes};
+use crate::storage::{Buffer, Kind, Medium, Name, SectorBuffer, Time, name_bytes};
 use crate::units::{Bytes, FileSector, Generation, Slot, within};
 
 /// The stream is read, stored and reported in pieces of this size.
@@ -202,7 +202,7 @@ fn list_of_stream(
         copy.medium.sync()?;
         entry.kind = Kind::File;
         entry.modified = copy.medium.stat()?.modified;
-        entry.name = name_bytes(copy.path.file_name().unwrap_or_default()).into();
+        entry.name = Name::copy(name_bytes(copy.path.file_name().unwrap_or_default()));
         wait_for_the_clock(job, std::iter::once(entry.modified))?;
     }
     let mut list = FileList::default();
