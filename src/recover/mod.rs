@@ -17,11 +17,13 @@
 //! | `single_pass` | has the scan do that summing, so that the data is read once |
 //! | `solver` | computes the other rows of one stripe |
 //! | `spool` | keeps rebuilt sectors until they are written |
+//! | `flips` | the few wrong bytes of a decoded sector, which take less room than all of it |
 //! | `trial` | rebuilds files only to see whether that works |
 //! | `deep` | recomputes every check and all parity |
 
 mod candidates;
 mod deep;
+mod flips;
 mod found;
 mod losses;
 mod rebuild;

@@ -10,6 +10,7 @@ use std::sync::Mutex;
 
 use rayon::prelude::*;
 
+use super::flips::ScatteredFlips;
 use super::recovery::Recovery;
 use super::solver::StripeSolver;
 use super::spool::Key;
@@ -30,8 +31,8 @@ const STEPS_PER_GROUP: u64 = 2;
 pub(super) struct Rebuilt<'a> {
     pub(super) key: Key,
     pub(super) content: &'a Sector,
-    /// Whether what stood in its place differs in single bits alone.
-    pub(super) had_scattered_flips: bool,
+    /// How it differs from what stands in its place, if that is in single bits alone.
+    pub(super) flips: Option<ScatteredFlips>,
 }
 
 pub(super) struct Rebuilder<'a> {

@@ -183,7 +183,7 @@ impl<'a> Reconstructor<'a> {
             return Ok(Some(Arc::new(content)));
         }
         let as_found = self.sector_as_found(sector);
-        if let Some(content) = self.recovery.without_parity(sector, &as_found) {
+        if let Some(content) = self.corrected(sector, &as_found) {
             return Ok(Some(Arc::new(content)));
         }
         // The sector was not prepared, or the medium has failed since the scan.
@@ -315,6 +315,13 @@ impl<'a> Reconstructor<'a> {
         {
             return Ok(Some(*rebuilt));
         }
-        Ok(self.recovery.without_parity(sector, as_found))
+        Ok(self.corrected(sector, as_found))
+    }
+
+    /// What `sector` should hold, if that takes no more than the flips that decoding has found in
+    /// it, its own check, or a copy.
+    fn corrected(&self, sector: SectorNumber, as_found: &Sector) -> Option<Sector> {
+        let mended = self.spool.mended(sector, as_found);
+        self.recovery.without_parity(sector, mended.as_ref().unwrap_or(as_found))
     }
 }

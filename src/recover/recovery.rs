@@ -165,9 +165,11 @@ impl<'a> Recovery<'a> {
     /// Adds to `decoded` what it brings back.
     fn decode(&self, spool: Option<&Spool>, decoded: &mut Decoded) -> Result<()> {
         let decoded = Mutex::new(decoded);
-        let deliver = |Rebuilt { key, content, had_scattered_flips }: Rebuilt| {
+        let deliver = |rebuilt: Rebuilt| {
+            let key = rebuilt.key;
+            let had_scattered_flips = rebuilt.flips.is_some();
             if let Some(spool) = spool {
-                spool.put(key, content)?;
+                spool.put_in_least_room(rebuilt)?;
             }
             let mut decoded = held(&decoded);
             match key {

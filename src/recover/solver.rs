@@ -5,6 +5,7 @@
 
 use std::collections::HashMap;
 
+use super::flips::ScatteredFlips;
 use super::rebuild::{Rebuilder, Rebuilt};
 use super::spool::Key;
 use crate::codes::erasure::{self, Row, Sector, Suspect};
@@ -19,10 +20,6 @@ use crate::workspace::Workspace;
 
 /// A sector seems to lie in a hole if all of its aligned run of so many is wholly wrong.
 const SECTORS_OF_A_HOLE: u64 = 4;
-/// With more wrong bytes than this, the flips in a sector are not called scattered.
-const MOST_BYTES_WITH_FLIPS: u32 = 128;
-/// Now and then two flips meet in one byte. Scattered flips outnumber their bytes by at most this.
-const MOST_EXTRA_FLIPS: u32 = 2;
 
 /// One parity row as the sidecar has it, or `None` if that is wrong or has not been read.
 type StoredParity = Option<Box<Sector>>;
@@ -161,7 +158,7 @@ impl<'a> StripeSolver<'a> {
             return Ok(());
         }
         let key = self.key_of(row);
-        (self.rebuilder.deliver)(Rebuilt { key, content, had_scattered_flips: false })
+        (self.rebuilder.deliver)(Rebuilt { key, content, flips: None })
     }
 
     /// Makes use of what is right in the wrong sectors.
@@ -186,8 +183,8 @@ impl<'a> StripeSolver<'a> {
         let mended = self.workspace().job.code.salvage(data_rows, sums, suspects, &judge);
         for Suspect { row, content, .. } in &mended {
             let key = self.key_of(*row);
-            let had_scattered_flips = differ_by_scattered_flips(&as_found[row], content);
-            (self.rebuilder.deliver)(Rebuilt { key, content, had_scattered_flips })?;
+            let flips = ScatteredFlips::between(&as_found[row], content);
+            (self.rebuilder.deliver)(Rebuilt { key, content, flips })?;
         }
         Ok(if mended.len() == as_found.len() { Solution::Complete } else { Solution::Incomplete })
     }
@@ -276,15 +273,4 @@ impl<'a> StripeSolver<'a> {
             Row::Parity(row) => sidecar.parity_check(self.segment, self.parity_number(row)),
         }
     }
-}
-
-/// Whether two sectors differ in isolated bits, and in nothing else to speak of.
-fn differ_by_scattered_flips(as_found: &Sector, right: &Sector) -> bool {
-    let mut wrong_bytes = 0;
-    let mut wrong_bits = 0;
-    for (found_byte, right_byte) in as_found.iter().zip(right) {
-        wrong_bytes += u32::from(found_byte != right_byte);
-        wrong_bits += (found_byte ^ right_byte).count_ones();
-    }
-    wrong_bytes <= MOST_BYTES_WITH_FLIPS && wrong_bits <= wrong_bytes + MOST_EXTRA_FLIPS
 }

@@ -4,6 +4,8 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
+use super::flips::ScatteredFlips;
+use super::rebuild::Rebuilt;
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
@@ -13,6 +15,7 @@ use crate::units::{Bytes, SectorNumber, Slot};
 
 /// 32 MiB.
 const MOST_SECTORS_IN_MEMORY: usize = 8192;
+const MOST_BYTES_OF_FLIPS: usize = 32 << 20;
 
 /// Names a sector of the data, or a parity sector of the sidecar.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -28,6 +31,9 @@ struct Contents {
     offsets: HashMap<Key, Bytes>,
     /// It is made when the memory is full.
     file: Option<Medium>,
+    /// The data sectors of which only the wrong bytes are kept. The rest is in their place.
+    flips: HashMap<Key, ScatteredFlips>,
+    bytes_of_flips: usize,
 }
 
 pub(crate) struct Spool {
@@ -43,14 +49,38 @@ impl Spool {
 
     pub(super) fn has(&self, key: Key) -> bool {
         let contents = held(&self.contents);
-        contents.in_memory.contains_key(&key) || contents.offsets.contains_key(&key)
+        contents.in_memory.contains_key(&key)
+            || contents.offsets.contains_key(&key)
+            || contents.flips.contains_key(&key)
+    }
+
+    /// Keeps only the flips of a data sector, if that is all that was wrong with it.
+    pub(super) fn put_in_least_room(&self, rebuilt: Rebuilt) -> Result<()> {
+        if let (Key::Data(_), Some(flips)) = (rebuilt.key, rebuilt.flips) {
+            let mut contents = held(&self.contents);
+            if contents.bytes_of_flips < MOST_BYTES_OF_FLIPS {
+                contents.bytes_of_flips += flips.size();
+                contents.flips.insert(rebuilt.key, flips);
+                return Ok(());
+            }
+        }
+        self.put(rebuilt.key, rebuilt.content)
+    }
+
+    /// A sector of which only the flips are kept, given what stands in its place.
+    pub(super) fn mended(&self, sector: SectorNumber, as_found: &Sector) -> Option<Sector> {
+        let contents = held(&self.contents);
+        let flips = contents.flips.get(&Key::Data(sector))?;
+        let mut content = *as_found;
+        flips.mend(&mut content);
+        Some(content)
     }
 
     /// Keeps `content`, in place of whatever was kept under that key.
     pub(super) fn put(&self, key: Key, content: &Sector) -> Result<()> {
         // Copied before the lock is taken, so that other threads do not wait for that.
         let copy = Arc::new(*content);
-        let Contents { in_memory, offsets, file } = &mut *held(&self.contents);
+        let Contents { in_memory, offsets, file, .. } = &mut *held(&self.contents);
         if in_memory.len() < MOST_SECTORS_IN_MEMORY || in_memory.contains_key(&key) {
             in_memory.insert(key, copy);
             return Ok(());
@@ -66,6 +96,7 @@ impl Spool {
         Ok(())
     }
 
+    /// A sector that is kept whole.
     pub(super) fn get(&self, key: Key) -> Result<Option<Arc<Sector>>> {
         let contents = held(&self.contents);
         if let Some(&offset) = contents.offsets.get(&key)

@@ -215,9 +215,14 @@ fn size_after(
 /// The runs in which two slices differ. Near ones are joined, since each costs ten bytes to name.
 fn differences<'a>(old: &'a [u8], new: &'a [u8]) -> impl Iterator<Item = Range<usize>> + 'a {
     const PIECE_BYTES: usize = 16;
-    let pieces = old.chunks(PIECE_BYTES).zip(new.chunks(PIECE_BYTES));
-    let differing_pieces =
-        (0u64..).zip(pieces).filter(|(_, (a, b))| a != b).map(|(number, _)| number);
+    let (old_pieces, _) = old.as_chunks::<PIECE_BYTES>();
+    let (new_pieces, _) = new.as_chunks::<PIECE_BYTES>();
+    // The short piece at the end counts as differing. Each run is trimmed anyway.
+    let differing_pieces = (0..=old_pieces.len())
+        .filter(move |&number| {
+            number == old_pieces.len() || old_pieces[number] != new_pieces[number]
+        })
+        .map(|number| number as u64);
     ranges(differing_pieces).filter_map(|run| {
         let bytes = run.start as usize * PIECE_BYTES..old.len().min(run.end as usize * PIECE_BYTES);
         let mut differing = bytes.filter(|&at| old[at] != new[at]);
