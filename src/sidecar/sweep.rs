@@ -4,7 +4,7 @@
 //! *window* is the memory for one chunk, and a *batch* is the chunks that are summed together.
 //!
 //! A stripe's running sums come from memory once for each batch. So a batch has all of the windows
-//! while loading them is quick. Once it is not, half are loaded while half are summed, which takes at
+//! while loading them takes no waiting. Once it does, half are loaded while half are summed, which takes at
 //! least two.
 
 mod budget;
@@ -24,12 +24,12 @@ use super::{Layout, Parity};
 use crate::codes::erasure::{CHUNK, ReedSolomon};
 use crate::codes::sector::{Check, Checker, is_hole};
 use crate::error::Result;
-use crate::storage::SectorBuffer;
+use crate::storage::{SectorBuffer, thread_time};
 
-/// Loading counts as quick while it takes no more than one part in so many of the time.
-const QUICK_LOADING_DIVISOR: u32 = 3;
+/// The medium counts as quick while the threads wait for it no more than one part in so many.
+const QUICK_MEDIUM_DIVISOR: u32 = 4;
 /// Less time than this says nothing about the medium.
-const NEGLIGIBLE_LOADING: Duration = Duration::from_millis(20);
+const NEGLIGIBLE_WAITING: Duration = Duration::from_millis(20);
 
 /// Fills a buffer with some slabs. Only the sectors of the stripes that were asked for matter.
 pub(crate) type Load<'a> = &'a (dyn Fn(Range<u64>, &mut SectorBuffer) -> Result<()> + Sync);
@@ -110,7 +110,7 @@ impl Sweep<'_> {
         self.load_while_summing(&mut windows, &mut queue, &mut output)
     }
 
-    /// Loads all windows and sums them, again and again, while the loads take little of the time.
+    /// Loads all windows and sums them, again and again, while the medium is quick.
     fn load_and_sum_in_turn(
         &self,
         windows: &mut [Window],
@@ -118,19 +118,17 @@ impl Sweep<'_> {
         output: &mut Output,
     ) -> Result<()> {
         let start = Instant::now();
-        let mut loading_time = Duration::ZERO;
+        let mut waiting_time = Duration::ZERO;
         // One thread cannot load while it sums, so it stays here. Its calls then come in the same
         // order in every run.
-        let has_one_thread = rayon::current_num_threads() == 1;
+        let threads = rayon::current_num_threads() as u32;
         while !queue.is_empty() {
-            let is_loading_slow = loading_time > NEGLIGIBLE_LOADING
-                && loading_time * QUICK_LOADING_DIVISOR > start.elapsed();
-            if is_loading_slow && !has_one_thread {
+            let is_medium_slow = waiting_time > NEGLIGIBLE_WAITING
+                && waiting_time * QUICK_MEDIUM_DIVISOR > start.elapsed();
+            if is_medium_slow && threads > 1 {
                 break;
             }
-            let load_start = Instant::now();
-            self.refill(windows, queue)?;
-            loading_time += load_start.elapsed();
+            waiting_time += self.refill(windows, queue)? / threads;
             self.sum_batch(windows, output)?;
         }
         Ok(())
@@ -154,21 +152,24 @@ impl Sweep<'_> {
             std::mem::swap(&mut to_sum, &mut to_load);
         }
         // The queue is empty, so this only hands the last summed buffers to `Done`.
-        self.refill(to_load, queue)
+        self.refill(to_load, queue)?;
+        Ok(())
     }
 
     /// Hands what `windows` hold to `Done`, and loads the next batch of chunks in its place.
-    fn refill(&self, windows: &mut [Window], queue: &mut ChunkQueue) -> Result<()> {
+    /// Gives how long the threads have waited, all together.
+    fn refill(&self, windows: &mut [Window], queue: &mut ChunkQueue) -> Result<Duration> {
         let chunks = queue.take(windows.len());
         let mut refills = Vec::new();
         for (index, window) in windows.iter_mut().enumerate() {
             refills.extend(window.move_to(chunks.get(index).copied()));
         }
         // Bridged, so that the loads are started in the order of the medium.
-        refills.into_iter().par_bridge().try_for_each(|refill| self.refill_buffer(refill))
+        refills.into_iter().par_bridge().map(|refill| self.refill_buffer(refill)).sum()
     }
 
-    fn refill_buffer(&self, refill: Refill) -> Result<()> {
+    /// Gives how long the load has waited for the medium.
+    fn refill_buffer(&self, refill: Refill) -> Result<Duration> {
         let Refill { buffer, summed, next, checks } = refill;
         if let Checking::Computed(_, done) = self.checking
             && let Some(summed) = summed
@@ -176,10 +177,12 @@ impl Sweep<'_> {
             done(summed.sectors(), buffer, &summed.checks(checks))?;
         }
         buffer.clear();
-        if let Some(next) = next {
-            (self.load)(next.sectors(), buffer)?;
-        }
-        Ok(())
+        let Some(next) = next else { return Ok(Duration::ZERO) };
+        let start = Instant::now();
+        let thread_time_before = thread_time();
+        (self.load)(next.sectors(), buffer)?;
+        let working_time = thread_time().saturating_sub(thread_time_before);
+        Ok(start.elapsed().saturating_sub(working_time))
     }
 
     /// Adds the rows in `windows` to their stripes, and delivers the parity if they were the last.

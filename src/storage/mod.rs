@@ -31,6 +31,7 @@ pub(crate) use narrowing::Gaps;
 pub use os::is_signal_ignored;
 pub(crate) use os::{
     CAN_BYPASS_CACHE, can_hold, name_bytes, name_from_bytes, path_bytes, path_from_bytes,
+    thread_time,
 };
 pub(crate) use root::{Listed, Root, folder_of, join};
 pub(crate) use sector_buffer::{Buffer, SectorBuffer};

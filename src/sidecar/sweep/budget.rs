@@ -10,6 +10,8 @@ const SECTORS_FOR_A_THREAD: usize = 9 << 10;
 const FEWEST_THREADS: usize = 4;
 const MOST_THREADS: usize = 8;
 const MOST_WINDOWS: usize = 4;
+/// A sole group maps so cheaply that fetching its sums for every chunk would cost a fifth more time.
+const FEWEST_WINDOWS_OF_A_SOLE_GROUP: usize = 2;
 /// With room for so many buffers, one is better spent on a second parity than on a window.
 const BUFFERS_FOR_TWO_PARITIES: usize = 4;
 
@@ -28,7 +30,9 @@ impl Budget {
         let buffers =
             SECTORS_FOR_A_THREAD * threads.clamp(FEWEST_THREADS, MOST_THREADS) / sectors_each;
         let parities = if group_count > 1 && buffers >= BUFFERS_FOR_TWO_PARITIES { 2 } else { 1 };
-        let windows = (buffers - parities).min(chunk_count(layout, 0)).min(MOST_WINDOWS);
+        let fewest_windows = if layout.groups == 1 { FEWEST_WINDOWS_OF_A_SOLE_GROUP } else { 1 };
+        let windows = (buffers - parities).clamp(fewest_windows, MOST_WINDOWS);
+        let windows = windows.min(chunk_count(layout, 0));
         Self { sectors_each, windows, parities }
     }
 }
