@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Installs the peers on Debian, and compares bitmend with them. Prints Markdown tables.
 
-usage: scripts/compare.py [warm] [cold] [avx2] [damage] [nand] [kernels]      (default: all)
+usage: scripts/compare.py [warm] [photos] [cold] [damage] [nand] [kernels]      (default: all)
 
 `warm` also draws docs/performance.svg.
 """
@@ -15,13 +15,16 @@ import shutil
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from measure import (
     BITMEND,
+    MIB,
     ROOT,
     TARGET,
     Command,
+    Timing,
     damage,
     evict,
     install,
@@ -37,6 +40,7 @@ ROUNDS = int(os.environ.get("ROUNDS", "7"))
 # par2's default, and the count at which about the most recovery blocks fit beside its index.
 PAR2_BLOCKS = (2000, 16384)
 TURBO = "par2cmdline-turbo"
+COLUMNS = ("bitmend", "peak", "peer", "its time", "its peak", "bitmend is", "with AVX2 alone")
 
 
 def from_pypi(package: str) -> Path:
@@ -51,22 +55,46 @@ def turbo() -> str:
     return str(from_pypi(TURBO) / "par2/binaries/par2")
 
 
-def par3(job: str, block: int = 5244 << 10, count: int = 10) -> Command:
+def par3_step(job: str, block: int = 5244 << 10, count: int = 10) -> str:
     """par3-rs is a library, and its benchmark example drives its fastest engine.
 
-    That reads `*.bin` and repairs into another folder, so the data is linked in and moved back.
+    That reads `in/*.bin`, keeps its parity in `three`, and repairs into `out`.
     """
     driver = TARGET / "peers/bin/engine_perf"
     if not driver.exists():
         crate = ["par3-rs@0.8.1", "--example", driver.name, "--locked", "--ignore-rust-version"]
         subprocess.run(["cargo", "install", "-q", *crate, "--root", TARGET / "peers"], check=True)
     verb, codec = ("create", f"cauchy {block} {count} 0") if job == "protect" else (job, "")
+    return f"'{driver}' {verb} in three out {os.cpu_count()} 512 {codec}"
+
+
+def par3(job: str, block: int = 5244 << 10, count: int = 10) -> Command:
+    """Links the data in, and moves it back."""
     steps = [
         "mkdir -p three in out && ln -f data in/data.bin",
-        f"'{driver}' {verb} in three out {os.cpu_count()} 512 {codec}",
+        par3_step(job, block, count),
         "code=$?; rm in/data.bin; [ ! -e out/data.bin ] || mv out/data.bin data; exit $code",
     ]
-    return ["sh", "-c", "; ".join(steps), verb]
+    return ["sh", "-c", "; ".join(steps), f"par3 {job}"]
+
+
+def has_avx2() -> bool:
+    return "avx2" in Path("/proc/cpuinfo").read_text()
+
+
+def compare(
+    name: str, ours: Command, peers: dict[str, Command], prepare: Callable[[Command], None]
+) -> list[Timing]:
+    """Prints a row for each peer. Gives the time of bitmend, and then theirs."""
+    back_ends = [ours, [*ours, "--backend", "avx2"]] if has_avx2() else [ours]
+    timings = race([*peers.values(), *back_ends], ROUNDS, prepare)
+    best, *held_back = timings[len(peers) :]
+    for peer, timing in zip(peers, timings, strict=False):
+        with_avx2 = f"{timing.over(held_back[0]):.2f}x" if held_back else "skipped: no AVX2"
+        own = f"{best.median:.3f} s", f"{best.peak_mib} MiB"
+        theirs = f"{timing.median:.2f} s", f"{timing.peak_mib} MiB"
+        row(name, *own, peer, *theirs, f"{timing.over(best):.2f}x", with_avx2)
+    return [best, *timings[: len(peers)]]
 
 
 def size(pattern: str) -> int:
@@ -79,7 +107,7 @@ def commands(job: str, par2: str) -> list[Command]:
 
 
 def unprotect(command: Command) -> None:
-    if command[-1] == "create":
+    if command[-1] == "par3 protect":
         remove("three/*")
     if command[1] in ("protect", "c"):
         remove("data.mend" if command[0] == BITMEND else "data.*par2")
@@ -88,7 +116,7 @@ def unprotect(command: Command) -> None:
 def warm() -> None:
     noise("data", 1024)
     bars: list[tuple[str, list[float]]] = []
-    table("1 GiB, warm", "bitmend", "peak", "peer", "its time", "its peak", "bitmend is")
+    table("1 GiB, warm", *COLUMNS)
     for name, flips, hole in [
         ("protect", 0, 0),
         ("verify", 0, 0),
@@ -107,18 +135,9 @@ def warm() -> None:
         ours, theirs = commands(job, turbo())
         others: dict[str, Command] = {} if job == "repair" else {"cat": ["cat", "data"]}
         others |= {"b3sum": ["b3sum", "data"]} if job == "verify" else {}
-        others = {"par3-rs": par3(job), **others}
-        own, *peers = race(
-            [[*ours, *["--force"] * (job == "repair")], theirs, *others.values()], ROUNDS, prepare
-        )
-        bars.append((name, [own.median, peers[1].median, peers[0].median]))
-        for peer, timing in zip([TURBO, *others], peers, strict=True):
-            figures = (
-                f"{timing.median:.2f} s",
-                f"{timing.peak_mib} MiB",
-                f"{timing.over(own):.2f}x as fast",
-            )
-            row(name, f"{own.median:.3f} s", f"{own.peak_mib} MiB", peer, *figures)
+        peers = {"par3-rs": par3(job), TURBO: theirs, **others}
+        timings = compare(name, [*ours, *["--force"] * (job == "repair")], peers, prepare)
+        bars.append((name, [timing.median for timing in timings[:3]]))
     print(
         f"\nSidecar: {size('data.mend') / size('data'):.2%}. par2 files: {size('data.*par2') / size('data'):.2%}."
     )
@@ -159,16 +178,29 @@ def cold() -> None:
         row(job, f"{ours.median:.2f} s", f"{cat.median:.2f} s", f"{cat.over(ours):.2f}x")
 
 
-def avx2() -> None:
-    if "avx2" not in Path("/proc/cpuinfo").read_text():
-        print("\nSkipped: this CPU lacks AVX2.")
-        return
-    noise("data", 1024)
-    protect, create = commands("protect", turbo())
-    ours, theirs = race([[*protect, "--backend", "avx2"], create], ROUNDS, unprotect)
-    table("1 GiB, warm", "bitmend with AVX2 alone", TURBO, "bitmend is")
-    times = f"{ours.median:.3f} s", f"{theirs.median:.2f} s"
-    row("protect", *times, f"{theirs.over(ours):.1f}x as fast")
+def photos() -> None:
+    """256 files of 2 to 6 MiB, which are as random as JPEGs. Two of them are lost for the repair."""
+    generator = random.Random(4)
+    for folder in ("in", "three", "out"):
+        os.mkdir(folder)
+    names = [f"in/{number}.bin" for number in range(256)]
+    for name in names:
+        Path(name).write_bytes(generator.randbytes(generator.randint(2 * MIB, 6 * MIB)))
+    table("1 GiB of photos, warm", *COLUMNS)
+    for job, verb in [("protect", ["c", "-r5"]), ("verify", ["v"]), ("repair", ["r"])]:
+
+        def prepare(command: Command, job: str = job) -> None:
+            if job == "protect":
+                remove({BITMEND: "in.mend", "sh": "three/*"}.get(command[0], "in.*par2"))
+            if job == "repair":
+                remove("in/1[05]0.bin")
+                remove("out/*")
+
+        peers: dict[str, Command] = {
+            "par3-rs": ["sh", "-c", par3_step(job, 512 << 10, 103)],
+            TURBO: [turbo(), *verb, "-q", "in.par2", *(names if job == "protect" else [])],
+        }
+        compare(job, [BITMEND, job, "in"], peers, prepare)
 
 
 def par2_as_large_as_sidecar(blocks: int) -> None:
@@ -260,8 +292,8 @@ def kernels() -> None:
 def main() -> None:
     parts = {
         "warm": warm,
+        "photos": photos,
         "cold": cold,
-        "avx2": avx2,
         "damage": damage_survived,
         "nand": nand,
         "kernels": kernels,

@@ -19,7 +19,7 @@ const NEEDED_BEYOND_THE_MODEL: [&str; 6] = [
     // The mode and time of a restored folder, which the oracle does not look at.
     "src/write/data/restore.rs",
     // The name of a single file that an undo has made anew. Its sidecar is beside it here too.
-    "src/write/data/undo.rs",
+    "src/write/data/detach.rs",
     // A network file system gives a stored stream its last time only when it writes it out.
     "src/write/protection/piped.rs",
 ];

@@ -56,7 +56,12 @@ pub fn bulk(input: &[u8]) {
     let generator =
         Polynomial::new(1 << degree | (choices.below(1 << 24) as u128 % (1 << degree)) | 1)
             .unwrap();
-    let flips = Vec::from_iter((0..choices.below(6)).map(|_| choices.below(1 << 20)));
+    let mut flips = Vec::from_iter((0..choices.below(6)).map(|_| choices.below(1 << 20)));
+    if choices.flag() {
+        // So many flips that whole vectors of words are wrong, some of them twice.
+        let distance = 1 + choices.below(2 * bits + 64);
+        flips.extend((0..4000).map(|number| number * distance));
+    }
     let (data, skip) = data(choices, 10_000);
     let data = &data[skip..];
     agree(&format!("{bits} bits, {is_cyclic} {first} {second} {generator}"), |backend| {
@@ -78,6 +83,7 @@ pub fn bulk(input: &[u8]) {
         }
         let tally = code.decode(&stream, &mut decoded, |word| failed.push(word)).unwrap();
         assert!(decoded == data || flips.len() > 1 || tally.uncorrectable == 1);
+        assert!(failed.is_sorted() && failed.len() as u64 == tally.uncorrectable);
         (stream, decoded, tally, failed)
     });
 }

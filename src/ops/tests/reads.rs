@@ -1,5 +1,5 @@
 use super::*;
-use crate::storage::faults::{Fault, with};
+use crate::storage::faults::{Call, Fault, with};
 use crate::{ErrorKind, Problem, Status, repair, repair_to, update, verify};
 
 #[test]
@@ -48,6 +48,24 @@ fn no_failed_read_stops_a_repair() {
             trace.struck
         });
     }
+}
+
+#[test]
+fn a_repair_of_a_hole_reads_the_data_once() {
+    const SIZE: usize = 16 << 20;
+    let scene = Scene::empty();
+    put(&scene.data, &noise(SIZE, 3));
+    protect(&scene.data, &options()).unwrap();
+    rot(&scene.data, |bytes| bytes[SIZE / 3..][..SIZE / 50].fill(0));
+    let (report, trace) =
+        with(&scene.home, Fault::Read(usize::MAX), || repair(&scene.data, &options()));
+    assert_eq!(report.unwrap().status, Status::Mended);
+    let bytes_of_data = |(call, path): &(Call, PathBuf)| match call {
+        Call::Read(bytes) if *path == scene.data => (bytes.end - bytes.start) as usize,
+        _ => 0,
+    };
+    let read: usize = trace.calls.iter().map(bytes_of_data).sum();
+    assert!((SIZE..SIZE * 13 / 10).contains(&read), "{read} bytes");
 }
 
 #[test]
