@@ -4,6 +4,7 @@
 //! than the work on a chunk.
 
 use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst, fence};
 
@@ -109,9 +110,18 @@ impl<T, E: FnMut(T, &[u8]) -> Result<()>> Order<T, E> {
         Ok(())
     }
 
-    pub(super) fn stop(&self) {
+    fn stop(&self) {
         self.is_stopped.store(true, SeqCst);
         self.returned.send(Vec::new());
+    }
+
+    /// Runs the work of one thread. If that fails or panics, the others do not wait for its result.
+    pub(super) fn stopping_on_failure(&self, work: impl FnOnce() -> Result<()>) -> Result<()> {
+        let end = catch_unwind(AssertUnwindSafe(work));
+        if !matches!(end, Ok(Ok(()))) {
+            self.stop();
+        }
+        end.unwrap_or_else(|panic| resume_unwind(panic))
     }
 }
 
@@ -150,6 +160,22 @@ mod tests {
     #[test]
     fn results_come_in_order_and_few_wait() {
         assert_eq!(run(u64::MAX), Vec::from_iter(0..500));
+    }
+
+    #[test]
+    #[should_panic = "a writer of the caller"]
+    fn a_panic_leaves_no_thread_waiting() {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap();
+        let order = pool.install(|| Order::new(|(), _: &[u8]| panic!("a writer of the caller")));
+        let taken = AtomicU64::new(0);
+        pool.broadcast(|_| {
+            order.stopping_on_failure(|| {
+                while let Some(bytes) = order.buffer() {
+                    order.put(taken.fetch_add(1, SeqCst), (), bytes)?;
+                }
+                Ok(())
+            })
+        });
     }
 
     #[test]

@@ -108,7 +108,7 @@ impl<'a> Input<'a> {
             }
             Ok(())
         };
-        let ends = rayon::broadcast(|_| each_thread().inspect_err(|_| order.stop()));
+        let ends = rayon::broadcast(|_| order.stopping_on_failure(each_thread));
         ends.into_iter().collect::<Result<()>>()?;
         drop(order);
         match self {
