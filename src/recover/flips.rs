@@ -51,9 +51,9 @@ impl ScatteredFlips {
         }
     }
 
-    /// The memory that this takes, in bytes.
+    /// The memory that the bytes take.
     pub(super) fn size(&self) -> usize {
-        size_of::<Self>() + size_of_val(&*self.0)
+        size_of_val(&*self.0)
     }
 }
 

@@ -65,8 +65,8 @@ impl<'a> Recovery<'a> {
         self.count_losses();
         let mut decoded = Decoded::default();
         // Nothing has moved where the wrong sectors are partly right, and a search would be slow.
-        let has_decoded_first = self.are_many_partly_right();
-        if has_decoded_first {
+        let should_decode_first = self.are_many_partly_right();
+        if should_decode_first {
             self.decode(spool, &mut decoded)?;
         }
         let erased_before = self.scanner.damage.erased.iter().count();
@@ -76,7 +76,9 @@ impl<'a> Recovery<'a> {
                 self.count_losses();
             }
         }
-        if !has_decoded_first || self.scanner.damage.erased.iter().count() < erased_before {
+        // Each sector that the search has found may bring its stripe within reach.
+        let has_found_more = self.scanner.damage.erased.iter().count() < erased_before;
+        if !should_decode_first || has_found_more {
             self.decode(spool, &mut decoded)?;
         }
         for sector in decoded.sectors.iter() {
@@ -88,7 +90,7 @@ impl<'a> Recovery<'a> {
     }
 
     /// Whether the lost sectors look like those under dense flips. Even at the most flips that can
-    /// be decoded, a third of them have two right words.
+    /// be decoded, a third of them have two right words. Asking for fewer allows for holes too.
     fn are_many_partly_right(&self) -> bool {
         const LOST_FOR_ONE_PARTLY_RIGHT: usize = 8;
         let damage = &self.scanner.damage;
@@ -168,8 +170,13 @@ impl<'a> Recovery<'a> {
         let deliver = |rebuilt: Rebuilt| {
             let key = rebuilt.key;
             let had_scattered_flips = rebuilt.flips.is_some();
-            if let Some(spool) = spool {
-                spool.put_in_least_room(rebuilt)?;
+            match spool {
+                // Without the cache, a failing medium may flip other bits on the next read.
+                Some(spool) if self.workspace.job.options.no_cache => {
+                    spool.put(key, rebuilt.content)?;
+                }
+                Some(spool) => spool.put_in_least_room(rebuilt)?,
+                None => {}
             }
             let mut decoded = held(&decoded);
             match key {

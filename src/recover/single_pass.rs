@@ -30,14 +30,14 @@ impl Recovery<'_> {
         for segment in sidecar.segments().iter() {
             for group in 0..segment.layout().groups {
                 let sums = self.scanner.scan_and_sum(segment, group, &meter)?;
-                self.solve_erasures(segment, group, &sums, spool)?;
+                self.rebuild_solvable_stripes(segment, group, &sums, spool)?;
             }
         }
         Ok(())
     }
 
     /// Solves the stripes that have lost something, and no more than they have parity.
-    fn solve_erasures(
+    fn rebuild_solvable_stripes(
         &self,
         segment: &Segment,
         group: u64,
@@ -50,9 +50,14 @@ impl Recovery<'_> {
             let lost_data = sums.missing_rows.of_column(stripe.column).len();
             (1..=layout.parity).contains(&(lost_data + lost_parity.unwrap_or(&0)))
         };
-        let deliver = |rebuilt: Rebuilt| match rebuilt.key {
-            Key::Data(sector) if self.seems_edited(sector) => Ok(()),
-            key => spool.put(key, rebuilt.content),
+        let deliver = |Rebuilt { key, content, .. }: Rebuilt| {
+            let is_wanted = !matches!(key, Key::Data(sector) if self.seems_edited(sector));
+            if is_wanted {
+                // The repair may not need this sector, so a lack of room must not stop it. If it
+                // does, the later pass meets the same error.
+                let _ = spool.put(key, content);
+            }
+            Ok(())
         };
         let unreadable = Mutex::new(self.scanner.damage.wholly_unreadable.clone());
         let rebuilder = Rebuilder {

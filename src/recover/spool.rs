@@ -16,6 +16,8 @@ use crate::units::{Bytes, SectorNumber, Slot};
 /// 32 MiB.
 const MOST_SECTORS_IN_MEMORY: usize = 8192;
 const MOST_BYTES_OF_FLIPS: usize = 32 << 20;
+/// What the map and the allocator take for the flips of one sector.
+const OVERHEAD_OF_FLIPS: usize = 64;
 
 /// Names a sector of the data, or a parity sector of the sidecar.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -54,12 +56,13 @@ impl Spool {
             || contents.flips.contains_key(&key)
     }
 
-    /// Keeps only the flips of a data sector, if that is all that was wrong with it.
+    /// Keeps only the flips of a data sector, if that is all that was wrong with it. They are of
+    /// use only while the sector reads the same. Should it not, its stripe is rebuilt again.
     pub(super) fn put_in_least_room(&self, rebuilt: Rebuilt) -> Result<()> {
         if let (Key::Data(_), Some(flips)) = (rebuilt.key, rebuilt.flips) {
             let mut contents = held(&self.contents);
             if contents.bytes_of_flips < MOST_BYTES_OF_FLIPS {
-                contents.bytes_of_flips += flips.size();
+                contents.bytes_of_flips += flips.size() + OVERHEAD_OF_FLIPS;
                 contents.flips.insert(rebuilt.key, flips);
                 return Ok(());
             }
@@ -76,7 +79,7 @@ impl Spool {
         Some(content)
     }
 
-    /// Keeps `content`, in place of whatever was kept under that key.
+    /// Keeps `content`, in place of any sector that was kept whole under that key.
     pub(super) fn put(&self, key: Key, content: &Sector) -> Result<()> {
         // Copied before the lock is taken, so that other threads do not wait for that.
         let copy = Arc::new(*content);
