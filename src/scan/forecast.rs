@@ -11,9 +11,10 @@ use crate::storage::{Cached, SectorBuffer};
 use crate::units::SectorNumber;
 use crate::workspace::Workspace;
 
-/// So many meet any hole of 1.6% of the data.
+/// Evenly spaced, they hit any hole that is longer than 1/64 of the data.
 const MOST_SAMPLES: u64 = 64;
-const FEWEST_SECTORS_FOR_A_SAMPLE: u64 = 8;
+/// In sectors. It keeps the samples a small share of a small file.
+const SMALLEST_STEP: u64 = 8;
 
 impl Scanner<'_> {
     pub(crate) fn is_summing_likely_to_pay(&self) -> Result<bool> {
@@ -22,7 +23,7 @@ impl Scanner<'_> {
             return Ok(true);
         }
         let sectors = sidecar.segments().sectors();
-        let step = sectors.div_ceil(MOST_SAMPLES).max(FEWEST_SECTORS_FOR_A_SAMPLE);
+        let step = sectors.div_ceil(MOST_SAMPLES).max(SMALLEST_STEP);
         let mut buffer = SectorBuffer::new(1)?;
         for sector in (step / 2..sectors).step_by(step as usize).map(SectorNumber) {
             job.proceed()?;
@@ -33,6 +34,7 @@ impl Scanner<'_> {
             if self.data.cached(sector) == Cached::No {
                 return Ok(true);
             }
+            // A sector that is unreadable or missing comes as zeros, and so counts as erased.
             self.data.load(&(sector..sector + 1), &mut buffer, &SectorSet::default());
             let check = sidecar.check(sector);
             if let SectorState::Erased(_) =

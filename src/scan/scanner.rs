@@ -134,8 +134,8 @@ impl<'a> Scanner<'a> {
         group: u64,
         meter: &Meter,
     ) -> Result<GroupSums> {
-        let (damage, sums) = (&mut self.damage, &mut self.unchecked_sums);
-        let scan = DataScan::new(self.workspace, &self.data, meter, damage, sums);
+        let (damage, digests) = (&mut self.damage, &mut self.unchecked_sums);
+        let scan = DataScan::new(self.workspace, &self.data, meter, damage, digests);
         let group_sums = scan_and_sum(self.workspace, &scan, segment, group)?;
         self.scanned_sectors = merged(self.scanned_sectors.drain(..).chain(segment.slabs(group)));
         Ok(group_sums)

@@ -200,12 +200,6 @@ impl FileList {
         validate::check_addresses(self)
     }
 
-    /// The bytes that a base stores for this list.
-    #[cfg(test)]
-    pub(crate) fn encode(&self) -> Vec<u8> {
-        self.encode_with_digests(|id| self[id].digest)
-    }
-
     /// The bytes that a base stores for this list, if its entries have these digests.
     pub(crate) fn encode_with_digests(&self, digest_of: impl Fn(EntryId) -> u64) -> Vec<u8> {
         codec::encode(self, digest_of)
@@ -215,7 +209,7 @@ impl FileList {
         codec::encoded_length(self)
     }
 
-    /// The reverse of `encode`. The addresses are not stored: they follow from the order.
+    /// The reverse of `encode_with_digests`. The addresses are not stored: they follow from the order.
     pub(super) fn decode(bytes: &[u8]) -> Result<Self, &'static str> {
         let mut list = codec::decode(bytes).ok_or(MALFORMED)?;
         list.lay_out(list.ids(), SectorNumber(0))?;

@@ -129,7 +129,7 @@ impl Segments {
         self.0.first().filter(|first| first.header.is_base())
     }
 
-    /// How many data sectors there are.
+    /// How many numbers the data sectors take up, with the gaps between segments.
     pub(crate) fn sectors(&self) -> u64 {
         self.end_sector().get()
     }

@@ -33,6 +33,8 @@ const NEGLIGIBLE_WAITING: Duration = Duration::from_millis(20);
 
 /// Fills a buffer with some slabs. Only the sectors of the stripes that were asked for matter.
 pub(crate) type Load<'a> = &'a (dyn Fn(Range<u64>, &mut SectorBuffer) -> Result<()> + Sync);
+/// Gets a full buffer before it is summed, and may change its sectors.
+pub(crate) type Inspect<'a> = &'a (dyn Fn(Range<u64>, &mut SectorBuffer) -> Result<()> + Sync);
 /// Is shown a buffer once it has been summed, with the checks of its sectors.
 pub(crate) type Done<'a> = &'a (dyn Fn(Range<u64>, &SectorBuffer, &[Check]) -> Result<()> + Sync);
 /// Takes the finished parity of a group. The sweep may wait for it to be dropped before it goes on.
@@ -52,10 +54,10 @@ pub(crate) struct Sweep<'a> {
 #[derive(Clone, Copy)]
 pub(crate) enum Checking<'a> {
     Nothing,
-    /// It computes the checks of data and parity, each while its sector is cached.
+    /// The sweep computes the checks of data and parity, each while its sector is cached.
     Computed(&'a Checker, Done<'a>),
-    /// This gets each buffer before it is summed, and may change its sectors.
-    Beforehand(Load<'a>),
+    /// The caller checks the data itself.
+    Beforehand(Inspect<'a>),
 }
 
 /// Which parity a sweep computes, and where that goes.

@@ -92,7 +92,7 @@ impl Division<'_> {
             let spare_bits = self.of_block(simd, products, data, &mut column[..lanes], &mut planes);
             planes[0] &= !self.generator.spare;
             let mut doubt = spare_bits.swizzle_dyn(order);
-            let mut remainder = [doubt; 8];
+            let mut remainder = [S::u8s::splat(simd, 0); 8];
             for byte in 0..self.check {
                 remainder[byte] = planes[self.check - 1 - byte].swizzle_dyn(order);
                 doubt |= remainder[byte];

@@ -26,6 +26,7 @@ pub(crate) use draft::{
 #[cfg(test)]
 pub(crate) use faults::Call;
 pub(crate) use medium::{Access, Cached, Holes, Medium, Window};
+pub(crate) use name::{LinkTarget, Name};
 pub(crate) use narrowing::Gaps;
 #[cfg(feature = "cli")]
 pub use os::is_signal_ignored;
@@ -44,4 +45,3 @@ impl Stat {
         os::stat_path(path)
     }
 }
-pub(crate) use name::{LinkTarget, Name};

@@ -215,7 +215,7 @@ impl BulkCode {
         {
             code.correct(data, stored, self.erased, &mut |wrong| {
                 tally.count(wrong);
-                wrong.after(i * words).each_uncorrectable().for_each(&mut uncorrectable);
+                wrong.offset_by(i * words).each_uncorrectable().for_each(&mut uncorrectable);
             });
         }
         Ok(tally)
@@ -272,7 +272,7 @@ impl BulkCode {
         let (words, mut checks) = (self.batch(), [0; BATCH_BYTES]);
         let coded = stream.chunks(words * self.shape.coded());
         for (i, (data, stream)) in data.chunks_mut(words * self.shape.word).zip(coded).enumerate() {
-            let found = &mut |wrong: WrongWords| found(wrong.after(i * words));
+            let found = &mut |wrong: WrongWords| found(wrong.offset_by(i * words));
             match &self.form {
                 Form::Product(code) => code.decode(stream, data, self.erased, found),
                 Form::Systematic(code) => {

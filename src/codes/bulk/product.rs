@@ -183,21 +183,22 @@ impl Product {
             product::divide(*level, generator, word, stream, data, leftovers)
         });
         if erased == Erased::Passed {
-            // All ones may be a product, of other data.
+            // An erased word of ones may divide evenly, so every word has to be looked at.
             doubts.fill(1);
         } else if doubts.iter().fold(0, |any, doubt| any | doubt) == 0 {
             return;
         }
         let spare = spare_bits(self.code.generator.degree());
         for (first, doubts) in (0..).step_by(STRIDE).zip(doubts.chunks(STRIDE)) {
-            let all = differing(doubts, &[0; STRIDE], 1);
-            let mut wrong = WrongWords { first, all, uncorrectable: 0 };
-            let mut left = all;
+            const NO_DOUBTS: [u8; STRIDE] = [0; STRIDE];
+            let doubtful = differing(doubts, &NO_DOUBTS, 1);
+            let mut wrong = WrongWords { first, all: doubtful, uncorrectable: 0 };
+            let mut left = doubtful;
             if erased == Erased::Decoded && first + STRIDE <= divided {
                 left = self.take_out_single_flips(
                     &mut data[first * word..],
                     &remainders[first * check..],
-                    all,
+                    doubtful,
                 );
             }
             for at in members(left) {
@@ -207,7 +208,7 @@ impl Product {
                 let product = &stream[index * (word + check)..][..quotient.len() + check];
                 if erased.spares(product) {
                     quotient.fill(0xFF);
-                    wrong.all ^= 1 << at;
+                    wrong.mark_right(at);
                     continue;
                 }
                 let syndrome = if index < divided {
@@ -216,7 +217,7 @@ impl Product {
                     self.divide(product, quotient)
                 };
                 if syndrome == 0 && product[0] & spare == 0 {
-                    wrong.all ^= 1 << at;
+                    wrong.mark_right(at);
                 } else if !self.correct(quotient, syndrome) {
                     wrong.uncorrectable |= 1 << at;
                 }
@@ -243,6 +244,7 @@ impl Product {
                 for at in members(wrong) {
                     let syndrome = little_endian(&remainders[at * check..][..check]);
                     let row = usize::from(row_of_syndrome[syndrome as usize]);
+                    // Row 0 stands for any other remainder. It is zeros, so adding it does no harm.
                     add(&mut data[at * word..][..word], &rows[row * word..][..word]);
                     if row == 0 {
                         std::hint::cold_path();

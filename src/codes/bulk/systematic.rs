@@ -242,6 +242,7 @@ impl Systematic {
         let mut left = 0;
         for at in members(wrong) {
             let Flip { byte, mask } = flips[(number(stored, at) ^ number(fresh, at)) as usize];
+            // Any other syndrome has the mask zero, which does no harm.
             data[at * word + usize::from(byte)] ^= mask;
             if mask == 0 {
                 std::hint::cold_path();

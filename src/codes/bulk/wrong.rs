@@ -31,8 +31,13 @@ impl WrongWords {
         members(self.uncorrectable).map(move |at| self.first + at)
     }
 
-    /// The same words, counted from a start that lies so many `words` earlier.
-    pub(super) fn after(self, words: usize) -> Self {
+    /// Takes the word at this place out of the set.
+    pub(super) fn mark_right(&mut self, at: usize) {
+        self.all &= !(1 << at);
+    }
+
+    /// The same words, with so many more `words` counted before them.
+    pub(super) fn offset_by(self, words: usize) -> Self {
         Self { first: self.first + words, ..self }
     }
 }

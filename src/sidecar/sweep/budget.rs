@@ -1,4 +1,7 @@
 //! How much memory a sweep takes. A window and the parity of a group are of one size, up to 64 MiB.
+//!
+//! On up to four threads the budget is 144 MiB. Two windows and one parity may take more, up to
+//! 192 MiB: a sole group always has those, and any other gets them once the medium turns out slow.
 
 use super::chunk::chunk_count;
 use crate::codes::erasure::CHUNK;
@@ -45,9 +48,12 @@ mod tests {
     #[test]
     fn every_width_gets_a_window_and_stays_within_its_memory() {
         for width in 1..=Scale::REAL.group_width {
-            for (threads, most_mib) in [(1, 144), (4, 144), (64, 288)] {
-                let layout = Layout { sectors: 1 << 24, groups: 50, width, parity: CHUNK };
-                let Budget { sectors_each, windows, parities } = Budget::new(layout, 50, threads);
+            for (groups, threads, most_mib) in
+                [(50, 1, 144), (50, 4, 144), (1, 4, 192), (50, 64, 288)]
+            {
+                let layout = Layout { sectors: 1 << 24, groups, width, parity: CHUNK };
+                let Budget { sectors_each, windows, parities } =
+                    Budget::new(layout, groups, threads);
                 assert!(
                     windows >= 1 && (windows + parities) * sectors_each <= most_mib << 8,
                     "{width}"
