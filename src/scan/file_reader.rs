@@ -42,8 +42,10 @@ impl<'a> FileReader<'a> {
         }
     }
 
-    /// For a caller that will ask for these indices alone.
+    /// For a caller that will ask for these indices alone. The system is told not to read the
+    /// sectors between them.
     pub(crate) fn wanting(self, wanted: &'a SectorSet<FileSector>) -> Self {
+        self.medium.stop_reading_ahead();
         Self { wanted: Some(wanted), ..self }
     }
 
