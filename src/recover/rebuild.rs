@@ -208,6 +208,12 @@ impl SoundRowLoader<'_> {
             buffer.replace(index, &content);
             return;
         }
-        self.missing_rows.leave_out(self.segment, sector, buffer, index);
+        self.missing_rows.leave_out(
+            &recovery.workspace.sidecar,
+            self.segment,
+            sector,
+            buffer,
+            index,
+        );
     }
 }

@@ -254,14 +254,14 @@ impl<'a> StripeSolver<'a> {
         *buffer.sector(0)
     }
 
-    fn sector_of_missing_row(&self, row: usize) -> SectorNumber {
+    fn missing_row(&self, row: usize) -> &MissingRow {
         let position = self.missing_rows.partition_point(|missing| missing.row < row);
-        self.missing_rows[position].sector
+        &self.missing_rows[position]
     }
 
     fn key_of(&self, row: Row) -> Key {
         match row {
-            Row::Data(row) => Key::Data(self.sector_of_missing_row(row)),
+            Row::Data(row) => Key::Data(self.missing_row(row).sector),
             Row::Parity(row) => Key::Parity(self.segment.parity_slot(self.parity_number(row))),
         }
     }
@@ -269,7 +269,7 @@ impl<'a> StripeSolver<'a> {
     fn check_of(&self, row: Row) -> Option<Check> {
         let sidecar = &self.workspace().sidecar;
         match row {
-            Row::Data(row) => sidecar.check(self.sector_of_missing_row(row)),
+            Row::Data(row) => self.missing_row(row).check,
             Row::Parity(row) => sidecar.parity_check(self.segment, self.parity_number(row)),
         }
     }

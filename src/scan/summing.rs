@@ -7,9 +7,10 @@ use std::sync::Mutex;
 use super::data::DataScan;
 use super::sector_state::SectorState;
 use crate::codes::erasure::{SECTOR, Sector};
+use crate::codes::sector::Check;
 use crate::error::Result;
 use crate::job::held;
-use crate::sidecar::{Checking, Parity, Segment, Sweep};
+use crate::sidecar::{Checking, Parity, Segment, Sidecar, Sweep};
 use crate::storage::SectorBuffer;
 use crate::units::SectorNumber;
 use crate::workspace::Workspace;
@@ -19,6 +20,9 @@ use crate::workspace::Workspace;
 pub(crate) struct MissingRow {
     pub(crate) row: usize,
     pub(crate) sector: SectorNumber,
+    /// It is taken while the pass is here. A stripe's checks lie all over the sidecar, so to fetch
+    /// them later would take a read for each.
+    pub(crate) check: Option<Check>,
 }
 
 /// For each column of a group, the rows that are missing, in any order.
@@ -29,6 +33,7 @@ impl MissingRows {
     /// Takes `sector`, which stands at `index` in `buffer`, out of the sums of its stripe.
     pub(crate) fn leave_out(
         &self,
+        sidecar: &Sidecar,
         segment: &Segment,
         sector: SectorNumber,
         buffer: &mut SectorBuffer,
@@ -37,7 +42,8 @@ impl MissingRows {
         // A row of zeros adds nothing to the parity.
         buffer.blank(index * SECTOR..(index + 1) * SECTOR);
         let (stripe, row) = segment.place(sector);
-        held(&self.0).entry(stripe.column).or_default().push(MissingRow { row, sector });
+        let missing = MissingRow { row, sector, check: sidecar.check(sector) };
+        held(&self.0).entry(stripe.column).or_default().push(missing);
     }
 
     pub(crate) fn of_column(&self, column: u64) -> Vec<MissingRow> {
@@ -73,7 +79,7 @@ pub(super) fn scan_and_sum(
                 {
                     buffer.replace(index, &right)
                 }
-                _ => missing_rows.leave_out(segment, sector, buffer, index),
+                _ => missing_rows.leave_out(&workspace.sidecar, segment, sector, buffer, index),
             }
         }
         Ok(())
