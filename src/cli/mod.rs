@@ -20,7 +20,6 @@ mod status;
 mod sums;
 mod text;
 mod units;
-mod wear;
 mod word;
 
 use std::io::{self, IsTerminal};

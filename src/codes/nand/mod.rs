@@ -7,7 +7,6 @@ mod detect;
 mod hamming;
 mod layout;
 mod roots;
-mod sieve;
 
 pub use detect::Fit;
 pub(crate) use detect::{Excerpt, Hints, detect, is_telling};

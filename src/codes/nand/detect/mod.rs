@@ -1,11 +1,13 @@
 //! Finding the layout of a dump: candidates from the cheap searches to the dear ones, each held
 //! against sample pages.
 
+mod sieve;
+
 use std::collections::HashSet;
 
 use rayon::prelude::*;
 
-use super::sieve::{LANES, Sieve};
+use self::sieve::{LANES, Sieve};
 use super::{Ecc, Layout, MOST_CHECK_BYTES, Nand, Placement, bch};
 use crate::codes::galois::MOST_ERRORS;
 use crate::error::{Error, Result};

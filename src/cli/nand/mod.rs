@@ -1,5 +1,7 @@
 //! `bitmend nand`.
 
+mod wear;
+
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
@@ -11,12 +13,12 @@ use bitmend::{Options, escape};
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 
+use self::wear::Chip;
 use super::console::Console;
 use super::ends::Ends;
 use super::exit::{Exit, Failure, Outcome};
 use super::picture;
 use super::units::{count, grouped};
-use super::wear::Chip;
 
 /// So much of a pipe is held back to find its layout in.
 const LOOK_AHEAD: u64 = 64 << 20;

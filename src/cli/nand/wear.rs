@@ -6,10 +6,10 @@ use bitmend::codes::nand::{Layout, Wear};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::console::Console;
-use super::exit::Exit;
-use super::picture::{Svg, shortened};
-use super::units::{count, grouped};
+use crate::cli::console::Console;
+use crate::cli::exit::Exit;
+use crate::cli::picture::{Svg, shortened};
+use crate::cli::units::{count, grouped};
 
 /// These bound the memory. No chip has so many blocks.
 const MOST_BLOCKS: u64 = 1 << 20;
@@ -125,7 +125,7 @@ impl Chip {
     pub(super) fn fields(&self) -> Value {
         let Block { corrected_bits, uncorrectable, erased_pages, .. } = self.total;
         json!({
-            "status": super::bulk::status(corrected_bits, uncorrectable),
+            "status": crate::cli::bulk::status(corrected_bits, uncorrectable),
             "pages": self.pages, "erased_pages": erased_pages, "corrected_bits": corrected_bits, "uncorrectable": uncorrectable,
             "uncorrectable_steps": Vec::from_iter(self.failed_steps.iter().map(|(page, step)| json!({ "page": page, "step": step }))),
             "block_pages": self.block_pages, "blocks": Vec::from_iter(self.worn()),
