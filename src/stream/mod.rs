@@ -68,7 +68,7 @@ pub struct Transfer {
 pub fn checksum(crc: &Crc, source: Source, options: &Options) -> Result<u128> {
     Job::run(options, |job| {
         let mut sum = crc.checksum(&[]);
-        let part = |bytes: &[u8], _: &mut Vec<u8>| Ok((crc.checksum(bytes), bytes.len() as u64));
+        let part = |_, bytes: &[u8], _: &mut Vec<u8>| Ok((crc.checksum(bytes), bytes.len() as u64));
         Input::open(source, Access::Read)?.pump(job, COPIED, part, |(part, length), _| {
             sum = crc.combine(sum, part, length);
             Ok(())
@@ -83,7 +83,7 @@ pub fn checksum(crc: &Crc, source: Source, options: &Options) -> Result<u128> {
 /// If the two are one file, if a read or a write fails, or if the source changes meanwhile.
 pub fn encode(code: &BulkCode, source: Source, sink: Sink, options: &Options) -> Result<Transfer> {
     let words = words_at_a_time(code);
-    let work = |data: &[u8], coded: &mut Vec<u8>| {
+    let work = |_, data: &[u8], coded: &mut Vec<u8>| {
         coded.resize(code.encoded_len(data.len()), 0);
         code.encode(data, coded)
     };
@@ -135,7 +135,7 @@ fn decode_telling(
 ) -> Result<Transfer> {
     let coded_word = code.word_bytes() + code.check_bytes();
     let (words, mut first, mut tally) = (words_at_a_time(code), 0, Tally::default());
-    let work = |coded: &[u8], data: &mut Vec<u8>| {
+    let work = |_, coded: &[u8], data: &mut Vec<u8>| {
         let mut found = Vec::new();
         data.resize(code.decoded_len(coded.len())?, 0);
         code.decode_noting(coded, data, |wrong| found.push(wrong))?;
@@ -160,7 +160,7 @@ fn convert<T: Send>(
     sink: Sink,
     options: &Options,
     chunk: usize,
-    work: impl Fn(&[u8], &mut Vec<u8>) -> Result<T> + Send + Sync,
+    work: impl Fn(u64, &[u8], &mut Vec<u8>) -> Result<T> + Send + Sync,
     mut note: impl FnMut(T) + Send,
 ) -> Result<Transfer> {
     let from = if let Source::Path(path) = source { Some(path) } else { None };

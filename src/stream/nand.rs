@@ -37,7 +37,7 @@ pub enum Spare {
 /// As for [`encode`](super::encode).
 pub fn encode(code: &Nand, source: Source, sink: Sink, options: &Options) -> Result<Transfer> {
     let (page, raw) = (code.layout().page, code.layout().raw_page());
-    let work = |image: &[u8], dump: &mut Vec<u8>| {
+    let work = |_, image: &[u8], dump: &mut Vec<u8>| {
         dump.resize(image.len().div_ceil(page) * raw, 0);
         image.chunks(page).zip(dump.chunks_mut(raw)).try_for_each(|(data, raw)| {
             match page - data.len() {
@@ -63,7 +63,7 @@ pub fn decode(
     mut each: impl FnMut(u64, Wear) + Send,
 ) -> Result<Transfer> {
     let (raw, mut numbers) = (code.layout().raw_page(), 0..);
-    let work = |dump: &[u8], image: &mut Vec<u8>| {
+    let work = |_, dump: &[u8], image: &mut Vec<u8>| {
         ensure_whole(code.layout(), dump.len())?;
         image.clear();
         let mut correct = |page: &[u8]| {
@@ -108,7 +108,7 @@ pub fn detect(
     let is_all = matches!(source, Source::Path(_));
     Job::run(options, |job| {
         let (mut excerpts, mut offset, mut seen, mut stride) = (Vec::new(), 0, 0u64, 1);
-        let look = |bytes: &[u8], kept: &mut Vec<u8>| {
+        let look = |_, bytes: &[u8], kept: &mut Vec<u8>| {
             kept.clear();
             kept.extend_from_slice(if bytes.chunks(512).any(is_telling) { bytes } else { &[] });
             Ok(())

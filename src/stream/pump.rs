@@ -66,13 +66,13 @@ impl<'a> Input<'a> {
         medium.stat().map(|stat| Self::Seekable(medium, stat))
     }
 
-    /// Runs `work` on each chunk, with a buffer for its output, and then `emit` on the results in
-    /// order. Gives the length of the input.
+    /// Runs `work` on each chunk, with its offset and a buffer for its output, and then `emit` on the
+    /// results in order. Gives the length of the input.
     pub(super) fn pump<T: Send>(
         &self,
         job: &Job,
         chunk: usize,
-        work: impl Fn(&[u8], &mut Vec<u8>) -> Result<T> + Sync,
+        work: impl Fn(u64, &[u8], &mut Vec<u8>) -> Result<T> + Sync,
         mut emit: impl FnMut(T, &[u8]) -> Result<()> + Send,
     ) -> Result<u64> {
         let size = if let Self::Seekable(_, stat) = self { stat.size } else { Bytes::ZERO };
@@ -92,12 +92,12 @@ impl<'a> Input<'a> {
             while let Some(mut output) = order.buffer()
                 && let Some(own) = self.take(&queue, chunk, &mut copy)?
             {
-                let mut work = |bytes: &[u8]| work(bytes, &mut output);
+                let offset = own.index * chunk as u64;
+                let mut work = |bytes: &[u8]| work(offset, bytes, &mut output);
                 let result = match self {
                     Self::Pipe(..) => work(&copy),
                     Self::Seekable(medium, _) => {
-                        let (window, offset) =
-                            (self.map(&own.window, own.index, chunk), own.index * chunk as u64);
+                        let window = self.map(&own.window, own.index, chunk);
                         medium.view(window, offset, own.length, &mut copy, work)?
                     }
                 }?;
