@@ -1,7 +1,7 @@
 //! Arithmetic in GF(2^m) by logarithms, and the step that the Reed-Solomon and BCH decoders share.
 
 /// The most errors that any code here corrects in one word.
-pub(super) const MOST_ERRORS: usize = 64;
+pub(super) const MOST_ERRORS: usize = 80;
 
 pub(super) struct Field {
     /// How many elements are not zero.

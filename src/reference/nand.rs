@@ -66,8 +66,8 @@ impl Code {
     }
 
     /// Inverting a whole word turns the code whose erased step is a codeword into the plain one.
-    fn bits(&self, bytes: &[u8]) -> Vec<bool> {
-        (0..8 * bytes.len())
+    fn bits(&self, bytes: &[u8], length: usize) -> Vec<bool> {
+        (0..length)
             .map(|i| (bytes[i / 8] & self.mask(i) != 0) != self.parameters.inverted)
             .collect()
     }
@@ -100,31 +100,48 @@ impl Code {
         address_bits.flat_map(|bit| [parity(bit, 1), parity(bit, 0)]).collect()
     }
 
-    pub(crate) fn encode(&self, data: &[u8]) -> Vec<u8> {
-        let bits = self.check_bits(&self.bits(data));
-        let mut bytes =
-            vec![if self.parameters.inverted { 0xFF } else { 0 }; bits.len().div_ceil(8)];
-        (0..bits.len()).filter(|&i| bits[i]).for_each(|i| bytes[i / 8] ^= self.mask(i));
-        bytes
+    /// The bits that a word has for its checks. Some at their end may be needless.
+    fn check_count(&self) -> usize {
+        match self.parameters.ecc {
+            Ecc::Bch(strength) => strength * self.parameters.primitive.ilog2() as usize,
+            Ecc::Hamming | Ecc::SmartMedia => 24,
+        }
     }
 
-    /// Gives the number of bits that it corrected.
-    pub(crate) fn correct(&self, data: &mut [u8], checks: &mut [u8]) -> Option<usize> {
-        let fresh = self.check_bits(&self.bits(data));
-        let difference =
-            Vec::from_iter(fresh.into_iter().zip(self.bits(checks)).map(|(a, b)| a != b));
+    /// Sets the check bits of a word of `length` bits.
+    pub(crate) fn encode(&self, word: &mut [u8], length: usize) {
+        let mut stored = self.bits(word, length);
+        let stored_checks = stored.split_off(length - self.check_count());
+        let mut fresh = self.check_bits(&stored);
+        fresh.resize(self.check_count(), false);
+        for (index, (old, new)) in (stored.len()..).zip(stored_checks.into_iter().zip(fresh)) {
+            if old != new {
+                word[index / 8] ^= self.mask(index);
+            }
+        }
+    }
+
+    /// Gives the number of bits that it corrected in a word of `length` bits.
+    pub(crate) fn correct(&self, word: &mut [u8], length: usize) -> Option<usize> {
+        let is_bch = !self.generator.is_empty();
+        let stored = self.bits(word, length);
+        let (message, checks) = stored.split_at(length - self.check_count());
+        let mut fresh = self.check_bits(message);
+        if is_bch {
+            fresh.resize(checks.len(), false);
+        }
+        let difference = Vec::from_iter(fresh.iter().zip(checks).map(|(a, b)| a != b));
         let wrong = match difference.iter().filter(|&&differs| differs).count() {
             0 => return Some(0),
-            _ if !self.generator.is_empty() => self.bch_errors(&difference, 8 * data.len())?,
-            1 => vec![8 * data.len() + difference.iter().position(|&differs| differs)?],
-            _ => vec![self.hamming_error(&difference, 8 * data.len())?],
+            _ if is_bch => self.bch_errors(&difference, message.len())?,
+            1 => vec![message.len() + difference.iter().position(|&differs| differs)?],
+            _ => vec![self.hamming_error(&difference, message.len())?],
         };
         for &index in &wrong {
-            let byte = data.iter_mut().chain(&mut *checks).nth(index / 8)?;
-            *byte ^= self.mask(index);
+            word[index / 8] ^= self.mask(index);
         }
-        if self.generator.is_empty() {
-            checks.copy_from_slice(&self.encode(data));
+        if !is_bch {
+            self.encode(word, length);
         }
         Some(wrong.len())
     }

@@ -13,6 +13,7 @@
 //! # Ok::<(), bitmend::Error>(())
 //! ```
 
+mod excerpts;
 pub mod nand;
 mod order;
 mod pump;

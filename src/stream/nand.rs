@@ -12,15 +12,14 @@
 //! # Ok::<(), bitmend::Error>(())
 //! ```
 
-use super::pump::Input;
+use super::excerpts::Excerpts;
 use super::{COPIED, Sink, Source, Transfer, convert};
-use crate::codes::nand::{self, Excerpt, Fit, Hints, Layout, Nand, Wear, is_telling};
+use crate::codes::nand::{self, Controller, Decoder, Encoder, Fit, Hints, Layout, Nand, Wear};
 use crate::error::{Error, Result};
 use crate::job::{Job, Options};
-use crate::storage::Access;
+use crate::simd::prefetch;
 
-const EXCERPT: usize = 192 << 10;
-const MOST_EXCERPTS: usize = 64;
+const CACHE_LINE: usize = 64;
 
 /// What [`decode`] does with the spare bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,17 +35,20 @@ pub enum Spare {
 /// # Errors
 /// As for [`encode`](super::encode).
 pub fn encode(code: &Nand, source: Source, sink: Sink, options: &Options) -> Result<Transfer> {
-    let (page, raw) = (code.layout().page, code.layout().raw_page());
-    let work = |_, image: &[u8], dump: &mut Vec<u8>| {
-        dump.resize(image.len().div_ceil(page) * raw, 0);
-        image.chunks(page).zip(dump.chunks_mut(raw)).try_for_each(|(data, raw)| {
+    let (page, raw_page) = (code.layout().page, code.layout().raw_page());
+    let work = |offset: u64, image: &[u8], dump: &mut Vec<u8>| {
+        dump.resize(image.len().div_ceil(page) * raw_page, 0);
+        let mut encoder = Encoder::new(code);
+        let pages = image.chunks(page).zip(dump.chunks_mut(raw_page));
+        for (number, (data, raw)) in (offset / page as u64..).zip(pages) {
             match page - data.len() {
-                0 => code.encode_page(data, raw),
-                lacking => code.encode_page(&[data, &vec![0xFF; lacking]].concat(), raw),
+                0 => encoder.encode(number, data, raw),
+                lacking => encoder.encode(number, &[data, &vec![0xFF; lacking]].concat(), raw),
             }
-        })
+        }
+        Ok(())
     };
-    convert(source, sink, options, COPIED.div_ceil(raw) * page, work, drop)
+    convert(source, sink, options, COPIED.div_ceil(raw_page) * page, work, drop)
 }
 
 /// Writes the corrected pages of `source`. A step that cannot be corrected is passed on as it is.
@@ -62,27 +64,34 @@ pub fn decode(
     options: &Options,
     mut each: impl FnMut(u64, Wear) + Send,
 ) -> Result<Transfer> {
-    let (raw, mut numbers) = (code.layout().raw_page(), 0..);
-    let work = |_, dump: &[u8], image: &mut Vec<u8>| {
+    let raw_page = code.layout().raw_page();
+    let work = |offset: u64, dump: &[u8], output: &mut Vec<u8>| {
         ensure_whole(code.layout(), dump.len())?;
-        image.clear();
-        let mut correct = |page: &[u8]| {
-            let start = image.len();
-            image.extend_from_slice(page);
-            (raw..2 * raw).step_by(64).for_each(|ahead| crate::simd::prefetch(page, ahead));
-            let wear = code.correct_page(&mut image[start..]);
-            if spare == Spare::Strip {
-                code.gather_data(&mut image[start..]);
-                image.truncate(start + code.layout().page);
+        output.clear();
+        let mut decoder = Decoder::new(code);
+        let mut wear_of_pages = Vec::with_capacity(dump.len() / raw_page);
+        for (number, raw) in (offset / raw_page as u64..).zip(dump.chunks(raw_page)) {
+            for in_next_page in (raw_page..2 * raw_page).step_by(CACHE_LINE) {
+                prefetch(raw, in_next_page);
             }
-            wear
-        };
-        dump.chunks(raw).map(&mut correct).collect::<Result<Vec<_>>>()
+            wear_of_pages.push((number, decoder.correct(number, raw)));
+            match spare {
+                Spare::Strip => decoder.append_data(output),
+                Spare::Keep => {
+                    let start = output.len();
+                    output.extend_from_slice(raw);
+                    decoder.put_back(number, &mut output[start..]);
+                }
+            }
+        }
+        Ok(wear_of_pages)
     };
-    let note = |pages: Vec<Wear>| {
-        pages.into_iter().zip(&mut numbers).for_each(|(wear, number)| each(number, wear))
+    let note = |wear_of_pages: Vec<(u64, Wear)>| {
+        for (number, wear) in wear_of_pages {
+            each(number, wear);
+        }
     };
-    convert(source, sink, options, COPIED.div_ceil(raw) * raw, work, note)
+    convert(source, sink, options, COPIED.div_ceil(raw_page) * raw_page, work, note)
 }
 
 fn ensure_whole(&Layout { page, oob, .. }: &Layout, length: usize) -> Result<()> {
@@ -94,8 +103,8 @@ fn ensure_whole(&Layout { page, oob, .. }: &Layout, length: usize) -> Result<()>
     }
 }
 
-/// Finds the layout of a dump, with this size of `page` and `oob` if one is given. A reader may
-/// give just the start of the dump, and is read to its end.
+/// Finds the layout of a dump, with this size of `page` and `oob` if one is given. Of a file it
+/// reads a few pieces. A reader may give just the start of the dump, and is read to its end.
 ///
 /// # Errors
 /// If it cannot be read, if no layout is proven to fit, or if a file is no whole number of pages.
@@ -105,28 +114,39 @@ pub fn detect(
     oob: Option<usize>,
     options: &Options,
 ) -> Result<Fit> {
-    let is_all = matches!(source, Source::Path(_));
+    detect_with(source, Hints { page, oob, ..Hints::default() }, options)
+}
+
+/// As [`detect`], among the layouts of one `controller`.
+///
+/// # Errors
+/// As for [`detect`].
+pub fn detect_for(
+    controller: Controller,
+    source: Source,
+    page: Option<usize>,
+    oob: Option<usize>,
+    options: &Options,
+) -> Result<Fit> {
+    detect_with(source, Hints { page, oob, controller: Some(controller), size: None }, options)
+}
+
+fn detect_with(source: Source, hints: Hints, options: &Options) -> Result<Fit> {
     Job::run(options, |job| {
-        let (mut excerpts, mut offset, mut seen, mut stride) = (Vec::new(), 0, 0u64, 1);
-        let look = |_, bytes: &[u8], kept: &mut Vec<u8>| {
-            kept.clear();
-            kept.extend_from_slice(if bytes.chunks(512).any(is_telling) { bytes } else { &[] });
-            Ok(())
-        };
-        let size = Input::open(source, Access::Read)?.pump(job, EXCERPT, look, |(), bytes| {
-            if !bytes.is_empty() {
-                excerpts.extend(
-                    seen.is_multiple_of(stride).then(|| Excerpt { offset, bytes: bytes.into() }),
-                );
-                seen += 1;
-            }
-            // Every second one goes, so that they stay spread over all of the dump.
-            if excerpts.len() > MOST_EXCERPTS {
-                (excerpts, stride) = (excerpts.drain(..).step_by(2).collect(), 2 * stride);
-            }
-            offset += EXCERPT as u64;
-            Ok(())
-        })?;
-        nand::detect(&excerpts, Hints { page, oob, size: is_all.then_some(size) }, options.backend)
+        let Excerpts { pieces, size } = Excerpts::read(source, job)?;
+        nand::detect(&pieces, Hints { size, ..hints }, options.backend)
+    })
+}
+
+/// Holds `layout` against a sample of the dump, and gives another layout if that fits clearly
+/// better. Ask this before [`decode`], which may change sound bytes if its layout is wrong.
+///
+/// # Errors
+/// If the dump cannot be read. Also if no other layout fits, and the dump shows that this one is
+/// wrong too, or is a file that is no whole number of its pages.
+pub fn better_fit(layout: Layout, source: Source, options: &Options) -> Result<Option<Fit>> {
+    Job::run(options, |job| {
+        let Excerpts { pieces, size } = Excerpts::read(source, job)?;
+        nand::better_fit(&pieces, layout, size, options.backend)
     })
 }

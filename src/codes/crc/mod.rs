@@ -111,17 +111,6 @@ impl Crc {
         }
     }
 
-    /// The CRC of `parts`, end to end.
-    #[inline]
-    pub(super) fn checksum_of_parts(&self, parts: [&[u8]; 2]) -> u128 {
-        match &self.kernels {
-            Some(kernels) => {
-                self.finish_wide(kernels.update(kernels.update(kernels.start, parts[0]), parts[1]))
-            }
-            None => self.append(self.checksum(parts[0]), parts[1]),
-        }
-    }
-
     /// The CRC of a message that goes on with `data`, given the `checksum` of what came before.
     pub fn append(&self, checksum: u128, data: &[u8]) -> u128 {
         let Model { width, poly, refin, .. } = self.model;

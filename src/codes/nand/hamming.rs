@@ -1,69 +1,88 @@
 //! The three-byte code of small chips. For each bit of a bit's address it holds a pair of
 //! parities: of the data bits that have that address bit set, and of those that do not.
 
-use super::{Ecc, Layout};
+use super::Ecc;
+use super::bits::BitOrder;
+use super::code::Code;
 use crate::codes::wide;
 use crate::simd::Backend;
 
+pub(super) const CHECK_BYTES: usize = 3;
+/// Those of a step of 512 bytes.
+const MOST_ADDRESS_BITS: usize = 12;
 /// The lower bit of each pair.
 const EVEN: u32 = 0x55_5555;
 
 pub(super) struct Hamming {
-    layout: Layout,
+    code: Code,
     /// One bit for each pair that a step of this size has.
     pairs: u32,
     backend: Backend,
 }
 
 impl Hamming {
-    pub(super) fn new(layout: Layout, backend: Backend) -> Self {
-        Self { layout, pairs: EVEN >> (24 - layout.check_bits()), backend }
+    pub(super) fn new(code: Code, word_bits: usize, backend: Backend) -> Self {
+        let address_bits = word_bits.ilog2() as usize;
+        Self { code, pairs: EVEN >> (2 * (MOST_ADDRESS_BITS - address_bits)), backend }
+    }
+
+    /// The address of a bit counts from the last bit of its byte, where the usual order has the
+    /// lowest.
+    fn is_reversed(&self) -> bool {
+        self.code.order == BitOrder::LowFirst
     }
 
     /// The pairs of address bit i are bits 2i and 2i + 1.
     fn parities(&self, data: &[u8]) -> u32 {
         let (mut address, is_odd) = wide::address_sum(self.backend, data);
-        address ^= if is_odd && self.layout.reversed { 7 } else { 0 };
-        let set =
-            (0..12).fold(0, |spread, bit| spread | u32::from(address >> bit & 1) << (2 * bit));
-        set << 1 | (set ^ if is_odd { self.pairs } else { 0 })
+        if is_odd && self.is_reversed() {
+            address ^= 7;
+        }
+        let mut with_bit_set = 0;
+        for bit in 0..MOST_ADDRESS_BITS {
+            with_bit_set |= u32::from(address >> bit & 1) << (2 * bit);
+        }
+        let with_bit_clear = if is_odd { with_bit_set ^ self.pairs } else { with_bit_set };
+        with_bit_set << 1 | with_bit_clear
     }
 
     /// Turns the bytes of the low and high line parities and of the columns into stored ones, and back.
-    fn dress(&self, [low, high, columns]: [u8; 3]) -> [u8; 3] {
-        let bytes = if self.layout.ecc == Ecc::SmartMedia {
-            [low, high, columns]
-        } else {
-            [high, low, columns]
+    fn dress(&self, [low, high, columns]: [u8; CHECK_BYTES]) -> [u8; CHECK_BYTES] {
+        let bytes = match self.code.ecc {
+            Ecc::SmartMedia => [low, high, columns],
+            _ => [high, low, columns],
         };
-        let bytes = if self.layout.reversed { bytes.map(u8::reverse_bits) } else { bytes };
-        if self.layout.inverted { bytes.map(|byte| !byte) } else { bytes }
+        let bytes = if self.is_reversed() { bytes.map(u8::reverse_bits) } else { bytes };
+        if self.code.inverted { bytes.map(|byte| !byte) } else { bytes }
     }
 
-    pub(super) fn encode(&self, data: &[u8], checks: &mut [u8]) {
+    pub(super) fn encode(&self, word: &mut [u8]) {
+        let (data, checks) = word.split_at_mut(word.len() - CHECK_BYTES);
         let pairs = self.parities(data);
-        checks.copy_from_slice(
-            &self.dress([pairs >> 6, pairs >> 14, pairs << 2 | pairs >> 22].map(|byte| byte as u8)),
-        );
+        let (low, high, columns) = (pairs >> 6, pairs >> 14, pairs << 2 | pairs >> 22);
+        checks.copy_from_slice(&self.dress([low as u8, high as u8, columns as u8]));
     }
 
     /// Gives the number of bits that it corrected.
-    pub(super) fn correct(&self, data: &mut [u8], checks: &mut [u8]) -> Option<usize> {
+    pub(super) fn correct(&self, word: &mut [u8]) -> Option<usize> {
+        let (data, checks) = word.split_at_mut(word.len() - CHECK_BYTES);
         let [low, high, columns] = self.dress([checks[0], checks[1], checks[2]]).map(u32::from);
         let stored = columns >> 2 | low << 6 | high << 14 | (columns & 3) << 22;
         let difference = (stored ^ self.parities(data)) & (3 * self.pairs);
         if difference == 0 {
             return Some(0);
         }
-        if (difference ^ difference >> 1) & self.pairs == self.pairs {
-            let address =
-                (0..12).fold(0, |sum, bit| sum | (difference as usize >> (2 * bit + 1) & 1) << bit);
-            data[address / 8] ^=
-                if self.layout.reversed { 0x80 >> (address % 8) } else { 1 << (address % 8) };
+        let is_one_of_each_pair = (difference ^ difference >> 1) & self.pairs == self.pairs;
+        if is_one_of_each_pair {
+            let mut address = 0;
+            for bit in 0..MOST_ADDRESS_BITS {
+                address |= (difference as usize >> (2 * bit + 1) & 1) << bit;
+            }
+            data[address / 8] ^= self.code.order.mask(address ^ 7);
         } else if difference.count_ones() > 1 {
             return None;
         }
-        self.encode(data, checks);
+        self.encode(word);
         Some(1)
     }
 }

@@ -1,26 +1,34 @@
-//! Where the data and the check bytes of a page lie, and how they are coded.
+//! The settings that name a layout.
 
 use std::fmt;
-use std::ops::Range;
 use std::str::FromStr;
 
-use crate::codes::galois::MOST_ERRORS;
+use super::Controller;
+use super::definition::Definition;
+use super::map::PageMap;
+use super::placement::PLAIN;
 use crate::error::{Error, Result, escape};
 
-const LARGEST_PAGE: usize = 1 << 16;
-/// The spare bytes that Linux skips on a small page, where a bad block has its mark.
-const SMALL_PAGE_GAP: Range<usize> = 4..6;
-
 /// The code of a step. It parses from `hamming`, `smartmedia` and `bch:T`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Ecc {
     /// Three bytes that correct one bit in 256 or 512 bytes, in the order of Linux.
     Hamming,
     /// The same, with the first two bytes swapped.
     SmartMedia,
-    /// A BCH code that corrects 1 to 64 bits in 512 or 1,024 bytes.
+    /// A BCH code that corrects 1 to 64 bits in 512 or 1,024 bytes, or up to 80 for MediaTek.
     Bch(usize),
+}
+
+impl Ecc {
+    pub(super) fn strength(self) -> usize {
+        if let Self::Bch(bits) = self { bits } else { 1 }
+    }
+
+    pub(super) fn is_bch(self) -> bool {
+        matches!(self, Self::Bch(_))
+    }
 }
 
 /// Where the check bytes lie.
@@ -42,7 +50,7 @@ pub enum Placement {
     },
 }
 
-/// How a chip's pages are laid out and coded.
+/// How a chip's pages are laid out and coded. Start from [`Layout::new`] or [`Layout::of`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Layout {
@@ -54,14 +62,29 @@ pub struct Layout {
     pub step: usize,
     /// Their code.
     pub ecc: Ecc,
-    /// Where the check bytes lie.
+    /// Where the check bytes lie, unless there is a `controller`.
     pub placement: Placement,
     /// Whether the bits of every byte are taken in the other order.
     pub reversed: bool,
     /// Whether the check bytes are inverted so that an erased step is a codeword, as in Linux.
     pub inverted: bool,
-    /// The primitive polynomial of a BCH code with its top bit, unless it is that of Linux.
+    /// The primitive polynomial of a BCH code with its top bit, unless it is the usual one: that of
+    /// the `controller`, or else of Linux.
     pub primitive: Option<u32>,
+    /// The controller that places the data and the check bytes in its own way. Each of the fields
+    /// below is for some controllers only.
+    pub controller: Option<Controller>,
+    /// The spare bytes of each step, if they are not the most that it can have.
+    pub step_oob: Option<usize>,
+    /// How many of a step's free bytes the code covers, if not all.
+    pub covered: Option<usize>,
+    /// Whether the data that would lie on the bad-block marker is swapped with a free byte.
+    pub swaps_marker: bool,
+    /// If written pages are scrambled: after how many the seeds start again. An erase block ends
+    /// them, as does the end of the controller's list.
+    pub scrambled: Option<usize>,
+    /// Whether the chip has a bus of 16 bits, and so a marker of two bytes.
+    pub wide_bus: bool,
 }
 
 impl Layout {
@@ -76,7 +99,18 @@ impl Layout {
             reversed: false,
             inverted: true,
             primitive: None,
+            controller: None,
+            step_oob: None,
+            covered: None,
+            swaps_marker: false,
+            scrambled: None,
+            wide_bus: false,
         }
+    }
+
+    /// The usual layout of `controller` for these sizes and this code.
+    pub fn of(controller: Controller, page: usize, oob: usize, ecc: Ecc) -> Self {
+        Self { controller: Some(controller), ..controller.definition().usual(page, oob, ecc) }
     }
 
     /// The bytes that a page takes in a dump.
@@ -84,129 +118,27 @@ impl Layout {
         self.page.saturating_add(self.oob)
     }
 
-    pub(super) fn steps(&self) -> usize {
-        self.page / self.step
-    }
-
-    /// The degree of a BCH code's field: the smallest that numbers all bits of a step.
-    pub(super) fn degree(&self) -> usize {
-        (8 * self.step).ilog2() as usize + 1
-    }
-
-    pub(super) fn polynomial(&self) -> u32 {
-        self.primitive.unwrap_or(if self.step == 512 { 0x201B } else { 0x402B })
-    }
-
     /// How many flipped bits a step survives.
     pub fn strength(&self) -> usize {
-        if let Ecc::Bch(bits) = self.ecc { bits } else { 1 }
+        self.ecc.strength()
     }
 
-    pub(super) fn check_bits(&self) -> usize {
-        if let Ecc::Bch(bits) = self.ecc { bits * self.degree() } else { 2 * (self.degree() - 1) }
+    pub(super) fn steps(&self) -> usize {
+        self.page.div_ceil(self.step)
     }
 
-    pub(super) fn check_bytes(&self) -> usize {
-        self.check_bits().div_ceil(8)
+    /// The spare bytes of each step, if all are shared out evenly.
+    pub(super) fn even_share(&self) -> usize {
+        self.oob / self.steps()
     }
 
-    fn spare_of_step(&self) -> usize {
-        match self.placement {
-            Placement::Interleaved { spare, offset } => {
-                spare.unwrap_or(offset.saturating_add(self.check_bytes()))
-            }
-            _ => 0,
-        }
+    pub(super) fn definition(&self) -> &'static Definition {
+        self.controller.map_or(&PLAIN, Controller::definition)
     }
 
-    /// Where the data of a step starts in a raw page.
-    pub(super) fn data_at(&self, step: usize) -> usize {
-        step * (self.step + self.spare_of_step())
-    }
-
-    /// Where its check bytes lie. Only in a small page are they in two pieces.
-    #[inline]
-    fn checks_at(&self, step: usize, count: usize) -> [Range<usize>; 2] {
-        let start = match self.placement {
-            Placement::End => self.raw_page() - (self.steps() - step) * count,
-            Placement::At(offset) => self.page + offset + step * count,
-            Placement::SmallPage => self.page + step * count,
-            Placement::Interleaved { offset, .. } => self.data_at(step) + self.step + offset,
-        };
-        let (end, gap) = (start + count, self.page + SMALL_PAGE_GAP.start);
-        match self.placement {
-            Placement::SmallPage if end > gap => {
-                [start..gap, gap + SMALL_PAGE_GAP.len()..end + SMALL_PAGE_GAP.len()]
-            }
-            _ => [start..end, 0..0],
-        }
-    }
-
-    #[inline]
-    pub(super) fn take_checks(&self, raw: &[u8], step: usize, checks: &mut [u8]) {
-        let [first, second] = self.checks_at(step, checks.len());
-        let (head, tail) = checks.split_at_mut(first.len());
-        head.copy_from_slice(&raw[first]);
-        tail.iter_mut().zip(&raw[second]).for_each(|(check, byte)| *check = *byte);
-    }
-
-    pub(super) fn put_checks(&self, raw: &mut [u8], step: usize, checks: &[u8]) {
-        let places = self.checks_at(step, checks.len()).into_iter().flatten();
-        places.zip(checks).for_each(|(at, &check)| raw[at] = check);
-    }
-
-    pub(super) fn validate(&self) -> Result<()> {
-        self.fault_in_code()
-            .or_else(|| self.fault_in_placement())
-            .map_or(Ok(()), |why| Err(Error::invalid(why)))
-    }
-
-    fn fault_in_code(&self) -> Option<String> {
-        let Self { page, oob, step, ecc, primitive, .. } = *self;
-        let steps = if let Ecc::Bch(_) = ecc { [512, 1024] } else { [256, 512] };
-        Some(if !steps.contains(&step) {
-            format!("{ecc} works on steps of {} or {} bytes, not {step}", steps[0], steps[1])
-        } else if !(1..=MOST_ERRORS).contains(&self.strength()) {
-            format!("a BCH code corrects 1 to {MOST_ERRORS} bits, not {}", self.strength())
-        } else if page == 0 || page.max(oob) > LARGEST_PAGE || !page.is_multiple_of(step) {
-            format!(
-                "a page is whole steps of {step} bytes, and neither it nor its spare area is over {LARGEST_PAGE}; {page} + {oob} is not"
-            )
-        } else if primitive.is_some() && !matches!(ecc, Ecc::Bch(_)) {
-            format!("{ecc} has no primitive polynomial")
-        } else {
-            return None;
-        })
-    }
-
-    fn fault_in_placement(&self) -> Option<String> {
-        let (each, all) = (self.check_bytes(), self.steps() * self.check_bytes());
-        let needed = match self.placement {
-            Placement::End => all,
-            Placement::At(offset) => offset.saturating_add(all),
-            Placement::SmallPage if all > 6 => {
-                return Some(format!(
-                    "the small-page layout has room for 6 check bytes, not {all}"
-                ));
-            }
-            Placement::SmallPage => {
-                self.checks_at(self.steps() - 1, each).iter().map(|run| run.end).max()? - self.page
-            }
-            Placement::Interleaved { offset, .. }
-                if offset.saturating_add(each) > self.spare_of_step() =>
-            {
-                return Some(format!(
-                    "{each} check bytes at offset {offset} do not fit in the spare bytes of a step"
-                ));
-            }
-            Placement::Interleaved { .. } => self.spare_of_step().saturating_mul(self.steps()),
-        };
-        (needed > self.oob).then(|| {
-            format!(
-                "{} with {each} check bytes a step needs {needed} spare bytes, and there are {}",
-                self.ecc, self.oob
-            )
-        })
+    /// Fails if the settings do not go together.
+    pub(super) fn map(&self) -> Result<PageMap> {
+        self.definition().map(self)
     }
 }
 

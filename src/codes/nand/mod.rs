@@ -1,25 +1,41 @@
 //! The pages of raw NAND flash, with the Hamming and BCH codes of Linux and of common controllers.
 //!
+//! A [`Layout`] names how a chip is written, and a [`Nand`] encodes and corrects its pages.
 //! [`stream::nand`](crate::stream::nand) runs these over files and pipes.
 
+// A `Layout` is turned into a `PageMap` by `placement`, or by its function in `controllers`. The
+// `encoder` and the `decoder` follow that map: they hold a page as its `words`, on which a `code`
+// works. `detect` tries layouts on sample pages.
 mod bch;
+mod bits;
+mod code;
+mod controllers;
+mod decoder;
+mod definition;
 mod detect;
+mod encoder;
+mod field;
 mod hamming;
 mod layout;
+mod map;
+mod placement;
 mod roots;
+mod scrambler;
+mod words;
 
+use std::ops::Range;
+
+pub use controllers::Controller;
+pub(crate) use decoder::Decoder;
 pub use detect::Fit;
-pub(crate) use detect::{Excerpt, Hints, detect, is_telling};
+pub(crate) use detect::{Excerpt, Hints, better_fit, detect, is_telling};
+pub(crate) use encoder::Encoder;
 pub use layout::{Ecc, Layout, Placement};
 
-use self::bch::Bch;
-use self::hamming::Hamming;
+use self::code::Coder;
+use self::map::PageMap;
 use crate::error::{Error, Result};
-use crate::reference;
-use crate::simd::{Backend, Tier};
-
-/// Those of 64 errors in 1,024 bytes.
-const MOST_CHECK_BYTES: usize = 112;
+use crate::simd::Backend;
 
 /// A layout, prepared for many pages.
 ///
@@ -35,13 +51,12 @@ const MOST_CHECK_BYTES: usize = 112;
 /// ```
 pub struct Nand {
     layout: Layout,
-    code: Code,
-}
-
-enum Code {
-    Hamming(Hamming),
-    Bch(Box<Bch>),
-    Reference(reference::nand::Code),
+    map: PageMap,
+    coder: Coder,
+    /// The key of each seed of the scrambler.
+    keys: Vec<Vec<u8>>,
+    /// The bytes of a raw page that show a bad block. There are none if the layout overwrites them.
+    marker_bytes: Range<usize>,
 }
 
 /// What correcting one page came to.
@@ -52,47 +67,32 @@ pub struct Wear {
     pub corrected: u32,
     /// The most of them that one step had.
     pub worst_step: u32,
-    /// The steps that are wrong, and were left as they are.
+    /// The steps that do not fit their check bytes, and were left as they are.
     pub uncorrectable: Vec<usize>,
+    /// Those of them whose check bytes are blank. They may be sound, but nothing shows that.
+    pub unchecked: Vec<usize>,
     /// Whether it was never programmed.
     pub erased: bool,
-}
-
-enum Step {
-    Erased(usize),
-    Corrected(usize),
-    Uncorrectable,
-}
-
-/// The bit-by-bit code for the steps of `layout`.
-fn reference_code(layout: &Layout) -> reference::nand::Code {
-    let ecc = match layout.ecc {
-        Ecc::Hamming => reference::nand::Ecc::Hamming,
-        Ecc::SmartMedia => reference::nand::Ecc::SmartMedia,
-        Ecc::Bch(strength) => reference::nand::Ecc::Bch(strength),
-    };
-    reference::nand::Code::new(reference::nand::Parameters {
-        ecc,
-        primitive: layout.polynomial(),
-        reversed: layout.reversed,
-        inverted: layout.inverted,
-    })
 }
 
 impl Nand {
     /// Prepares `layout`.
     ///
     /// # Errors
-    /// If the code does not go with the step, or its check bytes do not fit.
+    /// If the code does not go with the step or the controller, or its check bytes do not fit.
     pub fn new(layout: Layout, backend: Backend) -> Result<Self> {
-        layout.validate()?;
-        let field = matches!(layout.ecc, Ecc::Bch(_)).then(|| bch::field(&layout)).transpose()?;
-        let code = match (backend.tier(), field) {
-            (Tier::Reference, _) => Code::Reference(reference_code(&layout)),
-            (_, Some(field)) => Code::Bch(Bch::new(layout, field, backend).into()),
-            (_, None) => Code::Hamming(Hamming::new(layout, backend)),
-        };
-        Ok(Self { layout, code })
+        let map = layout.map()?;
+        let coder = Coder::new(map.code, map.steps[0].bits, backend)?;
+        let mut keys = Vec::new();
+        let mut marker_bytes = map.marker()..map.marker() + 1;
+        if let Some(scrambler) = &map.scrambler {
+            keys.extend((0..scrambler.seeds.len()).map(|index| scrambler.key(index)));
+            marker_bytes = scrambler.kept_blank.clone();
+        }
+        if !map.keeps_marker_blank() {
+            marker_bytes = Range::default();
+        }
+        Ok(Self { layout, map, coder, keys, marker_bytes })
     }
 
     /// The layout that it was made from.
@@ -100,110 +100,53 @@ impl Nand {
         &self.layout
     }
 
+    /// Whether encoding writes over the bad-block marker, so that a driver may skip good blocks.
+    /// The marker is the first spare byte, or the sixth in pages of 512 bytes.
+    pub fn overwrites_marker(&self) -> bool {
+        self.marker_bytes.is_empty()
+    }
+
     /// Lays out one page of `data` with its check bytes. A page of ones stays erased.
     ///
     /// # Errors
-    /// Unless the two slices are one page long, without the spare area and with it.
+    /// Unless the two slices are one page long, without the spare area and with it. Also if the
+    /// layout is scrambled, since each page then needs its number: [`stream::nand`] knows those.
+    ///
+    /// [`stream::nand`]: crate::stream::nand
     pub fn encode_page(&self, data: &[u8], raw: &mut [u8]) -> Result<()> {
-        let layout = &self.layout;
-        expect_page(data, layout.page).and(expect_page(raw, layout.raw_page()))?;
-        raw.fill(0xFF);
-        if zeros(data, 0).is_some() {
-            return Ok(());
-        }
-        let checks = &mut [0; MOST_CHECK_BYTES][..layout.check_bytes()];
-        for (step, data) in data.chunks(layout.step).enumerate() {
-            match &self.code {
-                Code::Hamming(code) => code.encode(data, checks),
-                Code::Bch(code) => code.encode(data, checks),
-                Code::Reference(code) => checks.copy_from_slice(&code.encode(data)),
-            }
-            raw[layout.data_at(step)..][..layout.step].copy_from_slice(data);
-            layout.put_checks(raw, step, checks);
-        }
+        expect_page(data, self.layout.page)?;
+        expect_page(raw, self.layout.raw_page())?;
+        self.expect_no_scrambler()?;
+        Encoder::new(self).encode(0, data, raw);
         Ok(())
     }
 
     /// Corrects one raw page in place.
     ///
     /// # Errors
-    /// Unless `raw` is one page long, with its spare area.
+    /// Unless `raw` is one page long, with its spare area. Also if the layout is scrambled.
     pub fn correct_page(&self, raw: &mut [u8]) -> Result<Wear> {
-        let layout = &self.layout;
-        expect_page(raw, layout.raw_page())?;
-        let (checks, mut wear) = (
-            &mut [0; MOST_CHECK_BYTES][..layout.check_bytes()],
-            Wear { erased: true, ..Wear::default() },
-        );
-        for step in 0..layout.steps() {
-            layout.take_checks(raw, step, checks);
-            let found = self.correct_step(&mut raw[layout.data_at(step)..][..layout.step], checks);
-            wear.erased &= matches!(found, Step::Erased(_));
-            match found {
-                Step::Uncorrectable => wear.uncorrectable.push(step),
-                Step::Erased(0) | Step::Corrected(0) => {}
-                Step::Erased(bits) | Step::Corrected(bits) => {
-                    (wear.corrected, wear.worst_step) =
-                        (wear.corrected + bits as u32, wear.worst_step.max(bits as u32));
-                    layout.put_checks(raw, step, checks);
-                }
-            }
-        }
+        expect_page(raw, self.layout.raw_page())?;
+        self.expect_no_scrambler()?;
+        let mut decoder = Decoder::new(self);
+        let wear = decoder.correct(0, raw);
+        decoder.put_back(0, raw);
         Ok(wear)
     }
 
-    /// Moves the data of a raw page to its start.
-    pub(crate) fn gather_data(&self, raw: &mut [u8]) {
-        let Layout { step, placement, .. } = self.layout;
-        if matches!(placement, Placement::Interleaved { .. }) {
-            for index in 1..self.layout.steps() {
-                raw.copy_within(
-                    self.layout.data_at(index)..self.layout.data_at(index) + step,
-                    index * step,
-                );
-            }
+    fn expect_no_scrambler(&self) -> Result<()> {
+        if self.map.scrambler.is_some() {
+            return Err(Error::invalid("a scrambled page can only be coded as part of its dump"));
         }
+        Ok(())
     }
 
-    /// A step that is nearly erased is asked about first, since its check bytes may mean nothing.
-    #[inline]
-    fn correct_step(&self, data: &mut [u8], checks: &mut [u8]) -> Step {
-        let most = self.layout.strength();
-        let flipped = zeros(checks, most).and_then(|some| Some(some + zeros(data, most - some)?));
-        match flipped {
-            Some(0) => Step::Erased(0),
-            Some(bits)
-                if self.layout.inverted
-                    || self.correct(&mut data.to_vec(), &mut checks.to_vec()) != Some(0) =>
-            {
-                data.fill(0xFF);
-                checks.fill(0xFF);
-                Step::Erased(bits)
-            }
-            _ => self.correct(data, checks).map_or(Step::Uncorrectable, Step::Corrected),
+    /// Scrambles or unscrambles a raw page, if the layout has a scrambler.
+    fn scramble(&self, page_number: u64, raw: &mut [u8]) {
+        if let Some(scrambler) = &self.map.scrambler {
+            scrambler.apply(&self.keys[scrambler.seed_index(page_number)], raw);
         }
     }
-
-    #[inline]
-    fn correct(&self, data: &mut [u8], checks: &mut [u8]) -> Option<usize> {
-        match &self.code {
-            Code::Hamming(code) => code.correct(data, checks),
-            Code::Bch(code) => code.correct(data, checks),
-            Code::Reference(code) => code.correct(data, checks),
-        }
-    }
-}
-
-/// How many bits are zero, if that is at most `most`.
-#[inline]
-fn zeros(bytes: &[u8], most: usize) -> Option<usize> {
-    let mut pieces =
-        bytes.chunks(64).filter(|piece| piece.iter().fold(0xFF, |all, byte| all & byte) != 0xFF);
-    pieces.try_fold(0, |sum, piece| {
-        piece.iter().try_fold(sum, |sum, byte| {
-            Some(sum + byte.count_zeros() as usize).filter(|&sum| sum <= most)
-        })
-    })
 }
 
 fn expect_page(bytes: &[u8], length: usize) -> Result<()> {
