@@ -23,6 +23,8 @@ struct Block {
     /// The most corrected bits in one step.
     worst_step: u32,
     uncorrectable: u64,
+    /// Those of the uncorrectable steps that have blank check bytes.
+    unchecked: u64,
     erased_pages: u64,
 }
 
@@ -31,6 +33,7 @@ impl Block {
         self.corrected_bits += u64::from(wear.corrected);
         self.worst_step = self.worst_step.max(wear.worst_step);
         self.uncorrectable += wear.uncorrectable.len() as u64;
+        self.unchecked += wear.unchecked.len() as u64;
         self.erased_pages += u64::from(wear.erased);
     }
 }
@@ -41,8 +44,16 @@ pub(super) struct Chip {
     pages: u64,
     total: Block,
     blocks: Vec<Block>,
-    /// Each with its page.
-    failed_steps: Vec<(u64, usize)>,
+    failed_steps: Vec<FailedStep>,
+}
+
+#[derive(Clone, Copy, Serialize)]
+struct FailedStep {
+    page: u64,
+    step: usize,
+    /// Whether its check bytes are blank.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    unchecked: bool,
 }
 
 impl Chip {
@@ -66,7 +77,10 @@ impl Chip {
         self.total.add(wear);
         self.pages += 1;
         let room = MOST_STEPS - self.failed_steps.len();
-        self.failed_steps.extend(wear.uncorrectable.iter().take(room).map(|&step| (page, step)));
+        for &step in wear.uncorrectable.iter().take(room) {
+            let unchecked = wear.unchecked.contains(&step);
+            self.failed_steps.push(FailedStep { page, step, unchecked });
+        }
     }
 
     pub(super) fn exit(&self) -> Exit {
@@ -78,13 +92,18 @@ impl Chip {
     }
 
     fn headline(&self) -> String {
-        let Block { corrected_bits, uncorrectable, erased_pages, .. } = self.total;
-        let (pages, bits) = (count(self.pages, "page"), count(corrected_bits, "bit"));
-        format!(
-            "{pages}, {} erased: {bits} corrected, {} uncorrectable",
+        let Block { corrected_bits, uncorrectable, unchecked, erased_pages, .. } = self.total;
+        let mut headline = format!(
+            "{}, {} erased: {} corrected, {} uncorrectable",
+            count(self.pages, "page"),
             grouped(erased_pages),
-            count(uncorrectable, "step")
-        )
+            count(corrected_bits, "bit"),
+            count(uncorrectable - unchecked, "step")
+        );
+        if unchecked > 0 {
+            headline += &format!(", {} unchecked", grouped(unchecked));
+        }
+        headline
     }
 
     pub(super) fn print(&self, console: &Console) {
@@ -93,6 +112,7 @@ impl Chip {
         worn.sort_by_key(|block| {
             Reverse((block.uncorrectable, block.worst_step, block.corrected_bits))
         });
+        worn.retain(|block| block.corrected_bits + block.uncorrectable > block.unchecked);
         if !worn.is_empty() {
             console.say(format_args!(
                 "  {} of {} show wear. The worst:",
@@ -106,29 +126,61 @@ impl Chip {
                 "    block {block:<6} {bits} corrected, up to {worst_step} of {most} in a step"
             ));
         }
-        for (page, step) in self.failed_steps.iter().take(MOST_IN_TEXT) {
+        self.print_uncorrectable(console);
+        self.print_unchecked(console);
+    }
+
+    fn print_uncorrectable(&self, console: &Console) {
+        let steps = self.failed_steps.iter().filter(|failed| !failed.unchecked);
+        let mut left = self.total.uncorrectable - self.total.unchecked;
+        for FailedStep { page, step, .. } in steps.take(MOST_IN_TEXT) {
             let offset = page * self.layout.page as u64 + (step * self.layout.step) as u64;
             console.say(format_args!(
                 "  uncorrectable: page {page}, step {step}, in block {}, at image offset {offset}",
                 page / self.block_pages
             ));
+            left -= 1;
         }
-        if let more @ 1.. = self.total.uncorrectable.saturating_sub(MOST_IN_TEXT as u64) {
+        if left > 0 {
             console.say(format_args!(
                 "  and {} more; --json lists the first {}",
-                grouped(more),
+                grouped(left),
                 grouped(MOST_STEPS as u64)
             ));
         }
     }
 
+    fn print_unchecked(&self, console: &Console) {
+        const MOST_PAGES: usize = 10;
+        if self.total.unchecked == 0 {
+            return;
+        }
+        let steps = self.failed_steps.iter().filter(|failed| failed.unchecked);
+        let mut pages = Vec::from_iter(steps.map(|failed| failed.page));
+        pages.dedup();
+        let mut names = Vec::from_iter(pages.iter().take(MOST_PAGES).map(u64::to_string));
+        if pages.len() > MOST_PAGES || pages.is_empty() {
+            names.push("...".into());
+        }
+        console.say(format_args!(
+            "  unchecked: {} with data but blank check bytes, passed on unchanged, in page {}",
+            count(self.total.unchecked, "step"),
+            names.join(", ")
+        ));
+    }
+
     pub(super) fn fields(&self) -> Value {
-        let Block { corrected_bits, uncorrectable, erased_pages, .. } = self.total;
+        let Block { corrected_bits, uncorrectable, unchecked, erased_pages, .. } = self.total;
         json!({
             "status": crate::cli::bulk::status(corrected_bits, uncorrectable),
-            "pages": self.pages, "erased_pages": erased_pages, "corrected_bits": corrected_bits, "uncorrectable": uncorrectable,
-            "uncorrectable_steps": Vec::from_iter(self.failed_steps.iter().map(|(page, step)| json!({ "page": page, "step": step }))),
-            "block_pages": self.block_pages, "blocks": Vec::from_iter(self.worn()),
+            "pages": self.pages,
+            "erased_pages": erased_pages,
+            "corrected_bits": corrected_bits,
+            "uncorrectable": uncorrectable,
+            "unchecked": unchecked,
+            "uncorrectable_steps": self.failed_steps,
+            "block_pages": self.block_pages,
+            "blocks": Vec::from_iter(self.worn()),
         })
     }
 
