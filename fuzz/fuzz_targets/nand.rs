@@ -3,4 +3,7 @@
 #[path = "../../tests/support/mod.rs"]
 mod support;
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| support::flash::page(input));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    support::flash::page(input);
+    support::flash::page_of_a_controller(input);
+});

@@ -5,6 +5,7 @@ mod album;
 mod bench;
 mod codes;
 mod commits;
+mod controllers;
 #[cfg(all(unix, not(bitmend_portable)))]
 mod diagnosis;
 mod docs;

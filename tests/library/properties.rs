@@ -56,12 +56,15 @@ proptest! {
     #[test]
     fn flash_pages_are_corrected_up_to_the_limit_and_alike_past_it(input in input()) {
         flash::page(&input);
+        flash::page_of_a_controller(&input);
     }
 
     #[test]
     fn a_detected_layout_gives_the_image_back(input in input()) {
         if input[159] < 40 {
             flash::detection(&input);
+        } else if input[159] < 140 {
+            flash::detection_of_a_controller(&input);
         }
     }
 

@@ -3,7 +3,7 @@
 use std::fmt::{Debug, Display};
 use std::str::FromStr;
 
-use bitmend::codes::{Bits, Polynomial, crc::Model, matrix::Matrix, nand::Ecc};
+use bitmend::codes::{Bits, Polynomial, crc::Model, matrix::Matrix, nand::Controller, nand::Ecc};
 use bitmend::{Backend, Error, Part, Redundancy};
 
 fn round_trip<T: FromStr<Err = Error> + Display + Debug>(text: &str) {
@@ -24,6 +24,7 @@ pub fn parsers(input: &[u8]) {
     round_trip::<Part>(&text);
     round_trip::<Backend>(&text);
     round_trip::<Ecc>(&text);
+    round_trip::<Controller>(&text);
     let _ = text.parse::<Matrix>();
     let readings = super::sums::parse(input, 8).into_iter().flat_map(|line| line.readings);
     readings.for_each(|(_, crc)| assert!(crc <= u32::MAX.into()));
