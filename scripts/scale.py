@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """How bitmend scales, and how it reads. Prints Markdown tables. Needs 16 GiB of memory and disk.
 
-usage: scripts/scale.py [threads] [size] [folders] [bulk] [trace]      (default: all)
+usage: scripts/scale.py [threads] [size] [folders] [bulk] [nand] [trace]      (default: all)
 """
 
 import os
@@ -99,6 +99,48 @@ def bulk() -> None:
         row(f"`{name}`", *speeds)
 
 
+def nand() -> None:
+    """Decodes on one core, with a flipped bit in each page. Detects on all."""
+
+    def worn(dump: str, flags: list[str], raw_page: int) -> Command:
+        subprocess.run([BITMEND, "nand", "encode", "-q", "image", dump, *flags], check=True)
+        raw = bytearray(Path(dump).read_bytes())
+        raw[99::raw_page] = bytes(byte ^ 4 for byte in raw[99::raw_page])
+        Path(dump).write_bytes(raw)
+        return [BITMEND, "nand", "decode", "--threads", "1", dump, "/dev/null", *flags]
+
+    def detection(dump: str) -> str:
+        command = ["sh", "-c", f"'{BITMEND}' nand detect {dump} 2> /dev/null || [ $? = 3 ]"]
+        return f"{race([command], 3, id)[0].median:.2f} s"
+
+    noise("image", 128)
+    table("128 MiB", "GB/s", "against the plain layout", "detection")
+    for controller, page, oob, step, ecc, more in [
+        ("linux", 2048, 128, 256, "hamming", ""),
+        ("ti", 2048, 64, 512, "bch:8", ""),
+        ("atmel", 4096, 224, 1024, "bch:24", ""),
+        ("broadcom", 2048, 64, 512, "bch:4", ""),
+        ("qualcomm", 2048, 64, 512, "bch:4", ""),
+        ("allwinner", 2048, 64, 1024, "bch:16", "--scrambled 64"),
+        ("gpmi", 2048, 128, 512, "bch:18", ""),
+        ("mediatek", 2048, 64, 512, "bch:4", "--scrambled 64"),
+    ]:
+        flags = f"--page {page} --oob {oob} --ecc {ecc}".split()
+        own = [*flags, "--controller", controller, *more.split()]
+        own += ["--step", str(step)] * (step == 1024)
+        plain = worn("plain", [*flags, "--step", str(step)], page + oob)
+        first, second = race([worn("dump", own, page + oob), plain], 9, id)
+        speed = f"{128 * MIB / first.median / 1e9:.2g}"
+        row(f"{controller} {ecc} {more}", speed, f"{second.over(first):.2f}x", detection("dump"))
+    table("detection", "time")
+    os.truncate("dump", 2112 << 25)
+    row("that last dump, and zeros up to 66 GiB", detection("dump"))
+    for raw_page in (2048 + 64, 16384 + 2208):
+        noise("noise", 64)
+        os.truncate("noise", 2048 * raw_page)
+        row(f"noise, in pages of {raw_page} bytes", detection("noise"))
+
+
 def trace() -> None:
     noise("f", 4096)
     table("4 GiB", "bytes read", "reads", "of them under 1 MiB")
@@ -147,7 +189,14 @@ def trace() -> None:
 
 
 def main() -> None:
-    parts = {"threads": threads, "size": size, "folders": folders, "bulk": bulk, "trace": trace}
+    parts = {
+        "threads": threads,
+        "size": size,
+        "folders": folders,
+        "bulk": bulk,
+        "nand": nand,
+        "trace": trace,
+    }
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     install(["strace", "time"])
