@@ -1,6 +1,6 @@
 //! A few pieces of a NAND dump that have something written in them, from all over it.
 
-use std::collections::BTreeMap;
+use rustc_hash::FxHashSet;
 
 use super::Source;
 use super::pump::Input;
@@ -17,7 +17,6 @@ const WANTED_PIECES: usize = 16;
 const MOST_PROBES: u64 = 512;
 
 pub(super) struct Excerpts {
-    /// In the order of the dump.
     pub(super) pieces: Vec<Excerpt>,
     /// The length of the dump, unless the source may have been only its start.
     pub(super) size: Option<u64>,
@@ -28,14 +27,8 @@ impl Excerpts {
         let is_all = matches!(source, Source::Path(_));
         let (pieces, size) = match Input::open(source, Access::Read)? {
             Input::Seekable(medium, stat) => {
-                let prober = Prober {
-                    medium: &medium,
-                    size: stat.size.get(),
-                    job,
-                    found: BTreeMap::new(),
-                    buffer: Vec::new(),
-                };
-                (prober.probe()?, stat.size.get())
+                let size = stat.size.get();
+                (Prober::new(&medium, size, job).probe()?, size)
             }
             pipe @ Input::Pipe(..) => from_pipe(&pipe, job)?,
         };
@@ -43,32 +36,83 @@ impl Excerpts {
     }
 }
 
-fn has_something_written(piece: &[u8]) -> bool {
-    piece.chunks(512).any(is_telling)
+/// How much a piece can tell about the layout.
+#[derive(Clone, Copy, PartialEq)]
+enum Content {
+    Blank,
+    /// It may be no more than pages of zeros with their check bytes. It is only kept for lack of better.
+    Poor,
+    Rich,
+}
+
+impl Content {
+    /// A rich piece has many different runs of four bytes, wherever they start.
+    fn of(piece: &[u8]) -> Self {
+        const RUNS_OF_A_RICH_PIECE: usize = 512;
+        let mut runs = FxHashSet::default();
+        for chunk in piece.chunks(512).filter(|chunk| is_telling(chunk)) {
+            runs.extend(chunk.array_windows().map(|&run| u32::from_le_bytes(run)));
+            if runs.len() >= RUNS_OF_A_RICH_PIECE {
+                return Self::Rich;
+            }
+        }
+        if runs.is_empty() { Self::Blank } else { Self::Poor }
+    }
+}
+
+/// The `rich` pieces, and as many `poor` ones as are wanted besides.
+fn best_pieces(mut rich: Vec<Excerpt>, poor: Vec<Excerpt>) -> Vec<Excerpt> {
+    let lacking = WANTED_PIECES.saturating_sub(rich.len());
+    rich.extend(poor.into_iter().take(lacking));
+    rich
+}
+
+/// Some of the pieces that it is offered, spread evenly over all of them.
+#[derive(Default)]
+struct Spread {
+    kept: Vec<Excerpt>,
+    offered: u64,
+    /// How often every second one has been let go.
+    halvings: u32,
+}
+
+impl Spread {
+    fn offer(&mut self, offset: u64, bytes: &[u8]) {
+        if self.offered.is_multiple_of(1 << self.halvings) {
+            self.kept.push(Excerpt { offset, bytes: bytes.into() });
+        }
+        self.offered += 1;
+        if self.kept.len() > 2 * WANTED_PIECES {
+            self.kept = self.kept.drain(..).step_by(2).collect();
+            self.halvings += 1;
+        }
+    }
 }
 
 /// Gives the length of the input too.
 fn from_pipe(input: &Input, job: &Job) -> Result<(Vec<Excerpt>, u64)> {
-    let mut pieces = Vec::new();
-    let mut written_count = 0u64;
-    let mut stride = 1;
-    let look = |offset: u64, bytes: &[u8], _: &mut Vec<u8>| {
-        Ok(has_something_written(bytes).then(|| Excerpt { offset, bytes: bytes.into() }))
+    let (mut rich, mut poor) = (Spread::default(), Spread::default());
+    let look = |offset: u64, bytes: &[u8], copy: &mut Vec<u8>| {
+        bytes.clone_into(copy);
+        Ok((offset, Content::of(bytes)))
     };
-    let size = input.pump(job, PIECE_BYTES, look, |piece, _| {
-        let Some(piece) = piece else { return Ok(()) };
-        if written_count.is_multiple_of(stride) {
-            pieces.push(piece);
-        }
-        written_count += 1;
-        // Every second one goes, so that they stay spread over all of the dump.
-        if pieces.len() > 2 * WANTED_PIECES {
-            pieces = pieces.drain(..).step_by(2).collect();
-            stride *= 2;
+    let size = input.pump(job, PIECE_BYTES, look, |(offset, content), bytes| {
+        match content {
+            Content::Rich => rich.offer(offset, bytes),
+            Content::Poor => poor.offer(offset, bytes),
+            Content::Blank => {}
         }
         Ok(())
     })?;
-    Ok((pieces, size))
+    Ok((best_pieces(rich.kept, poor.kept), size))
+}
+
+/// Some of `count` numbers: the first, the middle one, those at the quarters, and so on.
+fn ever_finer(count: u64) -> impl Iterator<Item = u64> {
+    let parts = count.next_power_of_two().min(MOST_PROBES);
+    let halvings = (0..parts.ilog2()).rev();
+    let cuts = halvings.flat_map(move |power| (1 << power..parts).step_by(2 << power));
+    std::iter::once(0).chain(cuts).map(move |cut| cut * count / parts)
 }
 
 /// Looks for written pieces in a file, whose pieces are numbered from its start.
@@ -76,49 +120,55 @@ struct Prober<'a> {
     medium: &'a Medium,
     size: u64,
     job: &'a Job<'a>,
-    found: BTreeMap<u64, Excerpt>,
+    seen: FxHashSet<u64>,
+    rich: Vec<Excerpt>,
+    poor: Vec<Excerpt>,
     buffer: Vec<u8>,
 }
 
-impl Prober<'_> {
+impl<'a> Prober<'a> {
+    fn new(medium: &'a Medium, size: u64, job: &'a Job<'a>) -> Self {
+        let seen = FxHashSet::default();
+        Self { medium, size, job, seen, rich: vec![], poor: vec![], buffer: vec![] }
+    }
+
     fn probe(mut self) -> Result<Vec<Excerpt>> {
         let count = self.size.div_ceil(PIECE_BYTES as u64);
-        // The start, the middle, the quarters, the eighths and so on.
-        let probes = count.next_power_of_two().min(MOST_PROBES);
-        for probe in 0..probes {
-            let place = probe.reverse_bits().checked_shr(u64::BITS - probes.ilog2()).unwrap_or(0);
-            self.look_at(place * count / probes)?;
+        for number in ever_finer(count) {
+            self.look_at(number)?;
         }
         // Only this takes longer for a longer dump, and only for one that is all but erased.
-        let mut unseen = 0..if count > probes { count } else { 0 };
-        while self.found.is_empty()
-            && let Some(number) = unseen.next()
-        {
+        for number in 0..count {
+            if !self.rich.is_empty() || !self.poor.is_empty() {
+                break;
+            }
             self.look_at(number)?;
         }
         // What follows something written is likely to be written too.
-        for first in Vec::from_iter(self.found.keys().copied()) {
-            let mut number = first + 1;
-            while number < count && self.look_at(number)? {
-                number += 1;
+        let found = self.rich.iter().chain(&self.poor).map(|it| it.offset / PIECE_BYTES as u64);
+        for first in Vec::from_iter(found) {
+            for number in (first + 1..count).take(WANTED_PIECES) {
+                self.look_at(number)?;
             }
         }
-        Ok(self.found.into_values().collect())
+        Ok(best_pieces(self.rich, self.poor))
     }
 
-    /// Keeps a piece if it is new and written, and more are wanted. Says whether it did.
-    fn look_at(&mut self, number: u64) -> Result<bool> {
-        if self.found.len() == WANTED_PIECES || self.found.contains_key(&number) {
-            return Ok(false);
+    /// Keeps a piece if it is new and written, and more are wanted.
+    fn look_at(&mut self, number: u64) -> Result<()> {
+        if self.rich.len() == WANTED_PIECES || !self.seen.insert(number) {
+            return Ok(());
         }
         self.job.proceed()?;
         let offset = number * PIECE_BYTES as u64;
         self.buffer.resize((self.size - offset).min(PIECE_BYTES as u64) as usize, 0);
         self.medium.read_exact(&mut self.buffer, Bytes(offset))?;
-        let is_written = has_something_written(&self.buffer);
-        if is_written {
-            self.found.insert(number, Excerpt { offset, bytes: std::mem::take(&mut self.buffer) });
-        }
-        Ok(is_written)
+        let kept = match Content::of(&self.buffer) {
+            Content::Rich => &mut self.rich,
+            Content::Poor if self.poor.len() < WANTED_PIECES => &mut self.poor,
+            Content::Poor | Content::Blank => return Ok(()),
+        };
+        kept.push(Excerpt { offset, bytes: std::mem::take(&mut self.buffer) });
+        Ok(())
     }
 }

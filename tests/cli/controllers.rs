@@ -177,6 +177,48 @@ fn what_the_flags_of_a_controller_leave_open_is_detected() {
 }
 
 #[test]
+fn a_swap_that_no_sampled_page_shows_does_no_harm() {
+    let mut image = noise(8192 << 11, 12);
+    for (_, page) in image.chunks_mut(2048).enumerate().filter(|(number, _)| number / 10 != 10) {
+        page[1024..].fill(0xFF);
+    }
+    for flags in ["gpmi", "gpmi --no-swap-marker", "mediatek --ecc bch:4 --covered 1 --swap-marker"]
+    {
+        assert_decodes(&chip(&format!("--page 2048 --oob 64 --controller {flags}"), &image), 0, "");
+    }
+}
+
+#[test]
+fn a_little_data_among_pages_of_zeros_shows_the_layout() {
+    let mut image = vec![0; 16 << 20];
+    image[200 << 10..800 << 10].copy_from_slice(&noise(600 << 10, 13));
+    let sandbox = chip("--page 2048 --oob 64 --ecc bch:8", &image);
+    assert_decodes(&sandbox, 0, "");
+    sandbox.says(3, "nand decode dump out --page 2048 --oob 64 --ecc hamming", &["bch:8"]);
+    assert!(
+        nand::detect(
+            Source::Reader(&mut &sandbox.read("dump")[..]),
+            None,
+            None,
+            &Default::default()
+        )
+        .is_ok()
+    );
+}
+
+#[test]
+fn a_controller_takes_any_part_of_its_flags() {
+    let sizes = "--controller broadcom --page 4096 --oob 224";
+    let sandbox = chip(&format!("{sizes} --ecc bch:24 --step 1024"), &noise(1 << 17, 14));
+    assert_decodes(&sandbox, 0, &format!("{sizes} --ecc bch:24"));
+    assert_decodes(&sandbox, 0, "--controller broadcom --step 1024");
+    sandbox.says(3, "nand decode dump out --controller broadcom --step 512", &["--step 1024"]);
+    for sizes in ["--page 0 --oob 64", "--page 18446744073709551615 --oob 1"] {
+        sandbox.says(3, &format!("nand decode dump out {sizes} --ecc bch:8"), &["a page is"]);
+    }
+}
+
+#[test]
 fn encode_warns_if_and_only_if_it_writes_over_the_marker() {
     let others = [
         "linux --page 512 --oob 16 --ecc bch:8",

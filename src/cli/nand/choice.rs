@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::path::Path;
 
-use bitmend::codes::nand::{Fit, Layout};
+use bitmend::codes::nand::{Fit, Layout, Nand};
 use bitmend::stream::{Source, nand};
 use bitmend::{ErrorKind, Options};
 
@@ -50,8 +50,15 @@ pub(super) fn with_layout<T>(
         return work(source, Choice::Named(layout));
     }
     let choose = |source: Source| match named {
-        Some(layout) => check(source, layout, flags, options),
-        None => Ok(Choice::Detected(detect(source, flags.hints, options)?)),
+        Some(layout) => match Nand::new(layout, options.backend) {
+            Ok(_) => check(source, layout, flags, options),
+            // What the flags leave to the controller may be what is wrong.
+            Err(error) if layout.controller.is_some() => {
+                find(source, flags, options).map_err(|_| error.into())
+            }
+            Err(error) => Err(error.into()),
+        },
+        None => find(source, flags, options),
     };
     let mut opened;
     let reader: &mut (dyn Read + Send) = match source {
@@ -72,10 +79,19 @@ pub(super) fn with_layout<T>(
     work(Source::Reader(&mut start.chain(reader)), choice)
 }
 
+fn find(source: Source, flags: &Flags, options: &Options) -> Outcome<Choice> {
+    let fit = detect(source, flags.hints, options)?;
+    if !flags.agree_with(fit.layout)? {
+        let found = spell(&fit.layout);
+        return Err(Failure::usage(format!("these flags do not fit the dump, which has {found}")));
+    }
+    Ok(Choice::Detected(fit))
+}
+
 fn check(source: Source, named: Layout, flags: &Flags, options: &Options) -> Outcome<Choice> {
     match nand::better_fit(named, source, options) {
         Ok(None) => Ok(Choice::Named(named)),
-        Ok(Some(fit)) if flags.leave_open(fit.layout)? => Ok(Choice::Detected(fit)),
+        Ok(Some(fit)) if flags.agree_with(fit.layout)? => Ok(Choice::Detected(fit)),
         Ok(Some(fit)) => Err(Failure::usage(format!(
             "this layout does not fit the dump, which has {}; {HOW_TO_INSIST}",
             spell(&fit.layout)

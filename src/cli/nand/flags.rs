@@ -27,6 +27,7 @@ fn controller_names() -> impl TypedValueParser<Value = Controller> {
 }
 
 #[derive(Args)]
+#[command(group = ArgGroup::new("coded").args(["ecc", "controller"]).multiple(true))]
 #[command(group = ArgGroup::new("steps_apart").args(["interleaved", "controller"]).multiple(true))]
 pub(in crate::cli) struct Flags {
     #[command(flatten)]
@@ -35,7 +36,7 @@ pub(in crate::cli) struct Flags {
     #[arg(long, requires_all = ["page", "oob"])]
     ecc: Option<Ecc>,
     /// Data bytes in a step [default: the controller's, or 512 for BCH, else 256]
-    #[arg(long, value_name = "N", requires = "ecc")]
+    #[arg(long, value_name = "N", requires = "coded")]
     step: Option<usize>,
     /// Where the check bytes start in the spare bytes [default: so that they end with them]
     #[arg(long, value_name = "N", requires = "ecc")]
@@ -44,7 +45,7 @@ pub(in crate::cli) struct Flags {
     #[arg(long, requires = "ecc")]
     interleaved: bool,
     /// With --interleaved, broadcom or mediatek: the spare bytes of each step
-    #[arg(long, value_name = "N", requires_all = ["steps_apart", "ecc"])]
+    #[arg(long, value_name = "N", requires_all = ["steps_apart", "coded"])]
     step_oob: Option<usize>,
     /// The check bytes are spare bytes 0-3, 6 and 7, as in Linux on pages of 512 bytes
     #[arg(long, requires = "ecc", conflicts_with_all = ["ecc_offset", "interleaved"])]
@@ -53,28 +54,28 @@ pub(in crate::cli) struct Flags {
     #[arg(long, requires = "ecc")]
     reverse_bits: bool,
     /// The check bytes are plain, and not inverted to fit an erased page
-    #[arg(long, requires = "ecc")]
+    #[arg(long, requires = "coded")]
     no_invert: bool,
     /// The primitive polynomial of a BCH code [default: the controller's, or 0x201b, or 0x402b for steps of 1024]
-    #[arg(long, value_name = "POLY", requires = "ecc")]
+    #[arg(long, value_name = "POLY", requires = "coded")]
     prim_poly: Option<Bits>,
     /// For ti without its ELM, and some of atmel: the check bytes are inverted
-    #[arg(long, requires = "ecc", conflicts_with = "no_invert")]
+    #[arg(long, requires = "coded", conflicts_with = "no_invert")]
     invert: bool,
     /// For mediatek under Linux: the data on the bad-block marker is swapped with a free byte
-    #[arg(long, requires = "ecc")]
+    #[arg(long, requires = "coded")]
     swap_marker: bool,
     /// For gpmi on an i.MX23: it is not
-    #[arg(long, requires = "ecc", conflicts_with = "swap_marker")]
+    #[arg(long, requires = "coded", conflicts_with = "swap_marker")]
     no_swap_marker: bool,
     /// For mediatek: how many of a step's free bytes the code covers [default: 8]
-    #[arg(long, value_name = "N", requires = "ecc")]
+    #[arg(long, value_name = "N", requires = "coded")]
     covered: Option<usize>,
     /// For allwinner and mediatek: the pages are scrambled, in erase blocks of so many
-    #[arg(long, value_name = "PAGES", requires = "ecc")]
+    #[arg(long, value_name = "PAGES", requires = "coded")]
     scrambled: Option<usize>,
     /// For qualcomm: the chip has a bus of 16 bits
-    #[arg(long, requires = "ecc")]
+    #[arg(long, requires = "coded")]
     wide_bus: bool,
 }
 
@@ -96,12 +97,18 @@ impl Flags {
         self.applied_to(usual(self.hints.controller, page, oob, ecc))
     }
 
-    /// Whether `layout` is one of the named controller's, and only differs in what no flag has said.
-    pub(super) fn leave_open(&self, layout: Layout) -> Outcome<bool> {
+    /// Whether a detected `layout` has all that the flags say. Without a controller they leave
+    /// nothing open once they name a code.
+    pub(super) fn agree_with(&self, layout: Layout) -> Outcome<bool> {
         let Hints { controller, page, oob } = self.hints;
-        let named = (controller, page, oob, self.ecc);
-        let found = (layout.controller, Some(layout.page), Some(layout.oob), Some(layout.ecc));
-        Ok(controller.is_some() && named == found && self.applied_to(layout)? == layout)
+        let is_as_named = controller == layout.controller
+            && page.is_none_or(|page| page == layout.page)
+            && oob.is_none_or(|oob| oob == layout.oob)
+            && self.ecc.is_none_or(|ecc| ecc == layout.ecc);
+        match controller {
+            Some(_) => Ok(is_as_named && self.applied_to(layout)? == layout),
+            None => Ok(self.ecc.is_none()),
+        }
     }
 
     fn applied_to(&self, mut layout: Layout) -> Outcome<Layout> {

@@ -6,7 +6,7 @@ use std::ops::Range;
 pub(super) type Bits = Range<usize>;
 
 /// The bits of `count` bytes, from byte `start` on.
-pub(super) fn bytes(start: usize, count: usize) -> Bits {
+pub(super) fn bits_of_bytes(start: usize, count: usize) -> Bits {
     8 * start..8 * (start + count)
 }
 

@@ -1,10 +1,12 @@
 //! The flash controllers. To add one, give it a variant, a place in the two lists below, and a
-//! [`Definition`] with a function that lays its page out.
+//! [`Definition`] with a function that lays its page out. [`StepMap`] has the rules for a word.
+//!
+//! Only a new kind of setting reaches beyond this file: to `Layout`, `Setting` and the flags.
 
 use std::fmt;
 use std::str::FromStr;
 
-use super::bits::{BitOrder, bytes};
+use super::bits::{BitOrder, bits_of_bytes};
 use super::definition::{Definition, Setting};
 use super::field::{LINUX_13, LINUX_14};
 use super::map::{PageMap, StepMap, too_little_spare};
@@ -110,9 +112,9 @@ fn linux(layout: &Layout, map: &mut PageMap) -> Result<()> {
 const TI: Definition = Definition {
     name: "ti",
     has_code: |ecc| matches!(ecc, Ecc::Bch(4 | 8 | 16)),
-    steps: &[512],
+    step_sizes: &[512],
     inverted: false,
-    settings: &[Setting::Mask],
+    settings: &[Setting::Inverted],
     lay_out: ti,
     variants: |usual| vec![Layout { inverted: true, ..usual }],
     ..PLAIN
@@ -122,9 +124,9 @@ const TI: Definition = Definition {
 fn ti(layout: &Layout, map: &mut PageMap) -> Result<()> {
     const MARKER_BYTES: usize = 2;
     let field = map.code.check_bytes().next_multiple_of(2);
-    for step in 0..layout.steps() {
-        let data = bytes(step * layout.step, layout.step);
-        let checks = map.check_field(layout.page + MARKER_BYTES + step * field, field);
+    for step in 0..layout.step_count() {
+        let data = bits_of_bytes(step * layout.step, layout.step);
+        let checks = map.reserve_checks(layout.page + MARKER_BYTES + step * field, field);
         map.steps.push(StepMap::default().data(data).checks(checks));
     }
     Ok(())
@@ -136,7 +138,7 @@ const ATMEL: Definition = Definition {
     polynomials: [LINUX_13, POLYNOMIAL_4443],
     order: BitOrder::LowFirst,
     inverted: false,
-    settings: &[Setting::Mask],
+    settings: &[Setting::Inverted],
     lay_out: |layout, map| place(Placement::End, layout, map),
     variants: |usual| vec![Layout { inverted: true, ..usual }],
     ..PLAIN
@@ -158,12 +160,12 @@ fn broadcom(layout: &Layout, map: &mut PageMap) -> Result<()> {
     let share = layout.step_oob.unwrap_or(layout.even_share());
     let check_bytes = map.code.check_bytes();
     if share < check_bytes {
-        let (needed, given) = (layout.steps() * check_bytes, layout.steps() * share);
+        let (needed, given) = (layout.step_count() * check_bytes, layout.step_count() * share);
         return Err(too_little_spare(map.code, needed, given));
     }
-    for step in 0..layout.steps() {
-        let data = bytes(step * layout.step, layout.step);
-        let spare = bytes(layout.page + step * share, share);
+    for step in 0..layout.step_count() {
+        let data = bits_of_bytes(step * layout.step, layout.step);
+        let spare = bits_of_bytes(layout.page + step * share, share);
         let checks = spare.end - map.code.check_bits()..spare.end;
         map.zeroed.push(checks.start / 8..checks.end / 8);
         let metadata = spare.start..checks.start;
@@ -173,7 +175,7 @@ fn broadcom(layout: &Layout, map: &mut PageMap) -> Result<()> {
 }
 
 /// Old chips have a field of 13 bits. A share is counted for 512 bytes, and may be set to less than
-/// the chip has.
+/// the chip has, mostly to 16 or 27.
 fn broadcom_variants(usual: Layout) -> Vec<Layout> {
     let sectors = usual.step / 512;
     let mut variants = vec![Layout { primitive: Some(LINUX_13), ..usual }];
@@ -189,7 +191,7 @@ fn broadcom_variants(usual: Layout) -> Vec<Layout> {
 const QUALCOMM: Definition = Definition {
     name: "qualcomm",
     has_code: |ecc| matches!(ecc, Ecc::Bch(4 | 8)),
-    steps: &[516],
+    step_sizes: &[516],
     inverted: false,
     settings: &[Setting::Bus],
     lay_out: qualcomm,
@@ -200,20 +202,21 @@ const QUALCOMM: Definition = Definition {
 /// Each unit has a step and then its check bytes, and free bytes fill the last step up. All units
 /// have a gap where one of them meets the marker.
 fn qualcomm(layout: &Layout, map: &mut PageMap) -> Result<()> {
+    // 516 bytes, 7 or 13 check bytes, the gap, and padding up to a multiple of four.
     let unit = if layout.strength() == 4 { 528 } else { 532 };
     let gap_offset = layout.page % unit;
     let gap_bytes = if layout.wide_bus { 2 } else { 1 };
     if gap_offset > layout.step {
         return Err(Error::invalid("the marker of such a page would lie among the check bytes"));
     }
-    for step in 0..layout.steps() {
+    for step in 0..layout.step_count() {
         let start = step * unit;
         let data_bytes = layout.step.min(layout.page - step * layout.step);
-        let data = bytes(start, data_bytes);
-        let metadata = bytes(start + data_bytes, layout.step - data_bytes);
+        let data = bits_of_bytes(start, data_bytes);
+        let metadata = bits_of_bytes(start + data_bytes, layout.step - data_bytes);
         let word = StepMap::default().data(data).metadata(metadata);
-        let checks = map.check_field(start + layout.step + gap_bytes, map.code.check_bytes());
-        map.steps.push(word.around(&bytes(start + gap_offset, gap_bytes)).checks(checks));
+        let checks = map.reserve_checks(start + layout.step + gap_bytes, map.code.check_bytes());
+        map.steps.push(word.around(&bits_of_bytes(start + gap_offset, gap_bytes)).checks(checks));
     }
     Ok(())
 }
@@ -221,7 +224,7 @@ fn qualcomm(layout: &Layout, map: &mut PageMap) -> Result<()> {
 const ALLWINNER: Definition = Definition {
     name: "allwinner",
     has_code: |ecc| matches!(ecc, Ecc::Bch(bits @ 16..=64) if bits % 4 == 0),
-    steps: &[1024, 512],
+    step_sizes: &[1024, 512],
     polynomials: [POLYNOMIAL_5803, POLYNOMIAL_5803],
     order: BitOrder::LowFirst,
     inverted: false,
@@ -239,12 +242,12 @@ fn allwinner(layout: &Layout, map: &mut PageMap) -> Result<()> {
     let field = map.code.check_bytes().next_multiple_of(2);
     let mut spans = Vec::new();
     let mut spare_start = layout.page;
-    for step in 0..layout.steps() {
+    for step in 0..layout.step_count() {
         let data_start = step * layout.step;
         let spare_end = spare_start + USER_BYTES + field;
-        let word = StepMap::default().data(bytes(data_start, layout.step));
-        let checks = map.check_field(spare_start + USER_BYTES, field);
-        map.steps.push(word.metadata(bytes(spare_start, USER_BYTES)).checks(checks));
+        let word = StepMap::default().data(bits_of_bytes(data_start, layout.step));
+        let checks = map.reserve_checks(spare_start + USER_BYTES, field);
+        map.steps.push(word.metadata(bits_of_bytes(spare_start, USER_BYTES)).checks(checks));
         spans.push(Span { raw: data_start..data_start + layout.step, key_start: 0 });
         spans.push(Span { raw: spare_start..spare_end, key_start: layout.step });
         spare_start = spare_end;
@@ -267,7 +270,7 @@ fn first_of(seeds: &[u16], pages: usize) -> Result<Vec<u16>> {
 
 const GPMI: Definition = Definition {
     name: "gpmi",
-    has_code: |ecc| matches!(ecc, Ecc::Bch(bits @ 2..=62) if bits % 2 == 0),
+    has_code: |ecc| matches!(ecc, Ecc::Bch(bits @ 2..=GPMI_STRONGEST) if bits % 2 == 0),
     // No source names the polynomial for steps of 1,024 bytes. Detection tries all that are known.
     polynomials: [LINUX_13, LINUX_14],
     order: BitOrder::LowFirst,
@@ -280,13 +283,14 @@ const GPMI: Definition = Definition {
     ..PLAIN
 };
 
+const GPMI_STRONGEST: usize = 62;
 const GPMI_METADATA_BYTES: usize = 10;
 
 /// Metadata comes first. Then data and check bits take turns, with no regard for bytes.
 fn gpmi(layout: &Layout, map: &mut PageMap) -> Result<()> {
-    let mut word = StepMap::default().metadata(bytes(0, GPMI_METADATA_BYTES));
+    let mut word = StepMap::default().metadata(bits_of_bytes(0, GPMI_METADATA_BYTES));
     let mut next_bit = word.bits;
-    for _ in 0..layout.steps() {
+    for _ in 0..layout.step_count() {
         let data = next_bit..next_bit + 8 * layout.step;
         let checks = data.end..data.end + map.code.check_bits();
         next_bit = checks.end;
@@ -301,7 +305,7 @@ fn gpmi(layout: &Layout, map: &mut PageMap) -> Result<()> {
 fn strongest_of_gpmi(page: usize, oob: usize) -> Option<Ecc> {
     let spare_bits = oob.checked_sub(GPMI_METADATA_BYTES)?.checked_mul(8)?;
     let strength = spare_bits.checked_div(page / 512 * LINUX_13.ilog2() as usize)?;
-    Some(Ecc::Bch(strength / 2 * 2))
+    Some(Ecc::Bch((strength / 2 * 2).clamp(2, GPMI_STRONGEST)))
 }
 
 fn gpmi_variants(usual: Layout) -> Vec<Layout> {
@@ -334,7 +338,11 @@ fn mediatek(layout: &Layout, map: &mut PageMap) -> Result<()> {
     let share = layout.step_oob.or(mediatek_shares(layout).last()).unwrap_or(layout.even_share());
     let needed = MEDIATEK_FREE_BYTES + map.code.check_bytes();
     if share < needed {
-        return Err(too_little_spare(map.code, layout.steps() * needed, layout.steps() * share));
+        return Err(too_little_spare(
+            map.code,
+            layout.step_count() * needed,
+            layout.step_count() * share,
+        ));
     }
     let covered = layout.covered.unwrap_or(MEDIATEK_FREE_BYTES);
     if !(1..=MEDIATEK_FREE_BYTES).contains(&covered) {
@@ -342,25 +350,34 @@ fn mediatek(layout: &Layout, map: &mut PageMap) -> Result<()> {
     }
     let unit = layout.step + share;
     let mut spans = Vec::new();
-    for start in (0..layout.steps()).map(|step| step * unit) {
+    for start in (0..layout.step_count()).map(|step| step * unit) {
         let free_start = start + layout.step;
-        let word = StepMap::default().data(bytes(start, layout.step));
-        let checks = map.check_field(free_start + MEDIATEK_FREE_BYTES, map.code.check_bytes());
-        map.steps.push(word.metadata(bytes(free_start, covered)).checks(checks));
+        let word = StepMap::default().data(bits_of_bytes(start, layout.step));
+        let checks = map.reserve_checks(free_start + MEDIATEK_FREE_BYTES, map.code.check_bytes());
+        map.steps.push(word.metadata(bits_of_bytes(free_start, covered)).checks(checks));
         spans.push(Span { raw: start..start + unit, key_start: 0 });
     }
     match (layout.swaps_marker, layout.scrambled) {
         (true, Some(_)) => return Err(Error::invalid("a scrambled page has no marker swap")),
-        (true, None) => map.swap_marker_with(layout.page / unit * unit + layout.step)?,
+        (true, None) => {
+            let unit_on_the_marker = layout.page / unit;
+            let its_first_free_byte = unit_on_the_marker * unit + layout.step;
+            map.swap_marker_with(its_first_free_byte)?;
+        }
         (false, Some(pages)) => {
-            let mut seeds = SEEDS[..64].to_vec();
-            seeds[22] = 0x7909;
-            let seeds = first_of(&seeds, pages)?;
+            let seeds = first_of(&mediatek_seeds(), pages)?;
             map.scrambler = Some(Scrambler { seeds, spans, kept_blank: 0..0 });
         }
         (false, None) => {}
     }
     Ok(())
+}
+
+/// The first half of Allwinner's, but for one. The dump of an MT8516 shows that.
+fn mediatek_seeds() -> Vec<u16> {
+    let mut seeds = SEEDS[..64].to_vec();
+    seeds[22] = 0x7909;
+    seeds
 }
 
 /// The spare bytes that a step can be given in this page, in ascending order.
@@ -374,6 +391,7 @@ fn mediatek_shares(layout: &Layout) -> impl Iterator<Item = usize> + use<> {
 /// The MT8516 covers all free bytes, and may scramble. Linux covers one.
 fn mediatek_variants(usual: Layout) -> Vec<Layout> {
     let mut step_oobs = Vec::from_iter(mediatek_shares(&usual).map(Some));
+    // The largest is the usual one, which needs no setting.
     step_oobs.pop();
     step_oobs.insert(0, None);
     let primitives: &[_] = if usual.step == 512 { &[None, Some(POLYNOMIAL_4443)] } else { &[None] };

@@ -2,6 +2,12 @@
 //!
 //! A page is taken apart into its words, and each is first looked at as it stands. Its check bits
 //! mean nothing if it was never written, or was written without them.
+//!
+//! | its look | outcome |
+//! | --- | --- |
+//! | erased | erased, with its flips undone; but unchecked in a page that lacks all checks |
+//! | blank checks | unchecked, unless those are likely to be the right ones for its data |
+//! | written | corrected, or uncorrectable |
 
 use super::bits::few_zeros;
 use super::code::Slot;
@@ -11,6 +17,8 @@ use super::{Nand, Wear};
 
 /// Check bits count as blank with one zero among so many.
 const CHECK_BITS_FOR_A_ZERO: usize = 16;
+/// Such a byte is more than one flip away from both ones and zeros.
+const ZEROS_OF_A_MIXED_BYTE: std::ops::RangeInclusive<u32> = 2..=6;
 /// A marker with more zeros than this was set on purpose.
 const MOST_FLIPS_IN_A_MARKER: u32 = 4;
 
@@ -63,20 +71,20 @@ impl<'a> Decoder<'a> {
             let look = self.look_at(step);
             self.looks.push(look);
         }
-        let has_checks = self.looks.contains(&Look::Written);
-        if has_checks && self.nand.map.scrambler.is_some() {
+        let has_written_steps = self.looks.contains(&Look::Written);
+        if has_written_steps && self.nand.map.scrambler.is_some() {
             self.unscramble_written_words(page_number, raw);
         }
-        let is_raw = !has_checks && self.was_written_without_checks();
+        let page_lacks_checks = !has_written_steps && self.was_written_without_checks();
         self.outcomes.clear();
         for step in self.steps() {
             let look = self.looks[step];
             let outcome = match look {
                 Look::Erased(0) => Outcome::Erased(0),
                 // Even a single zero may be data in such a page.
-                _ if is_raw => Outcome::Unchecked,
+                _ if page_lacks_checks => Outcome::Unchecked,
                 Look::Erased(zeros) => self.erase(step, zeros),
-                Look::BlankChecks if !self.has_checks_after_all(step, has_checks) => {
+                Look::BlankChecks if !self.trusts_blank_checks(step, has_written_steps) => {
                     Outcome::Unchecked
                 }
                 Look::BlankChecks | Look::Written => {
@@ -99,7 +107,7 @@ impl<'a> Decoder<'a> {
         match self.zeros_in(self.words.word(step), step, strength) {
             Some(0) => Look::Erased(0),
             // Where an erased step is no codeword, a codeword can be close to one.
-            Some(_) if !code.inverted && self.try_on_copy(step).0 == Some(0) => Look::Written,
+            Some(_) if !code.inverted && self.is_codeword(step) => Look::Written,
             Some(zeros) => Look::Erased(zeros),
             None if zeros_in_checks <= code.check_bits() / CHECK_BITS_FOR_A_ZERO => {
                 Look::BlankChecks
@@ -115,6 +123,11 @@ impl<'a> Decoder<'a> {
         Some(few_zeros(end_of_word, most + filling)? - filling)
     }
 
+    fn is_codeword(&mut self, step: usize) -> bool {
+        let (corrected, _) = self.try_on_copy(step);
+        corrected == Some(0)
+    }
+
     /// What correcting a step would give, and the data that it would then have.
     fn try_on_copy(&mut self, step: usize) -> (Option<usize>, Vec<u8>) {
         let Slot { bytes, word_bits } = self.words.slot(step);
@@ -128,7 +141,7 @@ impl<'a> Decoder<'a> {
     /// and runs of zeros in an erased page are no data, and make few bytes that are well mixed.
     fn was_written_without_checks(&mut self) -> bool {
         let strength = self.nand.map.code.ecc.strength();
-        let is_mixed = |byte: &&u8| (2..=6).contains(&byte.count_zeros());
+        let is_mixed = |byte: &&u8| ZEROS_OF_A_MIXED_BYTE.contains(&byte.count_zeros());
         self.steps().any(|step| {
             self.looks[step] == Look::BlankChecks
                 && self.words.data(step).iter().filter(is_mixed).count() > strength
@@ -136,8 +149,10 @@ impl<'a> Decoder<'a> {
         })
     }
 
-    /// For a step whose check bits are blank: whether they are those of its data all the same.
-    fn has_checks_after_all(&mut self, step: usize, others_have_checks: bool) -> bool {
+    /// Whether the blank check bits of a step are taken for those of its data. Short ones are blank
+    /// by chance, for Hamming in one step of 4,096. Beside steps that have theirs, that is likelier
+    /// than a step without any.
+    fn trusts_blank_checks(&mut self, step: usize, others_have_checks: bool) -> bool {
         let is_likely_by_chance = self.nand.map.code.check_bits() <= 8 * hamming::CHECK_BYTES;
         others_have_checks && is_likely_by_chance || self.are_checks_blank_by_right(step)
     }
@@ -186,11 +201,24 @@ impl<'a> Decoder<'a> {
 
     /// Adds the data of the page to `image`.
     pub(crate) fn append_data(&mut self, image: &mut Vec<u8>) {
-        self.words.swap_marker();
+        let is_swapped = self.is_swapped();
+        if is_swapped {
+            self.words.swap_marker();
+        }
         for step in self.steps() {
             image.extend_from_slice(self.words.data(step));
         }
-        self.words.swap_marker();
+        if is_swapped {
+            self.words.swap_marker();
+        }
+    }
+
+    /// A swap leaves the marker blank. So a page in which it is proven not to be has none, whatever
+    /// the layout says.
+    fn is_swapped(&self) -> bool {
+        let Some(swap) = self.nand.map.swap else { return false };
+        let is_proven = matches!(self.outcomes[swap.on_marker.step], Outcome::Corrected(_));
+        !is_proven || self.words.byte_at(swap.on_marker) == 0xFF
     }
 
     /// Makes the corrections in `raw`, which is the page as it was found.
@@ -203,7 +231,8 @@ impl<'a> Decoder<'a> {
         let marker = self.nand.marker_bytes.clone();
         let marker_as_found = raw[marker.clone()].to_vec();
 
-        // Only the written words are held unscrambled.
+        // The written words are held unscrambled, so the page is unscrambled for them and then
+        // scrambled again. The others were never scrambled.
         self.nand.scramble(page_number, raw);
         for step in self.steps().filter(|&step| self.looks[step] == Look::Written) {
             self.words.scatter(step, raw);

@@ -18,7 +18,7 @@ const HAMMING_STEPS: &[usize] = &[256, 512];
 pub(super) enum Setting {
     Placement,
     Order,
-    Mask,
+    Inverted,
     Polynomial,
     StepOob,
     Covered,
@@ -31,7 +31,7 @@ pub(super) struct Definition {
     pub(super) name: &'static str,
     pub(super) has_code: fn(Ecc) -> bool,
     /// The sizes of a BCH step, the usual one first.
-    pub(super) steps: &'static [usize],
+    pub(super) step_sizes: &'static [usize],
     /// The usual polynomials for steps of less than 1,024 bytes, and for those of 1,024.
     pub(super) polynomials: [u32; 2],
     /// The usual values of these three settings.
@@ -49,13 +49,13 @@ pub(super) struct Definition {
 }
 
 impl Definition {
-    /// It lacks the `controller`.
+    /// The layout with no setting changed. The caller fills in its `controller`.
     pub(super) fn usual(&self, page: usize, oob: usize, ecc: Ecc) -> Layout {
         Layout {
             reversed: self.order == BitOrder::LowFirst,
             inverted: self.inverted,
             swaps_marker: self.swaps_marker,
-            ..Layout::new(page, oob, self.steps_of(ecc)[0], ecc)
+            ..Layout::new(page, oob, self.step_sizes_of(ecc)[0], ecc)
         }
     }
 
@@ -65,8 +65,8 @@ impl Definition {
         all.filter(|&ecc| (self.has_code)(ecc))
     }
 
-    pub(super) fn steps_of(&self, ecc: Ecc) -> &'static [usize] {
-        if ecc.is_bch() { self.steps } else { HAMMING_STEPS }
+    pub(super) fn step_sizes_of(&self, ecc: Ecc) -> &'static [usize] {
+        if ecc.is_bch() { self.step_sizes } else { HAMMING_STEPS }
     }
 
     pub(super) fn usual_polynomial(&self, step: usize) -> u32 {
@@ -87,7 +87,7 @@ impl Definition {
         self.check_sizes(layout)?;
         self.check_settings(layout)?;
         let code = self.code(layout);
-        check_field(code, layout.step)?;
+        validate_polynomial(code, layout.step)?;
         let mut map = PageMap::new(layout.page, layout.oob, code);
         (self.lay_out)(layout, &mut map)?;
         map.validate()?;
@@ -118,7 +118,7 @@ impl Definition {
 
     fn check_sizes(&self, layout: &Layout) -> Result<()> {
         let Layout { page, oob, step, ecc, .. } = *layout;
-        let steps = self.steps_of(ecc);
+        let steps = self.step_sizes_of(ecc);
         if !steps.contains(&step) {
             let steps = Vec::from_iter(steps.iter().map(usize::to_string)).join(" or ");
             return Err(Error::invalid(format!(
@@ -147,7 +147,7 @@ impl Definition {
         let changes = [
             (Setting::Placement, "place for its check bytes", layout.placement != Placement::End),
             (Setting::Order, "bit order", layout.reversed != usual.reversed),
-            (Setting::Mask, "inverted check bytes", layout.inverted != usual.inverted),
+            (Setting::Inverted, "inverted check bytes", layout.inverted != usual.inverted),
             (Setting::Polynomial, "polynomial", polynomial != self.usual_polynomial(layout.step)),
             (Setting::StepOob, "spare bytes for a step", layout.step_oob.is_some()),
             (Setting::Covered, "covered free bytes", layout.covered.is_some()),
@@ -169,7 +169,7 @@ impl Definition {
 }
 
 /// Whether the polynomial is primitive only shows when its tables are made.
-fn check_field(code: Code, step: usize) -> Result<()> {
+fn validate_polynomial(code: Code, step: usize) -> Result<()> {
     let has_known_degree = code.polynomial != 0 && DEGREES.contains(&code.degree());
     if !has_known_degree || 8 * step > code.longest_word() {
         return Err(not_primitive(code.polynomial));

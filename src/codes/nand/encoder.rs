@@ -42,7 +42,7 @@ impl<'a> Encoder<'a> {
     fn write_metadata(&self, page_number: u64, raw: &mut [u8]) {
         let map = &self.nand.map;
         if let Some(scrambler) = &map.scrambler {
-            // Ones that are scrambled twice are ones again.
+            // The marker gets ones plus its key, so that scrambling it in the end leaves ones.
             self.nand.scramble(page_number, raw);
             raw[..scrambler.kept_blank.start].fill(0xFF);
             raw[scrambler.kept_blank.end..].fill(0xFF);

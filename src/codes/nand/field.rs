@@ -48,7 +48,10 @@ fn powers(polynomial: u32) -> Option<Vec<u16>> {
     let mut power = 1;
     while powers.len() < order {
         powers.push(power as u16);
-        power = (power << 1).min(power << 1 ^ polynomial);
+        power <<= 1;
+        if power >> polynomial.ilog2() == 1 {
+            power ^= polynomial;
+        }
         if power == 1 {
             return (powers.len() == order).then_some(powers);
         }

@@ -80,8 +80,8 @@ pub struct Layout {
     pub covered: Option<usize>,
     /// Whether the data that would lie on the bad-block marker is swapped with a free byte.
     pub swaps_marker: bool,
-    /// If written pages are scrambled: after how many the seeds start again. An erase block ends
-    /// them, as does the end of the controller's list.
+    /// If written pages are scrambled: how many an erase block has. The seeds start again after so
+    /// many pages, or sooner if the controller has no more.
     pub scrambled: Option<usize>,
     /// Whether the chip has a bus of 16 bits, and so a marker of two bytes.
     pub wide_bus: bool,
@@ -123,13 +123,13 @@ impl Layout {
         self.ecc.strength()
     }
 
-    pub(super) fn steps(&self) -> usize {
+    pub(super) fn step_count(&self) -> usize {
         self.page.div_ceil(self.step)
     }
 
     /// The spare bytes of each step, if all are shared out evenly.
     pub(super) fn even_share(&self) -> usize {
-        self.oob / self.steps()
+        self.oob / self.step_count()
     }
 
     pub(super) fn definition(&self) -> &'static Definition {

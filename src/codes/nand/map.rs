@@ -6,12 +6,18 @@
 
 use std::ops::Range;
 
-use super::bits::{BitOrder, Bits, bytes};
+use super::bits::{BitOrder, Bits, bits_of_bytes};
 use super::code::Code;
 use super::scrambler::Scrambler;
 use crate::error::{Error, Result};
 
+/// With the padding of a slot, that is within the cache line that comes before each word.
+const MOST_BYTES_BETWEEN_WORDS: usize = 48;
+
 /// Where the word of one step lies. It is built by naming its parts in their order.
+///
+/// The data is one piece of the word, and starts on one of its bytes. The words of a page differ in
+/// length by up to 48 whole bytes, and not at all if the code is inverted.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct StepMap {
     /// The bits of the raw page that make up the word. All runs but the last are whole bytes long.
@@ -143,7 +149,7 @@ impl PageMap {
 
     /// The check bits that start at byte `start`, in a field of `field_bytes`. The rest of the field
     /// is zeros, unless the code is inverted.
-    pub(super) fn check_field(&mut self, start: usize, field_bytes: usize) -> Bits {
+    pub(super) fn reserve_checks(&mut self, start: usize, field_bytes: usize) -> Bits {
         if !self.code.inverted {
             self.zeroed.push(start..start + field_bytes);
         }
@@ -152,7 +158,7 @@ impl PageMap {
 
     /// Swaps the data that lies on the first spare byte with the metadata in `metadata_byte`.
     pub(super) fn swap_marker_with(&mut self, metadata_byte: usize) -> Result<()> {
-        let is_data = bytes(self.page, 1).all(|bit| self.role(bit) == Role::Data);
+        let is_data = bits_of_bytes(self.page, 1).all(|bit| self.role(bit) == Role::Data);
         match (self.locate(8 * self.page), self.locate(8 * metadata_byte)) {
             (Some(on_marker), Some(in_metadata)) if is_data => {
                 self.swap = Some(Swap { on_marker, in_metadata });
@@ -196,7 +202,7 @@ impl PageMap {
         }
         let is_swapped = self.swap.is_some() && marker == self.page;
         let is_zeroed = self.zeroed.iter().any(|zeroed| zeroed.contains(&marker));
-        is_swapped || !is_zeroed && bytes(marker, 1).all(|bit| self.role(bit) == Role::Free)
+        is_swapped || !is_zeroed && bits_of_bytes(marker, 1).all(|bit| self.role(bit) == Role::Free)
     }
 
     /// Fails unless all words lie within the page, and the code reaches over each.
@@ -208,6 +214,11 @@ impl PageMap {
             return Err(too_little_spare(self.code, needed, self.oob));
         }
         let longest = self.steps.iter().map(|step| step.bits).max().unwrap_or(0);
+        let most_difference = if self.code.inverted { 0 } else { 8 * MOST_BYTES_BETWEEN_WORDS };
+        for step in &self.steps {
+            let difference = longest - step.bits;
+            assert!(difference % 8 == 0 && difference <= most_difference, "the words differ");
+        }
         if longest > self.code.longest_word() {
             return Err(Error::invalid(format!(
                 "a step with its spare bytes has {longest} bits, and {} in this field covers {}",

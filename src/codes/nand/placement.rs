@@ -1,6 +1,6 @@
 //! The plain layouts, in which a word is a step's data and its check bytes, and nothing else.
 
-use super::bits::{BitOrder, bytes};
+use super::bits::{BitOrder, bits_of_bytes};
 use super::definition::{Definition, MOST_ERRORS_IN_ANY_FIELD, Setting};
 use super::field::{LINUX_13, LINUX_14};
 use super::map::{PageMap, StepMap, too_little_spare};
@@ -16,19 +16,19 @@ const SMALL_PAGE_CHECK_BYTES: usize = 6;
 pub(super) const PLAIN: Definition = Definition {
     name: "",
     has_code: |ecc| (1..=MOST_ERRORS_IN_ANY_FIELD).contains(&ecc.strength()),
-    steps: &[512, 1024],
+    step_sizes: &[512, 1024],
     polynomials: [LINUX_13, LINUX_14],
     order: BitOrder::HighFirst,
     inverted: true,
     swaps_marker: false,
-    settings: &[Setting::Placement, Setting::Order, Setting::Mask, Setting::Polynomial],
+    settings: &[Setting::Placement, Setting::Order, Setting::Inverted, Setting::Polynomial],
     fixed_code: |_, _| None,
     lay_out: |layout, map| place(layout.placement, layout, map),
     variants: |_| Vec::new(),
 };
 
 pub(super) fn place(placement: Placement, layout: &Layout, map: &mut PageMap) -> Result<()> {
-    let all_checks = layout.steps() * map.code.check_bytes();
+    let all_checks = layout.step_count() * map.code.check_bytes();
     match placement {
         Placement::End => together(layout.oob.saturating_sub(all_checks), layout, map),
         Placement::At(offset) => together(offset, layout, map),
@@ -45,13 +45,13 @@ pub(super) fn place(placement: Placement, layout: &Layout, map: &mut PageMap) ->
 /// The check bytes of all steps follow one another, from `offset` of the spare area on.
 fn together(offset: usize, layout: &Layout, map: &mut PageMap) -> Result<()> {
     let each = map.code.check_bytes();
-    let needed = offset.saturating_add(layout.steps() * each);
+    let needed = offset.saturating_add(layout.step_count() * each);
     if needed > layout.oob {
         return Err(too_little_spare(map.code, needed, layout.oob));
     }
-    for step in 0..layout.steps() {
-        let data = bytes(step * layout.step, layout.step);
-        let checks = map.check_field(layout.page + offset + step * each, each);
+    for step in 0..layout.step_count() {
+        let data = bits_of_bytes(step * layout.step, layout.step);
+        let checks = map.reserve_checks(layout.page + offset + step * each, each);
         map.steps.push(StepMap::default().data(data).checks(checks));
     }
     Ok(())
@@ -60,7 +60,7 @@ fn together(offset: usize, layout: &Layout, map: &mut PageMap) -> Result<()> {
 fn small_page(layout: &Layout, map: &mut PageMap) -> Result<()> {
     together(0, layout, map)?;
     let gap_start = layout.page + SMALL_PAGE_GAP_START;
-    let gap = bytes(gap_start, SMALL_PAGE_GAP_BYTES);
+    let gap = bits_of_bytes(gap_start, SMALL_PAGE_GAP_BYTES);
     map.steps = map.steps.drain(..).map(|step| step.around(&gap)).collect();
     // Only the last byte of a field can have bits to spare.
     for field in &mut map.zeroed {
@@ -84,14 +84,14 @@ fn interleaved(
             "{each} check bytes at offset {offset} do not fit in the spare bytes of a step"
         )));
     }
-    let needed = spare.saturating_mul(layout.steps());
+    let needed = spare.saturating_mul(layout.step_count());
     if needed > layout.oob {
         return Err(too_little_spare(map.code, needed, layout.oob));
     }
-    for step in 0..layout.steps() {
+    for step in 0..layout.step_count() {
         let start = step * (layout.step + spare);
-        let checks = map.check_field(start + layout.step + offset, each);
-        map.steps.push(StepMap::default().data(bytes(start, layout.step)).checks(checks));
+        let checks = map.reserve_checks(start + layout.step + offset, each);
+        map.steps.push(StepMap::default().data(bits_of_bytes(start, layout.step)).checks(checks));
     }
     Ok(())
 }

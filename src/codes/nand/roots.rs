@@ -15,14 +15,18 @@ pub(super) struct Roots {
 impl Roots {
     pub(super) fn new(field: &Field) -> Self {
         let mut halves = vec![0; field.order + 1];
-        (2..=field.order as u16).for_each(|y| halves[usize::from(field.multiply(y, y) ^ y)] = y);
+        for y in 2..=field.order as u16 {
+            halves[usize::from(field.multiply(y, y) ^ y)] = y;
+        }
         Self { degree: halves.len().ilog2() as usize, halves }
     }
 
     /// Writes the roots of a `locator` whose top coefficient is one. Gives `None` unless it has as
     /// many different ones as its degree, and zero is none of them.
     pub(super) fn find(&self, field: &Field, locator: &[u16], roots: &mut [u16]) -> Option<()> {
-        (locator[0] != 0).then_some(())?;
+        if locator[0] == 0 {
+            return None;
+        }
         if locator.len() <= 3 {
             return self.split(field, locator, &[], 0, roots);
         }
@@ -35,7 +39,9 @@ impl Roots {
             squares.push(square);
         }
         // Only a product of different linear factors divides x^(2^m) - x.
-        (squares.pop()? == [0, 1]).then_some(())?;
+        if squares.pop()? != [0, 1] {
+            return None;
+        }
         self.split(field, locator, &squares, 0, roots)
     }
 
@@ -55,7 +61,9 @@ impl Roots {
             [product, sum, _] => {
                 let half =
                     self.halves[usize::from(field.divide(product, field.multiply(sum, sum)))];
-                (half != 0).then_some(())?;
+                if half == 0 {
+                    return None;
+                }
                 roots[..2]
                     .copy_from_slice(&[field.multiply(half, sum), field.multiply(half ^ 1, sum)]);
             }
@@ -83,7 +91,9 @@ fn trace(field: &Field, squares: &[Polynomial], exponent: usize) -> Polynomial {
 
 /// Adds a^`scale` times `addend`.
 fn add_multiple(field: &Field, sum: &mut [u16], scale: usize, addend: &[u16]) {
-    sum.iter_mut().zip(addend).for_each(|(sum, &term)| *sum ^= field.exp(scale + field.log(term)));
+    for (sum, &term) in sum.iter_mut().zip(addend) {
+        *sum ^= field.exp(scale + field.log(term));
+    }
 }
 
 fn trim(polynomial: &mut Polynomial) {

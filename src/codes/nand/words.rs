@@ -27,7 +27,6 @@ impl<'a> Words<'a> {
         let mut start = memory.as_ptr().addr().wrapping_neg() % CACHE_LINE + CACHE_LINE;
         let mut places = Vec::new();
         for step in &map.steps {
-            assert!(slot_bytes - step.word_bytes() <= CACHE_LINE, "the words differ too much");
             places.push(start..start + step.word_bytes());
             start += stride;
         }

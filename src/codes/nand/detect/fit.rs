@@ -1,5 +1,7 @@
 //! How well a layout fits a sample.
 
+use std::cmp::Reverse;
+
 use super::sample::{Page, Sample, is_telling};
 use super::sizes::is_usual;
 use crate::codes::nand::code::Code;
@@ -72,7 +74,7 @@ impl Fit {
         let mut decoder = Decoder::new(&nand);
         for &page in &sample.pages {
             fit.add_page(&nand, &mut decoder, page);
-            if fit.uncorrectable > fit.fitting() + LEAD_OF_FAILURES.max(2 * layout.steps()) {
+            if fit.uncorrectable > fit.fitting() + LEAD_OF_FAILURES.max(2 * layout.step_count()) {
                 return None;
             }
         }
@@ -165,13 +167,30 @@ impl Fit {
         fits.reduce(|best, next| if next.rank() > best.rank() { next } else { best })
     }
 
-    /// Where each step has its own spare bytes, pages of several sizes fit alike. They give the same
-    /// image too, unless there is a swap. So a size that shows one comes first.
-    fn rank(&self) -> impl Ord + use<> {
-        let Layout { page, oob, step, .. } = self.layout;
-        let proof_for_a_mib = (self.proof << 20) / (self.steps() * step);
-        (self.votes_for_swap > 0, self.is_good(), is_usual(page, oob), proof_for_a_mib)
+    fn rank(&self) -> Rank {
+        let Layout { page, oob, step, swaps_marker, .. } = self.layout;
+        Rank {
+            shows_a_swap: self.votes_for_swap > 0,
+            is_good: self.is_good(),
+            page_of_a_swap: swaps_marker.then_some(Reverse(page)),
+            has_usual_sizes: is_usual(page, oob),
+            proof_for_a_mib: ((self.proof as u64) << 20) / (self.steps() * step) as u64,
+        }
     }
+}
+
+/// What makes one fit better than another, with the weightiest first.
+///
+/// Where each step has its own spare bytes, pages of several sizes fit alike. They give the same
+/// image too, unless there is a swap. So a size that shows one comes first, and then the smallest
+/// that allows one.
+#[derive(PartialEq, PartialOrd)]
+struct Rank {
+    shows_a_swap: bool,
+    is_good: bool,
+    page_of_a_swap: Option<Reverse<usize>>,
+    has_usual_sizes: bool,
+    proof_for_a_mib: u64,
 }
 
 /// How unlikely it is, in bits, that noise lies within `corrected` bits of a codeword.

@@ -65,8 +65,9 @@ pub(crate) fn better_fit(
     backend: Backend,
 ) -> Result<Option<Fit>> {
     let Layout { page, oob, controller, .. } = named;
+    let nand = Nand::new(named, backend)?;
     let sample = Sample::new(excerpts, page, oob);
-    let own = Fit::measure(&Nand::new(named, backend)?, &sample);
+    let own = Fit::measure(&nand, &sample);
     let is_whole = size.is_none_or(|size| size.is_multiple_of(named.raw_page() as u64));
     if own.is_good() && is_whole {
         let settled = own.with_swap_settled(&sample, backend);

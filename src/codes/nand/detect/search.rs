@@ -9,6 +9,7 @@ use super::fit::Fit;
 use super::sample::Sample;
 use super::screen::{FirstStep, Screen};
 use super::sieve::{LANES, Sieve};
+use crate::codes::nand::definition::Setting;
 use crate::codes::nand::field::primitives;
 use crate::codes::nand::map::{PageMap, StepMap};
 use crate::codes::nand::placement::PLAIN;
@@ -49,7 +50,7 @@ impl Area {
         match self {
             Self::AfterThePage => layout.page..layout.raw_page(),
             // With one step to a page, the two are the same.
-            Self::AfterTheStep if layout.steps() == 1 => 0..0,
+            Self::AfterTheStep if layout.step_count() == 1 => 0..0,
             Self::AfterTheStep => layout.step..layout.step + layout.even_share(),
         }
     }
@@ -57,7 +58,7 @@ impl Area {
     /// How many steps have their check bytes here.
     fn steps(self, layout: &Layout) -> usize {
         match self {
-            Self::AfterThePage => layout.steps(),
+            Self::AfterThePage => layout.step_count(),
             Self::AfterTheStep => 1,
         }
     }
@@ -124,15 +125,17 @@ impl Searcher<'_> {
     }
 
     fn of_controller(&self, controller: Controller) -> Vec<Fit> {
+        let may_swap = controller.definition().settings.contains(&Setting::Swap);
         let mut verdicts = HashMap::new();
         let mut fits = Vec::new();
         for layout in self.layouts_of(controller) {
-            // Where the usual swap cannot be done, the controller does without.
-            let unswapped = Layout { swaps_marker: false, ..layout };
-            let with_map = |layout: Layout| Some((layout, layout.map().ok()?));
-            let Some((layout, map)) = with_map(layout).or_else(|| with_map(unswapped)) else {
-                continue;
+            // A swap is assumed until a page speaks against it. It does no harm to one that has none.
+            let with_map = |swaps_marker| {
+                let layout = Layout { swaps_marker, ..layout };
+                Some((layout, layout.map().ok()?))
             };
+            let swapped = if may_swap { with_map(true) } else { None };
+            let Some((layout, map)) = swapped.or_else(|| with_map(false)) else { continue };
             let screen = |first: &FirstStep| self.screen.lets_through(first, &self.sample.pages);
             if *verdicts.entry(first_step(map)).or_insert_with_key(screen)
                 && let Some(fit) = self.on_trial(layout)
@@ -148,7 +151,7 @@ impl Searcher<'_> {
         let definition = controller.definition();
         let mut layouts = Vec::new();
         for ecc in definition.codes() {
-            for &step in definition.steps_of(ecc) {
+            for &step in definition.step_sizes_of(ecc) {
                 let usual = Layout::of(controller, self.sample.page, self.sample.oob, ecc);
                 let usual = Layout { step, ..usual };
                 // No code has fewer than 13 check bits for each bit that it corrects.
@@ -165,7 +168,7 @@ impl Searcher<'_> {
     fn plain_codes(&self, codes: impl Iterator<Item = Ecc>) -> rayon::vec::IntoIter<Layout> {
         let mut layouts = Vec::new();
         for ecc in codes {
-            for &step in PLAIN.steps_of(ecc) {
+            for &step in PLAIN.step_sizes_of(ecc) {
                 let usual = Layout::new(self.sample.page, self.sample.oob, step, ecc);
                 for (reversed, inverted) in
                     [(false, true), (false, false), (true, true), (true, false)]
