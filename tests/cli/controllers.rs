@@ -100,6 +100,7 @@ fn a_worn_dump_of_each_is_detected_and_its_flags_read_it() {
 fn unusual_sizes_are_found_in_a_whole_file() {
     for flags in [
         "gpmi --page 2048 --oob 96",
+        "mediatek --page 2048 --oob 128 --ecc bch:10 --step-oob 26 --covered 4",
         "mediatek --page 2048 --oob 256 --ecc bch:20 --covered 1 --swap-marker",
         "mediatek --page 4096 --oob 640 --step 1024 --ecc bch:80",
         "qualcomm --page 32768 --oob 1792 --ecc bch:8 --wide-bus",
@@ -184,7 +185,10 @@ fn a_swap_that_no_sampled_page_shows_does_no_harm() {
     }
     for flags in ["gpmi", "gpmi --no-swap-marker", "mediatek --ecc bch:4 --covered 1 --swap-marker"]
     {
-        assert_decodes(&chip(&format!("--page 2048 --oob 64 --controller {flags}"), &image), 0, "");
+        let flags = format!("--page 2048 --oob 64 --controller {flags}");
+        let sandbox = chip(&flags, &image);
+        assert_decodes(&sandbox, 0, "");
+        assert_decodes(&sandbox, 0, &flags.replace(" --swap-marker", ""));
     }
 }
 
@@ -204,6 +208,38 @@ fn a_little_data_among_pages_of_zeros_shows_the_layout() {
         )
         .is_ok()
     );
+}
+
+#[test]
+fn a_chip_with_nothing_but_headers_has_its_own_page_size() {
+    for filler in [0, 0xFF] {
+        let mut image = vec![0xFF; 256 << 12];
+        for (number, page) in image.chunks_mut(4096).enumerate().filter(|(it, _)| it % 64 < 2) {
+            page.fill(filler);
+            page[..64].copy_from_slice(&noise(64, number as u64));
+        }
+        for flags in ["qualcomm --ecc bch:8", "mediatek --ecc bch:12 --step-oob 28"] {
+            let flags = format!("--page 4096 --oob 256 --controller {flags}");
+            assert_decodes(&chip(&flags, &image), 0, "");
+        }
+    }
+}
+
+#[test]
+fn worn_zeros_get_their_own_layout_or_none() {
+    for controller in ["linux", "broadcom", "atmel", "gpmi", "ti"] {
+        let flags = format!("--page 2048 --oob 64 --ecc bch:8 --controller {controller}");
+        let sandbox = chip(&flags, &vec![0; 128 << 11]);
+        let mut places = fastrand::Rng::with_seed(15);
+        edit(sandbox.at("dump"), |raw| {
+            for page in raw.chunks_mut(2112) {
+                (0..6).for_each(|_| page[places.usize(..512)] ^= 1 << places.u8(..8));
+            }
+        });
+        let exit = sandbox.command("nand decode dump out").output().unwrap().status.code();
+        let is_right = exit == Some(0) && sandbox.read("out") == sandbox.read("image");
+        assert!(is_right || exit == Some(3), "{controller}: {exit:?}");
+    }
 }
 
 #[test]

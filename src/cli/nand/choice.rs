@@ -88,7 +88,13 @@ fn find(source: Source, flags: &Flags, options: &Options) -> Outcome<Choice> {
     Ok(Choice::Detected(fit))
 }
 
-fn check(source: Source, named: Layout, flags: &Flags, options: &Options) -> Outcome<Choice> {
+fn check(source: Source, mut named: Layout, flags: &Flags, options: &Options) -> Outcome<Choice> {
+    // As in detection, a swap that the flags leave open is assumed until a page speaks against it.
+    let mut swapped = named;
+    swapped.swaps_marker = true;
+    if flags.agree_with(swapped)? && Nand::new(swapped, options.backend).is_ok() {
+        named = swapped;
+    }
     match nand::better_fit(named, source, options) {
         Ok(None) => Ok(Choice::Named(named)),
         Ok(Some(fit)) if flags.agree_with(fit.layout)? => Ok(Choice::Detected(fit)),

@@ -103,7 +103,7 @@ fn say_how_well(console: &Console, fit: &Fit) {
     }
     let all = count((clean + corrected + uncorrectable) as u64, "programmed step");
     console.say(format_args!(
-        "  of {all} in a sample, {clean} are clean, {corrected} correctable and {uncorrectable} uncorrectable"
+        "  of {all} in a sample: {clean} clean, {corrected} correctable and {uncorrectable} uncorrectable"
     ));
 }
 

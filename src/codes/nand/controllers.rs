@@ -388,7 +388,7 @@ fn mediatek_shares(layout: &Layout) -> impl Iterator<Item = usize> + use<> {
     FOR_512_BYTES.into_iter().map(move |share| share * sectors).filter(move |&share| share <= most)
 }
 
-/// The MT8516 covers all free bytes, and may scramble. Linux covers one.
+/// The MT8516 covers all free bytes, and may scramble. Linux covers one, and others may cover more.
 fn mediatek_variants(usual: Layout) -> Vec<Layout> {
     let mut step_oobs = Vec::from_iter(mediatek_shares(&usual).map(Some));
     // The largest is the usual one, which needs no setting.
@@ -401,6 +401,9 @@ fn mediatek_variants(usual: Layout) -> Vec<Layout> {
             for (covered, scrambled) in [(None, None), (Some(1), None), (None, Some(64))] {
                 variants.push(Layout { step_oob, primitive, covered, scrambled, ..usual });
             }
+        }
+        for covered in (2..MEDIATEK_FREE_BYTES).map(Some) {
+            variants.push(Layout { step_oob, covered, ..usual });
         }
     }
     variants.retain(|variant| *variant != usual);

@@ -12,6 +12,7 @@
 use super::bits::few_zeros;
 use super::code::Slot;
 use super::hamming;
+use super::map::WordBit;
 use super::words::Words;
 use super::{Nand, Wear};
 
@@ -40,6 +41,13 @@ pub(super) enum Outcome {
     /// It has no check bits, and stays as it was.
     Unchecked,
     Uncorrectable,
+}
+
+/// What the two places of a swap hold on the chip.
+#[derive(Clone, Copy)]
+pub(super) struct SwappedBytes {
+    pub(super) on_marker: u8,
+    pub(super) in_metadata: u8,
 }
 
 /// Holds one page from [`Self::correct`] on, until the next.
@@ -213,12 +221,25 @@ impl<'a> Decoder<'a> {
         }
     }
 
-    /// A swap leaves the marker blank. So a page in which it is proven not to be has none, whatever
-    /// the layout says.
+    /// A swap leaves the marker blank. A page that has it the other way round has none, whatever the
+    /// layout says.
     fn is_swapped(&self) -> bool {
-        let Some(swap) = self.nand.map.swap else { return false };
-        let is_proven = matches!(self.outcomes[swap.on_marker.step], Outcome::Corrected(_));
-        !is_proven || self.words.byte_at(swap.on_marker) == 0xFF
+        let is_the_other_way =
+            |bytes: SwappedBytes| bytes.on_marker != 0xFF && bytes.in_metadata == 0xFF;
+        self.nand.map.swap.is_some() && !self.proven_swapped_bytes().is_some_and(is_the_other_way)
+    }
+
+    /// Gives `None` unless the layout has a swap, and the steps of both bytes are codewords now.
+    pub(super) fn proven_swapped_bytes(&self) -> Option<SwappedBytes> {
+        let swap = self.nand.map.swap?;
+        let proven = |place: WordBit| match self.outcomes[place.step] {
+            Outcome::Corrected(_) => Some(self.words.byte_at(place)),
+            _ => None,
+        };
+        Some(SwappedBytes {
+            on_marker: proven(swap.on_marker)?,
+            in_metadata: proven(swap.in_metadata)?,
+        })
     }
 
     /// Makes the corrections in `raw`, which is the page as it was found.

@@ -1,11 +1,12 @@
 //! How well a layout fits a sample.
 
 use std::cmp::Reverse;
+use std::collections::HashSet;
 
-use super::sample::{Page, Sample, is_telling};
+use super::sample::{Page, Sample};
 use super::sizes::is_usual;
 use crate::codes::nand::code::Code;
-use crate::codes::nand::decoder::{Decoder, Outcome};
+use crate::codes::nand::decoder::{Decoder, Outcome, SwappedBytes};
 use crate::codes::nand::{Controller, Layout, Nand};
 use crate::simd::Backend;
 
@@ -17,6 +18,8 @@ const PROOF_BITS_OF_A_SURE_STEP: usize = 16;
 const LEAD_OF_FAILURES: usize = 8;
 /// With no more than one step in so many amiss, a layout needs no second opinion.
 const STEPS_FOR_ONE_AMISS: usize = 16;
+/// Two samples of one worn dump may differ by this much in the share of their steps that fit.
+const SPREAD_OF_SHARES: f64 = 0.125;
 
 /// A layout, and how well the programmed steps of a sample of pages fit it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,66 +62,25 @@ impl Fit {
 
     /// Decodes all of the sample.
     pub(super) fn measure(nand: &Nand, sample: &Sample) -> Self {
-        let mut fit = Self::new(nand.layout);
-        let mut decoder = Decoder::new(nand);
-        for &page in &sample.pages {
-            fit.add_page(nand, &mut decoder, page);
+        let mut trial = Trial::new(nand);
+        for page in sample.all_pages() {
+            trial.add_page(page);
         }
-        fit
+        trial.fit
     }
 
     /// Gives `None` unless the sample proves the layout.
     pub(super) fn on_trial(layout: Layout, sample: &Sample, backend: Backend) -> Option<Self> {
         let nand = Nand::new(layout, backend).ok()?;
-        let mut fit = Self::new(layout);
-        let mut decoder = Decoder::new(&nand);
-        for &page in &sample.pages {
-            fit.add_page(&nand, &mut decoder, page);
-            if fit.uncorrectable > fit.fitting() + LEAD_OF_FAILURES.max(2 * layout.step_count()) {
+        let lead_to_give_up = LEAD_OF_FAILURES.max(2 * layout.step_count());
+        let mut trial = Trial::new(&nand);
+        for page in sample.all_pages() {
+            trial.add_page(page);
+            if trial.fit.uncorrectable > trial.fit.fitting() + lead_to_give_up {
                 return None;
             }
         }
-        fit.is_proven().then_some(fit)
-    }
-
-    fn add_page(&mut self, nand: &Nand, decoder: &mut Decoder, page: Page) {
-        decoder.correct(page.number, page.raw);
-        let Decoder { words, outcomes, .. } = &*decoder;
-        for (step, &outcome) in outcomes.iter().enumerate() {
-            // Spare bytes that are all alike agree with any data whose parities cancel.
-            let is_filler = |filler| words.checks(step).iter().all(|&byte| byte == filler);
-            match outcome {
-                _ if !is_telling(words.data(step)) => {}
-                Outcome::Unchecked => self.unchecked += 1,
-                Outcome::Uncorrectable => self.uncorrectable += 1,
-                Outcome::Corrected(bits) if !is_filler(0) && !is_filler(0xFF) => {
-                    self.add_fitting_step(bits, proof(nand.map.code, nand.layout.step, bits));
-                }
-                Outcome::Corrected(_) | Outcome::Erased(_) => {}
-            }
-        }
-        // A swap leaves the marker blank and data in the metadata. Without one it is the other way.
-        let is_right = |step: usize| matches!(outcomes[step], Outcome::Corrected(_));
-        if let Some(swap) = nand.map.swap
-            && is_right(swap.on_marker.step)
-            && is_right(swap.in_metadata.step)
-        {
-            if words.byte_at(swap.on_marker) != 0xFF {
-                self.votes_for_swap -= 1;
-            } else if words.byte_at(swap.in_metadata) != 0xFF {
-                self.votes_for_swap += 1;
-            }
-        }
-    }
-
-    fn add_fitting_step(&mut self, corrected_bits: usize, proof: usize) {
-        if corrected_bits == 0 {
-            self.clean += 1;
-        } else {
-            self.corrected += 1;
-        }
-        self.proof += proof;
-        self.sure += usize::from(corrected_bits == 0 || proof >= PROOF_BITS_OF_A_SURE_STEP);
+        trial.fit.is_proven().then_some(trial.fit)
     }
 
     /// The codewords are the same with the swap and without, so the bytes themselves have to tell.
@@ -156,15 +118,21 @@ impl Fit {
             && self.sure * STEPS_FOR_ONE_AMISS < self.uncorrectable
     }
 
+    fn share_that_fits(&self) -> f64 {
+        self.fitting() as f64 / self.steps().max(1) as f64
+    }
+
     /// Whether it fits a clearly larger share of its steps.
     pub(super) fn is_better_than(&self, other: &Self) -> bool {
-        let share = |fit: &Self| fit.fitting() as f64 / fit.steps().max(1) as f64;
-        share(self) > share(other) + 1.0 / STEPS_FOR_ONE_AMISS as f64
+        self.share_that_fits() > other.share_that_fits() + 1.0 / STEPS_FOR_ONE_AMISS as f64
     }
 
     /// Of equally good ones, the first.
-    pub(super) fn best_of(fits: impl Iterator<Item = Self>) -> Option<Self> {
-        fits.reduce(|best, next| if next.rank() > best.rank() { next } else { best })
+    pub(super) fn best_of(fits: &[Self]) -> Option<Self> {
+        let largest_share = fits.iter().map(Self::share_that_fits).fold(0.0, f64::max);
+        let is_close = |fit: &Self| fit.share_that_fits() >= largest_share - SPREAD_OF_SHARES;
+        let contenders = fits.iter().copied().filter(is_close);
+        contenders.reduce(|best, next| if next.rank() > best.rank() { next } else { best })
     }
 
     fn rank(&self) -> Rank {
@@ -175,6 +143,64 @@ impl Fit {
             page_of_a_swap: swaps_marker.then_some(Reverse(page)),
             has_usual_sizes: is_usual(page, oob),
             proof_for_a_mib: ((self.proof as u64) << 20) / (self.steps() * step) as u64,
+        }
+    }
+}
+
+/// Decodes pages, and counts what becomes of their steps.
+struct Trial<'a> {
+    nand: &'a Nand,
+    decoder: Decoder<'a>,
+    fit: Fit,
+    /// Steps that are alike agree or fail together, so check bytes are proof only once.
+    seen_checks: HashSet<Vec<u8>>,
+}
+
+impl<'a> Trial<'a> {
+    fn new(nand: &'a Nand) -> Self {
+        let (decoder, fit) = (Decoder::new(nand), Fit::new(nand.layout));
+        Self { nand, decoder, fit, seen_checks: HashSet::new() }
+    }
+
+    fn add_page(&mut self, page: Page) {
+        self.decoder.correct(page.number, page.raw);
+        for step in 0..self.decoder.outcomes.len() {
+            let words = &self.decoder.words;
+            // Spare bytes that are all alike agree with any data whose parities cancel.
+            let is_all = |filler: u8| words.checks(step).iter().all(|&byte| byte == filler);
+            let is_filler = is_all(0) || is_all(0xFF);
+            match self.decoder.outcomes[step] {
+                Outcome::Erased(_) => {}
+                Outcome::Unchecked => self.fit.unchecked += 1,
+                Outcome::Corrected(_) if is_filler => {}
+                Outcome::Corrected(bits) => self.add_fitting_step(step, bits),
+                // A bad block may be zeros throughout.
+                Outcome::Uncorrectable if is_zeroed(words.word(step)) => {}
+                Outcome::Uncorrectable => self.fit.uncorrectable += 1,
+            }
+        }
+        self.fit.votes_for_swap += self.vote_on_the_swap();
+    }
+
+    fn add_fitting_step(&mut self, step: usize, corrected_bits: usize) {
+        if corrected_bits == 0 {
+            self.fit.clean += 1;
+        } else {
+            self.fit.corrected += 1;
+        }
+        let proof = proof(self.nand.map.code, self.nand.layout.step, corrected_bits);
+        self.fit.sure += usize::from(corrected_bits == 0 || proof >= PROOF_BITS_OF_A_SURE_STEP);
+        if self.seen_checks.insert(self.decoder.words.checks(step).to_vec()) {
+            self.fit.proof += proof;
+        }
+    }
+
+    /// A swap leaves the marker blank and data in the metadata. Without one the marker has the data.
+    fn vote_on_the_swap(&self) -> isize {
+        match self.decoder.proven_swapped_bytes() {
+            None | Some(SwappedBytes { on_marker: 0xFF, in_metadata: 0xFF }) => 0,
+            Some(SwappedBytes { on_marker: 0xFF, .. }) => 1,
+            Some(_) => -1,
         }
     }
 }
@@ -191,6 +217,11 @@ struct Rank {
     page_of_a_swap: Option<Reverse<usize>>,
     has_usual_sizes: bool,
     proof_for_a_mib: u64,
+}
+
+fn is_zeroed(word: &[u8]) -> bool {
+    const MOST_FLIPPED_BYTES: usize = 8;
+    word.iter().filter(|&&byte| byte != 0).nth(MOST_FLIPPED_BYTES).is_none()
 }
 
 /// How unlikely it is, in bits, that noise lies within `corrected` bits of a codeword.

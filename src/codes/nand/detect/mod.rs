@@ -113,8 +113,9 @@ impl Detector<'_> {
         let mut best: Option<Fit> = None;
         for &search in searches {
             let best_of = |sample| Searcher { sample, screen: &self.screen }.best(search);
-            let found: Vec<_> = samples.par_iter().filter_map(best_of).collect();
-            best = Fit::best_of(best.into_iter().chain(found));
+            let mut fits = Vec::from_iter(best);
+            fits.par_extend(samples.par_iter().filter_map(best_of));
+            best = Fit::best_of(&fits);
             if best.is_some_and(|fit| fit.uncorrectable == 0) {
                 break;
             }
@@ -147,10 +148,10 @@ fn cut_off(page: usize, oob: usize, size: u64) -> Error {
 fn why_nothing_fits(samples: &Samples, hints: Hints) -> Error {
     const SMALLEST_PAGE: u64 = 512;
     const NAME_THE_SIZES: &str = "the arguments `page` and `oob`";
-    if let Some(Sample { page, oob, .. }) = samples.whole.iter().find(|it| it.has_blank_spares()) {
-        return Error::invalid(format!(
-            "the spare areas of its pages of {page} + {oob} bytes are blank, so it has no check bytes; the chip may keep them to itself"
-        ));
+    if samples.whole.iter().any(Sample::has_blank_spares) {
+        return Error::invalid(
+            "its spare areas seem to be blank, so no check bytes show a layout; the chip may keep them to itself",
+        );
     }
     Error::invalid(match hints.size.filter(|_| samples.whole.is_empty()) {
         Some(size) if let Some((page, oob)) = hints.page.zip(hints.oob) => format!(
@@ -162,6 +163,9 @@ fn why_nothing_fits(samples: &Samples, hints: Hints) -> Error {
         Some(size) => format!(
             "{size} bytes is no whole number of pages of any usual size: the dump is cut off, or has sizes to name with {NAME_THE_SIZES}"
         ),
+        None if hints.page.is_some() && hints.oob.is_some() => {
+            "no layout fits: the dump may be noise, be encrypted or scrambled in an unknown way, or have other sizes".into()
+        }
         None => format!(
             "no layout fits: the dump may be noise, be encrypted or scrambled in an unknown way, lack its spare bytes, or have sizes to name with {NAME_THE_SIZES}"
         ),

@@ -6,6 +6,8 @@ use super::sieve::LANES;
 use crate::codes::nand::bits::few_zeros;
 
 const SAMPLE_BYTES: usize = 256 << 10;
+const FEWEST_DULL_PAGES: usize = 8;
+const MOST_DULL_PAGES: usize = 32;
 /// A page is told by so many of its first bytes.
 const HEAD_BYTES: usize = 512;
 /// Bytes with no more zeros than this may be erased and worn.
@@ -23,7 +25,8 @@ pub(crate) struct Excerpt {
 
 /// Whether bytes are neither erased nor all alike, give or take some wear.
 pub(crate) fn is_telling(bytes: &[u8]) -> bool {
-    let mut changes = bytes.windows(2).filter(|pair| pair[0] != pair[1]);
+    // Wear changes one bit of a byte.
+    let mut changes = bytes.windows(2).filter(|pair| (pair[0] ^ pair[1]).count_ones() > 1);
     few_zeros(bytes, MOST_WEAR).is_none() && changes.nth(MOST_CHANGES).is_some()
 }
 
@@ -38,33 +41,55 @@ pub(super) struct Sample<'a> {
     pub(super) oob: usize,
     /// Each has a telling start, and something in its spare area.
     pub(super) pages: Vec<Page<'a>>,
-    /// How many were passed over for a blank spare area.
+    /// A few others that are not erased. They do not help to find a layout, but they can speak
+    /// against one.
+    dull_pages: Vec<Page<'a>>,
+    /// How many have a telling start and a blank spare area.
     without_spare: usize,
 }
 
 impl<'a> Sample<'a> {
     pub(super) fn new(excerpts: &'a [Excerpt], page: usize, oob: usize) -> Self {
-        let mut sample = Self { page, oob, pages: Vec::new(), without_spare: 0 };
+        let mut sample =
+            Self { page, oob, pages: Vec::new(), dull_pages: Vec::new(), without_spare: 0 };
         let wanted = LANES.max(SAMPLE_BYTES / page);
         let mut heads = HashSet::new();
         let mut sources = Vec::from_iter(excerpts.iter().map(|it| pages_of(it, page + oob)));
         // One page of each excerpt comes before the second of any.
         while !sources.is_empty() && sample.pages.len() < wanted {
-            sources.retain_mut(|source| {
-                let head = |found: &Page<'a>| &found.raw[..HEAD_BYTES.min(page)];
-                let is_new =
-                    |found: &Page<'a>| is_telling(head(found)) && heads.insert(head(found));
-                source.find(is_new).map(|found| sample.add(found)).is_some()
-            });
+            sources.retain_mut(|source| source.any(|page| sample.offer(page, &mut heads)));
         }
+        // They must not outweigh the others.
+        sample.dull_pages.truncate(FEWEST_DULL_PAGES.max(sample.pages.len() / 4));
         sample
     }
 
-    fn add(&mut self, page: Page<'a>) {
-        match few_zeros(&page.raw[self.page..], MOST_WEAR_IN_A_SPARE) {
-            Some(_) => self.without_spare += 1,
-            None => self.pages.push(page),
+    /// Says whether the page has a telling start that is not among the `heads` yet.
+    fn offer(&mut self, page: Page<'a>, heads: &mut HashSet<&'a [u8]>) -> bool {
+        let head = &page.raw[..HEAD_BYTES.min(self.page)];
+        if !is_telling(head) {
+            self.offer_as_dull(page);
+            return false;
         }
+        let is_new = heads.insert(head);
+        let has_spare = few_zeros(&page.raw[self.page..], MOST_WEAR_IN_A_SPARE).is_none();
+        if is_new && has_spare {
+            self.pages.push(page);
+        } else if is_new {
+            self.without_spare += 1;
+            self.offer_as_dull(page);
+        }
+        is_new
+    }
+
+    fn offer_as_dull(&mut self, page: Page<'a>) {
+        if self.dull_pages.len() < MOST_DULL_PAGES && few_zeros(page.raw, MOST_WEAR).is_none() {
+            self.dull_pages.push(page);
+        }
+    }
+
+    pub(super) fn all_pages(&self) -> impl Iterator<Item = Page<'a>> {
+        self.pages.iter().chain(&self.dull_pages).copied()
     }
 
     /// Whether hardly any written page has something in its spare area.

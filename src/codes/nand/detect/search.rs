@@ -117,7 +117,7 @@ impl Searcher<'_> {
                     .collect()
             }
         };
-        Fit::best_of(fits.into_iter())
+        Fit::best_of(&fits)
     }
 
     fn on_trial(&self, layout: Layout) -> Option<Fit> {
