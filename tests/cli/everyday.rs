@@ -238,6 +238,22 @@ mod hard_links {
     }
 
     #[test]
+    fn an_undo_parts_no_links_after_a_repair_has_taken_one_name_from_them() {
+        let (sandbox, _) = linked();
+        fs::write(sandbox.at("d/other"), noise(5000, 77)).unwrap();
+        sandbox.run(0, "update d -r 100");
+        fs::remove_file(sandbox.at("d/other")).unwrap();
+        fs::hard_link(sandbox.at("d/0"), sandbox.at("d/other")).unwrap();
+        rot(sandbox.at("d/0"), |bytes| bytes[9000] ^= 1);
+        let rotten = sandbox.read("d/0");
+        sandbox.run(0, "repair d --force");
+        assert_eq!(links(&sandbox, "d/0"), 4);
+        sandbox.run(0, "repair d --undo");
+        assert!(sandbox.read("d/1") == rotten && sandbox.read("d/other") == rotten);
+        assert_eq!(links(&sandbox, "d/0"), 4);
+    }
+
+    #[test]
     fn an_undo_rewrites_the_only_name_that_was_left_in_place() {
         let (sandbox, _) = linked();
         for name in ["d/1", "d/2", "d/3"] {

@@ -20,10 +20,6 @@ pub(super) struct LinkedNames {
 }
 
 impl LinkedNames {
-    pub(super) fn new(tree: &Tree, checker: &Checker) -> Self {
-        Self::without(tree, checker, &HashSet::new())
-    }
-
     /// As if the names `left_out` were gone.
     pub(super) fn without(tree: &Tree, checker: &Checker, left_out: &HashSet<PresentId>) -> Self {
         let mut by_inode = HashMap::<_, Names>::new();

@@ -205,6 +205,15 @@ impl<'a> Repair<'a> {
         }
     }
 
+    /// An undo compares these with the names that it finds. A name that a step gives to another
+    /// file is no longer among those.
+    fn linked_names_after(&self, steps: &[&Step]) -> LinkedNames {
+        let replaced = steps.iter().filter(|step| step.action == Action::Replace);
+        let pairing = &self.facts.matching.pairing;
+        let taken = replaced.filter_map(|step| pairing.present(step.id)).collect();
+        LinkedNames::without(&self.workspace.tree, &self.workspace.job.checker, &taken)
+    }
+
     /// Gives the steps that the journal has, which are the ones to carry out.
     fn write_journal(&mut self, steps: &[&'a Step]) -> Result<Vec<Saved<'a>>> {
         let workspace = self.workspace;
@@ -217,7 +226,7 @@ impl<'a> Repair<'a> {
         let mut saver = Saver {
             facts: self.facts,
             meter: self.meter(Stage::Saving, steps.iter().copied()),
-            linked_names: LinkedNames::new(&workspace.tree, &workspace.job.checker),
+            linked_names: self.linked_names_after(steps),
             reconstructor: &mut self.reconstructor,
             journal: &mut journal,
         };
