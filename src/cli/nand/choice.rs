@@ -49,16 +49,16 @@ pub(super) fn with_layout<T>(
     if let Some(layout) = named.filter(|_| options.force) {
         return work(source, Choice::Named(layout));
     }
-    let choose = |source: Source| match named {
+    let choose = |start: Start| match named {
         Some(layout) => match Nand::new(layout, options.backend) {
-            Ok(_) => check(source, layout, flags, options),
+            Ok(_) => check(start, layout, flags, options),
             // What the flags leave to the controller may be what is wrong.
             Err(error) if layout.controller.is_some() => {
-                find(source, flags, options).map_err(|_| error.into())
+                find(start, flags, options).map_err(|_| error.into())
             }
             Err(error) => Err(error.into()),
         },
-        None => find(source, flags, options),
+        None => find(start, flags, options),
     };
     let mut opened;
     let reader: &mut (dyn Read + Send) = match source {
@@ -68,34 +68,56 @@ pub(super) fn with_layout<T>(
                 std::fs::File::open(path).map_err(|cause| Failure::io("open", path, &cause))?;
             &mut opened
         }
-        Source::Path(path) => return work(source, choose(Source::Path(path))?),
+        Source::Path(path) => return work(source, choose(Start::File(path))?),
         _ => return Err(Failure::usage("the layout of this input cannot be detected")),
     };
     let look_ahead = if named.is_some() { LOOK_AHEAD_TO_CHECK } else { LOOK_AHEAD_TO_DETECT };
     let mut start = Vec::new();
     let read = reader.take(look_ahead).read_to_end(&mut start);
     read.map_err(|cause| Failure::io("read", Path::new("the input"), &cause))?;
-    let choice = choose(Source::Reader(&mut &start[..]))?;
+    let choice = choose(Start::OfPipe(&start))?;
     work(Source::Reader(&mut start.chain(reader)), choice)
 }
 
-fn find(source: Source, flags: &Flags, options: &Options) -> Outcome<Choice> {
-    let fit = detect(source, flags.hints, options)?;
-    if !flags.agree_with(fit.layout)? {
-        let found = spell(&fit.layout);
-        return Err(Failure::usage(format!("these flags do not fit the dump, which has {found}")));
-    }
-    Ok(Choice::Detected(fit))
+/// What there is to look at before decoding begins.
+#[derive(Clone, Copy)]
+enum Start<'a> {
+    File(&'a Path),
+    OfPipe(&'a [u8]),
 }
 
-fn check(source: Source, mut named: Layout, flags: &Flags, options: &Options) -> Outcome<Choice> {
+impl Start<'_> {
+    fn read<T>(self, look: impl FnOnce(Source) -> T) -> T {
+        match self {
+            Self::File(path) => look(Source::Path(path)),
+            Self::OfPipe(mut bytes) => look(Source::Reader(&mut bytes)),
+        }
+    }
+}
+
+fn find(start: Start, flags: &Flags, options: &Options) -> Outcome<Choice> {
+    let fit = start.read(|source| detect(source, flags.hints, options))?;
+    if flags.agree_with(fit.layout)? {
+        return Ok(Choice::Detected(fit));
+    }
+    // The swap may only have been assumed.
+    let mut unswapped = fit.layout;
+    unswapped.swaps_marker = false;
+    if flags.agree_with(unswapped)? {
+        return check(start, unswapped, flags, options);
+    }
+    let found = spell(&fit.layout);
+    Err(Failure::usage(format!("these flags do not fit the dump, which has {found}")))
+}
+
+fn check(start: Start, mut named: Layout, flags: &Flags, options: &Options) -> Outcome<Choice> {
     // As in detection, a swap that the flags leave open is assumed until a page speaks against it.
     let mut swapped = named;
     swapped.swaps_marker = true;
     if flags.agree_with(swapped)? && Nand::new(swapped, options.backend).is_ok() {
         named = swapped;
     }
-    match nand::better_fit(named, source, options) {
+    match start.read(|source| nand::better_fit(named, source, options)) {
         Ok(None) => Ok(Choice::Named(named)),
         Ok(Some(fit)) if flags.agree_with(fit.layout)? => Ok(Choice::Detected(fit)),
         Ok(Some(fit)) => Err(Failure::usage(format!(

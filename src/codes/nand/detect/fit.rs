@@ -18,8 +18,6 @@ const PROOF_BITS_OF_A_SURE_STEP: usize = 16;
 const LEAD_OF_FAILURES: usize = 8;
 /// With no more than one step in so many amiss, a layout needs no second opinion.
 const STEPS_FOR_ONE_AMISS: usize = 16;
-/// Two samples of one worn dump may differ by this much in the share of their steps that fit.
-const SPREAD_OF_SHARES: f64 = 0.125;
 
 /// A layout, and how well the programmed steps of a sample of pages fit it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -129,22 +127,50 @@ impl Fit {
 
     /// Of equally good ones, the first.
     pub(super) fn best_of(fits: &[Self]) -> Option<Self> {
-        let largest_share = fits.iter().map(Self::share_that_fits).fold(0.0, f64::max);
-        let is_close = |fit: &Self| fit.share_that_fits() >= largest_share - SPREAD_OF_SHARES;
-        let contenders = fits.iter().copied().filter(is_close);
-        contenders.reduce(|best, next| if next.rank() > best.rank() { next } else { best })
+        let is_unbeaten = |fit: &Self| !fits.iter().any(|other| other.is_better_than(fit));
+        let contenders = fits.iter().copied().filter(is_unbeaten);
+        let leader = first_best(contenders.clone(), Self::rank)?;
+        // Where each step has its own spare bytes, pages of several sizes have the same codewords.
+        // They give the same image too, unless there is a swap.
+        let code = |fit: &Self| (fit.controller, fit.layout.ecc, fit.layout.step);
+        let twins = contenders.filter(|fit| code(fit) == code(&leader));
+        first_best(twins, |fit| (fit.case_for_a_swap(), fit.rank()))
     }
 
     fn rank(&self) -> Rank {
-        let Layout { page, oob, step, swaps_marker, .. } = self.layout;
+        let Layout { page, oob, step, .. } = self.layout;
         Rank {
-            shows_a_swap: self.votes_for_swap > 0,
             is_good: self.is_good(),
-            page_of_a_swap: swaps_marker.then_some(Reverse(page)),
             has_usual_sizes: is_usual(page, oob),
             proof_for_a_mib: ((self.proof as u64) << 20) / (self.steps() * step) as u64,
         }
     }
+
+    fn case_for_a_swap(&self) -> CaseForASwap {
+        match self.votes_for_swap {
+            _ if !self.layout.swaps_marker => CaseForASwap::None,
+            1.. => CaseForASwap::Shown,
+            _ => CaseForASwap::Possible { page: Reverse(self.layout.page) },
+        }
+    }
+}
+
+fn first_best<K: PartialOrd>(
+    fits: impl Iterator<Item = Fit>,
+    key: impl Fn(&Fit) -> K,
+) -> Option<Fit> {
+    fits.reduce(|best, next| if key(&next) > key(&best) { next } else { best })
+}
+
+/// From the weakest to the strongest.
+#[derive(PartialEq, PartialOrd)]
+enum CaseForASwap {
+    None,
+    /// No page speaks for it or against it. The smallest page that allows one is the likeliest.
+    Possible {
+        page: Reverse<usize>,
+    },
+    Shown,
 }
 
 /// Decodes pages, and counts what becomes of their steps.
@@ -206,15 +232,9 @@ impl<'a> Trial<'a> {
 }
 
 /// What makes one fit better than another, with the weightiest first.
-///
-/// Where each step has its own spare bytes, pages of several sizes fit alike. They give the same
-/// image too, unless there is a swap. So a size that shows one comes first, and then the smallest
-/// that allows one.
 #[derive(PartialEq, PartialOrd)]
 struct Rank {
-    shows_a_swap: bool,
     is_good: bool,
-    page_of_a_swap: Option<Reverse<usize>>,
     has_usual_sizes: bool,
     proof_for_a_mib: u64,
 }

@@ -94,6 +94,10 @@ pub(crate) fn better_fit(
 impl Detector<'_> {
     fn detect(&self, hints: Hints) -> Result<Fit> {
         let samples = Samples::new(self.excerpts, hints);
+        if samples.whole.iter().any(|sample| sample.is_one_dull_page(self.excerpts)) {
+            let problem = "the dump has no varied data, so it shows no layout";
+            return Err(Error::invalid(problem));
+        }
         let (cheap, dear): (&[_], &[_]) = match hints.controller {
             Some(controller) => (&[Search::Controller(controller)], &[]),
             None => (&CHEAP_SEARCHES, &DEAR_SEARCHES),

@@ -25,9 +25,13 @@ pub(crate) struct Excerpt {
 
 /// Whether bytes are neither erased nor all alike, give or take some wear.
 pub(crate) fn is_telling(bytes: &[u8]) -> bool {
-    // Wear changes one bit of a byte.
-    let mut changes = bytes.windows(2).filter(|pair| (pair[0] ^ pair[1]).count_ones() > 1);
+    let mut changes = bytes.windows(2).filter(|pair| is_more_than_wear(pair[0], pair[1]));
     few_zeros(bytes, MOST_WEAR).is_none() && changes.nth(MOST_CHANGES).is_some()
+}
+
+/// Wear changes one bit of a byte.
+fn is_more_than_wear(a: u8, b: u8) -> bool {
+    (a ^ b).count_ones() > 1
 }
 
 #[derive(Clone, Copy)]
@@ -75,8 +79,8 @@ impl<'a> Sample<'a> {
         let has_spare = few_zeros(&page.raw[self.page..], MOST_WEAR_IN_A_SPARE).is_none();
         if is_new && has_spare {
             self.pages.push(page);
-        } else if is_new {
-            self.without_spare += 1;
+        } else {
+            self.without_spare += usize::from(is_new);
             self.offer_as_dull(page);
         }
         is_new
@@ -90,6 +94,21 @@ impl<'a> Sample<'a> {
 
     pub(super) fn all_pages(&self) -> impl Iterator<Item = Page<'a>> {
         self.pages.iter().chain(&self.dull_pages).copied()
+    }
+
+    /// Whether all written pages of the `excerpts` are one dull page, give or take some wear. Cut
+    /// at other places, such a dump has codewords of many layouts.
+    pub(super) fn is_one_dull_page(&self, excerpts: &[Excerpt]) -> bool {
+        let has_telling_start = !self.pages.is_empty() || self.without_spare > 0;
+        let Some(first) = self.dull_pages.first().filter(|_| !has_telling_start) else {
+            return false;
+        };
+        let is_alike = |page: Page| {
+            let mut changes =
+                page.raw.iter().zip(first.raw).filter(|&(&a, &b)| is_more_than_wear(a, b));
+            few_zeros(page.raw, MOST_WEAR).is_some() || changes.nth(MOST_CHANGES).is_none()
+        };
+        excerpts.iter().flat_map(|it| pages_of(it, self.page + self.oob)).all(is_alike)
     }
 
     /// Whether hardly any written page has something in its spare area.
