@@ -14,6 +14,8 @@ const HEAD_BYTES: usize = 512;
 const MOST_WEAR: usize = 64;
 /// Bytes that change their value no more often than this are all alike but for wear.
 const MOST_CHANGES: usize = 4;
+/// What a file system's mark in the spare area changes, with its check bytes.
+const MOST_BYTES_OF_A_MARK: usize = 32;
 /// A spare area with no more zeros than this has no check bytes.
 const MOST_WEAR_IN_A_SPARE: usize = 2;
 
@@ -96,7 +98,7 @@ impl<'a> Sample<'a> {
         self.pages.iter().chain(&self.dull_pages).copied()
     }
 
-    /// Whether all written pages of the `excerpts` are one dull page, give or take some wear. Cut
+    /// Whether all written pages of the `excerpts` are one dull page, give or take wear and marks. Cut
     /// at other places, such a dump has codewords of many layouts.
     pub(super) fn is_one_dull_page(&self, excerpts: &[Excerpt]) -> bool {
         let has_telling_start = !self.pages.is_empty() || self.without_spare > 0;
@@ -106,7 +108,7 @@ impl<'a> Sample<'a> {
         let is_alike = |page: Page| {
             let mut changes =
                 page.raw.iter().zip(first.raw).filter(|&(&a, &b)| is_more_than_wear(a, b));
-            few_zeros(page.raw, MOST_WEAR).is_some() || changes.nth(MOST_CHANGES).is_none()
+            few_zeros(page.raw, MOST_WEAR).is_some() || changes.nth(MOST_BYTES_OF_A_MARK).is_none()
         };
         excerpts.iter().flat_map(|it| pages_of(it, self.page + self.oob)).all(is_alike)
     }
