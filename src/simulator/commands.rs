@@ -162,7 +162,12 @@ impl World {
         }
         // With an earlier repair unfinished, an undo goes back to before that one.
         if is_undone && command != Command::Undo && !had_journal {
-            let is_back = |name| after.found.get(&name) == before.look.found.get(&name);
+            // An undo writes through no link to a snapshot. A name of that file which the sidecar
+            // does not know gets no copy either, and stays mended.
+            let is_back = |name| {
+                after.found.get(&name) == before.look.found.get(&name)
+                    || !before.look.recorded.contains_key(&name) && self.is_in_snapshot(name)
+            };
             ensure(self.places.names().all(is_back), "an undo does not bring back what was")?;
         }
         self.at_stake = None;

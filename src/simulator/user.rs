@@ -123,6 +123,10 @@ impl World {
         self.places.names().filter(|&other| inode(other) == inode(name)).collect()
     }
 
+    pub(super) fn is_in_snapshot(&self, name: Name) -> bool {
+        same_file::is_same_file(self.places.file(name), &self.places.snapshot).unwrap_or(false)
+    }
+
     /// Its bytes, if it is there and not rotten.
     fn sound(&self, name: Name) -> Option<Vec<u8>> {
         let bytes = fs::read(self.places.file(name)).ok()?;
