@@ -8,7 +8,7 @@ use super::{number_from_environment, scripted};
 use crate::storage::simulated::SyncSite;
 
 /// The file of each sync whose loss no history shows, and why it is needed all the same.
-const NEEDED_BEYOND_THE_MODEL: [&str; 6] = [
+const NEEDED_BEYOND_THE_MODEL: [&str; 5] = [
     // The name of a stored stream, whose sidecar is beside it here too.
     "src/ops/protect.rs",
     // The head stops naming the waiting parity before the tail is written. In a commit that the
@@ -18,8 +18,6 @@ const NEEDED_BEYOND_THE_MODEL: [&str; 6] = [
     "src/write/data/restore.rs",
     // The mode and time of a restored folder, which the oracle does not look at.
     "src/write/data/restore.rs",
-    // The name of a single file that an undo has made anew. Its sidecar is beside it here too.
-    "src/write/data/detach.rs",
     // A network file system gives a stored stream its last time only when it writes it out.
     "src/write/protection/piped.rs",
 ];
