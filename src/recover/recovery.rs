@@ -190,14 +190,18 @@ impl<'a> Recovery<'a> {
             }
             Ok(())
         };
+        let stripes = self.stripes_worth_decoding();
+        self.with_rebuilder(&deliver, |rebuilder| rebuilder.run(stripes.into_iter()))
+    }
+
+    /// Runs `work` with a rebuilder that knows of no failure but those that the scan has met.
+    pub(super) fn with_rebuilder(
+        &self,
+        deliver: &(dyn Fn(Rebuilt) -> Result<()> + Sync),
+        work: impl FnOnce(&Rebuilder) -> Result<()>,
+    ) -> Result<()> {
         let unreadable = Mutex::new(self.scanner.damage.wholly_unreadable.clone());
-        let rebuilder = Rebuilder {
-            recovery: self,
-            newly_failed: None,
-            unreadable: &unreadable,
-            deliver: &deliver,
-        };
-        rebuilder.run(self.stripes_worth_decoding().into_iter())
+        work(&Rebuilder { recovery: self, newly_failed: None, unreadable: &unreadable, deliver })
     }
 
     /// Notes as lost the erased parity that can be neither computed nor confirmed.

@@ -2,11 +2,9 @@
 //!
 //! This only fills the spool ahead of time. Whatever it leaves out is rebuilt later, by another pass.
 
-use std::sync::Mutex;
-
 use rayon::prelude::*;
 
-use super::rebuild::{Rebuilder, Rebuilt};
+use super::rebuild::Rebuilt;
 use super::recovery::Recovery;
 use super::spool::{Key, Spool};
 use crate::error::Result;
@@ -59,17 +57,12 @@ impl Recovery<'_> {
             }
             Ok(())
         };
-        let unreadable = Mutex::new(self.scanner.damage.wholly_unreadable.clone());
-        let rebuilder = Rebuilder {
-            recovery: self,
-            newly_failed: None,
-            unreadable: &unreadable,
-            deliver: &deliver,
-        };
         let stripes = (0..layout.width).into_par_iter().map(|column| Stripe { group, column });
-        stripes.filter(is_solvable).try_for_each(|stripe| {
-            self.workspace.job.proceed()?;
-            rebuilder.solve(segment, stripe, sums)
+        self.with_rebuilder(&deliver, |rebuilder| {
+            stripes.filter(is_solvable).try_for_each(|stripe| {
+                self.workspace.job.proceed()?;
+                rebuilder.solve(segment, stripe, sums)
+            })
         })
     }
 
