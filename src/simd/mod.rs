@@ -37,6 +37,9 @@ pub(crate) fn prefetch(bytes: &[u8], distance: usize) {
     let _ = address;
 }
 
+/// In bytes.
+pub(crate) const CACHE_LINE: usize = 64;
+
 /// One implementation of the codes. Every back end gives the same bytes.
 ///
 /// Holding a value proves that this CPU can run it. The default is the fastest one.

@@ -17,9 +17,7 @@ use super::{COPIED, Sink, Source, Transfer, convert};
 use crate::codes::nand::{self, Controller, Decoder, Encoder, Fit, Hints, Layout, Nand, Wear};
 use crate::error::{Error, Result};
 use crate::job::{Job, Options};
-use crate::simd::prefetch;
-
-const CACHE_LINE: usize = 64;
+use crate::simd::{CACHE_LINE, prefetch};
 
 /// What [`decode`] does with the spare bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use super::code::Slot;
 use super::map::{PageMap, Swap, WordBit};
-
-const CACHE_LINE: usize = 64;
+use crate::simd::CACHE_LINE;
 
 pub(super) struct Words<'a> {
     map: &'a PageMap,

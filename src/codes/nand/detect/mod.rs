@@ -22,7 +22,7 @@ use self::sample::Sample;
 pub(crate) use self::sample::{Excerpt, is_telling};
 use self::screen::Screen;
 use self::search::{Search, Searcher};
-use self::sizes::Samples;
+use self::sizes::{SMALLEST_PAGE, Samples};
 use super::{Controller, Layout, Nand};
 use crate::error::{Error, ErrorKind, Result};
 use crate::simd::Backend;
@@ -150,7 +150,6 @@ fn cut_off(page: usize, oob: usize, size: u64) -> Error {
 }
 
 fn why_nothing_fits(samples: &Samples, hints: Hints) -> Error {
-    const SMALLEST_PAGE: u64 = 512;
     const NAME_THE_SIZES: &str = "the arguments `page` and `oob`";
     if samples.whole.iter().any(Sample::has_blank_spares) {
         return Error::invalid(
@@ -161,7 +160,7 @@ fn why_nothing_fits(samples: &Samples, hints: Hints) -> Error {
         Some(size) if let Some((page, oob)) = hints.page.zip(hints.oob) => format!(
             "{size} bytes is no whole number of pages of {page} + {oob} bytes: the dump is cut off, lacks its spare areas, or has other sizes"
         ),
-        Some(size) if size.is_multiple_of(SMALLEST_PAGE) => format!(
+        Some(size) if size.is_multiple_of(SMALLEST_PAGE as u64) => format!(
             "{size} bytes is no whole number of pages with their spare areas: the dump seems to lack those, unless it is cut off; read the chip again in raw mode"
         ),
         Some(size) => format!(

@@ -1,7 +1,7 @@
 //! Ruling a layout out by the first step of a few pages, without the cost of preparing its code.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::sample::Page;
 use crate::codes::galois::MOST_ERRORS;
@@ -12,6 +12,7 @@ use crate::codes::nand::code::{Code, Slot};
 use crate::codes::nand::hamming::Hamming;
 use crate::codes::nand::map::StepMap;
 use crate::codes::nand::scrambler::Scrambler;
+use crate::mutex::held;
 use crate::simd::Backend;
 
 /// If a layout fits two thirds of the pages, one of so many nearly always shows that.
@@ -41,8 +42,8 @@ impl Screen {
     /// Whether the first step of any of the first few `pages` may be a word of the code.
     pub(super) fn lets_through(&self, first: &FirstStep, pages: &[Page]) -> bool {
         let FirstStep { code, step, .. } = first;
-        let mut words = pages.iter().take(MOST_PAGES).filter_map(|page| first.slot_in(page));
-        let mut words = words.by_ref().take(PAGES_TO_TRY);
+        let words = pages.iter().take(MOST_PAGES).filter_map(|page| first.slot_in(page));
+        let mut words = words.take(PAGES_TO_TRY);
         if let Ecc::Bch(strength) = code.ecc {
             let bch = self.strongest_like(*code);
             return words.any(|bytes| bch.resembles_a_word(&bytes, strength));
@@ -58,8 +59,7 @@ impl Screen {
         // The length of a word only moves the places of its errors.
         let make = || Bch::new(strongest, 0, self.backend).expect("the polynomial is a known one");
         let key = (code.polynomial, code.order);
-        let mut made = self.strongest.lock().unwrap_or_else(PoisonError::into_inner);
-        made.entry(key).or_insert_with(|| Arc::new(make())).clone()
+        held(&self.strongest).entry(key).or_insert_with(|| Arc::new(make())).clone()
     }
 }
 

@@ -15,7 +15,7 @@ const USUAL: [(usize, &[usize]); 6] = [
     (8192, &[256, 376, 436, 448, 512, 576, 640, 744, 1024]),
     (16_384, &[1024, 1216, 1280, 1664, 1872, 1952, 2048, 2208]),
 ];
-const SMALLEST_PAGE: usize = 512;
+pub(super) const SMALLEST_PAGE: usize = 512;
 /// Any other spare area is between these parts of its page.
 const SMALLEST_SPARE_DIVISOR: usize = 64;
 const LARGEST_SPARE_DIVISOR: usize = 6;
