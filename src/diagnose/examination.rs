@@ -302,7 +302,7 @@ impl<'a> Examination<'a> {
         if files.is_empty() {
             return Ok(());
         }
-        let mut reconstructor = Reconstructor::new(&self.recovery, spool)?;
+        let mut reconstructor = Reconstructor::new(&self.recovery, spool);
         let common_starts = ends::compare_starts(&self.facts(), &mut reconstructor, &files)?;
         self.ends.common_starts = common_starts;
         Ok(())
@@ -310,7 +310,7 @@ impl<'a> Examination<'a> {
 
     fn settle_torn_files(&mut self, spool: &Spool) -> Result<()> {
         let Some(journal) = self.journal else { return Ok(()) };
-        let mut reconstructor = Reconstructor::new(&self.recovery, spool)?;
+        let mut reconstructor = Reconstructor::new(&self.recovery, spool);
         for &id in journal.records.keys() {
             if let Some(RepairProgress::Torn { indices, .. }) = self.progress.get(&id)
                 && let Some(file) = self.matching.pairing.present(id)

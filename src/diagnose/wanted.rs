@@ -74,7 +74,7 @@ pub(super) fn for_recovery(facts: &Facts) -> ToScan {
     }
     for (id, group) in groups {
         sectors.extend(segments[id].slabs(group));
-        slots.extend(segments[id].parity_slots(group));
+        slots.extend(segments[id].geometry().parity_slots(group));
     }
     ToScan { sectors: merged(sectors.into_iter()), slots: merged(slots.into_iter()) }
 }

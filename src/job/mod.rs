@@ -109,9 +109,8 @@ pub(crate) fn in_chunks<T: Unit + Send + Sync>(
     let chunks = Mutex::new(Some(sectors.iter().flat_map(|run| run.chunks(CHUNK))));
     let next = || held(&chunks).as_mut()?.next();
     let each_thread = || {
-        let mut run = SectorBuffer::new(CHUNK as usize)?;
         // For bytes that are looked at once, a copy into the cache costs less than a mapping.
-        run.stop_mapping();
+        let mut run = SectorBuffer::new(CHUNK as usize);
         while let Some(chunk) = next() {
             work(chunk, &mut run).inspect_err(|_| *held(&chunks) = None)?;
             run.clear();

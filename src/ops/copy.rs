@@ -195,7 +195,7 @@ fn examine_and_write(workspace: &Workspace, destination: Destination) -> Result<
         );
     }
 
-    let reconstructor = Reconstructor::new(&examination.recovery, &spool)?;
+    let reconstructor = Reconstructor::new(&examination.recovery, &spool);
     let wrong =
         diagnosis.verdicts.iter().flat_map(|verdict| diagnosis.facts.wrong_sectors(verdict.id));
     reconstructor.prepare(wrong, std::iter::empty())?;

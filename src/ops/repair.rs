@@ -125,7 +125,7 @@ fn one_round(job: &Job, located: &[Located], round: Round) -> Result<(Results<Re
         return Err(reason.refusal(&workspace, ErrorKind::Refused));
     }
 
-    let reconstructor = Reconstructor::new(&examination.recovery, &spool)?;
+    let reconstructor = Reconstructor::new(&examination.recovery, &spool);
     let Repaired { outcome, undo_file, needs_another_round, new_sidecar } =
         write::repair(&plan, reconstructor, round)?;
 

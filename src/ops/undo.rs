@@ -61,7 +61,7 @@ fn undo_job(job: &Job, located: &[Located]) -> Result<Results<Undone>> {
         undo.rewrite(
             &plan,
             &examination.facts(),
-            Reconstructor::new(&examination.recovery, &spool)?,
+            Reconstructor::new(&examination.recovery, &spool),
         )?;
     }
     drop(examination);

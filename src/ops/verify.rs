@@ -67,7 +67,7 @@ fn verify_workspace(workspace: &Workspace) -> Result<Results<Report>> {
     let examination =
         Examination::in_full(workspace, journal.unfinished(), scopes, spool.as_ref())?;
     if let Some(spool) = &spool {
-        prove(&Reconstructor::new(&examination.recovery, spool)?)?;
+        prove(&Reconstructor::new(&examination.recovery, spool))?;
     }
     let diagnosis = examination.diagnosis();
     let nothing_written = Outcome::default();

@@ -5,14 +5,16 @@
 
 use std::collections::HashSet;
 use std::ops::Range;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::reconstructor::Reconstructor;
+use super::repaired::RepairedData;
 use crate::codes::sector::Check;
 use crate::error::{Error, ErrorKind, Result};
-use crate::job::{Meter, Stage};
+use crate::job::{Meter, Stage, held};
 use crate::scan::Digests;
-use crate::sidecar::{Checking, Done, Parity, Segment, Stripe, Sweep};
-use crate::storage::SectorBuffer;
+use crate::sidecar::{Encoding, Parity, ParityChecks, Segment, Stripe, Sweep};
 use crate::units::{Bytes, SectorNumber, UnitRange};
 use crate::workspace::Workspace;
 
@@ -46,44 +48,38 @@ struct Proof<'a> {
 impl Proof<'_> {
     fn prove_checks_and_parity(&self, segment: &Segment) -> Result<()> {
         let job = self.workspace.job;
-        let load = |in_segment: Range<u64>, buffer: &mut SectorBuffer| {
-            self.load_as_repaired(&segment.global(&in_segment), buffer)
-        };
-        let done = |in_segment: Range<u64>, _: &SectorBuffer, checks: &[Check]| {
-            let sectors = segment.global(&in_segment);
-            self.compare_checks(&sectors, checks)?;
-            self.digests.add(&self.workspace.sidecar.list, &sectors, checks);
-            self.meter.advance(Bytes::of_sectors(checks.len() as u64))
-        };
-        let sweep = Sweep {
-            layout: segment.layout(),
-            code: &job.code,
-            load: &load,
-            checking: Checking::Computed(&job.checker, &done as Done),
+        let data = RepairedData::new(self.reconstructor, &self.meter);
+        let done = |sectors: &Range<SectorNumber>, checks: &[Check]| {
+            if data.lacks_an_erased_sector() {
+                return Err(self.written_wrong("its parity does not rebuild the damage"));
+            }
+            self.digests.add(&self.workspace.sidecar.list, sectors, checks);
+            self.compare_checks(sectors, checks)
         };
         let unprovable = self.stripes_with_lost_sectors(segment);
-        let mut is_parity_right = true;
-        sweep.groups(&mut |parity| {
-            is_parity_right &= self.matches_stored_parity(segment, &parity, &unprovable);
+        let stored_checks = Mutex::new(ParityChecks::new(&self.workspace.sidecar, segment, 0));
+        let is_parity_right = AtomicBool::new(true);
+        let deliver = |parity: Parity| {
+            let mut stored = held(&stored_checks);
+            if stored.group != parity.group {
+                *stored = ParityChecks::new(&self.workspace.sidecar, segment, parity.group);
+            }
+            let matches = matches_stored_parity(segment, &parity, &stored, &unprovable);
+            is_parity_right.fetch_and(matches, Relaxed);
             Ok(())
-        })?;
+        };
+        let encoding = Encoding {
+            checker: &job.checker,
+            done: &done,
+            deliver: &deliver,
+            stripes_at_a_time: 1,
+        };
+        Sweep::of_segment(segment, &job.code, &data)
+            .encode(0..segment.layout().groups, encoding)?;
         // Data that has changed since the scan gives other parity too. Its checks tell it from wrong
         // parity, and only now have all of them been compared.
-        if !is_parity_right {
+        if !is_parity_right.into_inner() {
             return Err(self.written_wrong("its parity is not that of the data"));
-        }
-        Ok(())
-    }
-
-    fn load_as_repaired(
-        &self,
-        sectors: &Range<SectorNumber>,
-        buffer: &mut SectorBuffer,
-    ) -> Result<()> {
-        let erased = &self.reconstructor.recovery.scanner.damage.erased;
-        let not_rebuilt = self.reconstructor.load(sectors, buffer)?;
-        if not_rebuilt.iter().any(|&sector| erased.contains(sector)) {
-            return Err(self.written_wrong("its parity does not rebuild the damage"));
         }
         Ok(())
     }
@@ -112,28 +108,6 @@ impl Proof<'_> {
             stripes.insert(stripe);
         }
         stripes
-    }
-
-    /// Compares the fresh parity of a group with the stored one, by their checks.
-    fn matches_stored_parity(
-        &self,
-        segment: &Segment,
-        parity: &Parity,
-        unprovable: &HashSet<Stripe>,
-    ) -> bool {
-        let layout = segment.layout();
-        let mut matches = true;
-        for (first, fresh_checks) in parity.checks() {
-            let numbers = first..first + layout.width;
-            let stored_checks = self.workspace.sidecar.parity_checks(segment, numbers.clone());
-            for ((number, stored), fresh) in numbers.zip(stored_checks).zip(fresh_checks) {
-                if stored.is_some_and(|stored| stored != fresh) {
-                    let (stripe, _) = layout.parity_place(number);
-                    matches &= unprovable.contains(&stripe);
-                }
-            }
-        }
-        matches
     }
 
     /// The pages that hold the checks and the file list have parity of their own.
@@ -166,4 +140,19 @@ impl Proof<'_> {
         let advice = "`bitmend::protect` with `Options::force` writes a new one";
         self.workspace.sidecar.unusable(&format!("{problem}, though its checksums hold; {advice}"))
     }
+}
+
+/// Compares fresh parity with the stored one, by their checks.
+fn matches_stored_parity(
+    segment: &Segment,
+    parity: &Parity,
+    stored_checks: &ParityChecks,
+    unprovable: &HashSet<Stripe>,
+) -> bool {
+    let mut fresh_checks = parity.runs().flat_map(|run| run.numbers.zip(run.checks));
+    fresh_checks.all(|(number, fresh)| {
+        let (stripe, row) = segment.layout().parity_place(number);
+        let stored = stored_checks.get(stripe.column, row);
+        stored.is_none_or(|stored| stored == *fresh) || unprovable.contains(&stripe)
+    })
 }

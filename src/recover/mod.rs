@@ -13,27 +13,32 @@
 //! | `search`, `windows` | look for the sectors of large files in a source, by their CRC |
 //! | `small_files` | looks for copies of small files |
 //! | `found` | where the searches have found what |
-//! | `rebuild` | sums the sound rows of the stripes that are to be rebuilt |
+//! | `rebuild`, `sound_rows` | sum the sound rows of the stripes that are to be rebuilt, and load them for that |
+//! | `failures` | the sectors that have failed since the scan |
 //! | `single_pass` | has the scan do that summing, so that the data is read once |
 //! | `solver` | computes the other rows of one stripe |
 //! | `spool` | keeps rebuilt sectors until they are written |
 //! | `flips` | the few wrong bytes of a decoded sector, which take less room than all of it |
 //! | `trial` | rebuilds files only to see whether that works |
+//! | `repaired` | gives a sweep the data as a repair would leave it |
 //! | `deep` | recomputes every check and all parity |
 
 mod candidates;
 mod deep;
+mod failures;
 mod flips;
 mod found;
 mod losses;
 mod rebuild;
 mod reconstructor;
 mod recovery;
+mod repaired;
 mod rescue;
 mod search;
 mod single_pass;
 mod small_files;
 mod solver;
+mod sound_rows;
 mod sources;
 mod spool;
 mod trial;
@@ -43,5 +48,6 @@ pub(crate) use deep::prove;
 pub(crate) use losses::Losses;
 pub(crate) use reconstructor::{Reconstructor, Staged};
 pub(crate) use recovery::Recovery;
+pub(crate) use repaired::RepairedData;
 pub(crate) use spool::Spool;
 pub(crate) use trial::rebuild_on_trial;

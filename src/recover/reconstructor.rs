@@ -4,15 +4,17 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use super::rebuild::{Rebuilder, Rebuilt};
+use super::failures::Failures;
+use super::rebuild::{Rebuilder, Stripes};
 use super::recovery::Recovery;
+use super::solver::Rebuilt;
 use super::spool::{Key, Spool};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::{BLANK, Check, Checker};
 use crate::error::Result;
 use crate::job::held;
 use crate::scan::{SectorSet, WINDOW};
-use crate::sidecar::{EntryId, Segment, SegmentId, Sidecar, Stream, Stripe, crc_of_digest};
+use crate::sidecar::{EntryId, Segment, Sidecar, Stream, crc_of_digest};
 use crate::storage::{Medium, SectorBuffer};
 use crate::units::{Bytes, FileSector, SectorNumber, Slot, UnitRange, within};
 
@@ -35,8 +37,9 @@ pub(crate) struct Reconstructor<'a> {
     window: Range<SectorNumber>,
     /// The content of the window.
     buffer: SectorBuffer,
-    /// The sectors not to try again: nothing of them could be read, or they have failed since the scan.
-    unreadable: Mutex<SectorSet>,
+    failures: Mutex<Failures>,
+    /// The sectors that a rebuild has tried in vain. Another would come to the same.
+    not_rebuilt: Mutex<SectorSet>,
     /// The sectors that were found in files that are being overwritten.
     stage: Option<Staged>,
     /// The small files that were found in files that are being overwritten.
@@ -44,19 +47,18 @@ pub(crate) struct Reconstructor<'a> {
 }
 
 impl<'a> Reconstructor<'a> {
-    pub(crate) fn new(recovery: &'a Recovery, spool: &'a Spool) -> Result<Self> {
-        let mut buffer = SectorBuffer::new(WINDOW as usize)?;
-        buffer.stop_mapping();
-        Ok(Self {
+    pub(crate) fn new(recovery: &'a Recovery, spool: &'a Spool) -> Self {
+        Self {
             recovery,
             lost: recovery.losses.lost.clone(),
             spool,
             window: Range::default(),
-            buffer,
-            unreadable: Mutex::new(recovery.scanner.damage.wholly_unreadable.clone()),
+            buffer: SectorBuffer::new(WINDOW as usize),
+            failures: Mutex::new(Failures::after(&recovery.scanner)),
+            not_rebuilt: Mutex::default(),
             stage: None,
             held_small_files: HashMap::new(),
-        })
+        }
     }
 
     fn sidecar(&self) -> &'a Sidecar<'a> {
@@ -76,13 +78,10 @@ impl<'a> Reconstructor<'a> {
     ) -> Result<()> {
         let mut stripes = self.stripes_to_rebuild_for_data(sectors);
         stripes.extend(self.stripes_to_rebuild_for_parity(slots));
-        self.rebuild(stripes, None)
+        self.rebuild(|rebuilder| rebuilder.run(&stripes))
     }
 
-    fn stripes_to_rebuild_for_data(
-        &self,
-        sectors: impl Iterator<Item = SectorNumber>,
-    ) -> Vec<(SegmentId, Stripe)> {
+    fn stripes_to_rebuild_for_data(&self, sectors: impl Iterator<Item = SectorNumber>) -> Stripes {
         let erased = &self.recovery.scanner.damage.erased;
         let mut stripes = Vec::new();
         for sector in sectors {
@@ -94,10 +93,7 @@ impl<'a> Reconstructor<'a> {
         stripes
     }
 
-    fn stripes_to_rebuild_for_parity(
-        &self,
-        slots: impl Iterator<Item = Slot>,
-    ) -> Vec<(SegmentId, Stripe)> {
+    fn stripes_to_rebuild_for_parity(&self, slots: impl Iterator<Item = Slot>) -> Stripes {
         let damage = &self.recovery.scanner.sidecar_damage;
         let mut slots_to_rebuild = SectorSet::default();
         for slot in slots {
@@ -121,26 +117,22 @@ impl<'a> Reconstructor<'a> {
         stripes
     }
 
-    /// Rebuilds `stripes` into the spool.
-    fn rebuild(
-        &self,
-        stripes: Vec<(SegmentId, Stripe)>,
-        newly_failed: Option<SectorNumber>,
-    ) -> Result<()> {
-        let deliver = |rebuilt: Rebuilt| self.spool.put(rebuilt.key, rebuilt.content);
-        let rebuilder = Rebuilder {
-            recovery: self.recovery,
-            newly_failed,
-            unreadable: &self.unreadable,
-            deliver: &deliver,
-        };
-        rebuilder.run(stripes.into_iter())
+    /// Has `run` rebuild into the spool. It gives the sectors that it has tried.
+    fn rebuild(&self, run: impl FnOnce(&Rebuilder) -> Result<SectorSet>) -> Result<()> {
+        let deliver = &|rebuilt: Rebuilt| self.spool.put(rebuilt.key, rebuilt.content);
+        let tried = run(&Rebuilder { recovery: self.recovery, failures: &self.failures, deliver })?;
+        let in_vain = tried.iter().filter(|&sector| !self.spool.has(Key::Data(sector)));
+        held(&self.not_rebuilt).extend(in_vain);
+        Ok(())
     }
 
-    /// The sectors that have turned unreadable since the scan.
-    pub(crate) fn newly_unreadable(&self) -> Vec<SectorNumber> {
-        let in_scan = &self.recovery.scanner.damage.unreadable;
-        held(&self.unreadable).iter().filter(|&sector| !in_scan.contains(sector)).collect()
+    /// The sectors that have turned out wrong or unreadable since the scan.
+    pub(crate) fn failed_since_the_scan(&self) -> SectorSet {
+        held(&self.failures).since_the_scan.clone()
+    }
+
+    pub(crate) fn is_unreadable(&self, sector: SectorNumber) -> bool {
+        held(&self.failures).unreadable.contains(sector)
     }
 
     /// What stands in the place of `sector` now. Bytes that cannot be read come as zeros.
@@ -160,11 +152,9 @@ impl<'a> Reconstructor<'a> {
         if bad.contains(first_sector) {
             self.window = bad.cluster_at_start_of(first_sector..end);
         }
-        let mut unreadable = held(&self.unreadable);
-        let loaded = data.load(&self.window, &mut self.buffer, &unreadable);
-        for (id, bytes) in loaded.unreadable {
-            unreadable.extend(self.recovery.scanner.newly_failed(id, &bytes));
-        }
+        let mut failures = held(&self.failures);
+        let loaded = data.load(&self.window, &mut self.buffer, &failures.unreadable);
+        failures.note_read_errors(&self.recovery.scanner, &loaded);
     }
 
     /// What `sector` should hold, as its check confirms, or `None` if it is lost.
@@ -183,12 +173,24 @@ impl<'a> Reconstructor<'a> {
             return Ok(Some(Arc::new(content)));
         }
         let as_found = self.sector_as_found(sector);
+        if self.checker().crc(&as_found) == check.crc() {
+            return Ok(Some(Arc::new(as_found)));
+        }
+        let damage = &self.recovery.scanner.damage;
+        if !damage.bad.contains(sector) {
+            held(&self.failures).note_wrong(sector);
+        }
         if let Some(content) = self.corrected(sector, &as_found) {
             return Ok(Some(Arc::new(content)));
         }
-        // The sector was not prepared, or the medium has failed since the scan.
-        let stripe = self.sidecar().segments().stripe(sector);
-        self.rebuild(vec![stripe], Some(sector))?;
+        let was_tried = held(&self.not_rebuilt).contains(sector);
+        if !was_tried && damage.erased.contains(sector) {
+            self.rebuild(|rebuilder| {
+                rebuilder.run(&vec![self.sidecar().segments().stripe(sector)])
+            })?;
+        } else if !was_tried {
+            self.rebuild(|rebuilder| rebuilder.run_on_new_failures(sector))?;
+        }
         let rebuilt = self.spooled(Key::Data(sector), &check)?;
         if rebuilt.is_none() {
             self.recovery.workspace.ensure_mounted()?;
@@ -277,35 +279,11 @@ impl<'a> Reconstructor<'a> {
         if let Some(rebuilt) = self.spooled(Key::Parity(segment.parity_slot(number)), &check)? {
             return Ok(Some(rebuilt));
         }
-        Ok(sidecar.parity(segment, number).map(Arc::from))
-    }
-
-    /// Fills `buffer` with `sectors` as they should be. The erased ones must have been prepared.
-    ///
-    /// A sector that cannot be had becomes zeros. The result lists each such sector that is not
-    /// already known to be lost.
-    pub(crate) fn load(
-        &self,
-        sectors: &Range<SectorNumber>,
-        buffer: &mut SectorBuffer,
-    ) -> Result<Vec<SectorNumber>> {
-        let scanner = &self.recovery.scanner;
-        // The callers compare every sector with its check, so a new read error does not go unseen.
-        scanner.data.load(sectors, buffer, &scanner.damage.wholly_unreadable);
-        let mut not_rebuilt = Vec::new();
-        for sector in scanner.damage.bad.within(sectors.clone()) {
-            let index = (sector - sectors.start) as usize;
-            let content = self.without_rebuilding(sector, buffer.sector(index))?;
-            if content.is_none() && !self.lost.contains(sector) {
-                not_rebuilt.push(sector);
-            }
-            buffer.replace(index, content.as_ref().unwrap_or(&BLANK));
-        }
-        Ok(not_rebuilt)
+        Ok(sidecar.parity(segment, number, &check).map(Arc::from))
     }
 
     /// What a wrong sector should hold, if it has been rebuilt already or needs no parity.
-    fn without_rebuilding(
+    pub(super) fn without_rebuilding(
         &self,
         sector: SectorNumber,
         as_found: &Sector,

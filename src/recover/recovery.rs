@@ -3,17 +3,19 @@
 use std::collections::HashMap;
 use std::sync::Mutex;
 
+use super::failures::Failures;
 use super::found::{Found, Place};
 use super::losses::Losses;
-use super::rebuild::{Rebuilder, Rebuilt};
+use super::rebuild::{Rebuilder, Stripes};
 use super::rescue::{Effort, Rescue};
+use super::solver::Rebuilt;
 use super::spool::{Key, Spool};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::held;
 use crate::scan::{Scanner, SectorSet};
-use crate::sidecar::{EntryId, SegmentId, Stream, Stripe, crc_of_digest};
+use crate::sidecar::{EntryId, Stream, crc_of_digest};
 use crate::storage::SectorBuffer;
 use crate::units::{Bytes, SectorNumber, Slot, UnitRange, within};
 use crate::workspace::{Companion, Workspace};
@@ -125,7 +127,7 @@ impl<'a> Recovery<'a> {
 
     /// Small files share sectors. With a copy of one of them, such a sector may be right again.
     fn complete_sectors_with_small_files(&mut self) -> Result<()> {
-        let mut buffer = SectorBuffer::new(1)?;
+        let mut buffer = SectorBuffer::new(1);
         for &id in self.found.small_files.keys() {
             let is_new = self.losses.small_found.insert(id);
             if !is_new {
@@ -146,22 +148,33 @@ impl<'a> Recovery<'a> {
 
     /// The stripes with more wrong sectors than parity. Decoding makes use of what is right in the
     /// wrong sectors, so it is of no use where too many have nothing left.
-    fn stripes_worth_decoding(&self) -> Vec<(SegmentId, Stripe)> {
+    fn stripes_worth_decoding(&self, rebuilder: &Rebuilder) -> Result<Stripes> {
+        #[derive(Default)]
+        struct Counts {
+            void: usize,
+            ruined: usize,
+        }
         let segments = self.workspace.sidecar.segments();
         let damage = &self.scanner.damage;
-        let mut void_counts = HashMap::<_, usize>::new();
+        let mut counts_by_stripe = HashMap::<_, Counts>::new();
         for sector in damage.erased.iter() {
+            let counts = counts_by_stripe.entry(segments.stripe(sector)).or_default();
             let is_void = damage.void.contains(sector) || damage.unchecked.contains(sector);
-            *void_counts.entry(segments.stripe(sector)).or_default() += usize::from(is_void);
+            counts.void += usize::from(is_void);
+            counts.ruined += usize::from(damage.is_ruined(sector));
         }
-        let mut stripes = Vec::new();
-        for (stripe @ (segment, _), void_count) in void_counts {
+        let mut promising = Stripes::new();
+        let mut doubtful = Stripes::new();
+        for (stripe @ (segment, _), counts) in counts_by_stripe {
             let parity = segments[segment].layout().parity;
-            if void_count <= parity && self.losses.exceed_parity(segments, stripe) {
-                stripes.push(stripe);
+            if counts.void > parity || !self.losses.exceed_parity(segments, stripe) {
+                continue;
             }
+            // Checks cannot tell a rewritten sector from one with a few wrong bytes in each word.
+            if counts.ruined > parity { doubtful.push(stripe) } else { promising.push(stripe) }
         }
-        stripes
+        promising.extend(rebuilder.without_the_hopeless(&doubtful)?);
+        Ok(promising)
     }
 
     /// Adds to `decoded` what it brings back.
@@ -190,18 +203,10 @@ impl<'a> Recovery<'a> {
             }
             Ok(())
         };
-        let stripes = self.stripes_worth_decoding();
-        self.with_rebuilder(&deliver, |rebuilder| rebuilder.run(stripes.into_iter()))
-    }
-
-    /// Runs `work` with a rebuilder that knows of no failure but those that the scan has met.
-    pub(super) fn with_rebuilder(
-        &self,
-        deliver: &(dyn Fn(Rebuilt) -> Result<()> + Sync),
-        work: impl FnOnce(&Rebuilder) -> Result<()>,
-    ) -> Result<()> {
-        let unreadable = Mutex::new(self.scanner.damage.wholly_unreadable.clone());
-        work(&Rebuilder { recovery: self, newly_failed: None, unreadable: &unreadable, deliver })
+        let failures = &Mutex::new(Failures::after(&self.scanner));
+        let rebuilder = Rebuilder { recovery: self, failures, deliver: &deliver };
+        rebuilder.run(&self.stripes_worth_decoding(&rebuilder)?)?;
+        Ok(())
     }
 
     /// Notes as lost the erased parity that can be neither computed nor confirmed.

@@ -2,53 +2,28 @@
 //!
 //! This only fills the spool ahead of time. Whatever it leaves out is rebuilt later, by another pass.
 
-use rayon::prelude::*;
-
-use super::rebuild::Rebuilt;
 use super::recovery::Recovery;
-use super::spool::{Key, Spool};
+use super::solver::{Rebuilt, StripeSolver};
+use super::spool::{self, Key, Spool};
 use crate::error::Result;
-use crate::job::Stage;
-use crate::scan::GroupSums;
-use crate::sidecar::{Segment, Stripe};
-use crate::units::{Bytes, SectorNumber, Slot, UnitRange};
+use crate::scan::WrongRow;
+use crate::sidecar::Sweep;
+use crate::storage::{Buffer, memory_limit};
+use crate::units::{Bytes, SectorNumber, Slot};
 use crate::workspace::{PresentId, Workspace};
 
 impl Recovery<'_> {
     /// Does nothing unless a single pass is likely to be quicker than a scan and a rebuild apart.
     pub(crate) fn try_single_pass(&mut self, spool: &Spool) -> Result<()> {
-        if self.scanner.has_scanned_any_sector() || !self.scanner.is_summing_likely_to_pay()? {
+        let is_worth_trying = !self.scanner.has_scanned_any_sector()
+            && self.has_memory_for_a_sweep()
+            && self.scanner.is_summing_likely_to_pay()?;
+        if !is_worth_trying {
             return Ok(());
         }
-        let Workspace { job, sidecar, .. } = self.workspace;
         // The solver has to know which parity is wrong.
-        self.scanner.scan(&[], &[Slot::first(sidecar.slots())])?;
-        let sectors = sidecar.segments().iter().map(|segment| segment.sectors().length()).sum();
-        let meter = job.meter(Stage::Checking, Bytes::of_sectors(sectors));
-        for segment in sidecar.segments().iter() {
-            for group in 0..segment.layout().groups {
-                let sums = self.scanner.scan_and_sum(segment, group, &meter)?;
-                self.rebuild_solvable_stripes(segment, group, &sums, spool)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Solves the stripes that have lost something, and no more than they have parity.
-    fn rebuild_solvable_stripes(
-        &self,
-        segment: &Segment,
-        group: u64,
-        sums: &GroupSums,
-        spool: &Spool,
-    ) -> Result<()> {
-        let layout = segment.layout();
-        let is_solvable = |stripe: &Stripe| {
-            let lost_parity = self.scanner.sidecar_damage.losses.get(&(segment.id, *stripe));
-            let lost_data = sums.missing_rows.of_column(stripe.column).len();
-            (1..=layout.parity).contains(&(lost_data + lost_parity.unwrap_or(&0)))
-        };
-        let deliver = |Rebuilt { key, content, .. }: Rebuilt| {
+        self.scanner.scan(&[], &[Slot::first(self.workspace.sidecar.slots())])?;
+        let deliver = &|Rebuilt { key, content, .. }: Rebuilt| {
             let is_wanted = !matches!(key, Key::Data(sector) if self.seems_edited(sector));
             if is_wanted {
                 // The repair may not need this sector, so a lack of room must not stop it. If it
@@ -57,13 +32,26 @@ impl Recovery<'_> {
             }
             Ok(())
         };
-        let stripes = (0..layout.width).into_par_iter().map(|column| Stripe { group, column });
-        self.with_rebuilder(&deliver, |rebuilder| {
-            stripes.filter(is_solvable).try_for_each(|stripe| {
-                self.workspace.job.proceed()?;
-                rebuilder.solve(segment, stripe, sums)
-            })
-        })
+        let whole_scan = self.scanner.scan_and_sum(|segment, parity_checks, mut summed| {
+            summed.wrong_rows.retain(WrongRow::is_erased);
+            if summed.wrong_rows.is_empty() && !self.scanner.has_lost_parity(segment, summed.stripe)
+            {
+                return Ok(());
+            }
+            let solver = StripeSolver { recovery: self, segment, parity_checks, summed, deliver };
+            solver.solve_as_erasures().map(drop)
+        })?;
+        self.scanner.adopt(whole_scan);
+        Ok(())
+    }
+
+    /// The plain scan needs next to none, and it may find that nothing has to be rebuilt.
+    fn has_memory_for_a_sweep(&self) -> bool {
+        let segments = self.workspace.sidecar.segments().iter();
+        let of_sweep = segments.map(|segment| Sweep::most_sectors_held(segment.layout())).max();
+        let sectors = of_sweep.unwrap_or(0) + spool::MOST_SECTORS_IN_MEMORY;
+        // Past some limits the process is killed, and past others an allocation fails.
+        Bytes::of_sectors(sectors as u64) <= memory_limit() && Buffer::new(sectors).is_ok()
     }
 
     /// The old version of an edited file would only take room in the spool.

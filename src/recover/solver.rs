@@ -6,77 +6,119 @@
 use std::collections::HashMap;
 
 use super::flips::ScatteredFlips;
-use super::rebuild::{Rebuilder, Rebuilt};
+use super::recovery::Recovery;
 use super::spool::Key;
 use crate::codes::erasure::{self, Row, Sector, Suspect};
 use crate::codes::sector::{ALL_WORDS, BLANK, Check, Words, blank_words};
 use crate::error::Result;
-use crate::job::held;
-use crate::scan::{MissingRow, Scanner, SectorSet};
-use crate::sidecar::{Segment, Stripe};
+use crate::scan::{Scanner, SectorSet, SectorState, SummedStripe, WrongRow};
+use crate::sidecar::{ParityChecks, Segment};
 use crate::storage::SectorBuffer;
 use crate::units::SectorNumber;
 use crate::workspace::Workspace;
 
-/// A sector seems to lie in a hole if all of its aligned run of so many is wholly wrong.
-const SECTORS_OF_A_HOLE: u64 = 4;
+/// A sector that has been computed, and that its check confirms.
+pub(super) struct Rebuilt<'a> {
+    pub(super) key: Key,
+    pub(super) content: &'a Sector,
+    /// How it differs from what stands in its place, if that is in single bits alone.
+    pub(super) flips: Option<ScatteredFlips>,
+}
+
+/// Takes each sector that has been rebuilt, from any thread.
+pub(super) type Deliver<'a> = &'a (dyn Fn(Rebuilt) -> Result<()> + Sync);
 
 /// One parity row as the sidecar has it, or `None` if that is wrong or has not been read.
 type StoredParity = Option<Box<Sector>>;
 
 /// How far one way of solving has come. The rows that came out right are delivered either way.
 #[derive(Clone, Copy, PartialEq)]
-enum Solution {
+pub(super) enum Solution {
     Complete,
     Incomplete,
 }
 
 /// One stripe, of which the sound data rows have been summed.
 pub(super) struct StripeSolver<'a> {
-    pub(super) rebuilder: &'a Rebuilder<'a>,
+    pub(super) recovery: &'a Recovery<'a>,
     pub(super) segment: &'a Segment,
-    pub(super) stripe: Stripe,
-    /// For each parity row, the parity of the sound data rows alone.
-    pub(super) partial_parity: Vec<&'a Sector>,
-    /// The other data rows.
-    pub(super) missing_rows: Vec<MissingRow>,
+    pub(super) parity_checks: &'a ParityChecks<'a>,
+    /// Its wrong rows are just those that have to be computed: the *missing* ones.
+    pub(super) summed: SummedStripe<'a>,
+    pub(super) deliver: Deliver<'a>,
 }
 
 impl<'a> StripeSolver<'a> {
-    /// Delivers the missing data rows and the erased parity rows, as far as they can be proven.
-    pub(super) fn solve(mut self) -> Result<()> {
-        self.missing_rows.sort_unstable_by_key(|missing| missing.row);
-        let parity_rows = 0..self.segment.layout().parity;
-
-        let just_enough = self.read_just_enough_parity();
-        let erased = Vec::from_iter(parity_rows.clone().filter(|&row| self.is_parity_erased(row)));
-        if self.solve_erasures(&just_enough, &erased)? == Solution::Complete {
+    /// Delivers the missing data rows and the erased parity rows, as far as they can be proven. The
+    /// `unreadable` sectors are not tried again.
+    pub(super) fn solve(&self, unreadable: &SectorSet) -> Result<()> {
+        if self.solve_as_erasures()? == Solution::Complete {
             return Ok(());
         }
 
-        let mut all_parity = Vec::from_iter(parity_rows.map(|row| self.read_parity(row)));
-        if self.decode(&all_parity)? == Solution::Complete {
+        let mut all_parity = Vec::from_iter(self.parity_rows().map(|row| self.read_parity(row)));
+        if self.decode(&all_parity, unreadable)? == Solution::Complete {
             return Ok(());
         }
 
-        let has_one_spare_row = all_parity.iter().flatten().count() == self.missing_rows.len() + 1;
+        let has_one_spare_row =
+            all_parity.iter().flatten().count() == self.missing_rows().len() + 1;
         if has_one_spare_row {
             self.solve_without_each_parity_row(&mut all_parity)?;
         }
         Ok(())
     }
 
+    /// The quick way, which reads no data and uses no more parity than it must.
+    pub(super) fn solve_as_erasures(&self) -> Result<Solution> {
+        let erased = Vec::from_iter(self.parity_rows().filter(|&row| self.is_parity_erased(row)));
+        self.solve_erasures(&self.read_just_enough_parity(), &erased)
+    }
+
+    /// Whether decoding is sure to come to nothing. Here the sums have the missing rows in them as
+    /// they were found, so that none of those has to be read.
+    pub(super) fn is_hopeless(&self) -> bool {
+        let mut differences = self.summed.sums.to_vec();
+        let mut void_words = Vec::new();
+        for (row, difference) in differences.iter_mut().enumerate() {
+            if let Some(stored) = self.read_parity(row) {
+                erasure::add(difference, &*stored);
+                continue;
+            }
+            let suspect = self.suspect(Row::Parity(row), &self.parity_as_found(row));
+            erasure::add(difference, &*suspect.content);
+            void_words.push((suspect.row, suspect.void));
+        }
+        for missing in self.missing_rows() {
+            let void = match missing.state {
+                SectorState::Erased { void, .. } => void,
+                _ => ALL_WORDS,
+            };
+            void_words.push((Row::Data(missing.row), void));
+        }
+        let data_rows = self.segment.layout().sector_rows();
+        self.workspace().job.code.is_past_salvage(data_rows, &differences, &void_words)
+    }
+
+    fn missing_rows(&self) -> &[WrongRow] {
+        &self.summed.wrong_rows
+    }
+
+    fn parity_rows(&self) -> std::ops::Range<usize> {
+        0..self.segment.layout().parity
+    }
+
     fn workspace(&self) -> &'a Workspace<'a> {
-        self.rebuilder.recovery.workspace
+        self.recovery.workspace
     }
 
     fn scanner(&self) -> &'a Scanner<'a> {
-        &self.rebuilder.recovery.scanner
+        &self.recovery.scanner
     }
 
     /// The number that a parity row of this stripe has among all parity sectors of the segment.
     fn parity_number(&self, row: usize) -> u64 {
-        self.segment.layout().parity_sector(self.stripe, row)
+        self.segment.layout().parity_sector(self.summed.stripe, row)
     }
 
     fn is_parity_erased(&self, row: usize) -> bool {
@@ -88,13 +130,14 @@ impl<'a> StripeSolver<'a> {
         if self.is_parity_erased(row) {
             return None;
         }
-        self.workspace().sidecar.parity(self.segment, self.parity_number(row))
+        let check = self.check_of(Row::Parity(row))?;
+        self.workspace().sidecar.parity(self.segment, self.parity_number(row), &check)
     }
 
     /// Reads one parity row for each missing row, or none if the stripe has too few for that.
     fn read_just_enough_parity(&self) -> Vec<StoredParity> {
         let mut stored = vec![None; self.segment.layout().parity];
-        let mut rows_to_read = self.missing_rows.len();
+        let mut rows_to_read = self.missing_rows().len();
         if rows_to_read > stored.len() {
             return stored;
         }
@@ -125,9 +168,9 @@ impl<'a> StripeSolver<'a> {
     /// Computes the missing data rows, and from them the parity rows in `erased_parity`.
     fn solve_erasures(&self, stored: &[StoredParity], erased_parity: &[usize]) -> Result<Solution> {
         let code = &self.workspace().job.code;
-        let rows = Vec::from_iter(self.missing_rows.iter().map(|missing| missing.row));
+        let rows = Vec::from_iter(self.missing_rows().iter().map(|missing| missing.row));
         let stored = Vec::from_iter(stored.iter().map(Option::as_deref));
-        let Some(contents) = code.solve(&self.partial_parity, &stored, &rows) else {
+        let Some(contents) = code.solve(self.summed.sums, &stored, &rows) else {
             return Ok(Solution::Incomplete);
         };
         let mut solution = Solution::Complete;
@@ -135,7 +178,7 @@ impl<'a> StripeSolver<'a> {
             self.deliver_if_confirmed(Row::Data(row), content, &mut solution)?;
         }
         for &parity_row in erased_parity {
-            let mut parity = *self.partial_parity[parity_row];
+            let mut parity = self.summed.sums[parity_row];
             for (&data_row, content) in rows.iter().zip(&contents) {
                 code.add_share(parity_row, &mut parity, data_row, content);
             }
@@ -158,22 +201,24 @@ impl<'a> StripeSolver<'a> {
             return Ok(());
         }
         let key = self.key_of(row);
-        (self.rebuilder.deliver)(Rebuilt { key, content, flips: None })
+        (self.deliver)(Rebuilt { key, content, flips: None })
     }
 
     /// Makes use of what is right in the wrong sectors.
-    fn decode(&self, stored: &[StoredParity]) -> Result<Solution> {
-        let mut buffer = SectorBuffer::new(1)?;
-        let mut sums = Vec::from_iter(self.partial_parity.iter().map(|&&sum| sum));
+    fn decode(&self, stored: &[StoredParity], unreadable: &SectorSet) -> Result<Solution> {
+        let mut sums = self.summed.sums.to_vec();
         let mut suspects = Vec::new();
         for (row, (sum, stored)) in sums.iter_mut().zip(stored).enumerate() {
             match stored {
                 Some(stored) => erasure::add(sum, &**stored),
-                None => suspects.push(self.suspect(Row::Parity(row), &mut buffer)),
+                None => suspects.push(self.suspect(Row::Parity(row), &self.parity_as_found(row))),
             }
         }
-        for missing in &self.missing_rows {
-            suspects.push(self.suspect(Row::Data(missing.row), &mut buffer));
+        let mut buffer = SectorBuffer::new(1);
+        for &WrongRow { row, sector, .. } in self.missing_rows() {
+            let content = self.data_as_found(sector, &mut buffer, unreadable);
+            let ruined = self.scanner().damage.is_ruined(sector);
+            suspects.push(Suspect { ruined, ..self.suspect(Row::Data(row), content) });
         }
         let as_found: HashMap<_, _> =
             suspects.iter().map(|suspect| (suspect.row, suspect.content.clone())).collect();
@@ -184,7 +229,7 @@ impl<'a> StripeSolver<'a> {
         for Suspect { row, content, .. } in &mended {
             let key = self.key_of(*row);
             let flips = ScatteredFlips::between(&as_found[row], content);
-            (self.rebuilder.deliver)(Rebuilt { key, content, flips })?;
+            (self.deliver)(Rebuilt { key, content, flips })?;
         }
         Ok(if mended.len() == as_found.len() { Solution::Complete } else { Solution::Incomplete })
     }
@@ -199,43 +244,12 @@ impl<'a> StripeSolver<'a> {
     }
 
     /// A wrong row as it stands, with what its check tells about it.
-    fn suspect(&self, row: Row, buffer: &mut SectorBuffer) -> Suspect {
-        let key = self.key_of(row);
-        let check = self.check_of(row);
-        let content = match key {
-            Key::Data(sector) => self.data_as_found(sector, buffer),
-            Key::Parity(slot) => {
-                // The row is known to be wrong, so a failed read only makes it more so.
-                let mut contents = [BLANK];
-                self.workspace().sidecar.pages.store.read(&mut contents, slot);
-                contents[0]
-            }
-        };
-        let wrong = match check {
-            Some(check) => self.wrong_words(&content, &check),
+    fn suspect(&self, row: Row, content: &Sector) -> Suspect {
+        let wrong = match self.check_of(row) {
+            Some(check) => self.wrong_words(content, &check),
             None => ALL_WORDS,
         };
-        let ruined = match key {
-            Key::Data(sector) => wrong == ALL_WORDS && self.has_ruined_neighbours(sector, buffer),
-            Key::Parity(_) => false,
-        };
-        let void = wrong & blank_words(&content);
-        Suspect { wrong, void, ruined, ..Suspect::new(row, &content) }
-    }
-
-    fn has_ruined_neighbours(&self, sector: SectorNumber, buffer: &mut SectorBuffer) -> bool {
-        // Changing the low bits of its number gives each other sector of the aligned run.
-        (1..SECTORS_OF_A_HOLE)
-            .all(|low_bits| self.is_wholly_wrong(SectorNumber(sector.get() ^ low_bits), buffer))
-    }
-
-    fn is_wholly_wrong(&self, sector: SectorNumber, buffer: &mut SectorBuffer) -> bool {
-        if !self.scanner().damage.erased.contains(sector) {
-            return false;
-        }
-        let Some(check) = self.workspace().sidecar.check(sector) else { return false };
-        let content = self.data_as_found(sector, buffer);
-        self.wrong_words(&content, &check) == ALL_WORDS
+        Suspect { wrong, void: wrong & blank_words(content), ..Suspect::new(row, content) }
     }
 
     fn wrong_words(&self, content: &Sector, check: &Check) -> Words {
@@ -244,19 +258,31 @@ impl<'a> StripeSolver<'a> {
 
     /// What stands in the place of a wrong sector. Bytes that cannot be read come as zeros, which
     /// the decoder takes for erased.
-    fn data_as_found(&self, sector: SectorNumber, buffer: &mut SectorBuffer) -> Sector {
+    fn data_as_found<'b>(
+        &self,
+        sector: SectorNumber,
+        buffer: &'b mut SectorBuffer,
+        unreadable: &SectorSet,
+    ) -> &'b Sector {
         let scanner = self.scanner();
-        if scanner.damage.void.contains(sector) || held(self.rebuilder.unreadable).contains(sector)
-        {
-            return BLANK;
+        if scanner.damage.void.contains(sector) {
+            return &BLANK;
         }
-        scanner.data.load(&(sector..sector + 1), buffer, &SectorSet::default());
-        *buffer.sector(0)
+        scanner.data.load(&(sector..sector + 1), buffer, unreadable);
+        buffer.sector(0)
     }
 
-    fn missing_row(&self, row: usize) -> &MissingRow {
-        let position = self.missing_rows.partition_point(|missing| missing.row < row);
-        &self.missing_rows[position]
+    /// The row is known to be wrong, so a failed read only makes it more so.
+    fn parity_as_found(&self, row: usize) -> Sector {
+        let mut contents = [BLANK];
+        let slot = self.segment.parity_slot(self.parity_number(row));
+        self.workspace().sidecar.pages.store.read(&mut contents, slot);
+        contents[0]
+    }
+
+    fn missing_row(&self, row: usize) -> &WrongRow {
+        let position = self.missing_rows().partition_point(|missing| missing.row < row);
+        &self.missing_rows()[position]
     }
 
     fn key_of(&self, row: Row) -> Key {
@@ -267,10 +293,9 @@ impl<'a> StripeSolver<'a> {
     }
 
     fn check_of(&self, row: Row) -> Option<Check> {
-        let sidecar = &self.workspace().sidecar;
         match row {
             Row::Data(row) => self.missing_row(row).check,
-            Row::Parity(row) => sidecar.parity_check(self.segment, self.parity_number(row)),
+            Row::Parity(row) => self.parity_checks.get(self.summed.stripe.column, row),
         }
     }
 }

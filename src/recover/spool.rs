@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use super::flips::ScatteredFlips;
-use super::rebuild::Rebuilt;
+use super::solver::Rebuilt;
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
@@ -14,7 +14,7 @@ use crate::storage::Medium;
 use crate::units::{Bytes, SectorNumber, Slot};
 
 /// 32 MiB.
-const MOST_SECTORS_IN_MEMORY: usize = 8192;
+pub(super) const MOST_SECTORS_IN_MEMORY: usize = 8192;
 const MOST_BYTES_OF_FLIPS: usize = 32 << 20;
 /// What the map and the allocator take for the flips of one sector.
 const OVERHEAD_OF_FLIPS: usize = 64;

@@ -17,7 +17,7 @@ pub(crate) fn rebuild_on_trial(
     spool: &Spool,
 ) -> Result<()> {
     let list = &recovery.workspace.sidecar.list;
-    let mut reconstructor = Reconstructor::new(recovery, spool)?;
+    let mut reconstructor = Reconstructor::new(recovery, spool);
     reconstructor
         .prepare(files.iter().flat_map(|&id| list[id].sectors().iter()), std::iter::empty())?;
     let mut taken_out = Vec::new();

@@ -32,6 +32,8 @@ pub(crate) struct Damage {
     pub(crate) partly_zeroed: SectorSet,
     /// The sectors that are not blank, and have hardly a right word.
     pub(crate) unrelated: SectorSet,
+    /// Those of the `erased` that have no right word at all.
+    pub(crate) wholly_wrong: SectorSet,
     /// The sectors in which the decoder found nothing wrong but single bits.
     pub(crate) with_scattered_flips: SectorSet,
     /// The sectors that were found at another offset of their own file.
@@ -63,6 +65,14 @@ impl Damage {
             return self.small_differing.contains(&id) || self.small_unreadable.contains(&id);
         }
         self.of(id).bad.intersects(list[id].sectors()) || self.filled_holes.contains_key(&id)
+    }
+
+    /// Whether an erased sector seems to lie in a hole, since all of its aligned run is wholly wrong.
+    pub(crate) fn is_ruined(&self, sector: SectorNumber) -> bool {
+        const SECTORS_OF_A_HOLE: u64 = 4;
+        // Changing the low bits of its number gives each sector of the run.
+        let mut run = (0..SECTORS_OF_A_HOLE).map(|low_bits| SectorNumber(sector.get() ^ low_bits));
+        run.all(|sector| self.wholly_wrong.contains(sector) && self.erased.contains(sector))
     }
 
     /// Takes a sector without a check for right, since a digest has proven it.

@@ -9,11 +9,11 @@ use super::data_reader::{DataReader, Loaded};
 use super::file_reader::FileReader;
 use super::sector_set::SectorSet;
 use super::sector_state::{Look, SectorState};
-use crate::codes::sector::BLANK;
+use crate::codes::sector::{ALL_WORDS, BLANK};
 use crate::error::Result;
 use crate::job::{Job, Meter, held, in_chunks};
-use crate::sidecar::{EntryId, FileList, SegmentId, Sidecar, address_share, digest_share};
-use crate::storage::{Holes, SectorBuffer};
+use crate::sidecar::{EntryId, FileList, SegmentId, Sidecar, Source, address_share, digest_share};
+use crate::storage::{Cached, Holes, SectorBuffer};
 use crate::units::{Bytes, FileSector, SectorNumber, UnitRange, overlap};
 use crate::workspace::Workspace;
 
@@ -61,50 +61,20 @@ impl<'a> DataScan<'a> {
     pub(super) fn run(&self, sectors: &[Range<SectorNumber>]) -> Result<()> {
         in_chunks(sectors, |chunk, buffer| {
             self.load(&chunk, buffer)?;
-            self.check(&chunk, buffer).map(drop)
+            self.note(self.wrong_sectors(&chunk, buffer));
+            self.advance(Bytes::of_sectors(chunk.length()))
         })
     }
 
-    /// Fills `buffer`, and notes what that shows of the files.
-    pub(super) fn load(
-        &self,
-        chunk: &Range<SectorNumber>,
-        buffer: &mut SectorBuffer,
-    ) -> Result<()> {
-        let mut loaded = self.data.load(chunk, buffer, &SectorSet::default());
-        if let Some(error) = loaded.lost_mount.take() {
-            return Err(error);
-        }
-        if !loaded.inaccessible.is_empty() {
-            self.workspace.ensure_mounted()?;
-        }
-        let (damage, _) = &mut *held(&self.findings);
-        note_files(damage, self.data, loaded, chunk);
-        Ok(())
-    }
-
-    /// Notes the wrong sectors of a loaded `buffer`, and gives them too.
-    pub(super) fn check(
-        &self,
-        chunk: &Range<SectorNumber>,
-        buffer: &mut SectorBuffer,
-    ) -> Result<Vec<(SectorNumber, SectorState)>> {
-        let mut wrong = self.wrong_sectors(chunk, buffer);
-        if buffer.failed() {
-            // A mapping that fails turns all to zeros. A plain read tells what is really there.
-            buffer.stop_mapping();
-            self.load(chunk, buffer)?;
-            wrong = self.wrong_sectors(chunk, buffer);
-        }
+    /// Takes note of sectors that have been loaded, and found wrong.
+    pub(super) fn note(&self, wrong: impl IntoIterator<Item = (SectorNumber, SectorState)>) {
         let (damage, sums) = &mut *held(&self.findings);
-        for &(sector, state) in &wrong {
+        for (sector, state) in wrong {
             note_sector(damage, self.data.list, sector, state);
             if let SectorState::Unchecked { crc } = state {
                 sums.add(&self.workspace.sidecar, sector, crc);
             }
         }
-        self.meter.advance(Bytes::of_sectors(chunk.length()))?;
-        Ok(wrong)
     }
 
     fn wrong_sectors(
@@ -123,6 +93,30 @@ impl<'a> DataScan<'a> {
             }
         }
         wrong
+    }
+}
+
+impl Source for DataScan<'_> {
+    fn is_cached(&self, sector: SectorNumber) -> bool {
+        self.data.cached(sector) == Cached::Yes
+    }
+
+    /// Also notes what the loading shows of the files.
+    fn load(&self, chunk: &Range<SectorNumber>, buffer: &mut SectorBuffer) -> Result<()> {
+        let mut loaded = self.data.load(chunk, buffer, &SectorSet::default());
+        if let Some(error) = loaded.lost_mount.take() {
+            return Err(error);
+        }
+        if !loaded.inaccessible.is_empty() {
+            self.workspace.ensure_mounted()?;
+        }
+        let (damage, _) = &mut *held(&self.findings);
+        note_files(damage, self.data, loaded, chunk);
+        Ok(())
+    }
+
+    fn advance(&self, bytes: Bytes) -> Result<()> {
+        self.meter.advance(bytes)
     }
 }
 
@@ -176,8 +170,11 @@ pub(super) fn note_sector(
         SectorState::ShouldBeBlank(Look::Unrelated) => damage.unrelated.insert(sector),
         SectorState::ShouldBeBlank(Look::Blanked) => damage.blanked.insert(sector),
         SectorState::ShouldBeBlank(_) => {}
-        SectorState::Erased(look) => {
+        SectorState::Erased { look, wrong, .. } => {
             damage.erased.insert(sector);
+            if wrong == ALL_WORDS {
+                damage.wholly_wrong.insert(sector);
+            }
             note_look(damage, sector, look);
         }
         SectorState::Unchecked { .. } => {

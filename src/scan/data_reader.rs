@@ -121,8 +121,7 @@ impl<'a> DataReader<'a> {
         avoid: &SectorSet,
     ) -> Loaded {
         buffer.clear();
-        let mut load =
-            Load { reader: self, sectors, buffer, filled_bytes: 0, loaded: Loaded::default() };
+        let mut load = Load { reader: self, sectors, buffer, loaded: Loaded::default() };
         let mut cursor = Cursor::new(self.root, self.tree);
         for id in self.list.files_in(sectors) {
             match self.open_with(&mut cursor, id) {
@@ -132,7 +131,7 @@ impl<'a> DataReader<'a> {
                 Err(error) => load.loaded.inaccessible.push((id, error)),
             }
         }
-        load.finish()
+        load.loaded
     }
 
     /// The sectors that hold `bytes` of a file. No hole of the file may lie among those bytes.
@@ -155,12 +154,14 @@ impl<'a> DataReader<'a> {
         self.try_cache(id, data, bytes.start) == Cached::Yes
     }
 
-    /// Whether the page cache has the first byte of `sector`.
-    pub(super) fn cached(&self, sector: SectorNumber) -> Cached {
-        let Some(id) = self.list.files_in(&(sector..sector + 1)).next() else {
-            return Cached::Unknown;
-        };
-        self.try_cache(id, &mut [0], self.list[id].bytes_in(sector).start)
+    /// Whether the page cache has the first byte of `sector`. One that is in no file that is there
+    /// takes no wait either.
+    pub(crate) fn cached(&self, sector: SectorNumber) -> Cached {
+        let id = self.list.files_in(&(sector..sector + 1)).next();
+        match id.filter(|&id| (self.locate)(id).is_some()) {
+            Some(id) => self.try_cache(id, &mut [0], self.list[id].bytes_in(sector).start),
+            None => Cached::Yes,
+        }
     }
 
     fn try_cache(&self, id: EntryId, buffer: &mut [u8], offset: Bytes) -> Cached {
@@ -170,13 +171,11 @@ impl<'a> DataReader<'a> {
     }
 }
 
-/// One load in progress. It fills the buffer from front to back, with zeros between the files.
+/// One load in progress. It fills the buffer from front to back, and leaves zeros between the files.
 struct Load<'a> {
     reader: &'a DataReader<'a>,
     sectors: &'a Range<SectorNumber>,
     buffer: &'a mut SectorBuffer,
-    /// How much of the buffer is done.
-    filled_bytes: usize,
     loaded: Loaded,
 }
 
@@ -198,9 +197,7 @@ impl Load<'_> {
         let addresses = overlap(&entry.addresses(), &self.addresses());
         let in_file = within(&addresses, entry.address);
         let in_buffer = within(&addresses, self.addresses().start);
-        self.buffer.blank(self.filled_bytes..in_buffer.start);
-        self.filled_bytes = in_buffer.end;
-        self.buffer.copies()[in_buffer].copy_from_slice(&content[in_file]);
+        self.buffer.bytes_to_fill(in_buffer).copy_from_slice(&content[in_file]);
     }
 
     fn add_large_file(&mut self, id: EntryId, medium: &Medium, avoid: &SectorSet) {
@@ -209,11 +206,8 @@ impl Load<'_> {
             for sectors in without(&piece, avoid) {
                 let start_in_file = entry.bytes_in(sectors.start).start;
                 let end_in_file = entry.bytes_in(sectors.end - 1).end;
-                let byte_count = (end_in_file - start_in_file).to_usize();
-                let start = Bytes::of_sectors(sectors.start - self.sectors.start).to_usize();
-                self.buffer.blank(self.filled_bytes..start);
-                let gaps = self.buffer.load(start, medium, start_in_file, byte_count);
-                self.filled_bytes = start + byte_count;
+                let first_index = (sectors.start - self.sectors.start) as usize;
+                let gaps = self.buffer.load(first_index, medium, start_in_file..end_in_file);
                 self.note_gaps(id, gaps);
             }
         }
@@ -224,13 +218,6 @@ impl Load<'_> {
         for bytes in gaps.unreadable {
             self.loaded.unreadable.push((id, bytes));
         }
-    }
-
-    fn finish(self) -> Loaded {
-        let addresses = self.addresses();
-        let total_bytes = addresses.length() as usize;
-        self.buffer.blank(self.filled_bytes..total_bytes);
-        self.loaded
     }
 }
 

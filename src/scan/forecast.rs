@@ -24,7 +24,7 @@ impl Scanner<'_> {
         }
         let sectors = sidecar.segments().sectors();
         let step = sectors.div_ceil(MOST_SAMPLES).max(SMALLEST_STEP);
-        let mut buffer = SectorBuffer::new(1)?;
+        let mut buffer = SectorBuffer::new(1);
         for sector in (step / 2..sectors).step_by(step as usize).map(SectorNumber) {
             job.proceed()?;
             // A grown sidecar has numbers that belong to no segment.
@@ -37,7 +37,7 @@ impl Scanner<'_> {
             // A sector that is unreadable or missing comes as zeros, and so counts as erased.
             self.data.load(&(sector..sector + 1), &mut buffer, &SectorSet::default());
             let check = sidecar.check(sector);
-            if let SectorState::Erased(_) =
+            if let SectorState::Erased { .. } =
                 SectorState::of(buffer.sector(0), check.as_ref(), &job.checker)
             {
                 return Ok(true);

@@ -9,10 +9,10 @@ use super::data_reader::{DataReader, Pairing};
 use super::fingerprints::ContentReader;
 use super::links::Sources;
 use super::sidecar::scan_sidecar;
-use super::summing::{GroupSums, scan_and_sum};
+use super::summing::{ErasedRows, SummedStripe, Summing};
 use crate::error::Result;
-use crate::job::{Meter, Stage};
-use crate::sidecar::{EntryId, Segment, SegmentId, digest_share};
+use crate::job::Stage;
+use crate::sidecar::{EntryId, ParityChecks, Segment, SegmentId, Stripe, Sweep, digest_share};
 use crate::units::{Bytes, SectorNumber, Slot, Unit, UnitRange, merged, minus};
 use crate::workspace::{PresentId, Workspace};
 
@@ -36,6 +36,13 @@ pub(crate) struct Scanner<'a> {
     /// The sparse files whose holes have been scanned.
     scanned_holes: HashSet<EntryId>,
     unchecked_sums: UncheckedSums,
+}
+
+/// What a scan of all the data has found.
+#[derive(Default)]
+pub(crate) struct WholeScan {
+    damage: Damage,
+    sums: UncheckedSums,
 }
 
 /// What the stored checks of a file add up to.
@@ -127,18 +134,43 @@ impl<'a> Scanner<'a> {
         !self.scanned_sectors.is_empty()
     }
 
-    /// Scans a group of which nothing has been scanned yet, and sums its sound rows on the way.
+    /// Scans all the data, of which nothing has been scanned yet, and sums its sound rows on the way.
+    /// `solve` gets each stripe, and the checks of its parity. The findings have yet to be adopted.
     pub(crate) fn scan_and_sum(
-        &mut self,
-        segment: &Segment,
-        group: u64,
-        meter: &Meter,
-    ) -> Result<GroupSums> {
-        let (damage, digests) = (&mut self.damage, &mut self.unchecked_sums);
-        let scan = DataScan::new(self.workspace, &self.data, meter, damage, digests);
-        let group_sums = scan_and_sum(self.workspace, &scan, segment, group)?;
-        self.scanned_sectors = merged(self.scanned_sectors.drain(..).chain(segment.slabs(group)));
-        Ok(group_sums)
+        &self,
+        solve: impl Fn(&Segment, &ParityChecks, SummedStripe) -> Result<()> + Sync,
+    ) -> Result<WholeScan> {
+        let workspace = self.workspace;
+        let Workspace { job, sidecar, .. } = workspace;
+        let mut whole = WholeScan::default();
+        let meter = job.meter(Stage::Checking, Bytes::of_sectors(sidecar.segments().sectors()));
+        let scan = DataScan::new(workspace, &self.data, &meter, &mut whole.damage, &mut whole.sums);
+        for segment in sidecar.segments().iter() {
+            let sweep = Sweep::of_segment(segment, &job.code, &scan);
+            let columns = Vec::from_iter(0..segment.layout().width);
+            for group in 0..segment.layout().groups {
+                let parity_checks = ParityChecks::new(sidecar, segment, group);
+                let deliver = &|summed: SummedStripe| {
+                    scan.note(summed.wrong_rows.iter().map(|wrong| (wrong.sector, wrong.state)));
+                    solve(segment, &parity_checks, summed)
+                };
+                let pass = Summing { workspace, erased_rows: ErasedRows::LeftOut, deliver };
+                sweep.run(group..group + 1, &columns, &pass)?;
+            }
+        }
+        Ok(whole)
+    }
+
+    pub(crate) fn adopt(&mut self, whole: WholeScan) {
+        let parted = std::mem::take(&mut self.damage.parted);
+        self.damage = Damage { parted, ..whole.damage };
+        self.unchecked_sums = whole.sums;
+        self.scanned_sectors =
+            merged(self.workspace.sidecar.segments().iter().map(Segment::sectors));
+    }
+
+    pub(crate) fn has_lost_parity(&self, segment: &Segment, stripe: Stripe) -> bool {
+        self.sidecar_damage.losses.contains_key(&(segment.id, stripe))
     }
 
     /// The sectors of these unreadable `bytes` of a file that the scan could read whole.

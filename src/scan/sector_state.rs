@@ -10,7 +10,7 @@ const LAST_WORD: Words = 1 << (WORDS - 1);
 const FEWEST_TELLING_WORDS: u32 = 2;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum SectorState {
+pub(crate) enum SectorState {
     Right,
     /// Its check corrects it.
     Flipped {
@@ -20,7 +20,12 @@ pub(super) enum SectorState {
     /// It should be zeros, so it takes no parity to mend.
     ShouldBeBlank(Look),
     /// It takes parity, or a copy.
-    Erased(Look),
+    Erased {
+        look: Look,
+        /// The words that fail their checks, and those of them that are blank.
+        wrong: Words,
+        void: Words,
+    },
     /// The sidecar has lost its check.
     Unchecked {
         crc: u64,
@@ -29,7 +34,7 @@ pub(super) enum SectorState {
 
 /// What is left of a wrong sector. [`Damage`](super::Damage) explains each kind.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Look {
+pub(crate) enum Look {
     Void,
     Blanked,
     PartlyZeroed,
@@ -52,10 +57,16 @@ impl SectorState {
             return Self::Flipped { bits, has_two_in_a_word };
         }
         if crc == blank_crc {
-            return Self::Erased(Look::Void);
+            let wrong = check.differing_words(&checker.blank());
+            return Self::Erased { look: Look::Void, wrong, void: wrong };
         }
-        let look = Look::of(sector, check.differing_words(&checker.check(sector)));
-        if checker.is_blank(check) { Self::ShouldBeBlank(look) } else { Self::Erased(look) }
+        let wrong = check.differing_words(&checker.check(sector));
+        let blank = blank_words(sector);
+        let look = Look::of(sector, wrong, blank);
+        if checker.is_blank(check) {
+            return Self::ShouldBeBlank(look);
+        }
+        Self::Erased { look, wrong, void: wrong & blank }
     }
 }
 
@@ -73,8 +84,7 @@ fn words_where(sector: &Sector, test: impl Fn(&[u8]) -> bool) -> Words {
 }
 
 impl Look {
-    fn of(sector: &Sector, wrong: Words) -> Self {
-        let blank = blank_words(sector);
+    fn of(sector: &Sector, wrong: Words, blank: Words) -> Self {
         // A hole may start within the word before a blank one, and end within the word after. It
         // may also go on in the sector before or after this one.
         let before_a_hole =

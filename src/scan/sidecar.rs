@@ -50,7 +50,7 @@ impl SidecarScan<'_> {
         let parts = Vec::from_iter(self.wanted.iter().map(|slots| overlap(slots, &span)));
         in_chunks(&parts, |chunk, buffer| {
             let count = chunk.length();
-            let found = &mut buffer.copies().as_chunks_mut().0[..count as usize];
+            let found = buffer.sectors_to_fill(0..count as usize);
             let unreadable = self.sidecar.pages.store.read(found, chunk.start);
             held(&self.damage).wrong.extend(unreadable.iter().flat_map(UnitRange::iter));
             check(chunk, found);
@@ -114,7 +114,8 @@ impl SidecarScan<'_> {
         }
         let is_flipped = matches!(state, SectorState::Flipped { .. });
         // A copy of the sidecar may have it.
-        let is_erased = !is_flipped && self.sidecar.parity(segment, number).is_none();
+        let from_a_copy = || self.sidecar.parity(segment, number, &check?);
+        let is_erased = !is_flipped && from_a_copy().is_none();
         let mut damage = held(&self.damage);
         damage.wrong.insert(slot);
         if is_flipped {

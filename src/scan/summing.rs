@@ -1,101 +1,96 @@
-//! Scanning one group while its sound rows are summed, so that a rebuild need not read it again.
+//! The pass of a sweep that holds each row against its stored check, and sums the sound ones.
+//!
+//! How that sum differs from the stored parity is due to the other rows alone, and so gives them back.
 
-use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::Mutex;
 
-use super::data::DataScan;
 use super::sector_state::SectorState;
-use crate::codes::erasure::{SECTOR, Sector};
+use crate::codes::erasure::{Sector, Summand};
 use crate::codes::sector::Check;
 use crate::error::Result;
-use crate::job::held;
-use crate::sidecar::{Checking, Parity, Segment, Sidecar, Sweep};
-use crate::storage::SectorBuffer;
+use crate::sidecar::{Pass, Row, Stripe};
 use crate::units::SectorNumber;
 use crate::workspace::Workspace;
 
-/// A data row that is left out of the partial parity, since its content is not known.
+/// A data row that does not have its stored check, or whose check is lost.
 #[derive(Clone, Copy)]
-pub(crate) struct MissingRow {
+pub(crate) struct WrongRow {
     pub(crate) row: usize,
     pub(crate) sector: SectorNumber,
     /// It is taken while the pass is here. A stripe's checks lie all over the sidecar, so to fetch
     /// them later would take a read for each.
     pub(crate) check: Option<Check>,
+    pub(crate) state: SectorState,
 }
 
-/// For each column of a group, the rows that are missing, in any order.
-#[derive(Default)]
-pub(crate) struct MissingRows(Mutex<HashMap<u64, Vec<MissingRow>>>);
-
-impl MissingRows {
-    /// Takes `sector`, which stands at `index` in `buffer`, out of the sums of its stripe.
-    pub(crate) fn leave_out(
-        &self,
-        sidecar: &Sidecar,
-        segment: &Segment,
-        sector: SectorNumber,
-        buffer: &mut SectorBuffer,
-        index: usize,
-    ) {
-        // A row of zeros adds nothing to the parity.
-        buffer.blank(index * SECTOR..(index + 1) * SECTOR);
-        let (stripe, row) = segment.place(sector);
-        let missing = MissingRow { row, sector, check: sidecar.check(sector) };
-        held(&self.0).entry(stripe.column).or_default().push(missing);
-    }
-
-    pub(crate) fn of_column(&self, column: u64) -> Vec<MissingRow> {
-        held(&self.0).get(&column).cloned().unwrap_or_default()
+impl WrongRow {
+    pub(crate) fn is_erased(&self) -> bool {
+        matches!(self.state, SectorState::Erased { .. })
     }
 }
 
-/// What one pass over a group has given.
-pub(crate) struct GroupSums {
-    /// The parity of the sound rows alone.
-    pub(crate) partial_parity: Parity,
-    pub(crate) missing_rows: MissingRows,
+/// What the pass has made of one stripe.
+pub(crate) struct SummedStripe<'a> {
+    pub(crate) stripe: Stripe,
+    /// One for each parity row. Rows that their checks correct count as corrected in these sums, and
+    /// those without a check as they were found.
+    pub(crate) sums: &'a [Sector],
+    /// In ascending order.
+    pub(crate) wrong_rows: Vec<WrongRow>,
 }
 
-pub(super) fn scan_and_sum(
-    workspace: &Workspace,
-    scan: &DataScan,
-    segment: &Segment,
-    group: u64,
-) -> Result<GroupSums> {
-    let missing_rows = MissingRows::default();
-    let load = |in_segment: Range<u64>, buffer: &mut SectorBuffer| {
-        scan.load(&segment.global(&in_segment), buffer)
-    };
-    let check = |in_segment: Range<u64>, buffer: &mut SectorBuffer| {
-        let sectors = segment.global(&in_segment);
-        for (sector, state) in scan.check(&sectors, buffer)? {
-            let index = (sector - sectors.start) as usize;
-            match state {
-                SectorState::ShouldBeBlank(_) => buffer.blank(index * SECTOR..(index + 1) * SECTOR),
-                SectorState::Flipped { .. }
-                    if let Some(right) = corrected(workspace, sector, buffer.sector(index)) =>
-                {
-                    buffer.replace(index, &right)
-                }
-                _ => missing_rows.leave_out(&workspace.sidecar, segment, sector, buffer, index),
-            }
+/// How the rows that take parity to mend go into the sums.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum ErasedRows {
+    LeftOut,
+    AsFound,
+}
+
+pub(crate) struct Summing<'a> {
+    pub(crate) workspace: &'a Workspace<'a>,
+    pub(crate) erased_rows: ErasedRows,
+    /// Is called from any thread.
+    pub(crate) deliver: &'a (dyn Fn(SummedStripe) -> Result<()> + Sync),
+}
+
+impl Pass for Summing<'_> {
+    type Check = Option<Check>;
+    type Notes = Vec<WrongRow>;
+
+    fn begin_sectors(&self, sectors: &Range<SectorNumber>) -> Vec<Option<Check>> {
+        self.workspace.sidecar.checks(sectors.clone())
+    }
+
+    fn inspect(&self, row: &Row<Option<Check>>, wrong_rows: &mut Vec<WrongRow>) -> Summand {
+        let checker = &self.workspace.job.checker;
+        let state = SectorState::of(row.content, row.check.as_ref(), checker);
+        if state == SectorState::Right {
+            return Summand::AsItIs;
         }
-        Ok(())
-    };
-    let sweep = Sweep {
-        layout: segment.layout(),
-        code: &workspace.job.code,
-        load: &load,
-        checking: Checking::Beforehand(&check),
-    };
-    let partial_parity = sweep.group(group, &|_| true)?;
-    Ok(GroupSums { partial_parity, missing_rows })
-}
+        wrong_rows.push(WrongRow { row: row.number, sector: row.sector, check: *row.check, state });
+        match (state, row.check, self.erased_rows) {
+            (SectorState::Flipped { .. }, Some(check), _) => {
+                let mut content = Box::new(*row.content);
+                // This fails only if the file is being written. What is rebuilt then fails its check.
+                checker.correct(&mut content, check);
+                Summand::Corrected(content)
+            }
+            (SectorState::ShouldBeBlank(_), ..)
+            | (SectorState::Erased { .. }, _, ErasedRows::LeftOut) => Summand::Nothing,
+            _ => Summand::AsItIs,
+        }
+    }
 
-fn corrected(workspace: &Workspace, sector: SectorNumber, as_found: &Sector) -> Option<Sector> {
-    let mut content = *as_found;
-    workspace.job.checker.correct(&mut content, &workspace.sidecar.check(sector)?)?;
-    Some(content)
+    fn finish_stripe(
+        &self,
+        stripe: Stripe,
+        sums: &[Sector],
+        wrong_rows: Vec<WrongRow>,
+    ) -> Result<()> {
+        (self.deliver)(SummedStripe { stripe, sums, wrong_rows })
+    }
+
+    fn finish_sectors(&self, _: &Range<SectorNumber>, _: &[Option<Check>]) -> Result<()> {
+        Ok(())
+    }
 }

@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use super::{Layout, Redundancy, Scale, Stripe};
 use crate::codes::sector::Check;
-use crate::units::{Bytes, SECTOR_BYTES, Slot, overlap, relative_to, shifted};
+use crate::units::{Bytes, SECTOR_BYTES, Slot, UnitRange, overlap, relative_to, shifted};
 
 const BANDS: u64 = 64;
 /// Every page starts with a header of this size.
@@ -153,6 +153,13 @@ impl Geometry {
             (piece, first_slot)
         });
         pieces.filter(|(piece, _)| !piece.is_empty())
+    }
+
+    /// The slots with the parity of one group.
+    pub(crate) fn parity_slots(&self, group: u64) -> impl Iterator<Item = Range<Slot>> {
+        let lines = (0..self.data.parity).map(move |row| self.data.parity_line(group, row));
+        let pieces = lines.flat_map(|line| self.pieces(Stream::Parity, line.sectors()));
+        pieces.map(|(piece, first_slot)| first_slot..first_slot + piece.length())
     }
 
     /// The stream that a slot belongs to, and its number there.

@@ -52,13 +52,6 @@ impl Line {
     pub(super) fn sectors(&self) -> Range<u64> {
         self.first_sector..self.first_sector + self.width
     }
-
-    /// The column of each sector, in the order of the sectors.
-    pub(super) fn columns(&self) -> impl Iterator<Item = usize> + use<> {
-        let rotation = self.rotation as usize;
-        let width = self.width as usize;
-        (rotation..width).chain(0..rotation)
-    }
 }
 
 /// How some data sectors, and their parity sectors, are divided into stripes.
@@ -143,6 +136,11 @@ impl Layout {
     pub(super) fn slabs(&self, group: u64) -> usize {
         let in_all_groups = self.sectors.div_ceil(self.slab_sectors());
         in_all_groups.saturating_sub(group).div_ceil(self.groups) as usize
+    }
+
+    /// How many chunks of 64 rows `group` has. A group without data has one too, of no rows.
+    pub(super) fn chunks(&self, group: u64) -> usize {
+        (self.slabs(group) * SLAB_ROWS).div_ceil(CHUNK).max(1)
     }
 
     /// The sectors of one slab of `group`. The last slab of the data may be short.

@@ -7,7 +7,7 @@
 //! | sector | 4,096 bytes. The protected files lie end to end in one *address space* of sectors. |
 //! | check | the CRC and the SECDED bits of one sector |
 //! | stripe | data sectors, and the parity sectors that can rebuild them |
-//! | group | stripes whose parity is computed together, and fits in memory |
+//! | group | stripes whose sectors are interleaved, so that one pass computes the parity of all |
 //! | slot | a sector of the sidecar file itself |
 //! | page | a slot that starts with a header. Pages hold the file list and the checks: the *index*. |
 //! | segment | the parity and the index for one run of the address space |
@@ -25,8 +25,9 @@
 //! | what else is stored | `header`, `version`, `catalog`, `redo`, `metadata_block` |
 //! | opening | `reader`, which asks `finder`, `copies` and `commit_detector` |
 //! | searching a damaged file | `first_slots`, `census`, `origin`, `probe`, `realign` |
-//! | reading | `pages`, over the slots of `store` |
-//! | writing a segment | `writer`, with the `parity` that `sweep` computes |
+//! | reading | `pages`, over the slots of `store`; `parity_checks` |
+//! | computing checks and parity | `sweep`, which fills `parity` |
+//! | writing a segment | `writer` |
 //! | changing a sidecar in place | `commit`, `patch` and `finish`, all through `slot_writer` |
 //! | small tools | `codec`, `mix` |
 
@@ -51,6 +52,7 @@ mod mix;
 mod origin;
 mod pages;
 mod parity;
+mod parity_checks;
 mod patch;
 mod probe;
 mod reader;
@@ -78,6 +80,7 @@ pub(crate) use header::{Header, LONGEST_LIST, MOST_SECTORS};
 pub(crate) use layout::{Layout, Stripe};
 pub(crate) use list::{FileList, LONGEST_PATH, NameIndex, Settings};
 pub(crate) use parity::Parity;
+pub(crate) use parity_checks::ParityChecks;
 pub(crate) use patch::Patcher;
 pub(crate) use reader::Sidecar;
 pub(crate) use redo::Redo;
@@ -86,5 +89,5 @@ pub(crate) use scale::Scale;
 pub(crate) use segment::{Segment, SegmentId, Segments};
 pub(crate) use slot_writer::SlotWriter;
 pub(crate) use store::Store;
-pub(crate) use sweep::{Checking, Deliver, Done, Load, Sweep};
-pub(crate) use writer::SegmentWriter;
+pub(crate) use sweep::{Done, Encoding, Pass, Row, Source, Sweep};
+pub(crate) use writer::{STRIPES_AT_A_TIME, SegmentWriter};

@@ -1,100 +1,73 @@
-//! The parity of one group, in memory.
+//! The parity of some neighbouring stripes, in memory.
+//!
+//! The parity rows of one stripe lie far apart in the sidecar, and beside those of its neighbours.
+//! So stripes are collected until each row makes a write that is worth its cost.
 
+mod collector;
 mod pool;
 
+use std::ops::Range;
+
+pub(super) use self::collector::Collector;
 use self::pool::Lent;
-pub(super) use self::pool::Pool;
-use super::layout::Line;
 use super::{Geometry, Layout, Stream};
-use crate::codes::erasure::{CHUNK, Sector};
+use crate::codes::erasure::Sector;
 use crate::codes::sector::Check;
-use crate::error::Result;
-use crate::units::{Slot, within};
+use crate::units::{Slot, UnitRange, merged, within};
 
 pub(crate) struct Parity {
     layout: Layout,
-    group: u64,
-    /// The sectors line by line, in the order of the sidecar. The code needs `CHUNK` lines to work
-    /// in, of which the first `layout.parity` become the parity.
+    pub(crate) group: u64,
+    pub(super) columns: Range<u64>,
+    /// Row by row, and within a row in the order of the sidecar.
     sectors: Lent,
-    /// For each column, the checks of its parity sectors, if the sweep computed them.
-    checks: Vec<[Check; CHUNK]>,
+    /// In the same order.
+    checks: Vec<Check>,
 }
 
-/// The running sums of one stripe. They turn into its parity once all rows have been added.
-pub(super) struct StripeSums<'a> {
-    pub(super) column: u64,
-    pub(super) sums: [&'a mut Sector; CHUNK],
-    /// Where the checks of the finished parity go.
-    pub(super) checks: &'a mut [Check; CHUNK],
+/// Parity sectors whose numbers follow one another.
+pub(crate) struct Run<'a> {
+    pub(crate) numbers: Range<u64>,
+    pub(crate) sectors: &'a [Sector],
+    pub(crate) checks: &'a [Check],
 }
 
 impl Parity {
-    pub(super) fn new(layout: Layout, group: u64, pool: &mut Pool) -> Result<Self> {
-        let width = layout.width as usize;
-        let checks = vec![[Check::default(); CHUNK]; width];
-        let sectors = pool.lend()?;
-        Ok(Self { layout, group, sectors, checks })
+    /// The numbers of the sectors in one row, ascending. A line is rotated, so the columns may wrap
+    /// around its end, and then make two runs.
+    fn numbers_in(&self, row: usize) -> Vec<Range<u64>> {
+        let line = self.layout.parity_line(self.group, row);
+        let Range { start: line_start, end: line_end } = line.sectors();
+        let start = line.sector(self.columns.start);
+        let end = start + self.columns.length();
+        let wrapped = end.saturating_sub(line_end);
+        merged([line_start..line_start + wrapped, start..end - wrapped].into_iter())
     }
 
-    fn line(&self, row: usize) -> Line {
-        self.layout.parity_line(self.group, row)
+    /// Where the sector of a stripe in this `row` stands in `sectors`.
+    fn index_of(&self, row: usize, column: u64) -> usize {
+        let line = self.layout.parity_line(self.group, row);
+        let (own, start) = (line.position(column), line.position(self.columns.start));
+        let wrapped = (start + self.columns.length()).saturating_sub(self.layout.width);
+        let in_row = if own < wrapped { own } else { wrapped + own - start };
+        row * self.columns.length() as usize + in_row as usize
     }
 
-    /// The sums of every stripe, by column, so that each can be handed to another thread.
-    pub(super) fn stripe_sums(&mut self) -> Vec<StripeSums<'_>> {
-        // For each row, an iterator over its sectors from column 0 on. A line is stored rotated.
-        let mut rows = Vec::with_capacity(CHUNK);
-        let lines = self.sectors.chunks_mut(self.layout.width as usize).take(CHUNK);
-        for (row, sectors) in lines.enumerate() {
-            let column_zero = self.layout.parity_line(self.group, row).position(0);
-            let (last_columns, first_columns) = sectors.split_at_mut(column_zero as usize);
-            rows.push(first_columns.iter_mut().chain(last_columns));
-        }
-        let mut stripes = Vec::with_capacity(self.checks.len());
-        for (checks, column) in self.checks.iter_mut().zip(0..) {
-            let sums =
-                std::array::from_fn(|row| rows[row].next().expect("a line has every column"));
-            stripes.push(StripeSums { column, sums, checks });
-        }
-        stripes
-    }
-
-    /// The parity sectors of the stripe in `column`, by row.
-    pub(crate) fn of_stripe(&self, column: u64) -> Vec<&Sector> {
-        let width = self.layout.width as usize;
-        let sector = |row: usize| {
-            let position = self.line(row).position(column) as usize;
-            &self.sectors[row * width + position]
-        };
-        (0..self.layout.parity).map(sector).collect()
-    }
-
-    /// The parity in pieces that lie together in a segment, each with its first slot.
-    pub(crate) fn pieces(
-        &mut self,
-        geometry: &Geometry,
-    ) -> impl Iterator<Item = (Slot, &[Sector])> {
-        self.lines().flat_map(|(first, line)| {
-            let line: &[Sector] = line;
-            let pieces = geometry.pieces(Stream::Parity, first..first + line.len() as u64);
-            pieces.map(move |(piece, slot)| (slot, &line[within(&piece, first)]))
+    /// In ascending order.
+    pub(crate) fn runs(&self) -> impl Iterator<Item = Run<'_>> {
+        let mut next_index = 0;
+        (0..self.layout.parity).flat_map(|row| self.numbers_in(row)).map(move |numbers| {
+            let indices = next_index..next_index + numbers.length() as usize;
+            next_index = indices.end;
+            Run { numbers, sectors: &self.sectors[indices.clone()], checks: &self.checks[indices] }
         })
     }
 
-    /// For each line, the number of its first parity sector, and its sectors.
-    pub(crate) fn lines(&mut self) -> impl Iterator<Item = (u64, &mut [Sector])> {
-        let Self { layout, group, .. } = *self;
-        let firsts = (0..layout.parity).map(move |row| layout.parity_line(group, row).first_sector);
-        firsts.zip(self.sectors.chunks_mut(layout.width as usize))
-    }
-
-    /// For each line, the number of its first parity sector, and the checks of its sectors.
-    pub(crate) fn checks(&self) -> impl Iterator<Item = (u64, Vec<Check>)> {
-        (0..self.layout.parity).map(|row| {
-            let line = self.line(row);
-            let checks = line.columns().map(|column| self.checks[column][row]).collect();
-            (line.first_sector, checks)
+    /// The parity in pieces that lie together in a segment, each with its first slot.
+    pub(crate) fn pieces(&self, geometry: &Geometry) -> impl Iterator<Item = (Slot, &[Sector])> {
+        self.runs().flat_map(|Run { numbers, sectors, .. }| {
+            let pieces = geometry.pieces(Stream::Parity, numbers.clone());
+            pieces.map(move |(piece, slot)| (slot, &sectors[within(&piece, numbers.start)]))
         })
     }
 }

@@ -26,7 +26,7 @@ impl Patcher<'_, '_> {
     /// Gives one group new parity, and these of its data sectors new checks.
     pub(crate) fn replace_group(
         &mut self,
-        parity: &mut Parity,
+        parity: &Parity,
         checks: &[(SectorNumber, Check)],
     ) -> Result<()> {
         let segment = self.segment;
@@ -36,8 +36,9 @@ impl Patcher<'_, '_> {
         }
         let mut records =
             Vec::from_iter(checks.iter().map(|&(sector, check)| (sector - segment.first, check)));
-        for (first, checks) in parity.checks() {
-            records.extend((geometry.parity_record(first)..).zip(checks));
+        for run in parity.runs() {
+            let first_record = geometry.parity_record(run.numbers.start);
+            records.extend((first_record..).zip(run.checks.iter().copied()));
         }
         let mut pages = PagesByNumber::new();
         let differences = self.put_records(&mut pages, records)?;

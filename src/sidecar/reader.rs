@@ -285,12 +285,16 @@ impl<'a> Sidecar<'a> {
         self.parity_checks(segment, number..number + 1)[0]
     }
 
-    /// A parity sector from any copy, with flipped bits put right. Gives `None` if its check is
-    /// lost, or if no copy can be made to match that check.
-    pub(crate) fn parity(&self, segment: &Segment, number: u64) -> Option<Box<Sector>> {
-        let check = self.parity_check(segment, number)?;
+    /// A parity sector from any copy, with flipped bits put right. Gives `None` if no copy can be made
+    /// to match its `check`.
+    pub(crate) fn parity(
+        &self,
+        segment: &Segment,
+        number: u64,
+        check: &Check,
+    ) -> Option<Box<Sector>> {
         for mut parity in self.pages.store.versions(segment.parity_slot(number)) {
-            if self.pages.checker.confirm(&mut parity, &check).is_some() {
+            if self.pages.checker.confirm(&mut parity, check).is_some() {
                 return Some(parity);
             }
         }

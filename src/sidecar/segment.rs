@@ -3,7 +3,7 @@
 use std::ops::{Index, Range};
 
 use super::{Geometry, Header, Layout, Stream, Stripe};
-use crate::units::{SectorNumber, Slot, UnitRange, overlap, shifted};
+use crate::units::{SectorNumber, Slot, overlap, shifted};
 
 /// The place of a segment in its catalog.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -57,14 +57,6 @@ impl Segment {
     pub(crate) fn slabs(&self, group: u64) -> impl Iterator<Item = Range<SectorNumber>> {
         let layout = self.layout();
         (0..layout.slabs(group)).map(move |slab| self.global(&layout.slab(group, slab)))
-    }
-
-    /// The slots with the parity of one group.
-    pub(crate) fn parity_slots(&self, group: u64) -> impl Iterator<Item = Range<Slot>> {
-        let layout = self.layout();
-        let lines = (0..layout.parity).map(move |row| layout.parity_line(group, row));
-        let pieces = lines.flat_map(|line| self.geometry().pieces(Stream::Parity, line.sectors()));
-        pieces.map(|(piece, first_slot)| first_slot..first_slot + piece.length())
     }
 
     /// The groups of this segment that hold any of `sectors`.

@@ -1,267 +1,134 @@
-//! Computing parity, in one pass over the data.
+//! Computing parity, in one pass over the data. Every command that needs parity goes through here.
 //!
-//! The code takes a *chunk* of 64 rows at a time, and adds it to the running sums of each stripe. A
-//! *window* is the memory for one chunk, and a *batch* is the chunks that are summed together.
+//! The code adds a stripe's rows to its running sums one *chunk* of 64 at a time. A *band* is the
+//! chunks of a group that are in memory together. The loops are:
 //!
-//! A stripe's running sums come from memory once for each batch. So a batch has all of the windows
-//! while loading them takes no waiting. Once it does, half are loaded while half are summed, which takes at
-//! least two.
+//! ```text
+//! for each group
+//!     for each band                   `loader`
+//!         for each stripe             `summer`, on all threads
+//!             for each chunk of the band
+//! ```
+//!
+//! Where the data is in the page cache, it is only mapped, and a band is the whole group. A stripe's
+//! sums then stay in the CPU's cache from its first row to its last. Its rows lie all over the group,
+//! so on a disk each would be a seek. There a band is one chunk, which is loaded in the order of the
+//! file while the one before it is summed.
 
-mod budget;
-mod chunk;
-mod window;
+mod band;
+mod encoding;
+mod loader;
+mod summer;
 
 use std::ops::Range;
-use std::time::{Duration, Instant};
 
-use rayon::prelude::*;
-
-use self::budget::Budget;
-use self::chunk::{Chunk, ChunkQueue, chunk_count};
-use self::window::{ChunkByStripe, Refill, StripeRows, Window};
-use super::parity::{Pool, StripeSums};
-use super::{Layout, Parity};
-use crate::codes::erasure::{CHUNK, ReedSolomon};
-use crate::codes::sector::{Check, Checker, is_hole};
+pub(crate) use self::band::Row;
+pub(crate) use self::encoding::{Done, Encoding};
+use self::loader::Loader;
+use self::summer::{Outcome, Summer};
+use super::{Layout, Segment, Stripe};
+use crate::codes::erasure::{CHUNK, ReedSolomon, Sector, Summand};
 use crate::error::Result;
-use crate::storage::{SectorBuffer, thread_time};
+use crate::storage::{Buffer, SectorBuffer};
+use crate::units::{Bytes, SectorNumber};
 
-/// The medium counts as quick while the threads wait for it no more than one part in so many.
-const QUICK_MEDIUM_DIVISOR: u32 = 4;
-/// Less time than this says nothing about the medium.
-const NEGLIGIBLE_WAITING: Duration = Duration::from_millis(20);
+/// Where the data of a sweep comes from. All threads call it.
+pub(crate) trait Source: Sync {
+    /// Whether a sector can be had without a wait for the medium. A wrong answer only costs time.
+    fn is_cached(&self, sector: SectorNumber) -> bool;
 
-/// Fills a buffer with some slabs. Only the sectors of the stripes that were asked for matter.
-pub(crate) type Load<'a> = &'a (dyn Fn(Range<u64>, &mut SectorBuffer) -> Result<()> + Sync);
-/// Gets a full buffer before it is summed, and may change its sectors.
-pub(crate) type Inspect<'a> = &'a (dyn Fn(Range<u64>, &mut SectorBuffer) -> Result<()> + Sync);
-/// Is shown a buffer once it has been summed, with the checks of its sectors.
-pub(crate) type Done<'a> = &'a (dyn Fn(Range<u64>, &SectorBuffer, &[Check]) -> Result<()> + Sync);
-/// Takes the finished parity of a group. The sweep may wait for it to be dropped before it goes on.
-pub(crate) type Deliver<'a> = &'a mut (dyn FnMut(Parity) -> Result<()> + Send);
-/// Says whether the parity of the stripe in a column is to be computed.
-type IsWanted<'a> = &'a (dyn Fn(u64) -> bool + Sync);
+    /// Fills a blank buffer. The same sectors may be asked for again, if a mapping has failed.
+    fn load(&self, sectors: &Range<SectorNumber>, buffer: &mut SectorBuffer) -> Result<()>;
+
+    /// Is told of the progress, and may stop the sweep.
+    fn advance(&self, bytes: Bytes) -> Result<()>;
+}
+
+/// What a sweep does with the rows and with their parity: it computes checks, or compares them.
+///
+/// A mapping that fails reads as zeros. So `inspect` keeps what it finds in the checks and the notes,
+/// and those are handed on only if no mapping has failed.
+pub(crate) trait Pass: Sync {
+    /// What it keeps for each sector that is loaded.
+    type Check: Send + Sync;
+    /// What it keeps for each stripe that is being summed.
+    type Notes: Default + Send;
+
+    /// Gives one for each of these sectors, which have just been loaded.
+    fn begin_sectors(&self, sectors: &Range<SectorNumber>) -> Vec<Self::Check>;
+
+    /// Gets each row just before it is summed.
+    fn inspect(&self, row: &Row<Self::Check>, notes: &mut Self::Notes) -> Summand;
+
+    /// Gets the parity rows of each stripe once.
+    fn finish_stripe(&self, stripe: Stripe, parity: &[Sector], notes: Self::Notes) -> Result<()>;
+
+    /// Gets each sector once, after it has been summed. Its stripe may be finished before that.
+    fn finish_sectors(&self, sectors: &Range<SectorNumber>, checks: &[Self::Check]) -> Result<()>;
+}
 
 #[derive(Clone, Copy)]
 pub(crate) struct Sweep<'a> {
     pub(crate) layout: Layout,
+    /// What the source calls the first sector of the layout.
+    pub(crate) first_sector: SectorNumber,
     pub(crate) code: &'a ReedSolomon,
-    pub(crate) load: Load<'a>,
-    pub(crate) checking: Checking<'a>,
+    pub(crate) source: &'a dyn Source,
 }
 
-/// What a sweep does besides summing.
-#[derive(Clone, Copy)]
-pub(crate) enum Checking<'a> {
-    Nothing,
-    /// The sweep computes the checks of data and parity, each while its sector is cached.
-    Computed(&'a Checker, Done<'a>),
-    /// The caller checks the data itself.
-    Beforehand(Inspect<'a>),
-}
-
-/// Which parity a sweep computes, and where that goes.
-struct Output<'a, 'b> {
-    is_wanted: IsWanted<'a>,
-    deliver: Deliver<'b>,
-    pool: Pool,
-    /// The running sums of the group that has been begun, if there is one.
-    unfinished: Option<Parity>,
-}
-
-/// What one thread does for one stripe in a batch.
-struct StripeWork<'a> {
-    sums: StripeSums<'a>,
-    /// The rows to add to the sums, for each chunk of the batch.
-    chunks: Vec<StripeRows<'a>>,
-}
-
-impl Sweep<'_> {
-    /// The parity of one group. Only that of the columns for which `is_wanted` holds is right.
-    pub(crate) fn group(&self, group: u64, is_wanted: IsWanted) -> Result<Parity> {
-        let mut delivered = None;
-        let deliver = &mut |parity| {
-            delivered = Some(parity);
-            Ok(())
-        };
-        self.run(group..group + 1, is_wanted, deliver)?;
-        Ok(delivered.expect("every group has a chunk"))
+impl<'a> Sweep<'a> {
+    pub(crate) fn of_segment(
+        segment: &Segment,
+        code: &'a ReedSolomon,
+        source: &'a dyn Source,
+    ) -> Self {
+        Self { layout: segment.layout(), first_sector: segment.first, code, source }
     }
 
-    /// The parity of each group in turn. It may be delivered before `Done` has been called for the
-    /// last buffers of its group.
-    pub(crate) fn groups(&self, deliver: Deliver) -> Result<()> {
-        self.run(0..self.layout.groups, &|_| true, deliver)
+    /// The most sectors that a sweep holds: the sums of a group, a chunk, and the next chunk.
+    pub(crate) fn most_sectors_held(layout: Layout) -> usize {
+        3 * CHUNK * layout.width as usize
     }
 
-    fn run(&self, groups: Range<u64>, is_wanted: IsWanted, deliver: Deliver) -> Result<()> {
-        let budget =
-            Budget::new(self.layout, groups.end - groups.start, rayon::current_num_threads());
-        let pool = Pool::new(budget.parities, budget.sectors_each);
-        let mut output = Output { is_wanted, deliver, pool, unfinished: None };
-        let mut windows = Vec::new();
-        for _ in 0..budget.windows {
-            windows.push(Window::new(self.layout)?);
-        }
-        let mut queue = ChunkQueue::new(self.layout, groups);
-        self.load_and_sum_in_turn(&mut windows, &mut queue, &mut output)?;
-        if windows.len() == 1 {
-            // It takes no memory unless there is something left to load.
-            windows.push(Window::new(self.layout)?);
-        }
-        self.load_while_summing(&mut windows, &mut queue, &mut output)
+    /// Whether a group seems to be in the page cache, by a few of its sectors.
+    pub(crate) fn is_cached(&self, group: u64) -> bool {
+        const MOST_SAMPLES: usize = 64;
+        let slabs = self.layout.slabs(group);
+        let step = slabs.div_ceil(MOST_SAMPLES).max(1);
+        let first_of = |slab| self.first_sector + self.layout.slab(group, slab).start;
+        (0..slabs).step_by(step).all(|slab| self.source.is_cached(first_of(slab)))
     }
 
-    /// Loads all windows and sums them, again and again, while the medium is quick.
-    fn load_and_sum_in_turn(
-        &self,
-        windows: &mut [Window],
-        queue: &mut ChunkQueue,
-        output: &mut Output,
-    ) -> Result<()> {
-        let start = Instant::now();
-        let mut waiting_time = Duration::ZERO;
-        // One thread cannot load while it sums, so it stays here. Its calls then come in the same
-        // order in every run.
-        let threads = rayon::current_num_threads() as u32;
-        while !queue.is_empty() {
-            let is_medium_slow = waiting_time > NEGLIGIBLE_WAITING
-                && waiting_time * QUICK_MEDIUM_DIVISOR > start.elapsed();
-            if is_medium_slow && threads > 1 {
-                break;
+    /// Sums the stripes in these `columns` of each group. The source may leave the others blank.
+    pub(crate) fn run(&self, groups: Range<u64>, columns: &[u64], pass: &impl Pass) -> Result<()> {
+        // Copies are allocated as they come, where a lack of memory would end the process. Here it
+        // is an error.
+        drop(Buffer::new(Self::most_sectors_held(self.layout))?);
+        let mut loader = Loader::new(*self, pass, groups);
+        let mut summer = Summer::new(*self, pass, columns);
+        let mut next_band = loader.load_band()?;
+        while let Some(band) = next_band.take() {
+            let group = band.group;
+            let outcome = if loader.will_wait_for_the_medium() {
+                let (loaded, summed) = rayon::join(|| loader.load_band(), || summer.sum(band));
+                next_band = loaded?;
+                summed?
+            } else {
+                summer.sum(band)?
+            };
+            match outcome {
+                Outcome::Summed(buffers) => loader.take_back(buffers),
+                Outcome::MappingFailed => {
+                    next_band = None;
+                    loader.start_again_without_mappings(group);
+                }
             }
-            waiting_time += self.refill(windows, queue)? / threads;
-            self.sum_batch(windows, output)?;
+            if next_band.is_none() {
+                next_band = loader.load_band()?;
+            }
         }
         Ok(())
     }
-
-    /// Does the rest of the queue, with half of the windows being loaded while half are summed.
-    /// Every window is empty afterwards.
-    fn load_while_summing(
-        &self,
-        windows: &mut [Window],
-        queue: &mut ChunkQueue,
-        output: &mut Output,
-    ) -> Result<()> {
-        let (mut to_sum, mut to_load) = windows.split_at_mut(windows.len() / 2);
-        self.refill(to_sum, queue)?;
-        while to_sum[0].holds_a_chunk() {
-            let (loaded, summed) =
-                rayon::join(|| self.refill(to_load, queue), || self.sum_batch(to_sum, output));
-            loaded?;
-            summed?;
-            std::mem::swap(&mut to_sum, &mut to_load);
-        }
-        // The queue is empty, so this only hands the last summed buffers to `Done`.
-        self.refill(to_load, queue)?;
-        Ok(())
-    }
-
-    /// Hands what `windows` hold to `Done`, and loads the next batch of chunks in its place.
-    /// Gives how long the threads have waited, all together.
-    fn refill(&self, windows: &mut [Window], queue: &mut ChunkQueue) -> Result<Duration> {
-        let chunks = queue.take(windows.len());
-        let mut refills = Vec::new();
-        for (index, window) in windows.iter_mut().enumerate() {
-            refills.extend(window.move_to(chunks.get(index).copied()));
-        }
-        // Bridged, so that the loads are started in the order of the medium.
-        refills.into_iter().par_bridge().map(|refill| self.refill_buffer(refill)).sum()
-    }
-
-    /// Gives how long the load has waited for the medium.
-    fn refill_buffer(&self, refill: Refill) -> Result<Duration> {
-        let Refill { buffer, summed, next, checks } = refill;
-        if let Checking::Computed(_, done) = self.checking
-            && let Some(summed) = summed
-        {
-            done(summed.sectors(), buffer, &summed.checks(checks))?;
-        }
-        buffer.clear();
-        let Some(next) = next else { return Ok(Duration::ZERO) };
-        let start = Instant::now();
-        let thread_time_before = thread_time();
-        (self.load)(next.sectors(), buffer)?;
-        let working_time = thread_time().saturating_sub(thread_time_before);
-        Ok(start.elapsed().saturating_sub(working_time))
-    }
-
-    /// Adds the rows in `windows` to their stripes, and delivers the parity if they were the last.
-    fn sum_batch(&self, windows: &mut [Window], output: &mut Output) -> Result<()> {
-        if let Checking::Beforehand(check) = self.checking {
-            let buffers = Vec::from_iter(windows.iter_mut().flat_map(Window::loaded_buffers));
-            buffers.into_par_iter().try_for_each(|(sectors, buffer)| check(sectors, buffer))?;
-        }
-        let batch = Vec::from_par_iter(windows.par_iter_mut().filter_map(Window::by_stripe));
-        let Chunk { group, index: first_index } = batch[0].chunk;
-        let ends_the_group = first_index + batch.len() == chunk_count(self.layout, group);
-        let mut parity = match output.unfinished.take() {
-            Some(parity) => parity,
-            None => Parity::new(self.layout, group, &mut output.pool)?,
-        };
-        let mut work = work_by_stripe(&mut parity, batch);
-        work.retain(|stripe| (output.is_wanted)(stripe.sums.column));
-        // Each thread keeps to neighbouring stripes. To deal them out in turn costs a fifth more.
-        work.into_par_iter().with_max_len(1).for_each(|mut stripe| {
-            for (chunk_index, rows) in (first_index..).zip(&mut stripe.chunks) {
-                self.add_rows(chunk_index, rows, &mut stripe.sums);
-            }
-            if ends_the_group {
-                self.finish_stripe(&mut stripe.sums);
-            }
-        });
-        if ends_the_group {
-            return (output.deliver)(parity);
-        }
-        output.unfinished = Some(parity);
-        Ok(())
-    }
-
-    /// Adds what one stripe has in one chunk to its sums, and computes the checks of those rows.
-    fn add_rows(&self, chunk_index: usize, stripe_rows: &mut StripeRows, stripe: &mut StripeSums) {
-        let rows = &stripe_rows.rows;
-        let checks = &mut *stripe_rows.checks;
-        let mut check_row = |row: usize| {
-            if let Checking::Computed(checker, _) = self.checking {
-                let sector = rows[row];
-                checks[row] = if is_hole(sector) { checker.blank() } else { checker.check(sector) };
-            }
-        };
-        if rows.iter().all(|row| is_hole(row)) {
-            // Zeros add nothing to the sums.
-            for row in 0..CHUNK {
-                check_row(row);
-            }
-        } else {
-            self.code.absorb(chunk_index, rows, &mut stripe.sums, check_row);
-        }
-    }
-
-    /// Turns the sums of a stripe into its parity, and computes the checks of that.
-    fn finish_stripe(&self, stripe: &mut StripeSums) {
-        self.code.finish(&mut stripe.sums);
-        if let Checking::Computed(checker, _) = self.checking {
-            for row in 0..self.layout.parity {
-                stripe.checks[row] = checker.check(stripe.sums[row]);
-            }
-        }
-    }
-}
-
-/// Pairs the sums of each stripe with the rows that it has in each chunk of `batch`.
-fn work_by_stripe<'a>(
-    parity: &'a mut Parity,
-    batch: Vec<ChunkByStripe<'a>>,
-) -> Vec<StripeWork<'a>> {
-    let without_rows = |sums| StripeWork { sums, chunks: Vec::new() };
-    let mut work = Vec::from_iter(parity.stripe_sums().into_iter().map(without_rows));
-    for chunk in batch {
-        for (stripe, rows) in work.iter_mut().zip(chunk.stripes) {
-            stripe.chunks.push(rows);
-        }
-    }
-    work
 }
 
 #[cfg(test)]

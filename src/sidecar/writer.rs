@@ -1,19 +1,35 @@
 //! Writing a segment: checks and parity in any order, then the list and the index's own parity.
 
+mod index;
+
 use std::ops::Range;
 
-use super::geometry::{HEADER_BYTES, PAYLOAD_BYTES, pages_holding, payload_of_page};
-use super::{Checking, Geometry, Header, Parity, Stream, Sweep};
-use crate::codes::erasure::{ReedSolomon, Sector};
+use self::index::Index;
+use super::{Encoding, Geometry, Header, Parity, Source, Stream, Sweep};
+use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::{Check, Checker};
 use crate::error::Result;
 use crate::storage::{Batch, Medium, SectorBuffer};
-use crate::units::{Bytes, overlap, within};
+use crate::units::{Bytes, SectorNumber, Slot, UnitRange, within};
+
+/// The parity of so many stripes is written at a time. That is 8 MiB, in pieces of 128 KiB.
+pub(crate) const STRIPES_AT_A_TIME: u64 = 32;
+
+/// The way of the parity to the medium.
+#[derive(Clone, Copy, PartialEq)]
+enum ParityRoute {
+    /// Each piece goes there at once, which saves a copy and most of the wait at the end.
+    Direct,
+    /// The page cache joins the pieces of a group into long writes, which a spinning disk needs.
+    ThroughTheCache,
+}
 
 pub(crate) struct SegmentWriter<'a> {
     medium: &'a Medium,
     /// Where in `medium` the slots go. The pages may name other slots, for a later move.
     pub(crate) geometry: Geometry,
+    index: Index<'a>,
+    parity_route: ParityRoute,
 }
 
 impl<'a> SegmentWriter<'a> {
@@ -24,18 +40,42 @@ impl<'a> SegmentWriter<'a> {
             medium.set_len(end)?;
         }
         medium.reserve(geometry.origin.offset()..end)?;
-        Ok(Self { medium, geometry })
+        let index = Index::in_file(medium, geometry);
+        Ok(Self { medium, geometry, index, parity_route: ParityRoute::ThroughTheCache })
+    }
+
+    /// Saves time at the cost of memory and of smaller writes. That pays only if the data is cached:
+    /// otherwise reading it takes all the time, and needs both the memory and the disk.
+    pub(crate) fn expect_cached_data(&mut self) -> Result<()> {
+        self.index.hold_in_memory()?;
+        let has_several_writes_in_a_row = self.geometry.data.width > STRIPES_AT_A_TIME;
+        if has_several_writes_in_a_row && self.medium.is_solid_state() {
+            self.parity_route = ParityRoute::Direct;
+        }
+        Ok(())
     }
 
     /// Writes `checks` to consecutive records.
     pub(crate) fn put_checks(&self, first_record: u64, checks: &[Check]) -> Result<()> {
-        self.put_payload(self.geometry.record_offset(first_record), bytemuck::cast_slice(checks))
+        self.index.put(self.geometry.record_offset(first_record), bytemuck::cast_slice(checks))
     }
 
-    /// Writes the parity sectors of one group.
-    pub(crate) fn put_parity(&self, parity: &mut Parity) -> Result<()> {
-        for (slot, sectors) in parity.pieces(&self.geometry) {
-            self.medium.write_through(sectors.as_flattened(), slot.offset())?;
+    pub(crate) fn put_checks_of_parity(&self, parity: &Parity) -> Result<()> {
+        parity.runs().try_for_each(|run| {
+            self.put_checks(self.geometry.parity_record(run.numbers.start), run.checks)
+        })
+    }
+
+    pub(crate) fn put_parity(&self, parity: &Parity) -> Result<()> {
+        let mut pieces = parity.pieces(&self.geometry);
+        if self.parity_route == ParityRoute::Direct {
+            return pieces.try_for_each(|(slot, run)| self.medium.write_direct(run, slot.offset()));
+        }
+        pieces.try_for_each(|(slot, run)| self.medium.write(run.as_flattened(), slot.offset()))?;
+        if parity.columns.end == self.geometry.data.width {
+            for slots in self.geometry.parity_slots(parity.group) {
+                self.medium.start_writeback(Slot::offsets(&slots));
+            }
         }
         Ok(())
     }
@@ -49,96 +89,68 @@ impl<'a> SegmentWriter<'a> {
         checker: &Checker,
         code: &ReedSolomon,
     ) -> Result<()> {
-        self.put_list(list)?;
-        let load = |numbers: Range<u64>, buffer: &mut SectorBuffer| {
-            self.seal_in_file(numbers, buffer, header, checker)
+        self.index.put_list(list)?;
+        let layout = self.geometry.index;
+        let sealer = Sealer { writer: self, header, checker };
+        let sweep = Sweep { layout, first_sector: SectorNumber(0), code, source: &sealer };
+        let encoding = Encoding {
+            checker,
+            done: &|_, _| Ok(()),
+            deliver: &|parity| sealer.put_parity_pages(&parity),
+            stripes_at_a_time: STRIPES_AT_A_TIME,
         };
-        let sweep =
-            Sweep { layout: self.geometry.index, code, load: &load, checking: Checking::Nothing };
-        sweep.groups(&mut |parity| self.put_parity_pages(parity, header, checker))
+        sweep.encode(0..layout.groups, encoding)
     }
+}
 
-    /// Reads these pages into `buffer`, gives them their headers, and writes them back.
-    fn seal_in_file(
-        &self,
-        numbers: Range<u64>,
-        buffer: &mut SectorBuffer,
-        header: &Header,
-        checker: &Checker,
-    ) -> Result<()> {
-        let (all_pages, _) = buffer.copies().as_chunks_mut();
-        for (piece, slot) in self.geometry.pieces(Stream::Index, numbers.clone()) {
-            let pages = &mut all_pages[within(&piece, numbers.start)];
-            self.medium.read_exact(pages.as_flattened_mut(), slot.offset())?;
-            seal_pages(pages, piece.start, header, checker);
-            self.medium.write_through(pages.as_flattened(), slot.offset())?;
-        }
-        Ok(())
-    }
+/// Gives pages their headers, and writes them. The headers name the slots that `header` has for them.
+struct Sealer<'a> {
+    writer: &'a SegmentWriter<'a>,
+    header: &'a Header,
+    checker: &'a Checker,
+}
 
-    /// Writes the parity of one group of pages.
-    fn put_parity_pages(
-        &self,
-        mut parity: Parity,
-        header: &Header,
-        checker: &Checker,
-    ) -> Result<()> {
-        let mut batch = Batch::new(self.medium);
-        for (first_parity_sector, pages) in parity.lines() {
-            let first_number = self.geometry.index.sectors + first_parity_sector;
-            // The code works on each 64 bytes apart, so a header can take the place of the parity
-            // of the headers, and leaves that of the payloads as it is.
-            seal_pages(pages, first_number, header, checker);
-            for (page, number) in pages.iter().zip(first_number..) {
-                batch.put(self.geometry.slot(Stream::Index, number).offset(), page)?;
+impl Sealer<'_> {
+    fn put_parity_pages(&self, parity: &Parity) -> Result<()> {
+        let SegmentWriter { medium, geometry, .. } = self.writer;
+        let mut batch = Batch::new(medium);
+        for run in parity.runs() {
+            let numbers = geometry.index.sectors + run.numbers.start..;
+            for (number, mut page) in numbers.zip(run.sectors.iter().copied()) {
+                // The code works on each 64 bytes apart, so a header can take the place of the parity
+                // of the headers, and leaves that of the payloads as it is.
+                let named_slot = self.header.geometry.slot(Stream::Index, number);
+                self.header.seal(&mut page, named_slot, self.checker);
+                batch.put(geometry.slot(Stream::Index, number).offset(), &page)?;
             }
         }
         batch.flush()
     }
+}
 
-    /// Writes the file list. The slots may have been in use before, so the padding before and after
-    /// the checks is written too.
-    fn put_list(&self, list: &[u8]) -> Result<()> {
-        let geometry = &self.geometry;
-        let record_count = geometry.data.sectors + geometry.data.parity_sectors();
-        let checks_start = geometry.record_offset(0);
-        let checks_end = geometry.record_offset(record_count);
-        let payloads_end = geometry.index.sectors * PAYLOAD_BYTES;
-        self.put_payload(0, list)?;
-        self.put_padding(list.len() as u64..checks_start)?;
-        self.put_padding(checks_end..payloads_end)
+/// The pages are the data of the sweep that computes their parity. Each is written as it is loaded.
+impl Source for Sealer<'_> {
+    fn is_cached(&self, _: SectorNumber) -> bool {
+        self.writer.index.is_in_memory()
     }
 
-    /// Writes zeros to `bytes` of the payloads, which are no more than one page holds.
-    fn put_padding(&self, bytes: Range<u64>) -> Result<()> {
-        let zeros = [0; PAYLOAD_BYTES as usize];
-        self.put_payload(bytes.start, &zeros[..(bytes.end - bytes.start) as usize])
-    }
-
-    /// Writes `bytes` across the payloads of the pages, from `offset` on. Pages that lie together
-    /// take one write, which puts zeros in the headers among them.
-    fn put_payload(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        if bytes.is_empty() {
-            return Ok(());
-        }
-        let offsets = offset..offset + bytes.len() as u64;
-        let bytes_for_page =
-            |number| &bytes[within(&overlap(&offsets, &payload_of_page(number)), offset)];
-        for (numbers, first_slot) in self.geometry.pieces(Stream::Index, pages_holding(&offsets)) {
-            // The bytes may start in the middle of the very first page.
-            let skipped_bytes = offset.saturating_sub(payload_of_page(numbers.start).start);
-            let parts = Vec::from_iter(numbers.map(bytes_for_page));
-            let joined = parts.join([0; HEADER_BYTES].as_slice());
-            self.medium
-                .write(&joined, first_slot.offset() + Bytes(HEADER_BYTES as u64 + skipped_bytes))?;
+    fn load(&self, numbers: &Range<SectorNumber>, buffer: &mut SectorBuffer) -> Result<()> {
+        let SegmentWriter { medium, geometry, index, .. } = self.writer;
+        let numbers = numbers.get();
+        let all_pages = buffer.sectors_to_fill(0..numbers.length() as usize);
+        for (piece, slot) in geometry.pieces(Stream::Index, numbers.clone()) {
+            let pages = &mut all_pages[within(&piece, numbers.start)];
+            index.read(piece.start, pages)?;
+            for (page, number) in pages.iter_mut().zip(piece) {
+                let named_slot = self.header.geometry.slot(Stream::Index, number);
+                self.header.seal(page, named_slot, self.checker);
+            }
+            medium.write_through(pages.as_flattened(), slot.offset())?;
         }
         Ok(())
     }
-}
 
-/// Gives consecutive pages their headers. These name the slots that `header` has for them.
-fn seal_pages(pages: &mut [Sector], first_number: u64, header: &Header, checker: &Checker) {
-    for (page, number) in pages.iter_mut().zip(first_number..) {
-        header.seal(page, header.geometry.slot(Stream::Index, number), checker);
+    fn advance(&self, _: Bytes) -> Result<()> {
+        Ok(())
     }
 }

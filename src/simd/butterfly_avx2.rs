@@ -6,15 +6,15 @@ use std::array::from_fn;
 use bytemuck::cast;
 use fearless_simd::{Avx2, Simd};
 
-use super::butterfly::{Factor, Row};
+use super::butterfly::{Factor, Row, prefetch};
 
-/// What some levels of butterflies do to their rows.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Pass {
+/// What some levels of butterflies do to their rows, and which other rows they prefetch meanwhile.
+#[derive(Clone, Copy)]
+pub(crate) enum Pass<'a> {
     /// From values towards coefficients.
-    Inverse,
+    Inverse([&'a Row; 2]),
     /// The same, adding to what the output holds.
-    InverseAdd,
+    InverseAdd([&'a Row; 4]),
     /// From coefficients towards values.
     Forward,
 }
@@ -79,47 +79,51 @@ fn add_product<const SMALL: bool>(
     sum
 }
 
+/// `SMALL_FINE` and `SMALL_ACROSS` say which levels have [small](Tables::is_small) factors alone.
 #[inline(always)]
-fn four_rows<const FORWARD: bool, const ADD: bool, const SMALL: bool>(
+fn four_rows<const SMALL_FINE: bool, const SMALL_ACROSS: bool>(
     cpu: Avx2,
+    pass: Pass,
     [first, across, second]: &[Tables; 3],
     input: [&Row; 4],
     output: [&mut Row; 4],
-    next: [&Row; 4],
 ) {
     for column in 0..64 {
         let load = |row: usize| -> Block { cast(input[row][column]) };
         let mut store = |row: usize, block: Block| {
             let place = &mut output[row][column];
-            *place = cast(if ADD { add(cpu, block, cast(*place)) } else { block });
+            let adds = matches!(pass, Pass::InverseAdd(_));
+            *place = cast(if adds { add(cpu, block, cast(*place)) } else { block });
         };
-        for row in next {
-            super::prefetch(&row[column], 0);
+        match pass {
+            Pass::Inverse(ahead) => ahead.iter().for_each(|row| prefetch(&row[column])),
+            Pass::InverseAdd(ahead) => ahead.iter().for_each(|row| prefetch(&row[column])),
+            Pass::Forward => {}
         }
         // Each result is stored as soon as it is known, which keeps the rest in registers.
-        if FORWARD {
-            let a = add_product::<SMALL>(cpu, load(0), load(2), across);
-            let b = add_product::<SMALL>(cpu, load(1), load(3), across);
+        if let Pass::Forward = pass {
+            let a = add_product::<SMALL_ACROSS>(cpu, load(0), load(2), across);
+            let b = add_product::<SMALL_ACROSS>(cpu, load(1), load(3), across);
             let (c, d) = (add(cpu, a, load(2)), add(cpu, b, load(3)));
             for (row, upper, lower, by) in [(0, a, b, first), (2, c, d, second)] {
-                let upper = add_product::<SMALL>(cpu, upper, lower, by);
+                let upper = add_product::<SMALL_FINE>(cpu, upper, lower, by);
                 store(row, upper);
                 store(row + 1, add(cpu, upper, lower));
             }
         } else {
             let (b, d) = (add(cpu, load(0), load(1)), add(cpu, load(2), load(3)));
-            let a = add_product::<SMALL>(cpu, load(0), b, first);
-            let (c, d) =
-                (add(cpu, a, add_product::<SMALL>(cpu, load(2), d, second)), add(cpu, b, d));
+            let a = add_product::<SMALL_FINE>(cpu, load(0), b, first);
+            let c = add(cpu, a, add_product::<SMALL_FINE>(cpu, load(2), d, second));
+            let d = add(cpu, b, d);
             store(2, c);
             store(3, d);
-            store(1, add_product::<SMALL>(cpu, b, d, across));
-            store(0, add_product::<SMALL>(cpu, a, c, across));
+            store(1, add_product::<SMALL_ACROSS>(cpu, b, d, across));
+            store(0, add_product::<SMALL_ACROSS>(cpu, a, c, across));
         }
     }
 }
 
-/// Runs two levels of butterflies over four rows, and meanwhile brings `next` into the cache.
+/// Runs two levels of butterflies over four rows.
 /// `factors[i]` belongs to the butterflies whose upper half starts at row `i + 1`.
 pub(crate) fn transform(
     cpu: Avx2,
@@ -127,27 +131,34 @@ pub(crate) fn transform(
     factors: &[Tables; 3],
     input: [&Row; 4],
     output: [&mut Row; 4],
-    next: [&Row; 4],
 ) {
-    let is_small = factors.iter().all(Tables::is_small);
-    let kernel = if is_small { run::<true> } else { run::<false> };
-    kernel(cpu, pass, factors, input, output, next);
+    let kernel = match factors.each_ref().map(Tables::is_small) {
+        [true, true, true] => run::<true, true>,
+        [_, true, _] => run::<false, true>,
+        _ => run::<false, false>,
+    };
+    kernel(cpu, pass, factors, input, output);
 }
 
-fn run<const SMALL: bool>(
+fn run<const SMALL_FINE: bool, const SMALL_ACROSS: bool>(
     cpu: Avx2,
     pass: Pass,
     factors: &[Tables; 3],
     input: [&Row; 4],
     output: [&mut Row; 4],
-    next: [&Row; 4],
 ) {
     cpu.vectorize(
         #[inline(always)]
-        || match pass {
-            Pass::Inverse => four_rows::<false, false, SMALL>(cpu, factors, input, output, next),
-            Pass::InverseAdd => four_rows::<false, true, SMALL>(cpu, factors, input, output, next),
-            Pass::Forward => four_rows::<true, false, SMALL>(cpu, factors, input, output, next),
+        || {
+            let four_rows = four_rows::<SMALL_FINE, SMALL_ACROSS>;
+            // Each arm gets a loop of its own, in which the kind of pass is a constant.
+            match pass {
+                Pass::Inverse(next) => four_rows(cpu, Pass::Inverse(next), factors, input, output),
+                Pass::InverseAdd(next) => {
+                    four_rows(cpu, Pass::InverseAdd(next), factors, input, output)
+                }
+                Pass::Forward => four_rows(cpu, Pass::Forward, factors, input, output),
+            }
         },
     );
 }

@@ -10,9 +10,8 @@ use std::array::from_fn;
 use bytemuck::{cast, cast_mut, cast_ref};
 use fearless_simd::{Avx512, Simd};
 
-use super::butterfly::{Factor, Row};
+use super::butterfly::{Factor, Row, prefetch};
 use super::linear_gfni::matrix;
-use super::prefetch;
 
 type Sector = [u8; size_of::<Row>()];
 /// The blocks of one column by row, and a spare one that moves the next column to other cache sets.
@@ -134,7 +133,7 @@ pub(crate) fn fine_inverse(
         || {
             let factors = spread(factors);
             for (at, column) in work.iter_mut().enumerate() {
-                next.iter().for_each(|row| prefetch(&row[at], 0));
+                next.iter().for_each(|row| prefetch(&row[at]));
                 let mixed = eight_rows::<false>(cpu, &factors, |row| rows[row][at]);
                 for (place, block) in column[first..first + 8].iter_mut().zip(mixed) {
                     *place = cast(block);
@@ -149,7 +148,7 @@ pub(crate) fn coarse_inverse_add(
     cpu: Avx512,
     factors: &Factors,
     work: &[Column; 64],
-    sums: &mut [&mut Sector],
+    sums: &mut [Sector; 64],
 ) {
     cpu.vectorize(
         #[inline(always)]
@@ -159,9 +158,9 @@ pub(crate) fn coarse_inverse_add(
                 let (until, later) = sums.split_at_mut(at + 1);
                 let next = later.get(1).map_or(&column[..64], |next| next.as_chunks().0);
                 for (first, own) in
-                    cast_mut::<_, [[[u8; 64]; 8]; 8]>(until[at]).iter_mut().enumerate()
+                    cast_mut::<_, [[[u8; 64]; 8]; 8]>(&mut until[at]).iter_mut().enumerate()
                 {
-                    next[8 * first..][..8].iter().for_each(|block| prefetch(block, 0));
+                    next[8 * first..][..8].iter().for_each(prefetch);
                     let mixed = eight_rows::<false>(cpu, &factors, |row| column[first + 8 * row]);
                     for (sum, block) in own.iter_mut().zip(mixed) {
                         *sum = cast(add(cpu, cast(*sum), block));
@@ -176,7 +175,7 @@ pub(crate) fn coarse_inverse_add(
 pub(crate) fn coarse_forward(
     cpu: Avx512,
     factors: &Factors,
-    sums: &[&mut Sector],
+    sums: &[Sector; 64],
     work: &mut [Column; 64],
 ) {
     cpu.vectorize(
@@ -184,7 +183,7 @@ pub(crate) fn coarse_forward(
         || {
             let factors = spread(factors);
             for (sums, column) in sums.iter().zip(work) {
-                let sums: &Row = cast_ref(&**sums);
+                let sums: &Row = cast_ref(sums);
                 for first in 0..8 {
                     let mixed = eight_rows::<true>(cpu, &factors, |row| sums[8 * first + row]);
                     for (row, block) in mixed.into_iter().enumerate() {
@@ -202,7 +201,7 @@ pub(crate) fn fine_forward(
     factors: &Factors,
     work: &[Column; 64],
     first: usize,
-    rows: &mut [&mut Sector; 8],
+    rows: &mut [Sector; 8],
 ) {
     cpu.vectorize(
         #[inline(always)]
@@ -211,7 +210,7 @@ pub(crate) fn fine_forward(
             for (at, column) in work.iter().enumerate() {
                 let mixed = eight_rows::<true>(cpu, &factors, |row| column[first..first + 8][row]);
                 for (row, block) in rows.iter_mut().zip(mixed) {
-                    cast_mut::<_, Row>(*row)[at] = cast(block);
+                    cast_mut::<_, Row>(row)[at] = cast(block);
                 }
             }
         },

@@ -54,6 +54,10 @@ pub(super) fn play(history: &History, ignored: Option<SyncSite>) -> Played {
     let home = guard.path().canonicalize().unwrap().join("home");
     std::fs::create_dir(&home).unwrap();
     let disk = Disk::new(&home, ignored);
+    // This holds of half of all histories, and stays so while one is shrunk.
+    if history.start.sizes[0].count_ones().is_multiple_of(2) {
+        disk.claim_to_have_all_cached();
+    }
     let run = || {
         let mut world = World::new(&disk, &home, &history.start);
         let mut verdict = world.check_protection_lasts();

@@ -12,7 +12,7 @@ use super::narrowing::{BLOCK, Gaps, Grain, read_around_failures};
 use super::os::{self, Mapping};
 use super::request::Request;
 use super::{Kind, Stat, Time};
-use crate::codes::erasure::SECTOR;
+use crate::codes::erasure::{SECTOR, Sector};
 use crate::error::{Doing, Result};
 use crate::units::{Bytes, SECTOR_BYTES, UnitRange};
 
@@ -43,13 +43,26 @@ pub(crate) enum Cached {
     Unknown,
 }
 
+/// How the pages of a mapping come into memory.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Paging {
+    /// They are thought to be in the page cache already.
+    Cached,
+    /// From the medium, where what follows them is wanted next.
+    InOrder,
+    /// From the medium, where reading past their end would be waste.
+    Strided,
+}
+
 pub(crate) struct Medium {
     pub(super) file: File,
     path: PathBuf,
     access: Access,
     /// Whether it was opened by `Root::open_to_write`.
     pub(crate) is_writable: bool,
-    direct: OnceLock<Option<File>>,
+    /// Second handles that go past the page cache, where the system gives them.
+    direct_reader: OnceLock<Option<File>>,
+    direct_writer: OnceLock<Option<File>>,
     has_holes: OnceLock<bool>,
 }
 
@@ -71,7 +84,8 @@ impl Medium {
             path,
             access,
             is_writable: false,
-            direct: OnceLock::new(),
+            direct_reader: OnceLock::new(),
+            direct_writer: OnceLock::new(),
             has_holes: OnceLock::new(),
         }
     }
@@ -136,21 +150,26 @@ impl Medium {
         os::stop_reading_ahead(&self.file);
     }
 
-    pub(super) fn map(&self, offset: u64, length: usize, alone: bool) -> Option<Mapping> {
+    /// The runs of `range` that may be mapped.
+    pub(super) fn mappable_in(&self, range: Range<Bytes>) -> Vec<Range<Bytes>> {
         if self.access != Access::Mapped {
-            return None;
+            return Vec::new();
         }
+        // On tmpfs a mapping fills a hole, and a plain read does not.
+        self.data_in(range, Holes::Skipped)
+    }
+
+    pub(super) fn map(&self, offset: u64, length: usize, paging: Paging) -> Option<Mapping> {
         announce(Request::Read(offset..offset + length as u64), &self.path).ok()?;
-        Mapping::new(&self.file, offset, length, alone)
+        Mapping::new(&self.file, offset, length, paging)
     }
 
     /// Maps `range` where that can be done.
     pub(crate) fn window(&self, range: Range<u64>) -> Option<Window> {
-        // On tmpfs, mapping a hole fills it.
         let bytes = Bytes(range.start)..Bytes(range.end);
-        (self.data_in(bytes.clone(), Holes::Skipped) == [bytes]).then_some(())?;
+        (self.mappable_in(bytes.clone()) == [bytes]).then_some(())?;
         Some(Window {
-            mapping: self.map(range.start, (range.end - range.start) as usize, false)?,
+            mapping: self.map(range.start, (range.end - range.start) as usize, Paging::InOrder)?,
             start: range.start,
         })
     }
@@ -175,10 +194,14 @@ impl Medium {
         self.read_exact(copy, Bytes(offset)).map(|()| work(copy))
     }
 
-    /// Fills `buffer` if the page cache holds all of it.
+    /// Fills `buffer` if the page cache holds all of it. Past the end of the file, it gets zeros.
     pub(crate) fn read_cached(&self, buffer: &mut [u8], offset: Bytes) -> Cached {
         if self.access == Access::Direct {
             return Cached::No;
+        }
+        #[cfg(all(test, unix))]
+        if let Some(disk) = super::simulated::Disk::of_this_thread() {
+            return disk.read_cached(|| self.read_exact(buffer, offset).is_ok());
         }
         os::read_cached(&self.file, buffer, offset.get())
     }
@@ -218,7 +241,7 @@ impl Medium {
         announce(Request::Read(offset..offset + buffer.len() as u64), &self.path)?;
         // The cache fails a whole large page for one bad sector, so narrowing goes past it.
         if (grain != Grain::All || self.access == Access::Direct)
-            && let Some(file) = self.direct.get_or_init(|| os::reopen_direct(&self.file))
+            && let Some(file) = self.direct_reader.get_or_init(|| os::reopen_direct(&self.file))
         {
             let alignment = if grain == Grain::Block { BLOCK } else { SECTOR };
             match read_aligned(file, buffer, offset, alignment) {
@@ -239,8 +262,33 @@ impl Medium {
     /// Writes bytes that will not change again, and sends them on their way to the medium.
     pub(crate) fn write_through(&self, bytes: &[u8], offset: Bytes) -> Result<()> {
         self.write(bytes, offset)?;
-        os::start_writeback(&self.file, (offset..offset + Bytes::of(bytes)).get());
+        self.start_writeback(offset..offset + Bytes::of(bytes));
         Ok(())
+    }
+
+    /// Starts the writing that a later sync will wait for.
+    pub(crate) fn start_writeback(&self, range: Range<Bytes>) {
+        os::start_writeback(&self.file, range.get());
+    }
+
+    /// Whether the file is known to lie on a drive that has no heads to move.
+    pub(crate) fn is_solid_state(&self) -> bool {
+        os::is_solid_state(&self.file)
+    }
+
+    /// Writes sectors past the page cache, which saves a copy, or through it where that is refused.
+    /// They have to start on a page of memory. They need a sync like any other write.
+    pub(crate) fn write_direct(&self, sectors: &[Sector], offset: Bytes) -> Result<()> {
+        let (bytes, offset) = (sectors.as_flattened(), offset.get());
+        let direct = self.direct_writer.get_or_init(|| os::reopen_for_direct_writes(&self.file));
+        self.change(Request::Write { offset, bytes }, "write", |file| {
+            match os::write_all_at(direct.as_ref().unwrap_or(file), bytes, offset) {
+                Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
+                    os::write_all_at(file, bytes, offset)
+                }
+                result => result,
+            }
+        })
     }
 
     pub(crate) fn set_len(&self, length: Bytes) -> Result<()> {

@@ -2,6 +2,7 @@
 #![allow(unsafe_code)]
 
 mod batch;
+mod buffer;
 mod draft;
 #[cfg(test)]
 pub(crate) mod faults;
@@ -19,23 +20,24 @@ pub(crate) mod simulated;
 mod stat;
 
 pub(crate) use batch::Batch;
+pub(crate) use buffer::Buffer;
 pub(crate) use draft::{DRAFT, same_file};
 pub(crate) use draft::{
     Draft, beside, lock, lock_stale_draft, remove, remove_stale_draft, rename, sync_name,
 };
 #[cfg(test)]
 pub(crate) use faults::Call;
-pub(crate) use medium::{Access, Cached, Holes, Medium, Window};
+pub(crate) use medium::{Access, Cached, Holes, Medium, Paging, Window};
 pub(crate) use name::{LinkTarget, Name};
 pub(crate) use narrowing::Gaps;
 #[cfg(feature = "cli")]
 pub use os::is_signal_ignored;
 pub(crate) use os::{
-    CAN_BYPASS_CACHE, can_hold, name_bytes, name_from_bytes, path_bytes, path_from_bytes,
-    thread_time,
+    CAN_BYPASS_CACHE, can_hold, memory_limit, name_bytes, name_from_bytes, path_bytes,
+    path_from_bytes,
 };
 pub(crate) use root::{Listed, Root, folder_of, join};
-pub(crate) use sector_buffer::{Buffer, SectorBuffer};
+pub(crate) use sector_buffer::SectorBuffer;
 pub use stat::Kind;
 pub(crate) use stat::{Stat, Time};
 

@@ -1,183 +1,182 @@
 //! Consecutive sectors in memory, mapped where that pays and copied elsewhere.
 
-use std::ops::{Deref, DerefMut, Range};
-use std::path::Path;
+use std::ops::Range;
 
-use memmap2::MmapMut;
-use rayon::prelude::*;
+use bytemuck::{Pod, Zeroable};
 
-use super::medium::{Holes, Medium};
+use super::medium::{Medium, Paging};
 use super::narrowing::Gaps;
-use super::os::{self, Mapping};
+use super::os::Mapping;
 use crate::codes::erasure::{SECTOR, Sector};
 use crate::codes::sector::BLANK;
-use crate::error::{Doing, Result};
-use crate::units::{Bytes, minus};
+use crate::units::{Bytes, UnitRange, minus};
 
 /// Below this, a copy costs less than setting a mapping up.
 const SMALLEST_MAPPING: usize = 256 << 10;
-/// The sectors in a large page of memory.
-const LARGE_PAGE: usize = 512;
 
-/// Page-aligned sectors that start as zeros, and cost nothing until they are touched.
-pub(crate) struct Buffer(MmapMut);
-
-impl Buffer {
-    pub(crate) fn new(sectors: usize) -> Result<Self> {
-        MmapMut::map_anon(sectors * SECTOR).map(Self).doing("allocate", Path::new("memory"))
-    }
-
-    /// At least so many, which are sure to be used. Each page is written at once, by one thread:
-    /// threads that meet on a large page would all clear one, and a page that is read first is
-    /// taken twice.
-    pub(crate) fn dense(sectors: usize) -> Result<Self> {
-        // Linux aligns a mapping to large pages only if its length is whole ones.
-        let step = if sectors < 4 * LARGE_PAGE { 1 } else { LARGE_PAGE };
-        let mut buffer = Self::new(sectors.next_multiple_of(step))?;
-        os::prefer_huge_pages(&buffer.0);
-        let touch = |sectors: &mut [Sector]| sectors.iter_mut().for_each(|sector| sector[0] = 0);
-        buffer.par_chunks_mut(LARGE_PAGE).for_each(touch);
-        Ok(buffer)
-    }
-
-    pub(crate) fn fill_with_zeros(&mut self) {
-        self.par_chunks_mut(LARGE_PAGE).for_each(|sectors| sectors.as_flattened_mut().fill(0));
-    }
-}
-
-impl Deref for Buffer {
-    type Target = [Sector];
-
-    fn deref(&self) -> &[Sector] {
-        self.0.as_chunks().0
-    }
-}
-
-impl DerefMut for Buffer {
-    fn deref_mut(&mut self) -> &mut [Sector] {
-        self.0.as_chunks_mut().0
-    }
-}
+/// A sector that a read past the page cache can fill.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(4096))]
+struct AlignedSector(Sector);
 
 /// Where the bytes of a sector are.
 #[derive(Clone, Copy, PartialEq)]
 enum Home {
-    Buffer,
-    Mapping(u16),
     /// They are zeros, so nowhere.
     Blank,
+    /// With an index into the copies.
+    Copy(u16),
+    /// With an index into the mappings.
+    Mapping(u16),
 }
 
+/// Its sectors are blank until they are given bytes. Only those that are copied take memory.
 pub(crate) struct SectorBuffer {
-    buffer: Buffer,
+    homes: Vec<Home>,
+    /// The first `copy_count` are in use. The rest is memory from earlier loads.
+    copies: Vec<AlignedSector>,
+    copy_count: usize,
     /// Each with the index of its first sector.
     mappings: Vec<(usize, Mapping)>,
-    homes: Vec<Home>,
-    may_map: bool,
-    /// Whether each load lies far from the last, so that reading ahead would be waste.
-    pub(crate) strided: bool,
+    /// How its mappings get their pages, or `None` if it maps nothing.
+    pub(crate) paging: Option<Paging>,
 }
 
 impl SectorBuffer {
-    pub(crate) fn new(capacity: usize) -> Result<Self> {
-        Ok(Self {
-            buffer: Buffer::new(capacity)?,
-            mappings: vec![],
-            homes: vec![Home::Buffer; capacity],
-            may_map: true,
-            strided: false,
-        })
+    /// A buffer that maps nothing.
+    pub(crate) fn new(capacity: usize) -> Self {
+        assert!(capacity <= usize::from(u16::MAX));
+        Self {
+            homes: vec![Home::Blank; capacity],
+            copies: Vec::new(),
+            copy_count: 0,
+            mappings: Vec::new(),
+            paging: None,
+        }
     }
 
-    /// Gives up the mappings. What the sectors hold is then arbitrary.
+    /// Gives up the mappings, and makes every sector blank.
     pub(crate) fn clear(&mut self) {
+        self.homes.fill(Home::Blank);
+        self.copy_count = 0;
         self.mappings.clear();
-        self.homes.fill(Home::Buffer);
     }
 
-    /// Brings `length` bytes of `medium` from `offset` on to byte `at` of the run, which starts a
-    /// sector. Gives what could not be read.
+    /// Brings `bytes` of `medium` to the blank sectors from `first_index` on. Gives what could not
+    /// be read.
     pub(crate) fn load(
         &mut self,
-        at: usize,
+        first_index: usize,
         medium: &Medium,
-        offset: Bytes,
-        length: usize,
+        bytes: Range<Bytes>,
     ) -> Gaps {
-        let in_buffer = |place: Bytes| at + (place - offset).to_usize();
-        let all = offset..offset + Bytes::from_usize(length);
-        // On tmpfs a mapping fills a hole, and a plain read does not.
-        let mappable = if self.may_map && length >= SMALLEST_MAPPING {
-            medium.data_in(all.clone(), Holes::Skipped)
-        } else {
-            Vec::new()
-        };
+        let in_buffer = |offset: Bytes| first_index * SECTOR + (offset - bytes.start).to_usize();
         let mut mapped = Vec::new();
-        for data in mappable {
-            mapped.push(self.map(in_buffer(data.start), medium, data));
+        if self.paging.is_some() && bytes.length() >= SMALLEST_MAPPING as u64 {
+            for data in medium.mappable_in(bytes.clone()) {
+                mapped.extend(self.map(in_buffer(data.start) / SECTOR, medium, data));
+            }
         }
-        mapped.retain(|bytes| !bytes.is_empty());
         let mut all_gaps = Gaps::default();
-        for bytes in minus(&[all], &mapped) {
-            let copy = &mut self.copies()[in_buffer(bytes.start)..in_buffer(bytes.end)];
-            let gaps = medium.read(copy, bytes.start);
+        for unmapped in minus(std::slice::from_ref(&bytes), &mapped) {
+            let copy = self.bytes_to_fill(in_buffer(unmapped.start)..in_buffer(unmapped.end));
+            let gaps = medium.read(copy, unmapped.start);
             all_gaps.unreadable.extend(gaps.unreadable);
             all_gaps.lost_mount = all_gaps.lost_mount.or(gaps.lost_mount);
         }
         all_gaps
     }
 
-    /// Makes these bytes zeros.
-    pub(crate) fn blank(&mut self, bytes: Range<usize>) {
-        let start = bytes.start.next_multiple_of(SECTOR).min(bytes.end);
-        let end = (bytes.end / SECTOR * SECTOR).max(start);
-        self.copies()[bytes.start..start].fill(0);
-        self.homes[start / SECTOR..end / SECTOR].fill(Home::Blank);
-        self.copies()[end..bytes.end].fill(0);
-    }
-
-    /// Maps the whole sectors of `bytes` to byte `at` of the run, if that pays. Gives those it has.
-    fn map(&mut self, at: usize, medium: &Medium, bytes: Range<Bytes>) -> Range<Bytes> {
-        let length = (bytes.end - bytes.start).to_usize() / SECTOR * SECTOR;
-        if length >= SMALLEST_MAPPING
-            && at.is_multiple_of(SECTOR)
-            && let Some(mapping) = medium.map(bytes.start.get(), length, self.strided)
-        {
-            self.homes[at / SECTOR..][..length / SECTOR]
-                .fill(Home::Mapping(self.mappings.len() as u16));
-            self.mappings.push((at / SECTOR, mapping));
-            return bytes.start..bytes.start + Bytes::from_usize(length);
+    /// Maps the whole sectors of `bytes` from `first_index` on, if that pays. Gives those that it has.
+    fn map(
+        &mut self,
+        first_index: usize,
+        medium: &Medium,
+        bytes: Range<Bytes>,
+    ) -> Option<Range<Bytes>> {
+        let sector_count = bytes.length() as usize / SECTOR;
+        let length = sector_count * SECTOR;
+        if length < SMALLEST_MAPPING {
+            return None;
         }
-        Range::default()
+        let mapping = medium.map(bytes.start.get(), length, self.paging?)?;
+        self.homes[first_index..][..sector_count].fill(Home::Mapping(self.mappings.len() as u16));
+        self.mappings.push((first_index, mapping));
+        Some(bytes.start..bytes.start + Bytes::from_usize(length))
     }
 
-    /// The memory behind the sectors that are not mapped.
-    pub(crate) fn copies(&mut self) -> &mut [u8] {
-        self.buffer.as_flattened_mut()
+    /// Memory for these `bytes` of the buffer, all of which the caller has to write. The rest of
+    /// their sectors is zeros, but for what the last call has put into the first of them.
+    pub(crate) fn bytes_to_fill(&mut self, bytes: Range<usize>) -> &mut [u8] {
+        let mut new_sectors = bytes.start / SECTOR..bytes.end.div_ceil(SECTOR);
+        let mut first_copy = self.copy_count;
+        let skipped_bytes = bytes.start % SECTOR;
+        let shares_a_sector = skipped_bytes > 0 && self.homes[new_sectors.start] != Home::Blank;
+        if shares_a_sector {
+            new_sectors.start += 1;
+            first_copy -= 1;
+        }
+        self.add_copies(new_sectors);
+        let memory: &mut [u8] =
+            bytemuck::cast_slice_mut(&mut self.copies[first_copy..self.copy_count]);
+        let (before, rest) = memory.split_at_mut(skipped_bytes);
+        let (wanted, after) = rest.split_at_mut(bytes.len());
+        if !shares_a_sector {
+            before.fill(0);
+        }
+        after.fill(0);
+        wanted
+    }
+
+    /// As `bytes_to_fill`, for whole sectors.
+    pub(crate) fn sectors_to_fill(&mut self, indices: Range<usize>) -> &mut [Sector] {
+        self.bytes_to_fill(indices.start * SECTOR..indices.end * SECTOR).as_chunks_mut().0
+    }
+
+    /// Gives these sectors the next copies, which hold any bytes.
+    fn add_copies(&mut self, indices: Range<usize>) {
+        for home in &mut self.homes[indices] {
+            *home = Home::Copy(self.copy_count as u16);
+            self.copy_count += 1;
+        }
+        if self.copy_count > self.copies.capacity() {
+            let doubled = (2 * self.copies.capacity()).min(self.homes.len());
+            self.copies.reserve_exact(doubled.max(self.copy_count) - self.copies.len());
+        }
+        if self.copy_count > self.copies.len() {
+            self.copies.resize(self.copy_count, AlignedSector(BLANK));
+        }
     }
 
     #[inline]
     pub(crate) fn sector(&self, index: usize) -> &Sector {
         match self.homes[index] {
-            Home::Mapping(home) => {
-                let (first, mapping) = &self.mappings[usize::from(home)];
-                &mapping.bytes().as_chunks().0[index - first]
-            }
-            Home::Buffer => &self.buffer[index],
             Home::Blank => &BLANK,
+            Home::Copy(copy) => &self.copies[usize::from(copy)].0,
+            Home::Mapping(mapping) => {
+                let (first_index, mapping) = &self.mappings[usize::from(mapping)];
+                &mapping.bytes().as_chunks().0[index - first_index]
+            }
         }
     }
 
     pub(crate) fn replace(&mut self, index: usize, sector: &Sector) {
-        self.buffer[index] = *sector;
-        self.homes[index] = Home::Buffer;
+        match self.homes[index] {
+            Home::Copy(copy) => self.copies[usize::from(copy)].0 = *sector,
+            _ => self.sectors_to_fill(index..index + 1)[0] = *sector,
+        }
     }
 
-    pub(crate) fn stop_mapping(&mut self) {
-        self.may_map = false;
+    pub(crate) fn blank(&mut self, index: usize) {
+        self.homes[index] = Home::Blank;
     }
 
-    /// Whether a mapping lost its file while it was in use.
+    /// How many sectors take memory of their own.
+    pub(crate) fn copy_count(&self) -> usize {
+        self.copy_count
+    }
+
+    /// Whether a mapping has turned to zeros while it was in use.
     pub(crate) fn failed(&self) -> bool {
         self.mappings.iter().any(|(_, mapping)| mapping.failed())
     }

@@ -6,9 +6,10 @@ use std::sync::LazyLock;
 
 use bytemuck::{cast_mut, cast_ref, from_bytes, from_bytes_mut};
 
-use super::engine::{Block, Engine, Padded, Scratch};
+use super::chunk::{Chunk, Inspect, Summand};
+use super::engine::{Block, Engine, Padded, Scratch, Sums};
 use super::factors::Factors;
-use super::{CHUNK, SECTOR, Sector};
+use super::{CHUNK, SECTOR};
 use crate::simd::butterfly::Row;
 use crate::simd::butterfly_avx2::{Pass, Tables, multiply_add, transform};
 
@@ -20,59 +21,60 @@ static FACTORS: LazyLock<Factors<Tables>> = LazyLock::new(Factors::new);
 const QUARTER: usize = CHUNK / 4;
 
 impl Engine for Avx2 {
-    fn interpolate(
-        &self,
-        point: usize,
-        rows: &[&Sector; CHUNK],
-        sums: &mut [&mut Sector],
-        scratch: &mut Scratch,
-        used: &mut dyn FnMut(usize),
-    ) {
+    fn interpolate(&self, chunk: Chunk, inspect: Inspect, sums: &mut Sums, scratch: &mut Scratch) {
+        let point = chunk.point();
         let (work, between) = scratch.rows().split_at_mut(CHUNK);
         for start in (0..CHUNK).step_by(QUARTER) {
-            for first in (start..start + QUARTER).step_by(4) {
-                let input = from_fn(|i| cast_ref(rows[first + i]));
+            // The eight steps of the two finer passes prefetch the next quarter, at an even pace.
+            let ahead = |step: usize| {
+                from_fn(|i| cast_ref(chunk.row_ahead(start + QUARTER + 2 * step + i)))
+            };
+            for step in 0..4 {
+                let first = start + 4 * step;
+                let summands: [Summand; 4] = from_fn(|i| inspect(first + i));
+                let input = from_fn(|i| cast_ref(summands[i].content(chunk.rows[first + i])));
                 let output = spaced(between, first - start, 1).map(unpadded_mut);
-                let next = from_fn(|i| cast_ref(rows[(first + 4 + i).min(CHUNK - 1)]));
                 let by = FACTORS.of_pass(point + first, 0);
-                transform(self.0, Pass::Inverse, &by, input, output, next);
-                (first..first + 4).for_each(&mut *used);
+                transform(self.0, Pass::Inverse(ahead(step)), &by, input, output);
             }
             let by = FACTORS.of_pass(point + start, 2);
-            for first in 0..4 {
-                let input = from_fn(|i| unpadded(&between[first + 4 * i]));
-                let output = spaced(work, start + first, 4).map(unpadded_mut);
-                let next = from_fn(|i| cast_ref(&*sums[start + first + 4 * i]));
-                transform(self.0, Pass::Inverse, &by, input, output, next);
+            for step in 0..4 {
+                let input = from_fn(|i| unpadded(&between[step + 4 * i]));
+                let output = spaced(work, start + step, 4).map(unpadded_mut);
+                transform(self.0, Pass::Inverse(ahead(4 + step)), &by, input, output);
             }
         }
         let by = FACTORS.of_pass(point, 4);
+        // Each step adds to four neighbouring sums, and prefetches the four after those.
+        let mut later_sums = sums.as_chunks_mut::<4>().0;
         for first in 0..QUARTER {
+            let (own, later) = later_sums.split_first_mut().expect("there are sixteen fours");
             let input = from_fn(|i| unpadded(&work[first + QUARTER * i]));
-            let output = spaced(sums, first, QUARTER).map(|row| cast_mut(*row));
-            transform(self.0, Pass::InverseAdd, &by, input, output, input);
+            let ahead = later.first().map_or(input, |next| next.each_ref().map(cast_ref));
+            transform(self.0, Pass::InverseAdd(ahead), &by, input, own.each_mut().map(cast_mut));
+            later_sums = later;
         }
     }
 
-    fn evaluate(&self, sums: &mut [&mut Sector], scratch: &mut Scratch) {
+    fn evaluate(&self, sums: &mut Sums, scratch: &mut Scratch) {
         let (work, between) = scratch.rows().split_at_mut(CHUNK);
         let by = FACTORS.of_pass(0, 4);
         for first in 0..QUARTER {
-            let input = from_fn(|i| cast_ref(&*sums[first + QUARTER * i]));
+            let input = from_fn(|i| cast_ref(&sums[4 * first + i]));
             let output = spaced(work, first, QUARTER).map(unpadded_mut);
-            transform(self.0, Pass::Forward, &by, input, output, input);
+            transform(self.0, Pass::Forward, &by, input, output);
         }
         for start in (0..CHUNK).step_by(QUARTER) {
             let by = FACTORS.of_pass(start, 2);
             for first in 0..4 {
                 let input = from_fn(|i| unpadded(&work[start + first + 4 * i]));
                 let output = spaced(between, first, 4).map(unpadded_mut);
-                transform(self.0, Pass::Forward, &by, input, output, input);
+                transform(self.0, Pass::Forward, &by, input, output);
             }
             for first in (start..start + QUARTER).step_by(4) {
                 let input = from_fn(|i| unpadded(&between[first - start + i]));
-                let output = spaced(sums, first, 1).map(|row| cast_mut(*row));
-                transform(self.0, Pass::Forward, &FACTORS.of_pass(first, 0), input, output, input);
+                let output = spaced(sums, first, 1).map(cast_mut);
+                transform(self.0, Pass::Forward, &FACTORS.of_pass(first, 0), input, output);
             }
         }
     }

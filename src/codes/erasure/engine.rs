@@ -1,9 +1,14 @@
 //! What an engine does: the 64-point transforms, and sums of products.
 
+use super::chunk::{Chunk, Inspect};
 use super::{CHUNK, SECTOR, Sector};
 
 /// Thirty-two symbols: their low bytes, and then their high bytes.
 pub(super) type Block = [u8; 64];
+
+/// The running sums of one stripe, which start as zeros and end as its parity. How they lie in these
+/// sectors until then is up to the engine.
+pub(crate) type Sums = [Sector; CHUNK];
 
 /// A sector and one spare cache line, so that the rows of a butterfly fall in different cache sets.
 pub(super) type Padded = [u8; SECTOR + 64];
@@ -12,7 +17,7 @@ pub(super) type Padded = [u8; SECTOR + 64];
 const SCRATCH_ROWS: usize = CHUNK + CHUNK / 4;
 
 /// Working space, which starts as zeros.
-pub(super) struct Scratch(Vec<u8>);
+pub(crate) struct Scratch(Vec<u8>);
 
 impl Default for Scratch {
     fn default() -> Self {
@@ -29,20 +34,12 @@ impl Scratch {
 }
 
 pub(super) trait Engine: Send + Sync {
-    /// Adds to `sums` the coefficients of the polynomial that has the values `rows` from `point` on.
-    /// How they lie in `sums` is up to the engine.
-    /// `used` gets the index of each row while that is still in the cache.
-    fn interpolate(
-        &self,
-        point: usize,
-        rows: &[&Sector; CHUNK],
-        sums: &mut [&mut Sector],
-        scratch: &mut Scratch,
-        used: &mut dyn FnMut(usize),
-    );
+    /// Adds to `sums` the coefficients of the polynomial that has the rows as its values, from the
+    /// point of the chunk on.
+    fn interpolate(&self, chunk: Chunk, inspect: Inspect, sums: &mut Sums, scratch: &mut Scratch);
 
     /// Replaces the coefficients `sums` by the values of their polynomial at the points 0 to 63.
-    fn evaluate(&self, sums: &mut [&mut Sector], scratch: &mut Scratch);
+    fn evaluate(&self, sums: &mut Sums, scratch: &mut Scratch);
 
     /// Adds `weight`, which is not zero, times `input` to `output`.
     fn multiply_add(&self, weight: u16, input: &[Block], output: &mut [Block]);

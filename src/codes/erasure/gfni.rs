@@ -6,9 +6,10 @@ use std::sync::LazyLock;
 use bytemuck::cast_ref;
 use fearless_simd::Avx512;
 
-use super::engine::{Block, Engine, Padded, Scratch};
+use super::CHUNK;
+use super::chunk::{Chunk, Inspect, Summand};
+use super::engine::{Block, Engine, Padded, Scratch, Sums};
 use super::factors::Factors;
-use super::{CHUNK, Sector};
 use crate::simd::butterfly_gfni::{
     Column, Matrices, coarse_forward, coarse_inverse_add, fine_forward, fine_inverse, multiply_add,
 };
@@ -24,25 +25,19 @@ fn columns(scratch: &mut Scratch) -> &mut [Column; 64] {
 }
 
 impl Engine for Gfni {
-    fn interpolate(
-        &self,
-        point: usize,
-        rows: &[&Sector; CHUNK],
-        sums: &mut [&mut Sector],
-        scratch: &mut Scratch,
-        used: &mut dyn FnMut(usize),
-    ) {
+    fn interpolate(&self, chunk: Chunk, inspect: Inspect, sums: &mut Sums, scratch: &mut Scratch) {
+        let point = chunk.point();
         let work = columns(scratch);
         for first in (0..CHUNK).step_by(8) {
-            let own = from_fn(|i| cast_ref(rows[first + i]));
-            let next = from_fn(|i| cast_ref(rows.get(first + 8 + i).copied().unwrap_or(sums[i])));
+            let summands: [Summand; 8] = from_fn(|i| inspect(first + i));
+            let own = from_fn(|i| cast_ref(summands[i].content(chunk.rows[first + i])));
+            let next = from_fn(|i| cast_ref(chunk.row_ahead(first + 8 + i)));
             fine_inverse(self.0, &FACTORS.of_pass(point + first, 0), [own, next], work, first);
-            (first..first + 8).for_each(&mut *used);
         }
         coarse_inverse_add(self.0, &FACTORS.of_pass(point, 3), work, sums);
     }
 
-    fn evaluate(&self, sums: &mut [&mut Sector], scratch: &mut Scratch) {
+    fn evaluate(&self, sums: &mut Sums, scratch: &mut Scratch) {
         let work = columns(scratch);
         coarse_forward(self.0, &FACTORS.of_pass(0, 3), sums, work);
         for (rows, first) in sums.as_chunks_mut().0.iter_mut().zip((0..).step_by(8)) {

@@ -3,7 +3,8 @@
 use fearless_simd::{Level, dispatch};
 use reed_solomon_simd::engine::{self as library, ShardsRefMut};
 
-use super::engine::{Block, Engine, Scratch};
+use super::chunk::{Chunk, Inspect};
+use super::engine::{Block, Engine, Scratch, Sums};
 use super::{CHUNK, SECTOR, Sector, field};
 
 /// One of the crate's engines, and the level that sums are taken on.
@@ -20,28 +21,17 @@ fn shards(rows: &mut [Sector]) -> ShardsRefMut<'_> {
 }
 
 impl<E: library::Engine + Send + Sync> Engine for Library<E> {
-    fn interpolate(
-        &self,
-        point: usize,
-        rows: &[&Sector; CHUNK],
-        sums: &mut [&mut Sector],
-        scratch: &mut Scratch,
-        used: &mut dyn FnMut(usize),
-    ) {
+    fn interpolate(&self, chunk: Chunk, inspect: Inspect, sums: &mut Sums, scratch: &mut Scratch) {
         let work = scratch.rows();
-        for (index, (copy, row)) in work.iter_mut().zip(rows).enumerate() {
-            *copy = **row;
-            used(index);
+        for (index, (copy, row)) in work.iter_mut().zip(chunk.rows).enumerate() {
+            *copy = *inspect(index).content(row);
         }
-        self.0.ifft(&mut shards(work), 0, CHUNK, CHUNK, point);
-        sums.iter_mut().zip(work).for_each(|(sum, row)| self.add(*sum, row));
+        self.0.ifft(&mut shards(work), 0, CHUNK, CHUNK, chunk.point());
+        self.add(sums.as_flattened_mut(), work.as_flattened());
     }
 
-    fn evaluate(&self, sums: &mut [&mut Sector], scratch: &mut Scratch) {
-        let work = scratch.rows();
-        work.iter_mut().zip(&*sums).for_each(|(copy, sum)| *copy = **sum);
-        self.0.fft(&mut shards(work), 0, CHUNK, CHUNK, 0);
-        sums.iter_mut().zip(work).for_each(|(sum, row)| **sum = *row);
+    fn evaluate(&self, sums: &mut Sums, _: &mut Scratch) {
+        self.0.fft(&mut shards(sums), 0, CHUNK, CHUNK, 0);
     }
 
     fn multiply_add(&self, weight: u16, input: &[Block], output: &mut [Block]) {

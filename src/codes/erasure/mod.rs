@@ -5,6 +5,7 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+mod chunk;
 mod engine;
 mod errors;
 #[cfg(target_arch = "x86_64")]
@@ -18,11 +19,13 @@ mod salvage;
 use std::cell::RefCell;
 use std::sync::OnceLock;
 
-use self::engine::{Engine, Scratch};
+pub(crate) use self::chunk::{Chunk, Inspect, Summand};
+use self::engine::Engine;
+pub(crate) use self::engine::{Scratch, Sums};
 use self::errors::{Decoder, add_symbol};
 use self::library::Library;
 pub(crate) use self::salvage::{Row, Suspect};
-use super::sector::BLANK;
+use super::sector::{BLANK, is_hole};
 pub use super::sector::{SECTOR, Sector};
 use crate::error::{Error, Result};
 use crate::simd::{Backend, Tier};
@@ -91,8 +94,7 @@ impl ReedSolomon {
     ) -> Result<()> {
         check_lost(data.len(), lost, parity.len())?;
         let mut sums = self.parity_without(data, lost);
-        let sums: Vec<_> = sums.rows().iter().collect();
-        let rebuilt = self.solve(&sums, parity, lost).ok_or_else(|| {
+        let rebuilt = self.solve(sums.rows(), parity, lost).ok_or_else(|| {
             Error::invalid(format!("too little parity is left to rebuild {} sectors", lost.len()))
         })?;
         lost.iter().zip(rebuilt).for_each(|(&row, sector)| data[row] = sector);
@@ -150,39 +152,47 @@ impl ReedSolomon {
     /// All 64 parity sectors of so many `rows`. One that `sector` does not give is zeros.
     fn parity_of<'a>(&self, rows: usize, sector: impl Fn(usize) -> Option<&'a Sector>) -> Scratch {
         let mut parity = Scratch::default();
-        let mut sums: Vec<_> = parity.rows()[..CHUNK].iter_mut().collect();
-        for chunk in 0..rows.div_ceil(CHUNK) {
-            let rows = std::array::from_fn(|i| sector(chunk * CHUNK + i).unwrap_or(&BLANK));
-            self.absorb(chunk, &rows, &mut sums, drop);
-        }
-        self.finish(&mut sums);
+        let sums = parity.rows().first_chunk_mut().expect("a scratch has more rows than a chunk");
+        let rows_of = |index| std::array::from_fn(|i| sector(index * CHUNK + i).unwrap_or(&BLANK));
+        SCRATCH.with_borrow_mut(|scratch| {
+            for index in 0..rows.div_ceil(CHUNK) {
+                let chunk = Chunk { index, rows: &rows_of(index), next_rows: &rows_of(index + 1) };
+                self.absorb(chunk, &mut |_| Summand::AsItIs, sums, scratch);
+            }
+            self.finish(sums, scratch);
+        });
         parity
     }
 
-    /// Adds rows `64 * chunk ..` of a stripe to its 64 running `sums`, which start as zero.
-    /// `used` gets the index of each row while that is still in the cache.
+    /// Adds a chunk to the running `sums` of its stripe.
     pub(crate) fn absorb(
         &self,
-        chunk: usize,
-        rows: &[&Sector; CHUNK],
-        sums: &mut [&mut Sector],
-        mut used: impl FnMut(usize),
+        chunk: Chunk,
+        inspect: Inspect,
+        sums: &mut Sums,
+        scratch: &mut Scratch,
     ) {
-        SCRATCH.with_borrow_mut(|scratch| {
-            self.engine().interpolate(CHUNK * (chunk + 1), rows, sums, scratch, &mut used)
-        });
+        if !chunk.rows.iter().all(|row| is_hole(row)) {
+            return self.engine().interpolate(chunk, inspect, sums, scratch);
+        }
+        // Zeros add nothing to the sums.
+        let mut summands: [Summand; CHUNK] = std::array::from_fn(inspect);
+        if summands.iter().any(|summand| matches!(summand, Summand::Corrected(_))) {
+            let inspected = &mut |row: usize| std::mem::take(&mut summands[row]);
+            self.engine().interpolate(chunk, inspected, sums, scratch);
+        }
     }
 
     /// Turns the running `sums` into the parity sectors.
-    pub(crate) fn finish(&self, sums: &mut [&mut Sector]) {
-        SCRATCH.with_borrow_mut(|scratch| self.engine().evaluate(sums, scratch));
+    pub(crate) fn finish(&self, sums: &mut Sums, scratch: &mut Scratch) {
+        self.engine().evaluate(sums, scratch);
     }
 
     /// The `lost` rows, from the stored `parity` and the parity `partial` of the other rows.
     /// Gives `None` if too little parity is left.
     pub(crate) fn solve(
         &self,
-        partial: &[&Sector],
+        partial: &[Sector],
         parity: &[Option<&Sector>],
         lost: &[usize],
     ) -> Option<Vec<Sector>> {
@@ -191,7 +201,7 @@ impl ReedSolomon {
         // Each difference is the parity of the lost rows alone.
         let mut differences = Vec::<Sector>::with_capacity(rows.len());
         for (index, &row) in rows.iter().enumerate() {
-            differences.extend_from_slice(std::slice::from_ref(partial[row]));
+            differences.extend_from_slice(std::slice::from_ref(&partial[row]));
             add(&mut differences[index], parity[row]?);
         }
         let mut rebuilt = vec![BLANK; lost.len()];
@@ -298,28 +308,65 @@ mod tests {
         }
     }
 
-    /// The factors grow with a chunk's place, and each pass leaves the subfield at another one.
+    /// The parity of a stripe that has nothing but this chunk.
+    fn parity_of_chunk(backend: Backend, chunk: Chunk, inspect: Inspect) -> Vec<Sector> {
+        let (code, mut parity) = (ReedSolomon::new(backend), vec![BLANK; CHUNK]);
+        let (sums, scratch) = (parity.first_chunk_mut().unwrap(), &mut Scratch::default());
+        code.absorb(chunk, inspect, sums, scratch);
+        code.finish(sums, scratch);
+        parity
+    }
+
+    /// The factors grow with a chunk's place, and each level leaves the subfield at another one.
     #[test]
     fn a_chunk_has_the_same_parity_on_every_back_end_wherever_it_stands() {
         let data = noise(CHUNK * SECTOR, 1);
-        let data: &[Sector] = data.as_chunks().0;
-        for first in [2, 3, 14, 15, 62, 63, MAX_ROWS / CHUNK - 1].map(|chunk| chunk * CHUNK) {
-            let parity = |backend| {
-                let (code, mut parity) = (ReedSolomon::new(backend), vec![BLANK; CHUNK]);
-                let mut sums = Vec::from_iter(&mut parity);
-                code.absorb(first / CHUNK, &std::array::from_fn(|i| &data[i]), &mut sums, drop);
-                code.finish(&mut sums);
-                parity
-            };
+        let rows = &std::array::from_fn(|i| &data.as_chunks().0[i]);
+        for index in [2, 3, 6, 7, 14, 15, 30, 31, 62, 63, 126, 127, MAX_ROWS / CHUNK - 1] {
+            let chunk = Chunk { index, rows, next_rows: rows };
+            let parity = |backend| parity_of_chunk(backend, chunk, &mut |_| Summand::AsItIs);
             let right = parity("reference".parse().unwrap());
             for backend in Backend::under_test() {
-                assert!(parity(backend) == right, "from row {first} on {backend}");
+                assert!(parity(backend) == right, "chunk {index} on {backend}");
             }
         }
     }
 
     proptest! {
         #![proptest_config(seeded(12))]
+
+        #[test]
+        fn rows_are_summed_as_their_inspection_says(
+            index in 0..MAX_ROWS / CHUNK,
+            fates in prop::collection::vec(0..4, CHUNK),
+            are_holes: bool,
+        ) {
+            let data = noise(2 * CHUNK * SECTOR, index as u64);
+            let (found, corrected) = data.as_chunks().0.split_at(CHUNK);
+            let rows = &std::array::from_fn(|i| if are_holes { &BLANK } else { &found[i] });
+            let meant = &std::array::from_fn(|i| match fates[i] {
+                0 => &BLANK,
+                1 => &corrected[i],
+                _ => rows[i],
+            });
+            let chunk = Chunk { index, rows: meant, next_rows: meant };
+            let reference = "reference".parse().unwrap();
+            let right = parity_of_chunk(reference, chunk, &mut |_| Summand::AsItIs);
+            for backend in Backend::under_test() {
+                let mut inspected = Vec::new();
+                let inspect = &mut |row: usize| {
+                    inspected.push(row);
+                    match fates[row] {
+                        0 => Summand::Nothing,
+                        1 => Summand::Corrected(Box::new(corrected[row])),
+                        _ => Summand::AsItIs,
+                    }
+                };
+                let parity = parity_of_chunk(backend, Chunk { rows, ..chunk }, inspect);
+                prop_assert!(parity == right, "{}", backend);
+                prop_assert!(inspected.into_iter().eq(0..CHUNK));
+            }
+        }
 
         #[test]
         fn any_parity_rebuilds_as_many_sectors(rows in 64usize..200, count in 0usize..=64, seed: u64) {

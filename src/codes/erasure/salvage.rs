@@ -17,6 +17,8 @@ const MOST_ROUNDS: usize = 8;
 const MOST_STARTS: usize = 4;
 /// The parity that a guess has to leave over for a wrong one to show.
 const PROOF: usize = 4;
+/// If so many words at the start of a stripe do not decode, the rest are not tried.
+const WORDS_TO_TRY: usize = 3;
 /// A row that errs in this many places of a word holds nothing there.
 const GARBAGE: usize = 24;
 
@@ -24,6 +26,15 @@ const GARBAGE: usize = 24;
 pub(crate) enum Row {
     Data(usize),
     Parity(usize),
+}
+
+impl Row {
+    fn point(self) -> Point {
+        match self {
+            Self::Data(row) => CHUNK + row,
+            Self::Parity(row) => row,
+        }
+    }
 }
 
 /// A sector that is not known to be right.
@@ -49,10 +60,7 @@ impl Suspect {
     }
 
     fn point(&self) -> Point {
-        match self.row {
-            Row::Data(row) => CHUNK + row,
-            Row::Parity(row) => row,
-        }
+        self.row.point()
     }
 
     fn blocks(&mut self, word: usize) -> &mut [Block] {
@@ -84,6 +92,24 @@ impl ReedSolomon {
             }
         }
         mended
+    }
+
+    /// Whether `salvage` would give up at once, on a stripe that has more ruined rows than parity. Its
+    /// only guess there is that the void words are erased, and that needs no row's content.
+    ///
+    /// `differences` is, for each parity row, the parity of the data as it is XOR the stored parity.
+    pub(crate) fn is_past_salvage(
+        &self,
+        data_rows: usize,
+        differences: &[Sector],
+        void_words: &[(Row, Words)],
+    ) -> bool {
+        let decoder = self.decoder(data_rows);
+        (0..WORDS_TO_TRY).all(|word| {
+            let erased = void_words.iter().filter(|(_, void)| void >> word & 1 == 1);
+            let erased = Vec::from_iter(erased.map(|(row, _)| row.point()));
+            decoder.decode(&word_of_each(differences, word), &erased).is_none()
+        })
     }
 
     /// Gives the `suspects` that it could mend, and adds them to `sums`.
@@ -137,18 +163,21 @@ fn complete_parity(sums: &[Sector], suspects: &mut [Suspect]) {
     }
 }
 
+fn word_of_each(sectors: &[Sector], word: usize) -> Vec<&[Block]> {
+    sectors.iter().map(|row| &row.as_chunks().0[word * WORD_BLOCKS..][..WORD_BLOCKS]).collect()
+}
+
 /// Says whether it changed a sector or learned of an erasure.
 fn correct_words(decoder: &Decoder, differences: &[Sector], suspects: &mut [Suspect]) -> bool {
     let (mut changed, mut hopeless) = (false, 0);
     for word in 0..WORDS {
-        let blocks = |row| &<[u8]>::as_chunks(row).0[word * WORD_BLOCKS..][..WORD_BLOCKS];
-        let rows = Vec::from_iter(differences.iter().map(|row| blocks(&row[..])));
+        let rows = word_of_each(differences, word);
         let guesses = guesses(suspects, word, rows.len());
         match guesses.iter().find_map(|erased| decoder.decode(&rows, erased)) {
             Some(fix) => changed |= apply(&fix, word, suspects),
             None => hopeless += 1,
         }
-        if hopeless == 3 && word == 2 {
+        if hopeless == WORDS_TO_TRY && word + 1 == WORDS_TO_TRY {
             break;
         }
     }

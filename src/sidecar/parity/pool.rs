@@ -1,4 +1,4 @@
-//! The memory for the parity of a few groups, which is used again and again.
+//! The memory for parity, which is used again and again.
 
 use std::ops::{Deref, DerefMut};
 
@@ -8,10 +8,8 @@ use crate::codes::erasure::Sector;
 use crate::error::Result;
 use crate::storage::Buffer;
 
-pub(in crate::sidecar) struct Pool {
+pub(super) struct Pool {
     sectors_each: usize,
-    /// How many more buffers may be made.
-    unmade: usize,
     returned: Receiver<Buffer>,
     way_back: Sender<Buffer>,
 }
@@ -24,21 +22,14 @@ pub(super) struct Lent {
 }
 
 impl Pool {
-    pub(in crate::sidecar) fn new(count: usize, sectors_each: usize) -> Self {
+    pub(super) fn new(sectors_each: usize) -> Self {
         let (way_back, returned) = unbounded();
-        Self { sectors_each, unmade: count, returned, way_back }
+        Self { sectors_each, returned, way_back }
     }
 
-    /// A buffer of zeros. If all are lent, this waits for one to be dropped.
-    pub(super) fn lend(&mut self) -> Result<Lent> {
-        let buffer = if self.returned.is_empty() && self.unmade > 0 {
-            self.unmade -= 1;
-            Buffer::dense(self.sectors_each)?
-        } else {
-            let mut used = self.returned.recv().expect("the pool has a sender of its own");
-            used.fill_with_zeros();
-            used
-        };
+    /// A buffer that may hold anything. It is a new one only if all are lent.
+    pub(super) fn lend(&self) -> Result<Lent> {
+        let buffer = self.returned.try_recv().or_else(|_| Buffer::dense(self.sectors_each))?;
         Ok(Lent { buffer: Some(buffer), way_back: self.way_back.clone() })
     }
 }

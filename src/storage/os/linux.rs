@@ -1,11 +1,11 @@
 //! Control over the page cache, capabilities, and a rename that replaces nothing.
 
-use std::fs::File;
+use std::fs::{File, OpenOptions};
 use std::io::{self, IoSliceMut, Seek, SeekFrom};
 use std::ops::Range;
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::OpenOptionsExt;
-use std::path::Path;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
 
 use cap_std::fs::Dir;
 use memmap2::MmapMut;
@@ -19,8 +19,30 @@ const CAPABILITIES: &str = "security.capability";
 
 /// A second handle on `file` whose reads go to the medium.
 pub(crate) fn reopen_direct(file: &File) -> Option<File> {
+    reopen_past_the_cache(file, File::options().read(true))
+}
+
+pub(crate) fn reopen_for_direct_writes(file: &File) -> Option<File> {
+    reopen_past_the_cache(file, File::options().write(true))
+}
+
+fn reopen_past_the_cache(file: &File, options: &mut OpenOptions) -> Option<File> {
     let path = format!("/proc/self/fd/{}", file.as_raw_fd());
-    File::options().read(true).custom_flags(libc::O_DIRECT).open(path).ok()
+    options.custom_flags(libc::O_DIRECT).open(path).ok()
+}
+
+/// Only a file system that lies on one block device gives a yes.
+pub(crate) fn is_solid_state(file: &File) -> bool {
+    let Ok(metadata) = file.metadata() else { return false };
+    let (major, minor) = (rustix::fs::major(metadata.dev()), rustix::fs::minor(metadata.dev()));
+    let mut drive = PathBuf::from(format!("/sys/dev/block/{major}:{minor}"));
+    if drive.join("partition").exists() {
+        drive.push("..");
+    }
+    // The disk of a virtual machine claims to rotate, whatever the host has.
+    let is_virtual =
+        drive.join("device/driver").read_link().is_ok_and(|it| it.ends_with("virtio_blk"));
+    is_virtual || std::fs::read(drive.join("queue/rotational")).is_ok_and(|flag| flag == b"0\n")
 }
 
 pub(crate) fn forget_cached(file: &File) {
@@ -64,6 +86,10 @@ pub(crate) fn read_cached(file: &File, buffer: &mut [u8], offset: u64) -> Cached
     let length = buffer.len();
     match preadv2(file, &mut [IoSliceMut::new(buffer)], offset, ReadWriteFlags::NOWAIT) {
         Ok(count) if count == length => Cached::Yes,
+        Ok(0) => {
+            buffer.fill(0);
+            Cached::Yes
+        }
         Err(Errno::AGAIN) => Cached::No,
         _ => Cached::Unknown,
     }

@@ -1,10 +1,12 @@
 //! Read-only mappings that cannot kill the process.
 //!
 //! A page that cannot be read raises SIGBUS, and our handler then puts zeros in place of the mapping
-//! and marks it as failed. Every page is touched first, so a bad sector shows before any byte is
-//! used. A file that is truncated later, or a page that is evicted and then fails, shows afterwards.
+//! and marks it as failed. Pages that come from the medium are all touched first, so a bad sector shows
+//! before any byte is used. Any page may still fail later, if it is evicted or its file is truncated.
+//! So whoever reads a mapping asks afterwards whether it has failed.
 
 use std::fs::File;
+use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicUsize, compiler_fence};
@@ -13,6 +15,15 @@ use std::{mem, ptr};
 use libc::{c_int, c_void, siginfo_t};
 use memmap2::{Advice, Mmap, MmapOptions};
 
+use crate::storage::Paging;
+
+/// The kernel maps such a page of the cache in one step, if it lies within the mapping.
+const HUGE_PAGE: usize = 2 << 20;
+/// A fault maps the cached pages around it too, at least so many bytes of them.
+const FAULT_AROUND: usize = 64 << 10;
+/// Enough for a band of the smallest files that are mapped. Past this, files are read instead.
+const MOST_MAPPINGS: usize = 8192;
+
 /// A live mapping, where the handler can find it without a lock. `start` is zero while it is free.
 struct Watch {
     start: AtomicUsize,
@@ -20,13 +31,28 @@ struct Watch {
     failed: AtomicBool,
 }
 
-static WATCHES: [Watch; 1024] = [const {
+static WATCHES: [Watch; MOST_MAPPINGS] = [const {
     Watch {
         start: AtomicUsize::new(0),
         length: AtomicUsize::new(0),
         failed: AtomicBool::new(false),
     }
-}; 1024];
+}; MOST_MAPPINGS];
+
+/// Takes a free watch for the mapping at these addresses.
+fn watch(start: usize, length: usize) -> Option<&'static Watch> {
+    /// The search goes on from where the last one began, past the watches that are likely in use.
+    static NEXT: AtomicUsize = AtomicUsize::new(0);
+    let (earlier, later) = WATCHES.split_at(NEXT.fetch_add(1, SeqCst) % MOST_MAPPINGS);
+    let claim = |watch: &&Watch| {
+        watch.start.load(SeqCst) == 0
+            && watch.start.compare_exchange(0, start, SeqCst, SeqCst).is_ok()
+    };
+    let watch = later.iter().chain(earlier).find(claim)?;
+    watch.failed.store(false, SeqCst);
+    watch.length.store(length, SeqCst);
+    Some(watch)
+}
 
 /// The handler that was there before, or `None` if ours could not be installed.
 static PREVIOUS: OnceLock<Option<libc::sigaction>> = OnceLock::new();
@@ -88,46 +114,58 @@ extern "C" fn on_bus_error(signal: c_int, info: *mut siginfo_t, context: *mut c_
 
 pub(crate) struct Mapping {
     map: Mmap,
+    /// The part of the map that was asked for.
+    wanted: Range<usize>,
     watch: &'static Watch,
 }
 
 impl Mapping {
-    /// Gives `None` unless that is safe and every page could be read. The caller then reads the
-    /// range instead. `alone` says that what follows the range is not wanted next.
-    pub(crate) fn new(file: &File, offset: u64, length: usize, alone: bool) -> Option<Self> {
+    /// Gives `None` unless that is safe and the pages that it touches could be read. The caller then
+    /// reads the range instead.
+    pub(crate) fn new(file: &File, offset: u64, length: usize, paging: Paging) -> Option<Self> {
         is_guarded().then_some(())?;
-        // SAFETY: another process may change these bytes while they are borrowed. They are only
-        // ever summed or copied, and whatever is written anywhere is checked after it was copied.
-        let map = unsafe { MmapOptions::new().offset(offset).len(length).map(file) }.ok()?;
-        if alone {
-            // This reads just the range, and the kernel takes only so much of it in one call.
-            for start in (0..length).step_by(1 << 20) {
-                let _ = map.advise_range(Advice::WillNeed, start, (length - start).min(1 << 20));
-            }
-        } else {
-            // Large pages make for large reads, and cost less to map.
-            let _ = (map.advise(Advice::Sequential), map.advise(Advice::HugePage));
-        }
         // SAFETY: the call takes no pointer.
         let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
-        let before = map.as_ptr() as usize % page;
-        let start = map.as_ptr() as usize - before;
-        let claim = |watch: &&Watch| {
-            watch.start.load(SeqCst) == 0
-                && watch.start.compare_exchange(0, start, SeqCst, SeqCst).is_ok()
-        };
-        let watch = WATCHES.iter().find(claim)?;
-        watch.failed.store(false, SeqCst);
-        watch.length.store(before + length, SeqCst);
-        let mapping = Self { map, watch };
-        mapping.touch(page);
+        // A huge page that the range only cuts would be mapped in 512 steps, so it is taken in whole.
+        let unit = if paging == Paging::Cached && length >= HUGE_PAGE { HUGE_PAGE } else { page };
+        let before = (offset % unit as u64) as usize;
+        let mut options = MmapOptions::new();
+        options.offset(offset - before as u64).len((before + length).next_multiple_of(unit));
+        // SAFETY: another process may change these bytes while they are borrowed. They are only
+        // ever summed or copied, and whatever is written anywhere is checked after it was copied.
+        let map = unsafe { options.map(file) }.ok()?;
+        let watch = watch(map.as_ptr().addr(), map.len())?;
+        let mapping = Self { map, wanted: before..before + length, watch };
+        match paging {
+            Paging::Cached => mapping.touch(FAULT_AROUND),
+            Paging::InOrder => {
+                // Large pages make for large reads, and cost less to map.
+                let _ = mapping.map.advise(Advice::Sequential);
+                let _ = mapping.map.advise(Advice::HugePage);
+                mapping.touch(page);
+            }
+            Paging::Strided => {
+                mapping.start_reading();
+                mapping.touch(page);
+            }
+        }
         (!mapping.failed()).then_some(mapping)
     }
 
-    /// Reads a byte of each page, which costs a third as much as `MADV_POPULATE_READ`.
-    fn touch(&self, page: usize) {
+    /// Has the kernel read just this range. It takes only so much of it in one call.
+    fn start_reading(&self) {
+        const BYTES_IN_A_CALL: usize = 1 << 20;
+        for start in (0..self.map.len()).step_by(BYTES_IN_A_CALL) {
+            let length = (self.map.len() - start).min(BYTES_IN_A_CALL);
+            let _ = self.map.advise_range(Advice::WillNeed, start, length);
+        }
+    }
+
+    /// Reads one byte in each `step`, which costs a third as much as `MADV_POPULATE_READ`. A prefetch
+    /// does nothing for a page that is not mapped yet.
+    fn touch(&self, step: usize) {
         compiler_fence(SeqCst);
-        for byte in self.map.iter().step_by(page).chain(self.map.last()) {
+        for byte in self.bytes().iter().step_by(step).chain(self.bytes().last()) {
             // SAFETY: it comes from a reference.
             unsafe { ptr::read_volatile(byte) };
         }
@@ -135,7 +173,7 @@ impl Mapping {
 
     #[inline]
     pub(crate) fn bytes(&self) -> &[u8] {
-        &self.map
+        &self.map[self.wanted.clone()]
     }
 
     /// Whether the bytes turned to zeros at some point, so that nothing computed from them holds.
@@ -159,24 +197,29 @@ mod tests {
 
     use super::*;
 
+    const EVERY_PAGING: [Paging; 3] = [Paging::Cached, Paging::InOrder, Paging::Strided];
+
     #[test]
     fn truncation_under_a_mapping_is_reported_and_raises_no_signal() {
-        let mut file = tempfile::tempfile().unwrap();
-        file.write_all(&[7; 1 << 20]).unwrap();
-        let mapping = Mapping::new(&file, 4096, 1 << 19, false).unwrap();
-        assert!(mapping.bytes().iter().all(|&byte| byte == 7) && !mapping.failed());
-        file.set_len(0).unwrap();
-        assert!(std::hint::black_box(mapping.bytes()).iter().all(|&byte| byte == 0));
-        assert!(mapping.failed());
+        for paging in EVERY_PAGING {
+            let mut file = tempfile::tempfile().unwrap();
+            let bytes = crate::testing::noise(3 << 20, 1);
+            file.write_all(&bytes).unwrap();
+            let mapping = Mapping::new(&file, 4096, 5 << 19, paging).unwrap();
+            assert!(*mapping.bytes() == bytes[4096..][..5 << 19] && !mapping.failed());
+            file.set_len(0).unwrap();
+            assert!(std::hint::black_box(mapping.bytes()).iter().all(|&byte| byte == 0));
+            assert!(mapping.failed());
+        }
     }
 
     #[test]
     fn a_range_whose_last_page_cannot_be_read_is_not_mapped() {
         let mut file = tempfile::tempfile().unwrap();
-        file.write_all(&[7; 1 << 20]).unwrap();
-        for alone in [false, true] {
-            assert!(Mapping::new(&file, 100, (1 << 20) - 100, alone).is_some());
-            assert!(Mapping::new(&file, 100, (1 << 20) - 99, alone).is_none());
+        file.write_all(&vec![7; 3 << 20]).unwrap();
+        for paging in EVERY_PAGING {
+            assert!(Mapping::new(&file, 100, (3 << 20) - 100, paging).is_some());
+            assert!(Mapping::new(&file, 100, (3 << 20) - 99, paging).is_none());
         }
     }
 
@@ -191,7 +234,7 @@ mod tests {
                 libc::sigaddset(&mut set, libc::SIGBUS);
                 libc::pthread_sigmask(libc::SIG_BLOCK, &set, ptr::null_mut());
             }
-            Mapping::new(&file, 0, 4096, false).is_none()
+            Mapping::new(&file, 0, 4096, Paging::InOrder).is_none()
         };
         assert!(std::thread::spawn(blocking).join().unwrap());
     }

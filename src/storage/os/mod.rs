@@ -18,11 +18,13 @@ pub(crate) use windows::*;
 mod windows_names;
 
 #[cfg(all(target_os = "linux", not(bitmend_portable)))]
+mod limits;
+#[cfg(all(target_os = "linux", not(bitmend_portable)))]
 mod linux;
 #[cfg(all(target_os = "linux", not(bitmend_portable)))]
 mod mapping;
 #[cfg(all(target_os = "linux", not(bitmend_portable)))]
-pub(crate) use {linux::*, mapping::Mapping};
+pub(crate) use {limits::memory_limit, linux::*, mapping::Mapping};
 
 #[cfg(target_vendor = "apple")]
 mod apple;

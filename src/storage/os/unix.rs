@@ -9,20 +9,13 @@ use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use cap_std::fs::{Dir, OpenOptions, OpenOptionsExt};
 use rustix::fs::{AtFlags, FileType, SeekFrom};
 use rustix::io::Errno;
-use rustix::time::{ClockId, clock_gettime};
 
 use crate::storage::stat::{Kind, Stat, Time};
 use crate::units::Bytes;
-
-/// How long this thread has been running on a processor.
-pub(crate) fn thread_time() -> Duration {
-    Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or_default()
-}
 
 pub(crate) fn name_bytes(name: &OsStr) -> &[u8] {
     name.as_bytes()

@@ -9,12 +9,13 @@ use std::path::Path;
 use cap_std::fs::Dir;
 use memmap2::MmapMut;
 
-use crate::storage::Cached;
+use crate::storage::{Cached, Paging};
+use crate::units::Bytes;
 
 pub(crate) enum Mapping {}
 
 impl Mapping {
-    pub(crate) fn new(_: &File, _: u64, _: usize, _: bool) -> Option<Self> {
+    pub(crate) fn new(_: &File, _: u64, _: usize, _: Paging) -> Option<Self> {
         None
     }
 
@@ -29,6 +30,18 @@ impl Mapping {
 
 pub(crate) fn read_cached(_: &File, _: &mut [u8], _: u64) -> Cached {
     Cached::Unknown
+}
+
+pub(crate) fn memory_limit() -> Bytes {
+    Bytes(usize::MAX as u64)
+}
+
+pub(crate) fn is_solid_state(_: &File) -> bool {
+    false
+}
+
+pub(crate) fn reopen_for_direct_writes(_: &File) -> Option<File> {
+    None
 }
 
 pub(crate) fn stop_reading_ahead(_: &File) {}

@@ -26,11 +26,6 @@ fn checked(result: i32) -> io::Result<()> {
     if result == 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
 }
 
-/// Windows counts a thread's time too coarsely. So all of it passes for waiting.
-pub(crate) fn thread_time() -> std::time::Duration {
-    std::time::Duration::ZERO
-}
-
 pub(crate) fn name_bytes(name: &OsStr) -> &[u8] {
     name.as_encoded_bytes()
 }

@@ -18,6 +18,7 @@ use std::sync::{Arc, Mutex};
 use self::image::Clock;
 pub(crate) use self::image::{Content, Image, set_time, write_sparsely};
 use self::log::Log;
+use super::Cached;
 use super::Time;
 use super::request::Request;
 use crate::codes::erasure::SECTOR;
@@ -84,6 +85,7 @@ struct State {
     activity: Activity,
     sync_sites: BTreeSet<SyncSite>,
     ignored_sync: Option<SyncSite>,
+    has_all_cached: bool,
 }
 
 /// Clones are the same disk.
@@ -107,6 +109,7 @@ impl Disk {
             activity: Activity::default(),
             sync_sites: BTreeSet::new(),
             ignored_sync: ignored,
+            has_all_cached: false,
         };
         Self(Arc::new(Mutex::new(state)))
     }
@@ -123,6 +126,17 @@ impl Disk {
     /// A number that is the same in every run.
     pub(crate) fn random_number(&self) -> u64 {
         held(&self.0).random.u64(..)
+    }
+
+    /// Commands take other ways through data that is cached.
+    pub(crate) fn claim_to_have_all_cached(&self) {
+        held(&self.0).has_all_cached = true;
+    }
+
+    /// `read` says whether it has succeeded. The cache has nothing that the medium fails to read.
+    pub(super) fn read_cached(&self, read: impl FnOnce() -> bool) -> Cached {
+        let has_all_cached = held(&self.0).has_all_cached;
+        if has_all_cached && read() { Cached::Yes } else { Cached::No }
     }
 
     /// A time that is later than all before it.

@@ -332,11 +332,11 @@ impl<'a> Repair<'a> {
         Ok(Some(Written::Done { remark: not_kept.remark() }))
     }
 
-    /// Whether a sector that was not to be written has turned unreadable.
+    /// Whether a sector that was not to be written has turned wrong or unreadable.
     fn has_met_a_bad_sector(&self, steps: &[&Step]) -> bool {
         let written: SectorSet =
             steps.iter().flat_map(|step| self.facts.wrong_sectors(step.id)).collect();
-        self.reconstructor.newly_unreadable().into_iter().any(|sector| !written.contains(sector))
+        self.reconstructor.failed_since_the_scan().iter().any(|sector| !written.contains(sector))
     }
 
     /// Whether a rebuild has failed, and any file has been edited since the scan.

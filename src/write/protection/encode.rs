@@ -1,17 +1,18 @@
 //! Writing the checks and the parity of one segment, in one pass over its data.
 
-use std::ops::Range;
-
 use crossbeam_channel::{Receiver, bounded};
 
-use crate::codes::sector::Check;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Job;
-use crate::sidecar::{Checking, Deliver, Done, Header, Load, Parity, SegmentWriter, Sweep};
-use crate::storage::SectorBuffer;
+use crate::sidecar::{
+    Done, Encoding, Header, Parity, STRIPES_AT_A_TIME, SegmentWriter, Source, Sweep,
+};
+use crate::units::SectorNumber;
 
-/// Less parity than this, 1 MiB, is not worth a thread of its own to write it.
+/// Less parity than this, 1 MiB, is not worth threads of its own to write it.
 const FEW_PARITY_SECTORS: u64 = 256;
+/// They mostly sleep, while the medium takes a write.
+const WRITING_THREADS: usize = 2;
 
 /// What the pages of a segment hold besides the checks.
 pub(super) struct SegmentMetadata {
@@ -26,75 +27,75 @@ impl SegmentMetadata {
     }
 }
 
-/// Writes the checks and the parity of the sectors that `load` gives, and shows `done` each buffer
-/// with its checks.
+/// The data of a segment.
+pub(super) struct SegmentData<'a> {
+    pub(super) source: &'a dyn Source,
+    /// What the source calls the first sector of the segment.
+    pub(super) first_sector: SectorNumber,
+    pub(super) done: Done<'a>,
+}
+
+/// Writes the checks and the parity of `data`.
 ///
 /// `metadata` is called when all sectors have been read, since a file list has their digests.
 pub(super) fn write_segment(
     job: &Job,
-    writer: &SegmentWriter,
-    load: Load,
-    done: Done,
+    mut writer: SegmentWriter,
+    data: SegmentData,
     metadata: impl FnOnce() -> Result<SegmentMetadata>,
 ) -> Result<()> {
-    let finish_pages = || {
+    let SegmentData { source, first_sector, done } = data;
+    let layout = writer.geometry.data;
+    let sweep = Sweep { layout, first_sector, code: &job.code, source };
+    if sweep.is_cached(0) {
+        writer.expect_cached_data()?;
+    }
+    let writer = &writer;
+    let encode_and_finish = |put_parity: &(dyn Fn(Parity) -> Result<()> + Sync)| {
+        let encoding = Encoding {
+            checker: &job.checker,
+            done: &|sectors, checks| {
+                done(sectors, checks)?;
+                writer.put_checks(sectors.start - first_sector, checks)
+            },
+            deliver: &|parity| {
+                writer.put_checks_of_parity(&parity)?;
+                put_parity(parity)
+            },
+            stripes_at_a_time: STRIPES_AT_A_TIME,
+        };
+        sweep.encode(0..layout.groups, encoding)?;
         let SegmentMetadata { header, list_bytes } = metadata()?;
         writer.finish(&header, &list_bytes, &job.checker, &job.code)
     };
-    if writer.geometry.data.parity_sectors() < FEW_PARITY_SECTORS {
-        encode(job, writer, load, done, &mut |mut parity| writer.put_parity(&mut parity))?;
-        return finish_pages();
+    if layout.parity_sectors() < FEW_PARITY_SECTORS {
+        return encode_and_finish(&|parity| writer.put_parity(&parity));
     }
-    // A thread writes the parity of one group while the next is begun, or the pages are finished.
+    with_writing_threads(writer, encode_and_finish)
+}
+
+/// Runs `work`, which hands parity to other threads and goes on while they write it. It has to wait
+/// if all of them are busy, and that bounds the memory.
+fn with_writing_threads(
+    writer: &SegmentWriter,
+    work: impl FnOnce(&(dyn Fn(Parity) -> Result<()> + Sync)) -> Result<()>,
+) -> Result<()> {
     let (sender, receiver) = bounded::<Parity>(0);
     std::thread::scope(|scope| {
-        let writing_thread = scope.spawn(|| write_parity(writer, receiver));
-        let mut send_parity = move |parity| {
-            let stopped = |_| Error::new(ErrorKind::Io, "the parity could not be written");
-            sender.send(parity).map_err(stopped)
-        };
-        let encoded = encode(job, writer, load, done, &mut send_parity);
-        // This closes the channel, which ends the thread.
-        drop(send_parity);
-        let finished = encoded.and_then(|()| finish_pages());
-        // An error of the thread goes first. It is the cause of a send that failed.
-        match writing_thread.join() {
-            Ok(written) => written?,
-            Err(panic) => std::panic::resume_unwind(panic),
+        let spawn = |receiver| scope.spawn(|| write_parity(writer, receiver));
+        let threads = Vec::from_iter(std::iter::repeat_n(receiver, WRITING_THREADS).map(spawn));
+        let stopped = |_| Error::new(ErrorKind::Io, "the parity could not be written");
+        let worked = work(&|parity| sender.send(parity).map_err(stopped));
+        // This closes the channel, which ends the threads.
+        drop(sender);
+        // An error of a thread goes first. It is the cause of a send that failed.
+        for thread in threads {
+            thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
         }
-        finished
+        worked
     })
 }
 
-fn write_parity(writer: &SegmentWriter, groups: Receiver<Parity>) -> Result<()> {
-    for mut parity in groups {
-        writer.put_parity(&mut parity)?;
-    }
-    Ok(())
-}
-
-/// Writes the checks of the data and of the parity, and leaves the parity itself to `deliver`.
-fn encode(
-    job: &Job,
-    writer: &SegmentWriter,
-    load: Load,
-    done: Done,
-    deliver: Deliver,
-) -> Result<()> {
-    let write_checks = |sectors: Range<u64>, buffer: &SectorBuffer, checks: &[Check]| {
-        done(sectors.clone(), buffer, checks)?;
-        writer.put_checks(sectors.start, checks)
-    };
-    let sweep = Sweep {
-        layout: writer.geometry.data,
-        code: &job.code,
-        load,
-        checking: Checking::Computed(&job.checker, &write_checks as Done),
-    };
-    sweep.groups(&mut |parity| {
-        for (first, checks) in parity.checks() {
-            writer.put_checks(writer.geometry.parity_record(first), &checks)?;
-        }
-        deliver(parity)
-    })
+fn write_parity(writer: &SegmentWriter, receiver: Receiver<Parity>) -> Result<()> {
+    receiver.iter().try_for_each(|parity| writer.put_parity(&parity))
 }

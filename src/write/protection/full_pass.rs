@@ -1,18 +1,17 @@
 //! Writing a whole sidecar of one segment, in one pass over all the data.
 
-use std::ops::Range;
 use std::path::Path;
 
-use super::encode::{SegmentMetadata, write_segment};
+use super::encode::{SegmentData, SegmentMetadata, write_segment};
 use super::listing::Listing;
 use super::reading::{ListingReader, PresentData};
-use crate::codes::sector::{BLANK, Check, Checker};
+use crate::codes::sector::{BLANK, Checker};
 use crate::error::{Error, ErrorKind, Result};
 use crate::sidecar::{
     Catalog, FileList, Geometry, Header, LONGEST_LIST, Layout, Redundancy, SegmentWriter, version,
 };
-use crate::storage::{Batch, Medium, Root, SectorBuffer};
-use crate::units::{SectorNumber, Slot, UnitRange, shifted};
+use crate::storage::{Batch, Medium, Root};
+use crate::units::{SectorNumber, Slot, UnitRange};
 
 /// Writes the sidecar into the empty `medium`, and gives the files of `listing` their addresses
 /// and digests.
@@ -28,13 +27,13 @@ pub(crate) fn write_full_sidecar(
     let writer = SegmentWriter::new(medium, geometry)?;
     let reader = ListingReader::new(present_data, listing, geometry.data.sectors);
     // The base starts the address space.
-    let global = |in_segment: Range<u64>| shifted(&in_segment, SectorNumber(0));
-    let load = |in_segment, buffer: &mut SectorBuffer| reader.load(&global(in_segment), buffer);
-    let done = |in_segment, buffer: &SectorBuffer, checks: &[Check]| {
-        reader.done(&global(in_segment), buffer, checks)
+    let data = SegmentData {
+        source: &reader,
+        first_sector: SectorNumber(0),
+        done: &|sectors, checks| reader.add_to_digests(sectors, checks),
     };
     let mut finished = None;
-    write_segment(present_data.job, &writer, &load, &done, || {
+    write_segment(present_data.job, writer, data, || {
         let list_bytes = encode_with_digests(&reader)?;
         let header = Header::of_segment(version, geometry, checker.crc(&list_bytes));
         fill_head_room(medium, &header, checker)?;

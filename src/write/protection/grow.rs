@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 use std::ops::Range;
-use std::sync::Mutex;
+use std::sync::{Mutex, OnceLock};
 
-use super::encode::{SegmentMetadata, write_segment};
+use super::encode::{SegmentData, SegmentMetadata, write_segment};
 use super::growth_plan::{GrowthPlan, KeptSegment};
 use super::listing::Listing;
 use super::reading::{FileDigest, ListingReader, PresentData};
@@ -12,9 +12,9 @@ use super::relocate::copy_segment;
 use crate::codes::sector::Check;
 use crate::error::Result;
 use crate::job::held;
-use crate::sidecar::{Checking, Commit, Done, EntryId, Patcher, Segment, Sidecar, Sweep};
-use crate::storage::{Medium, SectorBuffer};
-use crate::units::{SectorNumber, UnitRange};
+use crate::sidecar::{Commit, Encoding, EntryId, Patcher, Segment, Sidecar, Sweep};
+use crate::storage::Medium;
+use crate::units::{SectorNumber, UnitRange, relative_to};
 use crate::workspace::PresentId;
 
 /// Writes what a new catalog will name, and nothing that the catalog in force needs.
@@ -107,15 +107,14 @@ impl<'a> GrowthWriter<'a> {
         reader: &ListingReader,
         segment: &Segment,
     ) -> Result<Vec<FileDigest>> {
-        let load = |in_segment: Range<u64>, buffer: &mut SectorBuffer| {
-            reader.load(&segment.global(&in_segment), buffer)
-        };
-        let done = |in_segment: Range<u64>, buffer: &SectorBuffer, checks: &[Check]| {
-            reader.done(&segment.global(&in_segment), buffer, checks)
+        let data = SegmentData {
+            source: reader,
+            first_sector: segment.first,
+            done: &|sectors, checks| reader.add_to_digests(sectors, checks),
         };
         let writer = commit.add_segment(*segment.geometry())?;
         let metadata = SegmentMetadata::without_list(segment.header);
-        write_segment(self.present_data.job, &writer, &load, &done, || Ok(metadata))?;
+        write_segment(self.present_data.job, writer, data, || Ok(metadata))?;
         reader.digests_if_unchanged(&Vec::from_iter(reader.list().files_in(&segment.sectors())))
     }
 
@@ -131,14 +130,10 @@ impl<'a> GrowthWriter<'a> {
         let job = self.present_data.job;
         let segment = &kept.new;
         let findings = Mutex::new(GroupFindings { of_files: findings, new_checks: Vec::new() });
-        let load = |in_segment: Range<u64>, buffer: &mut SectorBuffer| {
-            reader.load(&segment.global(&in_segment), buffer)
-        };
-        let done = |in_segment: Range<u64>, buffer: &SectorBuffer, fresh_checks: &[Check]| {
-            let sectors = segment.global(&in_segment);
-            let stored_checks = self.sidecar.checks(kept.old.global(&in_segment));
-            reader.done(&sectors, buffer, fresh_checks)?;
-            note_small_files(reader, &sectors, &mut held(&findings).of_files.digests);
+        let done = |sectors: &Range<SectorNumber>, fresh_checks: &[Check]| {
+            let stored_checks =
+                self.sidecar.checks(kept.old.global(&relative_to(sectors, segment.first)));
+            note_small_files(reader, sectors, &mut held(&findings).of_files.digests);
             for ((sector, stored), &fresh) in sectors.iter().zip(stored_checks).zip(fresh_checks) {
                 if stored != Some(fresh) {
                     let owner = reader.list().large_file_at(sector);
@@ -147,15 +142,18 @@ impl<'a> GrowthWriter<'a> {
             }
             Ok(())
         };
-        let sweep = Sweep {
-            layout: segment.layout(),
-            code: &job.code,
-            load: &load,
-            checking: Checking::Computed(&job.checker, &done as Done),
+        let of_group = OnceLock::new();
+        let deliver = |parity| {
+            of_group.get_or_init(|| parity);
+            Ok(())
         };
-        let mut parity = sweep.group(group, &|_| true)?;
+        let stripes_at_a_time = segment.layout().width;
+        let encoding =
+            Encoding { checker: &job.checker, done: &done, deliver: &deliver, stripes_at_a_time };
+        Sweep::of_segment(segment, &job.code, reader).encode(group..group + 1, encoding)?;
+        let parity = of_group.get().expect("a sweep delivers all of its stripes");
         let mut patcher = Patcher { commit, old: &kept.old.header, segment };
-        patcher.replace_group(&mut parity, &held(&findings).new_checks)
+        patcher.replace_group(parity, &held(&findings).new_checks)
     }
 }
 

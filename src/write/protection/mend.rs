@@ -6,15 +6,15 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::encode::{SegmentMetadata, write_segment};
+use super::encode::{SegmentData, SegmentMetadata, write_segment};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::{BLANK, Check};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Stage;
-use crate::recover::Reconstructor;
+use crate::recover::{Reconstructor, RepairedData};
 use crate::scan::SectorSet;
 use crate::sidecar::{Segment, SegmentId, SegmentWriter, Stream, address_share};
-use crate::storage::{Medium, SectorBuffer, folder_of};
+use crate::storage::{Medium, folder_of};
 use crate::units::{Bytes, SectorNumber, Slot, UnitRange};
 use crate::workspace::Workspace;
 
@@ -59,19 +59,16 @@ fn encode_again(reconstructor: &Reconstructor, segment: &Segment) -> Result<Medi
     reconstructor.prepare(scanner.damage.erased.within(segment.sectors()), std::iter::empty())?;
     let meter = workspace.job.meter(Stage::Encoding, Bytes::of_sectors(segment.layout().sectors));
     let sum_of_unchecked = AtomicU64::new(0);
-    let load = |in_segment: Range<u64>, buffer: &mut SectorBuffer| {
-        // A sector that was not rebuilt comes as zeros, which the comparisons below catch.
-        reconstructor.load(&segment.global(&in_segment), buffer)?;
-        Ok(())
-    };
-    let done = |in_segment: Range<u64>, _: &SectorBuffer, checks: &[Check]| {
-        compare_checks(workspace, segment.global(&in_segment), checks, &sum_of_unchecked)?;
-        meter.advance(Bytes::of_sectors(checks.len() as u64))
+    // A sector that was not rebuilt comes as zeros, which the comparisons catch.
+    let data = SegmentData {
+        source: &RepairedData::new(reconstructor, &meter),
+        first_sector: segment.first,
+        done: &|sectors, checks| compare_checks(workspace, sectors, checks, &sum_of_unchecked),
     };
     let metadata = metadata_of(workspace, segment)?;
     let medium = Medium::temporary(folder_of(&workspace.target.stored))?;
     let writer = SegmentWriter::new(&medium, segment.geometry().at(Slot(0)))?;
-    write_segment(workspace.job, &writer, &load, &done, || Ok(metadata))?;
+    write_segment(workspace.job, writer, data, || Ok(metadata))?;
     if sum_of_unchecked.into_inner() != scanner.sum_of_unchecked(segment.id) {
         return Err(data_has_changed(workspace));
     }
@@ -91,7 +88,7 @@ fn metadata_of(workspace: &Workspace, segment: &Segment) -> Result<SegmentMetada
 /// `sum_of_unchecked`, to be compared with the same sum from the scan.
 fn compare_checks(
     workspace: &Workspace,
-    sectors: Range<SectorNumber>,
+    sectors: &Range<SectorNumber>,
     fresh_checks: &[Check],
     sum_of_unchecked: &AtomicU64,
 ) -> Result<()> {

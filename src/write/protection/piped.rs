@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Mutex;
 
-use super::encode::{SegmentMetadata, write_segment};
+use super::encode::{SegmentData, SegmentMetadata, write_segment};
 use super::listing::wait_for_the_clock;
 use crate::codes::erasure::{SECTOR, Sector};
 use crate::codes::sector::Check;
@@ -15,10 +15,10 @@ use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Meter, Stage, held};
 use crate::sidecar::{
     Catalog, Entry, EntryId, FileList, Geometry, Header, Layout, MOST_SECTORS, MOST_SEGMENTS,
-    SHORTEST_BLOCK_SLOTS, Scale, SegmentWriter, Segments, digest_share, version,
+    SHORTEST_BLOCK_SLOTS, Scale, SegmentWriter, Segments, Source, digest_share, version,
 };
 use crate::storage::{Buffer, Kind, Medium, Name, SectorBuffer, Time, name_bytes};
-use crate::units::{Bytes, FileSector, Generation, Slot, within};
+use crate::units::{Bytes, FileSector, Generation, SectorNumber, Slot, UnitRange, within};
 
 /// The stream is read, stored and reported in pieces of this size.
 const PIECE_BYTES: usize = 1 << 20;
@@ -143,22 +143,41 @@ fn add_segment(
     };
     let header = Header::of_segment(version::needed_for_parity(catalog.redundancy), geometry, id);
     let share = Mutex::new(0);
-    let load = |in_segment: Range<u64>, buffer: &mut SectorBuffer| {
-        let bytes = sectors[within(&in_segment, 0)].as_flattened();
-        buffer.copies()[..bytes.len()].copy_from_slice(bytes);
-        job.proceed()
-    };
-    let done = |in_segment: Range<u64>, _: &SectorBuffer, checks: &[Check]| {
+    let done = |in_segment: &Range<SectorNumber>, checks: &[Check]| {
         let mut sum = 0;
-        for (sector, check) in in_segment.zip(checks) {
+        for (sector, check) in in_segment.get().zip(checks) {
             sum ^= digest_share(first_index + sector, check.crc());
         }
         *held(&share) ^= sum;
         Ok(())
     };
-    write_segment(job, &writer, &load, &done, || Ok(SegmentMetadata::without_list(header)))?;
+    let source = &InMemory { job, sectors };
+    let data = SegmentData { source, first_sector: SectorNumber(0), done: &done };
+    write_segment(job, writer, data, || Ok(SegmentMetadata::without_list(header)))?;
     catalog.segments.push(header);
     Ok(*held(&share))
+}
+
+/// The sectors of one segment. They have counted as progress when they were read.
+struct InMemory<'a> {
+    job: &'a Job<'a>,
+    sectors: &'a [Sector],
+}
+
+impl Source for InMemory<'_> {
+    fn is_cached(&self, _: SectorNumber) -> bool {
+        true
+    }
+
+    fn load(&self, sectors: &Range<SectorNumber>, buffer: &mut SectorBuffer) -> Result<()> {
+        let sectors = &self.sectors[within(sectors, SectorNumber(0))];
+        buffer.sectors_to_fill(0..sectors.len()).copy_from_slice(sectors);
+        Ok(())
+    }
+
+    fn advance(&self, _: Bytes) -> Result<()> {
+        self.job.proceed()
+    }
 }
 
 fn geometry_of_next_segment(catalog: &Catalog, sector_count: u64) -> Result<Geometry> {

@@ -3,7 +3,6 @@
 //! Unlike a scan, this stops at the first byte that cannot be read and at any file that changes.
 
 use std::ops::Range;
-use std::path::Path;
 
 use rayon::prelude::*;
 
@@ -12,8 +11,8 @@ use crate::codes::sector::Check;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Meter, Stage};
 use crate::scan::{DataReader, Digests, SectorSet};
-use crate::sidecar::{EntryId, FileList};
-use crate::storage::{Root, SectorBuffer, Stat};
+use crate::sidecar::{EntryId, FileList, Source};
+use crate::storage::{Cached, Root, SectorBuffer, Stat};
 use crate::units::{Bytes, SectorNumber};
 use crate::workspace::{Cursor, Tree};
 
@@ -69,51 +68,14 @@ impl<'a> ListingReader<'a> {
         self.data.is_patchy = true;
     }
 
-    /// Fills `buffer` with `sectors`.
-    pub(super) fn load(
+    /// Takes the checks that the encoder has computed.
+    pub(super) fn add_to_digests(
         &self,
         sectors: &Range<SectorNumber>,
-        buffer: &mut SectorBuffer,
-    ) -> Result<()> {
-        let PresentData { job, root, tree, on_bad_sector } = self.present_data;
-        job.proceed()?;
-        let loaded = self.data.load(sectors, buffer, &SectorSet::default());
-        if let Some(error) = loaded.lost_mount {
-            return Err(error);
-        }
-        if let Some(&(id, _)) = loaded.inaccessible.first() {
-            // A file that was removed or replaced since the walk is reported as changed.
-            tree.ensure(root, self.listing.files[id.index()], Stat::looks_like)?;
-            return Err(cannot_read(root, tree));
-        }
-        if let Some((id, bytes)) = loaded.unreadable.first() {
-            let path = root.shown(&self.list().path(*id));
-            let problem = format!("bytes {}..{} are unreadable", bytes.start, bytes.end);
-            return Err(Error::at(on_bad_sector, &path, problem).advise("no sidecar was written"));
-        }
-        for (id, digest) in loaded.digests {
-            self.digests.set(id, digest);
-        }
-        Ok(())
-    }
-
-    /// Takes back a buffer that the encoder has used, with the checks of its sectors.
-    pub(super) fn done(
-        &self,
-        sectors: &Range<SectorNumber>,
-        buffer: &SectorBuffer,
         checks: &[Check],
     ) -> Result<()> {
-        if buffer.failed() {
-            // A mapping fails at a bad sector, and also if its file has been cut short.
-            self.ensure_unchanged(&Vec::from_iter(self.list().files_in(sectors)))?;
-            let problem =
-                "it could not be read to the end; try `Options::no_mmap` to find the sector";
-            let path = self.present_data.root.shown(Path::new(""));
-            return Err(Error::at(ErrorKind::Io, &path, problem));
-        }
         self.digests.add(self.list(), sectors, checks);
-        self.meter.advance(Bytes::of_sectors(checks.len() as u64))
+        Ok(())
     }
 
     pub(super) fn into_digests(self) -> Digests {
@@ -137,5 +99,38 @@ impl<'a> ListingReader<'a> {
             || Cursor::new(root, tree),
             |cursor, id| cursor.ensure(self.listing.files[id.index()], Stat::is_unchanged),
         )
+    }
+}
+
+impl Source for ListingReader<'_> {
+    fn is_cached(&self, sector: SectorNumber) -> bool {
+        self.data.cached(sector) == Cached::Yes
+    }
+
+    fn load(&self, sectors: &Range<SectorNumber>, buffer: &mut SectorBuffer) -> Result<()> {
+        let PresentData { job, root, tree, on_bad_sector } = self.present_data;
+        job.proceed()?;
+        let loaded = self.data.load(sectors, buffer, &SectorSet::default());
+        if let Some(error) = loaded.lost_mount {
+            return Err(error);
+        }
+        if let Some(&(id, _)) = loaded.inaccessible.first() {
+            // A file that was removed or replaced since the walk is reported as changed.
+            tree.ensure(root, self.listing.files[id.index()], Stat::looks_like)?;
+            return Err(cannot_read(root, tree));
+        }
+        if let Some((id, bytes)) = loaded.unreadable.first() {
+            let path = root.shown(&self.list().path(*id));
+            let problem = format!("bytes {}..{} are unreadable", bytes.start, bytes.end);
+            return Err(Error::at(on_bad_sector, &path, problem).advise("no sidecar was written"));
+        }
+        for (id, digest) in loaded.digests {
+            self.digests.set(id, digest);
+        }
+        Ok(())
+    }
+
+    fn advance(&self, bytes: Bytes) -> Result<()> {
+        self.meter.advance(bytes)
     }
 }

@@ -1,0 +1,181 @@
+//! Adding the rows of a band to the sums of their stripes. Each thread takes the next stripe.
+
+use std::sync::Mutex;
+
+use rayon::prelude::*;
+
+use super::band::{Band, ChunkRows, RowFinder};
+use super::{Pass, Sweep};
+use crate::codes::erasure::{CHUNK, Chunk, Scratch, Sector, Summand, Sums};
+use crate::codes::sector::BLANK;
+use crate::error::Result;
+use crate::mutex::held;
+use crate::sidecar::Stripe;
+use crate::storage::{Buffer, SectorBuffer};
+use crate::units::Bytes;
+
+/// What has come of a band.
+pub(super) enum Outcome {
+    /// With its buffers, which are blank again.
+    Summed(Vec<SectorBuffer>),
+    /// Its group has to be summed again from the start.
+    MappingFailed,
+}
+
+/// One stripe of the group that is being summed.
+struct StripeState<N> {
+    column: u64,
+    notes: N,
+    /// Whether the pass has had its parity. That stays so if the group is summed again.
+    is_finished: bool,
+}
+
+pub(super) struct Summer<'a, P: Pass> {
+    sweep: Sweep<'a>,
+    pass: &'a P,
+    stripes: Vec<StripeState<P::Notes>>,
+    /// The rows of the group whose sectors the pass has had. They too stay so.
+    finished_rows: usize,
+    /// The sums of each stripe, if a group has several bands, and else those of each thread.
+    sums: Option<Buffer>,
+    /// One for each thread.
+    scratches: Vec<Scratch>,
+}
+
+impl<'a, P: Pass> Summer<'a, P> {
+    pub(super) fn new(sweep: Sweep<'a>, pass: &'a P, columns: &[u64]) -> Self {
+        let state = |&column| StripeState { column, notes: Default::default(), is_finished: false };
+        let threads = rayon::current_num_threads().min(columns.len());
+        Self {
+            sweep,
+            pass,
+            stripes: columns.iter().map(state).collect(),
+            finished_rows: 0,
+            sums: None,
+            scratches: (0..threads).map(|_| Scratch::default()).collect(),
+        }
+    }
+
+    pub(super) fn sum(&mut self, band: Band<P::Check>) -> Result<Outcome> {
+        self.sum_stripes(&band)?;
+        if band.has_failed() {
+            return Ok(Outcome::MappingFailed);
+        }
+        let (pass, finished_rows) = (self.pass, self.finished_rows);
+        let buffers = band.pieces.into_par_iter().map(|mut piece| {
+            if piece.rows.start >= finished_rows {
+                pass.finish_sectors(&piece.sectors, &piece.checks)?;
+            }
+            piece.buffer.clear();
+            Ok(piece.buffer)
+        });
+        let buffers = buffers.collect::<Result<_>>()?;
+        self.finished_rows = finished_rows.max(band.chunks.end * CHUNK);
+        if band.chunks.end == self.sweep.layout.chunks(band.group) {
+            self.finished_rows = 0;
+            self.stripes.iter_mut().for_each(|stripe| stripe.is_finished = false);
+        }
+        Ok(Outcome::Summed(buffers))
+    }
+
+    fn sum_stripes(&mut self, band: &Band<P::Check>) -> Result<()> {
+        let thread_count = self.scratches.len();
+        let is_whole_group = band.chunks.len() == self.sweep.layout.chunks(band.group);
+        let sums_count = if is_whole_group { thread_count } else { self.stripes.len() };
+        let buffer = match &mut self.sums {
+            Some(buffer) if buffer.len() >= sums_count * CHUNK => buffer,
+            too_small => too_small.insert(Buffer::dense(sums_count * CHUNK)?),
+        };
+        let mut all_sums = buffer.as_chunks_mut().0.iter_mut();
+        // Each thread has sums of its own, or else each stripe has.
+        let mut threads = Vec::new();
+        for scratch in &mut self.scratches {
+            threads.push((scratch, if is_whole_group { all_sums.next() } else { None }));
+        }
+        let mut stripes = Vec::new();
+        for stripe in &mut self.stripes {
+            stripes.push((stripe, if is_whole_group { None } else { all_sums.next() }));
+        }
+
+        let work = BandWork {
+            sweep: self.sweep,
+            pass: self.pass,
+            band,
+            finder: RowFinder::new(self.sweep.layout, band),
+            thread_count: thread_count as u64,
+        };
+        let queue = Mutex::new(stripes.into_iter());
+        let next_stripe = || held(&queue).next();
+        let stop_the_others = || held(&queue).by_ref().for_each(drop);
+        threads.into_par_iter().with_max_len(1).try_for_each(|(scratch, mut sums_of_thread)| {
+            while let Some((stripe, sums_of_stripe)) = next_stripe() {
+                let sums = sums_of_stripe.or(sums_of_thread.as_deref_mut());
+                let sums = sums.expect("the buffer has sums for each thread or for each stripe");
+                work.sum_stripe(stripe, sums, scratch).inspect_err(|_| stop_the_others())?;
+            }
+            Ok(())
+        })
+    }
+}
+
+/// What the threads share while they sum a band.
+struct BandWork<'a, P: Pass> {
+    sweep: Sweep<'a>,
+    pass: &'a P,
+    band: &'a Band<P::Check>,
+    finder: RowFinder<'a, P::Check>,
+    thread_count: u64,
+}
+
+impl<'a, P: Pass> BandWork<'a, P> {
+    /// Adds the rows that a stripe has in the band, and finishes it if they were its last.
+    fn sum_stripe(
+        &self,
+        stripe: &mut StripeState<P::Notes>,
+        sums: &mut Sums,
+        scratch: &mut Scratch,
+    ) -> Result<()> {
+        let Sweep { layout, code, source, .. } = self.sweep;
+        let Band { group, chunks, .. } = self.band;
+        if chunks.start == 0 {
+            sums.as_flattened_mut().fill(0);
+            stripe.notes = Default::default();
+        }
+        let mut row_count = 0;
+        let mut rows = self.finder.rows(stripe.column, chunks.start);
+        for index in chunks.clone() {
+            let next_rows = self.rows_after(stripe.column, index);
+            let chunk = Chunk { index, rows: &contents(&rows), next_rows: &contents(&next_rows) };
+            let inspect = &mut |row: usize| match &rows[row] {
+                Some(row) => {
+                    row_count += 1;
+                    self.pass.inspect(row, &mut stripe.notes)
+                }
+                None => Summand::AsItIs,
+            };
+            code.absorb(chunk, inspect, sums, scratch);
+            rows = next_rows;
+        }
+        if chunks.end == layout.chunks(*group) && !stripe.is_finished && !self.band.has_failed() {
+            stripe.is_finished = true;
+            code.finish(sums, scratch);
+            let name = Stripe { group: *group, column: stripe.column };
+            let notes = std::mem::take(&mut stripe.notes);
+            self.pass.finish_stripe(name, &sums[..layout.parity], notes)?;
+        }
+        source.advance(Bytes::of_sectors(row_count))
+    }
+
+    /// The rows that a thread sums after this chunk. After the last of a stripe, that is a guess.
+    fn rows_after(&self, column: u64, chunk: usize) -> ChunkRows<'a, P::Check> {
+        if chunk + 1 < self.band.chunks.end {
+            return self.finder.rows(column, chunk + 1);
+        }
+        let likely_column = (column + self.thread_count) % self.sweep.layout.width;
+        self.finder.rows(likely_column, self.band.chunks.start)
+    }
+}
+
+fn contents<'a, C>(rows: &ChunkRows<'a, C>) -> [&'a Sector; CHUNK] {
+    rows.each_ref().map(|row| row.as_ref().map_or(&BLANK, |row| row.content))
+}
