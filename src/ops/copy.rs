@@ -201,5 +201,5 @@ fn examine_and_write(workspace: &Workspace, destination: Destination) -> Result<
     reconstructor.prepare(wrong, std::iter::empty())?;
     let mut output = Output::new(reconstructor, top);
     destination.write(&mut output)?;
-    Ok(report_on_copy(&diagnosis, target, subject, output.into_outcome()))
+    Ok(report_on_copy(&diagnosis, target, subject, output.into_outcome()?))
 }

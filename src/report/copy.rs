@@ -7,7 +7,7 @@ use super::types::{Mendability, Report, Severity, Status};
 use crate::diagnose::{self, Consent, Diagnosis, Problem, Subject, Verdict, VerdictRule};
 use crate::sidecar::EntryId;
 use crate::workspace::Target;
-use crate::write::{CopyOutcome, Outcome, Written};
+use crate::write::{CopyOutcome, LateFailure, Outcome, Written};
 
 pub(crate) fn report_on_copy(
     diagnosis: &Diagnosis,
@@ -15,13 +15,13 @@ pub(crate) fn report_on_copy(
     subject: &Subject,
     copied: CopyOutcome,
 ) -> Report {
-    let CopyOutcome { incomplete, failed, lost } = copied;
+    let CopyOutcome { incomplete, failed_late, failed, lost, failed_since_the_scan } = copied;
     let incomplete = HashSet::<EntryId>::from_iter(incomplete);
     let differing = diagnosis.verdicts.iter().filter(|verdict| !verdict.has_right_bytes());
     let mut entries = BTreeSet::from_iter(differing.map(|verdict| verdict.id));
-    entries.extend(incomplete.iter().chain(failed.keys()));
+    entries.extend(incomplete.iter().chain(failed.keys()).chain(failed_late.keys()));
 
-    let mut outcome = Outcome { lost: Some(lost), ..Outcome::default() };
+    let mut outcome = Outcome { lost: Some(lost), failed_since_the_scan, ..Outcome::default() };
     for &id in &entries {
         let written = match failed.get(&id) {
             Some(error) => Written::Failed(error.clone()),
@@ -35,10 +35,13 @@ pub(crate) fn report_on_copy(
     let new_files = Vec::from_iter(new_files);
     for &id in &entries {
         // The entry is sound in the source, and the trouble came with the copying.
-        let late_verdict = match failed.contains_key(&id) {
-            true => of_trouble_in_copying(id, VerdictRule::Gone, Problem::Missing),
-            false => of_trouble_in_copying(id, VerdictRule::ReadError, Problem::Unreadable),
+        let (rule, problem) = match failed_late.get(&id) {
+            _ if failed.contains_key(&id) => (VerdictRule::Gone, Problem::Missing),
+            Some(LateFailure::Rotten) => (VerdictRule::RecordedTime, Problem::Damaged),
+            Some(LateFailure::Edited) => (VerdictRule::BeingWritten, Problem::Edited),
+            Some(LateFailure::Unreadable) | None => (VerdictRule::ReadError, Problem::Unreadable),
         };
+        let late_verdict = Verdict { id, rule, problem, mendability: diagnose::Mendability::Lost };
         let verdict = diagnosis.verdict(id).filter(|verdict| !verdict.has_right_bytes());
         let mut finding = reporter.finding(target, verdict.unwrap_or(&late_verdict));
         finding.mended = !incomplete.contains(&id) && !failed.contains_key(&id);
@@ -65,8 +68,4 @@ pub(crate) fn report_on_copy(
         Status::Intact
     };
     report
-}
-
-fn of_trouble_in_copying(id: EntryId, rule: VerdictRule, problem: Problem) -> Verdict {
-    Verdict { id, rule, problem, mendability: diagnose::Mendability::Lost }
 }

@@ -13,12 +13,14 @@ use crate::workspace::{PresentId, Target};
 const LOST_CATALOG: &str = "it has lost its catalog, so it knows nothing of files that later \
     updates took in, and may list some that they let go";
 
-/// The finding as it stands before anything is written. `lost` has the sectors that are lost.
+/// The finding as it stands before anything is written. `lost` has the sectors that are lost, and
+/// `late` those that have failed since the diagnosis.
 pub(super) fn of_verdict(
     facts: &Facts,
     target: &Target,
     verdict: &Verdict,
     lost: &SectorSet,
+    late: &SectorSet,
 ) -> Finding {
     let id = verdict.id;
     let entry = &facts.list[id];
@@ -31,7 +33,7 @@ pub(super) fn of_verdict(
         finding.moved_to = Some(target.shown(&facts.path_now(id)));
     }
     finding.cause = cause(facts, verdict);
-    spans(facts, id, lost).move_into(&mut finding);
+    spans(facts, id, lost, late).move_into(&mut finding);
     finding.set_mendability(match verdict.mendability {
         diagnose::Mendability::Whole => Mendability::Whole,
         diagnose::Mendability::Partial => Mendability::Partial,
@@ -60,7 +62,7 @@ fn cause(facts: &Facts, verdict: &Verdict) -> Option<String> {
     }
 }
 
-fn spans(facts: &Facts, id: EntryId, lost: &SectorSet) -> Spans {
+fn spans(facts: &Facts, id: EntryId, lost: &SectorSet, late: &SectorSet) -> Spans {
     let Facts { list, damage, losses, selection, .. } = *facts;
     let entry = &list[id];
     let is_present = facts.present(id).is_some();
@@ -76,8 +78,9 @@ fn spans(facts: &Facts, id: EntryId, lost: &SectorSet) -> Spans {
     };
     // A small file is judged whole, even if only a part of it is selected.
     let selected = if entry.is_packed() { entry.sectors() } else { selection.sectors_of(list, id) };
+    let wrong = SectorSet::from_iter(facts.wrong_sectors(id).chain(late.within(entry.sectors())));
     let differing: &mut dyn Iterator<Item = SectorNumber> = match is_present {
-        true => &mut facts.wrong_sectors(id).filter(|sector| selected.contains(sector)),
+        true => &mut wrong.within(selected),
         false => &mut selected.iter(),
     };
     let mut in_holes =

@@ -150,7 +150,8 @@ impl<'a> Reporter<'a> {
 
     /// The finding on a verdict, with what has come of its repair.
     pub(super) fn finding(&self, target: &Target, verdict: &Verdict) -> Finding {
-        let mut finding = findings::of_verdict(&self.facts, target, verdict, self.lost());
+        let late = &self.outcome.failed_since_the_scan;
+        let mut finding = findings::of_verdict(&self.facts, target, verdict, self.lost(), late);
         finding.offset = self.offsets.of_file(verdict.id).get();
         // A dying disk may have lost more since the diagnosis.
         if finding.mendable && finding.has_lost_bytes() {
@@ -227,7 +228,8 @@ impl<'a> Reporter<'a> {
             let is_rebuilt = |&sector: &SectorNumber| {
                 !damage.of(id).flipped.contains(sector) && !self.lost().contains(sector)
             };
-            sectors.extend(self.facts.wrong_sectors(id).filter(is_rebuilt));
+            let late = self.outcome.failed_since_the_scan.within(self.facts.list[id].sectors());
+            sectors.extend(self.facts.wrong_sectors(id).chain(late).filter(is_rebuilt));
             in_holes += damage.filled_holes.get(&id).map_or(0, |filled| filled.iter().count());
         }
         (in_holes + sectors.within(selection.share.clone()).count()) as u64

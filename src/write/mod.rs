@@ -3,7 +3,7 @@
 mod data;
 mod protection;
 
-pub(crate) use data::outcome::{CopyOutcome, Outcome, Written};
+pub(crate) use data::outcome::{CopyOutcome, LateFailure, Outcome, Written};
 pub(crate) use data::output::Output;
 pub(crate) use data::plan::RepairPlan;
 pub(crate) use data::repair::{Repaired, Round, repair};

@@ -5,15 +5,18 @@ use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use super::contents::{Proven, fill, read_out};
-use super::outcome::CopyOutcome;
+use super::outcome::{CopyOutcome, LateFailure};
 use super::restore::{Placing, Restorer, concerns_one_entry, set_time_and_mode};
 use crate::diagnose::Obstacle;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Meter, Stage};
-use crate::recover::Reconstructor;
+use crate::recover::{Reconstructor, Recovery};
+use crate::scan::digest_at;
 use crate::sidecar::{EntryId, FileList};
-use crate::storage::{self, Access, Batch, DRAFT, Draft, Kind, Root, can_hold, name_from_bytes};
-use crate::units::{Bytes, UnitRange};
+use crate::storage::{
+    self, Access, Batch, DRAFT, Draft, Kind, Root, Stat, can_hold, name_from_bytes,
+};
+use crate::units::{Bytes, SectorNumber, UnitRange};
 
 /// Bytes go to a stream in pieces of this size.
 const PIECE_BYTES: usize = 1 << 20;
@@ -28,6 +31,8 @@ pub(crate) struct Output<'a> {
     meter: Meter<'a>,
     incomplete: Vec<EntryId>,
     failed: HashMap<EntryId, String>,
+    /// The entries that have been written, whole or not.
+    copied: Vec<EntryId>,
 }
 
 impl<'a> Output<'a> {
@@ -35,18 +40,38 @@ impl<'a> Output<'a> {
         let workspace = reconstructor.recovery.workspace;
         let list = &workspace.sidecar.list;
         let meter = workspace.job.meter(Stage::Writing, list.data_bytes());
-        Self { reconstructor, list, top, meter, incomplete: Vec::new(), failed: HashMap::new() }
-    }
-
-    pub(crate) fn into_outcome(self) -> CopyOutcome {
-        CopyOutcome {
-            incomplete: self.incomplete,
-            failed: self.failed,
-            lost: self.reconstructor.lost,
+        Self {
+            reconstructor,
+            list,
+            top,
+            meter,
+            incomplete: Vec::new(),
+            failed: HashMap::new(),
+            copied: Vec::new(),
         }
     }
 
+    pub(crate) fn into_outcome(mut self) -> Result<CopyOutcome> {
+        let failed_since_the_scan = self.reconstructor.failed_since_the_scan();
+        let mut failed_late = HashMap::new();
+        for &id in &self.copied {
+            let sectors = Vec::from_iter(failed_since_the_scan.within(self.list[id].sectors()));
+            if let Some(failure) = late_failure(&mut self.reconstructor, id, &sectors)? {
+                failed_late.insert(id, failure);
+            }
+        }
+        let Self { incomplete, failed, reconstructor, .. } = self;
+        Ok(CopyOutcome {
+            incomplete,
+            failed_late,
+            failed,
+            lost: reconstructor.lost,
+            failed_since_the_scan,
+        })
+    }
+
     fn note(&mut self, id: EntryId, proven: Proven) {
+        self.copied.push(id);
         if proven == Proven::NotAll {
             self.incomplete.push(id);
         }
@@ -175,6 +200,32 @@ impl<'a> Output<'a> {
         }
         paths
     }
+}
+
+/// What has happened to a file, given those of its `sectors` that have failed since the scan.
+fn late_failure(
+    reconstructor: &mut Reconstructor,
+    id: EntryId,
+    sectors: &[SectorNumber],
+) -> Result<Option<LateFailure>> {
+    let Recovery { workspace, scanner, .. } = reconstructor.recovery;
+    let entry = &workspace.sidecar.list[id];
+    let Some(file) = scanner.pairing.present(id).filter(|_| !sectors.is_empty()) else {
+        return Ok(None);
+    };
+    if sectors.iter().any(|&sector| reconstructor.is_unreadable(sector)) {
+        return Ok(Some(LateFailure::Unreadable));
+    }
+    // A small file shares its sectors, so the fault may lie in another.
+    if entry.is_packed() {
+        let meter = workspace.job.meter(Stage::Checking, entry.size);
+        let path = workspace.tree.path(file);
+        if digest_at(workspace, &path, entry.size, &meter)? == Some(entry.digest) {
+            return Ok(None);
+        }
+    }
+    let looks_the_same = workspace.tree.ensure(&workspace.root, file, Stat::looks_like).is_ok();
+    Ok(Some(if looks_the_same { LateFailure::Rotten } else { LateFailure::Edited }))
 }
 
 /// Removes all the files of an interrupted run at once. If that were done file by file, two names
