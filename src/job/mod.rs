@@ -3,7 +3,6 @@
 mod options;
 
 use std::hash::{BuildHasher, RandomState};
-use std::ops::Range;
 use std::sync::Mutex;
 
 pub use self::options::{Cancel, Options, Part, Progress, Stage};
@@ -12,10 +11,7 @@ use crate::codes::sector::Checker;
 use crate::error::{Error, ErrorKind, Result};
 pub(crate) use crate::mutex::held;
 use crate::storage::{Access, CAN_BYPASS_CACHE, SectorBuffer};
-use crate::units::{Bytes, Unit, UnitRange};
-
-/// The sectors that a thread reads at a time.
-const CHUNK: u64 = 256;
+use crate::units::Bytes;
 
 pub(crate) struct Job<'a> {
     pub(crate) options: &'a Options,
@@ -101,24 +97,25 @@ impl Meter<'_> {
     }
 }
 
-/// Hands `sectors` to all threads in chunks, in the order of the medium, each with a run to fill.
-pub(crate) fn in_chunks<T: Unit + Send + Sync>(
-    sectors: &[Range<T>],
-    work: impl Fn(Range<T>, &mut SectorBuffer) -> Result<()> + Sync,
+/// Hands `chunks` to all threads in their order, each with a blank buffer of `capacity` sectors.
+pub(crate) fn in_chunks<T: Send>(
+    chunks: impl Iterator<Item = T> + Send,
+    capacity: u64,
+    work: impl Fn(T, &mut SectorBuffer) -> Result<()> + Sync,
 ) -> Result<()> {
-    let chunks = Mutex::new(Some(sectors.iter().flat_map(|run| run.chunks(CHUNK))));
+    let mut chunks = chunks.peekable();
+    if chunks.peek().is_none() {
+        return Ok(());
+    }
+    let chunks = Mutex::new(Some(chunks));
     let next = || held(&chunks).as_mut()?.next();
     let each_thread = || {
-        // For bytes that are looked at once, a copy into the cache costs less than a mapping.
-        let mut run = SectorBuffer::new(CHUNK as usize);
+        let mut buffer = SectorBuffer::new(capacity as usize);
         while let Some(chunk) = next() {
-            work(chunk, &mut run).inspect_err(|_| *held(&chunks) = None)?;
-            run.clear();
+            work(chunk, &mut buffer).inspect_err(|_| *held(&chunks) = None)?;
+            buffer.clear();
         }
         Ok(())
     };
-    if sectors.iter().all(Range::is_empty) {
-        return Ok(());
-    }
     rayon::broadcast(|_| each_thread()).into_iter().collect()
 }

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Mutex;
 
+use super::chunks::{Chunk, MOST_SECTORS_IN_A_CHUNK, ScanPlan};
 use super::damage::Damage;
 use super::data_reader::{DataReader, Loaded};
 use super::file_reader::FileReader;
@@ -59,10 +60,20 @@ impl<'a> DataScan<'a> {
 
     /// `sectors` ascend.
     pub(super) fn run(&self, sectors: &[Range<SectorNumber>]) -> Result<()> {
-        in_chunks(sectors, |chunk, buffer| {
-            self.load(&chunk, buffer)?;
-            self.note(self.wrong_sectors(&chunk, buffer));
-            self.advance(Bytes::of_sectors(chunk.length()))
+        self.follow(&ScanPlan::new(self.data, sectors))
+    }
+
+    pub(super) fn follow(&self, plan: &ScanPlan) -> Result<()> {
+        in_chunks(plan.chunks(), MOST_SECTORS_IN_A_CHUNK, |Chunk { sectors, paging }, buffer| {
+            buffer.paging = paging;
+            let mut wrong = self.wrong_sectors(&sectors, buffer)?;
+            if buffer.failed() {
+                // A mapping that fails turns all to zeros. A plain read tells what is really there.
+                buffer.paging = None;
+                wrong = self.wrong_sectors(&sectors, buffer)?;
+            }
+            self.note(wrong);
+            self.advance(Bytes::of_sectors(sectors.length()))
         })
     }
 
@@ -80,8 +91,9 @@ impl<'a> DataScan<'a> {
     fn wrong_sectors(
         &self,
         chunk: &Range<SectorNumber>,
-        buffer: &SectorBuffer,
-    ) -> Vec<(SectorNumber, SectorState)> {
+        buffer: &mut SectorBuffer,
+    ) -> Result<Vec<(SectorNumber, SectorState)>> {
+        self.load(chunk, buffer)?;
         let Workspace { job, sidecar, .. } = self.workspace;
         let mut wrong = Vec::new();
         for (position, (sector, check)) in
@@ -92,7 +104,7 @@ impl<'a> DataScan<'a> {
                 state => wrong.push((sector, state)),
             }
         }
-        wrong
+        Ok(wrong)
     }
 }
 

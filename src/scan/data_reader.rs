@@ -144,6 +144,14 @@ impl<'a> DataReader<'a> {
         }
     }
 
+    /// The end of the large file that has `sector`, if all of that file can be mapped.
+    pub(super) fn end_of_mappable_file(&self, sector: SectorNumber) -> Option<SectorNumber> {
+        let id = self.list.large_file_at(sector).filter(|_| self.access == Access::Mapped)?;
+        let present = &self.tree[(self.locate)(id)?];
+        let is_mappable = !present.stat.has_holes && present.has_size_of(&self.list[id]);
+        is_mappable.then(|| self.list[id].sectors().end)
+    }
+
     /// Fills `content` with a sector of a large file, if that takes no wait for the medium. Says
     /// whether it did.
     pub(crate) fn read_cached(&self, sector: SectorNumber, content: &mut Sector) -> bool {

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
 
+use super::chunks::ScanPlan;
 use super::damage::{Damage, SidecarDamage};
 use super::data::{DataScan, UncheckedSums, scan_holes};
 use super::data_reader::{DataReader, Pairing};
@@ -123,7 +124,14 @@ impl<'a> Scanner<'a> {
         let count = total_length(&sectors) + total_length(&slots);
         let meter = job.meter(Stage::Checking, Bytes::of_sectors(count));
         let (damage, sums) = (&mut self.damage, &mut self.unchecked_sums);
-        DataScan::new(self.workspace, &self.data, &meter, damage, sums).run(&sectors)?;
+        let plan = ScanPlan::new(&self.data, &sectors);
+        let scan = DataScan::new(self.workspace, &self.data, &meter, damage, sums);
+        // Cached data leaves the disk idle. The sidecar is read next, and may well not be cached.
+        let early_slots = if plan.is_cached { slots.as_slice() } else { &[] };
+        let read_ahead = || {
+            early_slots.iter().for_each(|run| sidecar.medium().start_reading(Slot::offsets(run)))
+        };
+        rayon::join(read_ahead, || scan.follow(&plan)).1?;
         scan_sidecar(job, sidecar, &slots, &meter, &mut self.sidecar_damage)?;
         self.scanned_sectors = merged(self.scanned_sectors.drain(..).chain(sectors));
         self.scanned_slots = merged(self.scanned_slots.drain(..).chain(slots));

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use super::damage::SidecarDamage;
+use super::file_reader::WINDOW;
 use super::sector_state::SectorState;
 use crate::codes::erasure::Sector;
 use crate::codes::sector::Check;
@@ -47,8 +48,8 @@ struct SidecarScan<'a> {
 impl SidecarScan<'_> {
     /// Reads the wanted slots of `span` on all threads, and hands each chunk to `check`.
     fn read(&self, span: Range<Slot>, check: impl Fn(Range<Slot>, &[Sector]) + Sync) -> Result<()> {
-        let parts = Vec::from_iter(self.wanted.iter().map(|slots| overlap(slots, &span)));
-        in_chunks(&parts, |chunk, buffer| {
+        let chunks = self.wanted.iter().flat_map(|slots| overlap(slots, &span).chunks(WINDOW));
+        in_chunks(chunks, WINDOW, |chunk, buffer| {
             let count = chunk.length();
             let found = buffer.sectors_to_fill(0..count as usize);
             let unreadable = self.sidecar.pages.store.read(found, chunk.start);

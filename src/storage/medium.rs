@@ -150,6 +150,11 @@ impl Medium {
         os::stop_reading_ahead(&self.file);
     }
 
+    /// Has the system bring `range` into the page cache, and does not wait for that.
+    pub(crate) fn start_reading(&self, range: Range<Bytes>) {
+        os::start_reading(&self.file, range.get());
+    }
+
     /// The runs of `range` that may be mapped.
     pub(super) fn mappable_in(&self, range: Range<Bytes>) -> Vec<Range<Bytes>> {
         if self.access != Access::Mapped {

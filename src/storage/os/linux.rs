@@ -2,6 +2,7 @@
 
 use std::fs::{File, OpenOptions};
 use std::io::{self, IoSliceMut, Seek, SeekFrom};
+use std::num::NonZeroU64;
 use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
@@ -13,6 +14,7 @@ use rustix::fs::{Advice, FallocateFlags, RenameFlags, XattrFlags, fadvise, renam
 use rustix::io::{Errno, ReadWriteFlags, preadv2};
 
 use crate::storage::Cached;
+use crate::units::UnitRange;
 
 pub(crate) const CAN_BYPASS_CACHE: bool = true;
 const CAPABILITIES: &str = "security.capability";
@@ -51,6 +53,13 @@ pub(crate) fn forget_cached(file: &File) {
 
 pub(crate) fn stop_reading_ahead(file: &File) {
     let _ = fadvise(file, 0, None, Advice::Random);
+}
+
+pub(crate) fn start_reading(file: &File, range: Range<u64>) {
+    // The kernel takes only so much in one call.
+    for piece in range.chunks(1 << 20) {
+        let _ = fadvise(file, piece.start, NonZeroU64::new(piece.length()), Advice::WillNeed);
+    }
 }
 
 pub(crate) fn is_placeholder(_: &File) -> bool {

@@ -145,20 +145,12 @@ impl Mapping {
                 mapping.touch(page);
             }
             Paging::Strided => {
-                mapping.start_reading();
+                // This reads just the range.
+                super::start_reading(file, offset..offset + length as u64);
                 mapping.touch(page);
             }
         }
         (!mapping.failed()).then_some(mapping)
-    }
-
-    /// Has the kernel read just this range. It takes only so much of it in one call.
-    fn start_reading(&self) {
-        const BYTES_IN_A_CALL: usize = 1 << 20;
-        for start in (0..self.map.len()).step_by(BYTES_IN_A_CALL) {
-            let length = (self.map.len() - start).min(BYTES_IN_A_CALL);
-            let _ = self.map.advise_range(Advice::WillNeed, start, length);
-        }
     }
 
     /// Reads one byte in each `step`, which costs a third as much as `MADV_POPULATE_READ`. A prefetch

@@ -46,6 +46,8 @@ pub(crate) fn reopen_for_direct_writes(_: &File) -> Option<File> {
 
 pub(crate) fn stop_reading_ahead(_: &File) {}
 
+pub(crate) fn start_reading(_: &File, _: Range<u64>) {}
+
 pub(crate) fn start_writeback(_: &File, _: Range<u64>) {}
 
 pub(crate) fn share_blocks(_: &File, _: &File, _: Range<u64>) -> io::Result<()> {
