@@ -38,6 +38,7 @@ proptest! {
         backends::matrix(&input);
         if input[0] < 16 {
             backends::erasure(&input);
+            backends::sweep(&input);
         }
     }
 

@@ -1,13 +1,13 @@
 //! Every back end gives the bytes of the reference.
 
-use bitmend::Backend;
 use bitmend::codes::crc::{Crc, Model};
 use bitmend::codes::erasure::{ReedSolomon, SECTOR};
 use bitmend::codes::matrix::Matrix;
 use bitmend::codes::{Polynomial, bulk::BulkCode, cyclic::Cyclic, hamming::Hamming};
+use bitmend::{Backend, Options, Redundancy};
 
 use super::Choices;
-use super::files::noise;
+use super::files::{noise, put};
 
 pub fn agree<T: PartialEq>(what: &str, run: impl Fn(Backend) -> T) {
     let expected = run("reference".parse().unwrap());
@@ -164,5 +164,28 @@ pub fn errors(input: &[u8]) {
         assert!(result.is_ok() && data == good || 2 * most_wrong + lost.len() > count);
         assert!(result.is_ok() || data == found);
         data
+    });
+}
+
+/// The sweep, in which the checks and the parity are computed side by side, writes the same sidecar.
+pub fn sweep(input: &[u8]) {
+    let mut choices = Choices(input);
+    let home = tempfile::tempdir().unwrap();
+    let (data, sidecar) = (home.path().join("data"), home.path().join("data.mend"));
+    for name in 0..=choices.below(4) {
+        let mut bytes = noise(choices.below(1 << 20) >> choices.below(12), name as u64);
+        let zeros = choices.below(bytes.len());
+        bytes[..zeros].fill(0);
+        put(data.join(name.to_string()), &bytes);
+    }
+    let mut options = Options::default();
+    options.redundancy = Redundancy::from_percent(1.0 + choices.below(100) as f64).unwrap();
+    (options.threads, options.no_mmap) = (1 + choices.below(3), choices.flag());
+    options.force = true;
+    agree("the sidecar", |backend| {
+        let mut options = options.clone();
+        options.backend = backend;
+        bitmend::protect(&data, &options).unwrap();
+        std::fs::read(&sidecar).unwrap()
     });
 }

@@ -1,5 +1,6 @@
 //! Every operation under a failure at each of its reads, writes and syncs in turn.
 
+mod costs;
 mod growth;
 mod reads;
 mod rules;
