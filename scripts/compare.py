@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Installs the peers on Debian, and compares bitmend with them. Prints Markdown tables.
 
-usage: scripts/compare.py [warm] [photos] [cold] [damage] [nand] [kernels]      (default: all)
+usage: scripts/compare.py [warm] [large] [photos] [cold] [damage] [nand] [kernels]      (default: all)
 
 `warm` also draws docs/performance.svg.
 """
@@ -25,6 +25,8 @@ from measure import (
     TARGET,
     Command,
     Timing,
+    anonymous_mib,
+    bring_into_cache,
     damage,
     evict,
     install,
@@ -40,7 +42,8 @@ ROUNDS = int(os.environ.get("ROUNDS", "7"))
 # par2's default, and the count at which about the most recovery blocks fit beside its index.
 PAR2_BLOCKS = (2000, 16384)
 TURBO = "par2cmdline-turbo"
-COLUMNS = ("bitmend", "peak", "peer", "its time", "its peak", "bitmend is", "with AVX2 alone")
+MEMORY = "anonymous, resident MiB"
+COLUMNS = ("bitmend", MEMORY, "peer", "its time", MEMORY, "bitmend is", "with AVX2 alone")
 
 
 def from_pypi(package: str) -> Path:
@@ -78,21 +81,26 @@ def par3(job: str, block: int = 5244 << 10, count: int = 10) -> Command:
     return ["sh", "-c", "; ".join(steps), f"par3 {job}"]
 
 
-def has_avx2() -> bool:
-    return "avx2" in Path("/proc/cpuinfo").read_text()
+def has_more_than_avx2() -> bool:
+    return "avx512" in Path("/proc/cpuinfo").read_text()
 
 
 def compare(
     name: str, ours: Command, peers: dict[str, Command], prepare: Callable[[Command], None]
 ) -> list[Timing]:
     """Prints a row for each peer. Gives the time of bitmend, and then theirs."""
-    back_ends = [ours, [*ours, "--backend", "avx2"]] if has_avx2() else [ours]
+
+    def memory(command: Command, timing: Timing) -> str:
+        prepare(command)
+        return f"{anonymous_mib(command)}, {timing.peak_mib}"
+
+    back_ends = [ours, [*ours, "--backend", "avx2"]] if has_more_than_avx2() else [ours]
     timings = race([*peers.values(), *back_ends], ROUNDS, prepare)
     best, *held_back = timings[len(peers) :]
-    for peer, timing in zip(peers, timings, strict=False):
-        with_avx2 = f"{timing.over(held_back[0]):.2f}x" if held_back else "skipped: no AVX2"
-        own = f"{best.median:.3f} s", f"{best.peak_mib} MiB"
-        theirs = f"{timing.median:.2f} s", f"{timing.peak_mib} MiB"
+    own = f"{best.median:.3f} s", memory(ours, best)
+    for (peer, command), timing in zip(peers.items(), timings, strict=False):
+        with_avx2 = f"{timing.over(held_back[0]):.2f}x" if held_back else "skipped: no AVX-512"
+        theirs = f"{timing.median:.2f} s", memory(command, timing)
         row(name, *own, peer, *theirs, f"{timing.over(best):.2f}x", with_avx2)
     return [best, *timings[: len(peers)]]
 
@@ -114,9 +122,19 @@ def unprotect(command: Command) -> None:
 
 
 def warm() -> None:
-    noise("data", 1024)
+    chart(one_file(1))
+
+
+def large() -> None:
+    """A file of four groups."""
+    one_file(4)
+
+
+def one_file(gib: int) -> list[tuple[str, list[float]]]:
+    """Gives the times of bitmend, par3-rs and turbo for each job."""
+    noise("data", gib << 10)
     bars: list[tuple[str, list[float]]] = []
-    table("1 GiB, warm", *COLUMNS)
+    table(f"{gib} GiB, warm", *COLUMNS)
     for name, flips, hole in [
         ("protect", 0, 0),
         ("verify", 0, 0),
@@ -130,18 +148,19 @@ def warm() -> None:
             remove("data.1")
             if flips or hole:
                 damage("data", flips=flips, hole=hole)
+            bring_into_cache("data")
 
         # par2 repairs into a new file with a new time, which bitmend would take for an edit.
         ours, theirs = commands(job, turbo())
         others: dict[str, Command] = {} if job == "repair" else {"cat": ["cat", "data"]}
         others |= {"b3sum": ["b3sum", "data"]} if job == "verify" else {}
-        peers = {"par3-rs": par3(job), TURBO: theirs, **others}
+        peers = {"par3-rs": par3(job, block=gib * 5244 << 10), TURBO: theirs, **others}
         timings = compare(name, [*ours, *["--force"] * (job == "repair")], peers, prepare)
         bars.append((name, [timing.median for timing in timings[:3]]))
     print(
         f"\nSidecar: {size('data.mend') / size('data'):.2%}. par2 files: {size('data.*par2') / size('data'):.2%}."
     )
-    chart(bars)
+    return bars
 
 
 def chart(bars: list[tuple[str, list[float]]]) -> None:
@@ -195,6 +214,7 @@ def photos() -> None:
             if job == "repair":
                 remove("in/1[05]0.bin")
                 remove("out/*")
+            bring_into_cache("in/*")
 
         peers: dict[str, Command] = {
             "par3-rs": ["sh", "-c", par3_step(job, 512 << 10, 103)],
@@ -292,6 +312,7 @@ def kernels() -> None:
 def main() -> None:
     parts = {
         "warm": warm,
+        "large": large,
         "photos": photos,
         "cold": cold,
         "damage": damage_survived,

@@ -3,13 +3,14 @@
 import mmap
 import os
 import random
+import re
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,6 +27,7 @@ Command = Sequence[str]
 class Timing:
     seconds: list[float]
     peak_mib: int
+    """The peak of the resident set, which counts the mapped pages of the cache too."""
 
     @property
     def median(self) -> float:
@@ -71,6 +73,29 @@ def race(
     return timings
 
 
+def anonymous_mib(command: Command) -> int:
+    """The peak of the memory that a command and its children do not share with the page cache.
+
+    It is sampled, which takes time, so this is a run of its own.
+    """
+    peak = 0
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            with suppress(OSError):
+                peak = max(peak, anonymous_kib_now(process.pid))
+            time.sleep(0.001)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return peak // 1024
+
+
+def anonymous_kib_now(pid: int) -> int:
+    status = Path(f"/proc/{pid}/status").read_text()
+    own = sum(int(kib) for kib in re.findall(r"RssAnon:\s*(\d+)", status))
+    children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    return own + sum(anonymous_kib_now(int(child)) for child in children)
+
+
 def table(*headings: str) -> None:
     print()
     row(*headings)
@@ -91,6 +116,11 @@ def noise(path: str, mib: int) -> None:
 def remove(pattern: str) -> None:
     for path in Path().glob(pattern):
         path.unlink()
+
+
+def bring_into_cache(pattern: str) -> None:
+    """Some systems drop pages that have lain idle, as they do while a slow peer runs."""
+    subprocess.run(["cat", *Path().glob(pattern)], check=True, stdout=subprocess.DEVNULL)
 
 
 def evict(pattern: str) -> None:
