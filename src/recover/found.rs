@@ -15,7 +15,7 @@ use crate::workspace::{PresentId, Workspace};
 
 /// Names one of the sources of a [`Found`].
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct SourceId(usize);
+pub(super) struct SourceId(pub(super) u32);
 
 /// A byte of one of the sources.
 #[derive(Clone, Copy, PartialEq)]
@@ -57,7 +57,7 @@ pub(crate) struct Found {
 impl Found {
     /// The id that the next source to be added will get.
     pub(super) fn next_source_id(&self) -> SourceId {
-        SourceId(self.sources.len())
+        SourceId(self.sources.len() as u32)
     }
 
     pub(super) fn add_source(&mut self, source: Source) -> SourceId {
@@ -67,7 +67,7 @@ impl Found {
     }
 
     pub(super) fn source(&self, id: SourceId) -> &Source {
-        &self.sources[id.0]
+        &self.sources[id.0 as usize]
     }
 
     /// Notes that `sector` stands at `place`.

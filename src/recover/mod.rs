@@ -10,7 +10,7 @@
 //! | `rescue` | chooses the files that are searched for lost sectors, and their order |
 //! | `candidates` | the parts of the data's own files that are worth a search |
 //! | `sources` | a file that may hold lost sectors |
-//! | `search`, `windows` | look for the sectors of large files in a source, by their CRC |
+//! | `search`, `wanted_crcs`, `windows` | look for the sectors of large files in a source, by their CRC |
 //! | `small_files` | looks for copies of small files |
 //! | `found` | where the searches have found what |
 //! | `rebuild`, `sound_rows` | sum the sound rows of the stripes that are to be rebuilt, and load them for that |
@@ -42,6 +42,7 @@ mod sound_rows;
 mod sources;
 mod spool;
 mod trial;
+mod wanted_crcs;
 mod windows;
 
 pub(crate) use deep::prove;

@@ -7,24 +7,19 @@ use std::path::PathBuf;
 
 use super::candidates::{Candidates, Reach};
 use super::found::{Found, Place, SourceId};
-use super::search::{Haystack, SectorSearch};
+use super::search::{CHECKS_AT_A_TIME, Haystack, SectorSearch};
 use super::small_files::SmallFileSearch;
 use super::sources::{Origin, Source};
 use super::windows::Stride;
 use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::Stage;
-use crate::scan::{Damage, Pairing};
+use crate::scan::{Damage, Pairing, SectorSet};
 use crate::sidecar::EntryId;
 
 use crate::storage::{Access, Kind, Medium};
 use crate::units::{Bytes, SectorNumber, UnitRange, overlap};
 use crate::workspace::{PresentId, Workspace};
-
-/// So many sectors are looked for at once, which bounds the memory.
-const SECTORS_PER_BATCH: usize = 1 << 20;
-/// How many checks are fetched from the sidecar at a time.
-const CHECKS_AT_A_TIME: u64 = 4096;
 
 /// Where to look, from the cheap places to the dear ones.
 #[derive(Clone, Copy, PartialEq)]
@@ -45,48 +40,36 @@ pub(super) struct Rescue<'a> {
 }
 
 /// What is looked for in one pass over the sources.
-struct Batch<'a> {
+struct Wanted<'a> {
     sectors: SectorSearch<'a>,
     small_files: SmallFileSearch,
+}
+
+impl Wanted<'_> {
+    fn is_complete(&self) -> bool {
+        self.sectors.is_complete() && self.small_files.is_complete()
+    }
 }
 
 impl Rescue<'_> {
     /// Adds what it finds to `found`. The sectors of large files among that are no longer erased.
     pub(super) fn run(&mut self, effort: Effort) -> Result<()> {
         // A small file is only ever found whole, so a search at other offsets adds nothing.
-        let mut small_files = match effort {
+        let small_files = match effort {
             Effort::Offered | Effort::Folder => self.wanted_small_files(),
             Effort::Shifted => SmallFileSearch::default(),
         };
-        let mut next_sector = SectorNumber(0);
-        loop {
-            let sectors = self.erased_sectors_of_large_files(next_sector);
-            if sectors.is_empty() && small_files.is_complete() {
-                return Ok(());
-            }
-            if let Some(&last) = sectors.last() {
-                next_sector = last + 1;
-            }
-            let mut batch = Batch {
-                sectors: SectorSearch::new(self.workspace, sectors),
-                // All small files go with the first batch.
-                small_files: std::mem::take(&mut small_files),
-            };
-            self.search(effort, &mut batch)?;
-            let found_sectors = batch.sectors.resolve(self.found)?;
-            self.note_as_found(&found_sectors);
+        let sectors = SectorSearch::new(self.workspace, &self.damage.erased)?;
+        let mut wanted = Wanted { sectors, small_files };
+        if wanted.is_complete() {
+            return Ok(());
         }
-    }
-
-    /// The next batch of them, from `first_sector` on.
-    fn erased_sectors_of_large_files(&self, first_sector: SectorNumber) -> Vec<SectorNumber> {
-        let list = &self.workspace.sidecar.list;
-        self.damage
-            .erased
-            .within(first_sector..SectorNumber(u64::MAX))
-            .filter(|&sector| list.large_file_at(sector).is_some())
-            .take(SECTORS_PER_BATCH)
-            .collect()
+        self.search(effort, &mut wanted)?;
+        for &id in &wanted.sectors.owners {
+            let sectors = wanted.sectors.resolve(id, &self.damage.erased, self.found)?;
+            self.note_as_found(id, &sectors);
+        }
+        Ok(())
     }
 
     fn wanted_small_files(&self) -> SmallFileSearch {
@@ -112,25 +95,21 @@ impl Rescue<'_> {
 
     /// A sector that was found in its own file counts as shifted. So does one from the stage, where
     /// an interrupted repair put what it had found.
-    fn note_as_found(&mut self, sectors: &[SectorNumber]) {
+    fn note_as_found(&mut self, id: EntryId, sectors: &SectorSet) {
         let Workspace { root, sidecar, tree, .. } = self.workspace;
-        let owner = |sector: &SectorNumber| sidecar.list.large_file_at(*sector);
-        for of_one_file in sectors.chunk_by(|one, next| owner(one) == owner(next)) {
-            let Some(id) = owner(&of_one_file[0]) else { continue };
-            let file = self.pairing.present(id);
-            let own_file = LazyCell::new(|| root.open(&tree.path(file?), Access::Read).ok());
-            for &sector in of_one_file {
-                self.damage.erased.remove(sector);
-                let Some(place) = self.found.place(sector) else { continue };
-                // A search stops at its first find, which may be in a twin that is shifted alike.
-                let has_moved = place.offset != sidecar.list[id].bytes_in(sector).start;
-                let has_it_too = |medium| self.holds(medium, sector, place.offset);
-                let is_shifted = self.is_own_file(place.source, id)
-                    || self.found.source(place.source).origin == Origin::Stage
-                    || has_moved && own_file.as_ref().is_some_and(has_it_too);
-                if is_shifted {
-                    self.damage.shifted.insert(sector);
-                }
+        let file = self.pairing.present(id);
+        let own_file = LazyCell::new(|| root.open(&tree.path(file?), Access::Read).ok());
+        for sector in sectors.iter() {
+            self.damage.erased.remove(sector);
+            let Some(place) = self.found.place(sector) else { continue };
+            // A search stops at its first find, which may be in a twin that is shifted alike.
+            let has_moved = place.offset != sidecar.list[id].bytes_in(sector).start;
+            let has_it_too = |medium| self.holds(medium, sector, place.offset);
+            let is_shifted = self.is_own_file(place.source, id)
+                || self.found.source(place.source).origin == Origin::Stage
+                || has_moved && own_file.as_ref().is_some_and(has_it_too);
+            if is_shifted {
+                self.damage.shifted.insert(sector);
             }
         }
     }
@@ -152,30 +131,35 @@ impl Rescue<'_> {
             || tree[file].stat.links > 1 && tree[file].stat.inode == tree[other].stat.inode
     }
 
-    fn search(&mut self, effort: Effort, batch: &mut Batch) -> Result<()> {
+    fn search(&mut self, effort: Effort, wanted: &mut Wanted) -> Result<()> {
         match effort {
             Effort::Offered => {
                 if let Some(stage) = Source::stage(self.workspace)
-                    && self.search_copy(stage, Stride::Sectors, batch)?.is_break()
+                    && self.search_copy(stage, Stride::Sectors, wanted)?.is_break()
                 {
                     return Ok(());
                 }
-                self.search_named_copies(Stride::Sectors, batch)
+                self.search_named_copies(Stride::Sectors, wanted)
             }
             Effort::Folder => {
-                self.find_twins(batch)?;
-                self.search_own_files(Reach::WholeFolder, Stride::Sectors, batch)
+                self.find_twins(wanted)?;
+                self.search_own_files(Reach::WholeFolder, Stride::Sectors, wanted)
             }
             Effort::Shifted => {
-                self.search_own_files(Reach::Owners, Stride::Bytes, batch)?;
-                self.search_named_copies(Stride::Bytes, batch)
+                self.search_own_files(Reach::Owners, Stride::Bytes, wanted)?;
+                self.search_named_copies(Stride::Bytes, wanted)
             }
         }
     }
 
-    fn search_own_files(&mut self, reach: Reach, stride: Stride, batch: &mut Batch) -> Result<()> {
+    fn search_own_files(
+        &mut self,
+        reach: Reach,
+        stride: Stride,
+        wanted: &mut Wanted,
+    ) -> Result<()> {
         let workspace = self.workspace;
-        let owners = batch.sectors.owners();
+        let owners = wanted.sectors.owners.clone();
         let candidates =
             Candidates { workspace, pairing: self.pairing, damage: self.damage, owners, reach }
                 .list();
@@ -183,15 +167,15 @@ impl Rescue<'_> {
         let meter = workspace.job.meter(Stage::Searching, total_bytes);
         for candidate in candidates {
             let haystack = candidate.into_haystack(workspace);
-            batch.small_files.try_source(workspace, &haystack.source, self.found);
-            batch.sectors.look_through(haystack, stride, self.found, &meter)?;
+            wanted.small_files.try_source(workspace, &haystack.source, self.found);
+            wanted.sectors.look_through(haystack, stride, self.found, &meter)?;
         }
         Ok(())
     }
 
-    fn search_named_copies(&mut self, stride: Stride, batch: &mut Batch) -> Result<()> {
+    fn search_named_copies(&mut self, stride: Stride, wanted: &mut Wanted) -> Result<()> {
         for copy in &self.workspace.job.options.from {
-            Source::each_in(copy, &mut |source| self.search_copy(source, stride, batch))?;
+            Source::each_in(copy, &mut |source| self.search_copy(source, stride, wanted))?;
         }
         Ok(())
     }
@@ -201,20 +185,20 @@ impl Rescue<'_> {
         &mut self,
         source: Source,
         stride: Stride,
-        batch: &mut Batch,
+        wanted: &mut Wanted,
     ) -> Result<ControlFlow<()>> {
         let workspace = self.workspace;
-        batch.small_files.try_source(workspace, &source, self.found);
-        if !batch.sectors.is_complete() {
+        wanted.small_files.try_source(workspace, &source, self.found);
+        if !wanted.sectors.is_complete() {
             let meter = workspace.job.meter(Stage::Searching, source.size);
             // If the sidecar covers a single file, any copy is meant as a copy of that.
             let is_folder = workspace.sidecar.list[EntryId::ROOT].kind == Kind::Folder;
             let version_of = if is_folder { None } else { Some(EntryId::ROOT) };
             let whole_file = Bytes::ZERO..source.size;
             let haystack = Haystack { source, version_of, byte_ranges: vec![whole_file] };
-            batch.sectors.look_through(haystack, stride, self.found, &meter)?;
+            wanted.sectors.look_through(haystack, stride, self.found, &meter)?;
         }
-        if batch.sectors.is_complete() && batch.small_files.is_complete() {
+        if wanted.is_complete() {
             return Ok(ControlFlow::Break(()));
         }
         Ok(ControlFlow::Continue(()))
@@ -222,16 +206,16 @@ impl Rescue<'_> {
 
     /// A twin is a sector or a small file that was recorded with the same content as a lost one.
     /// The checks and digests in the sidecar say where twins are, so nothing else has to be read.
-    fn find_twins(&mut self, batch: &mut Batch) -> Result<()> {
+    fn find_twins(&mut self, wanted: &mut Wanted) -> Result<()> {
         let workspace = self.workspace;
         let list = &workspace.sidecar.list;
         for id in list.ids().filter(|&id| list[id].size > Bytes::ZERO) {
             let Some(file) = self.pairing.present(id) else { continue };
             if !list[id].is_packed() {
-                self.find_twin_sectors(id, file, &batch.sectors)?;
-            } else if batch.small_files.wants_content_of(&list[id]) {
+                self.find_twin_sectors(id, file, &wanted.sectors)?;
+            } else if wanted.small_files.wants_content_of(&list[id]) {
                 let source = Source::present(workspace, file);
-                batch.small_files.try_source(workspace, &source, self.found);
+                wanted.small_files.try_source(workspace, &source, self.found);
             }
         }
         Ok(())
@@ -255,7 +239,7 @@ impl Rescue<'_> {
             workspace.job.proceed()?;
             for (sector, check) in sectors.iter().zip(workspace.sidecar.checks(sectors)) {
                 let Some(check) = check else { continue };
-                if !search.lacks(check.crc()) || self.damage.of(id).erased.contains(sector) {
+                if !search.crcs.lacks(check.crc()) || self.damage.of(id).erased.contains(sector) {
                     continue;
                 }
                 let source = *source_id
@@ -266,7 +250,7 @@ impl Rescue<'_> {
                 let mut content =
                     self.found.read(workspace, place, bytes.end - bytes.start).unwrap_or(BLANK);
                 if workspace.job.checker.confirm(&mut content, &check).is_some() {
-                    search.offer(check.crc(), place);
+                    search.crcs.offer(check.crc(), place);
                 }
             }
         }

@@ -6,22 +6,24 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
 use super::found::{Found, Place, SourceId};
 use super::sources::Source;
-use super::windows::{Lookup, Stride};
+use super::wanted_crcs::WantedCrcs;
+use super::windows::Stride;
 use crate::codes::sector::Check;
 use crate::error::Result;
 use crate::job::Meter;
-use crate::sidecar::{Entry, EntryId};
+use crate::scan::{SectorSet, ranges};
+use crate::sidecar::{Entry, EntryId, Sidecar};
 use crate::storage::{Holes, Medium};
 use crate::units::{Bytes, SectorNumber, UnitRange};
 use crate::workspace::Workspace;
 
+/// How many checks are fetched from the sidecar at a time.
+pub(super) const CHECKS_AT_A_TIME: u64 = 4096;
 /// A source is handed to the threads in pieces of this size.
 const PIECE_BYTES: Bytes = Bytes(1 << 20);
 /// A file is tried in place in so many sources of its size, and such a source for so many files.
@@ -58,118 +60,42 @@ impl Alignment {
     }
 }
 
-/// A bitmap that rules out most CRCs without a look into a hash map. It has at least 64 bits for
-/// each wanted CRC, of which one is set.
-struct CrcFilter {
-    /// Their count is a power of two.
-    words: Vec<u64>,
-}
-
-impl CrcFilter {
-    fn new(crcs: impl ExactSizeIterator<Item = u64>) -> Self {
-        let mut filter = Self { words: vec![0; crcs.len().next_power_of_two()] };
-        for crc in crcs {
-            let word = filter.word_of(crc);
-            filter.words[word] |= 1 << Self::bit_of(crc);
-        }
-        filter
-    }
-
-    #[inline]
-    fn may_contain(&self, crc: u64) -> bool {
-        (self.words[self.word_of(crc)] >> Self::bit_of(crc)) & 1 == 1
-    }
-
-    #[inline]
-    fn word_of(&self, crc: u64) -> usize {
-        (crc / u64::from(u64::BITS)) as usize & (self.words.len() - 1)
-    }
-
-    #[inline]
-    fn bit_of(crc: u64) -> u64 {
-        crc % u64::from(u64::BITS)
-    }
-}
-
-/// A search for some sectors of large files, all at once.
+/// A search for the erased sectors of large files, all at once.
 pub(super) struct SectorSearch<'a> {
     workspace: &'a Workspace<'a>,
-    /// In ascending order.
-    wanted: Vec<WantedSector>,
-    /// Where each wanted CRC was first met. One find so serves all the sectors that are alike.
-    places: HashMap<u64, OnceLock<Place>>,
-    filter: CrcFilter,
-    /// How many of the `places` are not known yet.
-    lacking_count: AtomicUsize,
-    /// The files that the wanted sectors belong to.
+    pub(super) crcs: WantedCrcs,
+    /// The files that the wanted sectors belong to, in ascending order.
+    pub(super) owners: Vec<EntryId>,
     owners_by_size: HashMap<Bytes, Vec<EntryId>>,
     /// For each file, how it may line up with sources that are likely to be versions of it.
     likely_alignments: HashMap<EntryId, Vec<Alignment>>,
 }
 
 impl<'a> SectorSearch<'a> {
-    /// `sectors` are ascending. Those whose check is lost are left out, as nothing could confirm them.
-    pub(super) fn new(workspace: &'a Workspace, sectors: Vec<SectorNumber>) -> Self {
+    /// Only a check that the sidecar really holds takes up memory, whatever sizes it claims.
+    pub(super) fn new(workspace: &'a Workspace, erased: &SectorSet) -> Result<Self> {
         let list = &workspace.sidecar.list;
-        let mut wanted = Vec::new();
-        for sector in sectors {
-            if let Some(check) = workspace.sidecar.check(sector) {
-                wanted.push(WantedSector { sector, check });
+        let mut crcs = Vec::new();
+        let mut owners = Vec::new();
+        let mut owners_by_size = HashMap::<_, Vec<_>>::new();
+        for id in list.ids().filter(|&id| !list[id].is_packed() && list.holder(id) == id) {
+            let count_before = crcs.len();
+            for wanted in wanted_in(&workspace.sidecar, erased, id) {
+                workspace.job.proceed()?;
+                crcs.push(wanted.check.crc());
+            }
+            if crcs.len() > count_before {
+                owners.push(id);
+                owners_by_size.entry(list[id].size).or_default().push(id);
             }
         }
-        let places: HashMap<_, _> =
-            wanted.iter().map(|wanted| (wanted.check.crc(), OnceLock::new())).collect();
-        let mut owners =
-            Vec::from_iter(wanted.iter().filter_map(|one| list.large_file_at(one.sector)));
-        owners.dedup();
-        let mut owners_by_size = HashMap::<_, Vec<_>>::new();
-        for id in owners {
-            owners_by_size.entry(list[id].size).or_default().push(id);
-        }
-        Self {
-            workspace,
-            wanted,
-            filter: CrcFilter::new(places.keys().copied()),
-            lacking_count: AtomicUsize::new(places.len()),
-            places,
-            owners_by_size,
-            likely_alignments: HashMap::new(),
-        }
+        let crcs = WantedCrcs::new(crcs);
+        Ok(Self { workspace, crcs, owners, owners_by_size, likely_alignments: HashMap::new() })
     }
 
     /// Whether every wanted CRC has been met.
     pub(super) fn is_complete(&self) -> bool {
-        self.lacking_count.load(Relaxed) == 0
-    }
-
-    /// The files that the wanted sectors belong to, in ascending order.
-    pub(super) fn owners(&self) -> Vec<EntryId> {
-        let mut owners = Vec::from_iter(self.owners_by_size.values().flatten().copied());
-        owners.sort();
-        owners
-    }
-
-    #[inline]
-    fn wants(&self, crc: u64) -> bool {
-        self.filter.may_contain(crc) && self.places.contains_key(&crc)
-    }
-
-    /// Whether a sector with this CRC is wanted, and has not been met yet.
-    pub(super) fn lacks(&self, crc: u64) -> bool {
-        self.wants(crc) && self.places[&crc].get().is_none()
-    }
-
-    /// Takes note of `place` if a sector with this CRC is lacking.
-    #[inline]
-    pub(super) fn offer(&self, crc: u64, place: Place) -> Lookup {
-        if !self.wants(crc) {
-            return Lookup::Miss;
-        }
-        let is_first_find = self.places[&crc].set(place).is_ok();
-        if is_first_find {
-            self.lacking_count.fetch_sub(1, Relaxed);
-        }
-        Lookup::Hit
+        self.crcs.lacking_count() == 0
     }
 
     /// The first step, for one source. It is added to `found` if it gave something or is likely to.
@@ -183,7 +109,7 @@ impl<'a> SectorSearch<'a> {
         let Haystack { source, version_of, byte_ranges } = haystack;
         let Some(medium) = source.open(self.workspace) else { return Ok(()) };
         let source_id = found.next_source_id();
-        let lacking_before = self.lacking_count.load(Relaxed);
+        let lacking_before = self.crcs.lacking_count();
         pieces_of(&medium, &byte_ranges, self.workspace.holes()).par_bridge().try_for_each_init(
             Vec::new,
             |bytes, piece| {
@@ -191,7 +117,7 @@ impl<'a> SectorSearch<'a> {
                 meter.advance(piece.end - piece.start)
             },
         )?;
-        let mut is_of_use = self.lacking_count.load(Relaxed) < lacking_before;
+        let mut is_of_use = self.crcs.lacking_count() < lacking_before;
         for id in self.files_that_it_may_be(version_of, source.size) {
             if self.has_room_for_a_version(id) {
                 self.add_likely_version(id, source_id, source.size);
@@ -221,7 +147,7 @@ impl<'a> SectorSearch<'a> {
         // Bytes that cannot be read come as zeros, and the rest may still hold a wanted sector.
         medium.read(bytes, piece.start);
         stride.try_windows(&self.workspace.job.checker, bytes, |crc, offset_in_piece| {
-            self.offer(
+            self.crcs.offer(
                 crc,
                 Place { source, offset: piece.start + Bytes::from_usize(offset_in_piece) },
             )
@@ -254,58 +180,44 @@ impl<'a> SectorSearch<'a> {
         alignments.dedup();
     }
 
-    /// The second step. Adds to `found` the sectors that were met, and those that their neighbours
-    /// lead to. The result lists both kinds.
-    pub(super) fn resolve(&self, found: &mut Found) -> Result<Vec<SectorNumber>> {
-        let list = &self.workspace.sidecar.list;
-        let mut resolved = Vec::new();
-        for of_one_file in self
-            .wanted
-            .chunk_by(|a, b| list.large_file_at(a.sector) == list.large_file_at(b.sector))
-        {
-            if let Some(id) = list.large_file_at(of_one_file[0].sector) {
-                self.resolve_file(id, of_one_file, found, &mut resolved)?;
-            }
+    /// The second step, for one of the owners. Adds to `found` those of its `erased` sectors that
+    /// were met, and those that their neighbours lead to. The result has both kinds.
+    pub(super) fn resolve(
+        &self,
+        id: EntryId,
+        erased: &SectorSet,
+        found: &mut Found,
+    ) -> Result<SectorSet> {
+        let sidecar = &self.workspace.sidecar;
+        let entry = &sidecar.list[id];
+        let likely = self.likely_alignments.get(&id).map_or(&[][..], Vec::as_slice);
+        let mut resolved = SectorSet::default();
+        // The alignment of the last sector that was resolved.
+        let mut behind = None;
+        // This runs ahead, to the next sector that the first step has met.
+        let mut met = wanted_in(sidecar, erased, id)
+            .filter_map(|wanted| Some((wanted.sector, self.where_met(entry, &wanted)?)))
+            .peekable();
+        for wanted in wanted_in(sidecar, erased, id) {
+            self.workspace.job.proceed()?;
+            while met.next_if(|&(sector, _)| sector <= wanted.sector).is_some() {}
+            let ahead = met.peek().map(|&(_, alignment)| alignment);
+            let mut guesses = behind.into_iter().chain(ahead).chain(likely.iter().copied());
+            let alignment = match self.where_met(entry, &wanted) {
+                Some(alignment) => Some(alignment),
+                None => guesses.find(|&guess| self.stands_at(entry, &wanted, guess, found)),
+            };
+            let Some(alignment) = alignment else { continue };
+            found.insert(wanted.sector, alignment.place_of(entry.bytes_in(wanted.sector).start));
+            resolved.insert(wanted.sector);
+            behind = Some(alignment);
         }
         Ok(resolved)
     }
 
-    fn resolve_file(
-        &self,
-        id: EntryId,
-        sectors: &[WantedSector],
-        found: &mut Found,
-        resolved: &mut Vec<SectorNumber>,
-    ) -> Result<()> {
-        let entry = &self.workspace.sidecar.list[id];
-        let likely = self.likely_alignments.get(&id).map_or(&[][..], Vec::as_slice);
-        // The alignment of the last sector that was resolved.
-        let mut behind = None;
-        // The position in `sectors` of the next one that the first step has met.
-        let mut next_met = 0;
-        for (position, wanted) in sectors.iter().enumerate() {
-            self.workspace.job.proceed()?;
-            next_met = next_met.max(position);
-            while next_met < sectors.len() && self.where_met(entry, &sectors[next_met]).is_none() {
-                next_met += 1;
-            }
-            let ahead = sectors.get(next_met).and_then(|next| self.where_met(entry, next));
-            let mut guesses = behind.into_iter().chain(ahead).chain(likely.iter().copied());
-            let alignment = match self.where_met(entry, wanted) {
-                Some(alignment) => Some(alignment),
-                None => guesses.find(|&guess| self.stands_at(entry, wanted, guess, found)),
-            };
-            let Some(alignment) = alignment else { continue };
-            found.insert(wanted.sector, alignment.place_of(entry.bytes_in(wanted.sector).start));
-            resolved.push(wanted.sector);
-            behind = Some(alignment);
-        }
-        Ok(())
-    }
-
     /// How the file lines up with the source in which the first step met this sector of it.
     fn where_met(&self, entry: &Entry, wanted: &WantedSector) -> Option<Alignment> {
-        let place = self.places[&wanted.check.crc()].get()?;
+        let place = self.crcs.place_of(wanted.check.crc())?;
         let offset_in_file = entry.bytes_in(wanted.sector).start;
         let shift_bytes = place.offset.get().wrapping_sub(offset_in_file.get());
         Some(Alignment { source: place.source, shift_bytes })
@@ -329,6 +241,19 @@ impl<'a> SectorSearch<'a> {
         };
         self.workspace.job.checker.confirm(&mut content, &wanted.check).is_some()
     }
+}
+
+/// Those of the `sectors` that lie in the file `id`, in ascending order. Any whose check is lost is
+/// left out, as nothing could confirm it.
+fn wanted_in(
+    sidecar: &Sidecar,
+    sectors: &SectorSet,
+    id: EntryId,
+) -> impl Iterator<Item = WantedSector> {
+    let runs = ranges(sectors.within(sidecar.list[id].sectors()));
+    runs.flat_map(|run| run.chunks(CHECKS_AT_A_TIME))
+        .flat_map(|run| run.iter().zip(sidecar.checks(run)))
+        .filter_map(|(sector, check)| Some(WantedSector { sector, check: check? }))
 }
 
 /// Cuts the parts of `byte_ranges` that have to be read into pieces.
