@@ -1,9 +1,9 @@
 //! Sectors, the checks that a sidecar keeps for each, and mending flipped bits with them.
 
-use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use bytemuck::{Pod, Zeroable};
+use rustc_hash::FxHashMap;
 
 use super::crc::Crc;
 use super::wide::{self, Flips, WORD};
@@ -62,6 +62,18 @@ static CRC_CHANGES: LazyLock<Vec<u64>> = LazyLock::new(|| {
     changes.reverse();
     changes
 });
+
+/// How the CRC of a sector changes if `bytes` take the place of zeros at `offset`.
+pub(crate) fn crc_change(offset: usize, bytes: &[u8]) -> u64 {
+    let (changes_by_byte, _) = CRC_CHANGES[offset * 8..].as_chunks::<8>();
+    let mut sum = 0;
+    for (byte, changes) in bytes.iter().zip(changes_by_byte) {
+        for (bit, change) in changes.iter().enumerate() {
+            sum ^= change * u64::from(byte >> bit & 1);
+        }
+    }
+    sum
+}
 
 fn flip(sector: &mut Sector, bit: usize) {
     sector[bit / 8] ^= 1 << (bit % 8);
@@ -149,7 +161,7 @@ impl Checker {
 
 /// The one bit in which two sectors with these CRCs differ, if that explains the CRCs.
 pub(crate) fn single_flip(a: u64, b: u64) -> Option<usize> {
-    static BITS: LazyLock<HashMap<u64, usize>> =
+    static BITS: LazyLock<FxHashMap<u64, usize>> =
         LazyLock::new(|| CRC_CHANGES.iter().copied().zip(0..).collect());
     BITS.get(&(a ^ b)).copied()
 }

@@ -50,5 +50,7 @@ pub(crate) use losses::Losses;
 pub(crate) use reconstructor::{Reconstructor, Staged};
 pub(crate) use recovery::Recovery;
 pub(crate) use repaired::RepairedData;
+#[cfg(test)]
+pub(crate) use small_files::COMPARISONS;
 pub(crate) use spool::Spool;
 pub(crate) use trial::rebuild_on_trial;

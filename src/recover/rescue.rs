@@ -65,6 +65,7 @@ impl Rescue<'_> {
             return Ok(());
         }
         self.search(effort, &mut wanted)?;
+        wanted.small_files.finish(self.workspace, self.found)?;
         for &id in &wanted.sectors.owners {
             let sectors = wanted.sectors.resolve(id, &self.damage.erased, self.found)?;
             self.note_as_found(id, &sectors);

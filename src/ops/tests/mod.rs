@@ -1,5 +1,6 @@
 //! Every operation under a failure at each of its reads, writes and syncs in turn.
 
+mod copy_costs;
 mod costs;
 mod growth;
 mod reads;
