@@ -44,20 +44,28 @@ fn open(workspace: &Workspace, facts: &Facts, id: EntryId) -> Option<Medium> {
 /// The selected files that were padded. Only those of which nothing is overwritten are looked at.
 pub(super) fn find_blank_tails(workspace: &Workspace, facts: &Facts) -> Result<HashSet<EntryId>> {
     let mut padded = HashSet::new();
+    // What was found past a size of a file holds for all of its names.
+    let mut known_tails = HashMap::new();
     for id in facts.selected() {
         let entry = &facts.list[id];
-        let Some(present) = facts.present(id) else { continue };
+        let Some(file) = facts.matching.pairing.present(id) else { continue };
+        let present = &facts.tree[file];
         let has_grown = present.kind == Kind::File && present.stat.size > entry.size;
         let is_overwritten = if entry.is_packed() {
             facts.has_new_time(id) || facts.damage.touches(facts.list, id)
         } else {
             facts.damage.of(id).unrelated.intersects(entry.sectors())
         };
-        if has_grown
-            && !is_overwritten
+        if !has_grown || is_overwritten {
+            continue;
+        }
+        let tail = (facts.tree.first_name(file), entry.size);
+        if !known_tails.contains_key(&tail)
             && let Some(medium) = open(workspace, facts, id)
-            && is_blank(workspace, &medium, entry.size..present.stat.size)?
         {
+            known_tails.insert(tail, is_blank(workspace, &medium, entry.size..present.stat.size)?);
+        }
+        if known_tails.get(&tail) == Some(&true) {
             padded.insert(id);
         }
     }

@@ -17,15 +17,11 @@ const ROUND_OF_WHOLE_SIZES: usize = 2;
 pub(super) fn wanted_digests(matcher: &Matcher, round: usize) -> Vec<PresentId> {
     let free_files = matcher.free_files(|kind| kind == Kind::File);
     let entries_by_size = entries_of_their_sizes(matcher, &free_files);
+    let known_to_differ = namesakes_without_a_rival(matcher, &entries_by_size);
     let mut wanted = Vec::new();
     for &file in &free_files {
-        let could_be_recorded = match entries_by_size[&matcher.tree[file].stat.size][..] {
-            [] => false,
-            // It would have been paired with that entry, had a scan not shown it to differ.
-            [only] => matcher.namesake(only) != Some(file),
-            _ => true,
-        };
-        if could_be_recorded {
+        let has_a_recorded_size = !entries_by_size[&matcher.tree[file].stat.size].is_empty();
+        if has_a_recorded_size && !known_to_differ.contains(&file) {
             wanted.push(file);
         }
     }
@@ -45,6 +41,24 @@ pub(super) fn wanted_digests(matcher: &Matcher, round: usize) -> Vec<PresentId> 
     wanted.retain(is_unread);
     wanted.sort();
     wanted
+}
+
+/// The free files that have the name and the size of the only recorded file of that size, or of a
+/// hard link of it. Each would have been paired with that entry, had a scan not shown it to differ.
+fn namesakes_without_a_rival(
+    matcher: &Matcher,
+    entries_by_size: &HashMap<Bytes, Vec<EntryId>>,
+) -> HashSet<PresentId> {
+    let holder = |id: EntryId| matcher.list.holder(id);
+    let mut files = HashSet::new();
+    for entries in entries_by_size.values() {
+        if entries.iter().all(|&id| holder(id) == holder(entries[0])) {
+            let namesake =
+                |&id: &EntryId| matcher.namesake(id).filter(|&file| matcher.has_size(id, file));
+            files.extend(entries.iter().filter_map(namesake));
+        }
+    }
+    files
 }
 
 /// For each size among `files`, the recorded files that have it. Empty files need no digest.

@@ -3,7 +3,7 @@
 //! A sector that is right holds nothing but its own content, and its check already says what that
 //! is. So only the bytes that differ from the record, and files that have no record, are read.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use super::search::Haystack;
@@ -30,13 +30,18 @@ pub(super) enum Reach {
 /// The parts of one file of the data that hold something else than they should.
 pub(super) struct Candidate {
     file: PresentId,
-    version_of: Option<EntryId>,
+    version_of: Vec<EntryId>,
     byte_ranges: Vec<Range<Bytes>>,
 }
 
 impl Candidate {
     pub(super) fn byte_count(&self) -> Bytes {
         self.byte_ranges.iter().map(|bytes| bytes.end - bytes.start).sum()
+    }
+
+    fn join(&mut self, other_name: Self) {
+        self.version_of.extend(other_name.version_of);
+        self.byte_ranges = merged(self.byte_ranges.drain(..).chain(other_name.byte_ranges));
     }
 
     pub(super) fn into_haystack(self, workspace: &Workspace) -> Haystack {
@@ -58,10 +63,18 @@ pub(super) struct Candidates<'a> {
 }
 
 impl Candidates<'_> {
-    /// The recorded files come first, and then the new ones.
+    /// The recorded files come first, and then the new ones. A file with several names comes once.
     pub(super) fn list(&self) -> Vec<Candidate> {
-        let mut candidates = self.recorded_files();
-        candidates.extend(self.new_files());
+        let mut candidates = Vec::<Candidate>::new();
+        let mut positions = HashMap::new();
+        for name in self.recorded_files().into_iter().chain(self.new_files()) {
+            let first_name = self.workspace.tree.first_name(name.file);
+            let position = *positions.entry(first_name).or_insert(candidates.len());
+            match candidates.get_mut(position) {
+                Some(earlier_name) => earlier_name.join(name),
+                None => candidates.push(name),
+            }
+        }
         candidates
     }
 
@@ -76,7 +89,7 @@ impl Candidates<'_> {
             if is_owner || (differs && self.reach == Reach::WholeFolder) {
                 candidates.push(Candidate {
                     file,
-                    version_of: if is_owner { Some(id) } else { None },
+                    version_of: if is_owner { vec![id] } else { Vec::new() },
                     byte_ranges: self.where_moved_bytes_may_start(id, present.stat.size),
                 });
             }
@@ -98,7 +111,7 @@ impl Candidates<'_> {
                 let whole_file = Bytes::ZERO..size;
                 candidates.push(Candidate {
                     file,
-                    version_of: None,
+                    version_of: Vec::new(),
                     byte_ranges: vec![whole_file],
                 });
             }

@@ -1,7 +1,7 @@
 //! Looking for erased sectors outside their own places: which files are searched, and in what order.
 
 use std::cell::LazyCell;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
@@ -175,10 +175,8 @@ impl Rescue<'_> {
     }
 
     fn search_named_copies(&mut self, stride: Stride, wanted: &mut Wanted) -> Result<()> {
-        for copy in &self.workspace.job.options.from {
-            Source::each_in(copy, &mut |source| self.search_copy(source, stride, wanted))?;
-        }
-        Ok(())
+        let copies = &self.workspace.job.options.from;
+        Source::each_in(copies, &mut |source| self.search_copy(source, stride, wanted))
     }
 
     /// Searches all of a file that is no part of the data. Breaks off once nothing is lacking.
@@ -194,7 +192,7 @@ impl Rescue<'_> {
             let meter = workspace.job.meter(Stage::Searching, source.size);
             // If the sidecar covers a single file, any copy is meant as a copy of that.
             let is_folder = workspace.sidecar.list[EntryId::ROOT].kind == Kind::Folder;
-            let version_of = if is_folder { None } else { Some(EntryId::ROOT) };
+            let version_of = if is_folder { Vec::new() } else { vec![EntryId::ROOT] };
             let whole_file = Bytes::ZERO..source.size;
             let haystack = Haystack { source, version_of, byte_ranges: vec![whole_file] };
             wanted.sectors.look_through(haystack, stride, self.found, &meter)?;
@@ -210,8 +208,13 @@ impl Rescue<'_> {
     fn find_twins(&mut self, wanted: &mut Wanted) -> Result<()> {
         let workspace = self.workspace;
         let list = &workspace.sidecar.list;
+        let mut seen = HashSet::new();
         for id in list.ids().filter(|&id| list[id].size > Bytes::ZERO) {
             let Some(file) = self.pairing.present(id) else { continue };
+            let same_file = (list.first_name(id), workspace.tree.first_name(file));
+            if list.has_several_names(id) && !seen.insert(same_file) {
+                continue;
+            }
             if !list[id].is_packed() {
                 self.find_twin_sectors(id, file, &wanted.sectors)?;
             } else if wanted.small_files.wants_content_of(&list[id]) {

@@ -34,8 +34,8 @@ const ALIGNMENTS_PER_VERSION: usize = 2;
 /// The parts of one source that are to be searched.
 pub(super) struct Haystack {
     pub(super) source: Source,
-    /// The recorded file that the source is taken to be a version of, if that is known.
-    pub(super) version_of: Option<EntryId>,
+    /// The recorded files that the source is known to be a version of.
+    pub(super) version_of: Vec<EntryId>,
     pub(super) byte_ranges: Vec<Range<Bytes>>,
 }
 
@@ -155,8 +155,8 @@ impl<'a> SectorSearch<'a> {
     }
 
     /// The files that a source of this size is likely to be a version of.
-    fn files_that_it_may_be(&self, known: Option<EntryId>, source_bytes: Bytes) -> Vec<EntryId> {
-        let mut files = Vec::from_iter(known);
+    fn files_that_it_may_be(&self, known: Vec<EntryId>, source_bytes: Bytes) -> Vec<EntryId> {
+        let mut files = known;
         if let Some(of_that_size) = self.owners_by_size.get(&source_bytes) {
             files.extend(of_that_size.iter().take(MOST_LIKELY_VERSIONS));
         }

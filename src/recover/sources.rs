@@ -1,5 +1,6 @@
 //! The files that may hold lost sectors: those of the data, the caller's copies, and the stage.
 
+use std::collections::HashSet;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -73,35 +74,46 @@ impl Source {
         self.root.as_deref().unwrap_or(&workspace.root)
     }
 
-    /// Hands `visit` the file at `copy`, or each file in that folder, until `visit` breaks off.
+    /// Hands `visit` each of the `copies` that is a file, and each file in those that are folders.
+    /// One with several names comes once. If `visit` breaks off, the rest of that folder is left out.
     ///
-    /// The caller has named `copy`, so it is an error if that itself is not there.
+    /// The caller has named the `copies`, so it is an error if one of those is not there.
     pub(super) fn each_in(
-        copy: &Path,
+        copies: &[PathBuf],
         visit: &mut dyn FnMut(Self) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
-        if Stat::of(copy).doing("open", copy)?.kind.is_none() {
-            let problem = "a copy is read out of order, so it cannot be a pipe; save it to a file";
-            return Err(Error::at(ErrorKind::InvalidInput, copy, problem));
-        }
-        let root = Arc::new(Root::new(copy)?);
-        let Some(stat) = root.stat(Path::new(""))? else { return Ok(()) };
-        let mut stack = vec![(PathBuf::new(), stat)];
-        while let Some((path, stat)) = stack.pop() {
-            if stat.kind == Some(Kind::Folder) {
-                // The rest of the copy may be of use, even if this folder cannot be listed.
-                let Ok(entries) = root.entries(&path) else { continue };
-                for entry in entries.into_iter().rev() {
-                    stack.push((path.join(entry.name), entry.stat));
+        let mut linked_files = HashSet::new();
+        for copy in copies {
+            let root = Arc::new(root_of_copy(copy)?);
+            let Some(stat) = root.stat(Path::new(""))? else { continue };
+            let mut stack = vec![(PathBuf::new(), stat)];
+            while let Some((path, stat)) = stack.pop() {
+                if stat.kind == Some(Kind::Folder) {
+                    // The rest of the copy may be of use, even if this folder cannot be listed.
+                    let Ok(entries) = root.entries(&path) else { continue };
+                    for entry in entries.into_iter().rev() {
+                        stack.push((path.join(entry.name), entry.stat));
+                    }
+                    continue;
                 }
-            } else if stat.size > Bytes::ZERO {
+                let is_later_name = stat.links > 1 && !linked_files.insert(stat.identity());
+                if stat.size == Bytes::ZERO || is_later_name {
+                    continue;
+                }
                 let root = Some(root.clone());
-                let source = Self { origin: Origin::Copy, root, path, size: stat.size };
-                if visit(source)?.is_break() {
+                if visit(Self { origin: Origin::Copy, root, path, size: stat.size })?.is_break() {
                     break;
                 }
             }
         }
         Ok(())
     }
+}
+
+fn root_of_copy(copy: &Path) -> Result<Root> {
+    if Stat::of(copy).doing("open", copy)?.kind.is_none() {
+        let problem = "a copy is read out of order, so it cannot be a pipe; save it to a file";
+        return Err(Error::at(ErrorKind::InvalidInput, copy, problem));
+    }
+    Root::new(copy)
 }

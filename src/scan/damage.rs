@@ -8,7 +8,7 @@ use crate::units::{Bytes, FileSector, SectorNumber, Slot};
 
 /// What is wrong with the data, sector by sector. A *word* is one of the eight 512-byte parts of a
 /// sector, each of which has a check of its own. It is *blank* if it is all zeros or all ones.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Damage {
     /// Every sector that does not hold what it should. The other sets of sectors lie within this.
     pub(crate) bad: SectorSet,

@@ -6,7 +6,7 @@ use std::path::Path;
 use rayon::prelude::*;
 
 use super::file_reader::FileReader;
-use super::samples::{self, Landmarks};
+use super::samples::{self, Landmarks, Sample};
 use crate::error::Result;
 use crate::job::{Meter, Stage};
 use crate::sidecar::EntryId;
@@ -58,20 +58,45 @@ pub(crate) trait ContentReader {
 
 impl ContentReader for Workspace<'_> {
     fn digests(&self, files: &[PresentId]) -> Result<Vec<Option<u64>>> {
+        let first_name = |&file: &PresentId| self.tree.first_name(file);
+        let mut distinct = files.to_vec();
+        distinct.sort_by_key(first_name);
+        distinct.dedup_by_key(|file| first_name(file));
         let size = |file: PresentId| self.tree[file].stat.size;
-        let meter = self.job.meter(Stage::Searching, files.iter().map(|&file| size(file)).sum());
-        let digest = |&file: &PresentId| digest_at(self, &self.tree.path(file), size(file), &meter);
-        files.par_iter().map(digest).collect()
+        let meter = self.job.meter(Stage::Searching, distinct.iter().map(|&file| size(file)).sum());
+        let digest = |&file: &PresentId| {
+            Ok((first_name(&file), digest_at(self, &self.tree.path(file), size(file), &meter)?))
+        };
+        let digests: HashMap<_, _> = distinct.par_iter().map(digest).collect::<Result<_>>()?;
+        Ok(files.iter().map(|file| digests[&first_name(file)]).collect())
     }
 
     fn compare(&self, comparisons: &[Comparison], others: &[EntryId]) -> Result<Vec<Vec<Score>>> {
         let landmarks = Landmarks::new(self, others);
-        let compare = |comparison: &Comparison| {
+        let first_name = |&position: &usize| self.tree.first_name(comparisons[position].file);
+        let mut positions = Vec::from_iter(0..comparisons.len());
+        positions.sort_by_key(first_name);
+        let compare_names = |names: &[usize]| {
             self.job.proceed()?;
-            Ok(scores(self, comparison, &landmarks))
+            let mut sampled = Sampled::default();
+            let compare = |&position: &usize| {
+                (position, scores(self, &comparisons[position], &landmarks, &mut sampled))
+            };
+            Ok(Vec::from_iter(names.iter().map(compare)))
         };
-        comparisons.par_iter().map(compare).collect()
+        let files = positions.par_chunk_by(|one, next| first_name(one) == first_name(next));
+        let mut all_scores = files.map(compare_names).collect::<Result<Vec<_>>>()?.concat();
+        all_scores.sort_by_key(|&(position, _)| position);
+        Ok(all_scores.into_iter().map(|(_, scores)| scores).collect())
     }
+}
+
+/// The samples that have been taken of one file, under any of its names.
+#[derive(Default)]
+struct Sampled {
+    in_place: Option<Vec<Sample>>,
+    /// By the recorded size that they were lined up with.
+    from_the_end: HashMap<Bytes, Vec<Sample>>,
 }
 
 /// The digest of the first `size` bytes at this `path` from the root, or `None` if they cannot be read.
@@ -86,7 +111,12 @@ pub(crate) fn digest_at(
     FileReader::new(&medium, size).digest(&workspace.job.checker, workspace.holes(), meter)
 }
 
-fn scores(workspace: &Workspace, comparison: &Comparison, landmarks: &Landmarks) -> Vec<Score> {
+fn scores(
+    workspace: &Workspace,
+    comparison: &Comparison,
+    landmarks: &Landmarks,
+    sampled: &mut Sampled,
+) -> Vec<Score> {
     let list = &workspace.sidecar.list;
     let file = comparison.file;
     let mut entries = comparison.entries.clone();
@@ -94,19 +124,22 @@ fn scores(workspace: &Workspace, comparison: &Comparison, landmarks: &Landmarks)
     if entries.is_empty() && landmarks.is_empty() {
         return Vec::new();
     }
-    let in_place = samples::in_place(workspace, file);
+    let in_place = sampled.in_place.get_or_insert_with(|| samples::in_place(workspace, file));
 
-    entries.extend(landmarks.entries_with_any_of(&in_place));
+    entries.extend(landmarks.entries_with_any_of(in_place));
     entries.sort();
     entries.dedup();
 
     let mut scores = Vec::new();
     for entry in entries {
-        let mut share = samples::share_in_common(workspace, &in_place, entry);
+        let mut share = samples::share_in_common(workspace, in_place, entry);
         let has_other_size = list[entry].size != workspace.tree[file].stat.size;
         if has_other_size && comparison.maybe_shifted.contains(&entry) {
-            let from_the_end = samples::from_the_end(workspace, file, entry);
-            share = share.max(samples::share_in_common(workspace, &from_the_end, entry));
+            let from_the_end = sampled
+                .from_the_end
+                .entry(list[entry].size)
+                .or_insert_with(|| samples::from_the_end(workspace, file, entry));
+            share = share.max(samples::share_in_common(workspace, from_the_end, entry));
         }
         // Nothing can be compared if the file is blank or the checks are lost. It may still be the entry.
         if let share @ 1.. = share.unwrap_or(1) {

@@ -92,9 +92,16 @@ impl<'a> Scanner<'a> {
         let (unscanned, files): (Vec<_>, Vec<_>) =
             entries.filter_map(|id| self.unscanned_parted.remove_entry(&id)).unzip();
         let digests = self.workspace.digests(&files)?;
+        // Names that have parted together are still one file.
+        let mut scanned_under = HashMap::new();
         for ((id, file), digest) in unscanned.into_iter().zip(files).zip(digests) {
             let entry = &sidecar.list[id];
             if digest == Some(entry.digest) {
+                continue;
+            }
+            let same_file = (sidecar.list.holder(id), tree.first_name(file));
+            if let Some(earlier_name) = scanned_under.insert(same_file, id) {
+                self.damage.parted.insert(id, self.damage.parted[&earlier_name].clone());
                 continue;
             }
             let data = DataReader::new(job, root, tree, &sidecar.list, move |_| Some(file));

@@ -80,6 +80,8 @@ pub(crate) struct Tree {
     pub(crate) ignored: HashSet<(PresentId, Name)>,
     /// Half-restored files that an interrupted repair has left.
     pub(crate) leftovers: Vec<PathBuf>,
+    /// For each later name of a file that has several, the first one.
+    pub(super) first_names: HashMap<PresentId, PresentId>,
 }
 
 impl Index<PresentId> for Tree {
@@ -121,6 +123,23 @@ impl Tree {
         first: usize,
     ) -> impl DoubleEndedIterator<Item = PresentId> + Clone + use<> {
         (first..self.entries.len()).map(PresentId::at)
+    }
+
+    /// Finds out which entries are names of one file.
+    pub(super) fn join_links(&mut self) {
+        let mut by_identity = HashMap::new();
+        for id in self.ids() {
+            if self[id].is_linked() && !self.inaccessible.contains_key(&id) {
+                let first = *by_identity.entry(self[id].stat.identity()).or_insert(id);
+                self.first_names.extend((first != id).then_some((id, first)));
+            }
+        }
+    }
+
+    /// The same for all hard links of one file, so that work on its bytes can be done just once. For
+    /// most entries it is `id` itself.
+    pub(crate) fn first_name(&self, id: PresentId) -> PresentId {
+        self.first_names.get(&id).copied().unwrap_or(id)
     }
 
     pub(crate) fn file_times(&self) -> impl Iterator<Item = Time> {

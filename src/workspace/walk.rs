@@ -64,6 +64,7 @@ impl Tree {
             let name = name_bytes(path.file_name().unwrap_or_default());
             walker.tree.push(PresentId::ROOT, name, kind, stat);
             walker.list_all_folders(job)?;
+            walker.tree.join_links();
         }
         Ok(walker.tree)
     }
