@@ -6,7 +6,7 @@ use super::diagnosis::Diagnosis;
 use super::ends::{self, Ends};
 use super::facts::Facts;
 use super::foreign::seems_foreign;
-use super::progress::{RepairProgress, files_known_from_journal, measure_progress};
+use super::progress::{Gauge, RepairProgress, SameRepair, files_known_from_journal};
 use super::rules::VerdictRule;
 use super::selection::{Scope, Selection};
 use super::torn::settle_torn;
@@ -128,7 +128,9 @@ impl<'a> Examination<'a> {
         self.recovery.try_every_way(spool)?;
 
         let facts = self.facts();
-        let differing = Vec::from_iter(facts.selected().filter(|&id| facts.differs(id)));
+        let differing_names = facts.selected().filter(|&id| facts.differs(id));
+        let mut differing = Vec::from_iter(differing_names.map(|id| facts.list.holder(id)));
+        differing.dedup();
         self.recovery.give_up_files_with_wrong_checks(&differing);
         if self.workspace.sidecar.has_lost_its_catalog() {
             rebuild_on_trial(&mut self.recovery, &differing, any_spool)?;
@@ -276,10 +278,11 @@ impl<'a> Examination<'a> {
 
     fn measure_progress(&mut self) -> Result<()> {
         let Some(journal) = self.journal else { return Ok(()) };
+        let mut gauge = Gauge::new(self.workspace);
         for (&id, record) in &journal.records {
             if !self.progress.contains_key(&id) && self.facts().is_selected(id) {
                 let file = self.matching.pairing.present(id);
-                self.progress.insert(id, measure_progress(self.workspace, id, record, file)?);
+                self.progress.insert(id, gauge.measure(id, record, file)?);
             }
         }
         Ok(())
@@ -311,11 +314,18 @@ impl<'a> Examination<'a> {
     fn settle_torn_files(&mut self, spool: &Spool) -> Result<()> {
         let Some(journal) = self.journal else { return Ok(()) };
         let mut reconstructor = Reconstructor::new(&self.recovery, spool);
-        for &id in journal.records.keys() {
+        let mut settled_under = HashMap::new();
+        for (&id, record) in &journal.records {
             if let Some(RepairProgress::Torn { indices, .. }) = self.progress.get(&id)
                 && let Some(file) = self.matching.pairing.present(id)
             {
-                let settled = settle_torn(&mut reconstructor, journal, id, file, indices)?;
+                let same_repair = SameRepair::new(self.workspace, id, record, file);
+                // Each name of a small file has sectors of its own, which may be lost or not.
+                let same_sectors = (same_repair, self.workspace.sidecar.list.holder(id));
+                let settled = match settled_under.insert(same_sectors, id) {
+                    Some(earlier_name) => self.progress[&earlier_name].clone(),
+                    None => settle_torn(&mut reconstructor, journal, id, file, indices)?,
+                };
                 self.progress.insert(id, settled);
             }
         }

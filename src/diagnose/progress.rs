@@ -1,7 +1,9 @@
 //! How far a repair has come with a file, by the journal's record and the bytes that are there.
 
+use std::collections::HashMap;
+
 use crate::error::Result;
-use crate::journal::{Journal, OldState, Record};
+use crate::journal::{Change, Journal, OldState, Record};
 use crate::scan::FileReader;
 use crate::sidecar::{Entry, EntryId, crc_of_digest, digest_share};
 use crate::storage::{Access, Holes, Kind};
@@ -48,6 +50,7 @@ pub(super) fn files_known_from_journal(
     journal: Option<&Journal>,
 ) -> Result<Vec<(EntryId, PresentId)>> {
     let mut pairs = Vec::new();
+    let mut gauge = Gauge::new(workspace);
     for (&id, record) in journal.iter().flat_map(|journal| &journal.records) {
         let Some(file) = workspace.tree.find(&record.path) else { continue };
         if workspace.tree[file].kind.has_data() {
@@ -55,39 +58,99 @@ pub(super) fn files_known_from_journal(
             // drops them. If that fails, the next read fails too and says so.
             let _ = workspace.root.open(&record.path, Access::Direct);
         }
-        if measure_progress(workspace, id, record, Some(file))?.identifies_file() {
+        if gauge.measure(id, record, Some(file))?.identifies_file() {
             pairs.push((id, file));
         }
     }
     Ok(pairs)
 }
 
-/// `file` is the one that stands for the entry `id` now, if any does.
-pub(super) fn measure_progress(
-    workspace: &Workspace,
-    id: EntryId,
-    record: &Record,
-    file: Option<PresentId>,
-) -> Result<RepairProgress> {
-    let entry = &workspace.sidecar.list[id];
-    let Some(file) = file else { return Ok(of_absent_entry(entry, record)) };
-    let present = &workspace.tree[file];
-    if !entry.kind.has_data() || !present.kind.has_data() {
-        return Ok(of_folder_or_symlink(entry, record, present));
-    }
-    let Some(sectors) = compare_sectors(workspace, entry, record, file)? else {
-        return Ok(RepairProgress::Overwritten);
-    };
-    let has_its_name = workspace.tree.path(file).file_name() == record.path.file_name();
-    let name = if has_its_name { Name::AsInJournal } else { Name::Other };
-    Ok(match &record.before {
-        Some(before) => of_mended_file(sectors, entry, record, before, present, name),
-        // A restored file appears whole or not at all.
-        None if sectors.has_other_writes || present.stat.size != entry.size => {
-            RepairProgress::Overwritten
+/// Equal for the names of one file of which the sidecar and the journal say the same. What its
+/// sectors show under one of those holds for all.
+#[derive(PartialEq, Eq, Hash)]
+pub(super) struct SameRepair {
+    file: PresentId,
+    first_name: EntryId,
+    digest: u64,
+    change: Change,
+}
+
+impl SameRepair {
+    pub(super) fn new(
+        workspace: &Workspace,
+        id: EntryId,
+        record: &Record,
+        file: PresentId,
+    ) -> Self {
+        let list = &workspace.sidecar.list;
+        Self {
+            file: workspace.tree.first_name(file),
+            first_name: list.first_name(id),
+            digest: list[id].digest,
+            change: record.change(),
         }
-        None => RepairProgress::Done,
-    })
+    }
+}
+
+/// Measures the progress of one entry after another, and reads a file with several names once.
+pub(super) struct Gauge<'a> {
+    workspace: &'a Workspace<'a>,
+    linked_files: HashMap<SameRepair, ComparedSectors>,
+}
+
+impl<'a> Gauge<'a> {
+    pub(super) fn new(workspace: &'a Workspace<'a>) -> Self {
+        Self { workspace, linked_files: HashMap::new() }
+    }
+
+    /// `file` is the one that stands for the entry `id` now, if any does.
+    pub(super) fn measure(
+        &mut self,
+        id: EntryId,
+        record: &Record,
+        file: Option<PresentId>,
+    ) -> Result<RepairProgress> {
+        let workspace = self.workspace;
+        let entry = &workspace.sidecar.list[id];
+        let Some(file) = file else { return Ok(of_absent_entry(entry, record)) };
+        let present = &workspace.tree[file];
+        if !entry.kind.has_data() || !present.kind.has_data() {
+            return Ok(of_folder_or_symlink(entry, record, present));
+        }
+        let Some(sectors) = self.compare_once(id, record, file)? else {
+            return Ok(RepairProgress::Overwritten);
+        };
+        let has_its_name = workspace.tree.path(file).file_name() == record.path.file_name();
+        let name = if has_its_name { Name::AsInJournal } else { Name::Other };
+        Ok(match &record.before {
+            Some(before) => of_mended_file(sectors, entry, record, before, present, name),
+            // A restored file appears whole or not at all.
+            None if sectors.has_other_writes || present.stat.size != entry.size => {
+                RepairProgress::Overwritten
+            }
+            None => RepairProgress::Done,
+        })
+    }
+
+    fn compare_once(
+        &mut self,
+        id: EntryId,
+        record: &Record,
+        file: PresentId,
+    ) -> Result<Option<ComparedSectors>> {
+        let workspace = self.workspace;
+        let same_repair = SameRepair::new(workspace, id, record, file);
+        if let Some(compared) = self.linked_files.get(&same_repair) {
+            return Ok(Some(compared.clone()));
+        }
+        let compared = compare_sectors(workspace, &workspace.sidecar.list[id], record, file)?;
+        if workspace.tree[file].is_linked()
+            && let Some(compared) = &compared
+        {
+            self.linked_files.insert(same_repair, compared.clone());
+        }
+        Ok(compared)
+    }
 }
 
 fn of_absent_entry(entry: &Entry, record: &Record) -> RepairProgress {
@@ -112,7 +175,7 @@ fn of_folder_or_symlink(entry: &Entry, record: &Record, present: &PresentEntry) 
 }
 
 /// How the sectors of a file compare with a record.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct ComparedSectors {
     /// Whether any that the repair replaces is right by now, and whether any is still the old one.
     has_mended: bool,
@@ -202,18 +265,18 @@ fn compare_sectors(
         // Each is `None` where it cannot be known.
         let found = reader.sector(index).map(|sector| checker.crc(sector));
         let right = right_crc(workspace, entry, index);
-        let old = record.old_crc(index);
+        let old = record.sectors.old_crc(index);
 
         let is_blank = found.is_none_or(|crc| crc == blank_crc);
         compared.has_known_sector |= !is_blank && (found == right || found == old);
-        if record.stays_wrong(index) {
+        if record.sectors.stays_wrong(index) {
             compared.digest_of_lost ^= digest_share(index, found.unwrap_or(blank_crc));
             compared.is_any_lost_sector_right |= found == right;
         } else if found == right {
-            compared.has_mended |= record.replaces(index) && old != right;
+            compared.has_mended |= record.sectors.replaces(index) && old != right;
         } else if found.is_none() || found == old {
-            compared.has_unmended |= record.replaces(index);
-        } else if record.replaces(index) {
+            compared.has_unmended |= record.sectors.replaces(index);
+        } else if record.sectors.replaces(index) {
             compared.torn.push(index);
         } else {
             // Where the end of a file is lost, a repair leaves alone what lies past it.
@@ -234,7 +297,7 @@ fn indices_to_compare(
     let all = FileSector::first(entry.indices());
     let mut runs = minus(&[all], &entry.holes());
     runs.extend(reader.data_from(FileSector(0), holes));
-    runs.extend(record.old_crcs.iter().map(|old| old.index..old.index + 1));
+    runs.extend(record.sectors.old_crcs.iter().map(|old| old.index..old.index + 1));
     merged(runs.into_iter()).into_iter().flat_map(|run| run.iter())
 }
 

@@ -38,12 +38,26 @@ pub(super) enum FrameKind {
     Details = 8,
     /// As `Patches`, for runs of zeros.
     Zeros = 9,
+    /// Stands for all that an earlier record says of sectors, in that of another name of its file.
+    SameSectors = 10,
 }
 
 impl FrameKind {
     fn from_byte(byte: u8) -> Option<Self> {
         use FrameKind::*;
-        let all = [End, Record, Wrong, Lost, Patches, Unsaved, Identity, OldCrcs, Details, Zeros];
+        let all = [
+            End,
+            Record,
+            Wrong,
+            Lost,
+            Patches,
+            Unsaved,
+            Identity,
+            OldCrcs,
+            Details,
+            Zeros,
+            SameSectors,
+        ];
         all.into_iter().find(|&kind| kind as u8 == byte)
     }
 }

@@ -14,6 +14,6 @@ mod state;
 mod writer;
 
 pub(crate) use reader::Journal;
-pub(crate) use record::{OldCrc, OldState, Record};
+pub(crate) use record::{Change, OldCrc, OldState, Record};
 pub(crate) use state::{JournalState, Unreadable, read_undo_file};
-pub(crate) use writer::{JournalWriter, OldBytes};
+pub(crate) use writer::{JournalWriter, OldBytes, RecordNumber};

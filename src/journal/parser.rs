@@ -1,9 +1,10 @@
 //! Turning the frames of a journal into records. Each step gives `None` for malformed input.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::frame::{Frame, FrameKind, LARGEST_FILE_BYTES, MAGIC, VERSION};
-use super::record::{OldCrc, OldState, Record};
+use super::record::{OldCrc, OldState, Record, SavedSectors};
 use crate::codes::sector::Checker;
 use crate::sidecar::{Decoder, EntryId, LONGEST_PATH};
 use crate::storage::{Medium, path_from_bytes};
@@ -47,13 +48,31 @@ pub(super) fn parse(medium: &Medium, checker: &Checker) -> Option<Parsed> {
             FrameKind::Unsaved => parsed.has_old_bytes = false,
             FrameKind::Identity => parsed.identity = Some(input.number(8)?),
             FrameKind::Record => parsed.records.push(start_record(input)?),
-            FrameKind::Wrong => add_runs(&mut current?.record.wrong, input)?,
-            FrameKind::Lost => add_runs(&mut current?.record.lost, input)?,
-            FrameKind::OldCrcs => add_old_crcs(&mut current?.record.old_crcs, input)?,
-            FrameKind::Patches | FrameKind::Zeros => add_patches(&mut current?.record, &frame)?,
+            FrameKind::Wrong => add_runs(&mut own_sectors(current?)?.wrong, input)?,
+            FrameKind::Lost => add_runs(&mut own_sectors(current?)?.lost, input)?,
+            FrameKind::OldCrcs => add_old_crcs(&mut own_sectors(current?)?.old_crcs, input)?,
+            FrameKind::Patches | FrameKind::Zeros => add_patches(current?, &frame)?,
             FrameKind::Details => add_details(current?, input)?,
+            FrameKind::SameSectors if version == 1 => return None,
+            FrameKind::SameSectors => share_sectors(&mut parsed.records, input)?,
         }
     }
+}
+
+/// Nothing can be added to sectors that several records share.
+fn own_sectors(parsed: &mut ParsedRecord) -> Option<&mut SavedSectors> {
+    Arc::get_mut(&mut parsed.record.sectors)
+}
+
+fn share_sectors(records: &mut [ParsedRecord], mut input: Decoder) -> Option<()> {
+    let (current, earlier_ones) = records.split_last_mut()?;
+    let earlier = earlier_ones.get(input.number(4)? as usize)?;
+    let has_its_size = current.record.before.as_ref()?.size == earlier.record.before.as_ref()?.size;
+    if !has_its_size || current.content != earlier.content {
+        return None;
+    }
+    current.record.sectors = earlier.record.sectors.clone();
+    Some(())
 }
 
 fn take_size(input: &mut Decoder) -> Option<Bytes> {
@@ -104,12 +123,12 @@ fn add_old_crcs(old_crcs: &mut Vec<OldCrc>, mut input: Decoder) -> Option<()> {
 }
 
 /// Only the place of the frame is kept, since the bytes may be too many to hold.
-fn add_patches(record: &mut Record, frame: &Frame) -> Option<()> {
-    let old_size = record.before.as_ref()?.size;
+fn add_patches(parsed: &mut ParsedRecord, frame: &Frame) -> Option<()> {
+    let old_size = parsed.record.before.as_ref()?.size;
     if frame.patches()?.iter().any(|patch| patch.offset + Bytes::of(patch.bytes) > old_size) {
         return None;
     }
-    record.patch_frames.push(frame.offset);
+    own_sectors(parsed)?.patch_frames.push(frame.offset);
     Some(())
 }
 

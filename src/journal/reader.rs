@@ -64,7 +64,7 @@ impl Journal {
                 None => record.entry,
             };
             let id = claimed_id.filter(|&id| has_content(&sidecar.list, id, &record));
-            journal.add(id, record.record);
+            journal.add(id, record.record, parsed.version);
         }
         for (&id, record) in &mut journal.records {
             if is_format_1 {
@@ -81,11 +81,14 @@ impl Journal {
         Ok(journal)
     }
 
-    /// A record without an entry is an orphan, and so is a second one for an entry at another path.
-    fn add(&mut self, id: Option<EntryId>, record: Record) {
+    /// A record without an entry is an orphan, and so is a second one for an entry. Only format 1
+    /// may have several, at one path.
+    fn add(&mut self, id: Option<EntryId>, record: Record, version: u16) {
         let Some(id) = id else { return self.orphans.push(record.path) };
         match self.records.get_mut(&id) {
-            Some(first) if first.path == record.path => first.add_later_round(record),
+            Some(first) if version == 1 && first.path == record.path => {
+                first.add_later_round(record)
+            }
             Some(_) => self.orphans.push(record.path),
             None => {
                 self.records.insert(id, record);
@@ -105,7 +108,7 @@ impl Journal {
         checker: &Checker,
         mut put: impl FnMut(Bytes, &[u8]) -> Result<()>,
     ) -> Result<()> {
-        for &offset in &record.patch_frames {
+        for &offset in &record.sectors.patch_frames {
             let read = |medium: &Medium| Frame::read(medium, offset, checker);
             let frame = held(&self.medium).as_ref().and_then(read);
             let patches = frame.as_ref().and_then(Frame::patches);

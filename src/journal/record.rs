@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use crate::storage::{LinkTarget, Time};
 use crate::units::{Bytes, FileSector, UnitRange, merged};
@@ -21,13 +22,13 @@ pub(crate) struct OldState {
 }
 
 /// The CRC that a sector had before the repair.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct OldCrc {
     pub(crate) index: FileSector,
     pub(crate) crc: u64,
 }
 
-/// What a repair does to one entry. Sectors are given by their index in the file.
+/// What a repair does to one entry.
 #[derive(Clone, Default)]
 pub(crate) struct Record {
     pub(crate) path: PathBuf,
@@ -36,13 +37,29 @@ pub(crate) struct Record {
     /// The modification time and the size that it is left with.
     pub(crate) time_after: Time,
     pub(crate) size_after: Bytes,
+    /// The digest of what the sectors hold that stay wrong. Format 1 has none.
+    pub(crate) lost_digest: Option<u64>,
+    /// The hard links of one file share these.
+    pub(crate) sectors: Arc<SavedSectors>,
+}
+
+/// What a record does to the bytes of a file. It is equal for the names of one file.
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) struct Change {
+    size_before: Option<Bytes>,
+    size_after: Bytes,
+    sectors: Arc<SavedSectors>,
+}
+
+/// What a repair does to the sectors of one file. They are given by their index in it.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub(crate) struct SavedSectors {
     /// One for each sector that is replaced, ascending.
     pub(crate) old_crcs: Vec<OldCrc>,
     /// Format 1 has no old CRCs, and only lists the wrong sectors.
     pub(super) wrong: Vec<Range<FileSector>>,
-    /// The sectors that stay wrong, and the digest of what they hold. Format 1 has no such digest.
+    /// The sectors that stay wrong.
     pub(crate) lost: Vec<Range<FileSector>>,
-    pub(crate) lost_digest: Option<u64>,
     /// Where the frames with the replaced bytes start. Of two for one byte, the later holds.
     pub(super) patch_frames: Vec<Bytes>,
 }
@@ -53,17 +70,7 @@ fn any_contains(ranges: &[Range<FileSector>], index: FileSector) -> bool {
     ranges.get(first_not_before).is_some_and(|range| range.contains(&index))
 }
 
-impl Record {
-    /// For an entry of which no sector is saved yet.
-    pub(crate) fn new(
-        path: PathBuf,
-        before: Option<OldState>,
-        time_after: Time,
-        size_after: Bytes,
-    ) -> Self {
-        Self { path, before, time_after, size_after, ..Self::default() }
-    }
-
+impl SavedSectors {
     pub(crate) fn old_crc(&self, index: FileSector) -> Option<u64> {
         let position = self.old_crcs.binary_search_by_key(&index, |old| old.index).ok()?;
         Some(self.old_crcs[position].crc)
@@ -85,30 +92,54 @@ impl Record {
             self.wrong.iter().flat_map(move |run| (run.start..run.end.min(end)).iter());
         with_crc.chain(without_crc).filter(move |&index| index < end && self.replaces(index))
     }
+}
+
+impl Record {
+    /// For an entry of which no sector is saved yet.
+    pub(crate) fn new(
+        path: PathBuf,
+        before: Option<OldState>,
+        time_after: Time,
+        size_after: Bytes,
+    ) -> Self {
+        Self { path, before, time_after, size_after, ..Self::default() }
+    }
+
+    pub(crate) fn change(&self) -> Change {
+        Change {
+            size_before: self.before.as_ref().map(|before| before.size),
+            size_after: self.size_after,
+            sectors: self.sectors.clone(),
+        }
+    }
 
     /// Format 1 has one record for each round of a resumed repair. This joins the next to it.
     pub(super) fn add_later_round(&mut self, later: Self) {
-        self.wrong = merged(self.wrong.drain(..).chain(later.wrong));
+        let sectors = Arc::make_mut(&mut self.sectors);
+        let later_sectors = Arc::unwrap_or_clone(later.sectors);
+        sectors.wrong = merged(sectors.wrong.drain(..).chain(later_sectors.wrong));
         // The bytes of the first round are the ones to bring back, so they are replayed last.
-        self.patch_frames.splice(0..0, later.patch_frames);
-        self.lost = later.lost;
+        sectors.patch_frames.splice(0..0, later_sectors.patch_frames);
+        sectors.lost = later_sectors.lost;
         self.time_after = later.time_after;
     }
 
     /// Works out what format 1 leaves unsaid: the size that is left, and a tail that is cut off.
     pub(super) fn complete_format_1(&mut self, recorded_size: Bytes) {
         let Some(before) = &self.before else { return };
+        let sectors = Arc::make_mut(&mut self.sectors);
         let end = FileSector(recorded_size.sectors_needed());
-        let is_end_lost = end.previous().is_some_and(|last| self.stays_wrong(last));
+        let is_end_lost = end.previous().is_some_and(|last| sectors.stays_wrong(last));
         if is_end_lost {
-            let written = self.replaced(end).last().map_or(Bytes::ZERO, |last| (last + 1).offset());
+            let written =
+                sectors.replaced(end).last().map_or(Bytes::ZERO, |last| (last + 1).offset());
             self.size_after = before.size.max(written);
             return;
         }
         self.size_after = recorded_size;
         if before.size > recorded_size {
             let tail = FileSector::covering(&(recorded_size..before.size));
-            self.wrong = merged(self.wrong.drain(..).chain([tail]));
+            sectors.wrong = merged(sectors.wrong.drain(..).chain([tail]));
         }
     }
 }

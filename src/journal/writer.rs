@@ -1,5 +1,7 @@
 //! Writing a journal, record by record.
 
+use std::collections::HashMap;
+
 use super::frame::{FULL_BODY_BYTES, Frame, FrameKind, MAGIC, NO_MODE, VERSION};
 use super::reader::Journal;
 use super::record::Record;
@@ -21,6 +23,10 @@ pub(crate) enum OldBytes {
     LeftOut,
 }
 
+/// The place of a record in its file, from zero.
+#[derive(Clone, Copy)]
+pub(crate) struct RecordNumber(u32);
+
 pub(crate) struct JournalWriter<'a> {
     workspace: &'a Workspace<'a>,
     draft: Draft,
@@ -30,6 +36,7 @@ pub(crate) struct JournalWriter<'a> {
     /// The frame that is being filled, if any.
     open_kind: Option<FrameKind>,
     body: Encoder,
+    record_count: u32,
 }
 
 impl<'a> JournalWriter<'a> {
@@ -55,6 +62,7 @@ impl<'a> JournalWriter<'a> {
             pending: [&MAGIC[..], &VERSION.to_le_bytes()].concat(),
             open_kind: None,
             body: Encoder::default(),
+            record_count: 0,
         };
         writer.start_frame(FrameKind::Identity)?.number(8, workspace.sidecar.identity());
         if old_bytes == OldBytes::LeftOut {
@@ -96,15 +104,33 @@ impl<'a> JournalWriter<'a> {
             .replay(&earlier.records[&id], checker, |offset, bytes| self.add_patch(offset, bytes))
     }
 
-    pub(crate) fn end_record(&mut self, id: EntryId, record: &Record) -> Result<()> {
-        for old in &record.old_crcs {
+    pub(crate) fn end_record(&mut self, id: EntryId, record: &Record) -> Result<RecordNumber> {
+        let sectors = &record.sectors;
+        for old in &sectors.old_crcs {
             self.frame_of(FrameKind::OldCrcs)?.number(8, old.index.get()).number(8, old.crc);
         }
-        for (kind, runs) in [(FrameKind::Wrong, &record.wrong), (FrameKind::Lost, &record.lost)] {
+        for (kind, runs) in [(FrameKind::Wrong, &sectors.wrong), (FrameKind::Lost, &sectors.lost)] {
             for run in runs {
                 self.frame_of(kind)?.number(8, run.start.get()).number(8, run.end.get());
             }
         }
+        self.add_details(id, record)
+    }
+
+    /// Writes a whole record, for a name of the file whose sectors the record `first` has.
+    pub(crate) fn add_later_name(
+        &mut self,
+        id: EntryId,
+        record: &Record,
+        first: RecordNumber,
+    ) -> Result<()> {
+        self.start_record(id, record)?;
+        self.start_frame(FrameKind::SameSectors)?.number(4, first.0);
+        self.add_details(id, record)?;
+        Ok(())
+    }
+
+    fn add_details(&mut self, id: EntryId, record: &Record) -> Result<RecordNumber> {
         let before = record.before.clone().unwrap_or_default();
         let body = self.start_frame(FrameKind::Details)?;
         body.number(4, id.0);
@@ -115,14 +141,30 @@ impl<'a> JournalWriter<'a> {
         if let Some(digest) = before.names_digest {
             body.number(8, digest);
         }
-        Ok(())
+        let number = RecordNumber(self.record_count);
+        self.record_count += 1;
+        Ok(number)
     }
 
-    /// Takes over a record of an `earlier` journal as it is.
-    pub(crate) fn copy_record(&mut self, earlier: &Journal, id: EntryId) -> Result<()> {
-        self.start_record(id, &earlier.records[&id])?;
-        self.copy_patches(earlier, id)?;
-        self.end_record(id, &earlier.records[&id])
+    /// Takes over these records of an `earlier` journal. Those that share their sectors still do,
+    /// whichever names of their file are left out.
+    pub(crate) fn copy_records(&mut self, earlier: &Journal, entries: &[EntryId]) -> Result<()> {
+        let mut copied = HashMap::new();
+        for &id in entries {
+            let record = &earlier.records[&id];
+            let same_sectors = (self.workspace.sidecar.list[id].content(), record.change());
+            if let Some(&first) = copied.get(&same_sectors) {
+                self.add_later_name(id, record, first)?;
+                continue;
+            }
+            self.start_record(id, record)?;
+            self.copy_patches(earlier, id)?;
+            let number = self.end_record(id, record)?;
+            if record.before.is_some() && !record.sectors.old_crcs.is_empty() {
+                copied.insert(same_sectors, number);
+            }
+        }
+        Ok(())
     }
 
     /// Gives the whole file, which has yet to be published.

@@ -14,7 +14,7 @@ const SECTORS_PER_BLOCK: u64 = SECTORS_PER_WORD * WORDS_PER_BLOCK as u64;
 type Block = [u64; WORDS_PER_BLOCK];
 
 /// A set of data sectors, unless another unit is named.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct SectorSet<T = SectorNumber> {
     /// The blocks that have at least one member, by their number.
     blocks: BTreeMap<u64, Block>,

@@ -3,6 +3,8 @@
 mod copy_costs;
 mod costs;
 mod growth;
+#[cfg(unix)]
+mod hard_link_costs;
 mod reads;
 mod rules;
 mod systems;

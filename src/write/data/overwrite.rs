@@ -1,5 +1,6 @@
 //! Writing the proven sectors of one file where it stands.
 
+use super::contents::Proven;
 use super::save::{Saved, SectorWrite};
 use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
@@ -37,14 +38,15 @@ pub(super) fn claim_device(workspace: &Workspace) -> Result<Option<Medium>> {
 }
 
 /// Writes the sectors of `saved`, and gives the file its new size. It fails at a sector that holds
-/// neither the bytes that the journal has saved nor the right ones.
+/// neither the bytes that the journal has saved nor the right ones. The result says whether each
+/// could still be proven.
 pub(super) fn overwrite(
     reconstructor: &mut Reconstructor,
     saved: &Saved,
     present: &PresentEntry,
     medium: &Medium,
     meter: &Meter,
-) -> Result<()> {
+) -> Result<Proven> {
     let workspace = reconstructor.recovery.workspace;
     let id = saved.step.id;
     let entry = &workspace.sidecar.list[id];
@@ -56,9 +58,13 @@ pub(super) fn overwrite(
     let length = if is_device { present.length_for(entry) } else { size };
     let mut reader = FileReader::new(medium, length).wanting(&indices);
     let mut batch = Batch::new(medium);
-    for &SectorWrite { index, old_crc } in &saved.writes {
+    let mut proven = Proven::All;
+    for &SectorWrite { index, old_crc } in saved.writes.iter() {
         meter.advance(SECTOR_BYTES)?;
-        let Some(right) = reconstructor.proven_in_file(id, index)? else { continue };
+        let Some(right) = reconstructor.proven_in_file(id, index)? else {
+            proven = Proven::NotAll;
+            continue;
+        };
         let bytes = entry.bytes_at(index);
         let length = bytes.length() as usize;
         // A sector that could not be read is not tried again.
@@ -84,7 +90,7 @@ pub(super) fn overwrite(
     if size != saved.record.size_after {
         medium.set_len(saved.record.size_after)?;
     }
-    Ok(())
+    Ok(proven)
 }
 
 /// What a file could not be given back after it was written.

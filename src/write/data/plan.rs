@@ -11,7 +11,7 @@ use crate::units::FileSector;
 
 /// How an entry is written. Steps are carried out in this order, since the first two kinds may read
 /// what the third overwrites.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Action {
     /// The entry is missing, and is made anew.
     Create,

@@ -1,6 +1,6 @@
 //! The order of a repair in place. `docs/safety.md` explains why no crash in it loses anything.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
 use super::contents::Proven;
@@ -9,7 +9,7 @@ use super::original::find_original;
 use super::outcome::{Outcome, Written};
 use super::overwrite::{claim_device, finish_file, overwrite};
 use super::plan::{Action, RepairPlan, Step};
-use super::restore::{Placing, Restorer, concerns_one_entry};
+use super::restore::{Placing, Restorer, concerns_one_entry, link_over};
 use super::save::{Saved, Saver};
 use super::stage::stage_for_repair;
 use crate::diagnose::{Facts, RepairProgress};
@@ -56,6 +56,8 @@ struct Repair<'a> {
     /// Whether the journal has to stay, since without it damage would pass for an edit. That is so if
     /// it has records that this repair does not finish, or a partly mended file has a new time.
     keeps_journal: bool,
+    /// The entries whose steps have been carried out in full.
+    completed: HashSet<EntryId>,
 }
 
 pub(crate) fn repair<'a>(
@@ -72,6 +74,7 @@ pub(crate) fn repair<'a>(
         device: if plan.steps.is_empty() { None } else { claim_device(workspace)? },
         outcome: Outcome::default(),
         keeps_journal: false,
+        completed: HashSet::new(),
     };
     let steps = repair.writable_steps(plan)?;
     let renewed = repair.rebuild(&steps)?;
@@ -88,6 +91,9 @@ pub(crate) fn repair<'a>(
     }
 
     let saved = repair.write_journal(&steps)?;
+    for link in &workspace.tree.leftovers {
+        workspace.root.remove(link)?;
+    }
     if !saved.is_empty() {
         stage_for_repair(plan, &mut repair.reconstructor)?;
     }
@@ -126,7 +132,11 @@ fn draft_of_sidecar(workspace: &Workspace) -> Result<Draft> {
 /// Removes the half-written files of earlier commands.
 fn remove_leftovers(workspace: &Workspace) -> Result<()> {
     for path in &workspace.tree.leftovers {
-        workspace.root.remove(path)?;
+        // A link takes no room. Its removal shows in its file as a write would, so that has to wait
+        // until the journal is written.
+        if workspace.root.stat(path)?.is_some_and(|stat| stat.links <= 1) {
+            workspace.root.remove(path)?;
+        }
     }
     storage::remove_stale_draft(&workspace.target.stored)?;
     storage::remove_stale_draft(&workspace.target.companion(Companion::Journal))
@@ -155,13 +165,14 @@ impl<'a> Repair<'a> {
     /// Computes all that needs parity, while the data is still as the scan found it. Gives what is
     /// needed to mend the sidecar, if that is a part of this repair.
     fn rebuild(&self, steps: &[&Step]) -> Result<Option<Renewed>> {
-        let sectors = steps.iter().flat_map(|step| self.facts.wrong_sectors(step.id));
+        let sectors: SectorSet =
+            steps.iter().flat_map(|step| self.facts.wrong_sectors(step.id)).collect();
         if !self.facts.selection.includes_sidecar() || self.workspace.sidecar.has_lost_its_catalog()
         {
-            self.reconstructor.prepare(sectors, std::iter::empty())?;
+            self.reconstructor.prepare(sectors.iter(), std::iter::empty())?;
             return Ok(None);
         }
-        self.reconstructor.prepare(sectors, self.facts.sidecar_damage.erased.iter())?;
+        self.reconstructor.prepare(sectors.iter(), self.facts.sidecar_damage.erased.iter())?;
         Ok(Some(renew(&self.reconstructor)?))
     }
 
@@ -229,6 +240,7 @@ impl<'a> Repair<'a> {
             linked_names: self.linked_names_after(steps),
             reconstructor: &mut self.reconstructor,
             journal: &mut journal,
+            first_steps: HashMap::new(),
         };
         let mut saved = Vec::new();
         for step in steps {
@@ -237,9 +249,7 @@ impl<'a> Repair<'a> {
         let carried_over = self.records_to_carry_over(&saved);
         self.keeps_journal = !carried_over.is_empty();
         if let Some(earlier) = self.facts.journal {
-            for id in carried_over {
-                journal.copy_record(earlier, id)?;
-            }
+            journal.copy_records(earlier, &carried_over)?;
         }
         let draft = journal.finish()?;
         self.ensure_nothing_was_written(steps)?;
@@ -264,11 +274,15 @@ impl<'a> Repair<'a> {
     }
 
     fn write_entries(&mut self, all: &[Saved<'a>]) -> Result<()> {
-        let meter = self.meter(Stage::Writing, all.iter().map(|saved| saved.step));
+        let first_names = all.iter().filter(|saved| saved.same_as.is_none());
+        let meter = self.meter(Stage::Writing, first_names.map(|saved| saved.step));
         let mut restorer = Restorer::new(&self.workspace.root, self.facts.list);
         let mut looked_for = HashSet::new();
         for saved in all {
             let step = saved.step;
+            if self.follow_first_name(saved, &mut restorer)? {
+                continue;
+            }
             let written = match step.action {
                 Action::Create | Action::Replace => self.restore(step, &mut restorer, &meter)?,
                 Action::Link => {
@@ -292,6 +306,24 @@ impl<'a> Repair<'a> {
         restorer.finish()
     }
 
+    /// Carries out a step by what has been written under another name of its file, if that is
+    /// possible. Says whether it was.
+    fn follow_first_name(&mut self, saved: &Saved, restorer: &mut Restorer) -> Result<bool> {
+        let step = saved.step;
+        let Some(first) = saved.same_as.filter(|first| self.completed.contains(&first.id)) else {
+            return Ok(false);
+        };
+        if step.action == Action::Replace {
+            let entry = &self.facts.list[step.id];
+            if !link_over(&self.workspace.root, entry, &step.path, &first.path)? {
+                return Ok(false);
+            }
+            restorer.adopt(step.id, &step.path)?;
+        }
+        self.outcome.entries.insert(step.id, self.outcome.entries[&first.id].clone());
+        Ok(true)
+    }
+
     /// Gives `None` if some of the entry has turned out to be lost, so that it was not made.
     fn restore(
         &mut self,
@@ -304,7 +336,10 @@ impl<'a> Repair<'a> {
             None => Placing::IfWhole,
         };
         match restorer.restore(&mut self.reconstructor, step.id, &step.path, placing, meter) {
-            Ok(Proven::All) => Ok(Some(Written::Done { remark: None })),
+            Ok(Proven::All) => {
+                self.completed.insert(step.id);
+                Ok(Some(Written::Done { remark: None }))
+            }
             Ok(Proven::NotAll) => Ok(None),
             Err(error) if concerns_one_entry(&error) => {
                 Ok(Some(Written::Failed(error.to_string())))
@@ -324,11 +359,13 @@ impl<'a> Repair<'a> {
                 &opened
             }
         };
-        overwrite(&mut self.reconstructor, saved, present, medium, meter)?;
+        if overwrite(&mut self.reconstructor, saved, present, medium, meter)? == Proven::All {
+            self.completed.insert(step.id);
+        }
         // A file that an interrupted repair restored has no old state, and may have rotted since.
         let before = record.before.clone().unwrap_or_default();
         let not_kept = finish_file(medium, present, &before, record.time_after)?;
-        self.keeps_journal |= not_kept.time && !record.lost.is_empty();
+        self.keeps_journal |= not_kept.time && !record.sectors.lost.is_empty();
         Ok(Some(Written::Done { remark: not_kept.remark() }))
     }
 

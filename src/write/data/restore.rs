@@ -15,6 +15,8 @@ use crate::workspace::RESTORING;
 /// All of a mode but the set-user-ID and set-group-ID bits.
 const WITHOUT_PRIVILEGES: u16 = 0o1777;
 const ALL_FOR_THE_OWNER: u16 = 0o700;
+/// Ends the name of a copy that is not whole.
+const PARTIAL: &str = ".partial";
 
 /// Whether other entries may well be made though this one failed, say for its name or its size.
 pub(super) fn concerns_one_entry(error: &Error) -> bool {
@@ -30,6 +32,24 @@ pub(super) fn concerns_one_entry(error: &Error) -> bool {
 /// The name that a file has in its folder until it is whole.
 pub(super) fn temporary_name(entry: &Entry) -> PathBuf {
     format!("{RESTORING}{:016x}", entry.digest).into()
+}
+
+/// Makes the name `path` of `entry` a hard link to `original`, in the place of the file that has it.
+/// Says whether that worked. If not, nothing has changed, and a copy has to do.
+pub(super) fn link_over(root: &Root, entry: &Entry, path: &Path, original: &Path) -> Result<bool> {
+    let temporary = path.with_file_name(temporary_name(entry));
+    let link = || {
+        let (folder, name) = root.split(path)?;
+        root.remove(&temporary)?;
+        root.create_link(&temporary, original)?;
+        folder.rename_over(&temporary_name(entry), &name)
+    };
+    match link() {
+        Ok(()) => Ok(true),
+        // Making the copy removes a link that is left under the temporary name.
+        Err(error) if concerns_one_entry(&error) => Ok(false),
+        Err(error) => Err(error),
+    }
 }
 
 /// Gives a new file or folder its recorded time and mode.
@@ -86,6 +106,8 @@ pub(super) struct Restorer<'a> {
     is_root_new: bool,
     /// For a file with several names, by the first of them: a path at which it is whole.
     originals: HashMap<EntryId, PathBuf>,
+    /// Likewise, where one that is not whole has been kept.
+    partial_files: HashMap<EntryId, PathBuf>,
 }
 
 impl<'a> Restorer<'a> {
@@ -97,6 +119,7 @@ impl<'a> Restorer<'a> {
             unsynced: BTreeSet::new(),
             is_root_new: false,
             originals: HashMap::new(),
+            partial_files: HashMap::new(),
         }
     }
 
@@ -107,10 +130,19 @@ impl<'a> Restorer<'a> {
         }
     }
 
-    /// Says whether it has made a hard link. Where the file system cannot, a copy has to do.
-    fn try_link(&self, id: EntryId, path: &Path) -> bool {
-        let original = self.originals.get(&self.list.first_name(id));
-        original.is_some_and(|original| self.root.create_link(path, original).is_ok())
+    /// Makes a hard link to what another name of the file has, and says how much of that is proven.
+    /// Gives `None` if there is no such name or the file system cannot, so that a copy has to do.
+    fn try_link(&self, id: EntryId, path: &Path, placing: Placing) -> Option<Proven> {
+        if let Placing::Over(_) = placing {
+            return None;
+        }
+        let first_name = self.list.first_name(id);
+        if let Some(original) = self.originals.get(&first_name) {
+            self.root.create_link(path, original).ok()?;
+            return Some(Proven::All);
+        }
+        self.root.create_link(&beside(path, PARTIAL), self.partial_files.get(&first_name)?).ok()?;
+        Some(Proven::NotAll)
     }
 
     /// The entry stands at `path` afterwards if all of it is proven.
@@ -134,13 +166,15 @@ impl<'a> Restorer<'a> {
             Kind::Symlink => make_symlink(&destination, entry)?,
             Kind::Folder => make_folder(&destination, entry)?,
             Kind::File | Kind::Device => {
-                let is_name_free = !matches!(placing, Placing::Over(_));
-                let has_made_a_link = is_name_free && self.try_link(id, path);
-                if !has_made_a_link {
-                    proven = make_file(&destination, reconstructor, id, meter)?;
-                    if proven == Proven::All {
-                        self.offer_original(id, path);
-                    }
+                proven = match self.try_link(id, path, placing) {
+                    Some(proven) => proven,
+                    None => make_file(&destination, reconstructor, id, meter)?,
+                };
+                if proven == Proven::All {
+                    self.offer_original(id, path);
+                } else if matches!(placing, Placing::OrPartial) && !entry.is_packed() {
+                    // Another name of a small file has sectors of its own, and may come out whole.
+                    self.partial_files.insert(self.list.first_name(id), beside(path, PARTIAL));
                 }
             }
         }
@@ -235,7 +269,7 @@ fn put_in_place(
         (Proven::All, Placing::Over(_)) => folder.rename_over(temporary, name),
         (Proven::All, _) => folder.rename_new(temporary, name),
         (Proven::NotAll, Placing::OrPartial) => {
-            folder.rename_new(temporary, &beside(name, ".partial"))
+            folder.rename_new(temporary, &beside(name, PARTIAL))
         }
         (Proven::NotAll, _) => Ok(()),
     }

@@ -1,6 +1,9 @@
 //! Writing the record of one step into the journal: which bytes it will replace, and what they are.
 
+use std::collections::HashMap;
 use std::ops::Range;
+use std::rc::Rc;
+use std::sync::Arc;
 
 use super::linked_names::LinkedNames;
 use super::plan::{Action, Step};
@@ -9,20 +12,43 @@ use crate::codes::sector::BLANK;
 use crate::diagnose::Facts;
 use crate::error::Result;
 use crate::job::Meter;
-use crate::journal::{JournalWriter, OldCrc, OldState, Record};
+use crate::journal::{Change, JournalWriter, OldCrc, OldState, Record, RecordNumber};
 use crate::recover::Reconstructor;
 use crate::scan::{FileReader, SectorSet, ranges};
 use crate::sidecar::{Entry, digest_share};
 use crate::storage::{Access, Kind, Medium};
 use crate::units::{Bytes, FileSector, SECTOR_BYTES, UnitRange};
-use crate::workspace::{PresentEntry, Workspace};
+use crate::workspace::{PresentEntry, PresentId, Workspace};
 
 /// A step that the journal has.
+#[derive(Clone)]
 pub(super) struct Saved<'a> {
     pub(super) step: &'a Step,
     pub(super) record: Record,
     /// Ascending.
-    pub(super) writes: Vec<SectorWrite>,
+    pub(super) writes: Rc<[SectorWrite]>,
+    /// The earlier step that does the same to the same file, under another of its names.
+    pub(super) same_as: Option<&'a Step>,
+}
+
+/// What the steps for the names of one file have in common, if one of them can stand for all.
+#[derive(PartialEq, Eq, Hash)]
+pub(super) struct SameWork {
+    file: PresentId,
+    /// The size and the digest that it is to have.
+    content: (Bytes, u64),
+    action: Action,
+    /// What an interrupted repair has saved already.
+    change_so_far: Change,
+}
+
+impl<'a> Saved<'a> {
+    /// `record` is that of `step`, and says nothing yet of what this repair does to the bytes.
+    fn for_later_name(&self, step: &'a Step, record: Record) -> Self {
+        let Record { size_after, lost_digest, sectors, .. } = self.record.clone();
+        let record = Record { size_after, lost_digest, sectors, ..record };
+        Self { step, record, writes: self.writes.clone(), same_as: Some(self.step) }
+    }
 }
 
 /// A sector that is to be overwritten.
@@ -39,6 +65,8 @@ pub(super) struct Saver<'s, 'a> {
     pub(super) linked_names: LinkedNames,
     pub(super) reconstructor: &'s mut Reconstructor<'a>,
     pub(super) journal: &'s mut JournalWriter<'a>,
+    /// The first step for each file that has several names.
+    pub(super) first_steps: HashMap<SameWork, (Saved<'a>, RecordNumber)>,
 }
 
 impl<'a> Saver<'_, 'a> {
@@ -47,11 +75,8 @@ impl<'a> Saver<'_, 'a> {
     }
 
     /// Gives `None` for a step that has to be whole and, since the plan was made, cannot be.
-    pub(super) fn save<'p>(&mut self, step: &'p Step) -> Result<Option<Saved<'p>>> {
+    pub(super) fn save(&mut self, step: &'a Step) -> Result<Option<Saved<'a>>> {
         let present = self.facts.present(step.id);
-        if step.is_all_or_nothing && present.is_some() && !self.can_all_be_proven(step)? {
-            return Ok(None);
-        }
         let has_bytes_to_save =
             present.is_some_and(|present| present.kind.has_data()) && step.action != Action::Finish;
         let medium = match has_bytes_to_save {
@@ -66,6 +91,18 @@ impl<'a> Saver<'_, 'a> {
         };
         record.path = step.path.clone();
 
+        let same_work = self.same_work(step, &record);
+        if let Some((first, number)) = same_work.as_ref().and_then(|it| self.first_steps.get(it))
+            && self.can_stand_for(first, step)
+        {
+            let saved = first.for_later_name(step, record);
+            self.journal.add_later_name(step.id, &saved.record, *number)?;
+            self.meter.advance(Bytes::of_sectors(step.wrong.iter().count() as u64))?;
+            return Ok(Some(saved));
+        }
+        if step.is_all_or_nothing && present.is_some() && !self.can_all_be_proven(step)? {
+            return Ok(None);
+        }
         self.journal.start_record(step.id, &record)?;
         if let Some(earlier) = earlier {
             self.journal.copy_patches(earlier, step.id)?;
@@ -76,8 +113,35 @@ impl<'a> Saver<'_, 'a> {
             }
             _ => Vec::new(),
         };
-        self.journal.end_record(step.id, &record)?;
-        Ok(Some(Saved { step, record, writes }))
+        let number = self.journal.end_record(step.id, &record)?;
+        let saved = Saved { step, record, writes: writes.into(), same_as: None };
+        if let Some(same_work) = same_work {
+            self.first_steps.insert(same_work, (saved.clone(), number));
+        }
+        Ok(Some(saved))
+    }
+
+    /// Gives `None` unless the step changes a file that has several names.
+    fn same_work(&self, step: &Step, record: &Record) -> Option<SameWork> {
+        let file = self.facts.matching.pairing.present(step.id)?;
+        (self.facts.tree[file].is_linked() && record.before.is_some()).then(|| SameWork {
+            file: self.facts.tree.first_name(file),
+            content: self.facts.list[step.id].content(),
+            action: step.action,
+            change_so_far: record.change(),
+        })
+    }
+
+    /// Whether `step` would come to the same as `first`, which has the same work. Names that were not
+    /// recorded as links may differ in their times, and in which of their sectors are lost.
+    fn can_stand_for(&self, first: &Saved, step: &Step) -> bool {
+        let list = self.facts.list;
+        let has_same_sectors = list.holder(first.step.id) == list.holder(step.id);
+        let accepts_its_losses =
+            first.record.sectors.lost.is_empty() || has_same_sectors && !step.is_all_or_nothing;
+        // A file that is written in place has one time, whatever its names should have.
+        let accepts_its_time = step.action == Action::Overwrite || first.step.time == step.time;
+        first.step.wrong == step.wrong && accepts_its_losses && accepts_its_time
     }
 
     fn can_all_be_proven(&mut self, step: &Step) -> Result<bool> {
@@ -135,15 +199,16 @@ impl<'a> Saver<'_, 'a> {
             }
             // Zeros past the end come back by themselves when an undo makes the file longer.
             let is_blank_tail = is_past_the_end && found == Some(&right);
-            if !record.replaces(index) && !is_blank_tail {
+            if !record.sectors.replaces(index) && !is_blank_tail {
                 new_crcs.push(OldCrc { index, crc: crc_or_blank });
                 self.save_differences(index, found.unwrap_or(&right), &right, old_size)?;
             }
         }
-        record.old_crcs.extend(new_crcs);
-        record.old_crcs.sort_unstable();
+        let sectors = Arc::make_mut(&mut record.sectors);
+        sectors.old_crcs.extend(new_crcs);
+        sectors.old_crcs.sort_unstable();
+        sectors.lost = ranges(lost.iter()).collect();
         record.size_after = size_after(entry, present, &lost, &writes);
-        record.lost = ranges(lost.iter()).collect();
         record.lost_digest = Some(lost_digest).filter(|&digest| digest != 0);
         Ok(writes)
     }
@@ -158,7 +223,7 @@ impl<'a> Saver<'_, 'a> {
     ) -> Result<SectorSet<FileSector>> {
         let entry = &self.facts.list[step.id];
         let mut indices = step.wrong.clone();
-        indices.extend(earlier.replaced(entry.end_index()));
+        indices.extend(earlier.sectors.replaced(entry.end_index()));
         let last = entry.end_index().previous().unwrap_or_default();
         let is_too_long = present.length_for(entry) > entry.size;
         if is_too_long && self.reconstructor.proven_in_file(step.id, last)?.is_some() {

@@ -59,7 +59,11 @@ pub(super) fn stage_for_undo(
     let mut sectors = SectorSet::default();
     for step in plan.rewrites.iter().filter(|step| step.method == Method::InPlace) {
         let entry = &workspace.sidecar.list[step.id];
-        for index in journal.records[&step.id].replaced(entry.end_index()) {
+        // The stage has a sector of a large file by its CRC, and so for all names at once.
+        if step.same_as.is_some() && !entry.is_packed() {
+            continue;
+        }
+        for index in journal.records[&step.id].sectors.replaced(entry.end_index()) {
             if entry.is_packed() {
                 sectors.extend(entry.sectors().iter());
             } else {

@@ -1,15 +1,18 @@
 //! Putting back the bytes that a repair replaced, and removing what it made.
 
+use std::collections::HashMap;
 use std::path::Path;
 
 use super::detach::NameToDetach;
 use super::overwrite::{NotKept, claim_device, finish_file};
+use super::restore::link_over;
 use super::stage::stage_for_undo;
 use super::undo_plan::{EntryAtPath, Method, Rewrite, UndoPlan};
 use crate::diagnose::Facts;
 use crate::error::Result;
 use crate::journal::{Journal, JournalWriter, OldBytes, OldState};
 use crate::recover::Reconstructor;
+use crate::sidecar::EntryId;
 use crate::storage::{self, Access, Batch, Kind, Medium, Root, path_from_bytes};
 use crate::workspace::{Companion, PresentEntry, Workspace};
 
@@ -64,6 +67,9 @@ impl<'a> Undo<'a> {
                 put_back_symlink(&workspace.root, &step.path, before)?;
                 continue;
             };
+            if follow_first_name(workspace, step)? {
+                continue;
+            }
             let file = OldFile { workspace, journal: self.journal, step, before, present };
             let not_kept = match &device {
                 Some(device) => file.write_into(device)?,
@@ -91,9 +97,7 @@ impl<'a> Undo<'a> {
         let journal = self.journal;
         if !plan.kept_records.is_empty() {
             let mut rest = JournalWriter::new(workspace, journal.kind, OldBytes::Saved)?;
-            for &id in &plan.kept_records {
-                rest.copy_record(journal, id)?;
-            }
+            rest.copy_records(journal, &plan.kept_records)?;
             journal.close();
             rest.finish()?.publish()?;
             // The rest of a journal has just replaced it, and must stay. The rest of an undo file
@@ -111,6 +115,25 @@ impl<'a> Undo<'a> {
         let _ = storage::sync_name(&pending);
         Ok(())
     }
+}
+
+/// Carries out a rewrite by what has been written under another name of its file, if that is
+/// possible. Says whether it was.
+fn follow_first_name(workspace: &Workspace, step: &Rewrite) -> Result<bool> {
+    match &step.same_as {
+        None => Ok(false),
+        Some(_) if step.method == Method::InPlace => Ok(true),
+        Some(first_path) => link_to_copy(workspace, step.id, &step.path, first_path),
+    }
+}
+
+/// Lets the name `path` follow another one that has been detached. Says whether that worked.
+fn link_to_copy(workspace: &Workspace, id: EntryId, path: &Path, copy: &Path) -> Result<bool> {
+    let is_linked = link_over(&workspace.root, &workspace.sidecar.list[id], path, copy)?;
+    if is_linked {
+        workspace.root.sync_folder_of(path)?;
+    }
+    Ok(is_linked)
 }
 
 /// A file that is to get its old bytes back.
@@ -157,11 +180,18 @@ impl OldFile<'_> {
 }
 
 /// Writing the old bytes in place would also damage a link that the repair has made, which may be the
-/// last sound copy. So each such link first becomes a file of its own. Its bytes are the recorded
-/// ones, so it does no harm if its time cannot be kept.
+/// last sound copy. So such links first get a copy of their file. Its bytes are the recorded ones,
+/// so it does no harm if its time cannot be kept.
 fn detach_restored_links(plan: &UndoPlan, facts: &Facts, workspace: &Workspace) -> Result<()> {
+    let mut copies = HashMap::<_, &Path>::new();
     for EntryAtPath { id, path } in plan.links_to_rewritten_files(facts) {
-        let Some(present) = facts.present(*id) else { continue };
+        let Some(file) = facts.matching.pairing.present(*id) else { continue };
+        if let Some(copy) = copies.insert(facts.tree.first_name(file), path)
+            && link_to_copy(workspace, *id, path, copy)?
+        {
+            continue;
+        }
+        let present = &facts.tree[file];
         let name = NameToDetach { workspace, id: *id, path, stat: &present.stat };
         name.detach(|copy| {
             finish_file(copy, present, &OldState::default(), present.stat.modified)

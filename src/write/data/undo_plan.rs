@@ -1,6 +1,6 @@
 //! Which records of a repair an undo takes back, and in which way.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
 use super::linked_names::LinkedNames;
@@ -11,7 +11,7 @@ use crate::sidecar::EntryId;
 use crate::workspace::{Companion, PresentEntry};
 
 /// How an entry gets its old content back.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Method {
     InPlace,
     /// In a copy, which then takes the name. Its other hard links keep the mended bytes.
@@ -24,6 +24,8 @@ pub(super) struct Rewrite {
     pub(super) id: EntryId,
     pub(super) path: PathBuf,
     pub(super) method: Method,
+    /// The path of an earlier rewrite that does the same to the same file.
+    pub(super) same_as: Option<PathBuf>,
 }
 
 /// An entry, and its path from the root as it is now.
@@ -80,9 +82,19 @@ impl UndoPlan {
         let present_id = |removal: &EntryAtPath| facts.matching.pairing.present(removal.id);
         let restored = plan.removals.iter().filter_map(present_id).collect();
         let linked_names = LinkedNames::without(facts.tree, checker, &restored);
+        let mut first_paths = HashMap::<_, PathBuf>::new();
         for (EntryAtPath { id, path }, before) in changed {
             let method = method(facts.present(id), before, &linked_names);
-            plan.rewrites.push(Rewrite { id, path, method });
+            let mut same_as = None;
+            if let Some(file) = facts.matching.pairing.present(id)
+                && facts.tree[file].is_linked()
+            {
+                let change = journal.records[&id].change();
+                let same_work = (facts.tree.first_name(file), method, before.modified, change);
+                same_as = first_paths.get(&same_work).cloned();
+                first_paths.entry(same_work).or_insert_with(|| path.clone());
+            }
+            plan.rewrites.push(Rewrite { id, path, method, same_as });
         }
         plan
     }

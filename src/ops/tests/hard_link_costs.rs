@@ -1,0 +1,256 @@
+//! A file is read, journaled and written once, however many names it has.
+
+use std::os::unix::fs::MetadataExt;
+
+use super::*;
+use crate::storage::Call;
+use crate::storage::faults::{Fault, with};
+use crate::{Status, repair, repair_to, undo, update, verify};
+
+const FILE_BYTES: usize = 200_000;
+
+/// What happens to a protected file that has one name in each of several folders.
+#[derive(Clone, Copy, Debug)]
+enum Event {
+    Rot,
+    Edit,
+    Padding,
+    Shift,
+    RotBeyondTheParity,
+    RotAndRenamedFolder,
+    RotAndNewLinks,
+    RotAndLostLinks,
+    RotOfLinksThatHaveParted,
+    EditWithALinkOutside,
+}
+
+const EVENTS: [Event; 10] = [
+    Event::Rot,
+    Event::Edit,
+    Event::Padding,
+    Event::Shift,
+    Event::RotBeyondTheParity,
+    Event::RotAndRenamedFolder,
+    Event::RotAndNewLinks,
+    Event::RotAndLostLinks,
+    Event::RotOfLinksThatHaveParted,
+    Event::EditWithALinkOutside,
+];
+
+fn name(scene: &Scene, number: usize) -> PathBuf {
+    scene.data.join(format!("days/{number}/file"))
+}
+
+fn add_link(original: &Path, link: &Path) {
+    fs::create_dir_all(link.parent().unwrap()).unwrap();
+    fs::hard_link(original, link).unwrap();
+}
+
+fn garble(bytes: &mut [u8]) {
+    bytes[20_000..40_000].copy_from_slice(&noise(20_000, 2));
+}
+
+fn edit(path: &Path) {
+    let mut bytes = fs::read(path).unwrap();
+    garble(&mut bytes);
+    fs::write(path, bytes).unwrap();
+    let later = SystemTime::UNIX_EPOCH + Duration::from_secs(1_100_000_000);
+    File::open(path).unwrap().set_modified(later).unwrap();
+}
+
+fn scene_after(event: Event, name_count: usize) -> Scene {
+    let scene = Scene::empty();
+    let first = name(&scene, 0);
+    let later_names = Vec::from_iter((1..name_count).map(|number| name(&scene, number)));
+    put(&first, &noise(FILE_BYTES, 1));
+    later_names.iter().for_each(|link| add_link(&first, link));
+    protect(&scene.data, &options()).unwrap();
+    let good = snapshot(&scene.data);
+    match event {
+        Event::Edit | Event::EditWithALinkOutside => edit(&first),
+        Event::Padding => rot(&first, |bytes| bytes.resize(2 * FILE_BYTES, 0)),
+        Event::Shift => rot(&first, |bytes| bytes.insert(5000, 7)),
+        Event::RotBeyondTheParity => {
+            rot(&first, |bytes| bytes[..100_000].copy_from_slice(&noise(100_000, 2)));
+        }
+        _ => rot(&first, |bytes| garble(bytes)),
+    }
+    match event {
+        Event::RotAndRenamedFolder => {
+            fs::rename(scene.data.join("days"), scene.data.join("old")).unwrap();
+        }
+        Event::RotAndNewLinks => {
+            (0..name_count).for_each(|number| add_link(&first, &name(&scene, 100 + number)));
+        }
+        Event::RotAndLostLinks => {
+            later_names.iter().for_each(|link| fs::remove_file(link).unwrap())
+        }
+        Event::RotOfLinksThatHaveParted => {
+            fs::remove_file(&first).unwrap();
+            put(&first, &noise(FILE_BYTES, 1));
+        }
+        Event::EditWithALinkOutside => add_link(&first, &scene.home.join("outside")),
+        _ => {}
+    }
+    Scene { good, ..scene }
+}
+
+/// What a command does to the bytes of files. The sidecar is left out, since it lists each name.
+#[derive(Debug, PartialEq)]
+struct Cost {
+    bytes_read: u64,
+    syncs: usize,
+}
+
+fn cost_of<T>(scene: &Scene, command: impl FnOnce() -> T) -> Cost {
+    let (_, trace) = with(&scene.home, Fault::None, command);
+    let mut cost = Cost { bytes_read: 0, syncs: 0 };
+    for (call, path) in trace.calls {
+        let is_of_the_sidecar = path.to_string_lossy().contains("data.mend");
+        match call {
+            Call::Read(bytes) if !is_of_the_sidecar => cost.bytes_read += bytes.end - bytes.start,
+            Call::Sync if !path.is_dir() => cost.syncs += 1,
+            _ => {}
+        }
+    }
+    cost
+}
+
+fn forced() -> Options {
+    Options { force: true, no_mmap: true, ..options() }
+}
+
+fn costs_of_all_commands(event: Event, name_count: usize) -> Vec<Cost> {
+    let scene = scene_after(event, name_count);
+    let plain = Options { no_mmap: true, ..options() };
+    let quick = Options { quick: true, ..plain.clone() };
+    let companion = |suffix| scene.home.join(format!("data.mend.{suffix}"));
+    vec![
+        cost_of(&scene, || verify(&scene.data, &plain)),
+        cost_of(&scene, || repair_to(&scene.data, scene.home.join("copy"), &plain)),
+        cost_of(&scene, || repair(&scene.data, &forced())),
+        cost_of(&scene, || {
+            // The repair was interrupted at its very end, if it wrote anything.
+            let _ = fs::rename(companion("undo"), companion("journal"));
+            repair(&scene.data, &forced())
+        }),
+        cost_of(&scene, || undo(&scene.data, &plain)),
+        cost_of(&scene, || update(&scene.data, &quick)),
+        cost_of(&scene, || update(&scene.data, &plain)),
+    ]
+}
+
+#[test]
+fn more_names_cost_no_more_reads_or_syncs() {
+    for event in EVENTS {
+        assert_eq!(costs_of_all_commands(event, 3), costs_of_all_commands(event, 7), "{event:?}");
+    }
+}
+
+fn undo_file_bytes(scene: &Scene) -> u64 {
+    scene.home.join("data.mend.undo").metadata().unwrap().len()
+}
+
+#[test]
+fn the_undo_file_has_the_old_bytes_once() {
+    for event in [Event::Rot, Event::Edit, Event::EditWithALinkOutside] {
+        let scene = scene_after(event, 7);
+        let before = snapshot(&scene.data);
+        repair(&scene.data, &forced()).unwrap();
+        assert!(snapshot(&scene.data) == scene.good, "{event:?}");
+        assert!(undo_file_bytes(&scene) < 25_000, "{event:?}");
+        // The records that are left still share those bytes, though the one that had them is gone.
+        undo(name(&scene, 0), &options()).unwrap();
+        assert!(undo_file_bytes(&scene) < 25_000, "{event:?}");
+        if let Event::EditWithALinkOutside = event {
+            // Only that one name has got the old bytes, in a copy.
+            undo(&scene.data, &options()).unwrap();
+        }
+        assert!(snapshot(&scene.data) == before, "{event:?}");
+    }
+}
+
+#[test]
+fn names_that_were_not_recorded_as_links_share_the_old_bytes_too() {
+    let scene = Scene::empty();
+    (0..7).for_each(|number| put(&name(&scene, number), &noise(FILE_BYTES, 1)));
+    protect(&scene.data, &options()).unwrap();
+    let good = snapshot(&scene.data);
+    for number in 1..7 {
+        fs::remove_file(name(&scene, number)).unwrap();
+        add_link(&name(&scene, 0), &name(&scene, number));
+    }
+    rot(&name(&scene, 0), |bytes| garble(bytes));
+    let rotten = snapshot(&scene.data);
+    repair(&scene.data, &options()).unwrap();
+    assert!(snapshot(&scene.data) == good);
+    assert!(undo_file_bytes(&scene) < 25_000);
+    undo(&scene.data, &options()).unwrap();
+    assert!(snapshot(&scene.data) == rotten);
+}
+
+#[test]
+fn a_later_name_is_undone_whatever_became_of_the_first() {
+    let fates: [fn(&Path); 3] = [
+        |_| {},
+        |first| fs::remove_file(first).unwrap(),
+        |first| fs::rename(first, first.with_file_name("moved")).unwrap(),
+    ];
+    for fate in fates {
+        let scene = scene_after(Event::Rot, 3);
+        let rotten = fs::read(name(&scene, 2)).unwrap();
+        repair(&scene.data, &options()).unwrap();
+        fate(&name(&scene, 0));
+        undo(name(&scene, 2), &options()).unwrap();
+        assert!(fs::read(name(&scene, 2)).unwrap() == rotten);
+    }
+}
+
+#[test]
+fn names_that_get_a_new_file_stay_links_of_each_other() {
+    let scene = scene_after(Event::EditWithALinkOutside, 3);
+    let edited = fs::read(scene.home.join("outside")).unwrap();
+    let link_count = || name(&scene, 1).metadata().unwrap().nlink();
+    repair(&scene.data, &forced()).unwrap();
+    assert_eq!(link_count(), 3);
+    assert!(fs::read(scene.home.join("outside")).unwrap() == edited);
+    undo(&scene.data, &options()).unwrap();
+    assert_eq!(link_count(), 3);
+}
+
+#[test]
+fn an_interrupted_repair_or_undo_of_linked_names_is_finished() {
+    for event in [Event::Rot, Event::RotAndLostLinks, Event::EditWithALinkOutside] {
+        each_call(|n| {
+            let scene = scene_after(event, 3);
+            let before = snapshot(&scene.data);
+            let (_, of_repair) =
+                with(&scene.home, Fault::Crash(n), || repair(&scene.data, &forced()));
+            if of_repair.struck {
+                repair(&scene.data, &forced()).unwrap();
+            }
+            assert!(snapshot(&scene.data) == scene.good, "{event:?} {n}");
+            assert_eq!(verify(&scene.data, &options()).unwrap().status, Status::Intact);
+            let (result, of_undo) =
+                with(&scene.home, Fault::Crash(n), || undo(&scene.data, &options()));
+            if result.is_err() {
+                undo(&scene.data, &options()).unwrap();
+            }
+            assert!(snapshot(&scene.data) == before, "{event:?} {n}");
+            of_repair.struck || of_undo.struck
+        });
+    }
+}
+
+#[test]
+fn linked_copies_are_searched_once() {
+    let cost_with = |name_count: usize| {
+        let scene = scene_after(Event::RotBeyondTheParity, 1);
+        let from = Vec::from_iter((0..name_count).map(|n| scene.home.join(format!("copy{n}"))));
+        let original = from[0].join("file");
+        put(&original, &noise(FILE_BYTES / 2, 3));
+        from[1..].iter().for_each(|copy| add_link(&original, &copy.join("file")));
+        cost_of(&scene, || verify(&scene.data, &Options { from, no_mmap: true, ..options() }))
+    };
+    assert_eq!(cost_with(1), cost_with(7));
+}
