@@ -10,6 +10,7 @@ use super::found::{Found, Place, SourceId};
 use super::search::{CHECKS_AT_A_TIME, Haystack, SectorSearch};
 use super::small_files::SmallFileSearch;
 use super::sources::{Origin, Source};
+use super::wanted_crcs::WantedCrcs;
 use super::windows::Stride;
 use crate::codes::sector::BLANK;
 use crate::error::Result;
@@ -17,7 +18,7 @@ use crate::job::Stage;
 use crate::scan::{Damage, Pairing, SectorSet};
 use crate::sidecar::EntryId;
 
-use crate::storage::{Access, Kind, Medium};
+use crate::storage::{Access, Kind, Medium, memory_limit};
 use crate::units::{Bytes, SectorNumber, UnitRange, overlap};
 use crate::workspace::{PresentId, Workspace};
 
@@ -55,19 +56,32 @@ impl Rescue<'_> {
     /// Adds what it finds to `found`. The sectors of large files among that are no longer erased.
     pub(super) fn run(&mut self, effort: Effort) -> Result<()> {
         // A small file is only ever found whole, so a search at other offsets adds nothing.
-        let small_files = match effort {
+        let mut small_files = match effort {
             Effort::Offered | Effort::Folder => self.wanted_small_files(),
             Effort::Shifted => SmallFileSearch::default(),
         };
-        let sectors = SectorSearch::new(self.workspace, &self.damage.erased)?;
-        let mut wanted = Wanted { sectors, small_files };
+        for sectors in batches(&self.damage.erased, WantedCrcs::most_in(memory_limit())) {
+            // All small files go with the first batch.
+            self.look_for(effort, &sectors, std::mem::take(&mut small_files))?;
+        }
+        Ok(())
+    }
+
+    fn look_for(
+        &mut self,
+        effort: Effort,
+        erased: &SectorSet,
+        small_files: SmallFileSearch,
+    ) -> Result<()> {
+        let mut wanted =
+            Wanted { sectors: SectorSearch::new(self.workspace, erased)?, small_files };
         if wanted.is_complete() {
             return Ok(());
         }
         self.search(effort, &mut wanted)?;
         wanted.small_files.finish(self.workspace, self.found)?;
         for &id in &wanted.sectors.owners {
-            let sectors = wanted.sectors.resolve(id, &self.damage.erased, self.found)?;
+            let sectors = wanted.sectors.resolve(id, erased, self.found)?;
             self.note_as_found(id, &sectors);
         }
         Ok(())
@@ -284,5 +298,28 @@ impl Rescue<'_> {
             }
         }
         borrowed
+    }
+}
+
+/// Cuts `sectors` into sets of at most `size`. Each takes a pass over the sources, so there is just
+/// one unless the memory is too small for that.
+fn batches(sectors: &SectorSet, size: usize) -> Vec<SectorSet> {
+    let mut rest = sectors.iter();
+    let next_batch = || SectorSet::from_iter(rest.by_ref().take(size));
+    std::iter::repeat_with(next_batch).take_while(|batch| !batch.is_empty()).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_gibibyte_of_memory_looks_for_forty_in_one_batch_and_less_takes_several() {
+        let size = WantedCrcs::most_in(Bytes(1 << 30));
+        assert!(Bytes::of_sectors(size as u64) >= Bytes(40 << 30));
+        let sectors = SectorSet::from_iter((0..10).map(|number| SectorNumber(number * 700)));
+        let batches = batches(&sectors, 4);
+        assert_eq!(Vec::from_iter(batches.iter().map(|batch| batch.iter().count())), [4, 4, 2]);
+        assert!(batches.iter().flat_map(SectorSet::iter).eq(sectors.iter()));
     }
 }

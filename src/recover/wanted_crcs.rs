@@ -90,6 +90,12 @@ pub(super) struct WantedCrcs {
 }
 
 impl WantedCrcs {
+    /// How many it may hold, if the process may use so much `memory`. They take a quarter of that.
+    pub(super) fn most_in(memory: Bytes) -> usize {
+        const BYTES_FOR_A_CRC: usize = 24;
+        (memory.to_usize() / 4 / BYTES_FOR_A_CRC).max(1)
+    }
+
     pub(super) fn new(mut crcs: Vec<u64>) -> Self {
         crcs.sort_unstable();
         crcs.dedup();

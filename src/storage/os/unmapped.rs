@@ -32,8 +32,9 @@ pub(crate) fn read_cached(_: &File, _: &mut [u8], _: u64) -> Cached {
     Cached::Unknown
 }
 
+/// The system is not asked. Any computer that runs it is likely to have this much.
 pub(crate) fn memory_limit() -> Bytes {
-    Bytes(usize::MAX as u64)
+    Bytes(2 << 30)
 }
 
 pub(crate) fn is_solid_state(_: &File) -> bool {
