@@ -14,7 +14,7 @@ use super::solver::{Deliver, StripeSolver};
 use super::sound_rows::SoundRowLoader;
 use crate::error::Result;
 use crate::job::{Stage, held};
-use crate::scan::{ErasedRows, SectorSet, SectorState, SummedStripe, Summing, WrongRow};
+use crate::scan::{ErasedRows, SectorSet, SummedStripe, Summing, WrongRow};
 use crate::sidecar::{ParityChecks, SegmentId, Stripe, Sweep};
 use crate::units::{Bytes, SectorNumber};
 
@@ -53,8 +53,8 @@ impl Rebuilder<'_> {
     ) -> Result<SectorSet> {
         let tried = Mutex::new(SectorSet::default());
         self.sweep(stripes, ErasedRows::LeftOut, |solver| {
-            let missing = || solver.summed.wrong_rows.iter().map(|row| row.sector);
-            if !are_wanted(&solver.summed.wrong_rows) {
+            let missing = || solver.missing_rows.iter().map(|row| row.sector);
+            if !are_wanted(&solver.missing_rows) {
                 return Ok(());
             }
             held(&tried).extend(missing());
@@ -69,7 +69,7 @@ impl Rebuilder<'_> {
         let promising = Mutex::new(Stripes::new());
         self.sweep(stripes, ErasedRows::AsFound, |solver| {
             if !solver.is_hopeless() {
-                held(&promising).push((solver.segment.id, solver.summed.stripe));
+                held(&promising).push((solver.segment.id, solver.stripe));
             }
             Ok(())
         })?;
@@ -102,9 +102,18 @@ impl Rebuilder<'_> {
             let loader =
                 SoundRowLoader { recovery, failures, segment, columns, erased_rows, meter };
             let parity_checks = &ParityChecks::new(&workspace.sidecar, segment, group);
-            let solve = |mut summed: SummedStripe| {
-                self.note_failures_and_keep_missing_rows(&mut summed.wrong_rows);
-                work(StripeSolver { recovery, segment, parity_checks, summed, deliver })
+            let solve = |SummedStripe { stripe, sums, wrong_rows }: SummedStripe| {
+                self.note_new_failures(&wrong_rows);
+                let missing_rows = self.missing_among(wrong_rows);
+                work(StripeSolver {
+                    recovery,
+                    segment,
+                    parity_checks,
+                    stripe,
+                    sums,
+                    missing_rows,
+                    deliver,
+                })
             };
             let pass = Summing { workspace, erased_rows, deliver: &solve };
             let sweep = Sweep::of_segment(segment, &workspace.job.code, &loader);
@@ -113,18 +122,20 @@ impl Rebuilder<'_> {
         Ok(())
     }
 
-    fn note_failures_and_keep_missing_rows(&self, rows: &mut Vec<WrongRow>) {
-        let damage = &self.recovery.scanner.damage;
-        let mut failures = held(self.failures);
-        rows.retain(|row| {
-            // A row without a check is right if the digest of its file has vouched for it.
-            if let SectorState::Unchecked { .. } = row.state {
-                return damage.erased.contains(row.sector) || failures.has(row.sector);
-            }
-            if !damage.bad.contains(row.sector) {
-                failures.note_wrong(row.sector);
-            }
-            row.is_erased()
+    fn note_new_failures(&self, rows: &[WrongRow]) {
+        let known = &self.recovery.scanner.damage.bad;
+        for row in rows.iter().filter(|row| row.check.is_some() && !known.contains(row.sector)) {
+            held(self.failures).note_wrong(row.sector);
+        }
+    }
+
+    /// A row without a check is sound only if the digest of its file has vouched for it.
+    fn missing_among(&self, mut rows: Vec<WrongRow>) -> Vec<WrongRow> {
+        let erased = &self.recovery.scanner.damage.erased;
+        rows.retain(|row| match row.check {
+            Some(_) => row.is_missing,
+            None => erased.contains(row.sector) || held(self.failures).has(row.sector),
         });
+        rows
     }
 }

@@ -6,7 +6,7 @@ use super::recovery::Recovery;
 use super::solver::{Rebuilt, StripeSolver};
 use super::spool::{self, Key, Spool};
 use crate::error::Result;
-use crate::scan::WrongRow;
+use crate::scan::SummedStripe;
 use crate::sidecar::Sweep;
 use crate::storage::{Buffer, memory_limit};
 use crate::units::{Bytes, SectorNumber, Slot};
@@ -32,13 +32,22 @@ impl Recovery<'_> {
             }
             Ok(())
         };
-        let whole_scan = self.scanner.scan_and_sum(|segment, parity_checks, mut summed| {
-            summed.wrong_rows.retain(WrongRow::is_erased);
-            if summed.wrong_rows.is_empty() && !self.scanner.has_lost_parity(segment, summed.stripe)
-            {
+        let whole_scan = self.scanner.scan_and_sum(|segment, parity_checks, summed| {
+            let SummedStripe { stripe, sums, wrong_rows } = summed;
+            let missing_rows = Vec::from_iter(wrong_rows.into_iter().filter(|row| row.is_missing));
+            if missing_rows.is_empty() && !self.scanner.has_lost_parity(segment, stripe) {
                 return Ok(());
             }
-            let solver = StripeSolver { recovery: self, segment, parity_checks, summed, deliver };
+            let recovery = &*self;
+            let solver = StripeSolver {
+                recovery,
+                segment,
+                parity_checks,
+                stripe,
+                sums,
+                missing_rows,
+                deliver,
+            };
             solver.solve_as_erasures().map(drop)
         })?;
         self.scanner.adopt(whole_scan);

@@ -11,8 +11,8 @@ use super::spool::Key;
 use crate::codes::erasure::{self, Row, Sector, Suspect};
 use crate::codes::sector::{ALL_WORDS, BLANK, Check, Words, blank_words};
 use crate::error::Result;
-use crate::scan::{Scanner, SectorSet, SectorState, SummedStripe, WrongRow};
-use crate::sidecar::{ParityChecks, Segment};
+use crate::scan::{Scanner, SectorSet, SectorState, WrongRow};
+use crate::sidecar::{ParityChecks, Segment, Stripe};
 use crate::storage::SectorBuffer;
 use crate::units::SectorNumber;
 use crate::workspace::Workspace;
@@ -43,8 +43,11 @@ pub(super) struct StripeSolver<'a> {
     pub(super) recovery: &'a Recovery<'a>,
     pub(super) segment: &'a Segment,
     pub(super) parity_checks: &'a ParityChecks<'a>,
-    /// Its wrong rows are just those that have to be computed: the *missing* ones.
-    pub(super) summed: SummedStripe<'a>,
+    pub(super) stripe: Stripe,
+    /// For each parity row, the parity of the sound data rows alone.
+    pub(super) sums: &'a [Sector],
+    /// The other data rows, in ascending order.
+    pub(super) missing_rows: Vec<WrongRow>,
     pub(super) deliver: Deliver<'a>,
 }
 
@@ -61,8 +64,7 @@ impl<'a> StripeSolver<'a> {
             return Ok(());
         }
 
-        let has_one_spare_row =
-            all_parity.iter().flatten().count() == self.missing_rows().len() + 1;
+        let has_one_spare_row = all_parity.iter().flatten().count() == self.missing_rows.len() + 1;
         if has_one_spare_row {
             self.solve_without_each_parity_row(&mut all_parity)?;
         }
@@ -78,7 +80,7 @@ impl<'a> StripeSolver<'a> {
     /// Whether decoding is sure to come to nothing. Here the sums have the missing rows in them as
     /// they were found, so that none of those has to be read.
     pub(super) fn is_hopeless(&self) -> bool {
-        let mut differences = self.summed.sums.to_vec();
+        let mut differences = self.sums.to_vec();
         let mut void_words = Vec::new();
         for (row, difference) in differences.iter_mut().enumerate() {
             if let Some(stored) = self.read_parity(row) {
@@ -89,7 +91,7 @@ impl<'a> StripeSolver<'a> {
             erasure::add(difference, &*suspect.content);
             void_words.push((suspect.row, suspect.void));
         }
-        for missing in self.missing_rows() {
+        for missing in &self.missing_rows {
             let void = match missing.state {
                 SectorState::Erased { void, .. } => void,
                 _ => ALL_WORDS,
@@ -98,10 +100,6 @@ impl<'a> StripeSolver<'a> {
         }
         let data_rows = self.segment.layout().sector_rows();
         self.workspace().job.code.is_past_salvage(data_rows, &differences, &void_words)
-    }
-
-    fn missing_rows(&self) -> &[WrongRow] {
-        &self.summed.wrong_rows
     }
 
     fn parity_rows(&self) -> std::ops::Range<usize> {
@@ -118,7 +116,7 @@ impl<'a> StripeSolver<'a> {
 
     /// The number that a parity row of this stripe has among all parity sectors of the segment.
     fn parity_number(&self, row: usize) -> u64 {
-        self.segment.layout().parity_sector(self.summed.stripe, row)
+        self.segment.layout().parity_sector(self.stripe, row)
     }
 
     fn is_parity_erased(&self, row: usize) -> bool {
@@ -137,7 +135,7 @@ impl<'a> StripeSolver<'a> {
     /// Reads one parity row for each missing row, or none if the stripe has too few for that.
     fn read_just_enough_parity(&self) -> Vec<StoredParity> {
         let mut stored = vec![None; self.segment.layout().parity];
-        let mut rows_to_read = self.missing_rows().len();
+        let mut rows_to_read = self.missing_rows.len();
         if rows_to_read > stored.len() {
             return stored;
         }
@@ -168,9 +166,9 @@ impl<'a> StripeSolver<'a> {
     /// Computes the missing data rows, and from them the parity rows in `erased_parity`.
     fn solve_erasures(&self, stored: &[StoredParity], erased_parity: &[usize]) -> Result<Solution> {
         let code = &self.workspace().job.code;
-        let rows = Vec::from_iter(self.missing_rows().iter().map(|missing| missing.row));
+        let rows = Vec::from_iter(self.missing_rows.iter().map(|missing| missing.row));
         let stored = Vec::from_iter(stored.iter().map(Option::as_deref));
-        let Some(contents) = code.solve(self.summed.sums, &stored, &rows) else {
+        let Some(contents) = code.solve(self.sums, &stored, &rows) else {
             return Ok(Solution::Incomplete);
         };
         let mut solution = Solution::Complete;
@@ -178,7 +176,7 @@ impl<'a> StripeSolver<'a> {
             self.deliver_if_confirmed(Row::Data(row), content, &mut solution)?;
         }
         for &parity_row in erased_parity {
-            let mut parity = self.summed.sums[parity_row];
+            let mut parity = self.sums[parity_row];
             for (&data_row, content) in rows.iter().zip(&contents) {
                 code.add_share(parity_row, &mut parity, data_row, content);
             }
@@ -206,7 +204,7 @@ impl<'a> StripeSolver<'a> {
 
     /// Makes use of what is right in the wrong sectors.
     fn decode(&self, stored: &[StoredParity], unreadable: &SectorSet) -> Result<Solution> {
-        let mut sums = self.summed.sums.to_vec();
+        let mut sums = self.sums.to_vec();
         let mut suspects = Vec::new();
         for (row, (sum, stored)) in sums.iter_mut().zip(stored).enumerate() {
             match stored {
@@ -215,7 +213,7 @@ impl<'a> StripeSolver<'a> {
             }
         }
         let mut buffer = SectorBuffer::new(1);
-        for &WrongRow { row, sector, .. } in self.missing_rows() {
+        for &WrongRow { row, sector, .. } in &self.missing_rows {
             let content = self.data_as_found(sector, &mut buffer, unreadable);
             let ruined = self.scanner().damage.is_ruined(sector);
             suspects.push(Suspect { ruined, ..self.suspect(Row::Data(row), content) });
@@ -281,8 +279,8 @@ impl<'a> StripeSolver<'a> {
     }
 
     fn missing_row(&self, row: usize) -> &WrongRow {
-        let position = self.missing_rows().partition_point(|missing| missing.row < row);
-        &self.missing_rows()[position]
+        let position = self.missing_rows.partition_point(|missing| missing.row < row);
+        &self.missing_rows[position]
     }
 
     fn key_of(&self, row: Row) -> Key {
@@ -295,7 +293,7 @@ impl<'a> StripeSolver<'a> {
     fn check_of(&self, row: Row) -> Option<Check> {
         match row {
             Row::Data(row) => self.missing_row(row).check,
-            Row::Parity(row) => self.parity_checks.get(self.summed.stripe.column, row),
+            Row::Parity(row) => self.parity_checks.get(self.stripe.column, row),
         }
     }
 }

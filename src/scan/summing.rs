@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::sector_state::SectorState;
 use crate::codes::erasure::{Sector, Summand};
-use crate::codes::sector::Check;
+use crate::codes::sector::{Check, is_hole};
 use crate::error::Result;
 use crate::sidecar::{Pass, Row, Stripe};
 use crate::units::SectorNumber;
@@ -21,12 +21,8 @@ pub(crate) struct WrongRow {
     /// them later would take a read for each.
     pub(crate) check: Option<Check>,
     pub(crate) state: SectorState,
-}
-
-impl WrongRow {
-    pub(crate) fn is_erased(&self) -> bool {
-        matches!(self.state, SectorState::Erased { .. })
-    }
+    /// Whether it takes parity to give its content.
+    pub(crate) is_missing: bool,
 }
 
 /// What the pass has made of one stripe.
@@ -67,16 +63,24 @@ impl Pass for Summing<'_> {
         if state == SectorState::Right {
             return Summand::AsItIs;
         }
-        wrong_rows.push(WrongRow { row: row.number, sector: row.sector, check: *row.check, state });
+        // A blank row may stand for one that the source has left out. It has to come back from the
+        // parity then, even if its check could make the right bytes out of zeros.
+        let is_missing = match state {
+            SectorState::Erased { .. } => true,
+            SectorState::Flipped { .. } => is_hole(row.content),
+            _ => false,
+        };
+        let Row { number, sector, .. } = *row;
+        wrong_rows.push(WrongRow { row: number, sector, check: *row.check, state, is_missing });
         match (state, row.check, self.erased_rows) {
+            (.., ErasedRows::LeftOut) if is_missing => Summand::Nothing,
             (SectorState::Flipped { .. }, Some(check), _) => {
                 let mut content = Box::new(*row.content);
                 // This fails only if the file is being written. What is rebuilt then fails its check.
                 checker.correct(&mut content, check);
                 Summand::Corrected(content)
             }
-            (SectorState::ShouldBeBlank(_), ..)
-            | (SectorState::Erased { .. }, _, ErasedRows::LeftOut) => Summand::Nothing,
+            (SectorState::ShouldBeBlank(_), ..) => Summand::Nothing,
             _ => Summand::AsItIs,
         }
     }
