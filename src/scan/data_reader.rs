@@ -162,13 +162,17 @@ impl<'a> DataReader<'a> {
         self.try_cache(id, data, bytes.start) == Cached::Yes
     }
 
-    /// Whether the page cache has the first byte of `sector`. One that is in no file that is there
-    /// takes no wait either.
+    /// Whether the page cache has the first byte of `sector`. One that no present file has takes no
+    /// wait either.
     pub(crate) fn cached(&self, sector: SectorNumber) -> Cached {
-        let id = self.list.files_in(&(sector..sector + 1)).next();
-        match id.filter(|&id| (self.locate)(id).is_some()) {
-            Some(id) => self.try_cache(id, &mut [0], self.list[id].bytes_in(sector).start),
-            None => Cached::Yes,
+        let Some(id) = self.list.files_in(&(sector..sector + 1)).next() else { return Cached::Yes };
+        let entry = &self.list[id];
+        let offset = entry.bytes_in(sector).start;
+        match (self.locate)(id) {
+            Some(file) if offset < self.tree[file].length_for(entry) => {
+                self.try_cache(id, &mut [0], offset)
+            }
+            _ => Cached::Yes,
         }
     }
 

@@ -14,6 +14,7 @@ use super::summing::{ErasedRows, SummedStripe, Summing};
 use crate::error::Result;
 use crate::job::Stage;
 use crate::sidecar::{EntryId, ParityChecks, Segment, SegmentId, Stripe, Sweep, digest_share};
+use crate::storage::memory_limit;
 use crate::units::{Bytes, SectorNumber, Slot, Unit, UnitRange, merged, minus};
 use crate::workspace::{PresentId, Workspace};
 
@@ -134,7 +135,8 @@ impl<'a> Scanner<'a> {
         let plan = ScanPlan::new(&self.data, &sectors);
         let scan = DataScan::new(self.workspace, &self.data, &meter, damage, sums);
         // Cached data leaves the disk idle. The sidecar is read next, and may well not be cached.
-        let early_slots = if plan.is_cached { slots.as_slice() } else { &[] };
+        let fit_in_memory = Bytes::of_sectors(total_length(&slots)) < memory_limit() / 8;
+        let early_slots = if plan.is_cached && fit_in_memory { slots.as_slice() } else { &[] };
         let read_ahead = || {
             early_slots.iter().for_each(|run| sidecar.medium().start_reading(Slot::offsets(run)))
         };
@@ -176,6 +178,7 @@ impl<'a> Scanner<'a> {
         Ok(whole)
     }
 
+    /// Takes these findings as its own. It must have scanned no sector before.
     pub(crate) fn adopt(&mut self, whole: WholeScan) {
         let parted = std::mem::take(&mut self.damage.parted);
         self.damage = Damage { parted, ..whole.damage };

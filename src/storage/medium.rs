@@ -199,7 +199,7 @@ impl Medium {
         self.read_exact(copy, Bytes(offset)).map(|()| work(copy))
     }
 
-    /// Fills `buffer` if the page cache holds all of it. Past the end of the file, it gets zeros.
+    /// Fills `buffer` if the page cache holds all of it.
     pub(crate) fn read_cached(&self, buffer: &mut [u8], offset: Bytes) -> Cached {
         if self.access == Access::Direct {
             return Cached::No;

@@ -95,10 +95,6 @@ pub(crate) fn read_cached(file: &File, buffer: &mut [u8], offset: u64) -> Cached
     let length = buffer.len();
     match preadv2(file, &mut [IoSliceMut::new(buffer)], offset, ReadWriteFlags::NOWAIT) {
         Ok(count) if count == length => Cached::Yes,
-        Ok(0) => {
-            buffer.fill(0);
-            Cached::Yes
-        }
         Err(Errno::AGAIN) => Cached::No,
         _ => Cached::Unknown,
     }
