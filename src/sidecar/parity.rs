@@ -18,7 +18,7 @@ use crate::units::{Slot, UnitRange, merged, within};
 pub(crate) struct Parity {
     layout: Layout,
     pub(crate) group: u64,
-    pub(super) columns: Range<u64>,
+    columns: Range<u64>,
     /// Row by row, and within a row in the order of the sidecar.
     sectors: Lent,
     /// In the same order.
@@ -51,6 +51,16 @@ impl Parity {
         let wrapped = (start + self.columns.length()).saturating_sub(self.layout.width);
         let in_row = if own < wrapped { own } else { wrapped + own - start };
         row * self.columns.length() as usize + in_row as usize
+    }
+
+    /// Whether it has the last stripe of its group.
+    pub(super) fn ends_its_group(&self) -> bool {
+        self.columns.end == self.layout.width
+    }
+
+    /// Whether it has the last stripe of all.
+    pub(crate) fn is_the_last(&self) -> bool {
+        self.ends_its_group() && self.group + 1 == self.layout.groups
     }
 
     /// In ascending order.

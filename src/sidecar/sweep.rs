@@ -20,7 +20,10 @@ mod encoding;
 mod loader;
 mod summer;
 
+use std::cell::LazyCell;
 use std::ops::Range;
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
 
 pub(crate) use self::band::Row;
 pub(crate) use self::encoding::{Done, Encoding};
@@ -106,11 +109,18 @@ impl<'a> Sweep<'a> {
         drop(Buffer::new(Self::most_sectors_held(self.layout))?);
         let mut loader = Loader::new(*self, pass, groups);
         let mut summer = Summer::new(*self, pass, columns);
+        let loading_threads = LazyCell::new(start_loading_threads);
         let mut next_band = loader.load_band()?;
         while let Some(band) = next_band.take() {
             let group = band.group;
-            let outcome = if loader.will_wait_for_the_medium() {
-                let (loaded, summed) = rayon::join(|| loader.load_band(), || summer.sum(band));
+            let outcome = if loader.will_wait_for_the_medium()
+                && let Some(threads) = &*loading_threads
+            {
+                let mut loaded = Ok(None);
+                let summed = threads.in_place_scope(|scope| {
+                    scope.spawn(|_| loaded = loader.load_band());
+                    summer.sum(band)
+                });
                 next_band = loaded?;
                 summed?
             } else {
@@ -129,6 +139,13 @@ impl<'a> Sweep<'a> {
         }
         Ok(())
     }
+}
+
+/// Threads that wait for the medium, so that the others go on summing. A job of one thread gets none,
+/// and so makes its calls in the same order in every run.
+fn start_loading_threads() -> Option<ThreadPool> {
+    let count = rayon::current_num_threads();
+    (count > 1).then(|| ThreadPoolBuilder::new().num_threads(count).build().ok())?
 }
 
 #[cfg(test)]

@@ -3,6 +3,7 @@
 mod index;
 
 use std::ops::Range;
+use std::sync::Mutex;
 
 use self::index::Index;
 use super::{Encoding, Geometry, Header, Parity, Source, Stream, Sweep};
@@ -30,6 +31,7 @@ pub(crate) struct SegmentWriter<'a> {
     pub(crate) geometry: Geometry,
     index: Index<'a>,
     parity_route: ParityRoute,
+    early_sync: Mutex<()>,
 }
 
 impl<'a> SegmentWriter<'a> {
@@ -41,7 +43,13 @@ impl<'a> SegmentWriter<'a> {
         }
         medium.reserve(geometry.origin.offset()..end)?;
         let index = Index::in_file(medium, geometry);
-        Ok(Self { medium, geometry, index, parity_route: ParityRoute::ThroughTheCache })
+        Ok(Self {
+            medium,
+            geometry,
+            index,
+            parity_route: ParityRoute::ThroughTheCache,
+            early_sync: Mutex::new(()),
+        })
     }
 
     /// Saves time at the cost of memory and of smaller writes. That pays only if the data is cached:
@@ -72,12 +80,21 @@ impl<'a> SegmentWriter<'a> {
             return pieces.try_for_each(|(slot, run)| self.medium.write_direct(run, slot.offset()));
         }
         pieces.try_for_each(|(slot, run)| self.medium.write(run.as_flattened(), slot.offset()))?;
-        if parity.columns.end == self.geometry.data.width {
+        if parity.ends_its_group() {
             for slots in self.geometry.parity_slots(parity.group) {
                 self.medium.start_writeback(Slot::offsets(&slots));
             }
         }
         Ok(())
+    }
+
+    /// Has the drive empty its own cache while the next stripes are summed, so that the sync at the end
+    /// finds little left to wait for. One thread at a time does that.
+    pub(crate) fn sync_early(&self) -> Result<()> {
+        match self.early_sync.try_lock() {
+            Ok(_turn) if self.parity_route == ParityRoute::Direct => self.medium.sync(),
+            _ => Ok(()),
+        }
     }
 
     /// Completes the index, once every check is in: writes the file list, gives each page its

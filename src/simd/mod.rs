@@ -23,10 +23,10 @@ use fearless_simd::Level;
 
 use crate::error::{Error, Result, escape};
 
-/// Asks for the cache line that lies `distance` bytes after the start of `bytes`, if there is one.
+/// Asks for the cache line that lies `distance` bytes after the start of `value`, if there is one.
 #[inline(always)]
-pub(crate) fn prefetch(bytes: &[u8], distance: usize) {
-    let address = bytes.as_ptr().wrapping_add(distance);
+pub(crate) fn prefetch<T: ?Sized>(value: &T, distance: usize) {
+    let address = std::ptr::from_ref(value).cast::<u8>().wrapping_add(distance);
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch only hints, whatever the address, and every x86-64 has it.
     unsafe {

@@ -140,8 +140,9 @@ impl SectorBuffer {
             self.copy_count += 1;
         }
         if self.copy_count > self.copies.capacity() {
-            let doubled = (2 * self.copies.capacity()).min(self.homes.len());
-            self.copies.reserve_exact(doubled.max(self.copy_count) - self.copies.len());
+            // Each growth moves all the copies, and memory that is only reserved costs nothing.
+            let grown = (8 * self.copies.capacity()).min(self.homes.len());
+            self.copies.reserve_exact(grown.max(self.copy_count) - self.copies.len());
         }
         if self.copy_count > self.copies.len() {
             self.copies.resize(self.copy_count, AlignedSector(BLANK));
@@ -158,6 +159,17 @@ impl SectorBuffer {
                 &mapping.bytes().as_chunks().0[index - first_index]
             }
         }
+    }
+
+    /// These sectors as one slice, if one mapping has all of them.
+    pub(crate) fn mapped_run(&self, indices: Range<usize>) -> Option<&[Sector]> {
+        let homes = &self.homes[indices.clone()];
+        let home @ Home::Mapping(mapping) = *homes.first()? else { return None };
+        if homes.iter().any(|&other| other != home) {
+            return None;
+        }
+        let (first_index, mapping) = &self.mappings[usize::from(mapping)];
+        Some(&mapping.bytes().as_chunks().0[indices.start - first_index..][..indices.len()])
     }
 
     pub(crate) fn replace(&mut self, index: usize, sector: &Sector) {

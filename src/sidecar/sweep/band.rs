@@ -5,6 +5,7 @@ use std::ops::Range;
 use crate::codes::erasure::{CHUNK, Sector};
 use crate::sidecar::Layout;
 use crate::sidecar::layout::Line;
+use crate::simd::prefetch;
 use crate::storage::SectorBuffer;
 use crate::units::SectorNumber;
 
@@ -54,38 +55,57 @@ pub(super) struct RowFinder<'a, C> {
 
 struct LoadedLine<'a, C> {
     line: Line,
-    piece: &'a Piece<C>,
-    /// Where the line starts in its piece.
+    first_sector: SectorNumber,
+    /// One for each sector. The data may end within a line.
+    checks: &'a [C],
+    buffer: &'a SectorBuffer,
+    /// Where the line starts in its buffer.
     first_index: usize,
+    /// Its sectors, if they lie together. To ask the buffer for each would be a miss in the CPU's cache.
+    contents: Option<&'a [Sector]>,
 }
 
 impl<'a, C> RowFinder<'a, C> {
     pub(super) fn new(layout: Layout, band: &'a Band<C>) -> Self {
+        let width = layout.width as usize;
         let mut lines = Vec::new();
-        for piece in &band.pieces {
-            for row in piece.rows.clone() {
-                let first_index = (row - piece.rows.start) * layout.width as usize;
+        for Piece { rows, sectors, buffer, checks } in &band.pieces {
+            for (row, checks) in rows.clone().zip(checks.chunks(width)) {
+                let first_index = (row - rows.start) * width;
                 lines.push(LoadedLine {
                     line: layout.data_line(band.group, row),
-                    piece,
+                    first_sector: sectors.start + first_index as u64,
+                    checks,
+                    buffer,
                     first_index,
+                    contents: buffer.mapped_run(first_index..first_index + checks.len()),
                 });
             }
         }
         Self { first_row: band.chunks.start * CHUNK, lines }
     }
 
+    /// Each row lies on a page of its own, and so does its check. Asking for all of those here lets the
+    /// CPU look them up side by side, where it would otherwise wait for each in turn.
     pub(super) fn rows(&self, column: u64, chunk: usize) -> ChunkRows<'a, C> {
-        std::array::from_fn(|row| self.row(column, chunk * CHUNK + row))
+        std::array::from_fn(|row| {
+            let row = self.row(column, chunk * CHUNK + row)?;
+            prefetch(row.content, 0);
+            prefetch(row.check, 0);
+            prefetch(row.check, size_of::<C>() - 1);
+            Some(row)
+        })
     }
 
     #[inline]
     fn row(&self, column: u64, number: usize) -> Option<Row<'a, C>> {
-        let &LoadedLine { line, piece, first_index } = self.lines.get(number - self.first_row)?;
-        let index = first_index + line.position(column) as usize;
-        // The data may end within a line.
-        let check = piece.checks.get(index)?;
-        let sector = piece.sectors.start + index as u64;
-        Some(Row { number, sector, content: piece.buffer.sector(index), check })
+        let loaded = self.lines.get(number - self.first_row)?;
+        let position = loaded.line.position(column) as usize;
+        let check = loaded.checks.get(position)?;
+        let content = match loaded.contents {
+            Some(contents) => &contents[position],
+            None => loaded.buffer.sector(loaded.first_index + position),
+        };
+        Some(Row { number, sector: loaded.first_sector + position as u64, content, check })
     }
 }

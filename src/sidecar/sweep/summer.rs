@@ -26,7 +26,7 @@ pub(super) enum Outcome {
 struct StripeState<N> {
     column: u64,
     notes: N,
-    /// Whether the pass has had its parity. That stays so if the group is summed again.
+    /// Whether the pass has had its parity. It does not get that again if the group is summed again.
     is_finished: bool,
 }
 
@@ -34,7 +34,7 @@ pub(super) struct Summer<'a, P: Pass> {
     sweep: Sweep<'a>,
     pass: &'a P,
     stripes: Vec<StripeState<P::Notes>>,
-    /// The rows of the group whose sectors the pass has had. They too stay so.
+    /// How many rows of the group the pass has had the sectors of. It does not get those again.
     finished_rows: usize,
     /// The sums of each stripe, if a group has several bands, and else those of each thread.
     sums: Option<Buffer>,
@@ -86,17 +86,8 @@ impl<'a, P: Pass> Summer<'a, P> {
             Some(buffer) if buffer.len() >= sums_count * CHUNK => buffer,
             too_small => too_small.insert(Buffer::dense(sums_count * CHUNK)?),
         };
-        let mut all_sums = buffer.as_chunks_mut().0.iter_mut();
-        // Each thread has sums of its own, or else each stripe has.
-        let mut threads = Vec::new();
-        for scratch in &mut self.scratches {
-            threads.push((scratch, if is_whole_group { all_sums.next() } else { None }));
-        }
-        let mut stripes = Vec::new();
-        for stripe in &mut self.stripes {
-            stripes.push((stripe, if is_whole_group { None } else { all_sums.next() }));
-        }
-
+        // No two threads ever want the same ones. The locks only show that to the compiler.
+        let all_sums = Vec::from_iter(buffer.as_chunks_mut().0.iter_mut().map(Mutex::new));
         let work = BandWork {
             sweep: self.sweep,
             pass: self.pass,
@@ -104,13 +95,13 @@ impl<'a, P: Pass> Summer<'a, P> {
             finder: RowFinder::new(self.sweep.layout, band),
             thread_count: thread_count as u64,
         };
-        let queue = Mutex::new(stripes.into_iter());
+        let queue = Mutex::new(self.stripes.iter_mut().enumerate());
         let next_stripe = || held(&queue).next();
         let stop_the_others = || held(&queue).by_ref().for_each(drop);
-        threads.into_par_iter().with_max_len(1).try_for_each(|(scratch, mut sums_of_thread)| {
-            while let Some((stripe, sums_of_stripe)) = next_stripe() {
-                let sums = sums_of_stripe.or(sums_of_thread.as_deref_mut());
-                let sums = sums.expect("the buffer has sums for each thread or for each stripe");
+        let threads = self.scratches.par_iter_mut().enumerate().with_max_len(1);
+        threads.try_for_each(|(thread, scratch)| {
+            while let Some((position, stripe)) = next_stripe() {
+                let sums = &mut held(&all_sums[if is_whole_group { thread } else { position }]);
                 work.sum_stripe(stripe, sums, scratch).inspect_err(|_| stop_the_others())?;
             }
             Ok(())

@@ -12,7 +12,7 @@ use crate::units::SectorNumber;
 /// Less parity than this, 1 MiB, is not worth threads of its own to write it.
 const FEW_PARITY_SECTORS: u64 = 256;
 /// They mostly sleep, while the medium takes a write.
-const WRITING_THREADS: usize = 2;
+const WRITING_THREADS: usize = 3;
 
 /// What the pages of a segment hold besides the checks.
 pub(super) struct SegmentMetadata {
@@ -47,6 +47,7 @@ pub(super) fn write_segment(
     let SegmentData { source, first_sector, done } = data;
     let layout = writer.geometry.data;
     let sweep = Sweep { layout, first_sector, code: &job.code, source };
+    // Each group has slabs all over the data, so the first speaks for all.
     if sweep.is_cached(0) {
         writer.expect_cached_data()?;
     }
@@ -97,5 +98,13 @@ fn with_writing_threads(
 }
 
 fn write_parity(writer: &SegmentWriter, receiver: Receiver<Parity>) -> Result<()> {
-    receiver.iter().try_for_each(|parity| writer.put_parity(&parity))
+    for parity in receiver {
+        writer.put_parity(&parity)?;
+        let is_the_last = parity.is_the_last();
+        drop(parity);
+        if !is_the_last {
+            writer.sync_early()?;
+        }
+    }
+    Ok(())
 }
