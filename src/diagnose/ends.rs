@@ -59,7 +59,7 @@ pub(super) fn find_blank_tails(workspace: &Workspace, facts: &Facts) -> Result<H
         if !has_grown || is_overwritten {
             continue;
         }
-        let tail = (facts.tree.first_name(file), entry.size);
+        let tail = (facts.tree.file_of(file), entry.size);
         if !known_tails.contains_key(&tail)
             && let Some(medium) = open(workspace, facts, id)
         {

@@ -84,7 +84,7 @@ impl SameRepair {
     ) -> Self {
         let list = &workspace.sidecar.list;
         Self {
-            file: workspace.tree.first_name(file),
+            file: workspace.tree.file_of(file),
             first_name: list.first_name(id),
             digest: list[id].digest,
             change: record.change(),

@@ -68,8 +68,8 @@ impl Candidates<'_> {
         let mut candidates = Vec::<Candidate>::new();
         let mut positions = HashMap::new();
         for name in self.recorded_files().into_iter().chain(self.new_files()) {
-            let first_name = self.workspace.tree.first_name(name.file);
-            let position = *positions.entry(first_name).or_insert(candidates.len());
+            let file = self.workspace.tree.file_of(name.file);
+            let position = *positions.entry(file).or_insert(candidates.len());
             match candidates.get_mut(position) {
                 Some(earlier_name) => earlier_name.join(name),
                 None => candidates.push(name),

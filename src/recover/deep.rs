@@ -49,7 +49,7 @@ impl Proof<'_> {
     fn prove_checks_and_parity(&self, segment: &Segment) -> Result<()> {
         let job = self.workspace.job;
         let data = RepairedData::new(self.reconstructor, &self.meter);
-        let done = |sectors: &Range<SectorNumber>, checks: &[Check]| {
+        let on_checks = |sectors: &Range<SectorNumber>, checks: &[Check]| {
             if data.lacks_an_erased_sector() {
                 return Err(self.written_wrong("its parity does not rebuild the damage"));
             }
@@ -59,7 +59,7 @@ impl Proof<'_> {
         let unprovable = self.stripes_with_lost_sectors(segment);
         let stored_checks = Mutex::new(ParityChecks::new(&self.workspace.sidecar, segment, 0));
         let is_parity_right = AtomicBool::new(true);
-        let deliver = |parity: Parity| {
+        let on_parity = |parity: Parity| {
             let mut stored = held(&stored_checks);
             if stored.group != parity.group {
                 *stored = ParityChecks::new(&self.workspace.sidecar, segment, parity.group);
@@ -70,8 +70,8 @@ impl Proof<'_> {
         };
         let encoding = Encoding {
             checker: &job.checker,
-            done: &done,
-            deliver: &deliver,
+            on_checks: &on_checks,
+            on_parity: &on_parity,
             stripes_at_a_time: 1,
         };
         Sweep::of_segment(segment, &job.code, &data)

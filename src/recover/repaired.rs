@@ -7,7 +7,7 @@ use super::reconstructor::Reconstructor;
 use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::Meter;
-use crate::sidecar::Source;
+use crate::sidecar::SectorSource;
 use crate::storage::{Cached, SectorBuffer};
 use crate::units::{Bytes, SectorNumber};
 
@@ -31,7 +31,7 @@ impl<'a> RepairedData<'a> {
     }
 }
 
-impl Source for RepairedData<'_> {
+impl SectorSource for RepairedData<'_> {
     fn is_cached(&self, sector: SectorNumber) -> bool {
         self.reconstructor.recovery.scanner.data.cached(sector) == Cached::Yes
     }

@@ -141,9 +141,7 @@ impl Rescue<'_> {
     fn is_own_file(&self, source: SourceId, id: EntryId) -> bool {
         let Some(file) = self.pairing.present(id) else { return false };
         let Origin::PresentEntry(other) = self.found.source(source).origin else { return false };
-        let tree = &self.workspace.tree;
-        other == file
-            || tree[file].stat.links > 1 && tree[file].stat.inode == tree[other].stat.inode
+        self.workspace.tree.file_of(other) == self.workspace.tree.file_of(file)
     }
 
     fn search(&mut self, effort: Effort, wanted: &mut Wanted) -> Result<()> {
@@ -225,7 +223,7 @@ impl Rescue<'_> {
         let mut seen = HashSet::new();
         for id in list.ids().filter(|&id| list[id].size > Bytes::ZERO) {
             let Some(file) = self.pairing.present(id) else { continue };
-            let same_file = (list.first_name(id), workspace.tree.first_name(file));
+            let same_file = (list.first_name(id), workspace.tree.file_of(file));
             if list.has_several_names(id) && !seen.insert(same_file) {
                 continue;
             }

@@ -8,7 +8,7 @@ use super::recovery::Recovery;
 use crate::error::Result;
 use crate::job::{Meter, held};
 use crate::scan::{ErasedRows, SectorSet};
-use crate::sidecar::{Segment, Source};
+use crate::sidecar::{SectorSource, Segment};
 use crate::storage::{Cached, SectorBuffer};
 use crate::units::{Bytes, SectorNumber, UnitRange};
 
@@ -25,7 +25,7 @@ pub(super) struct SoundRowLoader<'a> {
     pub(super) meter: &'a Meter<'a>,
 }
 
-impl Source for SoundRowLoader<'_> {
+impl SectorSource for SoundRowLoader<'_> {
     fn is_cached(&self, sector: SectorNumber) -> bool {
         self.recovery.scanner.data.cached(sector) == Cached::Yes
     }

@@ -4,16 +4,18 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Mutex;
 
-use super::chunks::{Chunk, MOST_SECTORS_IN_A_CHUNK, ScanPlan};
 use super::damage::Damage;
 use super::data_reader::{DataReader, Loaded};
 use super::file_reader::FileReader;
+use super::plan::{MOST_SECTORS_IN_A_PORTION, Portion, ScanPlan};
 use super::sector_set::SectorSet;
 use super::sector_state::{Look, SectorState};
 use crate::codes::sector::{ALL_WORDS, BLANK};
 use crate::error::Result;
 use crate::job::{Job, Meter, held, in_chunks};
-use crate::sidecar::{EntryId, FileList, SegmentId, Sidecar, Source, address_share, digest_share};
+use crate::sidecar::{
+    EntryId, FileList, SectorSource, SegmentId, Sidecar, address_share, digest_share,
+};
 use crate::storage::{Cached, Holes, SectorBuffer};
 use crate::units::{Bytes, FileSector, SectorNumber, UnitRange, overlap};
 use crate::workspace::Workspace;
@@ -64,17 +66,21 @@ impl<'a> DataScan<'a> {
     }
 
     pub(super) fn follow(&self, plan: &ScanPlan) -> Result<()> {
-        in_chunks(plan.chunks(), MOST_SECTORS_IN_A_CHUNK, |Chunk { sectors, paging }, buffer| {
-            buffer.paging = paging;
-            let mut wrong = self.wrong_sectors(&sectors, buffer)?;
-            if buffer.failed() {
-                // A mapping that fails turns all to zeros. A plain read tells what is really there.
-                buffer.paging = None;
-                wrong = self.wrong_sectors(&sectors, buffer)?;
-            }
-            self.note(wrong);
-            self.advance(Bytes::of_sectors(sectors.length()))
-        })
+        in_chunks(
+            plan.portions(),
+            MOST_SECTORS_IN_A_PORTION,
+            |Portion { sectors, paging }, buffer| {
+                buffer.paging = paging;
+                let mut wrong = self.wrong_sectors(&sectors, buffer)?;
+                if buffer.failed() {
+                    // A mapping that fails turns all to zeros. A plain read tells what is really there.
+                    buffer.paging = None;
+                    wrong = self.wrong_sectors(&sectors, buffer)?;
+                }
+                self.note(wrong);
+                self.advance(Bytes::of_sectors(sectors.length()))
+            },
+        )
     }
 
     /// Takes note of sectors that have been loaded, and found wrong.
@@ -108,7 +114,7 @@ impl<'a> DataScan<'a> {
     }
 }
 
-impl Source for DataScan<'_> {
+impl SectorSource for DataScan<'_> {
     fn is_cached(&self, sector: SectorNumber) -> bool {
         self.data.cached(sector) == Cached::Yes
     }

@@ -58,24 +58,24 @@ pub(crate) trait ContentReader {
 
 impl ContentReader for Workspace<'_> {
     fn digests(&self, files: &[PresentId]) -> Result<Vec<Option<u64>>> {
-        let first_name = |&file: &PresentId| self.tree.first_name(file);
+        let file_of = |&file: &PresentId| self.tree.file_of(file);
         let mut distinct = files.to_vec();
-        distinct.sort_by_key(first_name);
-        distinct.dedup_by_key(|file| first_name(file));
+        distinct.sort_by_key(file_of);
+        distinct.dedup_by_key(|file| file_of(file));
         let size = |file: PresentId| self.tree[file].stat.size;
         let meter = self.job.meter(Stage::Searching, distinct.iter().map(|&file| size(file)).sum());
         let digest = |&file: &PresentId| {
-            Ok((first_name(&file), digest_at(self, &self.tree.path(file), size(file), &meter)?))
+            Ok((file_of(&file), digest_at(self, &self.tree.path(file), size(file), &meter)?))
         };
         let digests: HashMap<_, _> = distinct.par_iter().map(digest).collect::<Result<_>>()?;
-        Ok(files.iter().map(|file| digests[&first_name(file)]).collect())
+        Ok(files.iter().map(|file| digests[&file_of(file)]).collect())
     }
 
     fn compare(&self, comparisons: &[Comparison], others: &[EntryId]) -> Result<Vec<Vec<Score>>> {
         let landmarks = Landmarks::new(self, others);
-        let first_name = |&position: &usize| self.tree.first_name(comparisons[position].file);
+        let file_of = |&position: &usize| self.tree.file_of(comparisons[position].file);
         let mut positions = Vec::from_iter(0..comparisons.len());
-        positions.sort_by_key(first_name);
+        positions.sort_by_key(file_of);
         let compare_names = |names: &[usize]| {
             self.job.proceed()?;
             let mut sampled = Sampled::default();
@@ -84,7 +84,7 @@ impl ContentReader for Workspace<'_> {
             };
             Ok(Vec::from_iter(names.iter().map(compare)))
         };
-        let files = positions.par_chunk_by(|one, next| first_name(one) == first_name(next));
+        let files = positions.par_chunk_by(|one, next| file_of(one) == file_of(next));
         let mut all_scores = files.map(compare_names).collect::<Result<Vec<_>>>()?.concat();
         all_scores.sort_by_key(|&(position, _)| position);
         Ok(all_scores.into_iter().map(|(_, scores)| scores).collect())

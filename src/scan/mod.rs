@@ -4,12 +4,11 @@
 //! | --- | --- |
 //! | scan as much as is needed, and keep what was found | `scanner`, `damage` |
 //! | the passes themselves | `data`, `stream`, `sidecar`, and `sector_state`, which they share |
-//! | choose what a thread takes at a time, and whether it is mapped | `chunks` |
+//! | choose what a thread takes at a time, and whether it is mapped | `plan` |
 //! | sum the parity along with the scan, and guess whether that pays | `summing`, `forecast` |
 //! | read the recorded sectors from the present files, or one file by itself | `data_reader`, `file_reader` |
 //! | tell which recorded file a present one is like | `fingerprints`, `samples` |
 
-mod chunks;
 mod damage;
 mod data;
 mod data_reader;
@@ -18,6 +17,7 @@ mod file_reader;
 mod fingerprints;
 mod forecast;
 mod links;
+mod plan;
 pub(crate) mod samples;
 mod scanner;
 mod sector_set;

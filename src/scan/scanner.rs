@@ -3,12 +3,12 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
 
-use super::chunks::ScanPlan;
 use super::damage::{Damage, SidecarDamage};
 use super::data::{DataScan, UncheckedSums, scan_holes};
 use super::data_reader::{DataReader, Pairing};
 use super::fingerprints::ContentReader;
 use super::links::Sources;
+use super::plan::ScanPlan;
 use super::sidecar::scan_sidecar;
 use super::summing::{ErasedRows, SummedStripe, Summing};
 use crate::error::Result;
@@ -100,7 +100,7 @@ impl<'a> Scanner<'a> {
             if digest == Some(entry.digest) {
                 continue;
             }
-            let same_file = (sidecar.list.holder(id), tree.first_name(file));
+            let same_file = (sidecar.list.holder(id), tree.file_of(file));
             if let Some(earlier_name) = scanned_under.insert(same_file, id) {
                 self.damage.parted.insert(id, self.damage.parted[&earlier_name].clone());
                 continue;

@@ -50,8 +50,8 @@ pub(crate) struct Summing<'a> {
 }
 
 impl Pass for Summing<'_> {
-    type Check = Option<Check>;
-    type Notes = Vec<WrongRow>;
+    type PerSector = Option<Check>;
+    type PerStripe = Vec<WrongRow>;
 
     fn begin_sectors(&self, sectors: &Range<SectorNumber>) -> Vec<Option<Check>> {
         self.workspace.sidecar.checks(sectors.clone())

@@ -89,5 +89,5 @@ pub(crate) use scale::Scale;
 pub(crate) use segment::{Segment, SegmentId, Segments};
 pub(crate) use slot_writer::SlotWriter;
 pub(crate) use store::Store;
-pub(crate) use sweep::{Done, Encoding, Pass, Row, Source, Sweep};
+pub(crate) use sweep::{Encoding, OnChecks, Pass, Row, SectorSource, Sweep};
 pub(crate) use writer::{STRIPES_AT_A_TIME, SegmentWriter};

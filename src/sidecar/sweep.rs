@@ -26,7 +26,7 @@ use std::ops::Range;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 pub(crate) use self::band::Row;
-pub(crate) use self::encoding::{Done, Encoding};
+pub(crate) use self::encoding::{Encoding, OnChecks};
 use self::loader::Loader;
 use self::summer::{Outcome, Summer};
 use super::{Layout, Segment, Stripe};
@@ -36,7 +36,7 @@ use crate::storage::{Buffer, SectorBuffer};
 use crate::units::{Bytes, SectorNumber};
 
 /// Where the data of a sweep comes from. All threads call it.
-pub(crate) trait Source: Sync {
+pub(crate) trait SectorSource: Sync {
     /// Whether a sector can be had without a wait for the medium. A wrong answer only costs time.
     fn is_cached(&self, sector: SectorNumber) -> bool;
 
@@ -53,21 +53,30 @@ pub(crate) trait Source: Sync {
 /// and those are handed on only if no mapping has failed.
 pub(crate) trait Pass: Sync {
     /// What it keeps for each sector that is loaded.
-    type Check: Send + Sync;
+    type PerSector: Send + Sync;
     /// What it keeps for each stripe that is being summed.
-    type Notes: Default + Send;
+    type PerStripe: Default + Send;
 
     /// Gives one for each of these sectors, which have just been loaded.
-    fn begin_sectors(&self, sectors: &Range<SectorNumber>) -> Vec<Self::Check>;
+    fn begin_sectors(&self, sectors: &Range<SectorNumber>) -> Vec<Self::PerSector>;
 
     /// Gets each row just before it is summed.
-    fn inspect(&self, row: &Row<Self::Check>, notes: &mut Self::Notes) -> Summand;
+    fn inspect(&self, row: &Row<Self::PerSector>, notes: &mut Self::PerStripe) -> Summand;
 
     /// Gets the parity rows of each stripe once.
-    fn finish_stripe(&self, stripe: Stripe, parity: &[Sector], notes: Self::Notes) -> Result<()>;
+    fn finish_stripe(
+        &self,
+        stripe: Stripe,
+        parity: &[Sector],
+        notes: Self::PerStripe,
+    ) -> Result<()>;
 
     /// Gets each sector once, after it has been summed. Its stripe may be finished before that.
-    fn finish_sectors(&self, sectors: &Range<SectorNumber>, checks: &[Self::Check]) -> Result<()>;
+    fn finish_sectors(
+        &self,
+        sectors: &Range<SectorNumber>,
+        checks: &[Self::PerSector],
+    ) -> Result<()>;
 }
 
 #[derive(Clone, Copy)]
@@ -76,14 +85,14 @@ pub(crate) struct Sweep<'a> {
     /// What the source calls the first sector of the layout.
     pub(crate) first_sector: SectorNumber,
     pub(crate) code: &'a ReedSolomon,
-    pub(crate) source: &'a dyn Source,
+    pub(crate) source: &'a dyn SectorSource,
 }
 
 impl<'a> Sweep<'a> {
     pub(crate) fn of_segment(
         segment: &Segment,
         code: &'a ReedSolomon,
-        source: &'a dyn Source,
+        source: &'a dyn SectorSource,
     ) -> Self {
         Self { layout: segment.layout(), first_sector: segment.first, code, source }
     }

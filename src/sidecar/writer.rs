@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use self::index::Index;
-use super::{Encoding, Geometry, Header, Parity, Source, Stream, Sweep};
+use super::{Encoding, Geometry, Header, Parity, SectorSource, Stream, Sweep};
 use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::{Check, Checker};
 use crate::error::Result;
@@ -57,7 +57,7 @@ impl<'a> SegmentWriter<'a> {
     pub(crate) fn expect_cached_data(&mut self) -> Result<()> {
         self.index.hold_in_memory()?;
         let has_several_writes_in_a_row = self.geometry.data.width > STRIPES_AT_A_TIME;
-        if has_several_writes_in_a_row && self.medium.is_solid_state() {
+        if has_several_writes_in_a_row && self.medium.prefers_direct_writes() {
             self.parity_route = ParityRoute::Direct;
         }
         Ok(())
@@ -112,8 +112,8 @@ impl<'a> SegmentWriter<'a> {
         let sweep = Sweep { layout, first_sector: SectorNumber(0), code, source: &sealer };
         let encoding = Encoding {
             checker,
-            done: &|_, _| Ok(()),
-            deliver: &|parity| sealer.put_parity_pages(&parity),
+            on_checks: &|_, _| Ok(()),
+            on_parity: &|parity| sealer.put_parity_pages(&parity),
             stripes_at_a_time: STRIPES_AT_A_TIME,
         };
         sweep.encode(0..layout.groups, encoding)
@@ -146,7 +146,7 @@ impl Sealer<'_> {
 }
 
 /// The pages are the data of the sweep that computes their parity. Each is written as it is loaded.
-impl Source for Sealer<'_> {
+impl SectorSource for Sealer<'_> {
     fn is_cached(&self, _: SectorNumber) -> bool {
         self.writer.index.is_in_memory()
     }

@@ -276,9 +276,10 @@ impl Medium {
         os::start_writeback(&self.file, range.get());
     }
 
-    /// Whether the file is known to lie on a drive that has no heads to move.
-    pub(crate) fn is_solid_state(&self) -> bool {
-        os::is_solid_state(&self.file)
+    /// Whether the file lies on a drive where scattered writes cost no seeks: a solid-state one, or a
+    /// virtual one.
+    pub(crate) fn prefers_direct_writes(&self) -> bool {
+        os::prefers_direct_writes(&self.file)
     }
 
     /// Writes sectors past the page cache, which saves a copy, or through it where that is refused.

@@ -138,7 +138,7 @@ impl Tree {
 
     /// The same for all hard links of one file, so that work on its bytes can be done just once. For
     /// most entries it is `id` itself.
-    pub(crate) fn first_name(&self, id: PresentId) -> PresentId {
+    pub(crate) fn file_of(&self, id: PresentId) -> PresentId {
         self.first_names.get(&id).copied().unwrap_or(id)
     }
 

@@ -13,15 +13,15 @@ use crate::sidecar::{Parity, Stripe};
 use crate::units::{SectorNumber, UnitRange};
 
 /// Gets each data sector once, with its check.
-pub(crate) type Done<'a> = &'a (dyn Fn(&Range<SectorNumber>, &[Check]) -> Result<()> + Sync);
+pub(crate) type OnChecks<'a> = &'a (dyn Fn(&Range<SectorNumber>, &[Check]) -> Result<()> + Sync);
 
 /// Where the results of an encoding go. Both are called from any thread, and in any order.
 #[derive(Clone, Copy)]
 pub(crate) struct Encoding<'a> {
     pub(crate) checker: &'a Checker,
-    pub(crate) done: Done<'a>,
+    pub(crate) on_checks: OnChecks<'a>,
     /// Takes the parity of some neighbouring stripes, as soon as all of those are finished.
-    pub(crate) deliver: &'a (dyn Fn(Parity) -> Result<()> + Sync),
+    pub(crate) on_parity: &'a (dyn Fn(Parity) -> Result<()> + Sync),
     /// How many stripes that are, but for the last ones of a group.
     pub(crate) stripes_at_a_time: u64,
 }
@@ -55,8 +55,8 @@ impl SharedCheck {
 }
 
 impl Pass for Encoder<'_> {
-    type Check = SharedCheck;
-    type Notes = ();
+    type PerSector = SharedCheck;
+    type PerStripe = ();
 
     fn begin_sectors(&self, sectors: &Range<SectorNumber>) -> Vec<SharedCheck> {
         sectors.iter().map(|_| SharedCheck::default()).collect()
@@ -75,12 +75,12 @@ impl Pass for Encoder<'_> {
     fn finish_stripe(&self, stripe: Stripe, parity: &[Sector], (): ()) -> Result<()> {
         let checks = Vec::from_iter(parity.iter().map(|row| self.encoding.checker.check(row)));
         match self.collector.add(stripe, parity, &checks)? {
-            Some(complete) => (self.encoding.deliver)(complete),
+            Some(complete) => (self.encoding.on_parity)(complete),
             None => Ok(()),
         }
     }
 
     fn finish_sectors(&self, sectors: &Range<SectorNumber>, checks: &[SharedCheck]) -> Result<()> {
-        (self.encoding.done)(sectors, &Vec::from_iter(checks.iter().map(SharedCheck::get)))
+        (self.encoding.on_checks)(sectors, &Vec::from_iter(checks.iter().map(SharedCheck::get)))
     }
 }

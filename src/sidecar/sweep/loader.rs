@@ -72,7 +72,7 @@ impl<'a, P: Pass> Loader<'a, P> {
     }
 
     /// Gives `None` after the last band.
-    pub(super) fn load_band(&mut self) -> Result<Option<Band<P::Check>>> {
+    pub(super) fn load_band(&mut self) -> Result<Option<Band<P::PerSector>>> {
         let Some(group) = self.groups.clone().next() else { return Ok(None) };
         let layout = self.sweep.layout;
         let first_chunk = self.next_chunk;
@@ -113,7 +113,7 @@ impl<'a, P: Pass> Loader<'a, P> {
         }
     }
 
-    fn load_chunk(&mut self, group: u64, chunk: usize) -> Result<Vec<Piece<P::Check>>> {
+    fn load_chunk(&mut self, group: u64, chunk: usize) -> Result<Vec<Piece<P::PerSector>>> {
         let Sweep { layout, first_sector, source, .. } = self.sweep;
         let end_row = (layout.slabs(group) * SLAB_ROWS).min((chunk + 1) * CHUNK);
         let mut pieces = Vec::new();

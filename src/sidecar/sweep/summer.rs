@@ -33,7 +33,7 @@ struct StripeState<N> {
 pub(super) struct Summer<'a, P: Pass> {
     sweep: Sweep<'a>,
     pass: &'a P,
-    stripes: Vec<StripeState<P::Notes>>,
+    stripes: Vec<StripeState<P::PerStripe>>,
     /// How many rows of the group the pass has had the sectors of. It does not get those again.
     finished_rows: usize,
     /// The sums of each stripe, if a group has several bands, and else those of each thread.
@@ -56,7 +56,7 @@ impl<'a, P: Pass> Summer<'a, P> {
         }
     }
 
-    pub(super) fn sum(&mut self, band: Band<P::Check>) -> Result<Outcome> {
+    pub(super) fn sum(&mut self, band: Band<P::PerSector>) -> Result<Outcome> {
         self.sum_stripes(&band)?;
         if band.has_failed() {
             return Ok(Outcome::MappingFailed);
@@ -78,7 +78,7 @@ impl<'a, P: Pass> Summer<'a, P> {
         Ok(Outcome::Summed(buffers))
     }
 
-    fn sum_stripes(&mut self, band: &Band<P::Check>) -> Result<()> {
+    fn sum_stripes(&mut self, band: &Band<P::PerSector>) -> Result<()> {
         let thread_count = self.scratches.len();
         let is_whole_group = band.chunks.len() == self.sweep.layout.chunks(band.group);
         let sums_count = if is_whole_group { thread_count } else { self.stripes.len() };
@@ -113,8 +113,8 @@ impl<'a, P: Pass> Summer<'a, P> {
 struct BandWork<'a, P: Pass> {
     sweep: Sweep<'a>,
     pass: &'a P,
-    band: &'a Band<P::Check>,
-    finder: RowFinder<'a, P::Check>,
+    band: &'a Band<P::PerSector>,
+    finder: RowFinder<'a, P::PerSector>,
     thread_count: u64,
 }
 
@@ -122,7 +122,7 @@ impl<'a, P: Pass> BandWork<'a, P> {
     /// Adds the rows that a stripe has in the band, and finishes it if they were its last.
     fn sum_stripe(
         &self,
-        stripe: &mut StripeState<P::Notes>,
+        stripe: &mut StripeState<P::PerStripe>,
         sums: &mut Sums,
         scratch: &mut Scratch,
     ) -> Result<()> {
@@ -158,7 +158,7 @@ impl<'a, P: Pass> BandWork<'a, P> {
     }
 
     /// The rows that a thread sums after this chunk. After the last of a stripe, that is a guess.
-    fn rows_after(&self, column: u64, chunk: usize) -> ChunkRows<'a, P::Check> {
+    fn rows_after(&self, column: u64, chunk: usize) -> ChunkRows<'a, P::PerSector> {
         if chunk + 1 < self.band.chunks.end {
             return self.finder.rows(column, chunk + 1);
         }

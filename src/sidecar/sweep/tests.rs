@@ -45,7 +45,7 @@ impl Data<'_> {
     }
 }
 
-impl Source for Data<'_> {
+impl SectorSource for Data<'_> {
     fn is_cached(&self, _: SectorNumber) -> bool {
         self.is_cached
     }
@@ -68,7 +68,7 @@ impl Source for Data<'_> {
 fn check_sweep(layout: Layout, data: &Data, backend: Backend, oracle: Backend, threads: usize) {
     let (right_code, right_checker) = (ReedSolomon::new(oracle), Checker::new(oracle));
     let checks = Mutex::new(vec![None; layout.sectors as usize]);
-    let done = |sectors: &Range<SectorNumber>, fresh: &[Check]| {
+    let on_checks = |sectors: &Range<SectorNumber>, fresh: &[Check]| {
         assert_eq!(sectors.length(), fresh.len() as u64);
         for (sector, &check) in sectors.iter().zip(fresh) {
             assert!(checks.lock().unwrap()[(sector - FIRST) as usize].replace(check).is_none());
@@ -76,7 +76,7 @@ fn check_sweep(layout: Layout, data: &Data, backend: Backend, oracle: Backend, t
         Ok(())
     };
     let parity = Mutex::new(vec![None; layout.parity_sectors() as usize]);
-    let deliver = |some: Parity| {
+    let on_parity = |some: Parity| {
         for run in some.runs() {
             for ((number, sector), check) in run.numbers.zip(run.sectors).zip(run.checks) {
                 assert_eq!(*check, right_checker.check(sector));
@@ -87,7 +87,8 @@ fn check_sweep(layout: Layout, data: &Data, backend: Backend, oracle: Backend, t
     };
     let (code, checker) = (&ReedSolomon::new(backend), &Checker::new(backend));
     let sweep = Sweep { layout, first_sector: FIRST, code, source: data };
-    let encoding = Encoding { checker, done: &done, deliver: &deliver, stripes_at_a_time: 3 };
+    let encoding =
+        Encoding { checker, on_checks: &on_checks, on_parity: &on_parity, stripes_at_a_time: 3 };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
     pool.install(|| sweep.encode(0..layout.groups, encoding)).unwrap();
 

@@ -34,7 +34,7 @@ fn reopen_past_the_cache(file: &File, options: &mut OpenOptions) -> Option<File>
 }
 
 /// Only a file system that lies on one block device gives a yes.
-pub(crate) fn is_solid_state(file: &File) -> bool {
+pub(crate) fn prefers_direct_writes(file: &File) -> bool {
     let Ok(metadata) = file.metadata() else { return false };
     let (major, minor) = (rustix::fs::major(metadata.dev()), rustix::fs::minor(metadata.dev()));
     let mut drive = PathBuf::from(format!("/sys/dev/block/{major}:{minor}"));

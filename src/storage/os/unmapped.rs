@@ -37,7 +37,7 @@ pub(crate) fn memory_limit() -> Bytes {
     Bytes(2 << 30)
 }
 
-pub(crate) fn is_solid_state(_: &File) -> bool {
+pub(crate) fn prefers_direct_writes(_: &File) -> bool {
     false
 }
 

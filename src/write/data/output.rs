@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::contents::{Proven, fill, read_out};
 use super::outcome::{CopyOutcome, LateFailure};
-use super::restore::{Placing, Restorer, concerns_one_entry, set_time_and_mode};
+use super::restore::{PARTIAL, Placing, Restorer, concerns_one_entry, set_time_and_mode};
 use crate::diagnose::Obstacle;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Meter, Stage};
@@ -232,7 +232,7 @@ fn late_failure(
 /// that this file system takes for one would remove each other.
 fn remove_earlier_files(root: &Root, list: &FileList, paths: &[(EntryId, PathBuf)]) -> Result<()> {
     for (_, path) in paths.iter().filter(|(id, _)| list[*id].kind != Kind::Folder) {
-        for path in [path.clone(), storage::beside(path, ".partial")] {
+        for path in [path.clone(), storage::beside(path, PARTIAL)] {
             // Making the file will fail in the same way, and that is reported.
             if let Err(error) = root.remove(&path)
                 && !concerns_one_entry(&error)

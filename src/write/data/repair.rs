@@ -280,7 +280,7 @@ impl<'a> Repair<'a> {
         let mut looked_for = HashSet::new();
         for saved in all {
             let step = saved.step;
-            if self.follow_first_name(saved, &mut restorer)? {
+            if self.reuse_earlier_step(saved, &mut restorer)? {
                 continue;
             }
             let written = match step.action {
@@ -308,7 +308,7 @@ impl<'a> Repair<'a> {
 
     /// Carries out a step by what has been written under another name of its file, if that is
     /// possible. Says whether it was.
-    fn follow_first_name(&mut self, saved: &Saved, restorer: &mut Restorer) -> Result<bool> {
+    fn reuse_earlier_step(&mut self, saved: &Saved, restorer: &mut Restorer) -> Result<bool> {
         let step = saved.step;
         let Some(first) = saved.same_as.filter(|first| self.completed.contains(&first.id)) else {
             return Ok(false);

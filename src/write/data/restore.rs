@@ -16,7 +16,7 @@ use crate::workspace::RESTORING;
 const WITHOUT_PRIVILEGES: u16 = 0o1777;
 const ALL_FOR_THE_OWNER: u16 = 0o700;
 /// Ends the name of a copy that is not whole.
-const PARTIAL: &str = ".partial";
+pub(super) const PARTIAL: &str = ".partial";
 
 /// Whether other entries may well be made though this one failed, say for its name or its size.
 pub(super) fn concerns_one_entry(error: &Error) -> bool {

@@ -125,7 +125,7 @@ impl<'a> Saver<'_, 'a> {
     fn same_work(&self, step: &Step, record: &Record) -> Option<SameWork> {
         let file = self.facts.matching.pairing.present(step.id)?;
         (self.facts.tree[file].is_linked() && record.before.is_some()).then(|| SameWork {
-            file: self.facts.tree.first_name(file),
+            file: self.facts.tree.file_of(file),
             content: self.facts.list[step.id].content(),
             action: step.action,
             change_so_far: record.change(),

@@ -67,7 +67,7 @@ impl<'a> Undo<'a> {
                 put_back_symlink(&workspace.root, &step.path, before)?;
                 continue;
             };
-            if follow_first_name(workspace, step)? {
+            if reuse_earlier_step(workspace, step)? {
                 continue;
             }
             let file = OldFile { workspace, journal: self.journal, step, before, present };
@@ -119,7 +119,7 @@ impl<'a> Undo<'a> {
 
 /// Carries out a rewrite by what has been written under another name of its file, if that is
 /// possible. Says whether it was.
-fn follow_first_name(workspace: &Workspace, step: &Rewrite) -> Result<bool> {
+fn reuse_earlier_step(workspace: &Workspace, step: &Rewrite) -> Result<bool> {
     match &step.same_as {
         None => Ok(false),
         Some(_) if step.method == Method::InPlace => Ok(true),
@@ -186,7 +186,7 @@ fn detach_restored_links(plan: &UndoPlan, facts: &Facts, workspace: &Workspace) 
     let mut copies = HashMap::<_, &Path>::new();
     for EntryAtPath { id, path } in plan.links_to_rewritten_files(facts) {
         let Some(file) = facts.matching.pairing.present(*id) else { continue };
-        if let Some(copy) = copies.insert(facts.tree.first_name(file), path)
+        if let Some(copy) = copies.insert(facts.tree.file_of(file), path)
             && link_to_copy(workspace, *id, path, copy)?
         {
             continue;

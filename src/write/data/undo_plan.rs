@@ -90,7 +90,7 @@ impl UndoPlan {
                 && facts.tree[file].is_linked()
             {
                 let change = journal.records[&id].change();
-                let same_work = (facts.tree.first_name(file), method, before.modified, change);
+                let same_work = (facts.tree.file_of(file), method, before.modified, change);
                 same_as = first_paths.get(&same_work).cloned();
                 first_paths.entry(same_work).or_insert_with(|| path.clone());
             }

@@ -5,7 +5,7 @@ use crossbeam_channel::{Receiver, bounded};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Job;
 use crate::sidecar::{
-    Done, Encoding, Header, Parity, STRIPES_AT_A_TIME, SegmentWriter, Source, Sweep,
+    Encoding, Header, OnChecks, Parity, STRIPES_AT_A_TIME, SectorSource, SegmentWriter, Sweep,
 };
 use crate::units::SectorNumber;
 
@@ -29,10 +29,10 @@ impl SegmentMetadata {
 
 /// The data of a segment.
 pub(super) struct SegmentData<'a> {
-    pub(super) source: &'a dyn Source,
+    pub(super) source: &'a dyn SectorSource,
     /// What the source calls the first sector of the segment.
     pub(super) first_sector: SectorNumber,
-    pub(super) done: Done<'a>,
+    pub(super) on_checks: OnChecks<'a>,
 }
 
 /// Writes the checks and the parity of `data`.
@@ -44,7 +44,7 @@ pub(super) fn write_segment(
     data: SegmentData,
     metadata: impl FnOnce() -> Result<SegmentMetadata>,
 ) -> Result<()> {
-    let SegmentData { source, first_sector, done } = data;
+    let SegmentData { source, first_sector, on_checks } = data;
     let layout = writer.geometry.data;
     let sweep = Sweep { layout, first_sector, code: &job.code, source };
     // Each group has slabs all over the data, so the first speaks for all.
@@ -55,11 +55,11 @@ pub(super) fn write_segment(
     let encode_and_finish = |put_parity: &(dyn Fn(Parity) -> Result<()> + Sync)| {
         let encoding = Encoding {
             checker: &job.checker,
-            done: &|sectors, checks| {
-                done(sectors, checks)?;
+            on_checks: &|sectors, checks| {
+                on_checks(sectors, checks)?;
                 writer.put_checks(sectors.start - first_sector, checks)
             },
-            deliver: &|parity| {
+            on_parity: &|parity| {
                 writer.put_checks_of_parity(&parity)?;
                 put_parity(parity)
             },

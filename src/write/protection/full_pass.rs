@@ -30,7 +30,7 @@ pub(crate) fn write_full_sidecar(
     let data = SegmentData {
         source: &reader,
         first_sector: SectorNumber(0),
-        done: &|sectors, checks| reader.add_to_digests(sectors, checks),
+        on_checks: &|sectors, checks| reader.add_to_digests(sectors, checks),
     };
     let mut finished = None;
     write_segment(present_data.job, writer, data, || {

@@ -110,7 +110,7 @@ impl<'a> GrowthWriter<'a> {
         let data = SegmentData {
             source: reader,
             first_sector: segment.first,
-            done: &|sectors, checks| reader.add_to_digests(sectors, checks),
+            on_checks: &|sectors, checks| reader.add_to_digests(sectors, checks),
         };
         let writer = commit.add_segment(*segment.geometry())?;
         let metadata = SegmentMetadata::without_list(segment.header);
@@ -130,7 +130,7 @@ impl<'a> GrowthWriter<'a> {
         let job = self.present_data.job;
         let segment = &kept.new;
         let findings = Mutex::new(GroupFindings { of_files: findings, new_checks: Vec::new() });
-        let done = |sectors: &Range<SectorNumber>, fresh_checks: &[Check]| {
+        let on_checks = |sectors: &Range<SectorNumber>, fresh_checks: &[Check]| {
             let stored_checks =
                 self.sidecar.checks(kept.old.global(&relative_to(sectors, segment.first)));
             note_small_files(reader, sectors, &mut held(&findings).of_files.digests);
@@ -143,13 +143,17 @@ impl<'a> GrowthWriter<'a> {
             Ok(())
         };
         let of_group = OnceLock::new();
-        let deliver = |parity| {
+        let on_parity = |parity| {
             of_group.get_or_init(|| parity);
             Ok(())
         };
         let stripes_at_a_time = segment.layout().width;
-        let encoding =
-            Encoding { checker: &job.checker, done: &done, deliver: &deliver, stripes_at_a_time };
+        let encoding = Encoding {
+            checker: &job.checker,
+            on_checks: &on_checks,
+            on_parity: &on_parity,
+            stripes_at_a_time,
+        };
         Sweep::of_segment(segment, &job.code, reader).encode(group..group + 1, encoding)?;
         let parity = of_group.get().expect("a sweep delivers all of its stripes");
         let mut patcher = Patcher { commit, old: &kept.old.header, segment };

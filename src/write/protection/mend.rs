@@ -63,7 +63,7 @@ fn encode_again(reconstructor: &Reconstructor, segment: &Segment) -> Result<Medi
     let data = SegmentData {
         source: &RepairedData::new(reconstructor, &meter),
         first_sector: segment.first,
-        done: &|sectors, checks| compare_checks(workspace, sectors, checks, &sum_of_unchecked),
+        on_checks: &|sectors, checks| compare_checks(workspace, sectors, checks, &sum_of_unchecked),
     };
     let metadata = metadata_of(workspace, segment)?;
     let medium = Medium::temporary(folder_of(&workspace.target.stored))?;

@@ -15,7 +15,7 @@ use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Meter, Stage, held};
 use crate::sidecar::{
     Catalog, Entry, EntryId, FileList, Geometry, Header, Layout, MOST_SECTORS, MOST_SEGMENTS,
-    SHORTEST_BLOCK_SLOTS, Scale, SegmentWriter, Segments, Source, digest_share, version,
+    SHORTEST_BLOCK_SLOTS, Scale, SectorSource, SegmentWriter, Segments, digest_share, version,
 };
 use crate::storage::{Buffer, Kind, Medium, Name, SectorBuffer, Time, name_bytes};
 use crate::units::{Bytes, FileSector, Generation, SectorNumber, Slot, UnitRange, within};
@@ -143,7 +143,7 @@ fn add_segment(
     };
     let header = Header::of_segment(version::needed_for_parity(catalog.redundancy), geometry, id);
     let share = Mutex::new(0);
-    let done = |in_segment: &Range<SectorNumber>, checks: &[Check]| {
+    let on_checks = |in_segment: &Range<SectorNumber>, checks: &[Check]| {
         let mut sum = 0;
         for (sector, check) in in_segment.get().zip(checks) {
             sum ^= digest_share(first_index + sector, check.crc());
@@ -152,7 +152,7 @@ fn add_segment(
         Ok(())
     };
     let source = &InMemory { job, sectors };
-    let data = SegmentData { source, first_sector: SectorNumber(0), done: &done };
+    let data = SegmentData { source, first_sector: SectorNumber(0), on_checks: &on_checks };
     write_segment(job, writer, data, || Ok(SegmentMetadata::without_list(header)))?;
     catalog.segments.push(header);
     Ok(*held(&share))
@@ -164,7 +164,7 @@ struct InMemory<'a> {
     sectors: &'a [Sector],
 }
 
-impl Source for InMemory<'_> {
+impl SectorSource for InMemory<'_> {
     fn is_cached(&self, _: SectorNumber) -> bool {
         true
     }

@@ -11,7 +11,7 @@ use crate::codes::sector::Check;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Meter, Stage};
 use crate::scan::{DataReader, Digests, SectorSet};
-use crate::sidecar::{EntryId, FileList, Source};
+use crate::sidecar::{EntryId, FileList, SectorSource};
 use crate::storage::{Cached, Root, SectorBuffer, Stat};
 use crate::units::{Bytes, SectorNumber};
 use crate::workspace::{Cursor, Tree};
@@ -102,7 +102,7 @@ impl<'a> ListingReader<'a> {
     }
 }
 
-impl Source for ListingReader<'_> {
+impl SectorSource for ListingReader<'_> {
     fn is_cached(&self, sector: SectorNumber) -> bool {
         self.data.cached(sector) == Cached::Yes
     }

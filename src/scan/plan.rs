@@ -1,7 +1,7 @@
-//! Cutting the sectors of a scan into the chunks that its threads take.
+//! Cutting the sectors of a scan into the portions that its threads take.
 //!
-//! A read copies its bytes, which takes as long as to check them. So cached files are mapped, in chunks
-//! that are large enough to pay for that. All else is read, in chunks that stay in the CPU's cache.
+//! A read copies its bytes, which takes as long as to check them. So cached files are mapped, in portions
+//! that are large enough to pay for that. All else is read, in portions that stay in the CPU's cache.
 
 use std::ops::Range;
 
@@ -11,9 +11,9 @@ use crate::storage::{Cached, Paging};
 use crate::units::{SectorNumber, UnitRange};
 
 /// 16 MiB.
-pub(super) const MOST_SECTORS_IN_A_CHUNK: u64 = 4096;
+pub(super) const MOST_SECTORS_IN_A_PORTION: u64 = 4096;
 
-pub(super) struct Chunk {
+pub(super) struct Portion {
     pub(super) sectors: Range<SectorNumber>,
     /// `None` if it is to be read.
     pub(super) paging: Option<Paging>,
@@ -40,25 +40,25 @@ impl<'a> ScanPlan<'a> {
     }
 
     /// In the order of the medium.
-    pub(super) fn chunks(&self) -> impl Iterator<Item = Chunk> + Send {
+    pub(super) fn portions(&self) -> impl Iterator<Item = Portion> + Send {
         self.runs.iter().cloned().flat_map(move |mut rest| {
             std::iter::from_fn(move || {
-                let chunk = self.first_chunk_of(&rest)?;
-                rest.start = chunk.sectors.end;
-                Some(chunk)
+                let portion = self.first_portion_of(&rest)?;
+                rest.start = portion.sectors.end;
+                Some(portion)
             })
         })
     }
 
-    fn first_chunk_of(&self, sectors: &Range<SectorNumber>) -> Option<Chunk> {
+    fn first_portion_of(&self, sectors: &Range<SectorNumber>) -> Option<Portion> {
         let to_read = sectors.chunks(WINDOW).next()?;
         if self.is_cached
             && let Some(end_of_file) = self.data.end_of_mappable_file(sectors.start)
             && end_of_file >= to_read.end
         {
-            let end = end_of_file.min(sectors.end).min(sectors.start + MOST_SECTORS_IN_A_CHUNK);
-            return Some(Chunk { sectors: sectors.start..end, paging: Some(Paging::Cached) });
+            let end = end_of_file.min(sectors.end).min(sectors.start + MOST_SECTORS_IN_A_PORTION);
+            return Some(Portion { sectors: sectors.start..end, paging: Some(Paging::Cached) });
         }
-        Some(Chunk { sectors: to_read, paging: None })
+        Some(Portion { sectors: to_read, paging: None })
     }
 }
