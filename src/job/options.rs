@@ -81,7 +81,7 @@ impl Options {
         }
     }
 
-    /// Spare threads keep the cores busy while others wait for a mapping to fill.
+    /// Spare threads keep the cores busy while others wait for the medium.
     pub(crate) fn for_encoding(&self) -> Self {
         let threads = if self.threads == 0 { self.thread_count() + 2 } else { self.threads };
         Self { threads, ..self.clone() }

@@ -52,6 +52,13 @@ impl Line {
     pub(super) fn sectors(&self) -> Range<u64> {
         self.first_sector..self.first_sector + self.width
     }
+
+    /// The column of each sector, in the order of the sectors.
+    pub(super) fn columns(&self) -> impl Iterator<Item = usize> + use<> {
+        let rotation = self.rotation as usize;
+        let width = self.width as usize;
+        (rotation..width).chain(0..rotation)
+    }
 }
 
 /// How some data sectors, and their parity sectors, are divided into stripes.

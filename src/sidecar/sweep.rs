@@ -23,11 +23,9 @@ mod summer;
 use std::cell::LazyCell;
 use std::ops::Range;
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
-
 pub(crate) use self::band::Row;
 pub(crate) use self::encoding::{Encoding, OnChecks};
-use self::loader::Loader;
+use self::loader::{Loader, start_loading_threads};
 use self::summer::{Outcome, Summer};
 use super::{Layout, Segment, Stripe};
 use crate::codes::erasure::{CHUNK, ReedSolomon, Sector, Summand};
@@ -53,7 +51,7 @@ pub(crate) trait SectorSource: Sync {
 /// and those are handed on only if no mapping has failed.
 pub(crate) trait Pass: Sync {
     /// What it keeps for each sector that is loaded.
-    type PerSector: Send + Sync;
+    type PerSector: Default + Send + Sync;
     /// What it keeps for each stripe that is being summed.
     type PerStripe: Default + Send;
 
@@ -148,13 +146,6 @@ impl<'a> Sweep<'a> {
         }
         Ok(())
     }
-}
-
-/// Threads that wait for the medium, so that the others go on summing. A job of one thread gets none,
-/// and so makes its calls in the same order in every run.
-fn start_loading_threads() -> Option<ThreadPool> {
-    let count = rayon::current_num_threads();
-    (count > 1).then(|| ThreadPoolBuilder::new().num_threads(count).build().ok())?
 }
 
 #[cfg(test)]

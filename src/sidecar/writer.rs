@@ -63,6 +63,15 @@ impl<'a> SegmentWriter<'a> {
         Ok(())
     }
 
+    /// How many threads may as well write parity at once. They mostly sleep, while the drive takes a
+    /// direct write or a sync. Writes to the page cache would only wait for one another.
+    pub(crate) fn useful_threads(&self) -> usize {
+        match self.parity_route {
+            ParityRoute::Direct => 3,
+            ParityRoute::ThroughTheCache => 1,
+        }
+    }
+
     /// Writes `checks` to consecutive records.
     pub(crate) fn put_checks(&self, first_record: u64, checks: &[Check]) -> Result<()> {
         self.index.put(self.geometry.record_offset(first_record), bytemuck::cast_slice(checks))

@@ -8,13 +8,13 @@ use fearless_simd::{Avx2, Simd};
 
 use super::butterfly::{Factor, Row, prefetch};
 
-/// What some levels of butterflies do to their rows, and which other rows they prefetch meanwhile.
+/// What some levels of butterflies do to their rows.
 #[derive(Clone, Copy)]
 pub(crate) enum Pass<'a> {
-    /// From values towards coefficients.
-    Inverse([&'a Row; 2]),
-    /// The same, adding to what the output holds.
-    InverseAdd([&'a Row; 4]),
+    /// From values towards coefficients. Meanwhile it prefetches these other rows.
+    Inverse([&'a Row; 4]),
+    /// The same way, adding to what the output holds.
+    InverseAdd,
     /// From coefficients towards values.
     Forward,
 }
@@ -92,13 +92,11 @@ fn four_rows<const SMALL_FINE: bool, const SMALL_ACROSS: bool>(
         let load = |row: usize| -> Block { cast(input[row][column]) };
         let mut store = |row: usize, block: Block| {
             let place = &mut output[row][column];
-            let adds = matches!(pass, Pass::InverseAdd(_));
+            let adds = matches!(pass, Pass::InverseAdd);
             *place = cast(if adds { add(cpu, block, cast(*place)) } else { block });
         };
-        match pass {
-            Pass::Inverse(ahead) => ahead.iter().for_each(|row| prefetch(&row[column])),
-            Pass::InverseAdd(ahead) => ahead.iter().for_each(|row| prefetch(&row[column])),
-            Pass::Forward => {}
+        if let Pass::Inverse(ahead) = pass {
+            ahead.iter().for_each(|row| prefetch(&row[column]));
         }
         // Each result is stored as soon as it is known, which keeps the rest in registers.
         if let Pass::Forward = pass {
@@ -154,9 +152,7 @@ fn run<const SMALL_FINE: bool, const SMALL_ACROSS: bool>(
             // Each arm gets a loop of its own, in which the kind of pass is a constant.
             match pass {
                 Pass::Inverse(next) => four_rows(cpu, Pass::Inverse(next), factors, input, output),
-                Pass::InverseAdd(next) => {
-                    four_rows(cpu, Pass::InverseAdd(next), factors, input, output)
-                }
+                Pass::InverseAdd => four_rows(cpu, Pass::InverseAdd, factors, input, output),
                 Pass::Forward => four_rows(cpu, Pass::Forward, factors, input, output),
             }
         },

@@ -25,9 +25,12 @@ impl Engine for Avx2 {
         let point = chunk.point();
         let (work, between) = scratch.rows().split_at_mut(CHUNK);
         for start in (0..CHUNK).step_by(QUARTER) {
-            // The eight steps of the two finer passes prefetch the next quarter, at an even pace.
+            // The eight steps of the two finer passes prefetch the next quarter of the rows, and one
+            // of the sums, at an even pace.
             let ahead = |step: usize| {
-                from_fn(|i| cast_ref(chunk.row_ahead(start + QUARTER + 2 * step + i)))
+                let first = start + 2 * step;
+                let rows = [first, first + 1].map(|row| chunk.row_ahead(row + QUARTER));
+                [rows[0], rows[1], &sums[first], &sums[first + 1]].map(cast_ref)
             };
             for step in 0..4 {
                 let first = start + 4 * step;
@@ -45,14 +48,9 @@ impl Engine for Avx2 {
             }
         }
         let by = FACTORS.of_pass(point, 4);
-        // Each step adds to four neighbouring sums, and prefetches the four after those.
-        let mut later_sums = sums.as_chunks_mut::<4>().0;
-        for first in 0..QUARTER {
-            let (own, later) = later_sums.split_first_mut().expect("there are sixteen fours");
+        for (first, four_sums) in sums.as_chunks_mut::<4>().0.iter_mut().enumerate() {
             let input = from_fn(|i| unpadded(&work[first + QUARTER * i]));
-            let ahead = later.first().map_or(input, |next| next.each_ref().map(cast_ref));
-            transform(self.0, Pass::InverseAdd(ahead), &by, input, own.each_mut().map(cast_mut));
-            later_sums = later;
+            transform(self.0, Pass::InverseAdd, &by, input, four_sums.each_mut().map(cast_mut));
         }
     }
 

@@ -7,7 +7,7 @@ use crate::sidecar::Layout;
 use crate::sidecar::layout::Line;
 use crate::simd::prefetch;
 use crate::storage::SectorBuffer;
-use crate::units::SectorNumber;
+use crate::units::{SectorNumber, UnitRange, within};
 
 /// Rows that lie together in the data, and so are loaded together.
 pub(super) struct Piece<C> {
@@ -15,8 +15,44 @@ pub(super) struct Piece<C> {
     pub(super) rows: Range<usize>,
     pub(super) sectors: Range<SectorNumber>,
     pub(super) buffer: SectorBuffer,
-    /// One for each sector.
-    pub(super) checks: Vec<C>,
+    /// One for each sector, column by column. Those of one stripe so share pages and cache lines,
+    /// and two threads seldom do.
+    checks: Vec<C>,
+}
+
+impl<C: Default> Piece<C> {
+    pub(super) fn new(
+        rows: Range<usize>,
+        sectors: Range<SectorNumber>,
+        buffer: SectorBuffer,
+    ) -> Self {
+        Self { rows, sectors, buffer, checks: Vec::new() }
+    }
+
+    /// `checks` are in the order of the sectors.
+    pub(super) fn put_checks(&mut self, layout: Layout, group: u64, checks: Vec<C>) {
+        self.checks.resize_with(self.rows.len() * layout.width as usize, C::default);
+        for (place, check) in self.places_of_checks(layout, group).zip(checks) {
+            self.checks[place] = check;
+        }
+    }
+
+    /// Gives them in the order of the sectors.
+    pub(super) fn take_checks(&mut self, layout: Layout, group: u64) -> Vec<C> {
+        let mut checks = Vec::with_capacity(self.checks.len());
+        for place in self.places_of_checks(layout, group).take(self.sectors.length() as usize) {
+            checks.push(std::mem::take(&mut self.checks[place]));
+        }
+        checks
+    }
+
+    fn places_of_checks(&self, layout: Layout, group: u64) -> impl Iterator<Item = usize> + use<C> {
+        let row_count = self.rows.len();
+        self.rows.clone().enumerate().flat_map(move |(row_in_piece, row)| {
+            let columns = layout.data_line(group, row).columns();
+            columns.map(move |column| column * row_count + row_in_piece)
+        })
+    }
 }
 
 pub(super) struct Band<C> {
@@ -55,43 +91,34 @@ pub(super) struct RowFinder<'a, C> {
 
 struct LoadedLine<'a, C> {
     line: Line,
-    first_sector: SectorNumber,
-    /// One for each sector. The data may end within a line.
-    checks: &'a [C],
-    buffer: &'a SectorBuffer,
-    /// Where the line starts in its buffer.
-    first_index: usize,
-    /// Its sectors, if they lie together. To ask the buffer for each would be a miss in the CPU's cache.
+    piece: &'a Piece<C>,
+    row_in_piece: usize,
+    /// Its sectors, as indices into the buffer. The data may end within a line.
+    indices: Range<usize>,
+    /// Those sectors, if they lie together. To ask the buffer for each would be a miss in the CPU's cache.
     contents: Option<&'a [Sector]>,
 }
 
 impl<'a, C> RowFinder<'a, C> {
     pub(super) fn new(layout: Layout, band: &'a Band<C>) -> Self {
-        let width = layout.width as usize;
         let mut lines = Vec::new();
-        for Piece { rows, sectors, buffer, checks } in &band.pieces {
-            for (row, checks) in rows.clone().zip(checks.chunks(width)) {
-                let first_index = (row - rows.start) * width;
-                lines.push(LoadedLine {
-                    line: layout.data_line(band.group, row),
-                    first_sector: sectors.start + first_index as u64,
-                    checks,
-                    buffer,
-                    first_index,
-                    contents: buffer.mapped_run(first_index..first_index + checks.len()),
-                });
+        for piece in &band.pieces {
+            for (row_in_piece, sectors) in piece.sectors.chunks(layout.width).enumerate() {
+                let line = layout.data_line(band.group, piece.rows.start + row_in_piece);
+                let indices = within(&sectors, piece.sectors.start);
+                let contents = piece.buffer.mapped_run(indices.clone());
+                lines.push(LoadedLine { line, piece, row_in_piece, indices, contents });
             }
         }
         Self { first_row: band.chunks.start * CHUNK, lines }
     }
 
-    /// Each row lies on a page of its own, and so does its check. Asking for all of those here lets the
-    /// CPU look them up side by side, where it would otherwise wait for each in turn.
+    /// Each row lies on a page of its own. Asking for all of those here lets the CPU look them up side
+    /// by side, where it would otherwise wait for each in turn.
     pub(super) fn rows(&self, column: u64, chunk: usize) -> ChunkRows<'a, C> {
         std::array::from_fn(|row| {
             let row = self.row(column, chunk * CHUNK + row)?;
             prefetch(row.content, 0);
-            prefetch(row.check, 0);
             prefetch(row.check, size_of::<C>() - 1);
             Some(row)
         })
@@ -99,13 +126,15 @@ impl<'a, C> RowFinder<'a, C> {
 
     #[inline]
     fn row(&self, column: u64, number: usize) -> Option<Row<'a, C>> {
-        let loaded = self.lines.get(number - self.first_row)?;
-        let position = loaded.line.position(column) as usize;
-        let check = loaded.checks.get(position)?;
-        let content = match loaded.contents {
-            Some(contents) => &contents[position],
-            None => loaded.buffer.sector(loaded.first_index + position),
-        };
-        Some(Row { number, sector: loaded.first_sector + position as u64, content, check })
+        let &LoadedLine { line, piece, row_in_piece, ref indices, contents } =
+            self.lines.get(number - self.first_row)?;
+        let position = line.position(column) as usize;
+        let index = indices.clone().nth(position)?;
+        Some(Row {
+            number,
+            sector: piece.sectors.start + index as u64,
+            content: contents.map_or_else(|| piece.buffer.sector(index), |run| &run[position]),
+            check: &piece.checks[column as usize * piece.rows.len() + row_in_piece],
+        })
     }
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::band::{Band, Piece};
 use super::{Pass, Sweep};
@@ -122,12 +123,12 @@ impl<'a, P: Pass> Loader<'a, P> {
             let first_slab = layout.slab(group, rows.start / SLAB_ROWS);
             let last_slab = layout.slab(group, (rows.end - 1) / SLAB_ROWS);
             let sectors = shifted(&(first_slab.start..last_slab.end), first_sector);
-            pieces.push(Piece { rows, sectors, buffer: self.blank_buffer(), checks: Vec::new() });
+            pieces.push(Piece::new(rows, sectors, self.blank_buffer()));
         }
         // Bridged, so that the loads are started in the order of the medium.
         pieces.iter_mut().par_bridge().try_for_each(|piece| {
             source.load(&piece.sectors, &mut piece.buffer)?;
-            piece.checks = self.pass.begin_sectors(&piece.sectors);
+            piece.put_checks(layout, group, self.pass.begin_sectors(&piece.sectors));
             Result::Ok(())
         })?;
         Ok(pieces)
@@ -139,6 +140,13 @@ impl<'a, P: Pass> Loader<'a, P> {
         buffer.paging = self.may_map.then(|| self.paging());
         buffer
     }
+}
+
+/// Threads that wait for the medium, so that the others go on summing. A job of one thread gets none,
+/// and so makes its calls in the same order in every run.
+pub(super) fn start_loading_threads() -> Option<ThreadPool> {
+    let count = rayon::current_num_threads();
+    (count > 1).then(|| ThreadPoolBuilder::new().num_threads(count).build().ok())?
 }
 
 /// Slabs that lie together are loaded together, unless that leaves threads without a piece.

@@ -1,6 +1,6 @@
 //! Adding the rows of a band to the sums of their stripes. Each thread takes the next stripe.
 
-use std::sync::Mutex;
+use std::sync::{LazyLock, Mutex};
 
 use rayon::prelude::*;
 
@@ -45,7 +45,10 @@ pub(super) struct Summer<'a, P: Pass> {
 impl<'a, P: Pass> Summer<'a, P> {
     pub(super) fn new(sweep: Sweep<'a>, pass: &'a P, columns: &[u64]) -> Self {
         let state = |&column| StripeState { column, notes: Default::default(), is_finished: false };
-        let threads = rayon::current_num_threads().min(columns.len());
+        // Two threads on one core would push each other's sums out of its cache.
+        static CORES: LazyLock<usize> =
+            LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+        let threads = rayon::current_num_threads().min(*CORES).min(columns.len());
         Self {
             sweep,
             pass,
@@ -61,17 +64,18 @@ impl<'a, P: Pass> Summer<'a, P> {
         if band.has_failed() {
             return Ok(Outcome::MappingFailed);
         }
-        let (pass, finished_rows) = (self.pass, self.finished_rows);
+        let Self { pass, finished_rows, sweep: Sweep { layout, .. }, .. } = *self;
         let buffers = band.pieces.into_par_iter().map(|mut piece| {
             if piece.rows.start >= finished_rows {
-                pass.finish_sectors(&piece.sectors, &piece.checks)?;
+                let checks = piece.take_checks(layout, band.group);
+                pass.finish_sectors(&piece.sectors, &checks)?;
             }
             piece.buffer.clear();
             Ok(piece.buffer)
         });
         let buffers = buffers.collect::<Result<_>>()?;
         self.finished_rows = finished_rows.max(band.chunks.end * CHUNK);
-        if band.chunks.end == self.sweep.layout.chunks(band.group) {
+        if band.chunks.end == layout.chunks(band.group) {
             self.finished_rows = 0;
             self.stripes.iter_mut().for_each(|stripe| stripe.is_finished = false);
         }

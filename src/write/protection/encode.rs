@@ -11,8 +11,6 @@ use crate::units::SectorNumber;
 
 /// Less parity than this, 1 MiB, is not worth threads of its own to write it.
 const FEW_PARITY_SECTORS: u64 = 256;
-/// They mostly sleep, while the medium takes a write.
-const WRITING_THREADS: usize = 3;
 
 /// What the pages of a segment hold besides the checks.
 pub(super) struct SegmentMetadata {
@@ -84,7 +82,8 @@ fn with_writing_threads(
     let (sender, receiver) = bounded::<Parity>(0);
     std::thread::scope(|scope| {
         let spawn = |receiver| scope.spawn(|| write_parity(writer, receiver));
-        let threads = Vec::from_iter(std::iter::repeat_n(receiver, WRITING_THREADS).map(spawn));
+        let threads =
+            Vec::from_iter(std::iter::repeat_n(receiver, writer.useful_threads()).map(spawn));
         let stopped = |_| Error::new(ErrorKind::Io, "the parity could not be written");
         let worked = work(&|parity| sender.send(parity).map_err(stopped));
         // This closes the channel, which ends the threads.
