@@ -1,5 +1,6 @@
 //! Large runs of sectors in memory, straight from the system.
 
+use std::alloc::{Layout, handle_alloc_error};
 use std::ops::{Deref, DerefMut};
 use std::path::Path;
 
@@ -43,5 +44,55 @@ impl Deref for Buffer {
 impl DerefMut for Buffer {
     fn deref_mut(&mut self) -> &mut [Sector] {
         self.0.as_chunks_mut().0
+    }
+}
+
+/// As a `Vec` of sectors, but page-aligned, and new ones are not cleared.
+pub(super) struct GrowingBuffer {
+    memory: Option<Buffer>,
+    length: usize,
+    usual_limit: usize,
+}
+
+impl GrowingBuffer {
+    /// It reserves no more than `usual_limit` sectors, unless it needs more.
+    pub(super) fn new(usual_limit: usize) -> Self {
+        Self { memory: None, length: 0, usual_limit }
+    }
+
+    /// Keeps the memory.
+    pub(super) fn clear(&mut self) {
+        self.length = 0;
+    }
+
+    /// Adds sectors that hold any bytes.
+    pub(super) fn grow_by(&mut self, count: usize) {
+        /// Each growth moves all the sectors, and memory that is only reserved costs nothing.
+        const GROWTH_FACTOR: usize = 16;
+        let needed = self.length + count;
+        if needed > self.memory.as_deref().map_or(0, <[Sector]>::len) {
+            let capacity = (needed * GROWTH_FACTOR).min(self.usual_limit).max(needed);
+            let is_mostly_used = count >= SECTORS_IN_A_HUGE_PAGE.max(capacity / 2);
+            let larger =
+                if is_mostly_used { Buffer::dense(capacity) } else { Buffer::new(capacity) };
+            let mut larger = larger.unwrap_or_else(|_| handle_alloc_error(Layout::new::<Sector>()));
+            larger[..self.length].copy_from_slice(self);
+            self.memory = Some(larger);
+        }
+        self.length = needed;
+    }
+}
+
+impl Deref for GrowingBuffer {
+    type Target = [Sector];
+
+    fn deref(&self) -> &[Sector] {
+        &self.memory.as_deref().unwrap_or_default()[..self.length]
+    }
+}
+
+impl DerefMut for GrowingBuffer {
+    fn deref_mut(&mut self) -> &mut [Sector] {
+        &mut self.memory.as_deref_mut().unwrap_or_default()[..self.length]
     }
 }

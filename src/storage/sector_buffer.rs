@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-use bytemuck::{Pod, Zeroable};
-
+use super::buffer::GrowingBuffer;
 use super::medium::{Medium, Paging};
 use super::narrowing::Gaps;
 use super::os::Mapping;
@@ -13,11 +12,6 @@ use crate::units::{Bytes, UnitRange, minus};
 
 /// Below this, a copy costs less than setting a mapping up.
 const SMALLEST_MAPPING: usize = 256 << 10;
-
-/// A sector that a read past the page cache can fill.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, align(4096))]
-struct AlignedSector(Sector);
 
 /// Where the bytes of a sector are.
 #[derive(Clone, Copy, PartialEq)]
@@ -33,9 +27,7 @@ enum Home {
 /// Its sectors are blank until they are given bytes. Only those that are copied take memory.
 pub(crate) struct SectorBuffer {
     homes: Vec<Home>,
-    /// The first `copy_count` are in use. The rest is memory from earlier loads.
-    copies: Vec<AlignedSector>,
-    copy_count: usize,
+    copies: GrowingBuffer,
     /// Each with the index of its first sector.
     mappings: Vec<(usize, Mapping)>,
     /// How its mappings get their pages, or `None` if it maps nothing.
@@ -48,8 +40,7 @@ impl SectorBuffer {
         assert!(capacity <= usize::from(u16::MAX));
         Self {
             homes: vec![Home::Blank; capacity],
-            copies: Vec::new(),
-            copy_count: 0,
+            copies: GrowingBuffer::new(capacity),
             mappings: Vec::new(),
             paging: None,
         }
@@ -58,7 +49,7 @@ impl SectorBuffer {
     /// Gives up the mappings, and makes every sector blank.
     pub(crate) fn clear(&mut self) {
         self.homes.fill(Home::Blank);
-        self.copy_count = 0;
+        self.copies.clear();
         self.mappings.clear();
     }
 
@@ -109,16 +100,18 @@ impl SectorBuffer {
     /// their sectors is zeros, but for what the last call has put into the first of them.
     pub(crate) fn bytes_to_fill(&mut self, bytes: Range<usize>) -> &mut [u8] {
         let mut new_sectors = bytes.start / SECTOR..bytes.end.div_ceil(SECTOR);
-        let mut first_copy = self.copy_count;
+        let mut first_copy = self.copies.len();
         let skipped_bytes = bytes.start % SECTOR;
         let shares_a_sector = skipped_bytes > 0 && self.homes[new_sectors.start] != Home::Blank;
         if shares_a_sector {
             new_sectors.start += 1;
             first_copy -= 1;
         }
-        self.add_copies(new_sectors);
-        let memory: &mut [u8] =
-            bytemuck::cast_slice_mut(&mut self.copies[first_copy..self.copy_count]);
+        for (home, copy) in self.homes[new_sectors.clone()].iter_mut().zip(self.copies.len()..) {
+            *home = Home::Copy(copy as u16);
+        }
+        self.copies.grow_by(new_sectors.len());
+        let memory = self.copies[first_copy..].as_flattened_mut();
         let (before, rest) = memory.split_at_mut(skipped_bytes);
         let (wanted, after) = rest.split_at_mut(bytes.len());
         if !shares_a_sector {
@@ -133,27 +126,11 @@ impl SectorBuffer {
         self.bytes_to_fill(indices.start * SECTOR..indices.end * SECTOR).as_chunks_mut().0
     }
 
-    /// Gives these sectors the next copies, which hold any bytes.
-    fn add_copies(&mut self, indices: Range<usize>) {
-        for home in &mut self.homes[indices] {
-            *home = Home::Copy(self.copy_count as u16);
-            self.copy_count += 1;
-        }
-        if self.copy_count > self.copies.capacity() {
-            // Each growth moves all the copies, and memory that is only reserved costs nothing.
-            let grown = (8 * self.copies.capacity()).min(self.homes.len());
-            self.copies.reserve_exact(grown.max(self.copy_count) - self.copies.len());
-        }
-        if self.copy_count > self.copies.len() {
-            self.copies.resize(self.copy_count, AlignedSector(BLANK));
-        }
-    }
-
     #[inline]
     pub(crate) fn sector(&self, index: usize) -> &Sector {
         match self.homes[index] {
             Home::Blank => &BLANK,
-            Home::Copy(copy) => &self.copies[usize::from(copy)].0,
+            Home::Copy(copy) => &self.copies[usize::from(copy)],
             Home::Mapping(mapping) => {
                 let (first_index, mapping) = &self.mappings[usize::from(mapping)];
                 &mapping.bytes().as_chunks().0[index - first_index]
@@ -174,7 +151,7 @@ impl SectorBuffer {
 
     pub(crate) fn replace(&mut self, index: usize, sector: &Sector) {
         match self.homes[index] {
-            Home::Copy(copy) => self.copies[usize::from(copy)].0 = *sector,
+            Home::Copy(copy) => self.copies[usize::from(copy)] = *sector,
             _ => self.sectors_to_fill(index..index + 1)[0] = *sector,
         }
     }
@@ -185,7 +162,7 @@ impl SectorBuffer {
 
     /// How many sectors take memory of their own.
     pub(crate) fn copy_count(&self) -> usize {
-        self.copy_count
+        self.copies.len()
     }
 
     /// Whether a mapping has turned to zeros while it was in use.
