@@ -57,7 +57,7 @@ impl Recovery<'_> {
     /// The plain scan needs next to none, and it may find that nothing has to be rebuilt.
     fn has_memory_for_a_sweep(&self) -> bool {
         let segments = self.workspace.sidecar.segments().iter();
-        let of_sweep = segments.map(|segment| Sweep::most_sectors_held(segment.layout())).max();
+        let of_sweep = segments.map(|segment| Sweep::sectors_needed(segment.layout())).max();
         let sectors = of_sweep.unwrap_or(0) + spool::MOST_SECTORS_IN_MEMORY;
         // Past some limits the process is killed, and past others an allocation fails.
         Bytes::of_sectors(sectors as u64) <= memory_limit() && Buffer::new(sectors).is_ok()

@@ -93,8 +93,4 @@ impl Pass for Summing<'_> {
     ) -> Result<()> {
         (self.deliver)(SummedStripe { stripe, sums, wrong_rows })
     }
-
-    fn finish_sectors(&self, _: &Range<SectorNumber>, _: &[Option<Check>]) -> Result<()> {
-        Ok(())
-    }
 }

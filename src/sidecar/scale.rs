@@ -19,6 +19,8 @@ pub(crate) struct Scale {
     pub(crate) full_segment: u64,
     /// The slots that are read at each end of a sidecar to find its catalog.
     pub(crate) slots_at_an_end: u64,
+    /// An index of more pages waits in the file while it is written.
+    pub(crate) pages_in_memory: u64,
 }
 
 #[cfg(test)]
@@ -28,7 +30,7 @@ thread_local! {
 
 impl Scale {
     /// The sizes in `docs/format.md`. The parity of a group is at most 64 MiB, a segment of a
-    /// stream has 192 MiB, and a full segment has 1 GiB.
+    /// stream has 192 MiB, and a full segment has 1 GiB. An index in memory has 64 MiB, for 10 GiB of data.
     pub(crate) const REAL: Self = Self {
         stripe_parity: CHUNK as u64,
         group_width: 256,
@@ -37,6 +39,7 @@ impl Scale {
         stream_segment: 49_152,
         full_segment: 1 << 18,
         slots_at_an_end: 32,
+        pages_in_memory: 1 << 14,
     };
 
     pub(crate) fn current() -> Self {

@@ -12,8 +12,8 @@
 //!
 //! Where the data is in the page cache, it is only mapped, and a band is the whole group. A stripe's
 //! sums then stay in the CPU's cache from its first row to its last. Its rows lie all over the group,
-//! so on a disk each would be a seek. There a band is one chunk, which is loaded in the order of the
-//! file while the one before it is summed.
+//! so on a disk each would be a seek. There a band is one or two chunks, which are loaded in the order of the
+//! file while the band before is summed.
 
 mod band;
 mod encoding;
@@ -70,11 +70,13 @@ pub(crate) trait Pass: Sync {
     ) -> Result<()>;
 
     /// Gets each sector once, after it has been summed. Its stripe may be finished before that.
-    fn finish_sectors(
-        &self,
-        sectors: &Range<SectorNumber>,
-        checks: &[Self::PerSector],
-    ) -> Result<()>;
+    fn finish_sectors<'a>(
+        &'a self,
+        _sectors: &Range<SectorNumber>,
+        _checks: impl Iterator<Item = &'a Self::PerSector>,
+    ) -> Result<()> {
+        Ok(())
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -95,13 +97,13 @@ impl<'a> Sweep<'a> {
         Self { layout: segment.layout(), first_sector: segment.first, code, source }
     }
 
-    /// The most sectors that a sweep holds: the sums of a group, a chunk, and the next chunk.
-    pub(crate) fn most_sectors_held(layout: Layout) -> usize {
+    /// The sectors that a sweep needs room for: the sums of a group, a chunk, and the next chunk.
+    pub(crate) fn sectors_needed(layout: Layout) -> usize {
         3 * CHUNK * layout.width as usize
     }
 
     /// Whether a group seems to be in the page cache, by a few of its sectors.
-    pub(crate) fn is_cached(&self, group: u64) -> bool {
+    fn is_cached(&self, group: u64) -> bool {
         const MOST_SAMPLES: usize = 64;
         let slabs = self.layout.slabs(group);
         let step = slabs.div_ceil(MOST_SAMPLES).max(1);
@@ -113,7 +115,7 @@ impl<'a> Sweep<'a> {
     pub(crate) fn run(&self, groups: Range<u64>, columns: &[u64], pass: &impl Pass) -> Result<()> {
         // Copies are allocated as they come, where a lack of memory would end the process. Here it
         // is an error.
-        drop(Buffer::new(Self::most_sectors_held(self.layout))?);
+        drop(Buffer::new(Self::sectors_needed(self.layout))?);
         let mut loader = Loader::new(*self, pass, groups);
         let mut summer = Summer::new(*self, pass, columns);
         let loading_threads = LazyCell::new(start_loading_threads);

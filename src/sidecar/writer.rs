@@ -42,25 +42,13 @@ impl<'a> SegmentWriter<'a> {
             medium.set_len(end)?;
         }
         medium.reserve(geometry.origin.offset()..end)?;
-        let index = Index::in_file(medium, geometry);
-        Ok(Self {
-            medium,
-            geometry,
-            index,
-            parity_route: ParityRoute::ThroughTheCache,
-            early_sync: Mutex::new(()),
-        })
-    }
-
-    /// Saves time at the cost of memory and of smaller writes. That pays only if the data is cached:
-    /// otherwise reading it takes all the time, and needs both the memory and the disk.
-    pub(crate) fn expect_cached_data(&mut self) -> Result<()> {
-        self.index.hold_in_memory()?;
-        let has_several_writes_in_a_row = self.geometry.data.width > STRIPES_AT_A_TIME;
-        if has_several_writes_in_a_row && self.medium.prefers_direct_writes() {
-            self.parity_route = ParityRoute::Direct;
-        }
-        Ok(())
+        let is_worth_it = geometry.data.width > STRIPES_AT_A_TIME;
+        let parity_route = match is_worth_it && medium.prefers_direct_writes() {
+            true => ParityRoute::Direct,
+            false => ParityRoute::ThroughTheCache,
+        };
+        let index = Index::new(medium, geometry)?;
+        Ok(Self { medium, geometry, index, parity_route, early_sync: Mutex::new(()) })
     }
 
     /// How many threads may as well write parity at once. They mostly sleep, while the drive takes a

@@ -22,6 +22,7 @@ const SMALL: Scale = Scale {
     stream_segment: 16,
     full_segment: 32,
     slots_at_an_end: 4,
+    pages_in_memory: 1,
 };
 
 /// Runs `work` on one new thread, all of whose calls go to `disk`.

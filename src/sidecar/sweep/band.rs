@@ -37,15 +37,10 @@ impl<C: Default> Piece<C> {
         }
     }
 
-    /// Gives them in the order of the sectors.
-    pub(super) fn take_checks(&mut self, layout: Layout, group: u64) -> Vec<C> {
-        // They have long left the CPU's cache, and come back sooner in the order in which they lie.
-        self.checks.iter().for_each(|check| prefetch(check, 0));
-        let mut checks = Vec::with_capacity(self.checks.len());
-        for place in self.places_of_checks(layout, group).take(self.sectors.length() as usize) {
-            checks.push(std::mem::take(&mut self.checks[place]));
-        }
-        checks
+    /// In the order of the sectors.
+    pub(super) fn checks(&self, layout: Layout, group: u64) -> impl Iterator<Item = &C> {
+        let places = self.places_of_checks(layout, group).take(self.sectors.length() as usize);
+        places.map(|place| &self.checks[place])
     }
 
     fn places_of_checks(&self, layout: Layout, group: u64) -> impl Iterator<Item = usize> + use<C> {

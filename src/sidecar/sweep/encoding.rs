@@ -39,7 +39,7 @@ struct Encoder<'a> {
     collector: Collector,
 }
 
-/// The place for a check. Its neighbours belong to other stripes, and so to other threads.
+/// The place for a check. A thread fills it while others share the same band.
 #[derive(Default)]
 struct SharedCheck([AtomicU64; size_of::<Check>() / size_of::<u64>()]);
 
@@ -80,7 +80,11 @@ impl Pass for Encoder<'_> {
         }
     }
 
-    fn finish_sectors(&self, sectors: &Range<SectorNumber>, checks: &[SharedCheck]) -> Result<()> {
-        (self.encoding.on_checks)(sectors, &Vec::from_iter(checks.iter().map(SharedCheck::get)))
+    fn finish_sectors<'a>(
+        &'a self,
+        sectors: &Range<SectorNumber>,
+        checks: impl Iterator<Item = &'a SharedCheck>,
+    ) -> Result<()> {
+        (self.encoding.on_checks)(sectors, &Vec::from_iter(checks.map(SharedCheck::get)))
     }
 }

@@ -15,7 +15,9 @@ use crate::storage::{Paging, SectorBuffer, memory_limit};
 use crate::units::{Bytes, shifted};
 
 /// At the usual redundancy a group has 20. More would only take more page tables and checks.
-const MOST_CHUNKS_IN_A_BAND: usize = 32;
+const MOST_CACHED_CHUNKS: u64 = 32;
+/// Nothing is summed while the first band is loaded, and nothing is loaded while the last is summed.
+const MOST_UNCACHED_CHUNKS: u64 = 2;
 
 pub(super) struct Loader<'a, P> {
     sweep: Sweep<'a>,
@@ -94,14 +96,15 @@ impl<'a, P: Pass> Loader<'a, P> {
         Ok(Some(band))
     }
 
-    /// A band has to stay in memory while its stripes are summed, so it takes half of that at most.
+    /// A band has to stay in memory while its stripes are summed. Pages that come from the medium push
+    /// others out, and the next band is loaded meanwhile, so those get a far smaller share of it.
     fn most_chunks(&self) -> usize {
-        if !self.is_cached {
-            return 1;
-        }
+        let (most, room) = match self.is_cached {
+            true => (MOST_CACHED_CHUNKS, memory_limit() / 2),
+            false => (MOST_UNCACHED_CHUNKS, memory_limit() / 16),
+        };
         let chunk_bytes = Bytes::of_sectors(CHUNK as u64 * self.sweep.layout.width);
-        let fitting = memory_limit().get() / 2 / chunk_bytes.get();
-        fitting.clamp(1, MOST_CHUNKS_IN_A_BAND as u64) as usize
+        (room.get() / chunk_bytes.get()).clamp(1, most) as usize
     }
 
     fn paging(&self) -> Paging {

@@ -67,8 +67,7 @@ impl<'a, P: Pass> Summer<'a, P> {
         let Self { pass, finished_rows, sweep: Sweep { layout, .. }, .. } = *self;
         let buffers = band.pieces.into_par_iter().map(|mut piece| {
             if piece.rows.start >= finished_rows {
-                let checks = piece.take_checks(layout, band.group);
-                pass.finish_sectors(&piece.sectors, &checks)?;
+                pass.finish_sectors(&piece.sectors, piece.checks(layout, band.group))?;
             }
             piece.buffer.clear();
             Ok(piece.buffer)

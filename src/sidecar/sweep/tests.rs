@@ -141,11 +141,11 @@ fn cached_and_uncached_data_is_loaded_once_and_gives_the_parity_of_every_stripe(
 }
 
 #[test]
-fn data_from_the_medium_is_loaded_in_order_and_at_most_two_chunks_ahead() {
+fn data_from_the_medium_is_loaded_in_order_and_at_most_two_bands_ahead() {
     let layout = Layout { sectors: 3000, groups: 1, width: 4, parity: 5 };
     let meanwhile = &|data: &Data, summed: u64| {
         let loaded: u64 = data.loads.lock().unwrap().iter().map(UnitRange::length).sum();
-        assert!(loaded <= summed + 2 * CHUNK as u64 * layout.width);
+        assert!(loaded <= summed + 2 * 2 * CHUNK as u64 * layout.width);
     };
     let data = Data { meanwhile, ..Data::new(layout, Access::Mapped, false) };
     check_on_the_best(layout, &data, 1);

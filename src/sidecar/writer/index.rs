@@ -10,12 +10,10 @@ use crate::codes::erasure::Sector;
 use crate::error::Result;
 use crate::mutex::held;
 use crate::sidecar::geometry::{HEADER_BYTES, PAYLOAD_BYTES, pages_holding, payload_of_page};
-use crate::sidecar::{Geometry, Stream};
+use crate::sidecar::{Geometry, Scale, Stream};
 use crate::storage::{Buffer, Medium, memory_limit};
 use crate::units::{Bytes, overlap, within};
 
-/// This is the index of 10 GiB of data.
-const MOST_BYTES_IN_MEMORY: Bytes = Bytes(64 << 20);
 /// The index takes no more than one part in so many of the memory that the process may use.
 const SHARES_OF_MEMORY: u64 = 16;
 
@@ -27,18 +25,14 @@ pub(super) struct Index<'a> {
 }
 
 impl<'a> Index<'a> {
-    pub(super) fn in_file(medium: &'a Medium, geometry: Geometry) -> Self {
-        Self { medium, geometry, in_memory: None }
-    }
-
-    /// Does nothing if the index is too large. It has to be called before anything is put in.
-    pub(super) fn hold_in_memory(&mut self) -> Result<()> {
-        let page_count = self.geometry.index.sectors;
-        let room = MOST_BYTES_IN_MEMORY.min(memory_limit() / SHARES_OF_MEMORY);
-        if Bytes::of_sectors(page_count) <= room {
-            self.in_memory = Some(Mutex::new(Buffer::dense(page_count as usize)?));
+    pub(super) fn new(medium: &'a Medium, geometry: Geometry) -> Result<Self> {
+        let page_count = geometry.index.sectors;
+        let room = (memory_limit() / SHARES_OF_MEMORY).whole_sectors();
+        let mut in_memory = None;
+        if page_count <= room.min(Scale::current().pages_in_memory) {
+            in_memory = Some(Mutex::new(Buffer::dense(page_count as usize)?));
         }
-        Ok(())
+        Ok(Self { medium, geometry, in_memory })
     }
 
     pub(super) fn is_in_memory(&self) -> bool {

@@ -38,18 +38,13 @@ pub(super) struct SegmentData<'a> {
 /// `metadata` is called when all sectors have been read, since a file list has their digests.
 pub(super) fn write_segment(
     job: &Job,
-    mut writer: SegmentWriter,
+    writer: &SegmentWriter,
     data: SegmentData,
     metadata: impl FnOnce() -> Result<SegmentMetadata>,
 ) -> Result<()> {
     let SegmentData { source, first_sector, on_checks } = data;
     let layout = writer.geometry.data;
     let sweep = Sweep { layout, first_sector, code: &job.code, source };
-    // Each group has slabs all over the data, so the first speaks for all.
-    if sweep.is_cached(0) {
-        writer.expect_cached_data()?;
-    }
-    let writer = &writer;
     let encode_and_finish = |put_parity: &(dyn Fn(Parity) -> Result<()> + Sync)| {
         let encoding = Encoding {
             checker: &job.checker,

@@ -33,7 +33,7 @@ pub(crate) fn write_full_sidecar(
         on_checks: &|sectors, checks| reader.add_to_digests(sectors, checks),
     };
     let mut finished = None;
-    write_segment(present_data.job, writer, data, || {
+    write_segment(present_data.job, &writer, data, || {
         let list_bytes = encode_with_digests(&reader)?;
         let header = Header::of_segment(version, geometry, checker.crc(&list_bytes));
         fill_head_room(medium, &header, checker)?;

@@ -114,7 +114,7 @@ impl<'a> GrowthWriter<'a> {
         };
         let writer = commit.add_segment(*segment.geometry())?;
         let metadata = SegmentMetadata::without_list(segment.header);
-        write_segment(self.present_data.job, writer, data, || Ok(metadata))?;
+        write_segment(self.present_data.job, &writer, data, || Ok(metadata))?;
         reader.digests_if_unchanged(&Vec::from_iter(reader.list().files_in(&segment.sectors())))
     }
 

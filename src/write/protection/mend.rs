@@ -68,7 +68,7 @@ fn encode_again(reconstructor: &Reconstructor, segment: &Segment) -> Result<Medi
     let metadata = metadata_of(workspace, segment)?;
     let medium = Medium::temporary(folder_of(&workspace.target.stored))?;
     let writer = SegmentWriter::new(&medium, segment.geometry().at(Slot(0)))?;
-    write_segment(workspace.job, writer, data, || Ok(metadata))?;
+    write_segment(workspace.job, &writer, data, || Ok(metadata))?;
     if sum_of_unchecked.into_inner() != scanner.sum_of_unchecked(segment.id) {
         return Err(data_has_changed(workspace));
     }

@@ -153,7 +153,7 @@ fn add_segment(
     };
     let source = &InMemory { job, sectors };
     let data = SegmentData { source, first_sector: SectorNumber(0), on_checks: &on_checks };
-    write_segment(job, writer, data, || Ok(SegmentMetadata::without_list(header)))?;
+    write_segment(job, &writer, data, || Ok(SegmentMetadata::without_list(header)))?;
     catalog.segments.push(header);
     Ok(*held(&share))
 }
