@@ -10,7 +10,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::found::{Found, Place, SourceId};
-use super::sources::Source;
+use super::sources::{Origin, Source};
 use super::wanted_crcs::WantedCrcs;
 use super::windows::Stride;
 use crate::codes::sector::Check;
@@ -118,11 +118,17 @@ impl<'a> SectorSearch<'a> {
             },
         )?;
         let mut is_of_use = self.crcs.lacking_count() < lacking_before;
-        for id in self.files_that_it_may_be(version_of, source.size) {
-            if self.has_room_for_a_version(id) {
-                self.add_likely_version(id, source_id, source.size);
-                is_of_use = true;
+        let is_of_the_data = matches!(source.origin, Origin::PresentEntry(_));
+        for id in self.files_that_it_may_be(version_of.clone(), source.size) {
+            let file_bytes = self.workspace.sidecar.list[id].size;
+            // It may line up with the start of the file, or with its end.
+            let mut shifts = vec![0, source.size.get().wrapping_sub(file_bytes.get())];
+            shifts.dedup();
+            if is_of_the_data && version_of.contains(&id) {
+                // That is where the scan has found the sectors wrong.
+                shifts.retain(|&shift| shift != 0);
             }
+            is_of_use |= self.add_likely_version(id, source_id, &shifts);
         }
         if is_of_use {
             found.add_source(source);
@@ -163,21 +169,15 @@ impl<'a> SectorSearch<'a> {
         files
     }
 
-    fn has_room_for_a_version(&self, id: EntryId) -> bool {
-        let alignment_count = self.likely_alignments.get(&id).map_or(0, Vec::len);
-        alignment_count < ALIGNMENTS_PER_VERSION * MOST_LIKELY_VERSIONS
-    }
-
-    /// Has the second step try a file in a source, lined up with its start and with its end.
-    fn add_likely_version(&mut self, id: EntryId, source: SourceId, source_bytes: Bytes) {
-        let file_bytes = self.workspace.sidecar.list[id].size;
+    /// Has the second step try a file in a source, at these shifts. Says whether it will.
+    fn add_likely_version(&mut self, id: EntryId, source: SourceId, shifts: &[u64]) -> bool {
         let alignments = self.likely_alignments.entry(id).or_default();
-        alignments.push(Alignment { source, shift_bytes: 0 });
-        alignments.push(Alignment {
-            source,
-            shift_bytes: source_bytes.get().wrapping_sub(file_bytes.get()),
-        });
+        if alignments.len() >= ALIGNMENTS_PER_VERSION * MOST_LIKELY_VERSIONS {
+            return false;
+        }
+        alignments.extend(shifts.iter().map(|&shift_bytes| Alignment { source, shift_bytes }));
         alignments.dedup();
+        !shifts.is_empty()
     }
 
     /// The second step, for one of the owners. Adds to `found` those of its `erased` sectors that

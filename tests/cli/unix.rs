@@ -131,3 +131,23 @@ fn send(signal: &str, child: &std::process::Child) {
     let kill = format!("kill -{signal} {}", child.id());
     assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
 }
+
+/// With `--no-cache` a repair would sum while it scans, which takes 39 MiB for this file.
+#[test]
+fn a_flipped_bit_is_mended_in_the_memory_that_a_verify_needs() {
+    if !cfg!(all(target_os = "linux", not(bitmend_portable)))
+        || std::env::var_os("BITMEND_RUNNER").is_some()
+    {
+        return skip("only Linux itself counts mappings against the limit on data");
+    }
+    let sandbox = Sandbox::new();
+    fs::File::create(sandbox.at("f")).unwrap().set_len(256 << 20).unwrap();
+    sandbox.run(0, "protect f");
+    rot(sandbox.at("f"), |bytes| bytes[9000] ^= 4);
+    let limited = "ulimit -d 36000 && exec \"$0\" repair f --no-cache --threads 2";
+    let mut shell = Command::new("sh");
+    shell.args(["-c", limited, crate::sandbox::BINARY]).current_dir(sandbox.at(""));
+    let output = shell.output().unwrap();
+    assert!(output.status.success(), "{}", text(&output));
+    sandbox.run(0, "verify f");
+}

@@ -10,6 +10,10 @@ pub(crate) struct Chunk<'a> {
     pub(crate) index: usize,
     pub(crate) rows: &'a [&'a Sector; CHUNK],
     /// The rows that are likely to be summed next. They are only fetched into the CPU's cache.
+    #[cfg_attr(
+        not(target_arch = "x86_64"),
+        allow(dead_code, reason = "no engine prefetches there")
+    )]
     pub(crate) next_rows: &'a [&'a Sector; CHUNK],
 }
 

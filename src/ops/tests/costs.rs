@@ -96,7 +96,7 @@ fn a_rewritten_file_is_not_read_sector_by_sector() {
     let (report, reads) = with_reads(&scene, || verify(&scene.data, &options));
     assert_eq!(report.unwrap().status, Status::Lost);
     assert!(
-        (SIZE..=5 * SIZE).contains(&reads.iter().sum()) && reads.len() < 1700,
+        (SIZE..=5 * SIZE).contains(&reads.iter().sum()) && reads.len() < 200,
         "{}",
         reads.len()
     );
