@@ -67,11 +67,14 @@ impl GrowingBuffer {
 
     /// Adds sectors that hold any bytes.
     pub(super) fn grow_by(&mut self, count: usize) {
-        /// Each growth moves all the sectors, and memory that is only reserved costs nothing.
-        const GROWTH_FACTOR: usize = 16;
+        /// Each growth moves all the sectors. But memory that is only reserved counts against some limits.
+        const GROWTH_FACTOR: usize = 4;
+        const LEAST_CAPACITY: usize = 16;
         let needed = self.length + count;
-        if needed > self.memory.as_deref().map_or(0, <[Sector]>::len) {
-            let capacity = (needed * GROWTH_FACTOR).min(self.usual_limit).max(needed);
+        let old_capacity = self.memory.as_deref().map_or(0, <[Sector]>::len);
+        if needed > old_capacity {
+            let grown = (old_capacity * GROWTH_FACTOR).max(LEAST_CAPACITY);
+            let capacity = grown.min(self.usual_limit).max(needed);
             let is_mostly_used = count >= SECTORS_IN_A_HUGE_PAGE.max(capacity / 2);
             let larger =
                 if is_mostly_used { Buffer::dense(capacity) } else { Buffer::new(capacity) };

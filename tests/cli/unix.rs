@@ -144,7 +144,7 @@ fn a_flipped_bit_is_mended_in_the_memory_that_a_verify_needs() {
     fs::File::create(sandbox.at("f")).unwrap().set_len(256 << 20).unwrap();
     sandbox.run(0, "protect f");
     rot(sandbox.at("f"), |bytes| bytes[9000] ^= 4);
-    let limited = "ulimit -d 36000 && exec \"$0\" repair f --no-cache --threads 2";
+    let limited = "ulimit -d 30000 && exec \"$0\" repair f --no-cache --threads 2";
     let mut shell = Command::new("sh");
     shell.args(["-c", limited, crate::sandbox::BINARY]).current_dir(sandbox.at(""));
     let output = shell.output().unwrap();
