@@ -16,6 +16,9 @@ use crate::units::{Bytes, SectorNumber, Slot, UnitRange, within};
 /// The parity of so many stripes is written at a time. That is 8 MiB, in pieces of 128 KiB.
 pub(crate) const STRIPES_AT_A_TIME: u64 = 32;
 
+/// The parity of the pages goes through the page cache, so fewer will do.
+const STRIPES_OF_PAGES_AT_A_TIME: u64 = 8;
+
 /// The way of the parity to the medium.
 #[derive(Clone, Copy, PartialEq)]
 enum ParityRoute {
@@ -55,7 +58,7 @@ impl<'a> SegmentWriter<'a> {
     /// direct write or a sync. Writes to the page cache would only wait for one another.
     pub(crate) fn useful_threads(&self) -> usize {
         match self.parity_route {
-            ParityRoute::Direct => 3,
+            ParityRoute::Direct => 2,
             ParityRoute::ThroughTheCache => 1,
         }
     }
@@ -99,11 +102,12 @@ impl<'a> SegmentWriter<'a> {
     pub(crate) fn finish(
         &self,
         header: &Header,
-        list: &[u8],
+        list: Vec<u8>,
         checker: &Checker,
         code: &ReedSolomon,
     ) -> Result<()> {
-        self.index.put_list(list)?;
+        self.index.put_list(&list)?;
+        drop(list);
         let layout = self.geometry.index;
         let sealer = Sealer { writer: self, header, checker };
         let sweep = Sweep { layout, first_sector: SectorNumber(0), code, source: &sealer };
@@ -111,7 +115,7 @@ impl<'a> SegmentWriter<'a> {
             checker,
             on_checks: &|_, _| Ok(()),
             on_parity: &|parity| sealer.put_parity_pages(&parity),
-            stripes_at_a_time: STRIPES_AT_A_TIME,
+            stripes_at_a_time: STRIPES_OF_PAGES_AT_A_TIME,
         };
         sweep.encode(0..layout.groups, encoding)
     }

@@ -60,7 +60,7 @@ pub(super) fn write_segment(
         };
         sweep.encode(0..layout.groups, encoding)?;
         let SegmentMetadata { header, list_bytes } = metadata()?;
-        writer.finish(&header, &list_bytes, &job.checker, &job.code)
+        writer.finish(&header, list_bytes, &job.checker, &job.code)
     };
     if layout.parity_sectors() < FEW_PARITY_SECTORS {
         return encode_and_finish(&|parity| writer.put_parity(&parity));
