@@ -28,11 +28,23 @@ pub(crate) struct Code<'a, Table = Nibbles> {
 
 /// Applies a map to every byte.
 #[inline(always)]
-pub(super) fn apply<S: Simd>(simd: S, [low, high]: &Halves, bytes: S::u8s) -> S::u8s {
+pub(super) fn apply<S: Simd>(simd: S, map: &Halves, bytes: S::u8s) -> S::u8s {
+    look_up(simd, map, split::<S>(bytes))
+}
+
+/// The low and the high nibble of every byte.
+#[inline(always)]
+pub(super) fn split<S: Simd>(bytes: S::u8s) -> [S::u8s; 2] {
+    let upper = (bytes.bitcast::<S::u64s>() >> 4).bitcast::<S::u8s>();
+    [bytes & 15, upper & 15]
+}
+
+/// As `apply`, for bytes that have been split.
+#[inline(always)]
+pub(super) fn look_up<S: Simd>(simd: S, [low, high]: &Halves, nibbles: [S::u8s; 2]) -> S::u8s {
     let low = S::u8s::block_splat(u8x16::from_slice(simd, low));
     let high = S::u8s::block_splat(u8x16::from_slice(simd, high));
-    let upper = (bytes.bitcast::<S::u64s>() >> 4).bitcast::<S::u8s>();
-    low.swizzle_dyn_within_blocks(bytes & 15) ^ high.swizzle_dyn_within_blocks(upper & 15)
+    low.swizzle_dyn_within_blocks(nibbles[0]) ^ high.swizzle_dyn_within_blocks(nibbles[1])
 }
 
 /// Adds the shares of one `column` of as many words as a vector has bytes.

@@ -13,6 +13,8 @@ pub(crate) mod linear;
 #[cfg(target_arch = "x86_64")]
 pub(crate) mod linear_gfni;
 pub(crate) mod product;
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod symbols_avx2;
 pub(crate) mod weave;
 pub(crate) mod wide;
 

@@ -11,11 +11,14 @@ use super::engine::{Block, Engine, Padded, Scratch, Sums};
 use super::factors::Factors;
 use super::{CHUNK, SECTOR};
 use crate::simd::butterfly::Row;
-use crate::simd::butterfly_avx2::{Pass, Tables, multiply_add, transform};
+use crate::simd::butterfly_avx2::{Pass, transform};
+use crate::simd::symbols_avx2::{StoredFactor, TowerFactor, multiply_add};
 
 pub(super) struct Avx2(pub(super) fearless_simd::Avx2);
 
-static FACTORS: LazyLock<Factors<Tables>> = LazyLock::new(Factors::new);
+static FACTORS: LazyLock<Factors<TowerFactor>> = LazyLock::new(Factors::new);
+/// For a single product, two changes of the basis would cost more than they save.
+static WEIGHTS: LazyLock<Factors<StoredFactor>> = LazyLock::new(Factors::new);
 
 /// The rows that the two finer passes mix.
 const QUARTER: usize = CHUNK / 4;
@@ -38,7 +41,7 @@ impl Engine for Avx2 {
                 let input = from_fn(|i| cast_ref(summands[i].content(chunk.rows[first + i])));
                 let output = spaced(between, first - start, 1).map(unpadded_mut);
                 let by = FACTORS.of_pass(point + first, 0);
-                transform(self.0, Pass::Inverse(ahead(step)), &by, input, output);
+                transform(self.0, Pass::FirstInverse(ahead(step)), &by, input, output);
             }
             let by = FACTORS.of_pass(point + start, 2);
             for step in 0..4 {
@@ -50,7 +53,7 @@ impl Engine for Avx2 {
         let by = FACTORS.of_pass(point, 4);
         for (first, four_sums) in sums.as_chunks_mut::<4>().0.iter_mut().enumerate() {
             let input = from_fn(|i| unpadded(&work[first + QUARTER * i]));
-            transform(self.0, Pass::InverseAdd, &by, input, four_sums.each_mut().map(cast_mut));
+            transform(self.0, Pass::LastInverse, &by, input, four_sums.each_mut().map(cast_mut));
         }
     }
 
@@ -72,13 +75,13 @@ impl Engine for Avx2 {
             for first in (start..start + QUARTER).step_by(4) {
                 let input = from_fn(|i| unpadded(&between[first - start + i]));
                 let output = spaced(sums, first, 1).map(cast_mut);
-                transform(self.0, Pass::Forward, &FACTORS.of_pass(first, 0), input, output);
+                transform(self.0, Pass::LastForward, &FACTORS.of_pass(first, 0), input, output);
             }
         }
     }
 
     fn multiply_add(&self, weight: u16, input: &[Block], output: &mut [Block]) {
-        multiply_add(self.0, &FACTORS.of(weight.into()), input, output);
+        multiply_add(self.0, &WEIGHTS.of(weight.into()), input, output);
     }
 }
 
