@@ -8,7 +8,7 @@ use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::Meter;
 use crate::sidecar::SectorSource;
-use crate::storage::{Cached, SectorBuffer};
+use crate::storage::SectorBuffer;
 use crate::units::{Bytes, SectorNumber};
 
 /// The erased sectors must have been prepared. One that cannot be had comes as zeros.
@@ -33,7 +33,7 @@ impl<'a> RepairedData<'a> {
 
 impl SectorSource for RepairedData<'_> {
     fn is_cached(&self, sector: SectorNumber) -> bool {
-        self.reconstructor.recovery.scanner.data.cached(sector) == Cached::Yes
+        self.reconstructor.recovery.scanner.data.is_cached(sector)
     }
 
     fn load(&self, sectors: &Range<SectorNumber>, buffer: &mut SectorBuffer) -> Result<()> {

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use super::candidates::{Candidates, Reach};
 use super::found::{Found, Place, SourceId};
-use super::search::{CHECKS_AT_A_TIME, Haystack, SectorSearch};
+use super::search::{Haystack, SectorSearch};
 use super::small_files::SmallFileSearch;
 use super::sources::{Origin, Source};
 use super::wanted_crcs::WantedCrcs;
@@ -16,8 +16,7 @@ use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::Stage;
 use crate::scan::{Damage, Pairing, SectorSet};
-use crate::sidecar::EntryId;
-
+use crate::sidecar::{CHECKS_AT_A_TIME, EntryId};
 use crate::storage::{Access, Kind, Medium, memory_limit};
 use crate::units::{Bytes, SectorNumber, UnitRange, overlap};
 use crate::workspace::{PresentId, Workspace};

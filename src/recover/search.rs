@@ -17,13 +17,11 @@ use crate::codes::sector::Check;
 use crate::error::Result;
 use crate::job::Meter;
 use crate::scan::{SectorSet, ranges};
-use crate::sidecar::{Entry, EntryId, Sidecar};
+use crate::sidecar::{CHECKS_AT_A_TIME, Entry, EntryId, Sidecar};
 use crate::storage::{Holes, Medium};
 use crate::units::{Bytes, SectorNumber, UnitRange};
 use crate::workspace::Workspace;
 
-/// How many checks are fetched from the sidecar at a time.
-pub(super) const CHECKS_AT_A_TIME: u64 = 4096;
 /// A source is handed to the threads in pieces of this size.
 const PIECE_BYTES: Bytes = Bytes(1 << 20);
 /// A file is tried in place in so many sources of its size, and such a source for so many files.

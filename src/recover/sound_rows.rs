@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::job::{Meter, held};
 use crate::scan::{ErasedRows, SectorSet};
 use crate::sidecar::{SectorSource, Segment};
-use crate::storage::{Cached, SectorBuffer};
+use crate::storage::SectorBuffer;
 use crate::units::{Bytes, SectorNumber, UnitRange};
 
 /// Up to this many stripes of a group are picked out of the page cache, sector by sector.
@@ -27,7 +27,7 @@ pub(super) struct SoundRowLoader<'a> {
 
 impl SectorSource for SoundRowLoader<'_> {
     fn is_cached(&self, sector: SectorNumber) -> bool {
-        self.recovery.scanner.data.cached(sector) == Cached::Yes
+        self.recovery.scanner.data.is_cached(sector)
     }
 
     fn load(&self, sectors: &Range<SectorNumber>, buffer: &mut SectorBuffer) -> Result<()> {

@@ -16,7 +16,7 @@ use crate::job::{Job, Meter, held, in_chunks};
 use crate::sidecar::{
     EntryId, FileList, SectorSource, SegmentId, Sidecar, address_share, digest_share,
 };
-use crate::storage::{Cached, Holes, SectorBuffer};
+use crate::storage::{Holes, SectorBuffer};
 use crate::units::{Bytes, FileSector, SectorNumber, UnitRange, overlap};
 use crate::workspace::Workspace;
 
@@ -116,7 +116,7 @@ impl<'a> DataScan<'a> {
 
 impl SectorSource for DataScan<'_> {
     fn is_cached(&self, sector: SectorNumber) -> bool {
-        self.data.cached(sector) == Cached::Yes
+        self.data.is_cached(sector)
     }
 
     /// Also notes what the loading shows of the files.

@@ -164,7 +164,7 @@ impl<'a> DataReader<'a> {
 
     /// Whether the page cache has the first byte of `sector`. One that no present file has takes no
     /// wait either.
-    pub(crate) fn cached(&self, sector: SectorNumber) -> Cached {
+    pub(super) fn cached(&self, sector: SectorNumber) -> Cached {
         let Some(id) = self.list.files_in(&(sector..sector + 1)).next() else { return Cached::Yes };
         let entry = &self.list[id];
         let offset = entry.bytes_in(sector).start;
@@ -174,6 +174,11 @@ impl<'a> DataReader<'a> {
             }
             _ => Cached::Yes,
         }
+    }
+
+    /// Whether `sector` is known to take no wait for the medium.
+    pub(crate) fn is_cached(&self, sector: SectorNumber) -> bool {
+        self.cached(sector) == Cached::Yes
     }
 
     fn try_cache(&self, id: EntryId, buffer: &mut [u8], offset: Bytes) -> Cached {

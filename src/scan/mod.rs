@@ -4,11 +4,13 @@
 //! | --- | --- |
 //! | scan as much as is needed, and keep what was found | `scanner`, `damage` |
 //! | the passes themselves | `data`, `stream`, `sidecar`, and `sector_state`, which they share |
+//! | read a file with several names once | `links`, `aliases` |
 //! | choose what a thread takes at a time, and whether it is mapped | `plan` |
 //! | sum the parity along with the scan, and guess whether that pays | `summing`, `forecast` |
 //! | read the recorded sectors from the present files, or one file by itself | `data_reader`, `file_reader` |
 //! | tell which recorded file a present one is like | `fingerprints`, `samples` |
 
+mod aliases;
 mod damage;
 mod data;
 mod data_reader;

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::data_reader::DataReader;
 use super::file_reader::WINDOW;
-use crate::storage::{Cached, Paging};
+use crate::storage::Paging;
 use crate::units::{SectorNumber, UnitRange};
 
 /// 16 MiB.
@@ -34,8 +34,7 @@ impl<'a> ScanPlan<'a> {
         let sector_count: u64 = runs.iter().map(UnitRange::length).sum();
         let step = sector_count.div_ceil(MOST_SAMPLES).max(WINDOW);
         let mut samples = runs.iter().flat_map(|run| run.chunks(step)).map(|part| part.start);
-        let is_cached =
-            sector_count > WINDOW && samples.all(|sector| data.cached(sector) == Cached::Yes);
+        let is_cached = sector_count > WINDOW && samples.all(|sector| data.is_cached(sector));
         Self { data, runs, is_cached }
     }
 

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
 
+use super::aliases::aliases_within;
 use super::damage::{Damage, SidecarDamage};
 use super::data::{DataScan, UncheckedSums, scan_holes};
 use super::data_reader::{DataReader, Pairing};
@@ -12,16 +13,16 @@ use super::plan::ScanPlan;
 use super::sidecar::scan_sidecar;
 use super::summing::{ErasedRows, SummedStripe, Summing};
 use crate::error::Result;
-use crate::job::Stage;
-use crate::sidecar::{EntryId, ParityChecks, Segment, SegmentId, Stripe, Sweep, digest_share};
+use crate::job::{Meter, Stage};
+use crate::sidecar::{
+    CHECKS_AT_A_TIME, EntryId, ParityChecks, Segment, SegmentId, Stripe, Sweep, digest_share,
+};
 use crate::storage::memory_limit;
 use crate::units::{Bytes, SectorNumber, Slot, Unit, UnitRange, merged, minus};
 use crate::workspace::{PresentId, Workspace};
 
 /// Reading ahead is waste if less than one slot in so many is wanted.
 const SLOTS_FOR_ONE_WANTED: u64 = 64;
-/// How many checks are fetched from the sidecar at a time.
-const CHECKS_AT_A_TIME: u64 = 4096;
 
 /// What has been scanned under one pairing of recorded and present files, and what was wrong in it.
 pub(crate) struct Scanner<'a> {
@@ -121,7 +122,7 @@ impl<'a> Scanner<'a> {
         sectors: &[Range<SectorNumber>],
         slots: &[Range<Slot>],
     ) -> Result<bool> {
-        let Workspace { job, sidecar, .. } = self.workspace;
+        let Workspace { job, sidecar, tree, .. } = self.workspace;
         let sectors = minus(sectors, &self.scanned_sectors);
         let slots = minus(slots, &self.scanned_slots);
         let is_patchy = sectors.len() > 1;
@@ -131,20 +132,40 @@ impl<'a> Scanner<'a> {
         }
         let count = total_length(&sectors) + total_length(&slots);
         let meter = job.meter(Stage::Checking, Bytes::of_sectors(count));
-        let (damage, sums) = (&mut self.damage, &mut self.unchecked_sums);
-        let plan = ScanPlan::new(&self.data, &sectors);
-        let scan = DataScan::new(self.workspace, &self.data, &meter, damage, sums);
-        // Cached data leaves the disk idle. The sidecar is read next, and may well not be cached.
-        let fit_in_memory = Bytes::of_sectors(total_length(&slots)) < memory_limit() / 8;
-        let early_slots = if plan.is_cached && fit_in_memory { slots.as_slice() } else { &[] };
-        let read_ahead = || {
-            early_slots.iter().for_each(|run| sidecar.medium().start_reading(Slot::offsets(run)))
-        };
-        rayon::join(read_ahead, || scan.follow(&plan)).1?;
+
+        let aliases = aliases_within(&sectors, &sidecar.list, tree, &self.pairing);
+        let of_aliases = merged(aliases.iter().map(|alias| alias.sectors.clone()));
+        self.scan_data(&minus(&sectors, &of_aliases), &slots, &meter)?;
+        let in_doubt =
+            aliases.iter().flat_map(|alias| alias.sectors_in_doubt(sidecar, &self.damage));
+        let in_doubt = merged(in_doubt);
+        self.scan_data(&in_doubt, &[], &meter)?;
+        meter.advance(Bytes::of_sectors(total_length(&of_aliases) - total_length(&in_doubt)))?;
+
         scan_sidecar(job, sidecar, &slots, &meter, &mut self.sidecar_damage)?;
         self.scanned_sectors = merged(self.scanned_sectors.drain(..).chain(sectors));
         self.scanned_slots = merged(self.scanned_slots.drain(..).chain(slots));
         Ok(count > 0)
+    }
+
+    /// `next_slots` are the part of the sidecar that is read afterwards.
+    fn scan_data(
+        &mut self,
+        sectors: &[Range<SectorNumber>],
+        next_slots: &[Range<Slot>],
+        meter: &Meter,
+    ) -> Result<()> {
+        let sidecar = &self.workspace.sidecar;
+        let (damage, sums) = (&mut self.damage, &mut self.unchecked_sums);
+        let plan = ScanPlan::new(&self.data, sectors);
+        let scan = DataScan::new(self.workspace, &self.data, meter, damage, sums);
+        // Cached data leaves the disk idle, and the sidecar may well not be cached.
+        let fit_in_memory = Bytes::of_sectors(total_length(next_slots)) < memory_limit() / 8;
+        let early_slots = if plan.is_cached && fit_in_memory { next_slots } else { &[] };
+        let read_ahead = || {
+            early_slots.iter().for_each(|run| sidecar.medium().start_reading(Slot::offsets(run)))
+        };
+        rayon::join(read_ahead, || scan.follow(&plan)).1
     }
 
     pub(crate) fn has_scanned_any_sector(&self) -> bool {

@@ -82,7 +82,7 @@ pub(crate) use list::{FileList, LONGEST_PATH, NameIndex, Settings};
 pub(crate) use parity::Parity;
 pub(crate) use parity_checks::ParityChecks;
 pub(crate) use patch::Patcher;
-pub(crate) use reader::Sidecar;
+pub(crate) use reader::{CHECKS_AT_A_TIME, Sidecar};
 pub(crate) use redo::Redo;
 pub use redundancy::Redundancy;
 pub(crate) use scale::Scale;

@@ -19,6 +19,9 @@ use crate::error::{Error, Result};
 use crate::storage::Medium;
 use crate::units::{Bytes, SectorNumber, Slot, UnitRange, merged, minus, overlap, relative_to};
 
+/// How many checks are best fetched at a time, by a caller that goes through many.
+pub(crate) const CHECKS_AT_A_TIME: u64 = 4096;
+
 /// An open sidecar, with the catalog and the file list that are in force.
 pub(crate) struct Sidecar<'a> {
     pub(crate) pages: Pages<'a>,

@@ -132,7 +132,8 @@ fn costs_of_all_commands(event: Event, name_count: usize) -> Vec<Cost> {
         cost_of(&scene, || {
             // The repair was interrupted at its very end, if it wrote anything.
             let _ = fs::rename(companion("undo"), companion("journal"));
-            repair(&scene.data, &forced())
+            // It drops the file from the cache, so what it samples would depend on the read-ahead.
+            repair(&scene.data, &Options { no_cache: true, ..forced() })
         }),
         cost_of(&scene, || undo(&scene.data, &plain)),
         cost_of(&scene, || update(&scene.data, &quick)),
@@ -170,20 +171,79 @@ fn the_undo_file_has_the_old_bytes_once() {
     }
 }
 
-#[test]
-fn names_that_were_not_recorded_as_links_share_the_old_bytes_too() {
+/// Seven copies, which were made links of each other after they had been protected.
+fn deduplicated() -> Scene {
     let scene = Scene::empty();
     (0..7).for_each(|number| put(&name(&scene, number), &noise(FILE_BYTES, 1)));
     protect(&scene.data, &options()).unwrap();
     let good = snapshot(&scene.data);
-    for number in 1..7 {
-        fs::remove_file(name(&scene, number)).unwrap();
-        add_link(&name(&scene, 0), &name(&scene, number));
-    }
+    (1..7).for_each(|number| link_over_with_the_first(&scene, number));
+    Scene { good, ..scene }
+}
+
+fn link_over_with_the_first(scene: &Scene, number: usize) {
+    fs::remove_file(name(scene, number)).unwrap();
+    add_link(&name(scene, 0), &name(scene, number));
+}
+
+/// How many bytes a verify reads, and how many names it reports.
+fn verify_cost(scene: &Scene, status: Status) -> (usize, usize) {
+    let mut reported = 0;
+    let cost = cost_of(scene, || {
+        let report = verify(&scene.data, &Options { no_mmap: true, ..options() }).unwrap();
+        assert_eq!(report.status, status);
+        reported = report.findings.len();
+    });
+    (cost.bytes_read as usize, reported)
+}
+
+#[test]
+fn copies_that_have_become_links_are_read_once() {
+    let scene = deduplicated();
+    let (bytes_read, _) = verify_cost(&scene, Status::Intact);
+    assert!((FILE_BYTES..2 * FILE_BYTES).contains(&bytes_read), "{bytes_read}");
+
+    rot(&name(&scene, 0), |bytes| bytes[FILE_BYTES - 1] ^= 1);
+    let (bytes_read, reported) = verify_cost(&scene, Status::Mendable);
+    // A file that differs is read once more, to see if it is another of the recorded ones.
+    assert!((FILE_BYTES..3 * FILE_BYTES).contains(&bytes_read), "{bytes_read}");
+    assert_eq!(reported, 7);
+}
+
+#[test]
+fn links_whose_holes_are_left_out_are_verified_with_one_read() {
+    let scene = Scene::empty();
+    let first = name(&scene, 0);
+    put(&first, &noise(FILE_BYTES, 1));
+    File::options().write(true).open(&first).unwrap().set_len(100 << 20).unwrap();
+    (1..7).for_each(|number| add_link(&first, &name(&scene, number)));
+    protect(&scene.data, &Options { sparse: true, ..options() }).unwrap();
+    let (bytes_read, _) = verify_cost(&scene, Status::Intact);
+    assert!((FILE_BYTES..2 * FILE_BYTES).contains(&bytes_read), "{bytes_read}");
+}
+
+#[test]
+fn a_file_that_has_become_a_link_of_another_is_not_taken_for_right() {
+    let scene = Scene::empty();
+    let mut other = noise(FILE_BYTES, 1);
+    other[100_000] ^= 1;
+    put(&name(&scene, 0), &noise(FILE_BYTES, 1));
+    put(&name(&scene, 1), &other);
+    protect(&scene.data, &options()).unwrap();
+    link_over_with_the_first(&scene, 1);
+    let report = verify(&scene.data, &options()).unwrap();
+    assert_ne!(report.status, Status::Intact);
+    assert_eq!(report.findings.len(), 1);
+    assert_eq!(report.findings[0].path, name(&scene, 1));
+}
+
+#[test]
+fn names_that_were_not_recorded_as_links_share_the_old_bytes_too() {
+    let scene = deduplicated();
     rot(&name(&scene, 0), |bytes| garble(bytes));
     let rotten = snapshot(&scene.data);
     repair(&scene.data, &options()).unwrap();
-    assert!(snapshot(&scene.data) == good);
+    assert!(snapshot(&scene.data) == scene.good);
     assert!(undo_file_bytes(&scene) < 25_000);
     undo(&scene.data, &options()).unwrap();
     assert!(snapshot(&scene.data) == rotten);

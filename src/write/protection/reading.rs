@@ -12,7 +12,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Meter, Stage};
 use crate::scan::{DataReader, Digests, SectorSet};
 use crate::sidecar::{EntryId, FileList, SectorSource};
-use crate::storage::{Cached, Root, SectorBuffer, Stat};
+use crate::storage::{Root, SectorBuffer, Stat};
 use crate::units::{Bytes, SectorNumber};
 use crate::workspace::{Cursor, Tree};
 
@@ -104,7 +104,7 @@ impl<'a> ListingReader<'a> {
 
 impl SectorSource for ListingReader<'_> {
     fn is_cached(&self, sector: SectorNumber) -> bool {
-        self.data.cached(sector) == Cached::Yes
+        self.data.is_cached(sector)
     }
 
     fn load(&self, sectors: &Range<SectorNumber>, buffer: &mut SectorBuffer) -> Result<()> {
