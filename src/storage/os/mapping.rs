@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, compiler_fence};
 use std::{mem, ptr};
 
 use libc::{c_int, c_void, siginfo_t};
-use memmap2::{Advice, Mmap, MmapOptions};
+use memmap2::{Advice, Mmap, MmapOptions, UncheckedAdvice};
 
 use crate::storage::Paging;
 
@@ -178,6 +178,12 @@ impl Mapping {
 
 impl Drop for Mapping {
     fn drop(&mut self) {
+        // Only one thread can unmap at a time. Several can let go of their pages at once in this
+        // way, which leaves the unmapping little to do.
+        if self.map.len() >= HUGE_PAGE {
+            // SAFETY: nothing borrows the bytes now, and the file keeps them.
+            let _ = unsafe { self.map.unchecked_advise(UncheckedAdvice::DontNeed) };
+        }
         self.watch.length.store(0, SeqCst);
         self.watch.start.store(0, SeqCst);
     }
