@@ -20,7 +20,9 @@ use std::fmt;
 use std::ops::{Add, AddAssign, Range, Sub};
 
 pub(crate) use bytes::SECTOR_BYTES;
-pub(crate) use ranges::{UnitRange, merged, minus, overlap, relative_to, shifted, within};
+pub(crate) use ranges::{
+    UnitRange, merged, minus, overlap, relative_to, shifted, total_length, within,
+};
 
 /// A `u64` with a meaning. Ranges and sets work with any of them.
 pub(crate) trait Unit: Copy + Ord {

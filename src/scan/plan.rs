@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::data_reader::DataReader;
 use super::file_reader::WINDOW;
 use crate::storage::Paging;
-use crate::units::{SectorNumber, UnitRange};
+use crate::units::{SectorNumber, UnitRange, total_length};
 
 /// 16 MiB.
 pub(super) const MOST_SECTORS_IN_A_PORTION: u64 = 4096;
@@ -31,7 +31,7 @@ pub(super) struct ScanPlan<'a> {
 impl<'a> ScanPlan<'a> {
     pub(super) fn new(data: &'a DataReader, runs: &'a [Range<SectorNumber>]) -> Self {
         const MOST_SAMPLES: u64 = 64;
-        let sector_count: u64 = runs.iter().map(UnitRange::length).sum();
+        let sector_count = total_length(runs);
         let step = sector_count.div_ceil(MOST_SAMPLES).max(WINDOW);
         let mut samples = runs.iter().flat_map(|run| run.chunks(step)).map(|part| part.start);
         let is_cached = sector_count > WINDOW && samples.all(|sector| data.is_cached(sector));

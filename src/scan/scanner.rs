@@ -1,15 +1,17 @@
 //! Scanning the data and the sidecar piece by piece, as a command comes to need them.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::hash_map::Entry;
+use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
-use super::aliases::aliases_within;
+use super::aliases::{ReadKey, aliases_within};
 use super::damage::{Damage, SidecarDamage};
 use super::data::{DataScan, UncheckedSums, scan_holes};
 use super::data_reader::{DataReader, Pairing};
 use super::fingerprints::ContentReader;
 use super::links::Sources;
 use super::plan::ScanPlan;
+use super::sector_set::SectorSet;
 use super::sidecar::scan_sidecar;
 use super::summing::{ErasedRows, SummedStripe, Summing};
 use crate::error::Result;
@@ -18,7 +20,7 @@ use crate::sidecar::{
     CHECKS_AT_A_TIME, EntryId, ParityChecks, Segment, SegmentId, Stripe, Sweep, digest_share,
 };
 use crate::storage::memory_limit;
-use crate::units::{Bytes, SectorNumber, Slot, Unit, UnitRange, merged, minus};
+use crate::units::{Bytes, FileSector, SectorNumber, Slot, UnitRange, merged, minus, total_length};
 use crate::workspace::{PresentId, Workspace};
 
 /// Reading ahead is waste if less than one slot in so many is wanted.
@@ -36,8 +38,8 @@ pub(crate) struct Scanner<'a> {
     pub(crate) sidecar_damage: SidecarDamage,
     scanned_sectors: Vec<Range<SectorNumber>>,
     scanned_slots: Vec<Range<Slot>>,
-    /// The sparse files whose holes have been scanned.
-    scanned_holes: HashSet<EntryId>,
+    /// The sparse files whose holes have been scanned, with the indices that are not blank there.
+    scanned_holes: HashMap<ReadKey<'a>, SectorSet<FileSector>>,
     unchecked_sums: UncheckedSums,
 }
 
@@ -62,10 +64,6 @@ pub(crate) enum DigestFound {
     Other,
 }
 
-fn total_length<T: Unit>(runs: &[Range<T>]) -> u64 {
-    runs.iter().map(|run| run.length()).sum()
-}
-
 impl<'a> Scanner<'a> {
     pub(crate) fn new(workspace: &'a Workspace, pairing: &Pairing) -> Self {
         let Sources { pairing, parted } =
@@ -83,7 +81,7 @@ impl<'a> Scanner<'a> {
             sidecar_damage: SidecarDamage::default(),
             scanned_sectors: Vec::new(),
             scanned_slots: Vec::new(),
-            scanned_holes: HashSet::new(),
+            scanned_holes: HashMap::new(),
             unchecked_sums: UncheckedSums::default(),
         }
     }
@@ -122,7 +120,7 @@ impl<'a> Scanner<'a> {
         sectors: &[Range<SectorNumber>],
         slots: &[Range<Slot>],
     ) -> Result<bool> {
-        let Workspace { job, sidecar, tree, .. } = self.workspace;
+        let Workspace { job, sidecar, .. } = self.workspace;
         let sectors = minus(sectors, &self.scanned_sectors);
         let slots = minus(slots, &self.scanned_slots);
         let is_patchy = sectors.len() > 1;
@@ -132,20 +130,33 @@ impl<'a> Scanner<'a> {
         }
         let count = total_length(&sectors) + total_length(&slots);
         let meter = job.meter(Stage::Checking, Bytes::of_sectors(count));
-
-        let aliases = aliases_within(&sectors, &sidecar.list, tree, &self.pairing);
-        let of_aliases = merged(aliases.iter().map(|alias| alias.sectors.clone()));
-        self.scan_data(&minus(&sectors, &of_aliases), &slots, &meter)?;
-        let in_doubt =
-            aliases.iter().flat_map(|alias| alias.sectors_in_doubt(sidecar, &self.damage));
-        let in_doubt = merged(in_doubt);
-        self.scan_data(&in_doubt, &[], &meter)?;
-        meter.advance(Bytes::of_sectors(total_length(&of_aliases) - total_length(&in_doubt)))?;
-
+        self.scan_each_file_once(&sectors, &slots, &meter)?;
         scan_sidecar(job, sidecar, &slots, &meter, &mut self.sidecar_damage)?;
         self.scanned_sectors = merged(self.scanned_sectors.drain(..).chain(sectors));
         self.scanned_slots = merged(self.scanned_slots.drain(..).chain(slots));
         Ok(count > 0)
+    }
+
+    /// Scans all but the aliases first. What that finds in their leaders tells which of their own
+    /// sectors have to be read.
+    fn scan_each_file_once(
+        &mut self,
+        sectors: &[Range<SectorNumber>],
+        next_slots: &[Range<Slot>],
+        meter: &Meter,
+    ) -> Result<()> {
+        let aliases = aliases_within(sectors, self.workspace, &self.pairing);
+        let of_aliases = merged(aliases.iter().map(|alias| alias.sectors.clone()));
+        self.scan_data(&minus(sectors, &of_aliases), next_slots, meter)?;
+        let mut in_doubt = Vec::new();
+        for alias in &aliases {
+            in_doubt.extend(alias.sectors_in_doubt(
+                &self.workspace.sidecar,
+                &self.damage,
+                meter,
+            )?);
+        }
+        self.scan_data(&merged(in_doubt.into_iter()), &[], meter)
     }
 
     /// `next_slots` are the part of the sidecar that is read afterwards.
@@ -226,14 +237,16 @@ impl<'a> Scanner<'a> {
 
     /// Looks for bytes in the recorded holes of those `files` that are sparse.
     pub(crate) fn scan_holes(&mut self, files: impl Iterator<Item = EntryId>) -> Result<()> {
-        for id in files {
-            let is_sparse = self.data.list[id].extents.is_some();
-            if !is_sparse || !self.scanned_holes.insert(id) {
-                continue;
-            }
-            let filled = scan_holes(self.workspace.job, &self.data, id)?;
+        let list = self.data.list;
+        for id in files.filter(|&id| list[id].extents.is_some()) {
+            // The scan of its other sectors reports a file that is gone.
+            let Some(key) = ReadKey::of(id, self.workspace, &self.pairing) else { continue };
+            let filled = match self.scanned_holes.entry(key) {
+                Entry::Occupied(scanned) => scanned.into_mut(),
+                Entry::Vacant(new) => new.insert(scan_holes(self.workspace.job, &self.data, id)?),
+            };
             if !filled.is_empty() {
-                self.damage.filled_holes.insert(id, filled);
+                self.damage.filled_holes.insert(id, filled.clone());
             }
         }
         Ok(())

@@ -8,7 +8,7 @@ use std::ops::Range;
 use crate::units::{FileSector, UnitRange, overlap};
 
 /// Consecutive sectors of a file with no hole among them.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 struct Extent {
     indices: Range<FileSector>,
     /// How many sectors the earlier extents have together.
@@ -22,7 +22,7 @@ impl Extent {
 }
 
 /// The extents of one sparse file, ascending.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Extents(Vec<Extent>);
 
 impl Extents {

@@ -61,6 +61,10 @@ pub(crate) fn shifted<T: Unit>(range: &Range<u64>, origin: T) -> Range<T> {
     T::new(origin.get() + range.start)..T::new(origin.get() + range.end)
 }
 
+pub(crate) fn total_length<T: Unit>(ranges: &[Range<T>]) -> u64 {
+    ranges.iter().map(|range| range.length()).sum()
+}
+
 /// The numbers in `ranges`, as ascending ranges that neither overlap nor touch.
 pub(crate) fn merged<T: Unit>(ranges: impl Iterator<Item = Range<T>>) -> Vec<Range<T>> {
     let mut sorted = Vec::from_iter(ranges.filter(|range| !range.is_empty()));

@@ -132,7 +132,8 @@ fn costs_of_all_commands(event: Event, name_count: usize) -> Vec<Cost> {
         cost_of(&scene, || {
             // The repair was interrupted at its very end, if it wrote anything.
             let _ = fs::rename(companion("undo"), companion("journal"));
-            // It drops the file from the cache, so what it samples would depend on the read-ahead.
+            // A resumed repair drops the file from the cache. Without `no_cache` it would then sample
+            // as many sectors as the system has happened to read ahead.
             repair(&scene.data, &Options { no_cache: true, ..forced() })
         }),
         cost_of(&scene, || undo(&scene.data, &plain)),
@@ -212,22 +213,39 @@ fn copies_that_have_become_links_are_read_once() {
 
 #[test]
 fn links_whose_holes_are_left_out_are_verified_with_one_read() {
+    const SIZE: usize = 20 * FILE_BYTES;
     let scene = Scene::empty();
     let first = name(&scene, 0);
     put(&first, &noise(FILE_BYTES, 1));
-    File::options().write(true).open(&first).unwrap().set_len(100 << 20).unwrap();
+    let file = File::options().write(true).open(&first).unwrap();
+    let time = file.metadata().unwrap().modified().unwrap();
+    file.set_len(SIZE as u64).unwrap();
+    file.set_modified(time).unwrap();
     (1..7).for_each(|number| add_link(&first, &name(&scene, number)));
     protect(&scene.data, &Options { sparse: true, ..options() }).unwrap();
     let (bytes_read, _) = verify_cost(&scene, Status::Intact);
     assert!((FILE_BYTES..2 * FILE_BYTES).contains(&bytes_read), "{bytes_read}");
+
+    // This writes zeros over the hole.
+    rot(&first, |_| {});
+    let (bytes_read, _) = verify_cost(&scene, Status::Intact);
+    assert!((SIZE..2 * SIZE).contains(&bytes_read), "{bytes_read}");
+
+    for offset in [FILE_BYTES / 2, SIZE / 2] {
+        rot(&first, |bytes| bytes[offset] ^= 1);
+        assert_eq!(verify_cost(&scene, Status::Mendable).1, 7, "{offset}");
+        assert_eq!(repair(&scene.data, &options()).unwrap().status, Status::Mended);
+    }
 }
 
 #[test]
 fn a_file_that_has_become_a_link_of_another_is_not_taken_for_right() {
+    // It has more checks than are compared at a time.
+    const SIZE: usize = 17 << 20;
     let scene = Scene::empty();
-    let mut other = noise(FILE_BYTES, 1);
-    other[100_000] ^= 1;
-    put(&name(&scene, 0), &noise(FILE_BYTES, 1));
+    let mut other = noise(SIZE, 1);
+    other[SIZE - 5000] ^= 1;
+    put(&name(&scene, 0), &noise(SIZE, 1));
     put(&name(&scene, 1), &other);
     protect(&scene.data, &options()).unwrap();
     link_over_with_the_first(&scene, 1);
