@@ -7,7 +7,7 @@ use fearless_simd::{Avx2, Simd};
 use super::butterfly::{Row, prefetch};
 use super::symbols_avx2::{Block, TowerFactor, add, change_basis, load, store};
 
-/// What two levels of butterflies do to their rows. A pass that has other rows prefetches those.
+/// What two levels of butterflies do to their rows. The first two also prefetch the rows that they hold.
 #[derive(Clone, Copy)]
 pub(crate) enum Pass<'a> {
     /// From values, as they are stored, towards coefficients.
@@ -60,18 +60,18 @@ fn four_rows<const SMALL_FINE: bool, const SMALL_ACROSS: bool>(
         if let Pass::Forward | Pass::LastForward = pass {
             let (a, c) = forward::<SMALL_ACROSS>(cpu, pass.read(cpu, a), pass.read(cpu, c), across);
             let (b, d) = forward::<SMALL_ACROSS>(cpu, pass.read(cpu, b), pass.read(cpu, d), across);
-            for (row, upper, lower, factor) in [(0, a, b, first), (2, c, d, second)] {
-                let (upper, lower) = forward::<SMALL_FINE>(cpu, upper, lower, factor);
-                pass.write(cpu, upper, &mut output[row][column]);
-                pass.write(cpu, lower, &mut output[row + 1][column]);
+            for (row, front, back, factor) in [(0, a, b, first), (2, c, d, second)] {
+                let (front, back) = forward::<SMALL_FINE>(cpu, front, back, factor);
+                pass.write(cpu, front, &mut output[row][column]);
+                pass.write(cpu, back, &mut output[row + 1][column]);
             }
         } else {
             let (a, b) = inverse::<SMALL_FINE>(cpu, pass.read(cpu, a), pass.read(cpu, b), first);
             let (c, d) = inverse::<SMALL_FINE>(cpu, pass.read(cpu, c), pass.read(cpu, d), second);
-            for (row, upper, lower) in [(0, a, c), (1, b, d)] {
-                let (upper, lower) = inverse::<SMALL_ACROSS>(cpu, upper, lower, across);
-                pass.write(cpu, lower, &mut output[row + 2][column]);
-                pass.write(cpu, upper, &mut output[row][column]);
+            for (row, front, back) in [(0, a, c), (1, b, d)] {
+                let (front, back) = inverse::<SMALL_ACROSS>(cpu, front, back, across);
+                pass.write(cpu, back, &mut output[row + 2][column]);
+                pass.write(cpu, front, &mut output[row][column]);
             }
         }
     }
@@ -81,28 +81,28 @@ fn four_rows<const SMALL_FINE: bool, const SMALL_ACROSS: bool>(
 #[inline(always)]
 fn forward<const SMALL: bool>(
     cpu: Avx2,
-    upper: Block,
-    lower: Block,
+    front: Block,
+    back: Block,
     factor: &TowerFactor,
 ) -> (Block, Block) {
-    let upper = add(upper, factor.times::<SMALL>(cpu, lower));
-    (upper, add(upper, lower))
+    let front = add(front, factor.times::<SMALL>(cpu, back));
+    (front, add(front, back))
 }
 
 /// One butterfly towards coefficients.
 #[inline(always)]
 fn inverse<const SMALL: bool>(
     cpu: Avx2,
-    upper: Block,
-    lower: Block,
+    front: Block,
+    back: Block,
     factor: &TowerFactor,
 ) -> (Block, Block) {
-    let lower = add(upper, lower);
-    (add(upper, factor.times::<SMALL>(cpu, lower)), lower)
+    let back = add(front, back);
+    (add(front, factor.times::<SMALL>(cpu, back)), back)
 }
 
 /// Runs two levels of butterflies over four rows.
-/// `factors[i]` belongs to the butterflies whose upper half starts at row `i + 1`.
+/// `factors[i]` belongs to the butterflies whose back half starts at row `i + 1`.
 pub(crate) fn transform(
     cpu: Avx2,
     pass: Pass,

@@ -16,7 +16,7 @@ use super::linear_gfni::matrix;
 type Sector = [u8; size_of::<Row>()];
 /// The blocks of one column by row, and a spare one that moves the next column to other cache sets.
 pub(crate) type Column = [[u8; 64]; 65];
-/// `factors[i]` belongs to the butterflies whose upper half starts at row `i + 1` of the eight.
+/// `factors[i]` belongs to the butterflies whose back half starts at row `i + 1` of the eight.
 pub(crate) type Factors = [Matrices; 7];
 
 /// A constant as four 8 by 8 bit matrices, `matrices[output byte][input byte]`.

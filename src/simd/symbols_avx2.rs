@@ -3,10 +3,15 @@
 //! Each byte of a product depends on both bytes of the symbol. That makes four maps of bytes, and each
 //! takes two shuffles. A change of basis saves up to half of them.
 //!
-//! The symbols below 256 form a subfield, GF(2^8). With `y` for the symbol 256, every symbol is
-//! `low + high * y`, for one `low` and one `high` of that subfield. Those two are its bytes in the
-//! *tower basis*. There a constant of the subfield multiplies each byte apart, with one and the same
-//! map. Any other constant takes three maps, by Karatsuba's method.
+//! Symbols are stored in a Cantor basis, in which those below 256 form a subfield, GF(2^8). With `y` for
+//! the symbol 256, every symbol is `l + h y` for one `l` and one `h` of that subfield. Those two are its
+//! low and its high byte in the *tower basis*. There a constant of the subfield multiplies each byte
+//! apart, with one and the same map. Any other constant, `a + b y`, takes three maps by Karatsuba's
+//! method, since `y y = y + c` for some `c` of the subfield:
+//!
+//! ```text
+//! (a + b y)(l + h y) = (a l + b c h) + (a l + (a + b)(l + h)) y
+//! ```
 
 use std::array::from_fn;
 
@@ -56,8 +61,9 @@ fn sum_of_maps(a: Halves, b: Halves) -> Halves {
     cast([a[0] ^ b[0], a[1] ^ b[1]])
 }
 
-/// The low byte of `high * y`, as it is stored. Its high byte is `high` itself. So the two bases differ
-/// only in that this is added to the low byte, and to add it again takes a symbol back.
+/// The low byte of `h y`, as it is stored: these are from the products of 256 with 1, 2, 4 and so on. Its
+/// high byte is `h` itself. So the two bases differ only in that this is added to the low byte, and to add
+/// it again takes a symbol back.
 const LOW_BYTE_OF_HIGH: Halves = map_of([0x00, 0xCF, 0xAB, 0x21, 0x8A, 0x9D, 0x27, 0x1F]);
 
 /// From the stored basis to the tower basis, or back.
@@ -114,7 +120,7 @@ pub(crate) fn multiply_add(
     );
 }
 
-/// A constant, for symbols in the tower basis. The fourth map is the sum of the first and the last.
+/// A constant, for symbols in the tower basis. The maps multiply by `a`, by `b c` and by `a + b`.
 #[derive(Clone, Copy)]
 pub(crate) struct TowerFactor {
     low_to_low: Halves,
@@ -146,7 +152,7 @@ impl Factor for TowerFactor {
 }
 
 impl TowerFactor {
-    /// Whether it lies in the subfield. The coarser levels of a transform have few others.
+    /// Whether it lies in the subfield. Nearly all factors of a transform's coarser levels do.
     pub(super) fn is_small(&self) -> bool {
         self.high_to_low == [[0; 16]; 2]
     }
@@ -154,13 +160,15 @@ impl TowerFactor {
     /// `SMALL` may be set if the factor [is small](Self::is_small).
     #[inline(always)]
     pub(super) fn times<const SMALL: bool>(&self, cpu: Avx2, [low, high]: Block) -> Block {
-        let (low, high) = (split::<Avx2>(low), split::<Avx2>(high));
-        let of_low = look_up(cpu, &self.low_to_low, low);
+        let low_nibbles = split::<Avx2>(low);
+        let high_nibbles = split::<Avx2>(high);
+        let of_low = look_up(cpu, &self.low_to_low, low_nibbles);
         if SMALL {
-            return [of_low, look_up(cpu, &self.low_to_low, high)];
+            return [of_low, look_up(cpu, &self.low_to_low, high_nibbles)];
         }
-        let of_high = look_up(cpu, &self.high_to_low, high);
-        let of_both = look_up(cpu, &self.high_to_high, add(low, high));
-        [of_low ^ of_high, of_low ^ of_both]
+        let nibbles_of_sum = [low_nibbles[0] ^ high_nibbles[0], low_nibbles[1] ^ high_nibbles[1]];
+        let of_high = look_up(cpu, &self.high_to_low, high_nibbles);
+        let of_sum = look_up(cpu, &self.high_to_high, nibbles_of_sum);
+        [of_low ^ of_high, of_low ^ of_sum]
     }
 }

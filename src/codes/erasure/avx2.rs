@@ -17,7 +17,8 @@ use crate::simd::symbols_avx2::{StoredFactor, TowerFactor, multiply_add};
 pub(super) struct Avx2(pub(super) fearless_simd::Avx2);
 
 static FACTORS: LazyLock<Factors<TowerFactor>> = LazyLock::new(Factors::new);
-/// For a single product, two changes of the basis would cost more than they save.
+/// The factors of `multiply_add`. For a single product, two changes of the basis would cost more than
+/// they save.
 static WEIGHTS: LazyLock<Factors<StoredFactor>> = LazyLock::new(Factors::new);
 
 /// The rows that the two finer passes mix.

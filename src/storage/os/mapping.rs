@@ -178,8 +178,8 @@ impl Mapping {
 
 impl Drop for Mapping {
     fn drop(&mut self) {
-        // Only one thread can unmap at a time. Several can let go of their pages at once in this
-        // way, which leaves the unmapping little to do.
+        // `munmap` takes a lock of the whole process. Threads can run `MADV_DONTNEED` side by side, and it
+        // leaves `munmap` little to do. A small mapping is not worth the second call.
         if self.map.len() >= HUGE_PAGE {
             // SAFETY: nothing borrows the bytes now, and the file keeps them.
             let _ = unsafe { self.map.unchecked_advise(UncheckedAdvice::DontNeed) };
