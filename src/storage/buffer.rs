@@ -5,6 +5,7 @@ use std::ops::{Deref, DerefMut};
 use std::path::Path;
 
 use memmap2::MmapMut;
+use rayon::prelude::*;
 
 use super::os;
 use crate::codes::erasure::{SECTOR, Sector};
@@ -29,6 +30,14 @@ impl Buffer {
         // Linux aligns a mapping to huge pages only if its length is whole ones.
         let buffer = Self::new(sectors.next_multiple_of(SECTORS_IN_A_HUGE_PAGE))?;
         os::prefer_huge_pages(&buffer.0);
+        Ok(buffer)
+    }
+
+    /// As `dense`, for sectors that threads will fill side by side. Threads that meet on a new huge page
+    /// would each clear one for it, so here each page is touched by one of them.
+    pub(crate) fn shared(sectors: usize) -> Result<Self> {
+        let mut buffer = Self::dense(sectors)?;
+        buffer.par_chunks_mut(SECTORS_IN_A_HUGE_PAGE).for_each(|page| page[0][0] = 0);
         Ok(buffer)
     }
 }

@@ -87,7 +87,7 @@ impl<'a, P: Pass> Summer<'a, P> {
         let sums_count = if is_whole_group { thread_count } else { self.stripes.len() };
         let buffer = match &mut self.sums {
             Some(buffer) if buffer.len() >= sums_count * CHUNK => buffer,
-            too_small => too_small.insert(Buffer::dense(sums_count * CHUNK)?),
+            too_small => too_small.insert(Buffer::shared(sums_count * CHUNK)?),
         };
         // No two threads ever want the same ones. The locks only show that to the compiler.
         let all_sums = Vec::from_iter(buffer.as_chunks_mut().0.iter_mut().map(Mutex::new));
