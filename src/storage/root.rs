@@ -317,6 +317,12 @@ pub(crate) fn join(base: &Path, path: &Path) -> PathBuf {
     match (base == Path::new("."), path.as_os_str().is_empty()) {
         (_, true) => base.into(),
         (true, _) => path.into(),
-        _ => base.join(path),
+        _ => {
+            // This runs for each file, and `Path::join` would allocate twice.
+            let mut joined =
+                PathBuf::with_capacity(base.as_os_str().len() + 1 + path.as_os_str().len());
+            joined.extend([base, path]);
+            joined
+        }
     }
 }

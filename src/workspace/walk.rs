@@ -12,7 +12,7 @@ use super::target::Target;
 use super::tree::{PresentId, Tree};
 use crate::error::Result;
 use crate::job::Job;
-use crate::storage::{Kind, Listed, Name, Root, name_bytes, path_bytes};
+use crate::storage::{Kind, Listed, Name, Root, join, name_bytes, path_bytes};
 
 /// A file that is being restored has this name, with 16 hexadecimal digits after it.
 pub(crate) const RESTORING: &str = ".bitmend-restoring-";
@@ -90,7 +90,7 @@ impl Walker<'_> {
                 match listing {
                     Ok(entries) => {
                         for listed in entries {
-                            self.add(folder, path.join(&listed.name), listed);
+                            self.add(folder, join(&path, Path::new(&listed.name)), listed);
                         }
                     }
                     Err(error) => self.tree.mark_inaccessible(folder, &error),
