@@ -14,9 +14,9 @@ use crate::codes::sector::{ALL_WORDS, BLANK};
 use crate::error::Result;
 use crate::job::{Job, Meter, held, in_chunks};
 use crate::sidecar::{
-    EntryId, FileList, SectorSource, SegmentId, Sidecar, address_share, digest_share,
+    Entry, EntryId, FileList, SectorSource, SegmentId, Sidecar, address_share, digest_share,
 };
-use crate::storage::{Holes, SectorBuffer};
+use crate::storage::{Holes, Medium, SectorBuffer};
 use crate::units::{Bytes, FileSector, SectorNumber, UnitRange, overlap};
 use crate::workspace::Workspace;
 
@@ -144,6 +144,10 @@ fn note_files(damage: &mut Damage, data: &DataReader, loaded: Loaded, chunk: &Ra
     for (id, error) in loaded.inaccessible {
         damage.inaccessible.insert(id, error.to_string());
     }
+    for id in loaded.replaced {
+        let problem = "one of its hard links was replaced meanwhile; run this again";
+        damage.inaccessible.insert(id, problem.into());
+    }
     for (id, digest) in loaded.digests {
         if digest != list[id].digest {
             damage.small_differing.insert(id);
@@ -219,14 +223,11 @@ fn note_look(damage: &mut Damage, sector: SectorNumber, look: Look) {
 /// The indices in the recorded holes of a file that hold anything but zeros.
 pub(super) fn scan_holes(
     job: &Job,
-    data: &DataReader,
-    id: EntryId,
+    entry: &Entry,
+    medium: &Medium,
 ) -> Result<SectorSet<FileSector>> {
-    let entry = &data.list[id];
     let mut filled = SectorSet::default();
-    // The scan of its other sectors reports a file that is missing or cannot be opened.
-    let Ok(Some(medium)) = data.open(id) else { return Ok(filled) };
-    let mut reader = FileReader::new(&medium, entry.size);
+    let mut reader = FileReader::new(medium, entry.size);
     for hole in entry.holes() {
         let hole_bytes = hole.start.offset()..entry.size.min(hole.end.offset());
         for bytes in medium.data_in(hole_bytes, Holes::Skipped) {

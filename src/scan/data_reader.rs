@@ -36,6 +36,9 @@ pub(crate) struct Loaded {
     pub(crate) unreadable: Vec<(EntryId, Range<Bytes>)>,
     /// The files that could not be opened, and why.
     pub(crate) inaccessible: Vec<(EntryId, Error)>,
+    /// The large files that were read under a name which another file has taken since the walk, and
+    /// that have other names.
+    pub(crate) replaced: Vec<EntryId>,
     /// Set if the file system went away, so that none of those says anything about the data.
     pub(crate) lost_mount: Option<Error>,
     /// The digests of the small files that were read.
@@ -105,6 +108,11 @@ impl<'a> DataReader<'a> {
             *held(&self.kept_open) = Some(OpenFile { id, medium: medium.clone() });
         }
         Ok(Some(medium))
+    }
+
+    /// As [`Tree::speaks_for_all_names`], for the file that stands for an entry.
+    pub(super) fn speaks_for_all_names(&self, id: EntryId, medium: &Medium) -> bool {
+        (self.locate)(id).is_some_and(|file| self.tree.speaks_for_all_names(file, medium))
     }
 
     /// Closes the file that is kept open, since Windows replaces no open file.
@@ -218,6 +226,9 @@ impl Load<'_> {
     }
 
     fn add_large_file(&mut self, id: EntryId, medium: &Medium, avoid: &SectorSet) {
+        if !self.reader.speaks_for_all_names(id, medium) {
+            self.loaded.replaced.push(id);
+        }
         let entry = &self.reader.list[id];
         for piece in entry.pieces(self.sectors) {
             for sectors in without(&piece, avoid) {

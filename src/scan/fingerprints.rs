@@ -64,9 +64,7 @@ impl ContentReader for Workspace<'_> {
         distinct.dedup_by_key(|file| file_of(file));
         let size = |file: PresentId| self.tree[file].stat.size;
         let meter = self.job.meter(Stage::Searching, distinct.iter().map(|&file| size(file)).sum());
-        let digest = |&file: &PresentId| {
-            Ok((file_of(&file), digest_at(self, &self.tree.path(file), size(file), &meter)?))
-        };
+        let digest = |&file: &PresentId| Ok((file_of(&file), digest_of(self, file, &meter)?));
         let digests: HashMap<_, _> = distinct.par_iter().map(digest).collect::<Result<_>>()?;
         Ok(files.iter().map(|file| digests[&file_of(file)]).collect())
     }
@@ -99,6 +97,17 @@ struct Sampled {
     from_the_end: HashMap<Bytes, Vec<Sample>>,
 }
 
+/// The digest of a file under all its names, or `None` if it cannot be read under this one.
+fn digest_of(workspace: &Workspace, file: PresentId, meter: &Meter) -> Result<Option<u64>> {
+    let Workspace { job, root, tree, .. } = workspace;
+    // The scan reports the cause, if this file is paired with an entry.
+    let Ok(medium) = root.open(&tree.path(file), Access::Read) else { return Ok(None) };
+    if !tree.speaks_for_all_names(file, &medium) {
+        return Ok(None);
+    }
+    FileReader::new(&medium, tree[file].stat.size).digest(&job.checker, workspace.holes(), meter)
+}
+
 /// The digest of the first `size` bytes at this `path` from the root, or `None` if they cannot be read.
 pub(crate) fn digest_at(
     workspace: &Workspace,
@@ -106,7 +115,6 @@ pub(crate) fn digest_at(
     size: Bytes,
     meter: &Meter,
 ) -> Result<Option<u64>> {
-    // The scan reports the cause, if this file is paired with an entry.
     let Ok(medium) = workspace.root.open(path, Access::Read) else { return Ok(None) };
     FileReader::new(&medium, size).digest(&workspace.job.checker, workspace.holes(), meter)
 }

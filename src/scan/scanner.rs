@@ -1,6 +1,5 @@
 //! Scanning the data and the sidecar piece by piece, as a command comes to need them.
 
-use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
@@ -239,17 +238,29 @@ impl<'a> Scanner<'a> {
     pub(crate) fn scan_holes(&mut self, files: impl Iterator<Item = EntryId>) -> Result<()> {
         let list = self.data.list;
         for id in files.filter(|&id| list[id].extents.is_some()) {
-            // The scan of its other sectors reports a file that is gone.
-            let Some(key) = ReadKey::of(id, self.workspace, &self.pairing) else { continue };
-            let filled = match self.scanned_holes.entry(key) {
-                Entry::Occupied(scanned) => scanned.into_mut(),
-                Entry::Vacant(new) => new.insert(scan_holes(self.workspace.job, &self.data, id)?),
-            };
+            let filled = self.filled_holes_of(id)?;
             if !filled.is_empty() {
-                self.damage.filled_holes.insert(id, filled.clone());
+                self.damage.filled_holes.insert(id, filled);
             }
         }
         Ok(())
+    }
+
+    /// Reads the holes of a file only the first time that one of its names is asked about.
+    fn filled_holes_of(&mut self, id: EntryId) -> Result<SectorSet<FileSector>> {
+        let key = ReadKey::of(id, self.workspace, &self.pairing);
+        if let Some(filled) = key.as_ref().and_then(|key| self.scanned_holes.get(key)) {
+            return Ok(filled.clone());
+        }
+        // The scan of its other sectors reports a file that is gone or cannot be opened.
+        let (Some(key), Ok(Some(medium))) = (key, self.data.open(id)) else {
+            return Ok(SectorSet::default());
+        };
+        let filled = scan_holes(self.workspace.job, &self.data.list[id], &medium)?;
+        if self.data.speaks_for_all_names(id, &medium) {
+            self.scanned_holes.insert(key, filled.clone());
+        }
+        Ok(filled)
     }
 
     /// Where the sidecar has lost its checks, the digest of a whole file still proves it right.

@@ -8,7 +8,9 @@ use std::path::{Path, PathBuf};
 use super::cursor::Cursor;
 use crate::error::{Error, Result};
 use crate::sidecar::{Entry, Settings};
-use crate::storage::{Kind, LinkTarget, Name, Root, Stat, Time, name_bytes, name_from_bytes};
+use crate::storage::{
+    Kind, LinkTarget, Medium, Name, Root, Stat, Time, name_bytes, name_from_bytes,
+};
 use crate::units::Bytes;
 
 /// The number of a present entry. A recorded one has an [`EntryId`](crate::sidecar::EntryId).
@@ -80,7 +82,7 @@ pub(crate) struct Tree {
     pub(crate) ignored: HashSet<(PresentId, Name)>,
     /// Half-restored files that an interrupted repair has left.
     pub(crate) leftovers: Vec<PathBuf>,
-    /// For each later name of a file that has several, the first one.
+    /// For each name of a file that has several in the tree, the first one.
     pub(super) first_names: HashMap<PresentId, PresentId>,
 }
 
@@ -131,7 +133,9 @@ impl Tree {
         for id in self.ids() {
             if self[id].is_linked() && !self.inaccessible.contains_key(&id) {
                 let first = *by_identity.entry(self[id].stat.identity()).or_insert(id);
-                self.first_names.extend((first != id).then_some((id, first)));
+                if first != id {
+                    self.first_names.extend([(first, first), (id, first)]);
+                }
             }
         }
     }
@@ -140,6 +144,13 @@ impl Tree {
     /// most entries it is `id` itself.
     pub(crate) fn file_of(&self, id: PresentId) -> PresentId {
         self.first_names.get(&id).copied().unwrap_or(id)
+    }
+
+    /// Whether `medium`, which was opened under the name `id`, is still the file that its other names
+    /// have. If another file has taken that name since the walk, it tells nothing about them.
+    pub(crate) fn speaks_for_all_names(&self, id: PresentId, medium: &Medium) -> bool {
+        !self.first_names.contains_key(&id)
+            || medium.stat().is_ok_and(|stat| stat.inode == self[id].stat.inode)
     }
 
     pub(crate) fn file_times(&self) -> impl Iterator<Item = Time> {

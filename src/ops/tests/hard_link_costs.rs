@@ -1,6 +1,7 @@
 //! A file is read, journaled and written once, however many names it has.
 
 use std::os::unix::fs::MetadataExt;
+use std::sync::{Arc, Once};
 
 use super::*;
 use crate::storage::Call;
@@ -211,16 +212,20 @@ fn copies_that_have_become_links_are_read_once() {
     assert_eq!(reported, 7);
 }
 
+fn extend_by_a_hole(path: &Path, size: usize) {
+    let file = File::options().write(true).open(path).unwrap();
+    let time = file.metadata().unwrap().modified().unwrap();
+    file.set_len(size as u64).unwrap();
+    file.set_modified(time).unwrap();
+}
+
 #[test]
 fn links_whose_holes_are_left_out_are_verified_with_one_read() {
     const SIZE: usize = 20 * FILE_BYTES;
     let scene = Scene::empty();
     let first = name(&scene, 0);
     put(&first, &noise(FILE_BYTES, 1));
-    let file = File::options().write(true).open(&first).unwrap();
-    let time = file.metadata().unwrap().modified().unwrap();
-    file.set_len(SIZE as u64).unwrap();
-    file.set_modified(time).unwrap();
+    extend_by_a_hole(&first, SIZE);
     (1..7).for_each(|number| add_link(&first, &name(&scene, number)));
     protect(&scene.data, &Options { sparse: true, ..options() }).unwrap();
     let (bytes_read, _) = verify_cost(&scene, Status::Intact);
@@ -253,6 +258,67 @@ fn a_file_that_has_become_a_link_of_another_is_not_taken_for_right() {
     assert_ne!(report.status, Status::Intact);
     assert_eq!(report.findings.len(), 1);
     assert_eq!(report.findings[0].path, name(&scene, 1));
+}
+
+/// How two names have come to be one file.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Linked {
+    BeforeProtect,
+    AfterProtect,
+    WithHolesLeftOut,
+    /// They were links of a third name, and have parted from that together.
+    Parted,
+}
+
+/// Names 1 and 2 are one file with a flipped bit. Gives the path of a sound copy too.
+fn with_two_rotten_names(linked: Linked) -> (Scene, PathBuf) {
+    let scene = Scene::empty();
+    let [zero, one, two] = [0, 1, 2].map(|number| name(&scene, number));
+    let content = [noise(FILE_BYTES, 1), vec![0; FILE_BYTES]].concat();
+    let sound_copy = scene.home.join("sound");
+    put(&sound_copy, &content);
+    // The scan reports its progress on this file before it comes to the others.
+    put(&scene.data.join("large"), &noise(3 << 20, 2));
+    put(&one, &content);
+    match linked {
+        Linked::BeforeProtect => add_link(&one, &two),
+        Linked::AfterProtect => put(&two, &content),
+        Linked::WithHolesLeftOut => {
+            put(&one, &content[..FILE_BYTES]);
+            extend_by_a_hole(&one, content.len());
+            add_link(&one, &two);
+        }
+        Linked::Parted => [&zero, &two].into_iter().for_each(|link| add_link(&one, link)),
+    }
+    let sparse = linked == Linked::WithHolesLeftOut;
+    protect(&scene.data, &Options { sparse, ..options() }).unwrap();
+    [&one, &two].into_iter().for_each(|path| fs::remove_file(path).unwrap());
+    put(&one, &content);
+    add_link(&one, &two);
+    rot(&one, |bytes| bytes[FILE_BYTES * 3 / 2] ^= 1);
+    (scene, sound_copy)
+}
+
+#[test]
+fn a_name_that_is_replaced_or_removed_meanwhile_hides_no_rot_of_the_others() {
+    use Linked::{AfterProtect, BeforeProtect, Parted, WithHolesLeftOut};
+    for linked in [BeforeProtect, AfterProtect, WithHolesLeftOut, Parted] {
+        for is_replaced in [true, false] {
+            let (scene, sound_copy) = with_two_rotten_names(linked);
+            let (first_name, once) = (name(&scene, 1), Once::new());
+            let take_the_name = move |_| {
+                once.call_once(|| match is_replaced {
+                    true => fs::rename(&sound_copy, &first_name).unwrap(),
+                    false => fs::remove_file(&first_name).unwrap(),
+                })
+            };
+            let options =
+                Options { progress: Some(Arc::new(take_the_name)), no_mmap: true, ..options() };
+            let report = verify(&scene.data, &options).unwrap();
+            let is_reported = report.findings.iter().any(|it| it.path == name(&scene, 2));
+            assert!(is_reported, "{linked:?}, {is_replaced}: {:?}", report.findings);
+        }
+    }
 }
 
 #[test]
