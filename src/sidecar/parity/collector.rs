@@ -27,10 +27,13 @@ struct Incomplete {
 }
 
 impl Collector {
-    pub(in crate::sidecar) fn new(layout: Layout, stripes_at_a_time: u64) -> Self {
+    pub(in crate::sidecar) fn new(layout: Layout, stripes_at_a_time: u64) -> Result<Self> {
+        /// One is filled while the other is written.
+        const USUAL_BUFFERS: u64 = 2;
         let stripes_at_a_time = stripes_at_a_time.min(layout.width);
-        let pool = Pool::new(stripes_at_a_time as usize * layout.parity);
-        Self { layout, stripes_at_a_time, pool, incomplete: Mutex::default() }
+        let buffer_count = layout.width.div_ceil(stripes_at_a_time).min(USUAL_BUFFERS);
+        let pool = Pool::new(stripes_at_a_time as usize * layout.parity, buffer_count)?;
+        Ok(Self { layout, stripes_at_a_time, pool, incomplete: Mutex::default() })
     }
 
     /// Takes the parity `rows` of a stripe. If it was the last of its neighbours, gives all of theirs.

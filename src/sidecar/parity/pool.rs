@@ -22,9 +22,15 @@ pub(super) struct Lent {
 }
 
 impl Pool {
-    pub(super) fn new(sectors_each: usize) -> Self {
+    /// It starts with `count` buffers, whose pages all threads bring in side by side. A later one is
+    /// filled under a lock, so the other threads wait while it gets its pages.
+    pub(super) fn new(sectors_each: usize, count: u64) -> Result<Self> {
         let (way_back, returned) = unbounded();
-        Self { sectors_each, returned, way_back }
+        for _ in 0..count {
+            // The channel is open, since both of its ends are here.
+            let _ = way_back.send(Buffer::shared(sectors_each)?);
+        }
+        Ok(Self { sectors_each, returned, way_back })
     }
 
     /// A buffer that may hold anything. It is a new one only if all are lent.

@@ -28,7 +28,7 @@ pub(crate) struct Encoding<'a> {
 
 impl Sweep<'_> {
     pub(crate) fn encode(&self, groups: Range<u64>, encoding: Encoding) -> Result<()> {
-        let collector = Collector::new(self.layout, encoding.stripes_at_a_time);
+        let collector = Collector::new(self.layout, encoding.stripes_at_a_time)?;
         let columns = Vec::from_iter(0..self.layout.width);
         self.run(groups, &columns, &Encoder { encoding, collector })
     }

@@ -30,7 +30,7 @@ impl<'a> Index<'a> {
         let room = (memory_limit() / SHARES_OF_MEMORY).whole_sectors();
         let mut in_memory = None;
         if page_count <= room.min(Scale::current().pages_in_memory) {
-            in_memory = Some(Mutex::new(Buffer::dense(page_count as usize)?));
+            in_memory = Some(Mutex::new(Buffer::shared(page_count as usize)?));
         }
         Ok(Self { medium, geometry, in_memory })
     }
