@@ -80,6 +80,7 @@ fn flip(sector: &mut Sector, bit: usize) {
 }
 
 /// Computes and applies sector checks on one back end.
+#[derive(Clone)]
 pub(crate) struct Checker {
     backend: Backend,
     crc: Crc,
@@ -90,6 +91,14 @@ impl Checker {
     pub(crate) fn new(backend: Backend) -> Self {
         let mut checker = Self { backend, crc: Crc::nvme(backend), blank: Check::default() };
         checker.blank = checker.check(&BLANK);
+        checker
+    }
+
+    /// The same, for sectors that follow one another in memory. The CPU fetches ahead only within a
+    /// page, so it would wait at the start of each.
+    pub(crate) fn for_consecutive_sectors(&self) -> Self {
+        let mut checker = self.clone();
+        checker.crc.look_ahead(2 * SECTOR);
         checker
     }
 
@@ -186,6 +195,14 @@ mod tests {
             flip(&mut sector, bit);
             assert_eq!(checker.correct(&mut sector, &check), Some(1));
             assert!(sector == good);
+        }
+    }
+
+    #[test]
+    fn looking_ahead_past_the_last_sector_changes_no_check() {
+        let (_, sector, check) = sample();
+        for backend in Backend::under_test() {
+            assert_eq!(Checker::new(backend).for_consecutive_sectors().check(&sector), check);
         }
     }
 

@@ -10,7 +10,7 @@ use super::file_reader::FileReader;
 use super::plan::{MOST_SECTORS_IN_A_PORTION, Portion, ScanPlan};
 use super::sector_set::SectorSet;
 use super::sector_state::{Look, SectorState};
-use crate::codes::sector::{ALL_WORDS, BLANK};
+use crate::codes::sector::{ALL_WORDS, BLANK, Checker};
 use crate::error::Result;
 use crate::job::{Job, Meter, held, in_chunks};
 use crate::sidecar::{
@@ -45,6 +45,7 @@ pub(super) struct DataScan<'a> {
     workspace: &'a Workspace<'a>,
     data: &'a DataReader<'a>,
     meter: &'a Meter<'a>,
+    checker: Checker,
     findings: Mutex<(&'a mut Damage, &'a mut UncheckedSums)>,
 }
 
@@ -57,7 +58,8 @@ impl<'a> DataScan<'a> {
         damage: &'a mut Damage,
         sums: &'a mut UncheckedSums,
     ) -> Self {
-        Self { workspace, data, meter, findings: Mutex::new((damage, sums)) }
+        let checker = workspace.job.checker.for_consecutive_sectors();
+        Self { workspace, data, meter, checker, findings: Mutex::new((damage, sums)) }
     }
 
     /// `sectors` ascend.
@@ -100,12 +102,12 @@ impl<'a> DataScan<'a> {
         buffer: &mut SectorBuffer,
     ) -> Result<Vec<(SectorNumber, SectorState)>> {
         self.load(chunk, buffer)?;
-        let Workspace { job, sidecar, .. } = self.workspace;
+        let sidecar = &self.workspace.sidecar;
         let mut wrong = Vec::new();
         for (position, (sector, check)) in
             chunk.iter().zip(sidecar.checks(chunk.clone())).enumerate()
         {
-            match SectorState::of(buffer.sector(position), check.as_ref(), &job.checker) {
+            match SectorState::of(buffer.sector(position), check.as_ref(), &self.checker) {
                 SectorState::Right => {}
                 state => wrong.push((sector, state)),
             }

@@ -3,8 +3,6 @@
 //! A 64-byte block holds 32 elements of GF(2^16): their low bytes, then their high bytes.
 //! Multiplying by a constant is linear over GF(2).
 
-use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-
 /// One row of a stripe: a sector, as blocks.
 pub(crate) type Row = [[u8; 64]; 64];
 
@@ -16,9 +14,8 @@ pub(crate) trait Factor: Copy {
     fn plus(self, other: &Self) -> Self;
 }
 
-/// Asks for a block that will be needed within microseconds, so all the way into the nearest cache.
+/// Asks for a block that will be needed within microseconds.
 #[inline(always)]
 pub(super) fn prefetch(block: &[u8; 64]) {
-    // SAFETY: a prefetch only hints, and every x86-64 has it.
-    unsafe { _mm_prefetch::<_MM_HINT_T0>(block.as_ptr().cast()) }
+    super::prefetch_near(block, 0);
 }

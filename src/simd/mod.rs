@@ -39,6 +39,20 @@ pub(crate) fn prefetch<T: ?Sized>(value: &T, distance: usize) {
     let _ = address;
 }
 
+/// As `prefetch`, for what is needed within microseconds, so all the way into the nearest cache.
+#[inline(always)]
+fn prefetch_near<T: ?Sized>(value: &T, distance: usize) {
+    let address = std::ptr::from_ref(value).cast::<u8>().wrapping_add(distance);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch only hints, whatever the address, and every x86-64 has it.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
 /// In bytes.
 pub(crate) const CACHE_LINE: usize = 64;
 

@@ -97,6 +97,13 @@ impl Crc {
         Self { model, kernels }
     }
 
+    /// Has it ask for the memory that lies so many `bytes` after what it sums. That changes no result.
+    pub(crate) fn look_ahead(&mut self, bytes: usize) {
+        if let Some(Kernels { folder: Some(folder), .. }) = &mut self.kernels {
+            folder.look_ahead(bytes);
+        }
+    }
+
     /// The parameters.
     pub fn model(&self) -> &Model {
         &self.model

@@ -5,6 +5,8 @@
 //! H (x^(d+64) mod P) + L (x^d mod P): two multiplications move it any distance.
 #![cfg_attr(not(any(target_arch = "x86_64", target_arch = "aarch64")), allow(dead_code))]
 
+use crate::simd::{CACHE_LINE, prefetch_near};
+
 /// The most blocks that are ever in flight: the accumulators, and a tail shorter than they are.
 const BLOCKS: usize = 64;
 
@@ -38,6 +40,8 @@ pub(super) struct Keys {
     /// P and x^128 / P for Barrett's reduction, both without their x^64 term.
     generator: u64,
     quotient: u64,
+    /// How many bytes ahead of its input the kernel asks for memory, if it does.
+    pub(super) lookahead: Option<usize>,
 }
 
 impl Keys {
@@ -65,6 +69,14 @@ impl Keys {
             ends: std::array::from_fn(|i| key(16 * (BLOCKS - i) - 8)),
             generator: orient(generator),
             quotient: orient(quotient),
+            lookahead: None,
+        }
+    }
+
+    #[inline(always)]
+    fn prefetch_after(&self, bytes: &[u8]) {
+        if let Some(distance) = self.lookahead {
+            bytes.chunks(CACHE_LINE).for_each(|line| prefetch_near(line, distance));
         }
     }
 
@@ -114,6 +126,7 @@ fn fold<L: Lanes, const WAYS: usize, const REFLECTED: bool>(
     let mut tail = data;
     if data.len() >= round {
         let mut sums = [zero; WAYS];
+        keys.prefetch_after(&data[..round]);
         for (way, sum) in sums.iter_mut().enumerate() {
             *sum = lanes.xor(load::<L, REFLECTED>(lanes, &data[way * L::BYTES..]), carry);
             carry = zero;
@@ -122,6 +135,7 @@ fn fold<L: Lanes, const WAYS: usize, const REFLECTED: bool>(
         let rounds = data[round..].chunks_exact(round);
         tail = rounds.remainder();
         for bytes in rounds {
+            keys.prefetch_after(&bytes[..round]);
             for (way, sum) in sums.iter_mut().enumerate() {
                 let next = load::<L, REFLECTED>(lanes, &bytes[way * L::BYTES..]);
                 *sum = lanes.fold(*sum, stride, next);

@@ -29,6 +29,10 @@ impl Folder {
         Some(Self { keys: Keys::new(generator, reflected), kernel })
     }
 
+    pub(crate) fn look_ahead(&mut self, bytes: usize) {
+        self.keys.lookahead = Some(bytes);
+    }
+
     /// Runs `data` through `register`, but for fewer than 16 bytes that it leaves in `data`.
     #[inline]
     pub(crate) fn consume(&self, register: u64, data: &mut &[u8]) -> u64 {
