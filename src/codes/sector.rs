@@ -8,6 +8,8 @@ use rustc_hash::FxHashMap;
 use super::crc::Crc;
 use super::wide::{self, Flips, WORD};
 use crate::simd::Backend;
+#[cfg(target_arch = "x86_64")]
+use crate::simd::butterfly_gfni::RawCheck;
 
 /// The size of a sector in bytes.
 pub const SECTOR: usize = 4096;
@@ -50,6 +52,16 @@ impl Check {
     pub(crate) fn differing_words(&self, other: &Self) -> Words {
         let pairs = self.words.iter().zip(&other.words).rev();
         pairs.fold(0, |set, (a, b)| set << 1 | Words::from(a != b))
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+impl From<RawCheck> for Check {
+    #[inline]
+    fn from(raw: RawCheck) -> Self {
+        let crc = raw.crc_register ^ crc_catalog::CRC_64_NVME.xorout;
+        let words = raw.index_sums.map(|sum| wide::finish(sum).to_le_bytes());
+        Self { crc: crc.to_le_bytes(), words }
     }
 }
 
@@ -188,6 +200,14 @@ mod tests {
     }
 
     #[test]
+    fn looking_ahead_past_the_last_sector_changes_no_check() {
+        let (_, sector, check) = sample();
+        for backend in Backend::under_test() {
+            assert_eq!(Checker::new(backend).for_consecutive_sectors().check(&sector), check);
+        }
+    }
+
+    #[test]
     fn every_single_flip_is_corrected() {
         let (checker, good, check) = sample();
         for bit in 0..SECTOR * 8 {
@@ -195,14 +215,6 @@ mod tests {
             flip(&mut sector, bit);
             assert_eq!(checker.correct(&mut sector, &check), Some(1));
             assert!(sector == good);
-        }
-    }
-
-    #[test]
-    fn looking_ahead_past_the_last_sector_changes_no_check() {
-        let (_, sector, check) = sample();
-        for backend in Backend::under_test() {
-            assert_eq!(Checker::new(backend).for_consecutive_sectors().check(&sector), check);
         }
     }
 

@@ -45,7 +45,7 @@ fn index_sum(word: &[u8]) -> u16 {
 
 /// The check bits of a word, from its index sum.
 #[inline]
-fn finish(sum: u16) -> u16 {
+pub(super) fn finish(sum: u16) -> u16 {
     let (index, parity) = (sum & ((1 << PARITY_BIT) - 1), sum >> PARITY_BIT);
     // BASE has two bits set, so it adds nothing to the parity of the check bits.
     let mut overall = sum;

@@ -57,7 +57,15 @@ impl Pass for Summing<'_> {
         self.workspace.sidecar.checks(sectors.clone())
     }
 
-    fn inspect(&self, row: &Row<Option<Check>>, wrong_rows: &mut Vec<WrongRow>) -> Summand {
+    fn inspect(
+        &self,
+        row: &Row<Option<Check>>,
+        found: Option<&Check>,
+        wrong_rows: &mut Vec<WrongRow>,
+    ) -> Summand {
+        if found.is_some() && found == row.check.as_ref() {
+            return Summand::AsItIs;
+        }
         let checker = &self.workspace.job.checker;
         let state = SectorState::of(row.content, row.check.as_ref(), checker);
         if state == SectorState::Right {

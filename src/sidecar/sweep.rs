@@ -29,6 +29,7 @@ use self::loader::{Loader, start_loading_threads};
 use self::summer::{Outcome, Summer};
 use super::{Layout, Segment, Stripe};
 use crate::codes::erasure::{CHUNK, ReedSolomon, Sector, Summand};
+use crate::codes::sector::Check;
 use crate::error::Result;
 use crate::storage::{Buffer, SectorBuffer};
 use crate::units::{Bytes, SectorNumber};
@@ -58,8 +59,14 @@ pub(crate) trait Pass: Sync {
     /// Gives one for each of these sectors, which have just been loaded.
     fn begin_sectors(&self, sectors: &Range<SectorNumber>) -> Vec<Self::PerSector>;
 
-    /// Gets each row just before it is summed.
-    fn inspect(&self, row: &Row<Self::PerSector>, notes: &mut Self::PerStripe) -> Summand;
+    /// Gets each row as it is summed, with the check that it was `found` to have if the code has
+    /// worked that out along the way.
+    fn inspect(
+        &self,
+        row: &Row<Self::PerSector>,
+        found: Option<&Check>,
+        notes: &mut Self::PerStripe,
+    ) -> Summand;
 
     /// Gets the parity rows of each stripe once.
     fn finish_stripe(

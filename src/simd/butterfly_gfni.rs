@@ -11,7 +11,9 @@ use bytemuck::{cast, cast_mut, cast_ref};
 use fearless_simd::{Avx512, Simd};
 
 use super::butterfly::{Factor, Row, prefetch};
+use super::clmul::{Keys, RunningCrc};
 use super::linear_gfni::matrix;
+use super::wide::{BATCH, RunningSums};
 
 type Sector = [u8; size_of::<Row>()];
 /// The blocks of one column by row, and a spare one that moves the next column to other cache sets.
@@ -119,28 +121,71 @@ fn eight_rows<const FORWARD: bool>(
     rows
 }
 
-/// Takes eight `rows` towards coefficients, into `work` from row `first` on. Meanwhile it brings
-/// `next` into the cache.
-pub(crate) fn fine_inverse(
-    cpu: Avx512,
-    factors: &Factors,
-    [rows, next]: [[&Row; 8]; 2],
-    work: &mut [Column; 64],
-    first: usize,
-) {
-    cpu.vectorize(
-        #[inline(always)]
-        || {
-            let factors = spread(factors);
-            for (at, column) in work.iter_mut().enumerate() {
-                next.iter().for_each(|row| prefetch(&row[at]));
-                let mixed = eight_rows::<false>(cpu, &factors, |row| rows[row][at]);
-                for (place, block) in column[first..first + 8].iter_mut().zip(mixed) {
-                    *place = cast(block);
+/// What the check of a row is made from.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct RawCheck {
+    /// Of a reflected CRC that has started from all ones.
+    pub(crate) crc_register: u64,
+    /// As `wide::index_sums` gives them.
+    pub(crate) index_sums: [u16; BATCH],
+}
+
+/// A fine pass that takes eight rows towards coefficients.
+pub(crate) struct FineInverse<'a> {
+    pub(crate) cpu: Avx512,
+    pub(crate) factors: &'a Factors,
+    pub(crate) rows: [&'a Row; 8],
+    /// These are brought into the cache meanwhile.
+    pub(crate) next_rows: [&'a Row; 8],
+    /// The place of the first row in the columns of `work`.
+    pub(crate) first: usize,
+}
+
+impl FineInverse<'_> {
+    #[inline(always)]
+    fn column(&self, at: usize, factors: &[[__m512i; 2]; 7], work: &mut [Column; 64]) {
+        self.next_rows.iter().for_each(|row| prefetch(&row[at]));
+        let mixed = eight_rows::<false>(self.cpu, factors, |row| self.rows[row][at]);
+        for (place, block) in work[at][self.first..][..8].iter_mut().zip(mixed) {
+            *place = cast(block);
+        }
+    }
+
+    pub(crate) fn run(&self, work: &mut [Column; 64]) {
+        self.cpu.vectorize(
+            #[inline(always)]
+            || {
+                let factors = spread(self.factors);
+                for at in 0..64 {
+                    self.column(at, &factors, work);
                 }
-            }
-        },
-    );
+            },
+        );
+    }
+
+    /// Also checks the rows. Together they have 64 words, so one goes with each column. The carry-less
+    /// multiplier then works beside the butterflies, while both wait for memory.
+    pub(crate) fn run_and_check(&self, work: &mut [Column; 64], keys: &Keys) -> [RawCheck; 8] {
+        self.cpu.vectorize(
+            #[inline(always)]
+            || {
+                let factors = spread(self.factors);
+                let mut checks = [RawCheck::default(); 8];
+                let mut sums = RunningSums::new(self.cpu);
+                for (row, check) in checks.iter_mut().enumerate() {
+                    let words: &[[u8; 512]; BATCH] = cast_ref(self.rows[row]);
+                    let mut crc = RunningCrc::new(self.cpu, keys, u64::MAX);
+                    for (index, word) in words.iter().enumerate() {
+                        self.column(BATCH * row + index, &factors, work);
+                        crc.add(word);
+                        sums.put(index, word);
+                    }
+                    *check = RawCheck { crc_register: crc.finish(), index_sums: sums.totals() };
+                }
+                checks
+            },
+        )
+    }
 }
 
 /// Takes `work` on to coefficients, and adds them to `sums`, which has a column in each sector.

@@ -14,6 +14,9 @@ use std::sync::atomic::{Ordering, compiler_fence};
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch, u8x64, u64x8};
 
+#[cfg(target_arch = "x86_64")]
+pub(super) use self::gfni::RunningSums;
+
 /// Words that the kernel takes at a time.
 pub(crate) const BATCH: usize = 8;
 /// Where the parity stands in a result, above the 12 bits of the index.

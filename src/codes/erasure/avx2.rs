@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 
 use bytemuck::{cast_mut, cast_ref, from_bytes, from_bytes_mut};
 
-use super::chunk::{Chunk, Inspect, Summand};
+use super::chunk::{Chunk, Inspect};
 use super::engine::{Block, Engine, Padded, Scratch, Sums};
 use super::factors::Factors;
 use super::{CHUNK, SECTOR};
@@ -38,11 +38,13 @@ impl Engine for Avx2 {
             };
             for step in 0..4 {
                 let first = start + 4 * step;
-                let summands: [Summand; 4] = from_fn(|i| inspect(first + i));
-                let input = from_fn(|i| cast_ref(summands[i].content(chunk.rows[first + i])));
-                let output = spaced(between, first - start, 1).map(unpadded_mut);
                 let by = FACTORS.of_pass(point + first, 0);
-                transform(self.0, Pass::FirstInverse(ahead(step)), &by, input, output);
+                chunk.pass_and_inspect(first, inspect, |rows| {
+                    let input = rows.map(cast_ref);
+                    let output = spaced(between, first - start, 1).map(unpadded_mut);
+                    transform(self.0, Pass::FirstInverse(ahead(step)), &by, input, output);
+                    None
+                });
             }
             let by = FACTORS.of_pass(point + start, 2);
             for step in 0..4 {

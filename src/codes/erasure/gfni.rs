@@ -7,16 +7,19 @@ use bytemuck::cast_ref;
 use fearless_simd::Avx512;
 
 use super::CHUNK;
-use super::chunk::{Chunk, Inspect, Summand};
+use super::chunk::{Chunk, Inspect};
 use super::engine::{Block, Engine, Padded, Scratch, Sums};
 use super::factors::Factors;
+use crate::codes::sector::Check;
 use crate::simd::butterfly_gfni::{
-    Column, Matrices, coarse_forward, coarse_inverse_add, fine_forward, fine_inverse, multiply_add,
+    Column, FineInverse, Matrices, coarse_forward, coarse_inverse_add, fine_forward, multiply_add,
 };
+use crate::simd::clmul::Keys;
 
 pub(super) struct Gfni(pub(super) Avx512);
 
 static FACTORS: LazyLock<Factors<Matrices>> = LazyLock::new(Factors::new);
+static CRC_KEYS: LazyLock<Keys> = LazyLock::new(|| Keys::new(crc_catalog::CRC_64_NVME.poly, true));
 
 fn columns(scratch: &mut Scratch) -> &mut [Column; 64] {
     let padded: &mut [Padded] = scratch.rows();
@@ -28,11 +31,19 @@ impl Engine for Gfni {
     fn interpolate(&self, chunk: Chunk, inspect: Inspect, sums: &mut Sums, scratch: &mut Scratch) {
         let point = chunk.point();
         let work = columns(scratch);
+        let crc_keys = &*CRC_KEYS;
         for first in (0..CHUNK).step_by(8) {
-            let summands: [Summand; 8] = from_fn(|i| inspect(first + i));
-            let own = from_fn(|i| cast_ref(summands[i].content(chunk.rows[first + i])));
-            let next = from_fn(|i| cast_ref(chunk.row_ahead(first + 8 + i)));
-            fine_inverse(self.0, &FACTORS.of_pass(point + first, 0), [own, next], work, first);
+            let factors = &FACTORS.of_pass(point + first, 0);
+            let next_rows = from_fn(|i| cast_ref(chunk.row_ahead(first + 8 + i)));
+            chunk.pass_and_inspect(first, inspect, |rows| {
+                let rows = rows.map(cast_ref);
+                let pass = FineInverse { cpu: self.0, factors, rows, next_rows, first };
+                if !chunk.wants_checks {
+                    pass.run(work);
+                    return None;
+                }
+                Some(pass.run_and_check(work, crc_keys).map(Check::from))
+            });
         }
         coarse_inverse_add(self.0, &FACTORS.of_pass(point, 3), work, sums);
     }

@@ -24,7 +24,7 @@ impl<E: library::Engine + Send + Sync> Engine for Library<E> {
     fn interpolate(&self, chunk: Chunk, inspect: Inspect, sums: &mut Sums, scratch: &mut Scratch) {
         let work = scratch.rows();
         for (index, (copy, row)) in work.iter_mut().zip(chunk.rows).enumerate() {
-            *copy = *inspect(index).content(row);
+            *copy = *inspect(index, None).content(row);
         }
         self.0.ifft(&mut shards(work), 0, CHUNK, CHUNK, chunk.point());
         self.add(sums.as_flattened_mut(), work.as_flattened());

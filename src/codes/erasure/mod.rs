@@ -25,7 +25,7 @@ pub(crate) use self::engine::{Scratch, Sums};
 use self::errors::{Decoder, add_symbol};
 use self::library::Library;
 pub(crate) use self::salvage::{Row, Suspect};
-use super::sector::{BLANK, is_hole};
+use super::sector::{BLANK, Check, is_hole};
 pub use super::sector::{SECTOR, Sector};
 use crate::error::{Error, Result};
 use crate::simd::{Backend, Tier};
@@ -156,8 +156,9 @@ impl ReedSolomon {
         let rows_of = |index| std::array::from_fn(|i| sector(index * CHUNK + i).unwrap_or(&BLANK));
         SCRATCH.with_borrow_mut(|scratch| {
             for index in 0..rows.div_ceil(CHUNK) {
-                let chunk = Chunk { index, rows: &rows_of(index), next_rows: &rows_of(index + 1) };
-                self.absorb(chunk, &mut |_| Summand::AsItIs, sums, scratch);
+                let (rows, next_rows) = (&rows_of(index), &rows_of(index + 1));
+                let chunk = Chunk { index, rows, next_rows, wants_checks: false };
+                self.absorb(chunk, &mut |_, _| Summand::AsItIs, sums, scratch);
             }
             self.finish(sums, scratch);
         });
@@ -176,9 +177,9 @@ impl ReedSolomon {
             return self.engine().interpolate(chunk, inspect, sums, scratch);
         }
         // Zeros add nothing to the sums.
-        let mut summands: [Summand; CHUNK] = std::array::from_fn(inspect);
+        let mut summands: [Summand; CHUNK] = std::array::from_fn(|row| inspect(row, None));
         if summands.iter().any(|summand| matches!(summand, Summand::Corrected(_))) {
-            let inspected = &mut |row: usize| std::mem::take(&mut summands[row]);
+            let inspected = &mut |row: usize, _: Option<&Check>| std::mem::take(&mut summands[row]);
             self.engine().interpolate(chunk, inspected, sums, scratch);
         }
     }
@@ -277,6 +278,7 @@ mod tests {
     use reed_solomon_simd::rate::{HighRateEncoder, RateEncoder};
 
     use super::*;
+    use crate::codes::sector::Checker;
     use crate::reference::erasure as reference;
     use crate::testing::{noise, seeded};
 
@@ -323,12 +325,32 @@ mod tests {
         let data = noise(CHUNK * SECTOR, 1);
         let rows = &std::array::from_fn(|i| &data.as_chunks().0[i]);
         for index in [2, 3, 6, 7, 14, 15, 30, 31, 62, 63, 126, 127, MAX_ROWS / CHUNK - 1] {
-            let chunk = Chunk { index, rows, next_rows: rows };
-            let parity = |backend| parity_of_chunk(backend, chunk, &mut |_| Summand::AsItIs);
+            let chunk = Chunk { index, rows, next_rows: rows, wants_checks: false };
+            let parity = |backend| parity_of_chunk(backend, chunk, &mut |_, _| Summand::AsItIs);
             let right = parity("reference".parse().unwrap());
             for backend in Backend::under_test() {
                 assert!(parity(backend) == right, "chunk {index} on {backend}");
             }
+        }
+    }
+
+    #[test]
+    fn checks_that_are_worked_out_along_the_way_are_those_of_the_reference() {
+        let mut data = noise(CHUNK * SECTOR, 2).as_chunks().0.to_vec();
+        (data[3], data[4], data[5]) = (BLANK, BLANK, [0xFF; SECTOR]);
+        data[4][SECTOR - 1] = 0x80;
+        let rows = &std::array::from_fn(|i| &data[i]);
+        let chunk = Chunk { index: 0, rows, next_rows: rows, wants_checks: true };
+        let reference = Checker::new("reference".parse().unwrap());
+        let right = Vec::from_iter(data.iter().map(|row| reference.check(row)));
+        for backend in Backend::under_test() {
+            let mut found = Vec::<Check>::new();
+            parity_of_chunk(backend, chunk, &mut |row, check| {
+                found.extend(check);
+                if row % 16 == 0 { Summand::Nothing } else { Summand::AsItIs }
+            });
+            let expected = if backend.name() == "avx512" { &right[..] } else { &[] };
+            assert_eq!(found, expected, "{backend}");
         }
     }
 
@@ -340,6 +362,7 @@ mod tests {
             index in 0..MAX_ROWS / CHUNK,
             fates in prop::collection::vec(0..4, CHUNK),
             are_holes: bool,
+            wants_checks: bool,
         ) {
             let data = noise(2 * CHUNK * SECTOR, index as u64);
             let (found, corrected) = data.as_chunks().0.split_at(CHUNK);
@@ -349,12 +372,12 @@ mod tests {
                 1 => &corrected[i],
                 _ => rows[i],
             });
-            let chunk = Chunk { index, rows: meant, next_rows: meant };
+            let chunk = Chunk { index, rows: meant, next_rows: meant, wants_checks };
             let reference = "reference".parse().unwrap();
-            let right = parity_of_chunk(reference, chunk, &mut |_| Summand::AsItIs);
+            let right = parity_of_chunk(reference, chunk, &mut |_, _| Summand::AsItIs);
             for backend in Backend::under_test() {
                 let mut inspected = Vec::new();
-                let inspect = &mut |row: usize| {
+                let inspect = &mut |row: usize, _: Option<&Check>| {
                     inspected.push(row);
                     match fates[row] {
                         0 => Summand::Nothing,

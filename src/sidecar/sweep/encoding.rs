@@ -62,12 +62,12 @@ impl Pass for Encoder<'_> {
         sectors.iter().map(|_| SharedCheck::default()).collect()
     }
 
-    fn inspect(&self, row: &Row<SharedCheck>, (): &mut ()) -> Summand {
+    fn inspect(&self, row: &Row<SharedCheck>, found: Option<&Check>, (): &mut ()) -> Summand {
         let checker = self.encoding.checker;
-        row.check.set(if is_hole(row.content) {
-            checker.blank()
-        } else {
-            checker.check(row.content)
+        row.check.set(match found {
+            Some(check) => *check,
+            None if is_hole(row.content) => checker.blank(),
+            None => checker.check(row.content),
         });
         Summand::AsItIs
     }

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::band::{Band, ChunkRows, RowFinder};
 use super::{Pass, Sweep};
 use crate::codes::erasure::{CHUNK, Chunk, Scratch, Sector, Summand, Sums};
-use crate::codes::sector::BLANK;
+use crate::codes::sector::{BLANK, Check};
 use crate::error::Result;
 use crate::mutex::held;
 use crate::sidecar::Stripe;
@@ -139,11 +139,16 @@ impl<'a, P: Pass> BandWork<'a, P> {
         let mut rows = self.finder.rows(stripe.column, chunks.start);
         for index in chunks.clone() {
             let next_rows = self.rows_after(stripe.column, index);
-            let chunk = Chunk { index, rows: &contents(&rows), next_rows: &contents(&next_rows) };
-            let inspect = &mut |row: usize| match &rows[row] {
+            let chunk = Chunk {
+                index,
+                rows: &contents(&rows),
+                next_rows: &contents(&next_rows),
+                wants_checks: true,
+            };
+            let inspect = &mut |row: usize, found: Option<&Check>| match &rows[row] {
                 Some(row) => {
                     row_count += 1;
-                    self.pass.inspect(row, &mut stripe.notes)
+                    self.pass.inspect(row, found, &mut stripe.notes)
                 }
                 None => Summand::AsItIs,
             };

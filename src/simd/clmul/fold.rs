@@ -31,7 +31,7 @@ pub(super) trait Lanes: Copy {
 
 /// The constants of one generator.
 #[derive(Clone)]
-pub(super) struct Keys {
+pub(crate) struct Keys {
     reflected: bool,
     /// `strides[i]` moves a block forward by `16 << i` bytes.
     strides: [u128; 6],
@@ -45,7 +45,8 @@ pub(super) struct Keys {
 }
 
 impl Keys {
-    pub(super) fn new(generator: u64, reflected: bool) -> Self {
+    /// `generator` is P without its x^64 term.
+    pub(crate) fn new(generator: u64, reflected: bool) -> Self {
         let times_x = |value: u64| value << 1 ^ if value >> 63 == 1 { generator } else { 0 };
         // The product of two reflected numbers comes out one bit short: one x fewer makes up for it.
         let mut power = if reflected { 1 << 63 } else { generator };
@@ -82,18 +83,18 @@ impl Keys {
 
     /// The key that moves a block forward by `bytes`, a power of two.
     #[inline(always)]
-    fn stride(&self, bytes: usize) -> u128 {
+    pub(super) fn stride(&self, bytes: usize) -> u128 {
         self.strides[(bytes / 16).ilog2() as usize]
     }
 
     /// The keys that finish the last `bytes` bytes, block by block.
     #[inline(always)]
-    fn ends(&self, bytes: usize) -> &[u8] {
+    pub(super) fn ends(&self, bytes: usize) -> &[u8] {
         bytemuck::cast_slice(&self.ends[BLOCKS - bytes / 16..])
     }
 
     #[inline(always)]
-    fn reduce<L: Lanes, const REFLECTED: bool>(&self, lanes: L, value: u128) -> u64 {
+    pub(super) fn reduce<L: Lanes, const REFLECTED: bool>(&self, lanes: L, value: u128) -> u64 {
         let (low, high) = (value as u64, (value >> 64) as u64);
         if REFLECTED {
             let quotient = low ^ (lanes.multiply(low, self.quotient) as u64) << 1;

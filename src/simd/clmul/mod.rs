@@ -6,7 +6,10 @@ mod fold;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-use self::fold::{Kernel, Keys};
+use self::fold::Kernel;
+pub(crate) use self::fold::Keys;
+#[cfg(target_arch = "x86_64")]
+pub(super) use self::x86::RunningCrc;
 use super::{Backend, Tier};
 
 /// The folding kernel of one back end, keyed for one generator.

@@ -3,7 +3,7 @@
 use std::arch::x86_64::*;
 
 use bytemuck::{cast, pod_read_unaligned};
-use fearless_simd::Level;
+use fearless_simd::{Avx512, Level};
 
 use super::fold::{Kernel, Keys, Lanes, consume};
 
@@ -91,6 +91,46 @@ fn wide(keys: &Keys, register: u64, data: &mut &[u8]) -> u64 {
 fn widest(keys: &Keys, register: u64, data: &mut &[u8]) -> u64 {
     let register = consume::<_, 8>(Zmm, keys, register, data);
     consume::<_, 4>(Xmm, keys, register, data)
+}
+
+/// A reflected CRC that takes its data in pieces, and stays in four vectors between them.
+pub(in crate::simd) struct RunningCrc<'a> {
+    keys: &'a Keys,
+    sums: [__m512i; 4],
+    /// The register that it starts from, until that has been added to the first vector of the data.
+    carry: __m512i,
+}
+
+impl<'a> RunningCrc<'a> {
+    /// The bytes that the sums stand for.
+    const ROUND: usize = 4 * Zmm::BYTES;
+
+    /// The level that the token proves includes all that `Zmm` needs.
+    #[inline(always)]
+    pub(in crate::simd) fn new(_: Avx512, keys: &'a Keys, register: u64) -> Self {
+        Self { keys, sums: [Zmm.splat(0); 4], carry: Zmm.first(register.into()) }
+    }
+
+    #[inline(always)]
+    pub(in crate::simd) fn add(&mut self, piece: &[u8; 512]) {
+        let stride = Zmm.splat(self.keys.stride(Self::ROUND));
+        for (index, bytes) in piece.chunks_exact(Zmm::BYTES).enumerate() {
+            let sum = &mut self.sums[index % 4];
+            *sum = Zmm.fold(*sum, stride, Zmm.xor(Zmm.load(bytes), self.carry));
+            self.carry = Zmm.splat(0);
+        }
+    }
+
+    /// Gives the register.
+    #[inline(always)]
+    pub(in crate::simd) fn finish(self) -> u64 {
+        let ends = self.keys.ends(Self::ROUND).chunks_exact(Zmm::BYTES);
+        let mut total = Zmm.splat(0);
+        for (sum, end) in self.sums.into_iter().zip(ends) {
+            total = Zmm.fold(sum, Zmm.load(end), total);
+        }
+        self.keys.reduce::<_, true>(Zmm, Zmm.sum(total))
+    }
 }
 
 /// The widest kernel that both `level` and this CPU allow.

@@ -72,19 +72,39 @@ fn of_bytes(cpu: Avx512, lanes: __m512i) -> __m128i {
     }
 }
 
-#[inline(always)]
-fn batch(cpu: Avx512, words: &[[u8; 512]; BATCH]) -> [u16; BATCH] {
-    let [mut all, mut shares] = [[cast([0u64; 8]); BATCH]; 2];
-    for (index, bytes) in words.iter().enumerate() {
-        [all[index], shares[index]] = word(cpu, bytes);
+/// The sums of a batch of words, which come one at a time.
+pub(in crate::simd) struct RunningSums {
+    cpu: Avx512,
+    /// The two vectors that `word` gives, for each word.
+    all: [__m512i; BATCH],
+    shares: [__m512i; BATCH],
+}
+
+impl RunningSums {
+    #[inline(always)]
+    pub(in crate::simd) fn new(cpu: Avx512) -> Self {
+        let zeros = [cast([0u64; 8]); BATCH];
+        Self { cpu, all: zeros, shares: zeros }
     }
-    let places = map(cpu, total(cpu, all), [PLACES; 8]);
-    // SAFETY: the token proves AVX-512.
-    unsafe {
-        let low = of_bytes(cpu, _mm512_and_si512(places, cast([BYTES; 8])));
-        let parity = _mm_slli_epi16::<{ PARITY_BIT as i32 }>(_mm_srli_epi16::<6>(low));
-        let high = _mm_slli_epi16::<6>(of_bytes(cpu, total(cpu, shares)));
-        cast(_mm_or_si128(_mm_or_si128(parity, high), _mm_and_si128(low, _mm_set1_epi16(63))))
+
+    /// The word takes the place of any earlier one at that index.
+    #[inline(always)]
+    pub(in crate::simd) fn put(&mut self, index: usize, bytes: &[u8; 512]) {
+        [self.all[index], self.shares[index]] = word(self.cpu, bytes);
+    }
+
+    /// As `wide::index_sums`.
+    #[inline(always)]
+    pub(in crate::simd) fn totals(&self) -> [u16; BATCH] {
+        let Self { cpu, all, shares } = *self;
+        let places = map(cpu, total(cpu, all), [PLACES; 8]);
+        // SAFETY: the token proves AVX-512.
+        unsafe {
+            let low = of_bytes(cpu, _mm512_and_si512(places, cast([BYTES; 8])));
+            let parity = _mm_slli_epi16::<{ PARITY_BIT as i32 }>(_mm_srli_epi16::<6>(low));
+            let high = _mm_slli_epi16::<6>(of_bytes(cpu, total(cpu, shares)));
+            cast(_mm_or_si128(_mm_or_si128(parity, high), _mm_and_si128(low, _mm_set1_epi16(63))))
+        }
     }
 }
 
@@ -92,6 +112,12 @@ fn batch(cpu: Avx512, words: &[[u8; 512]; BATCH]) -> [u16; BATCH] {
 pub(super) fn index_sums(cpu: Avx512, words: &[[u8; 512]; BATCH]) -> [u16; BATCH] {
     cpu.vectorize(
         #[inline(always)]
-        || batch(cpu, words),
+        || {
+            let mut sums = RunningSums::new(cpu);
+            for (index, bytes) in words.iter().enumerate() {
+                sums.put(index, bytes);
+            }
+            sums.totals()
+        },
     )
 }
