@@ -1,18 +1,17 @@
 //! Writing a segment: checks and parity in any order, then the list and the index's own parity.
 
 mod index;
+mod side_by_side;
 
 use std::ops::Range;
-use std::panic::resume_unwind;
 use std::sync::Mutex;
-use std::thread;
 
 use self::index::Index;
+use self::side_by_side::write_side_by_side;
 use super::{Encoding, Geometry, Header, Parity, SectorSource, Stream, Sweep};
-use crate::codes::erasure::{ReedSolomon, Sector};
+use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::{Check, Checker};
 use crate::error::Result;
-use crate::mutex::held;
 use crate::storage::{Batch, Medium, SectorBuffer};
 use crate::units::{Bytes, SectorNumber, Slot, UnitRange, within};
 
@@ -21,9 +20,6 @@ pub(crate) const STRIPES_AT_A_TIME: u64 = 32;
 
 /// The parity of the pages goes through the page cache, so fewer will do.
 const STRIPES_OF_PAGES_AT_A_TIME: u64 = 8;
-
-/// For one [`Parity`]. With fewer, the summing has to wait for its buffer.
-const DIRECT_WRITES_AT_A_TIME: usize = 4;
 
 /// The way of the parity to the medium.
 #[derive(Clone, Copy, PartialEq)]
@@ -83,7 +79,7 @@ impl<'a> SegmentWriter<'a> {
     pub(crate) fn put_parity(&self, parity: &Parity) -> Result<()> {
         let mut pieces = parity.pieces(&self.geometry);
         if self.parity_route == ParityRoute::Direct {
-            return self.write_side_by_side(pieces.collect());
+            return write_side_by_side(self.medium, pieces.collect());
         }
         pieces.try_for_each(|(slot, run)| self.medium.write(run.as_flattened(), slot.offset()))?;
         if parity.ends_its_group() {
@@ -92,29 +88,6 @@ impl<'a> SegmentWriter<'a> {
             }
         }
         Ok(())
-    }
-
-    /// A direct write returns only once the drive has taken it. So several threads take turns with the
-    /// pieces, and the drive always has the next one.
-    fn write_side_by_side(&self, pieces: Vec<(Slot, &[Sector])>) -> Result<()> {
-        let queue = Mutex::new(pieces.into_iter());
-        let next_piece = || held(&queue).next();
-        let write = || {
-            while let Some((slot, run)) = next_piece() {
-                self.medium.write_direct(run, slot.offset())?;
-            }
-            Ok(())
-        };
-        thread::scope(|scope| {
-            // If a helper cannot be started, the others take its share.
-            let start_helper = |_| thread::Builder::new().spawn_scoped(scope, write).ok();
-            let helpers = Vec::from_iter((1..DIRECT_WRITES_AT_A_TIME).filter_map(start_helper));
-            let mut result = write();
-            for helper in helpers {
-                result = result.and(helper.join().unwrap_or_else(|panic| resume_unwind(panic)));
-            }
-            result
-        })
     }
 
     /// Has the drive empty its own cache while the next stripes are summed, so that the sync at the end
