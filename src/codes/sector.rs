@@ -59,9 +59,8 @@ impl Check {
 impl From<RawCheck> for Check {
     #[inline]
     fn from(raw: RawCheck) -> Self {
-        let crc = raw.crc_register ^ crc_catalog::CRC_64_NVME.xorout;
         let words = raw.index_sums.map(|sum| wide::finish(sum).to_le_bytes());
-        Self { crc: crc.to_le_bytes(), words }
+        Self { crc: raw.crc.to_le_bytes(), words }
     }
 }
 
@@ -110,7 +109,7 @@ impl Checker {
     /// page, so it would wait at the start of each.
     pub(crate) fn for_consecutive_sectors(&self) -> Self {
         let mut checker = self.clone();
-        checker.crc.look_ahead(2 * SECTOR);
+        checker.crc.set_prefetch_distance(2 * SECTOR);
         checker
     }
 

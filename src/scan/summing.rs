@@ -66,6 +66,8 @@ impl Pass for Summing<'_> {
         if found.is_some() && found == row.check.as_ref() {
             return Summand::AsItIs;
         }
+        // This reads the row again. If the file has been written meanwhile, the sums may be of other
+        // bytes than it sees, and what is rebuilt from them then fails its check.
         let checker = &self.workspace.job.checker;
         let state = SectorState::of(row.content, row.check.as_ref(), checker);
         if state == SectorState::Right {

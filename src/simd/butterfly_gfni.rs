@@ -6,8 +6,10 @@
 
 use std::arch::x86_64::*;
 use std::array::from_fn;
+use std::sync::LazyLock;
 
 use bytemuck::{cast, cast_mut, cast_ref};
+use crc_catalog::CRC_64_NVME as CRC;
 use fearless_simd::{Avx512, Simd};
 
 use super::butterfly::{Factor, Row, prefetch};
@@ -124,8 +126,7 @@ fn eight_rows<const FORWARD: bool>(
 /// What the check of a row is made from.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct RawCheck {
-    /// Of a reflected CRC that has started from all ones.
-    pub(crate) crc_register: u64,
+    pub(crate) crc: u64,
     /// As `wide::index_sums` gives them.
     pub(crate) index_sums: [u16; BATCH],
 }
@@ -165,7 +166,9 @@ impl FineInverse<'_> {
 
     /// Also checks the rows. Together they have 64 words, so one goes with each column. The carry-less
     /// multiplier then works beside the butterflies, while both wait for memory.
-    pub(crate) fn run_and_check(&self, work: &mut [Column; 64], keys: &Keys) -> [RawCheck; 8] {
+    pub(crate) fn run_and_check(&self, work: &mut [Column; 64]) -> [RawCheck; 8] {
+        static KEYS: LazyLock<Keys> = LazyLock::new(|| Keys::new(CRC.poly, CRC.refin));
+        let keys = &*KEYS;
         self.cpu.vectorize(
             #[inline(always)]
             || {
@@ -174,13 +177,13 @@ impl FineInverse<'_> {
                 let mut sums = RunningSums::new(self.cpu);
                 for (row, check) in checks.iter_mut().enumerate() {
                     let words: &[[u8; 512]; BATCH] = cast_ref(self.rows[row]);
-                    let mut crc = RunningCrc::new(self.cpu, keys, u64::MAX);
+                    let mut crc = RunningCrc::new(self.cpu, keys, CRC.init.reverse_bits());
                     for (index, word) in words.iter().enumerate() {
                         self.column(BATCH * row + index, &factors, work);
                         crc.add(word);
                         sums.put(index, word);
                     }
-                    *check = RawCheck { crc_register: crc.finish(), index_sums: sums.totals() };
+                    *check = RawCheck { crc: crc.finish() ^ CRC.xorout, index_sums: sums.totals() };
                 }
                 checks
             },

@@ -33,8 +33,8 @@ impl Buffer {
         Ok(buffer)
     }
 
-    /// As `dense`, for sectors that threads will fill side by side. Threads that meet on a new huge page
-    /// would each clear one for it, so here each page is touched by one of them.
+    /// As `dense`, for sectors that several threads will fill. Threads that meet on a new huge page would
+    /// each clear one for it, or wait at a lock while another does. So here each is touched by one of them.
     pub(crate) fn shared(sectors: usize) -> Result<Self> {
         let mut buffer = Self::dense(sectors)?;
         buffer.par_chunks_mut(SECTORS_IN_A_HUGE_PAGE).for_each(|page| page[0][0] = 0);

@@ -97,10 +97,11 @@ impl Crc {
         Self { model, kernels }
     }
 
-    /// Has it ask for the memory that lies so many `bytes` after what it sums. That changes no result.
-    pub(crate) fn look_ahead(&mut self, bytes: usize) {
+    /// Has it ask for the memory that lies so many `bytes` after what it sums. That changes no result,
+    /// and only the kernels for x86-64 act on it.
+    pub(crate) fn set_prefetch_distance(&mut self, bytes: usize) {
         if let Some(Kernels { folder: Some(folder), .. }) = &mut self.kernels {
-            folder.look_ahead(bytes);
+            folder.set_prefetch_distance(bytes);
         }
     }
 

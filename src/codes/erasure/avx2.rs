@@ -39,7 +39,7 @@ impl Engine for Avx2 {
             for step in 0..4 {
                 let first = start + 4 * step;
                 let by = FACTORS.of_pass(point + first, 0);
-                chunk.pass_and_inspect(first, inspect, |rows| {
+                chunk.mix_and_inspect(first, inspect, |rows| {
                     let input = rows.map(cast_ref);
                     let output = spaced(between, first - start, 1).map(unpadded_mut);
                     transform(self.0, Pass::FirstInverse(ahead(step)), &by, input, output);

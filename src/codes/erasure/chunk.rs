@@ -15,7 +15,7 @@ pub(crate) struct Chunk<'a> {
         allow(dead_code, reason = "no engine prefetches there")
     )]
     pub(crate) next_rows: &'a [&'a Sector; CHUNK],
-    /// Whether the inspection has a use for the checks of the rows.
+    /// Whether the inspection has a use for the checks of the rows. Only the GFNI engine gives them.
     #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code, reason = "no engine has them there"))]
     pub(crate) wants_checks: bool,
 }
@@ -32,24 +32,25 @@ impl<'a> Chunk<'a> {
         if row < CHUNK { self.rows[row] } else { self.next_rows[row - CHUNK] }
     }
 
-    /// Gives `N` rows from `first` on to the `first_pass` of a transform, and then inspects them. The pass
-    /// waits for all of them side by side, where an inspection would wait for one after the other.
+    /// Gives `N` rows from `first` on to `mix`, the first butterflies of a transform, and then inspects
+    /// them. `mix` may give their checks. It comes first because it waits for the memory of all the rows
+    /// at once, where an inspection would wait for one after the other.
     ///
-    /// If something else is to be summed for any of them, the pass runs again. So it has to store its
-    /// results, and not add them up.
+    /// If something else is to be summed for any row, `mix` runs again, and its checks are dropped. So
+    /// it has to store its results, and not add them up.
     #[cfg(target_arch = "x86_64")]
-    pub(super) fn pass_and_inspect<const N: usize>(
+    pub(super) fn mix_and_inspect<const N: usize>(
         &self,
         first: usize,
         inspect: Inspect,
-        mut first_pass: impl FnMut([&Sector; N]) -> Option<[Check; N]>,
+        mut mix: impl FnMut([&Sector; N]) -> Option<[Check; N]>,
     ) {
         let rows: [&Sector; N] = std::array::from_fn(|i| self.rows[first + i]);
-        let checks = first_pass(rows);
+        let checks = mix(rows);
         let summands: [Summand; N] =
             std::array::from_fn(|i| inspect(first + i, checks.as_ref().map(|checks| &checks[i])));
         if !summands.iter().all(|summand| matches!(summand, Summand::AsItIs)) {
-            first_pass(std::array::from_fn(|i| summands[i].content(rows[i])));
+            mix(std::array::from_fn(|i| summands[i].content(rows[i])));
         }
     }
 }
@@ -74,6 +75,6 @@ impl Summand {
     }
 }
 
-/// Gets the index of each row while that is in the CPU's cache, so memory is read once for it and for
-/// the summing. An engine that works out checks along the way also gives the check of the row.
+/// Gets the index of each row once, in order, and its check if the engine has worked that out along the
+/// way. The row is in the CPU's cache then, so memory is read once for this and for the summing.
 pub(crate) type Inspect<'a> = &'a mut dyn FnMut(usize, Option<&Check>) -> Summand;

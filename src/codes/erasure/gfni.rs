@@ -14,12 +14,10 @@ use crate::codes::sector::Check;
 use crate::simd::butterfly_gfni::{
     Column, FineInverse, Matrices, coarse_forward, coarse_inverse_add, fine_forward, multiply_add,
 };
-use crate::simd::clmul::Keys;
 
 pub(super) struct Gfni(pub(super) Avx512);
 
 static FACTORS: LazyLock<Factors<Matrices>> = LazyLock::new(Factors::new);
-static CRC_KEYS: LazyLock<Keys> = LazyLock::new(|| Keys::new(crc_catalog::CRC_64_NVME.poly, true));
 
 fn columns(scratch: &mut Scratch) -> &mut [Column; 64] {
     let padded: &mut [Padded] = scratch.rows();
@@ -31,18 +29,17 @@ impl Engine for Gfni {
     fn interpolate(&self, chunk: Chunk, inspect: Inspect, sums: &mut Sums, scratch: &mut Scratch) {
         let point = chunk.point();
         let work = columns(scratch);
-        let crc_keys = &*CRC_KEYS;
         for first in (0..CHUNK).step_by(8) {
             let factors = &FACTORS.of_pass(point + first, 0);
             let next_rows = from_fn(|i| cast_ref(chunk.row_ahead(first + 8 + i)));
-            chunk.pass_and_inspect(first, inspect, |rows| {
+            chunk.mix_and_inspect(first, inspect, |rows| {
                 let rows = rows.map(cast_ref);
                 let pass = FineInverse { cpu: self.0, factors, rows, next_rows, first };
                 if !chunk.wants_checks {
                     pass.run(work);
                     return None;
                 }
-                Some(pass.run_and_check(work, crc_keys).map(Check::from))
+                Some(pass.run_and_check(work).map(Check::from))
             });
         }
         coarse_inverse_add(self.0, &FACTORS.of_pass(point, 3), work, sums);

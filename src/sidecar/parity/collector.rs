@@ -28,7 +28,7 @@ struct Incomplete {
 
 impl Collector {
     pub(in crate::sidecar) fn new(layout: Layout, stripes_at_a_time: u64) -> Result<Self> {
-        /// One is filled while the other is written.
+        /// One is filled while the other is written. A third is made if the drive falls behind.
         const USUAL_BUFFERS: u64 = 2;
         let stripes_at_a_time = stripes_at_a_time.min(layout.width);
         let buffer_count = layout.width.div_ceil(stripes_at_a_time).min(USUAL_BUFFERS);

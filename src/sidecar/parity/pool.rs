@@ -22,8 +22,8 @@ pub(super) struct Lent {
 }
 
 impl Pool {
-    /// It starts with `count` buffers, whose pages all threads bring in side by side. A later one is
-    /// filled under a lock, so the other threads wait while it gets its pages.
+    /// The first `count` buffers get their huge pages now, on all threads. A later one gets them while
+    /// the collector's lock is held.
     pub(super) fn new(sectors_each: usize, count: u64) -> Result<Self> {
         let (way_back, returned) = unbounded();
         for _ in 0..count {

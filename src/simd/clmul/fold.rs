@@ -29,10 +29,10 @@ pub(super) trait Lanes: Copy {
     fn multiply(self, a: u64, b: u64) -> u128;
 }
 
-/// The constants of one generator.
+/// What a kernel needs besides its data: the constants of one generator, and how far to prefetch.
 #[derive(Clone)]
 pub(crate) struct Keys {
-    reflected: bool,
+    pub(super) reflected: bool,
     /// `strides[i]` moves a block forward by `16 << i` bytes.
     strides: [u128; 6],
     /// `ends[BLOCKS - n]` moves the nth block from the end to 64 bits past the end.
@@ -41,7 +41,7 @@ pub(crate) struct Keys {
     generator: u64,
     quotient: u64,
     /// How many bytes ahead of its input the kernel asks for memory, if it does.
-    pub(super) lookahead: Option<usize>,
+    pub(super) prefetch_distance: Option<usize>,
 }
 
 impl Keys {
@@ -70,13 +70,13 @@ impl Keys {
             ends: std::array::from_fn(|i| key(16 * (BLOCKS - i) - 8)),
             generator: orient(generator),
             quotient: orient(quotient),
-            lookahead: None,
+            prefetch_distance: None,
         }
     }
 
     #[inline(always)]
     fn prefetch_after(&self, bytes: &[u8]) {
-        if let Some(distance) = self.lookahead {
+        if let Some(distance) = self.prefetch_distance {
             bytes.chunks(CACHE_LINE).for_each(|line| prefetch_near(line, distance));
         }
     }

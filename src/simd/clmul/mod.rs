@@ -32,8 +32,8 @@ impl Folder {
         Some(Self { keys: Keys::new(generator, reflected), kernel })
     }
 
-    pub(crate) fn look_ahead(&mut self, bytes: usize) {
-        self.keys.lookahead = Some(bytes);
+    pub(crate) fn set_prefetch_distance(&mut self, bytes: usize) {
+        self.keys.prefetch_distance = Some(bytes);
     }
 
     /// Runs `data` through `register`, but for fewer than 16 bytes that it leaves in `data`.

@@ -9,7 +9,8 @@ use super::fold::{Kernel, Keys, Lanes, consume};
 
 const REVERSED: u128 = 0x0001_0203_0405_0607_0809_0a0b_0c0d_0e0f;
 
-/// Defines a token that is only ever made inside a function built with its CPU features.
+/// Defines a token that is only ever made inside a function built with its CPU features, or where
+/// an `Avx512` is held, which proves all of them.
 macro_rules! lanes {
     ($name:ident, $vector:ty, $count:literal, $shuffle:ident, $xor:ident, $multiply:ident) => {
         #[derive(Clone, Copy)]
@@ -108,6 +109,7 @@ impl<'a> RunningCrc<'a> {
     /// The level that the token proves includes all that `Zmm` needs.
     #[inline(always)]
     pub(in crate::simd) fn new(_: Avx512, keys: &'a Keys, register: u64) -> Self {
+        debug_assert!(keys.reflected);
         Self { keys, sums: [Zmm.splat(0); 4], carry: Zmm.first(register.into()) }
     }
 
