@@ -26,6 +26,21 @@ pub(crate) struct Code<'a, Table = Nibbles> {
     pub(crate) constant: &'a [u8],
 }
 
+/// The map of bytes that takes each single bit to its image.
+#[cfg(target_arch = "x86_64")]
+pub(super) const fn map_of(images: [u8; 8]) -> Halves {
+    let mut halves = [[0; 16]; 2];
+    let mut nibble = 1;
+    while nibble < 16 {
+        let lowest_bit = usize::trailing_zeros(nibble) as usize;
+        let other_bits = nibble & (nibble - 1);
+        halves[0][nibble] = halves[0][other_bits] ^ images[lowest_bit];
+        halves[1][nibble] = halves[1][other_bits] ^ images[4 + lowest_bit];
+        nibble += 1;
+    }
+    halves
+}
+
 /// Applies a map to every byte.
 #[inline(always)]
 pub(super) fn apply<S: Simd>(simd: S, map: &Halves, bytes: S::u8s) -> S::u8s {

@@ -20,7 +20,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{Avx2, u8x32};
 
 use super::butterfly::Factor;
-use super::linear::{Halves, apply, look_up, split};
+use super::linear::{Halves, apply, look_up, map_of, split};
 
 /// Thirty-two symbols: their low bytes, and their high bytes.
 pub(super) type Block = [u8x32<Avx2>; 2];
@@ -39,20 +39,6 @@ pub(super) fn store([low, high]: Block, bytes: &mut [u8; 64]) {
 #[inline(always)]
 pub(super) fn add(a: Block, b: Block) -> Block {
     [a[0] ^ b[0], a[1] ^ b[1]]
-}
-
-/// The map of bytes that takes each single bit to its image.
-const fn map_of(images: [u8; 8]) -> Halves {
-    let mut halves = [[0; 16]; 2];
-    let mut nibble = 1;
-    while nibble < 16 {
-        let lowest_bit = usize::trailing_zeros(nibble) as usize;
-        let other_bits = nibble & (nibble - 1);
-        halves[0][nibble] = halves[0][other_bits] ^ images[lowest_bit];
-        halves[1][nibble] = halves[1][other_bits] ^ images[4 + lowest_bit];
-        nibble += 1;
-    }
-    halves
 }
 
 #[inline(always)]
