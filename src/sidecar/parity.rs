@@ -58,11 +58,6 @@ impl Parity {
         self.columns.end == self.layout.width
     }
 
-    /// Whether it has the last stripe of all.
-    pub(crate) fn is_the_last(&self) -> bool {
-        self.ends_its_group() && self.group + 1 == self.layout.groups
-    }
-
     /// In ascending order.
     pub(crate) fn runs(&self) -> impl Iterator<Item = Run<'_>> {
         let mut next_index = 0;

@@ -31,7 +31,7 @@ use super::{Layout, Segment, Stripe};
 use crate::codes::erasure::{CHUNK, ReedSolomon, Sector, Summand};
 use crate::codes::sector::Check;
 use crate::error::Result;
-use crate::storage::{Buffer, SectorBuffer};
+use crate::storage::{Buffer, SectorBuffer, SpentMappings};
 use crate::units::{Bytes, SectorNumber};
 
 /// Where the data of a sweep comes from. All threads call it.
@@ -119,7 +119,14 @@ impl<'a> Sweep<'a> {
     }
 
     /// Sums the stripes in these `columns` of each group. The source may leave the others blank.
-    pub(crate) fn run(&self, groups: Range<u64>, columns: &[u64], pass: &impl Pass) -> Result<()> {
+    ///
+    /// Gives the mappings of the last band, so that the caller can choose when to release them.
+    pub(crate) fn run(
+        &self,
+        groups: Range<u64>,
+        columns: &[u64],
+        pass: &impl Pass,
+    ) -> Result<SpentMappings> {
         // Copies are allocated as they come, where a lack of memory would end the process. Here it
         // is an error.
         drop(Buffer::new(Self::sectors_needed(self.layout))?);
@@ -129,6 +136,7 @@ impl<'a> Sweep<'a> {
         let mut next_band = loader.load_band()?;
         while let Some(band) = next_band.take() {
             let group = band.group;
+            let is_last_band = loader.is_at_the_end();
             let outcome = if loader.will_wait_for_the_medium()
                 && let Some(threads) = &*loading_threads
             {
@@ -143,7 +151,14 @@ impl<'a> Sweep<'a> {
                 summer.sum(band)?
             };
             match outcome {
-                Outcome::Summed(buffers) => loader.take_back(buffers),
+                Outcome::Summed(mut buffers) => {
+                    let mappings = SpentMappings::take_from(&mut buffers);
+                    if is_last_band {
+                        return Ok(mappings);
+                    }
+                    drop(mappings);
+                    loader.take_back(buffers);
+                }
                 Outcome::MappingFailed => {
                     next_band = None;
                     loader.start_again_without_mappings(group);
@@ -153,7 +168,7 @@ impl<'a> Sweep<'a> {
                 next_band = loader.load_band()?;
             }
         }
-        Ok(())
+        Ok(SpentMappings::default())
     }
 }
 

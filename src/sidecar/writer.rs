@@ -90,8 +90,8 @@ impl<'a> SegmentWriter<'a> {
         Ok(())
     }
 
-    /// Has the drive empty its own cache while the next stripes are summed, so that the sync at the end
-    /// finds little left to wait for. One thread at a time does that.
+    /// Has the drive empty its own cache while other work goes on, so that the sync at the end finds
+    /// little left to wait for. One thread at a time does that.
     pub(crate) fn sync_early(&self) -> Result<()> {
         match self.early_sync.try_lock() {
             Ok(_turn) if self.parity_route == ParityRoute::Direct => self.medium.sync(),
@@ -119,7 +119,8 @@ impl<'a> SegmentWriter<'a> {
             on_parity: &|parity| sealer.put_parity_pages(&parity),
             stripes_at_a_time: STRIPES_OF_PAGES_AT_A_TIME,
         };
-        sweep.encode(0..layout.groups, encoding)
+        sweep.encode(0..layout.groups, encoding)?;
+        Ok(())
     }
 }
 

@@ -37,7 +37,7 @@ pub(crate) use os::{
     path_from_bytes,
 };
 pub(crate) use root::{Listed, Root, folder_of, join};
-pub(crate) use sector_buffer::SectorBuffer;
+pub(crate) use sector_buffer::{SectorBuffer, SpentMappings};
 pub use stat::Kind;
 pub(crate) use stat::{Stat, Time};
 

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use rayon::prelude::*;
+
 use super::buffer::GrowingBuffer;
 use super::medium::{Medium, Paging};
 use super::narrowing::Gaps;
@@ -168,5 +170,28 @@ impl SectorBuffer {
     /// Whether a mapping has turned to zeros while it was in use.
     pub(crate) fn failed(&self) -> bool {
         self.mappings.iter().any(|(_, mapping)| mapping.failed())
+    }
+}
+
+/// Mappings that nothing reads any more. They are released on all threads when this is dropped. That
+/// takes some milliseconds for each GiB, which are best spent while the process waits for a drive.
+#[derive(Default)]
+pub(crate) struct SpentMappings(Vec<Mapping>);
+
+impl SpentMappings {
+    /// Clears the `buffers`, and keeps their mappings.
+    pub(crate) fn take_from(buffers: &mut [SectorBuffer]) -> Self {
+        let mut mappings = Vec::new();
+        for buffer in buffers {
+            mappings.extend(buffer.mappings.drain(..).map(|(_, mapping)| mapping));
+            buffer.clear();
+        }
+        Self(mappings)
+    }
+}
+
+impl Drop for SpentMappings {
+    fn drop(&mut self) {
+        self.0.par_drain(..).for_each(drop);
     }
 }

@@ -10,6 +10,7 @@ use crate::codes::sector::{Check, Checker, is_hole};
 use crate::error::Result;
 use crate::sidecar::parity::Collector;
 use crate::sidecar::{Parity, Stripe};
+use crate::storage::SpentMappings;
 use crate::units::{SectorNumber, UnitRange};
 
 /// Gets each data sector once, with its check.
@@ -27,7 +28,8 @@ pub(crate) struct Encoding<'a> {
 }
 
 impl Sweep<'_> {
-    pub(crate) fn encode(&self, groups: Range<u64>, encoding: Encoding) -> Result<()> {
+    /// Gives the same as [`Sweep::run`].
+    pub(crate) fn encode(&self, groups: Range<u64>, encoding: Encoding) -> Result<SpentMappings> {
         let collector = Collector::new(self.layout, encoding.stripes_at_a_time)?;
         let columns = Vec::from_iter(0..self.layout.width);
         self.run(groups, &columns, &Encoder { encoding, collector })

@@ -68,7 +68,12 @@ impl<'a, P: Pass> Loader<'a, P> {
         !self.is_cached
     }
 
-    /// Keeps the buffers that one chunk takes.
+    /// Whether the band that was loaded last ends the sweep.
+    pub(super) fn is_at_the_end(&self) -> bool {
+        self.groups.is_empty()
+    }
+
+    /// Keeps as many of these blank buffers as one chunk takes.
     pub(super) fn take_back(&mut self, buffers: Vec<SectorBuffer>) {
         self.spare_buffers.extend(buffers);
         self.spare_buffers.truncate(CHUNK / self.rows_in_a_piece);

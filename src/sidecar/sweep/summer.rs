@@ -16,7 +16,7 @@ use crate::units::Bytes;
 
 /// What has come of a band.
 pub(super) enum Outcome {
-    /// With its buffers, which are blank again.
+    /// With its buffers, whose sectors are of no more use.
     Summed(Vec<SectorBuffer>),
     /// Its group has to be summed again from the start.
     MappingFailed,
@@ -65,11 +65,10 @@ impl<'a, P: Pass> Summer<'a, P> {
             return Ok(Outcome::MappingFailed);
         }
         let Self { pass, finished_rows, sweep: Sweep { layout, .. }, .. } = *self;
-        let buffers = band.pieces.into_par_iter().map(|mut piece| {
+        let buffers = band.pieces.into_par_iter().map(|piece| {
             if piece.rows.start >= finished_rows {
                 pass.finish_sectors(&piece.sectors, piece.checks(layout, band.group))?;
             }
-            piece.buffer.clear();
             Ok(piece.buffer)
         });
         let buffers = buffers.collect::<Result<_>>()?;

@@ -7,6 +7,7 @@ use crate::job::Job;
 use crate::sidecar::{
     Encoding, Header, OnChecks, Parity, STRIPES_AT_A_TIME, SectorSource, SegmentWriter, Sweep,
 };
+use crate::storage::SpentMappings;
 use crate::units::SectorNumber;
 
 /// Less parity than this, 1 MiB, is not worth threads of its own to write it.
@@ -33,7 +34,7 @@ pub(super) struct SegmentData<'a> {
     pub(super) on_checks: OnChecks<'a>,
 }
 
-/// Writes the checks and the parity of `data`.
+/// Writes the checks and the parity of `data`, and gives the mappings that are left of reading it.
 ///
 /// `metadata` is called when all sectors have been read, since a file list has their digests.
 pub(super) fn write_segment(
@@ -41,7 +42,7 @@ pub(super) fn write_segment(
     writer: &SegmentWriter,
     data: SegmentData,
     metadata: impl FnOnce() -> Result<SegmentMetadata>,
-) -> Result<()> {
+) -> Result<SpentMappings> {
     let SegmentData { source, first_sector, on_checks } = data;
     let layout = writer.geometry.data;
     let sweep = Sweep { layout, first_sector, code: &job.code, source };
@@ -58,9 +59,10 @@ pub(super) fn write_segment(
             },
             stripes_at_a_time: STRIPES_AT_A_TIME,
         };
-        sweep.encode(0..layout.groups, encoding)?;
+        let mappings = sweep.encode(0..layout.groups, encoding)?;
         let SegmentMetadata { header, list_bytes } = metadata()?;
-        writer.finish(&header, list_bytes, &job.checker, &job.code)
+        writer.finish(&header, list_bytes, &job.checker, &job.code)?;
+        Ok(mappings)
     };
     if layout.parity_sectors() < FEW_PARITY_SECTORS {
         return encode_and_finish(&|parity| writer.put_parity(&parity));
@@ -70,10 +72,10 @@ pub(super) fn write_segment(
 
 /// Runs `work`, which hands parity to other threads and goes on while they write it. It has to wait
 /// if all of them are busy, and that bounds the memory.
-fn with_writing_threads(
+fn with_writing_threads<T>(
     writer: &SegmentWriter,
-    work: impl FnOnce(&(dyn Fn(Parity) -> Result<()> + Sync)) -> Result<()>,
-) -> Result<()> {
+    work: impl FnOnce(&(dyn Fn(Parity) -> Result<()> + Sync)) -> Result<T>,
+) -> Result<T> {
     let (sender, receiver) = bounded::<Parity>(0);
     std::thread::scope(|scope| {
         let spawn = |receiver| scope.spawn(|| write_parity(writer, receiver));
@@ -94,11 +96,9 @@ fn with_writing_threads(
 fn write_parity(writer: &SegmentWriter, receiver: Receiver<Parity>) -> Result<()> {
     for parity in receiver {
         writer.put_parity(&parity)?;
-        let is_the_last = parity.is_the_last();
+        // Its buffer is free for the next stripes while the drive is waited for.
         drop(parity);
-        if !is_the_last {
-            writer.sync_early()?;
-        }
+        writer.sync_early()?;
     }
     Ok(())
 }

@@ -33,13 +33,15 @@ pub(crate) fn write_full_sidecar(
         on_checks: &|sectors, checks| reader.add_to_digests(sectors, checks),
     };
     let mut finished = None;
-    write_segment(present_data.job, &writer, data, || {
+    let mappings = write_segment(present_data.job, &writer, data, || {
         let list_bytes = encode_with_digests(&reader)?;
         let header = Header::of_segment(version, geometry, checker.crc(&list_bytes));
         fill_head_room(medium, &header, checker)?;
         finished = Some(header);
         Ok(SegmentMetadata { header, list_bytes })
     })?;
+    let (synced, ()) = rayon::join(|| writer.sync_early(), || drop(mappings));
+    synced?;
     let header = finished.expect("a segment that is written has asked for its metadata");
     let digests = reader.into_digests();
     for id in listing.list.ids() {
