@@ -109,6 +109,11 @@ impl<'a> Sweep<'a> {
         3 * CHUNK * layout.width as usize
     }
 
+    /// Copies are allocated as they come, where a lack of memory would end the process. Here it is an error.
+    fn ensure_enough_memory(&self) -> Result<()> {
+        Buffer::new(Self::sectors_needed(self.layout)).map(drop)
+    }
+
     /// Whether a group seems to be in the page cache, by a few of its sectors.
     fn is_cached(&self, group: u64) -> bool {
         const MOST_SAMPLES: usize = 64;
@@ -127,16 +132,15 @@ impl<'a> Sweep<'a> {
         columns: &[u64],
         pass: &impl Pass,
     ) -> Result<SpentMappings> {
-        // Copies are allocated as they come, where a lack of memory would end the process. Here it
-        // is an error.
-        drop(Buffer::new(Self::sectors_needed(self.layout))?);
+        self.ensure_enough_memory()?;
         let mut loader = Loader::new(*self, pass, groups);
         let mut summer = Summer::new(*self, pass, columns);
         let loading_threads = LazyCell::new(start_loading_threads);
         let mut next_band = loader.load_band()?;
         while let Some(band) = next_band.take() {
             let group = band.group;
-            let is_last_band = loader.is_at_the_end();
+            // Asked now, before the next band is loaded.
+            let is_last_band = loader.has_loaded_the_last_band();
             let outcome = if loader.will_wait_for_the_medium()
                 && let Some(threads) = &*loading_threads
             {
@@ -152,10 +156,11 @@ impl<'a> Sweep<'a> {
             };
             match outcome {
                 Outcome::Summed(mut buffers) => {
-                    let mappings = SpentMappings::take_from(&mut buffers);
+                    let mappings = SpentMappings::from_clearing(&mut buffers);
                     if is_last_band {
                         return Ok(mappings);
                     }
+                    // These make room for the next band.
                     drop(mappings);
                     loader.take_back(buffers);
                 }
@@ -168,6 +173,7 @@ impl<'a> Sweep<'a> {
                 next_band = loader.load_band()?;
             }
         }
+        // There were no groups.
         Ok(SpentMappings::default())
     }
 }

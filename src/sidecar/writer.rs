@@ -90,13 +90,14 @@ impl<'a> SegmentWriter<'a> {
         Ok(())
     }
 
-    /// Has the drive empty its own cache while other work goes on, so that the sync at the end finds
-    /// little left to wait for. One thread at a time does that.
+    /// Syncs what is written so far, so that the sync at the end has little left to wait for. Does
+    /// nothing if the parity goes through the page cache, or while another thread is at it.
     pub(crate) fn sync_early(&self) -> Result<()> {
-        match self.early_sync.try_lock() {
-            Ok(_turn) if self.parity_route == ParityRoute::Direct => self.medium.sync(),
-            _ => Ok(()),
+        if self.parity_route == ParityRoute::ThroughTheCache {
+            return Ok(());
         }
+        let Ok(_turn) = self.early_sync.try_lock() else { return Ok(()) };
+        self.medium.sync()
     }
 
     /// Completes the index, once every check is in: writes the file list, gives each page its

@@ -26,7 +26,7 @@ pub(crate) struct Code<'a, Table = Nibbles> {
     pub(crate) constant: &'a [u8],
 }
 
-/// The map of bytes that takes each single bit to its image.
+/// The linear map of bytes that takes bit k to `images[k]`.
 #[cfg(target_arch = "x86_64")]
 pub(super) const fn map_of(images: [u8; 8]) -> Halves {
     let mut halves = [[0; 16]; 2];

@@ -173,14 +173,14 @@ impl SectorBuffer {
     }
 }
 
-/// Mappings that nothing reads any more. They are released on all threads when this is dropped. That
-/// takes some milliseconds for each GiB, which are best spent while the process waits for a drive.
+/// Mappings that nothing reads any more. Dropping this unmaps them in parallel. That takes
+/// some milliseconds for each GiB, which are best spent while the process waits for a drive.
 #[derive(Default)]
 pub(crate) struct SpentMappings(Vec<Mapping>);
 
 impl SpentMappings {
-    /// Clears the `buffers`, and keeps their mappings.
-    pub(crate) fn take_from(buffers: &mut [SectorBuffer]) -> Self {
+    /// Makes the `buffers` blank, and keeps their mappings.
+    pub(crate) fn from_clearing(buffers: &mut [SectorBuffer]) -> Self {
         let mut mappings = Vec::new();
         for buffer in buffers {
             mappings.extend(buffer.mappings.drain(..).map(|(_, mapping)| mapping));

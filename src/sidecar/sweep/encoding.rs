@@ -23,12 +23,12 @@ pub(crate) struct Encoding<'a> {
     pub(crate) on_checks: OnChecks<'a>,
     /// Takes the parity of some neighbouring stripes, as soon as all of those are finished.
     pub(crate) on_parity: &'a (dyn Fn(Parity) -> Result<()> + Sync),
-    /// How many stripes that are, but for the last ones of a group.
+    /// How many stripes `on_parity` gets at once. The last call for a group may get fewer.
     pub(crate) stripes_at_a_time: u64,
 }
 
 impl Sweep<'_> {
-    /// Gives the same as [`Sweep::run`].
+    /// Computes the checks and the parity of `groups`. Gives the mappings of the last band.
     pub(crate) fn encode(&self, groups: Range<u64>, encoding: Encoding) -> Result<SpentMappings> {
         let collector = Collector::new(self.layout, encoding.stripes_at_a_time)?;
         let columns = Vec::from_iter(0..self.layout.width);

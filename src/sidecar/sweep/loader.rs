@@ -14,9 +14,10 @@ use crate::sidecar::layout::SLAB_ROWS;
 use crate::storage::{Paging, SectorBuffer, memory_limit};
 use crate::units::{Bytes, shifted};
 
-/// At the usual redundancy a group has 20. More would only take more page tables and checks.
+/// At the usual redundancy a group has 20 chunks. More would only take more page tables and checks.
 const MOST_CACHED_CHUNKS: u64 = 32;
 /// Nothing is summed while the first band is loaded, and nothing is loaded while the last is summed.
+/// So bands are kept short.
 const MOST_UNCACHED_CHUNKS: u64 = 2;
 
 pub(super) struct Loader<'a, P> {
@@ -53,6 +54,7 @@ impl<'a, P: Pass> Loader<'a, P> {
     fn begin_group(&mut self, group: u64) {
         self.groups.start = group;
         self.next_chunk = 0;
+        // After the last group there is nothing to wait for.
         self.is_cached = self.groups.is_empty() || self.sweep.is_cached(group);
     }
 
@@ -68,8 +70,7 @@ impl<'a, P: Pass> Loader<'a, P> {
         !self.is_cached
     }
 
-    /// Whether the band that was loaded last ends the sweep.
-    pub(super) fn is_at_the_end(&self) -> bool {
+    pub(super) fn has_loaded_the_last_band(&self) -> bool {
         self.groups.is_empty()
     }
 
@@ -87,8 +88,9 @@ impl<'a, P: Pass> Loader<'a, P> {
         let end_chunk = layout.chunks(group).min(first_chunk + self.most_chunks());
         let mut pieces = Vec::new();
         // Mapped sectors cost nothing. Those that have to be copied, as of small files, end a band.
+        let most_copies = CHUNK * layout.width as usize / 2;
         let mut copy_count = 0;
-        while self.next_chunk < end_chunk && copy_count < CHUNK * layout.width as usize / 2 {
+        while self.next_chunk < end_chunk && copy_count < most_copies {
             let of_chunk = self.load_chunk(group, self.next_chunk)?;
             copy_count += of_chunk.iter().map(|piece| piece.buffer.copy_count()).sum::<usize>();
             pieces.extend(of_chunk);
@@ -154,7 +156,10 @@ impl<'a, P: Pass> Loader<'a, P> {
 /// and so makes its calls in the same order in every run.
 pub(super) fn start_loading_threads() -> Option<ThreadPool> {
     let count = rayon::current_num_threads();
-    (count > 1).then(|| ThreadPoolBuilder::new().num_threads(count).build().ok())?
+    if count == 1 {
+        return None;
+    }
+    ThreadPoolBuilder::new().num_threads(count).build().ok()
 }
 
 /// Slabs that lie together are loaded together, unless that leaves threads without a piece.

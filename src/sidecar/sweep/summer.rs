@@ -16,7 +16,7 @@ use crate::units::Bytes;
 
 /// What has come of a band.
 pub(super) enum Outcome {
-    /// With its buffers, whose sectors are of no more use.
+    /// With its buffers, which still hold their mappings.
     Summed(Vec<SectorBuffer>),
     /// Its group has to be summed again from the start.
     MappingFailed,

@@ -1,7 +1,13 @@
 //! The index sums on AVX2, which has too few registers to fold eight words side by side.
 //!
-//! From the top, the index of a bit has four bits for its vector, five for its byte and three for its
-//! place. A word is folded to two vectors. A table then gives what each of their bytes adds to the sum.
+//! ```text
+//! bit of a sum:  12      11..8   7..3  2..0
+//!                parity  vector  byte  place in the byte
+//! ```
+//!
+//! All set bits of a byte share its number, and equal numbers cancel in pairs. So a byte adds its number
+//! only if its parity is odd. The same holds for a vector. A word is folded to two vectors, and a table
+//! and a mask then give what each of their bytes adds. A *lane* is 64 bits of a vector.
 
 use std::arch::x86_64::*;
 
@@ -13,25 +19,35 @@ use crate::simd::linear::{Halves, apply, map_of};
 
 const VECTOR: usize = 32;
 
-/// Gives the XOR of the places of a byte's set bits, and their parity in each of the five bits above.
-const PLACES: Halves = map_of([0xF8, 0xF9, 0xFA, 0xFB, 0xFC, 0xFD, 0xFE, 0xFF]);
-/// What leaves each byte's own number of those copies of the parity.
-const BYTE_NUMBERS: [u8; VECTOR] = {
+/// Gives the XOR of the places of a byte's set bits, and a copy of their parity in each bit above that.
+const PLACES_AND_PARITY: Halves = map_of([
+    COPIES,
+    COPIES | 1,
+    COPIES | 2,
+    COPIES | 3,
+    COPIES | 4,
+    COPIES | 5,
+    COPIES | 6,
+    COPIES | 7,
+]);
+const COPIES: u8 = 0b1111_1000;
+/// Keeps the places, and those copies of the parity where the byte's own number has a one.
+const LOW_BYTE_MASK: [u8; VECTOR] = {
     let mut masks = [0; VECTOR];
     let mut byte = 0;
     while byte < VECTOR {
-        masks[byte] = (byte as u8) << 3 | 7;
+        masks[byte] = ((byte as u8) << 3) | !COPIES;
         byte += 1;
     }
     masks
 };
-/// What leaves the one copy that stands where the high byte of a sum has its parity.
-const PARITY: [u8; VECTOR] = [1 << (PARITY_BIT - 8); VECTOR];
+/// Keeps one copy of the parity. In the high byte of a sum, that one is at [`PARITY_BIT`].
+const PARITY_MASK: [u8; VECTOR] = [1 << (PARITY_BIT - 8); VECTOR];
 
 /// Gives all ones for a byte of odd parity, and zero for the others.
-const IF_ODD: Halves = map_of([0xFF; 8]);
-/// What leaves of those ones the bit of a vector's number that each lane stands for.
-const VECTOR_BITS: [[u8; 8]; 4] = [[1; 8], [2; 8], [4; 8], [8; 8]];
+const ONES_IF_ODD: Halves = map_of([0xFF; 8]);
+/// Keeps bit k in the bytes of lane k, which stands for bit k of a vector's number.
+const VECTOR_BIT_MASK: [[u8; 8]; 4] = [[1; 8], [2; 8], [4; 8], [8; 8]];
 
 #[inline(always)]
 fn xor(_: Avx2, a: __m256i, b: __m256i) -> __m256i {
@@ -46,8 +62,8 @@ fn and(_: Avx2, a: __m256i, b: __m256i) -> __m256i {
 }
 
 #[inline(always)]
-fn map(cpu: Avx2, map: &Halves, bytes: __m256i) -> __m256i {
-    apply(cpu, map, SimdFrom::simd_from(cpu, bytes)).into()
+fn look_up(cpu: Avx2, table: &Halves, bytes: __m256i) -> __m256i {
+    apply(cpu, table, SimdFrom::simd_from(cpu, bytes)).into()
 }
 
 /// The XOR of four vectors, and that of those whose number has bit 0, and bit 1.
@@ -96,16 +112,25 @@ fn fold(cpu: Avx2, word: &[u8; 512]) -> Folded {
 /// Sixteen numbers of 16 bits, whose XOR is the index sum of the word.
 #[inline(always)]
 fn shares(cpu: Avx2, word: Folded) -> __m256i {
-    let places = map(cpu, &PLACES, word.all);
-    let low_bytes = and(cpu, places, cast(BYTE_NUMBERS));
-    let vector_bits = and(cpu, map(cpu, &IF_ODD, word.by_vector_bit), cast(VECTOR_BITS));
-    let high_bytes = xor(cpu, vector_bits, and(cpu, places, cast(PARITY)));
+    let places_and_parity = look_up(cpu, &PLACES_AND_PARITY, word.all);
+    let low_bytes = and(cpu, places_and_parity, cast(LOW_BYTE_MASK));
+    let parity = and(cpu, places_and_parity, cast(PARITY_MASK));
+    let odd_bytes = look_up(cpu, &ONES_IF_ODD, word.by_vector_bit);
+    let vector_bits = and(cpu, odd_bytes, cast(VECTOR_BIT_MASK));
+    let high_bytes = xor(cpu, vector_bits, parity);
+    // Each low byte is paired with a high byte. Any pairing will do, since all are XORed in the end.
     // SAFETY: the token proves AVX2.
     unsafe {
         let first = _mm256_unpacklo_epi8(low_bytes, high_bytes);
         let second = _mm256_unpackhi_epi8(low_bytes, high_bytes);
         xor(cpu, first, second)
     }
+}
+
+#[inline(always)]
+fn xor_of_quarters(lane: u64) -> u16 {
+    let halves = lane ^ (lane >> 32);
+    (halves ^ (halves >> 16)) as u16
 }
 
 pub(super) fn index_sums(cpu: Avx2, words: &[[u8; 512]; BATCH]) -> [u16; BATCH] {
@@ -118,10 +143,7 @@ pub(super) fn index_sums(cpu: Avx2, words: &[[u8; 512]; BATCH]) -> [u16; BATCH] 
             }
             let [first, second]: [[__m256i; 4]; 2] = cast(all_shares);
             let lanes: [u64; BATCH] = cast([sum_of_lanes(cpu, first), sum_of_lanes(cpu, second)]);
-            lanes.map(|lane| {
-                let half = lane ^ lane >> 32;
-                (half ^ half >> 16) as u16
-            })
+            lanes.map(xor_of_quarters)
         },
     )
 }

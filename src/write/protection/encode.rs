@@ -34,7 +34,7 @@ pub(super) struct SegmentData<'a> {
     pub(super) on_checks: OnChecks<'a>,
 }
 
-/// Writes the checks and the parity of `data`, and gives the mappings that are left of reading it.
+/// Writes the checks and the parity of `data`. Gives the mappings of its last band.
 ///
 /// `metadata` is called when all sectors have been read, since a file list has their digests.
 pub(super) fn write_segment(
@@ -96,7 +96,7 @@ fn with_writing_threads<T>(
 fn write_parity(writer: &SegmentWriter, receiver: Receiver<Parity>) -> Result<()> {
     for parity in receiver {
         writer.put_parity(&parity)?;
-        // Its buffer is free for the next stripes while the drive is waited for.
+        // This gives its buffer back before the sync, so that the next stripes can use it.
         drop(parity);
         writer.sync_early()?;
     }
