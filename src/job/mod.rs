@@ -10,7 +10,7 @@ use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::Checker;
 use crate::error::{Error, ErrorKind, Result};
 pub(crate) use crate::mutex::held;
-use crate::storage::{Access, CAN_BYPASS_CACHE, SectorBuffer};
+use crate::storage::{Access, CAN_BYPASS_CACHE, SectorBuffer, fit_heaps_into_the_address_space};
 use crate::units::Bytes;
 
 pub(crate) struct Job<'a> {
@@ -38,6 +38,7 @@ impl Job<'_> {
         if crate::storage::simulated::Disk::of_this_thread().is_some() {
             return work(&job);
         }
+        fit_heaps_into_the_address_space();
         let pool = rayon::ThreadPoolBuilder::new().num_threads(options.thread_count()).build();
         let pool = pool
             .map_err(|cause| Error::new(ErrorKind::Io, format!("cannot start threads: {cause}")))?;

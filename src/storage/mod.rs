@@ -33,8 +33,8 @@ pub(crate) use narrowing::Gaps;
 #[cfg(feature = "cli")]
 pub use os::is_signal_ignored;
 pub(crate) use os::{
-    CAN_BYPASS_CACHE, can_hold, memory_limit, name_bytes, name_from_bytes, path_bytes,
-    path_from_bytes,
+    CAN_BYPASS_CACHE, can_hold, fit_heaps_into_the_address_space, memory_limit, name_bytes,
+    name_from_bytes, path_bytes, path_from_bytes,
 };
 pub(crate) use root::{Listed, Root, folder_of, join};
 pub(crate) use sector_buffer::{SectorBuffer, SpentMappings};

@@ -151,3 +151,24 @@ fn a_flipped_bit_is_mended_in_the_memory_that_a_verify_needs() {
     assert!(output.status.success(), "{}", text(&output));
     sandbox.run(0, "verify f");
 }
+
+/// With a heap of its own for each thread, these would need 1 GiB of addresses.
+#[test]
+fn many_threads_protect_within_a_limited_address_space() {
+    if !cfg!(all(target_os = "linux", not(bitmend_portable)))
+        || std::env::var_os("BITMEND_RUNNER").is_some()
+    {
+        return skip("the limit is only known on Linux itself");
+    }
+    let sandbox = Sandbox::new();
+    fs::File::create(sandbox.at("f")).unwrap().set_len(256 << 20).unwrap();
+    for mebibytes in [300, 400, 500] {
+        let limit = mebibytes << 10;
+        let limited = format!("ulimit -v {limit} && exec \"$0\" protect f --force --threads 16");
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &limited, crate::sandbox::BINARY]).current_dir(sandbox.at(""));
+        let output = shell.output().unwrap();
+        assert!(output.status.success(), "{mebibytes} MiB: {}", text(&output));
+    }
+    sandbox.run(0, "verify f");
+}

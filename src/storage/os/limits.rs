@@ -25,6 +25,20 @@ pub(crate) fn memory_limit() -> Bytes {
     Bytes(*LIMIT)
 }
 
+/// Call this before threads are started. glibc reserves a heap for each of them, which costs nothing
+/// unless the address space is limited, as by `ulimit -v`. There a few threads would take all of it, so
+/// they are made to share heaps.
+pub(crate) fn fit_heaps_into_the_address_space() {
+    #[cfg(target_env = "gnu")]
+    if let Some(addresses) = getrlimit(Resource::As).current {
+        const BYTES_OF_A_HEAP: u64 = 64 << 20;
+        let room_for_heaps = addresses / 8;
+        let heap_count = (room_for_heaps / BYTES_OF_A_HEAP).clamp(1, i32::MAX as u64);
+        // SAFETY: the call takes no pointer.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, heap_count as i32) };
+    }
+}
+
 /// `memberships` has lines of the form `NUMBER:CONTROLLERS:PATH`. A limit also binds the groups below.
 fn limit_of_groups(memberships: &str, mount: &Path) -> Option<u64> {
     let mut limits = Vec::new();

@@ -24,7 +24,7 @@ mod linux;
 #[cfg(all(target_os = "linux", not(bitmend_portable)))]
 mod mapping;
 #[cfg(all(target_os = "linux", not(bitmend_portable)))]
-pub(crate) use {limits::memory_limit, linux::*, mapping::Mapping};
+pub(crate) use {limits::*, linux::*, mapping::Mapping};
 
 #[cfg(target_vendor = "apple")]
 mod apple;

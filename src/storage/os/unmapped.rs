@@ -37,6 +37,8 @@ pub(crate) fn memory_limit() -> Bytes {
     Bytes(2 << 30)
 }
 
+pub(crate) fn fit_heaps_into_the_address_space() {}
+
 pub(crate) fn prefers_direct_writes(_: &File) -> bool {
     false
 }
