@@ -40,9 +40,7 @@ impl Job<'_> {
         }
         fit_heaps_into_the_address_space();
         let pool = rayon::ThreadPoolBuilder::new().num_threads(options.thread_count()).build();
-        let pool = pool
-            .map_err(|cause| Error::new(ErrorKind::Io, format!("cannot start threads: {cause}")))?;
-        pool.install(|| work(&job))
+        pool.map_err(cannot_start_threads)?.install(|| work(&job))
     }
 
     pub(crate) fn access(&self) -> Access {
@@ -74,6 +72,10 @@ impl Job<'_> {
     pub(crate) fn meter(&self, stage: Stage, total: Bytes) -> Meter<'_> {
         Meter { job: self, stage, total: total.get(), done: Mutex::new(0) }
     }
+}
+
+pub(crate) fn cannot_start_threads(cause: impl std::error::Error) -> Error {
+    Error::new(ErrorKind::Io, format!("cannot start threads: {cause}"))
 }
 
 /// The progress of one stage.

@@ -1,9 +1,11 @@
 //! Writing the checks and the parity of one segment, in one pass over its data.
 
+use std::thread::Builder;
+
 use crossbeam_channel::{Receiver, bounded};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::job::Job;
+use crate::job::{Job, cannot_start_threads};
 use crate::sidecar::{
     Encoding, Header, OnChecks, Parity, STRIPES_AT_A_TIME, SectorSource, SegmentWriter, Sweep,
 };
@@ -78,9 +80,11 @@ fn with_writing_threads<T>(
 ) -> Result<T> {
     let (sender, receiver) = bounded::<Parity>(0);
     std::thread::scope(|scope| {
-        let spawn = |receiver| scope.spawn(|| write_parity(writer, receiver));
-        let threads =
-            Vec::from_iter(std::iter::repeat_n(receiver, writer.useful_threads()).map(spawn));
+        let mut threads = Vec::new();
+        for receiver in std::iter::repeat_n(receiver, writer.useful_threads()) {
+            let thread = Builder::new().spawn_scoped(scope, || write_parity(writer, receiver));
+            threads.push(thread.map_err(cannot_start_threads)?);
+        }
         let stopped = |_| Error::new(ErrorKind::Io, "the parity could not be written");
         let worked = work(&|parity| sender.send(parity).map_err(stopped));
         // This closes the channel, which ends the threads.
