@@ -5,6 +5,8 @@ mod options;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Mutex;
 
+use rayon::{ThreadBuilder, ThreadPoolBuilder};
+
 pub use self::options::{Cancel, Options, Part, Progress, Stage};
 use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::Checker;
@@ -39,8 +41,10 @@ impl Job<'_> {
             return work(&job);
         }
         fit_heaps_into_the_address_space();
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(options.thread_count()).build();
-        pool.map_err(cannot_start_threads)?.install(|| work(&job))
+        // A scoped pool waits for its threads, and so for work that was left to them in the background.
+        let builder = ThreadPoolBuilder::new().num_threads(options.thread_count());
+        let result = builder.build_scoped(ThreadBuilder::run, |pool| pool.install(|| work(&job)));
+        result.map_err(cannot_start_threads)?
     }
 
     pub(crate) fn access(&self) -> Access {

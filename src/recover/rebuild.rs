@@ -117,7 +117,7 @@ impl Rebuilder<'_> {
             };
             let pass = Summing { workspace, erased_rows, deliver: &solve };
             let sweep = Sweep::of_segment(segment, &workspace.job.code, &loader);
-            sweep.run(group..group + 1, columns, &pass)?;
+            sweep.run(group..group + 1, columns, &pass)?.unmap_in_background();
         }
         Ok(())
     }

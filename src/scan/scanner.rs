@@ -203,7 +203,7 @@ impl<'a> Scanner<'a> {
                     solve(segment, &parity_checks, summed)
                 };
                 let pass = Summing { workspace, erased_rows: ErasedRows::LeftOut, deliver };
-                sweep.run(group..group + 1, &columns, &pass)?;
+                sweep.run(group..group + 1, &columns, &pass)?.unmap_in_background();
             }
         }
         Ok(whole)

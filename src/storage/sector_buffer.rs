@@ -173,8 +173,8 @@ impl SectorBuffer {
     }
 }
 
-/// Mappings that nothing reads any more. Dropping this unmaps them in parallel. That takes
-/// some milliseconds for each GiB, which are best spent while the process waits for a drive.
+/// Mappings that nothing reads any more. Dropping this unmaps them in parallel, which takes some
+/// milliseconds for each GiB.
 #[derive(Default)]
 pub(crate) struct SpentMappings(Vec<Mapping>);
 
@@ -187,6 +187,15 @@ impl SpentMappings {
             buffer.clear();
         }
         Self(mappings)
+    }
+
+    /// Has the idle threads of the job unmap them. That costs a caller nothing if it goes on alone, or
+    /// waits for a drive. The job does not end before they are done.
+    pub(crate) fn unmap_in_background(self) {
+        if rayon::current_num_threads() == 1 {
+            return drop(self);
+        }
+        rayon::spawn(|| drop(self));
     }
 }
 

@@ -10,7 +10,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::sidecar::{
     Catalog, FileList, Geometry, Header, LONGEST_LIST, Layout, Redundancy, SegmentWriter, version,
 };
-use crate::storage::{Batch, Medium, Root, SpentMappings};
+use crate::storage::{Batch, Medium, Root};
 use crate::units::{SectorNumber, Slot, UnitRange};
 
 /// Writes the sidecar into the empty `medium`, and gives the files of `listing` their addresses
@@ -40,20 +40,14 @@ pub(crate) fn write_full_sidecar(
         finished = Some(header);
         Ok(SegmentMetadata { header, list_bytes })
     })?;
-    unmap_while_syncing(mappings, &writer)?;
+    // Only now, since the index took all threads, and the sync of the sidecar takes none.
+    mappings.unmap_in_background();
     let header = finished.expect("a segment that is written has asked for its metadata");
     let digests = reader.into_digests();
     for id in listing.list.ids() {
         listing.list[id].digest = digests.get(&listing.list, id, checker);
     }
     Ok(Catalog::of_fresh(header))
-}
-
-/// Unmapping takes the CPU and a sync takes the drive, so they run side by side. This only saves time:
-/// the sidecar still has to be synced when it is published.
-fn unmap_while_syncing(mappings: SpentMappings, writer: &SegmentWriter) -> Result<()> {
-    let (synced, ()) = rayon::join(|| writer.sync_early(), || drop(mappings));
-    synced
 }
 
 /// The catalog that [`write_full_sidecar`] would give, without reading or writing anything. The
