@@ -7,13 +7,20 @@ use fearless_simd::{Avx2, Simd};
 use super::butterfly::{Row, prefetch};
 use super::symbols_avx2::{Block, TowerFactor, add, change_basis, load, store};
 
-/// What two levels of butterflies do to their rows. The first two also prefetch the rows that they hold.
+/// What a pass prefetches for later ones.
+#[derive(Clone, Copy)]
+pub(crate) struct Ahead<'a> {
+    pub(crate) rows: [&'a Row; 2],
+    pub(crate) sums: Option<[&'a Row; 2]>,
+}
+
+/// What two levels of butterflies do to their rows.
 #[derive(Clone, Copy)]
 pub(crate) enum Pass<'a> {
     /// From values, as they are stored, towards coefficients.
-    FirstInverse([&'a Row; 4]),
+    FirstInverse(Ahead<'a>),
     /// On towards coefficients.
-    Inverse([&'a Row; 4]),
+    Inverse(Ahead<'a>),
     /// To coefficients, which it adds to what the output holds.
     LastInverse,
     /// From coefficients towards values.
@@ -52,7 +59,10 @@ fn four_rows<const SMALL_FINE: bool, const SMALL_ACROSS: bool>(
 ) {
     for column in 0..64 {
         if let Pass::FirstInverse(ahead) | Pass::Inverse(ahead) = pass {
-            ahead.iter().for_each(|row| prefetch(&row[column]));
+            ahead.rows.iter().for_each(|row| prefetch(&row[column]));
+            if let Some(sums) = ahead.sums {
+                sums.iter().for_each(|row| prefetch(&row[column]));
+            }
         }
         // Each row is read when it is needed, and each result is written as soon as it is known. That
         // keeps the rest in registers.

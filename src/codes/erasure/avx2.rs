@@ -11,7 +11,7 @@ use super::engine::{Block, Engine, Padded, Scratch, Sums};
 use super::factors::Factors;
 use super::{CHUNK, SECTOR};
 use crate::simd::butterfly::Row;
-use crate::simd::butterfly_avx2::{Pass, transform};
+use crate::simd::butterfly_avx2::{Ahead, Pass, transform};
 use crate::simd::symbols_avx2::{StoredFactor, TowerFactor, multiply_add};
 
 pub(super) struct Avx2(pub(super) fearless_simd::Avx2);
@@ -29,12 +29,16 @@ impl Engine for Avx2 {
         let point = chunk.point();
         let (work, between) = scratch.rows().split_at_mut(CHUNK);
         for start in (0..CHUNK).step_by(QUARTER) {
-            // The eight steps of the two finer passes prefetch the next quarter of the rows, and one
-            // of the sums, at an even pace.
+            // The eight steps of the two finer passes prefetch the next quarter of the rows, and a
+            // quarter of the sums, at an even pace.
             let ahead = |step: usize| {
                 let first = start + 2 * step;
-                let rows = [first, first + 1].map(|row| chunk.row_ahead(row + QUARTER));
-                [rows[0], rows[1], &sums[first], &sums[first + 1]].map(cast_ref)
+                let row = |row: usize| cast_ref(chunk.row_ahead(row + QUARTER));
+                let sum = |row: usize| cast_ref(&sums[row]);
+                Ahead {
+                    rows: [row(first), row(first + 1)],
+                    sums: chunk.has_cold_sums.then(|| [sum(first), sum(first + 1)]),
+                }
             };
             for step in 0..4 {
                 let first = start + 4 * step;

@@ -157,7 +157,8 @@ impl ReedSolomon {
         SCRATCH.with_borrow_mut(|scratch| {
             for index in 0..rows.div_ceil(CHUNK) {
                 let (rows, next_rows) = (&rows_of(index), &rows_of(index + 1));
-                let chunk = Chunk { index, rows, next_rows, wants_checks: false };
+                let chunk =
+                    Chunk { index, rows, next_rows, wants_checks: false, has_cold_sums: false };
                 self.absorb(chunk, &mut |_, _| Summand::AsItIs, sums, scratch);
             }
             self.finish(sums, scratch);
@@ -325,7 +326,8 @@ mod tests {
         let data = noise(CHUNK * SECTOR, 1);
         let rows = &std::array::from_fn(|i| &data.as_chunks().0[i]);
         for index in [2, 3, 6, 7, 14, 15, 30, 31, 62, 63, 126, 127, MAX_ROWS / CHUNK - 1] {
-            let chunk = Chunk { index, rows, next_rows: rows, wants_checks: false };
+            let chunk =
+                Chunk { index, rows, next_rows: rows, wants_checks: false, has_cold_sums: true };
             let parity = |backend| parity_of_chunk(backend, chunk, &mut |_, _| Summand::AsItIs);
             let right = parity("reference".parse().unwrap());
             for backend in Backend::under_test() {
@@ -340,7 +342,8 @@ mod tests {
         (data[3], data[4], data[5]) = (BLANK, BLANK, [0xFF; SECTOR]);
         data[4][SECTOR - 1] = 0x80;
         let rows = &std::array::from_fn(|i| &data[i]);
-        let chunk = Chunk { index: 0, rows, next_rows: rows, wants_checks: true };
+        let chunk =
+            Chunk { index: 0, rows, next_rows: rows, wants_checks: true, has_cold_sums: false };
         let reference = Checker::new("reference".parse().unwrap());
         let right = Vec::from_iter(data.iter().map(|row| reference.check(row)));
         for backend in Backend::under_test() {
@@ -363,6 +366,7 @@ mod tests {
             fates in prop::collection::vec(0..4, CHUNK),
             are_holes: bool,
             wants_checks: bool,
+            has_cold_sums: bool,
         ) {
             let data = noise(2 * CHUNK * SECTOR, index as u64);
             let (found, corrected) = data.as_chunks().0.split_at(CHUNK);
@@ -372,7 +376,7 @@ mod tests {
                 1 => &corrected[i],
                 _ => rows[i],
             });
-            let chunk = Chunk { index, rows: meant, next_rows: meant, wants_checks };
+            let chunk = Chunk { index, rows: meant, next_rows: meant, wants_checks, has_cold_sums };
             let reference = "reference".parse().unwrap();
             let right = parity_of_chunk(reference, chunk, &mut |_, _| Summand::AsItIs);
             for backend in Backend::under_test() {

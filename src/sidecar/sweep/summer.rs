@@ -143,6 +143,8 @@ impl<'a, P: Pass> BandWork<'a, P> {
                 rows: &contents(&rows),
                 next_rows: &contents(&next_rows),
                 wants_checks: true,
+                // They are if an earlier band left them. Else they have just been cleared or added to.
+                has_cold_sums: index == chunks.start && index > 0,
             };
             let inspect = &mut |row: usize, found: Option<&Check>| match &rows[row] {
                 Some(row) => {
