@@ -10,11 +10,13 @@ use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::held;
-use crate::storage::Medium;
+use crate::storage::{Buffer, Medium};
 use crate::units::{Bytes, SectorNumber, Slot};
 
 /// 32 MiB.
 pub(super) const MOST_SECTORS_IN_MEMORY: usize = 8192;
+/// One huge page, which costs far less to get and to free than its sectors would one by one.
+const SECTORS_IN_A_BUFFER: usize = 512;
 const MOST_BYTES_OF_FLIPS: usize = 32 << 20;
 /// What the map and the allocator take for the flips of one sector.
 const OVERHEAD_OF_FLIPS: usize = 64;
@@ -28,10 +30,11 @@ pub(super) enum Key {
 
 #[derive(Default)]
 struct Contents {
-    in_memory: HashMap<Key, Arc<Sector>>,
-    /// Where the other sectors are in the file.
-    offsets: HashMap<Key, Bytes>,
-    /// It is made when the memory is full.
+    /// The sectors that are kept whole, numbered in the order in which they came.
+    numbers: HashMap<Key, usize>,
+    /// They hold the first of those sectors, and are added as they are needed.
+    buffers: Vec<Buffer>,
+    /// It holds the others, and is made when the memory is full.
     file: Option<Medium>,
     /// The data sectors of which only the wrong bytes are kept. The rest is in their place.
     flips: HashMap<Key, ScatteredFlips>,
@@ -51,9 +54,7 @@ impl Spool {
 
     pub(super) fn has(&self, key: Key) -> bool {
         let contents = held(&self.contents);
-        contents.in_memory.contains_key(&key)
-            || contents.offsets.contains_key(&key)
-            || contents.flips.contains_key(&key)
+        contents.numbers.contains_key(&key) || contents.flips.contains_key(&key)
     }
 
     /// Keeps only the flips of a data sector, if that is all that was wrong with it. They are of
@@ -81,33 +82,55 @@ impl Spool {
 
     /// Keeps `content`, in place of any sector that was kept whole under that key.
     pub(super) fn put(&self, key: Key, content: &Sector) -> Result<()> {
-        // Copied before the lock is taken, so that other threads do not wait for that.
-        let copy = Arc::new(*content);
-        let Contents { in_memory, offsets, file, .. } = &mut *held(&self.contents);
-        if in_memory.len() < MOST_SECTORS_IN_MEMORY || in_memory.contains_key(&key) {
-            in_memory.insert(key, copy);
-            return Ok(());
+        let Contents { numbers, buffers, file, .. } = &mut *held(&self.contents);
+        let number = numbers.get(&key).copied().unwrap_or(numbers.len());
+        match Place::of(number) {
+            Place::InMemory { buffer, index } => {
+                if buffer == buffers.len() {
+                    buffers.push(Buffer::dense(SECTORS_IN_A_BUFFER)?);
+                }
+                buffers[buffer][index] = *content;
+            }
+            Place::InFile { offset } => {
+                let file = match file {
+                    Some(file) => file,
+                    None => file.insert(Medium::temporary(&self.folder)?),
+                };
+                file.write(content, offset)?;
+            }
         }
-        let file = match file {
-            Some(file) => file,
-            None => file.insert(Medium::temporary(&self.folder)?),
-        };
-        let end_of_file = Bytes::of_sectors(offsets.len() as u64);
-        let offset = offsets.get(&key).copied().unwrap_or(end_of_file);
-        file.write(content, offset)?;
-        offsets.insert(key, offset);
+        numbers.insert(key, number);
         Ok(())
     }
 
     /// A sector that is kept whole.
     pub(super) fn get(&self, key: Key) -> Result<Option<Arc<Sector>>> {
-        let contents = held(&self.contents);
-        if let Some(&offset) = contents.offsets.get(&key)
-            && let Some(file) = &contents.file
-        {
-            return read_back(file, offset).map(Some);
+        let Contents { numbers, buffers, file, .. } = &*held(&self.contents);
+        let Some(&number) = numbers.get(&key) else { return Ok(None) };
+        match Place::of(number) {
+            Place::InMemory { buffer, index } => Ok(Some(Arc::new(buffers[buffer][index]))),
+            Place::InFile { offset } => {
+                file.as_ref().map(|file| read_back(file, offset)).transpose()
+            }
         }
-        Ok(contents.in_memory.get(&key).cloned())
+    }
+}
+
+/// Where a sector that is kept whole lies.
+enum Place {
+    InMemory { buffer: usize, index: usize },
+    InFile { offset: Bytes },
+}
+
+impl Place {
+    fn of(number: usize) -> Self {
+        match number.checked_sub(MOST_SECTORS_IN_MEMORY) {
+            None => Self::InMemory {
+                buffer: number / SECTORS_IN_A_BUFFER,
+                index: number % SECTORS_IN_A_BUFFER,
+            },
+            Some(in_file) => Self::InFile { offset: Bytes::of_sectors(in_file as u64) },
+        }
     }
 }
 
