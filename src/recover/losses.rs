@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::PathBuf;
 
+use rustc_hash::FxHashMap;
+
 use crate::scan::{Damage, SectorSet, SidecarDamage};
 use crate::sidecar::{EntryId, Segment, SegmentId, Segments, Stripe};
 use crate::units::{Bytes, SectorNumber, UnitRange};
@@ -10,7 +12,7 @@ use crate::units::{Bytes, SectorNumber, UnitRange};
 #[derive(Default)]
 pub(crate) struct Losses {
     /// How many sectors, of data and of parity, each stripe is short of.
-    pub(crate) by_stripe: HashMap<(SegmentId, Stripe), usize>,
+    pub(crate) by_stripe: FxHashMap<(SegmentId, Stripe), usize>,
     /// The sectors whose right bytes nothing can prove.
     pub(crate) lost: SectorSet,
     /// Small files of which a right copy was found. They can be had even if their sectors cannot.

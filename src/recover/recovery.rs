@@ -1,7 +1,8 @@
 //! Trying every way to recover what a scan has found wrong, from the cheap ways to the dear ones.
 
-use std::collections::HashMap;
 use std::sync::Mutex;
+
+use rustc_hash::FxHashMap;
 
 use super::failures::Failures;
 use super::found::{Found, Place};
@@ -156,7 +157,7 @@ impl<'a> Recovery<'a> {
         }
         let segments = self.workspace.sidecar.segments();
         let damage = &self.scanner.damage;
-        let mut counts_by_stripe = HashMap::<_, Counts>::new();
+        let mut counts_by_stripe = FxHashMap::<_, Counts>::default();
         for sector in damage.erased.iter() {
             let counts = counts_by_stripe.entry(segments.stripe(sector)).or_default();
             let is_void = damage.void.contains(sector) || damage.unchecked.contains(sector);

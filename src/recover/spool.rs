@@ -1,8 +1,9 @@
 //! Keeping rebuilt sectors until they are written: the first in memory, the rest in a temporary file.
 
-use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
+
+use rustc_hash::FxHashMap;
 
 use super::flips::ScatteredFlips;
 use super::solver::Rebuilt;
@@ -31,13 +32,13 @@ pub(super) enum Key {
 #[derive(Default)]
 struct Contents {
     /// The sectors that are kept whole, numbered in the order in which they came.
-    numbers: HashMap<Key, usize>,
+    numbers: FxHashMap<Key, usize>,
     /// They hold the first of those sectors, and are added as they are needed.
     buffers: Vec<Buffer>,
     /// It holds the others, and is made when the memory is full.
     file: Option<Medium>,
     /// The data sectors of which only the wrong bytes are kept. The rest is in their place.
-    flips: HashMap<Key, ScatteredFlips>,
+    flips: FxHashMap<Key, ScatteredFlips>,
     bytes_of_flips: usize,
 }
 

@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
+use rustc_hash::FxHashMap;
+
 use super::sector_set::SectorSet;
 use crate::sidecar::{EntryId, FileList, SegmentId, Stripe};
 use crate::units::{Bytes, FileSector, SectorNumber, Slot};
@@ -93,7 +95,7 @@ pub(crate) struct SidecarDamage {
     /// The parity that neither this file nor a copy of it has.
     pub(crate) erased: SectorSet<Slot>,
     /// How much of that each stripe has.
-    pub(crate) losses: HashMap<(SegmentId, Stripe), usize>,
+    pub(crate) losses: FxHashMap<(SegmentId, Stripe), usize>,
     /// The slots that cannot be made again.
     pub(crate) lost: SectorSet<Slot>,
     /// The segments that have lost more pages of checks than the parity of those pages rebuilds.
