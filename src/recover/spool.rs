@@ -145,3 +145,28 @@ fn read_back(file: &Medium, offset: Bytes) -> Result<Arc<Sector>> {
     }
     Ok(content.into())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_sector_comes_back_as_it_was_put_last_from_memory_and_from_the_file() {
+        let spool = Spool::new(&std::env::temp_dir());
+        let key = |number: u64| Key::Data(SectorNumber(number));
+        let filled = |value: u64| -> Sector { bytemuck::cast([value; 512]) };
+        let count = MOST_SECTORS_IN_MEMORY as u64 + 3;
+        for number in 0..count {
+            spool.put(key(number), &filled(number)).unwrap();
+        }
+        let replaced = [0, SECTORS_IN_A_BUFFER as u64, count - 4, count - 3];
+        for number in replaced {
+            spool.put(key(number), &filled(!number)).unwrap();
+        }
+        for number in 0..count {
+            let value = if replaced.contains(&number) { !number } else { number };
+            assert!(*spool.get(key(number)).unwrap().unwrap() == filled(value), "{number}");
+        }
+        assert!(spool.get(key(count)).unwrap().is_none());
+    }
+}
