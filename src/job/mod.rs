@@ -41,8 +41,8 @@ impl Job<'_> {
             return work(&job);
         }
         fit_heaps_into_the_address_space();
-        // A scoped pool waits for its threads, and so for work that was left to them in the background.
         let builder = ThreadPoolBuilder::new().num_threads(options.thread_count());
+        // A scoped pool waits for its threads, and so for work that was left to them in the background.
         let result = builder.build_scoped(ThreadBuilder::run, |pool| pool.install(|| work(&job)));
         result.map_err(cannot_start_threads)?
     }

@@ -31,11 +31,11 @@ pub(super) enum Key {
 
 #[derive(Default)]
 struct Contents {
-    /// The sectors that are kept whole, numbered in the order in which they came.
-    numbers: FxHashMap<Key, usize>,
-    /// They hold the first of those sectors, and are added as they are needed.
+    /// For each sector that is kept whole, how many came before it.
+    positions: FxHashMap<Key, usize>,
+    /// The first `MOST_SECTORS_IN_MEMORY` of those. A buffer is added when the last is full.
     buffers: Vec<Buffer>,
-    /// It holds the others, and is made when the memory is full.
+    /// The rest. It is made when the memory is full.
     file: Option<Medium>,
     /// The data sectors of which only the wrong bytes are kept. The rest is in their place.
     flips: FxHashMap<Key, ScatteredFlips>,
@@ -55,7 +55,7 @@ impl Spool {
 
     pub(super) fn has(&self, key: Key) -> bool {
         let contents = held(&self.contents);
-        contents.numbers.contains_key(&key) || contents.flips.contains_key(&key)
+        contents.positions.contains_key(&key) || contents.flips.contains_key(&key)
     }
 
     /// Keeps only the flips of a data sector, if that is all that was wrong with it. They are of
@@ -83,16 +83,16 @@ impl Spool {
 
     /// Keeps `content`, in place of any sector that was kept whole under that key.
     pub(super) fn put(&self, key: Key, content: &Sector) -> Result<()> {
-        let Contents { numbers, buffers, file, .. } = &mut *held(&self.contents);
-        let number = numbers.get(&key).copied().unwrap_or(numbers.len());
-        match Place::of(number) {
-            Place::InMemory { buffer, index } => {
+        let Contents { positions, buffers, file, .. } = &mut *held(&self.contents);
+        let position = positions.get(&key).copied().unwrap_or(positions.len());
+        match Location::of(position) {
+            Location::InMemory { buffer, index } => {
                 if buffer == buffers.len() {
                     buffers.push(Buffer::dense(SECTORS_IN_A_BUFFER)?);
                 }
                 buffers[buffer][index] = *content;
             }
-            Place::InFile { offset } => {
+            Location::InFile { offset } => {
                 let file = match file {
                     Some(file) => file,
                     None => file.insert(Medium::temporary(&self.folder)?),
@@ -100,35 +100,36 @@ impl Spool {
                 file.write(content, offset)?;
             }
         }
-        numbers.insert(key, number);
+        positions.insert(key, position);
         Ok(())
     }
 
     /// A sector that is kept whole.
     pub(super) fn get(&self, key: Key) -> Result<Option<Arc<Sector>>> {
-        let Contents { numbers, buffers, file, .. } = &*held(&self.contents);
-        let Some(&number) = numbers.get(&key) else { return Ok(None) };
-        match Place::of(number) {
-            Place::InMemory { buffer, index } => Ok(Some(Arc::new(buffers[buffer][index]))),
-            Place::InFile { offset } => {
-                file.as_ref().map(|file| read_back(file, offset)).transpose()
+        let Contents { positions, buffers, file, .. } = &*held(&self.contents);
+        let Some(&position) = positions.get(&key) else { return Ok(None) };
+        match Location::of(position) {
+            Location::InMemory { buffer, index } => Ok(Some(Arc::new(buffers[buffer][index]))),
+            Location::InFile { offset } => {
+                let file = file.as_ref().expect("a sector has been written to it");
+                read_back(file, offset).map(Some)
             }
         }
     }
 }
 
 /// Where a sector that is kept whole lies.
-enum Place {
+enum Location {
     InMemory { buffer: usize, index: usize },
     InFile { offset: Bytes },
 }
 
-impl Place {
-    fn of(number: usize) -> Self {
-        match number.checked_sub(MOST_SECTORS_IN_MEMORY) {
+impl Location {
+    fn of(position: usize) -> Self {
+        match position.checked_sub(MOST_SECTORS_IN_MEMORY) {
             None => Self::InMemory {
-                buffer: number / SECTORS_IN_A_BUFFER,
-                index: number % SECTORS_IN_A_BUFFER,
+                buffer: position / SECTORS_IN_A_BUFFER,
+                index: position % SECTORS_IN_A_BUFFER,
             },
             Some(in_file) => Self::InFile { offset: Bytes::of_sectors(in_file as u64) },
         }

@@ -189,9 +189,11 @@ impl SpentMappings {
         Self(mappings)
     }
 
-    /// Has the idle threads of the job unmap them. That costs a caller nothing if it goes on alone, or
-    /// waits for a drive. The job does not end before they are done.
+    /// Leaves the unmapping to idle threads, while the caller does serial work or waits for a drive. They
+    /// start on it before any later work, so these are soon gone even if the caller maps more.
+    /// `Job::run` waits for them.
     pub(crate) fn unmap_in_background(self) {
+        // A job of one thread has no idle one.
         if rayon::current_num_threads() == 1 {
             return drop(self);
         }

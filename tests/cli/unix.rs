@@ -152,7 +152,7 @@ fn a_flipped_bit_is_mended_in_the_memory_that_a_verify_needs() {
     sandbox.run(0, "verify f");
 }
 
-/// With a heap of its own for each thread, these would need 1 GiB of addresses.
+/// With a heap for each, 16 threads would need 1 GiB of addresses.
 #[test]
 fn many_threads_protect_within_a_limited_address_space() {
     if !cfg!(all(target_os = "linux", not(bitmend_portable)))

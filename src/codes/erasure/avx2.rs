@@ -30,7 +30,7 @@ impl Engine for Avx2 {
         let (work, between) = scratch.rows().split_at_mut(CHUNK);
         for start in (0..CHUNK).step_by(QUARTER) {
             // The eight steps of the two finer passes prefetch the next quarter of the rows, and a
-            // quarter of the sums, at an even pace.
+            // quarter of the sums if those are cold, at an even pace.
             let ahead = |step: usize| {
                 let first = start + 2 * step;
                 let row = |row: usize| cast_ref(chunk.row_ahead(row + QUARTER));

@@ -18,8 +18,8 @@ pub(crate) struct Chunk<'a> {
     /// Whether the inspection has a use for the checks of the rows. Only the GFNI engine gives them.
     #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code, reason = "no engine has them there"))]
     pub(crate) wants_checks: bool,
-    /// Whether the sums have to come from memory. Only the AVX2 engine asks: to prefetch them in vain
-    /// would push rows out of the CPU's cache.
+    /// Whether the sums are probably not in the CPU's cache. The AVX2 engine prefetches them only then,
+    /// since a needless prefetch pushes rows out.
     #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code, reason = "no engine asks there"))]
     pub(crate) has_cold_sums: bool,
 }

@@ -143,7 +143,7 @@ impl<'a, P: Pass> BandWork<'a, P> {
                 rows: &contents(&rows),
                 next_rows: &contents(&next_rows),
                 wants_checks: true,
-                // They are if an earlier band left them. Else they have just been cleared or added to.
+                // Sums that an earlier band left have dropped out of the CPU's cache. Others were just used.
                 has_cold_sums: index == chunks.start && index > 0,
             };
             let inspect = &mut |row: usize, found: Option<&Check>| match &rows[row] {

@@ -1,4 +1,4 @@
-//! How much memory Linux lets this process use.
+//! How much memory Linux lets this process use, and keeping the allocator within that.
 
 use std::fs;
 use std::path::Path;
@@ -25,13 +25,14 @@ pub(crate) fn memory_limit() -> Bytes {
     Bytes(*LIMIT)
 }
 
-/// Call this before threads are started. glibc reserves a heap for each of them, which costs nothing
-/// unless the address space is limited, as by `ulimit -v`. There a few threads would take all of it, so
-/// they are made to share heaps.
+/// Limits the number of malloc's heaps where the address space is limited, as by `ulimit -v`. glibc
+/// reserves 64 MiB of addresses for the heap of each thread, so a few threads could use them all up.
+/// It binds only threads that start later, and comes too late once a process has many.
 pub(crate) fn fit_heaps_into_the_address_space() {
     #[cfg(target_env = "gnu")]
     if let Some(addresses) = getrlimit(Resource::As).current {
         const BYTES_OF_A_HEAP: u64 = 64 << 20;
+        // Half is for the data, by `memory_limit`. The program and the stacks need some too.
         let room_for_heaps = addresses / 8;
         let heap_count = (room_for_heaps / BYTES_OF_A_HEAP).clamp(1, i32::MAX as u64);
         // SAFETY: the call takes no pointer.

@@ -79,7 +79,8 @@ fn with_writing_threads<T>(
     work: impl FnOnce(&(dyn Fn(Parity) -> Result<()> + Sync)) -> Result<T>,
 ) -> Result<T> {
     let (sender, receiver) = bounded::<Parity>(0);
-    std::thread::scope(|scope| {
+    // An early return drops `sender` too, which ends the threads that have started.
+    std::thread::scope(move |scope| {
         let mut threads = Vec::new();
         for receiver in std::iter::repeat_n(receiver, writer.useful_threads()) {
             let thread = Builder::new().spawn_scoped(scope, || write_parity(writer, receiver));

@@ -40,7 +40,7 @@ pub(crate) fn write_full_sidecar(
         finished = Some(header);
         Ok(SegmentMetadata { header, list_bytes })
     })?;
-    // Only now, since the index took all threads, and the sync of the sidecar takes none.
+    // Writing the index kept all threads busy. They are idle while the caller syncs the sidecar.
     mappings.unmap_in_background();
     let header = finished.expect("a segment that is written has asked for its metadata");
     let digests = reader.into_digests();
