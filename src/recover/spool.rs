@@ -11,13 +11,13 @@ use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::held;
-use crate::storage::{Buffer, Medium};
+use crate::storage::{Buffer, Medium, SECTORS_IN_A_HUGE_PAGE};
 use crate::units::{Bytes, SectorNumber, Slot};
 
 /// 32 MiB.
 pub(super) const MOST_SECTORS_IN_MEMORY: usize = 8192;
-/// One huge page, which costs far less to get and to free than its sectors would one by one.
-const SECTORS_IN_A_BUFFER: usize = 512;
+/// A huge page costs far less to get and to free than its sectors would one by one.
+const SECTORS_IN_A_BUFFER: usize = SECTORS_IN_A_HUGE_PAGE;
 const MOST_BYTES_OF_FLIPS: usize = 32 << 20;
 /// What the map and the allocator take for the flips of one sector.
 const OVERHEAD_OF_FLIPS: usize = 64;

@@ -11,7 +11,7 @@ use super::os;
 use crate::codes::erasure::{SECTOR, Sector};
 use crate::error::{Doing, Result};
 
-const SECTORS_IN_A_HUGE_PAGE: usize = 512;
+pub(crate) const SECTORS_IN_A_HUGE_PAGE: usize = 512;
 
 /// Page-aligned sectors that start as zeros, and cost nothing until they are touched.
 pub(crate) struct Buffer(MmapMut);

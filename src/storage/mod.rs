@@ -20,7 +20,7 @@ pub(crate) mod simulated;
 mod stat;
 
 pub(crate) use batch::Batch;
-pub(crate) use buffer::Buffer;
+pub(crate) use buffer::{Buffer, SECTORS_IN_A_HUGE_PAGE};
 pub(crate) use draft::{DRAFT, same_file};
 pub(crate) use draft::{
     Draft, beside, lock, lock_stale_draft, remove, remove_stale_draft, rename, sync_name,
