@@ -24,7 +24,7 @@ const CACHED_BATCHES: usize = 32;
 const CACHED_STRIPES: usize = 256;
 
 /// Tells the pages of one segment or metadata block from those of any other, in a cache.
-#[derive(PartialEq, Eq, Hash)]
+#[derive(PartialEq, Eq)]
 struct HeaderKey {
     origin: Slot,
     id: u64,

@@ -1,18 +1,19 @@
 //! A small cache that threads share.
 
-use std::collections::HashMap;
-use std::hash::Hash;
+use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use crate::mutex::held;
 
-/// Computes each value once, and starts afresh when it holds `capacity` of them.
+/// Keeps the `capacity` values that were computed last. It drops one at a time, so the allocator can
+/// give its memory to the next, and need not fetch more from the system.
 pub(super) struct Cache<K, V> {
     capacity: usize,
-    cells: Mutex<HashMap<K, Arc<OnceLock<V>>>>,
+    /// The newest first, since that is the likeliest to be wanted.
+    cells: Mutex<VecDeque<(K, Arc<OnceLock<V>>)>>,
 }
 
-impl<K: Eq + Hash, V> Cache<K, V> {
+impl<K: Eq, V> Cache<K, V> {
     pub(super) fn new(capacity: usize) -> Self {
         Self { capacity, cells: Mutex::default() }
     }
@@ -24,16 +25,38 @@ impl<K: Eq + Hash, V> Cache<K, V> {
         compute: impl FnOnce() -> V,
         read: impl FnOnce(&V) -> T,
     ) -> T {
-        // The map is not locked while a value is computed, so only threads that want it wait.
+        // The cells are not locked while a value is computed, so only threads that want it wait.
         let cell = self.cell(key);
         read(cell.get_or_init(compute))
     }
 
     fn cell(&self, key: K) -> Arc<OnceLock<V>> {
         let mut cells = held(&self.cells);
-        if cells.len() >= self.capacity && !cells.contains_key(&key) {
-            cells.clear();
+        if let Some((_, cell)) = cells.iter().find(|(other_key, _)| *other_key == key) {
+            return Arc::clone(cell);
         }
-        Arc::clone(cells.entry(key).or_default())
+        let cell = Arc::default();
+        cells.push_front((key, Arc::clone(&cell)));
+        cells.truncate(self.capacity);
+        cell
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_cache_drops_its_oldest_value_alone() {
+        let cache = Cache::new(3);
+        let mut computed = Vec::new();
+        for key in [1, 2, 3, 1, 4, 2, 3, 4, 1] {
+            let compute = || {
+                computed.push(key);
+                key * 10
+            };
+            assert_eq!(cache.with(key, compute, |&value| value), key * 10);
+        }
+        assert_eq!(computed, [1, 2, 3, 4, 1]);
     }
 }
