@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
 
 use super::failures::Failures;
 use super::rebuild::{Rebuilder, Stripes};
@@ -158,30 +158,30 @@ impl<'a> Reconstructor<'a> {
     }
 
     /// What `sector` should hold, as its check confirms, or `None` if it is lost.
-    pub(crate) fn proven_sector(&mut self, sector: SectorNumber) -> Result<Option<Arc<Sector>>> {
+    pub(crate) fn proven_sector(&mut self, sector: SectorNumber) -> Result<Option<Box<Sector>>> {
         if self.lost.contains(sector) {
             return Ok(None);
         }
         let Some(check) = self.sidecar().check(sector) else {
             // A sector without a check would be lost, had the digest of its file not vouched for it.
-            return Ok(Some(Arc::new(self.sector_as_found(sector))));
+            return Ok(Some(Box::new(self.sector_as_found(sector))));
         };
         if let Some(content) = self.spooled(Key::Data(sector), &check)? {
             return Ok(Some(content));
         }
         if let Some(content) = self.staged(sector, &check) {
-            return Ok(Some(Arc::new(content)));
+            return Ok(Some(Box::new(content)));
         }
         let as_found = self.sector_as_found(sector);
         if self.checker().crc(&as_found) == check.crc() {
-            return Ok(Some(Arc::new(as_found)));
+            return Ok(Some(Box::new(as_found)));
         }
         let damage = &self.recovery.scanner.damage;
         if !damage.bad.contains(sector) {
             held(&self.failures).note_wrong(sector);
         }
         if let Some(content) = self.corrected(sector, &as_found) {
-            return Ok(Some(Arc::new(content)));
+            return Ok(Some(Box::new(content)));
         }
         let was_tried = held(&self.not_rebuilt).contains(sector);
         if !was_tried && damage.erased.contains(sector) {
@@ -216,7 +216,7 @@ impl<'a> Reconstructor<'a> {
     }
 
     /// A sector from the spool, if that has it and `check` confirms it.
-    fn spooled(&self, key: Key, check: &Check) -> Result<Option<Arc<Sector>>> {
+    fn spooled(&self, key: Key, check: &Check) -> Result<Option<Box<Sector>>> {
         let content = self.spool.get(key)?;
         Ok(content.filter(|content| self.checker().crc(&**content) == check.crc()))
     }
@@ -233,12 +233,12 @@ impl<'a> Reconstructor<'a> {
         &mut self,
         id: EntryId,
         index: FileSector,
-    ) -> Result<Option<Arc<Sector>>> {
+    ) -> Result<Option<Box<Sector>>> {
         let entry = &self.sidecar().list[id];
         match entry.sector_at(index) {
             // The index is in a hole, or past the end.
-            None => Ok(Some(Arc::new(BLANK))),
-            Some(_) if entry.is_packed() => Ok(self.small_file(id)?.map(Arc::new)),
+            None => Ok(Some(Box::new(BLANK))),
+            Some(_) if entry.is_packed() => Ok(self.small_file(id)?.map(Box::new)),
             Some(sector) => self.proven_sector(sector),
         }
     }
@@ -264,7 +264,7 @@ impl<'a> Reconstructor<'a> {
         for sector in entry.sectors().iter() {
             let shared_sector = match self.proven_sector(sector)? {
                 Some(right) => right,
-                None => Arc::new(self.sector_as_found(sector)),
+                None => Box::new(self.sector_as_found(sector)),
             };
             let in_file = within(&entry.bytes_in(sector), Bytes::ZERO);
             content[in_file].copy_from_slice(&shared_sector[entry.part_of(sector)]);
@@ -273,13 +273,13 @@ impl<'a> Reconstructor<'a> {
     }
 
     /// What a parity sector should hold, as its check confirms, or `None` if that is not known.
-    pub(crate) fn parity(&self, segment: &Segment, number: u64) -> Result<Option<Arc<Sector>>> {
+    pub(crate) fn parity(&self, segment: &Segment, number: u64) -> Result<Option<Box<Sector>>> {
         let sidecar = self.sidecar();
         let Some(check) = sidecar.parity_check(segment, number) else { return Ok(None) };
         if let Some(rebuilt) = self.spooled(Key::Parity(segment.parity_slot(number)), &check)? {
             return Ok(Some(rebuilt));
         }
-        Ok(sidecar.parity(segment, number, &check).map(Arc::from))
+        Ok(sidecar.parity(segment, number, &check))
     }
 
     /// What a wrong sector should hold, if it has been rebuilt already or needs no parity.

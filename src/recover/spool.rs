@@ -1,7 +1,7 @@
 //! Keeping rebuilt sectors until they are written: the first in memory, the rest in a temporary file.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
 
 use rustc_hash::FxHashMap;
 
@@ -105,11 +105,11 @@ impl Spool {
     }
 
     /// A sector that is kept whole.
-    pub(super) fn get(&self, key: Key) -> Result<Option<Arc<Sector>>> {
+    pub(super) fn get(&self, key: Key) -> Result<Option<Box<Sector>>> {
         let Contents { positions, buffers, file, .. } = &*held(&self.contents);
         let Some(&position) = positions.get(&key) else { return Ok(None) };
         match Location::of(position) {
-            Location::InMemory { buffer, index } => Ok(Some(Arc::new(buffers[buffer][index]))),
+            Location::InMemory { buffer, index } => Ok(Some(Box::new(buffers[buffer][index]))),
             Location::InFile { offset } => {
                 let file = file.as_ref().expect("a sector has been written to it");
                 read_back(file, offset).map(Some)
@@ -136,7 +136,7 @@ impl Location {
     }
 }
 
-fn read_back(file: &Medium, offset: Bytes) -> Result<Arc<Sector>> {
+fn read_back(file: &Medium, offset: Bytes) -> Result<Box<Sector>> {
     let mut content = Box::new(BLANK);
     let unreadable = file.read(&mut *content, offset).unreadable;
     if !unreadable.is_empty() {
@@ -144,7 +144,7 @@ fn read_back(file: &Medium, offset: Bytes) -> Result<Arc<Sector>> {
         let problem = "it cannot be read back; run this again";
         return Err(Error::at(ErrorKind::Io, file.path(), problem));
     }
-    Ok(content.into())
+    Ok(content)
 }
 
 #[cfg(test)]

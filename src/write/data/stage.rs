@@ -5,7 +5,6 @@
 
 use std::collections::HashSet;
 use std::path::Path;
-use std::sync::Arc;
 
 use super::plan::{Action, RepairPlan};
 use super::undo_plan::{Method, UndoPlan};
@@ -78,7 +77,7 @@ pub(super) fn stage_for_undo(
         let found = reconstructor.sector_as_found(sector);
         let check = workspace.sidecar.check(sector);
         let is_right = check.is_some_and(|check| check.crc() == workspace.job.checker.crc(&found));
-        Ok(is_right.then(|| Arc::new(found)))
+        Ok(is_right.then(|| Box::new(found)))
     })?;
     Ok(())
 }
@@ -87,7 +86,7 @@ pub(super) fn stage_for_undo(
 fn append(
     workspace: &Workspace,
     sectors: impl Iterator<Item = SectorNumber>,
-    content_of: impl FnMut(SectorNumber) -> Result<Option<Arc<Sector>>>,
+    content_of: impl FnMut(SectorNumber) -> Result<Option<Box<Sector>>>,
 ) -> Result<Staged> {
     let path = workspace.target.companion(Companion::Stage);
     let folder = Root::folder(folder_of(&path))?;
@@ -114,7 +113,7 @@ fn write_sectors(
     medium: &Medium,
     first: Bytes,
     sectors: impl Iterator<Item = SectorNumber>,
-    mut content_of: impl FnMut(SectorNumber) -> Result<Option<Arc<Sector>>>,
+    mut content_of: impl FnMut(SectorNumber) -> Result<Option<Box<Sector>>>,
 ) -> Result<Vec<SectorNumber>> {
     let mut batch = Batch::new(medium);
     let mut written = Vec::new();
