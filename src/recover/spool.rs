@@ -33,13 +33,47 @@ pub(super) enum Key {
 struct Contents {
     /// For each sector that is kept whole, how many came before it.
     positions: FxHashMap<Key, usize>,
-    /// The first `MOST_SECTORS_IN_MEMORY` of those. A buffer is added when the last is full.
+    /// The first `MOST_SECTORS_IN_MEMORY` of those. A buffer is added when the last is half full, or
+    /// at the latest when it is needed.
     buffers: Vec<Buffer>,
     /// The rest. It is made when the memory is full.
     file: Option<Medium>,
     /// The data sectors of which only the wrong bytes are kept. The rest is in their place.
     flips: FxHashMap<Key, ScatteredFlips>,
     bytes_of_flips: usize,
+}
+
+impl Contents {
+    fn write(&mut self, position: usize, content: &Sector, folder: &Path) -> Result<()> {
+        match Location::of(position) {
+            Location::InMemory { buffer, index } => {
+                if buffer == self.buffers.len() {
+                    self.buffers.push(Buffer::dense(SECTORS_IN_A_BUFFER)?);
+                }
+                self.buffers[buffer][index] = *content;
+                Ok(())
+            }
+            Location::InFile { offset } => {
+                let file = match &mut self.file {
+                    Some(file) => file,
+                    none => none.insert(Medium::temporary(folder)?),
+                };
+                file.write(content, offset)
+            }
+        }
+    }
+
+    fn room_in_buffers(&self) -> usize {
+        self.buffers.len() * SECTORS_IN_A_BUFFER
+    }
+
+    fn is_middle_of_last_buffer(&self, position: usize) -> bool {
+        position + SECTORS_IN_A_BUFFER / 2 == self.room_in_buffers()
+    }
+
+    fn may_have_another_buffer(&self) -> bool {
+        self.room_in_buffers() < MOST_SECTORS_IN_MEMORY
+    }
 }
 
 pub(crate) struct Spool {
@@ -83,24 +117,18 @@ impl Spool {
 
     /// Keeps `content`, in place of any sector that was kept whole under that key.
     pub(super) fn put(&self, key: Key, content: &Sector) -> Result<()> {
-        let Contents { positions, buffers, file, .. } = &mut *held(&self.contents);
-        let position = positions.get(&key).copied().unwrap_or(positions.len());
-        match Location::of(position) {
-            Location::InMemory { buffer, index } => {
-                if buffer == buffers.len() {
-                    buffers.push(Buffer::dense(SECTORS_IN_A_BUFFER)?);
-                }
-                buffers[buffer][index] = *content;
-            }
-            Location::InFile { offset } => {
-                let file = match file {
-                    Some(file) => file,
-                    None => file.insert(Medium::temporary(&self.folder)?),
-                };
-                file.write(content, offset)?;
+        let mut contents = held(&self.contents);
+        let position = contents.positions.get(&key).copied().unwrap_or(contents.positions.len());
+        contents.write(position, content, &self.folder)?;
+        contents.positions.insert(key, position);
+        if contents.is_middle_of_last_buffer(position) && contents.may_have_another_buffer() {
+            // To clear a huge page can take milliseconds, which the other threads must not wait for.
+            drop(contents);
+            // It may never be needed. If it is, `write` reports the lack of memory.
+            if let Ok(next_buffer) = Buffer::shared(SECTORS_IN_A_BUFFER) {
+                held(&self.contents).buffers.push(next_buffer);
             }
         }
-        positions.insert(key, position);
         Ok(())
     }
 
@@ -151,11 +179,32 @@ fn read_back(file: &Medium, offset: Bytes) -> Result<Box<Sector>> {
 mod tests {
     use super::*;
 
+    fn key(number: u64) -> Key {
+        Key::Data(SectorNumber(number))
+    }
+
+    fn filled(value: u64) -> Sector {
+        bytemuck::cast([value; 512])
+    }
+
+    #[test]
+    fn sectors_that_threads_put_side_by_side_all_come_back() {
+        let spool = &Spool::new(&std::env::temp_dir());
+        let count = MOST_SECTORS_IN_MEMORY as u64 + 100;
+        std::thread::scope(|scope| {
+            for first in 0..4 {
+                let put = |number| spool.put(key(number), &filled(number)).unwrap();
+                scope.spawn(move || (first..count).step_by(4).for_each(put));
+            }
+        });
+        for number in 0..count {
+            assert!(*spool.get(key(number)).unwrap().unwrap() == filled(number), "{number}");
+        }
+    }
+
     #[test]
     fn each_sector_comes_back_as_it_was_put_last_from_memory_and_from_the_file() {
         let spool = Spool::new(&std::env::temp_dir());
-        let key = |number: u64| Key::Data(SectorNumber(number));
-        let filled = |value: u64| -> Sector { bytemuck::cast([value; 512]) };
         let count = MOST_SECTORS_IN_MEMORY as u64 + 3;
         for number in 0..count {
             spool.put(key(number), &filled(number)).unwrap();
