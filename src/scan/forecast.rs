@@ -36,7 +36,7 @@ impl Scanner<'_> {
             }
             // A sector that is unreadable or missing comes as zeros, and so counts as erased.
             self.data.load(&(sector..sector + 1), &mut buffer, &SectorSet::default());
-            let check = sidecar.check(sector);
+            let check = sidecar.lone_check(sector);
             if let SectorState::Erased { .. } =
                 SectorState::of(buffer.sector(0), check.as_ref(), &job.checker)
             {

@@ -141,6 +141,15 @@ impl<'a> Pages<'a> {
         }
     }
 
+    /// The check in one `record` of a segment. It reads that page alone, and not its batch.
+    pub(super) fn lone_check(&self, header: &Header, record: u64) -> Option<Check> {
+        let offset = header.geometry.record_offset(record);
+        let wanted = offset..offset + CHECK_BYTES;
+        let number = pages_holding(&wanted).start;
+        let part = within(&wanted, payload_of_page(number).start);
+        Some(*bytemuck::from_bytes(&self.page(header, number)?[HEADER_BYTES..][part]))
+    }
+
     /// Whether `page` is the page `number`, and needs no mending at all.
     pub(crate) fn is_intact(&self, header: &Header, number: u64, page: &Sector) -> bool {
         let slot = header.geometry.slot(Stream::Index, number);

@@ -271,6 +271,12 @@ impl<'a> Sidecar<'a> {
         self.checks(sector..sector + 1).first().copied().flatten()
     }
 
+    /// As `check`, and quicker for a caller that wants none of the checks near it.
+    pub(crate) fn lone_check(&self, sector: SectorNumber) -> Option<Check> {
+        let segment = self.segments().overlapping(sector..sector + 1).next()?;
+        self.pages.lone_check(&segment.header, sector - segment.first)
+    }
+
     /// As `checks`, for the parity sectors of `segment` that have these `numbers`.
     pub(crate) fn parity_checks(
         &self,

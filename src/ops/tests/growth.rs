@@ -1,8 +1,12 @@
-//! A quick update and a stream, under a failure at each of their writes and syncs.
+//! A quick update and a stream, under a failure at each of their writes and syncs, and the sidecar
+//! that has grown by them.
 
 use super::*;
+use crate::job::Job;
 use crate::storage::Call;
 use crate::storage::faults::{Fault, with};
+use crate::units::SectorNumber;
+use crate::workspace::{Purpose, Workspace};
 use crate::{Status, protect_from, repair, update, verify};
 
 fn quick() -> Options {
@@ -137,4 +141,28 @@ fn a_verify_that_an_update_overtakes_says_so_and_reports_no_damage() {
     }));
     assert_eq!(verify(&scene.data, &reader).unwrap_err().kind(), crate::ErrorKind::Changed);
     assert_eq!(verify(&scene.data, &options()).unwrap().status, Status::Intact);
+}
+
+#[test]
+fn a_check_that_is_read_alone_is_the_same_in_each_segment_and_from_a_damaged_page() {
+    let scene = grown();
+    let checks = || {
+        let read = Job::run(&options(), |job| {
+            let sidecar = Workspace::open_path(job, &scene.data, Purpose::Read)?.sidecar;
+            let sectors = (0..sidecar.segments().end_sector().get() + 2).map(SectorNumber);
+            Ok(Vec::from_iter(sectors.map(|it| (sidecar.lone_check(it), sidecar.check(it)))))
+        });
+        read.unwrap()
+    };
+    let good = checks();
+    assert!(good.iter().all(|(lone, batched)| lone == batched));
+    assert!(good.iter().filter(|(lone, _)| lone.is_some()).count() > 1100);
+
+    let (Some(first), _) = good[0] else { panic!("the first sector has a check") };
+    rot(&scene.sidecar, |bytes| {
+        let stored = bytemuck::bytes_of(&first);
+        let at = bytes.windows(stored.len()).position(|window| window == stored).unwrap();
+        bytes[at..][..100].fill(0xAA);
+    });
+    assert!(checks() == good);
 }
