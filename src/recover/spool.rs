@@ -33,8 +33,8 @@ pub(super) enum Key {
 struct Contents {
     /// For each sector that is kept whole, how many came before it.
     positions: FxHashMap<Key, usize>,
-    /// The first `MOST_SECTORS_IN_MEMORY` of those. A buffer is added when the last is half full, or
-    /// at the latest when it is needed.
+    /// The first `MOST_SECTORS_IN_MEMORY` of those. `Spool::put` adds a buffer when the last is half
+    /// full. If that has not arrived in time, `write` adds one.
     buffers: Vec<Buffer>,
     /// The rest. It is made when the memory is full.
     file: Option<Medium>,
@@ -67,6 +67,7 @@ impl Contents {
         self.buffers.len() * SECTORS_IN_A_BUFFER
     }
 
+    /// Only one position is, so that only one thread fetches the next buffer.
     fn is_middle_of_last_buffer(&self, position: usize) -> bool {
         position + SECTORS_IN_A_BUFFER / 2 == self.room_in_buffers()
     }
@@ -122,14 +123,22 @@ impl Spool {
         contents.write(position, content, &self.folder)?;
         contents.positions.insert(key, position);
         if contents.is_middle_of_last_buffer(position) && contents.may_have_another_buffer() {
-            // To clear a huge page can take milliseconds, which the other threads must not wait for.
             drop(contents);
-            // It may never be needed. If it is, `write` reports the lack of memory.
-            if let Ok(next_buffer) = Buffer::shared(SECTORS_IN_A_BUFFER) {
-                held(&self.contents).buffers.push(next_buffer);
-            }
+            self.add_buffer_early();
         }
         Ok(())
+    }
+
+    /// The system can take milliseconds to clear a huge page. `Buffer::shared` touches the page, so
+    /// that happens here, while the other threads are free to take the lock.
+    fn add_buffer_early(&self) {
+        // The buffer may never be needed. If it is, `Contents::write` tries again and reports the error.
+        let Ok(buffer) = Buffer::shared(SECTORS_IN_A_BUFFER) else { return };
+        let mut contents = held(&self.contents);
+        // Another thread may have added the last one meanwhile.
+        if contents.may_have_another_buffer() {
+            contents.buffers.push(buffer);
+        }
     }
 
     /// A sector that is kept whole.
@@ -188,7 +197,19 @@ mod tests {
     }
 
     #[test]
-    fn sectors_that_threads_put_side_by_side_all_come_back() {
+    fn one_buffer_is_added_when_the_last_is_half_full() {
+        let spool = Spool::new(&std::env::temp_dir());
+        let buffers_after = |number| {
+            spool.put(key(number), &BLANK).unwrap();
+            held(&spool.contents).buffers.len()
+        };
+        let middle = SECTORS_IN_A_BUFFER as u64 / 2;
+        assert!((0..middle).all(|number| buffers_after(number) == 1));
+        assert_eq!([middle, middle, middle + 1].map(buffers_after), [2, 2, 2]);
+    }
+
+    #[test]
+    fn sectors_that_threads_put_side_by_side_all_come_back_and_take_no_more_memory() {
         let spool = &Spool::new(&std::env::temp_dir());
         let count = MOST_SECTORS_IN_MEMORY as u64 + 100;
         std::thread::scope(|scope| {
@@ -197,6 +218,7 @@ mod tests {
                 scope.spawn(move || (first..count).step_by(4).for_each(put));
             }
         });
+        assert_eq!(held(&spool.contents).room_in_buffers(), MOST_SECTORS_IN_MEMORY);
         for number in 0..count {
             assert!(*spool.get(key(number)).unwrap().unwrap() == filled(number), "{number}");
         }

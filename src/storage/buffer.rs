@@ -21,7 +21,7 @@ impl Buffer {
         MmapMut::map_anon(sectors * SECTOR).map(Self).doing("allocate", Path::new("memory"))
     }
 
-    /// At least so many sectors, which are sure to be used. They get huge pages unless they are few:
+    /// At least so many sectors, which are likely to be used. They get huge pages unless they are few:
     /// one fault then does for 512, and they fill the CPU's cache evenly.
     pub(crate) fn dense(sectors: usize) -> Result<Self> {
         if sectors < SECTORS_IN_A_HUGE_PAGE / 4 {
