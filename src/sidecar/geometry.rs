@@ -19,6 +19,7 @@ pub(super) const HEADER_BYTES: usize = 64;
 /// The rest of a page is its payload.
 pub(super) const PAYLOAD_BYTES: u64 = SECTOR_BYTES.get() - HEADER_BYTES as u64;
 pub(super) const CHECK_BYTES: u64 = size_of::<Check>() as u64;
+const _: () = assert!(PAYLOAD_BYTES.is_multiple_of(CHECK_BYTES), "no check lies across two pages");
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Stream {

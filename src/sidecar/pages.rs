@@ -141,7 +141,8 @@ impl<'a> Pages<'a> {
         }
     }
 
-    /// The check in one `record` of a segment. It reads that page alone, and not its batch.
+    /// The check in one `record` of a segment, or `None` if its page is beyond rebuilding. This goes
+    /// past the cache of batches, and reads only that page unless it is damaged.
     pub(super) fn lone_check(&self, header: &Header, record: u64) -> Option<Check> {
         let offset = header.geometry.record_offset(record);
         let wanted = offset..offset + CHECK_BYTES;

@@ -271,7 +271,7 @@ impl<'a> Sidecar<'a> {
         self.checks(sector..sector + 1).first().copied().flatten()
     }
 
-    /// As `check`, and quicker for a caller that wants none of the checks near it.
+    /// As `check`, but it reads one page on each call. It is for a few sectors that lie far apart.
     pub(crate) fn lone_check(&self, sector: SectorNumber) -> Option<Check> {
         let segment = self.segments().overlapping(sector..sector + 1).next()?;
         self.pages.lone_check(&segment.header, sector - segment.first)

@@ -1,5 +1,5 @@
-//! A quick update and a stream, under a failure at each of their writes and syncs, and the sidecar
-//! that has grown by them.
+//! Growing a sidecar by a quick update or a stream: a failure at each write and sync, and reading
+//! the result.
 
 use super::*;
 use crate::job::Job;
@@ -144,19 +144,20 @@ fn a_verify_that_an_update_overtakes_says_so_and_reports_no_damage() {
 }
 
 #[test]
-fn a_check_that_is_read_alone_is_the_same_in_each_segment_and_from_a_damaged_page() {
+fn a_lone_check_is_the_same_as_a_batched_one_in_each_segment_and_from_a_damaged_page() {
     let scene = grown();
-    let checks = || {
+    let lone_and_batched_checks = || {
         let read = Job::run(&options(), |job| {
             let sidecar = Workspace::open_path(job, &scene.data, Purpose::Read)?.sidecar;
-            let sectors = (0..sidecar.segments().end_sector().get() + 2).map(SectorNumber);
+            let sectors = (0..=sidecar.segments().end_sector().get()).map(SectorNumber);
             Ok(Vec::from_iter(sectors.map(|it| (sidecar.lone_check(it), sidecar.check(it)))))
         });
         read.unwrap()
     };
-    let good = checks();
+    let good = lone_and_batched_checks();
     assert!(good.iter().all(|(lone, batched)| lone == batched));
-    assert!(good.iter().filter(|(lone, _)| lone.is_some()).count() > 1100);
+    let [.., (last, _), (past_the_end, _)] = good[..] else { panic!("there are sectors") };
+    assert!(last.is_some() && past_the_end.is_none());
 
     let (Some(first), _) = good[0] else { panic!("the first sector has a check") };
     rot(&scene.sidecar, |bytes| {
@@ -164,5 +165,19 @@ fn a_check_that_is_read_alone_is_the_same_in_each_segment_and_from_a_damaged_pag
         let at = bytes.windows(stored.len()).position(|window| window == stored).unwrap();
         bytes[at..][..100].fill(0xAA);
     });
-    assert!(checks() == good);
+    assert!(lone_and_batched_checks() == good);
+}
+
+#[test]
+fn a_lone_check_takes_one_read_of_one_page() {
+    let scene = grown();
+    let read = Job::run(&options(), |job| {
+        let sidecar = Workspace::open_path(job, &scene.data, Purpose::Read)?.sidecar;
+        Ok(with(&scene.home, Fault::None, || sidecar.lone_check(SectorNumber(500))))
+    });
+    let (check, trace) = read.unwrap();
+    assert!(check.is_some());
+    assert!(
+        matches!(&trace.calls[..], [(Call::Read(bytes), _)] if bytes.end - bytes.start == 4096)
+    );
 }

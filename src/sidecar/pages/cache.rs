@@ -5,11 +5,12 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use crate::mutex::held;
 
-/// Keeps the `capacity` values that were computed last. It drops one at a time, so the allocator can
-/// give its memory to the next, and need not fetch more from the system.
+/// Keeps the `capacity` values that were added last, however often an older one is used. Each new
+/// value drops only the oldest, whose memory the allocator can then use again.
 pub(super) struct Cache<K, V> {
     capacity: usize,
-    /// The newest first, since that is the likeliest to be wanted.
+    /// The newest first, since that is the likeliest to be wanted. A lookup goes through them in turn,
+    /// so the capacity has to be small.
     cells: Mutex<VecDeque<(K, Arc<OnceLock<V>>)>>,
 }
 
@@ -47,7 +48,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_full_cache_drops_its_oldest_value_alone() {
+    fn a_full_cache_drops_only_its_oldest_value() {
         let cache = Cache::new(3);
         let mut computed = Vec::new();
         for key in [1, 2, 3, 1, 4, 2, 3, 4, 1] {
