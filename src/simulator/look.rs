@@ -7,7 +7,7 @@ use super::history::Name;
 use super::places::{Places, is_scratch};
 use crate::codes::erasure::{ReedSolomon, SECTOR};
 use crate::codes::sector::{BLANK, Checker};
-use crate::sidecar::{Catalog, Condition, FileList, Sidecar, digest_share};
+use crate::sidecar::{Catalog, Condition, EntryId, FileList, Sidecar, digest_share};
 use crate::storage::simulated::{Content, Image};
 use crate::storage::{Access, Kind, Root, Time};
 use crate::units::FileSector;
@@ -156,11 +156,26 @@ pub(super) fn recorded_in(places: &Places, path: &Path) -> Option<Files> {
     open_sidecar(path).ok().map(|(_, list, _)| recorded_files(places, &list))
 }
 
+/// The names that the sidecar has for the file of `name`, that one too.
+pub(super) fn recorded_links(places: &Places, name: Name) -> Vec<Name> {
+    let Ok((_, list, _)) = open_sidecar(&places.sidecar) else { return Vec::new() };
+    let names = recorded_names(places, &list);
+    let Some(&id) = names.get(&name) else { return Vec::new() };
+    let is_link = |other: &Name| list.first_name(names[other]) == list.first_name(id);
+    names.keys().copied().filter(is_link).collect()
+}
+
+fn recorded_names(places: &Places, list: &FileList) -> BTreeMap<Name, EntryId> {
+    let with_name = |id| {
+        let path: PathBuf = places.data.join(list.path(id)).components().collect();
+        (places.name(&path).expect("only the user's files are recorded"), id)
+    };
+    list.ids().filter(|&id| list[id].kind == Kind::File).map(with_name).collect()
+}
+
 fn recorded_files(places: &Places, list: &FileList) -> Files {
     let mut files = Files::new();
-    for id in list.ids().filter(|&id| list[id].kind == Kind::File) {
-        let path: PathBuf = places.data.join(list.path(id)).components().collect();
-        let name = places.name(&path).expect("only the user's files are recorded");
+    for (name, id) in recorded_names(places, list) {
         let content = Fingerprint { size: list[id].size.get(), digest: list[id].digest };
         files.insert(name, Version { content, modified: list[id].modified });
     }

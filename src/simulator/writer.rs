@@ -6,7 +6,7 @@ use super::commands::execute;
 use super::coverage::Rare;
 use super::history::{Act, Command, Name, Subject, Writer};
 use super::invariants::{Permissions, Verdict, ensure};
-use super::look::{Depth, Look};
+use super::look::{Depth, Look, recorded_links};
 use super::world::{State, World};
 use crate::storage::Time;
 use crate::storage::simulated::{Trouble, set_time, write_sparsely};
@@ -33,7 +33,10 @@ impl World {
     pub(super) fn run_beside_a_writer(&mut self, command: Command, writer: Writer) -> Verdict {
         let name = self.places.resolve(writer.name);
         let quiet = self.state();
-        if !self.is_intact_and_in_its_place(&quiet.look, name) {
+        let is_repair = matches!(command, Command::Repair { .. });
+        if !self.is_intact_and_in_its_place(&quiet.look, name)
+            || is_repair && self.has_lost_a_link(&quiet.look, name)
+        {
             return Ok(());
         }
         self.act(Act::Edit(name, writer.offset))?;
@@ -73,6 +76,11 @@ impl World {
         look.report.is_ok()
             && !self.places.journal.exists()
             && self.links_of(name).into_iter().all(is_as_recorded)
+    }
+
+    /// A repair makes that link again, and an edit of the file then shows under both names.
+    fn has_lost_a_link(&self, look: &Look, name: Name) -> bool {
+        recorded_links(&self.places, name).iter().any(|link| !look.found.contains_key(link))
     }
 
     fn save(&self, look: &Look, name: Name) -> Saved {
