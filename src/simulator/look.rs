@@ -159,23 +159,24 @@ pub(super) fn recorded_in(places: &Places, path: &Path) -> Option<Files> {
 /// The names that the sidecar has for the file of `name`, that one too.
 pub(super) fn recorded_links(places: &Places, name: Name) -> Vec<Name> {
     let Ok((_, list, _)) = open_sidecar(&places.sidecar) else { return Vec::new() };
-    let names = recorded_names(places, &list);
-    let Some(&id) = names.get(&name) else { return Vec::new() };
-    let is_link = |other: &Name| list.first_name(names[other]) == list.first_name(id);
-    names.keys().copied().filter(is_link).collect()
+    let name_of = |id| recorded_name(places, &list, id);
+    let Some(id) = file_ids(&list).find(|&id| name_of(id) == name) else { return Vec::new() };
+    list.names_from(list.first_name(id)).map(name_of).collect()
 }
 
-fn recorded_names(places: &Places, list: &FileList) -> BTreeMap<Name, EntryId> {
-    let with_name = |id| {
-        let path: PathBuf = places.data.join(list.path(id)).components().collect();
-        (places.name(&path).expect("only the user's files are recorded"), id)
-    };
-    list.ids().filter(|&id| list[id].kind == Kind::File).map(with_name).collect()
+fn file_ids(list: &FileList) -> impl Iterator<Item = EntryId> {
+    list.ids().filter(|&id| list[id].kind == Kind::File)
+}
+
+fn recorded_name(places: &Places, list: &FileList, id: EntryId) -> Name {
+    let path: PathBuf = places.data.join(list.path(id)).components().collect();
+    places.name(&path).expect("only the user's files are recorded")
 }
 
 fn recorded_files(places: &Places, list: &FileList) -> Files {
     let mut files = Files::new();
-    for (name, id) in recorded_names(places, list) {
+    for id in file_ids(list) {
+        let name = recorded_name(places, list, id);
         let content = Fingerprint { size: list[id].size.get(), digest: list[id].digest };
         files.insert(name, Version { content, modified: list[id].modified });
     }
