@@ -76,7 +76,7 @@ fn is_blank(workspace: &Workspace, medium: &Medium, bytes: std::ops::Range<Bytes
     let mut piece = Vec::new();
     for data in medium.data_in(bytes, workspace.holes()) {
         for part in data.chunks(PIECE_BYTES.get()) {
-            workspace.job.proceed()?;
+            workspace.job.check_cancelled()?;
             piece.resize(part.length() as usize, 0);
             medium.read(&mut piece, part.start);
             let is_filled_with = |filler: u8| piece.iter().all(|&byte| byte == filler);

@@ -58,9 +58,9 @@ pub(super) fn mendability(facts: &Facts, id: EntryId, rule: VerdictRule) -> Mend
         of_parity(facts, id)
     } else if let Some(obstacle) = obstacle(facts, id) {
         Mendability::Blocked(obstacle)
-    } else if can_all_be_had(facts, id) {
+    } else if is_fully_recoverable(facts, id) {
         Mendability::Whole
-    } else if rule.cause() == Cause::Rot && can_some_be_mended(facts, id) {
+    } else if rule.cause() == Cause::Rot && is_partly_mendable(facts, id) {
         // An edit is reverted whole or not at all, since half of one would be neither version.
         Mendability::Partial
     } else {
@@ -90,7 +90,7 @@ fn can_path_be_made(facts: &Facts, mut id: EntryId) -> bool {
     true
 }
 
-fn can_all_be_had(facts: &Facts, id: EntryId) -> bool {
+fn is_fully_recoverable(facts: &Facts, id: EntryId) -> bool {
     let losses = facts.losses;
     if losses.small_found.contains(&id) {
         return true;
@@ -100,7 +100,7 @@ fn can_all_be_had(facts: &Facts, id: EntryId) -> bool {
 }
 
 /// A missing file and a small one come back whole or not at all.
-fn can_some_be_mended(facts: &Facts, id: EntryId) -> bool {
+fn is_partly_mendable(facts: &Facts, id: EntryId) -> bool {
     let entry = &facts.list[id];
     let Some(present) = facts.present(id).filter(|_| !entry.is_packed()) else { return false };
     let lost = &facts.losses.lost;

@@ -260,7 +260,7 @@ fn compare_sectors(
     let mut reader = FileReader::new(&medium, size);
     let mut compared = ComparedSectors::default();
     for index in indices_to_compare(entry, record, &reader, workspace.holes()) {
-        workspace.job.proceed()?;
+        workspace.job.check_cancelled()?;
         // The CRCs of the sector as it is now, as it was protected, and as the repair found it.
         // Each is `None` where it cannot be known.
         let found = reader.sector(index).map(|sector| checker.crc(sector));

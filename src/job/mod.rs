@@ -11,7 +11,7 @@ pub use self::options::{Cancel, Options, Part, Progress, Stage};
 use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::Checker;
 use crate::error::{Error, ErrorKind, Result};
-pub(crate) use crate::mutex::held;
+pub(crate) use crate::mutex::lock;
 use crate::storage::{Access, CAN_BYPASS_CACHE, SectorBuffer, fit_heaps_into_the_address_space};
 use crate::units::Bytes;
 
@@ -34,7 +34,7 @@ impl Job<'_> {
         }
         let checker = Checker::new(options.backend);
         let job = Job { options, checker, code: ReedSolomon::new(options.backend) };
-        job.proceed()?;
+        job.check_cancelled()?;
         // A simulation has its one thread already.
         #[cfg(all(test, unix))]
         if crate::storage::simulated::Disk::of_this_thread().is_some() {
@@ -66,7 +66,7 @@ impl Job<'_> {
     }
 
     /// Fails once the caller has cancelled.
-    pub(crate) fn proceed(&self) -> Result<()> {
+    pub(crate) fn check_cancelled(&self) -> Result<()> {
         match self.options.cancel.is_cancelled() {
             true => Err(Error::new(ErrorKind::Cancelled, "interrupted; run it again to finish")),
             false => Ok(()),
@@ -95,12 +95,12 @@ impl Meter<'_> {
     pub(crate) fn advance(&self, bytes: Bytes) -> Result<()> {
         if let Some(callback) = &self.job.options.progress {
             // Held through the call, so that the caller never sees the count go back.
-            let mut done = held(&self.done);
+            let mut done = lock(&self.done);
             *done += bytes.get();
             let done = if self.total == 0 { *done } else { self.total.min(*done) };
             callback(Progress { stage: self.stage, done, total: self.total });
         }
-        self.job.proceed()
+        self.job.check_cancelled()
     }
 }
 
@@ -115,11 +115,11 @@ pub(crate) fn in_chunks<T: Send>(
         return Ok(());
     }
     let chunks = Mutex::new(Some(chunks));
-    let next = || held(&chunks).as_mut()?.next();
+    let next = || lock(&chunks).as_mut()?.next();
     let each_thread = || {
         let mut buffer = SectorBuffer::new(capacity as usize);
         while let Some(chunk) = next() {
-            work(chunk, &mut buffer).inspect_err(|_| *held(&chunks) = None)?;
+            work(chunk, &mut buffer).inspect_err(|_| *lock(&chunks) = None)?;
             buffer.clear();
         }
         Ok(())

@@ -9,7 +9,7 @@ use super::parser::{ParsedRecord, parse};
 use super::record::Record;
 use crate::codes::sector::Checker;
 use crate::error::{Error, ErrorKind, Result};
-use crate::job::held;
+use crate::job::lock;
 use crate::sidecar::{EntryId, FileList, NameIndex, Sidecar};
 use crate::storage::Medium;
 use crate::units::Bytes;
@@ -110,7 +110,7 @@ impl Journal {
     ) -> Result<()> {
         for &offset in &record.sectors.patch_frames {
             let read = |medium: &Medium| Frame::read(medium, offset, checker);
-            let frame = held(&self.medium).as_ref().and_then(read);
+            let frame = lock(&self.medium).as_ref().and_then(read);
             let patches = frame.as_ref().and_then(Frame::patches);
             for patch in patches.ok_or_else(|| damaged(&self.path))? {
                 put(patch.offset, patch.bytes)?;
@@ -121,7 +121,7 @@ impl Journal {
 
     /// Windows replaces no file that is open. Nothing can be replayed after this.
     pub(crate) fn close(&self) {
-        *held(&self.medium) = None;
+        *lock(&self.medium) = None;
     }
 }
 

@@ -87,7 +87,7 @@ fn write_sidecar(job: &Job, target: &Target, filter: &Filter) -> Result<Summary>
         }
     };
     restrict(&draft, target, &tree)?;
-    job.proceed()?;
+    job.check_cancelled()?;
     draft.publish()?;
     discard_repairs(target)?;
     Ok(Summary::new(target, &catalog, listing.list).with_left_out(target, &tree))
@@ -134,7 +134,7 @@ pub fn protect_from(
         let (catalog, list) =
             protect_stream(job, &mut reader, copy, &draft).map_err(advise_on_the_place)?;
         // Ctrl-C ends the program that writes the stream too, which looks like its proper end.
-        job.proceed()?;
+        job.check_cancelled()?;
         if let Some(output_draft) = &output_draft {
             output_draft.publish()?;
         }

@@ -20,7 +20,8 @@ use crate::write::{Undo, UndoPlan};
 /// is still as that left it.
 ///
 /// A restored file is removed only if a repair could bring it back again. A file with a hard link
-/// that is new, or outside the folder, gets its old bytes in a copy. The other name keeps the mended ones.
+/// that is new, or outside the folder, gets its old bytes in a copy. The other name keeps the
+/// mended ones.
 ///
 /// # Errors
 /// As for [`repair`](crate::repair), and [`ErrorKind::Refused`] if there is no undo file or nothing
@@ -130,8 +131,8 @@ fn find_last_copies(workspace: &mut Workspace, plan: &UndoPlan) -> Result<HashSe
         }
         examination => examination?,
     };
-    // The undo removes the stage, so that must not count as a way to bring a file back.
-    examination.recovery.takes_offers = false;
+    // The undo removes the staging file, so that must not count as a way to bring a file back.
+    examination.recovery.may_use_copies = false;
     examination.complete(None)?;
     let diagnosis = examination.diagnosis();
     let is_last_copy = |&id: &EntryId| {

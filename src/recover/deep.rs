@@ -12,7 +12,7 @@ use super::reconstructor::Reconstructor;
 use super::repaired::RepairedData;
 use crate::codes::sector::Check;
 use crate::error::{Error, ErrorKind, Result};
-use crate::job::{Meter, Stage, held};
+use crate::job::{Meter, Stage, lock};
 use crate::scan::Digests;
 use crate::sidecar::{Encoding, Parity, ParityChecks, Segment, Stripe, Sweep};
 use crate::units::{Bytes, SectorNumber, UnitRange};
@@ -60,7 +60,7 @@ impl Proof<'_> {
         let stored_checks = Mutex::new(ParityChecks::new(&self.workspace.sidecar, segment, 0));
         let is_parity_right = AtomicBool::new(true);
         let on_parity = |parity: Parity| {
-            let mut stored = held(&stored_checks);
+            let mut stored = lock(&stored_checks);
             if stored.group != parity.group {
                 *stored = ParityChecks::new(&self.workspace.sidecar, segment, parity.group);
             }
@@ -113,7 +113,7 @@ impl Proof<'_> {
     /// The pages that hold the checks and the file list have parity of their own.
     fn prove_parity_of_pages(&self, segment: &Segment) -> Result<()> {
         for stripe in segment.geometry().index.stripes() {
-            self.workspace.job.proceed()?;
+            self.workspace.job.check_cancelled()?;
             if self.workspace.sidecar.pages.is_inconsistent(&segment.header, stripe) {
                 return Err(self.written_wrong("the parity of its own pages is wrong"));
             }

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use super::sources::{Origin, Source};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
-use crate::job::held;
+use crate::job::lock;
 use crate::sidecar::EntryId;
 use crate::storage::Medium;
 use crate::units::{Bytes, SectorNumber};
@@ -95,11 +95,11 @@ impl Found {
         self.runs.iter().map(|(&first, run)| (first..run.end_sector, run.start.source))
     }
 
-    /// Whether any of these sectors was found in the stage.
+    /// Whether any of these sectors was found in the staging file.
     pub(crate) fn has_staged(&self, sectors: Range<SectorNumber>) -> bool {
         let runs_backwards = self.runs.range(..sectors.end).rev().map(|(_, run)| run);
         let mut overlapping = runs_backwards.take_while(|run| run.end_sector > sectors.start);
-        overlapping.any(|run| self.source(run.start.source).origin == Origin::Stage)
+        overlapping.any(|run| self.source(run.start.source).origin == Origin::Staging)
     }
 
     /// The sectors and the small files that were found in a file of the data for which `is_chosen`
@@ -110,7 +110,7 @@ impl Found {
     ) -> (Vec<Range<SectorNumber>>, Vec<EntryId>) {
         let is_chosen_source = |source: SourceId| match self.source(source).origin {
             Origin::PresentEntry(file) => is_chosen(file),
-            Origin::Copy | Origin::Stage => false,
+            Origin::Copy | Origin::Staging => false,
         };
         let mut runs = Vec::new();
         for (sectors, source) in self.runs() {
@@ -143,17 +143,17 @@ impl Found {
     }
 
     fn open(&self, workspace: &Workspace, id: SourceId) -> Option<Arc<Medium>> {
-        let kept_open = held(&self.kept_open).clone();
+        let kept_open = lock(&self.kept_open).clone();
         let medium = match kept_open {
             Some(open) if open.id == id => open.medium,
             _ => Arc::new(self.source(id).open(workspace)?),
         };
-        *held(&self.kept_open) = Some(OpenSource { id, medium: medium.clone() });
+        *lock(&self.kept_open) = Some(OpenSource { id, medium: medium.clone() });
         Some(medium)
     }
 
     /// Closes the source that is kept open.
     pub(super) fn close_files(&self) {
-        *held(&self.kept_open) = None;
+        *lock(&self.kept_open) = None;
     }
 }

@@ -13,7 +13,7 @@ use super::recovery::Recovery;
 use super::solver::{Deliver, StripeSolver};
 use super::sound_rows::SoundRowLoader;
 use crate::error::Result;
-use crate::job::{Stage, held};
+use crate::job::{Stage, lock};
 use crate::scan::{ErasedRows, SectorSet, SummedStripe, Summing, WrongRow};
 use crate::sidecar::{ParityChecks, SegmentId, Stripe, Sweep};
 use crate::units::{Bytes, SectorNumber};
@@ -57,11 +57,11 @@ impl Rebuilder<'_> {
             if !are_wanted(&solver.missing_rows) {
                 return Ok(());
             }
-            held(&tried).extend(missing());
-            let unreadable = held(self.failures).unreadable_among(missing());
+            lock(&tried).extend(missing());
+            let unreadable = lock(self.failures).unreadable_among(missing());
             solver.solve(&unreadable)
         })?;
-        Ok(std::mem::take(&mut held(&tried)))
+        Ok(std::mem::take(&mut lock(&tried)))
     }
 
     /// Those of the `stripes` on which decoding may be of use. Each has more ruined rows than parity.
@@ -69,11 +69,11 @@ impl Rebuilder<'_> {
         let promising = Mutex::new(Stripes::new());
         self.sweep(stripes, ErasedRows::AsFound, |solver| {
             if !solver.is_hopeless() {
-                held(&promising).push((solver.segment.id, solver.stripe));
+                lock(&promising).push((solver.segment.id, solver.stripe));
             }
             Ok(())
         })?;
-        Ok(std::mem::take(&mut held(&promising)))
+        Ok(std::mem::take(&mut lock(&promising)))
     }
 
     /// Sums the `stripes`, and hands `work` a solver for each.
@@ -125,7 +125,7 @@ impl Rebuilder<'_> {
     fn note_new_failures(&self, rows: &[WrongRow]) {
         let known = &self.recovery.scanner.damage.bad;
         for row in rows.iter().filter(|row| row.check.is_some() && !known.contains(row.sector)) {
-            held(self.failures).note_wrong(row.sector);
+            lock(self.failures).note_wrong(row.sector);
         }
     }
 
@@ -134,7 +134,7 @@ impl Rebuilder<'_> {
         let erased = &self.recovery.scanner.damage.erased;
         rows.retain(|row| match row.check {
             Some(_) => row.is_missing,
-            None => erased.contains(row.sector) || held(self.failures).has(row.sector),
+            None => erased.contains(row.sector) || lock(self.failures).has(row.sector),
         });
         rows
     }

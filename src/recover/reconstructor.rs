@@ -12,13 +12,13 @@ use super::spool::{Key, Spool};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::{BLANK, Check, Checker};
 use crate::error::Result;
-use crate::job::held;
+use crate::job::lock;
 use crate::scan::{SectorSet, WINDOW};
-use crate::sidecar::{EntryId, Segment, Sidecar, Stream, crc_of_digest};
+use crate::sidecar::{EntryId, Segment, Sidecar, Track, crc_of_digest};
 use crate::storage::{Medium, SectorBuffer};
 use crate::units::{Bytes, FileSector, SectorNumber, Slot, UnitRange, within};
 
-/// Sectors that were copied to the stage file, since a repair is about to overwrite their only copy.
+/// Sectors that were copied to the staging file, since a repair is about to overwrite their only copy.
 pub(crate) struct Staged {
     pub(crate) medium: Medium,
     /// The offset of the first sector in the file. The others follow without a gap.
@@ -41,7 +41,7 @@ pub(crate) struct Reconstructor<'a> {
     /// The sectors that a rebuild has tried in vain. Another would come to the same.
     not_rebuilt: Mutex<SectorSet>,
     /// The sectors that were found in files that are being overwritten.
-    stage: Option<Staged>,
+    staged: Option<Staged>,
     /// The small files that were found in files that are being overwritten.
     held_small_files: HashMap<EntryId, Box<Sector>>,
 }
@@ -56,7 +56,7 @@ impl<'a> Reconstructor<'a> {
             buffer: SectorBuffer::new(WINDOW as usize),
             failures: Mutex::new(Failures::after(&recovery.scanner)),
             not_rebuilt: Mutex::default(),
-            stage: None,
+            staged: None,
             held_small_files: HashMap::new(),
         }
     }
@@ -108,7 +108,7 @@ impl<'a> Reconstructor<'a> {
                 continue;
             }
             for slot in slots_to_rebuild.within(segment.geometry().span()) {
-                if let Some((Stream::Parity, number)) = segment.holding(slot) {
+                if let Some((Track::Parity, number)) = segment.holding(slot) {
                     let (stripe, _) = segment.layout().parity_place(number);
                     stripes.push((segment.id, stripe));
                 }
@@ -122,17 +122,17 @@ impl<'a> Reconstructor<'a> {
         let deliver = &|rebuilt: Rebuilt| self.spool.put(rebuilt.key, rebuilt.content);
         let tried = run(&Rebuilder { recovery: self.recovery, failures: &self.failures, deliver })?;
         let in_vain = tried.iter().filter(|&sector| !self.spool.has(Key::Data(sector)));
-        held(&self.not_rebuilt).extend(in_vain);
+        lock(&self.not_rebuilt).extend(in_vain);
         Ok(())
     }
 
     /// The sectors that have turned out wrong or unreadable since the scan.
     pub(crate) fn failed_since_the_scan(&self) -> SectorSet {
-        held(&self.failures).since_the_scan.clone()
+        lock(&self.failures).since_the_scan.clone()
     }
 
     pub(crate) fn is_unreadable(&self, sector: SectorNumber) -> bool {
-        held(&self.failures).unreadable.contains(sector)
+        lock(&self.failures).unreadable.contains(sector)
     }
 
     /// What stands in the place of `sector` now. Bytes that cannot be read come as zeros.
@@ -152,7 +152,7 @@ impl<'a> Reconstructor<'a> {
         if bad.contains(first_sector) {
             self.window = bad.cluster_at_start_of(first_sector..end);
         }
-        let mut failures = held(&self.failures);
+        let mut failures = lock(&self.failures);
         let loaded = data.load(&self.window, &mut self.buffer, &failures.unreadable);
         failures.note_read_errors(&self.recovery.scanner, &loaded);
     }
@@ -178,12 +178,12 @@ impl<'a> Reconstructor<'a> {
         }
         let damage = &self.recovery.scanner.damage;
         if !damage.bad.contains(sector) {
-            held(&self.failures).note_wrong(sector);
+            lock(&self.failures).note_wrong(sector);
         }
         if let Some(content) = self.corrected(sector, &as_found) {
             return Ok(Some(Box::new(content)));
         }
-        let was_tried = held(&self.not_rebuilt).contains(sector);
+        let was_tried = lock(&self.not_rebuilt).contains(sector);
         if !was_tried && damage.erased.contains(sector) {
             self.rebuild(|rebuilder| {
                 rebuilder.run(&vec![self.sidecar().segments().stripe(sector)])
@@ -199,18 +199,18 @@ impl<'a> Reconstructor<'a> {
         Ok(rebuilt)
     }
 
-    /// Takes these sectors from the stage from now on.
-    pub(crate) fn use_stage(&mut self, staged: Staged) {
-        self.stage = Some(staged);
+    /// Takes these sectors from the staging file from now on.
+    pub(crate) fn use_staged(&mut self, staged: Staged) {
+        self.staged = Some(staged);
     }
 
-    /// A sector from the stage, if that has it and `check` confirms it.
+    /// A sector from the staging file, if that has it and `check` confirms it.
     fn staged(&self, sector: SectorNumber, check: &Check) -> Option<Sector> {
-        let stage = self.stage.as_ref()?;
-        let Ok(position) = stage.sectors.binary_search(&sector) else { return None };
+        let staged = self.staged.as_ref()?;
+        let Ok(position) = staged.sectors.binary_search(&sector) else { return None };
         let mut content = BLANK;
         // After a failed read the check fails, and the caller goes on to the other ways.
-        stage.medium.read(&mut content, stage.first + Bytes::of_sectors(position as u64));
+        staged.medium.read(&mut content, staged.first + Bytes::of_sectors(position as u64));
         self.checker().confirm(&mut content, check)?;
         Some(content)
     }

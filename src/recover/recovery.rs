@@ -14,9 +14,9 @@ use super::spool::{Key, Spool};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::Result;
-use crate::job::held;
+use crate::job::lock;
 use crate::scan::{Scanner, SectorSet};
-use crate::sidecar::{EntryId, Stream, crc_of_digest};
+use crate::sidecar::{EntryId, Track, crc_of_digest};
 use crate::storage::SectorBuffer;
 use crate::units::{Bytes, SectorNumber, Slot, UnitRange, within};
 use crate::workspace::{Companion, Workspace};
@@ -28,8 +28,8 @@ pub(crate) struct Recovery<'a> {
     /// Where sectors were found outside their own places.
     pub(crate) found: Found,
     pub(crate) losses: Losses,
-    /// Whether to look in the stage and in the copies that the caller named, sector by sector.
-    pub(crate) takes_offers: bool,
+    /// Whether to look in the staging file and in the copies that the caller named, sector by sector.
+    pub(crate) may_use_copies: bool,
 }
 
 /// What decoding has brought back.
@@ -48,7 +48,7 @@ impl<'a> Recovery<'a> {
             scanner,
             found: Found::default(),
             losses: Losses::default(),
-            takes_offers: true,
+            may_use_copies: true,
         }
     }
 
@@ -60,10 +60,10 @@ impl<'a> Recovery<'a> {
 
     /// Leaves as lost only what no way brings back. Sectors that it decodes go to `spool`.
     pub(crate) fn try_every_way(&mut self, spool: Option<&Spool>) -> Result<()> {
-        let has_offer = self.workspace.target.has(Companion::Stage)
+        let has_copies = self.workspace.target.has(Companion::Staging)
             || !self.workspace.job.options.from.is_empty();
-        if has_offer && self.takes_offers {
-            self.search(Effort::Offered)?;
+        if has_copies && self.may_use_copies {
+            self.search(Effort::Copies)?;
         }
         self.count_losses();
         let mut decoded = Decoded::default();
@@ -192,7 +192,7 @@ impl<'a> Recovery<'a> {
                 Some(spool) => spool.put_in_least_room(rebuilt)?,
                 None => {}
             }
-            let mut decoded = held(&decoded);
+            let mut decoded = lock(&decoded);
             match key {
                 Key::Data(sector) => {
                     decoded.sectors.insert(sector);
@@ -219,7 +219,7 @@ impl<'a> Recovery<'a> {
                 continue;
             }
             for slot in damage.erased.within(segment.geometry().span()) {
-                let Some((Stream::Parity, number)) = segment.holding(slot) else { continue };
+                let Some((Track::Parity, number)) = segment.holding(slot) else { continue };
                 let (stripe, _) = segment.layout().parity_place(number);
                 let has_check = sidecar.parity_check(segment, number).is_some();
                 let can_be_computed = decoded_slots.contains(slot)

@@ -48,7 +48,7 @@ impl SectorSource for RepairedData<'_> {
             }
             buffer.replace(index, content.as_ref().unwrap_or(&BLANK));
         }
-        recovery.workspace.job.proceed()
+        recovery.workspace.job.check_cancelled()
     }
 
     fn advance(&self, bytes: Bytes) -> Result<()> {

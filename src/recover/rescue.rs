@@ -24,8 +24,8 @@ use crate::workspace::{PresentId, Workspace};
 /// Where to look, from the cheap places to the dear ones.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Effort {
-    /// The stage of an interrupted repair, and the copies that the caller named.
-    Offered,
+    /// The staging file of an interrupted repair, and the copies that the caller named.
+    Copies,
     /// Recorded sectors with the same content, and the other files of the folder.
     Folder,
     /// Any byte offset in the damaged files, in the copies, and in new files of about their size.
@@ -56,7 +56,7 @@ impl Rescue<'_> {
     pub(super) fn run(&mut self, effort: Effort) -> Result<()> {
         // A small file is only ever found whole, so a search at other offsets adds nothing.
         let mut small_files = match effort {
-            Effort::Offered | Effort::Folder => self.wanted_small_files(),
+            Effort::Copies | Effort::Folder => self.wanted_small_files(),
             Effort::Shifted => SmallFileSearch::default(),
         };
         for sectors in batches(&self.damage.erased, WantedCrcs::most_in(memory_limit())) {
@@ -107,8 +107,8 @@ impl Rescue<'_> {
             || self.damage.touches(&self.workspace.sidecar.list, id)
     }
 
-    /// A sector that was found in its own file counts as shifted. So does one from the stage, where
-    /// an interrupted repair put what it had found.
+    /// A sector that was found in its own file counts as shifted. So does one from the staging
+    /// file, where an interrupted repair put what it had found.
     fn note_as_found(&mut self, id: EntryId, sectors: &SectorSet) {
         let Workspace { root, sidecar, tree, .. } = self.workspace;
         let file = self.pairing.present(id);
@@ -120,7 +120,7 @@ impl Rescue<'_> {
             let has_moved = place.offset != sidecar.list[id].bytes_in(sector).start;
             let has_it_too = |medium| self.holds(medium, sector, place.offset);
             let is_shifted = self.is_own_file(place.source, id)
-                || self.found.source(place.source).origin == Origin::Stage
+                || self.found.source(place.source).origin == Origin::Staging
                 || has_moved && own_file.as_ref().is_some_and(has_it_too);
             if is_shifted {
                 self.damage.shifted.insert(sector);
@@ -145,9 +145,9 @@ impl Rescue<'_> {
 
     fn search(&mut self, effort: Effort, wanted: &mut Wanted) -> Result<()> {
         match effort {
-            Effort::Offered => {
-                if let Some(stage) = Source::stage(self.workspace)
-                    && self.search_copy(stage, Stride::Sectors, wanted)?.is_break()
+            Effort::Copies => {
+                if let Some(staging_file) = Source::staging_file(self.workspace)
+                    && self.search_copy(staging_file, Stride::Sectors, wanted)?.is_break()
                 {
                     return Ok(());
                 }
@@ -251,7 +251,7 @@ impl Rescue<'_> {
             if search.is_complete() {
                 break;
             }
-            workspace.job.proceed()?;
+            workspace.job.check_cancelled()?;
             for (sector, check) in sectors.iter().zip(workspace.sidecar.checks(sectors)) {
                 let Some(check) = check else { continue };
                 if !search.crcs.lacks(check.crc()) || self.damage.of(id).erased.contains(sector) {

@@ -79,7 +79,7 @@ impl<'a> SectorSearch<'a> {
         for id in list.ids().filter(|&id| !list[id].is_packed() && list.holder(id) == id) {
             let count_before = crcs.len();
             for wanted in wanted_in(&workspace.sidecar, erased, id) {
-                workspace.job.proceed()?;
+                workspace.job.check_cancelled()?;
                 crcs.push(wanted.check.crc());
             }
             if crcs.len() > count_before {
@@ -197,7 +197,7 @@ impl<'a> SectorSearch<'a> {
             .filter_map(|wanted| Some((wanted.sector, self.where_met(entry, &wanted)?)))
             .peekable();
         for wanted in wanted_in(sidecar, erased, id) {
-            self.workspace.job.proceed()?;
+            self.workspace.job.check_cancelled()?;
             while met.next_if(|&(sector, _)| sector <= wanted.sector).is_some() {}
             let ahead = met.peek().map(|&(_, alignment)| alignment);
             let mut guesses = behind.into_iter().chain(ahead).chain(likely.iter().copied());

@@ -99,7 +99,7 @@ impl SmallFileSearch {
             if self.is_complete() {
                 break;
             }
-            workspace.job.proceed()?;
+            workspace.job.check_cancelled()?;
             let Some(start) = first_sector(workspace, &source) else { continue };
             let files = self.take_starts(&workspace.job.checker, &start, source.size, tolerance);
             note(files, &source, found);

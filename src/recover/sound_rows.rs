@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use super::failures::Failures;
 use super::recovery::Recovery;
 use crate::error::Result;
-use crate::job::{Meter, held};
+use crate::job::{Meter, lock};
 use crate::scan::{ErasedRows, SectorSet};
 use crate::sidecar::{SectorSource, Segment};
 use crate::storage::SectorBuffer;
@@ -39,11 +39,11 @@ impl SectorSource for SoundRowLoader<'_> {
         // This may read copies of the data, so it is done here, where the sectors come in their order.
         let mut doubtful =
             SectorSet::from_iter(self.recovery.scanner.damage.bad.within(sectors.clone()));
-        doubtful.extend(held(self.failures).since_the_scan.within(sectors.clone()));
+        doubtful.extend(lock(self.failures).since_the_scan.within(sectors.clone()));
         for sector in doubtful.iter().filter(|&sector| self.is_needed(sector)) {
             self.correct_or_blank(sector, buffer, (sector - sectors.start) as usize);
         }
-        self.recovery.workspace.job.proceed()
+        self.recovery.workspace.job.check_cancelled()
     }
 
     fn advance(&self, bytes: Bytes) -> Result<()> {
@@ -75,9 +75,9 @@ impl SoundRowLoader<'_> {
     /// What cannot be read comes as zeros, which then fail their check.
     fn read_from_medium(&self, sectors: &Range<SectorNumber>, buffer: &mut SectorBuffer) {
         let scanner = &self.recovery.scanner;
-        let unreadable = held(self.failures).unreadable.within(sectors.clone()).collect();
+        let unreadable = lock(self.failures).unreadable.within(sectors.clone()).collect();
         let loaded = scanner.data.load(sectors, buffer, &unreadable);
-        held(self.failures).note_read_errors(scanner, &loaded);
+        lock(self.failures).note_read_errors(scanner, &loaded);
     }
 
     /// `sector` has been found wrong, and stands at `index` in the buffer. If it takes parity, it is

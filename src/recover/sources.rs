@@ -1,4 +1,4 @@
-//! The files that may hold lost sectors: those of the data, the caller's copies, and the stage.
+//! The files that may hold lost sectors: those of the data, the caller's copies, and the staging file.
 
 use std::collections::HashSet;
 use std::ops::ControlFlow;
@@ -17,7 +17,7 @@ pub(super) enum Origin {
     /// A copy that the caller named, or a file in one.
     Copy,
     /// The sectors that an interrupted repair set aside before it overwrote them.
-    Stage,
+    Staging,
 }
 
 /// A file to search.
@@ -43,17 +43,17 @@ impl Source {
         }
     }
 
-    /// The stage of an interrupted repair, if there is one that can be looked at.
-    pub(super) fn stage(workspace: &Workspace) -> Option<Self> {
-        if !workspace.target.has(Companion::Stage) {
+    /// The staging file of an interrupted repair, if there is one that can be looked at.
+    pub(super) fn staging_file(workspace: &Workspace) -> Option<Self> {
+        if !workspace.target.has(Companion::Staging) {
             return None;
         }
-        let Ok(root) = Root::new(&workspace.target.companion(Companion::Stage)) else {
+        let Ok(root) = Root::new(&workspace.target.companion(Companion::Staging)) else {
             return None;
         };
         let Ok(Some(stat)) = root.stat(Path::new("")) else { return None };
         Some(Self {
-            origin: Origin::Stage,
+            origin: Origin::Staging,
             root: Some(Arc::new(root)),
             path: PathBuf::new(),
             size: stat.size,

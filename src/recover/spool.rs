@@ -10,7 +10,7 @@ use super::solver::Rebuilt;
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
-use crate::job::held;
+use crate::job::lock;
 use crate::storage::{Buffer, Medium, SECTORS_IN_A_HUGE_PAGE};
 use crate::units::{Bytes, SectorNumber, Slot};
 
@@ -89,7 +89,7 @@ impl Spool {
     }
 
     pub(super) fn has(&self, key: Key) -> bool {
-        let contents = held(&self.contents);
+        let contents = lock(&self.contents);
         contents.positions.contains_key(&key) || contents.flips.contains_key(&key)
     }
 
@@ -97,7 +97,7 @@ impl Spool {
     /// use only while the sector reads the same. Should it not, its stripe is rebuilt again.
     pub(super) fn put_in_least_room(&self, rebuilt: Rebuilt) -> Result<()> {
         if let (Key::Data(_), Some(flips)) = (rebuilt.key, rebuilt.flips) {
-            let mut contents = held(&self.contents);
+            let mut contents = lock(&self.contents);
             if contents.bytes_of_flips < MOST_BYTES_OF_FLIPS {
                 contents.bytes_of_flips += flips.size() + OVERHEAD_OF_FLIPS;
                 contents.flips.insert(rebuilt.key, flips);
@@ -109,7 +109,7 @@ impl Spool {
 
     /// A sector of which only the flips are kept, given what stands in its place.
     pub(super) fn mended(&self, sector: SectorNumber, as_found: &Sector) -> Option<Sector> {
-        let contents = held(&self.contents);
+        let contents = lock(&self.contents);
         let flips = contents.flips.get(&Key::Data(sector))?;
         let mut content = *as_found;
         flips.mend(&mut content);
@@ -118,7 +118,7 @@ impl Spool {
 
     /// Keeps `content`, in place of any sector that was kept whole under that key.
     pub(super) fn put(&self, key: Key, content: &Sector) -> Result<()> {
-        let mut contents = held(&self.contents);
+        let mut contents = lock(&self.contents);
         let position = contents.positions.get(&key).copied().unwrap_or(contents.positions.len());
         contents.write(position, content, &self.folder)?;
         contents.positions.insert(key, position);
@@ -132,9 +132,10 @@ impl Spool {
     /// The system can take milliseconds to clear a huge page. `Buffer::shared` touches the page, so
     /// that happens here, while the other threads are free to take the lock.
     fn add_buffer_early(&self) {
-        // The buffer may never be needed. If it is, `Contents::write` tries again and reports the error.
+        // The buffer may never be needed. If it is, `Contents::write` tries again and reports the
+        // error.
         let Ok(buffer) = Buffer::shared(SECTORS_IN_A_BUFFER) else { return };
-        let mut contents = held(&self.contents);
+        let mut contents = lock(&self.contents);
         // Another thread may have added the last one meanwhile.
         if contents.may_have_another_buffer() {
             contents.buffers.push(buffer);
@@ -143,7 +144,7 @@ impl Spool {
 
     /// A sector that is kept whole.
     pub(super) fn get(&self, key: Key) -> Result<Option<Box<Sector>>> {
-        let Contents { positions, buffers, file, .. } = &*held(&self.contents);
+        let Contents { positions, buffers, file, .. } = &*lock(&self.contents);
         let Some(&position) = positions.get(&key) else { return Ok(None) };
         match Location::of(position) {
             Location::InMemory { buffer, index } => Ok(Some(Box::new(buffers[buffer][index]))),
@@ -201,7 +202,7 @@ mod tests {
         let spool = Spool::new(&std::env::temp_dir());
         let buffers_after = |number| {
             spool.put(key(number), &BLANK).unwrap();
-            held(&spool.contents).buffers.len()
+            lock(&spool.contents).buffers.len()
         };
         let middle = SECTORS_IN_A_BUFFER as u64 / 2;
         assert!((0..middle).all(|number| buffers_after(number) == 1));
@@ -218,7 +219,7 @@ mod tests {
                 scope.spawn(move || (first..count).step_by(4).for_each(put));
             }
         });
-        assert_eq!(held(&spool.contents).room_in_buffers(), MOST_SECTORS_IN_MEMORY);
+        assert_eq!(lock(&spool.contents).room_in_buffers(), MOST_SECTORS_IN_MEMORY);
         for number in 0..count {
             assert!(*spool.get(key(number)).unwrap().unwrap() == filled(number), "{number}");
         }

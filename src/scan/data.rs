@@ -12,7 +12,7 @@ use super::sector_set::SectorSet;
 use super::sector_state::{Look, SectorState};
 use crate::codes::sector::{ALL_WORDS, BLANK, Checker};
 use crate::error::Result;
-use crate::job::{Job, Meter, held, in_chunks};
+use crate::job::{Job, Meter, in_chunks, lock};
 use crate::sidecar::{
     Entry, EntryId, FileList, SectorSource, SegmentId, Sidecar, address_share, digest_share,
 };
@@ -87,7 +87,7 @@ impl<'a> DataScan<'a> {
 
     /// Takes note of sectors that have been loaded, and found wrong.
     pub(super) fn note(&self, wrong: impl IntoIterator<Item = (SectorNumber, SectorState)>) {
-        let (damage, sums) = &mut *held(&self.findings);
+        let (damage, sums) = &mut *lock(&self.findings);
         for (sector, state) in wrong {
             note_sector(damage, self.data.list, sector, state);
             if let SectorState::Unchecked { crc } = state {
@@ -130,7 +130,7 @@ impl SectorSource for DataScan<'_> {
         if !loaded.inaccessible.is_empty() {
             self.workspace.ensure_mounted()?;
         }
-        let (damage, _) = &mut *held(&self.findings);
+        let (damage, _) = &mut *lock(&self.findings);
         note_files(damage, self.data, loaded, chunk);
         Ok(())
     }
@@ -234,7 +234,7 @@ pub(super) fn scan_holes(
         let hole_bytes = hole.start.offset()..entry.size.min(hole.end.offset());
         for bytes in medium.data_in(hole_bytes, Holes::Skipped) {
             for index in FileSector::covering(&bytes).iter() {
-                job.proceed()?;
+                job.check_cancelled()?;
                 if reader.sector(index) != Some(&BLANK) {
                     filled.insert(index);
                 }

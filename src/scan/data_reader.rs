@@ -10,7 +10,7 @@ use super::sector_set::{SectorSet, ranges};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::{BLANK, Checker};
 use crate::error::{Error, Result};
-use crate::job::{Job, held};
+use crate::job::{Job, lock};
 use crate::sidecar::{EntryId, FileList, digest_share};
 use crate::storage::{Access, Cached, Gaps, Medium, Root, SectorBuffer};
 use crate::units::{Bytes, FileSector, SectorNumber, UnitRange, minus, overlap, within};
@@ -94,7 +94,7 @@ impl<'a> DataReader<'a> {
     fn open_with(&self, cursor: &mut Cursor, id: EntryId) -> Result<Option<Arc<Medium>>> {
         let is_long = self.list[id].size >= SHORTEST_KEPT_OPEN;
         if is_long
-            && let Some(file) = &*held(&self.kept_open)
+            && let Some(file) = &*lock(&self.kept_open)
             && file.id == id
         {
             return Ok(Some(file.medium.clone()));
@@ -105,7 +105,7 @@ impl<'a> DataReader<'a> {
             if self.is_patchy {
                 medium.stop_reading_ahead();
             }
-            *held(&self.kept_open) = Some(OpenFile { id, medium: medium.clone() });
+            *lock(&self.kept_open) = Some(OpenFile { id, medium: medium.clone() });
         }
         Ok(Some(medium))
     }
@@ -117,7 +117,7 @@ impl<'a> DataReader<'a> {
 
     /// Closes the file that is kept open, since Windows replaces no open file.
     pub(crate) fn close_files(&self) {
-        *held(&self.kept_open) = None;
+        *lock(&self.kept_open) = None;
     }
 
     /// Fills `buffer` with `sectors`. The sectors in `avoid` have failed before, and are not tried

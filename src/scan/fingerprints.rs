@@ -75,7 +75,7 @@ impl ContentReader for Workspace<'_> {
         let mut positions = Vec::from_iter(0..comparisons.len());
         positions.sort_by_key(file_of);
         let compare_names = |names: &[usize]| {
-            self.job.proceed()?;
+            self.job.check_cancelled()?;
             let mut sampled = Sampled::default();
             let compare = |&position: &usize| {
                 (position, scores(self, &comparisons[position], &landmarks, &mut sampled))
@@ -149,7 +149,8 @@ fn scores(
                 .or_insert_with(|| samples::from_the_end(workspace, file, entry));
             share = share.max(samples::share_in_common(workspace, from_the_end, entry));
         }
-        // Nothing can be compared if the file is blank or the checks are lost. It may still be the entry.
+        // Nothing can be compared if the file is blank or the checks are lost. It may still be the
+        // entry.
         if let share @ 1.. = share.unwrap_or(1) {
             scores.push(Score { entry, share });
         }

@@ -26,7 +26,7 @@ impl Scanner<'_> {
         let step = sectors.div_ceil(MOST_SAMPLES).max(SMALLEST_STEP);
         let mut buffer = SectorBuffer::new(1);
         for sector in (step / 2..sectors).step_by(step as usize).map(SectorNumber) {
-            job.proceed()?;
+            job.check_cancelled()?;
             // A grown sidecar has numbers that belong to no segment.
             if self.data.list.files_in(&(sector..sector + 1)).next().is_none() {
                 continue;

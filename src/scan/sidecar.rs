@@ -9,8 +9,8 @@ use super::sector_state::SectorState;
 use crate::codes::erasure::Sector;
 use crate::codes::sector::Check;
 use crate::error::Result;
-use crate::job::{Job, Meter, held, in_chunks};
-use crate::sidecar::{Segment, Sidecar, Stream};
+use crate::job::{Job, Meter, in_chunks, lock};
+use crate::sidecar::{Segment, Sidecar, Track};
 use crate::units::{Bytes, Slot, UnitRange, overlap};
 
 /// Adds what is wrong in `slots`, which ascend.
@@ -21,7 +21,7 @@ pub(crate) fn scan_sidecar(
     meter: &Meter,
     damage: &mut SidecarDamage,
 ) -> Result<()> {
-    job.proceed()?;
+    job.check_cancelled()?;
     damage.bytes = sidecar.bytes();
     damage.bytes_found = sidecar.pages.store.bytes;
     damage.is_too_long = sidecar.is_too_long();
@@ -53,7 +53,7 @@ impl SidecarScan<'_> {
             let count = chunk.length();
             let found = buffer.sectors_to_fill(0..count as usize);
             let unreadable = self.sidecar.pages.store.read(found, chunk.start);
-            held(&self.damage).wrong.extend(unreadable.iter().flat_map(UnitRange::iter));
+            lock(&self.damage).wrong.extend(unreadable.iter().flat_map(UnitRange::iter));
             check(chunk, found);
             self.meter.advance(Bytes::of_sectors(count))
         })
@@ -63,21 +63,21 @@ impl SidecarScan<'_> {
     fn check_outer_slots(&self, slots: Range<Slot>, found: &[Sector]) {
         for (slot, page) in slots.iter().zip(found) {
             if *page != self.sidecar.outer_page(slot) {
-                held(&self.damage).wrong.insert(slot);
+                lock(&self.damage).wrong.insert(slot);
             }
         }
     }
 
     fn check_segment(&self, segment: &Segment, slots: Range<Slot>, found: &[Sector]) {
         let mut found = slots.iter().zip(found);
-        for (stream, numbers) in segment.geometry().contents(slots) {
-            match stream {
-                Stream::Index => {
+        for (track, numbers) in segment.geometry().contents(slots) {
+            match track {
+                Track::Index => {
                     for (number, (slot, page)) in numbers.zip(&mut found) {
                         self.check_page(segment, number, slot, page);
                     }
                 }
-                Stream::Parity => {
+                Track::Parity => {
                     let checks = self.sidecar.parity_checks(segment, numbers.clone());
                     for ((number, check), (slot, parity)) in numbers.zip(checks).zip(&mut found) {
                         self.check_parity(segment, number, slot, parity, check);
@@ -93,7 +93,7 @@ impl SidecarScan<'_> {
             return;
         }
         let can_be_rebuilt = pages.page(&segment.header, number).is_some();
-        let mut damage = held(&self.damage);
+        let mut damage = lock(&self.damage);
         damage.wrong.insert(slot);
         if !can_be_rebuilt {
             damage.lost_their_checks.insert(segment.id);
@@ -117,7 +117,7 @@ impl SidecarScan<'_> {
         // A copy of the sidecar may have it.
         let from_a_copy = || self.sidecar.parity(segment, number, &check?);
         let is_erased = !is_flipped && from_a_copy().is_none();
-        let mut damage = held(&self.damage);
+        let mut damage = lock(&self.damage);
         damage.wrong.insert(slot);
         if is_flipped {
             damage.flipped.insert(slot);

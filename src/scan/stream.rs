@@ -69,7 +69,7 @@ fn excess(job: &Job, reader: &mut dyn Read, name: &Path) -> Result<Bytes> {
         chunk.clear();
         let most = Bytes::of_sectors(CHUNK_SECTORS).get();
         reader.take(most).read_to_end(&mut chunk).doing("read", name)?;
-        job.proceed()?;
+        job.check_cancelled()?;
         if chunk.is_empty() {
             return Ok(if is_padding { Bytes::ZERO } else { count });
         }

@@ -9,7 +9,7 @@ use super::finder::{FileState, find_catalog};
 use super::first_slots::FirstSlots;
 use super::pages::Pages;
 use super::probe::{each_page, header_of};
-use super::{Catalog, Condition, Header, Redo, Segment, Store, Stream};
+use super::{Catalog, Condition, Header, Redo, Segment, Store, Track};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::{ErrorKind, Result};
@@ -111,7 +111,7 @@ fn segment_at<'a>(slot: Slot, by_origin: &[&'a Segment]) -> Option<&'a Segment> 
 
 /// Whether our `page` is what the copy has in that slot, as far as the copy can tell.
 fn is_page_of(segment: &Segment, slot: Slot, page: &Sector, copy: &OtherCopy) -> bool {
-    let Some((Stream::Index, number)) = segment.geometry().holding(slot) else { return false };
+    let Some((Track::Index, number)) = segment.geometry().holding(slot) else { return false };
     copy.pages.is_intact(&segment.header, number, page)
         && copy.pages.page(&segment.header, number).is_none_or(|theirs| theirs == *page)
 }

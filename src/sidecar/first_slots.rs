@@ -3,7 +3,7 @@
 
 use super::catalog::SHORTEST_BLOCK_SLOTS;
 use super::probe::header_of;
-use super::{Header, Stream};
+use super::{Header, Track};
 use crate::codes::sector::{BLANK, Checker};
 use crate::storage::Medium;
 use crate::units::{Bytes, Generation, Slot};
@@ -44,8 +44,8 @@ impl FirstSlots {
         if base.geometry.span().end.offset() != file_bytes {
             return None;
         }
-        let last_page = base.geometry.length(Stream::Index) - 1;
-        let slot = base.geometry.slot(Stream::Index, last_page);
+        let last_page = base.geometry.length(Track::Index) - 1;
+        let slot = base.geometry.slot(Track::Index, last_page);
         let mut page = BLANK;
         medium.read(&mut page, slot.offset());
         header_of(&mut page, slot, checker).filter(|&header| header == base)

@@ -1,8 +1,8 @@
 //! Where each part of a segment lies. Pure arithmetic.
 //!
-//! A segment is two streams of sectors, cut into 64 bands that alternate, so that a hole in the
-//! file takes a little of each. The index stream is the pages that hold the file list and the
-//! checks, and then their own parity. The other stream is the parity of the data.
+//! A segment is two tracks of sectors, cut into 64 zones that alternate, so that a hole in the
+//! file takes a little of each. The index track is the pages that hold the file list and the
+//! checks, and then their own parity. The other track is the parity of the data.
 //!
 //! A *record* is the place of one check in the index. The records of the data sectors come first,
 //! and then those of the parity sectors.
@@ -13,7 +13,7 @@ use super::{Layout, Redundancy, Scale, Stripe};
 use crate::codes::sector::Check;
 use crate::units::{Bytes, SECTOR_BYTES, Slot, UnitRange, overlap, relative_to, shifted};
 
-const BANDS: u64 = 64;
+const ZONES: u64 = 64;
 /// Every page starts with a header of this size.
 pub(super) const HEADER_BYTES: usize = 64;
 /// The rest of a page is its payload.
@@ -22,16 +22,16 @@ pub(super) const CHECK_BYTES: u64 = size_of::<Check>() as u64;
 const _: () = assert!(PAYLOAD_BYTES.is_multiple_of(CHECK_BYTES), "no check lies across two pages");
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Stream {
+pub(crate) enum Track {
     Index,
     Parity,
 }
 
-/// Sectors of one stream that lie in consecutive slots.
-struct Band {
-    /// Their numbers in the stream.
+/// Sectors of one track that lie in consecutive slots.
+struct Zone {
+    /// Their numbers in the track.
     sectors: Range<u64>,
-    /// The slots before the band that are not of its stream. Add this to a sector to get its slot.
+    /// The slots before the zone that are not of its track. Add this to a sector to get its slot.
     other_slots: u64,
 }
 
@@ -87,17 +87,17 @@ impl Geometry {
         Redundancy(self.stored_redundancy)
     }
 
-    /// The number of sectors in `stream`.
-    pub(crate) fn length(&self, stream: Stream) -> u64 {
-        match stream {
-            Stream::Index => self.index.sectors + self.index.parity_sectors(),
-            Stream::Parity => self.data.parity_sectors(),
+    /// The number of sectors in `track`.
+    pub(crate) fn length(&self, track: Track) -> u64 {
+        match track {
+            Track::Index => self.index.sectors + self.index.parity_sectors(),
+            Track::Parity => self.data.parity_sectors(),
         }
     }
 
     /// How many slots the segment takes.
     pub(crate) fn slots(&self) -> u64 {
-        self.length(Stream::Index) + self.length(Stream::Parity)
+        self.length(Track::Index) + self.length(Track::Parity)
     }
 
     pub(crate) fn bytes(&self) -> Bytes {
@@ -114,43 +114,43 @@ impl Geometry {
         self.list_bytes.next_multiple_of(CHECK_BYTES) + record * CHECK_BYTES
     }
 
-    /// The number in the index stream of the parity page in this `row` of a stripe of pages.
+    /// The number in the index track of the parity page in this `row` of a stripe of pages.
     pub(super) fn parity_page(&self, stripe: Stripe, row: usize) -> u64 {
         self.index.sectors + self.index.parity_sector(stripe, row)
     }
 
-    fn band_start(&self, stream: Stream, band: u64) -> u64 {
-        (self.length(stream) * band).div_ceil(BANDS)
+    fn zone_start(&self, track: Track, zone: u64) -> u64 {
+        (self.length(track) * zone).div_ceil(ZONES)
     }
 
-    fn band(&self, stream: Stream, band: u64) -> Band {
-        // Each band of the index comes before the band of the parity that has the same number.
-        let of_other_stream = match stream {
-            Stream::Index => self.band_start(Stream::Parity, band),
-            Stream::Parity => self.band_start(Stream::Index, band + 1),
+    fn zone(&self, track: Track, zone: u64) -> Zone {
+        // Each zone of the index comes before the zone of the parity that has the same number.
+        let of_other_track = match track {
+            Track::Index => self.zone_start(Track::Parity, zone),
+            Track::Parity => self.zone_start(Track::Index, zone + 1),
         };
-        Band {
-            sectors: self.band_start(stream, band)..self.band_start(stream, band + 1),
-            other_slots: self.origin.get() + of_other_stream,
+        Zone {
+            sectors: self.zone_start(track, zone)..self.zone_start(track, zone + 1),
+            other_slots: self.origin.get() + of_other_track,
         }
     }
 
-    /// The slot that holds a `sector` of `stream`.
-    pub(crate) fn slot(&self, stream: Stream, sector: u64) -> Slot {
-        let band = self.band(stream, sector * BANDS / self.length(stream));
-        Slot(sector + band.other_slots)
+    /// The slot that holds a `sector` of `track`.
+    pub(crate) fn slot(&self, track: Track, sector: u64) -> Slot {
+        let zone = self.zone(track, sector * ZONES / self.length(track));
+        Slot(sector + zone.other_slots)
     }
 
-    /// Cuts `sectors` of `stream` into the pieces that lie together, each with its first slot.
+    /// Cuts `sectors` of `track` into the pieces that lie together, each with its first slot.
     pub(crate) fn pieces(
         &self,
-        stream: Stream,
+        track: Track,
         sectors: Range<u64>,
     ) -> impl Iterator<Item = (Range<u64>, Slot)> {
-        let pieces = (0..BANDS).map(move |number| {
-            let band = self.band(stream, number);
-            let piece = overlap(&band.sectors, &sectors);
-            let first_slot = Slot(piece.start + band.other_slots);
+        let pieces = (0..ZONES).map(move |number| {
+            let zone = self.zone(track, number);
+            let piece = overlap(&zone.sectors, &sectors);
+            let first_slot = Slot(piece.start + zone.other_slots);
             (piece, first_slot)
         });
         pieces.filter(|(piece, _)| !piece.is_empty())
@@ -159,26 +159,23 @@ impl Geometry {
     /// The slots with the parity of one group.
     pub(crate) fn parity_slots(&self, group: u64) -> impl Iterator<Item = Range<Slot>> {
         let lines = (0..self.data.parity).map(move |row| self.data.parity_line(group, row));
-        let pieces = lines.flat_map(|line| self.pieces(Stream::Parity, line.sectors()));
+        let pieces = lines.flat_map(|line| self.pieces(Track::Parity, line.sectors()));
         pieces.map(|(piece, first_slot)| first_slot..first_slot + piece.length())
     }
 
-    /// The stream that a slot belongs to, and its number there.
-    pub(super) fn holding(&self, slot: Slot) -> Option<(Stream, u64)> {
-        let (stream, sectors) = self.contents(slot..slot + 1).next()?;
-        Some((stream, sectors.start))
+    /// The track that a slot belongs to, and its number there.
+    pub(super) fn holding(&self, slot: Slot) -> Option<(Track, u64)> {
+        let (track, sectors) = self.contents(slot..slot + 1).next()?;
+        Some((track, sectors.start))
     }
 
-    /// The sectors of each stream that `slots` hold, in the order of the slots.
-    pub(crate) fn contents(
-        &self,
-        slots: Range<Slot>,
-    ) -> impl Iterator<Item = (Stream, Range<u64>)> {
-        let bands = (0..BANDS).flat_map(|band| [(Stream::Index, band), (Stream::Parity, band)]);
-        let pieces = bands.map(move |(stream, number)| {
-            let band = self.band(stream, number);
-            let shared_slots = overlap(&shifted(&band.sectors, Slot(band.other_slots)), &slots);
-            (stream, relative_to(&shared_slots, Slot(band.other_slots)))
+    /// The sectors of each track that `slots` hold, in the order of the slots.
+    pub(crate) fn contents(&self, slots: Range<Slot>) -> impl Iterator<Item = (Track, Range<u64>)> {
+        let zones = (0..ZONES).flat_map(|zone| [(Track::Index, zone), (Track::Parity, zone)]);
+        let pieces = zones.map(move |(track, number)| {
+            let zone = self.zone(track, number);
+            let shared_slots = overlap(&shifted(&zone.sectors, Slot(zone.other_slots)), &slots);
+            (track, relative_to(&shared_slots, Slot(zone.other_slots)))
         });
         pieces.filter(|(_, piece)| !piece.is_empty())
     }

@@ -75,7 +75,7 @@ pub(crate) use digest::{address_share, crc_of_digest, digest_of_run, digest_shar
 pub(crate) use entry::{Entry, EntryId};
 pub(crate) use extents::Extents;
 pub(crate) use finder::Condition;
-pub(crate) use geometry::{Geometry, Stream};
+pub(crate) use geometry::{Geometry, Track};
 pub(crate) use header::{Header, LONGEST_LIST, MOST_SECTORS};
 pub(crate) use layout::{Layout, Stripe};
 pub(crate) use list::{FileList, LONGEST_PATH, NameIndex, Settings};

@@ -3,7 +3,7 @@
 
 use super::census::Census;
 use super::pages::Pages;
-use super::{Header, Stream};
+use super::{Header, Track};
 use crate::units::{Slot, UnitRange};
 
 /// The base that has the most votes, if its pages lie as in a fresh sidecar.
@@ -33,7 +33,7 @@ pub(super) fn base_anywhere(pages: &Pages, census: &Census) -> Option<Header> {
 
 /// Tries each origin at which the base would have pages in the slots where pages were seen.
 fn moved_base(pages: &Pages, census: &Census) -> Option<Header> {
-    /// The pages come in 64 bands, so a pattern of them fits in about so many places at most.
+    /// The pages come in 64 zones, so a pattern of them fits in about so many places at most.
     const MOST_TRIED: usize = 64;
     let base = census.headers().find(Header::is_base)?;
     let seen_slots = ends_of_runs(census.whole_slots(&base));
@@ -53,7 +53,7 @@ fn has_its_list(base: &Header, pages: &Pages) -> bool {
 }
 
 fn has_a_page_in(base: &Header, slot: Slot) -> bool {
-    matches!(base.geometry.holding(slot), Some((Stream::Index, _)))
+    matches!(base.geometry.holding(slot), Some((Track::Index, _)))
 }
 
 /// The first and the last slot of each run in `slots`, which ascend.

@@ -1,6 +1,6 @@
 //! Reading index pages that may be damaged. They are rebuilt as they are needed.
 //!
-//! The *number* of a page is its place in the index stream of its segment or metadata block.
+//! The *number* of a page is its place in the index track of its segment or metadata block.
 
 mod cache;
 mod stripe;
@@ -11,7 +11,7 @@ use self::cache::Cache;
 use self::stripe::{PageStripe, RebuiltPages};
 use super::geometry::{CHECK_BYTES, HEADER_BYTES, pages_holding, payload_of_page};
 use super::mix::mix;
-use super::{Header, Redo, Store, Stream, Stripe};
+use super::{Header, Redo, Store, Stripe, Track};
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{BLANK, Check, Checker};
 use crate::storage::Medium;
@@ -100,13 +100,13 @@ impl<'a> Pages<'a> {
         const MOST_PAGES_WITHOUT_PROOF: u64 = 1 << 14;
         const PAGES_IN_THE_SAMPLE: u64 = 256;
         const PAGES_TO_FIND: usize = 16;
-        let claimed_pages = header.geometry.length(Stream::Index);
+        let claimed_pages = header.geometry.length(Track::Index);
         if claimed_pages <= MOST_PAGES_WITHOUT_PROOF {
             return true;
         }
         let mut found = 0;
         for draw in 1..=PAGES_IN_THE_SAMPLE {
-            let slot = header.geometry.slot(Stream::Index, mix(draw) % claimed_pages);
+            let slot = header.geometry.slot(Track::Index, mix(draw) % claimed_pages);
             if self.store.versions(slot).any(|page| header.resembles(&page, slot)) {
                 found += 1;
             }
@@ -153,7 +153,7 @@ impl<'a> Pages<'a> {
 
     /// Whether `page` is the page `number`, and needs no mending at all.
     pub(crate) fn is_intact(&self, header: &Header, number: u64, page: &Sector) -> bool {
-        let slot = header.geometry.slot(Stream::Index, number);
+        let slot = header.geometry.slot(Track::Index, number);
         let mut mended = *page;
         header.mend(&mut mended, slot, self.checker) && mended == *page
     }
@@ -193,7 +193,7 @@ impl<'a> Pages<'a> {
         let numbers = first..header.geometry.index.sectors.min(first + PAGES_IN_A_BATCH);
         let mut pages = vec![BLANK; numbers.length() as usize];
         let mut is_whole = Vec::with_capacity(pages.len());
-        for (piece, first_slot) in header.geometry.pieces(Stream::Index, numbers) {
+        for (piece, first_slot) in header.geometry.pieces(Track::Index, numbers) {
             let piece_pages = &mut pages[within(&piece, first)];
             self.store.read(piece_pages, first_slot);
             for (page, slot) in piece_pages.iter_mut().zip(first_slot.onward()) {
@@ -205,7 +205,7 @@ impl<'a> Pages<'a> {
 
     /// The page `number` from the first copy of the sidecar that has it whole, our own file first.
     fn stored(&self, header: &Header, number: u64) -> Option<Sector> {
-        let slot = header.geometry.slot(Stream::Index, number);
+        let slot = header.geometry.slot(Track::Index, number);
         for mut page in self.store.versions(slot) {
             if header.mend(&mut page, slot, self.checker) {
                 return Some(*page);

@@ -10,7 +10,7 @@ use std::ops::Range;
 
 pub(super) use self::collector::Collector;
 use self::pool::Lent;
-use super::{Geometry, Layout, Stream};
+use super::{Geometry, Layout, Track};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::Check;
 use crate::units::{Slot, UnitRange, merged, within};
@@ -71,7 +71,7 @@ impl Parity {
     /// The parity in pieces that lie together in a segment, each with its first slot.
     pub(crate) fn pieces(&self, geometry: &Geometry) -> impl Iterator<Item = (Slot, &[Sector])> {
         self.runs().flat_map(|Run { numbers, sectors, .. }| {
-            let pieces = geometry.pieces(Stream::Parity, numbers.clone());
+            let pieces = geometry.pieces(Track::Parity, numbers.clone());
             pieces.map(move |(piece, slot)| (slot, &sectors[within(&piece, numbers.start)]))
         })
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
 use super::geometry::{HEADER_BYTES, PAYLOAD_BYTES};
-use super::{Commit, Header, Parity, Segment, Stream};
+use super::{Commit, Header, Parity, Segment, Track};
 use crate::codes::erasure::{self, Sector};
 use crate::codes::sector::{BLANK, Check};
 use crate::error::{Error, ErrorKind, Result};
@@ -44,7 +44,7 @@ impl Patcher<'_, '_> {
         let differences = self.put_records(&mut pages, records)?;
         self.adjust_parity_of_pages(&mut pages, differences)?;
         for (number, mut page) in pages {
-            let slot = geometry.slot(Stream::Index, number);
+            let slot = geometry.slot(Track::Index, number);
             segment.header.seal(&mut page, slot, self.commit.pages.checker);
             self.commit.postpone(slot, &[*page])?;
         }
@@ -97,7 +97,7 @@ impl Patcher<'_, '_> {
             Entry::Vacant(vacant) => vacant,
         };
         let in_force = self.commit.pages;
-        let patched = self.commit.postponed(self.segment.geometry().slot(Stream::Index, number))?;
+        let patched = self.commit.postponed(self.segment.geometry().slot(Track::Index, number))?;
         let Some(page) = patched.or_else(|| in_force.page(self.old, number)) else {
             let path = in_force.store.medium.path();
             let error = Error::at(ErrorKind::Damaged, path, "it has lost some checks");

@@ -2,7 +2,7 @@
 
 use std::ops::{Index, Range};
 
-use super::{Geometry, Header, Layout, Stream, Stripe};
+use super::{Geometry, Header, Layout, Stripe, Track};
 use crate::units::{SectorNumber, Slot, overlap, shifted};
 
 /// The place of a segment in its catalog.
@@ -45,11 +45,11 @@ impl Segment {
 
     /// The slot of the parity sector with this `number`.
     pub(crate) fn parity_slot(&self, number: u64) -> Slot {
-        self.geometry().slot(Stream::Parity, number)
+        self.geometry().slot(Track::Parity, number)
     }
 
-    /// The stream that a slot belongs to, and its number there.
-    pub(crate) fn holding(&self, slot: Slot) -> Option<(Stream, u64)> {
+    /// The track that a slot belongs to, and its number there.
+    pub(crate) fn holding(&self, slot: Slot) -> Option<(Track, u64)> {
         self.geometry().holding(slot)
     }
 

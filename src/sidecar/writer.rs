@@ -8,7 +8,7 @@ use std::sync::Mutex;
 
 use self::index::Index;
 use self::side_by_side::write_side_by_side;
-use super::{Encoding, Geometry, Header, Parity, SectorSource, Stream, Sweep};
+use super::{Encoding, Geometry, Header, Parity, SectorSource, Sweep, Track};
 use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::{Check, Checker};
 use crate::error::Result;
@@ -141,9 +141,9 @@ impl Sealer<'_> {
             for (number, mut page) in numbers.zip(run.sectors.iter().copied()) {
                 // The code works on each 64 bytes apart, so a header can take the place of the parity
                 // of the headers, and leaves that of the payloads as it is.
-                let named_slot = self.header.geometry.slot(Stream::Index, number);
+                let named_slot = self.header.geometry.slot(Track::Index, number);
                 self.header.seal(&mut page, named_slot, self.checker);
-                batch.put(geometry.slot(Stream::Index, number).offset(), &page)?;
+                batch.put(geometry.slot(Track::Index, number).offset(), &page)?;
             }
         }
         batch.flush()
@@ -160,11 +160,11 @@ impl SectorSource for Sealer<'_> {
         let SegmentWriter { medium, geometry, index, .. } = self.writer;
         let numbers = numbers.get();
         let all_pages = buffer.sectors_to_fill(0..numbers.length() as usize);
-        for (piece, slot) in geometry.pieces(Stream::Index, numbers.clone()) {
+        for (piece, slot) in geometry.pieces(Track::Index, numbers.clone()) {
             let pages = &mut all_pages[within(&piece, numbers.start)];
             index.read(piece.start, pages)?;
             for (page, number) in pages.iter_mut().zip(piece) {
-                let named_slot = self.header.geometry.slot(Stream::Index, number);
+                let named_slot = self.header.geometry.slot(Track::Index, number);
                 self.header.seal(page, named_slot, self.checker);
             }
             medium.write_through(pages.as_flattened(), slot.offset())?;

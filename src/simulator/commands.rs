@@ -9,7 +9,7 @@ use super::invariants::{Permissions, Verdict, ensure};
 use super::look::{Depth, Look, recorded_in};
 use super::places::Places;
 use super::world::{AtStake, State, World};
-use crate::job::held;
+use crate::job::lock;
 use crate::storage::same_file;
 use crate::storage::simulated::{Activity, Trouble};
 use crate::units::Generation;
@@ -285,9 +285,9 @@ impl World {
         let said = Arc::new(Mutex::new(None));
         let (disk, shared) = (self.disk.clone(), said.clone());
         let visitor =
-            Box::new(move || *held(&shared) = Some(super::on_its_own_thread(&disk, guest)));
+            Box::new(move || *lock(&shared) = Some(super::on_its_own_thread(&disk, guest)));
         let (result, activity) = self.disk.run(trouble(visitor), host);
-        (result, held(&said).take(), activity)
+        (result, lock(&said).take(), activity)
     }
 
     fn count_states_of_undo(&mut self) {
@@ -313,7 +313,7 @@ impl World {
         let borrows_from_another_state = ran.command == Command::Repair { from_copy: true }
             && before.sidecar_damage().is_some()
             && recorded_in(places, &places.copy).is_some_and(|files| files != self.memory.in_force);
-        let has_stage = places.sidecar.with_extension("mend.stage").exists();
+        let has_staging_file = places.sidecar.with_extension("mend.stage").exists();
         let has_journal = places.journal.exists();
 
         let coverage = &mut self.coverage;
@@ -325,7 +325,7 @@ impl World {
             .count_if(is_new && before.sidecar_damage().is_some(), Rare::UpdateOfDamagedSidecar);
         coverage.count_if(borrows_from_another_state, Rare::RepairWithAnotherStateAsCopy);
         coverage.count_if(has_journal, Rare::RepairUnfinished);
-        coverage.count_if(has_stage, Rare::RepairStagedSectors);
+        coverage.count_if(has_staging_file, Rare::RepairStagedSectors);
         coverage.count_if(has_journal && self.memory.is_journal_rotten, Rare::JournalUnreadable);
         coverage.count_if(ran.is_refused(), Rare::CommandRefused);
         coverage.count_if(before.has_used_rule("folder_of_its_files"), Rare::FolderFoundByItsFiles);

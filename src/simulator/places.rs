@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use super::history::{Feature, NAMES, Name, Start, Subject};
 use crate::Options;
-use crate::job::held;
+use crate::job::lock;
 use crate::storage::DRAFT;
 use crate::workspace::RESTORING;
 
@@ -62,7 +62,7 @@ impl Places {
     }
 
     pub(super) fn names(&self) -> Range<Name> {
-        0..held(&self.files).len()
+        0..lock(&self.files).len()
     }
 
     /// Any name stands for a single file.
@@ -71,17 +71,17 @@ impl Places {
     }
 
     pub(super) fn file(&self, name: Name) -> PathBuf {
-        held(&self.files)[name].clone()
+        lock(&self.files)[name].clone()
     }
 
     pub(super) fn name(&self, path: &Path) -> Option<Name> {
-        held(&self.files).iter().position(|file| file == path)
+        lock(&self.files).iter().position(|file| file == path)
     }
 
     /// Gives `path` a name if it has none yet.
     pub(super) fn add(&self, path: &Path) -> Name {
         self.name(path).unwrap_or_else(|| {
-            held(&self.files).push(path.into());
+            lock(&self.files).push(path.into());
             self.names().end - 1
         })
     }

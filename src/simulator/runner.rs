@@ -9,7 +9,7 @@ use super::coverage::Coverage;
 use super::history::{Aftermath, History, Mishap, Step};
 use super::invariants::Verdict;
 use super::world::World;
-use crate::job::held;
+use crate::job::lock;
 use crate::sidecar::Scale;
 use crate::storage::simulated::{Content, Disk, SyncSite};
 
@@ -91,11 +91,11 @@ pub(super) fn play_many(
     ignored: Option<SyncSite>,
 ) -> Findings {
     let (seeds, findings) = (Mutex::new(seeds), Mutex::new(Findings::default()));
-    let next_seed = || held(&seeds).next();
+    let next_seed = || lock(&seeds).next();
     let work = || {
         while let Some(seed) = next_seed() {
             let played = play(&History::from_seed(seed), ignored);
-            let mut findings = held(&findings);
+            let mut findings = lock(&findings);
             findings.coverage.add(&played.coverage);
             for site in played.sync_sites {
                 findings.sync_sites.entry(site).or_default().push(seed);

@@ -209,8 +209,8 @@ fn name_taken_over_without_checks() -> Vec<History> {
     vec![History { start, steps }]
 }
 
-/// A file is cut off while the stage has some of its sectors. It is then suspect, so the next repair
-/// leaves it alone, and has to leave the stage too.
+/// A file is cut off while the staging file has some of its sectors. It is then suspect, so the
+/// next repair leaves it alone, and has to leave the staging file too.
 fn staged_file_turns_suspect() -> Vec<History> {
     let killed = Mishap::Killed(Moment { syncs: 5, changes: 1 });
     let power_cut = Aftermath::PowerCut(1_909_774_084_406_977_249);

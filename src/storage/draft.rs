@@ -38,7 +38,7 @@ pub(crate) fn same_file(a: &Path, b: &Path) -> bool {
 /// Holds `medium` against other writers until it is closed. `subject` is named if one has it.
 ///
 /// NFS locks only what is open for writing. SMB then shuts out every other handle of the file.
-pub(crate) fn lock(medium: &Medium, subject: &Path) -> Result<()> {
+pub(crate) fn lock_file(medium: &Medium, subject: &Path) -> Result<()> {
     let locked = announce(Request::Lock, medium.path()).map_err(TryLockError::Error);
     match locked.and_then(|()| os::try_lock(&medium.file)) {
         Err(TryLockError::WouldBlock) => return Err(busy(subject)),
@@ -97,7 +97,7 @@ pub(crate) fn lock_stale_draft(target: &Path) -> Result<Option<Medium>> {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
         file => Medium::new(file.doing("open", &path)?, path, Access::Read),
     };
-    lock(&draft, target).map(|()| Some(draft))
+    lock_file(&draft, target).map(|()| Some(draft))
 }
 
 /// Removes it too.
@@ -139,7 +139,7 @@ impl Draft {
             Some(io::ErrorKind::AlreadyExists) if path.is_file() => busy(target),
             _ => error,
         })?;
-        match lock(&medium, target) {
+        match lock_file(&medium, target) {
             Err(error) if error.kind() == ErrorKind::Busy => Err(error),
             // The file is ours, and goes with the draft if it cannot be locked.
             locked => {

@@ -23,7 +23,7 @@ pub(crate) use batch::Batch;
 pub(crate) use buffer::{Buffer, SECTORS_IN_A_HUGE_PAGE};
 pub(crate) use draft::{DRAFT, same_file};
 pub(crate) use draft::{
-    Draft, beside, lock, lock_stale_draft, remove, remove_stale_draft, rename, sync_name,
+    Draft, beside, lock_file, lock_stale_draft, remove, remove_stale_draft, rename, sync_name,
 };
 #[cfg(test)]
 pub(crate) use faults::Call;

@@ -40,7 +40,8 @@ impl Excerpts {
 #[derive(Clone, Copy, PartialEq)]
 enum Content {
     Blank,
-    /// It may be no more than pages of zeros with their check bytes. It is only kept for lack of better.
+    /// It may be no more than pages of zeros with their check bytes. It is only kept for lack of
+    /// better.
     Poor,
     Rich,
 }
@@ -159,7 +160,7 @@ impl<'a> Prober<'a> {
         if self.rich.len() == WANTED_PIECES || !self.seen.insert(number) {
             return Ok(());
         }
-        self.job.proceed()?;
+        self.job.check_cancelled()?;
         let offset = number * PIECE_BYTES as u64;
         self.buffer.resize((self.size - offset).min(PIECE_BYTES as u64) as usize, 0);
         self.medium.read_exact(&mut self.buffer, Bytes(offset))?;

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use super::Source;
 use super::order::Order;
 use crate::error::{Doing, Error, ErrorKind, Result};
-use crate::job::{Job, Stage, held};
+use crate::job::{Job, Stage, lock};
 use crate::storage::{Access, Kind, Medium, Root, Stat, Window};
 use crate::units::Bytes;
 
@@ -137,7 +137,7 @@ impl<'a> Input<'a> {
         chunk: usize,
         copy: &mut Vec<u8>,
     ) -> Result<Option<Chunk>> {
-        let Queue { taken, window, next_window } = &mut *held(queue);
+        let Queue { taken, window, next_window } = &mut *lock(queue);
         let Some(index) = taken.take() else { return Ok(None) };
         let length = match self {
             Self::Seekable(_, stat) => {
@@ -145,7 +145,7 @@ impl<'a> Input<'a> {
             }
             Self::Pipe(reader, name) => {
                 copy.clear();
-                held(reader).by_ref().take(chunk as u64).read_to_end(copy).doing("read", name)?
+                lock(reader).by_ref().take(chunk as u64).read_to_end(copy).doing("read", name)?
             }
         };
         *taken = (length == chunk).then_some(index + 1);

@@ -15,17 +15,17 @@ pub(crate) enum Companion {
     /// The journal of the last finished repair.
     Undo,
     /// Sectors that a repair needs and is about to overwrite.
-    Stage,
+    Staging,
 }
 
 impl Companion {
-    pub(crate) const ALL: [Self; 3] = [Self::Undo, Self::Journal, Self::Stage];
+    pub(crate) const ALL: [Self; 3] = [Self::Undo, Self::Journal, Self::Staging];
 
     fn suffix(self) -> &'static str {
         match self {
             Self::Journal => ".journal",
             Self::Undo => ".undo",
-            Self::Stage => ".stage",
+            Self::Staging => ".stage",
         }
     }
 }
@@ -165,7 +165,7 @@ impl Target {
         let writable =
             Root::new(&self.stored).and_then(|at| at.open_to_write(Path::new(""), access));
         let medium = writable.or_else(|_| self.open_sidecar(access))?;
-        storage::lock(&medium, &self.sidecar)?;
+        storage::lock_file(&medium, &self.sidecar)?;
         Ok(medium)
     }
 

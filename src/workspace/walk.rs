@@ -75,7 +75,7 @@ impl Walker<'_> {
     fn list_all_folders(&mut self, job: &Job) -> Result<()> {
         let mut next = 0;
         loop {
-            job.proceed()?;
+            job.check_cancelled()?;
             let tree = &self.tree;
             let can_be_listed = |id: &PresentId| {
                 tree[*id].kind == Kind::Folder && !tree.inaccessible.contains_key(id)

@@ -134,21 +134,21 @@ impl<'a> Segment<'a> {
             (24 * (l.div_ceil(24) + data.n + data.p())).div_ceil(4032),
             (8 * r).clamp(4000, 10_000),
         );
-        let (mut slots, mut streams) =
+        let (mut slots, mut tracks) =
             (sidecar.chunks(4096).zip(0..).skip(origin as usize), [vec![], vec![]]);
-        for band in 0..64 {
-            for (stream, length) in streams.iter_mut().zip([index.n + index.p(), data.p()]) {
-                stream.extend(
-                    slots.by_ref().take(((band + 1) * length).div_ceil(64) as usize - stream.len()),
+        for zone in 0..64 {
+            for (track, length) in tracks.iter_mut().zip([index.n + index.p(), data.p()]) {
+                track.extend(
+                    slots.by_ref().take(((zone + 1) * length).div_ceil(64) as usize - track.len()),
                 );
             }
         }
-        for &(page, slot) in &streams[0] {
+        for &(page, slot) in &tracks[0] {
             assert_eq!((&page[..48], number(&page[48..56])), (header, slot));
             assert_eq!(number(&page[56..64]), crc(&[&page[..56], &[0; 8], &page[64..]].concat()));
         }
         let [pages, parity] =
-            streams.map(|stream| Vec::from_iter(stream.into_iter().map(|(sector, _)| sector)));
+            tracks.map(|track| Vec::from_iter(track.into_iter().map(|(sector, _)| sector)));
         let (pages, page_parity) = pages.split_at(index.n as usize);
         index.assert_parity(pages, page_parity);
         let payload = Vec::from_iter(pages.iter().flat_map(|page| &page[64..]).copied());

@@ -102,7 +102,7 @@ fn a_copy_rescues_all_but_the_name_that_is_refused() {
 }
 
 #[test]
-fn the_stage_holds_only_what_has_moved() {
+fn the_staging_file_holds_only_what_has_moved() {
     let scene = Scene::protected(Story::Holed);
     rot(&scene.data, |bytes| drop(bytes.drain(200_000..200_001)));
     refusing(&scene, (Call::Write, "data", Io::Other), 1, || repair(&scene.data, &options()))

@@ -26,6 +26,6 @@ pub(super) fn full_pass(workspace: &Workspace, plan: UpdatePlan) -> Result<Attem
         return Ok(Attempt::Doubtful(doubtful));
     }
     restrict(&draft, &workspace.target, &workspace.tree)?;
-    workspace.job.proceed()?;
+    workspace.job.check_cancelled()?;
     Ok(Attempt::Drafted(summary(workspace, &catalog, listing.list, plan), draft))
 }

@@ -194,7 +194,7 @@ fn what_cannot_be_trusted(workspace: &Workspace, journal: &JournalState, terms: 
         Pass::Quick => terms.accepted.iter().flat_map(|named| named.meanings.clone()).collect(),
     };
     // A power cut may leave a half-mended file with its recorded size and time. The update would
-    // remove the stage, which may have the only copy of some of its sectors.
+    // remove the staging file, which may have the only copy of some of its sectors.
     let unfinished = journal.unfinished().map(Journal::entries).unwrap_or_default();
     Scope::Changed { accepted, unfinished }
 }

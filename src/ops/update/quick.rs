@@ -54,7 +54,8 @@ pub(super) fn quick_pass(
     }
 }
 
-/// Whether `new` has the patterns of `old`, and each entry the mode, time and links of its previous one.
+/// Whether `new` has the patterns of `old`, and each entry the mode, time and links of its previous
+/// one.
 fn has_same_metadata(new: &FileList, old: &FileList, previous_entries: &[Option<EntryId>]) -> bool {
     let is_same = |(entry, previous): (&Entry, &Option<EntryId>)| {
         let Some(previous) = previous.map(|id| &old[id]) else { return false };
@@ -96,7 +97,7 @@ fn grow(
         drop(draft);
         return full_pass(workspace, plan);
     }
-    workspace.job.proceed()?;
+    workspace.job.check_cancelled()?;
     commit.put_in_force(catalog.clone())?;
 
     let summary = summary(workspace, &catalog, listing.list, plan);

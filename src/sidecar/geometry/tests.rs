@@ -70,11 +70,11 @@ proptest! {
     fn the_streams_fill_the_slots_exactly(bytes in size(45), redundancy in 100u16..=10_000) {
         let geometry = geometry(bytes, redundancy);
         let mut next = 0;
-        for (stream, sectors) in geometry.contents(geometry.span()) {
-            let pieces: Vec<_> = geometry.pieces(stream, sectors.clone()).collect();
+        for (track, sectors) in geometry.contents(geometry.span()) {
+            let pieces: Vec<_> = geometry.pieces(track, sectors.clone()).collect();
             prop_assert_eq!(pieces, [(sectors.clone(), Slot(next))]);
             next += sectors.end - sectors.start;
-            prop_assert_eq!(geometry.slot(stream, sectors.end - 1), Slot(next - 1));
+            prop_assert_eq!(geometry.slot(track, sectors.end - 1), Slot(next - 1));
         }
         prop_assert_eq!(next, geometry.slots());
     }
@@ -105,10 +105,10 @@ proptest! {
         let index = geometry.index;
         let mut of_data: Vec<_> = hole(bytes, 0.02, at).map(|sector| data.place(sector).0).collect();
         let mut of_index = Vec::new();
-        for (stream, sectors) in geometry.contents(shifted(&hole(geometry.bytes().get(), 0.1, cut), Slot(0))) {
+        for (track, sectors) in geometry.contents(shifted(&hole(geometry.bytes().get(), 0.1, cut), Slot(0))) {
             for sector in sectors {
-                match (stream, sector.checked_sub(index.sectors)) {
-                    (Stream::Parity, _) => of_data.push(data.parity_place(sector).0),
+                match (track, sector.checked_sub(index.sectors)) {
+                    (Track::Parity, _) => of_data.push(data.parity_place(sector).0),
                     (_, Some(parity)) => of_index.push(index.parity_place(parity).0),
                     _ => of_index.push(index.place(sector).0),
                 }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, OnceLock};
 
-use crate::mutex::held;
+use crate::mutex::lock;
 
 /// Keeps the `capacity` values that were added last, however often an older one is used. Each new
 /// value drops only the oldest, whose memory the allocator can then use again.
@@ -32,7 +32,7 @@ impl<K: Eq, V> Cache<K, V> {
     }
 
     fn cell(&self, key: K) -> Arc<OnceLock<V>> {
-        let mut cells = held(&self.cells);
+        let mut cells = lock(&self.cells);
         if let Some((_, cell)) = cells.iter().find(|(other_key, _)| *other_key == key) {
             return Arc::clone(cell);
         }

@@ -8,10 +8,10 @@ use super::Pages;
 use crate::codes::erasure::{self, Row, Sector, Suspect};
 use crate::codes::sector::BLANK;
 use crate::sidecar::geometry::HEADER_BYTES;
-use crate::sidecar::{Header, Stream, Stripe};
+use crate::sidecar::{Header, Stripe, Track};
 use crate::units::Slot;
 
-/// Pages that had to be rebuilt, by their numbers in the index stream.
+/// Pages that had to be rebuilt, by their numbers in the index track.
 pub(super) type RebuiltPages = HashMap<u64, Box<Sector>>;
 
 /// One stripe of pages. A *position* counts its data rows, and then its parity rows.
@@ -19,7 +19,7 @@ pub(super) struct PageStripe<'a> {
     source: &'a Pages<'a>,
     header: &'a Header,
     data_rows: usize,
-    /// For each position, the number of its page in the index stream.
+    /// For each position, the number of its page in the index track.
     numbers: Vec<u64>,
     /// For each position, its page. A page is *missing* if no copy of the sidecar has it whole.
     pages: Vec<Option<Sector>>,
@@ -143,7 +143,7 @@ impl<'a> PageStripe<'a> {
     }
 
     fn slot(&self, position: usize) -> Slot {
-        self.header.geometry.slot(Stream::Index, self.numbers[position])
+        self.header.geometry.slot(Track::Index, self.numbers[position])
     }
 
     fn row_at(&self, position: usize) -> Row {

@@ -9,7 +9,7 @@ use super::pool::Pool;
 use crate::codes::erasure::Sector;
 use crate::codes::sector::Check;
 use crate::error::Result;
-use crate::mutex::held;
+use crate::mutex::lock;
 use crate::sidecar::{Layout, Stripe};
 use crate::units::UnitRange;
 
@@ -45,7 +45,7 @@ impl Collector {
     ) -> Result<Option<Parity>> {
         let first =
             Stripe { column: stripe.column - stripe.column % self.stripes_at_a_time, ..stripe };
-        let mut all = held(&self.incomplete);
+        let mut all = lock(&self.incomplete);
         let mut entry = match all.entry(first) {
             Entry::Occupied(entry) => entry,
             Entry::Vacant(entry) => entry.insert_entry(self.begin(first)?),

@@ -9,7 +9,7 @@ use super::{Pass, Sweep};
 use crate::codes::erasure::{CHUNK, Chunk, Scratch, Sector, Summand, Sums};
 use crate::codes::sector::{BLANK, Check};
 use crate::error::Result;
-use crate::mutex::held;
+use crate::mutex::lock;
 use crate::sidecar::Stripe;
 use crate::storage::{Buffer, SectorBuffer};
 use crate::units::Bytes;
@@ -98,12 +98,12 @@ impl<'a, P: Pass> Summer<'a, P> {
             thread_count: thread_count as u64,
         };
         let queue = Mutex::new(self.stripes.iter_mut().enumerate());
-        let next_stripe = || held(&queue).next();
-        let stop_the_others = || held(&queue).by_ref().for_each(drop);
+        let next_stripe = || lock(&queue).next();
+        let stop_the_others = || lock(&queue).by_ref().for_each(drop);
         let threads = self.scratches.par_iter_mut().enumerate().with_max_len(1);
         threads.try_for_each(|(thread, scratch)| {
             while let Some((position, stripe)) = next_stripe() {
-                let sums = &mut held(&all_sums[if is_whole_group { thread } else { position }]);
+                let sums = &mut lock(&all_sums[if is_whole_group { thread } else { position }]);
                 work.sum_stripe(stripe, sums, scratch).inspect_err(|_| stop_the_others())?;
             }
             Ok(())
@@ -143,7 +143,8 @@ impl<'a, P: Pass> BandWork<'a, P> {
                 rows: &contents(&rows),
                 next_rows: &contents(&next_rows),
                 wants_checks: true,
-                // Sums that an earlier band left have dropped out of the CPU's cache. Others were just used.
+                // Sums that an earlier band left have dropped out of the CPU's cache. Others were
+                // just used.
                 has_cold_sums: index == chunks.start && index > 0,
             };
             let inspect = &mut |row: usize, found: Option<&Check>| match &rows[row] {

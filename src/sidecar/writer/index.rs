@@ -8,9 +8,9 @@ use std::sync::Mutex;
 
 use crate::codes::erasure::Sector;
 use crate::error::Result;
-use crate::mutex::held;
+use crate::mutex::lock;
 use crate::sidecar::geometry::{HEADER_BYTES, PAYLOAD_BYTES, pages_holding, payload_of_page};
-use crate::sidecar::{Geometry, Scale, Stream};
+use crate::sidecar::{Geometry, Scale, Track};
 use crate::storage::{Buffer, Medium, memory_limit};
 use crate::units::{Bytes, overlap, within};
 
@@ -46,7 +46,7 @@ impl<'a> Index<'a> {
         }
         let offsets = offset..offset + bytes.len() as u64;
         let Some(pages) = &self.in_memory else { return self.put_in_file(offsets, bytes) };
-        let mut pages = held(pages);
+        let mut pages = lock(pages);
         for number in pages_holding(&offsets) {
             let payload = payload_of_page(number);
             let part = overlap(&offsets, &payload);
@@ -60,7 +60,7 @@ impl<'a> Index<'a> {
     fn put_in_file(&self, offsets: Range<u64>, bytes: &[u8]) -> Result<()> {
         let bytes_for_page =
             |number| &bytes[within(&overlap(&offsets, &payload_of_page(number)), offsets.start)];
-        for (numbers, first_slot) in self.geometry.pieces(Stream::Index, pages_holding(&offsets)) {
+        for (numbers, first_slot) in self.geometry.pieces(Track::Index, pages_holding(&offsets)) {
             // The bytes may start in the middle of the very first page.
             let skipped_bytes = offsets.start.saturating_sub(payload_of_page(numbers.start).start);
             let parts = Vec::from_iter(numbers.map(bytes_for_page));
@@ -93,10 +93,10 @@ impl<'a> Index<'a> {
     /// Fills `pages` from `first_number` on. They have to lie together in the file.
     pub(super) fn read(&self, first_number: u64, pages: &mut [Sector]) -> Result<()> {
         let Some(all_pages) = &self.in_memory else {
-            let slot = self.geometry.slot(Stream::Index, first_number);
+            let slot = self.geometry.slot(Track::Index, first_number);
             return self.medium.read_exact(pages.as_flattened_mut(), slot.offset());
         };
-        pages.copy_from_slice(&held(all_pages)[first_number as usize..][..pages.len()]);
+        pages.copy_from_slice(&lock(all_pages)[first_number as usize..][..pages.len()]);
         Ok(())
     }
 }

@@ -7,7 +7,7 @@ use std::thread;
 
 use crate::codes::erasure::Sector;
 use crate::error::Result;
-use crate::mutex::held;
+use crate::mutex::lock;
 use crate::storage::Medium;
 use crate::units::Slot;
 
@@ -17,8 +17,8 @@ const WRITES_AT_A_TIME: usize = 4;
 /// Writes each of the `pieces` from its slot on. After an error, no further piece is begun.
 pub(super) fn write_side_by_side(medium: &Medium, pieces: Vec<(Slot, &[Sector])>) -> Result<()> {
     let queue = Mutex::new(pieces.into_iter());
-    let next_piece = || held(&queue).next();
-    let stop_the_others = || held(&queue).by_ref().for_each(drop);
+    let next_piece = || lock(&queue).next();
+    let stop_the_others = || lock(&queue).by_ref().for_each(drop);
     let write = || {
         while let Some((slot, sectors)) = next_piece() {
             medium.write_direct(sectors, slot.offset()).inspect_err(|_| stop_the_others())?;

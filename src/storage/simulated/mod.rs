@@ -23,7 +23,7 @@ use super::Time;
 use super::request::Request;
 use crate::codes::erasure::SECTOR;
 use crate::codes::sector::BLANK;
-use crate::mutex::held;
+use crate::mutex::lock;
 
 /// A point in a command: after so many syncs, and then so many other changes. It is the next sync
 /// if that comes first. To count all changes alike would seldom reach the few that commit.
@@ -125,44 +125,44 @@ impl Disk {
 
     /// A number that is the same in every run.
     pub(crate) fn random_number(&self) -> u64 {
-        held(&self.0).random.u64(..)
+        lock(&self.0).random.u64(..)
     }
 
     /// Commands take other ways through data that is cached.
     pub(crate) fn claim_to_have_all_cached(&self) {
-        held(&self.0).has_all_cached = true;
+        lock(&self.0).has_all_cached = true;
     }
 
     /// `read` says whether it has succeeded. The cache has nothing that the medium fails to read.
     pub(super) fn read_cached(&self, read: impl FnOnce() -> bool) -> Cached {
-        let has_all_cached = held(&self.0).has_all_cached;
+        let has_all_cached = lock(&self.0).has_all_cached;
         if has_all_cached && read() { Cached::Yes } else { Cached::No }
     }
 
     /// A time that is later than all before it.
     pub(crate) fn tick(&self) -> Time {
-        held(&self.0).clock.tick()
+        lock(&self.0).clock.tick()
     }
 
     /// What programs see.
     pub(crate) fn image(&self) -> Image {
-        let state = &mut *held(&self.0);
+        let state = &mut *lock(&self.0);
         Image::read(&state.home, &mut state.clock)
     }
 
     /// Lets so much time pass that all of `image`, which programs see, is on the medium.
     pub(crate) fn write_back(&self, image: &Image) {
-        let state = &mut *held(&self.0);
+        let state = &mut *lock(&self.0);
         state.log = Log::new(&state.home, image);
     }
 
     pub(crate) fn is_anything_at_stake(&self) -> bool {
-        held(&self.0).log.is_anything_at_stake()
+        lock(&self.0).log.is_anything_at_stake()
     }
 
     /// Says whether anything was at stake.
     pub(crate) fn cut_power(&self, seed: u64) -> bool {
-        let state = &mut *held(&self.0);
+        let state = &mut *lock(&self.0);
         if !state.log.is_anything_at_stake() {
             return false;
         }
@@ -173,17 +173,17 @@ impl Disk {
     }
 
     pub(crate) fn run<T>(&self, trouble: Trouble, command: impl FnOnce() -> T) -> (T, Activity) {
-        held(&self.0).trouble = trouble;
-        held(&self.0).activity = Activity::default();
+        lock(&self.0).trouble = trouble;
+        lock(&self.0).activity = Activity::default();
         let result = command();
-        let mut state = held(&self.0);
+        let mut state = lock(&self.0);
         state.trouble = Trouble::None;
         (result, std::mem::take(&mut state.activity))
     }
 
     /// All that have been reached.
     pub(crate) fn sync_sites(&self) -> BTreeSet<SyncSite> {
-        held(&self.0).sync_sites.clone()
+        lock(&self.0).sync_sites.clone()
     }
 
     pub(super) fn perform(
@@ -192,11 +192,11 @@ impl Disk {
         path: &Path,
         call: impl FnOnce() -> io::Result<()>,
     ) -> io::Result<()> {
-        let visitor = held(&self.0).visitor_for(&request);
+        let visitor = lock(&self.0).visitor_for(&request);
         if let Some(visitor) = visitor {
             visitor();
         }
-        let mut state = held(&self.0);
+        let mut state = lock(&self.0);
         match request {
             Request::Open | Request::Examine | Request::Lock | Request::Probe => call(),
             Request::ShareBlocks => Err(io::ErrorKind::Unsupported.into()),

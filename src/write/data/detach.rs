@@ -44,7 +44,7 @@ impl NameToDetach<'_> {
         let mut piece = Vec::new();
         for data in original.data_in(Bytes::ZERO..self.stat.size, self.workspace.holes()) {
             for bytes in data.chunks(PIECE_BYTES.get()) {
-                self.workspace.job.proceed()?;
+                self.workspace.job.check_cancelled()?;
                 piece.resize(bytes.length() as usize, 0);
                 original.read_exact(&mut piece, bytes.start)?;
                 // Zeros are left as a hole.

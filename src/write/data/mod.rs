@@ -2,7 +2,7 @@
 //!
 //! | command | decides | writes |
 //! | --- | --- | --- |
-//! | `repair` | `plan` | `repair` has the order; `save`, `stage`, `overwrite`, `original` and `restore` the steps |
+//! | `repair` | `plan` | `repair` has the order; `save`, `staging`, `overwrite`, `original` and `restore` the steps |
 //! | `undo` | `undo_plan` | `undo`, and `detach` for hard links |
 //! | `repair_to`, `repair_into` | | `output` |
 //!
@@ -20,6 +20,6 @@ pub(super) mod plan;
 pub(super) mod repair;
 mod restore;
 mod save;
-mod stage;
+mod staging;
 pub(super) mod undo;
 pub(super) mod undo_plan;

@@ -114,7 +114,7 @@ impl<'a> Output<'a> {
         let mut written_up_to = Bytes::ZERO;
         let mut put_after_any_hole = |offset: Bytes, bytes: &[u8]| {
             for piece in (written_up_to..offset).chunks(PIECE_BYTES as u64) {
-                job.proceed()?;
+                job.check_cancelled()?;
                 put(piece.start, &zeros[..piece.length() as usize])?;
             }
             written_up_to = offset + Bytes::of(bytes);
@@ -141,7 +141,7 @@ impl<'a> Output<'a> {
         } else {
             root.create(marker)?
         };
-        storage::lock(&open_marker, output)?;
+        storage::lock_file(&open_marker, output)?;
 
         let paths = self.paths_under_the_top();
         if is_resumed {

@@ -11,7 +11,7 @@ use super::overwrite::{claim_device, finish_file, overwrite};
 use super::plan::{Action, RepairPlan, Step};
 use super::restore::{Placing, Restorer, concerns_one_entry, link_over};
 use super::save::{Saved, Saver};
-use super::stage::stage_for_repair;
+use super::staging::stage_for_repair;
 use crate::diagnose::{Facts, RepairProgress};
 use crate::error::{ErrorKind, Result};
 use crate::job::{Meter, Stage};
@@ -190,7 +190,7 @@ impl<'a> Repair<'a> {
         let taken_up: HashSet<_> = saved.iter().map(|saved| saved.step.id).collect();
         let found = &self.reconstructor.recovery.found;
         let still_matters = |id: &EntryId| match self.facts.progress.get(id) {
-            // The stage goes with the journal, and a forced repair of this file would need it.
+            // The staging file goes with the journal, and a forced repair of this file would need it.
             _ if found.has_staged(self.facts.list[*id].sectors()) => true,
             Some(RepairProgress::NotStarted) => false,
             // A file that cannot be looked at now may come back half mended.
@@ -253,7 +253,7 @@ impl<'a> Repair<'a> {
         }
         let draft = journal.finish()?;
         self.ensure_nothing_was_written(steps)?;
-        workspace.job.proceed()?;
+        workspace.job.check_cancelled()?;
         self.close_earlier_journal();
         draft.publish()?;
         Ok(saved)
@@ -401,8 +401,8 @@ impl<'a> Repair<'a> {
         let undo_file = target.companion(Companion::Undo);
         self.close_earlier_journal();
         self.reconstructor.recovery.close_files();
-        let has_leftovers = target.has(Companion::Journal) || target.has(Companion::Stage);
-        storage::remove(&target.companion(Companion::Stage))?;
+        let has_leftovers = target.has(Companion::Journal) || target.has(Companion::Staging);
+        storage::remove(&target.companion(Companion::Staging))?;
         if !saved.is_empty() {
             if self.old_bytes() == OldBytes::Saved {
                 storage::rename(&journal, &undo_file)?;

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::detach::NameToDetach;
 use super::overwrite::{NotKept, claim_device, finish_file};
 use super::restore::link_over;
-use super::stage::stage_for_undo;
+use super::staging::stage_for_undo;
 use super::undo_plan::{EntryAtPath, Method, Rewrite, UndoPlan};
 use crate::diagnose::Facts;
 use crate::error::Result;
@@ -60,7 +60,7 @@ impl<'a> Undo<'a> {
         self.begin(workspace)?;
         detach_restored_links(plan, facts, workspace)?;
         for step in &plan.rewrites {
-            workspace.job.proceed()?;
+            workspace.job.check_cancelled()?;
             let Some(before) = &self.journal.records[&step.id].before else { continue };
             let Some(present) = facts.present(step.id).filter(|_| step.method != Method::Symlink)
             else {
@@ -87,7 +87,7 @@ impl<'a> Undo<'a> {
     pub(crate) fn finish(mut self, plan: &UndoPlan, workspace: &Workspace) -> Result<()> {
         self.begin(workspace)?;
         for removal in &plan.removals {
-            workspace.job.proceed()?;
+            workspace.job.check_cancelled()?;
             remove(&workspace.root, &removal.path)?;
         }
         // Without its time or the journal, the damage that is back would pass for an edit.
@@ -108,7 +108,7 @@ impl<'a> Undo<'a> {
         }
         journal.close();
         let pending = workspace.target.companion(Companion::Journal);
-        storage::remove(&workspace.target.companion(Companion::Stage))?;
+        storage::remove(&workspace.target.companion(Companion::Staging))?;
         storage::remove(&pending)?;
         // All is undone, and there is nothing to run again. A journal that comes back after a power
         // cut only makes the repair look unfinished, so a failure here is no error.
@@ -160,7 +160,7 @@ impl OldFile<'_> {
             &self.journal.records[&self.step.id],
             &job.checker,
             |offset, bytes| {
-                job.proceed()?;
+                job.check_cancelled()?;
                 batch.put(offset, bytes)
             },
         )?;

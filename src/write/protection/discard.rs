@@ -4,7 +4,8 @@ use crate::error::Result;
 use crate::storage;
 use crate::workspace::{Companion, Target};
 
-/// Removes the undo file, the journal and the stage of the protection that has just been replaced.
+/// Removes the undo file, the journal and the staging file of the protection that has just been
+/// replaced.
 ///
 /// If this is cut short, an undo file or a journal that is left names a state that is gone. It
 /// then counts for nothing, as long as the files that it lists keep their times.

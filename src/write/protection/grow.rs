@@ -11,7 +11,7 @@ use super::reading::{FileDigest, ListingReader, PresentData};
 use super::relocate::copy_segment;
 use crate::codes::sector::Check;
 use crate::error::Result;
-use crate::job::held;
+use crate::job::lock;
 use crate::sidecar::{Commit, Encoding, EntryId, Patcher, Segment, Sidecar, Sweep};
 use crate::storage::Medium;
 use crate::units::{SectorNumber, UnitRange, relative_to};
@@ -133,11 +133,11 @@ impl<'a> GrowthWriter<'a> {
         let on_checks = |sectors: &Range<SectorNumber>, fresh_checks: &[Check]| {
             let stored_checks =
                 self.sidecar.checks(kept.old.global(&relative_to(sectors, segment.first)));
-            note_small_files(reader, sectors, &mut held(&findings).of_files.digests);
+            note_small_files(reader, sectors, &mut lock(&findings).of_files.digests);
             for ((sector, stored), &fresh) in sectors.iter().zip(stored_checks).zip(fresh_checks) {
                 if stored != Some(fresh) {
                     let owner = reader.list().large_file_at(sector);
-                    held(&findings).note_other_check(sector, owner, stored, fresh);
+                    lock(&findings).note_other_check(sector, owner, stored, fresh);
                 }
             }
             Ok(())
@@ -157,7 +157,7 @@ impl<'a> GrowthWriter<'a> {
         Sweep::of_segment(segment, &job.code, reader).encode(group..group + 1, encoding)?;
         let parity = of_group.get().expect("a sweep delivers all of its stripes");
         let mut patcher = Patcher { commit, old: &kept.old.header, segment };
-        patcher.replace_group(parity, &held(&findings).new_checks)
+        patcher.replace_group(parity, &lock(&findings).new_checks)
     }
 }
 

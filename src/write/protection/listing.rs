@@ -18,7 +18,7 @@ pub(super) fn wait_for_the_clock(job: &Job, times: impl Iterator<Item = Time>) -
     let now = Time::from_system(SystemTime::now());
     let longest_wait = times.map(|time| time.ambiguous_for(now)).max().unwrap_or_default();
     std::thread::sleep(longest_wait);
-    job.proceed()
+    job.check_cancelled()
 }
 
 /// Gets `tree` ready to be read. What is written all the time shows now, which spares a wasted pass.

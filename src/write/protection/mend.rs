@@ -13,7 +13,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::job::Stage;
 use crate::recover::{Reconstructor, RepairedData};
 use crate::scan::SectorSet;
-use crate::sidecar::{Segment, SegmentId, SegmentWriter, Stream, address_share};
+use crate::sidecar::{Segment, SegmentId, SegmentWriter, Track, address_share};
 use crate::storage::{Medium, folder_of};
 use crate::units::{Bytes, SectorNumber, Slot, UnitRange};
 use crate::workspace::Workspace;
@@ -140,7 +140,7 @@ pub(crate) fn mend_sidecar(
     for segment in sidecar.segments().iter() {
         let renewed_medium = renewed.medium_of(segment.id);
         for slot in damage.wrong.within(segment.geometry().span()) {
-            workspace.job.proceed()?;
+            workspace.job.check_cancelled()?;
             let content = match renewed_medium {
                 Some(medium) => Some(read_renewed_slot(medium, segment, slot)?),
                 None => rebuilt_slot(reconstructor, segment, slot)?,
@@ -170,8 +170,8 @@ fn rebuilt_slot(
 ) -> Result<Option<Sector>> {
     let pages = &reconstructor.recovery.workspace.sidecar.pages;
     match segment.holding(slot) {
-        Some((Stream::Index, number)) => Ok(pages.page(&segment.header, number)),
-        Some((Stream::Parity, number)) => {
+        Some((Track::Index, number)) => Ok(pages.page(&segment.header, number)),
+        Some((Track::Parity, number)) => {
             Ok(reconstructor.parity(segment, number)?.map(|parity| *parity))
         }
         None => Ok(None),

@@ -12,7 +12,7 @@ use super::listing::wait_for_the_clock;
 use crate::codes::erasure::{SECTOR, Sector};
 use crate::codes::sector::Check;
 use crate::error::{Doing, Error, ErrorKind, Result};
-use crate::job::{Job, Meter, Stage, held};
+use crate::job::{Job, Meter, Stage, lock};
 use crate::sidecar::{
     Catalog, Entry, EntryId, FileList, Geometry, Header, Layout, MOST_SECTORS, MOST_SEGMENTS,
     SHORTEST_BLOCK_SLOTS, Scale, SectorSource, SegmentWriter, Segments, digest_share, version,
@@ -148,14 +148,14 @@ fn add_segment(
         for (sector, check) in in_segment.get().zip(checks) {
             sum ^= digest_share(first_index + sector, check.crc());
         }
-        *held(&share) ^= sum;
+        *lock(&share) ^= sum;
         Ok(())
     };
     let source = &InMemory { job, sectors };
     let data = SegmentData { source, first_sector: SectorNumber(0), on_checks: &on_checks };
     write_segment(job, &writer, data, || Ok(SegmentMetadata::without_list(header)))?;
     catalog.segments.push(header);
-    Ok(*held(&share))
+    Ok(*lock(&share))
 }
 
 /// The sectors of one segment. They have counted as progress when they were read.
@@ -176,7 +176,7 @@ impl SectorSource for InMemory<'_> {
     }
 
     fn advance(&self, _: Bytes) -> Result<()> {
-        self.job.proceed()
+        self.job.check_cancelled()
     }
 }
 

@@ -109,7 +109,7 @@ impl SectorSource for ListingReader<'_> {
 
     fn load(&self, sectors: &Range<SectorNumber>, buffer: &mut SectorBuffer) -> Result<()> {
         let PresentData { job, root, tree, on_bad_sector } = self.present_data;
-        job.proceed()?;
+        job.check_cancelled()?;
         let loaded = self.data.load(sectors, buffer, &SectorSet::default());
         if let Some(error) = loaded.lost_mount {
             return Err(error);

@@ -7,7 +7,7 @@ use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::Job;
-use crate::sidecar::{Condition, Sidecar, Stream};
+use crate::sidecar::{Condition, Sidecar, Track};
 use crate::storage::Medium;
 use crate::units::{Slot, UnitRange};
 
@@ -28,7 +28,7 @@ pub(super) fn copy_segment(
         return Ok(());
     }
     for old_slots in old_span.chunks(SLOTS_AT_A_TIME) {
-        job.proceed()?;
+        job.check_cancelled()?;
         copy_slots(sidecar, kept, old_slots, draft)?;
     }
     Ok(())
@@ -47,9 +47,9 @@ fn copy_slots(
     // A slot that cannot be read comes as zeros, and so stays lost until `repair` rebuilds it.
     sidecar.pages.store.read(&mut contents, old_slots.start);
     let mut position = 0;
-    for (stream, numbers) in old_geometry.contents(old_slots) {
+    for (track, numbers) in old_geometry.contents(old_slots) {
         for number in numbers {
-            if stream == Stream::Index {
+            if track == Track::Index {
                 let new_slot = first_new_slot + position as u64;
                 seal_page_anew(sidecar, kept, number, new_slot, &mut contents[position]);
             }

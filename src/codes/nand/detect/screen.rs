@@ -12,7 +12,7 @@ use crate::codes::nand::code::{Code, Slot};
 use crate::codes::nand::hamming::Hamming;
 use crate::codes::nand::map::StepMap;
 use crate::codes::nand::scrambler::Scrambler;
-use crate::mutex::held;
+use crate::mutex::lock;
 use crate::simd::Backend;
 
 /// If a layout fits two thirds of the pages, one of so many nearly always shows that.
@@ -59,7 +59,7 @@ impl Screen {
         // The length of a word only moves the places of its errors.
         let make = || Bch::new(strongest, 0, self.backend).expect("the polynomial is a known one");
         let key = (code.polynomial, code.order);
-        held(&self.strongest).entry(key).or_insert_with(|| Arc::new(make())).clone()
+        lock(&self.strongest).entry(key).or_insert_with(|| Arc::new(make())).clone()
     }
 }
 

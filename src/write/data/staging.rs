@@ -1,7 +1,7 @@
 //! Putting aside the sectors whose only copy a repair or an undo is about to overwrite.
 //!
-//! The *stage* is a file beside the sidecar, and just a row of sectors. After an interruption, their
-//! CRCs say which is which.
+//! The *staging file* lies beside the sidecar, and is just a row of sectors. After an interruption,
+//! their CRCs say which is which.
 
 use std::collections::HashSet;
 use std::path::Path;
@@ -43,7 +43,7 @@ pub(super) fn stage_for_repair(plan: &RepairPlan, reconstructor: &mut Reconstruc
     }
     let sectors = sectors.iter().flat_map(UnitRange::iter);
     let staged = append(recovery.workspace, sectors, |sector| reconstructor.proven_sector(sector))?;
-    reconstructor.use_stage(staged);
+    reconstructor.use_staged(staged);
     Ok(())
 }
 
@@ -58,7 +58,7 @@ pub(super) fn stage_for_undo(
     let mut sectors = SectorSet::default();
     for step in plan.rewrites.iter().filter(|step| step.method == Method::InPlace) {
         let entry = &workspace.sidecar.list[step.id];
-        // The stage has a sector of a large file by its CRC, and so for all names at once.
+        // The staging file has a sector of a large file by its CRC, and so for all names at once.
         if step.same_as.is_some() && !entry.is_packed() {
             continue;
         }
@@ -82,16 +82,16 @@ pub(super) fn stage_for_undo(
     Ok(())
 }
 
-/// Adds to the stage those of the ascending `sectors` that have a content, and syncs it.
+/// Adds to the staging file those of the ascending `sectors` that have a content, and syncs it.
 fn append(
     workspace: &Workspace,
     sectors: impl Iterator<Item = SectorNumber>,
     content_of: impl FnMut(SectorNumber) -> Result<Option<Box<Sector>>>,
 ) -> Result<Staged> {
-    let path = workspace.target.companion(Companion::Stage);
+    let path = workspace.target.companion(Companion::Staging);
     let folder = Root::folder(folder_of(&path))?;
     let name = Path::new(path.file_name().unwrap_or_default());
-    let is_new = !workspace.target.has(Companion::Stage);
+    let is_new = !workspace.target.has(Companion::Staging);
     let medium =
         if is_new { folder.create(name)? } else { folder.open_to_write(name, Access::Read)? };
     let first = medium.stat()?.size.next_multiple_of(SECTOR_BYTES);
@@ -101,7 +101,8 @@ fn append(
             Ok(sectors)
         });
     if written.is_err() && is_new {
-        // Nothing depends on it yet, and a full disk needs the room. The first error is the one to tell.
+        // Nothing depends on it yet, and a full disk needs the room. The first error is the one to
+        // tell.
         let _ = folder.remove(name);
     }
     Ok(Staged { sectors: written?, medium, first })
@@ -118,7 +119,7 @@ fn write_sectors(
     let mut batch = Batch::new(medium);
     let mut written = Vec::new();
     for sector in sectors {
-        workspace.job.proceed()?;
+        workspace.job.check_cancelled()?;
         if let Some(content) = content_of(sector)? {
             batch.put(first + Bytes::of_sectors(written.len() as u64), &*content)?;
             written.push(sector);
