@@ -1,7 +1,10 @@
 //! An edit is not rot.
 
+use std::time::Duration;
+
 use crate::sandbox::Sandbox;
-use crate::support::files::{edit, rot, snapshot};
+use crate::shelf::date;
+use crate::support::files::{edit, long_ago, noise, put, snapshot};
 
 #[test]
 fn an_edit_is_left_alone_until_it_is_accepted_or_reverted() {
@@ -23,26 +26,39 @@ fn an_edit_is_left_alone_until_it_is_accepted_or_reverted() {
 }
 
 #[test]
-fn update_keeps_the_parameters_and_never_takes_in_rot() {
-    let (sandbox, _) = Sandbox::protected(100_000);
-    sandbox.run(0, "protect f --force -r 12.5%");
-    assert_eq!(sandbox.json(0, "update f")["results"][0]["redundancy"], 12.5);
-    rot(sandbox.at("f"), |bytes| bytes[9] ^= 1);
-    let before = snapshot(sandbox.at(""));
-    sandbox.says(1, "update f", &["damaged"]);
-    assert!(snapshot(sandbox.at("")) == before);
+fn a_bad_copy_is_suspect_until_it_is_mended_or_accepted() {
+    for (cure, flip) in [("repair f --force", 0), ("update f --accept f", 4)] {
+        let (sandbox, mut good) = Sandbox::protected(100_000);
+        edit(sandbox.at("f"), |bytes| bytes[50_000] ^= 4);
+        sandbox.says(11, "verify f", &["suspect", "single bits", "--force", "--accept"]);
+        sandbox.run(1, "update f");
+        assert_eq!(sandbox.json(11, "repair f")["status"], "suspect");
+        sandbox.run(0, cure);
+        sandbox.run(0, "verify f");
+        good[50_000] ^= flip;
+        assert!(sandbox.read("f") == good);
+    }
 }
 
 #[test]
-fn undo_checks_that_the_file_is_as_the_repair_left_it() {
-    let (sandbox, _) = Sandbox::protected(100_000);
-    rot(sandbox.at("f"), |bytes| bytes[9] ^= 1);
-    sandbox.run(0, "repair f");
-    assert!(sandbox.read("f.mend.undo").len() < 200);
-    rot(sandbox.at("f"), |bytes| bytes[50_000] ^= 1);
-    let before = snapshot(sandbox.at(""));
-    sandbox.says(3, "repair f --undo", &["no longer as the repair left it"]);
-    assert!(snapshot(sandbox.at("")) == before);
-    sandbox.run(0, "repair f --no-undo");
-    sandbox.says(3, "repair f --undo", &["no such undo file"]);
+fn a_rounded_time_is_the_same_time() {
+    let (sandbox, exact) = (Sandbox::new(), long_ago() + Duration::from_nanos(1_234_567_800));
+    put(sandbox.at("f"), &noise(9000, 1));
+    date(&sandbox, "f", exact);
+    sandbox.run(0, "protect f");
+    edit(sandbox.at("f"), |bytes| bytes[..20].fill(7));
+    for (millis, exit) in [
+        (0, 1),
+        (1000, 1),
+        (2000, 1),
+        (1230, 1),
+        (1240, 1),
+        (1234, 1),
+        (1235, 1),
+        (4000, 10),
+        (1236, 10),
+    ] {
+        date(&sandbox, "f", long_ago() + Duration::from_millis(millis));
+        sandbox.run(exit, "verify f");
+    }
 }

@@ -1,7 +1,9 @@
+//! Verifying and mending single files.
+
 use serde_json::json;
 
 use crate::sandbox::Sandbox;
-use crate::support::files::{noise, put, rot, snapshot};
+use crate::support::files::{put, rot, snapshot};
 
 #[test]
 fn sizes_on_every_boundary_are_mended() {
@@ -44,47 +46,6 @@ fn the_report_has_the_same_facts_as_text_and_as_json() {
     sandbox.says(0, "repair f", &["1 bit corrected, 2 sectors rebuilt", "f.mend.undo"]);
     rot(sandbox.at("f"), |bytes| bytes[..409_600].fill(0));
     sandbox.says(2, "repair f", &["lost        bytes 0..409600"]);
-}
-
-#[test]
-fn a_wrong_sidecar_is_named_and_nothing_changes() {
-    let (sandbox, _) = Sandbox::protected(100_000);
-    put(sandbox.at("other"), &noise(100_000, 2));
-    put(sandbox.at("garbage"), &noise(50_000, 3));
-    put(sandbox.at("empty"), &[]);
-    put(sandbox.at("stump"), b"bitmend\0 and no whole page");
-    let before = snapshot(sandbox.at(""));
-    for (arguments, kind) in [
-        ("other", "sidecar_missing"),
-        ("other --sidecar f.mend", "sidecar_foreign"),
-        ("f --sidecar garbage", "sidecar_unusable"),
-        ("f --sidecar empty", "sidecar_unusable"),
-        ("f --sidecar stump", "sidecar_unusable"),
-    ] {
-        for command in ["verify", "repair --force", "update"] {
-            assert_eq!(sandbox.json(4, &format!("{command} {arguments}"))["error"]["kind"], kind);
-        }
-    }
-    sandbox.says(3, "protect f", &["exists already", "--force"]);
-    sandbox.says(3, "protect f --sidecar f --force", &["its own sidecar"]);
-    sandbox.says(6, "protect absent", &["absent"]);
-    assert!(snapshot(sandbox.at("")) == before);
-}
-
-#[test]
-fn a_copy_touches_neither_the_source_nor_the_sidecar() {
-    let (sandbox, good) = Sandbox::protected(300_000);
-    rot(sandbox.at("f"), |bytes| bytes[1000..9000].fill(0));
-    rot(sandbox.at("f.mend"), |bytes| bytes[100] ^= 1);
-    let before = [sandbox.read("f"), sandbox.read("f.mend")];
-    sandbox.run(0, "repair f --output copy");
-    assert!(
-        sandbox.read("copy") == good && sandbox.output(0, "repair f --output -").stdout == good
-    );
-    for refused in ["copy", "f --force", "./f.mend --force", "- --json"] {
-        sandbox.run(3, &format!("repair f --output {refused}"));
-    }
-    assert!([sandbox.read("f"), sandbox.read("f.mend")] == before);
 }
 
 #[test]

@@ -1,3 +1,5 @@
+//! Verifying and mending a folder.
+
 use std::fs::{self, Permissions};
 use std::os::unix::fs::{PermissionsExt, symlink};
 
@@ -154,7 +156,7 @@ fn an_entry_that_cannot_be_read_fails_protect_and_not_verify() {
         let Some(output) =
             command.output().ok().filter(|output| !crate::sandbox::text(output).is_empty())
         else {
-            return crate::unix::skip("another user cannot run this build");
+            return crate::sandbox::skip("another user cannot run this build");
         };
         let text = crate::sandbox::text(&output);
         assert!(
@@ -172,24 +174,4 @@ fn a_tiny_file_costs_under_a_hundred_bytes() {
         .for_each(|i| put(sandbox.at(&format!("d/{}/{i}", i / 100)), format!("{i:17}").as_bytes()));
     sandbox.run(0, "protect d");
     assert!(sandbox.read("d.mend").len() < 3000 * 100);
-}
-
-#[test]
-fn restoring_one_file_changes_no_verdict_on_a_stray_that_has_its_time() {
-    let (sandbox, time) = (Sandbox::new(), std::time::Duration::new(1_600_000_002, 14));
-    put(sandbox.at("d/large"), &noise(200_000, 1));
-    for (name, seed) in [("d/h", 2), ("d/i", 3)] {
-        put(sandbox.at(name), &noise(4097, seed));
-        let file = fs::File::options().write(true).open(sandbox.at(name)).unwrap();
-        file.set_modified(std::time::UNIX_EPOCH + time).unwrap();
-    }
-    sandbox.run(0, "protect d -r 60");
-    fs::remove_file(sandbox.at("d/i")).unwrap();
-    fs::create_dir(sandbox.at("d/i")).unwrap();
-    rot(sandbox.at("d/h"), |bytes| bytes.truncate(220));
-    fs::rename(sandbox.at("d/h"), sandbox.at("d/stray")).unwrap();
-    sandbox.run(11, "repair d");
-    sandbox.run(11, "verify d");
-    assert!(fs::read(sandbox.at("d/h")).unwrap() == noise(4097, 2));
-    assert_eq!(fs::read(sandbox.at("d/stray")).unwrap().len(), 220);
 }

@@ -1,30 +1,58 @@
 //! The command, from outside.
 
 #[cfg(all(unix, not(bitmend_portable)))]
-mod album;
-mod bench;
-mod codes;
-mod commits;
-mod controllers;
+mod accept;
 #[cfg(all(unix, not(bitmend_portable)))]
-mod diagnosis;
+mod album;
+mod bad_sidecars;
+mod bench;
+mod bulk;
+mod controllers;
+mod copies;
+mod crc;
 mod docs;
 mod edits;
-mod everyday;
 mod file;
-mod flash;
 #[cfg(all(unix, not(bitmend_portable)))]
 mod folder;
+mod grown;
 mod growth;
-mod judgement;
+#[cfg(unix)]
+mod hard_links;
+mod info;
+mod journal;
+mod lost_catalog;
 mod maps;
-mod rescue;
+#[cfg(all(unix, not(bitmend_portable)))]
+mod memory_limits;
+mod mount_points;
+mod moves;
+mod nand;
+#[cfg(all(unix, not(bitmend_portable)))]
+mod odd_names;
+mod output;
+mod patterns;
+#[cfg(unix)]
+mod permissions;
+#[cfg(all(unix, not(bitmend_portable)))]
+mod pipes;
+mod progress;
+mod quick_update;
+mod repair;
 #[cfg(all(unix, not(bitmend_portable)))]
 mod rules;
 mod sandbox;
-mod streams;
+mod scattered_damage;
+mod sets;
+mod shelf;
+#[cfg(all(unix, not(bitmend_portable)))]
+mod signals;
+#[cfg(target_os = "linux")]
+mod sparse;
+mod stdin;
 #[path = "../support/mod.rs"]
 mod support;
-#[cfg(all(unix, not(bitmend_portable)))]
-mod unix;
+mod undo;
+mod update;
 mod usage;
+mod words;

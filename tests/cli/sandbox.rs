@@ -77,3 +77,10 @@ impl Sandbox {
 pub fn text(output: &Output) -> String {
     String::from_utf8_lossy(&[&output.stdout[..], &output.stderr].concat()).into_owned()
 }
+
+/// Written past the test harness, which would swallow `eprintln!`.
+#[cfg(all(unix, not(bitmend_portable)))]
+pub fn skip(why: &str) {
+    use std::io::Write;
+    std::io::stderr().write_all(format!("skipped: {why}\n").as_bytes()).unwrap();
+}

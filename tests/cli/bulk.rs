@@ -1,3 +1,5 @@
+//! `encode` and `decode`, over files and pipes.
+
 use std::fs::File;
 
 use bitmend::codes::crc::Crc;
@@ -77,4 +79,21 @@ fn a_refusal_loses_nothing() {
     }
     assert_eq!((sandbox.read("f"), sandbox.read("out")), (vec![7; 10], b"precious".to_vec()));
     assert_eq!(sandbox.at("").read_dir().unwrap().count(), 3);
+}
+
+#[test]
+fn a_matrix_corrects_or_says_why_it_cannot() {
+    let (sandbox, code) = (
+        Sandbox::new(),
+        "--code matrix:32:2606bd25,deba8050,413d89aa,31234ed1,c2c1323b,2dcc624c,98505586:2a",
+    );
+    put(sandbox.at("data"), &0xBF67_34A8_u32.to_le_bytes());
+    assert_eq!(sandbox.output(0, &format!("encode {code} data -")).stdout[4], 0x6D);
+    put(sandbox.at("worn"), &[0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xA9, 0x34, 0x67, 0xBF, 0x6D]);
+    assert_eq!(
+        sandbox.json(0, &format!("decode {code} --erased worn out"))["corrected_input_offsets"],
+        serde_json::json!([5])
+    );
+    assert_eq!(sandbox.read("out"), [0xFF, 0xFF, 0xFF, 0xFF, 0xA8, 0x34, 0x67, 0xBF]);
+    sandbox.says(3, "encode --code matrix:8:ff,ff data -", &["data bits 0 and 1"]);
 }

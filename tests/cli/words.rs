@@ -1,7 +1,8 @@
+//! `hamming`, `cyclic` and `mask`, which work on one word.
+
 use serde_json::{Value, json};
 
 use crate::sandbox::Sandbox;
-use crate::support::files::put;
 
 #[test]
 fn textbook_values() {
@@ -90,29 +91,4 @@ fn impossible_input_is_named() {
     ] {
         sandbox.says(3, arguments, &[cause]);
     }
-}
-
-#[test]
-fn crc_takes_names_and_parameters_and_goes_on_after_a_missing_file() {
-    let sandbox = Sandbox::new();
-    put(sandbox.at("f"), b"123456789");
-    assert_eq!(sandbox.run(0, "crc f"), "cbf43926  f\n");
-    assert_eq!(sandbox.run(0, "crc -m crc-82/darc f"), "09ea83f625023801fd612  f\n");
-    assert_eq!(sandbox.run(0, "crc -m width=16,poly=0x1021,init=0xffff f"), "29b1  f\n");
-    sandbox.says(6, "crc absent f", &["absent", "cbf43926  f"]);
-    assert!(sandbox.json(0, "crc --list")["models"].as_array().unwrap().len() > 100);
-}
-
-#[test]
-fn a_copy_is_not_vouched_for_by_its_original() {
-    let sandbox = Sandbox::new();
-    for name in ["a", "b", "copy/a"] {
-        put(sandbox.at(name), b"123456789");
-    }
-    put(sandbox.at("copy/sums.txt"), b"cbf43926  a\ncbf43926  b\n");
-    sandbox.says(2, "crc --check copy/sums.txt", &["missing", "1 of 2 match"]);
-    put(sandbox.at("bare/sums.sfv"), b"a CBF43926\n");
-    sandbox.says(2, "crc --check bare/sums.sfv", &["missing"]);
-    put(sandbox.at("bare/sums.txt"), b"cbf43926  a\n");
-    sandbox.says(0, "crc --check bare/sums.txt", &["current folder"]);
 }
