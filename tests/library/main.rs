@@ -1,12 +1,12 @@
 //! The library, through its public API.
 
 mod dry_run;
+mod file_damage;
+mod forged_sidecars;
 mod format;
 mod frozen;
+mod fuzz_rules;
 mod layers;
-mod properties;
 #[path = "../support/mod.rs"]
 mod support;
-mod survival;
-mod untrusted;
 mod words;

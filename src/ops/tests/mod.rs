@@ -1,14 +1,19 @@
 //! Every operation under a failure at each of its reads, writes and syncs in turn.
 
+mod busy_files;
 mod copy_costs;
-mod costs;
-mod growth;
+mod failed_reads;
+mod failed_writes;
 #[cfg(unix)]
-mod hard_link_costs;
-mod reads;
+mod hard_links;
+mod late_damage;
+mod locking;
+mod lone_checks;
+mod quick_update;
+mod rebuilding;
+mod refused_calls;
 mod rules;
-mod systems;
-mod writes;
+mod streams;
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};

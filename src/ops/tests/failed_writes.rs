@@ -1,7 +1,9 @@
+//! A failure or a kill at each write and sync in turn, and the order in which these come.
+
 use super::*;
 use crate::storage::Call;
 use crate::storage::faults::{Fault, with};
-use crate::{ErrorKind, Status, repair, repair_to, undo, update, verify};
+use crate::{Status, repair, repair_to, undo, update, verify};
 
 const FAULTS: [fn(usize) -> Fault; 2] = [Fault::Change, Fault::Crash];
 
@@ -132,26 +134,4 @@ fn the_syncs_come_in_the_documented_order() {
         "Write S.journal~, Sync S.journal~, Rename S.journal, Sync, Write S.stage, Sync S.stage, Sync, \
          Write data, Sync data, Remove S.stage, Rename S.undo, Sync, Write S, Sync S"
     );
-}
-
-#[test]
-fn a_second_writer_is_refused_and_cancelling_leaves_nothing() {
-    let scene = Scene::damaged(Story::Holed);
-    let (path, mut first) = (scene.data.clone(), options());
-    let cancel = first.cancel.clone();
-    first.progress = Some(std::sync::Arc::new(move |_| {
-        let forced = Options { force: true, ..options() };
-        let others = || {
-            [
-                repair(&path, &forced).err(),
-                update(&path, &forced).err(),
-                protect(&path, &forced).err(),
-            ]
-        };
-        let errors = std::thread::scope(|scope| scope.spawn(others).join().unwrap());
-        assert_eq!(errors.map(|error| error.unwrap().kind()), [ErrorKind::Busy; 3]);
-        cancel.cancel();
-    }));
-    assert_eq!(repair(&scene.data, &first).unwrap_err().kind(), ErrorKind::Cancelled);
-    assert_eq!(scene.names(), ["data", "data.mend"]);
 }

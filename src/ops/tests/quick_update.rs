@@ -1,20 +1,16 @@
-//! Growing a sidecar by a quick update or a stream: a failure at each write and sync, and reading
-//! the result.
+//! Growing a sidecar in place, with a failure at each write and sync.
 
 use super::*;
-use crate::job::Job;
 use crate::storage::Call;
 use crate::storage::faults::{Fault, with};
-use crate::units::SectorNumber;
-use crate::workspace::{Purpose, Workspace};
-use crate::{Status, protect_from, repair, update, verify};
+use crate::{Status, repair, update, verify};
 
 fn quick() -> Options {
     Options { quick: true, prune: true, ..options() }
 }
 
 /// It has grown once, so that the next update writes it in place.
-fn grown() -> Scene {
+pub fn grown() -> Scene {
     let scene = Scene::unprotected(Story::Folder);
     put(&scene.data.join("old"), &noise(4 << 20, 6));
     protect(&scene.data, &options()).unwrap();
@@ -69,28 +65,6 @@ fn a_quick_update_reads_no_other_file_and_syncs_before_it_commits() {
     );
 }
 
-#[test]
-fn a_stream_is_stored_whole_or_not_at_all() {
-    for fault in [Fault::Change, Fault::Crash] {
-        each_call(|n| {
-            let (scene, good) = (Scene::empty(), noise(100_000, 1));
-            let (result, trace) = with(&scene.home, fault(n), || {
-                protect_from(&good[..], Some(&scene.data), &options())
-            });
-            assert_eq!(result.is_err(), trace.struck);
-            assert!(
-                fs::read(&scene.data).map_or(!scene.sidecar.exists(), |stored| stored == good),
-                "call {n}"
-            );
-            assert!(
-                !scene.sidecar.exists()
-                    || verify(&scene.data, &options()).unwrap().status == Status::Intact
-            );
-            trace.struck
-        });
-    }
-}
-
 /// Parity is patched in place only where a segment has three groups or more.
 #[test]
 fn taking_a_file_out_of_its_groups_survives_a_kill_at_any_sync() {
@@ -141,43 +115,4 @@ fn a_verify_that_an_update_overtakes_says_so_and_reports_no_damage() {
     }));
     assert_eq!(verify(&scene.data, &reader).unwrap_err().kind(), crate::ErrorKind::Changed);
     assert_eq!(verify(&scene.data, &options()).unwrap().status, Status::Intact);
-}
-
-#[test]
-fn a_lone_check_is_the_same_as_a_batched_one_in_each_segment_and_from_a_damaged_page() {
-    let scene = grown();
-    let lone_and_batched_checks = || {
-        let read = Job::run(&options(), |job| {
-            let sidecar = Workspace::open_path(job, &scene.data, Purpose::Read)?.sidecar;
-            let sectors = (0..=sidecar.segments().end_sector().get()).map(SectorNumber);
-            Ok(Vec::from_iter(sectors.map(|it| (sidecar.lone_check(it), sidecar.check(it)))))
-        });
-        read.unwrap()
-    };
-    let good = lone_and_batched_checks();
-    assert!(good.iter().all(|(lone, batched)| lone == batched));
-    let [.., (last, _), (past_the_end, _)] = good[..] else { panic!("there are sectors") };
-    assert!(last.is_some() && past_the_end.is_none());
-
-    let (Some(first), _) = good[0] else { panic!("the first sector has a check") };
-    rot(&scene.sidecar, |bytes| {
-        let stored = bytemuck::bytes_of(&first);
-        let at = bytes.windows(stored.len()).position(|window| window == stored).unwrap();
-        bytes[at..][..100].fill(0xAA);
-    });
-    assert!(lone_and_batched_checks() == good);
-}
-
-#[test]
-fn a_lone_check_takes_one_read_of_one_page() {
-    let scene = grown();
-    let read = Job::run(&options(), |job| {
-        let sidecar = Workspace::open_path(job, &scene.data, Purpose::Read)?.sidecar;
-        Ok(with(&scene.home, Fault::None, || sidecar.lone_check(SectorNumber(500))))
-    });
-    let (check, trace) = read.unwrap();
-    assert!(check.is_some());
-    assert!(
-        matches!(&trace.calls[..], [(Call::Read(bytes), _)] if bytes.end - bytes.start == 4096)
-    );
 }

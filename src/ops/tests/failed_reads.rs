@@ -1,5 +1,7 @@
+//! Reads that fail, each in turn or always at the same place.
+
 use super::*;
-use crate::storage::faults::{Call, Fault, with};
+use crate::storage::faults::{Fault, with};
 use crate::{ErrorKind, Problem, Status, repair, repair_to, update, verify};
 
 #[test]
@@ -51,24 +53,6 @@ fn no_failed_read_stops_a_repair() {
 }
 
 #[test]
-fn a_repair_of_a_hole_reads_the_data_once() {
-    const SIZE: usize = 16 << 20;
-    let scene = Scene::empty();
-    put(&scene.data, &noise(SIZE, 3));
-    protect(&scene.data, &options()).unwrap();
-    rot(&scene.data, |bytes| bytes[SIZE / 3..][..SIZE / 50].fill(0));
-    let (report, trace) =
-        with(&scene.home, Fault::Read(usize::MAX), || repair(&scene.data, &options()));
-    assert_eq!(report.unwrap().status, Status::Mended);
-    let bytes_of_data = |(call, path): &(Call, PathBuf)| match call {
-        Call::Read(bytes) if *path == scene.data => (bytes.end - bytes.start) as usize,
-        _ => 0,
-    };
-    let read: usize = trace.calls.iter().map(bytes_of_data).sum();
-    assert!((SIZE..SIZE * 13 / 10).contains(&read), "{read} bytes");
-}
-
-#[test]
 fn any_failed_read_fails_protect_and_leaves_nothing() {
     for story in [Story::Holed, Story::Folder] {
         each_call(|n| {
@@ -105,21 +89,6 @@ fn unreadable_sectors_are_damage_even_under_a_new_time() {
         assert_eq!(repair(&scene.data, &options()).unwrap().sectors_rebuilt, 2);
     });
     assert!(fs::read(&scene.data).unwrap() == noise(300_123, 1));
-}
-
-#[test]
-fn a_file_that_changes_under_protect_gets_no_sidecar() {
-    for truncated in [false, true] {
-        let scene = Scene::unprotected(Story::Holed);
-        put(&scene.data, &noise(3 << 20, 2));
-        let (path, mut options) = (scene.data.clone(), options());
-        options.progress = Some(std::sync::Arc::new(move |_| {
-            let file = File::options().write(true).open(&path).unwrap();
-            file.set_len(if truncated { 10 } else { 4 << 20 }).unwrap();
-        }));
-        assert_eq!(protect(&scene.data, &options).unwrap_err().kind(), ErrorKind::Changed);
-        assert_eq!(scene.names(), ["data"]);
-    }
 }
 
 #[test]
@@ -177,67 +146,4 @@ fn a_bad_block_does_not_cost_its_neighbours() {
     let (report, _) = with(&scene.home, fault, || repair_to(&scene.data, &output, &options()));
     assert_eq!(report.unwrap().status, Status::Mended);
     assert!(snapshot(&output) == scene.good);
-}
-
-#[test]
-fn zeros_after_the_end_of_a_stream_are_no_damage() {
-    let scene = Scene::protected(Story::Holed);
-    let options = Options { sidecar: Some(scene.home.join("data.mend")), ..options() };
-    let status = |tail: &[u8]| {
-        let stream = [&fs::read(&scene.data).unwrap(), tail].concat();
-        crate::verify_from(&stream[..], &options).unwrap().status
-    };
-    let mut tail = vec![0; 3 << 20];
-    assert_eq!(status(&tail), Status::Intact);
-    tail[2 << 20] = 1;
-    assert_eq!(status(&tail), Status::Mendable);
-}
-
-/// Options under which `log` grows whenever the work advances.
-fn while_writing(log: &Path) -> Options {
-    let log = log.to_owned();
-    let append = move |_| {
-        std::io::Write::write_all(&mut File::options().append(true).open(&log).unwrap(), b"line")
-            .unwrap()
-    };
-    Options { progress: Some(std::sync::Arc::new(append)), ..options() }
-}
-
-#[test]
-fn a_file_that_is_being_written_is_left_out_and_named() {
-    for pass in ["protect", "update", "quick"] {
-        let scene = Scene::unprotected(Story::Folder);
-        let (log, new) = (scene.data.join("log"), scene.data.join("new"));
-        put(&log, &noise(20_000, 8));
-        if pass != "protect" {
-            protect(&scene.data, &options()).unwrap();
-            fs::write(&log, noise(21_000, 8)).unwrap();
-        }
-        put(&new, &noise(9000, 9));
-        let busy_options = Options { quick: pass == "quick", ..while_writing(&log) };
-        let summary = if pass == "protect" {
-            protect(&scene.data, &busy_options)
-        } else {
-            update(&scene.data, &busy_options)
-        };
-        let summary = summary.unwrap();
-        assert_eq!(summary.busy, [log.as_path()], "{pass}");
-        assert_eq!(summary.accepted.edited, 0, "{pass}");
-
-        fs::remove_file(&new).unwrap();
-        assert_eq!(repair(&scene.data, &busy_options).unwrap().status, Status::Changed, "{pass}");
-        assert!(fs::read(&new).unwrap() == noise(9000, 9), "{pass}");
-        assert_eq!(update(&scene.data, &options()).unwrap().accepted.new, 1, "{pass}");
-    }
-}
-
-#[test]
-fn a_file_that_goes_during_an_update_is_not_forgotten() {
-    let scene = Scene::protected(Story::Folder);
-    let sidecar = fs::read(&scene.sidecar).unwrap();
-    let doomed = scene.data.join("b/c/gone");
-    let remove = move |_| drop(fs::remove_file(&doomed));
-    let options = Options { progress: Some(std::sync::Arc::new(remove)), prune: true, ..options() };
-    assert_eq!(update(&scene.data, &options).unwrap_err().kind(), ErrorKind::Changed);
-    assert!(fs::read(&scene.sidecar).unwrap() == sidecar);
 }

@@ -1,0 +1,68 @@
+//! Files that are written or removed while a command reads them.
+
+use super::*;
+use crate::{ErrorKind, Status, repair, update};
+
+#[test]
+fn a_file_that_changes_under_protect_gets_no_sidecar() {
+    for truncated in [false, true] {
+        let scene = Scene::unprotected(Story::Holed);
+        put(&scene.data, &noise(3 << 20, 2));
+        let (path, mut options) = (scene.data.clone(), options());
+        options.progress = Some(std::sync::Arc::new(move |_| {
+            let file = File::options().write(true).open(&path).unwrap();
+            file.set_len(if truncated { 10 } else { 4 << 20 }).unwrap();
+        }));
+        assert_eq!(protect(&scene.data, &options).unwrap_err().kind(), ErrorKind::Changed);
+        assert_eq!(scene.names(), ["data"]);
+    }
+}
+
+/// Options under which `log` grows whenever the work advances.
+fn while_writing(log: &Path) -> Options {
+    let log = log.to_owned();
+    let append = move |_| {
+        std::io::Write::write_all(&mut File::options().append(true).open(&log).unwrap(), b"line")
+            .unwrap()
+    };
+    Options { progress: Some(std::sync::Arc::new(append)), ..options() }
+}
+
+#[test]
+fn a_file_that_is_being_written_is_left_out_and_named() {
+    for pass in ["protect", "update", "quick"] {
+        let scene = Scene::unprotected(Story::Folder);
+        let (log, new) = (scene.data.join("log"), scene.data.join("new"));
+        put(&log, &noise(20_000, 8));
+        if pass != "protect" {
+            protect(&scene.data, &options()).unwrap();
+            fs::write(&log, noise(21_000, 8)).unwrap();
+        }
+        put(&new, &noise(9000, 9));
+        let busy_options = Options { quick: pass == "quick", ..while_writing(&log) };
+        let summary = if pass == "protect" {
+            protect(&scene.data, &busy_options)
+        } else {
+            update(&scene.data, &busy_options)
+        };
+        let summary = summary.unwrap();
+        assert_eq!(summary.busy, [log.as_path()], "{pass}");
+        assert_eq!(summary.accepted.edited, 0, "{pass}");
+
+        fs::remove_file(&new).unwrap();
+        assert_eq!(repair(&scene.data, &busy_options).unwrap().status, Status::Changed, "{pass}");
+        assert!(fs::read(&new).unwrap() == noise(9000, 9), "{pass}");
+        assert_eq!(update(&scene.data, &options()).unwrap().accepted.new, 1, "{pass}");
+    }
+}
+
+#[test]
+fn a_file_that_goes_during_an_update_is_not_forgotten() {
+    let scene = Scene::protected(Story::Folder);
+    let sidecar = fs::read(&scene.sidecar).unwrap();
+    let doomed = scene.data.join("b/c/gone");
+    let remove = move |_| drop(fs::remove_file(&doomed));
+    let options = Options { progress: Some(std::sync::Arc::new(remove)), prune: true, ..options() };
+    assert_eq!(update(&scene.data, &options).unwrap_err().kind(), ErrorKind::Changed);
+    assert!(fs::read(&scene.sidecar).unwrap() == sidecar);
+}
