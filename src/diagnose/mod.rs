@@ -27,8 +27,6 @@ mod progress;
 mod rules;
 mod selection;
 mod stream;
-#[cfg(test)]
-mod tests;
 mod torn;
 mod verdict;
 mod wanted;

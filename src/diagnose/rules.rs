@@ -177,7 +177,7 @@ impl VerdictRule {
     }
 
     #[cfg(test)]
-    pub(super) fn all() -> impl Iterator<Item = Self> {
+    pub(crate) fn all() -> impl Iterator<Item = Self> {
         use VerdictRule::*;
         let others = [
             BeingWritten,
