@@ -10,7 +10,7 @@ use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::recover::Reconstructor;
 use crate::sidecar::EntryId;
-use crate::storage::{Access, Kind, Medium};
+use crate::storage::{Access, Medium};
 use crate::units::{Bytes, FileSector, SECTOR_BYTES, UnitRange};
 use crate::workspace::Workspace;
 
@@ -46,19 +46,10 @@ pub(super) fn find_blank_tails(workspace: &Workspace, facts: &Facts) -> Result<H
     let mut padded = HashSet::new();
     // What was found past a size of a file holds for all of its names.
     let mut known_tails = HashMap::new();
-    for id in facts.selected() {
+    for id in facts.selected().filter(|&id| facts.file(id).may_be_padded()) {
         let entry = &facts.list[id];
         let Some(file) = facts.matching.pairing.present(id) else { continue };
         let present = &facts.tree[file];
-        let has_grown = present.kind == Kind::File && present.stat.size > entry.size;
-        let is_overwritten = if entry.is_packed() {
-            facts.has_new_time(id) || facts.damage.touches(facts.list, id)
-        } else {
-            facts.damage.of(id).unrelated.intersects(entry.sectors())
-        };
-        if !has_grown || is_overwritten {
-            continue;
-        }
         let tail = (facts.tree.file_of(file), entry.size);
         if !known_tails.contains_key(&tail)
             && let Some(medium) = open(workspace, facts, id)
@@ -88,18 +79,6 @@ fn is_blank(workspace: &Workspace, medium: &Medium, bytes: std::ops::Range<Bytes
     Ok(true)
 }
 
-/// Of the `files`, those whose start a whole sector cannot vouch for.
-pub(super) fn with_a_start_to_compare(facts: &Facts, files: &[EntryId]) -> Vec<EntryId> {
-    let is_wanted = |&id: &EntryId| {
-        let entry = &facts.list[id];
-        let has_bytes = facts.present(id).is_some_and(|present| present.stat.size > Bytes::ZERO);
-        let is_start_wrong =
-            entry.sector_at(FileSector(0)).is_some_and(|at| facts.damage.of(id).bad.contains(at));
-        has_bytes && (entry.is_packed() || is_start_wrong)
-    };
-    files.iter().copied().filter(is_wanted).collect()
-}
-
 /// Recovers the first sector of each file, and holds it against what is there.
 pub(super) fn compare_starts(
     facts: &Facts,
@@ -114,7 +93,7 @@ pub(super) fn compare_starts(
     for &id in files {
         let Some(recorded) = reconstructor.proven_in_file(id, FileSector(0))? else { continue };
         let Some(medium) = open(workspace, facts, id) else { continue };
-        let size = facts.present(id).map_or(Bytes::ZERO, |present| present.stat.size);
+        let size = facts.file(id).size();
         let length = size.min(facts.list[id].size).min(SECTOR_BYTES).to_usize();
         let mut found = BLANK;
         medium.read(&mut found[..length], Bytes::ZERO);

@@ -4,10 +4,9 @@ use std::collections::{HashMap, HashSet};
 
 use super::diagnosis::Diagnosis;
 use super::ends::{self, Ends};
-use super::facts::Facts;
+use super::facts::{Facts, Overview};
 use super::foreign::seems_foreign;
 use super::progress::{Gauge, RepairProgress, SameRepair, files_known_from_journal};
-use super::rules::VerdictRule;
 use super::selection::{Scope, Selection};
 use super::torn::settle_torn;
 use super::wanted::{self, ToScan};
@@ -15,7 +14,7 @@ use crate::error::{ErrorKind, Result};
 use crate::journal::Journal;
 use crate::matching::{Matching, match_entries};
 use crate::recover::{Reconstructor, Recovery, Spool, rebuild_on_trial};
-use crate::scan::{DigestFound, Fingerprints, Scanner};
+use crate::scan::{Fingerprints, Scanner};
 use crate::sidecar::EntryId;
 use crate::storage::{Kind, Stat};
 use crate::units::{SectorNumber, UnitRange, merged};
@@ -32,6 +31,7 @@ pub(crate) struct Examination<'a> {
     selection: Selection,
     progress: HashMap<EntryId, RepairProgress>,
     ends: Ends,
+    being_written: HashSet<EntryId>,
     pub(crate) recovery: Recovery<'a>,
 }
 
@@ -103,6 +103,7 @@ impl<'a> Examination<'a> {
             matching,
             progress: HashMap::new(),
             ends: Ends::default(),
+            being_written: HashSet::new(),
         };
         examination.ensure_sidecar_is_ours()?;
         Ok(examination)
@@ -120,16 +121,15 @@ impl<'a> Examination<'a> {
         let own_spool = Spool::new(&std::env::temp_dir());
         let any_spool = spool.unwrap_or(&own_spool);
         self.scan(Depth::Recovery)?;
-        let in_doubt = self.files_suspect_for_now();
-        if in_doubt.iter().any(|&id| !self.workspace.sidecar.list[id].is_packed()) {
+        let in_doubt = wanted::for_a_close_look(&self.facts());
+        if in_doubt.iter().any(|&id| self.facts().file(id).may_have_shifted_sectors()) {
             // This goes first: a sector that a copy has given is not looked for in its own file.
             self.recovery.search_shifted()?;
         }
         self.recovery.try_every_way(spool)?;
 
         let facts = self.facts();
-        let differing_names = facts.selected().filter(|&id| facts.differs(id));
-        let mut differing = Vec::from_iter(differing_names.map(|id| facts.list.holder(id)));
+        let mut differing = Vec::from_iter(facts.differing().map(|it| facts.list.holder(it.id)));
         differing.dedup();
         self.recovery.give_up_files_with_wrong_checks(&differing);
         if self.workspace.sidecar.has_lost_its_catalog() {
@@ -152,12 +152,14 @@ impl<'a> Examination<'a> {
             tree,
             matching: &self.matching,
             selection: &self.selection,
-            damage: &self.recovery.scanner.damage,
-            sidecar_damage: &self.recovery.scanner.sidecar_damage,
-            losses: &self.recovery.losses,
+            damage: self.recovery.scanner.damage(),
+            sidecar_damage: self.recovery.scanner.sidecar_damage(),
+            recovered: self.recovery.result(),
             ends: &self.ends,
+            being_written: &self.being_written,
             journal: self.journal,
             progress: &self.progress,
+            overview: Overview::default(),
         }
     }
 
@@ -171,7 +173,7 @@ impl<'a> Examination<'a> {
             self.recovery.scanner.scan(std::slice::from_ref(&all), &[])?;
             self.recovery.search_shifted()?;
         }
-        let shifted = self.recovery.scanner.damage.shifted.iter().count() as u64;
+        let shifted = self.recovery.result().shifted.iter().count() as u64;
         if shifted > all.length() / 2 {
             Ok(())
         } else {
@@ -209,7 +211,8 @@ impl<'a> Examination<'a> {
         self.recovery.scanner.vouch_by_digests();
         self.ends.with_blank_tail = ends::find_blank_tails(self.workspace, &self.facts())?;
         self.workspace.ensure_mounted()?;
-        self.find_files_being_written()?;
+        let being_written = self.find_files_being_written()?;
+        self.being_written.extend(being_written);
         self.measure_progress()
     }
 
@@ -218,21 +221,11 @@ impl<'a> Examination<'a> {
     fn match_again(&mut self) -> Result<bool> {
         let Workspace { sidecar, tree, .. } = self.workspace;
         let list = &sidecar.list;
-        let damage = &self.recovery.scanner.damage;
-        let digests = self.recovery.scanner.digests_of_unchecked_files();
         let mut has_news = false;
-        for id in list.ids().filter(|&id| id != EntryId::ROOT) {
-            // A small file is held against its digest, and so is one whose checks are lost.
-            let has_checks = !damage.of(id).unchecked.intersects(list[id].sectors());
-            let has_another_digest = if damage.parted.contains_key(&id) {
-                damage.touches(list, id)
-            } else {
-                digests.get(&list.holder(id)) == Some(&DigestFound::Other)
-            };
-            let is_known_to_differ = damage.touches(list, id) && has_checks
-                || damage.small_differing.contains(&id)
-                || has_another_digest;
-            if is_known_to_differ && let Some(file) = self.matching.pairing.present(id) {
+        for id in self.recovery.scanner.files_known_to_differ() {
+            if id != EntryId::ROOT
+                && let Some(file) = self.matching.pairing.present(id)
+            {
                 has_news |= self.fingerprints.known_to_differ.insert(file);
             }
         }
@@ -248,32 +241,36 @@ impl<'a> Examination<'a> {
         }
         self.recovery = Recovery::new(Scanner::new(self.workspace, &self.matching.pairing));
         self.progress.clear();
+        self.being_written.clear();
         Ok(true)
     }
 
     /// A file that was written during the scan would pass for damaged. If it is all the data, there
     /// is nothing else to report on, and this fails.
-    fn find_files_being_written(&mut self) -> Result<()> {
+    fn find_files_being_written(&self) -> Result<Vec<EntryId>> {
         let Workspace { sidecar, tree, root, .. } = self.workspace;
+        let facts = self.facts();
+        let mut being_written = Vec::new();
         for id in sidecar.list.ids() {
-            let is_touched = self.recovery.scanner.damage.touches(&sidecar.list, id);
-            // A log that has grown may be right in all that was recorded.
-            let has_other_size = id != EntryId::ROOT
-                && sidecar.list[id].kind.has_data()
-                && !self.facts().has_recorded_size(id);
-            if (is_touched || has_other_size)
+            // A log that has grown may be right in all that was recorded. So another size counts too,
+            // except where this would fail for it.
+            let may_be_written = match id {
+                EntryId::ROOT => facts.file(id).has_wrong_bytes(),
+                _ => facts.file(id).differs(),
+            };
+            if may_be_written
                 && let Some(file) = self.matching.pairing.present(id)
                 && !tree.inaccessible.contains_key(&file)
             {
                 match tree.ensure(root, file, Stat::looks_like) {
                     Err(error) if error.kind() == ErrorKind::Changed && id != EntryId::ROOT => {
-                        self.recovery.scanner.damage.being_written.insert(id);
+                        being_written.push(id);
                     }
                     result => result?,
                 }
             }
         }
-        Ok(())
+        Ok(being_written)
     }
 
     fn measure_progress(&mut self) -> Result<()> {
@@ -288,20 +285,9 @@ impl<'a> Examination<'a> {
         Ok(())
     }
 
-    /// The files that are suspect despite their old time, and that a closer look may show to be
-    /// plainly damaged.
-    fn files_suspect_for_now(&self) -> Vec<EntryId> {
-        let mut files = wanted::files_in_doubt_despite_their_time(&self.facts());
-        if !files.is_empty() {
-            let diagnosis = self.diagnosis();
-            let rules = [VerdictRule::Stranger, VerdictRule::OnlyItsTime, VerdictRule::SharedTime];
-            files.retain(|&id| diagnosis.verdict(id).is_some_and(|it| rules.contains(&it.rule)));
-        }
-        files
-    }
-
     fn compare_starts(&mut self, files: &[EntryId], spool: &Spool) -> Result<()> {
-        let files = ends::with_a_start_to_compare(&self.facts(), files);
+        let mut files = files.to_vec();
+        files.retain(|&id| self.facts().file(id).has_an_unproven_start());
         if files.is_empty() {
             return Ok(());
         }

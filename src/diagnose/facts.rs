@@ -1,23 +1,25 @@
 //! All that a diagnosis is made from.
 
-use std::collections::HashMap;
-use std::ops::Range;
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::PathBuf;
+use std::sync::OnceLock;
 
 use super::ends::Ends;
+use super::file::FileFacts;
 use super::progress::RepairProgress;
 use super::selection::Selection;
 use crate::journal::Journal;
 use crate::matching::{Matching, Placement};
-use crate::recover::Losses;
+use crate::recover::RecoveryResult;
 use crate::scan::{Damage, SidecarDamage};
-use crate::sidecar::{EntryId, FileList, Segments};
+use crate::sidecar::{EntryId, FileList, SegmentId, Segments};
 use crate::storage::Kind;
-use crate::units::SectorNumber;
+use crate::units::Bytes;
 use crate::workspace::{PresentEntry, Tree};
 
 /// Plain values. Nothing that is given only these can read or write a file.
-#[derive(Clone, Copy)]
+///
+/// What is wrong with one entry is asked of [`Facts::file`].
 pub(crate) struct Facts<'a> {
     /// What was recorded.
     pub(crate) list: &'a FileList,
@@ -26,17 +28,31 @@ pub(crate) struct Facts<'a> {
     pub(crate) tree: &'a Tree,
     pub(crate) matching: &'a Matching,
     pub(crate) selection: &'a Selection,
-    pub(crate) damage: &'a Damage,
+    pub(super) damage: &'a Damage,
     pub(crate) sidecar_damage: &'a SidecarDamage,
-    pub(crate) losses: &'a Losses,
-    pub(crate) ends: &'a Ends,
+    pub(crate) recovered: &'a RecoveryResult,
+    pub(super) ends: &'a Ends,
+    /// The files that differ, and have been written since they were listed.
+    pub(super) being_written: &'a HashSet<EntryId>,
     /// The journal of an interrupted repair, or of the one that is being undone.
     pub(crate) journal: Option<&'a Journal>,
     /// How far that repair has come with each selected entry of which it has a record.
     pub(crate) progress: &'a HashMap<EntryId, RepairProgress>,
+    pub(super) overview: Overview,
+}
+
+/// What follows from all entries together. Each answer is worked out when it is first asked for.
+#[derive(Default)]
+pub(super) struct Overview {
+    are_most_times_new: OnceLock<bool>,
+    lost_their_parity: OnceLock<BTreeSet<SegmentId>>,
 }
 
 impl<'a> Facts<'a> {
+    pub(crate) fn file(&self, id: EntryId) -> FileFacts<'_> {
+        FileFacts::new(self, id)
+    }
+
     /// The file that is paired with an entry.
     pub(crate) fn present(&self, id: EntryId) -> Option<&'a PresentEntry> {
         self.matching.pairing.present(id).map(|file| &self.tree[file])
@@ -51,26 +67,13 @@ impl<'a> Facts<'a> {
         self.selection.covers(self.list, id)
     }
 
-    pub(crate) fn selected(&self) -> impl Iterator<Item = EntryId> + use<'a> {
-        let facts = *self;
-        self.list.ids().filter(move |&id| facts.is_selected(id))
+    pub(crate) fn selected(&self) -> impl Iterator<Item = EntryId> {
+        self.list.ids().filter(|&id| self.is_selected(id))
     }
 
-    /// Whether a file is missing or holds other bytes, as far as it has been scanned.
-    pub(crate) fn differs(&self, id: EntryId) -> bool {
-        self.list[id].kind.has_data()
-            && (!self.has_recorded_size(id) || self.damage.touches(self.list, id))
-    }
-
-    /// Whether a file is there, and as long as it was.
-    pub(crate) fn has_recorded_size(&self, id: EntryId) -> bool {
-        self.present(id).is_some_and(|present| present.has_size_of(&self.list[id]))
-    }
-
-    /// Whether a regular file is there, under another time than the recorded one.
-    pub(crate) fn has_new_time(&self, id: EntryId) -> bool {
-        let entry = &self.list[id];
-        entry.kind == Kind::File && self.present(id).is_some_and(|now| !now.has_time_of(entry))
+    /// The selected files that are missing or hold other bytes, as far as they have been scanned.
+    pub(super) fn differing(&self) -> impl Iterator<Item = FileFacts<'_>> {
+        self.selected().map(|id| self.file(id)).filter(FileFacts::differs)
     }
 
     /// Whether the repair of the journal has written an entry, and nothing else has since.
@@ -78,43 +81,51 @@ impl<'a> Facts<'a> {
         self.progress.get(&id).is_some_and(RepairProgress::is_written_by_repair)
     }
 
-    pub(crate) fn is_being_written(&self, id: EntryId) -> bool {
-        self.damage.being_written.contains(&id)
-            || self.matching.pairing.present(id).is_some_and(|file| self.tree.busy.contains(&file))
-    }
-
-    /// Why an entry that is there cannot be opened.
-    pub(crate) fn access_error(&self, id: EntryId) -> Option<&'a String> {
-        let file = self.matching.pairing.present(id)?;
-        self.tree.inaccessible.get(&file).or(self
-            .damage
-            .of(id)
-            .inaccessible
-            .get(&self.list.holder(id)))
-    }
-
-    /// The sectors that hold wrong bytes of a file. For a missing one, those that are not zeros.
-    pub(crate) fn wrong_sectors(
-        &self,
-        id: EntryId,
-    ) -> impl Iterator<Item = SectorNumber> + use<'a> {
-        // A small file shares its sectors, which may be wrong through no fault of its own.
-        let is_at_fault = self.present(id).is_none()
-            || self.damage.touches(self.list, id)
-            || self.damage.of(id).inaccessible.contains_key(&self.list.holder(id));
-        let sectors = if is_at_fault { self.list[id].sectors() } else { Range::default() };
-        self.damage.of(id).bad.within(sectors)
-    }
-
-    /// Whether the entry, or a folder above it, is there and cannot be opened.
-    pub(crate) fn is_out_of_reach(&self, id: EntryId) -> bool {
-        self.access_error(id).is_some() || self.matching.placement(id) == Placement::Hidden
-    }
-
     /// Whether a folder had files, and has none of them now, nor anything in their places.
     pub(crate) fn are_all_files_gone(&self) -> bool {
         let is_a_file = |&id: &EntryId| id != EntryId::ROOT && self.list[id].kind == Kind::File;
         let mut files = self.list.ids().filter(is_a_file).peekable();
         files.peek().is_some() && files.all(|id| self.matching.placement(id) == Placement::Missing)
+    }
+
+    /// Whether more files have their old content under a new time than have kept their time.
+    ///
+    /// A file with other content under a new time may be edited, and is not counted. Damaged and
+    /// missing files count as kept, as they will once they are mended, so that a repair changes no
+    /// other verdict.
+    pub(super) fn are_most_times_new(&self) -> bool {
+        *self.overview.are_most_times_new.get_or_init(|| {
+            let mut new = 0;
+            let mut kept = 0;
+            let has_a_vote =
+                |&id: &EntryId| self.list[id].size > Bytes::ZERO && !self.list[id].is_later_name;
+            for file in self.list.ids().filter(has_a_vote).map(|id| self.file(id)) {
+                if !file.has_new_time() || file.is_written_by_repair() {
+                    kept += 1;
+                } else if !file.differs() {
+                    new += 1;
+                }
+            }
+            new > kept
+        })
+    }
+
+    /// The added segments that have lost checks, or more than half the parity of a stripe. They are
+    /// small, so that a loss in the sidecar can take all of one. The base is spread over the whole
+    /// file.
+    pub(super) fn segments_that_lost_their_parity(&self) -> &BTreeSet<SegmentId> {
+        self.overview.lost_their_parity.get_or_init(|| {
+            if !self.selection.includes_sidecar() {
+                return BTreeSet::new();
+            }
+            let mut hit = self.sidecar_damage.lost_their_checks.clone();
+            for (&(segment, _), &lost) in &self.sidecar_damage.losses {
+                if 2 * lost > self.segments[segment].layout().parity {
+                    hit.insert(segment);
+                }
+            }
+            hit.retain(|&segment| !self.segments[segment].header.is_base());
+            hit
+        })
     }
 }

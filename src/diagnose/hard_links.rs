@@ -2,9 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::difference::{Difference, Times};
 use super::facts::Facts;
-use super::verdict::{Cause, Consent, Verdict};
+use super::verdict::{Cause, Consent, Judged};
+use crate::sidecar::EntryId;
 use crate::units::Bytes;
 
 /// The size and the digest that an entry was recorded with.
@@ -27,23 +27,27 @@ pub(crate) struct HardLinks {
 }
 
 impl HardLinks {
-    /// `verdicts` ascend by entry.
-    pub(super) fn new(facts: &Facts, verdicts: &[Verdict], consent: Consent) -> Self {
+    /// `judged` ascends by entry.
+    pub(super) fn new(
+        facts: &Facts,
+        judged: impl Iterator<Item = Judged>,
+        consent: Consent,
+    ) -> Self {
         let mut by_inode = HashMap::<_, Names>::new();
-        if verdicts.is_empty() {
+        let mut judged = judged.peekable();
+        if judged.peek().is_none() {
             return Self { by_inode };
         }
         for present in facts.tree.entries.iter().filter(|present| present.is_linked()) {
             by_inode.entry(present.stat.inode).or_default().inside += 1;
         }
         for id in facts.list.ids() {
+            let verdict = judged.next_if(|&(next, _)| next == id).map(|(_, rule)| rule.verdict);
             let Some(present) = facts.present(id).filter(|present| present.is_linked()) else {
                 continue;
             };
             let names = by_inode.entry(present.stat.inode).or_default();
             let content = facts.list[id].content();
-            let position = verdicts.binary_search_by_key(&id, |verdict| verdict.id).ok();
-            let verdict = position.map(|position| &verdicts[position]);
             if verdict.is_some_and(|verdict| verdict.calls_for_repair(consent)) {
                 *names.to_be_repaired.entry(content).or_default() += 1;
             }
@@ -55,8 +59,7 @@ impl HardLinks {
     }
 
     /// Whether every other name of a file is better off if it is mended in place.
-    pub(crate) fn may_write_through(&self, facts: &Facts, verdict: &Verdict) -> bool {
-        let id = verdict.id;
+    pub(crate) fn may_write_through(&self, facts: &Facts, id: EntryId, cause: Cause) -> bool {
         let Some(present) = facts.present(id).filter(|present| present.is_linked()) else {
             return true;
         };
@@ -70,10 +73,7 @@ impl HardLinks {
         // The other names share its rot, provided that this is the recorded file and not another
         // that was linked over it.
         let has_only_names_inside = names.inside >= present.stat.links;
-        let is_known_by_content = || {
-            Difference::new(*facts, id, Times::MostlyKept)
-                .is_some_and(|it| it.resembles_the_entry())
-        };
+        let is_known_by_content = || facts.file(id).resembles_the_entry();
         let is_known_by_time = || {
             has_only_names_inside
                 && facts.matching.is_time_unique(facts.list, present.stat.modified)
@@ -81,6 +81,6 @@ impl HardLinks {
         let is_the_recorded_file =
             facts.is_written_by_repair(id) || is_known_by_content() || is_known_by_time();
         let does_no_name_need_other_bytes = names.claimed.iter().all(|&claim| claim == content);
-        verdict.cause() == Cause::Rot && is_the_recorded_file && does_no_name_need_other_bytes
+        cause == Cause::Rot && is_the_recorded_file && does_no_name_need_other_bytes
     }
 }

@@ -1,12 +1,14 @@
 //! Whether an entry can be mended. This is the one place that works it out.
 
 use super::facts::Facts;
+use super::file::FileFacts;
+use super::hard_links::HardLinks;
 use super::rules::VerdictRule;
-use super::verdict::{Cause, Verdict};
+use super::verdict::{Cause, Consent, Judged, Problem};
 use crate::matching::Placement;
 use crate::sidecar::EntryId;
 use crate::storage::can_hold;
-use crate::units::{Bytes, UnitRange};
+use crate::units::Bytes;
 
 /// What a repair in place can do for an entry.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,17 +52,51 @@ impl Obstacle {
     }
 }
 
-/// Looks at the entry alone. `block_if_unmounted` and `HardLinks` look at all of them together.
-pub(super) fn mendability(facts: &Facts, id: EntryId, rule: VerdictRule) -> Mendability {
-    if rule == VerdictRule::Moved {
+/// Works out the mendability of each entry that a rule has judged. That depends on the others too.
+pub(super) struct Assessor<'a> {
+    facts: &'a Facts<'a>,
+    hard_links: HardLinks,
+    seems_unmounted: bool,
+}
+
+impl<'a> Assessor<'a> {
+    pub(super) fn new(facts: &'a Facts, judged: &[Judged]) -> Self {
+        Self {
+            facts,
+            hard_links: HardLinks::new(facts, judged.iter().copied(), Consent::RotOnly),
+            seems_unmounted: seems_unmounted(facts, judged),
+        }
+    }
+
+    pub(super) fn mendability(&self, id: EntryId, rule: &VerdictRule) -> Mendability {
+        match by_itself(self.facts, id, rule) {
+            Mendability::Whole if self.seems_unmounted && !rule.verdict.has_right_bytes() => {
+                Mendability::Blocked(Obstacle::MaybeUnmounted)
+            }
+            // Where a write would harm another hard link, a repair makes the file anew under this
+            // one name. That takes all of its bytes.
+            Mendability::Partial
+                if !self.hard_links.may_write_through(self.facts, id, rule.verdict.cause()) =>
+            {
+                Mendability::Blocked(Obstacle::HardLink)
+            }
+            mendability => mendability,
+        }
+    }
+}
+
+/// What could be done for an entry if there were no others.
+fn by_itself(facts: &Facts, id: EntryId, rule: &VerdictRule) -> Mendability {
+    let file = facts.file(id);
+    if rule.verdict == Problem::Moved {
         Mendability::Whole
-    } else if rule == VerdictRule::ParityLost {
+    } else if rule.verdict == Problem::Unprotected {
         of_parity(facts, id)
-    } else if let Some(obstacle) = obstacle(facts, id) {
+    } else if let Some(obstacle) = obstacle(facts, &file) {
         Mendability::Blocked(obstacle)
-    } else if is_fully_recoverable(facts, id) {
+    } else if file.is_fully_recoverable() {
         Mendability::Whole
-    } else if rule.cause() == Cause::Rot && is_partly_mendable(facts, id) {
+    } else if rule.verdict.cause() == Cause::Rot && file.has_a_mendable_part() {
         // An edit is reverted whole or not at all, since half of one would be neither version.
         Mendability::Partial
     } else {
@@ -68,11 +104,11 @@ pub(super) fn mendability(facts: &Facts, id: EntryId, rule: VerdictRule) -> Mend
     }
 }
 
-fn obstacle(facts: &Facts, id: EntryId) -> Option<Obstacle> {
-    match facts.matching.placement(id) {
-        Placement::At(_) if facts.is_being_written(id) => Some(Obstacle::BeingWritten),
-        Placement::At(_) => facts.access_error(id).map(|_| Obstacle::CannotOpen),
-        _ if !can_path_be_made(facts, id) => Some(Obstacle::ImpossibleName),
+fn obstacle(facts: &Facts, file: &FileFacts) -> Option<Obstacle> {
+    match file.placement() {
+        Placement::At(_) if file.is_being_written() => Some(Obstacle::BeingWritten),
+        Placement::At(_) => file.access_error().map(|_| Obstacle::CannotOpen),
+        _ if !can_path_be_made(facts, file.id) => Some(Obstacle::ImpossibleName),
         Placement::NameTaken => Some(Obstacle::NameTaken),
         Placement::FolderNameTaken => Some(Obstacle::FolderNameTaken),
         _ => None,
@@ -90,33 +126,12 @@ fn can_path_be_made(facts: &Facts, mut id: EntryId) -> bool {
     true
 }
 
-fn is_fully_recoverable(facts: &Facts, id: EntryId) -> bool {
-    let losses = facts.losses;
-    if losses.small_found.contains(&id) {
-        return true;
-    }
-    !losses.small_taken_out.contains(&id)
-        && !facts.wrong_sectors(id).any(|sector| losses.lost.contains(sector))
-}
-
-/// A missing file and a small one come back whole or not at all.
-fn is_partly_mendable(facts: &Facts, id: EntryId) -> bool {
-    let entry = &facts.list[id];
-    let Some(present) = facts.present(id).filter(|_| !entry.is_packed()) else { return false };
-    let lost = &facts.losses.lost;
-    let is_end_lost = entry.sectors().iter().next_back().is_some_and(|last| lost.contains(last));
-    let can_mend_a_sector = facts.wrong_sectors(id).any(|sector| !lost.contains(sector));
-    let can_clear_a_hole = facts.damage.filled_holes.contains_key(&id);
-    let can_mend_the_size = !present.has_size_of(entry) && !is_end_lost;
-    can_mend_a_sector || can_clear_a_hole || can_mend_the_size
-}
-
 /// For a whole file whose parity is lost: whether the sidecar can be mended so far.
 fn of_parity(facts: &Facts, id: EntryId) -> Mendability {
-    let damage = facts.sidecar_damage;
+    let lost_slots = &facts.recovered.lost_slots;
     let mut segments = facts.segments.overlapping(facts.list[id].sectors());
-    let has_lost_slots = segments.any(|segment| damage.lost.intersects(segment.geometry().span()));
-    if damage.has_lost_its_catalog || has_lost_slots {
+    let has_lost_slots = segments.any(|segment| lost_slots.intersects(segment.geometry().span()));
+    if facts.sidecar_damage.has_lost_its_catalog || has_lost_slots {
         Mendability::Lost
     } else {
         Mendability::Whole
@@ -126,23 +141,19 @@ fn of_parity(facts: &Facts, id: EntryId) -> Mendability {
 /// Where none of the files is there and most cannot come back, the folder is likely the mount point
 /// of an absent disk. To restore the few that can would hide that, and `update` would then prune the
 /// rest.
-pub(super) fn block_if_unmounted(facts: &Facts, verdicts: &mut [Verdict]) {
-    if verdicts.is_empty() || !facts.are_all_files_gone() {
-        return;
+fn seems_unmounted(facts: &Facts, judged: &[Judged]) -> bool {
+    if judged.is_empty() || !facts.are_all_files_gone() {
+        return false;
     }
     let sizes = |mendability: Mendability| {
-        let chosen = verdicts.iter().filter(move |verdict| verdict.mendability == mendability);
-        chosen.map(|verdict| facts.list[verdict.id].size).filter(|&size| size > Bytes::ZERO)
+        let chosen = judged.iter().filter(|&&(id, rule)| by_itself(facts, id, rule) == mendability);
+        Vec::from_iter(
+            chosen.map(|&(id, _)| facts.list[id].size).filter(|&size| size > Bytes::ZERO),
+        )
     };
-    let are_most_files_lost = sizes(Mendability::Lost).count() > sizes(Mendability::Whole).count();
-    let are_most_bytes_lost =
-        sizes(Mendability::Lost).sum::<Bytes>() > sizes(Mendability::Whole).sum();
-    if !are_most_files_lost && !are_most_bytes_lost {
-        return;
-    }
-    for verdict in verdicts.iter_mut().filter(|verdict| !verdict.has_right_bytes()) {
-        if verdict.mendability == Mendability::Whole {
-            verdict.mendability = Mendability::Blocked(Obstacle::MaybeUnmounted);
-        }
-    }
+    let lost = sizes(Mendability::Lost);
+    let whole = sizes(Mendability::Whole);
+    let are_most_files_lost = lost.len() > whole.len();
+    let are_most_bytes_lost = lost.into_iter().sum::<Bytes>() > whole.into_iter().sum();
+    are_most_files_lost || are_most_bytes_lost
 }

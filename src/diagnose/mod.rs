@@ -7,18 +7,18 @@
 //! | --- | --- |
 //! | what was asked about | `selection`, `paths` |
 //! | what has to be read for that | `examination`, `wanted`, `ends`; `stream` for a stream |
-//! | what the reading has shown | `facts` |
+//! | what the reading has shown | `facts`, and `file`, their view of one entry |
 //! | whether this is the right sidecar | `foreign` |
 //! | how far an interrupted repair came | `progress`, `torn` |
-//! | edit or rot | `rules`, the table, and `difference`, which it asks |
+//! | edit or rot | `rules` |
 //! | whether it can be mended | `mendability`, `hard_links` |
 //! | what all that comes to | `verdict` for one entry, `diagnosis` for all |
 
 mod diagnosis;
-mod difference;
 mod ends;
 mod examination;
 mod facts;
+mod file;
 mod foreign;
 mod hard_links;
 mod mendability;
@@ -34,9 +34,10 @@ mod wanted;
 pub(crate) use diagnosis::Diagnosis;
 pub(crate) use examination::Examination;
 pub(crate) use facts::Facts;
+pub(crate) use file::FileFacts;
 pub(crate) use mendability::{Mendability, Obstacle};
 pub(crate) use progress::RepairProgress;
-pub(crate) use rules::VerdictRule;
+pub(crate) use rules::{NOT_RECORDED, SIDECAR_CHECKS, VerdictRule};
 pub(crate) use selection::{Scope, Subject};
 pub(crate) use stream::StreamExamination;
 pub use verdict::Problem;

@@ -1,18 +1,18 @@
 //! Examining a stream, which can be read only once, and has no name and no time.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::Read;
 
 use super::diagnosis::Diagnosis;
 use super::ends::Ends;
-use super::facts::Facts;
+use super::facts::{Facts, Overview};
 use super::progress::RepairProgress;
 use super::selection::Selection;
 use crate::error::Result;
-use crate::job::{Job, Stage};
+use crate::job::Job;
 use crate::matching::Matching;
-use crate::recover::Losses;
-use crate::scan::{Damage, ScannedStream, SidecarDamage, scan_sidecar, scan_stream};
+use crate::recover::RecoveryResult;
+use crate::scan::{Damage, ScannedStream, SidecarDamage, scan_stream};
 use crate::sidecar::{EntryId, Sidecar};
 use crate::storage::{Kind, Stat};
 use crate::workspace::{PresentId, Tree};
@@ -25,9 +25,10 @@ pub(crate) struct StreamExamination<'a> {
     selection: Selection,
     damage: Damage,
     sidecar_damage: SidecarDamage,
-    losses: Losses,
-    /// These two stay empty.
+    recovered: RecoveryResult,
+    /// These three stay empty.
     ends: Ends,
+    being_written: HashSet<EntryId>,
     progress: HashMap<EntryId, RepairProgress>,
 }
 
@@ -36,19 +37,8 @@ impl<'a> StreamExamination<'a> {
     pub(crate) fn new(job: &Job, sidecar: &'a Sidecar, reader: &mut dyn Read) -> Result<Self> {
         let segments = sidecar.segments();
         let selection = Selection::everything(segments.sectors(), sidecar.slots());
-        let ScannedStream { mut damage, size, .. } = scan_stream(job, sidecar, reader)?;
-        // No sector can be looked for at another offset, so none is known to be unrelated.
-        damage.unrelated = Default::default();
-
-        let mut sidecar_damage = SidecarDamage::default();
-        let meter = job.meter(Stage::Checking, sidecar.bytes());
-        let slots = std::slice::from_ref(&selection.slots);
-        scan_sidecar(job, sidecar, slots, &meter, &mut sidecar_damage)?;
-        let mut losses = Losses::default();
-        losses.count(&damage, &sidecar_damage, segments);
-        for segment in segments.iter() {
-            losses.note_if_renewable(segment, &mut sidecar_damage);
-        }
+        let ScannedStream { damage, sidecar_damage, size, .. } = scan_stream(job, sidecar, reader)?;
+        let recovered = RecoveryResult::by_count(&damage, &sidecar_damage, segments);
 
         // Under the recorded time, every difference counts as damage.
         let stat = Stat { size, modified: sidecar.list[EntryId::ROOT].modified, ..Stat::default() };
@@ -61,7 +51,8 @@ impl<'a> StreamExamination<'a> {
             selection,
             damage,
             sidecar_damage,
-            losses,
+            recovered,
+            being_written: HashSet::new(),
             ends: Ends::default(),
             progress: HashMap::new(),
         })
@@ -76,10 +67,12 @@ impl<'a> StreamExamination<'a> {
             selection: &self.selection,
             damage: &self.damage,
             sidecar_damage: &self.sidecar_damage,
-            losses: &self.losses,
+            recovered: &self.recovered,
+            being_written: &self.being_written,
             ends: &self.ends,
             journal: None,
             progress: &self.progress,
+            overview: Overview::default(),
         })
     }
 }

@@ -28,6 +28,27 @@ pub enum Problem {
     Unprotected,
 }
 
+impl Problem {
+    /// Why an entry is as it is, if a rule has given this verdict.
+    pub(super) fn cause(self) -> Cause {
+        match self {
+            Self::Damaged | Self::Missing | Self::Unreadable | Self::Unprotected => Cause::Rot,
+            Self::Suspect => Cause::InDoubt,
+            Self::Edited | Self::New | Self::Moved => Cause::Edit,
+        }
+    }
+
+    /// Whether the entry itself is as it was, and only its path or its parity is not.
+    pub(super) fn has_right_bytes(self) -> bool {
+        matches!(self, Self::Moved | Self::Unprotected)
+    }
+
+    /// Whether a repair is to bring the recorded bytes back, if it can.
+    pub(super) fn calls_for_repair(self, consent: Consent) -> bool {
+        !self.has_right_bytes() && (self.cause() == Cause::Rot || consent == Consent::Forced)
+    }
+}
+
 /// Why an entry is not as it was recorded.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Cause {
@@ -53,33 +74,30 @@ impl Consent {
     }
 }
 
+/// An entry, and the first rule that applies to it.
+pub(super) type Judged = (EntryId, &'static VerdictRule);
+
 /// A recorded entry that is not as it was.
-#[derive(Debug)]
 pub(crate) struct Verdict {
     pub(crate) id: EntryId,
-    pub(crate) rule: VerdictRule,
+    pub(crate) rule: &'static VerdictRule,
+    /// The verdict of the rule, unless some of the file cannot be read.
     pub(crate) problem: Problem,
     pub(crate) mendability: Mendability,
 }
 
 impl Verdict {
     pub(crate) fn cause(&self) -> Cause {
-        self.rule.cause()
+        self.rule.verdict.cause()
     }
 
-    /// Whether the entry itself is as it was, and only its path or its parity is not.
     pub(crate) fn has_right_bytes(&self) -> bool {
-        matches!(self.problem, Problem::Moved | Problem::Unprotected)
-    }
-
-    /// Whether a repair is to bring the recorded bytes back, if it can.
-    pub(crate) fn calls_for_repair(&self, consent: Consent) -> bool {
-        !self.has_right_bytes() && (self.cause() == Cause::Rot || consent == Consent::Forced)
+        self.problem.has_right_bytes()
     }
 
     /// Whether a repair in place writes the entry.
     pub(crate) fn is_to_be_written(&self, consent: Consent) -> bool {
         let can_gain = matches!(self.mendability, Mendability::Whole | Mendability::Partial);
-        self.calls_for_repair(consent) && can_gain
+        self.rule.verdict.calls_for_repair(consent) && can_gain
     }
 }

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::difference::{Difference, Times};
 use super::facts::Facts;
-use crate::matching::MatchRule;
-use crate::scan::ranges;
+use super::file::FileFacts;
+use super::rules::{CONTENT_RULES, Evidence, VerdictRule};
+use crate::scan::{Mark, ranges};
 use crate::sidecar::{EntryId, SegmentId};
 use crate::units::{SectorNumber, Slot, merged};
 
@@ -17,50 +17,53 @@ pub(super) struct ToScan {
     pub(super) slots: Vec<Range<Slot>>,
 }
 
-fn differing<'a>(facts: &Facts<'a>) -> impl Iterator<Item = EntryId> + use<'a> {
-    let facts = *facts;
-    facts.selected().filter(move |&id| facts.differs(id))
-}
-
-/// The files that differ under their recorded time, and that a rule may doubt all the same. It
-/// takes all of their content to tell, and a search for what has shifted in them.
-pub(super) fn files_in_doubt_despite_their_time(facts: &Facts) -> Vec<EntryId> {
-    let is_in_doubt = |file: Difference| {
-        let may_be_another_version = !file.has_recorded_size() && file.shares_its_time_with_many();
-        let is_paired_by_time_alone = file.matched_by() == MatchRule::SameTime;
-        let may_be_a_stranger = || file.was_large() && file.may_be_a_stranger();
-        file.has_recorded_time()
-            && !file.is_written_by_repair()
-            && (is_paired_by_time_alone || may_be_another_version || may_be_a_stranger())
-    };
-    let mut files = Vec::from_iter(differing(facts));
-    // None of the questions above looks at `Times`, so either value will do.
-    files.retain(|&id| Difference::new(*facts, id, Times::MostlyKept).is_some_and(is_in_doubt));
-    files
-}
-
-/// The files that have to be scanned whole to tell an edit from rot, even by one part of a `verify`.
+/// The files that the rules need to have scanned whole, even by one part of a `verify`.
 pub(super) fn for_verdicts(facts: &Facts) -> Vec<EntryId> {
-    let mut files = Vec::from_iter(differing(facts).filter(|&id| facts.has_new_time(id)));
-    // Whether a new time says anything depends on how many sound files have one.
-    if !files.is_empty() && facts.selection.includes_sidecar() {
-        files.extend(facts.list.ids().filter(|&id| facts.has_new_time(id)));
+    let mut files = Vec::new();
+    let mut needs_all_new_times = false;
+    for file in facts.differing() {
+        let mut needs_whole_file = false;
+        for rule in CONTENT_RULES {
+            match rule.needs {
+                Evidence::Selection => {}
+                Evidence::WholeFile { when } | Evidence::CloseLook { when } => {
+                    needs_whole_file = needs_whole_file || when(&file);
+                }
+                Evidence::AllFilesWithNewTimes { when } => needs_all_new_times |= when(&file),
+            }
+        }
+        if needs_whole_file {
+            files.push(file.id);
+        }
     }
-    files.extend(files_in_doubt_despite_their_time(facts));
+    if needs_all_new_times && facts.selection.includes_sidecar() {
+        files.extend(facts.list.ids().filter(|&id| facts.file(id).has_new_time()));
+    }
     // Where checks are lost, only the digest of the whole file can show that it is right.
-    for sectors in ranges(facts.damage.unchecked.iter()) {
+    for sectors in ranges(facts.damage.marked(Mark::Unchecked).iter()) {
         files.extend(facts.list.files_in(&sectors));
     }
     files
 }
 
+/// The files whose verdict so far is by a rule that needs a close look.
+pub(super) fn for_a_close_look(facts: &Facts) -> Vec<EntryId> {
+    let needs_one = |file: &FileFacts| {
+        VerdictRule::first_that_applies(file).is_some_and(|rule| match rule.needs {
+            Evidence::CloseLook { when } => when(file),
+            _ => false,
+        })
+    };
+    facts.differing().filter(needs_one).map(|file| file.id).collect()
+}
+
 /// An erased sector can be rebuilt only if enough of the rest of its stripe is sound. So this is
 /// the data and the parity of each group that has one.
 pub(super) fn for_recovery(facts: &Facts) -> ToScan {
-    let Facts { list, segments, damage, sidecar_damage, selection, .. } = *facts;
+    let Facts { segments, sidecar_damage, selection, .. } = *facts;
     let mut groups = BTreeSet::<(SegmentId, u64)>::new();
-    for id in differing(facts) {
-        for erased in ranges(damage.erased.within(list[id].sectors())) {
+    for file in facts.differing() {
+        for erased in ranges(file.sectors_needing_parity()) {
             for segment in segments.overlapping(erased.clone()) {
                 groups.extend(segment.groups_of(&erased).map(|group| (segment.id, group)));
             }

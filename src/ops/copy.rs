@@ -196,8 +196,10 @@ fn examine_and_write(workspace: &Workspace, destination: Destination) -> Result<
     }
 
     let reconstructor = Reconstructor::new(&examination.recovery, &spool);
-    let wrong =
-        diagnosis.verdicts.iter().flat_map(|verdict| diagnosis.facts.wrong_sectors(verdict.id));
+    let wrong = diagnosis
+        .verdicts
+        .iter()
+        .flat_map(|verdict| diagnosis.facts.file(verdict.id).wrong_sectors());
     reconstructor.prepare(wrong, std::iter::empty())?;
     let mut output = Output::new(reconstructor, top);
     destination.write(&mut output)?;

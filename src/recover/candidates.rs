@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::search::Haystack;
 use super::sources::Source;
-use crate::scan::{Damage, Pairing, ranges};
+use crate::scan::{Damage, Mark, Pairing, ranges};
 use crate::sidecar::EntryId;
 use crate::units::{Bytes, FileSector, merged};
 use crate::workspace::{PresentId, Workspace};
@@ -85,7 +85,8 @@ impl Candidates<'_> {
             let Some(file) = self.pairing.present(id) else { continue };
             let present = &self.workspace.tree[file];
             let is_owner = self.owners.binary_search(&id).is_ok();
-            let differs = self.damage.touches(list, id) || !present.has_size_of(&list[id]);
+            let differs =
+                self.damage.of_file(list, id).has_wrong_bytes() || !present.has_size_of(&list[id]);
             if is_owner || (differs && self.reach == Reach::WholeFolder) {
                 candidates.push(Candidate {
                     file,
@@ -130,17 +131,16 @@ impl Candidates<'_> {
     /// A sector that has moved within its file now starts where the file differs from its record,
     /// in the sector just before such a place, or past the recorded end.
     fn where_moved_bytes_may_start(&self, id: EntryId, present_bytes: Bytes) -> Vec<Range<Bytes>> {
-        let entry = &self.workspace.sidecar.list[id];
+        let list = &self.workspace.sidecar.list;
+        let entry = &list[id];
         let wrong_indices = self
             .damage
-            .bad
+            .marked(Mark::Wrong)
             .within(entry.sectors())
-            .filter(|&sector| !self.damage.void.contains(sector))
+            .filter(|&sector| !self.damage.is(sector, Mark::Void))
             .map(|sector| entry.index_of(sector));
         let mut index_ranges = Vec::from_iter(ranges(wrong_indices));
-        if let Some(filled_holes) = self.damage.filled_holes.get(&id) {
-            index_ranges.extend(ranges(filled_holes.iter()));
-        }
+        index_ranges.extend(ranges(self.damage.of_file(list, id).filled_holes()));
         if present_bytes > entry.size {
             index_ranges.push(FileSector::containing(entry.size)..INDEX_PAST_ANY_END);
         }

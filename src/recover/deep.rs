@@ -22,8 +22,7 @@ use crate::workspace::Workspace;
 pub(crate) fn prove(reconstructor: &Reconstructor) -> Result<()> {
     let workspace = reconstructor.recovery.workspace;
     let segments = workspace.sidecar.segments();
-    let erased = &reconstructor.recovery.scanner.damage.erased;
-    reconstructor.prepare(erased.iter(), std::iter::empty())?;
+    reconstructor.prepare(reconstructor.recovery.needing_parity(), std::iter::empty())?;
     let proof = Proof {
         workspace,
         reconstructor,

@@ -1,6 +1,6 @@
 //! The sectors that have failed since the scan, as those of a dying disk go on doing.
 
-use crate::scan::{Loaded, Scanner, SectorSet};
+use crate::scan::{Loaded, Mark, Scanner, SectorSet};
 use crate::units::SectorNumber;
 
 pub(super) struct Failures {
@@ -12,7 +12,7 @@ pub(super) struct Failures {
 
 impl Failures {
     pub(super) fn after(scanner: &Scanner) -> Self {
-        let unreadable = scanner.damage.wholly_unreadable.clone();
+        let unreadable = scanner.damage().marked(Mark::WhollyUnreadable).clone();
         Self { unreadable, since_the_scan: SectorSet::default() }
     }
 

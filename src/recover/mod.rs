@@ -5,7 +5,7 @@
 //! | module | job |
 //! | --- | --- |
 //! | `recovery` | tries every way, from the cheap ones to the dear ones |
-//! | `losses` | what no way brings back |
+//! | `result` | what those ways have found, and what none of them brings back |
 //! | `reconstructor` | hands out the right content of a sector or a file |
 //! | `rescue` | chooses the files that are searched for lost sectors, and their order |
 //! | `candidates` | the parts of the data's own files that are worth a search |
@@ -28,12 +28,12 @@ mod deep;
 mod failures;
 mod flips;
 mod found;
-mod losses;
 mod rebuild;
 mod reconstructor;
 mod recovery;
 mod repaired;
 mod rescue;
+mod result;
 mod search;
 mod single_pass;
 mod small_files;
@@ -46,10 +46,10 @@ mod wanted_crcs;
 mod windows;
 
 pub(crate) use deep::prove;
-pub(crate) use losses::Losses;
 pub(crate) use reconstructor::{Reconstructor, Staged};
 pub(crate) use recovery::Recovery;
 pub(crate) use repaired::RepairedData;
+pub(crate) use result::RecoveryResult;
 #[cfg(test)]
 pub(crate) use small_files::COMPARISONS;
 pub(crate) use spool::Spool;

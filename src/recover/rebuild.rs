@@ -14,7 +14,7 @@ use super::solver::{Deliver, StripeSolver};
 use super::sound_rows::SoundRowLoader;
 use crate::error::Result;
 use crate::job::{Stage, lock};
-use crate::scan::{ErasedRows, SectorSet, SummedStripe, Summing, WrongRow};
+use crate::scan::{ErasedRows, Mark, SectorSet, SummedStripe, Summing, WrongRow};
 use crate::sidecar::{ParityChecks, SegmentId, Stripe, Sweep};
 use crate::units::{Bytes, SectorNumber};
 
@@ -41,8 +41,8 @@ impl Rebuilder<'_> {
         let (Stripe { group, .. }, _) = segment.place(sector);
         let stripe_in = |column| (segment.id, Stripe { group, column });
         let stripes = (0..segment.layout().width).map(stripe_in).collect();
-        let erased = &self.recovery.scanner.damage.erased;
-        self.run_where(&stripes, |missing| missing.iter().any(|row| !erased.contains(row.sector)))
+        let is_new = |row: &WrongRow| !self.recovery.needs_parity(row.sector);
+        self.run_where(&stripes, |missing| missing.iter().any(is_new))
     }
 
     /// Solves those of the `stripes` whose missing rows are wanted.
@@ -123,7 +123,7 @@ impl Rebuilder<'_> {
     }
 
     fn note_new_failures(&self, rows: &[WrongRow]) {
-        let known = &self.recovery.scanner.damage.bad;
+        let known = self.recovery.scanner.damage().marked(Mark::Wrong);
         for row in rows.iter().filter(|row| row.check.is_some() && !known.contains(row.sector)) {
             lock(self.failures).note_wrong(row.sector);
         }
@@ -131,10 +131,9 @@ impl Rebuilder<'_> {
 
     /// A row without a check is sound only if the digest of its file has vouched for it.
     fn missing_among(&self, mut rows: Vec<WrongRow>) -> Vec<WrongRow> {
-        let erased = &self.recovery.scanner.damage.erased;
         rows.retain(|row| match row.check {
             Some(_) => row.is_missing,
-            None => erased.contains(row.sector) || lock(self.failures).has(row.sector),
+            None => self.recovery.needs_parity(row.sector) || lock(self.failures).has(row.sector),
         });
         rows
     }

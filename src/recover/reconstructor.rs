@@ -13,7 +13,7 @@ use crate::codes::erasure::Sector;
 use crate::codes::sector::{BLANK, Check, Checker};
 use crate::error::Result;
 use crate::job::lock;
-use crate::scan::{SectorSet, WINDOW};
+use crate::scan::{Mark, SectorSet, WINDOW};
 use crate::sidecar::{EntryId, Segment, Sidecar, Track, crc_of_digest};
 use crate::storage::{Medium, SectorBuffer};
 use crate::units::{Bytes, FileSector, SectorNumber, Slot, UnitRange, within};
@@ -50,7 +50,7 @@ impl<'a> Reconstructor<'a> {
     pub(crate) fn new(recovery: &'a Recovery, spool: &'a Spool) -> Self {
         Self {
             recovery,
-            lost: recovery.losses.lost.clone(),
+            lost: recovery.result.lost.clone(),
             spool,
             window: Range::default(),
             buffer: SectorBuffer::new(WINDOW as usize),
@@ -82,10 +82,9 @@ impl<'a> Reconstructor<'a> {
     }
 
     fn stripes_to_rebuild_for_data(&self, sectors: impl Iterator<Item = SectorNumber>) -> Stripes {
-        let erased = &self.recovery.scanner.damage.erased;
         let mut stripes = Vec::new();
         for sector in sectors {
-            let can_be_rebuilt = erased.contains(sector) && !self.lost.contains(sector);
+            let can_be_rebuilt = self.recovery.needs_parity(sector) && !self.lost.contains(sector);
             if can_be_rebuilt && !self.spool.has(Key::Data(sector)) {
                 stripes.push(self.sidecar().segments().stripe(sector));
             }
@@ -94,10 +93,11 @@ impl<'a> Reconstructor<'a> {
     }
 
     fn stripes_to_rebuild_for_parity(&self, slots: impl Iterator<Item = Slot>) -> Stripes {
-        let damage = &self.recovery.scanner.sidecar_damage;
+        let damage = self.recovery.scanner.sidecar_damage();
+        let lost_slots = &self.recovery.result.lost_slots;
         let mut slots_to_rebuild = SectorSet::default();
         for slot in slots {
-            if !damage.lost.contains(slot) && !self.spool.has(Key::Parity(slot)) {
+            if !lost_slots.contains(slot) && !self.spool.has(Key::Parity(slot)) {
                 slots_to_rebuild.insert(slot);
             }
         }
@@ -148,9 +148,9 @@ impl<'a> Reconstructor<'a> {
         let end = self.sidecar().segments().end_sector().min(first_sector + WINDOW);
         self.window = first_sector..end;
         // A repair in place goes from one wrong sector to the next, and needs nothing in between.
-        let bad = &self.recovery.scanner.damage.bad;
-        if bad.contains(first_sector) {
-            self.window = bad.cluster_at_start_of(first_sector..end);
+        let wrong = self.recovery.scanner.damage().marked(Mark::Wrong);
+        if wrong.contains(first_sector) {
+            self.window = wrong.cluster_at_start_of(first_sector..end);
         }
         let mut failures = lock(&self.failures);
         let loaded = data.load(&self.window, &mut self.buffer, &failures.unreadable);
@@ -176,15 +176,14 @@ impl<'a> Reconstructor<'a> {
         if self.checker().crc(&as_found) == check.crc() {
             return Ok(Some(Box::new(as_found)));
         }
-        let damage = &self.recovery.scanner.damage;
-        if !damage.bad.contains(sector) {
+        if !self.recovery.scanner.damage().is(sector, Mark::Wrong) {
             lock(&self.failures).note_wrong(sector);
         }
         if let Some(content) = self.corrected(sector, &as_found) {
             return Ok(Some(Box::new(content)));
         }
         let was_tried = lock(&self.not_rebuilt).contains(sector);
-        if !was_tried && damage.erased.contains(sector) {
+        if !was_tried && self.recovery.needs_parity(sector) {
             self.rebuild(|rebuilder| {
                 rebuilder.run(&vec![self.sidecar().segments().stripe(sector)])
             })?;

@@ -6,16 +6,16 @@ use rustc_hash::FxHashMap;
 
 use super::failures::Failures;
 use super::found::{Found, Place};
-use super::losses::Losses;
 use super::rebuild::{Rebuilder, Stripes};
 use super::rescue::{Effort, Rescue};
+use super::result::RecoveryResult;
 use super::solver::Rebuilt;
 use super::spool::{Key, Spool};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::lock;
-use crate::scan::{Scanner, SectorSet};
+use crate::scan::{Mark, Scanner, SectorSet};
 use crate::sidecar::{EntryId, Track, crc_of_digest};
 use crate::storage::SectorBuffer;
 use crate::units::{Bytes, SectorNumber, Slot, UnitRange, within};
@@ -27,7 +27,7 @@ pub(crate) struct Recovery<'a> {
     pub(crate) scanner: Scanner<'a>,
     /// Where sectors were found outside their own places.
     pub(crate) found: Found,
-    pub(crate) losses: Losses,
+    pub(super) result: RecoveryResult,
     /// Whether to look in the staging file and in the copies that the caller named, sector by sector.
     pub(crate) may_use_copies: bool,
 }
@@ -47,15 +47,37 @@ impl<'a> Recovery<'a> {
             workspace: scanner.workspace,
             scanner,
             found: Found::default(),
-            losses: Losses::default(),
+            result: RecoveryResult::default(),
             may_use_copies: true,
         }
     }
 
     /// Says what is lost by the count of erasures alone, which takes no reading.
     pub(crate) fn count_losses(&mut self) {
-        let Scanner { damage, sidecar_damage, .. } = &self.scanner;
-        self.losses.count(damage, sidecar_damage, self.workspace.sidecar.segments());
+        let segments = self.workspace.sidecar.segments();
+        self.result.count_losses(self.scanner.damage(), self.scanner.sidecar_damage(), segments);
+    }
+
+    pub(crate) fn result(&self) -> &RecoveryResult {
+        &self.result
+    }
+
+    /// Whether a sector is erased, and no search has found it.
+    pub(super) fn needs_parity(&self, sector: SectorNumber) -> bool {
+        self.result.needs_parity(self.scanner.damage(), sector)
+    }
+
+    pub(super) fn needing_parity(&self) -> impl Iterator<Item = SectorNumber> {
+        self.result.needing_parity(self.scanner.damage())
+    }
+
+    /// Whether a sector seems to lie in a hole, since all of its aligned run is wholly wrong.
+    pub(super) fn is_ruined(&self, sector: SectorNumber) -> bool {
+        const SECTORS_OF_A_HOLE: u64 = 4;
+        let damage = self.scanner.damage();
+        // Changing the low bits of its number gives each sector of the run.
+        let mut run = (0..SECTORS_OF_A_HOLE).map(|low_bits| SectorNumber(sector.get() ^ low_bits));
+        run.all(|sector| damage.is(sector, Mark::WhollyWrong) && self.needs_parity(sector))
     }
 
     /// Leaves as lost only what no way brings back. Sectors that it decodes go to `spool`.
@@ -72,22 +94,22 @@ impl<'a> Recovery<'a> {
         if should_decode_first {
             self.decode(spool, &mut decoded)?;
         }
-        let erased_before = self.scanner.damage.erased.iter().count();
+        let found_before = self.result.found_elsewhere.iter().count();
         for effort in [Effort::Folder, Effort::Shifted] {
-            if self.losses.lost.iter().any(|sector| !decoded.sectors.contains(sector)) {
+            if self.result.lost.iter().any(|sector| !decoded.sectors.contains(sector)) {
                 self.search(effort)?;
                 self.count_losses();
             }
         }
         // Each sector that the search has found may bring its stripe within reach.
-        let has_found_more = self.scanner.damage.erased.iter().count() < erased_before;
+        let has_found_more = self.result.found_elsewhere.iter().count() > found_before;
         if !should_decode_first || has_found_more {
             self.decode(spool, &mut decoded)?;
         }
         for sector in decoded.sectors.iter() {
-            self.losses.lost.remove(sector);
+            self.result.lost.remove(sector);
         }
-        self.scanner.damage.with_scattered_flips = decoded.with_scattered_flips;
+        self.result.with_scattered_flips = decoded.with_scattered_flips;
         self.give_up_parity(&decoded.slots);
         Ok(())
     }
@@ -96,12 +118,12 @@ impl<'a> Recovery<'a> {
     /// be decoded, a third of them have two right words. Asking for fewer allows for holes too.
     fn are_many_partly_right(&self) -> bool {
         const LOST_FOR_ONE_PARTLY_RIGHT: usize = 8;
-        let damage = &self.scanner.damage;
+        let damage = self.scanner.damage();
         let is_partly_right = |&sector: &SectorNumber| {
-            let others = [&damage.unrelated, &damage.blanked, &damage.unchecked];
-            !others.iter().any(|set| set.contains(sector))
+            let others = [Mark::Unrelated, Mark::Blanked, Mark::Unchecked];
+            !others.into_iter().any(|mark| damage.is(sector, mark))
         };
-        let lost = &self.losses.lost;
+        let lost = &self.result.lost;
         lost.iter().filter(is_partly_right).count() * LOST_FOR_ONE_PARTLY_RIGHT
             > lost.iter().count()
     }
@@ -112,17 +134,18 @@ impl<'a> Recovery<'a> {
     }
 
     fn search(&mut self, effort: Effort) -> Result<()> {
-        if self.scanner.damage.erased.is_empty() {
+        if self.needing_parity().next().is_none() {
             return Ok(());
         }
         let mut rescue = Rescue {
             workspace: self.workspace,
             pairing: &self.scanner.pairing,
-            damage: &mut self.scanner.damage,
+            damage: self.scanner.damage(),
+            result: &mut self.result,
             found: &mut self.found,
         };
         rescue.run(effort)?;
-        self.losses.borrowed = rescue.borrowed();
+        self.result.borrowed = rescue.borrowed();
         self.complete_sectors_with_small_files()
     }
 
@@ -130,17 +153,17 @@ impl<'a> Recovery<'a> {
     fn complete_sectors_with_small_files(&mut self) -> Result<()> {
         let mut buffer = SectorBuffer::new(1);
         for &id in self.found.small_files.keys() {
-            let is_new = self.losses.small_found.insert(id);
+            let is_new = self.result.small_found.insert(id);
             if !is_new {
                 continue;
             }
             for sector in self.workspace.sidecar.list[id].sectors().iter() {
-                if !self.scanner.damage.erased.contains(sector) {
+                if !self.needs_parity(sector) {
                     continue;
                 }
                 self.scanner.data.load(&(sector..sector + 1), &mut buffer, &SectorSet::default());
                 if self.without_parity(sector, buffer.sector(0)).is_some() {
-                    self.scanner.damage.erased.remove(sector);
+                    self.result.found_elsewhere.insert(sector);
                 }
             }
         }
@@ -156,19 +179,19 @@ impl<'a> Recovery<'a> {
             ruined: usize,
         }
         let segments = self.workspace.sidecar.segments();
-        let damage = &self.scanner.damage;
+        let damage = self.scanner.damage();
         let mut counts_by_stripe = FxHashMap::<_, Counts>::default();
-        for sector in damage.erased.iter() {
+        for sector in self.needing_parity() {
             let counts = counts_by_stripe.entry(segments.stripe(sector)).or_default();
-            let is_void = damage.void.contains(sector) || damage.unchecked.contains(sector);
+            let is_void = damage.is(sector, Mark::Void) || damage.is(sector, Mark::Unchecked);
             counts.void += usize::from(is_void);
-            counts.ruined += usize::from(damage.is_ruined(sector));
+            counts.ruined += usize::from(self.is_ruined(sector));
         }
         let mut promising = Stripes::new();
         let mut doubtful = Stripes::new();
         for (stripe @ (segment, _), counts) in counts_by_stripe {
             let parity = segments[segment].layout().parity;
-            if counts.void > parity || !self.losses.exceed_parity(segments, stripe) {
+            if counts.void > parity || !self.result.exceeds_parity(segments, stripe) {
                 continue;
             }
             // Checks cannot tell a rewritten sector from one with a few wrong bytes in each word.
@@ -213,9 +236,9 @@ impl<'a> Recovery<'a> {
     /// Notes as lost the erased parity that can be neither computed nor confirmed.
     fn give_up_parity(&mut self, decoded_slots: &SectorSet<Slot>) {
         let sidecar = &self.workspace.sidecar;
-        let damage = &mut self.scanner.sidecar_damage;
+        let damage = self.scanner.sidecar_damage();
         for segment in sidecar.segments().iter() {
-            if self.losses.note_if_renewable(segment, damage) {
+            if self.result.note_if_renewable(segment, damage) {
                 continue;
             }
             for slot in damage.erased.within(segment.geometry().span()) {
@@ -223,9 +246,9 @@ impl<'a> Recovery<'a> {
                 let (stripe, _) = segment.layout().parity_place(number);
                 let has_check = sidecar.parity_check(segment, number).is_some();
                 let can_be_computed = decoded_slots.contains(slot)
-                    || !self.losses.exceed_parity(sidecar.segments(), (segment.id, stripe));
+                    || !self.result.exceeds_parity(sidecar.segments(), (segment.id, stripe));
                 if !has_check || !can_be_computed {
-                    damage.lost.insert(slot);
+                    self.result.lost_slots.insert(slot);
                 }
             }
         }
@@ -247,8 +270,8 @@ impl<'a> Recovery<'a> {
                 sidecar.has_lost_its_catalog()
             };
             if are_wrong {
-                self.scanner.damage.bad.extend(entry.sectors().iter());
-                self.losses.lost.extend(entry.sectors().iter());
+                self.result.with_wrong_checks.extend(entry.sectors().iter());
+                self.result.lost.extend(entry.sectors().iter());
             }
         }
     }

@@ -7,6 +7,7 @@ use super::reconstructor::Reconstructor;
 use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::Meter;
+use crate::scan::Mark;
 use crate::sidecar::SectorSource;
 use crate::storage::SectorBuffer;
 use crate::units::{Bytes, SectorNumber};
@@ -38,12 +39,12 @@ impl SectorSource for RepairedData<'_> {
 
     fn load(&self, sectors: &Range<SectorNumber>, buffer: &mut SectorBuffer) -> Result<()> {
         let Reconstructor { recovery, lost, .. } = self.reconstructor;
-        let damage = &recovery.scanner.damage;
-        recovery.scanner.data.load(sectors, buffer, &damage.wholly_unreadable);
-        for sector in damage.bad.within(sectors.clone()) {
+        let damage = recovery.scanner.damage();
+        recovery.scanner.data.load(sectors, buffer, damage.marked(Mark::WhollyUnreadable));
+        for sector in damage.marked(Mark::Wrong).within(sectors.clone()) {
             let index = (sector - sectors.start) as usize;
             let content = self.reconstructor.without_rebuilding(sector, buffer.sector(index))?;
-            if content.is_none() && damage.erased.contains(sector) && !lost.contains(sector) {
+            if content.is_none() && recovery.needs_parity(sector) && !lost.contains(sector) {
                 self.lacks_an_erased_sector.store(true, Relaxed);
             }
             buffer.replace(index, content.as_ref().unwrap_or(&BLANK));

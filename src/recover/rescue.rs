@@ -7,6 +7,7 @@ use std::path::PathBuf;
 
 use super::candidates::{Candidates, Reach};
 use super::found::{Found, Place, SourceId};
+use super::result::RecoveryResult;
 use super::search::{Haystack, SectorSearch};
 use super::small_files::SmallFileSearch;
 use super::sources::{Origin, Source};
@@ -15,7 +16,7 @@ use super::windows::Stride;
 use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::Stage;
-use crate::scan::{Damage, Pairing, SectorSet};
+use crate::scan::{Damage, Mark, Pairing, SectorSet};
 use crate::sidecar::{CHECKS_AT_A_TIME, EntryId};
 use crate::storage::{Access, Kind, Medium, memory_limit};
 use crate::units::{Bytes, SectorNumber, UnitRange, overlap};
@@ -35,7 +36,8 @@ pub(super) enum Effort {
 pub(super) struct Rescue<'a> {
     pub(super) workspace: &'a Workspace<'a>,
     pub(super) pairing: &'a Pairing,
-    pub(super) damage: &'a mut Damage,
+    pub(super) damage: &'a Damage,
+    pub(super) result: &'a mut RecoveryResult,
     pub(super) found: &'a mut Found,
 }
 
@@ -52,14 +54,15 @@ impl Wanted<'_> {
 }
 
 impl Rescue<'_> {
-    /// Adds what it finds to `found`. The sectors of large files among that are no longer erased.
+    /// Adds what it finds to `found`. The sectors of large files among that no longer need parity.
     pub(super) fn run(&mut self, effort: Effort) -> Result<()> {
         // A small file is only ever found whole, so a search at other offsets adds nothing.
         let mut small_files = match effort {
             Effort::Copies | Effort::Folder => self.wanted_small_files(),
             Effort::Shifted => SmallFileSearch::default(),
         };
-        for sectors in batches(&self.damage.erased, WantedCrcs::most_in(memory_limit())) {
+        let wanted_sectors = self.result.needing_parity(self.damage);
+        for sectors in batches(wanted_sectors, WantedCrcs::most_in(memory_limit())) {
             // All small files go with the first batch.
             self.look_for(effort, &sectors, std::mem::take(&mut small_files))?;
         }
@@ -94,7 +97,8 @@ impl Rescue<'_> {
             if !entry.is_packed() || self.found.small_files.contains_key(&id) {
                 continue;
             }
-            if self.is_missing_or_wrong(id) && self.damage.erased.intersects(entry.sectors()) {
+            let needs_parity = |sector| self.result.needs_parity(self.damage, sector);
+            if self.is_missing_or_wrong(id) && entry.sectors().iter().any(needs_parity) {
                 search.want(id, entry);
             }
         }
@@ -102,9 +106,10 @@ impl Rescue<'_> {
     }
 
     fn is_missing_or_wrong(&self, id: EntryId) -> bool {
+        let damage = self.damage.of_file(&self.workspace.sidecar.list, id);
         self.pairing.present(id).is_none()
-            || self.damage.inaccessible.contains_key(&id)
-            || self.damage.touches(&self.workspace.sidecar.list, id)
+            || damage.access_error().is_some()
+            || damage.has_wrong_bytes()
     }
 
     /// A sector that was found in its own file counts as shifted. So does one from the staging
@@ -114,7 +119,7 @@ impl Rescue<'_> {
         let file = self.pairing.present(id);
         let own_file = LazyCell::new(|| root.open(&tree.path(file?), Access::Read).ok());
         for sector in sectors.iter() {
-            self.damage.erased.remove(sector);
+            self.result.found_elsewhere.insert(sector);
             let Some(place) = self.found.place(sector) else { continue };
             // A search stops at its first find, which may be in a twin that is shifted alike.
             let has_moved = place.offset != sidecar.list[id].bytes_in(sector).start;
@@ -123,7 +128,7 @@ impl Rescue<'_> {
                 || self.found.source(place.source).origin == Origin::Staging
                 || has_moved && own_file.as_ref().is_some_and(has_it_too);
             if is_shifted {
-                self.damage.shifted.insert(sector);
+                self.result.shifted.insert(sector);
             }
         }
     }
@@ -245,6 +250,7 @@ impl Rescue<'_> {
     ) -> Result<()> {
         let workspace = self.workspace;
         let entry = &workspace.sidecar.list[id];
+        let damage = self.damage.of_file(&workspace.sidecar.list, id);
         // The file becomes a source when its first twin turns up.
         let mut source_id = None;
         for sectors in entry.sectors().chunks(CHECKS_AT_A_TIME) {
@@ -254,7 +260,7 @@ impl Rescue<'_> {
             workspace.job.check_cancelled()?;
             for (sector, check) in sectors.iter().zip(workspace.sidecar.checks(sectors)) {
                 let Some(check) = check else { continue };
-                if !search.crcs.lacks(check.crc()) || self.damage.of(id).erased.contains(sector) {
+                if !search.crcs.lacks(check.crc()) || damage.is(sector, Mark::Erased) {
                     continue;
                 }
                 let source = *source_id
@@ -281,7 +287,7 @@ impl Rescue<'_> {
             *borrowed.entry(id).or_default().entry(path).or_default() += byte_count;
         };
         for (sectors, source) in self.found.runs() {
-            if self.damage.shifted.contains(sectors.start) {
+            if self.result.shifted.contains(sectors.start) {
                 continue;
             }
             for id in list.files_in(&sectors) {
@@ -300,9 +306,8 @@ impl Rescue<'_> {
 
 /// Cuts `sectors` into sets of at most `size`. Each takes a pass over the sources, so there is just
 /// one unless the memory is too small for that.
-fn batches(sectors: &SectorSet, size: usize) -> Vec<SectorSet> {
-    let mut rest = sectors.iter();
-    let next_batch = || SectorSet::from_iter(rest.by_ref().take(size));
+fn batches(mut sectors: impl Iterator<Item = SectorNumber>, size: usize) -> Vec<SectorSet> {
+    let next_batch = || SectorSet::from_iter(sectors.by_ref().take(size));
     std::iter::repeat_with(next_batch).take_while(|batch| !batch.is_empty()).collect()
 }
 
@@ -315,7 +320,7 @@ mod tests {
         let size = WantedCrcs::most_in(Bytes(1 << 30));
         assert!(Bytes::of_sectors(size as u64) >= Bytes(40 << 30));
         let sectors = SectorSet::from_iter((0..10).map(|number| SectorNumber(number * 700)));
-        let batches = batches(&sectors, 4);
+        let batches = batches(sectors.iter(), 4);
         assert_eq!(Vec::from_iter(batches.iter().map(|batch| batch.iter().count())), [4, 4, 2]);
         assert!(batches.iter().flat_map(SectorSet::iter).eq(sectors.iter()));
     }

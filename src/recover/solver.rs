@@ -11,7 +11,7 @@ use super::spool::Key;
 use crate::codes::erasure::{self, Row, Sector, Suspect};
 use crate::codes::sector::{ALL_WORDS, BLANK, Check, Words, blank_words};
 use crate::error::Result;
-use crate::scan::{Scanner, SectorSet, SectorState, WrongRow};
+use crate::scan::{Mark, Scanner, SectorSet, SectorState, WrongRow};
 use crate::sidecar::{ParityChecks, Segment, Stripe};
 use crate::storage::SectorBuffer;
 use crate::units::SectorNumber;
@@ -121,7 +121,7 @@ impl<'a> StripeSolver<'a> {
 
     fn is_parity_erased(&self, row: usize) -> bool {
         let slot = self.segment.parity_slot(self.parity_number(row));
-        self.scanner().sidecar_damage.erased.contains(slot)
+        self.scanner().sidecar_damage().erased.contains(slot)
     }
 
     fn read_parity(&self, row: usize) -> StoredParity {
@@ -215,7 +215,7 @@ impl<'a> StripeSolver<'a> {
         let mut buffer = SectorBuffer::new(1);
         for &WrongRow { row, sector, .. } in &self.missing_rows {
             let content = self.data_as_found(sector, &mut buffer, unreadable);
-            let ruined = self.scanner().damage.is_ruined(sector);
+            let ruined = self.recovery.is_ruined(sector);
             suspects.push(Suspect { ruined, ..self.suspect(Row::Data(row), content) });
         }
         let as_found: HashMap<_, _> =
@@ -263,7 +263,7 @@ impl<'a> StripeSolver<'a> {
         unreadable: &SectorSet,
     ) -> &'b Sector {
         let scanner = self.scanner();
-        if scanner.damage.void.contains(sector) {
+        if scanner.damage().is(sector, Mark::Void) {
             return &BLANK;
         }
         scanner.data.load(&(sector..sector + 1), buffer, unreadable);

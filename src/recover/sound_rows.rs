@@ -7,7 +7,7 @@ use super::failures::Failures;
 use super::recovery::Recovery;
 use crate::error::Result;
 use crate::job::{Meter, lock};
-use crate::scan::{ErasedRows, SectorSet};
+use crate::scan::{ErasedRows, Mark, SectorSet};
 use crate::sidecar::{SectorSource, Segment};
 use crate::storage::SectorBuffer;
 use crate::units::{Bytes, SectorNumber, UnitRange};
@@ -37,8 +37,8 @@ impl SectorSource for SoundRowLoader<'_> {
             self.read_from_medium(sectors, buffer);
         }
         // This may read copies of the data, so it is done here, where the sectors come in their order.
-        let mut doubtful =
-            SectorSet::from_iter(self.recovery.scanner.damage.bad.within(sectors.clone()));
+        let wrong = self.recovery.scanner.damage().marked(Mark::Wrong);
+        let mut doubtful = SectorSet::from_iter(wrong.within(sectors.clone()));
         doubtful.extend(lock(self.failures).since_the_scan.within(sectors.clone()));
         for sector in doubtful.iter().filter(|&sector| self.is_needed(sector)) {
             self.correct_or_blank(sector, buffer, (sector - sectors.start) as usize);
@@ -58,8 +58,7 @@ impl SoundRowLoader<'_> {
     }
 
     fn is_left_out(&self, sector: SectorNumber) -> bool {
-        self.erased_rows == ErasedRows::LeftOut
-            && self.recovery.scanner.damage.erased.contains(sector)
+        self.erased_rows == ErasedRows::LeftOut && self.recovery.needs_parity(sector)
     }
 
     /// Copies only the needed sectors. Says whether the page cache had all of them.
@@ -83,8 +82,8 @@ impl SoundRowLoader<'_> {
     /// `sector` has been found wrong, and stands at `index` in the buffer. If it takes parity, it is
     /// blanked even if it reads well now: a failing disk may not give it again.
     fn correct_or_blank(&self, sector: SectorNumber, buffer: &mut SectorBuffer, index: usize) {
-        let damage = &self.recovery.scanner.damage;
-        let may_need_no_parity = damage.bad.contains(sector) && !damage.erased.contains(sector);
+        let was_found_wrong = self.recovery.scanner.damage().is(sector, Mark::Wrong);
+        let may_need_no_parity = was_found_wrong && !self.recovery.needs_parity(sector);
         if may_need_no_parity
             && let Some(content) = self.recovery.without_parity(sector, buffer.sector(index))
         {

@@ -22,7 +22,7 @@ pub(crate) fn rebuild_on_trial(
         .prepare(files.iter().flat_map(|&id| list[id].sectors().iter()), std::iter::empty())?;
     let mut taken_out = Vec::new();
     for &id in files {
-        for sector in recovery.scanner.damage.erased.within(list[id].sectors()) {
+        for sector in list[id].sectors().iter().filter(|&sector| recovery.needs_parity(sector)) {
             reconstructor.proven_sector(sector)?;
         }
         if list[id].is_packed() && reconstructor.proven_in_file(id, FileSector(0))?.is_none() {
@@ -31,7 +31,7 @@ pub(crate) fn rebuild_on_trial(
     }
     let lost = std::mem::take(&mut reconstructor.lost);
     drop(reconstructor);
-    recovery.losses.lost = lost;
-    recovery.losses.small_taken_out.extend(taken_out);
+    recovery.result.lost = lost;
+    recovery.result.small_taken_out.extend(taken_out);
     Ok(())
 }

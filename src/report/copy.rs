@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashSet};
 
 use super::reporter::Reporter;
-use super::types::{Mendability, Report, Severity, Status};
+use super::types::{Report, Severity, Status};
 use crate::diagnose::{self, Consent, Diagnosis, Problem, Subject, Verdict, VerdictRule};
 use crate::sidecar::EntryId;
 use crate::workspace::Target;
@@ -25,7 +25,8 @@ pub(crate) fn report_on_copy(
     for &id in &entries {
         let written = match failed.get(&id) {
             Some(error) => Written::Failed(error.clone()),
-            None => Written::Done { remark: None },
+            None if incomplete.contains(&id) => Written::CopiedWithLosses,
+            None => Written::CopiedWhole,
         };
         outcome.entries.insert(id, written);
     }
@@ -36,21 +37,17 @@ pub(crate) fn report_on_copy(
     for &id in &entries {
         // The entry is sound in the source, and the trouble came with the copying.
         let (rule, problem) = match failed_late.get(&id) {
-            _ if failed.contains_key(&id) => (VerdictRule::Gone, Problem::Missing),
-            Some(LateFailure::Rotten) => (VerdictRule::RecordedTime, Problem::Damaged),
-            Some(LateFailure::Edited) => (VerdictRule::BeingWritten, Problem::Edited),
-            Some(LateFailure::Unreadable) | None => (VerdictRule::ReadError, Problem::Unreadable),
+            _ if failed.contains_key(&id) => (VerdictRule::GONE, Problem::Missing),
+            Some(LateFailure::Rotten) => (VerdictRule::RECORDED_TIME, Problem::Damaged),
+            Some(LateFailure::Edited) => (VerdictRule::BEING_WRITTEN, Problem::Edited),
+            Some(LateFailure::Unreadable) | None => (VerdictRule::READ_ERROR, Problem::Unreadable),
         };
         let late_verdict = Verdict { id, rule, problem, mendability: diagnose::Mendability::Lost };
         let verdict = diagnosis.verdict(id).filter(|verdict| !verdict.has_right_bytes());
         let mut finding = reporter.finding(target, verdict.unwrap_or(&late_verdict));
-        finding.mended = !incomplete.contains(&id) && !failed.contains_key(&id);
         if finding.mended {
             // A small file may be right although a sector that it shares is lost.
             finding.spans.retain(|span| span.severity != Severity::Lost);
-            finding.set_mendability(Mendability::Whole);
-        } else if incomplete.contains(&id) {
-            finding.set_mendability(Mendability::Lost);
         }
         report.findings.push(finding);
     }

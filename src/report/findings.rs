@@ -2,10 +2,11 @@
 
 use super::spans::Spans;
 use super::types::{Finding, Mendability, Severity};
-use crate::diagnose::{self, Cause, Facts, Obstacle, Problem, Verdict, VerdictRule};
+use crate::diagnose::{
+    self, Cause, Facts, FileFacts, NOT_RECORDED, Obstacle, Problem, SIDECAR_CHECKS, Verdict,
+};
 use crate::matching::MatchRule;
 use crate::scan::SectorSet;
-use crate::sidecar::EntryId;
 use crate::storage::Kind;
 use crate::units::{SectorNumber, Slot, UnitRange};
 use crate::workspace::{PresentId, Target};
@@ -13,19 +14,19 @@ use crate::workspace::{PresentId, Target};
 const LOST_CATALOG: &str = "it has lost its catalog, so it knows nothing of files that later \
     updates took in, and may list some that they let go";
 
-/// The finding as it stands before anything is written. `lost` has the sectors that are lost, and
-/// `late` those that have failed since the diagnosis.
+/// `mendability` is that of the verdict, unless the writing has shown otherwise.
 pub(super) fn of_verdict(
     facts: &Facts,
     target: &Target,
     verdict: &Verdict,
-    lost: &SectorSet,
-    late: &SectorSet,
+    spans: Spans,
+    mendability: Mendability,
 ) -> Finding {
     let id = verdict.id;
     let entry = &facts.list[id];
     let path = target.shown(&facts.list.path(id));
-    let mut finding = Finding::new(path, entry.kind, verdict.problem, verdict.rule);
+    let mut finding =
+        Finding::new(path, entry.kind, verdict.problem, verdict.rule.describe(), mendability);
     finding.matched_by = facts.matching.rule(id).describe();
     finding.size = entry.size.get();
     finding.size_found = facts.present(id).map(|present| present.stat.size.get());
@@ -33,13 +34,7 @@ pub(super) fn of_verdict(
         finding.moved_to = Some(target.shown(&facts.path_now(id)));
     }
     finding.cause = cause(facts, verdict);
-    spans(facts, id, lost, late).move_into(&mut finding);
-    finding.set_mendability(match verdict.mendability {
-        diagnose::Mendability::Whole => Mendability::Whole,
-        diagnose::Mendability::Partial => Mendability::Partial,
-        diagnose::Mendability::Lost => Mendability::Lost,
-        diagnose::Mendability::Blocked(_) => Mendability::Blocked,
-    });
+    spans.move_into(&mut finding);
     finding
 }
 
@@ -47,7 +42,7 @@ pub(super) fn of_verdict(
 fn cause(facts: &Facts, verdict: &Verdict) -> Option<String> {
     match (verdict.mendability, verdict.cause()) {
         (diagnose::Mendability::Blocked(Obstacle::CannotOpen), _) => {
-            facts.access_error(verdict.id).cloned()
+            facts.file(verdict.id).access_error().cloned()
         }
         (diagnose::Mendability::Blocked(obstacle), _) => Some(obstacle.reason().into()),
         (_, Cause::Rot) => None,
@@ -62,29 +57,26 @@ fn cause(facts: &Facts, verdict: &Verdict) -> Option<String> {
     }
 }
 
-fn spans(facts: &Facts, id: EntryId, lost: &SectorSet, late: &SectorSet) -> Spans {
-    let Facts { list, damage, losses, selection, .. } = *facts;
-    let entry = &list[id];
-    let is_present = facts.present(id).is_some();
+/// Where a file differs. `lost` has the sectors that are lost, and `late` those that have failed
+/// since the diagnosis.
+pub(super) fn spans(file: &FileFacts, lost: &SectorSet, late: &SectorSet) -> Spans {
+    let entry = file.entry;
+    let is_present = file.present.is_some();
     let severity = |sector: SectorNumber| {
-        let is_lost = lost.contains(sector) || losses.small_taken_out.contains(&id);
-        if is_lost && !losses.small_found.contains(&id) {
+        if file.is_lost_in(sector, lost) {
             Severity::Lost
-        } else if is_present && damage.of(id).flipped.contains(sector) {
+        } else if is_present && file.is_flipped(sector) {
             Severity::Correctable
         } else {
             Severity::Rebuildable
         }
     };
-    // A small file is judged whole, even if only a part of it is selected.
-    let selected = if entry.is_packed() { entry.sectors() } else { selection.sectors_of(list, id) };
-    let wrong = SectorSet::from_iter(facts.wrong_sectors(id).chain(late.within(entry.sectors())));
+    let wrong = SectorSet::from_iter(file.wrong_sectors().chain(late.within(entry.sectors())));
     let differing: &mut dyn Iterator<Item = SectorNumber> = match is_present {
-        true => &mut wrong.within(selected),
-        false => &mut selected.iter(),
+        true => &mut wrong.within(file.reported_sectors()),
+        false => &mut file.reported_sectors().iter(),
     };
-    let mut in_holes =
-        damage.filled_holes.get(&id).into_iter().flat_map(SectorSet::iter).peekable();
+    let mut in_holes = file.filled_holes().peekable();
     let mut spans = Spans::default();
     for sector in differing {
         while let Some(index) = in_holes.next_if(|&index| index < entry.index_of(sector)) {
@@ -101,7 +93,8 @@ fn spans(facts: &Facts, id: EntryId, lost: &SectorSet, late: &SectorSet) -> Span
 pub(super) fn of_new_file(facts: &Facts, target: &Target, file: PresentId) -> Finding {
     let present = &facts.tree[file];
     let path = target.shown(&facts.tree.path(file));
-    let mut finding = Finding::new(path, present.kind, Problem::New, VerdictRule::NotRecorded);
+    let mut finding =
+        Finding::new(path, present.kind, Problem::New, NOT_RECORDED, Mendability::Whole);
     finding.matched_by = MatchRule::Unmatched.describe();
     finding.size_found = Some(present.stat.size.get());
     finding.cause = facts.tree.inaccessible.get(&file).cloned();
@@ -116,11 +109,7 @@ pub(super) fn of_sidecar(
 ) -> Option<Finding> {
     let damage = facts.sidecar_damage;
     let selection = facts.selection;
-    let path = target.sidecar.clone();
-    let mut finding = Finding::new(path, Kind::File, Problem::Damaged, VerdictRule::SidecarChecks);
-    finding.size = damage.bytes.get();
-    finding.size_found = Some(damage.bytes_found.get());
-    let lost = unmended.unwrap_or(&damage.lost);
+    let lost = unmended.unwrap_or(&facts.recovered.lost_slots);
     let mut spans = Spans::default();
     for slot in damage.wrong.within(selection.slots.clone()) {
         let severity = if lost.contains(slot) {
@@ -132,15 +121,23 @@ pub(super) fn of_sidecar(
         };
         spans.push(slot.offset()..(slot + 1).offset(), severity);
     }
+    let mendability = if damage.has_lost_its_catalog {
+        Mendability::Lost
+    } else if !spans.has(Severity::Lost) {
+        Mendability::Whole
+    } else if spans.has(Severity::Correctable) || spans.has(Severity::Rebuildable) {
+        Mendability::Partial
+    } else {
+        Mendability::Lost
+    };
+    let path = target.sidecar.clone();
+    let mut finding = Finding::new(path, Kind::File, Problem::Damaged, SIDECAR_CHECKS, mendability);
+    finding.size = damage.bytes.get();
+    finding.size_found = Some(damage.bytes_found.get());
     spans.move_into(&mut finding);
     if damage.has_lost_its_catalog {
-        finding.set_mendability(Mendability::Lost);
         finding.cause = Some(LOST_CATALOG.into());
         return Some(finding);
-    }
-    if finding.has_lost_bytes() {
-        let can_gain = finding.spans.iter().any(|span| span.severity != Severity::Lost);
-        finding.set_mendability(if can_gain { Mendability::Partial } else { Mendability::Lost });
     }
     finding.mended = finding.mendable && unmended.is_some();
     let has_wrong_length = (damage.is_too_long || damage.is_shifted)

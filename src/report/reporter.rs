@@ -6,7 +6,8 @@ use std::path::PathBuf;
 
 use super::findings;
 use super::offsets::Offsets;
-use super::types::{Borrowed, Finding, Mendability, Report, Status};
+use super::spans::Spans;
+use super::types::{Borrowed, Finding, Mendability, Report, Severity, Status};
 use crate::diagnose::{
     self, Cause, Consent, Diagnosis, Facts, Obstacle, Problem, Subject, Verdict,
 };
@@ -19,7 +20,7 @@ use crate::write::{Outcome, Written};
 /// It holds what all the reports have in common, so that each costs only as much as it is about.
 pub(crate) struct Reporter<'a> {
     diagnosis: &'a Diagnosis<'a>,
-    facts: Facts<'a>,
+    facts: &'a Facts<'a>,
     /// What the repair was allowed, or would be.
     consent: Consent,
     outcome: &'a Outcome,
@@ -38,7 +39,7 @@ struct WorstStripe {
 
 impl WorstStripe {
     fn find(facts: &Facts) -> Self {
-        let stripes = facts.losses.by_stripe.iter().map(|(&(segment, _), &lost)| {
+        let stripes = facts.recovered.losses_by_stripe.iter().map(|(&(segment, _), &lost)| {
             let parity = facts.segments[segment].layout().parity;
             Self { parity, parity_left: parity.saturating_sub(lost) }
         });
@@ -53,7 +54,7 @@ impl<'a> Reporter<'a> {
         consent: Consent,
         outcome: &'a Outcome,
     ) -> Self {
-        let facts = diagnosis.facts;
+        let facts = &diagnosis.facts;
         let mut skipped = Vec::from_iter(&facts.tree.skipped);
         skipped.sort();
         Self {
@@ -62,7 +63,7 @@ impl<'a> Reporter<'a> {
             consent,
             outcome,
             offsets: Offsets::new(facts.list),
-            worst_stripe: WorstStripe::find(&facts),
+            worst_stripe: WorstStripe::find(facts),
             skipped,
         }
     }
@@ -73,7 +74,7 @@ impl<'a> Reporter<'a> {
     }
 
     pub(crate) fn report(&self, target: &Target, subject: &Subject) -> Report {
-        let facts = &self.facts;
+        let facts = self.facts;
         let (entries, new_files) = self.members(subject);
         let mut report = self.without_findings(target, subject, &entries);
         for verdict in entries.iter().filter_map(|&id| self.diagnosis.verdict(id)) {
@@ -104,7 +105,7 @@ impl<'a> Reporter<'a> {
 
     /// The entries and the new files that a subject has.
     fn members<'s>(&'s self, subject: &'s Subject) -> (Vec<EntryId>, &'s [PresentId]) {
-        let facts = &self.facts;
+        let facts = self.facts;
         match subject {
             Subject::Only { entries, new_files } => (entries.clone(), new_files),
             Subject::Everything if facts.selection.includes_new_files() => {
@@ -115,7 +116,7 @@ impl<'a> Reporter<'a> {
     }
 
     fn without_findings(&self, target: &Target, subject: &Subject, entries: &[EntryId]) -> Report {
-        let facts = &self.facts;
+        let facts = self.facts;
         let slots = match subject {
             Subject::Everything => facts.selection.slots.clone(),
             Subject::Only { .. } => Range::default(),
@@ -131,7 +132,7 @@ impl<'a> Reporter<'a> {
             sidecar_checked: Slot::offsets(&slots).get(),
             findings: Vec::new(),
             sidecar_damage: None,
-            bits_corrected: written.iter().filter_map(|id| facts.damage.bits.get(id)).sum(),
+            bits_corrected: written.iter().map(|&id| facts.file(id).flipped_bits()).sum(),
             sectors_rebuilt: self.sectors_rebuilt(&written),
             parity: self.worst_stripe.parity,
             parity_left: self.worst_stripe.parity_left,
@@ -145,44 +146,53 @@ impl<'a> Reporter<'a> {
     }
 
     fn lost(&self) -> &SectorSet {
-        self.outcome.lost.as_ref().unwrap_or(&self.facts.losses.lost)
+        self.outcome.lost.as_ref().unwrap_or(&self.facts.recovered.lost)
     }
 
     /// The finding on a verdict, with what has come of its repair.
     pub(super) fn finding(&self, target: &Target, verdict: &Verdict) -> Finding {
         let late = &self.outcome.failed_since_the_scan;
-        let mut finding = findings::of_verdict(&self.facts, target, verdict, self.lost(), late);
+        let spans = findings::spans(&self.facts.file(verdict.id), self.lost(), late);
+        let written = self.outcome.entries.get(&verdict.id);
+        let mendability = self.mendability(verdict, &spans, written);
+        let mut finding = findings::of_verdict(self.facts, target, verdict, spans, mendability);
         finding.offset = self.offsets.of_file(verdict.id).get();
-        // A dying disk may have lost more since the diagnosis.
-        if finding.mendable && finding.has_lost_bytes() {
-            finding.set_mendability(Mendability::Lost);
-        }
-        match self.outcome.entries.get(&verdict.id) {
-            Some(Written::Done { remark }) => {
-                finding.mended = finding.mendable;
-                finding.cause = remark.clone();
-            }
-            Some(Written::Failed(error)) => {
-                finding.set_mendability(Mendability::Blocked);
-                finding.cause = Some(error.clone());
-            }
-            None if verdict.problem == Problem::Unprotected => {
-                self.add_mended_parity(verdict.id, &mut finding)
-            }
+        let was_parity_written =
+            verdict.problem == Problem::Unprotected && self.outcome.unmended_slots.is_some();
+        finding.mended = finding.mendable && (written.is_some() || was_parity_written);
+        match written {
+            Some(Written::Done { remark }) => finding.cause = remark.clone(),
+            Some(Written::CopiedWhole | Written::CopiedWithLosses) => finding.cause = None,
+            Some(Written::Failed(error)) => finding.cause = Some(error.clone()),
             None => {}
         }
         finding
     }
 
-    fn add_mended_parity(&self, id: EntryId, finding: &mut Finding) {
-        let Some(unmended) = &self.outcome.unmended_slots else { return };
-        let mut segments = self.facts.segments.overlapping(self.facts.list[id].sectors());
-        finding.mended = !segments.any(|segment| unmended.intersects(segment.geometry().span()));
-        finding.set_mendability(if finding.mended {
-            Mendability::Whole
-        } else {
-            Mendability::Lost
-        });
+    /// What the writing has shown, where there was any, and otherwise what the diagnosis expects.
+    fn mendability(
+        &self,
+        verdict: &Verdict,
+        spans: &Spans,
+        written: Option<&Written>,
+    ) -> Mendability {
+        let expected = Mendability::of(verdict.mendability);
+        match (written, &self.outcome.unmended_slots) {
+            (Some(Written::Failed(_)), _) => Mendability::Blocked,
+            (Some(Written::CopiedWhole), _) => Mendability::Whole,
+            (Some(Written::CopiedWithLosses), _) => Mendability::Lost,
+            (None, Some(unmended)) if verdict.problem == Problem::Unprotected => {
+                let sectors = self.facts.list[verdict.id].sectors();
+                let mut segments = self.facts.segments.overlapping(sectors);
+                match segments.any(|segment| unmended.intersects(segment.geometry().span())) {
+                    true => Mendability::Lost,
+                    false => Mendability::Whole,
+                }
+            }
+            // A dying disk may have lost more since the diagnosis.
+            _ if expected == Mendability::Whole && spans.has(Severity::Lost) => Mendability::Lost,
+            _ => expected,
+        }
     }
 
     /// What one finding makes of the status of its report. The first arm that fits decides.
@@ -210,8 +220,8 @@ impl<'a> Reporter<'a> {
     /// Whether the repair has written an entry, or would.
     fn is_written(&self, id: EntryId) -> bool {
         match self.outcome.entries.get(&id) {
-            Some(Written::Done { .. }) => true,
             Some(Written::Failed(_)) => false,
+            Some(_) => true,
             None => self
                 .diagnosis
                 .verdict(id)
@@ -220,29 +230,26 @@ impl<'a> Reporter<'a> {
     }
 
     fn sectors_rebuilt(&self, written: &[EntryId]) -> u64 {
-        let Facts { damage, selection, .. } = self.facts;
         // Small files share sectors, so a set counts each of those once.
         let mut sectors = SectorSet::default();
         let mut in_holes = 0;
-        for &id in written {
-            let is_rebuilt = |&sector: &SectorNumber| {
-                !damage.of(id).flipped.contains(sector) && !self.lost().contains(sector)
-            };
-            let late = self.outcome.failed_since_the_scan.within(self.facts.list[id].sectors());
-            sectors.extend(self.facts.wrong_sectors(id).chain(late).filter(is_rebuilt));
-            in_holes += damage.filled_holes.get(&id).map_or(0, |filled| filled.iter().count());
+        for file in written.iter().map(|&id| self.facts.file(id)) {
+            let is_rebuilt =
+                |&sector: &SectorNumber| !file.is_flipped(sector) && !self.lost().contains(sector);
+            let late = self.outcome.failed_since_the_scan.within(file.entry.sectors());
+            sectors.extend(file.wrong_sectors().chain(late).filter(is_rebuilt));
+            in_holes += file.filled_holes().count();
         }
-        (in_holes + sectors.within(selection.share.clone()).count()) as u64
+        (in_holes + sectors.within(self.facts.selection.share.clone()).count()) as u64
     }
 
     /// Whether a file was read whole, and has its old content under a new time.
     fn has_only_a_new_time(&self, id: EntryId) -> bool {
-        let Facts { list, selection, progress, .. } = self.facts;
-        self.facts.has_new_time(id)
-            && selection.includes_end_of(list, id)
-            && selection.sectors_of(list, id).length() == list[id].sectors().length()
-            && !self.facts.differs(id)
-            && !progress.contains_key(&id)
+        let file = self.facts.file(id);
+        file.has_new_time()
+            && file.is_wholly_selected()
+            && !file.differs()
+            && !self.facts.progress.contains_key(&id)
     }
 
     /// From the first byte that a subject is about to the last.
@@ -272,7 +279,7 @@ impl<'a> Reporter<'a> {
 
     fn borrowed(&self, entries: &[EntryId]) -> Vec<Borrowed> {
         let mut totals = BTreeMap::<_, Bytes>::new();
-        for sources in entries.iter().filter_map(|id| self.facts.losses.borrowed.get(id)) {
+        for sources in entries.iter().filter_map(|id| self.facts.recovered.borrowed.get(id)) {
             for (path, bytes) in sources {
                 *totals.entry(path).or_default() += *bytes;
             }

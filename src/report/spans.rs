@@ -49,6 +49,10 @@ impl Spans {
         }
     }
 
+    pub(super) fn has(&self, severity: Severity) -> bool {
+        !self.by_severity[severity as usize].ascending.is_empty()
+    }
+
     pub(super) fn move_into(self, finding: &mut Finding) {
         finding.differing_bytes = self.bytes.get();
         for (ranges, severity) in self.by_severity.into_iter().zip(SEVERITIES) {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
-use crate::diagnose::{Problem, VerdictRule};
+use crate::diagnose::{self, Problem, SIDECAR_CHECKS};
 use crate::journal::Unreadable;
 use crate::matching::MatchRule;
 use crate::rule::Rule;
@@ -43,6 +43,17 @@ pub enum Mendability {
     Lost,
     /// Nothing, since something keeps it from being written. [`Finding::cause`] says what.
     Blocked,
+}
+
+impl Mendability {
+    pub(super) fn of(diagnosed: diagnose::Mendability) -> Self {
+        match diagnosed {
+            diagnose::Mendability::Whole => Self::Whole,
+            diagnose::Mendability::Partial => Self::Partial,
+            diagnose::Mendability::Lost => Self::Lost,
+            diagnose::Mendability::Blocked(_) => Self::Blocked,
+        }
+    }
 }
 
 /// What it takes to mend some bytes. A later one is worse.
@@ -110,15 +121,21 @@ pub struct Finding {
 }
 
 impl Finding {
-    /// A finding on a file in its own place, of which all can be mended and nothing is known yet.
-    pub(super) fn new(path: PathBuf, kind: Kind, problem: Problem, rule: VerdictRule) -> Self {
+    /// A finding on a file in its own place, of which nothing else is known yet.
+    pub(super) fn new(
+        path: PathBuf,
+        kind: Kind,
+        problem: Problem,
+        judged_by: Rule,
+        mendability: Mendability,
+    ) -> Self {
         Self {
             path,
             moved_to: None,
             kind,
             problem,
-            mendable: true,
-            mendability: Mendability::Whole,
+            mendable: mendability == Mendability::Whole,
+            mendability,
             mended: false,
             size: 0,
             size_found: None,
@@ -127,17 +144,8 @@ impl Finding {
             differing_bytes: 0,
             cause: None,
             matched_by: MatchRule::SamePlace.describe(),
-            judged_by: rule.describe(),
+            judged_by,
         }
-    }
-
-    pub(super) fn set_mendability(&mut self, mendability: Mendability) {
-        self.mendability = mendability;
-        self.mendable = mendability == Mendability::Whole;
-    }
-
-    pub(super) fn has_lost_bytes(&self) -> bool {
-        self.spans.iter().any(|span| span.severity == Severity::Lost)
     }
 }
 
@@ -218,9 +226,8 @@ impl Report {
 
     /// Adds a finding on the journal at `path`, which cannot be read.
     pub(crate) fn add_unreadable_journal(&mut self, path: PathBuf, reason: Unreadable) {
-        let rule = VerdictRule::SidecarChecks;
-        let mut finding = Finding::new(path, Kind::File, Problem::Unreadable, rule);
-        finding.set_mendability(Mendability::Lost);
+        let (kind, problem) = (Kind::File, Problem::Unreadable);
+        let mut finding = Finding::new(path, kind, problem, SIDECAR_CHECKS, Mendability::Lost);
         finding.cause = Some(reason.explanation().into());
         self.findings.push(finding);
         self.journal_unreadable = true;

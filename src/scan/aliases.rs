@@ -8,7 +8,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::damage::Damage;
+use super::damage::{Damage, Mark};
 use super::data_reader::Pairing;
 use super::sector_set::ranges;
 use crate::error::Result;
@@ -75,7 +75,7 @@ impl Alias {
         damage: &Damage,
         meter: &Meter,
     ) -> Result<Vec<Range<SectorNumber>>> {
-        if damage.inaccessible.contains_key(&self.leader) {
+        if damage.could_not_open(self.leader) {
             return Ok(vec![self.sectors.clone()]);
         }
         let start_of_leader = sidecar.list[self.leader].sectors().start;
@@ -89,7 +89,7 @@ impl Alias {
                 let check = own_checks[position as usize];
                 check.is_some()
                     && check == checks_of_leader[position as usize]
-                    && !damage.bad.contains(of_leader.start + position)
+                    && !damage.is(of_leader.start + position, Mark::Wrong)
             };
             let in_doubt = Vec::from_iter(own.iter().filter(|&sector| !is_proven_right(sector)));
             meter.advance(Bytes::of_sectors(own.length() - in_doubt.len() as u64))?;

@@ -1,109 +1,289 @@
-//! What a scan has found wrong, as plain values.
+//! What a scan has found wrong with the data. Only a scan adds to it, and nothing else changes it.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
+use std::ops::Range;
 
-use rustc_hash::FxHashMap;
-
+use super::data_reader::{DataReader, Loaded};
 use super::sector_set::SectorSet;
-use crate::sidecar::{EntryId, FileList, SegmentId, Stripe};
-use crate::units::{Bytes, FileSector, SectorNumber, Slot};
+use super::sector_state::{Look, SectorState};
+use crate::codes::sector::ALL_WORDS;
+use crate::sidecar::{Entry, EntryId, FileList};
+use crate::units::{FileSector, SectorNumber, UnitRange, overlap};
 
-/// What is wrong with the data, sector by sector. A *word* is one of the eight 512-byte parts of a
-/// sector, each of which has a check of its own. It is *blank* if it is all zeros or all ones.
+/// Something that a scan has seen in a sector. One sector may have several marks.
+///
+/// A *word* is one of the eight 512-byte parts of a sector, each of which has a check of its own. It
+/// is *blank* if it is all zeros or all ones.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Mark {
+    /// It does not hold what it should. A sector with any other mark has this one too.
+    Wrong,
+    /// Its own checks correct it.
+    Flipped,
+    /// It is `Flipped`, with two flips in one word.
+    DoublyFlipped,
+    /// Its own checks cannot correct it, so it takes parity or a copy.
+    Erased,
+    /// It has a block that cannot be read.
+    Unreadable,
+    /// It has no other block, and so is not worth another try.
+    WhollyUnreadable,
+    /// The sidecar has lost its checks. It counts as `Erased`.
+    Unchecked,
+    /// It holds only zeros, as those of a missing file and unreadable ones do.
+    Void,
+    /// Whole words of it are blank, as a lost block reads, and nothing else is wrong.
+    Blanked,
+    /// It is wrong only where it starts or ends with zeros, as at the edge of a hole.
+    PartlyZeroed,
+    /// It is not blank, and has hardly a right word.
+    Unrelated,
+    /// It is `Erased`, and has no right word at all.
+    WhollyWrong,
+}
+
+const MARK_COUNT: usize = Mark::WhollyWrong as usize + 1;
+
+/// Ask [`Damage::of_file`] about a file, and [`Damage::marked`] about the sectors that the parity
+/// covers.
 #[derive(Clone, Default)]
 pub(crate) struct Damage {
-    /// Every sector that does not hold what it should. The other sets of sectors lie within this.
-    pub(crate) bad: SectorSet,
-    /// The sectors that their own checks correct.
-    pub(crate) flipped: SectorSet,
-    /// Those of the `flipped` that have two flips in one word.
-    pub(crate) doubly_flipped: SectorSet,
-    /// The sectors that need parity. One that is found elsewhere is taken out of this set.
-    pub(crate) erased: SectorSet,
-    /// The sectors with a block that cannot be read.
-    pub(crate) unreadable: SectorSet,
-    /// Those of them that have no other block, and so are not worth another try.
-    pub(crate) wholly_unreadable: SectorSet,
-    /// The sectors whose checks the sidecar has lost. They count as erased.
-    pub(crate) unchecked: SectorSet,
-    /// The sectors that hold only zeros, as those of a missing file and unreadable ones do.
-    pub(crate) void: SectorSet,
-    /// The sectors in which whole words are blank, as a lost block reads, and nothing else is wrong.
-    pub(crate) blanked: SectorSet,
-    /// The sectors that are wrong only where they start or end with zeros, as at the edge of a hole.
-    pub(crate) partly_zeroed: SectorSet,
-    /// The sectors that are not blank, and have hardly a right word.
-    pub(crate) unrelated: SectorSet,
-    /// Those of the `erased` that have no right word at all.
-    pub(crate) wholly_wrong: SectorSet,
-    /// The sectors in which the decoder found nothing wrong but single bits.
-    pub(crate) with_scattered_flips: SectorSet,
-    /// The sectors that were found at another offset of their own file.
-    pub(crate) shifted: SectorSet,
-    /// How many bits are flipped in each file.
-    pub(crate) bits: HashMap<EntryId, u64>,
+    sectors_by_mark: [SectorSet; MARK_COUNT],
+    flipped_bits: HashMap<EntryId, u64>,
     /// Small files share sectors, so their digests say which of them differ.
-    pub(crate) small_differing: HashSet<EntryId>,
-    pub(crate) small_unreadable: HashSet<EntryId>,
+    small_differing: HashSet<EntryId>,
+    small_unreadable: HashSet<EntryId>,
     /// For each sparse file, the indices in its recorded holes that are not zeros.
-    pub(crate) filled_holes: HashMap<EntryId, SectorSet<FileSector>>,
-    /// The files that differ, and have been written since they were listed.
-    pub(crate) being_written: HashSet<EntryId>,
+    filled_holes: HashMap<EntryId, SectorSet<FileSector>>,
     /// Why a file could not be opened.
-    pub(crate) inaccessible: HashMap<EntryId, String>,
+    access_errors: HashMap<EntryId, String>,
     /// What is wrong under each name that was a hard link, and is a file of its own now.
-    pub(crate) parted: HashMap<EntryId, Damage>,
+    parted: HashMap<EntryId, Damage>,
 }
 
 impl Damage {
-    /// The damage that holds for the file of this entry.
-    pub(crate) fn of(&self, id: EntryId) -> &Self {
-        self.parted.get(&id).unwrap_or(self)
+    pub(crate) fn marked(&self, mark: Mark) -> &SectorSet {
+        &self.sectors_by_mark[mark as usize]
     }
 
-    /// Whether any byte of a file is wrong or unreadable, or cannot be checked.
-    pub(crate) fn touches(&self, list: &FileList, id: EntryId) -> bool {
-        if list[id].is_packed() {
-            return self.small_differing.contains(&id) || self.small_unreadable.contains(&id);
+    pub(crate) fn is(&self, sector: SectorNumber, mark: Mark) -> bool {
+        self.marked(mark).contains(sector)
+    }
+
+    /// Whether the file that the sectors of this entry are read from could not be opened.
+    pub(super) fn could_not_open(&self, id: EntryId) -> bool {
+        self.access_errors.contains_key(&id)
+    }
+
+    pub(crate) fn of_file<'a>(&'a self, list: &'a FileList, id: EntryId) -> FileDamage<'a> {
+        FileDamage { list, id, entry: &list[id], all: self, parted: self.parted.get(&id) }
+    }
+}
+
+/// How a scan takes its notes.
+impl Damage {
+    fn sectors_mut(&mut self, mark: Mark) -> &mut SectorSet {
+        &mut self.sectors_by_mark[mark as usize]
+    }
+
+    fn mark(&mut self, sector: SectorNumber, mark: Mark) {
+        self.sectors_mut(mark).insert(sector);
+    }
+
+    /// Adds what the loading of `chunk` has shown of the files in it.
+    pub(super) fn note_files(
+        &mut self,
+        data: &DataReader,
+        loaded: Loaded,
+        chunk: &Range<SectorNumber>,
+    ) {
+        let list = data.list;
+        for (id, error) in loaded.inaccessible {
+            self.access_errors.insert(id, error.to_string());
         }
-        self.of(id).bad.intersects(list[id].sectors()) || self.filled_holes.contains_key(&id)
+        for id in loaded.replaced {
+            let problem = "one of its hard links was replaced meanwhile; run this again";
+            self.access_errors.insert(id, problem.into());
+        }
+        for (id, digest) in loaded.digests {
+            self.note_digest_of_small_file(list, id, digest);
+        }
+        for (id, bytes) in loaded.unreadable {
+            let sectors = overlap(&data.sectors_of(id, &bytes), chunk);
+            self.sectors_mut(Mark::Wrong).extend(sectors.iter());
+            if list[id].is_packed() {
+                self.small_unreadable.insert(id);
+                continue;
+            }
+            for sector in sectors.iter() {
+                self.mark(sector, Mark::Unreadable);
+                let own_bytes = list[id].bytes_in(sector);
+                if overlap(&own_bytes, &bytes) == own_bytes {
+                    self.mark(sector, Mark::WhollyUnreadable);
+                }
+            }
+        }
     }
 
-    /// Whether an erased sector seems to lie in a hole, since all of its aligned run is wholly wrong.
-    pub(crate) fn is_ruined(&self, sector: SectorNumber) -> bool {
-        const SECTORS_OF_A_HOLE: u64 = 4;
-        // Changing the low bits of its number gives each sector of the run.
-        let mut run = (0..SECTORS_OF_A_HOLE).map(|low_bits| SectorNumber(sector.get() ^ low_bits));
-        run.all(|sector| self.wholly_wrong.contains(sector) && self.erased.contains(sector))
+    pub(super) fn note_digest_of_small_file(&mut self, list: &FileList, id: EntryId, digest: u64) {
+        if digest != list[id].digest {
+            self.small_differing.insert(id);
+        }
+    }
+
+    /// The small files of `sector` have been noted already.
+    pub(super) fn note_sector(
+        &mut self,
+        list: &FileList,
+        sector: SectorNumber,
+        state: SectorState,
+    ) {
+        match state {
+            SectorState::Right => return,
+            SectorState::Flipped { bits, has_two_in_a_word } => {
+                self.mark(sector, Mark::Flipped);
+                if has_two_in_a_word {
+                    self.mark(sector, Mark::DoublyFlipped);
+                }
+                let is_at_fault =
+                    |id: &EntryId| !list[*id].is_packed() || self.small_differing.contains(id);
+                if let Some(id) = list.files_in(&(sector..sector + 1)).find(is_at_fault) {
+                    *self.flipped_bits.entry(id).or_default() += u64::from(bits);
+                }
+            }
+            SectorState::ShouldBeBlank(Look::Unrelated) => self.mark(sector, Mark::Unrelated),
+            SectorState::ShouldBeBlank(Look::Blanked) => self.mark(sector, Mark::Blanked),
+            SectorState::ShouldBeBlank(_) => {}
+            SectorState::Erased { look, wrong, .. } => {
+                self.mark(sector, Mark::Erased);
+                if wrong == ALL_WORDS {
+                    self.mark(sector, Mark::WhollyWrong);
+                }
+                self.note_look(sector, look);
+            }
+            SectorState::Unchecked { .. } => {
+                self.mark(sector, Mark::Erased);
+                self.mark(sector, Mark::Unchecked);
+            }
+        }
+        self.mark(sector, Mark::Wrong);
+    }
+
+    fn note_look(&mut self, sector: SectorNumber, look: Look) {
+        match look {
+            Look::Void => {
+                self.mark(sector, Mark::Void);
+                self.mark(sector, Mark::Blanked);
+            }
+            Look::Blanked => self.mark(sector, Mark::Blanked),
+            Look::PartlyZeroed => self.mark(sector, Mark::PartlyZeroed),
+            Look::PartlyRight => {}
+            Look::Unrelated => self.mark(sector, Mark::Unrelated),
+        }
+    }
+
+    pub(super) fn note_filled_holes(
+        &mut self,
+        id: EntryId,
+        indices: impl IntoIterator<Item = FileSector>,
+    ) {
+        for index in indices {
+            self.filled_holes.entry(id).or_default().insert(index);
+        }
+    }
+
+    /// `damage` is what a scan of this one name has found.
+    pub(super) fn note_parted(&mut self, id: EntryId, damage: Self) {
+        self.parted.insert(id, damage);
     }
 
     /// Takes a sector without a check for right, since a digest has proven it.
     pub(super) fn vouch_for(&mut self, sector: SectorNumber) {
-        self.bad.remove(sector);
-        self.erased.remove(sector);
-        self.unchecked.remove(sector);
+        for mark in [Mark::Wrong, Mark::Erased, Mark::Unchecked] {
+            self.sectors_mut(mark).remove(sector);
+        }
     }
 }
 
-/// What is wrong with the sidecar, slot by slot.
-#[derive(Default)]
-pub(crate) struct SidecarDamage {
-    /// Every slot that does not hold what it should.
-    pub(crate) wrong: SectorSet<Slot>,
-    /// The parity that its check corrects.
-    pub(crate) flipped: SectorSet<Slot>,
-    /// The parity that neither this file nor a copy of it has.
-    pub(crate) erased: SectorSet<Slot>,
-    /// How much of that each stripe has.
-    pub(crate) losses: FxHashMap<(SegmentId, Stripe), usize>,
-    /// The slots that cannot be made again.
-    pub(crate) lost: SectorSet<Slot>,
-    /// The segments that have lost more pages of checks than the parity of those pages rebuilds.
-    pub(crate) lost_their_checks: BTreeSet<SegmentId>,
-    /// The length that the file has, and the one that it should have.
-    pub(crate) bytes_found: Bytes,
-    pub(crate) bytes: Bytes,
-    pub(crate) is_too_long: bool,
-    pub(crate) is_shifted: bool,
-    pub(crate) has_lost_its_catalog: bool,
+/// The damage of one file, whether that is small, sparse or parted from its hard links.
+#[derive(Clone, Copy)]
+pub(crate) struct FileDamage<'a> {
+    list: &'a FileList,
+    id: EntryId,
+    entry: &'a Entry,
+    all: &'a Damage,
+    parted: Option<&'a Damage>,
+}
+
+impl<'a> FileDamage<'a> {
+    /// Where the notes on its sectors are.
+    fn notes(&self) -> &'a Damage {
+        self.parted.unwrap_or(self.all)
+    }
+
+    /// Whether it was recorded as a hard link, and was read by itself since it no longer is one.
+    pub(crate) fn is_parted(&self) -> bool {
+        self.parted.is_some()
+    }
+
+    /// `sector` is one of the file's.
+    pub(crate) fn is(&self, sector: SectorNumber, mark: Mark) -> bool {
+        self.notes().is(sector, mark)
+    }
+
+    /// Its sectors that have a mark. A small file shares them, and another may be the cause.
+    pub(crate) fn marked(&self, mark: Mark) -> impl Iterator<Item = SectorNumber> + use<'a> {
+        self.marked_within(mark, self.entry.sectors())
+    }
+
+    pub(crate) fn marked_within(
+        &self,
+        mark: Mark,
+        sectors: Range<SectorNumber>,
+    ) -> impl Iterator<Item = SectorNumber> + use<'a> {
+        self.notes().marked(mark).within(sectors)
+    }
+
+    pub(crate) fn has_any(&self, mark: Mark) -> bool {
+        self.marked(mark).next().is_some()
+    }
+
+    /// Whether any byte of it is wrong or unreadable, or cannot be checked.
+    pub(crate) fn has_wrong_bytes(&self) -> bool {
+        if self.entry.is_packed() {
+            return self.has_another_digest() || self.all.small_unreadable.contains(&self.id);
+        }
+        self.has_any(Mark::Wrong) || self.has_filled_holes()
+    }
+
+    /// Whether it is a small file, and does not read as it was recorded.
+    pub(crate) fn has_another_digest(&self) -> bool {
+        self.all.small_differing.contains(&self.id)
+    }
+
+    /// Whether any of its bytes in these `sectors` cannot be read. A small file counts as a whole.
+    pub(crate) fn has_unreadable_bytes_in(&self, sectors: Range<SectorNumber>) -> bool {
+        if self.entry.is_packed() {
+            return self.all.small_unreadable.contains(&self.id);
+        }
+        self.notes().marked(Mark::Unreadable).intersects(sectors)
+    }
+
+    /// The indices in its recorded holes that are not zeros, ascending.
+    pub(crate) fn filled_holes(&self) -> impl Iterator<Item = FileSector> + use<'a> {
+        self.all.filled_holes.get(&self.id).into_iter().flat_map(SectorSet::iter)
+    }
+
+    pub(crate) fn has_filled_holes(&self) -> bool {
+        self.all.filled_holes.contains_key(&self.id)
+    }
+
+    pub(crate) fn flipped_bits(&self) -> u64 {
+        self.all.flipped_bits.get(&self.id).copied().unwrap_or(0)
+    }
+
+    /// Why the scan could not open it.
+    pub(crate) fn access_error(&self) -> Option<&'a String> {
+        self.notes().access_errors.get(&self.list.holder(self.id))
+    }
 }

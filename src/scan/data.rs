@@ -5,19 +5,19 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use super::damage::Damage;
-use super::data_reader::{DataReader, Loaded};
+use super::data_reader::DataReader;
 use super::file_reader::FileReader;
 use super::plan::{MOST_SECTORS_IN_A_PORTION, Portion, ScanPlan};
 use super::sector_set::SectorSet;
-use super::sector_state::{Look, SectorState};
-use crate::codes::sector::{ALL_WORDS, BLANK, Checker};
+use super::sector_state::SectorState;
+use crate::codes::sector::{BLANK, Checker};
 use crate::error::Result;
 use crate::job::{Job, Meter, in_chunks, lock};
 use crate::sidecar::{
-    Entry, EntryId, FileList, SectorSource, SegmentId, Sidecar, address_share, digest_share,
+    Entry, EntryId, SectorSource, SegmentId, Sidecar, address_share, digest_share,
 };
 use crate::storage::{Holes, Medium, SectorBuffer};
-use crate::units::{Bytes, FileSector, SectorNumber, UnitRange, overlap};
+use crate::units::{Bytes, FileSector, SectorNumber, UnitRange};
 use crate::workspace::Workspace;
 
 /// The digests of the sectors that had no check, as they were found.
@@ -89,7 +89,7 @@ impl<'a> DataScan<'a> {
     pub(super) fn note(&self, wrong: impl IntoIterator<Item = (SectorNumber, SectorState)>) {
         let (damage, sums) = &mut *lock(&self.findings);
         for (sector, state) in wrong {
-            note_sector(damage, self.data.list, sector, state);
+            damage.note_sector(self.data.list, sector, state);
             if let SectorState::Unchecked { crc } = state {
                 sums.add(&self.workspace.sidecar, sector, crc);
             }
@@ -131,94 +131,12 @@ impl SectorSource for DataScan<'_> {
             self.workspace.ensure_mounted()?;
         }
         let (damage, _) = &mut *lock(&self.findings);
-        note_files(damage, self.data, loaded, chunk);
+        damage.note_files(self.data, loaded, chunk);
         Ok(())
     }
 
     fn advance(&self, bytes: Bytes) -> Result<()> {
         self.meter.advance(bytes)
-    }
-}
-
-/// Adds what the loading of `chunk` has shown of the files in it.
-fn note_files(damage: &mut Damage, data: &DataReader, loaded: Loaded, chunk: &Range<SectorNumber>) {
-    let list = data.list;
-    for (id, error) in loaded.inaccessible {
-        damage.inaccessible.insert(id, error.to_string());
-    }
-    for id in loaded.replaced {
-        let problem = "one of its hard links was replaced meanwhile; run this again";
-        damage.inaccessible.insert(id, problem.into());
-    }
-    for (id, digest) in loaded.digests {
-        if digest != list[id].digest {
-            damage.small_differing.insert(id);
-        }
-    }
-    for (id, bytes) in loaded.unreadable {
-        let sectors = overlap(&data.sectors_of(id, &bytes), chunk);
-        damage.bad.extend(sectors.iter());
-        if list[id].is_packed() {
-            damage.small_unreadable.insert(id);
-        } else {
-            damage.unreadable.extend(sectors.iter());
-            let is_all_unreadable = |&sector: &SectorNumber| {
-                let own = list[id].bytes_in(sector);
-                overlap(&own, &bytes) == own
-            };
-            damage.wholly_unreadable.extend(sectors.iter().filter(is_all_unreadable));
-        }
-    }
-}
-
-/// The small files of `sector` have been noted already.
-pub(super) fn note_sector(
-    damage: &mut Damage,
-    list: &FileList,
-    sector: SectorNumber,
-    state: SectorState,
-) {
-    match state {
-        SectorState::Right => return,
-        SectorState::Flipped { bits, has_two_in_a_word } => {
-            damage.flipped.insert(sector);
-            if has_two_in_a_word {
-                damage.doubly_flipped.insert(sector);
-            }
-            let is_at_fault =
-                |id: &EntryId| !list[*id].is_packed() || damage.small_differing.contains(id);
-            if let Some(id) = list.files_in(&(sector..sector + 1)).find(is_at_fault) {
-                *damage.bits.entry(id).or_default() += u64::from(bits);
-            }
-        }
-        SectorState::ShouldBeBlank(Look::Unrelated) => damage.unrelated.insert(sector),
-        SectorState::ShouldBeBlank(Look::Blanked) => damage.blanked.insert(sector),
-        SectorState::ShouldBeBlank(_) => {}
-        SectorState::Erased { look, wrong, .. } => {
-            damage.erased.insert(sector);
-            if wrong == ALL_WORDS {
-                damage.wholly_wrong.insert(sector);
-            }
-            note_look(damage, sector, look);
-        }
-        SectorState::Unchecked { .. } => {
-            damage.erased.insert(sector);
-            damage.unchecked.insert(sector);
-        }
-    }
-    damage.bad.insert(sector);
-}
-
-fn note_look(damage: &mut Damage, sector: SectorNumber, look: Look) {
-    match look {
-        Look::Void => {
-            damage.void.insert(sector);
-            damage.blanked.insert(sector);
-        }
-        Look::Blanked => damage.blanked.insert(sector),
-        Look::PartlyZeroed => damage.partly_zeroed.insert(sector),
-        Look::PartlyRight => {}
-        Look::Unrelated => damage.unrelated.insert(sector),
     }
 }
 

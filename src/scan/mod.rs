@@ -28,15 +28,15 @@ mod sidecar;
 mod stream;
 mod summing;
 
-pub(crate) use damage::{Damage, SidecarDamage};
+pub(crate) use damage::{Damage, FileDamage, Mark};
 pub(crate) use data_reader::{DataReader, Loaded, Pairing};
 pub(crate) use digests::Digests;
 pub(crate) use file_reader::{FileReader, WINDOW};
 pub(crate) use fingerprints::{Comparison, ContentReader, Fingerprints, Score, digest_at};
 pub(crate) use samples::ALIKE;
-pub(crate) use scanner::{DigestFound, Scanner};
+pub(crate) use scanner::Scanner;
 pub(crate) use sector_set::{SectorSet, ranges};
 pub(crate) use sector_state::SectorState;
-pub(crate) use sidecar::scan_sidecar;
+pub(crate) use sidecar::SidecarDamage;
 pub(crate) use stream::{ScannedStream, scan_stream};
 pub(crate) use summing::{ErasedRows, SummedStripe, Summing, WrongRow};

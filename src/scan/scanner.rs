@@ -1,17 +1,18 @@
 //! Scanning the data and the sidecar piece by piece, as a command comes to need them.
 
+use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
 use super::aliases::{ReadKey, aliases_within};
-use super::damage::{Damage, SidecarDamage};
+use super::damage::{Damage, Mark};
 use super::data::{DataScan, UncheckedSums, scan_holes};
 use super::data_reader::{DataReader, Pairing};
 use super::fingerprints::ContentReader;
 use super::links::Sources;
 use super::plan::ScanPlan;
 use super::sector_set::SectorSet;
-use super::sidecar::scan_sidecar;
+use super::sidecar::{SidecarDamage, scan_sidecar};
 use super::summing::{ErasedRows, SummedStripe, Summing};
 use crate::error::Result;
 use crate::job::{Meter, Stage};
@@ -33,8 +34,8 @@ pub(crate) struct Scanner<'a> {
     /// The hard links that have parted from those, and have yet to be scanned.
     unscanned_parted: BTreeMap<EntryId, PresentId>,
     pub(crate) data: DataReader<'a>,
-    pub(crate) damage: Damage,
-    pub(crate) sidecar_damage: SidecarDamage,
+    damage: Damage,
+    sidecar_damage: SidecarDamage,
     scanned_sectors: Vec<Range<SectorNumber>>,
     scanned_slots: Vec<Range<Slot>>,
     /// The sparse files whose holes have been scanned, with the indices that are not blank there.
@@ -43,7 +44,6 @@ pub(crate) struct Scanner<'a> {
 }
 
 /// What a scan of all the data has found.
-#[derive(Default)]
 pub(crate) struct WholeScan {
     damage: Damage,
     sums: UncheckedSums,
@@ -58,31 +58,47 @@ pub(crate) struct SumOfChecks {
 }
 
 #[derive(PartialEq)]
-pub(crate) enum DigestFound {
+enum DigestFound {
     Recorded,
     Other,
+}
+
+/// The damage before any scan. What is then found in a file does not hold for its `parted` names.
+fn nothing_found(parted: &BTreeMap<EntryId, PresentId>) -> Damage {
+    let mut damage = Damage::default();
+    for &id in parted.keys() {
+        damage.note_parted(id, Damage::default());
+    }
+    damage
 }
 
 impl<'a> Scanner<'a> {
     pub(crate) fn new(workspace: &'a Workspace, pairing: &Pairing) -> Self {
         let Sources { pairing, parted } =
             Sources::choose(&workspace.sidecar.list, &workspace.tree, pairing);
-        let nothing_found = parted.keys().map(|&id| (id, Damage::default())).collect();
         let own_pairing = pairing.clone();
         let file_of = move |id| own_pairing.present(id);
         let list = &workspace.sidecar.list;
         Self {
             workspace,
             pairing,
+            damage: nothing_found(&parted),
             unscanned_parted: parted,
             data: DataReader::new(workspace.job, &workspace.root, &workspace.tree, list, file_of),
-            damage: Damage { parted: nothing_found, ..Damage::default() },
             sidecar_damage: SidecarDamage::default(),
             scanned_sectors: Vec::new(),
             scanned_slots: Vec::new(),
             scanned_holes: HashMap::new(),
             unchecked_sums: UncheckedSums::default(),
         }
+    }
+
+    pub(crate) fn damage(&self) -> &Damage {
+        &self.damage
+    }
+
+    pub(crate) fn sidecar_damage(&self) -> &SidecarDamage {
+        &self.sidecar_damage
     }
 
     /// Scans those of `entries` that have parted from their hard links, each as a whole.
@@ -92,22 +108,22 @@ impl<'a> Scanner<'a> {
             entries.filter_map(|id| self.unscanned_parted.remove_entry(&id)).unzip();
         let digests = self.workspace.digests(&files)?;
         // Names that have parted together are still one file.
-        let mut scanned_under = HashMap::new();
+        let mut scanned = HashMap::new();
         for ((id, file), digest) in unscanned.into_iter().zip(files).zip(digests) {
             let entry = &sidecar.list[id];
             if digest == Some(entry.digest) {
                 continue;
             }
             let same_file = (sidecar.list.holder(id), tree.file_of(file));
-            if let Some(earlier_name) = scanned_under.insert(same_file, id) {
-                self.damage.parted.insert(id, self.damage.parted[&earlier_name].clone());
-                continue;
+            if let Entry::Vacant(vacant) = scanned.entry(same_file) {
+                let data = DataReader::new(job, root, tree, &sidecar.list, move |_| Some(file));
+                let meter = job.meter(Stage::Checking, entry.size);
+                let damage = vacant.insert(Damage::default());
+                let sums = &mut UncheckedSums::default();
+                DataScan::new(self.workspace, &data, &meter, damage, sums)
+                    .run(&[entry.sectors()])?;
             }
-            let data = DataReader::new(job, root, tree, &sidecar.list, move |_| Some(file));
-            let meter = job.meter(Stage::Checking, entry.size);
-            let damage = self.damage.parted.entry(id).or_default();
-            let sums = &mut UncheckedSums::default();
-            DataScan::new(self.workspace, &data, &meter, damage, sums).run(&[entry.sectors()])?;
+            self.damage.note_parted(id, scanned[&same_file].clone());
         }
         Ok(())
     }
@@ -190,7 +206,8 @@ impl<'a> Scanner<'a> {
     ) -> Result<WholeScan> {
         let workspace = self.workspace;
         let Workspace { job, sidecar, .. } = workspace;
-        let mut whole = WholeScan::default();
+        let damage = nothing_found(&self.unscanned_parted);
+        let mut whole = WholeScan { damage, sums: UncheckedSums::default() };
         let meter = job.meter(Stage::Checking, Bytes::of_sectors(sidecar.segments().sectors()));
         let scan = DataScan::new(workspace, &self.data, &meter, &mut whole.damage, &mut whole.sums);
         for segment in sidecar.segments().iter() {
@@ -209,10 +226,9 @@ impl<'a> Scanner<'a> {
         Ok(whole)
     }
 
-    /// Takes these findings as its own. It must have scanned no sector before.
+    /// Takes these findings as its own. It must have scanned no sector and no parted name before.
     pub(crate) fn adopt(&mut self, whole: WholeScan) {
-        let parted = std::mem::take(&mut self.damage.parted);
-        self.damage = Damage { parted, ..whole.damage };
+        self.damage = whole.damage;
         self.unchecked_sums = whole.sums;
         self.scanned_sectors =
             merged(self.workspace.sidecar.segments().iter().map(Segment::sectors));
@@ -231,7 +247,7 @@ impl<'a> Scanner<'a> {
         self.data
             .sectors_of(id, bytes)
             .iter()
-            .filter(|&sector| !self.damage.unreadable.contains(sector))
+            .filter(|&sector| !self.damage.is(sector, Mark::Unreadable))
     }
 
     /// Looks for bytes in the recorded holes of those `files` that are sparse.
@@ -239,9 +255,7 @@ impl<'a> Scanner<'a> {
         let list = self.data.list;
         for id in files.filter(|&id| list[id].extents.is_some()) {
             let filled = self.filled_holes_of(id)?;
-            if !filled.is_empty() {
-                self.damage.filled_holes.insert(id, filled);
-            }
+            self.damage.note_filled_holes(id, filled.iter());
         }
         Ok(())
     }
@@ -267,13 +281,12 @@ impl<'a> Scanner<'a> {
     pub(crate) fn vouch_by_digests(&mut self) {
         let list = self.data.list;
         let digests = self.digests_of_unchecked_files();
-        for sector in self.damage.unchecked.clone().iter() {
+        for sector in self.damage.marked(Mark::Unchecked).clone().iter() {
             let is_right = |id: EntryId| {
-                if self.pairing.present(id).is_none() || self.damage.inaccessible.contains_key(&id)
-                {
+                if self.pairing.present(id).is_none() || self.damage.could_not_open(id) {
                     false
                 } else if list[id].is_packed() {
-                    !self.damage.touches(list, id)
+                    !self.damage.of_file(list, id).has_wrong_bytes()
                 } else {
                     digests.get(&id) == Some(&DigestFound::Recorded)
                 }
@@ -284,14 +297,30 @@ impl<'a> Scanner<'a> {
         }
     }
 
+    /// The files that surely do not hold what was recorded. Lost checks alone do not show that.
+    pub(crate) fn files_known_to_differ(&self) -> impl Iterator<Item = EntryId> {
+        let list = self.data.list;
+        let digests = self.digests_of_unchecked_files();
+        list.ids().filter(move |&id| {
+            let damage = self.damage.of_file(list, id);
+            // A parted name is scanned only after its digest has been found to differ.
+            let fails_a_check = damage.has_wrong_bytes()
+                && (damage.is_parted() || !damage.has_any(Mark::Unchecked));
+            let is_unchecked_and_other =
+                !damage.is_parted() && digests.get(&list.holder(id)) == Some(&DigestFound::Other);
+            fails_a_check || damage.has_another_digest() || is_unchecked_and_other
+        })
+    }
+
     /// For each large file with lost checks that has all been read: whether its remaining checks and
     /// its unchecked sectors add up to its digest.
-    pub(crate) fn digests_of_unchecked_files(&self) -> HashMap<EntryId, DigestFound> {
+    fn digests_of_unchecked_files(&self) -> HashMap<EntryId, DigestFound> {
         let mut files = HashMap::new();
         for (&id, &unchecked_sum) in &self.unchecked_sums.by_file {
             let entry = &self.data.list[id];
             let was_all_scanned = minus(&[entry.sectors()], &self.scanned_sectors).is_empty();
-            if !was_all_scanned || self.damage.unreadable.intersects(entry.sectors()) {
+            if !was_all_scanned || self.damage.marked(Mark::Unreadable).intersects(entry.sectors())
+            {
                 continue;
             }
             let is_recorded = self.sum_of_checks(id).digest ^ unchecked_sum == entry.digest;

@@ -32,7 +32,7 @@ pub(crate) enum SectorState {
     },
 }
 
-/// What is left of a wrong sector. [`Damage`](super::Damage) explains each kind.
+/// What is left of a wrong sector. [`Mark`](super::Mark) explains each kind.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Look {
     Void,

@@ -1,20 +1,46 @@
 //! One pass over the sidecar itself, which holds each slot against what it should be.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Mutex;
 
-use super::damage::SidecarDamage;
+use rustc_hash::FxHashMap;
+
 use super::file_reader::WINDOW;
+use super::sector_set::SectorSet;
 use super::sector_state::SectorState;
 use crate::codes::erasure::Sector;
 use crate::codes::sector::Check;
 use crate::error::Result;
 use crate::job::{Job, Meter, in_chunks, lock};
-use crate::sidecar::{Segment, Sidecar, Track};
+use crate::sidecar::{Segment, SegmentId, Sidecar, Stripe, Track};
 use crate::units::{Bytes, Slot, UnitRange, overlap};
 
+/// What is wrong with the sidecar, slot by slot.
+#[derive(Default)]
+pub(crate) struct SidecarDamage {
+    /// Every slot that does not hold what it should.
+    pub(crate) wrong: SectorSet<Slot>,
+    /// The parity that its check corrects.
+    pub(crate) flipped: SectorSet<Slot>,
+    /// The parity that neither this file nor a copy of it has.
+    pub(crate) erased: SectorSet<Slot>,
+    /// How much of that each stripe has.
+    pub(crate) losses: FxHashMap<(SegmentId, Stripe), usize>,
+    /// The pages of the index that their own parity cannot rebuild.
+    pub(crate) lost_pages: SectorSet<Slot>,
+    /// The segments that have lost more pages of checks than the parity of those pages rebuilds.
+    pub(crate) lost_their_checks: BTreeSet<SegmentId>,
+    /// The length that the file has, and the one that it should have.
+    pub(crate) bytes_found: Bytes,
+    pub(crate) bytes: Bytes,
+    pub(crate) is_too_long: bool,
+    pub(crate) is_shifted: bool,
+    pub(crate) has_lost_its_catalog: bool,
+}
+
 /// Adds what is wrong in `slots`, which ascend.
-pub(crate) fn scan_sidecar(
+pub(super) fn scan_sidecar(
     job: &Job,
     sidecar: &Sidecar,
     slots: &[Range<Slot>],
@@ -97,7 +123,7 @@ impl SidecarScan<'_> {
         damage.wrong.insert(slot);
         if !can_be_rebuilt {
             damage.lost_their_checks.insert(segment.id);
-            damage.lost.insert(slot);
+            damage.lost_pages.insert(slot);
         }
     }
 

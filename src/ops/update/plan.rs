@@ -2,7 +2,7 @@
 
 use super::objections;
 use super::terms::Terms;
-use crate::diagnose::{Diagnosis, Facts, Problem, Verdict, VerdictRule};
+use crate::diagnose::{Diagnosis, Facts, NOT_RECORDED, Problem, Verdict, VerdictRule};
 use crate::error::Result;
 use crate::matching::MatchRule;
 use crate::report::{Accepted, Change};
@@ -54,7 +54,7 @@ impl UpdatePlan {
         for id in facts.list.ids() {
             let differing = diagnosis.verdict(id).filter(|verdict| !verdict.has_right_bytes());
             if let Some(verdict) = differing {
-                if verdict.rule == VerdictRule::BeingWritten {
+                if verdict.rule == VerdictRule::BEING_WRITTEN {
                     plan.busy.extend(facts.matching.pairing.present(id));
                     // It is left out, so its edit is not among the accepted ones.
                     if facts.tree.may_leave_files_out() {
@@ -70,7 +70,7 @@ impl UpdatePlan {
                 plan.previous_entries[file.index()] = Some(id);
             }
             if facts.matching.is_moved(id) {
-                plan.add(change_of_entry(facts, target, id, Problem::Moved, VerdictRule::Moved));
+                plan.add(change_of_entry(facts, target, id, Problem::Moved, VerdictRule::MOVED));
             }
         }
         for &file in facts.matching.new.iter().filter(|file| !facts.tree.busy.contains(file)) {
@@ -103,7 +103,7 @@ fn change_of_entry(
     target: &Target,
     id: EntryId,
     problem: Problem,
-    rule: VerdictRule,
+    rule: &VerdictRule,
 ) -> Change {
     Change {
         path: target.shown(&facts.list.path(id)),
@@ -122,7 +122,7 @@ fn change_of_new_file(facts: &Facts, target: &Target, file: PresentId) -> Change
         kind: facts.tree[file].kind,
         problem: Problem::New,
         matched_by: MatchRule::Unmatched.describe(),
-        judged_by: VerdictRule::NotRecorded.describe(),
+        judged_by: NOT_RECORDED,
     }
 }
 

@@ -11,6 +11,10 @@ use crate::units::Slot;
 pub(crate) enum Written {
     /// All of it that is not lost is written. The remark says what could not be kept, such as its time.
     Done { remark: Option<String> },
+    /// All of it is in a mended copy.
+    CopiedWhole,
+    /// It is in a mended copy, with its lost sectors as they were found.
+    CopiedWithLosses,
     /// With the error.
     Failed(String),
 }

@@ -41,14 +41,14 @@ pub(crate) struct Step {
 }
 
 pub(crate) struct RepairPlan<'a> {
-    pub(super) facts: Facts<'a>,
+    pub(super) facts: &'a Facts<'a>,
     /// In the order of the writing.
     pub(crate) steps: Vec<Step>,
 }
 
 impl<'a> RepairPlan<'a> {
-    pub(crate) fn new(diagnosis: &Diagnosis<'a>, consent: Consent) -> Self {
-        let facts = diagnosis.facts;
+    pub(crate) fn new(diagnosis: &'a Diagnosis, consent: Consent) -> Self {
+        let facts = &diagnosis.facts;
         let hard_links = diagnosis.hard_links(consent);
         let is_a_name_left =
             |&id: &EntryId| facts.list.has_several_names(id) && facts.present(id).is_some();
@@ -63,12 +63,14 @@ impl<'a> RepairPlan<'a> {
                 }
                 None => Action::Create,
                 Some(present) if present.kind == Kind::Symlink => Action::Replace,
-                Some(_) if !hard_links.may_write_through(&facts, verdict) => Action::Replace,
+                Some(_) if !hard_links.may_write_through(facts, verdict.id, verdict.cause()) => {
+                    Action::Replace
+                }
                 Some(_) => Action::Overwrite,
             };
-            steps.push(Step::new(&facts, verdict.id, action, verdict.cause()));
+            steps.push(Step::new(facts, verdict.id, action, verdict.cause()));
         }
-        steps.extend(steps_to_repeat(&facts, &steps));
+        steps.extend(steps_to_repeat(facts, &steps));
         steps.sort_by_key(|step| (step.action, step.id));
         Self { facts, steps }
     }
@@ -88,11 +90,7 @@ impl<'a> RepairPlan<'a> {
 impl Step {
     fn new(facts: &Facts, id: EntryId, action: Action, cause: Cause) -> Self {
         let entry = &facts.list[id];
-        let mut wrong = facts.damage.filled_holes.get(&id).cloned().unwrap_or_default();
-        wrong.extend(facts.wrong_sectors(id).map(|sector| entry.index_of(sector)));
-        if entry.is_packed() && facts.damage.touches(facts.list, id) {
-            wrong.insert(FileSector(0));
-        }
+        let wrong = facts.file(id).wrong_indices();
         // A rotten file keeps its time, which may be the recorded one as a coarser clock has it.
         let time = match facts.present(id) {
             Some(present) if cause == Cause::Rot => present.stat.modified,

@@ -48,7 +48,7 @@ pub(crate) struct Repaired {
 
 struct Repair<'a> {
     workspace: &'a Workspace<'a>,
-    facts: Facts<'a>,
+    facts: &'a Facts<'a>,
     reconstructor: Reconstructor<'a>,
     /// The data, if that is a device. It stays open, which keeps the system from mounting it.
     device: Option<Medium>,
@@ -108,7 +108,7 @@ pub(crate) fn repair<'a>(
     let mut new_sidecar = None;
     if let Some(renewed) = renewed {
         let unmended = mend_sidecar(&repair.reconstructor, &renewed, sidecar_bytes)?;
-        let known_lost = &plan.facts.sidecar_damage.lost;
+        let known_lost = &plan.facts.recovered.lost_slots;
         needs_another_round |= unmended.iter().any(|slot| !known_lost.contains(slot));
         repair.outcome.unmended_slots = Some(unmended);
         if has_open_commit {
@@ -166,7 +166,7 @@ impl<'a> Repair<'a> {
     /// needed to mend the sidecar, if that is a part of this repair.
     fn rebuild(&self, steps: &[&Step]) -> Result<Option<Renewed>> {
         let sectors: SectorSet =
-            steps.iter().flat_map(|step| self.facts.wrong_sectors(step.id)).collect();
+            steps.iter().flat_map(|step| self.facts.file(step.id).wrong_sectors()).collect();
         if !self.facts.selection.includes_sidecar() || self.workspace.sidecar.has_lost_its_catalog()
         {
             self.reconstructor.prepare(sectors.iter(), std::iter::empty())?;
@@ -195,7 +195,7 @@ impl<'a> Repair<'a> {
             Some(RepairProgress::NotStarted) => false,
             // A file that cannot be looked at now may come back half mended.
             Some(RepairProgress::Overwritten) => {
-                may_be_unmounted || self.facts.is_out_of_reach(*id)
+                may_be_unmounted || self.facts.file(*id).is_out_of_reach()
             }
             // An entry that was not asked about has no progress.
             Some(_) | None => true,
@@ -372,14 +372,14 @@ impl<'a> Repair<'a> {
     /// Whether a sector that was not to be written has turned wrong or unreadable.
     fn has_met_a_bad_sector(&self, steps: &[&Step]) -> bool {
         let written: SectorSet =
-            steps.iter().flat_map(|step| self.facts.wrong_sectors(step.id)).collect();
+            steps.iter().flat_map(|step| self.facts.file(step.id).wrong_sectors()).collect();
         self.reconstructor.failed_since_the_scan().iter().any(|sector| !written.contains(sector))
     }
 
     /// Whether a rebuild has failed, and any file has been edited since the scan.
     fn has_met_a_writer(&self) -> bool {
         let Workspace { tree, root, .. } = self.workspace;
-        let known_lost = &self.facts.losses.lost;
+        let known_lost = &self.facts.recovered.lost;
         let has_failed = self.reconstructor.lost.iter().any(|sector| !known_lost.contains(sector));
         let is_edited = |file| {
             tree.ensure(root, file, Stat::looks_like)

@@ -60,7 +60,7 @@ pub(super) struct SectorWrite {
 }
 
 pub(super) struct Saver<'s, 'a> {
-    pub(super) facts: Facts<'a>,
+    pub(super) facts: &'a Facts<'a>,
     pub(super) meter: Meter<'a>,
     pub(super) linked_names: LinkedNames,
     pub(super) reconstructor: &'s mut Reconstructor<'a>,

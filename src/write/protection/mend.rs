@@ -40,12 +40,13 @@ impl Renewed {
 ///
 /// This reads the data as the scan found it, so it has to come before any of that is written.
 pub(crate) fn renew(reconstructor: &Reconstructor) -> Result<Renewed> {
-    let damage = &reconstructor.recovery.scanner.sidecar_damage;
+    let damage = reconstructor.recovery.scanner.sidecar_damage();
+    let lost_slots = &reconstructor.recovery.result().lost_slots;
     let all_segments = reconstructor.recovery.workspace.sidecar.segments();
     let mut segments = Vec::new();
     for &id in &damage.lost_their_checks {
         let segment = &all_segments[id];
-        if !damage.lost.intersects(segment.geometry().span()) {
+        if !lost_slots.intersects(segment.geometry().span()) {
             segments.push(RenewedSegment { id, medium: encode_again(reconstructor, segment)? });
         }
     }
@@ -56,7 +57,7 @@ pub(crate) fn renew(reconstructor: &Reconstructor) -> Result<Renewed> {
 fn encode_again(reconstructor: &Reconstructor, segment: &Segment) -> Result<Medium> {
     let workspace = reconstructor.recovery.workspace;
     let scanner = &reconstructor.recovery.scanner;
-    reconstructor.prepare(scanner.damage.erased.within(segment.sectors()), std::iter::empty())?;
+    reconstructor.prepare(segment.sectors().iter(), std::iter::empty())?;
     let meter = workspace.job.meter(Stage::Encoding, Bytes::of_sectors(segment.layout().sectors));
     let sum_of_unchecked = AtomicU64::new(0);
     // A sector that was not rebuilt comes as zeros, which the comparisons catch.
@@ -119,7 +120,7 @@ pub(crate) fn mend_sidecar(
 ) -> Result<SectorSet<Slot>> {
     let workspace = reconstructor.recovery.workspace;
     let sidecar = &workspace.sidecar;
-    let damage = &reconstructor.recovery.scanner.sidecar_damage;
+    let damage = reconstructor.recovery.scanner.sidecar_damage();
     let mut unmended = SectorSet::default();
     if damage.wrong.is_empty() && !damage.is_too_long {
         return Ok(unmended);
