@@ -11,15 +11,13 @@ use crate::units::Bytes;
 use crate::workspace::PresentId;
 
 /// Finds what was moved. This alone follows an empty file or a symlink, since many are alike.
-pub(super) fn same_content_and_time(matcher: &mut Matcher) {
-    pair_equal_contents(matcher, MatchRule::SameContentAndTime, |matcher, id, file| {
-        matcher.has_time(id, file)
-    });
+pub(super) fn same_content_and_time(matcher: &mut Matcher, rule: MatchRule) {
+    pair_equal_contents(matcher, rule, |matcher, id, file| matcher.has_time(id, file));
 }
 
 /// Finds what was moved by a tool that does not keep times.
-pub(super) fn same_content(matcher: &mut Matcher) {
-    pair_equal_contents(matcher, MatchRule::SameContent, |matcher, id, _| {
+pub(super) fn same_content(matcher: &mut Matcher, rule: MatchRule) {
+    pair_equal_contents(matcher, rule, |matcher, id, _| {
         // After `cp a a.bak` and an edit of `a`, that is an edit and a new file, and no move.
         let is_edited_in_place =
             matcher.namesake(id).is_some_and(|file| !matcher.holds_another_file(id, file));

@@ -39,13 +39,13 @@ impl Likeness {
 }
 
 /// Finds rot in a file that was also moved.
-pub(super) fn similar_content_and_time(matcher: &mut Matcher) {
-    pair_close_ones(matcher, MatchRule::SimilarContentAndTime, Matcher::has_time);
+pub(super) fn similar_content_and_time(matcher: &mut Matcher, rule: MatchRule) {
+    pair_close_ones(matcher, rule, Matcher::has_time);
 }
 
 /// Finds a file that was moved and edited, or that a recovery tool has brought back.
-pub(super) fn similar_content(matcher: &mut Matcher) {
-    pair_close_ones(matcher, MatchRule::SimilarContent, |_, _, _| true);
+pub(super) fn similar_content(matcher: &mut Matcher, rule: MatchRule) {
+    pair_close_ones(matcher, rule, |_, _, _| true);
 }
 
 fn pair_close_ones<'a>(

@@ -10,15 +10,15 @@ use crate::units::Bytes;
 use crate::workspace::PresentId;
 
 /// A half-mended file has a new time and may be unlike any entry. The journal knows which it is.
-pub(super) fn in_journal(matcher: &mut Matcher) {
+pub(super) fn in_journal(matcher: &mut Matcher, rule: MatchRule) {
     for &(id, file) in matcher.in_journal {
-        matcher.pair(id, file, MatchRule::InJournal);
+        matcher.pair(id, file, rule);
     }
 }
 
 /// Pairs folders by their names alone, and files that are unchanged as far as is known.
-pub(super) fn same_place(matcher: &mut Matcher) {
-    pair_namesakes(matcher, MatchRule::SamePlace, |matcher, id, file| {
+pub(super) fn same_place(matcher: &mut Matcher, rule: MatchRule) {
+    pair_namesakes(matcher, rule, |matcher, id, file| {
         matcher.list[id].kind == Kind::Folder || seems_unchanged(matcher, id, file)
     });
 }
@@ -40,11 +40,11 @@ fn seems_unchanged(matcher: &Matcher, id: EntryId, file: PresentId) -> bool {
 
 /// Finds rot in place. It goes before the rules on content, so that a sound copy elsewhere does
 /// not pass for the file, and leave the rotten one to be taken in as new.
-pub(super) fn same_name_and_time(matcher: &mut Matcher) {
+pub(super) fn same_name_and_time(matcher: &mut Matcher, rule: MatchRule) {
     let free_files = matcher.free_files(Kind::has_data);
     let free_contents: HashSet<_> =
         free_files.into_iter().filter_map(|file| matcher.content(file)).collect();
-    pair_namesakes(matcher, MatchRule::SameNameAndTime, |matcher, id, file| {
+    pair_namesakes(matcher, rule, |matcher, id, file| {
         if !matcher.has_time(id, file) || matcher.holds_another_file(id, file) {
             return false;
         }
@@ -59,8 +59,8 @@ pub(super) fn same_name_and_time(matcher: &mut Matcher) {
 }
 
 /// What is left under its own name was written anew.
-pub(super) fn same_name(matcher: &mut Matcher) {
-    pair_namesakes(matcher, MatchRule::SameName, |_, _, _| true);
+pub(super) fn same_name(matcher: &mut Matcher, rule: MatchRule) {
+    pair_namesakes(matcher, rule, |_, _, _| true);
 }
 
 /// A folder comes before its entries, so one pass reaches any depth.

@@ -21,7 +21,7 @@ struct Agreement {
     sound_files: usize,
 }
 
-pub(super) fn similar_listing(matcher: &mut Matcher) {
+pub(super) fn similar_listing(matcher: &mut Matcher, rule: MatchRule) {
     let mut agreements = Vec::from_iter(agreements(matcher));
     if agreements.is_empty() {
         return;
@@ -33,7 +33,7 @@ pub(super) fn similar_listing(matcher: &mut Matcher) {
         let has_most_of_them = 2 * agreement.files > files.of_recorded(id);
         let is_mostly_them = 2 * agreement.files > files.of_present(folder);
         if agreement.sound_files > 0 && has_most_of_them && is_mostly_them {
-            matcher.pair(id, folder, MatchRule::SimilarListing);
+            matcher.pair(id, folder, rule);
         }
     }
 }

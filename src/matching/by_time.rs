@@ -15,7 +15,7 @@ use crate::workspace::PresentId;
 /// overwrites nothing. The file is only noted as its lookalike, which stops `update` from pruning.
 ///
 /// An entry whose name is taken would pass for edited, and its rot for a new file. So it is paired.
-pub(super) fn same_time(matcher: &mut Matcher) {
+pub(super) fn same_time(matcher: &mut Matcher, rule: MatchRule) {
     let mut waiting = Waiting::new(matcher);
     if waiting.by_time.is_empty() {
         return;
@@ -37,7 +37,7 @@ pub(super) fn same_time(matcher: &mut Matcher) {
         let is_small_and_of_its_size =
             matcher.has_size(id, file) && matcher.list[id].size <= EASILY_UNRECOGNISABLE_BYTES;
         if is_name_taken(matcher, id) || is_small_and_of_its_size {
-            matcher.pair(id, file, MatchRule::SameTime);
+            matcher.pair(id, file, rule);
         } else {
             matcher.lookalikes.push((id, file));
         }

@@ -19,7 +19,7 @@ type Votes = BTreeMap<PresentId, usize>;
 
 /// Each file of a free folder votes for the free folders that hold its content. So does each folder
 /// in it that has been found.
-pub(super) fn folder_of_its_files(matcher: &mut Matcher) {
+pub(super) fn folder_of_its_files(matcher: &mut Matcher, rule: MatchRule) {
     let (list, tree) = (matcher.list, matcher.tree);
     let free_folders = matcher.free_entries(|kind| kind == Kind::Folder);
     if free_folders.is_empty() {
@@ -36,7 +36,7 @@ pub(super) fn folder_of_its_files(matcher: &mut Matcher) {
         };
         let candidates = votes.remove(&id).unwrap_or_default().into_iter().filter(convinces);
         if let Some((folder, _)) = candidates.max_by_key(|&(_, count)| count) {
-            matcher.pair(id, folder, MatchRule::FolderOfItsFiles);
+            matcher.pair(id, folder, rule);
             add_vote(&mut votes, list[id].parent, tree[folder].parent);
         }
     }
@@ -77,7 +77,7 @@ fn votes_of_files(matcher: &Matcher) -> HashMap<EntryId, Votes> {
 type Listing<'a> = (Time, Vec<&'a [u8]>);
 
 /// Finds the folders that have no vote: those with only twins, rotten files or other such folders.
-pub(super) fn same_listing(matcher: &mut Matcher) {
+pub(super) fn same_listing(matcher: &mut Matcher, rule: MatchRule) {
     let mut recorded_names = names_in_free_recorded_folders(matcher);
     if recorded_names.is_empty() {
         return;
@@ -86,7 +86,7 @@ pub(super) fn same_listing(matcher: &mut Matcher) {
     for id in matcher.free_entries(|kind| kind == Kind::Folder) {
         // Its parent may have been paired a moment ago.
         if let Some(folder) = matcher.namesake(id) {
-            matcher.pair(id, folder, MatchRule::SamePlace);
+            matcher.pair(id, folder, MatchRule::SAME_PLACE);
             continue;
         }
         let time = matcher.list[id].modified;
@@ -101,13 +101,13 @@ pub(super) fn same_listing(matcher: &mut Matcher) {
         let mut nearest = folders.iter().rev().take(MOST_CANDIDATES);
         if let Some(&folder) = nearest.find(|&&folder| Some(matcher.tree[folder].parent) == parent)
         {
-            matcher.pair(id, folder, MatchRule::SameListing);
+            matcher.pair(id, folder, rule);
         }
         // Otherwise take any that is still free. `pair` passes over those that are not.
         while matcher.file_of(id).is_none()
             && let Some(folder) = folders.pop()
         {
-            matcher.pair(id, folder, MatchRule::SameListing);
+            matcher.pair(id, folder, rule);
         }
     }
 }

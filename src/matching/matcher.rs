@@ -74,14 +74,14 @@ impl<'a> Matcher<'a> {
             likeness: Likeness::default(),
             times: RecordedTimes::default(),
             files: vec![None; list.entries.len()],
-            rules: vec![MatchRule::Unmatched; list.entries.len()],
+            rules: vec![MatchRule::UNMATCHED; list.entries.len()],
             entries: vec![None; tree.entries.len()],
             lookalikes: Vec::new(),
             by_composed_name: OnceCell::new(),
             recorded_contents: OnceCell::new(),
         };
         if !tree.entries.is_empty() {
-            matcher.pair(EntryId::ROOT, PresentId::ROOT, MatchRule::SamePlace);
+            matcher.pair(EntryId::ROOT, PresentId::ROOT, MatchRule::SAME_PLACE);
         }
         matcher
     }

@@ -195,7 +195,7 @@ fn entries_holding_another(matcher: &Matcher) -> HashSet<EntryId> {
     let holds_another = |&id: &EntryId| {
         let Some(file) = matcher.file_of(id) else { return false };
         // No other rule pairs a file that is known to hold a recorded content with another entry.
-        matcher.rules[id.index()] == MatchRule::SameName
+        matcher.rules[id.index()] == MatchRule::SAME_NAME
             && matcher.list[id].kind != Kind::Folder
             && matcher.content(file) != Some(matcher.recorded_content(id))
             && matcher.holds_recorded_content(file)

@@ -10,97 +10,151 @@ use crate::scan::{ContentReader, Fingerprints};
 use crate::sidecar::{EntryId, FileList};
 use crate::workspace::{PresentId, Tree};
 
-/// From the strongest evidence to the weakest. Each rule sees only what those above it left free.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum MatchRule {
-    InJournal,
-    SamePlace,
-    FolderOfItsFiles,
-    SameListing,
-    SimilarListing,
-    SameNameAndTime,
-    SameContentAndTime,
-    SimilarContentAndTime,
-    SameTime,
-    SameContent,
-    SimilarContent,
-    SameName,
-    /// No rule applied.
-    Unmatched,
+struct Row {
+    name: &'static str,
+    /// What the rule has seen, as `--explain` prints it.
+    reason: &'static str,
+    needs: Evidence,
+    /// Calls [`Matcher::pair`] for each entry and file that the rule applies to. To keep the time in
+    /// step with the number of files, it looks candidates up in an index, and tries at most
+    /// `MOST_CANDIDATES` of them.
+    pairs: fn(&mut Matcher, MatchRule),
 }
 
-/// These ask for no file to be read, though they use the digests that are known. In data that has
-/// not changed, they pair everything.
-const QUICK_RULES: [MatchRule; 2] = [MatchRule::InJournal, MatchRule::SamePlace];
+/// What is known by the time that a rule runs. Each kind takes more reading than the one before.
+#[derive(Clone, Copy, PartialEq)]
+enum Evidence {
+    /// Names, sizes and times, and the digests that happen to be known. In data that has not changed,
+    /// these rules pair everything.
+    Listing,
+    /// The digests of the free files that may be recorded ones. These rules pair folders.
+    Digests,
+    /// How much the free files have of the free entries. These rules pair files.
+    Likeness,
+}
 
-/// Folders go before their files, so that a file in a renamed folder still has its name to go by.
-const FOLDER_RULES: [MatchRule; 3] =
-    [MatchRule::FolderOfItsFiles, MatchRule::SameListing, MatchRule::SimilarListing];
-
-/// Rot keeps the time of a file, and a plain copy does not. So the rules that need the recorded
-/// time go first, or a sound copy would hide the rot in its original.
-const FILE_RULES: [MatchRule; 7] = [
-    MatchRule::SameNameAndTime,
-    MatchRule::SameContentAndTime,
-    MatchRule::SimilarContentAndTime,
-    MatchRule::SameTime,
-    MatchRule::SameContent,
-    MatchRule::SimilarContent,
-    MatchRule::SameName,
+/// From the strongest rule to the weakest. Each sees only what those above it left free.
+static RULES: &[Row] = &[
+    Row {
+        name: "in_journal",
+        reason: "it holds what a repair wrote to this path",
+        needs: Evidence::Listing,
+        pairs: by_name::in_journal,
+    },
+    Row {
+        name: "same_place",
+        reason: "it has its name, and nothing says that it is another",
+        needs: Evidence::Listing,
+        pairs: by_name::same_place,
+    },
+    // Folders go before their files, so that a file in a renamed folder still has its name to go by.
+    Row {
+        name: "folder_of_its_files",
+        reason: "its files are in this folder now",
+        needs: Evidence::Digests,
+        pairs: folders::folder_of_its_files,
+    },
+    Row {
+        name: "same_listing",
+        reason: "this folder has its time, and the same names in it",
+        needs: Evidence::Digests,
+        pairs: folders::same_listing,
+    },
+    Row {
+        name: "similar_listing",
+        reason: "most files in this folder have the names, sizes and times of its own",
+        needs: Evidence::Digests,
+        pairs: by_similar_listing::similar_listing,
+    },
+    // Rot keeps the time of a file, and a plain copy does not. So the rules that need the recorded
+    // time go first, or a sound copy would hide the rot in its original.
+    Row {
+        name: "same_name_and_time",
+        reason: "it has its name and time, and holds no other recorded file",
+        needs: Evidence::Likeness,
+        pairs: by_name::same_name_and_time,
+    },
+    Row {
+        name: "same_content_and_time",
+        reason: "it has its content and time",
+        needs: Evidence::Likeness,
+        pairs: by_content::same_content_and_time,
+    },
+    Row {
+        name: "similar_content_and_time",
+        reason: "it has its time, and much of its content",
+        needs: Evidence::Likeness,
+        pairs: by_likeness::similar_content_and_time,
+    },
+    Row {
+        name: "same_time",
+        reason: "it has its time, which hardly another file has",
+        needs: Evidence::Likeness,
+        pairs: by_time::same_time,
+    },
+    Row {
+        name: "same_content",
+        reason: "it has its content",
+        needs: Evidence::Likeness,
+        pairs: by_content::same_content,
+    },
+    Row {
+        name: "similar_content",
+        reason: "it has most of its content",
+        needs: Evidence::Likeness,
+        pairs: by_likeness::similar_content,
+    },
+    Row {
+        name: "same_name",
+        reason: "it has its name, and no other file fits better",
+        needs: Evidence::Likeness,
+        pairs: by_name::same_name,
+    },
+    Row {
+        name: "unmatched",
+        reason: "no rule pairs it with anything",
+        needs: Evidence::Likeness,
+        pairs: |_, _| {},
+    },
 ];
 
+/// The number of a row. It takes one byte, since every entry has one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct MatchRule(u8);
+
 impl MatchRule {
+    pub(crate) const SAME_PLACE: Self = Self::named("same_place");
+    pub(crate) const SAME_TIME: Self = Self::named("same_time");
+    pub(super) const SAME_NAME: Self = Self::named("same_name");
+    pub(crate) const UNMATCHED: Self = Self::named("unmatched");
+
+    /// It runs while the crate is compiled, so a name that no rule has is an error then.
+    const fn named(name: &str) -> Self {
+        let mut number = 0;
+        while !RULES[number].name.eq_ignore_ascii_case(name) {
+            number += 1;
+        }
+        Self(number as u8)
+    }
+
+    pub(crate) fn all() -> impl Iterator<Item = Self> {
+        (0..RULES.len() as u8).map(Self)
+    }
+
+    fn needing(evidence: Evidence) -> impl Iterator<Item = Self> {
+        Self::all().filter(move |rule| rule.row().needs == evidence)
+    }
+
+    fn row(self) -> &'static Row {
+        &RULES[usize::from(self.0)]
+    }
+
     pub(crate) fn describe(self) -> Rule {
-        let (name, reason) = match self {
-            Self::InJournal => ("in_journal", "it holds what a repair wrote to this path"),
-            Self::SamePlace => {
-                ("same_place", "it has its name, and nothing says that it is another")
-            }
-            Self::FolderOfItsFiles => ("folder_of_its_files", "its files are in this folder now"),
-            Self::SameListing => {
-                ("same_listing", "this folder has its time, and the same names in it")
-            }
-            Self::SimilarListing => (
-                "similar_listing",
-                "most files in this folder have the names, sizes and times of its own",
-            ),
-            Self::SameNameAndTime => {
-                ("same_name_and_time", "it has its name and time, and holds no other recorded file")
-            }
-            Self::SameContentAndTime => ("same_content_and_time", "it has its content and time"),
-            Self::SimilarContentAndTime => {
-                ("similar_content_and_time", "it has its time, and much of its content")
-            }
-            Self::SameTime => ("same_time", "it has its time, which hardly another file has"),
-            Self::SameContent => ("same_content", "it has its content"),
-            Self::SimilarContent => ("similar_content", "it has most of its content"),
-            Self::SameName => ("same_name", "it has its name, and no other file fits better"),
-            Self::Unmatched => ("unmatched", "no rule pairs it with anything"),
-        };
-        Rule::new(name, reason)
+        Rule::new(self.row().name, self.row().reason)
     }
 
     fn apply(self, matcher: &mut Matcher) {
-        match self {
-            Self::InJournal => by_name::in_journal(matcher),
-            Self::SamePlace => by_name::same_place(matcher),
-            Self::FolderOfItsFiles => folders::folder_of_its_files(matcher),
-            Self::SameListing => folders::same_listing(matcher),
-            Self::SimilarListing => by_similar_listing::similar_listing(matcher),
-            Self::SameNameAndTime => by_name::same_name_and_time(matcher),
-            Self::SameContentAndTime => by_content::same_content_and_time(matcher),
-            Self::SimilarContentAndTime => by_likeness::similar_content_and_time(matcher),
-            Self::SameTime => by_time::same_time(matcher),
-            Self::SameContent => by_content::same_content(matcher),
-            Self::SimilarContent => by_likeness::similar_content(matcher),
-            Self::SameName => by_name::same_name(matcher),
-            Self::Unmatched => {}
-        }
-    }
-
-    #[cfg(test)]
-    pub(crate) fn all() -> impl Iterator<Item = Self> {
-        QUICK_RULES.into_iter().chain(FOLDER_RULES).chain(FILE_RULES).chain([Self::Unmatched])
+        (self.row().pairs)(matcher, self);
     }
 }
 
@@ -118,7 +172,7 @@ pub(crate) fn match_entries(
     let mut round = 0;
     let mut matcher = loop {
         let mut matcher = Matcher::new(list, tree, in_journal, fingerprints);
-        for rule in QUICK_RULES {
+        for rule in MatchRule::needing(Evidence::Listing) {
             rule.apply(&mut matcher);
         }
         if !matcher.has_work_left() {
@@ -133,13 +187,13 @@ pub(crate) fn match_entries(
         fingerprints.digests.extend(wanted.into_iter().zip(digests));
         round += 1;
     };
-    for rule in FOLDER_RULES {
+    for rule in MatchRule::needing(Evidence::Digests) {
         rule.apply(&mut matcher);
         // The entries of a folder that has just been found can now be looked up by their names.
-        MatchRule::SamePlace.apply(&mut matcher);
+        MatchRule::SAME_PLACE.apply(&mut matcher);
     }
     matcher.likeness = by_likeness::measure(&matcher, reader)?;
-    for rule in FILE_RULES {
+    for rule in MatchRule::needing(Evidence::Likeness) {
         rule.apply(&mut matcher);
     }
     Ok(Matching::new(matcher))

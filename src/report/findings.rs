@@ -95,7 +95,7 @@ pub(super) fn of_new_file(facts: &Facts, target: &Target, file: PresentId) -> Fi
     let path = target.shown(&facts.tree.path(file));
     let mut finding =
         Finding::new(path, present.kind, Problem::New, NOT_RECORDED, Mendability::Whole);
-    finding.matched_by = MatchRule::Unmatched.describe();
+    finding.matched_by = MatchRule::UNMATCHED.describe();
     finding.size_found = Some(present.stat.size.get());
     finding.cause = facts.tree.inaccessible.get(&file).cloned();
     finding

@@ -143,7 +143,7 @@ impl Finding {
             spans: Vec::new(),
             differing_bytes: 0,
             cause: None,
-            matched_by: MatchRule::SamePlace.describe(),
+            matched_by: MatchRule::SAME_PLACE.describe(),
             judged_by,
         }
     }

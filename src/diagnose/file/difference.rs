@@ -35,7 +35,7 @@ impl FileFacts<'_> {
     }
 
     pub(crate) fn is_paired_by_time_alone(&self) -> bool {
-        self.facts.matching.rule(self.id) == MatchRule::SameTime
+        self.facts.matching.rule(self.id) == MatchRule::SAME_TIME
     }
 
     /// Whether something else has written it during an unfinished repair, and left damage in it.

@@ -121,7 +121,7 @@ fn change_of_new_file(facts: &Facts, target: &Target, file: PresentId) -> Change
         moved_to: None,
         kind: facts.tree[file].kind,
         problem: Problem::New,
-        matched_by: MatchRule::Unmatched.describe(),
+        matched_by: MatchRule::UNMATCHED.describe(),
         judged_by: NOT_RECORDED,
     }
 }
