@@ -9,11 +9,12 @@ use super::foreign::seems_foreign;
 use super::progress::{Gauge, RepairProgress, SameRepair, files_known_from_journal};
 use super::selection::{Scope, Selection};
 use super::torn::settle_torn;
+use super::verdict::Consent;
 use super::wanted::{self, ToScan};
 use crate::error::{ErrorKind, Result};
 use crate::journal::Journal;
 use crate::matching::{Matching, match_entries};
-use crate::recover::{Reconstructor, Recovery, Spool, rebuild_on_trial};
+use crate::recover::{EditedFiles, Reconstructor, Recovery, Spool, rebuild_on_trial};
 use crate::scan::{Fingerprints, Scanner};
 use crate::sidecar::EntryId;
 use crate::storage::{Kind, Stat};
@@ -46,20 +47,24 @@ enum Depth {
 
 impl<'a> Examination<'a> {
     /// Finds out all there is to know about the `scopes`. Sectors that have to be computed for
-    /// that are kept in `spool`, for a caller that is going to write them.
+    /// that are kept in `spool`, for a caller that is going to write those that it has consent for.
     pub(crate) fn in_full(
         workspace: &'a Workspace,
         journal: Option<&'a Journal>,
         scopes: Vec<Scope>,
-        spool: Option<&Spool>,
+        spool: Option<(&Spool, Consent)>,
     ) -> Result<Self> {
         let is_of_everything = scopes.iter().any(|scope| matches!(scope, Scope::Whole));
         let mut examination = Self::matched(workspace, journal, scopes, HashSet::new())?;
-        if is_of_everything && let Some(spool) = spool {
-            examination.recovery.try_single_pass(spool)?;
+        if is_of_everything && let Some((spool, consent)) = spool {
+            let edited = match consent {
+                Consent::RotOnly => EditedFiles::PassedOver,
+                Consent::Forced => EditedFiles::Rebuilt,
+            };
+            examination.recovery.try_single_pass(spool, edited)?;
         }
         examination.find_differences()?;
-        examination.complete(spool)?;
+        examination.complete(spool.map(|(spool, _)| spool))?;
         Ok(examination)
     }
 

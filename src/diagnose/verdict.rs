@@ -2,7 +2,6 @@
 
 use super::mendability::Mendability;
 use super::rules::VerdictRule;
-use crate::job::Options;
 use crate::sidecar::EntryId;
 
 /// What is the matter with an entry.
@@ -66,12 +65,6 @@ pub(crate) enum Consent {
     RotOnly,
     /// Edited and suspect files too.
     Forced,
-}
-
-impl Consent {
-    pub(crate) fn of(options: &Options) -> Self {
-        if options.force { Self::Forced } else { Self::RotOnly }
-    }
 }
 
 /// An entry, and the first rule that applies to it.

@@ -3,6 +3,7 @@
 mod options;
 
 use std::hash::{BuildHasher, RandomState};
+use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use rayon::{ThreadBuilder, ThreadPoolBuilder};
@@ -15,8 +16,9 @@ pub(crate) use crate::mutex::lock;
 use crate::storage::{Access, CAN_BYPASS_CACHE, SectorBuffer, fit_heaps_into_the_address_space};
 use crate::units::Bytes;
 
+/// It gives out only the options that hold for every operation. Each has a type for its own.
 pub(crate) struct Job<'a> {
-    pub(crate) options: &'a Options,
+    options: &'a Options,
     pub(crate) checker: Checker,
     pub(crate) code: ReedSolomon,
 }
@@ -45,6 +47,20 @@ impl Job<'_> {
         // A scoped pool waits for its threads, and so for work that was left to them in the background.
         let result = builder.build_scoped(ThreadBuilder::run, |pool| pool.install(|| work(&job)));
         result.map_err(cannot_start_threads)?
+    }
+
+    /// Where the caller says that the sidecar is.
+    pub(crate) fn named_sidecar(&self) -> Option<&Path> {
+        self.options.sidecar.as_deref()
+    }
+
+    /// The other copies of the data or the sidecar that the caller has named.
+    pub(crate) fn copies(&self) -> &[PathBuf] {
+        &self.options.from
+    }
+
+    pub(crate) fn bypasses_the_cache(&self) -> bool {
+        self.options.no_cache
     }
 
     pub(crate) fn access(&self) -> Access {

@@ -16,6 +16,17 @@ use crate::storage::{self, DRAFT, Kind, Stat, folder_of};
 use crate::workspace::{Purpose, Workspace, inside};
 use crate::write::{Outcome, Output};
 
+struct CopyOptions {
+    may_replace_the_output: bool,
+    is_dry_run: bool,
+}
+
+impl CopyOptions {
+    fn of(options: &Options) -> Self {
+        Self { may_replace_the_output: options.force, is_dry_run: options.dry_run }
+    }
+}
+
 /// What a copy is written to.
 enum Destination<'a> {
     File(&'a Path),
@@ -43,9 +54,11 @@ pub fn repair_to(
     let path = path.as_ref();
     let output: PathBuf = output.as_ref().components().collect();
     Job::run(options, |job| {
+        let options = &CopyOptions::of(options);
         let workspace = Workspace::open_path(job, path, Purpose::Read)?;
         ensure_apart(&workspace, &output)?;
-        copy(&workspace, Destination::choose(&output, source_kind(&workspace)?, options)?)
+        let destination = Destination::choose(&output, source_kind(&workspace)?, options)?;
+        copy(&workspace, destination, options)
     })
 }
 
@@ -65,13 +78,13 @@ pub fn repair_into(
             let problem = "a folder cannot be written to a stream";
             return Err(Error::at(ErrorKind::InvalidInput, path, problem));
         }
-        copy(&workspace, Destination::Writer(&mut writer))
+        copy(&workspace, Destination::Writer(&mut writer), &CopyOptions::of(options))
     })
 }
 
 fn ensure_apart(workspace: &Workspace, output: &Path) -> Result<()> {
     let target = &workspace.target;
-    let mut inputs = [&target.path, &target.stored].into_iter().chain(&workspace.job.options.from);
+    let mut inputs = [&target.path, &target.stored].into_iter().chain(workspace.job.copies());
     if inputs.any(|input| storage::same_file(input, output) || inside(output, input).is_some()) {
         let problem = "the output must lie apart from the source, the sidecar and the copies";
         return Err(Error::at(ErrorKind::Refused, output, problem));
@@ -81,7 +94,7 @@ fn ensure_apart(workspace: &Workspace, output: &Path) -> Result<()> {
 
 impl<'a> Destination<'a> {
     /// `source` is the kind of what is copied.
-    fn choose(output: &'a Path, source: Kind, options: &Options) -> Result<Self> {
+    fn choose(output: &'a Path, source: Kind, options: &CopyOptions) -> Result<Self> {
         let refusal = |problem| Err(Error::at(ErrorKind::Refused, output, problem));
         let Ok(Stat { kind: existing, .. }) = Stat::of(output) else {
             return Ok(if source == Kind::Folder {
@@ -101,7 +114,9 @@ impl<'a> Destination<'a> {
         match existing {
             None => Ok(Self::Pipe(output)),
             Some(Kind::Folder) => refusal("it is a folder; name a file"),
-            Some(_) if !options.force => refusal("it exists already; `Options::force` replaces it"),
+            Some(_) if !options.may_replace_the_output => {
+                refusal("it exists already; `Options::force` replaces it")
+            }
             Some(Kind::Device) => Ok(Self::Device(output)),
             Some(_) => Ok(Self::File(output)),
         }
@@ -165,17 +180,20 @@ fn source(workspace: &Workspace, facts: &Facts) -> Result<EntryId> {
     recorded_source(workspace).or_else(by_new_path).ok_or_else(|| never_protected(workspace))
 }
 
-fn copy(workspace: &Workspace, destination: Destination) -> Result<Report> {
-    let outcome = examine_and_write(workspace, destination).map(|report| vec![Ok(report)]);
+fn copy(workspace: &Workspace, destination: Destination, options: &CopyOptions) -> Result<Report> {
+    let outcome = examine_and_write(workspace, destination, options).map(|report| vec![Ok(report)]);
     fail_if_updated_meanwhile(&workspace.sidecar, outcome)?.remove(0)
 }
 
-fn examine_and_write(workspace: &Workspace, destination: Destination) -> Result<Report> {
+fn examine_and_write(
+    workspace: &Workspace,
+    destination: Destination,
+    options: &CopyOptions,
+) -> Result<Report> {
     let target = &workspace.target;
-    let is_dry_run = workspace.job.options.dry_run;
     let journal = JournalState::load(workspace);
     let spool = Spool::new(&destination.scratch_folder());
-    let spool_if_writing = (!is_dry_run).then_some(&spool);
+    let spool_if_writing = (!options.is_dry_run).then_some((&spool, Consent::Forced));
     let examine = |scope| {
         Examination::in_full(workspace, journal.unfinished(), vec![scope], spool_if_writing)
     };
@@ -189,7 +207,7 @@ fn examine_and_write(workspace: &Workspace, destination: Destination) -> Result<
     let diagnosis = examination.diagnosis();
     let subject = &diagnosis.facts.selection.subjects[0];
 
-    if is_dry_run {
+    if options.is_dry_run {
         return Ok(
             Reporter::new(&diagnosis, Consent::Forced, &Outcome::default()).report(target, subject)
         );

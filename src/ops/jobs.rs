@@ -17,22 +17,26 @@ use crate::workspace::{Companion, Located, Locator, Requests, Target, Workspace,
 pub(super) type Results<T> = Vec<Result<T>>;
 
 /// Does one job. An error of the job as a whole is that of each of its paths.
-pub(super) type Command<T> = fn(&Job, &[Located]) -> Result<Results<T>>;
+pub(super) trait Command: Sync {
+    type Output: Send;
 
-pub(super) fn on_one_path<T: Send>(
+    fn run(&self, job: &Job, located: &[Located]) -> Result<Results<Self::Output>>;
+}
+
+pub(super) fn on_one_path<C: Command>(
     path: &Path,
     options: &Options,
-    command: Command<T>,
-) -> Result<T> {
-    Job::run(options, |job| command(job, &[Locator::new(job).locate(path)?])?.remove(0))
+    command: C,
+) -> Result<C::Output> {
+    Job::run(options, |job| command.run(job, &[Locator::new(job).locate(path)?])?.remove(0))
 }
 
 /// Gives the results in the order of the paths. A job runs when its first result is asked for.
-pub(super) fn on_each_path<T: Send>(
+pub(super) fn on_each_path<C: Command>(
     paths: Vec<PathBuf>,
     options: &Options,
-    command: Command<T>,
-) -> impl Iterator<Item = Result<T>> {
+    command: C,
+) -> impl Iterator<Item = Result<C::Output>> {
     let count = paths.len();
     let mut jobs = sort_into_jobs(&paths, options).into_iter();
     let mut finished = HashMap::new();
@@ -40,7 +44,7 @@ pub(super) fn on_each_path<T: Send>(
         while !finished.contains_key(&position) {
             let Requests { positions, located } = jobs.next()?;
             let results =
-                located.and_then(|located| Job::run(options, |job| command(job, &located)));
+                located.and_then(|located| Job::run(options, |job| command.run(job, &located)));
             let results = results
                 .unwrap_or_else(|error| positions.iter().map(|_| Err(error.duplicate())).collect());
             finished.extend(positions.into_iter().zip(results));

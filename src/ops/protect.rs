@@ -7,7 +7,7 @@ use std::path::Path;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options};
 use crate::report::Summary;
-use crate::sidecar::Catalog;
+use crate::sidecar::{Catalog, Redundancy, Settings};
 use crate::storage::{Access, Draft, Kind, Root, Stat, folder_of};
 use crate::units::Bytes;
 use crate::workspace::{Filter, Target, Tree};
@@ -18,6 +18,26 @@ use crate::write::{
 
 /// Each attempt leaves out the files that were written during the ones before.
 const MOST_ATTEMPTS: usize = 4;
+
+pub(super) struct ProtectOptions {
+    redundancy: Redundancy,
+    /// What the sidecar is to remember.
+    pub(super) settings: Settings,
+    /// Whether a sidecar, or the output of a stream, may be there already.
+    may_replace: bool,
+    is_dry_run: bool,
+}
+
+impl ProtectOptions {
+    pub(super) fn of(options: &Options) -> Self {
+        Self {
+            redundancy: options.redundancy,
+            settings: options.settings(),
+            may_replace: options.force,
+            is_dry_run: options.dry_run,
+        }
+    }
+}
 
 /// Writes the sidecar of a file, a block device or a folder. The data is only read.
 ///
@@ -43,40 +63,61 @@ const MOST_ATTEMPTS: usize = 4;
 pub fn protect(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     let path = path.as_ref();
     Job::run(&options.for_encoding(), |job| {
-        let target = Target::of_data(path, options.sidecar.as_deref())?;
+        let options = &ProtectOptions::of(options);
+        let target = Target::of_data(path, job.named_sidecar())?;
         Stat::of(&target.path).doing("open", &target.path)?;
-        protect_target(job, &target, &Filter::new(options.settings(), HashSet::new())?)
+        protect_target(
+            job,
+            &target,
+            &Filter::new(options.settings.clone(), HashSet::new())?,
+            options,
+        )
     })
 }
 
-pub(super) fn protect_target(job: &Job, target: &Target, filter: &Filter) -> Result<Summary> {
-    if job.options.dry_run {
-        plan_sidecar(job, target, filter)
+pub(super) fn protect_target(
+    job: &Job,
+    target: &Target,
+    filter: &Filter,
+    options: &ProtectOptions,
+) -> Result<Summary> {
+    if options.is_dry_run {
+        plan_sidecar(job, target, filter, options)
     } else {
-        write_sidecar(job, target, filter)
+        write_sidecar(job, target, filter, options)
     }
 }
 
 /// The dry run. It makes no draft, since that would also remove one that was left over.
-fn plan_sidecar(job: &Job, target: &Target, filter: &Filter) -> Result<Summary> {
-    ensure_sidecar_may_be_written(target, job.options)?;
+fn plan_sidecar(
+    job: &Job,
+    target: &Target,
+    filter: &Filter,
+    options: &ProtectOptions,
+) -> Result<Summary> {
+    ensure_sidecar_may_be_written(target, options)?;
     // A real run stops here if there is no folder for the draft.
     Root::folder(folder_of(&target.stored))?;
     let root = Root::new(&target.path)?;
     let tree = Tree::walk(job, target, &root, filter)?;
     let mut listing = Listing::new(&root, &tree)?;
-    let catalog = plan_full_sidecar(&root, &mut listing, job.options.redundancy)?;
+    let catalog = plan_full_sidecar(&root, &mut listing, options.redundancy)?;
     Ok(Summary::new(target, &catalog, listing.list).with_left_out(target, &tree))
 }
 
-fn write_sidecar(job: &Job, target: &Target, filter: &Filter) -> Result<Summary> {
-    let draft = start_sidecar(target, job.options).map_err(advise_on_the_place)?;
+fn write_sidecar(
+    job: &Job,
+    target: &Target,
+    filter: &Filter,
+    options: &ProtectOptions,
+) -> Result<Summary> {
+    let draft = start_sidecar(target, options).map_err(advise_on_the_place)?;
     let root = Root::new(&target.path)?;
     let mut tree = Tree::walk(job, target, &root, filter)?;
     let_settle(job, &root, &mut tree)?;
     let mut attempts = 1;
     let (catalog, listing) = loop {
-        match encode(job, &root, &tree, &draft) {
+        match encode(job, &root, &tree, &draft, options.redundancy) {
             Err(error)
                 if attempts < MOST_ATTEMPTS && leave_out_busy_files(&error, &root, &mut tree)? =>
             {
@@ -93,10 +134,16 @@ fn write_sidecar(job: &Job, target: &Target, filter: &Filter) -> Result<Summary>
     Ok(Summary::new(target, &catalog, listing.list).with_left_out(target, &tree))
 }
 
-fn encode(job: &Job, root: &Root, tree: &Tree, draft: &Draft) -> Result<(Catalog, Listing)> {
+fn encode(
+    job: &Job,
+    root: &Root,
+    tree: &Tree,
+    draft: &Draft,
+    redundancy: Redundancy,
+) -> Result<(Catalog, Listing)> {
     let mut listing = Listing::new(root, tree)?;
     let present_data = PresentData { job, root, tree, on_bad_sector: ErrorKind::Io };
-    let catalog = write_full_sidecar(present_data, &mut listing, job.options.redundancy, draft)
+    let catalog = write_full_sidecar(present_data, &mut listing, redundancy, draft)
         .map_err(advise_on_the_place)?;
     Ok((catalog, listing))
 }
@@ -125,14 +172,15 @@ pub fn protect_from(
     output: Option<&Path>,
     options: &Options,
 ) -> Result<Summary> {
-    ensure_options_suit_a_stream(options)?;
-    let target = target_of_stream(output, options)?;
     Job::run(options, |job| {
+        let options = &ProtectOptions::of(options);
+        ensure_options_suit_a_stream(options)?;
+        let target = target_of_stream(output, job.named_sidecar(), options)?;
         let draft = start_sidecar(&target, options)?;
         let output_draft = output.map(start_output).transpose()?;
         let copy = output_draft.as_deref().zip(output);
-        let (catalog, list) =
-            protect_stream(job, &mut reader, copy, &draft).map_err(advise_on_the_place)?;
+        let (catalog, list) = protect_stream(job, &mut reader, copy, &draft, options.redundancy)
+            .map_err(advise_on_the_place)?;
         // Ctrl-C ends the program that writes the stream too, which looks like its proper end.
         job.check_cancelled()?;
         if let Some(output_draft) = &output_draft {
@@ -144,13 +192,13 @@ pub fn protect_from(
     })
 }
 
-fn ensure_options_suit_a_stream(options: &Options) -> Result<()> {
-    if options.dry_run {
+fn ensure_options_suit_a_stream(options: &ProtectOptions) -> Result<()> {
+    if options.is_dry_run {
         return Err(Error::invalid(
             "a stream can be read only once, so `Options::dry_run` does not go with it; store it as a file first",
         ));
     }
-    if options.sparse || !options.exclude.is_empty() || !options.include.is_empty() {
+    if options.settings != Settings::default() {
         return Err(Error::invalid(
             "a stream has no holes and no names, so `Options::sparse`, `Options::exclude` and `Options::include` do not go with it",
         ));
@@ -158,13 +206,17 @@ fn ensure_options_suit_a_stream(options: &Options) -> Result<()> {
     Ok(())
 }
 
-fn target_of_stream(output: Option<&Path>, options: &Options) -> Result<Target> {
+fn target_of_stream(
+    output: Option<&Path>,
+    sidecar: Option<&Path>,
+    options: &ProtectOptions,
+) -> Result<Target> {
     if let Some(output) = output {
         ensure_storable(output, options)?;
-        return Target::of_data(output, options.sidecar.as_deref());
+        return Target::of_data(output, sidecar);
     }
-    match &options.sidecar {
-        Some(sidecar) => Target::new("-".into(), sidecar.clone()),
+    match sidecar {
+        Some(sidecar) => Target::new("-".into(), sidecar.into()),
         None => Err(Error::invalid(
             "a stream needs the argument `output` to store it, or `Options::sidecar` to only protect it",
         )),
@@ -172,7 +224,7 @@ fn target_of_stream(output: Option<&Path>, options: &Options) -> Result<Target> 
 }
 
 /// Fails unless a stream may be stored as `output`.
-fn ensure_storable(output: &Path, options: &Options) -> Result<()> {
+fn ensure_storable(output: &Path, options: &ProtectOptions) -> Result<()> {
     // As a rule the output is not there yet. If its folder is at fault, the draft will say so.
     let existing = Stat::of(output).ok();
     let is_no_file = existing.as_ref().is_some_and(|stat| stat.kind != Some(Kind::File));
@@ -180,7 +232,7 @@ fn ensure_storable(output: &Path, options: &Options) -> Result<()> {
         let problem = "the output must be a file; `tee` can pass the stream on";
         return Err(Error::at(ErrorKind::InvalidInput, output, problem));
     }
-    if existing.is_some() && !options.force {
+    if existing.is_some() && !options.may_replace {
         let problem = "it exists already; `Options::force` replaces it";
         return Err(Error::at(ErrorKind::Refused, output, problem));
     }
@@ -197,7 +249,7 @@ fn start_output(output: &Path) -> Result<Draft> {
 }
 
 /// Makes the draft of the sidecar, which also keeps every other writer away.
-fn start_sidecar(target: &Target, options: &Options) -> Result<Draft> {
+fn start_sidecar(target: &Target, options: &ProtectOptions) -> Result<Draft> {
     ensure_sidecar_may_be_written(target, options)?;
     let draft = Draft::new(&target.stored)?;
     // Another writer may have finished between the first look and the lock of the draft.
@@ -213,8 +265,8 @@ fn start_sidecar(target: &Target, options: &Options) -> Result<Draft> {
 }
 
 /// Refuses to replace a sidecar without `force`.
-fn ensure_sidecar_may_be_written(target: &Target, options: &Options) -> Result<()> {
-    if options.force || target.stored.symlink_metadata().is_err() {
+fn ensure_sidecar_may_be_written(target: &Target, options: &ProtectOptions) -> Result<()> {
+    if options.may_replace || target.stored.symlink_metadata().is_err() {
         return Ok(());
     }
     let advice = "`bitmend::update` takes in changes, and `Options::force` replaces it unchecked";

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::protect::protect_target;
+use super::protect::{ProtectOptions, protect_target};
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options};
 use crate::report::Summary;
@@ -42,11 +42,12 @@ pub fn protect_set(
     let top = TopFolder::of(&files, folder_of(sidecar))?;
     let from_top = files.iter().filter_map(|file| file.strip_prefix(&top.real).ok());
     let members: HashSet<_> = from_top.flat_map(Path::ancestors).map(PathBuf::from).collect();
-    let filter = Filter::new(Settings { is_set: true, ..options.settings() }, members)?;
+    let own_options = &ProtectOptions::of(options);
+    let filter = Filter::new(Settings { is_set: true, ..own_options.settings.clone() }, members)?;
     let target = Target::of_data(&top.shown, Some(sidecar))?;
     Job::run(&options.for_encoding(), |job| {
         ensure_no_data_is_replaced(job, &target, &files)?;
-        protect_target(job, &target, &filter)
+        protect_target(job, &target, &filter, own_options)
     })
 }
 

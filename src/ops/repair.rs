@@ -4,8 +4,8 @@ use std::io::ErrorKind::{QuotaExceeded, StorageFull};
 use std::path::Path;
 
 use super::jobs::{
-    Results, fail_if_updated_meanwhile, on_each_path, on_one_path, report_unreadable_journal,
-    reports,
+    Command, Results, fail_if_updated_meanwhile, on_each_path, on_one_path,
+    report_unreadable_journal, reports,
 };
 use crate::diagnose::{Consent, Examination, Scope};
 use crate::error::{Error, ErrorKind, Result};
@@ -15,15 +15,16 @@ use crate::recover::{Reconstructor, Spool};
 use crate::report::{Report, Reporter, Status};
 use crate::storage::folder_of;
 use crate::workspace::{Located, Purpose, Workspace};
-use crate::write::{self, Outcome, RepairPlan, Repaired, Round};
+use crate::write::{self, Outcome, RepairOptions, RepairPlan, Repaired, Round};
 
 /// The rounds after the first. Each runs only if the one before it has met new damage.
 const FURTHER_ROUNDS: [Round; 3] = [Round::Early, Round::Early, Round::Last];
 
 /// Mends the data in place, and the sidecar too. Only bytes that their CRC confirms are written.
 ///
-/// Edited and suspect files are left alone unless `force` is set. The bytes that are replaced are first saved
-/// for [`undo`](crate::undo). If this is interrupted, calling it again finishes the job.
+/// Edited and suspect files are left alone unless `force` is set. The bytes that are replaced are
+/// first saved for [`undo`](crate::undo). If this is interrupted, calling it again finishes the
+/// job.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -44,7 +45,7 @@ const FURTHER_ROUNDS: [Round; 3] = [Round::Early, Round::Early, Round::Last];
 /// sidecar, or the data is a device and `force` is not set. Also if the journal of an unfinished
 /// repair cannot be read, and a file that it may have been writing would stay as it is.
 pub fn repair(path: impl AsRef<Path>, options: &Options) -> Result<Report> {
-    on_one_path(path.as_ref(), options, repair_job)
+    on_one_path(path.as_ref(), options, RepairOptions::of(options))
 }
 
 /// As [`repair`] for each of `paths`, with the results in their order.
@@ -57,27 +58,31 @@ pub fn repair_each(
     options: &Options,
 ) -> impl Iterator<Item = Result<Report>> {
     let paths = paths.into_iter().map(|path| path.as_ref().into()).collect();
-    on_each_path(paths, options, repair_job)
+    on_each_path(paths, options, RepairOptions::of(options))
 }
 
-fn repair_job(job: &Job, located: &[Located]) -> Result<Results<Report>> {
-    if job.options.dry_run {
-        let workspace = Workspace::open(job, located, Purpose::Read)?;
-        return fail_if_updated_meanwhile(&workspace.sidecar, dry_run(&workspace));
+impl Command for RepairOptions {
+    type Output = Report;
+
+    fn run(&self, job: &Job, located: &[Located]) -> Result<Results<Report>> {
+        if self.is_dry_run {
+            let workspace = Workspace::open(job, located, Purpose::Read)?;
+            let reports = dry_run(&workspace, self.consent);
+            return fail_if_updated_meanwhile(&workspace.sidecar, reports);
+        }
+        in_rounds(job, located, *self).map_err(advise_on_a_full_disk)
     }
-    in_rounds(job, located).map_err(advise_on_a_full_disk)
 }
 
 fn scopes(workspace: &Workspace) -> Vec<Scope> {
     workspace.requests.iter().map(|request| Scope::of(request, Scope::Whole)).collect()
 }
 
-fn dry_run(workspace: &Workspace) -> Result<Results<Report>> {
+fn dry_run(workspace: &Workspace, consent: Consent) -> Result<Results<Report>> {
     let journal = JournalState::load(workspace);
     let examination =
         Examination::in_full(workspace, journal.unfinished(), scopes(workspace), None)?;
     let diagnosis = examination.diagnosis();
-    let consent = Consent::of(workspace.job.options);
     let mut reports = reports(workspace, &Reporter::new(&diagnosis, consent, &Outcome::default()));
     report_unreadable_journal(workspace, &journal, &mut reports);
     Ok(reports)
@@ -90,14 +95,14 @@ enum Next {
     AnotherRound,
 }
 
-fn in_rounds(job: &Job, located: &[Located]) -> Result<Results<Report>> {
-    let (mut reports, mut next) = one_round(job, located, Round::Early)?;
+fn in_rounds(job: &Job, located: &[Located], options: RepairOptions) -> Result<Results<Report>> {
+    let (mut reports, mut next) = one_round(job, located, options, Round::Early)?;
     for round in FURTHER_ROUNDS {
         if next == Next::Nothing {
             break;
         }
         let earlier_reports = reports;
-        (reports, next) = one_round(job, located, round)?;
+        (reports, next) = one_round(job, located, options, round)?;
         for pair in reports.iter_mut().zip(earlier_reports) {
             if let (Ok(report), Ok(earlier)) = pair {
                 report.add_earlier_round(earlier);
@@ -107,14 +112,20 @@ fn in_rounds(job: &Job, located: &[Located]) -> Result<Results<Report>> {
     Ok(reports)
 }
 
-fn one_round(job: &Job, located: &[Located], round: Round) -> Result<(Results<Report>, Next)> {
+fn one_round(
+    job: &Job,
+    located: &[Located],
+    options: RepairOptions,
+    round: Round,
+) -> Result<(Results<Report>, Next)> {
     let workspace = Workspace::open(job, located, Purpose::Write)?;
     let journal = JournalState::load(&workspace);
     let spool = Spool::new(folder_of(&workspace.target.stored));
+    let consent = options.consent;
+    let for_writing = Some((&spool, consent));
     let examination =
-        Examination::in_full(&workspace, journal.unfinished(), scopes(&workspace), Some(&spool))?;
+        Examination::in_full(&workspace, journal.unfinished(), scopes(&workspace), for_writing)?;
     let diagnosis = examination.diagnosis();
-    let consent = Consent::of(job.options);
     let plan = RepairPlan::new(&diagnosis, consent);
     // An unreadable journal is the only sign that a file which seems edited may be half mended, and
     // this repair would remove it. So it goes on only if it leaves no such file as it is. Without
@@ -127,7 +138,7 @@ fn one_round(job: &Job, located: &[Located], round: Round) -> Result<(Results<Re
 
     let reconstructor = Reconstructor::new(&examination.recovery, &spool);
     let Repaired { outcome, undo_file, needs_another_round, new_sidecar } =
-        write::repair(&plan, reconstructor, round)?;
+        write::repair(&plan, reconstructor, options, round)?;
 
     let mut reports = reports(&workspace, &Reporter::new(&diagnosis, consent, &outcome));
     for report in reports.iter_mut().flatten() {

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use super::jobs::{Results, ensure_covered, on_each_path, on_one_path};
+use super::jobs::{Command, Results, ensure_covered, on_each_path, on_one_path};
 use crate::diagnose::{Examination, Mendability, Scope};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
@@ -14,7 +14,7 @@ use crate::sidecar::EntryId;
 use crate::storage::folder_of;
 use crate::units::Bytes;
 use crate::workspace::{Companion, Located, Purpose, Target, Workspace};
-use crate::write::{Undo, UndoPlan};
+use crate::write::{Devices, Undo, UndoPlan};
 
 /// Takes back the last [`repair`](crate::repair), or one that was interrupted, for each file that
 /// is still as that left it.
@@ -27,7 +27,7 @@ use crate::write::{Undo, UndoPlan};
 /// As for [`repair`](crate::repair), and [`ErrorKind::Refused`] if there is no undo file or nothing
 /// can be taken back. Nothing is changed then.
 pub fn undo(path: impl AsRef<Path>, options: &Options) -> Result<Undone> {
-    on_one_path(path.as_ref(), options, undo_job)
+    on_one_path(path.as_ref(), options, UndoOptions::of(options))
 }
 
 /// As [`undo`] for each of `paths`, with the results in their order.
@@ -39,11 +39,30 @@ pub fn undo_each(
     options: &Options,
 ) -> impl Iterator<Item = Result<Undone>> {
     let paths = paths.into_iter().map(|path| path.as_ref().into()).collect();
-    on_each_path(paths, options, undo_job)
+    on_each_path(paths, options, UndoOptions::of(options))
 }
 
-fn undo_job(job: &Job, located: &[Located]) -> Result<Results<Undone>> {
-    let mut workspace = Workspace::open(job, located, Purpose::of(job))?;
+struct UndoOptions {
+    devices: Devices,
+    is_dry_run: bool,
+}
+
+impl UndoOptions {
+    fn of(options: &Options) -> Self {
+        Self { devices: Devices::of(options), is_dry_run: options.dry_run }
+    }
+}
+
+impl Command for UndoOptions {
+    type Output = Undone;
+
+    fn run(&self, job: &Job, located: &[Located]) -> Result<Results<Undone>> {
+        undo_job(job, located, self)
+    }
+}
+
+fn undo_job(job: &Job, located: &[Located], options: &UndoOptions) -> Result<Results<Undone>> {
+    let mut workspace = Workspace::open(job, located, Purpose::of_writer(options.is_dry_run))?;
     let journal = journal_to_undo(&workspace)?;
     let scope = |request| Scope::of(request, Scope::Entries(journal.entries()));
     let scopes = workspace.requests.iter().map(scope).collect();
@@ -57,12 +76,13 @@ fn undo_job(job: &Job, located: &[Located]) -> Result<Results<Undone>> {
     let mut plan = UndoPlan::new(&examination.facts(), &journal, &job.checker);
 
     let mut undo = Undo::new(&journal);
-    if plan.has_rewrites() && !job.options.dry_run {
+    if plan.has_rewrites() && !options.is_dry_run {
         let spool = Spool::new(folder_of(&workspace.target.stored));
         undo.rewrite(
             &plan,
             &examination.facts(),
             Reconstructor::new(&examination.recovery, &spool),
+            options.devices,
         )?;
     }
     drop(examination);
@@ -77,7 +97,7 @@ fn undo_job(job: &Job, located: &[Located]) -> Result<Results<Undone>> {
     // An interrupted repair that has written nothing is undone by removing its journal.
     let is_refused =
         plan.taken_back().next().is_none() && (has_left_any || journal.kind == Companion::Undo);
-    if !is_refused && !job.options.dry_run {
+    if !is_refused && !options.is_dry_run {
         undo.finish(&plan, &workspace)?;
     }
     let fates = fates(&plan);

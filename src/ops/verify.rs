@@ -4,12 +4,12 @@ use std::io::Read;
 use std::path::Path;
 
 use super::jobs::{
-    Results, fail_if_updated_meanwhile, on_each_path, on_one_path, report_unreadable_journal,
-    reports,
+    Command, Results, fail_if_updated_meanwhile, on_each_path, on_one_path,
+    report_unreadable_journal, reports,
 };
 use crate::diagnose::{Consent, Examination, Scope, StreamExamination, Subject};
 use crate::error::{Error, ErrorKind, Result};
-use crate::job::{Job, Options};
+use crate::job::{Job, Options, Part};
 use crate::journal::JournalState;
 use crate::recover::{Reconstructor, Spool, prove};
 use crate::report::{Report, Reporter};
@@ -36,7 +36,7 @@ use crate::write::Outcome;
 /// If the sidecar is missing, unusable, foreign or newer, or it or a file changes meanwhile.
 /// Damage and read errors are not errors: they are in the report.
 pub fn verify(path: impl AsRef<Path>, options: &Options) -> Result<Report> {
-    on_one_path(path.as_ref(), options, verify_job)
+    on_one_path(path.as_ref(), options, VerifyOptions::of(options))
 }
 
 /// As [`verify`] for each of `paths`, with the results in their order.
@@ -48,24 +48,38 @@ pub fn verify_each(
     options: &Options,
 ) -> impl Iterator<Item = Result<Report>> {
     let paths = paths.into_iter().map(|path| path.as_ref().into()).collect();
-    on_each_path(paths, options, verify_job)
+    on_each_path(paths, options, VerifyOptions::of(options))
 }
 
-fn verify_job(job: &Job, located: &[Located]) -> Result<Results<Report>> {
-    let workspace = Workspace::open(job, located, Purpose::Read)?;
-    fail_if_updated_meanwhile(&workspace.sidecar, verify_workspace(&workspace))
+struct VerifyOptions {
+    is_deep: bool,
+    part: Option<Part>,
 }
 
-fn verify_workspace(workspace: &Workspace) -> Result<Results<Report>> {
-    let options = workspace.job.options;
+impl VerifyOptions {
+    fn of(options: &Options) -> Self {
+        Self { is_deep: options.deep, part: options.part }
+    }
+}
+
+impl Command for VerifyOptions {
+    type Output = Report;
+
+    fn run(&self, job: &Job, located: &[Located]) -> Result<Results<Report>> {
+        let workspace = Workspace::open(job, located, Purpose::Read)?;
+        fail_if_updated_meanwhile(&workspace.sidecar, verify_workspace(&workspace, self))
+    }
+}
+
+fn verify_workspace(workspace: &Workspace, options: &VerifyOptions) -> Result<Results<Report>> {
     let scopes = workspace.requests.iter().map(|request| scope(request, options));
     let scopes = scopes.collect::<Result<_>>()?;
     let journal = JournalState::load(workspace);
     // Under a lost catalog the parity is that of a later state, and would prove nothing.
-    let is_deep = options.deep && !workspace.sidecar.has_lost_its_catalog();
+    let is_deep = options.is_deep && !workspace.sidecar.has_lost_its_catalog();
     let spool = is_deep.then(|| Spool::new(&std::env::temp_dir()));
-    let examination =
-        Examination::in_full(workspace, journal.unfinished(), scopes, spool.as_ref())?;
+    let for_the_proof = spool.as_ref().map(|spool| (spool, Consent::RotOnly));
+    let examination = Examination::in_full(workspace, journal.unfinished(), scopes, for_the_proof)?;
     if let Some(spool) = &spool {
         prove(&Reconstructor::new(&examination.recovery, spool))?;
     }
@@ -77,13 +91,13 @@ fn verify_workspace(workspace: &Workspace) -> Result<Results<Report>> {
     Ok(reports)
 }
 
-fn scope(request: &Target, options: &Options) -> Result<Scope> {
-    if options.deep && options.part.is_some() {
+fn scope(request: &Target, options: &VerifyOptions) -> Result<Scope> {
+    if options.is_deep && options.part.is_some() {
         return Err(Error::invalid(
             "`Options::deep` recomputes parity that spans all the parts, so it cannot go with `Options::part`",
         ));
     }
-    if request.inner.is_some() && (options.deep || options.part.is_some()) {
+    if request.inner.is_some() && (options.is_deep || options.part.is_some()) {
         let problem = "`Options::deep` and `Options::part` go with this whole folder, and not with a path inside it";
         return Err(Error::at(ErrorKind::InvalidInput, &request.path, problem));
     }
@@ -92,8 +106,9 @@ fn scope(request: &Target, options: &Options) -> Result<Scope> {
 
 /// Checks a stream, such as a tape, against the sidecar that `options` name.
 ///
-/// A stream has no time, so every difference counts as damage, except zeros after its end. It is read only once, so a stripe
-/// with more wrong sectors than parity counts as lost, though a stored copy might still be decoded.
+/// A stream has no time, so every difference counts as damage, except zeros after its end. It is
+/// read only once, so a stripe with more wrong sectors than parity counts as lost, though a stored
+/// copy might still be decoded.
 ///
 /// # Errors
 /// As for [`verify`], and if no sidecar is named, it is that of a folder, or a read fails.

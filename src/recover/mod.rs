@@ -50,6 +50,7 @@ pub(crate) use reconstructor::{Reconstructor, Staged};
 pub(crate) use recovery::Recovery;
 pub(crate) use repaired::RepairedData;
 pub(crate) use result::RecoveryResult;
+pub(crate) use single_pass::EditedFiles;
 #[cfg(test)]
 pub(crate) use small_files::COMPARISONS;
 pub(crate) use spool::Spool;

@@ -83,7 +83,7 @@ impl<'a> Recovery<'a> {
     /// Leaves as lost only what no way brings back. Sectors that it decodes go to `spool`.
     pub(crate) fn try_every_way(&mut self, spool: Option<&Spool>) -> Result<()> {
         let has_copies = self.workspace.target.has(Companion::Staging)
-            || !self.workspace.job.options.from.is_empty();
+            || !self.workspace.job.copies().is_empty();
         if has_copies && self.may_use_copies {
             self.search(Effort::Copies)?;
         }
@@ -209,7 +209,7 @@ impl<'a> Recovery<'a> {
             let had_scattered_flips = rebuilt.flips.is_some();
             match spool {
                 // Without the cache, a failing medium may flip other bits on the next read.
-                Some(spool) if self.workspace.job.options.no_cache => {
+                Some(spool) if self.workspace.job.bypasses_the_cache() => {
                     spool.put(key, rebuilt.content)?;
                 }
                 Some(spool) => spool.put_in_least_room(rebuilt)?,

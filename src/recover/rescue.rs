@@ -191,7 +191,7 @@ impl Rescue<'_> {
     }
 
     fn search_named_copies(&mut self, stride: Stride, wanted: &mut Wanted) -> Result<()> {
-        let copies = &self.workspace.job.options.from;
+        let copies = self.workspace.job.copies();
         Source::each_in(copies, &mut |source| self.search_copy(source, stride, wanted))
     }
 

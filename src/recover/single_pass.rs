@@ -12,9 +12,16 @@ use crate::storage::{Buffer, memory_limit};
 use crate::units::{Bytes, SectorNumber, Slot};
 use crate::workspace::{PresentId, Workspace};
 
+/// Whether the old versions of edited files are needed. If not, they would only take room in the spool.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum EditedFiles {
+    Rebuilt,
+    PassedOver,
+}
+
 impl Recovery<'_> {
     /// Does nothing unless a single pass is likely to be quicker than a scan and a rebuild apart.
-    pub(crate) fn try_single_pass(&mut self, spool: &Spool) -> Result<()> {
+    pub(crate) fn try_single_pass(&mut self, spool: &Spool, edited: EditedFiles) -> Result<()> {
         let is_worth_trying = !self.scanner.has_scanned_any_sector()
             && self.has_memory_for_a_sweep()
             && self.scanner.is_summing_likely_to_pay()?;
@@ -24,7 +31,8 @@ impl Recovery<'_> {
         // The solver has to know which parity is wrong.
         self.scanner.scan(&[], &[Slot::first(self.workspace.sidecar.slots())])?;
         let deliver = &|Rebuilt { key, content, .. }: Rebuilt| {
-            let is_wanted = !matches!(key, Key::Data(sector) if self.seems_edited(sector));
+            let is_wanted = edited == EditedFiles::Rebuilt
+                || !matches!(key, Key::Data(sector) if self.seems_edited(sector));
             if is_wanted {
                 // The repair may not need this sector, so a lack of room must not stop it. If it
                 // does, the later pass meets the same error.
@@ -63,11 +71,10 @@ impl Recovery<'_> {
         Bytes::of_sectors(sectors as u64) <= memory_limit() && Buffer::new(sectors).is_ok()
     }
 
-    /// The old version of an edited file would only take room in the spool.
     fn seems_edited(&self, sector: SectorNumber) -> bool {
-        let Workspace { job, sidecar, tree, .. } = self.workspace;
+        let Workspace { sidecar, tree, .. } = self.workspace;
         let Some(id) = sidecar.list.large_file_at(sector) else { return false };
         let has_new_time = |file: PresentId| !tree[file].has_time_of(&sidecar.list[id]);
-        !job.options.force && self.scanner.pairing.present(id).is_some_and(has_new_time)
+        self.scanner.pairing.present(id).is_some_and(has_new_time)
     }
 }

@@ -19,7 +19,7 @@ const SMALLEST_STEP: u64 = 8;
 impl Scanner<'_> {
     pub(crate) fn is_summing_likely_to_pay(&self) -> Result<bool> {
         let Workspace { job, sidecar, .. } = self.workspace;
-        if job.options.no_cache {
+        if job.bypasses_the_cache() {
             return Ok(true);
         }
         let sectors = sidecar.segments().sectors();

@@ -23,8 +23,8 @@ pub(crate) enum Purpose {
 
 impl Purpose {
     /// For a command that writes, unless it is a dry run.
-    pub(crate) fn of(job: &Job) -> Self {
-        if job.options.dry_run { Self::Read } else { Self::Write }
+    pub(crate) fn of_writer(is_dry_run: bool) -> Self {
+        if is_dry_run { Self::Read } else { Self::Write }
     }
 }
 
@@ -72,7 +72,7 @@ impl<'a> Locator<'a> {
 
     /// If there is no sidecar, this gives the place where one should be.
     pub(crate) fn locate(&mut self, path: &Path) -> Result<Located> {
-        let named = self.job.options.sidecar.as_deref();
+        let named = self.job.named_sidecar();
         let target = Target::of_data(path, named)?;
         Ok(if named.is_some() {
             Located { target, found_by: FoundBy::Options }
@@ -156,7 +156,7 @@ pub(crate) fn open_sidecar<'a>(
 /// Those of the copies that the caller named which are sidecars, and not data.
 fn copies_of_sidecars(job: &Job) -> Result<Vec<Medium>> {
     let mut copies = Vec::new();
-    for path in &job.options.from {
+    for path in job.copies() {
         if Stat::of(path).doing("open", path)?.kind != Some(Kind::File) {
             continue;
         }

@@ -3,6 +3,7 @@
 mod data;
 mod protection;
 
+pub(crate) use data::options::{Devices, RepairOptions};
 pub(crate) use data::outcome::{CopyOutcome, LateFailure, Outcome, Written};
 pub(crate) use data::output::Output;
 pub(crate) use data::plan::RepairPlan;

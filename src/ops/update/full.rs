@@ -8,19 +8,14 @@ use crate::storage::Draft;
 use crate::workspace::Workspace;
 use crate::write::{Listing, restrict, write_full_sidecar};
 
-pub(super) fn next_redundancy(workspace: &Workspace) -> Redundancy {
-    workspace.job.options.new_redundancy.unwrap_or(workspace.sidecar.redundancy())
-}
-
-pub(super) fn full_pass(workspace: &Workspace, plan: UpdatePlan) -> Result<Attempt> {
+pub(super) fn full_pass(
+    workspace: &Workspace,
+    plan: UpdatePlan,
+    redundancy: Redundancy,
+) -> Result<Attempt> {
     let mut listing = Listing::new(&workspace.root, &workspace.tree)?;
     let draft = Draft::new(&workspace.target.stored)?;
-    let catalog = write_full_sidecar(
-        present_data(workspace),
-        &mut listing,
-        next_redundancy(workspace),
-        &draft,
-    )?;
+    let catalog = write_full_sidecar(present_data(workspace), &mut listing, redundancy, &draft)?;
     let doubtful = files_with_another_digest(workspace, &plan, &listing);
     if !doubtful.is_empty() {
         return Ok(Attempt::Doubtful(doubtful));

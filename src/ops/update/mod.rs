@@ -21,10 +21,10 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use self::attempt::{Attempt, summary};
-use self::full::{full_pass, next_redundancy};
+use self::full::full_pass;
 use self::plan::UpdatePlan;
 use self::quick::quick_pass;
-use self::terms::Terms;
+use self::terms::{Terms, UpdateOptions};
 use crate::diagnose::{Examination, Scope};
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::job::{Job, Options};
@@ -49,13 +49,13 @@ enum Pass {
 impl Pass {
     /// A sidecar that has lost its catalog, or is shifted, is never written in place. Another
     /// redundancy or a newer format changes all of it.
-    fn of(workspace: &Workspace) -> Self {
-        let Workspace { job, sidecar, tree, .. } = workspace;
+    fn of(workspace: &Workspace, terms: &Terms) -> Self {
+        let Workspace { sidecar, tree, .. } = workspace;
         let needed_version = version::needed_for_settings(sidecar.redundancy(), &tree.settings);
-        let may_be_quick = job.options.quick
+        let may_be_quick = terms.is_quick
             && !sidecar.has_lost_its_catalog()
             && !sidecar.is_shifted()
-            && next_redundancy(workspace) == sidecar.redundancy()
+            && terms.redundancy == sidecar.redundancy()
             && needed_version <= version::migrated(sidecar.version());
         if may_be_quick { Self::Quick } else { Self::Full }
     }
@@ -87,28 +87,29 @@ impl Pass {
 pub fn update(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     let path = path.as_ref();
     Job::run(&options.for_encoding(), |job| {
-        let workspace = open_whole(job, path)?;
+        let options = &UpdateOptions::of(options);
+        let workspace = open_whole(job, path, options)?;
         let journal = JournalState::load(&workspace);
-        let terms = Terms::new(&workspace);
+        let terms = Terms::new(&workspace, options);
         terms.ensure_nothing_is_unknown(&workspace, &journal)?;
-        if options.dry_run {
+        if options.is_dry_run {
             return dry_run(&workspace, &journal, &terms);
         }
         write_new_state(workspace, journal, &terms)
     })
 }
 
-fn open_whole<'a>(job: &'a Job, path: &Path) -> Result<Workspace<'a>> {
+fn open_whole<'a>(job: &'a Job, path: &Path, options: &UpdateOptions) -> Result<Workspace<'a>> {
     let located = [Locator::new(job).locate(path)?];
-    let workspace =
-        Workspace::open_with_patterns(job, &located, Purpose::of(job), &job.options.settings())?;
+    let purpose = Purpose::of_writer(options.is_dry_run);
+    let workspace = Workspace::open_with_patterns(job, &located, purpose, &options.patterns)?;
     let target = &workspace.target;
     if target.inner.is_some() {
         let problem =
             format!("it is a part of {}, which is updated as a whole", escape(&target.path));
         return Err(Error::at(ErrorKind::SidecarMissing, target.asked(), problem));
     }
-    if workspace.tree.settings.is_set && !job.options.include.is_empty() {
+    if workspace.tree.settings.is_set && !options.patterns.includes.is_empty() {
         let problem = "`Options::include` adds no file to a set; repair the set, and protect it again with that file";
         return Err(Error::at(ErrorKind::InvalidInput, &target.sidecar, problem));
     }
@@ -118,7 +119,7 @@ fn open_whole<'a>(job: &'a Job, path: &Path) -> Result<Workspace<'a>> {
 fn dry_run(workspace: &Workspace, journal: &JournalState, terms: &Terms) -> Result<Summary> {
     let sidecar = &workspace.sidecar;
     // A full pass finds rot as it encodes. Here a scan has to stand in for that.
-    let scope = match Pass::of(workspace) {
+    let scope = match Pass::of(workspace, terms) {
         Pass::Full => Scope::Whole,
         Pass::Quick => what_cannot_be_trusted(workspace, journal, terms),
     };
@@ -127,7 +128,7 @@ fn dry_run(workspace: &Workspace, journal: &JournalState, terms: &Terms) -> Resu
         sidecar.ensure_no_commit_since_opening()?;
     }
     let mut summary = *summary(workspace, &sidecar.catalog, sidecar.list.clone(), plan?);
-    summary.redundancy = next_redundancy(workspace);
+    summary.redundancy = terms.redundancy;
     Ok(summary)
 }
 
@@ -145,8 +146,8 @@ fn write_new_state(
         if workspace.tree.may_leave_files_out() {
             workspace.tree.busy.extend(&plan.busy);
         }
-        let attempt = match Pass::of(&workspace) {
-            Pass::Full => full_pass(&workspace, plan),
+        let attempt = match Pass::of(&workspace, terms) {
+            Pass::Full => full_pass(&workspace, plan, terms.redundancy),
             Pass::Quick => quick_pass(&mut workspace, &journal, plan),
         };
         let attempt = match attempt {
@@ -189,7 +190,7 @@ fn ensure_none_has_gone(workspace: &Workspace, busy: &[PresentId]) -> Result<()>
 /// What is read before anything is decided. A full pass reads the rest as it goes. A quick one does
 /// not, so it also looks at what is accepted, which may have been edited under its old time.
 fn what_cannot_be_trusted(workspace: &Workspace, journal: &JournalState, terms: &Terms) -> Scope {
-    let accepted = match Pass::of(workspace) {
+    let accepted = match Pass::of(workspace, terms) {
         Pass::Full => Vec::new(),
         Pass::Quick => terms.accepted.iter().flat_map(|named| named.meanings.clone()).collect(),
     };

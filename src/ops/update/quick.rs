@@ -50,7 +50,7 @@ pub(super) fn quick_pass(
     let current = CurrentState { list: old, base: &base, catalog: &sidecar.catalog, is_shared };
     match plan_growth(&current, &mut listing.list, &listing.kept, workspace.job.random_number()) {
         Some(growth_plan) => grow(workspace, journal, plan, listing, &growth_plan, &base),
-        None => full_pass(workspace, plan),
+        None => full_pass(workspace, plan, sidecar.redundancy()),
     }
 }
 
@@ -95,7 +95,7 @@ fn grow(
     if !catalog.reads_back_as(&listing.list, base) || !catalog.survives_loss_of_a_tenth() {
         drop(commit);
         drop(draft);
-        return full_pass(workspace, plan);
+        return full_pass(workspace, plan, sidecar.redundancy());
     }
     workspace.job.check_cancelled()?;
     commit.put_in_force(catalog.clone())?;

@@ -1,12 +1,45 @@
 //! What the caller allows an update to take in or to give up.
 
+use std::path::PathBuf;
+
 use super::accepted::NamedPath;
 use crate::error::{Error, ErrorKind, Result, escape};
+use crate::job::Options;
 use crate::journal::JournalState;
+use crate::sidecar::{Redundancy, Settings};
 use crate::storage;
 use crate::workspace::{Filter, Workspace};
 
+pub(super) struct UpdateOptions<'a> {
+    /// The patterns to add to those of the sidecar.
+    pub(super) patterns: Settings,
+    new_redundancy: Option<Redundancy>,
+    pub(super) is_quick: bool,
+    pub(super) is_dry_run: bool,
+    prune: bool,
+    accept: &'a [PathBuf],
+    max_changes: Option<u64>,
+}
+
+impl<'a> UpdateOptions<'a> {
+    pub(super) fn of(options: &'a Options) -> Self {
+        Self {
+            patterns: options.settings(),
+            new_redundancy: options.new_redundancy,
+            is_quick: options.quick,
+            is_dry_run: options.dry_run,
+            prune: options.prune,
+            accept: &options.accept,
+            max_changes: options.max_changes,
+        }
+    }
+}
+
+/// What the options come to for one sidecar.
 pub(super) struct Terms {
+    /// That of the new state.
+    pub(super) redundancy: Redundancy,
+    pub(super) is_quick: bool,
     pub(super) prune: bool,
     pub(super) max_changes: Option<u64>,
     pub(super) filter: Filter,
@@ -16,16 +49,18 @@ pub(super) struct Terms {
 }
 
 impl Terms {
-    pub(super) fn new(workspace: &Workspace) -> Self {
-        let Workspace { job, target, .. } = workspace;
+    pub(super) fn new(workspace: &Workspace, options: &UpdateOptions) -> Self {
+        let Workspace { sidecar, target, .. } = workspace;
         let mut terms = Self {
-            prune: job.options.prune,
-            max_changes: job.options.max_changes,
+            redundancy: options.new_redundancy.unwrap_or(sidecar.redundancy()),
+            is_quick: options.is_quick,
+            prune: options.prune,
+            max_changes: options.max_changes,
             filter: workspace.filter.clone(),
             accepted: Vec::new(),
             is_sidecar_accepted: false,
         };
-        for path in &job.options.accept {
+        for path in options.accept {
             if storage::same_file(path, &target.sidecar) {
                 terms.is_sidecar_accepted = true;
             } else {

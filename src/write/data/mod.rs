@@ -7,11 +7,13 @@
 //! | `repair_to`, `repair_into` | | `output` |
 //!
 //! They share `contents`, which hands out the bytes of a whole file, `linked_names`, which tells
-//! whether a file has gained a hard link, and `outcome`, from which the report is made.
+//! whether a file has gained a hard link, `options`, which says what the caller allows, and
+//! `outcome`, from which the report is made.
 
 mod contents;
 mod detach;
 mod linked_names;
+pub(super) mod options;
 mod original;
 pub(super) mod outcome;
 pub(super) mod output;

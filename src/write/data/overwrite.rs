@@ -1,6 +1,7 @@
 //! Writing the proven sectors of one file where it stands.
 
 use super::contents::Proven;
+use super::options::Devices;
 use super::save::{Saved, SectorWrite};
 use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
@@ -17,7 +18,7 @@ use crate::workspace::{PresentEntry, Workspace};
 const PRIVILEGES: u16 = 0o6000;
 
 /// Opens the data for writing if it is a device, and if that is allowed.
-pub(super) fn claim_device(workspace: &Workspace) -> Result<Option<Medium>> {
+pub(super) fn claim_device(workspace: &Workspace, devices: Devices) -> Result<Option<Medium>> {
     let Some(device) = workspace.tree.entries.first().filter(|root| root.kind == Kind::Device)
     else {
         return Ok(None);
@@ -29,7 +30,7 @@ pub(super) fn claim_device(workspace: &Workspace) -> Result<Option<Medium>> {
             "the device is smaller than the {size} bytes that were protected; use `bitmend::repair_to`"
         )));
     }
-    if !workspace.job.options.force {
+    if devices == Devices::Refused {
         return Err(refusal(
             "writing to a device needs `Options::force`; `bitmend::repair_to` writes a mended copy",
         ));

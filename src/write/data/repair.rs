@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use super::contents::Proven;
 use super::linked_names::LinkedNames;
+use super::options::RepairOptions;
 use super::original::find_original;
 use super::outcome::{Outcome, Written};
 use super::overwrite::{claim_device, finish_file, overwrite};
@@ -48,6 +49,7 @@ pub(crate) struct Repaired {
 
 struct Repair<'a> {
     workspace: &'a Workspace<'a>,
+    options: RepairOptions,
     facts: &'a Facts<'a>,
     reconstructor: Reconstructor<'a>,
     /// The data, if that is a device. It stays open, which keeps the system from mounting it.
@@ -63,15 +65,21 @@ struct Repair<'a> {
 pub(crate) fn repair<'a>(
     plan: &'a RepairPlan,
     reconstructor: Reconstructor<'a>,
+    options: RepairOptions,
     round: Round,
 ) -> Result<Repaired> {
     let workspace = reconstructor.recovery.workspace;
     let sidecar = &workspace.sidecar;
     let mut repair = Repair {
         workspace,
+        options,
         facts: plan.facts,
         reconstructor,
-        device: if plan.steps.is_empty() { None } else { claim_device(workspace)? },
+        device: if plan.steps.is_empty() {
+            None
+        } else {
+            claim_device(workspace, options.devices)?
+        },
         outcome: Outcome::default(),
         keeps_journal: false,
         completed: HashSet::new(),
@@ -209,11 +217,7 @@ impl<'a> Repair<'a> {
     fn old_bytes(&self) -> OldBytes {
         let is_resumed = self.facts.progress.values().any(RepairProgress::is_written_by_repair);
         let are_some_gone = is_resumed && self.facts.journal.is_some_and(|it| !it.has_old_bytes);
-        if self.workspace.job.options.no_undo || are_some_gone {
-            OldBytes::LeftOut
-        } else {
-            OldBytes::Saved
-        }
+        if are_some_gone { OldBytes::LeftOut } else { self.options.old_bytes }
     }
 
     /// An undo compares these with the names that it finds. A name that a step gives to another
@@ -236,6 +240,7 @@ impl<'a> Repair<'a> {
 
         let mut saver = Saver {
             facts: self.facts,
+            old_bytes: self.options.old_bytes,
             meter: self.meter(Stage::Saving, steps.iter().copied()),
             linked_names: self.linked_names_after(steps),
             reconstructor: &mut self.reconstructor,

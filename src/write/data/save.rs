@@ -12,7 +12,7 @@ use crate::codes::sector::BLANK;
 use crate::diagnose::Facts;
 use crate::error::Result;
 use crate::job::Meter;
-use crate::journal::{Change, JournalWriter, OldCrc, OldState, Record, RecordNumber};
+use crate::journal::{Change, JournalWriter, OldBytes, OldCrc, OldState, Record, RecordNumber};
 use crate::recover::Reconstructor;
 use crate::scan::{FileReader, SectorSet, ranges};
 use crate::sidecar::{Entry, digest_share};
@@ -61,6 +61,7 @@ pub(super) struct SectorWrite {
 
 pub(super) struct Saver<'s, 'a> {
     pub(super) facts: &'a Facts<'a>,
+    pub(super) old_bytes: OldBytes,
     pub(super) meter: Meter<'a>,
     pub(super) linked_names: LinkedNames,
     pub(super) reconstructor: &'s mut Reconstructor<'a>,
@@ -242,7 +243,7 @@ impl<'a> Saver<'_, 'a> {
         new: &Sector,
         old_size: Bytes,
     ) -> Result<()> {
-        if self.workspace().job.options.no_undo {
+        if self.old_bytes == OldBytes::LeftOut {
             return Ok(());
         }
         let start = index.offset();

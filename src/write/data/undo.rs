@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use super::detach::NameToDetach;
+use super::options::Devices;
 use super::overwrite::{NotKept, claim_device, finish_file};
 use super::restore::link_over;
 use super::staging::stage_for_undo;
@@ -52,9 +53,10 @@ impl<'a> Undo<'a> {
         plan: &UndoPlan,
         facts: &Facts,
         mut reconstructor: Reconstructor,
+        devices: Devices,
     ) -> Result<()> {
         let workspace = reconstructor.recovery.workspace;
-        let device = claim_device(workspace)?;
+        let device = claim_device(workspace, devices)?;
         stage_for_undo(self.journal, plan, &mut reconstructor)?;
         reconstructor.recovery.close_files();
         self.begin(workspace)?;

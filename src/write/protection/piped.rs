@@ -15,7 +15,8 @@ use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Meter, Stage, lock};
 use crate::sidecar::{
     Catalog, Entry, EntryId, FileList, Geometry, Header, Layout, MOST_SECTORS, MOST_SEGMENTS,
-    SHORTEST_BLOCK_SLOTS, Scale, SectorSource, SegmentWriter, Segments, digest_share, version,
+    Redundancy, SHORTEST_BLOCK_SLOTS, Scale, SectorSource, SegmentWriter, Segments, digest_share,
+    version,
 };
 use crate::storage::{Buffer, Kind, Medium, Name, SectorBuffer, Time, name_bytes};
 use crate::units::{Bytes, FileSector, Generation, SectorNumber, Slot, UnitRange, within};
@@ -40,9 +41,10 @@ pub(crate) fn protect_stream(
     reader: &mut dyn Read,
     copy: Option<(&Medium, &Path)>,
     sidecar: &Medium,
+    redundancy: Redundancy,
 ) -> Result<(Catalog, FileList)> {
     let copy = copy.map(|(medium, path)| StoredCopy { medium, path });
-    let mut catalog = empty_catalog(job);
+    let mut catalog = empty_catalog(redundancy);
     let mut buffer = Buffer::new(Scale::current().stream_segment)?;
     let mut input = Input {
         reader,
@@ -68,10 +70,10 @@ pub(crate) fn protect_stream(
     Ok((catalog, list))
 }
 
-fn empty_catalog(job: &Job) -> Catalog {
+fn empty_catalog(redundancy: Redundancy) -> Catalog {
     Catalog {
         generation: Generation::FRESH.next(),
-        redundancy: job.options.redundancy,
+        redundancy,
         head_room: SHORTEST_BLOCK_SLOTS,
         segments: Segments::default(),
         redo_block: None,
