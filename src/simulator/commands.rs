@@ -228,7 +228,7 @@ impl World {
                 let path = file.unwrap_or(self.places.sidecar.clone());
                 let start =
                     (offset % look.bytes(&path).map_or(1, |bytes| bytes.len().max(1))) as u64;
-                Trouble::BadBlock { path, bytes: start..start + 1 }
+                Trouble::BadBlocks { path, offsets: vec![start] }
             }
             Mishap::ReaderAt(moment) if matches!(command, Command::Update { .. }) => {
                 let (result, reader, activity) =

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::request::Request;
 
 /// Makes the `call` that carries out `request`.
-#[cfg(not(test))]
+#[cfg(not(all(test, unix)))]
 #[inline(always)]
 pub(super) fn perform(
     _: Request,
@@ -17,18 +17,16 @@ pub(super) fn perform(
 }
 
 /// Makes the `call` that carries out `request`, unless a test has it fail.
-#[cfg(test)]
+#[cfg(all(test, unix))]
 pub(super) fn perform(
     request: Request,
     path: &Path,
     call: impl FnOnce() -> io::Result<()>,
 ) -> io::Result<()> {
-    #[cfg(unix)]
-    if let Some(disk) = super::simulated::Disk::of_this_thread() {
-        return disk.perform(request, path, call);
+    match super::simulated::Disk::holding(path) {
+        Some(disk) => disk.perform(request, path, call),
+        None => call(),
     }
-    super::faults::attempt(&request, path)?;
-    call()
 }
 
 /// Lets a test fail a request whose call gives a value, and so is made apart.

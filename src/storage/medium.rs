@@ -116,8 +116,11 @@ impl Medium {
 
     /// The runs of `range` that have to be read, each widened to whole sectors within it.
     pub(crate) fn data_in(&self, range: Range<Bytes>, holes: Holes) -> Vec<Range<Bytes>> {
-        #[cfg(test)]
-        if holes == Holes::Skipped && super::faults::has_false_holes(&self.path) {
+        #[cfg(all(test, unix))]
+        if holes == Holes::Skipped
+            && let Some(disk) = super::simulated::Disk::holding(&self.path)
+            && disk.has_false_holes()
+        {
             return Vec::new();
         }
         let has_holes = || os::stat_file(&self.file).is_ok_and(|stat| stat.has_holes);

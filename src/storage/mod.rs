@@ -4,8 +4,6 @@
 mod batch;
 mod buffer;
 mod draft;
-#[cfg(test)]
-pub(crate) mod faults;
 mod gate;
 mod medium;
 mod name;
@@ -25,8 +23,6 @@ pub(crate) use draft::{DRAFT, same_file};
 pub(crate) use draft::{
     Draft, beside, lock_file, lock_stale_draft, remove, remove_stale_draft, rename, sync_name,
 };
-#[cfg(test)]
-pub(crate) use faults::Call;
 pub(crate) use medium::{Access, Cached, Holes, Medium, Paging, Window};
 pub(crate) use name::{LinkTarget, Name};
 pub(crate) use narrowing::Gaps;

@@ -6,8 +6,7 @@ use super::*;
 use crate::diagnose::{Examination, Mendability, Scope};
 use crate::job::Job;
 use crate::recover::COMPARISONS;
-use crate::storage::Call;
-use crate::storage::faults::{Fault, with};
+use crate::storage::simulated::Call;
 use crate::workspace::{Purpose, Workspace};
 use crate::{Status, repair, verify};
 
@@ -25,10 +24,10 @@ fn a_copy_is_read_once_for_all_lost_files() {
     put(&copy.join("image"), &[noise(1 << 20, 9), contents.concat()].concat());
 
     let from_copy = Options { from: vec![copy.clone()], ..options() };
-    let (report, trace) = with(&copy, Fault::None, || verify(&scene.data, &from_copy));
+    let (report, activity) = with_trouble(&copy, Trouble::None, || verify(&scene.data, &from_copy));
     assert_eq!(report.unwrap().status, Status::Mendable);
     let mut offsets = HashSet::new();
-    for (call, _) in trace.calls {
+    for (call, _) in activity.calls {
         let Call::Read(bytes) = call else { continue };
         assert!(offsets.insert(bytes.start), "{bytes:?} is read twice");
     }

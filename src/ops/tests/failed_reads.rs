@@ -1,7 +1,6 @@
 //! Reads that fail, each in turn or always at the same place.
 
 use super::*;
-use crate::storage::faults::{Fault, with};
 use crate::{ErrorKind, Problem, Status, repair, repair_to, update, verify};
 
 #[test]
@@ -9,11 +8,11 @@ fn no_failed_read_stops_verify_or_passes_for_intact() {
     for story in [Story::Holed, Story::Folder] {
         let scene = Scene::protected(story);
         each_call(|n| {
-            let (report, trace) =
-                with(&scene.home, Fault::Read(n), || verify(&scene.data, &options()));
-            let expected = if trace.struck { Status::Mendable } else { Status::Intact };
+            let (report, activity) =
+                scene.run(Trouble::BadBlockAfter(n), || verify(&scene.data, &options()));
+            let expected = if activity.was_struck { Status::Mendable } else { Status::Intact };
             assert_eq!(report.unwrap().status, expected, "{story:?}, read {n}");
-            trace.struck
+            activity.was_struck
         });
     }
 }
@@ -25,11 +24,11 @@ fn no_failed_read_stops_a_copy() {
         each_call(|n| {
             let elsewhere = tempfile::tempdir().unwrap();
             let output = elsewhere.path().join("copy");
-            let (report, trace) =
-                with(&scene.home, Fault::Read(n), || repair_to(&scene.data, &output, &options()));
+            let (report, activity) = scene
+                .run(Trouble::BadBlockAfter(n), || repair_to(&scene.data, &output, &options()));
             assert_eq!(report.unwrap().status, Status::Mended, "{story:?}, read {n}");
             assert!(snapshot(&output) == scene.good, "{story:?}, read {n}");
-            trace.struck
+            activity.was_struck
         });
     }
 }
@@ -39,15 +38,15 @@ fn no_failed_read_stops_a_repair() {
     for story in STORIES {
         each_call(|n| {
             let scene = Scene::damaged(story);
-            let (report, trace) =
-                with(&scene.home, Fault::Read(n), || repair(&scene.data, &options()));
+            let (report, activity) =
+                scene.run(Trouble::BadBlockAfter(n), || repair(&scene.data, &options()));
             let report = report.or_else(|error| {
                 assert!(error.to_string().contains("(temporary file)"), "{error}");
                 repair(&scene.data, &options())
             });
             assert_eq!(report.unwrap().status, Status::Mended, "{story:?}, read {n}");
             assert!(snapshot(&scene.data) == scene.good, "{story:?}, read {n}");
-            trace.struck
+            activity.was_struck
         });
     }
 }
@@ -57,9 +56,9 @@ fn any_failed_read_fails_protect_and_leaves_nothing() {
     for story in [Story::Holed, Story::Folder] {
         each_call(|n| {
             let scene = Scene::unprotected(story);
-            let (result, trace) =
-                with(&scene.home, Fault::Read(n), || protect(&scene.data, &options()));
-            if trace.struck {
+            let (result, activity) =
+                scene.run(Trouble::BadBlockAfter(n), || protect(&scene.data, &options()));
+            if activity.was_struck {
                 let error = result.unwrap_err();
                 assert!(
                     error.kind() == ErrorKind::Io && error.to_string().contains("are unreadable"),
@@ -67,7 +66,7 @@ fn any_failed_read_fails_protect_and_leaves_nothing() {
                 );
                 assert_eq!(scene.names(), ["data"]);
             }
-            trace.struck
+            activity.was_struck
         });
     }
 }
@@ -76,8 +75,8 @@ fn any_failed_read_fails_protect_and_leaves_nothing() {
 fn unreadable_sectors_are_damage_even_under_a_new_time() {
     let scene = Scene::protected(Story::Holed);
     File::options().write(true).open(&scene.data).unwrap().set_modified(SystemTime::now()).unwrap();
-    let fault = Fault::Unreadable(scene.data.clone(), vec![8200..8201, 300_100..300_101]);
-    with(&scene.home, fault, || {
+    let trouble = Trouble::BadBlocks { path: scene.data.clone(), offsets: vec![8200, 300_100] };
+    scene.run(trouble, || {
         let report = verify(&scene.data, &options()).unwrap();
         assert_eq!(
             (report.status, report.findings[0].problem),
@@ -96,9 +95,8 @@ fn an_unreadable_file_with_a_new_time_is_not_reverted_unasked() {
     let scene = Scene::protected(Story::Folder);
     let tiny = scene.data.join("a/tiny");
     fs::write(&tiny, noise(70, 9)).unwrap();
-    let first_byte = 0..1;
-    let fault = Fault::Unreadable(tiny.clone(), vec![first_byte]);
-    let report = with(&scene.home, fault, || repair(&scene.data, &options())).0.unwrap();
+    let trouble = Trouble::BadBlocks { path: tiny.clone(), offsets: vec![0] };
+    let report = scene.run(trouble, || repair(&scene.data, &options())).0.unwrap();
     assert!(report.status > Status::Mended && fs::read(tiny).unwrap() == noise(70, 9));
 }
 
@@ -106,7 +104,7 @@ fn an_unreadable_file_with_a_new_time_is_not_reverted_unasked() {
 fn a_hole_is_what_a_read_says_that_it_is() {
     for story in [Story::Holed, Story::Folder] {
         let scene = Scene::unprotected(story);
-        with(&scene.home, Fault::FalseHoles, || {
+        scene.run(Trouble::FalseHoles, || {
             protect(&scene.data, &options()).unwrap();
             assert_eq!(verify(&scene.data, &options()).unwrap().status, Status::Intact);
         });
@@ -121,16 +119,15 @@ fn a_mount_that_goes_away_is_an_error_and_no_loss() {
         each_call(|n| {
             let elsewhere = tempfile::tempdir().unwrap();
             let output = elsewhere.path().join("copy");
-            let (report, trace) = with(&scene.home, Fault::Unmount(n), || {
-                repair_to(&scene.data, &output, &options())
-            });
+            let (report, activity) = scene
+                .run(Trouble::UnmountedAfter(n), || repair_to(&scene.data, &output, &options()));
             match report {
                 Ok(_) => assert!(snapshot(&output) == scene.good, "{story:?}, read {n}"),
                 Err(error) => {
                     assert_eq!(error.kind(), ErrorKind::Io, "{story:?}, read {n}: {error}")
                 }
             }
-            trace.struck
+            activity.was_struck
         });
     }
 }
@@ -140,10 +137,10 @@ fn a_mount_that_goes_away_is_an_error_and_no_loss() {
 fn a_bad_block_does_not_cost_its_neighbours() {
     let scene = Scene::protected(Story::Holed);
     let block_of = |sector: u64| sector * 4096 + sector / 2 % 8 * 512;
-    let bad = (0..72).step_by(2).map(|sector| block_of(sector)..block_of(sector) + 1);
+    let bad = (0..72).step_by(2).map(block_of);
     let output = scene.home.join("copy");
-    let fault = Fault::Unreadable(scene.data.clone(), bad.collect());
-    let (report, _) = with(&scene.home, fault, || repair_to(&scene.data, &output, &options()));
+    let trouble = Trouble::BadBlocks { path: scene.data.clone(), offsets: bad.collect() };
+    let (report, _) = scene.run(trouble, || repair_to(&scene.data, &output, &options()));
     assert_eq!(report.unwrap().status, Status::Mended);
     assert!(snapshot(&output) == scene.good);
 }

@@ -4,8 +4,7 @@ use std::os::unix::fs::MetadataExt;
 use std::sync::{Arc, Once};
 
 use super::*;
-use crate::storage::Call;
-use crate::storage::faults::{Fault, with};
+use crate::storage::simulated::Call;
 use crate::{Status, repair, repair_to, undo, update, verify};
 
 const FILE_BYTES: usize = 200_000;
@@ -104,9 +103,9 @@ struct Cost {
 }
 
 fn cost_of<T>(scene: &Scene, command: impl FnOnce() -> T) -> Cost {
-    let (_, trace) = with(&scene.home, Fault::None, command);
+    let (_, activity) = scene.run(Trouble::None, command);
     let mut cost = Cost { bytes_read: 0, syncs: 0 };
-    for (call, path) in trace.calls {
+    for (call, path) in activity.calls {
         let is_of_the_sidecar = path.to_string_lossy().contains("data.mend");
         match call {
             Call::Read(bytes) if !is_of_the_sidecar => cost.bytes_read += bytes.end - bytes.start,
@@ -369,19 +368,19 @@ fn an_interrupted_repair_or_undo_of_linked_names_is_finished() {
             let scene = scene_after(event, 3);
             let before = snapshot(&scene.data);
             let (_, of_repair) =
-                with(&scene.home, Fault::Crash(n), || repair(&scene.data, &forced()));
-            if of_repair.struck {
+                scene.interrupt(Interruption::Kill(n), || repair(&scene.data, &forced()));
+            if of_repair.was_struck {
                 repair(&scene.data, &forced()).unwrap();
             }
             assert!(snapshot(&scene.data) == scene.good, "{event:?} {n}");
             assert_eq!(verify(&scene.data, &options()).unwrap().status, Status::Intact);
             let (result, of_undo) =
-                with(&scene.home, Fault::Crash(n), || undo(&scene.data, &options()));
+                scene.interrupt(Interruption::Kill(n), || undo(&scene.data, &options()));
             if result.is_err() {
                 undo(&scene.data, &options()).unwrap();
             }
             assert!(snapshot(&scene.data) == before, "{event:?} {n}");
-            of_repair.struck || of_undo.struck
+            of_repair.was_struck || of_undo.was_struck
         });
     }
 }

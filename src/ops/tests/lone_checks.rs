@@ -3,8 +3,7 @@
 use super::quick_update::grown;
 use super::*;
 use crate::job::Job;
-use crate::storage::Call;
-use crate::storage::faults::{Fault, with};
+use crate::storage::simulated::Call;
 use crate::units::SectorNumber;
 use crate::workspace::{Purpose, Workspace};
 
@@ -38,11 +37,11 @@ fn a_lone_check_takes_one_read_of_one_page() {
     let scene = grown();
     let read = Job::run(&options(), |job| {
         let sidecar = Workspace::open_path(job, &scene.data, Purpose::Read)?.sidecar;
-        Ok(with(&scene.home, Fault::None, || sidecar.lone_check(SectorNumber(500))))
+        Ok(scene.run(Trouble::None, || sidecar.lone_check(SectorNumber(500))))
     });
-    let (check, trace) = read.unwrap();
+    let (check, activity) = read.unwrap();
     assert!(check.is_some());
     assert!(
-        matches!(&trace.calls[..], [(Call::Read(bytes), _)] if bytes.end - bytes.start == 4096)
+        matches!(&activity.calls[..], [(Call::Read(bytes), _)] if bytes.end - bytes.start == 4096)
     );
 }

@@ -1,10 +1,10 @@
 //! Every operation under a failure at each of its reads, writes and syncs in turn.
+#![cfg(unix)]
 
 mod busy_files;
 mod copy_costs;
 mod failed_reads;
 mod failed_writes;
-#[cfg(unix)]
 mod hard_links;
 mod late_damage;
 mod locking;
@@ -22,6 +22,7 @@ use std::time::{Duration, SystemTime};
 
 use tempfile::TempDir;
 
+use crate::storage::simulated::{Activity, Interruption, Trouble, with_trouble};
 use crate::testing::noise;
 use crate::{Options, protect};
 
@@ -67,6 +68,8 @@ enum Story {
 }
 
 const STORIES: [Story; 3] = [Story::Holed, Story::Shifted, Story::Folder];
+
+const INTERRUPTIONS: [fn(usize) -> Interruption; 2] = [Interruption::Failure, Interruption::Kill];
 
 struct Scene {
     _guard: TempDir,
@@ -125,6 +128,14 @@ impl Scene {
         scene
     }
 
+    fn run<T>(&self, trouble: Trouble, command: impl FnOnce() -> T) -> (T, Activity) {
+        with_trouble(&self.home, trouble, command)
+    }
+
+    fn interrupt<T>(&self, how: Interruption, command: impl FnOnce() -> T) -> (T, Activity) {
+        self.run(Trouble::Interrupted(how), command)
+    }
+
     /// The names beside the data.
     fn names(&self) -> Vec<String> {
         let mut names = Vec::from_iter(
@@ -138,7 +149,7 @@ impl Scene {
     }
 }
 
-/// Runs `trial` with 0, 1, 2... until it says that its fault never struck.
+/// Runs `trial` with 0, 1, 2... until it says that its trouble never struck.
 fn each_call(mut trial: impl FnMut(usize) -> bool) {
     let count = (0..).take_while(|&n| trial(n)).count();
     assert!(count > 2, "only {count} calls were reached");

@@ -1,8 +1,7 @@
 //! Growing a sidecar in place, with a failure at each write and sync.
 
 use super::*;
-use crate::storage::Call;
-use crate::storage::faults::{Fault, with};
+use crate::storage::simulated::Call;
 use crate::{Status, repair, update, verify};
 
 fn quick() -> Options {
@@ -24,12 +23,13 @@ pub fn grown() -> Scene {
 
 #[test]
 fn a_quick_update_leaves_the_old_protection_or_the_new() {
-    for fault in [Fault::Change, Fault::Crash] {
+    for interruption in INTERRUPTIONS {
         each_call(|n| {
             let scene = grown();
             let good = snapshot(&scene.data);
-            let (result, trace) = with(&scene.home, fault(n), || update(&scene.data, &quick()));
-            assert_eq!(result.is_err(), trace.struck, "call {n}");
+            let (result, activity) =
+                scene.interrupt(interruption(n), || update(&scene.data, &quick()));
+            assert_eq!(result.is_err(), activity.was_struck, "call {n}");
             rot(&scene.data.join("a/big"), |bytes| bytes[..20_000].fill(0));
             fs::remove_file(scene.data.join("first/small")).unwrap();
             assert!(repair(&scene.data, &options()).unwrap().status <= Status::Changed, "call {n}");
@@ -39,7 +39,7 @@ fn a_quick_update_leaves_the_old_protection_or_the_new() {
                 verify(&scene.data, &Options { deep: true, ..options() }).unwrap().status,
                 Status::Intact
             );
-            trace.struck
+            activity.was_struck
         });
     }
 }
@@ -47,7 +47,7 @@ fn a_quick_update_leaves_the_old_protection_or_the_new() {
 #[test]
 fn a_quick_update_reads_no_other_file_and_syncs_before_it_commits() {
     let scene = grown();
-    let calls = with(&scene.home, Fault::None, || update(&scene.data, &quick()).unwrap()).1.calls;
+    let calls = scene.run(Trouble::None, || update(&scene.data, &quick()).unwrap()).1.calls;
     let (reads, changes): (Vec<_>, Vec<_>) =
         calls.into_iter().partition(|(call, _)| matches!(call, Call::Read(_)));
     assert!(reads.iter().all(|(_, path)| !path.starts_with(scene.data.join("first"))));
@@ -77,7 +77,7 @@ fn taking_a_file_out_of_its_groups_survives_a_kill_at_any_sync() {
     let fresh = scene.home.join("fresh");
     fs::copy(&scene.sidecar, &fresh).unwrap();
     fs::remove_file(scene.data.join("small0")).unwrap();
-    let calls = with(&scene.home, Fault::None, || update(&scene.data, &options).unwrap()).1.calls;
+    let calls = scene.run(Trouble::None, || update(&scene.data, &options).unwrap()).1.calls;
     let changes = calls.iter().filter(|(call, _)| !matches!(call, Call::Read(_)));
     let syncs = Vec::from_iter(
         changes
@@ -88,7 +88,7 @@ fn taking_a_file_out_of_its_groups_survives_a_kill_at_any_sync() {
     assert!(syncs.len() >= 6, "the parity was not patched");
     for n in syncs {
         fs::copy(&fresh, &scene.sidecar).unwrap();
-        with(&scene.home, Fault::Crash(n), || update(&scene.data, &options)).0.unwrap_err();
+        scene.interrupt(Interruption::Kill(n), || update(&scene.data, &options)).0.unwrap_err();
         fs::remove_file(scene.data.join("small1")).unwrap();
         assert_eq!(
             repair(scene.data.join("small1"), &options).unwrap().status,

@@ -2,8 +2,7 @@
 
 use super::*;
 use crate::codes::erasure::SECTOR;
-use crate::storage::Call;
-use crate::storage::faults::{Fault, with};
+use crate::storage::simulated::Call;
 use crate::{Status, repair, verify};
 
 pub const MIB: usize = 1 << 20;
@@ -18,12 +17,12 @@ pub fn protected(size: usize, redundancy: &str) -> (Scene, Options) {
 
 /// The result of `command`, and the length of each of its reads of the data.
 pub fn with_reads<T>(scene: &Scene, command: impl FnOnce() -> T) -> (T, Vec<usize>) {
-    let (result, trace) = with(&scene.home, Fault::None, command);
+    let (result, activity) = scene.run(Trouble::None, command);
     let of_data = |(call, path): (Call, PathBuf)| match call {
         Call::Read(bytes) if path == scene.data => Some((bytes.end - bytes.start) as usize),
         _ => None,
     };
-    (result, trace.calls.into_iter().filter_map(of_data).collect())
+    (result, activity.calls.into_iter().filter_map(of_data).collect())
 }
 
 pub fn garble(bytes: &mut [u8], first_sector: usize, count: usize) {
@@ -81,13 +80,12 @@ fn a_repair_of_a_hole_reads_the_data_once() {
     put(&scene.data, &noise(SIZE, 3));
     protect(&scene.data, &options()).unwrap();
     rot(&scene.data, |bytes| bytes[SIZE / 3..][..SIZE / 50].fill(0));
-    let (report, trace) =
-        with(&scene.home, Fault::Read(usize::MAX), || repair(&scene.data, &options()));
+    let (report, activity) = scene.run(Trouble::None, || repair(&scene.data, &options()));
     assert_eq!(report.unwrap().status, Status::Mended);
     let bytes_of_data = |(call, path): &(Call, PathBuf)| match call {
         Call::Read(bytes) if *path == scene.data => (bytes.end - bytes.start) as usize,
         _ => 0,
     };
-    let read: usize = trace.calls.iter().map(bytes_of_data).sum();
+    let read: usize = activity.calls.iter().map(bytes_of_data).sum();
     assert!((SIZE..SIZE * 13 / 10).contains(&read), "{read} bytes");
 }

@@ -3,18 +3,17 @@
 use std::io::ErrorKind as Io;
 
 use super::*;
-use crate::storage::Call;
-use crate::storage::faults::{Fault, with};
+use crate::storage::simulated::Call;
 use crate::{ErrorKind, Problem, Status, repair, repair_to, verify};
 
 fn refusing<T>(
     scene: &Scene,
-    (call, on, error): (Call, &'static str, Io),
+    (call, path_end, error): (Call, &'static str, Io),
     times: usize,
     job: impl FnOnce() -> T,
 ) -> T {
-    let (result, trace) = with(&scene.home, Fault::Refuse { call, on, with: error, times }, job);
-    assert!(trace.struck);
+    let (result, activity) = scene.run(Trouble::Refused { call, path_end, error, times }, job);
+    assert!(activity.was_struck);
     result
 }
 
@@ -41,8 +40,8 @@ fn nothing_is_written_without_the_lock() {
 #[test]
 fn a_corrupt_inode_hides_only_itself() {
     let scene = Scene::damaged(Story::Folder);
-    let fault = (Call::Examine, "tiny", Io::InvalidData);
-    let report = refusing(&scene, fault, usize::MAX, || repair(&scene.data, &options())).unwrap();
+    let refusal = (Call::Examine, "tiny", Io::InvalidData);
+    let report = refusing(&scene, refusal, usize::MAX, || repair(&scene.data, &options())).unwrap();
     let unreadable =
         report.findings.iter().filter(|finding| finding.problem == Problem::Unreadable);
     assert_eq!(
@@ -57,8 +56,8 @@ fn a_corrupt_inode_hides_only_itself() {
 fn damage_is_no_edit_where_the_time_cannot_be_set() {
     let scene = Scene::protected(Story::Holed);
     rot(&scene.data, |bytes| (bytes[..200_000].fill(7), bytes[250_000] ^= 1).0);
-    let fault = (Call::SetTime, "data", Io::PermissionDenied);
-    let report = refusing(&scene, fault, usize::MAX, || repair(&scene.data, &options())).unwrap();
+    let refusal = (Call::SetTime, "data", Io::PermissionDenied);
+    let report = refusing(&scene, refusal, usize::MAX, || repair(&scene.data, &options())).unwrap();
     assert!(report.findings[0].cause.as_ref().unwrap().contains("time could not be put back"));
     let report = verify(&scene.data, &options()).unwrap();
     assert_eq!((report.status, report.findings[0].problem), (Status::Lost, Problem::Damaged));
@@ -70,12 +69,12 @@ fn what_a_failed_sync_may_have_dropped_is_written_again() {
     let scene = Scene::damaged(Story::Holed);
     refusing(&scene, (Call::Sync, "data", Io::Other), 1, || repair(&scene.data, &options()))
         .unwrap_err();
-    let (report, trace) = with(&scene.home, Fault::None, || repair(&scene.data, &options()));
+    let (report, activity) = scene.run(Trouble::None, || repair(&scene.data, &options()));
     assert_eq!(report.unwrap().status, Status::Mended);
     assert!(
         [Call::Write, Call::Sync]
             .into_iter()
-            .all(|call| trace.calls.contains(&(call, scene.data.clone())))
+            .all(|call| activity.calls.contains(&(call, scene.data.clone())))
     );
 }
 
@@ -92,9 +91,9 @@ fn a_full_disk_gets_a_way_on() {
 fn a_copy_rescues_all_but_the_name_that_is_refused() {
     let scene = Scene::damaged(Story::Folder);
     let output = scene.home.join("copy");
-    let fault = (Call::Rename, "tiny", Io::InvalidFilename);
+    let refusal = (Call::Rename, "tiny", Io::InvalidFilename);
     let report =
-        refusing(&scene, fault, usize::MAX, || repair_to(&scene.data, &output, &options()))
+        refusing(&scene, refusal, usize::MAX, || repair_to(&scene.data, &output, &options()))
             .unwrap();
     let mut expected = scene.good.clone();
     expected.remove(Path::new("a/tiny"));
@@ -113,9 +112,8 @@ fn the_staging_file_holds_only_what_has_moved() {
 #[test]
 fn a_mount_that_writes_only_in_order_gets_advice_and_no_leftover() {
     let scene = Scene::unprotected(Story::Holed);
-    let with_error = std::io::ErrorKind::Unsupported;
-    let fault = Fault::Refuse { call: Call::Write, on: "-tmp", with: with_error, times: 99 };
-    let error = with(&scene.home, fault, || protect(&scene.data, &options())).0.unwrap_err();
+    let refusal = (Call::Write, "-tmp", Io::Unsupported);
+    let error = refusing(&scene, refusal, 99, || protect(&scene.data, &options())).unwrap_err();
     assert!(error.to_string().contains("`Options::sidecar`"), "{error}");
     assert_eq!(scene.names(), ["data"]);
 }

@@ -1,18 +1,17 @@
 //! Protecting and verifying a stream.
 
 use super::*;
-use crate::storage::faults::{Fault, with};
 use crate::{Status, protect_from, verify};
 
 #[test]
 fn a_stream_is_stored_whole_or_not_at_all() {
-    for fault in [Fault::Change, Fault::Crash] {
+    for interruption in INTERRUPTIONS {
         each_call(|n| {
             let (scene, good) = (Scene::empty(), noise(100_000, 1));
-            let (result, trace) = with(&scene.home, fault(n), || {
+            let (result, activity) = scene.interrupt(interruption(n), || {
                 protect_from(&good[..], Some(&scene.data), &options())
             });
-            assert_eq!(result.is_err(), trace.struck);
+            assert_eq!(result.is_err(), activity.was_struck);
             assert!(
                 fs::read(&scene.data).map_or(!scene.sidecar.exists(), |stored| stored == good),
                 "call {n}"
@@ -21,7 +20,7 @@ fn a_stream_is_stored_whole_or_not_at_all() {
                 !scene.sidecar.exists()
                     || verify(&scene.data, &options()).unwrap().status == Status::Intact
             );
-            trace.struck
+            activity.was_struck
         });
     }
 }

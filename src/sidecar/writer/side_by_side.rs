@@ -37,11 +37,11 @@ pub(super) fn write_side_by_side(medium: &Medium, pieces: Vec<(Slot, &[Sector])>
     })
 }
 
-#[cfg(test)]
+#[cfg(all(test, unix))]
 mod tests {
     use super::*;
     use crate::codes::erasure::SECTOR;
-    use crate::storage::faults::{self, Fault};
+    use crate::storage::simulated::{Interruption, Trouble, with_trouble};
     use crate::storage::{Access, Buffer};
     use crate::testing::noise;
 
@@ -58,10 +58,12 @@ mod tests {
         write().unwrap();
         assert!(std::fs::read(&path).unwrap() == sectors.as_flattened());
         for failing in 0..pieces.len() {
-            let (result, _) = faults::with(folder.path(), Fault::Change(failing), write);
+            let failure = Trouble::Interrupted(Interruption::Failure(failing));
+            let (result, _) = with_trouble(folder.path(), failure, write);
             assert!(result.is_err(), "write {failing}");
         }
-        let (_, trace) = faults::with(folder.path(), Fault::Crash(0), write);
-        assert!(trace.calls.len() <= WRITES_AT_A_TIME);
+        let kill = Trouble::Interrupted(Interruption::Kill(0));
+        let (_, activity) = with_trouble(folder.path(), kill, write);
+        assert!(activity.calls.len() <= WRITES_AT_A_TIME);
     }
 }

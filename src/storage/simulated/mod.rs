@@ -2,12 +2,16 @@
 //!
 //! A real folder plays the page cache, so the commands run unchanged. The [`Log`] beside it knows
 //! what the medium may hold, and a power cut replaces the folder by one such state.
+//!
+//! The simulator attaches a [`Disk`] to its one thread. Other tests call [`with_trouble`], which
+//! puts one under a folder for as long as a command runs.
 
+mod call;
 mod image;
 mod log;
 
 use std::cell::RefCell;
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fs::File;
 use std::io;
 use std::ops::Range;
@@ -15,6 +19,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
+pub(crate) use self::call::Call;
 use self::image::Clock;
 pub(crate) use self::image::{Content, Image, set_time, write_sparsely};
 use self::log::Log;
@@ -33,6 +38,15 @@ pub(crate) struct Moment {
     pub(crate) changes: u32,
 }
 
+/// What stops a command after so many changes, its syncs among them. It is for tests that try each.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Interruption {
+    /// The next change fails.
+    Failure(usize),
+    /// So do all later ones.
+    Kill(usize),
+}
+
 /// What goes wrong during one command.
 #[derive(Default)]
 pub(crate) enum Trouble {
@@ -40,13 +54,37 @@ pub(crate) enum Trouble {
     None,
     /// No change gets through from this moment on, as if the process had been killed.
     Killed(Moment),
+    Interrupted(Interruption),
     /// The sync that has so many before it fails, and drops some of what it was to write. If the
     /// cache keeps that, programs see it until the power is cut, and no later sync writes it out.
-    FailedSync { after: u32, seed: u64, cache_keeps_it: bool },
+    FailedSync {
+        after: u32,
+        seed: u64,
+        cache_keeps_it: bool,
+    },
     /// So many more bytes fit. If it `copies_on_write`, even a write over old bytes needs room.
-    Full { room: u64, copies_on_write: bool },
-    /// These bytes cannot be read until they are written.
-    BadBlock { path: PathBuf, bytes: Range<u64> },
+    Full {
+        room: u64,
+        copies_on_write: bool,
+    },
+    /// The byte at each of these offsets cannot be read until it is written.
+    BadBlocks {
+        path: PathBuf,
+        offsets: Vec<u64>,
+    },
+    /// After so many reads, the next one starts on a bad block.
+    BadBlockAfter(usize),
+    /// The file system goes away after so many reads.
+    UnmountedAfter(usize),
+    /// So many calls of this kind fail in this way, on the paths that end like this.
+    Refused {
+        call: Call,
+        path_end: &'static str,
+        error: io::ErrorKind,
+        times: usize,
+    },
+    /// Every file is reported as one hole, and is read rightly.
+    FalseHoles,
     /// Something else runs at this moment.
     WhileWriting(Moment, Visitor),
     /// Something else runs after so many reads.
@@ -69,16 +107,21 @@ pub(crate) struct Activity {
     /// Whether its trouble came to pass.
     pub(crate) was_struck: bool,
     pub(crate) has_changed_anything: bool,
+    /// The reads and the changes in their order, with those that have failed.
+    pub(crate) calls: Vec<(Call, PathBuf)>,
+    changes: usize,
     syncs: u32,
     changes_since_sync: u32,
-    reads: u32,
+    reads: usize,
     /// The sectors of each file that have been given room.
     with_room: HashSet<(PathBuf, u64)>,
 }
 
+#[derive(Default)]
 struct State {
     home: PathBuf,
-    log: Log,
+    /// Only the simulator cuts the power. Its log has a copy of all data.
+    log: Option<Log>,
     clock: Clock,
     random: fastrand::Rng,
     trouble: Trouble,
@@ -96,20 +139,34 @@ thread_local! {
     static ATTACHED: RefCell<Option<Disk>> = const { RefCell::new(None) };
 }
 
+/// The disks of [`with_trouble`], each by its folder.
+static MOUNTED: Mutex<BTreeMap<PathBuf, Disk>> = Mutex::new(BTreeMap::new());
+
+/// Runs `command` with a disk under `folder`, which gets the requests of all threads. Sizes, times
+/// and the page cache stay real. The disk keeps no log, which `FailedSync` needs.
+pub(crate) fn with_trouble<T>(
+    folder: &Path,
+    trouble: Trouble,
+    command: impl FnOnce() -> T,
+) -> (T, Activity) {
+    let disk = Disk(Arc::default());
+    lock(&MOUNTED).insert(folder.into(), disk.clone());
+    let outcome = disk.run(trouble, command);
+    lock(&MOUNTED).remove(folder);
+    outcome
+}
+
 impl Disk {
     /// It holds the empty folder `home`. A sync at the `ignored` site does nothing on it.
     pub(crate) fn new(home: &Path, ignored: Option<SyncSite>) -> Self {
         let mut clock = Clock::default();
         let state = State {
             home: home.into(),
-            log: Log::new(home, &Image::read(home, &mut clock)),
+            log: Some(Log::new(home, &Image::read(home, &mut clock))),
             clock,
             random: fastrand::Rng::with_seed(0),
-            trouble: Trouble::None,
-            activity: Activity::default(),
-            sync_sites: BTreeSet::new(),
             ignored_sync: ignored,
-            has_all_cached: false,
+            ..State::default()
         };
         Self(Arc::new(Mutex::new(state)))
     }
@@ -121,6 +178,18 @@ impl Disk {
 
     pub(crate) fn of_this_thread() -> Option<Self> {
         ATTACHED.with_borrow(Option::clone)
+    }
+
+    /// The disk that gets this thread's requests for `path`.
+    pub(super) fn holding(path: &Path) -> Option<Self> {
+        Self::of_this_thread().or_else(|| {
+            let mounted = lock(&MOUNTED);
+            path.ancestors().find_map(|folder| mounted.get(folder)).cloned()
+        })
+    }
+
+    pub(super) fn has_false_holes(&self) -> bool {
+        matches!(lock(&self.0).trouble, Trouble::FalseHoles)
     }
 
     /// A number that is the same in every run.
@@ -153,22 +222,21 @@ impl Disk {
     /// Lets so much time pass that all of `image`, which programs see, is on the medium.
     pub(crate) fn write_back(&self, image: &Image) {
         let state = &mut *lock(&self.0);
-        state.log = Log::new(&state.home, image);
+        state.log = Some(Log::new(&state.home, image));
     }
 
     pub(crate) fn is_anything_at_stake(&self) -> bool {
-        lock(&self.0).log.is_anything_at_stake()
+        lock(&self.0).log.as_ref().is_some_and(Log::is_anything_at_stake)
     }
 
     /// Says whether anything was at stake.
     pub(crate) fn cut_power(&self, seed: u64) -> bool {
         let state = &mut *lock(&self.0);
-        if !state.log.is_anything_at_stake() {
+        let Some(log) = state.log.as_mut().filter(|log| log.is_anything_at_stake()) else {
             return false;
-        }
-        let image = state.log.after_power_cut(seed);
-        image.write(&state.home);
-        state.log = Log::new(&state.home, &Image::read(&state.home, &mut state.clock));
+        };
+        log.after_power_cut(seed).write(&state.home);
+        *log = Log::new(&state.home, &Image::read(&state.home, &mut state.clock));
         true
     }
 
@@ -197,6 +265,7 @@ impl Disk {
             visitor();
         }
         let mut state = lock(&self.0);
+        state.refuse_if_due(&request, path)?;
         match request {
             Request::Open | Request::Examine | Request::Lock | Request::Probe => call(),
             Request::ShareBlocks => Err(io::ErrorKind::Unsupported.into()),
@@ -216,7 +285,7 @@ impl State {
     fn visitor_for(&mut self, request: &Request) -> Option<Visitor> {
         let is_due = match self.trouble {
             Trouble::WhileWriting(moment, _) => self.has_reached(moment, request),
-            Trouble::WhileReading(reads, _) => self.activity.reads == reads,
+            Trouble::WhileReading(reads, _) => self.activity.reads == reads as usize,
             _ => false,
         };
         if !is_due {
@@ -234,17 +303,54 @@ impl State {
         Err(error.into())
     }
 
-    fn is_bad(&self, file: &Path, range: Range<u64>) -> bool {
-        let Trouble::BadBlock { path, bytes } = &self.trouble else { return false };
-        path == file && bytes.start < range.end && range.start < bytes.end
+    fn refuse_if_due(&mut self, request: &Request, path: &Path) -> io::Result<()> {
+        if let Trouble::Refused { ref call, path_end, error, ref mut times } = self.trouble
+            && *call == Call::from(request)
+            && path.to_string_lossy().ends_with(path_end)
+            && *times > 0
+        {
+            *times -= 1;
+            return self.strike(error);
+        }
+        if self.is_unmounted_for(request) {
+            return self.strike(io::Error::other("unmounted"));
+        }
+        Ok(())
     }
 
-    fn read(&mut self, path: &Path, bytes: Range<u64>) -> io::Result<()> {
+    /// Nothing shows that the file system has gone until a read fails.
+    fn is_unmounted_for(&self, request: &Request) -> bool {
+        let Trouble::UnmountedAfter(reads) = self.trouble else { return false };
+        match request {
+            Request::Read(_) => self.activity.reads == reads,
+            Request::Probe => self.activity.was_struck,
+            _ => false,
+        }
+    }
+
+    fn read(&mut self, file: &Path, bytes: Range<u64>) -> io::Result<()> {
+        if matches!(self.trouble, Trouble::BadBlockAfter(reads) if reads == self.activity.reads) {
+            self.trouble = Trouble::BadBlocks { path: file.into(), offsets: vec![bytes.start] };
+        }
         self.activity.reads += 1;
-        if self.is_bad(path, bytes) {
+        self.activity.calls.push((Call::Read(bytes.clone()), file.into()));
+        if let Trouble::BadBlocks { path, offsets } = &self.trouble
+            && path == file
+            && offsets.iter().any(|offset| bytes.contains(offset))
+        {
             return self.strike(io::Error::other("a bad block"));
         }
         Ok(())
+    }
+
+    fn is_interrupted(&self, request: &Request) -> bool {
+        let Activity { was_struck, changes, .. } = self.activity;
+        match self.trouble {
+            Trouble::Killed(moment) => was_struck || self.has_reached(moment, request),
+            Trouble::Interrupted(Interruption::Kill(after)) => changes == after,
+            Trouble::Interrupted(Interruption::Failure(after)) => changes == after && !was_struck,
+            _ => false,
+        }
     }
 
     fn change(
@@ -253,11 +359,11 @@ impl State {
         path: &Path,
         call: impl FnOnce() -> io::Result<()>,
     ) -> io::Result<()> {
-        if let Trouble::Killed(moment) = self.trouble
-            && (self.activity.was_struck || self.has_reached(moment, &request))
-        {
-            return self.strike(io::Error::other("killed"));
+        self.activity.calls.push((Call::from(&request), path.into()));
+        if self.is_interrupted(&request) {
+            return self.strike(io::Error::other("interrupted"));
         }
+        self.activity.changes += 1;
         // That copy of a shifted sidecar has no name, and goes when it is closed.
         self.activity.has_changed_anything |= !path.to_string_lossy().ends_with("(realigned)");
         self.activity.changes_since_sync += 1;
@@ -282,35 +388,40 @@ impl State {
     }
 
     fn record(&mut self, request: Request, path: &Path) {
-        match request {
-            Request::Write { offset, bytes } => self.record_write(path, offset, bytes.to_vec()),
-            Request::PunchHole(range) => {
+        match (request, &mut self.log) {
+            (Request::Write { offset, bytes }, _) => self.record_write(path, offset, bytes),
+            (Request::PunchHole(range), _) => {
                 let end = path.metadata().map_or(0, |metadata| metadata.len()).min(range.end);
                 if range.start < end {
-                    self.record_write(path, range.start, vec![0; (end - range.start) as usize]);
+                    self.record_write(path, range.start, &vec![0; (end - range.start) as usize]);
                 }
             }
-            Request::Resize(length) => self.log.resize(path, length),
-            Request::SetTime(time) => self.log.set_time(path, time),
-            Request::CreateFile => self.log.create(path, Content::File(Arc::default())),
-            Request::CreateFolder => self.log.create(path, Content::Folder),
-            Request::CreateSymlink { target } => {
-                self.log.create(path, Content::Symlink(target.into()))
+            (Request::Resize(length), Some(log)) => log.resize(path, length),
+            (Request::SetTime(time), Some(log)) => log.set_time(path, time),
+            (Request::CreateFile, Some(log)) => log.create(path, Content::File(Arc::default())),
+            (Request::CreateFolder, Some(log)) => log.create(path, Content::Folder),
+            (Request::CreateSymlink { target }, Some(log)) => {
+                log.create(path, Content::Symlink(target.into()))
             }
-            Request::Rename { from } => {
-                self.log.rename(&path.with_file_name(from.file_name().unwrap()), Some(path))
+            (Request::Rename { from }, Some(log)) => {
+                log.rename(&path.with_file_name(from.file_name().unwrap()), Some(path))
             }
-            Request::Link { original } => self.log.link(original, path),
-            Request::Remove => self.log.rename(path, None),
+            (Request::Link { original }, Some(log)) => log.link(original, path),
+            (Request::Remove, Some(log)) => log.rename(path, None),
             _ => {}
         }
     }
 
-    fn record_write(&mut self, path: &Path, offset: u64, bytes: Vec<u8>) {
-        if self.is_bad(path, offset..offset + bytes.len() as u64) {
-            self.trouble = Trouble::None;
+    fn record_write(&mut self, file: &Path, offset: u64, bytes: &[u8]) {
+        if let Trouble::BadBlocks { path, offsets } = &mut self.trouble
+            && path == file
+        {
+            let written = offset..offset + bytes.len() as u64;
+            offsets.retain(|bad| !written.contains(bad));
         }
-        self.log.write(path, offset, bytes);
+        if let Some(log) = &mut self.log {
+            log.write(file, offset, bytes.to_vec());
+        }
     }
 
     fn sync(&mut self, path: &Path, site: SyncSite) -> io::Result<()> {
@@ -318,10 +429,11 @@ impl State {
         self.activity.syncs += 1;
         self.activity.changes_since_sync = 0;
         self.sync_sites.insert(site);
+        let Some(log) = &mut self.log else { return Ok(()) };
         // A command may record the time of a file that it has synced.
         if let Ok(metadata) = path.symlink_metadata() {
             let time = self.clock.stamp(path, &metadata);
-            self.log.set_time(path, time);
+            log.set_time(path, time);
         }
         if self.ignored_sync == Some(site) {
             return Ok(());
@@ -329,7 +441,7 @@ impl State {
         if let Trouble::FailedSync { after, seed, cache_keeps_it } = self.trouble
             && after == earlier_syncs
         {
-            let left = self.log.drop_unsynced_writes(path, seed);
+            let left = log.drop_unsynced_writes(path, seed);
             if let Some(left) = left.filter(|_| !cache_keeps_it) {
                 let modified = Time::from_system(path.metadata()?.modified()?);
                 write_sparsely(path, left.bytes());
@@ -337,7 +449,7 @@ impl State {
             }
             return self.strike(io::Error::other("the sync failed"));
         }
-        self.log.sync(path);
+        log.sync(path);
         Ok(())
     }
 
@@ -350,7 +462,7 @@ impl State {
         }
         if let (Ok(file), [_, ..]) = (File::options().write(true).open(path), fitting) {
             file.write_all_at(fitting, offset)?;
-            self.record_write(path, offset, fitting.to_vec());
+            self.record_write(path, offset, fitting);
         }
         self.strike(io::ErrorKind::StorageFull)
     }
