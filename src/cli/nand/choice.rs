@@ -51,7 +51,7 @@ pub(super) fn with_layout<T>(
     }
     let choose = |start: Start| match named {
         Some(layout) => match Nand::new(layout, options.backend) {
-            Ok(_) => check(start, layout, flags, options),
+            Ok(_) => check(start, flags.applied_to(layout.with_swap_assumed())?, flags, options),
             // What the flags leave to the controller may be what is wrong.
             Err(error) if layout.controller.is_some() => {
                 find(start, flags, options).map_err(|_| error.into())
@@ -100,7 +100,7 @@ fn find(start: Start, flags: &Flags, options: &Options) -> Outcome<Choice> {
     if flags.agree_with(fit.layout)? {
         return Ok(Choice::Detected(fit));
     }
-    // The swap may only have been assumed.
+    // `--no-swap-marker` overrules detection, unless the check finds a page that shows the swap.
     let mut unswapped = fit.layout;
     unswapped.swaps_marker = false;
     if flags.agree_with(unswapped)? {
@@ -110,13 +110,7 @@ fn find(start: Start, flags: &Flags, options: &Options) -> Outcome<Choice> {
     Err(Failure::usage(format!("these flags do not fit the dump, which has {found}")))
 }
 
-fn check(start: Start, mut named: Layout, flags: &Flags, options: &Options) -> Outcome<Choice> {
-    // As in detection, a swap that the flags leave open is assumed until a page speaks against it.
-    let mut swapped = named;
-    swapped.swaps_marker = true;
-    if flags.agree_with(swapped)? && Nand::new(swapped, options.backend).is_ok() {
-        named = swapped;
-    }
+fn check(start: Start, named: Layout, flags: &Flags, options: &Options) -> Outcome<Choice> {
     match start.read(|source| nand::better_fit(named, source, options)) {
         Ok(None) => Ok(Choice::Named(named)),
         Ok(Some(fit)) if flags.agree_with(fit.layout)? => Ok(Choice::Detected(fit)),

@@ -111,7 +111,8 @@ impl Flags {
         }
     }
 
-    fn applied_to(&self, mut layout: Layout) -> Outcome<Layout> {
+    /// `layout`, changed wherever a flag says otherwise.
+    pub(super) fn applied_to(&self, mut layout: Layout) -> Outcome<Layout> {
         layout.step = self.step.unwrap_or(layout.step);
         layout.placement = match self.ecc_offset {
             offset if self.interleaved => {

@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::Controller;
-use super::definition::Definition;
+use super::definition::{Definition, Setting};
 use super::map::PageMap;
 use super::placement::PLAIN;
 use crate::error::{Error, Result, escape};
@@ -121,6 +121,25 @@ impl Layout {
     /// How many flipped bits a step survives.
     pub fn strength(&self) -> usize {
         self.ecc.strength()
+    }
+
+    /// This layout as detection first tries it: with a marker swap, if it can have one. A swap does
+    /// no harm to a page that has none, so it is assumed until a page speaks against it.
+    #[must_use]
+    pub fn with_swap_assumed(self) -> Self {
+        self.map_with_swap_assumed().map_or(self, |(layout, _)| layout)
+    }
+
+    /// As `with_swap_assumed`, with the map of that layout.
+    pub(super) fn map_with_swap_assumed(self) -> Result<(Self, PageMap)> {
+        let with_map = |swaps_marker| {
+            let layout = Self { swaps_marker, ..self };
+            Ok((layout, layout.map()?))
+        };
+        if !self.definition().settings.contains(&Setting::Swap) {
+            return with_map(false);
+        }
+        with_map(true).or_else(|_| with_map(false))
     }
 
     pub(super) fn step_count(&self) -> usize {

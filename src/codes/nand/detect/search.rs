@@ -9,7 +9,6 @@ use super::fit::Fit;
 use super::sample::Sample;
 use super::screen::{FirstStep, Screen};
 use super::sieve::{LANES, Sieve};
-use crate::codes::nand::definition::Setting;
 use crate::codes::nand::field::primitives;
 use crate::codes::nand::map::{PageMap, StepMap};
 use crate::codes::nand::placement::PLAIN;
@@ -125,17 +124,10 @@ impl Searcher<'_> {
     }
 
     fn of_controller(&self, controller: Controller) -> Vec<Fit> {
-        let may_swap = controller.definition().settings.contains(&Setting::Swap);
         let mut verdicts = HashMap::new();
         let mut fits = Vec::new();
         for layout in self.layouts_of(controller) {
-            // A swap is assumed until a page speaks against it. It does no harm to one that has none.
-            let with_map = |swaps_marker| {
-                let layout = Layout { swaps_marker, ..layout };
-                Some((layout, layout.map().ok()?))
-            };
-            let swapped = if may_swap { with_map(true) } else { None };
-            let Some((layout, map)) = swapped.or_else(|| with_map(false)) else { continue };
+            let Ok((layout, map)) = layout.map_with_swap_assumed() else { continue };
             let screen = |first: &FirstStep| self.screen.lets_through(first, &self.sample.pages);
             if *verdicts.entry(first_step(map)).or_insert_with_key(screen)
                 && let Some(fit) = self.on_trial(layout)
