@@ -59,7 +59,7 @@ fn agreements(matcher: &Matcher) -> BTreeMap<(EntryId, PresentId), Agreement> {
         let alike = (name, size, earliest, EntryId::ROOT)..=(name, size, latest, EntryId(u32::MAX));
         for &(_, _, _, id) in in_free_folders.range(alike).take(MOST_CANDIDATES) {
             let is_sound = matcher.content(file) == Some(matcher.recorded_content(id));
-            if is_sound || may_have_rotted_past_knowing(matcher, file) {
+            if is_sound || is_easily_unrecognisable(matcher, file) {
                 let agreement = agreements.entry((list[id].parent, present.parent)).or_default();
                 agreement.files += 1;
                 agreement.sound_files += usize::from(is_sound && size > Bytes::ZERO);
@@ -70,7 +70,7 @@ fn agreements(matcher: &Matcher) -> BTreeMap<(EntryId, PresentId), Agreement> {
 }
 
 /// A larger file that has rotted still shows its content, and a later rule finds it by that.
-fn may_have_rotted_past_knowing(matcher: &Matcher, file: PresentId) -> bool {
+fn is_easily_unrecognisable(matcher: &Matcher, file: PresentId) -> bool {
     matcher.tree[file].stat.size <= EASILY_UNRECOGNISABLE_BYTES
         && !matcher.holds_recorded_content(file)
 }

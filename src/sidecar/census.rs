@@ -88,7 +88,7 @@ impl Census {
     }
 
     /// The bytes of each header that has enough votes. The one with the most votes is first.
-    fn believed(&self) -> Vec<SharedBytes> {
+    fn headers_with_enough_votes(&self) -> Vec<SharedBytes> {
         let mut believed = Vec::from_iter(
             self.support.iter().filter(|(_, support)| support.votes >= VOTES_NEEDED),
         );
@@ -99,7 +99,7 @@ impl Census {
 
     /// The believed headers that this release can read. The one with the most votes is first.
     pub(super) fn headers(&self) -> impl Iterator<Item = Header> + use<> {
-        self.believed().into_iter().filter_map(|shared| Header::decode(&shared))
+        self.headers_with_enough_votes().into_iter().filter_map(|shared| Header::decode(&shared))
     }
 
     /// The believed headers of metadata blocks. The one with the highest generation is first.
@@ -119,7 +119,7 @@ impl Census {
 
     /// The format that the header with the most votes names. Gives `None` if none is believed.
     pub(super) fn version(&self) -> Option<u16> {
-        self.believed().first().map(SharedBytes::version)
+        self.headers_with_enough_votes().first().map(SharedBytes::version)
     }
 }
 

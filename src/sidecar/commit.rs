@@ -34,11 +34,11 @@ pub(crate) struct Commit<'a> {
     /// Whether the file is as `protect` left it, with no catalog yet.
     is_first_in_place: bool,
     /// How to take the commit back. A draft has no need to, and a decided commit cannot.
-    way_back: Option<WayBack>,
+    rollback: Option<Rollback>,
 }
 
 /// What it takes to leave the file as it was.
-struct WayBack {
+struct Rollback {
     /// The length that the file had.
     bytes: Bytes,
     /// The slots within that length which have been written.
@@ -54,7 +54,7 @@ impl<'a> Commit<'a> {
         old_slots.push(sidecar.catalog.tail()..sidecar.end());
         let mut commit = Self::new(sidecar, sidecar.medium(), old_slots, next);
         commit.is_first_in_place = !sidecar.is_grown();
-        commit.way_back = Some(WayBack { bytes: sidecar.pages.store.bytes, written: Vec::new() });
+        commit.rollback = Some(Rollback { bytes: sidecar.pages.store.bytes, written: Vec::new() });
         Ok(commit)
     }
 
@@ -79,16 +79,16 @@ impl<'a> Commit<'a> {
             // No catalog is longer than its room, so the last copy of the new one ends before this.
             next_free: old_end.max(next.tail() + next.head_room),
             is_first_in_place: false,
-            way_back: None,
+            rollback: None,
         }
     }
 
     /// Gives a writer for a new segment.
     pub(crate) fn add_segment(&mut self, geometry: Geometry) -> Result<SegmentWriter<'a>> {
-        if let Some(way_back) = &mut self.way_back
+        if let Some(rollback) = &mut self.rollback
             && geometry.origin < self.old_end
         {
-            way_back.written.push(geometry.span());
+            rollback.written.push(geometry.span());
         }
         let segment_writer = self.writer.segment(geometry)?;
         if self.is_first_in_place {
@@ -159,7 +159,7 @@ impl<'a> Commit<'a> {
     /// Writes the deciding copy. From its first byte on, a reader may find the new state, so there
     /// is no way back.
     fn decide(&mut self, deciding: &MetadataBlock) -> Result<()> {
-        self.way_back = None;
+        self.rollback = None;
         self.writer.write(deciding.first_slot(), &deciding.pages)?;
         self.writer.sync()
     }
@@ -181,8 +181,8 @@ impl<'a> Commit<'a> {
 impl Drop for Commit<'_> {
     /// Nothing needs what this removes, so a failure does no harm.
     fn drop(&mut self) {
-        if let Some(WayBack { bytes, written }) = self.way_back.take() {
-            let _ = self.writer.give_up(bytes);
+        if let Some(Rollback { bytes, written }) = self.rollback.take() {
+            let _ = self.writer.roll_back(bytes);
             let _ = self.writer.erase_unneeded(&written);
             let _ = self.writer.sync();
         }

@@ -93,7 +93,7 @@ fn may_be_in_state_of(ours: &Pages, copy: &OtherCopy) -> bool {
                 Some(segment) => is_page_of(segment, slot, page, copy),
                 None => {
                     is_of_no_other_state(&header, &copy.catalog, catalog_id)
-                        || is_left_in(copy, slot, page)
+                        || is_stale_page_of(copy, slot, page)
                 }
             };
         }
@@ -128,7 +128,7 @@ fn is_of_no_other_state(header: &Header, catalog: &Catalog, catalog_id: u64) -> 
 }
 
 /// Whether the copy has the same page in a free slot. Not every release has erased what it freed.
-fn is_left_in(copy: &OtherCopy, slot: Slot, page: &Sector) -> bool {
+fn is_stale_page_of(copy: &OtherCopy, slot: Slot, page: &Sector) -> bool {
     let mut theirs = [BLANK];
     copy.pages.store.read(&mut theirs, slot);
     copy.condition == Condition::AtRest && theirs[0] == *page

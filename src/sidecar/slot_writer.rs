@@ -95,7 +95,7 @@ impl<'a> SlotWriter<'a> {
 
     /// Forgets what has not been written yet, and cuts off what this writer has added to the file.
     /// Slots in use lie there only if the file had lost its end, and then they hold nothing.
-    pub(super) fn give_up(&mut self, earlier_bytes: Bytes) -> Result<()> {
+    pub(super) fn roll_back(&mut self, earlier_bytes: Bytes) -> Result<()> {
         self.batch = Batch::new(self.medium);
         self.medium.set_len(earlier_bytes)
     }

@@ -126,8 +126,8 @@ impl Backend {
     #[cfg(test)]
     pub(crate) fn under_test() -> Vec<Self> {
         use std::io::Write;
-        static SAID: std::sync::Once = std::sync::Once::new();
-        SAID.call_once(|| {
+        static SKIPPED_NOTICE: std::sync::Once = std::sync::Once::new();
+        SKIPPED_NOTICE.call_once(|| {
             let lacking: Vec<_> = NAMES.into_iter().filter(|n| Self::detect(n).is_none()).collect();
             // Written past the test harness, which would swallow `eprintln!`.
             let _ = writeln!(std::io::stderr(), "skipped, not on this CPU: back ends {lacking:?}");

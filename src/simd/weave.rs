@@ -9,7 +9,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch};
 
 /// With fewer words in a vector, plain moves are as quick.
-const FEWEST: usize = 3;
+const FEWEST_WORDS_IN_A_VECTOR: usize = 3;
 
 /// How many words go in one vector, and how many vectors stay inside slices of these lengths.
 #[inline(always)]
@@ -19,7 +19,7 @@ fn rounds(lanes: usize, [word, check]: [usize; 2], lengths: [usize; 3]) -> (usiz
         length.saturating_sub(lanes).checked_div(count * size).unwrap_or(0)
     };
     let rounds = lengths.into_iter().zip([word, check, word + check]).map(fit).min();
-    (count, rounds.filter(|_| count >= FEWEST).unwrap_or(0))
+    (count, rounds.filter(|_| count >= FEWEST_WORDS_IN_A_VECTOR).unwrap_or(0))
 }
 
 #[inline(always)]

@@ -17,7 +17,7 @@ const SMALLEST_MAPPING: usize = 256 << 10;
 
 /// Where the bytes of a sector are.
 #[derive(Clone, Copy, PartialEq)]
-enum Home {
+enum Location {
     /// They are zeros, so nowhere.
     Blank,
     /// With an index into the copies.
@@ -28,7 +28,7 @@ enum Home {
 
 /// Its sectors are blank until they are given bytes. Only those that are copied take memory.
 pub(crate) struct SectorBuffer {
-    homes: Vec<Home>,
+    locations: Vec<Location>,
     copies: GrowingBuffer,
     /// Each with the index of its first sector.
     mappings: Vec<(usize, Mapping)>,
@@ -41,7 +41,7 @@ impl SectorBuffer {
     pub(crate) fn new(capacity: usize) -> Self {
         assert!(capacity <= usize::from(u16::MAX));
         Self {
-            homes: vec![Home::Blank; capacity],
+            locations: vec![Location::Blank; capacity],
             copies: GrowingBuffer::new(capacity),
             mappings: Vec::new(),
             paging: None,
@@ -50,7 +50,7 @@ impl SectorBuffer {
 
     /// Gives up the mappings, and makes every sector blank.
     pub(crate) fn clear(&mut self) {
-        self.homes.fill(Home::Blank);
+        self.locations.fill(Location::Blank);
         self.copies.clear();
         self.mappings.clear();
     }
@@ -93,7 +93,8 @@ impl SectorBuffer {
             return None;
         }
         let mapping = medium.map(bytes.start.get(), length, self.paging?)?;
-        self.homes[first_index..][..sector_count].fill(Home::Mapping(self.mappings.len() as u16));
+        self.locations[first_index..][..sector_count]
+            .fill(Location::Mapping(self.mappings.len() as u16));
         self.mappings.push((first_index, mapping));
         Some(bytes.start..bytes.start + Bytes::from_usize(length))
     }
@@ -104,13 +105,16 @@ impl SectorBuffer {
         let mut new_sectors = bytes.start / SECTOR..bytes.end.div_ceil(SECTOR);
         let mut first_copy = self.copies.len();
         let skipped_bytes = bytes.start % SECTOR;
-        let shares_a_sector = skipped_bytes > 0 && self.homes[new_sectors.start] != Home::Blank;
+        let shares_a_sector =
+            skipped_bytes > 0 && self.locations[new_sectors.start] != Location::Blank;
         if shares_a_sector {
             new_sectors.start += 1;
             first_copy -= 1;
         }
-        for (home, copy) in self.homes[new_sectors.clone()].iter_mut().zip(self.copies.len()..) {
-            *home = Home::Copy(copy as u16);
+        for (location, copy) in
+            self.locations[new_sectors.clone()].iter_mut().zip(self.copies.len()..)
+        {
+            *location = Location::Copy(copy as u16);
         }
         self.copies.grow_by(new_sectors.len());
         let memory = self.copies[first_copy..].as_flattened_mut();
@@ -130,10 +134,10 @@ impl SectorBuffer {
 
     #[inline]
     pub(crate) fn sector(&self, index: usize) -> &Sector {
-        match self.homes[index] {
-            Home::Blank => &BLANK,
-            Home::Copy(copy) => &self.copies[usize::from(copy)],
-            Home::Mapping(mapping) => {
+        match self.locations[index] {
+            Location::Blank => &BLANK,
+            Location::Copy(copy) => &self.copies[usize::from(copy)],
+            Location::Mapping(mapping) => {
                 let (first_index, mapping) = &self.mappings[usize::from(mapping)];
                 &mapping.bytes().as_chunks().0[index - first_index]
             }
@@ -142,9 +146,9 @@ impl SectorBuffer {
 
     /// These sectors as one slice, if one mapping has all of them.
     pub(crate) fn mapped_run(&self, indices: Range<usize>) -> Option<&[Sector]> {
-        let homes = &self.homes[indices.clone()];
-        let home @ Home::Mapping(mapping) = *homes.first()? else { return None };
-        if homes.iter().any(|&other| other != home) {
+        let locations = &self.locations[indices.clone()];
+        let location @ Location::Mapping(mapping) = *locations.first()? else { return None };
+        if locations.iter().any(|&other| other != location) {
             return None;
         }
         let (first_index, mapping) = &self.mappings[usize::from(mapping)];
@@ -152,14 +156,14 @@ impl SectorBuffer {
     }
 
     pub(crate) fn replace(&mut self, index: usize, sector: &Sector) {
-        match self.homes[index] {
-            Home::Copy(copy) => self.copies[usize::from(copy)] = *sector,
+        match self.locations[index] {
+            Location::Copy(copy) => self.copies[usize::from(copy)] = *sector,
             _ => self.sectors_to_fill(index..index + 1)[0] = *sector,
         }
     }
 
     pub(crate) fn blank(&mut self, index: usize) {
-        self.homes[index] = Home::Blank;
+        self.locations[index] = Location::Blank;
     }
 
     /// How many sectors take memory of their own.

@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::Source;
 use super::pump::Input;
-use crate::codes::nand::{Excerpt, is_telling};
+use crate::codes::nand::{Excerpt, has_varied_data};
 use crate::error::Result;
 use crate::job::Job;
 use crate::storage::{Access, Medium};
@@ -51,7 +51,7 @@ impl Content {
     fn of(piece: &[u8]) -> Self {
         const RUNS_OF_A_RICH_PIECE: usize = 512;
         let mut runs = FxHashSet::default();
-        for chunk in piece.chunks(512).filter(|chunk| is_telling(chunk)) {
+        for chunk in piece.chunks(512).filter(|chunk| has_varied_data(chunk)) {
             runs.extend(chunk.array_windows().map(|&run| u32::from_le_bytes(run)));
             if runs.len() >= RUNS_OF_A_RICH_PIECE {
                 return Self::Rich;
@@ -109,7 +109,7 @@ fn from_pipe(input: &Input, job: &Job) -> Result<(Vec<Excerpt>, u64)> {
 }
 
 /// Some of `count` numbers: the first, the middle one, those at the quarters, and so on.
-fn ever_finer(count: u64) -> impl Iterator<Item = u64> {
+fn in_bisection_order(count: u64) -> impl Iterator<Item = u64> {
     let parts = count.next_power_of_two().min(MOST_PROBES);
     let halvings = (0..parts.ilog2()).rev();
     let cuts = halvings.flat_map(move |power| (1 << power..parts).step_by(2 << power));
@@ -135,7 +135,7 @@ impl<'a> Prober<'a> {
 
     fn probe(mut self) -> Result<Vec<Excerpt>> {
         let count = self.size.div_ceil(PIECE_BYTES as u64);
-        for number in ever_finer(count) {
+        for number in in_bisection_order(count) {
             self.look_at(number)?;
         }
         // Only this takes longer for a longer dump, and only for one that is all but erased.

@@ -30,7 +30,7 @@ use crate::storage::{self, Access, Draft, Kind, Stat};
 use crate::units::Bytes;
 
 /// What a thread copies at a time, which stays in its cache.
-const COPIED: usize = 1 << 19;
+const COPIED_CHUNK_BYTES: usize = 1 << 19;
 
 /// Where the bytes come from.
 #[non_exhaustive]
@@ -70,10 +70,15 @@ pub fn checksum(crc: &Crc, source: Source, options: &Options) -> Result<u128> {
     Job::run(options, |job| {
         let mut sum = crc.checksum(&[]);
         let part = |_, bytes: &[u8], _: &mut Vec<u8>| Ok((crc.checksum(bytes), bytes.len() as u64));
-        Input::open(source, Access::Read)?.pump(job, COPIED, part, |(part, length), _| {
-            sum = crc.combine(sum, part, length);
-            Ok(())
-        })?;
+        Input::open(source, Access::Read)?.pump(
+            job,
+            COPIED_CHUNK_BYTES,
+            part,
+            |(part, length), _| {
+                sum = crc.combine(sum, part, length);
+                Ok(())
+            },
+        )?;
         Ok(sum)
     })
 }
@@ -103,7 +108,7 @@ pub fn decode(
     options: &Options,
     mut uncorrectable: impl FnMut(u64) + Send,
 ) -> Result<Transfer> {
-    decode_telling(code, source, sink, options, |first, found| {
+    decode_reporting_chunks(code, source, sink, options, |first, found| {
         for word in found.each_uncorrectable() {
             uncorrectable(first + word as u64);
         }
@@ -121,13 +126,13 @@ pub fn decode_noting(
     options: &Options,
     mut wrong: impl FnMut(u64, bool) + Send,
 ) -> Result<Transfer> {
-    decode_telling(code, source, sink, options, |first, found| {
+    decode_reporting_chunks(code, source, sink, options, |first, found| {
         found.visit_each(|word, is_corrected| wrong(first + word as u64, is_corrected));
     })
 }
 
 /// `tell` gets the index of the first word of a chunk, and some wrong words of that chunk.
-fn decode_telling(
+fn decode_reporting_chunks(
     code: &BulkCode,
     source: Source,
     sink: Sink,
@@ -153,7 +158,7 @@ fn decode_telling(
 }
 
 fn words_at_a_time(code: &BulkCode) -> usize {
-    (COPIED / code.word_bytes()).next_multiple_of(64)
+    (COPIED_CHUNK_BYTES / code.word_bytes()).next_multiple_of(64)
 }
 
 fn convert<T: Send>(

@@ -13,7 +13,7 @@
 //! ```
 
 use super::excerpts::Excerpts;
-use super::{COPIED, Sink, Source, Transfer, convert};
+use super::{COPIED_CHUNK_BYTES, Sink, Source, Transfer, convert};
 use crate::codes::nand::{self, Controller, Decoder, Encoder, Fit, Hints, Layout, Nand, Wear};
 use crate::error::{Error, Result};
 use crate::job::{Job, Options};
@@ -46,7 +46,7 @@ pub fn encode(code: &Nand, source: Source, sink: Sink, options: &Options) -> Res
         }
         Ok(())
     };
-    convert(source, sink, options, COPIED.div_ceil(raw_page) * page, work, drop)
+    convert(source, sink, options, COPIED_CHUNK_BYTES.div_ceil(raw_page) * page, work, drop)
 }
 
 /// Writes the corrected pages of `source`. A step that cannot be corrected is passed on as it is.
@@ -89,7 +89,7 @@ pub fn decode(
             each(number, wear);
         }
     };
-    convert(source, sink, options, COPIED.div_ceil(raw_page) * raw_page, work, note)
+    convert(source, sink, options, COPIED_CHUNK_BYTES.div_ceil(raw_page) * raw_page, work, note)
 }
 
 fn ensure_whole(&Layout { page, oob, .. }: &Layout, length: usize) -> Result<()> {

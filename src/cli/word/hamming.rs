@@ -85,7 +85,7 @@ impl Word {
     }
 
     /// Turns a word as it is written into one with position 1 at the right, and back.
-    fn turned(&self, word: &Bits) -> Bits {
+    fn mirrored_if_from_left(&self, word: &Bits) -> Bits {
         (0..word.width())
             .map(|i| word.bit(if self.from_left { word.width() - 1 - i } else { i }))
             .collect()
@@ -113,17 +113,24 @@ impl Word {
         };
         let code = self.code(self.bits.unwrap_or(typed.width()))?;
         let data = typed.with_width(code.data_bits())?;
-        let codeword = code.encode(&self.turned(&data))?;
-        show_encoded(console, &data, &self.turned(&codeword), self.working(&codeword, false))
+        let codeword = code.encode(&self.mirrored_if_from_left(&data))?;
+        show_encoded(
+            console,
+            &data,
+            &self.mirrored_if_from_left(&codeword),
+            self.working(&codeword, false),
+        )
     }
 
     fn decode(&self, console: &Console) -> Outcome {
         let typed: Bits = self.word.parse()?;
         let code = self.code(self.bits.map_or_else(|| self.infer_data_bits(&typed), Ok)?)?;
-        let codeword = self.turned(&typed.with_width(code.code_bits())?);
+        let codeword = self.mirrored_if_from_left(&typed.with_width(code.code_bits())?);
         let mut decoded = code.decode(&codeword)?;
-        (decoded.codeword, decoded.data) =
-            (self.turned(&decoded.codeword), decoded.data.map(|data| self.turned(&data)));
+        (decoded.codeword, decoded.data) = (
+            self.mirrored_if_from_left(&decoded.codeword),
+            decoded.data.map(|data| self.mirrored_if_from_left(&data)),
+        );
         let text = decoded.data.as_ref().filter(|_| self.ascii).map(|data| {
             let character = |first: usize| {
                 (0..ASCII_BITS).map(|i| u8::from(data.bit(first + i)) << i).sum::<u8>() as char

@@ -5,7 +5,7 @@ use bitmend::codes::{Bits, MAX_DATA_BITS};
 use clap::{Args, ValueEnum};
 use serde_json::json;
 
-use super::both_bases;
+use super::in_binary_and_hex;
 use crate::cli::console::Console;
 use crate::cli::exit::{Exit, Failure, Outcome};
 
@@ -49,10 +49,10 @@ impl Command {
             Step::Or(mask) => ("or", mask),
             Step::Xor(mask) => ("xor", mask),
         }));
-        let mut rows = Vec::from_iter(word.iter().map(|word| ("word", both_bases(word))));
-        rows.extend(named.iter().map(|&(op, mask)| (op, both_bases(mask))));
+        let mut rows = Vec::from_iter(word.iter().map(|word| ("word", in_binary_and_hex(word))));
+        rows.extend(named.iter().map(|&(op, mask)| (op, in_binary_and_hex(mask))));
         rows.extend(steps.is_empty().then(|| ("no step", "nothing changes".into())));
-        rows.extend(result.iter().map(|result| ("result", both_bases(result))));
+        rows.extend(result.iter().map(|result| ("result", in_binary_and_hex(result))));
         let listed =
             || Vec::from_iter(named.iter().map(|(op, mask)| format!("{op} {mask}"))).join("\n");
         console.result(Some(result.as_ref().map_or_else(listed, Bits::to_string)), &rows);

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use super::console::Console;
 use super::exit::{Exit, Outcome};
 
-fn both_bases(word: &Bits) -> String {
+fn in_binary_and_hex(word: &Bits) -> String {
     format!("{word}  (0x{word:X})")
 }
 
@@ -42,8 +42,10 @@ fn show_encoded(
 ) -> Outcome {
     let fields = json!({ "data": data.to_string(), "codeword": codeword.to_string(), "hex": format!("{codeword:X}") });
     let fields = described(console, fields, [data.width(), codeword.width()], working);
-    console
-        .result(Some(codeword), &[("data", both_bases(data)), ("codeword", both_bases(codeword))]);
+    console.result(
+        Some(codeword),
+        &[("data", in_binary_and_hex(data)), ("codeword", in_binary_and_hex(codeword))],
+    );
     console.conclude(Exit::Done, fields)
 }
 
@@ -82,10 +84,9 @@ fn show_decoded(
     });
     let fields = described(console, fields, [data_bits, codeword.width()], working);
     let mut rows = vec![("status", detail), ("syndrome", format!("{syndrome:b}  ({syndrome})"))];
-    rows.extend(
-        data.iter()
-            .flat_map(|data| [("codeword", both_bases(codeword)), ("data", both_bases(data))]),
-    );
+    rows.extend(data.iter().flat_map(|data| {
+        [("codeword", in_binary_and_hex(codeword)), ("data", in_binary_and_hex(data))]
+    }));
     rows.extend(text.map(|text| ("text", bitmend::escape(text))));
     console.result(data.as_ref(), &rows);
     console.conclude(exit, fields)

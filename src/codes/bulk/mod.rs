@@ -66,7 +66,7 @@ enum Erased {
 
 impl Erased {
     #[inline(always)]
-    fn spares(self, bytes: &[u8]) -> bool {
+    fn passes_over(self, bytes: &[u8]) -> bool {
         self == Self::Passed && bytes.iter().all(|&byte| byte == 0xFF)
     }
 }

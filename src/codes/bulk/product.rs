@@ -206,7 +206,7 @@ impl Product {
                 let end = data.len().min((index + 1) * word);
                 let quotient = &mut data[index * word..end];
                 let product = &stream[index * (word + check)..][..quotient.len() + check];
-                if erased.spares(product) {
+                if erased.passes_over(product) {
                     quotient.fill(0xFF);
                     wrong.mark_right(at);
                     continue;

@@ -205,7 +205,7 @@ impl Systematic {
                         let (stored, fresh) = (&mut stored[place.clone()], &fresh[place]);
                         let end = data.len().min((at + 1) * word);
                         let data = &mut data[at * word..end];
-                        if erased.spares(stored) && erased.spares(data) {
+                        if erased.passes_over(stored) && erased.passes_over(data) {
                             wrong.all ^= 1 << at;
                         } else if !self.correct_word(data, stored, fresh) {
                             wrong.uncorrectable |= 1 << at;

@@ -14,7 +14,7 @@ use crate::reference;
 /// The symbols in a block.
 const LANES: usize = 32;
 /// After this many code words with errors, of which hardly any decoded, the rest are not tried.
-const PATIENCE: usize = 32;
+const WORDS_BEFORE_GIVING_UP: usize = 32;
 
 /// A row of a stripe as an element of the field: parity row j is j, and data row i is 64 + i.
 pub(super) type Point = usize;
@@ -54,7 +54,7 @@ impl Rows {
         scale + field::spread(point, &self.erased) - field::spread(point, &self.parity)
     }
 
-    fn can_err(&self, point: Point) -> bool {
+    fn may_be_wrong(&self, point: Point) -> bool {
         if point < CHUNK { self.parity.contains(&point) } else { !self.erased.contains(&point) }
     }
 }
@@ -131,7 +131,7 @@ impl<'a> Decoder<'a> {
                 continue;
             }
             let found = self.locate(&column);
-            match found.filter(|found| found.iter().all(|&(point, _)| rows.can_err(point))) {
+            match found.filter(|found| found.iter().all(|&(point, _)| rows.may_be_wrong(point))) {
                 Some(found) => {
                     decoded += 1;
                     for (point, scaled) in found {
@@ -142,7 +142,7 @@ impl<'a> Decoder<'a> {
                         fix.errors.push((point, place, value));
                     }
                 }
-                None if fix.failed.len() >= PATIENCE && decoded < 2 => return None,
+                None if fix.failed.len() >= WORDS_BEFORE_GIVING_UP && decoded < 2 => return None,
                 None => fix.failed.push(place),
             }
         }

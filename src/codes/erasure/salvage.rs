@@ -16,11 +16,11 @@ const MOST_ROUNDS: usize = 8;
 /// A wrong guess spoils what it touches, so those that are left start again as they were found.
 const MOST_STARTS: usize = 4;
 /// The parity that a guess has to leave over for a wrong one to show.
-const PROOF: usize = 4;
+const SPARE_PARITY_FOR_A_GUESS: usize = 4;
 /// If so many words at the start of a stripe do not decode, the rest are not tried.
 const WORDS_TO_TRY: usize = 3;
 /// A row that errs in this many places of a word holds nothing there.
-const GARBAGE: usize = 24;
+const ERRORS_OF_A_LOST_WORD: usize = 24;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Row {
@@ -196,8 +196,14 @@ fn guesses(suspects: &[Suspect], word: usize, parity: usize) -> Vec<Vec<Point>> 
         with_void(&|suspect| suspect.wrong == ALL_WORDS),
         with_void(&|_| false),
     ];
-    guesses.insert(if wrong.len() + PROOF <= parity { 0 } else { guesses.len() }, wrong);
-    guesses.insert(if suspects.len() + PROOF <= parity { 0 } else { 4 }, with_void(&|_| true));
+    guesses.insert(
+        if wrong.len() + SPARE_PARITY_FOR_A_GUESS <= parity { 0 } else { guesses.len() },
+        wrong,
+    );
+    guesses.insert(
+        if suspects.len() + SPARE_PARITY_FOR_A_GUESS <= parity { 0 } else { 4 },
+        with_void(&|_| true),
+    );
     guesses.dedup();
     guesses
 }
@@ -210,7 +216,7 @@ fn apply(fix: &Fix, word: usize, suspects: &mut [Suspect]) -> bool {
         if let Some((suspect, count)) = by_point.get_mut(&point) {
             add_symbol(suspect.blocks(word), place, value);
             *count += 1;
-            suspect.void |= Words::from(*count >= GARBAGE) << word;
+            suspect.void |= Words::from(*count >= ERRORS_OF_A_LOST_WORD) << word;
             changed = true;
         }
     }

@@ -25,7 +25,7 @@ const MOST_FLIPS_IN_A_MARKER: u32 = 4;
 
 /// What a word looks like before it is decoded.
 #[derive(Clone, Copy, PartialEq)]
-enum Look {
+enum Appearance {
     /// It is ones, but for so many bits. The code would bear that many.
     Erased(usize),
     /// Its check bits are ones, and the rest is not.
@@ -54,7 +54,7 @@ pub(super) struct SwappedBytes {
 pub(crate) struct Decoder<'a> {
     nand: &'a Nand,
     pub(super) words: Words<'a>,
-    looks: Vec<Look>,
+    appearances: Vec<Appearance>,
     pub(super) outcomes: Vec<Outcome>,
     /// Room for a raw page.
     unscrambled: Vec<u8>,
@@ -63,7 +63,7 @@ pub(crate) struct Decoder<'a> {
 impl<'a> Decoder<'a> {
     pub(crate) fn new(nand: &'a Nand) -> Self {
         let words = Words::new(&nand.map);
-        Self { nand, words, looks: Vec::new(), outcomes: Vec::new(), unscrambled: Vec::new() }
+        Self { nand, words, appearances: Vec::new(), outcomes: Vec::new(), unscrambled: Vec::new() }
     }
 
     fn steps(&self) -> std::ops::Range<usize> {
@@ -74,28 +74,28 @@ impl<'a> Decoder<'a> {
         for step in self.steps() {
             self.words.gather(step, raw);
         }
-        self.looks.clear();
+        self.appearances.clear();
         for step in self.steps() {
             let look = self.look_at(step);
-            self.looks.push(look);
+            self.appearances.push(look);
         }
-        let has_written_steps = self.looks.contains(&Look::Written);
+        let has_written_steps = self.appearances.contains(&Appearance::Written);
         if has_written_steps && self.nand.map.scrambler.is_some() {
             self.unscramble_written_words(page_number, raw);
         }
         let page_lacks_checks = !has_written_steps && self.was_written_without_checks();
         self.outcomes.clear();
         for step in self.steps() {
-            let look = self.looks[step];
+            let look = self.appearances[step];
             let outcome = match look {
-                Look::Erased(0) => Outcome::Erased(0),
+                Appearance::Erased(0) => Outcome::Erased(0),
                 // Even a single zero may be data in such a page.
                 _ if page_lacks_checks => Outcome::Unchecked,
-                Look::Erased(zeros) => self.erase(step, zeros),
-                Look::BlankChecks if !self.trusts_blank_checks(step, has_written_steps) => {
+                Appearance::Erased(zeros) => self.erase(step, zeros),
+                Appearance::BlankChecks if !self.trusts_blank_checks(step, has_written_steps) => {
                     Outcome::Unchecked
                 }
-                Look::BlankChecks | Look::Written => {
+                Appearance::BlankChecks | Appearance::Written => {
                     let corrected = self.nand.coder.correct(self.words.slot(step));
                     corrected.map_or(Outcome::Uncorrectable, Outcome::Corrected)
                 }
@@ -106,21 +106,21 @@ impl<'a> Decoder<'a> {
     }
 
     #[inline]
-    fn look_at(&mut self, step: usize) -> Look {
+    fn look_at(&mut self, step: usize) -> Appearance {
         let code = self.nand.map.code;
         let strength = code.ecc.strength();
         let Some(zeros_in_checks) = self.zeros_in(self.words.checks(step), step, strength) else {
-            return Look::Written;
+            return Appearance::Written;
         };
         match self.zeros_in(self.words.word(step), step, strength) {
-            Some(0) => Look::Erased(0),
+            Some(0) => Appearance::Erased(0),
             // Where an erased step is no codeword, a codeword can be close to one.
-            Some(_) if !code.inverted && self.is_codeword(step) => Look::Written,
-            Some(zeros) => Look::Erased(zeros),
+            Some(_) if !code.inverted && self.is_codeword(step) => Appearance::Written,
+            Some(zeros) => Appearance::Erased(zeros),
             None if zeros_in_checks <= code.check_bits() / CHECK_BITS_FOR_A_ZERO => {
-                Look::BlankChecks
+                Appearance::BlankChecks
             }
-            None => Look::Written,
+            None => Appearance::Written,
         }
     }
 
@@ -151,7 +151,7 @@ impl<'a> Decoder<'a> {
         let strength = self.nand.map.code.ecc.strength();
         let is_mixed = |byte: &&u8| ZEROS_OF_A_MIXED_BYTE.contains(&byte.count_zeros());
         self.steps().any(|step| {
-            self.looks[step] == Look::BlankChecks
+            self.appearances[step] == Appearance::BlankChecks
                 && self.words.data(step).iter().filter(is_mixed).count() > strength
                 && !self.are_checks_blank_by_right(step)
         })
@@ -177,7 +177,7 @@ impl<'a> Decoder<'a> {
         raw.clone_into(&mut self.unscrambled);
         self.nand.scramble(page_number, &mut self.unscrambled);
         for step in self.steps() {
-            if self.looks[step] == Look::Written {
+            if self.appearances[step] == Appearance::Written {
                 self.words.gather(step, &self.unscrambled);
             }
         }
@@ -255,11 +255,11 @@ impl<'a> Decoder<'a> {
         // The written words are held unscrambled, so the page is unscrambled for them and then
         // scrambled again. The others were never scrambled.
         self.nand.scramble(page_number, raw);
-        for step in self.steps().filter(|&step| self.looks[step] == Look::Written) {
+        for step in self.steps().filter(|&step| self.appearances[step] == Appearance::Written) {
             self.words.scatter(step, raw);
         }
         self.nand.scramble(page_number, raw);
-        for step in self.steps().filter(|&step| self.looks[step] != Look::Written) {
+        for step in self.steps().filter(|&step| self.appearances[step] != Appearance::Written) {
             self.words.scatter(step, raw);
         }
 

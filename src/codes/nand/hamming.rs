@@ -47,7 +47,7 @@ impl Hamming {
     }
 
     /// Turns the bytes of the low and high line parities and of the columns into stored ones, and back.
-    fn dress(&self, [low, high, columns]: [u8; CHECK_BYTES]) -> [u8; CHECK_BYTES] {
+    fn to_or_from_stored(&self, [low, high, columns]: [u8; CHECK_BYTES]) -> [u8; CHECK_BYTES] {
         let bytes = match self.code.ecc {
             Ecc::SmartMedia => [low, high, columns],
             _ => [high, low, columns],
@@ -60,13 +60,14 @@ impl Hamming {
         let (data, checks) = word.split_at_mut(word.len() - CHECK_BYTES);
         let pairs = self.parities(data);
         let (low, high, columns) = (pairs >> 6, pairs >> 14, pairs << 2 | pairs >> 22);
-        checks.copy_from_slice(&self.dress([low as u8, high as u8, columns as u8]));
+        checks.copy_from_slice(&self.to_or_from_stored([low as u8, high as u8, columns as u8]));
     }
 
     /// Gives the number of bits that it corrected.
     pub(super) fn correct(&self, word: &mut [u8]) -> Option<usize> {
         let (data, checks) = word.split_at_mut(word.len() - CHECK_BYTES);
-        let [low, high, columns] = self.dress([checks[0], checks[1], checks[2]]).map(u32::from);
+        let [low, high, columns] =
+            self.to_or_from_stored([checks[0], checks[1], checks[2]]).map(u32::from);
         let stored = columns >> 2 | low << 6 | high << 14 | (columns & 3) << 22;
         let difference = (stored ^ self.parities(data)) & (3 * self.pairs);
         if difference == 0 {

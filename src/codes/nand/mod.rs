@@ -28,7 +28,7 @@ use std::ops::Range;
 pub use controllers::Controller;
 pub(crate) use decoder::Decoder;
 pub use detect::Fit;
-pub(crate) use detect::{Excerpt, Hints, better_fit, detect, is_telling};
+pub(crate) use detect::{Excerpt, Hints, better_fit, detect, has_varied_data};
 pub(crate) use encoder::Encoder;
 pub use layout::{Ecc, Layout, Placement};
 

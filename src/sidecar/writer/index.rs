@@ -15,7 +15,7 @@ use crate::storage::{Buffer, Medium, memory_limit};
 use crate::units::{Bytes, overlap, within};
 
 /// The index takes no more than one part in so many of the memory that the process may use.
-const SHARES_OF_MEMORY: u64 = 16;
+const MEMORY_DIVISOR: u64 = 16;
 
 pub(super) struct Index<'a> {
     medium: &'a Medium,
@@ -27,7 +27,7 @@ pub(super) struct Index<'a> {
 impl<'a> Index<'a> {
     pub(super) fn new(medium: &'a Medium, geometry: Geometry) -> Result<Self> {
         let page_count = geometry.index.sectors;
-        let room = (memory_limit() / SHARES_OF_MEMORY).whole_sectors();
+        let room = (memory_limit() / MEMORY_DIVISOR).whole_sectors();
         let mut in_memory = None;
         if page_count <= room.min(Scale::current().pages_in_memory) {
             in_memory = Some(Mutex::new(Buffer::shared(page_count as usize)?));

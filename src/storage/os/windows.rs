@@ -31,7 +31,7 @@ pub(crate) fn name_bytes(name: &OsStr) -> &[u8] {
 }
 
 pub(crate) fn name_from_bytes(bytes: &[u8]) -> Cow<'_, OsStr> {
-    Cow::Owned(super::windows_names::harmless(bytes).into())
+    Cow::Owned(super::windows_names::without_separators(bytes).into())
 }
 
 /// A path as sidecars and undo files hold it, with slashes.

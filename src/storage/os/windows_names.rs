@@ -15,7 +15,7 @@ pub(crate) fn can_hold(name: &[u8]) -> bool {
 }
 
 /// `name` as one step of a path. Separators move to the private use area, as Cygwin moves them.
-pub(crate) fn harmless(name: &[u8]) -> String {
+pub(crate) fn without_separators(name: &[u8]) -> String {
     let moved = |c: char| char::from_u32(0xF000 + u32::from(c)).filter(|_| matches!(c, '\\' | ':'));
     String::from_utf8_lossy(name).chars().map(|c| moved(c).unwrap_or(c)).collect()
 }
@@ -35,6 +35,6 @@ mod tests {
             assert!(can_hold(name.as_bytes()), "{name}");
         }
         assert!(!can_hold(b"caf\xe9"));
-        assert_eq!(harmless(br"C:\x"), "C\u{f03a}\u{f05c}x");
+        assert_eq!(without_separators(br"C:\x"), "C\u{f03a}\u{f05c}x");
     }
 }

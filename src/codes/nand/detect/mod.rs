@@ -4,7 +4,7 @@
 //! | --- | --- |
 //! | `sizes` | the sizes of page and spare area that the dump may have |
 //! | `sample` | some written pages of the dump, for one of those sizes |
-//! | `search` | the layouts to try on a sample, from the cheap ones to the dear ones |
+//! | `search` | the layouts to try on a sample, from the cheap ones to the costly ones |
 //! | `screen`, `sieve` | rule most of them out by the first step alone |
 //! | `fit` | decodes the sample with one that is left, and counts how well that goes |
 
@@ -19,7 +19,7 @@ use rayon::prelude::*;
 
 pub use self::fit::Fit;
 use self::sample::Sample;
-pub(crate) use self::sample::{Excerpt, is_telling};
+pub(crate) use self::sample::{Excerpt, has_varied_data};
 use self::screen::Screen;
 use self::search::{Search, Searcher};
 use self::sizes::{SMALLEST_PAGE, Samples};
@@ -28,9 +28,9 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::simd::Backend;
 
 const CHEAP_SEARCHES: [Search; 3] = [Search::Controllers, Search::Hamming, Search::LinuxField];
-const DEAR_SEARCHES: [Search; 2] = [Search::Worn, Search::OtherFields];
-/// The dear searches are for so many of the likeliest sizes.
-const MOST_SIZES_FOR_DEAR_SEARCHES: usize = 3;
+const COSTLY_SEARCHES: [Search; 2] = [Search::Worn, Search::OtherFields];
+/// The costly searches are for so many of the likeliest sizes.
+const MOST_SIZES_FOR_COSTLY_SEARCHES: usize = 3;
 
 /// What is known of a dump beforehand.
 #[derive(Clone, Copy, Default)]
@@ -98,9 +98,9 @@ impl Detector<'_> {
             let problem = "the dump has no varied data, so it shows no layout";
             return Err(Error::invalid(problem));
         }
-        let (cheap, dear): (&[_], &[_]) = match hints.controller {
+        let (cheap, costly): (&[_], &[_]) = match hints.controller {
             Some(controller) => (&[Search::Controller(controller)], &[]),
-            None => (&CHEAP_SEARCHES, &DEAR_SEARCHES),
+            None => (&CHEAP_SEARCHES, &COSTLY_SEARCHES),
         };
         if let Some(fit) = self.search(&samples.whole, cheap) {
             return Ok(fit);
@@ -108,8 +108,8 @@ impl Detector<'_> {
         if let (Some(fit), Some(size)) = (self.search(&samples.cut, cheap), hints.size) {
             return Err(cut_off(fit.layout.page, fit.layout.oob, size));
         }
-        let likeliest = &samples.whole[..samples.whole.len().min(MOST_SIZES_FOR_DEAR_SEARCHES)];
-        self.search(likeliest, dear).ok_or_else(|| why_nothing_fits(&samples, hints))
+        let likeliest = &samples.whole[..samples.whole.len().min(MOST_SIZES_FOR_COSTLY_SEARCHES)];
+        self.search(likeliest, costly).ok_or_else(|| why_nothing_fits(&samples, hints))
     }
 
     /// Goes through the `searches` until one finds a layout that leaves nothing uncorrectable.

@@ -11,7 +11,7 @@ const MOST_DULL_PAGES: usize = 32;
 /// A page is told by so many of its first bytes.
 const HEAD_BYTES: usize = 512;
 /// Bytes with no more zeros than this may be erased and worn.
-const MOST_WEAR: usize = 64;
+const MOST_ZEROS_WHEN_ERASED: usize = 64;
 /// Bytes that change their value no more often than this are all alike but for wear.
 const MOST_CHANGES: usize = 4;
 /// What a file system's mark in the spare area changes, with its check bytes.
@@ -26,9 +26,9 @@ pub(crate) struct Excerpt {
 }
 
 /// Whether bytes are neither erased nor all alike, give or take some wear.
-pub(crate) fn is_telling(bytes: &[u8]) -> bool {
+pub(crate) fn has_varied_data(bytes: &[u8]) -> bool {
     let mut changes = bytes.windows(2).filter(|pair| is_more_than_wear(pair[0], pair[1]));
-    few_zeros(bytes, MOST_WEAR).is_none() && changes.nth(MOST_CHANGES).is_some()
+    few_zeros(bytes, MOST_ZEROS_WHEN_ERASED).is_none() && changes.nth(MOST_CHANGES).is_some()
 }
 
 /// Wear changes one bit of a byte.
@@ -73,7 +73,7 @@ impl<'a> Sample<'a> {
     /// Says whether the page has a telling start that is not among the `heads` yet.
     fn offer(&mut self, page: Page<'a>, heads: &mut HashSet<&'a [u8]>) -> bool {
         let head = &page.raw[..HEAD_BYTES.min(self.page)];
-        if !is_telling(head) {
+        if !has_varied_data(head) {
             self.offer_as_dull(page);
             return false;
         }
@@ -89,7 +89,9 @@ impl<'a> Sample<'a> {
     }
 
     fn offer_as_dull(&mut self, page: Page<'a>) {
-        if self.dull_pages.len() < MOST_DULL_PAGES && few_zeros(page.raw, MOST_WEAR).is_none() {
+        if self.dull_pages.len() < MOST_DULL_PAGES
+            && few_zeros(page.raw, MOST_ZEROS_WHEN_ERASED).is_none()
+        {
             self.dull_pages.push(page);
         }
     }
@@ -108,7 +110,8 @@ impl<'a> Sample<'a> {
         let is_alike = |page: Page| {
             let mut changes =
                 page.raw.iter().zip(first.raw).filter(|&(&a, &b)| is_more_than_wear(a, b));
-            few_zeros(page.raw, MOST_WEAR).is_some() || changes.nth(MOST_BYTES_OF_A_MARK).is_none()
+            few_zeros(page.raw, MOST_ZEROS_WHEN_ERASED).is_some()
+                || changes.nth(MOST_BYTES_OF_A_MARK).is_none()
         };
         excerpts.iter().flat_map(|it| pages_of(it, self.page + self.oob)).all(is_alike)
     }
