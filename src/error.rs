@@ -4,6 +4,8 @@ use std::fmt::{self, Write};
 use std::io;
 use std::path::Path;
 
+use crate::advice::{Action, Advice};
+
 /// The result of a call that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -39,7 +41,8 @@ pub enum ErrorKind {
 #[derive(Debug)]
 pub struct Error {
     kind: ErrorKind,
-    message: String,
+    problem: String,
+    advice: Vec<Advice>,
     cause: Option<io::Error>,
 }
 
@@ -47,6 +50,16 @@ impl Error {
     /// The class of the failure.
     pub fn kind(&self) -> ErrorKind {
         self.kind
+    }
+
+    /// What went wrong. `Display` gives this, and then the advice.
+    pub fn problem(&self) -> &str {
+        &self.problem
+    }
+
+    /// What can be done about it. The steps are alternatives.
+    pub fn advice(&self) -> &[Advice] {
+        &self.advice
     }
 
     /// The operating system's error, where one caused this.
@@ -58,8 +71,8 @@ impl Error {
         self.cause.as_ref().map(io::Error::kind)
     }
 
-    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), cause: None }
+    pub(crate) fn new(kind: ErrorKind, problem: impl Into<String>) -> Self {
+        Self { kind, problem: problem.into(), advice: Vec::new(), cause: None }
     }
 
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
@@ -73,19 +86,21 @@ impl Error {
 
     /// An error of the form `cannot ACTION PATH: cause`.
     pub(crate) fn io(action: &str, path: &Path, cause: io::Error) -> Self {
-        let message = format!("cannot {action} {}: {cause}", escape(path));
-        Self { kind: ErrorKind::Io, message, cause: Some(cause) }
+        let error = Self::new(ErrorKind::Io, format!("cannot {action} {}: {cause}", escape(path)));
+        Self { cause: Some(cause), ..error }
     }
 
     /// An error that lists its first causes, one to a line.
-    pub(crate) fn listing(kind: ErrorKind, headline: &str, lines: &[String], advice: &str) -> Self {
-        const SHOWN: usize = 20;
-        let mut message = format!("{headline}:\n");
-        lines.iter().take(SHOWN).for_each(|line| message += &format!("  {line}\n"));
-        if lines.len() > SHOWN {
-            message += &format!("  and {} more\n", lines.len() - SHOWN);
+    pub(crate) fn listing(kind: ErrorKind, headline: &str, lines: &[String]) -> Self {
+        const SHOWN: usize = 8;
+        let mut problem = format!("{headline}:");
+        for line in lines.iter().take(SHOWN) {
+            problem += &format!("\n  {line}");
         }
-        Self::new(kind, message + advice)
+        if lines.len() > SHOWN {
+            problem += &format!("\n  and {} more", lines.len() - SHOWN);
+        }
+        Self::new(kind, problem)
     }
 
     /// The same error again, for each of the paths that one failure concerns.
@@ -94,19 +109,36 @@ impl Error {
             Some(code) => io::Error::from_raw_os_error(code),
             None => io::Error::new(cause.kind(), cause.to_string()),
         });
-        Self { kind: self.kind, message: self.message.clone(), cause }
+        Self { kind: self.kind, problem: self.problem.clone(), advice: self.advice.clone(), cause }
     }
 
-    /// Appends what to do next.
-    pub(crate) fn advise(mut self, advice: &str) -> Self {
-        self.message = format!("{}; {advice}", self.message);
+    /// Says more about the problem.
+    pub(crate) fn remark(mut self, remark: &str) -> Self {
+        self.problem = format!("{}; {remark}", self.problem);
+        self
+    }
+
+    /// Adds a sentence on a line of its own.
+    pub(crate) fn note(mut self, sentence: &str) -> Self {
+        self.problem = format!("{}\n{sentence}", self.problem);
+        self
+    }
+
+    /// Adds a step that needs no sidecar to be named.
+    pub(crate) fn advise(self, purpose: &str, action: Action) -> Self {
+        self.with_advice([Advice::new(purpose, action)])
+    }
+
+    pub(crate) fn with_advice(mut self, advice: impl IntoIterator<Item = Advice>) -> Self {
+        self.advice.extend(advice);
         self
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
+        f.write_str(&self.problem)?;
+        self.advice.iter().try_for_each(|advice| write!(f, "\n{advice}"))
     }
 }
 

@@ -29,6 +29,7 @@
 //! The default feature `cli` builds the command. Turn it off to embed the library. The feature
 //! `serde` gives reports and summaries `Serialize`, with the fields of the command's JSON.
 
+mod advice;
 pub mod codes;
 mod diagnose;
 mod error;
@@ -54,6 +55,7 @@ mod units;
 mod workspace;
 mod write;
 
+pub use advice::{Action, Advice};
 pub use diagnose::Problem;
 pub use error::{Error, ErrorKind, Result, escape};
 pub use job::{Cancel, Options, Part, Progress, Stage};

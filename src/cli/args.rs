@@ -5,20 +5,13 @@ use clap::{Args, Parser, Subcommand};
 
 use super::{bench, bulk, crc, data, manual, nand, word};
 
-/// Keeps stored data whole: finds and mends flipped bits and lost sectors
-#[derive(Parser)]
-#[command(
-    name = "bitmend",
-    version,
-    long_version = concat!(env!("CARGO_PKG_VERSION"), "\nreads sidecar formats 1, 2 and 3"),
-    max_term_width = 100,
-    args_override_self = true,
-    after_help = "\
+const EXAMPLE: &str = "\
 Example:
   bitmend protect disk.img
   bitmend verify disk.img
-  bitmend repair disk.img
+  bitmend repair disk.img";
 
+const EXIT_CODES: &str = "\
 Exit codes:
   0   intact, fully mended, or done
   1   damage, all of it mendable
@@ -27,7 +20,18 @@ Exit codes:
   4   sidecar missing, unusable, or of a newer format
   6   I/O error
   10  no damage, but something was edited, added or moved
-  11  suspect: a file has a new time, but looks like a bad copy"
+  11  suspect: a file differs, and that may be damage or a change";
+
+/// Keeps stored data whole: finds and mends flipped bits and lost sectors
+#[derive(Parser)]
+#[command(
+    name = "bitmend",
+    version,
+    long_version = concat!(env!("CARGO_PKG_VERSION"), "\nreads sidecar formats 1, 2 and 3"),
+    max_term_width = 100,
+    args_override_self = true,
+    after_help = EXAMPLE,
+    after_long_help = format!("{EXAMPLE}\n\n{EXIT_CODES}")
 )]
 pub(super) struct Cli {
     #[command(subcommand)]

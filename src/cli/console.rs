@@ -6,8 +6,25 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 
 use serde::Serialize;
 use serde_json::json;
+use terminal_size::{Height, Width, terminal_size_of};
 
-use super::exit::{Exit, Failure, Outcome};
+use super::exit::{Exit, Failure, Outcome, Step};
+use super::paragraph::Paragraph;
+
+/// The size of a terminal.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Screen {
+    pub(super) columns: usize,
+    pub(super) rows: usize,
+}
+
+impl Screen {
+    /// One that does not tell its size counts as 80 by 24.
+    fn of(size: Option<(Width, Height)>) -> Self {
+        let (Width(columns), Height(rows)) = size.unwrap_or((Width(80), Height(24)));
+        Self { columns: columns.into(), rows: rows.into() }
+    }
+}
 
 pub(super) struct Console {
     pub(super) json: bool,
@@ -16,12 +33,21 @@ pub(super) struct Console {
     /// The first write that failed. Nothing is written after it.
     broken: RefCell<Option<io::Error>>,
     carries_data: Cell<bool>,
+    screen: Option<Screen>,
 }
 
 impl Console {
     pub(super) fn new(json: bool, quiet: bool) -> Self {
         let out = RefCell::new(BufWriter::new(Box::new(io::stdout()) as Box<dyn Write>));
-        Self { json, quiet, out, broken: RefCell::default(), carries_data: Cell::new(false) }
+        let screen = io::stdout().is_terminal().then(|| Screen::of(terminal_size_of(io::stdout())));
+        Self {
+            json,
+            quiet,
+            out,
+            screen,
+            broken: RefCell::default(),
+            carries_data: Cell::new(false),
+        }
     }
 
     /// Leaves standard output to the data, and prints on standard error from now on.
@@ -40,7 +66,12 @@ impl Console {
     }
 
     pub(super) fn is_terminal(&self) -> bool {
-        !self.carries_data.get() && io::stdout().is_terminal()
+        self.screen().is_some()
+    }
+
+    /// The terminal that text is printed on, if it is one.
+    pub(super) fn screen(&self) -> Option<Screen> {
+        self.screen.filter(|_| !self.carries_data.get())
     }
 
     pub(super) fn has_colour(&self) -> bool {
@@ -63,6 +94,12 @@ impl Console {
     pub(super) fn say(&self, line: impl Display) {
         if !self.quiet {
             self.answer(line);
+        }
+    }
+
+    pub(super) fn say_paragraph(&self, paragraph: &Paragraph) {
+        for line in paragraph.lines(self.screen().map(|screen| screen.columns)) {
+            self.say(line);
         }
     }
 
@@ -104,15 +141,23 @@ impl Console {
         self.broken.borrow().as_ref().is_none_or(|error| error.kind() != io::ErrorKind::BrokenPipe)
     }
 
-    /// A line on standard error, which no flag drops.
-    pub(super) fn warn(&self, line: impl Display) {
-        self.flush();
-        let _ = writeln!(io::stderr(), "bitmend: {line}");
+    /// A message on standard error, which no flag drops.
+    pub(super) fn warn(&self, message: impl Display) {
+        self.print_error(format!("bitmend: {message}").lines().map(Paragraph::sentence));
     }
 
     pub(super) fn complain(&self, failure: &Failure) {
         if failure.exit != Exit::ClosedPipe {
-            self.warn(&failure.message);
+            self.warn(&failure.problem);
+            self.print_error(failure.advice.iter().map(Step::paragraph));
+        }
+    }
+
+    fn print_error(&self, paragraphs: impl Iterator<Item = Paragraph>) {
+        self.flush();
+        let screen = io::stderr().is_terminal().then(|| Screen::of(terminal_size_of(io::stderr())));
+        for line in paragraphs.flat_map(|it| it.lines(screen.map(|screen| screen.columns))) {
+            let _ = writeln!(io::stderr(), "{line}");
         }
     }
 

@@ -16,7 +16,7 @@ use super::progress::with_bar;
 pub(super) struct Command {
     /// A catalogue name or alias in any letter case, or parameters such as
     /// 'width=16 poly=0x1021 init=0xffff refin=false refout=false xorout=0'
-    #[arg(short, long, value_name = "NAME", default_value = "CRC-32/ISO-HDLC")]
+    #[arg(short, long, value_name = "NAME", default_value = "CRC-32/ISO-HDLC", value_parser = parse_model)]
     model: Model,
     /// Print the catalogue
     #[arg(long, conflicts_with = "files")]
@@ -27,6 +27,10 @@ pub(super) struct Command {
     /// The files to sum; "-" is standard input
     #[arg(value_name = "FILE", default_value = "-")]
     files: Vec<PathBuf>,
+}
+
+fn parse_model(text: &str) -> Result<Model, String> {
+    text.parse().map_err(|error| format!("{error}; `bitmend crc --list` shows the names"))
 }
 
 pub(super) fn hex(model: &Model, value: u128) -> String {

@@ -4,9 +4,10 @@ use std::io;
 use std::path::Path;
 
 use bitmend::{ErrorKind, Status, escape};
-use serde::Serialize;
+use serde::ser::SerializeStruct;
+use serde::{Serialize, Serializer};
 
-use super::flags::with_flags;
+use super::paragraph::Paragraph;
 
 pub(super) type Outcome<T = Exit> = Result<T, Failure>;
 
@@ -55,18 +56,43 @@ impl From<Status> for Exit {
     }
 }
 
-/// It serializes as the `error` of the JSON output.
-#[derive(Clone, Debug, Serialize)]
+/// A piece of advice, as the user gets it.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(super) struct Step {
+    pub(super) purpose: String,
+    /// It is quoted for a shell.
+    pub(super) command: String,
+}
+
+impl Step {
+    pub(super) fn paragraph(&self) -> Paragraph {
+        Paragraph::sentence(format!("{}:", self.purpose)).with_command(&self.command)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
 pub(super) struct Failure {
-    #[serde(skip)]
     pub(super) exit: Exit,
     kind: &'static str,
-    pub(super) message: String,
+    pub(super) problem: String,
+    pub(super) advice: Vec<Step>,
+}
+
+/// As the `error` of the JSON output, whose message has the advice too.
+impl Serialize for Failure {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut lines = vec![self.problem.clone()];
+        lines.extend(self.advice.iter().flat_map(|step| step.paragraph().lines(None)));
+        let mut fields = serializer.serialize_struct("Failure", 2)?;
+        fields.serialize_field("kind", self.kind)?;
+        fields.serialize_field("message", &lines.join("\n"))?;
+        fields.end()
+    }
 }
 
 impl Failure {
-    pub(super) fn new(exit: Exit, kind: &'static str, message: impl Into<String>) -> Self {
-        Self { exit, kind, message: with_flags(&message.into()) }
+    pub(super) fn new(exit: Exit, kind: &'static str, problem: impl Into<String>) -> Self {
+        Self { exit, kind, problem: problem.into(), advice: Vec::new() }
     }
 
     pub(super) fn usage(message: impl Into<String>) -> Self {
@@ -78,6 +104,7 @@ impl Failure {
     }
 }
 
+/// It takes the call that has failed to spell the advice, so that is left out here.
 impl From<bitmend::Error> for Failure {
     fn from(error: bitmend::Error) -> Self {
         let closed =
@@ -96,6 +123,6 @@ impl From<bitmend::Error> for Failure {
             _ if closed => (Exit::ClosedPipe, "io"),
             _ => (Exit::Io, "io"),
         };
-        Self::new(exit, kind, error.to_string())
+        Self::new(exit, kind, error.problem())
     }
 }

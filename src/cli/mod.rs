@@ -9,10 +9,11 @@ mod crc;
 mod data;
 mod ends;
 mod exit;
-mod flags;
+mod help;
 mod manual;
 mod map;
 mod nand;
+mod paragraph;
 mod picture;
 mod progress;
 mod signals;
@@ -26,7 +27,7 @@ use std::io::{self, IsTerminal};
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, FromArgMatches};
 
 use self::args::{Cli, Command};
 use self::console::Console;
@@ -34,7 +35,7 @@ use self::exit::{Exit, Failure, Outcome};
 use self::status::{Lines, Status};
 
 pub(crate) fn main() -> ExitCode {
-    let (console, outcome) = match Cli::try_parse() {
+    let (console, outcome) = match parse_arguments() {
         Ok(Cli { command, common }) => {
             let console = Console::new(common.json, common.quiet);
             let has_bar = console.talks() && io::stderr().is_terminal();
@@ -56,6 +57,11 @@ pub(crate) fn main() -> ExitCode {
     let exit = console.finish(outcome);
     signals::pass_on();
     ExitCode::from(exit.code())
+}
+
+fn parse_arguments() -> Result<Cli, clap::Error> {
+    let matches = help::arrange(Cli::command()).try_get_matches()?;
+    Cli::from_arg_matches(&matches)
 }
 
 fn run(command: Command, console: &Console, options: bitmend::Options) -> Outcome {

@@ -11,7 +11,7 @@
 //! | whether this is the right sidecar | `foreign` |
 //! | how far an interrupted repair came | `progress`, `torn` |
 //! | edit or rot | `rules` |
-//! | whether it can be mended | `mendability`, `hard_links` |
+//! | whether it can be mended | `mendability`, `hard_links`; `parity_use` for why not |
 //! | what all that comes to | `verdict` for one entry, `diagnosis` for all |
 
 mod diagnosis;
@@ -22,6 +22,7 @@ mod file;
 mod foreign;
 mod hard_links;
 mod mendability;
+mod parity_use;
 mod paths;
 mod progress;
 mod rules;
@@ -36,6 +37,7 @@ pub(crate) use examination::Examination;
 pub(crate) use facts::Facts;
 pub(crate) use file::FileFacts;
 pub(crate) use mendability::{Mendability, Obstacle};
+pub(crate) use parity_use::ParityUse;
 pub(crate) use progress::RepairProgress;
 pub(crate) use rules::{NOT_RECORDED, SIDECAR_CHECKS, VerdictRule};
 pub(crate) use selection::{Scope, Subject};

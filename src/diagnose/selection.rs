@@ -134,6 +134,10 @@ impl Selection {
         self.is_listed.is_none()
     }
 
+    pub(crate) fn is_one_of_several_parts(&self) -> bool {
+        self.part != Part::WHOLE
+    }
+
     pub(crate) fn is_last_part(&self) -> bool {
         self.part.is_last()
     }

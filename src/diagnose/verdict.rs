@@ -29,7 +29,7 @@ pub enum Problem {
 
 impl Problem {
     /// Why an entry is as it is, if a rule has given this verdict.
-    pub(super) fn cause(self) -> Cause {
+    pub(crate) fn cause(self) -> Cause {
         match self {
             Self::Damaged | Self::Missing | Self::Unreadable | Self::Unprotected => Cause::Rot,
             Self::Suspect => Cause::InDoubt,
@@ -49,7 +49,7 @@ impl Problem {
 }
 
 /// Why an entry is not as it was recorded.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Cause {
     /// Nobody meant it.
     Rot,

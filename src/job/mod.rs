@@ -30,9 +30,7 @@ impl Job<'_> {
         work: impl FnOnce(&Job) -> Result<T> + Send,
     ) -> Result<T> {
         if options.no_cache && !CAN_BYPASS_CACHE {
-            return Err(Error::invalid(
-                "`Options::no_cache` cannot get past the page cache on this system",
-            ));
+            return Err(Error::invalid("this system has no way to read past the page cache"));
         }
         let checker = Checker::new(options.backend);
         let job = Job { options, checker, code: ReedSolomon::new(options.backend) };

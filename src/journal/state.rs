@@ -1,8 +1,9 @@
 //! Whether a repair was interrupted, and whether its journal can be used.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::reader::Journal;
+use crate::advice::Action;
 use crate::error::{Error, ErrorKind, Result};
 use crate::workspace::{Companion, Workspace};
 
@@ -26,26 +27,42 @@ pub(crate) enum Unreadable {
 }
 
 impl Unreadable {
-    /// What that means to the user, and the ways on.
+    /// What that means to the user.
     pub(crate) fn explanation(self) -> &'static str {
         match self {
             Self::Damaged => {
                 "the journal of an interrupted repair cannot be read, so an edited or suspect file \
-                 may be half mended; if there is none, `bitmend::repair` goes on, and else \
-                 `bitmend::repair` with `Options::force` reverts them all, or you remove the journal to keep them"
+                 may be half mended; to keep such files as they are, remove the journal"
             }
             Self::CatalogLost => {
-                "the journal of an interrupted repair cannot be read without the lost catalog, so \
-                 a new or edited file may be half mended; `bitmend::repair` with `Options::from` takes the \
-                 catalog from a copy of the sidecar; without one, check those files and remove \
-                 the journal"
+                "the journal of an interrupted repair cannot be read, since the sidecar has \
+                 forgotten its latest updates; a new or edited file may be half mended, so check \
+                 those before you remove the journal"
             }
+        }
+    }
+
+    /// The purpose and the action of the step that does without the journal. `root` is all the data.
+    pub(crate) fn way_on(self, root: PathBuf, has_changed_files: bool) -> (&'static str, Action) {
+        let all = vec![root];
+        match self {
+            Self::CatalogLost => ("If you have a copy of the sidecar", Action::RepairFromCopy(all)),
+            Self::Damaged if has_changed_files => (
+                "To put every edited and suspect file back as it was protected",
+                Action::RepairWithForce(all),
+            ),
+            Self::Damaged => ("If no file is edited or suspect", Action::Repair(all)),
         }
     }
 
     /// The error of a command that will not go on without the journal.
     pub(crate) fn refusal(self, workspace: &Workspace, kind: ErrorKind) -> Error {
-        Error::at(kind, &workspace.target.companion(Companion::Journal), self.explanation())
+        let target = &workspace.target;
+        let mut ways = Vec::from([false, true].map(|it| self.way_on(target.path.clone(), it)));
+        ways.dedup();
+        let advice = ways.into_iter().map(|(purpose, action)| target.advice(purpose, action));
+        Error::at(kind, &target.companion(Companion::Journal), self.explanation())
+            .with_advice(advice)
     }
 }
 

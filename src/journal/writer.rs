@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use super::frame::{FULL_BODY_BYTES, Frame, FrameKind, MAGIC, NO_MODE, VERSION};
 use super::reader::Journal;
 use super::record::Record;
+use crate::advice::Action;
 use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::sidecar::{Encoder, EntryId};
@@ -47,9 +48,9 @@ impl<'a> JournalWriter<'a> {
     ) -> Result<Self> {
         let target = &workspace.target;
         let draft = Draft::new(&target.companion(which)).map_err(|error| {
-            error.advise(
-                "a repair keeps a journal beside the sidecar; `bitmend::repair_to` needs none",
-            )
+            let purpose =
+                "A repair keeps a journal beside the sidecar. To write a mended copy instead";
+            error.with_advice([target.advice(purpose, Action::RepairToCopy(target.asked().into()))])
         })?;
         // The owner of the sidecar has to be able to undo a repair that root has made.
         if let Ok(Stat { owner: (user, _), .. }) = Stat::of(&target.stored) {

@@ -115,7 +115,7 @@ impl<'a> Destination<'a> {
             None => Ok(Self::Pipe(output)),
             Some(Kind::Folder) => refusal("it is a folder; name a file"),
             Some(_) if !options.may_replace_the_output => {
-                refusal("it exists already; `Options::force` replaces it")
+                Err(super::protect::exists_already(output))
             }
             Some(Kind::Device) => Ok(Self::Device(output)),
             Some(_) => Ok(Self::File(output)),

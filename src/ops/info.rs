@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::advice::Action;
 use crate::error::Result;
 use crate::job::{Job, Options};
 use crate::report::Summary;
@@ -23,6 +24,13 @@ pub fn info(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
         }
         let mut summary = Summary::new(&target, &sidecar.catalog, sidecar.list);
         summary.catalog_lost = catalog_lost;
+        if catalog_lost {
+            let verify = Action::Verify(target.path.clone());
+            summary.advice.push(target.advice("To see what that leaves unprotected", verify));
+        } else if summary.would_a_full_update_pay() {
+            let update = Action::plain_update(target.path.clone());
+            summary.advice.push(target.advice("That is worth it now", update));
+        }
         Ok(summary)
     })
 }

@@ -54,11 +54,15 @@ pub(super) fn on_each_path<C: Command>(
 }
 
 fn sort_into_jobs(paths: &[PathBuf], options: &Options) -> Vec<Requests> {
-    let jobs = if options.sidecar.is_some() && paths.len() > 1 {
-        Err(Error::invalid("`Options::sidecar` names one file, so it goes with one path"))
-    } else {
-        Job::run(&Options { threads: 1, ..options.clone() }, |job| Ok(group_into_jobs(job, paths)))
-    };
+    let jobs = Job::run(&Options { threads: 1, ..options.clone() }, |job| {
+        let jobs = group_into_jobs(job, paths);
+        if job.named_sidecar().is_some() && jobs.len() > 1 {
+            let problem =
+                "a sidecar that is named goes with one path, or with paths inside its folder";
+            return Err(Error::invalid(problem));
+        }
+        Ok(jobs)
+    });
     let positions = (0..paths.len()).collect();
     jobs.unwrap_or_else(|error| vec![Requests { positions, located: Err(error) }])
 }

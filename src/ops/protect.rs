@@ -1,16 +1,18 @@
 //! Writing the first sidecar of a file, a device, a folder or a stream.
 
+use std::cmp::Reverse;
 use std::collections::HashSet;
 use std::io::Read;
 use std::path::Path;
 
+use crate::advice::{Action, Advice};
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options};
 use crate::report::Summary;
 use crate::sidecar::{Catalog, Redundancy, Settings};
 use crate::storage::{Access, Draft, Kind, Root, Stat, folder_of};
 use crate::units::Bytes;
-use crate::workspace::{Filter, Target, Tree};
+use crate::workspace::{Filter, PresentId, Target, Tree};
 use crate::write::{
     Listing, PresentData, discard_repairs, leave_out_busy_files, let_settle, plan_full_sidecar,
     protect_stream, restrict, write_full_sidecar,
@@ -101,8 +103,8 @@ fn plan_sidecar(
     let root = Root::new(&target.path)?;
     let tree = Tree::walk(job, target, &root, filter)?;
     let mut listing = Listing::new(&root, &tree)?;
-    let catalog = plan_full_sidecar(&root, &mut listing, options.redundancy)?;
-    Ok(Summary::new(target, &catalog, listing.list).with_left_out(target, &tree))
+    let catalog = plan_full_sidecar(&root, &mut listing.list, options.redundancy)?;
+    Ok(summary(target, &root, &tree, &catalog, listing))
 }
 
 fn write_sidecar(
@@ -131,7 +133,55 @@ fn write_sidecar(
     job.check_cancelled()?;
     draft.publish()?;
     discard_repairs(target)?;
-    Ok(Summary::new(target, &catalog, listing.list).with_left_out(target, &tree))
+    Ok(summary(target, &root, &tree, &catalog, listing))
+}
+
+fn summary(
+    target: &Target,
+    root: &Root,
+    tree: &Tree,
+    catalog: &Catalog,
+    listing: Listing,
+) -> Summary {
+    let mut summary = Summary::new(target, catalog, listing.list).with_left_out(target, tree);
+    summary.unmatched_patterns =
+        tree.unmatched(tree.settings.excludes.iter().chain(&tree.settings.includes));
+    if !tree.settings.sparse && is_mostly_holes(root, tree) {
+        let purpose = "Most of this is holes. For a smaller sidecar, which gives those no parity";
+        summary.advice.push(Advice::new(purpose, Action::AgainAsSparse));
+    }
+    summary.advice.extend(advice_on_the_root_of_a_drive(target));
+    summary
+}
+
+/// Whether over half of the data is holes of sparse files. Only the largest few files are asked.
+fn is_mostly_holes(root: &Root, tree: &Tree) -> bool {
+    const MOST_FILES_ASKED: usize = 16;
+    let size = |file| tree[file].stat.size;
+    let half = tree.ids().map(size).sum::<Bytes>() / 2;
+    let mut files = Vec::from_iter(tree.ids().filter(|&file| tree[file].stat.has_holes));
+    files.sort_by_key(|&file| Reverse(size(file)));
+    files.truncate(MOST_FILES_ASKED);
+    let hole_bytes = |&file: &PresentId| {
+        let medium = root.open(&tree.path(file), Access::Read).ok()?;
+        let data = medium.extents(Bytes::ZERO..size(file)).ok()?;
+        Some(size(file) - data.iter().map(|bytes| bytes.end - bytes.start).sum())
+    };
+    files.iter().filter_map(hole_bytes).sum::<Bytes>() > half
+}
+
+/// The usual place of a sidecar is beside its folder, which for a mount point is another drive.
+fn advice_on_the_root_of_a_drive(target: &Target) -> Option<Advice> {
+    let data = Stat::of(&target.path).ok().filter(|stat| stat.kind == Some(Kind::Folder))?;
+    let (drive_of_data, _) = data.inode;
+    let (drive_of_sidecar, _) = Stat::of(folder_of(&target.sidecar)).ok()?.inode;
+    if !target.is_sidecar_found_by_search || drive_of_data == drive_of_sidecar {
+        return None;
+    }
+    let purpose = "The sidecar is not on this drive, and will not travel with it. To have one that \
+                   does, remove it, and then";
+    let on_the_drive = target.path.join(target.sidecar.file_name()?);
+    Some(Advice { sidecar: Some(on_the_drive), ..Advice::new(purpose, Action::AgainWithSidecar) })
 }
 
 fn encode(
@@ -152,9 +202,11 @@ fn encode(
 fn advise_on_the_place(error: Error) -> Error {
     use std::io::ErrorKind::{NotSeekable, PermissionDenied, ReadOnlyFilesystem, Unsupported};
     match error.io_kind() {
-        Some(NotSeekable | PermissionDenied | ReadOnlyFilesystem | Unsupported) => error.advise(
-            "`Options::sidecar` puts the sidecar elsewhere; it needs a place that allows writes at any offset",
-        ),
+        Some(NotSeekable | PermissionDenied | ReadOnlyFilesystem | Unsupported) => {
+            let purpose =
+                "To put the sidecar in another place, which has to allow writes at any offset";
+            error.advise(purpose, Action::AgainWithSidecar)
+        }
         _ => error,
     }
 }
@@ -200,7 +252,7 @@ fn ensure_options_suit_a_stream(options: &ProtectOptions) -> Result<()> {
     }
     if options.settings != Settings::default() {
         return Err(Error::invalid(
-            "a stream has no holes and no names, so `Options::sparse`, `Options::exclude` and `Options::include` do not go with it",
+            "a stream has no holes and no names, so it cannot be protected as sparse, or with patterns",
         ));
     }
     Ok(())
@@ -217,9 +269,9 @@ fn target_of_stream(
     }
     match sidecar {
         Some(sidecar) => Target::new("-".into(), sidecar.into()),
-        None => Err(Error::invalid(
-            "a stream needs the argument `output` to store it, or `Options::sidecar` to only protect it",
-        )),
+        None => Err(Error::invalid("a stream has no place beside it for a sidecar")
+            .advise("To store it and protect it", Action::AgainWithOutput)
+            .advise("To only protect it", Action::AgainWithSidecar)),
     }
 }
 
@@ -233,10 +285,14 @@ fn ensure_storable(output: &Path, options: &ProtectOptions) -> Result<()> {
         return Err(Error::at(ErrorKind::InvalidInput, output, problem));
     }
     if existing.is_some() && !options.may_replace {
-        let problem = "it exists already; `Options::force` replaces it";
-        return Err(Error::at(ErrorKind::Refused, output, problem));
+        return Err(exists_already(output));
     }
     Ok(())
+}
+
+pub(super) fn exists_already(output: &Path) -> Error {
+    let error = Error::at(ErrorKind::Refused, output, "it exists already");
+    error.advise("To replace it", Action::AgainWithForce)
 }
 
 /// If `output` is a symlink, the draft is to replace the file behind it.
@@ -269,6 +325,11 @@ fn ensure_sidecar_may_be_written(target: &Target, options: &ProtectOptions) -> R
     if options.may_replace || target.stored.symlink_metadata().is_err() {
         return Ok(());
     }
-    let advice = "`bitmend::update` takes in changes, and `Options::force` replaces it unchecked";
-    Err(Error::at(ErrorKind::Refused, &target.sidecar, "it exists already").advise(advice))
+    let update =
+        target.advice("To take in what has changed", Action::plain_update(target.path.clone()));
+    let error = Error::at(ErrorKind::Refused, &target.sidecar, "it exists already");
+    let purpose = "To replace it, without checking the data against it";
+    Err(error
+        .with_advice(target.path.exists().then_some(update))
+        .advise(purpose, Action::AgainWithForce))
 }

@@ -60,7 +60,7 @@ fn ensure_no_data_is_replaced(job: &Job, target: &Target, files: &[PathBuf]) -> 
     let problem = if is_a_member {
         "it is one of the files, so it cannot be their sidecar"
     } else if has_content && sidecar.extension() != Some("mend".as_ref()) {
-        "it is there already and is no sidecar; give `Options::sidecar` another name"
+        "it is there already and is no sidecar; give the sidecar another name"
     } else {
         return Ok(());
     };
@@ -72,7 +72,7 @@ fn ensure_no_data_is_replaced(job: &Job, target: &Target, files: &[PathBuf]) -> 
 
 fn real_path(file: &Path) -> Result<PathBuf> {
     if !file.symlink_metadata().doing("open", file)?.is_file() {
-        let problem = "only regular files can share the one `Options::sidecar`";
+        let problem = "only regular files can share one sidecar";
         return Err(Error::at(ErrorKind::InvalidInput, file, problem));
     }
     file.canonicalize().doing("open", file)

@@ -7,6 +7,7 @@ use super::jobs::{
     Command, Results, fail_if_updated_meanwhile, on_each_path, on_one_path,
     report_unreadable_journal, reports,
 };
+use crate::advice::Action;
 use crate::diagnose::{Consent, Examination, Scope};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
@@ -14,7 +15,7 @@ use crate::journal::{JournalState, Unreadable};
 use crate::recover::{Reconstructor, Spool};
 use crate::report::{Report, Reporter, Status};
 use crate::storage::folder_of;
-use crate::workspace::{Located, Purpose, Workspace};
+use crate::workspace::{Located, Purpose, Target, Workspace};
 use crate::write::{self, Outcome, RepairOptions, RepairPlan, Repaired, Round};
 
 /// The rounds after the first. Each runs only if the one before it has met new damage.
@@ -70,7 +71,8 @@ impl Command for RepairOptions {
             let reports = dry_run(&workspace, self.consent);
             return fail_if_updated_meanwhile(&workspace.sidecar, reports);
         }
-        in_rounds(job, located, *self).map_err(advise_on_a_full_disk)
+        in_rounds(job, located, *self)
+            .map_err(|error| advise_on_a_full_disk(error, &located[0].target))
     }
 }
 
@@ -161,12 +163,16 @@ fn one_round(
     Ok((reports, if needs_another_round { Next::AnotherRound } else { Next::Nothing }))
 }
 
-fn advise_on_a_full_disk(error: Error) -> Error {
-    match error.io_kind() {
-        Some(StorageFull | QuotaExceeded) => error.advise(
-            "the journal needs room beside the sidecar: free some, move the sidecar to another disk \
-             and name it with `Options::sidecar`, or write a mended copy there with `bitmend::repair_to`",
-        ),
-        _ => error,
+fn advise_on_a_full_disk(error: Error, target: &Target) -> Error {
+    if !matches!(error.io_kind(), Some(StorageFull | QuotaExceeded)) {
+        return error;
     }
+    let error = error.remark("the journal needs room beside the sidecar, so free some if you can");
+    if !error.advice().is_empty() {
+        return error;
+    }
+    let copy = Action::RepairToCopy(target.asked().into());
+    error
+        .with_advice([target.advice("To write a mended copy to another disk", copy)])
+        .advise("Or move the sidecar to one, and then", Action::AgainWithSidecar)
 }

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use super::jobs::{Command, Results, ensure_covered, on_each_path, on_one_path};
+use crate::advice::Action;
 use crate::diagnose::{Examination, Mendability, Scope};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
@@ -119,13 +120,11 @@ fn journal_to_undo(workspace: &Workspace) -> Result<Journal> {
         }
     };
     if !journal.has_old_bytes {
-        let problem =
-            "the interrupted repair ran with `Options::no_undo`; `bitmend::repair` finishes it";
-        return Err(Error::at(
-            ErrorKind::Refused,
-            &workspace.target.companion(Companion::Journal),
-            problem,
-        ));
+        let target = &workspace.target;
+        let problem = "the interrupted repair was told not to save the bytes that it replaces";
+        let error = Error::at(ErrorKind::Refused, &target.companion(Companion::Journal), problem);
+        let finish = target.advice("To finish it", Action::Repair(vec![target.path.clone()]));
+        return Err(error.with_advice([finish]));
     }
     Ok(journal)
 }

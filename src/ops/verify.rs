@@ -7,6 +7,7 @@ use super::jobs::{
     Command, Results, fail_if_updated_meanwhile, on_each_path, on_one_path,
     report_unreadable_journal, reports,
 };
+use crate::advice::Action;
 use crate::diagnose::{Consent, Examination, Scope, StreamExamination, Subject};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options, Part};
@@ -94,11 +95,11 @@ fn verify_workspace(workspace: &Workspace, options: &VerifyOptions) -> Result<Re
 fn scope(request: &Target, options: &VerifyOptions) -> Result<Scope> {
     if options.is_deep && options.part.is_some() {
         return Err(Error::invalid(
-            "`Options::deep` recomputes parity that spans all the parts, so it cannot go with `Options::part`",
+            "a deep check recomputes parity that spans all the parts, so it cannot be done in parts",
         ));
     }
     if request.inner.is_some() && (options.is_deep || options.part.is_some()) {
-        let problem = "`Options::deep` and `Options::part` go with this whole folder, and not with a path inside it";
+        let problem = "a deep check and a check in parts go with this whole folder, and not with a path inside it";
         return Err(Error::at(ErrorKind::InvalidInput, &request.path, problem));
     }
     Ok(Scope::of(request, options.part.map_or(Scope::Whole, Scope::Part)))
@@ -114,13 +115,12 @@ fn scope(request: &Target, options: &VerifyOptions) -> Result<Scope> {
 /// As for [`verify`], and if no sidecar is named, it is that of a folder, or a read fails.
 pub fn verify_from(mut reader: impl Read + Send, options: &Options) -> Result<Report> {
     let Some(named) = options.sidecar.clone() else {
-        return Err(Error::invalid(
-            "a stream has no sidecar beside it; name one with `Options::sidecar`",
-        ));
+        let error = Error::invalid("a stream has no sidecar beside it");
+        return Err(error.advise("To name one", Action::AgainWithSidecar));
     };
     if options.deep || options.part.is_some() || !options.from.is_empty() {
         return Err(Error::invalid(
-            "`Options::deep`, `Options::part` and `Options::from` read out of order, so they do not go with a stream",
+            "a stream is read once and in order, so it cannot be checked deeply, in parts or with a copy",
         ));
     }
     Job::run(options, |job| {

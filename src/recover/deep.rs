@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::reconstructor::Reconstructor;
 use super::repaired::RepairedData;
+use crate::advice::Action;
 use crate::codes::sector::Check;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Meter, Stage, lock};
@@ -136,8 +137,10 @@ impl Proof<'_> {
     }
 
     fn written_wrong(&self, problem: &str) -> Error {
-        let advice = "`bitmend::protect` with `Options::force` writes a new one";
-        self.workspace.sidecar.unusable(&format!("{problem}, though its checksums hold; {advice}"))
+        let Workspace { sidecar, target, .. } = self.workspace;
+        let replace =
+            target.advice("To write a new one", Action::ProtectWithForce(target.path.clone()));
+        sidecar.unusable(&format!("{problem}, though its checksums hold")).with_advice([replace])
     }
 }
 

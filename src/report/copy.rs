@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
+use super::next_steps::Occasion;
 use super::reporter::Reporter;
 use super::types::{Report, Severity, Status};
 use crate::diagnose::{self, Consent, Diagnosis, Problem, Subject, Verdict, VerdictRule};
@@ -53,9 +54,9 @@ pub(crate) fn report_on_copy(
     }
     report.findings.extend(new_files);
 
+    report.context.occasion = Occasion::NoFollowUp;
     report.unfinished = false;
-    report.status = if !incomplete.is_empty() || diagnosis.facts.sidecar_damage.has_lost_its_catalog
-    {
+    report.status = if !incomplete.is_empty() || report.catalog_lost {
         Status::Lost
     } else if !failed.is_empty() {
         Status::Incomplete

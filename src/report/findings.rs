@@ -11,8 +11,8 @@ use crate::storage::Kind;
 use crate::units::{SectorNumber, Slot, UnitRange};
 use crate::workspace::{PresentId, Target};
 
-const LOST_CATALOG: &str = "it has lost its catalog, so it knows nothing of files that later \
-    updates took in, and may list some that they let go";
+const LOST_CATALOG: &str = "it has forgotten its latest updates, so it knows nothing of files that \
+    those took in, and may list some that they let go";
 
 /// `mendability` is that of the verdict, unless the writing has shown otherwise.
 pub(super) fn of_verdict(
@@ -32,7 +32,13 @@ pub(super) fn of_verdict(
     finding.size_found = facts.present(id).map(|present| present.stat.size.get());
     if facts.matching.is_moved(id) {
         finding.moved_to = Some(target.shown(&facts.path_now(id)));
+    } else if facts.present(id).is_none() {
+        let path_now = target.shown(&facts.path_now(id));
+        finding.notes.restored_to = (path_now != finding.path).then_some(path_now);
     }
+    finding.notes.cause = verdict.cause();
+    finding.notes.cannot_be_opened =
+        verdict.mendability == diagnose::Mendability::Blocked(Obstacle::CannotOpen);
     finding.cause = cause(facts, verdict);
     spans.move_into(&mut finding);
     finding
@@ -47,10 +53,10 @@ fn cause(facts: &Facts, verdict: &Verdict) -> Option<String> {
         (diagnose::Mendability::Blocked(obstacle), _) => Some(obstacle.reason().into()),
         (_, Cause::Rot) => None,
         (_, Cause::Edit) if verdict.problem == Problem::Unreadable => {
-            Some("it was also edited, so only `Options::force` rewrites it".into())
+            Some("it was also edited, so it is rewritten only by force".into())
         }
         (_, Cause::InDoubt) if verdict.problem == Problem::Unreadable => {
-            Some("it may also have been edited, so only `Options::force` rewrites it".into())
+            Some("it may also have been edited, so it is rewritten only by force".into())
         }
         (_, Cause::InDoubt) => Some(verdict.rule.describe().reason.into()),
         (_, Cause::Edit) => None,
@@ -98,6 +104,7 @@ pub(super) fn of_new_file(facts: &Facts, target: &Target, file: PresentId) -> Fi
     finding.matched_by = MatchRule::UNMATCHED.describe();
     finding.size_found = Some(present.stat.size.get());
     finding.cause = facts.tree.inaccessible.get(&file).cloned();
+    finding.notes.cannot_be_opened = finding.cause.is_some();
     finding
 }
 

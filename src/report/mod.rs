@@ -2,7 +2,9 @@
 
 mod copy;
 mod findings;
+mod next_steps;
 mod offsets;
+mod paths;
 mod reporter;
 #[cfg(feature = "serde")]
 mod serialize;

@@ -1,20 +1,24 @@
 //! Making the report for each path of a job from its one diagnosis.
 
-use std::collections::BTreeMap;
+use std::cell::OnceCell;
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::findings;
+use super::next_steps::{Context, Occasion, Seen};
 use super::offsets::Offsets;
 use super::spans::Spans;
 use super::types::{Borrowed, Finding, Mendability, Report, Severity, Status};
 use crate::diagnose::{
-    self, Cause, Consent, Diagnosis, Facts, Obstacle, Problem, Subject, Verdict,
+    self, Cause, Consent, Diagnosis, Facts, Obstacle, ParityUse, Problem, Subject, Verdict,
 };
 use crate::scan::SectorSet;
 use crate::sidecar::EntryId;
+use crate::storage::Kind;
 use crate::units::{Bytes, SectorNumber, Slot, UnitRange, merged};
-use crate::workspace::{PresentId, Target};
+use crate::workspace::{PresentId, Target, new_name_of};
 use crate::write::{Outcome, Written};
 
 /// It holds what all the reports have in common, so that each costs only as much as it is about.
@@ -28,6 +32,11 @@ pub(crate) struct Reporter<'a> {
     worst_stripe: WorstStripe,
     /// The paths of sockets, pipes and devices from the root, sorted.
     skipped: Vec<&'a PathBuf>,
+    /// The missing entries for which a new file may be what is left of them.
+    with_a_lookalike: HashSet<EntryId>,
+    are_all_files_gone: bool,
+    holds_other_sidecars: bool,
+    parity_use: OnceCell<ParityUse>,
 }
 
 /// The stripe that has least parity to spare.
@@ -65,6 +74,11 @@ impl<'a> Reporter<'a> {
             offsets: Offsets::new(facts.list),
             worst_stripe: WorstStripe::find(facts),
             skipped,
+            with_a_lookalike: facts.matching.lookalikes.iter().map(|&(id, _)| id).collect(),
+            are_all_files_gone: facts.are_all_files_gone(),
+            holds_other_sidecars: !diagnosis.verdicts.is_empty()
+                && facts.tree.holds_other_sidecars(),
+            parity_use: OnceCell::new(),
         }
     }
 
@@ -142,7 +156,61 @@ impl<'a> Reporter<'a> {
             undo: None,
             skipped: self.skipped(target),
             borrowed: self.borrowed(entries),
+            catalog_lost: facts.sidecar_damage.has_lost_its_catalog,
+            set: facts.list.settings.is_set,
+            parity_used_by: self.parity_used_by(target, entries),
+            renamed_to: facts
+                .tree
+                .entries
+                .is_empty()
+                .then(|| new_name_of(&target.path, facts.list))
+                .flatten(),
+            context: self.context(target),
         }
+    }
+
+    fn context(&self, target: &Target) -> Context {
+        let is_found = target.is_sidecar_found_by_search && !self.holds_other_sidecars;
+        let seen = match &target.inner {
+            _ if self.facts.selection.is_one_of_several_parts() => Seen::OnePart,
+            Some(_) => Seen::AllUnderTheTop,
+            None => Seen::Everything,
+        };
+        let occasion = match self.outcome.lost {
+            _ if target.path == Path::new("-") => Occasion::NoFollowUp,
+            Some(_) => Occasion::Repair,
+            None => Occasion::Look,
+        };
+        Context {
+            root: target.path.clone(),
+            top: target.shown(target.asked_from_root()),
+            sidecar: (!is_found).then(|| target.sidecar.clone()),
+            seen,
+            occasion,
+            is_a_device: self
+                .facts
+                .present(EntryId::ROOT)
+                .is_some_and(|it| it.kind == Kind::Device),
+            are_all_files_gone: self.are_all_files_gone,
+        }
+    }
+
+    fn parity_used_by(&self, target: &Target, entries: &[EntryId]) -> Vec<PathBuf> {
+        let facts = self.facts;
+        if facts.list[EntryId::ROOT].kind != Kind::Folder || self.are_all_files_gone {
+            return Vec::new();
+        }
+        let mut files = BTreeSet::new();
+        for verdict in entries.iter().filter_map(|&id| self.diagnosis.verdict(id)) {
+            if verdict.cause() == Cause::Rot && verdict.mendability != diagnose::Mendability::Whole
+            {
+                let parity_use = self.parity_use.get_or_init(|| ParityUse::of_changed_files(facts));
+                files.extend(parity_use.in_the_way_of(facts, verdict.id));
+            }
+        }
+        let mut files = Vec::from_iter(files);
+        files.sort_by_key(|&id| Reverse(facts.list[id].size));
+        files.into_iter().map(|id| target.shown(&facts.path_now(id))).collect()
     }
 
     fn lost(&self) -> &SectorSet {
@@ -157,6 +225,7 @@ impl<'a> Reporter<'a> {
         let mendability = self.mendability(verdict, &spans, written);
         let mut finding = findings::of_verdict(self.facts, target, verdict, spans, mendability);
         finding.offset = self.offsets.of_file(verdict.id).get();
+        finding.notes.has_a_lookalike = self.with_a_lookalike.contains(&verdict.id);
         let was_parity_written =
             verdict.problem == Problem::Unprotected && self.outcome.unmended_slots.is_some();
         finding.mended = finding.mendable && (written.is_some() || was_parity_written);
@@ -271,9 +340,9 @@ impl<'a> Reporter<'a> {
     }
 
     fn skipped(&self, target: &Target) -> Vec<PathBuf> {
-        let top = target.inner.as_ref().map(|inner| inner.from_root.clone()).unwrap_or_default();
-        let first = self.skipped.partition_point(|path| **path < top);
-        let under_the_top = self.skipped[first..].iter().take_while(|path| path.starts_with(&top));
+        let top = target.asked_from_root();
+        let first = self.skipped.partition_point(|path| path.as_path() < top);
+        let under_the_top = self.skipped[first..].iter().take_while(|path| path.starts_with(top));
         under_the_top.map(|path| target.shown(path)).collect()
     }
 

@@ -1,7 +1,9 @@
 //! What a sidecar covers and what it can survive.
 
+use std::cmp::Reverse;
 use std::path::PathBuf;
 
+use crate::advice::{Action, Advice};
 use crate::diagnose::Problem;
 use crate::rule::Rule;
 use crate::sidecar::{
@@ -72,6 +74,18 @@ pub struct Summary {
     pub fresh_hole: u64,
     /// Whether `info` found the newest catalog lost. All else is then of an earlier state.
     pub catalog_lost: bool,
+    /// Why an `update` with `quick` read all the data, or would.
+    pub full_pass_because: Option<&'static str>,
+    /// For a dry run of `update`: about how many bytes of the data the real one would read.
+    pub bytes_to_read: Option<u64>,
+    /// The new patterns of `protect` or `update` that match nothing.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
+    pub unmatched_patterns: Vec<String>,
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub(crate) advice: Vec<Advice>,
+    /// The files that the parity could not bring back if they were lost, the largest first.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    too_large: Vec<EntryId>,
     #[cfg_attr(feature = "serde", serde(skip))]
     list: FileList,
 }
@@ -133,16 +147,23 @@ fn longest_hole(layout: Layout) -> Option<Bytes> {
     (sectors < layout.sectors).then(|| Bytes::of_sectors(sectors.saturating_sub(1)) + Bytes(1))
 }
 
-/// The size up to which any one file is sure to be rebuilt.
-fn largest_safe_file(list: &FileList, segments: &Segments) -> Bytes {
-    let is_too_large = |entry: &&Entry| {
-        let sectors = entry.sectors();
+/// The files that are not sure to be rebuilt if all of them is lost, the largest first.
+fn too_large_files(list: &FileList, segments: &Segments) -> Vec<EntryId> {
+    let is_too_large = |&id: &EntryId| {
+        let sectors = list[id].sectors();
         let exceeds = |segment: &Segment| {
             overlap(&sectors, &segment.sectors()).length() > segment.layout().longest_hole()
         };
         !sectors.is_empty() && segments.overlapping(sectors.clone()).any(exceeds)
     };
-    let limit = list.entries.iter().filter(is_too_large).map(|entry| entry.size).min();
+    let mut files = Vec::from_iter(list.ids().filter(is_too_large));
+    files.sort_by_key(|&id| Reverse(list[id].size));
+    files
+}
+
+/// The size up to which any one file is sure to be rebuilt.
+fn largest_safe_file(list: &FileList, too_large: &[EntryId]) -> Bytes {
+    let limit = too_large.last().map(|&id| list[id].size);
     let sizes = list.entries.iter().map(|entry| entry.size);
     sizes.filter(|&size| limit.is_none_or(|limit| size < limit)).max().unwrap_or(Bytes::ZERO)
 }
@@ -184,6 +205,7 @@ impl Summary {
         } else {
             now
         };
+        let too_large = too_large_files(&list, &catalog.segments);
         Self {
             path: target.path.clone(),
             sidecar: target.sidecar.clone(),
@@ -205,31 +227,60 @@ impl Summary {
             accepted: Accepted::default(),
             changes: Vec::new(),
             segments: catalog.segments.iter().len() as u64,
-            largest_file: largest_safe_file(&list, &catalog.segments).get(),
+            largest_file: largest_safe_file(&list, &too_large).get(),
             fresh_bytes: fresh.bytes.get(),
             fresh_hole: fresh.longest_hole.unwrap_or(data_bytes).get(),
             catalog_lost: false,
+            full_pass_because: None,
+            bytes_to_read: None,
+            unmatched_patterns: Vec::new(),
+            advice: Vec::new(),
+            too_large,
             list,
         }
     }
 
-    pub(crate) fn with_left_out(self, target: &Target, tree: &Tree) -> Self {
+    pub(crate) fn with_left_out(mut self, target: &Target, tree: &Tree) -> Self {
         let skipped = tree.skipped.iter().map(|path| target.shown(path)).collect();
         let mut busy = Vec::from_iter(tree.busy.iter().map(|&file| target.shown(&tree.path(file))));
         busy.sort();
+        if !busy.is_empty() {
+            let purpose = "To protect what was left out, once it is no longer being written";
+            self.advice.push(target.advice(purpose, Action::plain_update(target.path.clone())));
+        }
         Self { skipped, busy, ..self }
+    }
+
+    /// Whether a full update would make the sidecar much smaller or much stronger.
+    pub(crate) fn would_a_full_update_pay(&self) -> bool {
+        let is_much_smaller = self.sidecar_bytes > self.fresh_bytes + self.fresh_bytes / 5;
+        let is_much_stronger = self.fresh_hole / 4 > self.longest_hole.max(self.largest_file);
+        self.segments > 1 && (is_much_smaller || is_much_stronger)
+    }
+
+    /// What is worth doing next, if anything is.
+    pub fn advice(&self) -> &[Advice] {
+        &self.advice
+    }
+
+    fn item(&self, id: EntryId) -> Item {
+        let entry = &self.list[id];
+        let path = match id {
+            EntryId::ROOT => name_from_bytes(&entry.name).into_owned().into(),
+            _ => self.list.path(id),
+        };
+        Item { path, kind: entry.kind, size: entry.size.get() }
     }
 
     /// What is covered, in the order of the sidecar.
     pub fn contents(&self) -> impl Iterator<Item = Item> {
         let is_listed = |&id: &EntryId| id != EntryId::ROOT || self.kind != Kind::Folder;
-        self.list.ids().filter(is_listed).map(|id| {
-            let entry = &self.list[id];
-            let path = match id {
-                EntryId::ROOT => name_from_bytes(&entry.name).into_owned().into(),
-                _ => self.list.path(id),
-            };
-            Item { path, kind: entry.kind, size: entry.size.get() }
-        })
+        self.list.ids().filter(is_listed).map(|id| self.item(id))
+    }
+
+    /// The files that are too large to come back if all of them is lost, the largest first. Damage
+    /// within them is mended as in any other.
+    pub fn too_large_to_restore(&self) -> impl Iterator<Item = Item> {
+        self.too_large.iter().map(|&id| self.item(id))
     }
 }

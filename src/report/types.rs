@@ -1,9 +1,10 @@
 //! What `verify`, `repair` and `undo` give back.
 
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use crate::diagnose::{self, Problem, SIDECAR_CHECKS};
+use super::next_steps::Context;
+use crate::diagnose::{self, Cause, Problem, SIDECAR_CHECKS};
 use crate::journal::Unreadable;
 use crate::matching::MatchRule;
 use crate::rule::Rule;
@@ -118,6 +119,19 @@ pub struct Finding {
     pub matched_by: Rule,
     /// The rule that said what is the matter with it.
     pub judged_by: Rule,
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub(super) notes: Notes,
+}
+
+/// What advice needs to know of a finding, besides what the caller is told.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Notes {
+    pub(super) cause: Cause,
+    /// Where a missing entry would be restored, if its folder has moved.
+    pub(super) restored_to: Option<PathBuf>,
+    /// Whether it is missing, and a new file may be what is left of it.
+    pub(super) has_a_lookalike: bool,
+    pub(super) cannot_be_opened: bool,
 }
 
 impl Finding {
@@ -145,7 +159,22 @@ impl Finding {
             cause: None,
             matched_by: MatchRule::SAME_PLACE.describe(),
             judged_by,
+            notes: Notes {
+                cause: problem.cause(),
+                restored_to: None,
+                has_a_lookalike: false,
+                cannot_be_opened: false,
+            },
         }
+    }
+
+    /// Where it is, or where it would be restored.
+    pub(super) fn path_now(&self) -> &Path {
+        self.moved_to.as_ref().or(self.notes.restored_to.as_ref()).unwrap_or(&self.path)
+    }
+
+    pub(super) fn has_lost_bytes(&self) -> bool {
+        self.spans.iter().any(|span| span.severity == Severity::Lost)
     }
 }
 
@@ -208,6 +237,19 @@ pub struct Report {
     pub skipped: Vec<PathBuf>,
     /// What came from where, or would.
     pub borrowed: Vec<Borrowed>,
+    /// Whether the sidecar has lost its newest catalog. All else is then of an earlier state.
+    pub catalog_lost: bool,
+    /// Whether the sidecar covers only chosen files of its folder.
+    pub set: bool,
+    /// Deleted or edited files that use up the parity which would mend something that is lost now,
+    /// the largest first. With them as they were in `Options::from`, it can be mended.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
+    pub parity_used_by: Vec<PathBuf>,
+    /// If all the data is gone: what lies beside its place and may be it, under another name.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::optional_path"))]
+    pub renamed_to: Option<PathBuf>,
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub(super) context: Context,
 }
 
 impl Report {

@@ -32,6 +32,6 @@ impl CommitDetector {
         }
         let error =
             Error::at(ErrorKind::Changed, medium.path(), "it was updated while it was read");
-        Err(error.advise("run this again"))
+        Err(error.remark("run this again"))
     }
 }

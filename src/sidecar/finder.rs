@@ -176,7 +176,7 @@ fn explain_failure(medium: &Medium, census: &Census) -> Error {
         Some(newer) if newer > version::NEWEST => {
             let problem =
                 format!("it has format {newer}, and this bitmend reads up to {}", version::NEWEST);
-            Error::at(ErrorKind::SidecarNewer, medium.path(), problem).advise("upgrade bitmend")
+            Error::at(ErrorKind::SidecarNewer, medium.path(), problem).remark("upgrade bitmend")
         }
         Some(_) if census.headers().next().is_some() => {
             unusable(medium, "the catalog is lost at both of its ends")

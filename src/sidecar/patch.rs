@@ -6,6 +6,7 @@ use std::collections::btree_map::Entry;
 
 use super::geometry::{HEADER_BYTES, PAYLOAD_BYTES};
 use super::{Commit, Header, Parity, Segment, Track};
+use crate::advice::Action;
 use crate::codes::erasure::{self, Sector};
 use crate::codes::sector::{BLANK, Check};
 use crate::error::{Error, ErrorKind, Result};
@@ -101,7 +102,7 @@ impl Patcher<'_, '_> {
         let Some(page) = patched.or_else(|| in_force.page(self.old, number)) else {
             let path = in_force.store.medium.path();
             let error = Error::at(ErrorKind::Damaged, path, "it has lost some checks");
-            return Err(error.advise("`bitmend::update` without `Options::quick` writes it anew"));
+            return Err(error.advise("To write it anew", Action::AgainInFull));
         };
         Ok(vacant.insert(Box::new(page)))
     }

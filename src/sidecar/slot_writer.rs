@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::{Geometry, SegmentWriter};
+use crate::advice::Action;
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
@@ -35,7 +36,7 @@ impl<'a> SlotWriter<'a> {
         }
         let problem = format!("slots {slots:?} were not written, since some of them are in use");
         let error = Error::at(ErrorKind::Refused, self.medium.path(), problem);
-        Err(error.advise("`bitmend::update` without `Options::quick` writes it anew"))
+        Err(error.advise("To write it anew", Action::AgainInFull))
     }
 
     /// Takes the room for later writes to `slots`, and changes none of their bytes.

@@ -9,6 +9,7 @@ use super::gate::{announce, perform};
 use super::request::Request;
 use super::retry::until_released;
 use super::{Access, Medium, Root, Stat, folder_of, os};
+use crate::advice::Action;
 use crate::codes::crc::Crc;
 use crate::error::{Doing, Error, ErrorKind, Result};
 
@@ -43,8 +44,8 @@ pub(crate) fn lock_file(medium: &Medium, subject: &Path) -> Result<()> {
     match locked.and_then(|()| os::try_lock(&medium.file)) {
         Err(TryLockError::WouldBlock) => return Err(busy(subject)),
         Err(TryLockError::Error(cause)) if cause.kind() != io::ErrorKind::Unsupported => {
-            let advice = "`Options::sidecar` can put the sidecar on a file system that has locks";
-            return Err(Error::io("lock", subject, cause).advise(advice));
+            let purpose = "To keep the sidecar on a file system that has locks";
+            return Err(Error::io("lock", subject, cause).advise(purpose, Action::AgainWithSidecar));
         }
         _ => {}
     }

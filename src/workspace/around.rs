@@ -8,19 +8,20 @@ use std::path::{Path, PathBuf};
 use super::real_paths::{folders_above, inside, real};
 use super::target::Target;
 use crate::sidecar::{EntryId, FileList};
-use crate::storage::{self, Kind, beside, folder_of, name_from_bytes};
+use crate::storage::{self, Kind, Stat, beside, folder_of, name_from_bytes};
 
 /// So many of the names at the top of a recorded folder are looked for.
 const MOST_NAMES_TRIED: usize = 256;
 
 /// Takes the path of `target` for a part of the protected folder, if a folder above it fits better.
 pub(super) fn widen_to_root(target: &mut Target, list: &FileList) {
-    let asked = target.path.clone();
-    let mut best = NamesFound::in_folder(list, &asked);
-    if list[EntryId::ROOT].kind != Kind::Folder || best.are_most() || has_root_name(list, &asked) {
+    let asked = target.asked().to_owned();
+    let guess = target.path.clone();
+    let mut best = NamesFound::in_folder(list, &guess);
+    if list[EntryId::ROOT].kind != Kind::Folder || best.are_most() || has_root_name(list, &guess) {
         return;
     }
-    for folder in folders_above(&asked) {
+    for folder in folders_above(&guess) {
         let Some(from_root) = inside(&asked, &folder) else { continue };
         let is_named_as_root = has_root_name(list, &folder)
             || storage::same_file(&beside(&folder, ".mend"), &target.sidecar);
@@ -58,6 +59,21 @@ pub(super) fn data_of(target: &Target, list: &FileList) -> PathBuf {
         return around_it.into();
     }
     next_to_it.unwrap_or(&target.path).clone()
+}
+
+/// For data that is gone: what lies beside its place and may be it, under another name. That is a
+/// file with its size and time, or a folder with most of its names.
+pub(crate) fn new_name_of(path: &Path, list: &FileList) -> Option<PathBuf> {
+    let root = &list[EntryId::ROOT];
+    let may_be_it = |other: &PathBuf| match Stat::of(other) {
+        Ok(Stat { kind: Some(Kind::File), size, modified, .. }) => {
+            root.kind == Kind::File && size == root.size && modified.is_copy_of(root.modified)
+        }
+        Ok(Stat { kind: Some(Kind::Folder), .. }) => NamesFound::in_folder(list, other).are_most(),
+        _ => false,
+    };
+    let names = folder_of(path).read_dir().ok()?.filter_map(|entry| Some(entry.ok()?.file_name()));
+    names.map(|name| path.with_file_name(name)).filter(may_be_it).min()
 }
 
 fn top_entries(list: &FileList) -> impl Iterator<Item = EntryId> {

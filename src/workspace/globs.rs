@@ -38,6 +38,20 @@ impl Globs {
     }
 }
 
+/// The pattern that matches this path from the root, and no other.
+pub(crate) fn pattern_for(path: &Path) -> String {
+    let mut pattern = String::new();
+    for name in path {
+        pattern.push('/');
+        for chunk in name.as_encoded_bytes().utf8_chunks() {
+            pattern += &globset::escape(chunk.valid()).replace('\\', "[\\]");
+            // A pattern is text, so any byte has to do for one that is none.
+            pattern += &"?".repeat(chunk.invalid().len());
+        }
+    }
+    pattern
+}
+
 /// The glob that a whole path from the root has to match.
 fn glob_of(pattern: &str) -> Result<Glob> {
     let trimmed = pattern.trim_end_matches('/');

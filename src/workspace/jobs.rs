@@ -1,9 +1,10 @@
 //! Sorting many paths into jobs. All the paths of one sidecar are one job, with one journal.
 
+use std::cell::LazyCell;
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use super::locate::{FoundBy, Located, Locator, data_of_sidecar};
+use super::locate::{FoundBy, Located, Locator, list_of_sidecar};
 use super::real_paths::{in_real_folder, real};
 use crate::error::Result;
 use crate::job::Job;
@@ -46,12 +47,16 @@ fn split_by_root(job: &Job, members: Vec<(usize, Located)>) -> Vec<Vec<(usize, L
         return vec![members];
     }
     let mut by_root = HashMap::<PathBuf, Vec<_>>::new();
+    let first = members[0].1.target.clone();
+    let list = LazyCell::new(|| list_of_sidecar(job, &first));
     for (position, located) in members {
         let root = match located.found_by {
-            FoundBy::OwnPath => data_of_sidecar(job, &located.target),
-            FoundBy::Search | FoundBy::Options => None,
+            FoundBy::Search => None,
+            FoundBy::OwnPath | FoundBy::Options => {
+                list.as_ref().map(|list| located.find_root(list))
+            }
         };
-        let root = real(root.as_ref().unwrap_or(&located.target.path));
+        let root = real(&root.as_ref().unwrap_or(&located.target).path);
         by_root.entry(root).or_default().push((position, located));
     }
     by_root.into_values().collect()

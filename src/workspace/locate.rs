@@ -50,9 +50,18 @@ impl Located {
     pub(crate) fn find_root(&self, list: &FileList) -> Target {
         let mut target = self.target.clone();
         match self.found_by {
+            // The sidecar of a set may have the name of a folder in it, and so lie beside that.
+            FoundBy::Search if list.settings.is_set => {
+                target.is_sidecar_found_by_search = false;
+                around::widen_to_root(&mut target, list);
+            }
             FoundBy::Search => {}
             FoundBy::Options => around::widen_to_root(&mut target, list),
-            FoundBy::OwnPath => target.path = around::data_of(&target, list),
+            FoundBy::OwnPath => {
+                target.path = around::data_of(&target, list);
+                target.is_sidecar_found_by_search =
+                    !list.settings.is_set && beside(&target.path, ".mend") == target.sidecar;
+            }
         }
         target
     }
@@ -92,6 +101,7 @@ impl<'a> Locator<'a> {
     fn search_above(&mut self, path: &Path) -> Option<Target> {
         let as_part_of = |folder: &Path, sidecar: &Path| {
             let mut target = Target::of_data(folder, Some(sidecar)).ok()?;
+            target.is_sidecar_found_by_search = true;
             target.narrow(path, inside(path, folder)?);
             Some(target)
         };
@@ -123,16 +133,15 @@ fn is_named_as_sidecar(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension == "mend") && !path.is_dir()
 }
 
-/// Where the data of the sidecar of `target` is, unless that cannot be opened.
-pub(super) fn data_of_sidecar(job: &Job, target: &Target) -> Option<PathBuf> {
-    let sidecar = open_sidecar(job, target, Purpose::Read).ok()?;
-    Some(around::data_of(target, &sidecar.list))
+/// What the sidecar of `target` has recorded, unless it cannot be opened.
+pub(super) fn list_of_sidecar(job: &Job, target: &Target) -> Option<FileList> {
+    Some(open_sidecar(job, target, Purpose::Read).ok()?.list)
 }
 
 /// The sidecar of a set is not that of its folder, which would otherwise be called intact unseen.
 fn is_made_for(job: &Job, sidecar: &Path, folder: &Path) -> bool {
     let Ok(target) = Target::of_sidecar(sidecar) else { return false };
-    let Ok(Sidecar { list, .. }) = open_sidecar(job, &target, Purpose::Read) else { return false };
+    let Some(list) = list_of_sidecar(job, &target) else { return false };
     !list.settings.is_set && storage::same_file(&around::data_of(&target, &list), folder)
 }
 

@@ -23,8 +23,10 @@ mod target;
 mod tree;
 mod walk;
 
+pub(crate) use around::new_name_of;
 pub(crate) use cursor::Cursor;
 pub(crate) use filter::Filter;
+pub(crate) use globs::pattern_for;
 pub(crate) use jobs::{Requests, group_into_jobs};
 pub(crate) use locate::{Located, Locator, Purpose, open_sidecar};
 pub(crate) use opened::Workspace;

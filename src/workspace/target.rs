@@ -4,6 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::real_paths::inside;
+use crate::advice::{Action, Advice};
 use crate::error::{Doing, Error, ErrorKind, Result, escape};
 use crate::storage::{self, Access, DRAFT, Kind, Medium, Root, Stat, beside};
 
@@ -49,16 +50,22 @@ pub(crate) struct Target {
     pub(crate) sidecar: PathBuf,
     /// The sidecar past any symlink, so that a rewrite lands where the old sidecar is.
     pub(crate) stored: PathBuf,
+    /// Whether a later call finds the sidecar from a path in the data alone.
+    pub(crate) is_sidecar_found_by_search: bool,
 }
 
 fn invalid(path: &Path, problem: &str) -> Error {
     Error::at(ErrorKind::InvalidInput, path, problem)
 }
 
+fn no_usual_place(path: &Path, problem: &str) -> Error {
+    invalid(path, problem).advise("To name one", Action::AgainWithSidecar)
+}
+
 /// Where the sidecar of `path` is, unless the caller names another place.
 fn usual_sidecar(path: &Path, kind: Option<Kind>) -> Result<PathBuf> {
     if kind == Some(Kind::Device) {
-        return Err(invalid(path, "a device needs `Options::sidecar`, on another device"));
+        return Err(no_usual_place(path, "a device needs a sidecar on another device"));
     }
     // A path such as "." has no name to add an ending to.
     let named = match path.file_name() {
@@ -66,7 +73,7 @@ fn usual_sidecar(path: &Path, kind: Option<Kind>) -> Result<PathBuf> {
         None => path.canonicalize().doing("open", path)?,
     };
     if named.file_name().is_none() {
-        return Err(invalid(path, "there is no place beside it; name one with `Options::sidecar`"));
+        return Err(no_usual_place(path, "there is no place beside it for a sidecar"));
     }
     Ok(beside(&named, ".mend"))
 }
@@ -91,7 +98,7 @@ impl Target {
         if storage::same_file(&path, &sidecar) {
             return Err(invalid(&path, "it cannot be its own sidecar"));
         }
-        Self::new(path, sidecar)
+        Ok(Self { is_sidecar_found_by_search: named.is_none(), ..Self::new(path, sidecar)? })
     }
 
     /// The data is taken to have the sidecar's name without its ending.
@@ -115,7 +122,7 @@ impl Target {
         {
             stored = real;
         }
-        Ok(Self { path, inner: None, sidecar, stored })
+        Ok(Self { path, inner: None, sidecar, stored, is_sidecar_found_by_search: false })
     }
 
     /// Says that the caller asked about `asked`, which lies at `from_root` in the data.
@@ -129,9 +136,20 @@ impl Target {
         self.inner.as_ref().map_or(&self.path, |inner| &inner.asked)
     }
 
+    /// The same, from the root.
+    pub(crate) fn asked_from_root(&self) -> &Path {
+        self.inner.as_ref().map_or(Path::new(""), |inner| &inner.from_root)
+    }
+
     /// A path from the root, as the caller would type it.
     pub(crate) fn shown(&self, path: &Path) -> PathBuf {
         storage::join(&self.path, path)
+    }
+
+    /// A step that is about this data, and has to use this sidecar.
+    pub(crate) fn advice(&self, purpose: impl Into<String>, action: Action) -> Advice {
+        let sidecar = (!self.is_sidecar_found_by_search).then(|| self.sidecar.clone());
+        Advice { sidecar, ..Advice::new(purpose, action) }
     }
 
     /// Whether the sidecar lies where one of this data is looked for.
@@ -145,18 +163,18 @@ impl Target {
         use io::ErrorKind::{NotADirectory, NotFound};
         let is_absent = |error: io::Error| matches!(error.kind(), NotFound | NotADirectory);
         if self.stored.metadata().is_err_and(is_absent) {
-            let path = escape(&self.path);
-            let advice = if self.path.exists() || self.path == Path::new("-") {
-                format!(
-                    "`bitmend::protect` writes one for {path}, and `Options::sidecar` names one elsewhere"
-                )
-            } else {
-                format!("{path} does not exist either")
-            };
-            let error = Error::at(ErrorKind::SidecarMissing, &self.sidecar, "no such sidecar");
-            return Err(error.advise(&advice));
+            return Err(self.missing_sidecar_error());
         }
         Root::new(&self.stored)?.open(Path::new(""), access)
+    }
+
+    fn missing_sidecar_error(&self) -> Error {
+        let error = Error::at(ErrorKind::SidecarMissing, &self.sidecar, "no such sidecar");
+        if !self.path.exists() && self.path != Path::new("-") {
+            return error.remark(&format!("{} does not exist either", escape(&self.path)));
+        }
+        let protect = self.advice("If it has none yet", Action::Protect(self.path.clone()));
+        error.with_advice([protect]).advise("If its sidecar is elsewhere", Action::AgainWithSidecar)
     }
 
     /// Opens the sidecar for reading and writing through one handle, and locks that. One that may not

@@ -6,6 +6,7 @@ use std::ops::Index;
 use std::path::{Path, PathBuf};
 
 use super::cursor::Cursor;
+use super::globs::Globs;
 use crate::error::{Error, Result};
 use crate::sidecar::{Entry, Settings};
 use crate::storage::{
@@ -95,6 +96,28 @@ impl Index<PresentId> for Tree {
 }
 
 impl Tree {
+    /// Those of the `patterns` that match nothing here, whether that is covered or left out.
+    pub(crate) fn unmatched<'p>(&self, patterns: impl Iterator<Item = &'p String>) -> Vec<String> {
+        let matches_nothing = |pattern: &&String| {
+            let Ok(glob) = Globs::new(std::slice::from_ref(pattern)) else { return true };
+            // The kind of what is left out is not known, and as a folder it fits any pattern.
+            let left_out = self.ignored.iter();
+            let left_out = left_out
+                .map(|(folder, name)| (self.path(*folder).join(name_from_bytes(name)), true));
+            let covered =
+                self.ids().skip(1).map(|id| (self.path(id), self[id].kind == Kind::Folder));
+            !left_out.chain(covered).any(|(path, is_folder)| glob.matches(&path, is_folder))
+        };
+        patterns.filter(matches_nothing).cloned().collect()
+    }
+
+    /// Whether a path in it could lead a search to another sidecar than that of the whole.
+    pub(crate) fn holds_other_sidecars(&self) -> bool {
+        let names = self.entries.iter().map(|entry| &entry.name);
+        let mut names = names.chain(self.ignored.iter().map(|(_, name)| name));
+        names.any(|name| name.ends_with(b".mend"))
+    }
+
     pub(super) fn mark_inaccessible(&mut self, id: PresentId, error: &Error) {
         self.inaccessible.insert(id, error.to_string());
     }
@@ -197,7 +220,8 @@ impl Tree {
     }
 
     /// Looks again at the files that were modified `since`, and notes as busy those that have been
-    /// written or removed after the listing. Says whether anything is new, so that another try may work.
+    /// written or removed after the listing. Says whether anything is new, so that another try may
+    /// work.
     pub(crate) fn find_busy_files(&mut self, root: &Root, since: Time) -> Result<bool> {
         if !self.may_leave_files_out() {
             return Ok(false);

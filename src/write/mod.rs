@@ -13,7 +13,9 @@ pub(crate) use data::undo_plan::UndoPlan;
 pub(crate) use protection::discard::discard_repairs;
 pub(crate) use protection::full_pass::{plan_full_sidecar, write_full_sidecar};
 pub(crate) use protection::grow::GrowthWriter;
-pub(crate) use protection::growth_plan::{CurrentState, GrowthPlan, plan_growth};
+pub(crate) use protection::growth_plan::{
+    CurrentState, GrowthPlan, NO_ROOM_FOR_THE_CHANGES, plan_growth,
+};
 pub(crate) use protection::listing::{Listing, Previous, leave_out_busy_files, let_settle};
 pub(crate) use protection::permissions::{restrict, restrict_further};
 pub(crate) use protection::piped::protect_stream;

@@ -1,187 +1,217 @@
-//! What to do next. Only steps that would work are named.
+//! Spelling the library's advice as a command that can be pasted into a shell.
 
-use std::path::Path;
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
 
-use bitmend::{
-    Finding, Kind, Mendability, Options, Problem, Report, Severity, Status, Summary, escape,
-};
+use bitmend::{Action, Advice, Options};
+use os_display::Quotable;
 
-use crate::cli::units::count;
+use super::args::Command;
+use super::page::Length;
+use crate::cli::exit::Step;
+use crate::cli::units::grouped;
 
-/// `repaired` says whether this report is on a repair that has just run.
-pub(super) fn lines(report: &Report, options: &Options, repaired: bool) -> Vec<String> {
-    let open = Open(report);
-    let mut lines = Vec::from_iter(
-        on_damage(open, options, repaired).chain(on_changes(open)).map(String::from),
-    );
-    if has_lost_catalog(report) {
-        // What is called new or edited may only be so to the earlier state.
-        lines = on_damage(open, options, repaired).map(String::from).collect();
-        lines.push(on_lost_catalog(report, options));
-    }
-    if report.journal_unreadable && (open.has(Problem::Edited) || open.has(Problem::Suspect)) {
-        // Both `repair` and `update` refuse then. The finding on the journal names the ways on.
-        lines.clear();
-    }
-    if report.retimed > 0 {
-        let files = count(report.retimed, "file");
-        lines.push(format!("Only the time is new on {files}. Until `bitmend update` records it, rot there is hard to tell from an edit."));
-    }
-    if let Some(undo) = &report.undo {
-        lines.push(format!(
-            "The replaced bytes are in {}. `bitmend repair --undo` puts them back.",
-            escape(undo)
-        ));
-    }
-    lines
+/// A repair of more paths than these would not fit a screen.
+const MOST_PATHS: usize = 8;
+
+/// A word that stands for a path which only the user knows.
+#[derive(Clone, Copy, PartialEq)]
+enum Placeholder {
+    Copy,
+    Output,
+    Sidecar,
 }
 
-/// The usual place of a sidecar is beside its folder, which for a mount point is another drive.
-pub(super) fn on_root_of_a_drive(summary: &Summary) -> Option<String> {
-    let is_elsewhere = drive_of(&summary.path)? != drive_of(&summary.sidecar)?;
-    if summary.kind != Kind::Folder || !is_elsewhere {
-        return None;
-    }
-    let on_the_drive = escape(summary.path.join(summary.sidecar.file_name()?));
-    Some(format!(
-        "The sidecar is not on this drive, and will not travel with it. `--sidecar {on_the_drive}` puts it there."
-    ))
-}
-
-#[cfg(unix)]
-fn drive_of(path: &Path) -> Option<u64> {
-    Some(std::os::unix::fs::MetadataExt::dev(&path.metadata().ok()?))
-}
-
-/// The root of a drive has no place beside it here, and the library says so.
-#[cfg(not(unix))]
-fn drive_of(_: &Path) -> Option<u64> {
-    None
-}
-
-fn on_lost_catalog(report: &Report, options: &Options) -> String {
-    let sidecar = escape(&report.sidecar);
-    let by_copy = if options.from.is_empty() {
-        "`bitmend repair --from COPY` takes the catalog from a copy of the sidecar.".into()
-    } else {
-        format!(
-            "No --from copy is provably of the same state as the sidecar. If you know one to be the newest, put it in the place of {sidecar}."
-        )
-    };
-    format!(
-        "{by_copy} Without one, check the files above: `bitmend update --accept {sidecar}` then protects them as they are."
-    )
-}
-
-/// No other damage to a sidecar comes with a cause.
-pub(super) fn has_lost_catalog(report: &Report) -> bool {
-    report.sidecar_damage.as_ref().is_some_and(|damage| damage.cause.is_some())
-}
-
-/// The findings that are still there.
-#[derive(Clone, Copy)]
-struct Open<'a>(&'a Report);
-
-impl<'a> Open<'a> {
-    fn all(self) -> impl Iterator<Item = &'a Finding> {
-        self.0.findings.iter().chain(&self.0.sidecar_damage).filter(|finding| !finding.mended)
-    }
-
-    fn with(self, problem: Problem) -> impl Iterator<Item = &'a Finding> {
-        self.all().filter(move |finding| finding.problem == problem)
-    }
-
-    fn has(self, problem: Problem) -> bool {
-        self.with(problem).next().is_some()
-    }
-
-    fn can_revert(self, problem: Problem) -> bool {
-        self.with(problem).any(|finding| finding.mendable)
+impl Placeholder {
+    fn flag_and_word(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Copy => ("--from", "COPY"),
+            Self::Output => ("--output", "OUTPUT"),
+            Self::Sidecar => ("--sidecar", "SIDECAR"),
+        }
     }
 }
 
-fn is_damage(finding: &&Finding) -> bool {
-    matches!(
-        finding.problem,
-        Problem::Damaged | Problem::Missing | Problem::Unreadable | Problem::Unprotected
-    )
+/// One run of a command.
+#[derive(Clone)]
+pub(super) struct Call {
+    name: &'static str,
+    paths: Vec<PathBuf>,
+    /// Only those that this command has flags for are set.
+    options: Options,
+    output: Option<PathBuf>,
+    is_undo: bool,
+    placeholder: Option<Placeholder>,
 }
 
-/// Whether a plain repair would mend any of it. One that has a cause is left to `--force`.
-fn can_gain(finding: &Finding) -> bool {
-    matches!(finding.mendability, Mendability::Whole | Mendability::Partial)
-        && finding.cause.is_none()
+impl Call {
+    /// The call that the user has made, as far as it is about these `paths`.
+    pub(super) fn of(command: &Command, paths: &[PathBuf], options: &Options) -> Self {
+        Self {
+            name: command.name(),
+            paths: paths.to_vec(),
+            options: options.clone(),
+            output: command.output().map(PathBuf::from),
+            is_undo: matches!(command, Command::Repair { undo: true, .. }),
+            placeholder: None,
+        }
+    }
+
+    /// Spells advice that was given in answer to this call.
+    pub(super) fn step(&self, advice: &Advice, length: Length) -> Option<Step> {
+        let mut purpose = advice.purpose.clone();
+        if let Action::Touch(paths) = &advice.action {
+            let paths = Vec::from_iter(paths.iter().map(|path| quoted_path(path)));
+            return Some(Step { purpose, command: format!("touch {}", paths.join(" ")) });
+        }
+        let mut call = self.next(&advice.action)?;
+        if let Some(sidecar) = &advice.sidecar {
+            call.options.sidecar = Some(sidecar.clone());
+        } else if advice.action == Action::AgainWithSidecar {
+            call.options.sidecar = None;
+            call.placeholder = Some(Placeholder::Sidecar);
+        }
+        if call.name == "repair" && call.paths.len() > MOST_PATHS && length != Length::Everything {
+            let all = grouped(call.paths.len() as u64);
+            purpose += &format!(" (the first {MOST_PATHS} of {all} paths; --list gives all)");
+            call.paths.truncate(MOST_PATHS);
+        }
+        if let Some((_, word)) = call.placeholder.map(Placeholder::flag_and_word) {
+            purpose += &format!(", put its path for {word}");
+        }
+        Some(Step { purpose, command: call.spelled() })
+    }
+
+    /// Gives `None` for an action that is newer than this code.
+    fn next(&self, action: &Action) -> Option<Self> {
+        use std::slice::from_ref as one;
+        let mut call = match action {
+            Action::Protect(path) | Action::ProtectWithForce(path) => {
+                self.other("protect", one(path))
+            }
+            Action::Verify(path) => self.other("verify", one(path)),
+            Action::Repair(paths)
+            | Action::RepairWithForce(paths)
+            | Action::RepairFromCopy(paths) => self.other("repair", paths),
+            Action::RepairToCopy(path) | Action::Undo(path) => self.other("repair", one(path)),
+            Action::Update { path, .. } => self.other("update", one(path)),
+            _ => self.clone(),
+        };
+        let options = &mut call.options;
+        match action {
+            Action::Protect(_)
+            | Action::Verify(_)
+            | Action::Repair(_)
+            | Action::AgainWithSidecar => {}
+            Action::ProtectWithForce(_) | Action::RepairWithForce(_) | Action::AgainWithForce => {
+                options.force = true;
+            }
+            Action::RepairFromCopy(_) => call.placeholder = Some(Placeholder::Copy),
+            Action::RepairToCopy(_) | Action::AgainWithOutput => {
+                call.placeholder = Some(Placeholder::Output);
+            }
+            Action::Undo(_) => {
+                options.from.clear();
+                call.is_undo = true;
+            }
+            Action::Update { accept, prune, .. } => {
+                options.prune |= prune;
+                options.accept.retain(|path| !accept.contains(path));
+                options.accept.extend_from_slice(accept);
+            }
+            Action::AgainExcluding(patterns) => options.exclude.extend_from_slice(patterns),
+            Action::AgainAsSparse => {
+                options.sparse = true;
+                options.force = true;
+            }
+            Action::AgainInFull => options.quick = false,
+            Action::AgainAsDryRun => {
+                options.dry_run = true;
+                options.max_changes = None;
+            }
+            _ => return None,
+        }
+        Some(call)
+    }
+
+    /// A new call. It keeps those options of this one that would still be wanted, and never `force`
+    /// or `dry_run`.
+    fn other(&self, name: &'static str, paths: &[PathBuf]) -> Self {
+        let old = &self.options;
+        let mut options = Options::default();
+        options.sidecar = old.sidecar.clone();
+        options.no_mmap = old.no_mmap;
+        if matches!(name, "verify" | "repair") {
+            options.from = old.from.clone();
+            options.no_cache = old.no_cache;
+        }
+        if name == "update" {
+            options.quick = old.quick;
+            options.prune = old.prune;
+            options.accept = old.accept.clone();
+            options.max_changes = old.max_changes;
+            options.exclude = old.exclude.clone();
+            options.include = old.include.clone();
+            options.new_redundancy = old.new_redundancy;
+        }
+        Self {
+            name,
+            paths: paths.to_vec(),
+            options,
+            output: None,
+            is_undo: false,
+            placeholder: None,
+        }
+    }
+
+    fn spelled(&self) -> String {
+        let options = &self.options;
+        let mut words = vec!["bitmend".to_owned(), self.name.to_owned()];
+        let switches = [
+            ("--undo", self.is_undo),
+            ("--force", options.force),
+            ("--quick", options.quick),
+            ("--prune", options.prune),
+            ("--sparse", options.sparse),
+            ("--deep", options.deep),
+            ("--dry-run", options.dry_run),
+            ("--no-undo", options.no_undo),
+            ("--no-cache", options.no_cache),
+            ("--no-mmap", options.no_mmap),
+        ];
+        words.extend(switches.iter().filter(|(_, is_on)| *is_on).map(|(flag, _)| flag.to_string()));
+        words.extend(self.paths.iter().map(|path| quoted_path(path)));
+
+        let redundancy = Some(options.redundancy).filter(|&it| it != Default::default());
+        if let Some(redundancy) = options.new_redundancy.or(redundancy) {
+            words.push(format!("--redundancy {}", redundancy.percent()));
+        }
+        words.extend(options.part.map(|part| format!("--part {part}")));
+        words.extend(options.max_changes.map(|most| format!("--max-changes {most}")));
+        // With the equals sign, a pattern may start with a dash.
+        words.extend(options.exclude.iter().map(|glob| format!("--exclude={}", quoted(glob))));
+        words.extend(options.include.iter().map(|glob| format!("--include={}", quoted(glob))));
+        for (flag, paths) in [
+            ("--accept", options.accept.as_slice()),
+            ("--from", options.from.as_slice()),
+            ("--output", self.output.as_slice()),
+            ("--sidecar", options.sidecar.as_slice()),
+        ] {
+            words.extend(paths.iter().map(|path| format!("{flag} {}", quoted_path(path))));
+        }
+        if let Some((flag, word)) = self.placeholder.map(Placeholder::flag_and_word) {
+            words.push(format!("{flag} {word}"));
+        }
+        words.join(" ")
+    }
 }
 
-pub(super) fn has_lost_bytes(finding: &Finding) -> bool {
-    finding.spans.iter().any(|span| span.severity == Severity::Lost)
+fn quoted(word: impl AsRef<OsStr>) -> String {
+    word.as_ref().maybe_quote().to_string()
 }
 
-fn those_that_apply<const N: usize>(lines: [(bool, &str); N]) -> impl Iterator<Item = &str> {
-    lines.into_iter().filter_map(|(applies, line)| applies.then_some(line))
-}
-
-fn on_damage(open: Open, options: &Options, repaired: bool) -> impl Iterator<Item = &'static str> {
-    let report = open.0;
-    let has_lost = |problem| {
-        report.findings.iter().any(|finding| finding.problem == problem && has_lost_bytes(finding))
-    };
-    let is_blocked =
-        |finding: &Finding| finding.mendability == Mendability::Blocked && !has_lost_bytes(finding);
-    let repair = match options.from.is_empty() {
-        true => "`bitmend repair` mends what can be mended.",
-        false => "`bitmend repair`, with the same --from, mends what can be mended.",
-    };
-    those_that_apply([
-        (report.unfinished, "A repair was interrupted. `bitmend repair` finishes it."),
-        (!repaired && !report.unfinished && open.all().filter(is_damage).any(can_gain), repair),
-        (
-            report.status == Status::Lost && open.all().any(has_lost_bytes),
-            "What is lost must come from another copy: `bitmend repair --from COPY` uses even a damaged one.",
-        ),
-        (
-            has_lost(Problem::Damaged),
-            "If there is none, `bitmend update --accept PATH` then takes a file in as it is.",
-        ),
-        (
-            report.status == Status::Lost && open.all().filter(is_damage).any(is_blocked),
-            "What cannot be written in place can go to a copy: `bitmend repair --output PATH`.",
-        ),
-        (
-            open.has(Problem::Missing) && report.kind == Kind::Folder,
-            "If the missing files were deleted on purpose, `bitmend update --prune` accepts that.",
-        ),
-    ])
-}
-
-fn on_changes(open: Open) -> impl Iterator<Item = &'static str> {
-    let report = open.0;
-    let (is_edited, is_suspect) = (open.has(Problem::Edited), open.has(Problem::Suspect));
-    let has_spent = report.parity > 0 && report.parity_left == 0 && report.kind == Kind::Folder;
-    those_that_apply([
-        (
-            has_spent && (is_edited || is_suspect || open.has(Problem::Missing)),
-            "These changes have used up the parity: other files are unprotected until the sidecar is updated.",
-        ),
-        (
-            open.can_revert(Problem::Suspect),
-            "If a suspect file is damaged, `bitmend repair --force` mends it.",
-        ),
-        (is_suspect, "If it was changed on purpose, `bitmend update --accept PATH` takes it in."),
-        (is_edited && report.status == Status::Changed, "`bitmend update` accepts an edit."),
-        (
-            is_edited && report.status != Status::Changed,
-            "After that, `bitmend update` accepts an edit.",
-        ),
-        (
-            open.can_revert(Problem::Edited),
-            "`bitmend repair --force` reverts those that can be reverted.",
-        ),
-        (
-            !is_edited
-                && report.status == Status::Changed
-                && (open.has(Problem::New) || open.has(Problem::Moved)),
-            "`bitmend update` takes in what is new or moved.",
-        ),
-    ])
+/// A name that starts with a dash would pass for a flag.
+fn quoted_path(path: &Path) -> String {
+    let is_like_a_flag = path != "-" && path.as_os_str().as_encoded_bytes().starts_with(b"-");
+    if is_like_a_flag { quoted(Path::new(".").join(path)) } else { quoted(path) }
 }

@@ -59,9 +59,8 @@ pub(in crate::cli) enum Command {
         /// Also use the sound sectors of this file, disk, folder or sidecar, which is only read
         #[arg(long, value_name = "COPY")]
         from: Vec<PathBuf>,
-        /// Say for each finding which rule matched it, and which judged it
-        #[arg(long)]
-        explain: bool,
+        #[command(flatten)]
+        detail: Detail,
     },
     /// Mend the data in place, and the sidecar too
     #[command(
@@ -91,9 +90,8 @@ pub(in crate::cli) enum Command {
         /// Read the medium, not the page cache
         #[arg(long)]
         no_cache: bool,
-        /// Say for each finding which rule matched it, and which judged it
-        #[arg(long)]
-        explain: bool,
+        #[command(flatten)]
+        detail: Detail,
     },
     /// Take new, edited and moved files into the sidecar
     #[command(
@@ -126,18 +124,16 @@ pub(in crate::cli) enum Command {
         /// Change the parity to this share of the data, by a full pass
         #[arg(short, long, value_name = "PERCENT")]
         redundancy: Option<Redundancy>,
-        /// Say for each finding which rule matched it, and which judged it
-        #[arg(long)]
-        explain: bool,
+        #[command(flatten)]
+        detail: Detail,
     },
     /// Say what a sidecar covers and what it can survive
     #[command(after_help = "Example:\n  bitmend info disk.img.mend")]
     Info {
         #[command(flatten)]
         target: Target,
-        /// List every entry, however many there are
-        #[arg(long)]
-        list: bool,
+        #[command(flatten)]
+        detail: Detail,
     },
 }
 
@@ -154,7 +150,28 @@ pub(in crate::cli) struct Target {
     no_mmap: bool,
 }
 
+/// How much is printed.
+#[derive(Args, Clone, Copy, Default)]
+pub(in crate::cli) struct Detail {
+    /// List every file, however many there are
+    #[arg(long)]
+    pub(super) list: bool,
+    /// Also give the rules behind each finding, and the figures of the parity
+    #[arg(long)]
+    pub(super) explain: bool,
+}
+
 impl Command {
+    pub(super) fn name(&self) -> &'static str {
+        match self {
+            Self::Protect { .. } => "protect",
+            Self::Verify { .. } => "verify",
+            Self::Repair { .. } => "repair",
+            Self::Update { .. } => "update",
+            Self::Info { .. } => "info",
+        }
+    }
+
     pub(super) fn output(&self) -> Option<&Path> {
         match self {
             Self::Protect { output, .. } | Self::Repair { output, .. } => output.as_deref(),
@@ -162,12 +179,13 @@ impl Command {
         }
     }
 
-    pub(super) fn explains(&self) -> bool {
+    pub(super) fn detail(&self) -> Detail {
         match self {
-            Self::Verify { explain, .. }
-            | Self::Repair { explain, .. }
-            | Self::Update { explain, .. } => *explain,
-            Self::Protect { .. } | Self::Info { .. } => false,
+            Self::Verify { detail, .. }
+            | Self::Repair { detail, .. }
+            | Self::Update { detail, .. }
+            | Self::Info { detail, .. } => *detail,
+            Self::Protect { .. } => Detail::default(),
         }
     }
 
@@ -180,9 +198,10 @@ impl Command {
         let target = self.set_flags(options);
         (options.sidecar, options.no_mmap) = (target.sidecar.clone(), target.no_mmap);
         let paths = Vec::from_iter(target.paths.iter().flat_map(|path| wildcards::expand(path)));
-        // `protect` makes a set of several paths.
-        let sidecar_of_one =
-            target.sidecar.as_deref().filter(|_| !matches!(self, Self::Protect { .. }));
+        // With one sidecar, `protect` makes a set of several paths. `verify` and `repair` take
+        // several only from inside its folder, which the library sees to.
+        let takes_one_path = matches!(self, Self::Update { .. } | Self::Info { .. });
+        let sidecar_of_one = target.sidecar.as_deref().filter(|_| takes_one_path);
         let single =
             [("--sidecar", sidecar_of_one), ("--output", self.output()), ("--map", self.map())];
         if let Some((flag, _)) = single.iter().find(|(_, value)| value.is_some() && paths.len() > 1)

@@ -1,9 +1,8 @@
 //! What came of one PATH.
 
-use bitmend::{Report, Summary, Undone};
+use bitmend::{Advice, Report, Summary, Undone};
 
 use crate::cli::exit::{Exit, Failure};
-use crate::cli::flags::with_flags;
 
 pub(super) enum Done {
     Protected(Summary),
@@ -22,12 +21,16 @@ pub(super) fn name(variant: impl std::fmt::Debug) -> String {
 }
 
 impl Done {
-    /// With flags in the place of the options that the causes of its findings name.
-    pub(super) fn checked(mut report: Report) -> Self {
-        for cause in report.findings.iter_mut().filter_map(|finding| finding.cause.as_mut()) {
-            *cause = with_flags(cause);
+    /// What the library advises on a result. A failure holds its own advice.
+    pub(super) fn advice(&self) -> Vec<Advice> {
+        match self {
+            Self::Checked(report) => report.advice(),
+            Self::Protected(summary)
+            | Self::Updated(summary)
+            | Self::Planned(summary)
+            | Self::Described(summary) => summary.advice().to_vec(),
+            Self::Undone(_) | Self::Failed(_) => Vec::new(),
         }
-        Self::Checked(report)
     }
 
     pub(super) fn exit(&self) -> Exit {

@@ -1,17 +1,21 @@
 //! What `info` prints.
 
-use bitmend::{Kind, Summary, escape};
+use bitmend::{Item, Kind, Summary, escape};
 
+use super::args::Detail;
 use super::done::name;
 use super::summary::{covered, sidecar};
 use crate::cli::console::Console;
+use crate::cli::paragraph::Paragraph;
 use crate::cli::units::{count, grouped, percent, size};
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Length {
-    /// Long lists are cut short.
-    OneScreen,
-    Full,
+/// So many lines of each list fit a screen together.
+const MOST_PATTERNS: usize = 3;
+const MOST_TOO_LARGE: usize = 3;
+const MOST_ENTRIES: usize = 5;
+
+fn say(console: &Console, sentence: impl AsRef<str>) {
+    console.say_paragraph(&Paragraph::sentence(sentence));
 }
 
 /// Prints `most_on_a_screen` of the lines, or all of them.
@@ -19,9 +23,9 @@ fn print_list(
     console: &Console,
     mut lines: impl Iterator<Item = String>,
     most_on_a_screen: usize,
-    length: Length,
+    detail: Detail,
 ) {
-    let most = if length == Length::Full { usize::MAX } else { most_on_a_screen };
+    let most = if detail.list { usize::MAX } else { most_on_a_screen };
     for line in lines.by_ref().take(most) {
         console.say(line);
     }
@@ -30,85 +34,82 @@ fn print_list(
     }
 }
 
-pub(super) fn print(console: &Console, summary: &Summary, length: Length) {
-    const MOST_PATTERNS: usize = 4;
-    const MOST_ENTRIES: usize = 8;
-    let Summary { format, redundancy, stripes, stripe_sectors, parity, segments, .. } = *summary;
-    console.say(format_args!(
-        "{}: a {}, {}",
-        escape(&summary.path),
-        if summary.set { "set of files".into() } else { name(summary.kind) },
-        covered(summary)
+fn item_line(item: Item) -> String {
+    let detail = if item.kind == Kind::File { size(item.size) } else { name(item.kind) };
+    format!("  {detail:>11}  {}", escape(item.path))
+}
+
+pub(super) fn print(console: &Console, summary: &Summary, detail: Detail) {
+    let what = if summary.set { "set of files".into() } else { name(summary.kind) };
+    let start = format!("{}: ", escape(&summary.path));
+    console.say_paragraph(&Paragraph::new(start, format!("a {what}, {}", covered(summary))));
+    console.say_paragraph(&sidecar(
+        "  sidecar     ",
+        summary,
+        &format!(", format {}", summary.format),
     ));
-    console.say(format_args!("  sidecar     {}, format {format}", sidecar(summary)));
-    if summary.catalog_lost {
-        console
-            .say("  Its catalog is lost, so this is an earlier state. `bitmend verify` says more.");
-    }
-    let each = if segments > 1 {
-        format!("in {segments} segments")
-    } else {
-        format!("each with {parity} of parity")
-    };
-    console.say(format_args!(
-        "  redundancy  {redundancy}: {} of up to {} of 4 KiB, {each}",
-        count(stripes, "stripe"),
-        count(stripe_sectors as u64, "sector"),
-    ));
+    let layout = if detail.explain { layout(summary) } else { String::new() };
+    say(console, format!("  redundancy  {}{layout}", summary.redundancy));
     let excludes = summary.exclude.iter().map(|glob| format!("  excludes    {}", escape(glob)));
     let includes = summary.include.iter().map(|glob| format!("  includes    {}", escape(glob)));
-    print_list(console, excludes.chain(includes), MOST_PATTERNS, length);
+    print_list(console, excludes.chain(includes), MOST_PATTERNS, detail);
     if summary.data_bytes > 0 {
         print_strength(console, summary);
     }
     if summary.kind == Kind::Folder {
+        if summary.too_large_to_restore().next().is_some() {
+            say(console, "Too large to come back if all of the file is lost:");
+            print_list(
+                console,
+                summary.too_large_to_restore().map(item_line),
+                MOST_TOO_LARGE,
+                detail,
+            );
+        }
         console.say("Contents:");
-        let lines = summary.contents().map(|item| {
-            let detail = if item.kind == Kind::File { size(item.size) } else { name(item.kind) };
-            format!("  {detail:>11}  {}", escape(item.path))
-        });
-        print_list(console, lines, MOST_ENTRIES, length);
+        print_list(console, summary.contents().map(item_line), MOST_ENTRIES, detail);
     }
+    if summary.catalog_lost {
+        say(console, "The sidecar has forgotten its latest updates, so this is an earlier state.");
+    } else if summary.segments > 1 {
+        let (bytes, hole) = (size(summary.fresh_bytes), size(summary.fresh_hole));
+        say(
+            console,
+            format!(
+                "A full update would give a sidecar of {bytes} that survives a hole of {hole}."
+            ),
+        );
+    }
+}
+
+fn layout(summary: &Summary) -> String {
+    let stripes = count(summary.stripes, "stripe");
+    let sectors = count(summary.stripe_sectors as u64, "sector");
+    let each = match summary.segments {
+        0 | 1 => format!("each with {} of parity", summary.parity),
+        segments => format!("in {segments} segments"),
+    };
+    format!(": {stripes} of up to {sectors} of 4 KiB, {each}")
 }
 
 fn print_strength(console: &Console, summary: &Summary) {
-    let Summary { parity, longest_hole, data_bytes, segments, .. } = *summary;
+    let Summary { longest_hole, data_bytes, largest_file, .. } = *summary;
     console.say("It can survive:");
-    console.say(match longest_hole == data_bytes {
-        true => "  - the loss of all of the data".into(),
-        false => format!(
-            "  - one hole or cut-off end of up to {} ({}), wherever it lies",
-            size(longest_hole),
-            percent(longest_hole, data_bytes)
-        ),
-    });
-    if summary.kind == Kind::Folder && longest_hole < data_bytes && summary.largest_file > 0 {
-        console.say(format_args!(
-            "  - or the loss of any one of its files of up to {}",
-            size(summary.largest_file)
-        ));
+    if longest_hole == data_bytes {
+        say(console, "  - the loss of all of the data");
+        return;
     }
-    console.say(match segments {
-        1 => format!(
-            "  - or any {} lost in each stripe, counting lost parity",
-            count(parity as u64, "sector")
-        ),
-        _ => "  - or as many sectors lost in each stripe as it has parity".into(),
-    });
-    console.say("  - and one flipped bit in every 512 bytes, which costs no parity");
-    if segments > 1 {
-        console.say(on_a_full_update(summary));
+    let (hole, share) = (size(longest_hole), percent(longest_hole, data_bytes));
+    say(
+        console,
+        format!("  - one hole or cut-off end of up to {hole} ({share}), wherever it lies"),
+    );
+    if summary.kind == Kind::Folder && largest_file > 0 {
+        say(
+            console,
+            format!("  - or the loss of any one of its files of up to {}", size(largest_file)),
+        );
     }
-}
-
-fn on_a_full_update(summary: &Summary) -> String {
-    let Summary { sidecar_bytes, fresh_bytes, fresh_hole, longest_hole, .. } = *summary;
-    let pays = sidecar_bytes > fresh_bytes + fresh_bytes / 5
-        || fresh_hole / 4 > longest_hole.max(summary.largest_file);
-    format!(
-        "A full `bitmend update` {}: it gives a sidecar of {} that survives a hole of {}.",
-        if pays { "would pay" } else { "can wait" },
-        size(fresh_bytes),
-        size(fresh_hole)
-    )
+    say(console, "  - or, as a rule, scattered holes that add up to half as much as that hole");
+    say(console, "  - and one flipped bit in every 512 bytes, which costs no parity");
 }

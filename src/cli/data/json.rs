@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use bitmend::{Summary, escape};
+use bitmend::{Item, Summary, escape};
 use serde::{Serialize, Serializer};
 
 use super::done::Done;
-use crate::cli::exit::Failure;
+use crate::cli::exit::{Failure, Step};
 
 #[derive(Serialize)]
 pub(super) struct Results<'a> {
@@ -17,13 +17,13 @@ pub(super) struct Results<'a> {
 }
 
 impl<'a> Results<'a> {
-    pub(super) fn new(all: &'a [(&Path, Done)]) -> Self {
+    pub(super) fn new(all: &'a [(&Path, Done, Vec<Step>)]) -> Self {
         let rank = |done: &&Done| (done.exit(), done.status() != "intact");
-        let worst = all.iter().map(|(_, done)| done).max_by_key(rank);
+        let worst = all.iter().map(|(_, done, _)| done).max_by_key(rank);
         Self {
             status: worst.map(Done::status),
             error: if let Some(Done::Failed(failure)) = worst { Some(failure) } else { None },
-            results: all.iter().map(|(path, done)| Each::new(path, done)).collect(),
+            results: all.iter().map(|(path, done, advice)| Each::new(path, done, advice)).collect(),
         }
     }
 }
@@ -36,6 +36,7 @@ struct Each<'a> {
     exit: u8,
     #[serde(flatten)]
     details: Details<'a>,
+    advice: &'a [Step],
 }
 
 #[derive(Serialize)]
@@ -47,6 +48,7 @@ enum Details<'a> {
         #[serde(flatten)]
         summary: &'a Summary,
         contents: Contents<'a>,
+        too_large_to_restore: Vec<Item>,
     },
     Undone {
         path: String,
@@ -60,18 +62,22 @@ enum Details<'a> {
 }
 
 impl<'a> Each<'a> {
-    fn new(path: &Path, done: &'a Done) -> Self {
+    fn new(path: &Path, done: &'a Done, advice: &'a [Step]) -> Self {
         let details = match done {
             Done::Checked(report) => Details::Report(report),
             Done::Protected(summary) | Done::Updated(summary) | Done::Planned(summary) => {
                 Details::Summary(summary)
             }
-            Done::Described(summary) => Details::Info { summary, contents: Contents(summary) },
+            Done::Described(summary) => Details::Info {
+                summary,
+                contents: Contents(summary),
+                too_large_to_restore: summary.too_large_to_restore().collect(),
+            },
             Done::Undone(undone) => Details::Undone { path: escape(path), undone },
             Done::Failed(error) => Details::Failure { path: escape(path), error },
         };
         let status = (!matches!(done, Done::Checked(_))).then(|| done.status());
-        Self { status, exit: done.exit().code(), details }
+        Self { status, exit: done.exit().code(), details, advice }
     }
 }
 

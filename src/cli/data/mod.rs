@@ -1,30 +1,60 @@
 //! `protect`, `verify`, `repair`, `update` and `info`: one result of the library for each PATH.
+//!
+//! | job | file |
+//! | --- | --- |
+//! | the flags | `args`, `wildcards` |
+//! | a result, and the same as JSON | `done`, `json` |
+//! | the words for it | `report`, `verdict`, `findings` and `moves`; `summary`; `info` |
+//! | fitting those to a screen | `page`, `folding` |
+//! | advice as a command to paste | `advice` |
 
 mod advice;
 mod args;
 mod done;
-mod explain;
+mod findings;
+mod folding;
 mod info;
 mod json;
 mod moves;
+mod page;
 mod report;
 mod summary;
+mod verdict;
 mod wildcards;
 
-use std::collections::HashSet;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use bitmend::{Options, Status, Undone, escape};
+use bitmend::{Options, Report, Status, escape};
 
+use self::advice::Call;
 pub(super) use self::args::Command;
 use self::done::Done;
-use self::info::Length;
-use self::report::{Occasion, Style};
+use self::findings::Rules;
+use self::page::{Length, Page};
+use self::report::Occasion;
 use super::console::Console;
-use super::exit::{Exit, Failure, Outcome};
+use super::exit::{Exit, Failure, Outcome, Step};
 use super::progress::Bar;
 use super::{map, signals};
+
+/// The library's error still has its advice as data. The command's own have none.
+enum Trouble {
+    Library(bitmend::Error),
+    Command(Failure),
+}
+
+impl From<bitmend::Error> for Trouble {
+    fn from(error: bitmend::Error) -> Self {
+        Self::Library(error)
+    }
+}
+
+impl From<Failure> for Trouble {
+    fn from(failure: Failure) -> Self {
+        Self::Command(failure)
+    }
+}
 
 impl Command {
     pub(super) fn run(self, console: &Console, mut options: Options) -> Outcome {
@@ -39,44 +69,49 @@ impl Command {
             signals::catch_around(paths.iter().map(PathBuf::as_path).chain(self.output()));
         let bar = Bar::attach(console, &mut options);
         let mut results = self.results(console, &paths, &options);
-        // A set has one result, which goes by the name of its sidecar.
-        let paths =
-            self.sidecar_of_set(&paths, &options).map_or(paths.clone(), |set| vec![set.into()]);
+        // The paths of each result. A set has one, which goes by the name of its sidecar.
+        let requests = match self.sidecar_of_set(&paths, &options) {
+            Some(sidecar) => vec![(sidecar, &paths[..])],
+            None => paths.iter().map(|path| (path.as_path(), std::slice::from_ref(path))).collect(),
+        };
         let mut exit = Exit::Done;
         let mut for_json = Vec::new();
         let mut counts = Vec::<(String, u64)>::new();
-        for path in &paths {
+        for &(path, own_paths) in &requests {
             if exit == Exit::Interrupted || !console.flush() {
                 exit = exit.max(Exit::ClosedPipe);
                 break;
             }
             let Some(result) = results.next() else { break };
-            let done = result.unwrap_or_else(Done::Failed);
+            let call = Call::of(&self, own_paths, &options);
+            let (done, advice) = with_advice(result, &call, self.length(console));
             bar.clear();
             exit = exit.max(done.exit());
             match counts.iter_mut().find(|(status, _)| *status == done.status()) {
                 Some((_, count)) => *count += 1,
                 None => counts.push((done.status(), 1)),
             }
-            self.print(console, path, &done, &options);
-            if let Done::Protected(summary) | Done::Updated(summary) = &done {
-                summary::warn_of_busy_files(console, summary);
+            self.print(console, path, &done, &advice, &options);
+            if let Done::Protected(summary) | Done::Updated(summary) | Done::Planned(summary) =
+                &done
+            {
+                summary::warn(console, summary);
             }
             if let (Done::Checked(report), Some(file)) = (&done, self.map())
                 && let Err(failure) = map::save(file, report)
             {
                 console.complain(&failure);
                 exit = exit.max(failure.exit);
-                for_json.push((file, Done::Failed(failure)));
+                for_json.push((file, Done::Failed(failure), Vec::new()));
             }
             if console.json {
-                for_json.push((path.as_path(), done));
+                for_json.push((path, done, advice));
             }
         }
-        if paths.len() > 1 {
+        if requests.len() > 1 {
             let counts =
                 Vec::from_iter(counts.iter().map(|(status, count)| format!("{count} {status}")));
-            console.say(format_args!("{} paths: {}", paths.len(), counts.join(", ")));
+            console.say(format_args!("{} paths: {}", requests.len(), counts.join(", ")));
         }
         console.conclude(exit, json::Results::new(&for_json))
     }
@@ -94,7 +129,7 @@ impl Command {
         console: &'a Console,
         paths: &'a [PathBuf],
         options: &'a Options,
-    ) -> Box<dyn Iterator<Item = Outcome<Done>> + 'a> {
+    ) -> Box<dyn Iterator<Item = Result<Done, Trouble>> + 'a> {
         let has_stream = paths.iter().any(|path| path == "-");
         match self {
             _ if self.sidecar_of_set(paths, options).is_some() => {
@@ -103,19 +138,24 @@ impl Command {
                 }))
             }
             Self::Verify { .. } if !has_stream => Box::new(
-                bitmend::verify_each(paths, options).map(|result| Ok(Done::checked(result?))),
+                bitmend::verify_each(paths, options).map(|result| Ok(Done::Checked(result?))),
             ),
             Self::Repair { undo: true, .. } => {
                 Box::new(bitmend::undo_each(paths, options).map(|result| Ok(Done::Undone(result?))))
             }
             Self::Repair { output: None, .. } => Box::new(
-                bitmend::repair_each(paths, options).map(|result| Ok(Done::checked(result?))),
+                bitmend::repair_each(paths, options).map(|result| Ok(Done::Checked(result?))),
             ),
             _ => Box::new(paths.iter().map(|path| self.on_one_path(console, path, options))),
         }
     }
 
-    fn on_one_path(&self, console: &Console, path: &Path, options: &Options) -> Outcome<Done> {
+    fn on_one_path(
+        &self,
+        console: &Console,
+        path: &Path,
+        options: &Options,
+    ) -> Result<Done, Trouble> {
         let is_stream = path == "-";
         Ok(match self {
             Self::Protect { output, .. } if is_stream => {
@@ -123,10 +163,10 @@ impl Command {
             }
             Self::Protect { .. } => Done::Protected(bitmend::protect(path, options)?),
             Self::Verify { .. } if is_stream => {
-                Done::checked(bitmend::verify_from(stream()?, options)?)
+                Done::Checked(bitmend::verify_from(stream()?, options)?)
             }
-            Self::Verify { .. } => Done::checked(bitmend::verify(path, options)?),
-            Self::Repair { output, .. } => Done::checked(match output {
+            Self::Verify { .. } => Done::Checked(bitmend::verify(path, options)?),
+            Self::Repair { output, .. } => Done::Checked(match output {
                 Some(output) if output == "-" => {
                     bitmend::repair_into(path, console.yield_to_data()?, options)?
                 }
@@ -139,47 +179,86 @@ impl Command {
         })
     }
 
-    fn print(&self, console: &Console, path: &Path, done: &Done, options: &Options) {
-        let style = if self.explains() { Style::Explained } else { Style::Brief };
-        match done {
-            Done::Failed(failure) => console.complain(failure),
+    fn length(&self, console: &Console) -> Length {
+        let detail = self.detail();
+        match console.screen() {
+            _ if detail.list || detail.explain || console.json => Length::Everything,
+            Some(screen) => Length::Screen(screen),
+            None => Length::Log,
+        }
+    }
+
+    fn rules(&self) -> Rules {
+        if self.detail().explain { Rules::Shown } else { Rules::Hidden }
+    }
+
+    fn print(
+        &self,
+        console: &Console,
+        path: &Path,
+        done: &Done,
+        advice: &[Step],
+        options: &Options,
+    ) {
+        let (length, rules) = (self.length(console), self.rules());
+        let mut page = match done {
+            Done::Failed(failure) => return console.complain(failure),
             Done::Checked(report) if console.quiet && !console.json => {
-                report::warn(console, report)
+                return report::warn(console, report);
             }
-            _ if !console.talks() => {}
-            Done::Protected(summary) => {
-                summary::print_protected(console, summary);
-                if options.sidecar.is_none()
-                    && let Some(line) = advice::on_root_of_a_drive(summary)
-                {
-                    console.say(line);
-                }
-            }
-            Done::Updated(summary) => summary::print_updated(console, summary, style),
-            Done::Planned(summary) => summary::print_planned(console, summary, style),
+            _ if !console.talks() => return,
             Done::Described(summary) => {
-                let is_listed = matches!(self, Self::Info { list: true, .. });
-                info::print(
-                    console,
-                    summary,
-                    if is_listed { Length::Full } else { Length::OneScreen },
-                );
+                info::print(console, summary, self.detail());
+                return advice.iter().for_each(|step| console.say_paragraph(&step.paragraph()));
             }
-            Done::Checked(report) => {
-                let occasion = match self {
-                    Self::Repair { dry_run: false, output: Some(copy), .. } => Occasion::Copy(copy),
-                    Self::Repair { dry_run: false, .. } => Occasion::Repair,
-                    _ => Occasion::Look,
-                };
-                report::print(console, report, options, occasion, style);
-                if self.map().is_some_and(map::is_mapfile) && report.status >= Status::Suspect {
-                    console.say(map::DDRESCUE_ADVICE);
-                }
-                if matches!(self, Self::Verify { .. }) && console.is_terminal() {
-                    map::print(console, report);
-                }
-            }
-            Done::Undone(undone) => print_undone(console, path, undone, options),
+            Done::Protected(summary) => summary::protected(summary, length),
+            Done::Updated(summary) => summary::updated(summary, length, rules),
+            Done::Planned(summary) => summary::planned(summary, options, length, rules),
+            Done::Undone(undone) => summary::undone(path, undone, options, length),
+            Done::Checked(report) => self.page_of_report(console, report, options),
+        };
+        for step in advice {
+            page.add(step.paragraph());
+        }
+        page.print(console);
+    }
+
+    fn page_of_report(&self, console: &Console, report: &Report, options: &Options) -> Page {
+        let occasion = match self {
+            Self::Repair { dry_run: false, output: Some(copy), .. } => Occasion::Copy(copy),
+            Self::Repair { dry_run: false, .. } => Occasion::Repair,
+            _ => Occasion::Look,
+        };
+        let mut page = report::page(report, options, occasion, self.length(console), self.rules());
+        if matches!(self, Self::Verify { .. })
+            && console.is_terminal()
+            && report.renamed_to.is_none()
+        {
+            page.add_picture(map::lines(console, report));
+        }
+        if self.map().is_some_and(map::is_mapfile) && report.status >= Status::Suspect {
+            page.say(map::DDRESCUE_ADVICE);
+        }
+        page
+    }
+}
+
+/// Spells the advice on what has come of a `call`.
+fn with_advice(result: Result<Done, Trouble>, call: &Call, length: Length) -> (Done, Vec<Step>) {
+    let spelled = |advice: &[bitmend::Advice]| {
+        Vec::from_iter(advice.iter().filter_map(|advice| call.step(advice, length)))
+    };
+    match result {
+        Ok(done) => {
+            let advice = spelled(&done.advice());
+            (done, advice)
+        }
+        Err(Trouble::Command(failure)) => (Done::Failed(failure), Vec::new()),
+        Err(Trouble::Library(error)) => {
+            let advice = spelled(error.advice());
+            let mut failure = Failure::from(error);
+            failure.advice = advice.clone();
+            (Done::Failed(failure), advice)
         }
     }
 }
@@ -191,20 +270,4 @@ fn stream() -> Outcome<io::Stdin> {
         }
         false => Ok(io::stdin()),
     }
-}
-
-fn print_undone(console: &Console, path: &Path, undone: &Undone, options: &Options) {
-    let verb = if options.dry_run { "would be" } else { "is" };
-    let share = if undone.left.is_empty() { "" } else { " in part" };
-    console.say(format_args!("{}: the last repair {verb} undone{share}", escape(path)));
-    report::print_some(console, undone.entries.iter().map(|entry| format!("  {}", escape(entry))));
-    let last_copies: HashSet<_> = undone.last_copies.iter().collect();
-    let left = |entry| {
-        let why = match last_copies.contains(entry) {
-            true => "which nothing could bring back again",
-            false => "which has changed since the repair",
-        };
-        format!("  left alone: {}, {why}", escape(entry))
-    };
-    report::print_some(console, undone.left.iter().map(left));
 }

@@ -5,6 +5,8 @@ use std::path::Path;
 
 use bitmend::{Kind, escape};
 
+use super::folding::{shown, start_of_line};
+use crate::cli::paragraph::Paragraph;
 use crate::cli::units::count;
 
 pub(super) struct Move<'a> {
@@ -26,15 +28,15 @@ impl<'a> Move<'a> {
     }
 
     fn line(&self) -> String {
-        let slash = if self.kind == Kind::Folder { "/" } else { "" };
-        format!("  moved      {}{slash}: now at {}", escape(self.from), escape(self.to))
+        let start = start_of_line("moved", &shown(self.from, self.kind), true);
+        format!("{start}now at {}", escape(self.to))
     }
 }
 
-pub(super) fn lines<'a>(moves: impl Iterator<Item = Move<'a>>) -> impl Iterator<Item = String> {
+pub(super) fn lines<'a>(moves: impl Iterator<Item = Move<'a>>) -> Vec<Paragraph> {
     let mut together = BTreeMap::<_, Vec<Move>>::new();
     moves.for_each(|one| together.entry(one.stems()).or_default().push(one));
-    together.into_iter().map(|((from, to), all)| {
+    let lines = together.into_iter().map(|((from, to), all)| {
         let files = all.iter().filter(|one| one.kind != Kind::Folder).count() as u64;
         let top = all
             .iter()
@@ -50,5 +52,6 @@ pub(super) fn lines<'a>(moves: impl Iterator<Item = Move<'a>>) -> impl Iterator<
                 escape(to)
             ),
         }
-    })
+    });
+    lines.map(Paragraph::unbroken).collect()
 }

@@ -1,17 +1,15 @@
-//! A report in words: the verdict, the findings, the counts, and what to do next.
+//! A report in words: the verdict, the findings, the counts, and what else the user has to know.
 
 use std::path::{Path, PathBuf};
 
-use bitmend::{Finding, Kind, Mendability, Options, Problem, Report, Severity, Status, escape};
+use bitmend::{Kind, Options, Problem, Report, Status, escape};
 
-use super::done::name;
-use super::moves::{self, Move};
-use super::{advice, explain};
+use super::findings::{self, Rules};
+use super::page::{Length, Page};
+use super::verdict;
 use crate::cli::console::Console;
-use crate::cli::units::{count, grouped, percent, size};
-
-const MOST_LINES: usize = 100;
-const MOST_MENDABLE_SPANS: usize = 5;
+use crate::cli::paragraph::Paragraph;
+use crate::cli::units::{count, grouped, size};
 
 /// What a report is on.
 #[derive(Clone, Copy, PartialEq)]
@@ -23,229 +21,119 @@ pub(super) enum Occasion<'a> {
     Copy(&'a Path),
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Style {
-    /// What moved together is one line, and a long list is cut short.
-    Brief,
-    /// Every finding has a line, and its rules under that.
-    Explained,
-}
-
-/// Prints the first lines, and says how many more there are.
-pub(super) fn print_some(console: &Console, mut lines: impl Iterator<Item = String>) {
-    lines.by_ref().take(MOST_LINES).for_each(|line| console.say(line));
-    if let more @ 1.. = lines.count() {
-        console.say(format_args!("  and {} more; --json lists them", grouped(more as u64)));
-    }
-}
-
-pub(super) fn print_skipped(console: &Console, skipped: &[PathBuf]) {
-    print_some(
-        console,
-        skipped.iter().map(|path| format!("  skipped {}: a socket, pipe or device", escape(path))),
-    );
-}
-
-fn verdict(report: &Report) -> &'static str {
-    let has_mended = report.findings.iter().any(|finding| finding.mended);
-    match report.status {
-        Status::Intact => "intact",
-        Status::Mended => "mended",
-        Status::Changed if has_mended => "mended, apart from what was changed on purpose",
-        Status::Changed => "changed since it was protected, with no sign of damage",
-        Status::Suspect if has_mended => "mended, apart from what is suspect",
-        Status::Suspect => "suspect: it differs, and that may be damage or a change",
-        Status::Mendable
-            if report.findings.iter().all(|finding| finding.problem == Problem::Unprotected) =>
-        {
-            "the data is intact, but its sidecar is damaged and can be mended"
-        }
-        Status::Mendable => "damaged, and all of it can be mended",
-        Status::Incomplete => "some of it could not be read or written",
-        _ if advice::has_lost_catalog(report) => {
-            "its sidecar has lost its catalog, so it cannot be checked in full"
-        }
-        _ if is_only_blocked(report) => "damaged, and something keeps a repair from mending it",
-        _ => "damaged beyond full repair",
-    }
-}
-
-/// Whether all the right bytes can be had, and some just cannot be written.
-fn is_only_blocked(report: &Report) -> bool {
-    let damage = || {
-        report
-            .findings
-            .iter()
-            .filter(|finding| finding.problem != Problem::Edited)
-            .chain(&report.sidecar_damage)
-    };
-    damage().any(|finding| finding.mendability == Mendability::Blocked)
-        && !damage().any(advice::has_lost_bytes)
-}
-
 /// The one line that `--quiet` keeps, if there is damage.
 pub(super) fn warn(console: &Console, report: &Report) {
     if report.status >= Status::Suspect {
-        console.warn(format_args!("{}: {}", escape(&report.path), verdict(report)));
+        console.warn(format_args!("{}: {}", escape(&report.path), verdict::of(report)));
     }
 }
 
-pub(super) fn print(
-    console: &Console,
+pub(super) fn add_skipped(page: &mut Page, skipped: &[PathBuf]) {
+    let line =
+        |path| Paragraph::new(format!("  skipped {}: ", escape(path)), "a socket, pipe or device");
+    page.add_lines(skipped.iter().map(line).collect());
+}
+
+pub(super) fn page(
     report: &Report,
     options: &Options,
     occasion: Occasion,
-    style: Style,
-) {
+    length: Length,
+    rules: Rules,
+) -> Page {
+    let mut verdict = match report.status {
+        Status::Intact if options.deep => "intact, and the sidecar is proven to repair it".into(),
+        _ => verdict::of(report),
+    };
+    if let Occasion::Copy(copy) = occasion {
+        verdict = format!("copied to {}, {verdict}", escape(copy));
+    }
     let share = options.part.map(|part| format!(", part {part}")).unwrap_or_default();
-    let verdict = match report.status {
-        Status::Intact if options.deep => "intact, and the sidecar is proven to repair it",
-        _ => verdict(report),
-    };
-    let repaired = occasion != Occasion::Look;
-    match occasion {
-        Occasion::Copy(copy) => console.say(format_args!(
-            "{}: copied to {}, {verdict}",
-            escape(&report.path),
-            escape(copy)
-        )),
-        _ => console.say(format_args!("{}{share}: {verdict}", escape(&report.path))),
-    }
-    let with_mendable_spans = report.kind != Kind::Folder && !repaired;
-    match style {
-        Style::Brief => print_findings(console, report, with_mendable_spans),
-        Style::Explained => {
-            for finding in report.findings.iter().chain(&report.sidecar_damage) {
-                print_finding(console, finding, with_mendable_spans);
-                console.say(explain::lines(finding.matched_by, finding.judged_by));
-            }
-        }
-    }
-    print_skipped(console, &report.skipped);
-    print_counts(console, report, repaired);
+    let mut page = Page::new(length, format!("{}{share}", escape(&report.path)), &verdict);
+    findings::add_findings(&mut page, report, occasion, rules);
+    add_skipped(&mut page, &report.skipped);
+    add_counts(&mut page, report, occasion);
+    add_use_of_the_parity(&mut page, report, occasion, rules);
     if !matches!(occasion, Occasion::Copy(_)) {
-        advice::lines(report, options, repaired).iter().for_each(|line| console.say(line));
+        add_notes(&mut page, report, options);
     }
+    page
 }
 
-fn print_findings(console: &Console, report: &Report, with_mendable_spans: bool) {
-    let with = |problem| report.findings.iter().filter(move |finding| finding.problem == problem);
-    let is_harmless = |finding: &&Finding| {
-        matches!(finding.problem, Problem::Moved | Problem::New | Problem::Unprotected)
-    };
-    for finding in
-        report.findings.iter().filter(|finding| !is_harmless(finding)).chain(&report.sidecar_damage)
-    {
-        print_finding(console, finding, with_mendable_spans);
-    }
-    print_some(console, with(Problem::Unprotected).map(line));
-    let moved = with(Problem::Moved).filter_map(|one| {
-        Some(Move { from: &one.path, to: one.moved_to.as_ref()?, kind: one.kind })
+fn add_counts(page: &mut Page, report: &Report, occasion: Occasion) {
+    let verb = if occasion == Occasion::Look { "can come" } else { "came" };
+    let borrowed = report.borrowed.iter().map(|from| {
+        Paragraph::unbroken(format!("  {} {verb} from {}", size(from.bytes), escape(&from.path)))
     });
-    print_some(console, moves::lines(moved));
-    let (closed, open): (Vec<_>, Vec<_>) =
-        with(Problem::New).partition(|finding| finding.cause.is_some());
-    print_some(console, closed.into_iter().chain(open).map(line));
+    page.add_lines(borrowed.collect());
+    if report.bits_corrected + report.sectors_rebuilt == 0 {
+        return;
+    }
+    let bits = count(report.bits_corrected, "bit");
+    let sectors = count(report.sectors_rebuilt, "sector");
+    page.say(match occasion {
+        Occasion::Look => format!("  {bits} to correct, {sectors} to rebuild"),
+        _ => format!("  {bits} corrected, {sectors} rebuilt"),
+    });
 }
 
-fn print_counts(console: &Console, report: &Report, repaired: bool) {
-    let verb = if repaired { "came" } else { "can come" };
-    print_some(
-        console,
-        report
-            .borrowed
-            .iter()
-            .map(|from| format!("  {} {verb} from {}", size(from.bytes), escape(&from.path))),
-    );
-    let (bits, sectors) =
-        (count(report.bits_corrected, "bit"), count(report.sectors_rebuilt, "sector"));
-    match (report.bits_corrected + report.sectors_rebuilt, repaired) {
-        (0, _) => {}
-        (_, true) => console.say(format_args!("  {bits} corrected, {sectors} rebuilt")),
-        (_, false) => console.say(format_args!("  {bits} to correct, {sectors} to rebuild")),
-    }
-    if report.bits_corrected > 0 || report.parity_left < report.parity {
-        let verb = if repaired { "had" } else { "has" };
-        console.say(format_args!(
-            "  the worst stripe {verb} {} of its {} left",
-            report.parity_left,
-            count(report.parity as u64, "parity sector")
+/// How near the damage has come to what the sidecar can mend.
+fn add_use_of_the_parity(page: &mut Page, report: &Report, occasion: Occasion, rules: Rules) {
+    let Report { parity, parity_left, .. } = *report;
+    let used = parity - parity_left;
+    if rules == Rules::Shown && (used > 0 || report.bits_corrected > 0) {
+        let verb = if occasion == Occasion::Look { "has" } else { "had" };
+        let all = count(parity as u64, "parity sector");
+        page.say(format!("  the worst stripe {verb} {parity_left} of its {all} left"));
+    } else if 2 * used > parity && matches!(report.status, Status::Mendable | Status::Mended) {
+        let verb = if occasion == Occasion::Look { "takes" } else { "took" };
+        page.say(format!(
+            "  where it is worst, this {verb} {}% of the parity",
+            100 * used / parity
         ));
     }
 }
 
-fn state(finding: &Finding) -> &'static str {
-    match (finding.problem, finding.mended, finding.mendable) {
-        (Problem::Missing, true, _) => "restored",
-        (Problem::Edited, true, _) => "reverted",
-        (Problem::Unprotected, true, _) => "protected again",
-        (_, true, _) => "mended",
-        (Problem::Unprotected, ..) => "whole, but its parity is lost",
-        (Problem::Edited, _, true) => "can be reverted",
-        (Problem::Edited, ..) => "cannot be reverted",
-        (Problem::Missing, _, true) => "can be restored",
-        (Problem::Missing, ..) => "cannot be restored",
-        (_, _, true) => "can be mended",
-        _ if finding.mendability == Mendability::Blocked => "cannot be mended in place",
-        _ => "cannot be mended in full",
+fn add_notes(page: &mut Page, report: &Report, options: &Options) {
+    if report.set && report.path.is_dir() {
+        page.say(format!("Only the files of the set {} were checked.", escape(&report.sidecar)));
+    }
+    if let Some(note) = on_used_up_parity(report) {
+        page.say(note);
+    }
+    if report.retimed > 0 {
+        page.say(format!(
+            "Only the time is new on {}. Until an update records it, rot there is hard to tell \
+             from an edit.",
+            count(report.retimed, "file")
+        ));
+    }
+    if report.catalog_lost && !options.from.is_empty() {
+        page.say(format!(
+            "No --from copy is provably of the same state as the sidecar. If you know one to be the \
+             newest, put it in the place of {}.",
+            escape(&report.sidecar)
+        ));
+    }
+    if report.path == Path::new("-") && report.status >= Status::Mendable {
+        page.say("A stream cannot be mended. Store it in a file, and repair that with the same --sidecar.");
     }
 }
 
-fn line(finding: &Finding) -> String {
-    let mut details =
-        Vec::from_iter(finding.moved_to.iter().map(|path| format!("now at {}", escape(path))));
-    if !matches!(finding.problem, Problem::New | Problem::Moved) {
-        if let Some(found) = finding.size_found.filter(|&found| found != finding.size) {
-            details.push(format!("{} instead of {}", count(found, "byte"), grouped(finding.size)));
-        }
-        if finding.differing_bytes > 0 && finding.problem != Problem::Missing {
-            let differing = finding.differing_bytes;
-            details.push(format!(
-                "{} ({}) in sectors that differ",
-                size(differing),
-                percent(differing, finding.size)
-            ));
-        }
-        details.push(state(finding).into());
+fn on_used_up_parity(report: &Report) -> Option<String> {
+    if let [largest, others @ ..] = &report.parity_used_by[..] {
+        let files = match others.len() as u64 {
+            0 => format!("{} is", escape(largest)),
+            more => format!("{} and {} more are", escape(largest), grouped(more)),
+        };
+        return Some(format!(
+            "{files} deleted or edited, and that uses up the parity which would mend the rest."
+        ));
     }
-    details.extend(finding.cause.clone());
-    let (slash, colon) = (
-        if finding.kind == Kind::Folder { "/" } else { "" },
-        if details.is_empty() { "" } else { ": " },
-    );
-    format!(
-        "  {:<10} {}{slash}{colon}{}",
-        name(finding.problem),
-        escape(&finding.path),
-        details.join(", ")
-    )
-}
-
-fn print_finding(console: &Console, finding: &Finding, with_mendable_spans: bool) {
-    console.say(line(finding));
-    if finding.problem == Problem::Edited || finding.mended {
-        return;
-    }
-    let spans = |lost: bool| {
-        let spans =
-            finding.spans.iter().filter(move |span| (span.severity == Severity::Lost) == lost);
-        spans.map(|span| {
-            format!(
-                "    {:<11} bytes {}..{}",
-                name(span.severity),
-                span.bytes.start,
-                span.bytes.end
-            )
-        })
-    };
-    print_some(console, spans(true));
-    if with_mendable_spans {
-        spans(false).take(MOST_MENDABLE_SPANS).for_each(|line| console.say(line));
-        if let more @ 1.. = spans(false).skip(MOST_MENDABLE_SPANS).count() {
-            console.say(format_args!(
-                "    and {} that can be mended",
-                count(more as u64, "more range")
-            ));
-        }
-    }
+    let is_a_change =
+        |problem| matches!(problem, Problem::Edited | Problem::Suspect | Problem::Missing);
+    let has_changes = report.findings.iter().any(|it| !it.mended && is_a_change(it.problem));
+    let is_used_up = report.parity > 0 && report.parity_left == 0 && report.kind == Kind::Folder;
+    let note = "These changes have used up the parity: other files are unprotected until the sidecar is updated.";
+    (is_used_up && has_changes && report.renamed_to.is_none()).then(|| note.into())
 }

@@ -1,12 +1,15 @@
-//! A summary in words.
+//! What `protect`, `update` and `repair --undo` have done, in words.
 
-use bitmend::{Accepted, Change, Kind, Problem, Summary, escape};
+use std::collections::HashSet;
+use std::path::Path;
 
-use super::done::name;
-use super::explain;
-use super::moves::{self, Move};
-use super::report::{Style, print_skipped, print_some};
+use bitmend::{Accepted, Kind, Options, Summary, Undone, escape};
+
+use super::findings::{self, Rules};
+use super::page::{Length, Page};
+use super::report::add_skipped;
 use crate::cli::console::Console;
+use crate::cli::paragraph::Paragraph;
 use crate::cli::units::{count, percent, size};
 
 pub(super) fn covered(summary: &Summary) -> String {
@@ -16,73 +19,91 @@ pub(super) fn covered(summary: &Summary) -> String {
     }
 }
 
-pub(super) fn sidecar(summary: &Summary) -> String {
+/// A line that starts with `start`, and goes on with the path and the size of the sidecar.
+pub(super) fn sidecar(start: &str, summary: &Summary, end: &str) -> Paragraph {
     let Summary { sidecar, sidecar_bytes, data_bytes, .. } = summary;
     let share = (sidecar_bytes <= data_bytes)
         .then(|| format!(" ({} of the data)", percent(*sidecar_bytes, *data_bytes)));
-    format!("{}, {}{}", escape(sidecar), size(*sidecar_bytes), share.unwrap_or_default())
+    let details = format!("{}{}{end}", size(*sidecar_bytes), share.unwrap_or_default());
+    Paragraph::new(format!("{start}{}, ", escape(sidecar)), details)
 }
 
-pub(super) fn print_protected(console: &Console, summary: &Summary) {
-    console.say(format_args!("{}: protected, {}", escape(&summary.path), covered(summary)));
-    console.say(format_args!("  wrote {}", sidecar(summary)));
-    print_skipped(console, &summary.skipped);
+pub(super) fn protected(summary: &Summary, length: Length) -> Page {
+    let verdict = format!("protected, {}", covered(summary));
+    let mut page = Page::new(length, escape(&summary.path), &verdict);
+    add_skipped(&mut page, &summary.skipped);
+    page.add(sidecar("  wrote ", summary, ""));
+    page
 }
 
-pub(super) fn print_updated(console: &Console, summary: &Summary, style: Style) {
-    console.say(format_args!("{}: updated, {}", escape(&summary.path), covered(summary)));
-    print_changes(console, summary, "accepted", style);
-    console.say(format_args!("  the sidecar is {}", sidecar(summary)));
-    print_skipped(console, &summary.skipped);
+pub(super) fn updated(summary: &Summary, length: Length, rules: Rules) -> Page {
+    let verdict = format!("updated, {}", covered(summary));
+    let mut page = Page::new(length, escape(&summary.path), &verdict);
+    add_changes(&mut page, summary, "accepted", rules);
+    if let Some(reason) = summary.full_pass_because {
+        page.say(format!("  this was no quick update: it read all the data, since {reason}"));
+    }
+    page.add(sidecar("  the sidecar is ", summary, ""));
+    page
 }
 
-/// Even `--quiet` keeps these lines, since the files are unprotected.
-pub(super) fn warn_of_busy_files(console: &Console, summary: &Summary) {
-    for path in summary.busy.iter().filter(|_| !console.json) {
-        console.warn(format_args!(
-            "{}: not protected, since it was written or removed meanwhile; a later `bitmend update` takes it in",
-            escape(path)
+pub(super) fn planned(summary: &Summary, options: &Options, length: Length, rules: Rules) -> Page {
+    let mut page = Page::new(length, escape(&summary.path), "a dry run, so nothing was written");
+    add_changes(&mut page, summary, "would accept", rules);
+    let bytes = size(summary.bytes_to_read.unwrap_or(0));
+    page.say(match summary.full_pass_because {
+        Some(reason) => format!("  would read all the data, {bytes}, since {reason}"),
+        None if options.quick => format!("  would read about {bytes}"),
+        None => format!("  would read all the data, {bytes}"),
+    });
+    if options.new_redundancy.is_some() {
+        let bytes = size(summary.fresh_bytes);
+        page.say(format!(
+            "  with {} of parity, the sidecar would have about {bytes}",
+            summary.redundancy
         ));
     }
+    page
 }
 
-pub(super) fn print_planned(console: &Console, summary: &Summary, style: Style) {
-    console.say(format_args!("{}: a dry run, so nothing was written", escape(&summary.path)));
-    print_changes(console, summary, "would accept", style);
-    print_skipped(console, &summary.skipped);
-}
-
-fn line(change: &Change) -> String {
-    let what =
-        if change.problem == Problem::Missing { "gone".into() } else { name(change.problem) };
-    let slash = if change.kind == Kind::Folder { "/" } else { "" };
-    let now = change.moved_to.as_ref().map(|path| format!(": now at {}", escape(path)));
-    format!("  {what:<10} {}{slash}{}", escape(&change.path), now.unwrap_or_default())
-}
-
-fn print_changes(console: &Console, summary: &Summary, verb: &str, style: Style) {
-    match style {
-        Style::Brief => print_changes_in_brief(console, &summary.changes),
-        Style::Explained => {
-            for change in &summary.changes {
-                console.say(line(change));
-                console.say(explain::lines(change.matched_by, change.judged_by));
-            }
-        }
-    }
+fn add_changes(page: &mut Page, summary: &Summary, verb: &str, rules: Rules) {
+    findings::add_changes(page, &summary.changes, rules);
+    add_skipped(page, &summary.skipped);
     let Accepted { new, edited, moved, pruned, .. } = summary.accepted;
-    console.say(format_args!("  {verb} {new} new, {edited} edited, {moved} moved, {pruned} gone"));
+    page.say(format!("  {verb} {new} new, {edited} edited, {moved} moved, {pruned} gone"));
 }
 
-/// What is given up comes first, so that a long list of new files does not hide it.
-fn print_changes_in_brief(console: &Console, changes: &[Change]) {
-    let with = |problem| changes.iter().filter(move |change| change.problem == problem);
-    let given_up =
-        changes.iter().filter(|change| !matches!(change.problem, Problem::New | Problem::Moved));
-    print_some(console, given_up.map(line));
-    let moved = with(Problem::Moved).filter_map(|one| {
-        Some(Move { from: &one.path, to: one.moved_to.as_ref()?, kind: one.kind })
-    });
-    print_some(console, moves::lines(moved));
-    print_some(console, with(Problem::New).map(line));
+/// Even `--quiet` keeps these lines, since files are not protected as the user thinks.
+pub(super) fn warn(console: &Console, summary: &Summary) {
+    if console.json {
+        return;
+    }
+    for pattern in &summary.unmatched_patterns {
+        let (pattern, path) = (escape(pattern), escape(&summary.path));
+        console.warn(format_args!("the pattern '{pattern}' matches nothing in {path}"));
+    }
+    for path in &summary.busy {
+        let path = escape(path);
+        console
+            .warn(format_args!("{path}: not protected, since it was written or removed meanwhile"));
+    }
+}
+
+pub(super) fn undone(path: &Path, undone: &Undone, options: &Options, length: Length) -> Page {
+    let verb = if options.dry_run { "would be" } else { "is" };
+    let share = if undone.left.is_empty() { "" } else { " in part" };
+    let mut page =
+        Page::new(length, escape(path), &format!("the last repair {verb} undone{share}"));
+    let taken_back = |entry| Paragraph::unbroken(format!("  {}", escape(entry)));
+    page.add_lines(undone.entries.iter().map(taken_back).collect());
+    let last_copies: HashSet<_> = undone.last_copies.iter().collect();
+    let left = |entry| {
+        let why = match last_copies.contains(entry) {
+            true => "which nothing could bring back again",
+            false => "which has changed since the repair",
+        };
+        Paragraph::new(format!("  left alone: {}, ", escape(entry)), why)
+    };
+    page.add_lines(undone.left.iter().map(left).collect());
+    page
 }

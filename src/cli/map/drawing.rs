@@ -2,7 +2,7 @@
 
 use bitmend::{Kind, Problem, Report, escape};
 
-use super::{COLUMNS, Grid, State};
+use super::{COLUMNS, Grid, State, ranges};
 use crate::cli::picture::{Svg, shortened};
 use crate::cli::units::{count, grouped, size};
 
@@ -24,6 +24,18 @@ fn cell(svg: &mut Svg, x: f64, y: f64, state: State) {
     }
 }
 
+/// What is lost, and what can be mended.
+fn toll(report: &Report) -> String {
+    let lost = ranges(report).filter(|(_, state)| *state == State::Lost);
+    let lost_bytes = lost.map(|(bytes, _)| bytes.end - bytes.start).sum();
+    let bits = count(report.bits_corrected, "bit");
+    let sectors = count(report.sectors_rebuilt, "sector");
+    match lost_bytes {
+        0 => format!("{bits} to correct, {sectors} to rebuild"),
+        _ => format!("{} lost, {bits} to correct, {sectors} to rebuild", size(lost_bytes)),
+    }
+}
+
 pub(super) fn draw(report: &Report) -> String {
     let (mut svg, grid) = (Svg::default(), Grid::new(report, ROWS));
     svg.text(
@@ -32,9 +44,9 @@ pub(super) fn draw(report: &Report) -> String {
         &shortened(&escape(&report.path), 70),
     );
     let (extent, each) = (size(report.extent), size(grid.cell_bytes));
-    let (bits, sectors) =
-        (count(report.bits_corrected, "bit"), count(report.sectors_rebuilt, "sector"));
-    svg.text([LEFT, 46.0], "", &format!("{extent}: {bits} to correct, {sectors} to rebuild. A cell is {each}, and shows the worst that it holds."));
+    let heading =
+        format!("{extent}: {}. A cell is {each}, and shows the worst that it holds.", toll(report));
+    svg.text([LEFT, 46.0], "", &heading);
     let mut y = 60.0;
     for (offset, cells) in grid.rows() {
         svg.text([LEFT - 8.0, y + 10.0], r#"text-anchor="end" font-size="10""#, &size(offset));

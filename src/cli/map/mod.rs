@@ -10,13 +10,14 @@ use bitmend::{Kind, Problem, Report, Severity, escape};
 
 use super::console::Console;
 use super::exit::{Failure, Outcome};
+use super::paragraph::Paragraph;
 use super::picture::{self, MARK};
 use super::units::size;
 
 const COLUMNS: usize = 64;
 
 /// The mapfile marks all damage, and the other copy may be worse where this one can be mended.
-pub(super) const DDRESCUE_ADVICE: &str = "Have ddrescue write to a new file, and give that to `bitmend repair --from`. \
+pub(super) const DDRESCUE_ADVICE: &str = "Have ddrescue write to a new file, and give that to a repair with --from. \
     Before it writes into the data itself, repair first and make the map again.";
 
 /// A cell shows the latest of these that it holds.
@@ -124,26 +125,29 @@ impl Grid {
     }
 }
 
-pub(super) fn print(console: &Console, report: &Report) {
-    let grid = Grid::new(report, if report.findings.is_empty() { 1 } else { 4 });
+/// The map for a terminal.
+pub(super) fn lines(console: &Console, report: &Report) -> Vec<Paragraph> {
+    let grid = Grid::new(report, if ranges(report).next().is_none() { 1 } else { 4 });
     let colour = console.has_colour();
     let sign = |state: &State| match state.look() {
         Look { sign, ansi, .. } if colour => format!("\x1b[{ansi}m{sign}\x1b[0m"),
         Look { sign, .. } => sign.into(),
     };
+    let mut lines = Vec::new();
     for (offset, cells) in grid.rows() {
-        console.say(format_args!(
-            "{:>11} [{}]",
-            size(offset),
-            String::from_iter(cells.iter().map(sign))
-        ));
+        let signs = String::from_iter(cells.iter().map(sign));
+        lines.push(Paragraph::unbroken(format!("{:>11} [{signs}]", size(offset))));
     }
     if grid.cells.iter().any(|&state| state != State::Intact) {
-        let legend = Vec::from_iter(
-            grid.legend().map(|state| format!("{} {}", sign(&state), state.look().name)),
-        );
-        console.say(format_args!("{:>11} a cell:  {}", size(grid.cell_bytes), legend.join("  ")));
+        let shown = grid.legend().filter(|state| grid.cells.contains(state));
+        let legend =
+            Vec::from_iter(shown.map(|state| format!("{} {}", sign(&state), state.look().name)));
+        lines.push(Paragraph::new(
+            format!("{:>11} a cell:  ", size(grid.cell_bytes)),
+            legend.join("  "),
+        ));
     }
+    lines
 }
 
 fn has_extension(file: &Path, extension: &str) -> bool {

@@ -10,9 +10,9 @@ use crate::error::{Error, Result, escape};
 
 /// A CRC in the terms of the RevEng catalogue.
 ///
-/// It parses from a name or an alias in any letter case, from a short form such as `modbus`, or from parameters as the catalogue writes them:
-/// `width=16 poly=0x1021 init=0xffff refin=false refout=false xorout=0`. Only `width` and `poly`
-/// are needed. A `check=` among them is tested.
+/// It parses from a name or an alias in any letter case, from a short form such as `modbus`, or
+/// from parameters as the catalogue writes them: `width=16 poly=0x1021 init=0xffff refin=false
+/// refout=false xorout=0`. Only `width` and `poly` are needed. A `check=` among them is tested.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Model {
@@ -82,8 +82,7 @@ impl Model {
         };
         match Vec::from_iter(Self::catalog().filter(ends_so))[..] {
             [only] => Ok(only),
-            [] => Err(Error::invalid(format!("the catalogue has no CRC named '{}'", escape(text)))
-                .advise("`Model::catalog` shows the names")),
+            [] => Err(Error::invalid(format!("the catalogue has no CRC named '{}'", escape(text)))),
             ref all => {
                 let names = Vec::from_iter(all.iter().filter_map(|model| model.name));
                 Err(Error::invalid(format!(

@@ -60,7 +60,7 @@ impl AcceptedPaths {
         for NamedPath { given, meanings } in named {
             let Some(path) = meanings.iter().find(is_known) else {
                 let data = escape(&target.path);
-                let problem = format!("`Options::accept` names it, but it is no part of {data}");
+                let problem = format!("it is no part of {data}, so it cannot be accepted");
                 return Err(Error::at(ErrorKind::InvalidInput, given, problem));
             };
             if !is_present(path) && !recorded.find(path).is_some_and(is_found) {

@@ -8,10 +8,12 @@ use crate::storage::Draft;
 use crate::workspace::Workspace;
 use crate::write::{Listing, restrict, write_full_sidecar};
 
+/// `because` says why, if a quick update was asked for.
 pub(super) fn full_pass(
     workspace: &Workspace,
     plan: UpdatePlan,
     redundancy: Redundancy,
+    because: Option<&'static str>,
 ) -> Result<Attempt> {
     let mut listing = Listing::new(&workspace.root, &workspace.tree)?;
     let draft = Draft::new(&workspace.target.stored)?;
@@ -22,5 +24,7 @@ pub(super) fn full_pass(
     }
     restrict(&draft, &workspace.target, &workspace.tree)?;
     workspace.job.check_cancelled()?;
-    Ok(Attempt::Drafted(summary(workspace, &catalog, listing.list, plan), draft))
+    let mut summary = summary(workspace, &catalog, listing.list, plan);
+    summary.full_pass_because = because;
+    Ok(Attempt::Drafted(summary, draft))
 }

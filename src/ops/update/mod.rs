@@ -23,16 +23,18 @@ use std::path::Path;
 use self::attempt::{Attempt, summary};
 use self::full::full_pass;
 use self::plan::UpdatePlan;
-use self::quick::quick_pass;
+use self::quick::{Course, quick_pass};
 use self::terms::{Terms, UpdateOptions};
+use crate::advice::Action;
 use crate::diagnose::{Examination, Scope};
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::job::{Job, Options};
 use crate::journal::{Journal, JournalState};
 use crate::report::Summary;
-use crate::sidecar::version;
+use crate::sidecar::{Entry, version};
+use crate::units::Bytes;
 use crate::workspace::{Locator, PresentId, Purpose, Workspace};
-use crate::write::{discard_repairs, leave_out_busy_files, let_settle};
+use crate::write::{Listing, discard_repairs, leave_out_busy_files, let_settle, plan_full_sidecar};
 
 /// An attempt may find that files which it took on trust differ. The next one diagnoses those too.
 /// It also leaves out the files that were written meanwhile.
@@ -40,8 +42,8 @@ const MOST_ATTEMPTS: usize = 6;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Pass {
-    /// Reads all the data, and writes a new sidecar.
-    Full,
+    /// Reads all the data, and writes a new sidecar. If a quick pass was asked for, this says why.
+    Full { because: Option<&'static str> },
     /// Keeps the segments of the sidecar where it can.
     Quick,
 }
@@ -52,12 +54,18 @@ impl Pass {
     fn of(workspace: &Workspace, terms: &Terms) -> Self {
         let Workspace { sidecar, tree, .. } = workspace;
         let needed_version = version::needed_for_settings(sidecar.redundancy(), &tree.settings);
-        let may_be_quick = terms.is_quick
-            && !sidecar.has_lost_its_catalog()
-            && !sidecar.is_shifted()
-            && terms.redundancy == sidecar.redundancy()
-            && needed_version <= version::migrated(sidecar.version());
-        if may_be_quick { Self::Quick } else { Self::Full }
+        let because = if !terms.is_quick {
+            None
+        } else if sidecar.has_lost_its_catalog() || sidecar.is_shifted() {
+            Some("the sidecar is too damaged to be added to")
+        } else if terms.redundancy != sidecar.redundancy() {
+            Some("the redundancy changes")
+        } else if needed_version > version::migrated(sidecar.version()) {
+            Some("the new patterns need a newer format of the sidecar")
+        } else {
+            return Self::Quick;
+        };
+        Self::Full { because }
     }
 }
 
@@ -92,10 +100,13 @@ pub fn update(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
         let journal = JournalState::load(&workspace);
         let terms = Terms::new(&workspace, options);
         terms.ensure_nothing_is_unknown(&workspace, &journal)?;
-        if options.is_dry_run {
-            return dry_run(&workspace, &journal, &terms);
-        }
-        write_new_state(workspace, journal, &terms)
+        let unmatched_patterns = workspace.tree.unmatched(terms.new_patterns.iter());
+        let mut summary = match options.is_dry_run {
+            true => dry_run(&workspace, &journal, &terms)?,
+            false => write_new_state(workspace, journal, &terms)?,
+        };
+        summary.unmatched_patterns = unmatched_patterns;
+        Ok(summary)
     })
 }
 
@@ -107,10 +118,13 @@ fn open_whole<'a>(job: &'a Job, path: &Path, options: &UpdateOptions) -> Result<
     if target.inner.is_some() {
         let problem =
             format!("it is a part of {}, which is updated as a whole", escape(&target.path));
-        return Err(Error::at(ErrorKind::SidecarMissing, target.asked(), problem));
+        let advice = target.advice("To do that", Action::plain_update(target.path.clone()));
+        let error = Error::at(ErrorKind::SidecarMissing, target.asked(), problem);
+        return Err(error.with_advice([advice]));
     }
     if workspace.tree.settings.is_set && !options.patterns.includes.is_empty() {
-        let problem = "`Options::include` adds no file to a set; repair the set, and protect it again with that file";
+        let problem =
+            "a pattern adds no file to a set; repair the set, and protect it again with that file";
         return Err(Error::at(ErrorKind::InvalidInput, &target.sidecar, problem));
     }
     Ok(workspace)
@@ -120,16 +134,46 @@ fn dry_run(workspace: &Workspace, journal: &JournalState, terms: &Terms) -> Resu
     let sidecar = &workspace.sidecar;
     // A full pass finds rot as it encodes. Here a scan has to stand in for that.
     let scope = match Pass::of(workspace, terms) {
-        Pass::Full => Scope::Whole,
+        Pass::Full { .. } => Scope::Whole,
         Pass::Quick => what_cannot_be_trusted(workspace, journal, terms),
     };
     let plan = make_plan(workspace, journal, terms, scope, HashSet::new());
     if plan.is_err() {
         sidecar.ensure_no_commit_since_opening()?;
     }
-    let mut summary = *summary(workspace, &sidecar.catalog, sidecar.list.clone(), plan?);
-    summary.redundancy = terms.redundancy;
+    let plan = plan?;
+    let (bytes_to_read, full_pass_because) = cost(workspace, journal, terms, &plan)?;
+    let mut list = sidecar.list.clone();
+    let catalog = match terms.redundancy == sidecar.redundancy() {
+        true => sidecar.catalog.clone(),
+        false => plan_full_sidecar(&workspace.root, &mut list, terms.redundancy)?,
+    };
+    let mut summary = *summary(workspace, &catalog, list, plan);
+    summary.bytes_to_read = Some(bytes_to_read.get());
+    summary.full_pass_because = full_pass_because;
     Ok(summary)
+}
+
+/// About how much the update would read, and why that is all of the data although it is to be quick.
+fn cost(
+    workspace: &Workspace,
+    journal: &JournalState,
+    terms: &Terms,
+    plan: &UpdatePlan,
+) -> Result<(Bytes, Option<&'static str>)> {
+    let because = match Pass::of(workspace, terms) {
+        Pass::Full { because } => because,
+        Pass::Quick => match Course::of(workspace, journal, plan)? {
+            Course::UpToDate => return Ok((Bytes::ZERO, None)),
+            Course::Grow(growth) => {
+                return Ok((Bytes::of_sectors(growth.plan.sectors_to_read()), None));
+            }
+            Course::FullPass { because } => Some(because),
+        },
+    };
+    let list = Listing::new(&workspace.root, &workspace.tree)?.list;
+    let stored_bytes = |entry: &Entry| entry.addresses().end - entry.addresses().start;
+    Ok((list.stored_entries().map(stored_bytes).sum(), because))
 }
 
 fn write_new_state(
@@ -147,7 +191,7 @@ fn write_new_state(
             workspace.tree.busy.extend(&plan.busy);
         }
         let attempt = match Pass::of(&workspace, terms) {
-            Pass::Full => full_pass(&workspace, plan, terms.redundancy),
+            Pass::Full { because } => full_pass(&workspace, plan, terms.redundancy, because),
             Pass::Quick => quick_pass(&mut workspace, &journal, plan),
         };
         let attempt = match attempt {
@@ -191,7 +235,7 @@ fn ensure_none_has_gone(workspace: &Workspace, busy: &[PresentId]) -> Result<()>
 /// not, so it also looks at what is accepted, which may have been edited under its old time.
 fn what_cannot_be_trusted(workspace: &Workspace, journal: &JournalState, terms: &Terms) -> Scope {
     let accepted = match Pass::of(workspace, terms) {
-        Pass::Full => Vec::new(),
+        Pass::Full { .. } => Vec::new(),
         Pass::Quick => terms.accepted.iter().flat_map(|named| named.meanings.clone()).collect(),
     };
     // A power cut may leave a half-mended file with its recorded size and time. The update would

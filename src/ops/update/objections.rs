@@ -1,14 +1,19 @@
 //! Why an update refuses, and what would help.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 use super::accepted::AcceptedPaths;
 use super::terms::Terms;
-use crate::diagnose::{Cause, Facts, Mendability, Obstacle, Problem, Verdict};
+use crate::advice::Action;
+use crate::diagnose::{
+    Cause, Consent, Diagnosis, Facts, Mendability, Obstacle, Problem, Subject, Verdict,
+};
 use crate::error::{Error, ErrorKind, Result, escape};
+use crate::report::Reporter;
 use crate::sidecar::EntryId;
 use crate::storage::Kind;
 use crate::workspace::Target;
+use crate::write::Outcome;
 
 /// Why one entry is not taken in. The message lists them in this order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -33,58 +38,26 @@ impl Objection {
             Self::Suspect => "suspect",
             Self::HasLookalike => "missing, and a new file has its time",
             Self::Restorable => "missing",
-            Self::Gone => "missing, and beyond the parity",
+            Self::Gone => "missing, and cannot be brought back",
         };
         label.into()
-    }
-
-    fn advice(self) -> &'static str {
-        match self {
-            Self::Mendable => {
-                "`bitmend::repair` mends what is damaged. If a change is yours, `touch` the file and \
-                 update again."
-            }
-            Self::PartlyMendable => {
-                "`bitmend::repair` mends what it can, and \
-                 `bitmend::update` with `Options::accept` then takes the rest in as it is."
-            }
-            Self::Lost => {
-                "`bitmend::repair` with `Options::from` can use another copy of what is beyond \
-                 repair, and `bitmend::update` with `Options::accept` takes it in as it is."
-            }
-            Self::Blocked { .. } => {
-                "Once the way is clear, `bitmend::repair` can try again. \
-                 `bitmend::update` with `Options::accept` gives up the one that it names."
-            }
-            Self::Suspect => {
-                "`bitmend::verify` says why a file is suspect, and \
-                 `bitmend::update` with `Options::accept` takes it in."
-            }
-            Self::HasLookalike => {
-                "Such a new file may be the missing one, damaged. \
-                 `bitmend::update` with `Options::accept` says that it is not."
-            }
-            Self::Restorable => {
-                "`bitmend::repair` restores what is missing, and \
-                 `bitmend::update` with `Options::prune` accepts that it is gone."
-            }
-            Self::Gone => {
-                "`bitmend::update` with `Options::prune` accepts that what is beyond the parity is gone."
-            }
-        }
     }
 }
 
 /// Fails unless the terms allow all of the `verdicts`.
 pub(super) fn ensure_none(
-    facts: &Facts,
+    diagnosis: &Diagnosis,
     verdicts: &[&Verdict],
     terms: &Terms,
     target: &Target,
 ) -> Result<()> {
+    let facts = &diagnosis.facts;
     let accepted = AcceptedPaths::new(&terms.accepted, facts, target)?;
     ensure_no_accident(facts, verdicts, terms, target)?;
-    ensure_no_damage(facts, verdicts, terms, &accepted, target)?;
+    let objections = objections(facts, verdicts, terms, &accepted);
+    if !objections.is_empty() {
+        return Err(refusal(diagnosis, verdicts, &objections, terms, target));
+    }
     ensure_no_repair_waits(facts, &accepted, target)
 }
 
@@ -107,32 +80,32 @@ fn ensure_no_accident(
             1 => !has_any_file_now,
             _ => true,
         };
-    // Without `prune`, `ensure_no_damage` objects to the missing files.
+    // Without `prune`, each missing file is an objection.
     if looks_unmounted && terms.prune && !terms.accepts_everything() {
-        let problem = format!(
-            "not updated, because none of its files is there; if the disk is mounted and they are \
-             gone for good, `Options::accept: {}` says so",
-            escape(&target.path)
-        );
-        return Err(Error::at(ErrorKind::Refused, &target.path, problem));
+        let problem = "not updated, because none of its files is there";
+        let root = target.path.clone();
+        let give_up = Action::Update { path: root.clone(), accept: vec![root], prune: true };
+        let advice = target.advice("If the disk is mounted, and they are gone for good", give_up);
+        return Err(Error::at(ErrorKind::Refused, &target.path, problem).with_advice([advice]));
     }
     if let Some(most) = terms.max_changes.filter(|&most| count > most) {
         let problem = format!(
-            "not updated, because {count} protected files were edited or deleted, and \
-             `Options::max_changes` allows {most}; `Options::dry_run` without it lists them"
+            "not updated, because {count} protected files were edited or deleted, and the \
+             limit is {most}"
         );
-        return Err(Error::at(ErrorKind::Refused, &target.path, problem));
+        let error = Error::at(ErrorKind::Refused, &target.path, problem);
+        return Err(error.advise("To list them", Action::AgainAsDryRun));
     }
     Ok(())
 }
 
-fn ensure_no_damage(
+/// The entries that the terms do not allow, in the order of the message.
+fn objections(
     facts: &Facts,
     verdicts: &[&Verdict],
     terms: &Terms,
     accepted: &AcceptedPaths,
-    target: &Target,
-) -> Result<()> {
+) -> Vec<(Objection, EntryId)> {
     let mut with_lookalike = HashSet::new();
     for &(id, file) in &facts.matching.lookalikes {
         if !accepted.has_path(&facts.tree.path(file)) {
@@ -155,25 +128,61 @@ fn ensure_no_damage(
             objections.push((objection, verdict.id));
         }
     }
-    if objections.is_empty() {
-        return Ok(());
-    }
     objections.sort();
-    let line = |&(objection, id): &(Objection, EntryId)| {
-        format!("{}: {}", escape(target.shown(&facts.path_now(id))), objection.label())
-    };
-    let lines = Vec::from_iter(objections.iter().map(line));
-    let mut advice = Vec::from_iter(objections.iter().map(|(objection, _)| objection.advice()));
-    advice.dedup();
-    if facts.are_all_files_gone() {
-        advice = vec!["None of the files is there. Is the disk mounted?"];
+    objections
+}
+
+/// `verdicts` are all that the update is about, which its advice has to allow for.
+fn refusal(
+    diagnosis: &Diagnosis,
+    verdicts: &[&Verdict],
+    objections: &[(Objection, EntryId)],
+    terms: &Terms,
+    target: &Target,
+) -> Error {
+    let facts = &diagnosis.facts;
+    let entries = verdicts.iter().map(|verdict| verdict.id).collect();
+    let subject = Subject::Only { entries, new_files: Vec::new() };
+    let nothing_written = Outcome::default();
+    let report =
+        Reporter::new(diagnosis, Consent::RotOnly, &nothing_written).report(target, &subject);
+
+    let mut lines = lines(facts, objections, target);
+    if let Some(new_name) = &report.renamed_to {
+        lines = vec![format!("{}: missing; {} may be it", escape(&target.path), escape(new_name))];
     }
-    Err(Error::listing(
-        ErrorKind::Damaged,
-        "not updated, because of these",
-        &lines,
-        &advice.join("\n"),
-    ))
+    let mut error = Error::listing(ErrorKind::Damaged, "not updated, because of these", &lines);
+    if facts.are_all_files_gone() && report.renamed_to.is_none() {
+        return error.note("None of the files is there. Is the disk mounted?");
+    }
+    if let Some(file) = report.parity_used_by.first() {
+        error = error.note(&format!(
+            "The change to {} uses up the parity that would mend more.",
+            escape(file)
+        ));
+    }
+    error.with_advice(report.advice_on_a_refusal(terms.prune))
+}
+
+/// One for each objection, or for many like ones in one folder.
+fn lines(facts: &Facts, objections: &[(Objection, EntryId)], target: &Target) -> Vec<String> {
+    const MOST_NAMED_IN_A_FOLDER: usize = 3;
+    let mut by_folder = BTreeMap::<_, Vec<_>>::new();
+    for &(objection, id) in objections {
+        by_folder.entry((objection, facts.list[id].parent)).or_default().push(id);
+    }
+    let shown = |id| escape(target.shown(&facts.path_now(id)));
+    let mut lines = Vec::new();
+    for ((objection, folder), entries) in by_folder {
+        let label = objection.label();
+        if entries.len() > MOST_NAMED_IN_A_FOLDER {
+            let (first, more) = (shown(entries[0]), entries.len() - 1);
+            lines.push(format!("{first}: {label}, like {more} more in {}/", shown(folder)));
+        } else {
+            lines.extend(entries.into_iter().map(|id| format!("{}: {label}", shown(id))));
+        }
+    }
+    lines
 }
 
 fn objection_to_damaged(
@@ -230,5 +239,6 @@ fn ensure_no_repair_waits(facts: &Facts, accepted: &AcceptedPaths, target: &Targ
         return Ok(());
     }
     let error = Error::at(ErrorKind::Damaged, &target.path, "a repair was interrupted");
-    Err(error.advise("run `bitmend::repair` to finish it first"))
+    let finish = Action::Repair(vec![target.path.clone()]);
+    Err(error.with_advice([target.advice("To finish it first", finish)]))
 }

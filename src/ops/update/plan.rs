@@ -39,7 +39,7 @@ impl UpdatePlan {
         let is_excluded = mark_excluded(facts, &terms.filter);
         let is_covered = |verdict: &&Verdict| !is_excluded[verdict.id.index()];
         objections::ensure_none(
-            facts,
+            diagnosis,
             &Vec::from_iter(diagnosis.verdicts.iter().filter(is_covered)),
             terms,
             target,

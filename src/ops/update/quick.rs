@@ -6,12 +6,12 @@ use super::plan::UpdatePlan;
 use crate::error::Result;
 use crate::journal::JournalState;
 use crate::report::Summary;
-use crate::sidecar::{Catalog, Condition, Entry, EntryId, FileList, version};
+use crate::sidecar::{Catalog, Condition, Entry, EntryId, FileList, Sidecar, version};
 use crate::storage::{self, Draft, Kind};
 use crate::workspace::Workspace;
 use crate::write::{
-    CurrentState, GrowthPlan, GrowthWriter, Listing, Previous, discard_repairs, plan_growth,
-    restrict, restrict_further,
+    CurrentState, GrowthPlan, GrowthWriter, Listing, NO_ROOM_FOR_THE_CHANGES, Previous,
+    discard_repairs, plan_growth, restrict, restrict_further,
 };
 
 /// Reads only what has changed, and what shares parity with it.
@@ -21,36 +21,76 @@ pub(super) fn quick_pass(
     plan: UpdatePlan,
 ) -> Result<Attempt> {
     storage::remove_stale_draft(&workspace.target.stored)?;
-    // Another hard link of the sidecar is a snapshot, which has to keep its state.
-    let is_shared = workspace.sidecar.medium().stat()?.links > 1;
-    if !is_shared {
+    if !is_shared(&workspace.sidecar)? {
         workspace.sidecar.bring_to_rest()?;
     }
     let sidecar = &workspace.sidecar;
-    let old = &sidecar.list;
-    let previous = Previous {
-        list: old,
-        entry_of: &|file| plan.previous_entry(file),
-        can_record_links: version::can_record_links(sidecar.version()),
-    };
-    let mut listing = Listing::keeping(&workspace.root, &workspace.tree, &previous)?;
-    let previous_entries =
-        Vec::from_iter(listing.files.iter().map(|&file| plan.previous_entry(file)));
-
-    let needs_no_rewrite = sidecar.version() >= version::OLDEST_WRITTEN
-        && sidecar.condition == Condition::AtRest
-        && !matches!(journal, JournalState::Unreadable(_));
-    if plan.changes.is_empty()
-        && needs_no_rewrite
-        && has_same_metadata(&listing.list, old, &previous_entries)
-    {
-        return done_in_place(workspace, summary(workspace, &sidecar.catalog, old.clone(), plan));
+    match Course::of(workspace, journal, &plan)? {
+        Course::UpToDate => done_in_place(
+            workspace,
+            summary(workspace, &sidecar.catalog, sidecar.list.clone(), plan),
+        ),
+        Course::Grow(growth) => grow(workspace, journal, plan, *growth),
+        Course::FullPass { because } => {
+            full_pass(workspace, plan, sidecar.redundancy(), Some(because))
+        }
     }
-    let base = sidecar.base_list().map_err(|problem| sidecar.unusable(problem))?;
-    let current = CurrentState { list: old, base: &base, catalog: &sidecar.catalog, is_shared };
-    match plan_growth(&current, &mut listing.list, &listing.kept, workspace.job.random_number()) {
-        Some(growth_plan) => grow(workspace, journal, plan, listing, &growth_plan, &base),
-        None => full_pass(workspace, plan, sidecar.redundancy()),
+}
+
+/// Another hard link of the sidecar is a snapshot, which has to keep its state.
+fn is_shared(sidecar: &Sidecar) -> Result<bool> {
+    Ok(sidecar.medium().stat()?.links > 1)
+}
+
+/// What a quick update comes to.
+pub(super) enum Course {
+    UpToDate,
+    Grow(Box<Growth>),
+    FullPass { because: &'static str },
+}
+
+pub(super) struct Growth {
+    listing: Listing,
+    pub(super) plan: GrowthPlan,
+    /// The list of the base segment.
+    base: FileList,
+}
+
+impl Course {
+    /// It reads no file's content, and writes nothing.
+    pub(super) fn of(
+        workspace: &Workspace,
+        journal: &JournalState,
+        plan: &UpdatePlan,
+    ) -> Result<Self> {
+        let sidecar = &workspace.sidecar;
+        let old = &sidecar.list;
+        let previous = Previous {
+            list: old,
+            entry_of: &|file| plan.previous_entry(file),
+            can_record_links: version::can_record_links(sidecar.version()),
+        };
+        let mut listing = Listing::keeping(&workspace.root, &workspace.tree, &previous)?;
+        let previous_entries =
+            Vec::from_iter(listing.files.iter().map(|&file| plan.previous_entry(file)));
+
+        let needs_no_rewrite = sidecar.version() >= version::OLDEST_WRITTEN
+            && sidecar.condition == Condition::AtRest
+            && !matches!(journal, JournalState::Unreadable(_));
+        if plan.changes.is_empty()
+            && needs_no_rewrite
+            && has_same_metadata(&listing.list, old, &previous_entries)
+        {
+            return Ok(Self::UpToDate);
+        }
+        let base = sidecar.base_list().map_err(|problem| sidecar.unusable(problem))?;
+        let is_shared = is_shared(sidecar)?;
+        let current = CurrentState { list: old, base: &base, catalog: &sidecar.catalog, is_shared };
+        let segment_id = workspace.job.random_number();
+        Ok(match plan_growth(&current, &mut listing.list, &listing.kept, segment_id) {
+            Ok(plan) => Self::Grow(Box::new(Growth { listing, plan, base })),
+            Err(because) => Self::FullPass { because },
+        })
     }
 }
 
@@ -71,10 +111,9 @@ fn grow(
     workspace: &Workspace,
     journal: &JournalState,
     plan: UpdatePlan,
-    mut listing: Listing,
-    growth_plan: &GrowthPlan,
-    base: &FileList,
+    growth: Growth,
 ) -> Result<Attempt> {
+    let Growth { mut listing, plan: ref growth_plan, ref base } = growth;
     let Workspace { sidecar, target, tree, .. } = workspace;
     let draft = if growth_plan.needs_new_file { Some(Draft::new(&target.stored)?) } else { None };
     match &draft {
@@ -95,7 +134,7 @@ fn grow(
     if !catalog.reads_back_as(&listing.list, base) || !catalog.survives_loss_of_a_tenth() {
         drop(commit);
         drop(draft);
-        return full_pass(workspace, plan, sidecar.redundancy());
+        return full_pass(workspace, plan, sidecar.redundancy(), Some(NO_ROOM_FOR_THE_CHANGES));
     }
     workspace.job.check_cancelled()?;
     commit.put_in_force(catalog.clone())?;

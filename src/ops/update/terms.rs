@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 
 use super::accepted::NamedPath;
-use crate::error::{Error, ErrorKind, Result, escape};
+use crate::advice::Action;
+use crate::error::{Error, ErrorKind, Result};
 use crate::job::Options;
 use crate::journal::JournalState;
 use crate::sidecar::{Redundancy, Settings};
 use crate::storage;
-use crate::workspace::{Filter, Workspace};
+use crate::workspace::{Filter, Target, Workspace};
 
 pub(super) struct UpdateOptions<'a> {
     /// The patterns to add to those of the sidecar.
@@ -40,6 +41,8 @@ pub(super) struct Terms {
     /// That of the new state.
     pub(super) redundancy: Redundancy,
     pub(super) is_quick: bool,
+    /// Those of the patterns that the sidecar does not have yet.
+    pub(super) new_patterns: Vec<String>,
     pub(super) prune: bool,
     pub(super) max_changes: Option<u64>,
     pub(super) filter: Filter,
@@ -51,7 +54,11 @@ pub(super) struct Terms {
 impl Terms {
     pub(super) fn new(workspace: &Workspace, options: &UpdateOptions) -> Self {
         let Workspace { sidecar, target, .. } = workspace;
+        let Settings { excludes, includes, .. } = &sidecar.list.settings;
+        let new_excludes = options.patterns.excludes.iter().filter(|it| !excludes.contains(it));
+        let new_includes = options.patterns.includes.iter().filter(|it| !includes.contains(it));
         let mut terms = Self {
+            new_patterns: new_excludes.chain(new_includes).cloned().collect(),
             redundancy: options.new_redundancy.unwrap_or(sidecar.redundancy()),
             is_quick: options.is_quick,
             prune: options.prune,
@@ -85,19 +92,21 @@ impl Terms {
             return Ok(());
         }
         if workspace.sidecar.has_lost_its_catalog() && !self.is_sidecar_accepted {
-            let sidecar = &workspace.target.sidecar;
-            let problem = "not updated, because it has lost its catalog, and with that what it knew \
-                           of later files";
-            let advice = format!(
-                "`bitmend::repair` with `Options::from` takes the catalog from a copy of the sidecar; \
-                 without one, check the files that `bitmend::verify` lists, and add `Options::accept: {}`",
-                escape(sidecar)
-            );
-            return Err(Error::at(ErrorKind::Damaged, sidecar, problem).advise(&advice));
+            return Err(lost_catalog_refusal(&workspace.target));
         }
         match journal {
             JournalState::Unreadable(reason) => Err(reason.refusal(workspace, ErrorKind::Damaged)),
             JournalState::Absent | JournalState::Unfinished(_) => Ok(()),
         }
     }
+}
+
+fn lost_catalog_refusal(target: &Target) -> Error {
+    let problem = "not updated, because it has forgotten its latest updates, and with them what it \
+                   knew of later files";
+    let data = || target.path.clone();
+    Error::at(ErrorKind::Damaged, &target.sidecar, problem).with_advice([
+        target.advice("If you have a copy of the sidecar", Action::RepairFromCopy(vec![data()])),
+        target.advice("If you have none, see which files to check", Action::Verify(data())),
+    ])
 }

@@ -3,6 +3,7 @@
 use super::contents::Proven;
 use super::options::Devices;
 use super::save::{Saved, SectorWrite};
+use crate::advice::{Action, Advice};
 use crate::codes::sector::BLANK;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Meter;
@@ -12,10 +13,15 @@ use crate::scan::FileReader;
 use crate::sidecar::EntryId;
 use crate::storage::{Batch, Kind, Medium, Time};
 use crate::units::{SECTOR_BYTES, UnitRange};
-use crate::workspace::{PresentEntry, Workspace};
+use crate::workspace::{PresentEntry, Target, Workspace};
 
 /// The set-user-ID and set-group-ID bits, which a write clears.
 const PRIVILEGES: u16 = 0o6000;
+
+/// The advice where the data cannot be written in place.
+pub(super) fn mended_copy(target: &Target) -> Advice {
+    target.advice("To write a mended copy instead", Action::RepairToCopy(target.asked().into()))
+}
 
 /// Opens the data for writing if it is a device, and if that is allowed.
 pub(super) fn claim_device(workspace: &Workspace, devices: Devices) -> Result<Option<Medium>> {
@@ -26,14 +32,13 @@ pub(super) fn claim_device(workspace: &Workspace, devices: Devices) -> Result<Op
     let refusal = |problem: &str| Error::at(ErrorKind::Refused, &workspace.target.path, problem);
     let size = workspace.sidecar.list[EntryId::ROOT].size;
     if device.stat.size < size {
-        return Err(refusal(&format!(
-            "the device is smaller than the {size} bytes that were protected; use `bitmend::repair_to`"
-        )));
+        let problem = format!("the device is smaller than the {size} bytes that were protected");
+        return Err(refusal(&problem).with_advice([mended_copy(&workspace.target)]));
     }
     if devices == Devices::Refused {
-        return Err(refusal(
-            "writing to a device needs `Options::force`; `bitmend::repair_to` writes a mended copy",
-        ));
+        let error = refusal("it is a device, which is written only by force");
+        let error = error.advise("If it is the right one", Action::AgainWithForce);
+        return Err(error.with_advice([mended_copy(&workspace.target)]));
     }
     Ok(Some(workspace.root.claim_device()?))
 }

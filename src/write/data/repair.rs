@@ -8,7 +8,7 @@ use super::linked_names::LinkedNames;
 use super::options::RepairOptions;
 use super::original::find_original;
 use super::outcome::{Outcome, Written};
-use super::overwrite::{claim_device, finish_file, overwrite};
+use super::overwrite::{claim_device, finish_file, mended_copy, overwrite};
 use super::plan::{Action, RepairPlan, Step};
 use super::restore::{Placing, Restorer, concerns_one_entry, link_over};
 use super::save::{Saved, Saver};
@@ -160,7 +160,7 @@ impl<'a> Repair<'a> {
                 && let Err(error) = self.workspace.root.open_to_write(&step.path, Access::Read)
             {
                 if step.id == EntryId::ROOT {
-                    return Err(error.advise("`bitmend::repair_to` writes a mended copy elsewhere"));
+                    return Err(error.with_advice([mended_copy(&self.workspace.target)]));
                 }
                 self.outcome.entries.insert(step.id, Written::Failed(error.to_string()));
                 continue;

@@ -51,16 +51,16 @@ pub(crate) fn write_full_sidecar(
 }
 
 /// The catalog that [`write_full_sidecar`] would give, without reading or writing anything. The
-/// files of `listing` get their addresses, but no digests.
+/// files of `list` get their addresses, but no digests.
 pub(crate) fn plan_full_sidecar(
     root: &Root,
-    listing: &mut Listing,
+    list: &mut FileList,
     redundancy: Redundancy,
 ) -> Result<Catalog> {
     /// The real id follows from the digests. It has no bearing on any size.
     const UNKNOWN_SEGMENT_ID: u64 = 0;
-    let geometry = lay_out(root, &mut listing.list, redundancy)?;
-    let version = version::needed_for(redundancy, &listing.list);
+    let geometry = lay_out(root, list, redundancy)?;
+    let version = version::needed_for(redundancy, list);
     Ok(Catalog::of_fresh(Header::of_segment(version, geometry, UNKNOWN_SEGMENT_ID)))
 }
 

@@ -62,7 +62,8 @@ impl<'a> GrowthWriter<'a> {
     /// Each file that is read whole gets the digest that it has now, for the caller to compare. A
     /// large file in a kept segment is read only in part, so its sectors are compared instead.
     pub(crate) fn write(&self, commit: &mut Commit, listing: &mut Listing) -> Result<Unconfirmed> {
-        let mut reader = ListingReader::new(self.present_data, listing, self.sectors_to_read());
+        let mut reader =
+            ListingReader::new(self.present_data, listing, self.growth_plan.sectors_to_read());
         let mut findings = Findings::default();
         if let Some(segment) = &self.growth_plan.added {
             findings.digests = self.write_added_segment(commit, &reader, segment)?;
@@ -88,16 +89,6 @@ impl<'a> GrowthWriter<'a> {
         let names = findings.differing_files.iter().flat_map(|&id| listing.list.names_from(id));
         let files = names.map(|id| listing.files[id.index()]).collect();
         Ok(Unconfirmed { files })
-    }
-
-    /// An estimate, for the progress.
-    fn sectors_to_read(&self) -> u64 {
-        let mut count = self.growth_plan.added.map_or(0, |added| added.layout().sectors);
-        for kept in &self.growth_plan.kept {
-            let layout = kept.new.layout();
-            count += kept.groups_to_patch.len() as u64 * layout.sectors / layout.groups;
-        }
-        count
     }
 
     /// The result has the digests of the files in the segment.

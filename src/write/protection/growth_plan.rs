@@ -20,6 +20,8 @@ const PADDING_FACTOR: u64 = 2;
 /// Head room that has run out is made so many times as large as the catalog needs.
 const HEAD_ROOM_FACTOR: u64 = 2;
 
+pub(crate) const NO_ROOM_FOR_THE_CHANGES: &str = "the sidecar cannot safely note so many changes";
+
 /// What a quick update starts from.
 pub(crate) struct CurrentState<'a> {
     pub(crate) list: &'a FileList,
@@ -41,6 +43,18 @@ pub(crate) struct GrowthPlan {
     pub(crate) needs_new_file: bool,
 }
 
+impl GrowthPlan {
+    /// About how much of the data the update reads.
+    pub(crate) fn sectors_to_read(&self) -> u64 {
+        let mut count = self.added.map_or(0, |added| added.layout().sectors);
+        for kept in &self.kept {
+            let layout = kept.new.layout();
+            count += kept.groups_to_patch.len() as u64 * layout.sectors / layout.groups;
+        }
+        count
+    }
+}
+
 pub(super) struct KeptSegment {
     /// The segment as the state in force has it.
     pub(super) old: Segment,
@@ -59,8 +73,15 @@ struct SegmentPlan {
     is_dissolved: bool,
 }
 
-/// Plans a quick update, and gives the entries of `new_list` their addresses. The result is `None`
-/// if a full pass is due instead.
+impl SegmentPlan {
+    /// Patching writes twice, so from half of the groups on it costs more than starting anew.
+    fn has_most_groups_to_patch(&self) -> bool {
+        2 * self.groups_to_patch.len() as u64 > self.segment.layout().groups
+    }
+}
+
+/// Plans a quick update, and gives the entries of `new_list` their addresses. If a full pass is due
+/// instead, the error says why, in words for the user.
 ///
 /// `kept_entries` has, for each entry of `new_list`, the entry in force whose bytes it keeps.
 /// `segment_id` tells the pages of a new segment from all others, also from those of a diverged
@@ -70,23 +91,30 @@ pub(crate) fn plan_growth(
     new_list: &mut FileList,
     kept_entries: &[Option<EntryId>],
     segment_id: u64,
-) -> Option<GrowthPlan> {
-    let base_segment = current.catalog.segments.base()?;
+) -> Result<GrowthPlan, &'static str> {
+    let base_segment = current.catalog.segments.base().ok_or("it was protected as a stream")?;
     let is_single_file = new_list[EntryId::ROOT].kind != Kind::Folder;
     if is_single_file && kept_entries != [Some(EntryId::ROOT)] {
-        return None;
+        return Err("a single file is protected anew as a whole when it changes");
     }
 
     let mut plans = plan_segments(current, new_list, kept_entries);
     let mut added_files = files_to_add(&plans, new_list, kept_entries);
     dissolve_small_segments(&mut plans, new_list, &mut added_files);
-    let is_base_dissolved = plans[0].is_dissolved;
-    if is_base_dissolved || plans.len() >= MOST_SEGMENTS {
-        return None;
+    let base_plan = &plans[0];
+    if base_plan.has_most_groups_to_patch() {
+        return Err("the edited and deleted files share their parity with most of the others");
+    }
+    if base_plan.is_dissolved {
+        return Err("the folder has outgrown the parity that its first files were given");
+    }
+    if plans.len() >= MOST_SEGMENTS {
+        return Err("there have been too many quick updates since the last full one");
     }
     plans.retain(|plan| !plan.is_dissolved);
 
-    let added_layout = lay_out(&plans, new_list, added_files, current.catalog.redundancy)?;
+    let added_layout = lay_out(&plans, new_list, added_files, current.catalog.redundancy)
+        .ok_or(NO_ROOM_FOR_THE_CHANGES)?;
     let mut catalog = next_catalog(current, new_list, &plans, added_layout, segment_id);
     let room_needed = catalog.room_needed();
     let lacks_head_room = room_needed > catalog.head_room;
@@ -100,12 +128,12 @@ pub(crate) fn plan_growth(
         catalog.segments = placed_in_a_row(&catalog.segments, Slot(catalog.head_room));
     }
     if !catalog.survives_loss_of_a_tenth() || catalog.segments.sectors() > MOST_SECTORS {
-        return None;
+        return Err(NO_ROOM_FOR_THE_CHANGES);
     }
 
     let kept = kept_segments(plans, &catalog.segments);
     let added = catalog.segments.iter().nth(kept.len()).copied();
-    Some(GrowthPlan { catalog, kept, added, needs_new_file })
+    Ok(GrowthPlan { catalog, kept, added, needs_new_file })
 }
 
 /// Finds out which files each segment keeps and loses, and dissolves those that cannot stay.
@@ -142,10 +170,7 @@ fn plan_segments(
         }
     }
     for plan in &mut plans {
-        // Patching writes twice, so from half of the groups on it costs more than starting anew.
-        if 2 * plan.groups_to_patch.len() as u64 > plan.segment.layout().groups {
-            plan.is_dissolved = true;
-        }
+        plan.is_dissolved |= plan.has_most_groups_to_patch();
     }
     plans
 }

@@ -4,12 +4,13 @@ use std::collections::HashMap;
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
+use crate::advice::Action;
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::job::Job;
 use crate::sidecar::{Entry, EntryId, Extents, FileList};
 use crate::storage::{Access, Kind, Root, Time};
 use crate::units::{Bytes, FileSector, SECTOR_BYTES};
-use crate::workspace::{PresentEntry, PresentId, Tree};
+use crate::workspace::{PresentEntry, PresentId, Tree, pattern_for};
 
 /// Waits until a write to a file would give it a time that can be told from any of `times`.
 ///
@@ -204,7 +205,8 @@ fn extents(root: &Root, tree: &Tree, file: PresentId) -> Result<Option<Box<Exten
     }
     let PresentEntry { kind, stat, .. } = &tree[file];
     if *kind == Kind::Device {
-        let problem = "a device has no holes that could be asked for, so `Options::sparse` does not go with it";
+        let problem =
+            "a device has no holes that could be asked for, so it cannot be protected as sparse";
         return Err(Error::at(ErrorKind::InvalidInput, &root.shown(Path::new("")), problem));
     }
     if !stat.has_holes || stat.size < SECTOR_BYTES {
@@ -214,7 +216,7 @@ fn extents(root: &Root, tree: &Tree, file: PresentId) -> Result<Option<Box<Exten
     let medium = root.open(&tree.path(file), Access::Read)?;
     let data = medium
         .extents(whole_file.clone())
-        .map_err(|error| error.advise("`Options::sparse` does not work here"))?;
+        .map_err(|error| error.remark("so it cannot be protected as sparse"))?;
     if data == [whole_file] {
         return Ok(None);
     }
@@ -224,14 +226,23 @@ fn extents(root: &Root, tree: &Tree, file: PresentId) -> Result<Option<Box<Exten
 
 /// An error that names every entry that cannot be opened, so that one run shows them all.
 pub(super) fn cannot_read(root: &Root, tree: &Tree) -> Error {
-    let mut lines = Vec::from_iter(tree.inaccessible.values().cloned());
+    let mut causes = tree.inaccessible.clone();
     for file in tree.ids().filter(|&file| tree[file].stat.size > Bytes::ZERO) {
         if let Err(error) = root.open(&tree.path(file), Access::Read) {
-            lines.push(error.to_string());
+            causes.insert(file, error.to_string());
         }
     }
+    let below_the_root = causes.keys().filter(|&&file| file != PresentId::ROOT);
+    let mut patterns = Vec::from_iter(below_the_root.map(|&file| pattern_for(&tree.path(file))));
+    patterns.sort();
+    let mut lines = Vec::from_iter(causes.into_values());
     lines.sort();
-    let headline = format!("{} cannot be protected as a whole", escape(root.shown(Path::new(""))));
-    let advice = "No sidecar was written. Make these readable, or `Options::exclude` them.";
-    Error::listing(ErrorKind::Io, &headline, &lines, advice)
+    let path = escape(root.shown(Path::new("")));
+    let headline = format!("no sidecar was written, since not all of {path} can be read");
+    let error = Error::listing(ErrorKind::Io, &headline, &lines);
+    match patterns.is_empty() {
+        true => error,
+        false => error
+            .advise("Make these readable. Or, to leave them out", Action::AgainExcluding(patterns)),
+    }
 }

@@ -122,7 +122,7 @@ impl SectorSource for ListingReader<'_> {
         if let Some((id, bytes)) = loaded.unreadable.first() {
             let path = root.shown(&self.list().path(*id));
             let problem = format!("bytes {}..{} are unreadable", bytes.start, bytes.end);
-            return Err(Error::at(on_bad_sector, &path, problem).advise("no sidecar was written"));
+            return Err(Error::at(on_bad_sector, &path, problem).remark("no sidecar was written"));
         }
         for (id, digest) in loaded.digests {
             self.digests.set(id, digest);

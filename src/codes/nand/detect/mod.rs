@@ -150,7 +150,6 @@ fn cut_off(page: usize, oob: usize, size: u64) -> Error {
 }
 
 fn why_nothing_fits(samples: &Samples, hints: Hints) -> Error {
-    const NAME_THE_SIZES: &str = "the arguments `page` and `oob`";
     if samples.whole.iter().any(Sample::has_blank_spares) {
         return Error::invalid(
             "its spare areas seem to be blank, so no check bytes show a layout; the chip may keep them to itself",
@@ -164,13 +163,13 @@ fn why_nothing_fits(samples: &Samples, hints: Hints) -> Error {
             "{size} bytes is no whole number of pages with their spare areas: the dump seems to lack those, unless it is cut off; read the chip again in raw mode"
         ),
         Some(size) => format!(
-            "{size} bytes is no whole number of pages of any usual size: the dump is cut off, or has sizes to name with {NAME_THE_SIZES}"
+            "{size} bytes is no whole number of pages of any usual size: the dump is cut off, or has page and spare (oob) sizes that have to be named"
         ),
         None if hints.page.is_some() && hints.oob.is_some() => {
             "no layout fits: the dump may be noise, be encrypted or scrambled in an unknown way, or have other sizes".into()
         }
-        None => format!(
-            "no layout fits: the dump may be noise, be encrypted or scrambled in an unknown way, lack its spare bytes, or have sizes to name with {NAME_THE_SIZES}"
+        None => String::from(
+            "no layout fits: the dump may be noise, be encrypted or scrambled in an unknown way, lack its spare bytes, or have page and spare (oob) sizes that have to be named"
         ),
     })
 }

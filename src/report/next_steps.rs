@@ -1,0 +1,396 @@
+//! The advice of a report. Each step works as things stand, and touches only what it is about.
+//!
+//! So a step that has to wait for another is left out: the report on that one will give it.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use super::paths::{FEW_PATHS, covering};
+use super::types::{Finding, Mendability, Report, Status};
+use crate::advice::{Action, Advice};
+use crate::diagnose::{Cause, Problem};
+use crate::error::escape;
+use crate::journal::Unreadable;
+
+/// What advice needs to know of a report, besides its findings.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Context {
+    /// All the data, and the part of it that was asked about. Findings start with these paths.
+    pub(super) root: PathBuf,
+    pub(super) top: PathBuf,
+    /// The sidecar, if the paths of findings alone would not lead to it.
+    pub(super) sidecar: Option<PathBuf>,
+    pub(super) seen: Seen,
+    pub(super) occasion: Occasion,
+    pub(super) is_a_device: bool,
+    pub(super) are_all_files_gone: bool,
+}
+
+/// How much of the data a report is about. What it has not seen may have any trouble.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Seen {
+    Everything,
+    AllUnderTheTop,
+    OnePart,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Occasion {
+    /// Nothing was written.
+    Look,
+    /// A repair has done what it can.
+    Repair,
+    /// The report is on a stream or on a mended copy, to which no later call applies.
+    NoFollowUp,
+}
+
+impl Report {
+    /// What can be done about the findings, the most urgent first. The steps are alternatives: each
+    /// works as things stand, and the report on one tells what is left to do then.
+    pub fn advice(&self) -> Vec<Advice> {
+        Adviser::new(self).steps()
+    }
+
+    /// The same for an update that has refused. Edits are no reason for that, so none is reverted.
+    pub(crate) fn advice_on_a_refusal(&self, is_pruning: bool) -> Vec<Advice> {
+        let adviser = Adviser::new(self);
+        let mut steps = Vec::new();
+        if self.renamed_to.is_some() {
+            return adviser.steps();
+        }
+        steps.extend(adviser.mend());
+        steps.extend(adviser.touch());
+        steps.extend(adviser.restore().filter(|_| !is_pruning));
+        steps.extend(adviser.mend_suspects());
+        steps.extend(adviser.use_a_copy());
+        steps.extend(adviser.write_elsewhere());
+        steps.extend(adviser.update());
+        steps
+    }
+}
+
+fn is_damage(finding: &Finding) -> bool {
+    matches!(finding.problem, Problem::Damaged | Problem::Unreadable)
+}
+
+/// Whether a repair without `force` writes it.
+fn is_mended_by_a_plain_repair(finding: &Finding) -> bool {
+    let can_gain = matches!(finding.mendability, Mendability::Whole | Mendability::Partial);
+    can_gain && finding.notes.cause == Cause::Rot && finding.problem != Problem::Unprotected
+}
+
+/// Whether a repair with `force` writes it.
+fn is_written_by_force(finding: &Finding) -> bool {
+    let has_right_bytes = matches!(finding.problem, Problem::New | Problem::Moved);
+    is_mended_by_a_plain_repair(finding) || finding.mendable && !has_right_bytes
+}
+
+/// "it" or "them".
+fn pronoun(findings: &[&Finding]) -> &'static str {
+    if findings.len() == 1 { "it" } else { "them" }
+}
+
+struct Adviser<'a> {
+    report: &'a Report,
+    context: &'a Context,
+    /// The findings that are still there.
+    open: Vec<&'a Finding>,
+}
+
+impl<'a> Adviser<'a> {
+    fn new(report: &'a Report) -> Self {
+        let open = report.findings.iter().filter(|finding| !finding.mended).collect();
+        Self { report, context: &report.context, open }
+    }
+
+    fn steps(&self) -> Vec<Advice> {
+        if self.context.occasion == Occasion::NoFollowUp {
+            return Vec::new();
+        }
+        if let Some(new_name) = &self.report.renamed_to {
+            let advice =
+                Advice::new("To check it under that name", Action::Verify(new_name.clone()));
+            return vec![Advice { sidecar: Some(self.report.sidecar.clone()), ..advice }];
+        }
+        if self.report.journal_unreadable {
+            return self.without_the_journal();
+        }
+        let mut steps = Vec::new();
+        steps.extend(self.mend());
+        steps.extend(self.restore());
+        if self.report.catalog_lost {
+            // What is called new or edited may only be so to the earlier state.
+            steps.extend(self.without_the_catalog());
+        } else {
+            steps.extend(self.mend_suspects());
+            steps.extend(self.use_a_copy());
+            steps.extend(self.write_elsewhere());
+            steps.extend(self.update());
+            steps.extend(self.revert());
+        }
+        steps.extend(self.undo());
+        steps
+    }
+
+    fn advice(&self, purpose: impl Into<String>, action: Action) -> Advice {
+        Advice { sidecar: self.context.sidecar.clone(), ..Advice::new(purpose, action) }
+    }
+
+    fn with(&self, is_chosen: impl Fn(&Finding) -> bool) -> Vec<&'a Finding> {
+        self.open.iter().copied().filter(|finding| is_chosen(finding)).collect()
+    }
+
+    /// The paths for a call that is about the `chosen` findings, and that would also write any other
+    /// for which `is_written` holds.
+    fn paths(&self, chosen: &[&Finding], is_written: impl Fn(&Finding) -> bool) -> Vec<PathBuf> {
+        let chosen_paths = HashSet::<_>::from_iter(chosen.iter().map(|it| it.path_now()));
+        let others = self.with(|it| is_written(it) && !chosen_paths.contains(it.path_now()));
+        let mut spared = Vec::from_iter(others.iter().map(|finding| finding.path_now()));
+        if self.context.seen == Seen::OnePart {
+            // Any folder may hold a file of another part, so none stands for its files.
+            spared.extend(&chosen_paths);
+        }
+        covering(chosen_paths.into_iter(), spared.into_iter(), &self.context.top)
+    }
+
+    fn repair(&self, paths: Vec<PathBuf>) -> Action {
+        if self.context.is_a_device {
+            Action::RepairWithForce(paths)
+        } else {
+            Action::Repair(paths)
+        }
+    }
+
+    /// Whether a repair has to be about all the data, since only that mends the sidecar, and is sure
+    /// to finish an interrupted one.
+    fn needs_a_whole_repair(&self) -> bool {
+        let can_gain = |damage: &Finding| !damage.mended && is_mended_by_a_plain_repair(damage);
+        self.report.unfinished || self.report.sidecar_damage.as_ref().is_some_and(can_gain)
+    }
+
+    fn restorable(&self) -> Vec<&'a Finding> {
+        self.with(|finding| finding.problem == Problem::Missing && finding.mendable)
+    }
+
+    fn mendable(&self) -> Vec<&'a Finding> {
+        self.with(|finding| is_damage(finding) && is_mended_by_a_plain_repair(finding))
+    }
+
+    fn mend(&self) -> Option<Advice> {
+        if self.context.occasion == Occasion::Repair {
+            return None;
+        }
+        if self.needs_a_whole_repair() {
+            let aim = if self.report.unfinished {
+                "To finish the interrupted repair"
+            } else {
+                "To mend it"
+            };
+            let besides =
+                if self.restorable().is_empty() { "" } else { ", and bring back what is missing" };
+            let action = self.repair(vec![self.context.root.clone()]);
+            return Some(self.advice(format!("{aim}{besides}"), action));
+        }
+        let chosen = self.mendable();
+        let purpose = match chosen.iter().all(|finding| finding.mendable) {
+            true => "To mend the damage",
+            false => "To mend what can be mended",
+        };
+        let action = self.repair(self.paths(&chosen, is_mended_by_a_plain_repair));
+        (!chosen.is_empty()).then(|| self.advice(purpose, action))
+    }
+
+    /// A program may have edited a file and kept its time. An update takes that in only under a new
+    /// one.
+    fn touch(&self) -> Option<Advice> {
+        let chosen =
+            self.with(|it| it.problem == Problem::Damaged && is_mended_by_a_plain_repair(it));
+        if !(1..=FEW_PATHS).contains(&chosen.len()) || self.context.is_a_device {
+            return None;
+        }
+        let paths = chosen.iter().map(|finding| finding.path_now().into()).collect();
+        let purpose = format!(
+            "If you changed {} yourself, with a program that keeps the time",
+            pronoun(&chosen)
+        );
+        Some(Advice::new(purpose, Action::Touch(paths)))
+    }
+
+    fn restore(&self) -> Option<Advice> {
+        let chosen = self.restorable();
+        if chosen.is_empty() || self.needs_a_whole_repair() {
+            return None;
+        }
+        let paths = match self.context.are_all_files_gone {
+            // Nothing is left by which to tell the top of the data from a folder in it.
+            true => vec![self.context.root.clone()],
+            false => self.paths(&chosen, is_mended_by_a_plain_repair),
+        };
+        Some(self.advice("To bring back what is missing", Action::Repair(paths)))
+    }
+
+    fn by_force(&self, purpose: &str, is_chosen: impl Fn(&Finding) -> bool) -> Option<Advice> {
+        let chosen = self.with(|finding| finding.mendable && is_chosen(finding));
+        let action = Action::RepairWithForce(self.paths(&chosen, is_written_by_force));
+        (!chosen.is_empty()).then(|| self.advice(purpose, action))
+    }
+
+    fn mend_suspects(&self) -> Option<Advice> {
+        let is_suspect = |finding: &Finding| finding.notes.cause == Cause::InDoubt;
+        self.by_force("If you did not change what is suspect, and want it mended", is_suspect)
+    }
+
+    fn revert(&self) -> Option<Advice> {
+        let is_edited = |finding: &Finding| {
+            finding.notes.cause == Cause::Edit
+                && matches!(finding.problem, Problem::Edited | Problem::Unreadable)
+        };
+        self.by_force("To give up the edits, and go back to what was protected", is_edited)
+    }
+
+    fn use_a_copy(&self) -> Option<Advice> {
+        let is_lost =
+            |finding: &Finding| finding.notes.cause == Cause::Rot && finding.has_lost_bytes();
+        let chosen = self.with(is_lost);
+        if chosen.is_empty() {
+            return None;
+        }
+        let purpose = match &self.report.parity_used_by[..] {
+            [] => "If you have another copy, even a damaged one".into(),
+            [only] => {
+                format!("If you still have {} as it was, in the trash or a backup", escape(only))
+            }
+            [largest, ..] => format!(
+                "If you still have {} and the other changed files as they were",
+                escape(largest)
+            ),
+        };
+        let paths = self.paths(&chosen, is_mended_by_a_plain_repair);
+        Some(self.advice(purpose, Action::RepairFromCopy(paths)))
+    }
+
+    fn write_elsewhere(&self) -> Option<Advice> {
+        let is_blocked = |finding: &Finding| {
+            finding.notes.cause == Cause::Rot
+                && finding.mendability == Mendability::Blocked
+                && !finding.has_lost_bytes()
+        };
+        let source = match self.with(is_blocked)[..] {
+            _ if self.report.status != Status::Lost => return None,
+            [] => return None,
+            [only] => &only.path,
+            _ => &self.context.top,
+        };
+        let purpose = "To write a mended copy to a place of your choice";
+        Some(self.advice(purpose, Action::RepairToCopy(source.clone())))
+    }
+
+    /// Whether an update would refuse whatever it is told to accept.
+    fn is_update_barred(&self) -> bool {
+        // What a repair could mend in part has nothing left to mend once it has run.
+        let awaits_repair =
+            |finding: &&Finding| finding.mendable || self.context.occasion != Occasion::Repair;
+        let is_root_missing = |finding: &&Finding| {
+            finding.problem == Problem::Missing && finding.path == self.context.root
+        };
+        self.report.unfinished
+            || self.context.are_all_files_gone
+            || self.mendable().iter().any(awaits_repair)
+            || self.open.iter().any(|finding| finding.notes.cannot_be_opened)
+            || self.open.iter().any(is_root_missing)
+    }
+
+    /// An update is always of all the data, so this is one step for all that it can take in.
+    fn update(&self) -> Option<Advice> {
+        let suspect = self.with(|finding| finding.problem == Problem::Suspect);
+        let lost = self.with(is_damage);
+        let missing = self.with(|finding| finding.problem == Problem::Missing);
+        let mut conditions = Vec::new();
+        for (findings, condition) in [
+            (&suspect, "you changed what is suspect yourself"),
+            (&missing, "you deleted what is missing on purpose"),
+            (&lost, "you give up what cannot be mended"),
+        ] {
+            if !findings.is_empty() {
+                conditions.push(condition);
+            }
+        }
+        let purpose = match conditions[..] {
+            [] => self.purpose_of_a_plain_update()?.into(),
+            _ => format!("If {}", conditions.join(", and ")),
+        };
+        if self.is_update_barred() {
+            return None;
+        }
+        let (accept, prune) = self.terms_for([suspect, lost].concat(), missing);
+        let path = self.context.root.clone();
+        if self.context.seen != Seen::Everything && accept.len() > 2 * FEW_PATHS {
+            return Some(self.advice("To see all that has changed", Action::Verify(path)));
+        }
+        Some(self.advice(purpose, Action::Update { path, accept, prune }))
+    }
+
+    fn purpose_of_a_plain_update(&self) -> Option<&'static str> {
+        let is_a_change = |finding: &&Finding| finding.problem != Problem::Unprotected;
+        let is_sidecar_beyond_repair =
+            self.report.sidecar_damage.as_ref().is_some_and(|damage| !damage.mendable);
+        if self.open.iter().any(is_a_change) {
+            Some("To protect the changes")
+        } else if is_sidecar_beyond_repair {
+            Some("To write the sidecar anew")
+        } else {
+            (self.report.retimed > 0).then_some("To record the new times")
+        }
+    }
+
+    /// What an update has to accept to take these in, and whether it has to prune.
+    fn terms_for(
+        &self,
+        present: Vec<&Finding>,
+        mut missing: Vec<&Finding>,
+    ) -> (Vec<PathBuf>, bool) {
+        // Pruning would also give up what is missing where this report has not looked.
+        let prune = !missing.is_empty() && self.context.seen == Seen::Everything;
+        if prune {
+            missing.retain(|finding| finding.notes.has_a_lookalike);
+        }
+        let mut accept = self.paths(&present, |_| false);
+        // To accept a folder that is there says nothing about what is missing in it.
+        let missing_paths = || missing.iter().map(|finding| finding.path_now());
+        accept.extend(covering(missing_paths(), missing_paths(), Path::new("")));
+        (accept, prune)
+    }
+
+    fn undo(&self) -> Option<Advice> {
+        let undo_file = escape(self.report.undo.as_ref()?);
+        let purpose = format!("The replaced bytes are in {undo_file}. To put them back");
+        Some(self.advice(purpose, Action::Undo(self.context.top.clone())))
+    }
+
+    fn without_the_journal(&self) -> Vec<Advice> {
+        let reason =
+            if self.report.catalog_lost { Unreadable::CatalogLost } else { Unreadable::Damaged };
+        let may_be_half_mended = |finding: &&Finding| {
+            finding.notes.cause != Cause::Rot
+                && !matches!(finding.problem, Problem::New | Problem::Moved)
+        };
+        let has_changed_files = self.open.iter().any(may_be_half_mended);
+        let (purpose, action) = reason.way_on(self.context.root.clone(), has_changed_files);
+        vec![self.advice(purpose, action)]
+    }
+
+    fn without_the_catalog(&self) -> Vec<Advice> {
+        let root = &self.context.root;
+        let purpose = "If you have a copy of the sidecar";
+        let mut steps = vec![self.advice(purpose, Action::RepairFromCopy(vec![root.clone()]))];
+        let doubtful = self.with(|it| it.problem == Problem::Suspect || is_damage(it));
+        let missing = self.with(|finding| finding.problem == Problem::Missing);
+        if !self.is_update_barred() {
+            let (mut accept, prune) = self.terms_for(doubtful, missing);
+            accept.insert(0, self.report.sidecar.clone());
+            let purpose = "If you have none, check the files above. To protect them as they are";
+            steps.push(self.advice(purpose, Action::Update { path: root.clone(), accept, prune }));
+        }
+        steps
+    }
+}
