@@ -153,10 +153,11 @@ fn an_entry_that_cannot_be_read_fails_protect_and_not_verify() {
         if is_root {
             command.uid(65_534).gid(65_534);
         }
-        let Some(output) =
-            command.output().ok().filter(|output| !crate::sandbox::text(output).is_empty())
-        else {
-            return crate::sandbox::skip("another user cannot run this build");
+        let output = match command.output() {
+            Err(error) if is_root && error.kind() == std::io::ErrorKind::PermissionDenied => {
+                return crate::sandbox::skip("another user cannot run this build");
+            }
+            output => output.unwrap(),
         };
         let text = crate::sandbox::text(&output);
         assert!(

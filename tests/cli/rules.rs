@@ -49,8 +49,19 @@ mod matching {
         assert_matched(&half_mended(), 1, "d/trip/1", "in_journal", None);
     }
 
+    /// A file that nothing has happened to has a finding only if its parity is lost.
     #[test]
     fn same_place() {
+        let album = Album::protected();
+        let old_end = album.read("d.mend").len();
+        album.add("d/later", 9, PHOTO);
+        album.run(0, "update d --quick");
+        rot(album.at("d.mend"), |bytes| bytes.truncate(old_end));
+        assert_matched(&album, 1, "d/later", "same_place", None);
+    }
+
+    #[test]
+    fn a_twin_of_a_file_that_is_in_its_place_is_new() {
         let album = Album::protected();
         album.rename("d/trip/1", "d/one");
         album.remove("d/trip/2");
