@@ -131,6 +131,7 @@ fn it_refuses_missing_data_and_a_missing_folder_for_the_sidecar() {
 #[cfg(unix)]
 #[test]
 fn it_refuses_a_folder_that_cannot_be_listed() {
+    use std::io::Write;
     use std::os::unix::fs::PermissionsExt;
 
     let (home, folder) = photos();
@@ -141,7 +142,8 @@ fn it_refuses_a_folder_that_cannot_be_listed() {
     let real = protect(&folder, &Options::default());
     fs::set_permissions(&closed, fs::Permissions::from_mode(0o700)).unwrap();
     if is_superuser {
-        return;
+        // The test harness would swallow `eprintln!`.
+        return writeln!(std::io::stderr(), "skipped: the superuser can list any folder").unwrap();
     }
     assert_eq!(planned.unwrap_err().to_string(), real.unwrap_err().to_string());
     assert!(!home.path().join("photos.mend").exists());
