@@ -74,7 +74,7 @@ fn a_copy_that_is_padded_with_zeros_takes_one_comparison() {
 #[test]
 fn other_padding_takes_one_comparison_for_each_size() {
     let (scene, options) = lost_small_files(|number| 100 + number % 4, |copy| copy.resize(512, 7));
-    assert!(comparisons_per_copy(&scene, &options) <= 4);
+    assert!((1..=4).contains(&comparisons_per_copy(&scene, &options)));
 }
 
 #[test]

@@ -96,8 +96,9 @@ fn an_unreadable_file_with_a_new_time_is_not_reverted_unasked() {
     let tiny = scene.data.join("a/tiny");
     fs::write(&tiny, noise(70, 9)).unwrap();
     let trouble = Trouble::BadBlocks { path: tiny.clone(), offsets: vec![0] };
-    let report = scene.run(trouble, || repair(&scene.data, &options())).0.unwrap();
-    assert!(report.status > Status::Mended && fs::read(tiny).unwrap() == noise(70, 9));
+    let (report, activity) = scene.run(trouble, || repair(&scene.data, &options()));
+    assert!(activity.was_struck);
+    assert!(report.unwrap().status > Status::Mended && fs::read(tiny).unwrap() == noise(70, 9));
 }
 
 #[test]

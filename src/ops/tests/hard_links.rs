@@ -126,15 +126,16 @@ fn costs_of_all_commands(event: Event, name_count: usize) -> Vec<Cost> {
     let quick = Options { quick: true, ..plain.clone() };
     let companion = |suffix| scene.home.join(format!("data.mend.{suffix}"));
     vec![
-        cost_of(&scene, || verify(&scene.data, &plain)),
-        cost_of(&scene, || repair_to(&scene.data, scene.home.join("copy"), &plain)),
-        cost_of(&scene, || repair(&scene.data, &forced())),
+        cost_of(&scene, || verify(&scene.data, &plain).unwrap()),
+        cost_of(&scene, || repair_to(&scene.data, scene.home.join("copy"), &plain).unwrap()),
+        cost_of(&scene, || repair(&scene.data, &forced()).unwrap()),
         cost_of(&scene, || {
             // The repair was interrupted at its very end, if it wrote anything.
             let _ = fs::rename(companion("undo"), companion("journal"));
             // A resumed repair drops the file from the cache. Without `no_cache` it would then sample
             // as many sectors as the system has happened to read ahead.
-            repair(&scene.data, &Options { no_cache: true, ..forced() })
+            repair(&scene.data, &Options { no_cache: crate::storage::CAN_BYPASS_CACHE, ..forced() })
+                .unwrap()
         }),
         cost_of(&scene, || undo(&scene.data, &plain)),
         cost_of(&scene, || update(&scene.data, &quick)),
@@ -393,7 +394,11 @@ fn linked_copies_are_searched_once() {
         let original = from[0].join("file");
         put(&original, &noise(FILE_BYTES / 2, 3));
         from[1..].iter().for_each(|copy| add_link(&original, &copy.join("file")));
-        cost_of(&scene, || verify(&scene.data, &Options { from, no_mmap: true, ..options() }))
+        let options = Options { from, no_mmap: true, ..options() };
+        let (_, activity) = scene.run(Trouble::None, || verify(&scene.data, &options).unwrap());
+        let is_of_a_copy = |path: &Path| options.from.iter().any(|copy| path.starts_with(copy));
+        assert!(activity.calls.iter().any(|(_, path)| is_of_a_copy(path)), "no copy was read");
+        cost_of(&scene, || verify(&scene.data, &options).unwrap())
     };
     assert_eq!(cost_with(1), cost_with(7));
 }

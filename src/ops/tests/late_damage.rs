@@ -67,11 +67,14 @@ fn late_damage_past_the_parity_is_given_up_after_one_try() {
 #[test]
 #[cfg(all(target_os = "linux", not(bitmend_portable)))]
 fn a_repair_survives_a_mapping_that_fails() {
+    use std::sync::{Arc, Mutex};
+
     for moment in [0, 1] {
         let (scene, mut options) = protected(16 * MIB, "5");
         rot(&scene.data, |bytes| garble(bytes, 1000, 100));
         let (path, rotten) = (scene.data.clone(), fs::read(&scene.data).unwrap());
-        let steps = std::sync::Mutex::new(0);
+        let steps = Arc::new(Mutex::new(0));
+        let steps_taken = steps.clone();
         let interfere = move |progress: crate::Progress| {
             if progress.total != 16 * MIB as u64 {
                 return;
@@ -84,10 +87,11 @@ fn a_repair_survives_a_mapping_that_fails() {
             }
             *step += 1;
         };
-        options.progress = Some(std::sync::Arc::new(interfere));
+        options.progress = Some(Arc::new(interfere));
         options.no_mmap = false;
         let mut copy = Vec::new();
         let status = repair_into(&scene.data, &mut copy, &options).unwrap().status;
+        assert!(*steps_taken.lock().unwrap() > moment + 1, "the file was not cut off and put back");
         assert!(status == Status::Mended && copy == noise(16 * MIB, 5), "{moment}");
     }
 }

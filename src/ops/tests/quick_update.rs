@@ -1,5 +1,7 @@
 //! Growing a sidecar in place, with a failure at each write and sync.
 
+use std::collections::BTreeSet;
+
 use super::*;
 use crate::storage::simulated::Call;
 use crate::{Status, repair, update, verify};
@@ -50,7 +52,9 @@ fn a_quick_update_reads_no_other_file_and_syncs_before_it_commits() {
     let calls = scene.run(Trouble::None, || update(&scene.data, &quick()).unwrap()).1.calls;
     let (reads, changes): (Vec<_>, Vec<_>) =
         calls.into_iter().partition(|(call, _)| matches!(call, Call::Read(_)));
-    assert!(reads.iter().all(|(_, path)| !path.starts_with(scene.data.join("first"))));
+    let paths = reads.into_iter().map(|(_, path)| path);
+    let files_read = BTreeSet::from_iter(paths.filter(|path| path.starts_with(&scene.data)));
+    assert_eq!(files_read, BTreeSet::from([scene.data.join("second")]));
     let mut steps = Vec::from_iter(
         changes
             .iter()
