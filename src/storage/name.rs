@@ -5,12 +5,19 @@ use std::ops::Deref;
 use smallvec::SmallVec;
 
 /// The bytes of one name. Up to 16 of them take no memory beyond its own 24.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Name(SmallVec<[u8; 16]>);
 
 impl Name {
     pub(crate) fn copy(bytes: &[u8]) -> Self {
         Self(SmallVec::from_slice(bytes))
+    }
+}
+
+/// A clone of a `SmallVec` would round its room up to a power of two.
+impl Clone for Name {
+    fn clone(&self) -> Self {
+        Self::copy(self)
     }
 }
 
