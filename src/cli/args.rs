@@ -84,19 +84,19 @@ pub(super) enum Command {
 #[command(next_help_heading = "Options of every command")]
 pub(super) struct Common {
     /// Print one JSON object on standard output, on failure too
-    #[arg(long, global = true)]
+    #[arg(long, global = true, hide_short_help = true)]
     pub(super) json: bool,
     /// Print only errors, one line on damage, and the bare answer of a calculation
-    #[arg(short, long, global = true)]
+    #[arg(short, long, global = true, hide_short_help = true)]
     pub(super) quiet: bool,
     /// Print a progress line every 10 s where no bar is drawn; SIGUSR1 prints one at any time
-    #[arg(long, global = true)]
+    #[arg(long, global = true, hide_short_help = true)]
     pub(super) progress: bool,
     /// Threads to work on, at most 64 [default: by the number of cores]
-    #[arg(long, global = true, value_name = "N")]
+    #[arg(long, global = true, value_name = "N", hide_short_help = true)]
     threads: Option<usize>,
     /// auto, reference, table, sse2, sse4.2, avx2, avx512 or neon [default: auto]
-    #[arg(long, global = true, value_name = "NAME")]
+    #[arg(long, global = true, value_name = "NAME", hide_short_help = true)]
     backend: Option<Backend>,
 }
 

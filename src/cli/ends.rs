@@ -19,7 +19,7 @@ pub(super) struct Ends {
     /// The file to write; "-" is standard output
     pub(super) output: PathBuf,
     /// Use positioned reads instead of memory mappings
-    #[arg(long)]
+    #[arg(long, hide_short_help = true)]
     no_mmap: bool,
 }
 

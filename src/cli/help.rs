@@ -1,4 +1,6 @@
 //! The layout of the help: `--help` groups the commands by job, and `-h` fits a screen.
+//!
+//! A flag that few need has `hide_short_help`, so that only `--help` describes it.
 
 use clap::Command;
 
@@ -8,22 +10,6 @@ const JOBS: [(&str, &[&str]); 4] = [
     ("Run codes over files", &["crc", "encode", "decode", "nand", "bench"]),
     ("Work out one word", &["hamming", "cyclic", "mask"]),
     ("Set up", &["man", "completions"]),
-];
-
-/// The flags that only `--help` describes, in whichever command has them.
-const RARE_FLAGS: [&str; 12] = [
-    "json",
-    "quiet",
-    "progress",
-    "threads",
-    "backend",
-    "no_mmap",
-    "no_cache",
-    "explain",
-    "deep",
-    "no_undo",
-    "include",
-    "max_changes",
 ];
 
 const TEMPLATE: &str = "\
@@ -46,15 +32,18 @@ pub(super) fn arrange(bitmend: Command) -> Command {
     let long = Vec::from_iter(JOBS.iter().map(described)).join("\n\n");
     let named = JOBS[1..].iter().map(|(job, names)| format!("{job}: {}", names.join(", ")));
     let short = format!("{}\n\n{}", described(&JOBS[0]), Vec::from_iter(named).join("\n"));
-    hide_rare_flags(bitmend).help_template(TEMPLATE).before_help(short).before_long_help(long)
+    bitmend
+        .mut_subcommands(with_one_example)
+        .help_template(TEMPLATE)
+        .before_help(short)
+        .before_long_help(long)
 }
 
-fn hide_rare_flags(command: Command) -> Command {
-    let hide = |flag: clap::Arg| {
-        let is_rare = RARE_FLAGS.contains(&flag.get_id().as_str());
-        if is_rare { flag.hide_short_help(true) } else { flag }
-    };
-    command.mut_args(hide).mut_subcommands(hide_rare_flags)
+/// Leaves all but the first of its examples to `--help`.
+fn with_one_example(command: Command) -> Command {
+    let examples = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+    let heading_and_first = Vec::from_iter(examples.lines().take(2)).join("\n");
+    command.after_help(heading_and_first).after_long_help(examples)
 }
 
 #[cfg(test)]

@@ -59,10 +59,7 @@ impl ParityUse {
             let of_others = share.sectors.saturating_sub(if is_missing { own } else { 0 });
             let losses = facts.recovered.losses_by_stripe[&stripe];
             let is_lost_anyway = losses - of_others > facts.segments[segment].layout().parity;
-            // Among many like files that are gone together, none is the cause.
-            let is_one_of_many =
-                is_missing && facts.list[share.largest_file].size < file.entry.size * 2;
-            if is_lost_anyway || is_one_of_many {
+            if is_lost_anyway || share.largest_file == id {
                 return BTreeSet::new();
             }
             in_the_way.insert(share.largest_file);

@@ -5,12 +5,13 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::paths::{FEW_PATHS, covering};
+use super::paths::{FEW_PATHS, covering, without_nested};
 use super::types::{Finding, Mendability, Report, Status};
 use crate::advice::{Action, Advice};
 use crate::diagnose::{Cause, Problem};
 use crate::error::escape;
 use crate::journal::Unreadable;
+use crate::storage::Kind;
 
 /// What advice needs to know of a report, besides its findings.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -51,16 +52,17 @@ impl Report {
         Adviser::new(self).steps()
     }
 
-    /// The same for an update that has refused. Edits are no reason for that, so none is reverted.
-    pub(crate) fn advice_on_a_refusal(&self, is_pruning: bool) -> Vec<Advice> {
-        let adviser = Adviser::new(self);
+    /// The same for an update that has refused because of the entries at the `objected` paths. Edits
+    /// are no reason for that, so none is reverted.
+    pub(crate) fn advice_on_a_refusal(&self, objected: HashSet<PathBuf>) -> Vec<Advice> {
+        let adviser = Adviser { objected: Some(objected), ..Adviser::new(self) };
         let mut steps = Vec::new();
         if self.renamed_to.is_some() {
             return adviser.steps();
         }
         steps.extend(adviser.mend());
         steps.extend(adviser.touch());
-        steps.extend(adviser.restore().filter(|_| !is_pruning));
+        steps.extend(adviser.restore());
         steps.extend(adviser.mend_suspects());
         steps.extend(adviser.use_a_copy());
         steps.extend(adviser.write_elsewhere());
@@ -85,22 +87,19 @@ fn is_written_by_force(finding: &Finding) -> bool {
     is_mended_by_a_plain_repair(finding) || finding.mendable && !has_right_bytes
 }
 
-/// "it" or "them".
-fn pronoun(findings: &[&Finding]) -> &'static str {
-    if findings.len() == 1 { "it" } else { "them" }
-}
-
 struct Adviser<'a> {
     report: &'a Report,
     context: &'a Context,
     /// The findings that are still there.
     open: Vec<&'a Finding>,
+    /// For a refused update: where the entries are that the caller has not accepted.
+    objected: Option<HashSet<PathBuf>>,
 }
 
 impl<'a> Adviser<'a> {
     fn new(report: &'a Report) -> Self {
         let open = report.findings.iter().filter(|finding| !finding.mended).collect();
-        Self { report, context: &report.context, open }
+        Self { report, context: &report.context, open, objected: None }
     }
 
     fn steps(&self) -> Vec<Advice> {
@@ -140,17 +139,35 @@ impl<'a> Adviser<'a> {
         self.open.iter().copied().filter(|finding| is_chosen(finding)).collect()
     }
 
-    /// The paths for a call that is about the `chosen` findings, and that would also write any other
-    /// for which `is_written` holds.
+    /// The same, without what the caller has already given up or accepted.
+    fn to_repair(&self, is_chosen: impl Fn(&Finding) -> bool) -> Vec<&'a Finding> {
+        let is_objected = |finding: &Finding| {
+            self.objected.as_ref().is_none_or(|objected| objected.contains(finding.path_now()))
+        };
+        self.with(|finding| is_chosen(finding) && is_objected(finding))
+    }
+
+    /// The paths for a call that is about the `chosen` findings. It must not reach any other for which
+    /// `is_written` holds, and a path reaches both what is under it and what was recorded there.
     fn paths(&self, chosen: &[&Finding], is_written: impl Fn(&Finding) -> bool) -> Vec<PathBuf> {
-        let chosen_paths = HashSet::<_>::from_iter(chosen.iter().map(|it| it.path_now()));
-        let others = self.with(|it| is_written(it) && !chosen_paths.contains(it.path_now()));
-        let mut spared = Vec::from_iter(others.iter().map(|finding| finding.path_now()));
+        let recorded_paths: HashSet<_> = chosen.iter().map(|finding| &finding.path).collect();
+        let others = self.with(|it| is_written(it) && !recorded_paths.contains(&it.path));
+        let spared = others.iter().flat_map(|finding| [&finding.path, finding.path_now()]);
+        let mut taboo: HashSet<_> = spared.flat_map(Path::ancestors).collect();
         if self.context.seen == Seen::OnePart {
-            // Any folder may hold a file of another part, so none stands for its files.
-            spared.extend(&chosen_paths);
+            // Any folder may hold a file of another part.
+            taboo.extend(chosen.iter().flat_map(|finding| finding.path_now().ancestors().skip(1)));
         }
-        covering(chosen_paths.into_iter(), spared.into_iter(), &self.context.top)
+        let path_for = |finding: &&Finding| {
+            match taboo.contains(finding.path_now()) {
+                false => Some(finding.path_now().into()),
+                // A missing folder comes back with the first file in it.
+                true if finding.kind == Kind::Folder => None,
+                true => Some(finding.path.clone()),
+            }
+        };
+        let paths = Vec::from_iter(chosen.iter().filter_map(path_for));
+        covering(paths.iter().map(PathBuf::as_path), &taboo, &self.context.top)
     }
 
     fn repair(&self, paths: Vec<PathBuf>) -> Action {
@@ -169,7 +186,7 @@ impl<'a> Adviser<'a> {
     }
 
     fn restorable(&self) -> Vec<&'a Finding> {
-        self.with(|finding| finding.problem == Problem::Missing && finding.mendable)
+        self.to_repair(|finding| finding.problem == Problem::Missing && finding.mendable)
     }
 
     fn mendable(&self) -> Vec<&'a Finding> {
@@ -209,10 +226,8 @@ impl<'a> Adviser<'a> {
             return None;
         }
         let paths = chosen.iter().map(|finding| finding.path_now().into()).collect();
-        let purpose = format!(
-            "If you changed {} yourself, with a program that keeps the time",
-            pronoun(&chosen)
-        );
+        let purpose =
+            "If what is called damaged is your own edit, by a program that keeps the time";
         Some(Advice::new(purpose, Action::Touch(paths)))
     }
 
@@ -226,11 +241,12 @@ impl<'a> Adviser<'a> {
             true => vec![self.context.root.clone()],
             false => self.paths(&chosen, is_mended_by_a_plain_repair),
         };
-        Some(self.advice("To bring back what is missing", Action::Repair(paths)))
+        (!paths.is_empty())
+            .then(|| self.advice("To bring back what is missing", Action::Repair(paths)))
     }
 
     fn by_force(&self, purpose: &str, is_chosen: impl Fn(&Finding) -> bool) -> Option<Advice> {
-        let chosen = self.with(|finding| finding.mendable && is_chosen(finding));
+        let chosen = self.to_repair(|finding| finding.mendable && is_chosen(finding));
         let action = Action::RepairWithForce(self.paths(&chosen, is_written_by_force));
         (!chosen.is_empty()).then(|| self.advice(purpose, action))
     }
@@ -251,7 +267,12 @@ impl<'a> Adviser<'a> {
     fn use_a_copy(&self) -> Option<Advice> {
         let is_lost =
             |finding: &Finding| finding.notes.cause == Cause::Rot && finding.has_lost_bytes();
-        let chosen = self.with(is_lost);
+        let mut chosen = self.to_repair(is_lost);
+        // What uses up the parity may be gone on purpose. It is needed as a copy, and not in its place.
+        let is_there = |finding: &&Finding| finding.problem != Problem::Missing;
+        if !self.report.parity_used_by.is_empty() && chosen.iter().any(is_there) {
+            chosen.retain(is_there);
+        }
         if chosen.is_empty() {
             return None;
         }
@@ -265,7 +286,8 @@ impl<'a> Adviser<'a> {
                 escape(largest)
             ),
         };
-        let paths = self.paths(&chosen, is_mended_by_a_plain_repair);
+        // With a copy, a repair may write whatever has rotted or is missing.
+        let paths = self.paths(&chosen, |finding| finding.notes.cause == Cause::Rot);
         Some(self.advice(purpose, Action::RepairFromCopy(paths)))
     }
 
@@ -275,7 +297,7 @@ impl<'a> Adviser<'a> {
                 && finding.mendability == Mendability::Blocked
                 && !finding.has_lost_bytes()
         };
-        let source = match self.with(is_blocked)[..] {
+        let source = match self.to_repair(is_blocked)[..] {
             _ if self.report.status != Status::Lost => return None,
             [] => return None,
             [only] => &only.path,
@@ -356,8 +378,8 @@ impl<'a> Adviser<'a> {
         }
         let mut accept = self.paths(&present, |_| false);
         // To accept a folder that is there says nothing about what is missing in it.
-        let missing_paths = || missing.iter().map(|finding| finding.path_now());
-        accept.extend(covering(missing_paths(), missing_paths(), Path::new("")));
+        let gone = without_nested(missing.iter().map(|finding| finding.path_now()).collect());
+        accept.extend(gone.into_iter().map(PathBuf::from));
         (accept, prune)
     }
 

@@ -7,27 +7,24 @@ use std::path::{Path, PathBuf};
 pub(super) const FEW_PATHS: usize = 5;
 
 /// Paths that cover all the `chosen` ones. Where those are many, folders stand for them, the deepest
-/// first. No such folder lies above `top`, or has one of the `spared` paths in it.
+/// first. No such folder lies above `top`, or is `taboo`.
 pub(super) fn covering<'a>(
     chosen: impl Iterator<Item = &'a Path>,
-    spared: impl Iterator<Item = &'a Path>,
+    taboo: &HashSet<&Path>,
     top: &Path,
 ) -> Vec<PathBuf> {
+    // The paths in the folder "." do not start with that, so its name is empty here.
+    let top = if top == Path::new(".") { Path::new("") } else { top };
+    let may_stand_for = |folder: &&Path| folder.starts_with(top) && !taboo.contains(folder);
     let mut paths = without_nested(chosen.collect());
-    if paths.len() > FEW_PATHS {
-        let taboo: HashSet<_> = spared.flat_map(Path::ancestors).collect();
-        // The paths in the folder "." do not start with that, so its name is empty here.
-        let top = if top == Path::new(".") { Path::new("") } else { top };
-        let may_stand_for = |folder: &&Path| folder.starts_with(top) && !taboo.contains(folder);
-        let mut level = paths.iter().map(|path| depth(path)).max().unwrap_or(0);
-        while paths.len() > FEW_PATHS && level > 0 {
-            let lifted = |path: &'a Path| match path.parent().filter(may_stand_for) {
-                Some(folder) if depth(path) == level => folder,
-                _ => path,
-            };
-            paths = without_nested(paths.into_iter().map(lifted).collect());
-            level -= 1;
-        }
+    let mut level = paths.iter().map(|path| depth(path)).max().unwrap_or(0);
+    while paths.len() > FEW_PATHS && level > 0 {
+        let lifted = |path: &'a Path| match path.parent().filter(may_stand_for) {
+            Some(folder) if depth(path) == level => folder,
+            _ => path,
+        };
+        paths = without_nested(paths.into_iter().map(lifted).collect());
+        level -= 1;
     }
     let spelled = |path: &Path| if path == Path::new("") { ".".into() } else { path.into() };
     paths.into_iter().map(spelled).collect()
@@ -38,7 +35,7 @@ fn depth(path: &Path) -> usize {
 }
 
 /// Leaves out each path that lies in another. In sorted order, it follows that one.
-fn without_nested(sorted: BTreeSet<&Path>) -> Vec<&Path> {
+pub(super) fn without_nested(sorted: BTreeSet<&Path>) -> Vec<&Path> {
     let mut paths = Vec::from_iter(sorted);
     paths.dedup_by(|later, earlier| later.starts_with(earlier));
     paths
@@ -49,8 +46,8 @@ mod tests {
     use super::*;
 
     fn cover(chosen: &[String], spared: &[&str], top: &str) -> Vec<String> {
-        let paths =
-            covering(chosen.iter().map(Path::new), spared.iter().map(Path::new), top.as_ref());
+        let taboo = spared.iter().map(Path::new).flat_map(Path::ancestors).collect();
+        let paths = covering(chosen.iter().map(Path::new), &taboo, top.as_ref());
         paths.iter().map(|path| path.to_str().unwrap().replace('\\', "/")).collect()
     }
 

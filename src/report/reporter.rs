@@ -205,7 +205,14 @@ impl<'a> Reporter<'a> {
             if verdict.cause() == Cause::Rot && verdict.mendability != diagnose::Mendability::Whole
             {
                 let parity_use = self.parity_use.get_or_init(|| ParityUse::of_changed_files(facts));
-                files.extend(parity_use.in_the_way_of(facts, verdict.id));
+                let in_the_way = parity_use.in_the_way_of(facts, verdict.id);
+                // Among files that this report finds missing together, none is the cause.
+                let is_missing_here = |id: &EntryId| {
+                    facts.present(*id).is_none() && entries.binary_search(id).is_ok()
+                };
+                if !is_missing_here(&verdict.id) || !in_the_way.iter().any(is_missing_here) {
+                    files.extend(in_the_way);
+                }
             }
         }
         let mut files = Vec::from_iter(files);

@@ -1,10 +1,8 @@
 //! Spelling the library's advice as a command that can be pasted into a shell.
 
-use std::ffi::OsStr;
-use std::path::{Path, PathBuf};
+use std::path::{Path, PathBuf, is_separator};
 
-use bitmend::{Action, Advice, Options};
-use os_display::Quotable;
+use bitmend::{Action, Advice, Options, escape};
 
 use super::args::Command;
 use super::page::Length;
@@ -206,8 +204,21 @@ impl Call {
     }
 }
 
-fn quoted(word: impl AsRef<OsStr>) -> String {
-    word.as_ref().maybe_quote().to_string()
+/// One word for a shell. It is never put in double quotes on Unix, where an interactive shell would
+/// still expand a `!` in it.
+fn quoted(word: impl AsRef<Path>) -> String {
+    let text = escape(&word);
+    let is_harmless = |c: char| c.is_alphanumeric() || "_-+.,:/@%".contains(c) || is_separator(c);
+    if !text.is_empty() && text.chars().all(is_harmless) {
+        text
+    } else if cfg!(windows) {
+        format!("\"{text}\"")
+    } else if word.as_ref().as_os_str() == text.as_str() {
+        format!("'{}'", text.replace('\'', r"'\''"))
+    } else {
+        // In this form, the shell turns `\xNN` back into the byte.
+        format!("$'{}'", text.replace('\'', r"\'"))
+    }
 }
 
 /// A name that starts with a dash would pass for a flag.

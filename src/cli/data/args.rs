@@ -25,10 +25,10 @@ pub(in crate::cli) enum Command {
         #[arg(long, value_name = "GLOB")]
         exclude: Vec<String>,
         /// Cover what matches, even if it is excluded; the sidecar remembers it
-        #[arg(long, value_name = "GLOB")]
+        #[arg(long, value_name = "GLOB", hide_short_help = true)]
         include: Vec<String>,
         /// Give the holes of sparse files no parity; the sidecar remembers it
-        #[arg(long)]
+        #[arg(long, hide_short_help = true)]
         sparse: bool,
         /// With PATH "-": store standard input here, while protecting it
         #[arg(short, long, value_name = "FILE")]
@@ -45,10 +45,10 @@ pub(in crate::cli) enum Command {
         #[command(flatten)]
         target: Target,
         /// Recompute every check and all parity, which proves that the sidecar would repair
-        #[arg(long)]
+        #[arg(long, hide_short_help = true)]
         deep: bool,
         /// Read the medium, not the page cache
-        #[arg(long)]
+        #[arg(long, hide_short_help = true)]
         no_cache: bool,
         /// Check share K of N; the N shares cover everything once
         #[arg(long, value_name = "K/N")]
@@ -85,10 +85,10 @@ pub(in crate::cli) enum Command {
         #[arg(long, conflicts_with_all = ["output", "no_undo"])]
         undo: bool,
         /// Do not save the bytes that are replaced
-        #[arg(long)]
+        #[arg(long, hide_short_help = true)]
         no_undo: bool,
         /// Read the medium, not the page cache
-        #[arg(long)]
+        #[arg(long, hide_short_help = true)]
         no_cache: bool,
         #[command(flatten)]
         detail: Detail,
@@ -100,7 +100,7 @@ pub(in crate::cli) enum Command {
     Update {
         #[command(flatten)]
         target: Target,
-        /// Trust files whose size and time are unchanged, and write only what has to change
+        /// Read only what changed, and what shares parity with edited or deleted files
         #[arg(long)]
         quick: bool,
         /// Say what would be taken in, and write nothing
@@ -110,7 +110,7 @@ pub(in crate::cli) enum Command {
         #[arg(long, value_name = "PATH")]
         accept: Vec<PathBuf>,
         /// Refuse if more than N protected files were edited or deleted
-        #[arg(long, value_name = "N")]
+        #[arg(long, value_name = "N", hide_short_help = true)]
         max_changes: Option<u64>,
         /// Accept that missing files were deleted on purpose
         #[arg(long)]
@@ -119,7 +119,7 @@ pub(in crate::cli) enum Command {
         #[arg(long, value_name = "GLOB")]
         exclude: Vec<String>,
         /// Cover what matches, even if it is excluded; the sidecar remembers it
-        #[arg(long, value_name = "GLOB")]
+        #[arg(long, value_name = "GLOB", hide_short_help = true)]
         include: Vec<String>,
         /// Change the parity to this share of the data, by a full pass
         #[arg(short, long, value_name = "PERCENT")]
@@ -146,7 +146,7 @@ pub(in crate::cli) struct Target {
     #[arg(long, value_name = "FILE")]
     sidecar: Option<PathBuf>,
     /// Use positioned reads instead of memory mappings
-    #[arg(long)]
+    #[arg(long, hide_short_help = true)]
     no_mmap: bool,
 }
 
@@ -154,10 +154,10 @@ pub(in crate::cli) struct Target {
 #[derive(Args, Clone, Copy, Default)]
 pub(in crate::cli) struct Detail {
     /// List every file, however many there are
-    #[arg(long)]
+    #[arg(long, hide_short_help = true)]
     pub(super) list: bool,
     /// Also give the rules behind each finding, and the figures of the parity
-    #[arg(long)]
+    #[arg(long, hide_short_help = true)]
     pub(super) explain: bool,
 }
 

@@ -74,7 +74,10 @@ pub(super) fn add_findings(page: &mut Page, report: &Report, occasion: Occasion,
     let listed =
         report.findings.iter().filter(|it| !is_a_plain_move(it)).chain(&report.sidecar_damage);
     let entries = listed.map(|finding| {
-        let likeness = likeness(finding.problem, state(finding));
+        let mut likeness = likeness(finding.problem, state(finding));
+        if finding.problem == Problem::Missing && !finding.mendable {
+            likeness.weight = Weight::Grave;
+        }
         (finding.problem, likeness, ListedFinding { finding, report, occasion, rules })
     });
     let moves = report.findings.iter().filter(is_a_plain_move).filter_map(|one| {

@@ -230,10 +230,8 @@ impl Command {
             _ => Occasion::Look,
         };
         let mut page = report::page(report, options, occasion, self.length(console), self.rules());
-        if matches!(self, Self::Verify { .. })
-            && console.is_terminal()
-            && report.renamed_to.is_none()
-        {
+        let has_read_anything = !report.checked.is_empty() && report.renamed_to.is_none();
+        if matches!(self, Self::Verify { .. }) && console.is_terminal() && has_read_anything {
             page.add_picture(map::lines(console, report));
         }
         if self.map().is_some_and(map::is_mapfile) && report.status >= Status::Suspect {

@@ -136,10 +136,12 @@ impl Page {
 
     fn fit_to(&mut self, screen: Screen) {
         while !self.fits(screen) && self.shorten(Weight::Harmless) {}
+        let picture = std::mem::take(&mut self.picture);
+        while !self.fits(screen) && self.shorten(Weight::Grave) {}
+        self.picture = picture;
         if !self.fits(screen) {
             self.picture.clear();
         }
-        while !self.fits(screen) && self.shorten(Weight::Grave) {}
     }
 
     pub(super) fn print(mut self, console: &Console) {

@@ -50,6 +50,10 @@ pub(super) fn page(
     }
     let share = options.part.map(|part| format!(", part {part}")).unwrap_or_default();
     let mut page = Page::new(length, format!("{}{share}", escape(&report.path)), &verdict);
+    // Under its old name, all of the data is missing, which says nothing about it.
+    if report.renamed_to.is_some() && occasion == Occasion::Look && length != Length::Everything {
+        return page;
+    }
     findings::add_findings(&mut page, report, occasion, rules);
     add_skipped(&mut page, &report.skipped);
     add_counts(&mut page, report, occasion);
@@ -66,15 +70,20 @@ fn add_counts(page: &mut Page, report: &Report, occasion: Occasion) {
         Paragraph::unbroken(format!("  {} {verb} from {}", size(from.bytes), escape(&from.path)))
     });
     page.add_lines(borrowed.collect());
-    if report.bits_corrected + report.sectors_rebuilt == 0 {
-        return;
+    let (corrected, rebuilt) = match occasion {
+        Occasion::Look => ("to correct", "to rebuild"),
+        _ => ("corrected", "rebuilt"),
+    };
+    let mut counts = Vec::new();
+    if report.bits_corrected > 0 {
+        counts.push(format!("{} {corrected}", count(report.bits_corrected, "bit")));
     }
-    let bits = count(report.bits_corrected, "bit");
-    let sectors = count(report.sectors_rebuilt, "sector");
-    page.say(match occasion {
-        Occasion::Look => format!("  {bits} to correct, {sectors} to rebuild"),
-        _ => format!("  {bits} corrected, {sectors} rebuilt"),
-    });
+    if report.sectors_rebuilt > 0 {
+        counts.push(format!("{} {rebuilt}", count(report.sectors_rebuilt, "sector")));
+    }
+    if !counts.is_empty() {
+        page.say(format!("  {}", counts.join(", ")));
+    }
 }
 
 /// How near the damage has come to what the sidecar can mend.

@@ -36,46 +36,47 @@ pub(in crate::cli) struct Flags {
     #[arg(long, requires_all = ["page", "oob"])]
     ecc: Option<Ecc>,
     /// Data bytes in a step [default: the controller's, or 512 for BCH, else 256]
-    #[arg(long, value_name = "N", requires = "coded")]
+    #[arg(long, value_name = "N", requires = "coded", hide_short_help = true)]
     step: Option<usize>,
     /// Where the check bytes start in the spare bytes [default: so that they end with them]
-    #[arg(long, value_name = "N", requires = "ecc")]
+    #[arg(long, value_name = "N", requires = "ecc", hide_short_help = true)]
     ecc_offset: Option<usize>,
     /// Each step's check bytes follow its data
-    #[arg(long, requires = "ecc")]
+    #[arg(long, requires = "ecc", hide_short_help = true)]
     interleaved: bool,
     /// With --interleaved, broadcom or mediatek: the spare bytes of each step
-    #[arg(long, value_name = "N", requires_all = ["steps_apart", "coded"])]
+    #[arg(long, value_name = "N", requires_all = ["steps_apart", "coded"], hide_short_help = true)]
     step_oob: Option<usize>,
     /// The check bytes are spare bytes 0-3, 6 and 7, as in Linux on pages of 512 bytes
-    #[arg(long, requires = "ecc", conflicts_with_all = ["ecc_offset", "interleaved"])]
+    #[arg(long, requires = "ecc", conflicts_with_all = ["ecc_offset", "interleaved"], hide_short_help = true)]
     small_page: bool,
     /// The bits of every byte are in the other order
-    #[arg(long, requires = "ecc")]
+    #[arg(long, requires = "ecc", hide_short_help = true)]
     reverse_bits: bool,
     /// The check bytes are plain, and not inverted to fit an erased page
-    #[arg(long, requires = "coded")]
+    #[arg(long, requires = "coded", hide_short_help = true)]
     no_invert: bool,
-    /// The primitive polynomial of a BCH code [default: the controller's, or 0x201b, or 0x402b for steps of 1024]
-    #[arg(long, value_name = "POLY", requires = "coded")]
+    /// The primitive polynomial of a BCH code [default: the controller's, or 0x201b, or 0x402b for
+    /// steps of 1024]
+    #[arg(long, value_name = "POLY", requires = "coded", hide_short_help = true)]
     prim_poly: Option<Bits>,
     /// For ti without its ELM, and some of atmel: the check bytes are inverted
-    #[arg(long, requires = "coded", conflicts_with = "no_invert")]
+    #[arg(long, requires = "coded", conflicts_with = "no_invert", hide_short_help = true)]
     invert: bool,
     /// For mediatek under Linux: the data on the bad-block marker is swapped with a free byte
-    #[arg(long, requires = "coded")]
+    #[arg(long, requires = "coded", hide_short_help = true)]
     swap_marker: bool,
     /// For gpmi on an i.MX23: it is not
-    #[arg(long, requires = "coded", conflicts_with = "swap_marker")]
+    #[arg(long, requires = "coded", conflicts_with = "swap_marker", hide_short_help = true)]
     no_swap_marker: bool,
     /// For mediatek: how many of a step's free bytes the code covers [default: 8]
-    #[arg(long, value_name = "N", requires = "coded")]
+    #[arg(long, value_name = "N", requires = "coded", hide_short_help = true)]
     covered: Option<usize>,
     /// For allwinner and mediatek: the pages are scrambled, in erase blocks of so many
-    #[arg(long, value_name = "PAGES", requires = "coded")]
+    #[arg(long, value_name = "PAGES", requires = "coded", hide_short_help = true)]
     scrambled: Option<usize>,
     /// For qualcomm: the chip has a bus of 16 bits
-    #[arg(long, requires = "coded")]
+    #[arg(long, requires = "coded", hide_short_help = true)]
     wide_bus: bool,
 }
 

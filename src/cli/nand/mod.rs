@@ -32,13 +32,13 @@ pub(super) enum Command {
         #[command(flatten)]
         flags: Flags,
         /// Keep the spare bytes, so that the output is a corrected dump
-        #[arg(long)]
+        #[arg(long, hide_short_help = true)]
         keep_oob: bool,
         /// Decode with the named layout even if it does not seem to fit
-        #[arg(long, requires = "ecc")]
+        #[arg(long, requires = "ecc", hide_short_help = true)]
         force: bool,
         /// Pages in an erase block, for the report [default: 64, or 32 of 512 bytes]
-        #[arg(long, value_name = "PAGES", value_parser = clap::value_parser!(u64).range(1..))]
+        #[arg(long, value_name = "PAGES", value_parser = clap::value_parser!(u64).range(1..), hide_short_help = true)]
         block: Option<u64>,
         /// Draw the wear of each erase block
         #[arg(long, value_name = "FILE.svg")]

@@ -56,7 +56,7 @@ pub(super) fn ensure_none(
     ensure_no_accident(facts, verdicts, terms, target)?;
     let objections = objections(facts, verdicts, terms, &accepted);
     if !objections.is_empty() {
-        return Err(refusal(diagnosis, verdicts, &objections, terms, target));
+        return Err(refusal(diagnosis, verdicts, &objections, target));
     }
     ensure_no_repair_waits(facts, &accepted, target)
 }
@@ -137,7 +137,6 @@ fn refusal(
     diagnosis: &Diagnosis,
     verdicts: &[&Verdict],
     objections: &[(Objection, EntryId)],
-    terms: &Terms,
     target: &Target,
 ) -> Error {
     let facts = &diagnosis.facts;
@@ -161,7 +160,8 @@ fn refusal(
             escape(file)
         ));
     }
-    error.with_advice(report.advice_on_a_refusal(terms.prune))
+    let objected = objections.iter().map(|&(_, id)| target.shown(&facts.path_now(id)));
+    error.with_advice(report.advice_on_a_refusal(objected.collect()))
 }
 
 /// One for each objection, or for many like ones in one folder.

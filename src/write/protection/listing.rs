@@ -238,8 +238,8 @@ pub(super) fn cannot_read(root: &Root, tree: &Tree) -> Error {
     let mut lines = Vec::from_iter(causes.into_values());
     lines.sort();
     let path = escape(root.shown(Path::new("")));
-    let headline = format!("no sidecar was written, since not all of {path} can be read");
-    let error = Error::listing(ErrorKind::Io, &headline, &lines);
+    let headline = format!("{path} cannot be protected as a whole");
+    let error = Error::listing(ErrorKind::Io, &headline, &lines).note("No sidecar was written.");
     match patterns.is_empty() {
         true => error,
         false => error
