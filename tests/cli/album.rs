@@ -6,6 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use serde_json::Value;
 
+use crate::follow::follow_all_advice;
 use crate::sandbox::Sandbox;
 use crate::support::files::{noise, put, rot};
 
@@ -83,10 +84,11 @@ impl Album {
         });
     }
 
-    /// What `verify d` says of the entry that was recorded as `path`.
+    /// What `verify d` says of the entry that was recorded as `path`. All its advice is tried too.
     #[track_caller]
     pub fn finding(&self, exit: i32, path: &str) -> Value {
         let json = self.json(exit, "verify d");
+        follow_all_advice(self, "verify d", "verify d");
         let findings = json["results"][0]["findings"].as_array().unwrap();
         let finding = findings.iter().find(|finding| finding["path"] == path);
         finding.unwrap_or_else(|| panic!("no finding for {path}: {json}")).clone()

@@ -24,11 +24,8 @@ fn sizes_on_every_boundary_are_mended() {
 fn the_report_has_the_same_facts_as_text_and_as_json() {
     let (sandbox, _) = Sandbox::protected(1 << 20);
     rot(sandbox.at("f"), |bytes| (bytes[5] ^= 1, bytes[8192..16_384].fill(0)).0);
-    sandbox.says(
-        1,
-        "verify f",
-        &["bytes 8192..16384", "1 bit to correct, 2 sectors to rebuild", "13 of its 15"],
-    );
+    sandbox.says(1, "verify f", &["bytes 8192..16384", "1 bit to correct, 2 sectors to rebuild"]);
+    sandbox.says(1, "verify f --explain", &["13 of its 15"]);
     let quiet = sandbox.output(1, "verify f --quiet");
     assert_eq!(
         (&quiet.stdout[..], &quiet.stderr[..]),

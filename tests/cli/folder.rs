@@ -59,7 +59,7 @@ fn a_living_folder_is_mended_around_its_changes() {
     fs::rename(sandbox.at("d/0/4.jpg"), sandbox.at("d/best.jpg")).unwrap();
     put(sandbox.at("d/new"), b"new");
     edit(sandbox.at("d/0/0.xmp"), |bytes| bytes.fill(1));
-    sandbox.says(10, "verify d", &["the worst stripe has"]);
+    sandbox.says(10, "verify d --explain", &["the worst stripe has"]);
     let living = snapshot(sandbox.at("d"));
     rot(sandbox.at("d/2/2.jpg"), |bytes| bytes[..20_000].fill(0));
     fs::remove_file(sandbox.at("d/0/8.xmp")).unwrap();

@@ -21,7 +21,7 @@ fn grown() -> Sandbox {
 fn the_newest_file_comes_back_and_a_full_update_is_as_a_fresh_one() {
     let sandbox = grown();
     let good = snapshot(sandbox.at("d"));
-    sandbox.says(0, "info d", &["segments", "A full `bitmend update`"]);
+    sandbox.says(0, "info d --explain", &["segments", "A full update", "`bitmend update d`"]);
     ["d/new/3", "d/old/7"].iter().for_each(|name| fs::remove_file(sandbox.at(name)).unwrap());
     sandbox.run(0, "repair d");
     assert!(snapshot(sandbox.at("d")) == good);

@@ -5,6 +5,8 @@ use std::fs;
 use crate::grown::{grown, new, old, wipe_both_ends};
 use crate::support::files::{edit, noise, put, rot};
 
+const FORGOTTEN: &str = "has forgotten its latest updates";
+
 #[test]
 fn a_lost_catalog_is_reported_until_the_user_accepts_that() {
     let sandbox = grown();
@@ -13,12 +15,12 @@ fn a_lost_catalog_is_reported_until_the_user_accepts_that() {
     fs::remove_file(sandbox.at("d/newest")).unwrap();
     wipe_both_ends(&sandbox, 50);
     let damaged = sandbox.read("d.mend");
-    sandbox.says(2, "verify d", &["lost its catalog", "--accept d.mend"]);
-    sandbox.says(0, "info d", &["catalog is lost"]);
-    sandbox.says(1, "update d --quick", &["lost its catalog"]);
+    sandbox.says(2, "verify d", &[FORGOTTEN, "--accept d.mend"]);
+    sandbox.says(0, "info d", &[FORGOTTEN]);
+    sandbox.says(1, "update d --quick", &[FORGOTTEN]);
 
     rot(sandbox.at("d/old"), |bytes| bytes[400_000..420_000].fill(0));
-    sandbox.says(2, "repair d", &["lost its catalog"]);
+    sandbox.says(2, "repair d", &[FORGOTTEN]);
     assert!(sandbox.read("d/old") == old() && sandbox.read("d.mend") == damaged);
 
     sandbox.run(0, "update d --quick --accept d.mend");
@@ -34,7 +36,7 @@ fn a_copy_gives_back_a_lost_catalog_unless_it_is_older() {
     put(sandbox.at("copy.mend"), &sandbox.read("d.mend"));
     fs::remove_file(sandbox.at("d/new")).unwrap();
     wipe_both_ends(&sandbox, 10);
-    sandbox.says(2, "repair d --from older.mend", &["lost its catalog"]);
+    sandbox.says(2, "repair d --from older.mend", &[FORGOTTEN]);
     sandbox.run(0, "repair d --from older.mend --from copy.mend");
     assert!(sandbox.read("d/new") == new() && sandbox.read("d.mend") == sandbox.read("copy.mend"));
 }
@@ -61,7 +63,7 @@ fn an_older_copy_is_refused_for_a_segment_in_slots_that_it_has_free() {
         bytes[..4 * 4096].fill(0);
     });
     rot(sandbox.at("d/edited"), |bytes| bytes[8192..12_288].fill(0));
-    sandbox.says(2, "repair d --from older.mend", &["lost its catalog", "in the place of d.mend"]);
+    sandbox.says(2, "repair d --from older.mend", &[FORGOTTEN, "in the place of d.mend"]);
     sandbox.run(0, "repair d --from copy.mend");
     assert!(sandbox.read("d/edited") == [9; 20_000]);
 }
@@ -88,6 +90,6 @@ fn a_diverged_copy_of_the_same_generation_gives_no_catalog() {
         bytes.chunks_mut(4096).filter(is_of_a_note).skip(1).for_each(|page| page.fill(0));
     });
     let damaged = sandbox.read("d.mend");
-    sandbox.says(2, "repair d --from diverged.mend", &["lost its catalog"]);
+    sandbox.says(2, "repair d --from diverged.mend", &[FORGOTTEN]);
     assert!(sandbox.read("d.mend") == damaged);
 }

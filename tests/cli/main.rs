@@ -3,6 +3,8 @@
 #[cfg(all(unix, not(bitmend_portable)))]
 mod accept;
 #[cfg(all(unix, not(bitmend_portable)))]
+mod advice;
+#[cfg(all(unix, not(bitmend_portable)))]
 mod album;
 mod bad_sidecars;
 mod bench;
@@ -15,6 +17,8 @@ mod edits;
 mod file;
 #[cfg(all(unix, not(bitmend_portable)))]
 mod folder;
+#[cfg(all(unix, not(bitmend_portable)))]
+mod follow;
 mod grown;
 mod growth;
 #[cfg(unix)]
@@ -25,6 +29,8 @@ mod lost_catalog;
 mod maps;
 #[cfg(all(unix, not(bitmend_portable)))]
 mod memory_limits;
+#[cfg(all(unix, not(bitmend_portable)))]
+mod messages;
 mod mount_points;
 mod moves;
 mod nand;
@@ -43,6 +49,8 @@ mod repair;
 mod rules;
 mod sandbox;
 mod scattered_damage;
+#[cfg(all(target_os = "linux", not(bitmend_portable)))]
+mod screen;
 mod sets;
 mod shelf;
 #[cfg(all(unix, not(bitmend_portable)))]

@@ -43,6 +43,13 @@ impl Sandbox {
         command
     }
 
+    /// Runs a line in bash, where `bitmend` is the command under test.
+    #[cfg(all(unix, not(bitmend_portable)))]
+    pub fn shell(&self, line: &str) -> Output {
+        let script = format!("bitmend() {{ $BITMEND_RUNNER '{BINARY}' \"$@\"; }}\n{line}");
+        Command::new("bash").args(["-c", &script]).current_dir(self.0.path()).output().unwrap()
+    }
+
     #[track_caller]
     pub fn output(&self, exit: i32, arguments: &str) -> Output {
         let output = self.command(arguments).output().unwrap();

@@ -1,6 +1,6 @@
 //! Help, wrong usage, and input as people write it.
 
-use crate::sandbox::Sandbox;
+use crate::sandbox::{Sandbox, text};
 use crate::support::files::put;
 
 #[test]
@@ -38,6 +38,9 @@ fn every_command_has_a_man_page_an_example_and_completions() {
     for page in pages {
         let command = page.trim_start_matches("bitmend").trim_end_matches(".1").replace('-', " ");
         sandbox.says(0, &format!("{command} --help"), &[&format!("Example:\n  bitmend{command}")]);
+        let brief =
+            sandbox.command(&format!("{command} -h")).env("COLUMNS", "80").output().unwrap();
+        assert!((5..24).contains(&text(&brief).lines().count()), "{}", text(&brief));
         assert!(command.split_whitespace().all(|word| script.contains(word)));
     }
 }
@@ -66,4 +69,12 @@ fn input_is_taken_as_people_write_it() {
     ] {
         assert_eq!(sandbox.run(0, typed), sandbox.run(0, plain));
     }
+}
+
+#[test]
+fn the_help_groups_the_commands_by_job() {
+    let help = Sandbox::new().run(0, "--help");
+    let parts = ["disks whole:", "  repair ", "over files:", "  nand ", "one word:", "  mask "];
+    let places = parts.map(|part| help.find(part).unwrap());
+    assert!(places.is_sorted(), "{help}");
 }
