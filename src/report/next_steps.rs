@@ -315,7 +315,11 @@ impl<'a> Adviser<'a> {
         let is_root_missing = |finding: &&Finding| {
             finding.problem == Problem::Missing && finding.path == self.context.root
         };
+        // The files that use up the parity have to be accepted too, and may lie outside this report.
+        let has_trouble_elsewhere =
+            self.context.seen != Seen::Everything && !self.report.parity_used_by.is_empty();
         self.report.unfinished
+            || has_trouble_elsewhere
             || self.context.are_all_files_gone
             || self.mendable().iter().any(awaits_repair)
             || self.open.iter().any(|finding| finding.notes.cannot_be_opened)

@@ -65,9 +65,10 @@ fn is_on(finding: &Value, path: &str) -> bool {
 #[track_caller]
 pub fn follow_all_advice(sandbox: &Sandbox, arguments: &str, verify: &str) -> usize {
     let start = clone(sandbox);
-    let steps = result(&start, arguments)["advice"].as_array().unwrap().clone();
+    let first = result(&start, arguments);
+    let refusal = first["error"]["message"].as_str();
     let mut followed = 0;
-    for step in steps {
+    for step in first["advice"].as_array().unwrap() {
         let [purpose, command] = ["purpose", "command"].map(|field| step[field].as_str().unwrap());
         let lacks_its_copy = command.ends_with("COPY") && !start.at(BACKUP).exists();
         if !lacks_its_copy {
@@ -77,7 +78,7 @@ pub fn follow_all_advice(sandbox: &Sandbox, arguments: &str, verify: &str) -> us
             if arguments.contains("--prune") {
                 subject.retain(|&problem| problem != "missing" || purpose.contains("is missing"));
             }
-            let piece = Piece { purpose, command: &command, subject };
+            let piece = Piece { purpose, command: &command, subject, refusal };
             piece.follow(&clone(&start), verify);
             followed += 1;
         }
@@ -98,6 +99,8 @@ struct Piece<'a> {
     command: &'a str,
     /// The problems that it is about.
     subject: Vec<&'static str>,
+    /// The message, if it is that of a refused update. That stops at the first damage which it meets.
+    refusal: Option<&'a str>,
 }
 
 impl Piece<'_> {
@@ -108,6 +111,15 @@ impl Piece<'_> {
 
     /// Whether it is meant to end a finding. With a copy that is what is lost, and else all the rest.
     fn is_to_end(&self, finding: &Value) -> bool {
+        let now = finding["moved_to"].as_str().or(finding["path"].as_str()).unwrap();
+        let (folder, _) = now.rsplit_once('/').unwrap_or_default();
+        let is_named = |message: &str| {
+            message.contains(&format!("{now}: "))
+                || message.contains(&format!("more in {folder}/\n"))
+        };
+        if finding["problem"] == "damaged" && !self.refusal.is_none_or(is_named) {
+            return false;
+        }
         let can_gain = ["whole", "partial"].iter().any(|&it| finding["mendability"] == it);
         match self.command.contains(BACKUP) {
             true => finding["mendability"] == "lost",
