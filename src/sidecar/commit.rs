@@ -3,7 +3,7 @@
 //! A commit begins by writing the old head again. The rest of its first half writes only to free
 //! slots, and can be taken back. Its last write, the *deciding copy* of the catalog, puts the new
 //! state in force. `finish` has the second half.
-//! `docs/safety.md` lists each point at which a commit can stop.
+//! `docs/syncs.md` lists each point at which a commit can stop.
 
 use std::ops::Range;
 

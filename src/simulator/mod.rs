@@ -1,4 +1,4 @@
-//! Random histories of the real commands on a simulated disk. `docs/architecture.md` explains it.
+//! Random histories of the real commands on a simulated disk. `docs/simulator.md` explains it.
 //!
 //! `BITMEND_HISTORIES` says how many to run, and `BITMEND_SEED` gives the seed of the first.
 

@@ -1,4 +1,4 @@
-//! The order of a repair in place. `docs/safety.md` explains why no crash in it loses anything.
+//! The order of a repair in place. `docs/syncs.md` explains why no crash in it loses anything.
 
 use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
