@@ -27,6 +27,8 @@ pub enum Action {
     ProtectWithForce(PathBuf),
     /// [`verify`](crate::verify).
     Verify(PathBuf),
+    /// `verify` of a path that only the caller knows.
+    VerifyElsewhere,
     /// [`repair_each`](crate::repair_each).
     Repair(Vec<PathBuf>),
     /// `repair_each` with `force`.
@@ -35,8 +37,8 @@ pub enum Action {
     RepairFromCopy(Vec<PathBuf>),
     /// [`repair_to`](crate::repair_to), with an output of the caller's choice.
     RepairToCopy(PathBuf),
-    /// [`undo`](crate::undo).
-    Undo(PathBuf),
+    /// [`undo_each`](crate::undo_each).
+    Undo(Vec<PathBuf>),
     /// [`update`](crate::update).
     Update {
         /// The data.
@@ -46,8 +48,8 @@ pub enum Action {
         /// For `Options::prune`.
         prune: bool,
     },
-    /// Give these files a new modification time.
-    Touch(Vec<PathBuf>),
+    /// Give this file a new modification time.
+    Touch(PathBuf),
     /// The call that this is about, with `force`.
     AgainWithForce,
     /// The same call with [`Advice::sidecar`], or else with a sidecar of the caller's choice.
@@ -82,7 +84,7 @@ impl fmt::Display for Advice {
         let call = match &self.action {
             Action::Protect(_) => "`bitmend::protect`",
             Action::ProtectWithForce(_) => "`bitmend::protect` with `Options::force`",
-            Action::Verify(_) => "`bitmend::verify`",
+            Action::Verify(_) | Action::VerifyElsewhere => "`bitmend::verify`",
             Action::Repair(_) => "`bitmend::repair`",
             Action::RepairWithForce(_) => "`bitmend::repair` with `Options::force`",
             Action::RepairFromCopy(_) => "`bitmend::repair` with `Options::from`",

@@ -1,5 +1,5 @@
-//! All that is known of one entry. This view alone knows that small, sparse and parted files have
-//! their facts in other places, so nothing above it has to ask how a file is stored.
+//! All that is known of one entry. Small, sparse and parted files have their facts in other places than
+//! the rest. This view knows where, so nothing that uses it has to ask how a file is stored.
 //!
 //! The questions that only the rules for edit or rot ask are in `difference`.
 
@@ -12,7 +12,7 @@ use crate::matching::Placement;
 use crate::scan::{FileDamage, Mark, SectorSet};
 use crate::sidecar::{Entry, EntryId};
 use crate::storage::Kind;
-use crate::units::{Bytes, FileSector, SectorNumber, UnitRange};
+use crate::units::{Bytes, FileSector, SectorNumber, Slot, UnitRange};
 use crate::workspace::PresentEntry;
 
 #[derive(Clone, Copy)]
@@ -63,7 +63,7 @@ impl<'a> FileFacts<'a> {
         self.present.is_some_and(|present| present.has_time_of(self.entry))
     }
 
-    /// Whether a regular file is there, under another time than the recorded one.
+    /// Whether a regular file is there, under another time than the recorded one, earlier or later.
     pub(crate) fn has_new_time(&self) -> bool {
         self.entry.kind == Kind::File && self.present.is_some() && !self.has_recorded_time()
     }
@@ -221,9 +221,7 @@ impl<'a> FileFacts<'a> {
 
     /// Its sectors that their own checks cannot correct, and that no search has found.
     pub(super) fn sectors_needing_parity(&self) -> impl Iterator<Item = SectorNumber> + use<'a> {
-        let found = &self.facts.recovered.found_elsewhere;
-        let erased = self.facts.damage.marked(Mark::Erased).within(self.entry.sectors());
-        erased.filter(|&sector| !found.contains(sector))
+        self.facts.recovered.needing_parity_within(self.facts.damage, self.entry.sectors())
     }
 }
 
@@ -234,6 +232,12 @@ impl FileFacts<'_> {
         let recovered = self.facts.recovered;
         let is_lost = lost.contains(sector) || recovered.small_taken_out.contains(&self.id);
         is_lost && !recovered.small_found.contains(&self.id)
+    }
+
+    /// Whether any of these `slots` lies in a segment that protects it.
+    pub(crate) fn has_parity_among(&self, slots: &SectorSet<Slot>) -> bool {
+        let mut segments = self.facts.segments.overlapping(self.entry.sectors());
+        segments.any(|segment| slots.intersects(segment.geometry().span()))
     }
 
     pub(super) fn is_fully_recoverable(&self) -> bool {

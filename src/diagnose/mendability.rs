@@ -128,9 +128,7 @@ fn can_path_be_made(facts: &Facts, mut id: EntryId) -> bool {
 
 /// For a whole file whose parity is lost: whether the sidecar can be mended so far.
 fn of_parity(facts: &Facts, id: EntryId) -> Mendability {
-    let lost_slots = &facts.recovered.lost_slots;
-    let mut segments = facts.segments.overlapping(facts.list[id].sectors());
-    let has_lost_slots = segments.any(|segment| lost_slots.intersects(segment.geometry().span()));
+    let has_lost_slots = facts.file(id).has_parity_among(&facts.recovered.lost_slots);
     if facts.sidecar_damage.has_lost_its_catalog || has_lost_slots {
         Mendability::Lost
     } else {

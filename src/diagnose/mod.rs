@@ -38,6 +38,7 @@ pub(crate) use facts::Facts;
 pub(crate) use file::FileFacts;
 pub(crate) use mendability::{Mendability, Obstacle};
 pub(crate) use parity_use::ParityUse;
+pub(crate) use paths::TakenNames;
 pub(crate) use progress::RepairProgress;
 pub(crate) use rules::{NOT_RECORDED, SIDECAR_CHECKS, VerdictRule};
 pub(crate) use selection::{Scope, Subject};

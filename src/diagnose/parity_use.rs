@@ -25,7 +25,9 @@ impl ParityUse {
         // Small files share sectors, and each of those counts once.
         let mut counted = SectorSet::default();
         let files = facts.list.ids().map(|id| facts.file(id));
-        for file in files.filter(|file| file.present.is_none() || file.has_new_time()) {
+        for file in
+            files.filter(|file| file.present.is_none() || file.has_new_time() && file.differs())
+        {
             for sector in file.sectors_needing_parity() {
                 if !facts.recovered.lost.contains(sector) || counted.contains(sector) {
                     continue;
@@ -43,8 +45,8 @@ impl ParityUse {
         Self(shares)
     }
 
-    /// The largest of the changed files but for which all of the entry `id` could be had. It is empty
-    /// if the entry would be lost anyway.
+    /// The changed files that keep the entry `id` from being mended: for each stripe in which it has
+    /// lost sectors, the largest one. It is empty if the entry would be lost without them too.
     pub(crate) fn in_the_way_of(&self, facts: &Facts, id: EntryId) -> BTreeSet<EntryId> {
         let file = facts.file(id);
         let is_missing = file.present.is_none();

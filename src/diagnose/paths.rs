@@ -9,6 +9,15 @@ use crate::sidecar::{EntryId, FileList, NameIndex};
 use crate::storage::name_bytes;
 use crate::workspace::{PresentId, Tree};
 
+/// What a name stands for that one protected file had, and another has now, as after a swap.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum TakenNames {
+    /// Only the file that has it now, so that to mend one file never writes the other.
+    MeanThePresentFile,
+    /// Both, for a command that goes by the recorded names.
+    MeanBoth,
+}
+
 /// It takes one pass to make. Each path then costs only as much as lies under it.
 pub(super) struct PathIndex<'a> {
     list: &'a FileList,
@@ -35,11 +44,14 @@ impl<'a> PathIndex<'a> {
     }
 
     /// What was recorded under `path`, what is there now, and what would be restored there.
-    pub(super) fn under(&self, path: &Path) -> Subject {
+    pub(super) fn under(&self, path: &Path, taken_names: TakenNames) -> Subject {
         let mut entries = BTreeSet::new();
         let mut new_files = Vec::new();
         if let Some(top) = self.recorded.find(path) {
             self.add_with_children(top, &mut entries, |_| true);
+        }
+        if taken_names == TakenNames::MeanThePresentFile {
+            entries.retain(|&id| !self.has_lost_its_name(id));
         }
         let is_missing = |id| self.matching.pairing.present(id).is_none();
         for file in self.files_under(path) {
@@ -55,6 +67,16 @@ impl<'a> PathIndex<'a> {
         self.add_folders_in_the_way(&mut entries);
         new_files.sort();
         Subject::Only { entries: entries.into_iter().collect(), new_files }
+    }
+
+    /// Whether an entry belongs under another path now, and another entry has its recorded one.
+    fn has_lost_its_name(&self, id: EntryId) -> bool {
+        if !self.matching.is_moved(id) && self.matching.pairing.present(id).is_some() {
+            return false;
+        }
+        let recorded_path = self.list.path(id);
+        let holder = self.tree.find(&recorded_path).and_then(|file| self.entries[file.index()]);
+        holder.is_some() && self.matching.path_now(self.list, self.tree, id) != recorded_path
     }
 
     /// Adds `top`, and goes down from there through the entries that are `wanted`.

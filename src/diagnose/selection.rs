@@ -8,7 +8,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 use std::path::PathBuf;
 
-use super::paths::PathIndex;
+use super::paths::{PathIndex, TakenNames};
 use crate::job::Part;
 use crate::matching::Matching;
 use crate::scan::Fingerprints;
@@ -24,7 +24,7 @@ pub(crate) enum Scope {
     /// One share of those, as `Options::part` asks for.
     Part(Part),
     /// What lies or lay under this path from the root.
-    Path(PathBuf),
+    Path(PathBuf, TakenNames),
     /// Just these entries, ascending.
     Entries(Vec<EntryId>),
     /// The entries that an update cannot take on trust.
@@ -38,9 +38,9 @@ pub(crate) enum Scope {
 
 impl Scope {
     /// The path that `request` names inside a protected folder, or else `otherwise`.
-    pub(crate) fn of(request: &Target, otherwise: Self) -> Self {
+    pub(crate) fn of(request: &Target, taken_names: TakenNames, otherwise: Self) -> Self {
         match &request.inner {
-            Some(inner) => Self::Path(inner.from_root.clone()),
+            Some(inner) => Self::Path(inner.from_root.clone(), taken_names),
             None => otherwise,
         }
     }
@@ -106,9 +106,9 @@ impl Selection {
                     part = *asked;
                     Subject::Everything
                 }
-                Scope::Path(path) => path_index
+                Scope::Path(path, taken_names) => path_index
                     .get_or_insert_with(|| PathIndex::new(list, tree, matching))
-                    .under(path),
+                    .under(path, *taken_names),
                 Scope::Entries(entries) => only(entries.clone()),
                 Scope::Changed { accepted, unfinished } => {
                     let mut entries = changed_entries(list, tree, matching, fingerprints, accepted);

@@ -38,7 +38,7 @@ impl<'a> StreamExamination<'a> {
         let segments = sidecar.segments();
         let selection = Selection::everything(segments.sectors(), sidecar.slots());
         let ScannedStream { damage, sidecar_damage, size, .. } = scan_stream(job, sidecar, reader)?;
-        let recovered = RecoveryResult::by_count(&damage, &sidecar_damage, segments);
+        let recovered = RecoveryResult::of_parity_alone(&damage, &sidecar_damage, segments);
 
         // Under the recorded time, every difference counts as damage.
         let stat = Stat { size, modified: sidecar.list[EntryId::ROOT].modified, ..Stat::default() };

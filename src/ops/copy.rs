@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use super::jobs::fail_if_updated_meanwhile;
-use crate::diagnose::{Consent, Examination, Facts, Scope};
+use crate::diagnose::{Consent, Examination, Facts, Scope, TakenNames};
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options};
 use crate::journal::JournalState;
@@ -197,20 +197,20 @@ fn examine_and_write(
     let examine = |scope| {
         Examination::in_full(workspace, journal.unfinished(), vec![scope], spool_if_writing)
     };
-    let mut examination = examine(Scope::of(target, Scope::Whole))?;
+    let mut examination = examine(Scope::of(target, TakenNames::MeanBoth, Scope::Whole))?;
     let top = source(workspace, &examination.facts())?;
     if recorded_source(workspace).is_none() {
         // The caller named it by its new path. The copy gets all that was recorded in it, and some
         // of that may have moved elsewhere, so it is examined again by its recorded path.
-        examination = examine(Scope::Path(workspace.sidecar.list.path(top)))?;
+        examination = examine(Scope::Path(workspace.sidecar.list.path(top), TakenNames::MeanBoth))?;
     }
     let diagnosis = examination.diagnosis();
     let subject = &diagnosis.facts.selection.subjects[0];
 
     if options.is_dry_run {
-        return Ok(
-            Reporter::new(&diagnosis, Consent::Forced, &Outcome::default()).report(target, subject)
-        );
+        let nothing_written = Outcome::default();
+        let reporter = Reporter::new(&diagnosis, Consent::Forced, &nothing_written);
+        return Ok(reporter.report(target, subject).without_advice());
     }
 
     let reconstructor = Reconstructor::new(&examination.recovery, &spool);

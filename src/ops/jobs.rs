@@ -73,7 +73,8 @@ pub(super) fn ensure_covered(request: &Target, subject: &Subject) -> Result<()> 
         return Ok(());
     }
     let sidecar = escape(&request.sidecar);
-    let problem = format!("{sidecar} does not cover it: it is excluded, or has never been there");
+    let problem =
+        format!("{sidecar} does not cover it: it is excluded, or was not there at the last update");
     Err(Error::at(ErrorKind::SidecarMissing, request.asked(), problem))
 }
 

@@ -1,33 +1,32 @@
-//! Writing the first sidecar of a file, a device, a folder or a stream.
+//! Writing the first sidecar of a file, a device or a folder.
 
-use std::cmp::Reverse;
 use std::collections::HashSet;
-use std::io::Read;
 use std::path::Path;
 
-use crate::advice::{Action, Advice};
+use super::protect_hints::hints;
+use crate::advice::Action;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::{Job, Options};
 use crate::report::Summary;
 use crate::sidecar::{Catalog, Redundancy, Settings};
-use crate::storage::{Access, Draft, Kind, Root, Stat, folder_of};
+use crate::storage::{Access, Draft, Root, Stat, folder_of};
 use crate::units::Bytes;
-use crate::workspace::{Filter, PresentId, Target, Tree};
+use crate::workspace::{Filter, Target, Tree};
 use crate::write::{
     Listing, PresentData, discard_repairs, leave_out_busy_files, let_settle, plan_full_sidecar,
-    protect_stream, restrict, write_full_sidecar,
+    restrict, write_full_sidecar,
 };
 
 /// Each attempt leaves out the files that were written during the ones before.
 const MOST_ATTEMPTS: usize = 4;
 
 pub(super) struct ProtectOptions {
-    redundancy: Redundancy,
+    pub(super) redundancy: Redundancy,
     /// What the sidecar is to remember.
     pub(super) settings: Settings,
     /// Whether a sidecar, or the output of a stream, may be there already.
-    may_replace: bool,
-    is_dry_run: bool,
+    pub(super) may_replace: bool,
+    pub(super) is_dry_run: bool,
 }
 
 impl ProtectOptions {
@@ -146,42 +145,8 @@ fn summary(
     let mut summary = Summary::new(target, catalog, listing.list).with_left_out(target, tree);
     summary.unmatched_patterns =
         tree.unmatched(tree.settings.excludes.iter().chain(&tree.settings.includes));
-    if !tree.settings.sparse && is_mostly_holes(root, tree) {
-        let purpose = "Most of this is holes. For a smaller sidecar, which gives those no parity";
-        summary.advice.push(Advice::new(purpose, Action::AgainAsSparse));
-    }
-    summary.advice.extend(advice_on_the_root_of_a_drive(target));
+    summary.advice.extend(hints(target, root, tree));
     summary
-}
-
-/// Whether over half of the data is holes of sparse files. Only the largest few files are asked.
-fn is_mostly_holes(root: &Root, tree: &Tree) -> bool {
-    const MOST_FILES_ASKED: usize = 16;
-    let size = |file| tree[file].stat.size;
-    let half = tree.ids().map(size).sum::<Bytes>() / 2;
-    let mut files = Vec::from_iter(tree.ids().filter(|&file| tree[file].stat.has_holes));
-    files.sort_by_key(|&file| Reverse(size(file)));
-    files.truncate(MOST_FILES_ASKED);
-    let hole_bytes = |&file: &PresentId| {
-        let medium = root.open(&tree.path(file), Access::Read).ok()?;
-        let data = medium.extents(Bytes::ZERO..size(file)).ok()?;
-        Some(size(file) - data.iter().map(|bytes| bytes.end - bytes.start).sum())
-    };
-    files.iter().filter_map(hole_bytes).sum::<Bytes>() > half
-}
-
-/// The usual place of a sidecar is beside its folder, which for a mount point is another drive.
-fn advice_on_the_root_of_a_drive(target: &Target) -> Option<Advice> {
-    let data = Stat::of(&target.path).ok().filter(|stat| stat.kind == Some(Kind::Folder))?;
-    let (drive_of_data, _) = data.inode;
-    let (drive_of_sidecar, _) = Stat::of(folder_of(&target.sidecar)).ok()?.inode;
-    if !target.is_sidecar_found_by_search || drive_of_data == drive_of_sidecar {
-        return None;
-    }
-    let purpose = "The sidecar is not on this drive, and will not travel with it. To have one that \
-                   does, remove it, and then";
-    let on_the_drive = target.path.join(target.sidecar.file_name()?);
-    Some(Advice { sidecar: Some(on_the_drive), ..Advice::new(purpose, Action::AgainWithSidecar) })
 }
 
 fn encode(
@@ -199,7 +164,7 @@ fn encode(
 }
 
 /// For a place that this user may not write to, and for a mount that writes only from start to end.
-fn advise_on_the_place(error: Error) -> Error {
+pub(super) fn advise_on_the_place(error: Error) -> Error {
     use std::io::ErrorKind::{NotSeekable, PermissionDenied, ReadOnlyFilesystem, Unsupported};
     match error.io_kind() {
         Some(NotSeekable | PermissionDenied | ReadOnlyFilesystem | Unsupported) => {
@@ -211,101 +176,13 @@ fn advise_on_the_place(error: Error) -> Error {
     }
 }
 
-/// Protects a stream in one pass and in bounded memory, and stores it as `output` if that is given.
-///
-/// The sidecar is beside `output`, unless `options` name one. Each 192 MiB of the stream have their
-/// own parity, until an [`update`](crate::update) of the stored file spreads it over all.
-///
-/// # Errors
-/// If there is neither an output nor a sidecar, if one of them exists and `force` is not set, if
-/// `dry_run` is set, or if a read or a write fails.
-pub fn protect_from(
-    mut reader: impl Read + Send,
-    output: Option<&Path>,
-    options: &Options,
-) -> Result<Summary> {
-    Job::run(options, |job| {
-        let options = &ProtectOptions::of(options);
-        ensure_options_suit_a_stream(options)?;
-        let target = target_of_stream(output, job.named_sidecar(), options)?;
-        let draft = start_sidecar(&target, options)?;
-        let output_draft = output.map(start_output).transpose()?;
-        let copy = output_draft.as_deref().zip(output);
-        let (catalog, list) = protect_stream(job, &mut reader, copy, &draft, options.redundancy)
-            .map_err(advise_on_the_place)?;
-        // Ctrl-C ends the program that writes the stream too, which looks like its proper end.
-        job.check_cancelled()?;
-        if let Some(output_draft) = &output_draft {
-            output_draft.publish()?;
-        }
-        draft.publish()?;
-        discard_repairs(&target)?;
-        Ok(Summary::new(&target, &catalog, list))
-    })
-}
-
-fn ensure_options_suit_a_stream(options: &ProtectOptions) -> Result<()> {
-    if options.is_dry_run {
-        return Err(Error::invalid(
-            "a stream can be read only once, so `Options::dry_run` does not go with it; store it as a file first",
-        ));
-    }
-    if options.settings != Settings::default() {
-        return Err(Error::invalid(
-            "a stream has no holes and no names, so it cannot be protected as sparse, or with patterns",
-        ));
-    }
-    Ok(())
-}
-
-fn target_of_stream(
-    output: Option<&Path>,
-    sidecar: Option<&Path>,
-    options: &ProtectOptions,
-) -> Result<Target> {
-    if let Some(output) = output {
-        ensure_storable(output, options)?;
-        return Target::of_data(output, sidecar);
-    }
-    match sidecar {
-        Some(sidecar) => Target::new("-".into(), sidecar.into()),
-        None => Err(Error::invalid("a stream has no place beside it for a sidecar")
-            .advise("To store it and protect it", Action::AgainWithOutput)
-            .advise("To only protect it", Action::AgainWithSidecar)),
-    }
-}
-
-/// Fails unless a stream may be stored as `output`.
-fn ensure_storable(output: &Path, options: &ProtectOptions) -> Result<()> {
-    // As a rule the output is not there yet. If its folder is at fault, the draft will say so.
-    let existing = Stat::of(output).ok();
-    let is_no_file = existing.as_ref().is_some_and(|stat| stat.kind != Some(Kind::File));
-    if output == Path::new("-") || is_no_file {
-        let problem = "the output must be a file; `tee` can pass the stream on";
-        return Err(Error::at(ErrorKind::InvalidInput, output, problem));
-    }
-    if existing.is_some() && !options.may_replace {
-        return Err(exists_already(output));
-    }
-    Ok(())
-}
-
 pub(super) fn exists_already(output: &Path) -> Error {
     let error = Error::at(ErrorKind::Refused, output, "it exists already");
     error.advise("To replace it", Action::AgainWithForce)
 }
 
-/// If `output` is a symlink, the draft is to replace the file behind it.
-fn start_output(output: &Path) -> Result<Draft> {
-    match output.canonicalize() {
-        Ok(real_path) => Draft::new(&real_path),
-        // An output that is not there yet has nothing to resolve.
-        Err(_) => Draft::new(output),
-    }
-}
-
 /// Makes the draft of the sidecar, which also keeps every other writer away.
-fn start_sidecar(target: &Target, options: &ProtectOptions) -> Result<Draft> {
+pub(super) fn start_sidecar(target: &Target, options: &ProtectOptions) -> Result<Draft> {
     ensure_sidecar_may_be_written(target, options)?;
     let draft = Draft::new(&target.stored)?;
     // Another writer may have finished between the first look and the lock of the draft.
@@ -325,10 +202,10 @@ fn ensure_sidecar_may_be_written(target: &Target, options: &ProtectOptions) -> R
     if options.may_replace || target.stored.symlink_metadata().is_err() {
         return Ok(());
     }
-    let update =
-        target.advice("To take in what has changed", Action::plain_update(target.path.clone()));
+    let update = target
+        .advice("To take in changes to what it covers", Action::plain_update(target.path.clone()));
     let error = Error::at(ErrorKind::Refused, &target.sidecar, "it exists already");
-    let purpose = "To replace it, without checking the data against it";
+    let purpose = "To replace it, without checking the data against it or keeping its settings";
     Err(error
         .with_advice(target.path.exists().then_some(update))
         .advise(purpose, Action::AgainWithForce))

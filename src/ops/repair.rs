@@ -8,7 +8,7 @@ use super::jobs::{
     report_unreadable_journal, reports,
 };
 use crate::advice::Action;
-use crate::diagnose::{Consent, Examination, Scope};
+use crate::diagnose::{Consent, Examination, Scope, TakenNames};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
 use crate::journal::{JournalState, Unreadable};
@@ -77,7 +77,11 @@ impl Command for RepairOptions {
 }
 
 fn scopes(workspace: &Workspace) -> Vec<Scope> {
-    workspace.requests.iter().map(|request| Scope::of(request, Scope::Whole)).collect()
+    workspace
+        .requests
+        .iter()
+        .map(|request| Scope::of(request, TakenNames::MeanThePresentFile, Scope::Whole))
+        .collect()
 }
 
 fn dry_run(workspace: &Workspace, consent: Consent) -> Result<Results<Report>> {

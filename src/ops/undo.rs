@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::jobs::{Command, Results, ensure_covered, on_each_path, on_one_path};
 use crate::advice::Action;
-use crate::diagnose::{Examination, Mendability, Scope};
+use crate::diagnose::{Examination, Mendability, Scope, TakenNames};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
 use crate::journal::{Journal, JournalState, read_undo_file};
@@ -65,7 +65,8 @@ impl Command for UndoOptions {
 fn undo_job(job: &Job, located: &[Located], options: &UndoOptions) -> Result<Results<Undone>> {
     let mut workspace = Workspace::open(job, located, Purpose::of_writer(options.is_dry_run))?;
     let journal = journal_to_undo(&workspace)?;
-    let scope = |request| Scope::of(request, Scope::Entries(journal.entries()));
+    let scope =
+        |request| Scope::of(request, TakenNames::MeanBoth, Scope::Entries(journal.entries()));
     let scopes = workspace.requests.iter().map(scope).collect();
     let mut examination =
         Examination::first_look(&workspace, Some(&journal), scopes, HashSet::new())?;

@@ -8,7 +8,7 @@ use super::jobs::{
     report_unreadable_journal, reports,
 };
 use crate::advice::Action;
-use crate::diagnose::{Consent, Examination, Scope, StreamExamination, Subject};
+use crate::diagnose::{Consent, Examination, Scope, StreamExamination, Subject, TakenNames};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options, Part};
 use crate::journal::JournalState;
@@ -102,7 +102,11 @@ fn scope(request: &Target, options: &VerifyOptions) -> Result<Scope> {
         let problem = "a deep check and a check in parts go with this whole folder, and not with a path inside it";
         return Err(Error::at(ErrorKind::InvalidInput, &request.path, problem));
     }
-    Ok(Scope::of(request, options.part.map_or(Scope::Whole, Scope::Part)))
+    Ok(Scope::of(
+        request,
+        TakenNames::MeanThePresentFile,
+        options.part.map_or(Scope::Whole, Scope::Part),
+    ))
 }
 
 /// Checks a stream, such as a tape, against the sidecar that `options` name.

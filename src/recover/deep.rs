@@ -10,7 +10,6 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::reconstructor::Reconstructor;
 use super::repaired::RepairedData;
-use crate::advice::Action;
 use crate::codes::sector::Check;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Meter, Stage, lock};
@@ -138,8 +137,7 @@ impl Proof<'_> {
 
     fn written_wrong(&self, problem: &str) -> Error {
         let Workspace { sidecar, target, .. } = self.workspace;
-        let replace =
-            target.advice("To write a new one", Action::ProtectWithForce(target.path.clone()));
+        let replace = target.advice_to_replace_the_sidecar("To write a new one");
         sidecar.unusable(&format!("{problem}, though its checksums hold")).with_advice([replace])
     }
 }

@@ -238,7 +238,7 @@ impl<'a> Recovery<'a> {
         let sidecar = &self.workspace.sidecar;
         let damage = self.scanner.sidecar_damage();
         for segment in sidecar.segments().iter() {
-            if self.result.note_if_renewable(segment, damage) {
+            if self.result.regain_slots_if_renewable(segment, damage) {
                 continue;
             }
             for slot in damage.erased.within(segment.geometry().span()) {

@@ -1,6 +1,7 @@
 //! What a recovery has found out: which wrong sectors can be had, from where, and which are lost.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
+use std::ops::Range;
 use std::path::PathBuf;
 
 use rustc_hash::FxHashMap;
@@ -38,19 +39,35 @@ pub(crate) struct RecoveryResult {
 
 impl RecoveryResult {
     /// What the parity alone can do, for data that cannot be read again.
-    pub(crate) fn by_count(damage: &Damage, sidecar: &SidecarDamage, segments: &Segments) -> Self {
+    pub(crate) fn of_parity_alone(
+        damage: &Damage,
+        sidecar: &SidecarDamage,
+        segments: &Segments,
+    ) -> Self {
         let mut result = Self::default();
         result.count_losses(damage, sidecar, segments);
         for segment in segments.iter() {
-            result.note_if_renewable(segment, sidecar);
+            result.regain_slots_if_renewable(segment, sidecar);
         }
         result
     }
 
-    /// The erased sectors that no search has found, ascending.
-    pub(super) fn needing_parity(&self, damage: &Damage) -> impl Iterator<Item = SectorNumber> {
-        let erased = damage.marked(Mark::Erased).iter();
+    /// The erased ones of these `sectors` that no search has found, ascending.
+    pub(crate) fn needing_parity_within<'a>(
+        &'a self,
+        damage: &'a Damage,
+        sectors: Range<SectorNumber>,
+    ) -> impl Iterator<Item = SectorNumber> + use<'a> {
+        let erased = damage.marked(Mark::Erased).within(sectors);
         erased.filter(|&sector| !self.found_elsewhere.contains(sector))
+    }
+
+    /// The same for all sectors.
+    pub(super) fn needing_parity<'a>(
+        &'a self,
+        damage: &'a Damage,
+    ) -> impl Iterator<Item = SectorNumber> + use<'a> {
+        self.needing_parity_within(damage, SectorNumber::first(u64::MAX))
     }
 
     pub(crate) fn needs_parity(&self, damage: &Damage, sector: SectorNumber) -> bool {
@@ -86,7 +103,11 @@ impl RecoveryResult {
 
     /// A segment that has lost its checks can be encoded anew if all of its data can be had. None
     /// of its slots is lost then. Says whether that is so.
-    pub(super) fn note_if_renewable(&mut self, segment: &Segment, sidecar: &SidecarDamage) -> bool {
+    pub(super) fn regain_slots_if_renewable(
+        &mut self,
+        segment: &Segment,
+        sidecar: &SidecarDamage,
+    ) -> bool {
         let is_renewable = sidecar.lost_their_checks.contains(&segment.id)
             && !self.lost.intersects(segment.sectors());
         if is_renewable {

@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::next_steps::Occasion;
 use super::reporter::Reporter;
 use super::types::{Report, Severity, Status};
 use crate::diagnose::{self, Consent, Diagnosis, Problem, Subject, Verdict, VerdictRule};
@@ -54,7 +53,6 @@ pub(crate) fn report_on_copy(
     }
     report.findings.extend(new_files);
 
-    report.context.occasion = Occasion::NoFollowUp;
     report.unfinished = false;
     report.status = if !incomplete.is_empty() || report.catalog_lost {
         Status::Lost
@@ -65,5 +63,5 @@ pub(crate) fn report_on_copy(
     } else {
         Status::Intact
     };
-    report
+    report.without_advice()
 }

@@ -36,7 +36,7 @@ pub(super) fn of_verdict(
         let path_now = target.shown(&facts.path_now(id));
         finding.notes.restored_to = (path_now != finding.path).then_some(path_now);
     }
-    finding.notes.cause = verdict.cause();
+    finding.notes.rot_or_edit = verdict.cause();
     finding.notes.cannot_be_opened =
         verdict.mendability == diagnose::Mendability::Blocked(Obstacle::CannotOpen);
     finding.cause = cause(facts, verdict);

@@ -6,7 +6,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::paths::{FEW_PATHS, covering, without_nested};
-use super::types::{Finding, Mendability, Report, Status};
+use super::types::{Finding, Mendability, Report};
 use crate::advice::{Action, Advice};
 use crate::diagnose::{Cause, Problem};
 use crate::error::escape;
@@ -22,9 +22,11 @@ pub(super) struct Context {
     /// The sidecar, if the paths of findings alone would not lead to it.
     pub(super) sidecar: Option<PathBuf>,
     pub(super) seen: Seen,
-    pub(super) occasion: Occasion,
+    pub(super) made_by: MadeBy,
     pub(super) is_a_device: bool,
     pub(super) are_all_files_gone: bool,
+    /// Whether entries are missing that the report is not about.
+    pub(super) is_anything_missing_elsewhere: bool,
 }
 
 /// How much of the data a report is about. What it has not seen may have any trouble.
@@ -36,13 +38,13 @@ pub(super) enum Seen {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Occasion {
+pub(super) enum MadeBy {
     /// Nothing was written.
     Look,
     /// A repair has done what it can.
     Repair,
     /// The report is on a stream or on a mended copy, to which no later call applies.
-    NoFollowUp,
+    StreamOrCopy,
 }
 
 impl Report {
@@ -52,8 +54,14 @@ impl Report {
         Adviser::new(self).steps()
     }
 
-    /// The same for an update that has refused because of the entries at the `objected` paths. Edits
-    /// are no reason for that, so none is reverted.
+    /// For a report on a mended copy, to which no later call applies.
+    pub(crate) fn without_advice(mut self) -> Self {
+        self.context.made_by = MadeBy::StreamOrCopy;
+        self
+    }
+
+    /// The same as `advice` for an update that has refused because of the entries at the `objected`
+    /// paths. Edits are no reason for that, so none is reverted.
     pub(crate) fn advice_on_a_refusal(&self, objected: HashSet<PathBuf>) -> Vec<Advice> {
         let adviser = Adviser { objected: Some(objected), ..Adviser::new(self) };
         let mut steps = Vec::new();
@@ -78,13 +86,17 @@ fn is_damage(finding: &Finding) -> bool {
 /// Whether a repair without `force` writes it.
 fn is_mended_by_a_plain_repair(finding: &Finding) -> bool {
     let can_gain = matches!(finding.mendability, Mendability::Whole | Mendability::Partial);
-    can_gain && finding.notes.cause == Cause::Rot && finding.problem != Problem::Unprotected
+    can_gain && finding.notes.rot_or_edit == Cause::Rot && finding.problem != Problem::Unprotected
 }
 
 /// Whether a repair with `force` writes it.
 fn is_written_by_force(finding: &Finding) -> bool {
     let has_right_bytes = matches!(finding.problem, Problem::New | Problem::Moved);
     is_mended_by_a_plain_repair(finding) || finding.mendable && !has_right_bytes
+}
+
+fn folders_above(path: &Path) -> impl Iterator<Item = &Path> {
+    path.ancestors().skip(1)
 }
 
 struct Adviser<'a> {
@@ -103,18 +115,22 @@ impl<'a> Adviser<'a> {
     }
 
     fn steps(&self) -> Vec<Advice> {
-        if self.context.occasion == Occasion::NoFollowUp {
+        if self.context.made_by == MadeBy::StreamOrCopy {
             return Vec::new();
         }
         if let Some(new_name) = &self.report.renamed_to {
-            let advice =
-                Advice::new("To check it under that name", Action::Verify(new_name.clone()));
-            return vec![Advice { sidecar: Some(self.report.sidecar.clone()), ..advice }];
+            let purpose = "If so, rename the sidecar too. To check it under that name";
+            return vec![self.with_the_sidecar(purpose, Action::Verify(new_name.clone()))];
         }
         if self.report.journal_unreadable {
             return self.without_the_journal();
         }
         let mut steps = Vec::new();
+        if self.is_root_missing() {
+            steps.push(
+                self.with_the_sidecar("If the data is somewhere else", Action::VerifyElsewhere),
+            );
+        }
         steps.extend(self.mend());
         steps.extend(self.restore());
         if self.report.catalog_lost {
@@ -135,6 +151,15 @@ impl<'a> Adviser<'a> {
         Advice { sidecar: self.context.sidecar.clone(), ..Advice::new(purpose, action) }
     }
 
+    fn with_the_sidecar(&self, purpose: &str, action: Action) -> Advice {
+        Advice { sidecar: Some(self.report.sidecar.clone()), ..Advice::new(purpose, action) }
+    }
+
+    fn is_root_missing(&self) -> bool {
+        let is_the_root = |finding: &Finding| finding.path == self.context.root;
+        self.open.iter().any(|it| it.problem == Problem::Missing && is_the_root(it))
+    }
+
     fn with(&self, is_chosen: impl Fn(&Finding) -> bool) -> Vec<&'a Finding> {
         self.open.iter().copied().filter(|finding| is_chosen(finding)).collect()
     }
@@ -147,27 +172,24 @@ impl<'a> Adviser<'a> {
         self.with(|finding| is_chosen(finding) && is_objected(finding))
     }
 
-    /// The paths for a call that is about the `chosen` findings. It must not reach any other for which
-    /// `is_written` holds, and a path reaches both what is under it and what was recorded there.
+    /// The paths for a call that is about the `chosen` findings, and that would also write any other
+    /// for which `is_written` holds.
     fn paths(&self, chosen: &[&Finding], is_written: impl Fn(&Finding) -> bool) -> Vec<PathBuf> {
         let recorded_paths: HashSet<_> = chosen.iter().map(|finding| &finding.path).collect();
         let others = self.with(|it| is_written(it) && !recorded_paths.contains(&it.path));
-        let spared = others.iter().flat_map(|finding| [&finding.path, finding.path_now()]);
-        let mut taboo: HashSet<_> = spared.flat_map(Path::ancestors).collect();
+        // A folder stands for what is in it, and for what was. So none may be named that has or had
+        // one of the others.
+        let other_paths = others.iter().flat_map(|finding| [&finding.path, finding.path_now()]);
+        let mut barred_folders: HashSet<_> = other_paths.flat_map(folders_above).collect();
         if self.context.seen == Seen::OnePart {
             // Any folder may hold a file of another part.
-            taboo.extend(chosen.iter().flat_map(|finding| finding.path_now().ancestors().skip(1)));
+            barred_folders.extend(chosen.iter().flat_map(|it| folders_above(it.path_now())));
         }
-        let path_for = |finding: &&Finding| {
-            match taboo.contains(finding.path_now()) {
-                false => Some(finding.path_now().into()),
-                // A missing folder comes back with the first file in it.
-                true if finding.kind == Kind::Folder => None,
-                true => Some(finding.path.clone()),
-            }
-        };
-        let paths = Vec::from_iter(chosen.iter().filter_map(path_for));
-        covering(paths.iter().map(PathBuf::as_path), &taboo, &self.context.top)
+        // A missing folder need not be named, since it comes back with the first file in it.
+        let is_barred =
+            |it: &Finding| it.kind == Kind::Folder && barred_folders.contains(it.path_now());
+        let paths = chosen.iter().filter(|it| !is_barred(it)).map(|finding| finding.path_now());
+        covering(paths, &barred_folders, &self.context.top)
     }
 
     fn repair(&self, paths: Vec<PathBuf>) -> Action {
@@ -193,42 +215,44 @@ impl<'a> Adviser<'a> {
         self.with(|finding| is_damage(finding) && is_mended_by_a_plain_repair(finding))
     }
 
-    fn mend(&self) -> Option<Advice> {
-        if self.context.occasion == Occasion::Repair {
-            return None;
-        }
-        if self.needs_a_whole_repair() {
-            let aim = if self.report.unfinished {
-                "To finish the interrupted repair"
-            } else {
-                "To mend it"
-            };
-            let besides =
-                if self.restorable().is_empty() { "" } else { ", and bring back what is missing" };
-            let action = self.repair(vec![self.context.root.clone()]);
-            return Some(self.advice(format!("{aim}{besides}"), action));
-        }
+    fn mend(&self) -> Vec<Advice> {
         let chosen = self.mendable();
+        let repair_of_all = |aim: &str| {
+            let may_restore = self.context.seen == Seen::OnePart
+                || self.open.iter().any(|it| it.problem == Problem::Missing && it.mendable);
+            let besides = if may_restore { ", and bring back what is missing" } else { "" };
+            self.advice(format!("{aim}{besides}"), self.repair(vec![self.context.root.clone()]))
+        };
+        if self.context.made_by == MadeBy::Repair {
+            return Vec::new();
+        } else if self.report.unfinished {
+            return vec![repair_of_all("To finish the interrupted repair")];
+        } else if self.needs_a_whole_repair() {
+            return vec![repair_of_all("To mend it")];
+        } else if chosen.is_empty() {
+            return Vec::new();
+        }
         let purpose = match chosen.iter().all(|finding| finding.mendable) {
             true => "To mend the damage",
             false => "To mend what can be mended",
         };
-        let action = self.repair(self.paths(&chosen, is_mended_by_a_plain_repair));
-        (!chosen.is_empty()).then(|| self.advice(purpose, action))
+        let paths = self.paths(&chosen, is_mended_by_a_plain_repair);
+        let is_unwieldy = paths.len() > FEW_PATHS && self.context.seen != Seen::AllUnderTheTop;
+        let mut steps = vec![self.advice(purpose, self.repair(paths))];
+        steps.extend(is_unwieldy.then(|| repair_of_all("To mend it all at once")));
+        steps
     }
 
     /// A program may have edited a file and kept its time. An update takes that in only under a new
-    /// one.
+    /// one. Among several damaged files, one may well be rotten, so this is only for a single one.
     fn touch(&self) -> Option<Advice> {
-        let chosen =
-            self.with(|it| it.problem == Problem::Damaged && is_mended_by_a_plain_repair(it));
-        if !(1..=FEW_PATHS).contains(&chosen.len()) || self.context.is_a_device {
-            return None;
-        }
-        let paths = chosen.iter().map(|finding| finding.path_now().into()).collect();
+        let [only] = self.mendable()[..] else { return None };
         let purpose =
             "If what is called damaged is your own edit, by a program that keeps the time";
-        Some(Advice::new(purpose, Action::Touch(paths)))
+        let would_help = only.problem == Problem::Damaged
+            && !self.report.unfinished
+            && !self.context.is_a_device;
+        would_help.then(|| Advice::new(purpose, Action::Touch(only.path_now().into())))
     }
 
     fn restore(&self) -> Option<Advice> {
@@ -252,13 +276,13 @@ impl<'a> Adviser<'a> {
     }
 
     fn mend_suspects(&self) -> Option<Advice> {
-        let is_suspect = |finding: &Finding| finding.notes.cause == Cause::InDoubt;
+        let is_suspect = |finding: &Finding| finding.notes.rot_or_edit == Cause::InDoubt;
         self.by_force("If you did not change what is suspect, and want it mended", is_suspect)
     }
 
     fn revert(&self) -> Option<Advice> {
         let is_edited = |finding: &Finding| {
-            finding.notes.cause == Cause::Edit
+            finding.notes.rot_or_edit == Cause::Edit
                 && matches!(finding.problem, Problem::Edited | Problem::Unreadable)
         };
         self.by_force("To give up the edits, and go back to what was protected", is_edited)
@@ -266,7 +290,7 @@ impl<'a> Adviser<'a> {
 
     fn use_a_copy(&self) -> Option<Advice> {
         let is_lost =
-            |finding: &Finding| finding.notes.cause == Cause::Rot && finding.has_lost_bytes();
+            |finding: &Finding| finding.notes.rot_or_edit == Cause::Rot && finding.has_lost_bytes();
         let mut chosen = self.to_repair(is_lost);
         // What uses up the parity may be gone on purpose. It is needed as a copy, and not in its place.
         let is_there = |finding: &&Finding| finding.problem != Problem::Missing;
@@ -287,23 +311,26 @@ impl<'a> Adviser<'a> {
             ),
         };
         // With a copy, a repair may write whatever has rotted or is missing.
-        let paths = self.paths(&chosen, |finding| finding.notes.cause == Cause::Rot);
+        let paths = self.paths(&chosen, |finding| finding.notes.rot_or_edit == Cause::Rot);
         Some(self.advice(purpose, Action::RepairFromCopy(paths)))
     }
 
+    /// For what can all be had, but not be written in its place.
     fn write_elsewhere(&self) -> Option<Advice> {
         let is_blocked = |finding: &Finding| {
-            finding.notes.cause == Cause::Rot
-                && finding.mendability == Mendability::Blocked
+            let is_gone = finding.size_found.is_none();
+            finding.mendability == Mendability::Blocked
+                && (finding.notes.rot_or_edit == Cause::Rot || is_gone)
+                && finding.kind.has_data()
                 && !finding.has_lost_bytes()
+                && !finding.notes.cannot_be_opened
         };
-        let source = match self.to_repair(is_blocked)[..] {
-            _ if self.report.status != Status::Lost => return None,
+        let (what, source) = match self.to_repair(is_blocked)[..] {
             [] => return None,
-            [only] => &only.path,
-            _ => &self.context.top,
+            [only] => (escape(&only.path), &only.path),
+            _ => ("all of it".into(), &self.context.top),
         };
-        let purpose = "To write a mended copy to a place of your choice";
+        let purpose = format!("To get {what} as it was protected, in a new place");
         Some(self.advice(purpose, Action::RepairToCopy(source.clone())))
     }
 
@@ -311,19 +338,12 @@ impl<'a> Adviser<'a> {
     fn is_update_barred(&self) -> bool {
         // What a repair could mend in part has nothing left to mend once it has run.
         let awaits_repair =
-            |finding: &&Finding| finding.mendable || self.context.occasion != Occasion::Repair;
-        let is_root_missing = |finding: &&Finding| {
-            finding.problem == Problem::Missing && finding.path == self.context.root
-        };
-        // The files that use up the parity have to be accepted too, and may lie outside this report.
-        let has_trouble_elsewhere =
-            self.context.seen != Seen::Everything && !self.report.parity_used_by.is_empty();
+            |finding: &&Finding| finding.mendable || self.context.made_by != MadeBy::Repair;
         self.report.unfinished
-            || has_trouble_elsewhere
             || self.context.are_all_files_gone
             || self.mendable().iter().any(awaits_repair)
             || self.open.iter().any(|finding| finding.notes.cannot_be_opened)
-            || self.open.iter().any(is_root_missing)
+            || self.is_root_missing()
     }
 
     /// An update is always of all the data, so this is one step for all that it can take in.
@@ -350,8 +370,12 @@ impl<'a> Adviser<'a> {
         }
         let (accept, prune) = self.terms_for([suspect, lost].concat(), missing);
         let path = self.context.root.clone();
-        if self.context.seen != Seen::Everything && accept.len() > 2 * FEW_PATHS {
-            return Some(self.advice("To see all that has changed", Action::Verify(path)));
+        let is_partial = self.context.seen != Seen::Everything;
+        if self.context.is_anything_missing_elsewhere || is_partial && accept.len() > 2 * FEW_PATHS
+        {
+            return Some(
+                self.advice("To see all that an update would have to accept", Action::Verify(path)),
+            );
         }
         Some(self.advice(purpose, Action::Update { path, accept, prune }))
     }
@@ -389,15 +413,20 @@ impl<'a> Adviser<'a> {
 
     fn undo(&self) -> Option<Advice> {
         let undo_file = escape(self.report.undo.as_ref()?);
+        // Of several paths that are one repair, some may have been left alone.
+        let is_written = |it: &Finding| it.mended || is_mended_by_a_plain_repair(it);
+        if !self.report.findings.is_empty() && !self.report.findings.iter().any(is_written) {
+            return None;
+        }
         let purpose = format!("The replaced bytes are in {undo_file}. To put them back");
-        Some(self.advice(purpose, Action::Undo(self.context.top.clone())))
+        Some(self.advice(purpose, Action::Undo(vec![self.context.top.clone()])))
     }
 
     fn without_the_journal(&self) -> Vec<Advice> {
         let reason =
             if self.report.catalog_lost { Unreadable::CatalogLost } else { Unreadable::Damaged };
         let may_be_half_mended = |finding: &&Finding| {
-            finding.notes.cause != Cause::Rot
+            finding.notes.rot_or_edit != Cause::Rot
                 && !matches!(finding.problem, Problem::New | Problem::Moved)
         };
         let has_changed_files = self.open.iter().any(may_be_half_mended);

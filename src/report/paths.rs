@@ -7,15 +7,15 @@ use std::path::{Path, PathBuf};
 pub(super) const FEW_PATHS: usize = 5;
 
 /// Paths that cover all the `chosen` ones. Where those are many, folders stand for them, the deepest
-/// first. No such folder lies above `top`, or is `taboo`.
+/// first. No such folder lies above `top`, or is `barred`.
 pub(super) fn covering<'a>(
     chosen: impl Iterator<Item = &'a Path>,
-    taboo: &HashSet<&Path>,
+    barred: &HashSet<&Path>,
     top: &Path,
 ) -> Vec<PathBuf> {
     // The paths in the folder "." do not start with that, so its name is empty here.
     let top = if top == Path::new(".") { Path::new("") } else { top };
-    let may_stand_for = |folder: &&Path| folder.starts_with(top) && !taboo.contains(folder);
+    let may_stand_for = |folder: &&Path| folder.starts_with(top) && !barred.contains(folder);
     let mut paths = without_nested(chosen.collect());
     let mut level = paths.iter().map(|path| depth(path)).max().unwrap_or(0);
     while paths.len() > FEW_PATHS && level > 0 {
@@ -46,8 +46,8 @@ mod tests {
     use super::*;
 
     fn cover(chosen: &[String], spared: &[&str], top: &str) -> Vec<String> {
-        let taboo = spared.iter().map(Path::new).flat_map(Path::ancestors).collect();
-        let paths = covering(chosen.iter().map(Path::new), &taboo, top.as_ref());
+        let barred = spared.iter().map(Path::new).flat_map(Path::ancestors).collect();
+        let paths = covering(chosen.iter().map(Path::new), &barred, top.as_ref());
         paths.iter().map(|path| path.to_str().unwrap().replace('\\', "/")).collect()
     }
 

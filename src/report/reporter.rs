@@ -7,13 +7,14 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::findings;
-use super::next_steps::{Context, Occasion, Seen};
+use super::next_steps::{Context, MadeBy, Seen};
 use super::offsets::Offsets;
 use super::spans::Spans;
 use super::types::{Borrowed, Finding, Mendability, Report, Severity, Status};
 use crate::diagnose::{
     self, Cause, Consent, Diagnosis, Facts, Obstacle, ParityUse, Problem, Subject, Verdict,
 };
+use crate::matching::Placement;
 use crate::scan::SectorSet;
 use crate::sidecar::EntryId;
 use crate::storage::Kind;
@@ -37,6 +38,7 @@ pub(crate) struct Reporter<'a> {
     are_all_files_gone: bool,
     holds_other_sidecars: bool,
     parity_use: OnceCell<ParityUse>,
+    missing_count: OnceCell<usize>,
 }
 
 /// The stripe that has least parity to spare.
@@ -76,9 +78,9 @@ impl<'a> Reporter<'a> {
             skipped,
             with_a_lookalike: facts.matching.lookalikes.iter().map(|&(id, _)| id).collect(),
             are_all_files_gone: facts.are_all_files_gone(),
-            holds_other_sidecars: !diagnosis.verdicts.is_empty()
-                && facts.tree.holds_other_sidecars(),
+            holds_other_sidecars: !diagnosis.verdicts.is_empty() && holds_other_sidecars(facts),
             parity_use: OnceCell::new(),
+            missing_count: OnceCell::new(),
         }
     }
 
@@ -165,34 +167,44 @@ impl<'a> Reporter<'a> {
                 .is_empty()
                 .then(|| new_name_of(&target.path, facts.list))
                 .flatten(),
-            context: self.context(target),
+            context: self.context(target, entries),
         }
     }
 
-    fn context(&self, target: &Target) -> Context {
+    fn context(&self, target: &Target, entries: &[EntryId]) -> Context {
         let is_found = target.is_sidecar_found_by_search && !self.holds_other_sidecars;
         let seen = match &target.inner {
             _ if self.facts.selection.is_one_of_several_parts() => Seen::OnePart,
             Some(_) => Seen::AllUnderTheTop,
             None => Seen::Everything,
         };
-        let occasion = match self.outcome.lost {
-            _ if target.path == Path::new("-") => Occasion::NoFollowUp,
-            Some(_) => Occasion::Repair,
-            None => Occasion::Look,
+        let made_by = match self.outcome.lost {
+            _ if target.path == Path::new("-") => MadeBy::StreamOrCopy,
+            Some(_) => MadeBy::Repair,
+            None => MadeBy::Look,
         };
         Context {
             root: target.path.clone(),
             top: target.shown(target.asked_from_root()),
             sidecar: (!is_found).then(|| target.sidecar.clone()),
             seen,
-            occasion,
+            made_by,
             is_a_device: self
                 .facts
                 .present(EntryId::ROOT)
                 .is_some_and(|it| it.kind == Kind::Device),
             are_all_files_gone: self.are_all_files_gone,
+            is_anything_missing_elsewhere: seen != Seen::Everything
+                && self.is_missing_besides(entries),
         }
+    }
+
+    fn is_missing_besides(&self, entries: &[EntryId]) -> bool {
+        let facts = self.facts;
+        let is_missing = |&id: &EntryId| facts.matching.placement(id) == Placement::Missing;
+        let in_all =
+            *self.missing_count.get_or_init(|| facts.list.ids().filter(is_missing).count());
+        in_all > entries.iter().copied().filter(is_missing).count()
     }
 
     fn parity_used_by(&self, target: &Target, entries: &[EntryId]) -> Vec<PathBuf> {
@@ -258,9 +270,7 @@ impl<'a> Reporter<'a> {
             (Some(Written::CopiedWhole), _) => Mendability::Whole,
             (Some(Written::CopiedWithLosses), _) => Mendability::Lost,
             (None, Some(unmended)) if verdict.problem == Problem::Unprotected => {
-                let sectors = self.facts.list[verdict.id].sectors();
-                let mut segments = self.facts.segments.overlapping(sectors);
-                match segments.any(|segment| unmended.intersects(segment.geometry().span())) {
+                match self.facts.file(verdict.id).has_parity_among(unmended) {
                     true => Mendability::Lost,
                     false => Mendability::Whole,
                 }
@@ -365,6 +375,14 @@ impl<'a> Reporter<'a> {
             .map(|(path, bytes)| Borrowed { path: path.clone(), bytes: bytes.get() })
             .collect()
     }
+}
+
+/// Whether a path in the data could lead a search to another sidecar than that of the whole.
+fn holds_other_sidecars(facts: &Facts) -> bool {
+    let recorded = facts.list.entries.iter().map(|entry| &entry.name);
+    let present = facts.tree.entries.iter().map(|present| &present.name);
+    let left_out = facts.tree.ignored.iter().map(|(_, name)| name);
+    recorded.chain(present).chain(left_out).any(|name| name.ends_with(b".mend"))
 }
 
 fn status_of_damage(finding: &Finding) -> Status {

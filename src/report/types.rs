@@ -126,7 +126,7 @@ pub struct Finding {
 /// What advice needs to know of a finding, besides what the caller is told.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Notes {
-    pub(super) cause: Cause,
+    pub(super) rot_or_edit: Cause,
     /// Where a missing entry would be restored, if its folder has moved.
     pub(super) restored_to: Option<PathBuf>,
     /// Whether it is missing, and a new file may be what is left of it.
@@ -160,7 +160,7 @@ impl Finding {
             matched_by: MatchRule::SAME_PLACE.describe(),
             judged_by,
             notes: Notes {
-                cause: problem.cause(),
+                rot_or_edit: problem.cause(),
                 restored_to: None,
                 has_a_lookalike: false,
                 cannot_be_opened: false,
@@ -173,7 +173,8 @@ impl Finding {
         self.moved_to.as_ref().or(self.notes.restored_to.as_ref()).unwrap_or(&self.path)
     }
 
-    pub(super) fn has_lost_bytes(&self) -> bool {
+    /// Whether any of its `spans` is lost.
+    pub fn has_lost_bytes(&self) -> bool {
         self.spans.iter().any(|span| span.severity == Severity::Lost)
     }
 }

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use super::around;
 use super::real_paths::{folders_above, inside};
 use super::target::Target;
-use crate::error::{Doing, Result};
+use crate::advice::Action;
+use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::Job;
 use crate::sidecar::{FileList, Sidecar, looks_like_a_sidecar};
 use crate::storage::{self, Access, Kind, Medium, Root, Stat, beside};
@@ -60,7 +61,7 @@ impl Located {
             FoundBy::OwnPath => {
                 target.path = around::data_of(&target, list);
                 target.is_sidecar_found_by_search =
-                    !list.settings.is_set && beside(&target.path, ".mend") == target.sidecar;
+                    !list.settings.is_set && target.has_sidecar_beside_it();
             }
         }
         target
@@ -160,6 +161,18 @@ pub(crate) fn open_sidecar<'a>(
         }
     };
     Sidecar::open(medium, copies_of_sidecars(job)?, &job.checker, &job.code)
+        .map_err(|error| advise_on_an_unusable_sidecar(error, target))
+}
+
+/// A file that the caller has named may be no sidecar at all, so it is never advised to replace that.
+fn advise_on_an_unusable_sidecar(error: Error, target: &Target) -> Error {
+    if error.kind() != ErrorKind::SidecarUnusable || !target.is_sidecar_found_by_search {
+        return error;
+    }
+    let purpose = "If there is none, to protect the data as it is now, with any damage";
+    let replace = target.advice_to_replace_the_sidecar(purpose);
+    let error = error.advise("If you have a copy of the sidecar", Action::AgainWithSidecar);
+    error.with_advice(target.path.exists().then_some(replace))
 }
 
 /// Those of the copies that the caller named which are sidecars, and not data.

@@ -152,6 +152,16 @@ impl Target {
         Advice { sidecar, ..Advice::new(purpose, action) }
     }
 
+    /// `protect` looks for no sidecar, so this names any that does not lie beside the data.
+    pub(crate) fn advice_to_replace_the_sidecar(&self, purpose: &str) -> Advice {
+        let sidecar = (!self.has_sidecar_beside_it()).then(|| self.sidecar.clone());
+        Advice { sidecar, ..Advice::new(purpose, Action::ProtectWithForce(self.path.clone())) }
+    }
+
+    pub(super) fn has_sidecar_beside_it(&self) -> bool {
+        beside(&self.path, ".mend") == self.sidecar
+    }
+
     /// Whether the sidecar lies where one of this data is looked for.
     pub(crate) fn has_sidecar_in_usual_place(&self) -> bool {
         let usual = Self::of_data(&self.path, None);
@@ -174,7 +184,8 @@ impl Target {
             return error.remark(&format!("{} does not exist either", escape(&self.path)));
         }
         let protect = self.advice("If it has none yet", Action::Protect(self.path.clone()));
-        error.with_advice([protect]).advise("If its sidecar is elsewhere", Action::AgainWithSidecar)
+        let purpose = "If its sidecar is elsewhere or has an old name";
+        error.advise(purpose, Action::AgainWithSidecar).with_advice([protect])
     }
 
     /// Opens the sidecar for reading and writing through one handle, and locks that. One that may not

@@ -111,13 +111,6 @@ impl Tree {
         patterns.filter(matches_nothing).cloned().collect()
     }
 
-    /// Whether a path in it could lead a search to another sidecar than that of the whole.
-    pub(crate) fn holds_other_sidecars(&self) -> bool {
-        let names = self.entries.iter().map(|entry| &entry.name);
-        let mut names = names.chain(self.ignored.iter().map(|(_, name)| name));
-        names.any(|name| name.ends_with(b".mend"))
-    }
-
     pub(super) fn mark_inaccessible(&mut self, id: PresentId, error: &Error) {
         self.inaccessible.insert(id, error.to_string());
     }

@@ -5,7 +5,7 @@ use std::time::{Duration, SystemTime};
 
 use fastrand::Rng;
 
-use crate::album::{Album, SECTOR};
+use crate::album::{Album, PHOTO, SECTOR};
 use crate::follow::{BACKUP, follow_all_advice, result};
 use crate::sandbox::{Sandbox, text};
 use crate::support::files::{edit, put, rot};
@@ -42,6 +42,14 @@ const TROUBLES: [Trouble; 9] = [
     |album, _| album.garble("d/pad", 10, 200),
 ];
 
+fn swap(album: &Album, one: &str, other: &str) {
+    if album.at(one).exists() && album.at(other).exists() {
+        album.rename(one, "spare");
+        album.rename(other, one);
+        album.rename("spare", other);
+    }
+}
+
 /// A protected folder with an odd name in it, in which up to three things have gone wrong.
 fn situation(random: &mut Rng, sidecar: &str) -> Album {
     let album = Album::new();
@@ -67,6 +75,7 @@ fn situation(random: &mut Rng, sidecar: &str) -> Album {
     match random.usize(..5) {
         0 => rot(album.at(sidecar), |bytes| bytes[100_000] ^= 1),
         1 => album.rename("d/trip", "d/rome"),
+        2 => swap(&album, &files[0], &files[1]),
         _ => {}
     }
     album
@@ -97,8 +106,10 @@ fn advice_on_one_path_gives_up_nothing_elsewhere() {
     album.remove("d/note");
     let advice = result(&album, "verify d/trip")["advice"].clone();
     assert_eq!(advice[0]["command"], "bitmend repair d/trip/1");
-    assert_eq!(advice[1]["command"], "bitmend update d --accept d/trip/1");
-    album.says(1, "update d --accept d/trip/1", &["d/note: missing"]);
+    assert_eq!(advice[1]["command"], "bitmend verify d");
+    album.run(0, "repair d/note");
+    album.says(1, "verify d/trip", &["`bitmend update d --accept d/trip/1`"]);
+    assert_eq!(follow_all_advice(&album, "verify d/trip", "verify d/trip"), 2);
 }
 
 #[test]
@@ -137,9 +148,15 @@ fn advised(sandbox: &Sandbox, arguments: &str) -> Vec<String> {
 
 #[test]
 fn the_advice_of_a_refusal_works() {
-    let cases: [(&str, &str, &[&str]); 6] = [
+    let cases: [(&str, &str, &[&str]); 8] = [
         ("", "protect d -r 7", &["update d", "protect --force d --redundancy 7"]),
-        ("mv d.mend s", "verify d", &["protect d", "verify d --sidecar SIDECAR"]),
+        ("mv d.mend s", "verify d", &["verify d --sidecar SIDECAR", "protect d"]),
+        (
+            "mv d.mend s; touch d.mend",
+            "verify d",
+            &["verify d --sidecar SIDECAR", "protect --force d"],
+        ),
+        ("rm d/note", "update d -n", &["repair d/note", "update --prune --dry-run d"]),
         ("touch out", "repair d/note -o out", &["repair --force d/note --output out"]),
         ("", "update d/trip --quick", &["update --quick d"]),
         ("echo >> d/note", "update d --max-changes 0", &["update --dry-run d"]),
@@ -182,4 +199,52 @@ fn no_folder_is_named_out_of_which_an_edited_file_has_moved() {
     album.rename("d/trip/7", "d/best");
     edit(album.at("d/best"), |bytes| bytes.extend(b"a week of work"));
     assert_eq!(follow_all_advice(&album, "verify d", "verify d"), 3);
+}
+
+#[test]
+fn after_a_swap_a_name_means_the_file_that_has_it_now() {
+    let album = Album::protected();
+    swap(&album, "d/trip/1", "d/trip/2");
+    bad_copy(&album, "d/trip/1");
+    edit(album.at("d/trip/2"), |bytes| bytes.extend(b"a week of work"));
+    album.says(11, "verify d", &["mended: `bitmend repair --force d/trip/1`"]);
+    assert_eq!(follow_all_advice(&album, "verify d", "verify d"), 3);
+
+    bad_copy(&album, "d/trip/2");
+    edit(album.at("d/trip/2"), |bytes| bytes.truncate(PHOTO));
+    album.says(1, "update d --accept d/trip/1", &["d/trip/2: suspect"]);
+}
+
+#[test]
+fn a_file_that_another_was_moved_over_can_be_copied_out() {
+    let album = Album::protected();
+    album.rename("d/trip/1", "d/trip/2");
+    album.says(10, "verify d", &["d/trip/2: gone", "`bitmend repair d/trip/2 --output OUTPUT`"]);
+    album.run(0, "repair d/trip/2 --output out");
+    album.assert_holds("out", 2, PHOTO);
+}
+
+#[test]
+fn files_named_like_a_sidecar_or_like_standard_input_are_brought_back() {
+    let album = Album::new();
+    album.add("d/-", 1, 5000);
+    album.add("d/a.mend", 2, 5000);
+    album.run(0, "protect d");
+    album.shell("rm d/- d/a.mend");
+    let said = text(&album.shell("cd d; bitmend verify ."));
+    let command = said.split('`').nth(1).unwrap();
+    assert!(album.shell(&format!("cd d; {command}")).status.success(), "{said}");
+    album.run(0, "verify d");
+}
+
+#[test]
+fn several_paths_get_one_list_of_advice() {
+    let album = Album::protected();
+    (1..=2).for_each(|number| album.garble(&format!("d/trip/{number}"), 3, 1));
+    bad_copy(&album, "d/trip/3");
+    let paths = "d/trip/1 d/trip/2 d/trip/3";
+    album.says(1, &format!("verify {paths}"), &["`bitmend repair d/trip/1 d/trip/2`"]);
+    let said = album.run(11, &format!("repair {paths}"));
+    assert_eq!(said.matches("--undo").count(), 1, "{said}");
+    assert!(said.contains("`bitmend repair --undo d/trip/1 d/trip/2`"), "{said}");
 }

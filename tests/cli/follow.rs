@@ -48,15 +48,16 @@ fn data(sandbox: &Sandbox) -> BTreeMap<String, Entry> {
     all.filter(is_data).collect()
 }
 
+fn path_now(finding: &Value) -> &str {
+    finding["moved_to"].as_str().or(finding["path"].as_str()).unwrap()
+}
+
 /// Whether a finding is on the file at `path`, where that is or would be restored.
 fn is_on(finding: &Value, path: &str) -> bool {
-    let names = [&finding["path"], &finding["moved_to"]].map(Value::as_str);
-    let mut names = names.into_iter().flatten().map(|name| name.trim_start_matches("./"));
+    let name = path_now(finding).trim_start_matches("./");
     // A missing file comes back in its folder, which may have another name by now.
     let is_missing = finding["problem"] == "missing";
-    names.any(|name| {
-        name == path || is_missing && Path::new(name).file_name() == Path::new(path).file_name()
-    })
+    name == path || is_missing && Path::new(name).file_name() == Path::new(path).file_name()
 }
 
 /// Runs `bitmend ARGUMENTS`, and then each command that it advises, each in a clone of the sandbox.
@@ -71,7 +72,7 @@ pub fn follow_all_advice(sandbox: &Sandbox, arguments: &str, verify: &str) -> us
     for step in first["advice"].as_array().unwrap() {
         let [purpose, command] = ["purpose", "command"].map(|field| step[field].as_str().unwrap());
         let lacks_its_copy = command.ends_with("COPY") && !start.at(BACKUP).exists();
-        if !lacks_its_copy {
+        if !lacks_its_copy && !command.ends_with("DATA") {
             let command = command.replace("--from COPY", &format!("--from {BACKUP}"));
             let command = command.replace("--output OUTPUT", "--output output");
             let mut subject = subject_of(purpose);
@@ -111,7 +112,7 @@ impl Piece<'_> {
 
     /// Whether it is meant to end a finding. With a copy that is what is lost, and else all the rest.
     fn is_to_end(&self, finding: &Value) -> bool {
-        let now = finding["moved_to"].as_str().or(finding["path"].as_str()).unwrap();
+        let now = path_now(finding);
         let (folder, _) = now.rsplit_once('/').unwrap_or_default();
         let is_named = |message: &str| {
             message.contains(&format!("{now}: "))

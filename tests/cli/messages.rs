@@ -163,3 +163,42 @@ fn the_layout_of_the_sidecar_is_left_to_explain() {
         assert!(!said.contains(word), "{word}: {said}");
     }
 }
+
+#[test]
+fn a_file_that_only_has_a_new_time_is_not_blamed() {
+    let album = Album::new();
+    album.add("d/a", 1, 500);
+    album.add("d/b", 2, 500);
+    album.run(0, "protect d");
+    album.garble("d/a", 0, 1);
+    let parity = album.json(0, "info d")["results"][0]["parity"].as_u64().unwrap();
+    album.garble("d/pad", 0, parity as usize);
+    album.shell("touch d/b");
+    assert_eq!(album.json(2, "verify d")["results"][0]["parity_used_by"], serde_json::json!([]));
+}
+
+#[test]
+fn what_a_symlink_leads_to_is_not_called_intact() {
+    let album = Album::protected();
+    album.shell("ln -s trip d/link; bitmend update d");
+    album.garble("d/trip/1", 3, 1);
+    album.says(0, "verify d/link/", &["what it leads to was not checked"]);
+}
+
+#[test]
+fn a_sidecar_that_is_kept_apart_asks_where_its_data_is() {
+    let album = Album::protected();
+    album.rename("d.mend", "s/d.mend");
+    let said = album.run(2, "verify s/d.mend");
+    assert!(said.contains("s/d: not found") && !said.contains("used up"), "{said}");
+    assert!(said.contains("`bitmend verify --sidecar s/d.mend DATA`"), "{said}");
+}
+
+#[test]
+fn the_log_of_an_update_names_each_file_whose_old_content_it_gives_up() {
+    let album = Album::new();
+    (1..=9).for_each(|number| album.add(&format!("d/{number}.txt"), number, 500));
+    album.run(0, "protect d");
+    album.shell("for f in d/*.txt; do echo more >> $f; done");
+    assert_eq!(album.run(0, "update d").matches(".txt").count(), 9);
+}

@@ -18,14 +18,17 @@ enum Placeholder {
     Copy,
     Output,
     Sidecar,
+    Data,
 }
 
 impl Placeholder {
-    fn flag_and_word(self) -> (&'static str, &'static str) {
+    /// The words for it, of which the last is the placeholder.
+    fn words(self) -> &'static [&'static str] {
         match self {
-            Self::Copy => ("--from", "COPY"),
-            Self::Output => ("--output", "OUTPUT"),
-            Self::Sidecar => ("--sidecar", "SIDECAR"),
+            Self::Copy => &["--from", "COPY"],
+            Self::Output => &["--output", "OUTPUT"],
+            Self::Sidecar => &["--sidecar", "SIDECAR"],
+            Self::Data => &["DATA"],
         }
     }
 }
@@ -39,6 +42,7 @@ pub(super) struct Call {
     options: Options,
     output: Option<PathBuf>,
     is_undo: bool,
+    is_on_a_stream: bool,
     placeholder: Option<Placeholder>,
 }
 
@@ -50,6 +54,7 @@ impl Call {
             paths: paths.to_vec(),
             options: options.clone(),
             output: command.output().map(PathBuf::from),
+            is_on_a_stream: paths.iter().any(|path| path == "-"),
             is_undo: matches!(command, Command::Repair { undo: true, .. }),
             placeholder: None,
         }
@@ -58,9 +63,8 @@ impl Call {
     /// Spells advice that was given in answer to this call.
     pub(super) fn step(&self, advice: &Advice, length: Length) -> Option<Step> {
         let mut purpose = advice.purpose.clone();
-        if let Action::Touch(paths) = &advice.action {
-            let paths = Vec::from_iter(paths.iter().map(|path| quoted_path(path)));
-            return Some(Step { purpose, command: format!("touch {}", paths.join(" ")) });
+        if let Action::Touch(path) = &advice.action {
+            return Some(Step { purpose, command: format!("touch {}", quoted_path(path)) });
         }
         let mut call = self.next(&advice.action)?;
         if let Some(sidecar) = &advice.sidecar {
@@ -74,10 +78,15 @@ impl Call {
             purpose += &format!(" (the first {MOST_PATHS} of {all} paths; --list gives all)");
             call.paths.truncate(MOST_PATHS);
         }
-        if let Some((_, word)) = call.placeholder.map(Placeholder::flag_and_word) {
+        if let Some([.., word]) = call.placeholder.map(Placeholder::words) {
             purpose += &format!(", put its path for {word}");
         }
         Some(Step { purpose, command: call.spelled() })
+    }
+
+    /// The same for the advice of an error. To do again what has just failed is none.
+    pub(super) fn step_after_failure(&self, advice: &Advice, length: Length) -> Option<Step> {
+        self.step(advice, length).filter(|step| step.command != self.spelled())
     }
 
     /// Gives `None` for an action that is newer than this code.
@@ -88,10 +97,12 @@ impl Call {
                 self.other("protect", one(path))
             }
             Action::Verify(path) => self.other("verify", one(path)),
+            Action::VerifyElsewhere => self.other("verify", &[]),
             Action::Repair(paths)
             | Action::RepairWithForce(paths)
             | Action::RepairFromCopy(paths) => self.other("repair", paths),
-            Action::RepairToCopy(path) | Action::Undo(path) => self.other("repair", one(path)),
+            Action::Undo(paths) => self.other("repair", paths),
+            Action::RepairToCopy(path) => self.other("repair", one(path)),
             Action::Update { path, .. } => self.other("update", one(path)),
             _ => self.clone(),
         };
@@ -104,6 +115,7 @@ impl Call {
             Action::ProtectWithForce(_) | Action::RepairWithForce(_) | Action::AgainWithForce => {
                 options.force = true;
             }
+            Action::VerifyElsewhere => call.placeholder = Some(Placeholder::Data),
             Action::RepairFromCopy(_) => call.placeholder = Some(Placeholder::Copy),
             Action::RepairToCopy(_) | Action::AgainWithOutput => {
                 call.placeholder = Some(Placeholder::Output);
@@ -132,8 +144,7 @@ impl Call {
         Some(call)
     }
 
-    /// A new call. It keeps those options of this one that would still be wanted, and never `force`
-    /// or `dry_run`.
+    /// A new call. It keeps those options of this one that would still be wanted, and never `force`.
     fn other(&self, name: &'static str, paths: &[PathBuf]) -> Self {
         let old = &self.options;
         let mut options = Options::default();
@@ -144,6 +155,8 @@ impl Call {
             options.no_cache = old.no_cache;
         }
         if name == "update" {
+            // An update cannot be taken back, so one who has only asked is not led into it.
+            options.dry_run = old.dry_run && self.name == "update";
             options.quick = old.quick;
             options.prune = old.prune;
             options.accept = old.accept.clone();
@@ -158,6 +171,7 @@ impl Call {
             options,
             output: None,
             is_undo: false,
+            is_on_a_stream: self.is_on_a_stream,
             placeholder: None,
         }
     }
@@ -178,7 +192,11 @@ impl Call {
             ("--no-mmap", options.no_mmap),
         ];
         words.extend(switches.iter().filter(|(_, is_on)| *is_on).map(|(flag, _)| flag.to_string()));
-        words.extend(self.paths.iter().map(|path| quoted_path(path)));
+        let quoted_unless_a_stream = |path: &PathBuf| match self.is_on_a_stream && path == "-" {
+            true => "-".into(),
+            false => quoted_path(path),
+        };
+        words.extend(self.paths.iter().map(quoted_unless_a_stream));
 
         let redundancy = Some(options.redundancy).filter(|&it| it != Default::default());
         if let Some(redundancy) = options.new_redundancy.or(redundancy) {
@@ -192,14 +210,15 @@ impl Call {
         for (flag, paths) in [
             ("--accept", options.accept.as_slice()),
             ("--from", options.from.as_slice()),
-            ("--output", self.output.as_slice()),
             ("--sidecar", options.sidecar.as_slice()),
         ] {
             words.extend(paths.iter().map(|path| format!("{flag} {}", quoted_path(path))));
         }
-        if let Some((flag, word)) = self.placeholder.map(Placeholder::flag_and_word) {
-            words.push(format!("{flag} {word}"));
-        }
+        words.extend(self.output.iter().map(|path| match path == "-" {
+            true => "--output -".into(),
+            false => format!("--output {}", quoted_path(path)),
+        }));
+        words.extend(self.placeholder.map(|placeholder| placeholder.words().join(" ")));
         words.join(" ")
     }
 }
@@ -221,8 +240,8 @@ fn quoted(word: impl AsRef<Path>) -> String {
     }
 }
 
-/// A name that starts with a dash would pass for a flag.
+/// A name that starts with a dash would pass for a flag, or for standard input.
 fn quoted_path(path: &Path) -> String {
-    let is_like_a_flag = path != "-" && path.as_os_str().as_encoded_bytes().starts_with(b"-");
+    let is_like_a_flag = path.as_os_str().as_encoded_bytes().starts_with(b"-");
     if is_like_a_flag { quoted(Path::new(".").join(path)) } else { quoted(path) }
 }

@@ -95,7 +95,7 @@ pub(in crate::cli) enum Command {
     },
     /// Take new, edited and moved files into the sidecar
     #[command(
-        after_help = "Example:\n  bitmend update photos/ --quick --max-changes 20\n  bitmend update photos/ --prune --dry-run"
+        after_help = "Example:\n  bitmend update photos/ --prune --dry-run\n  bitmend update photos/ --quick --max-changes 20"
     )]
     Update {
         #[command(flatten)]
@@ -121,7 +121,7 @@ pub(in crate::cli) enum Command {
         /// Cover what matches, even if it is excluded; the sidecar remembers it
         #[arg(long, value_name = "GLOB", hide_short_help = true)]
         include: Vec<String>,
-        /// Change the parity to this share of the data, by a full pass
+        /// Change the parity to this share of the data
         #[arg(short, long, value_name = "PERCENT")]
         redundancy: Option<Redundancy>,
         #[command(flatten)]
@@ -139,7 +139,8 @@ pub(in crate::cli) enum Command {
 
 #[derive(Args)]
 pub(in crate::cli) struct Target {
-    /// Files, disks or folders, their .mend files, or paths inside a protected folder
+    /// Files, disks or folders, or their .mend files; for verify and repair, also a part of a
+    /// protected folder
     #[arg(value_name = "PATH", required = true)]
     paths: Vec<PathBuf>,
     /// Where the sidecar is [default: PATH.mend]
@@ -154,7 +155,7 @@ pub(in crate::cli) struct Target {
 #[derive(Args, Clone, Copy, Default)]
 pub(in crate::cli) struct Detail {
     /// List every file, however many there are
-    #[arg(long, hide_short_help = true)]
+    #[arg(long)]
     pub(super) list: bool,
     /// Also give the rules behind each finding, and the figures of the parity
     #[arg(long, hide_short_help = true)]
@@ -211,8 +212,7 @@ impl Command {
         self.ensure_pipes_fit(&paths, target.sidecar.as_deref())?;
         self.map()
             .map_or(Ok(()), |file| map::ensure_possible(file, &paths[0], paths[0].is_dir()))?;
-        let is_set = self.sidecar_of_set(&paths, options).is_some();
-        Ok(if is_set { paths } else { without_repeats(&paths) })
+        Ok(if target.sidecar.is_some() { paths } else { without_repeats(&paths) })
     }
 
     fn set_flags(&self, options: &mut Options) -> &Target {

@@ -6,7 +6,7 @@ use std::path::Path;
 use bitmend::{Change, Finding, Kind, Mendability, Problem, Report, Rule, Severity, Span, escape};
 
 use super::done::name;
-use super::folding::{Likeness, Listed, Weight, shown, start_of_line};
+use super::folding::{Heading, Listed, Weight, shown, start_of_line};
 use super::moves::{self, Move};
 use super::page::{Page, cut_short};
 use super::report::Occasion;
@@ -42,28 +42,28 @@ fn label(problem: Problem) -> (usize, &'static str) {
         (Problem::Moved, "moved"),
         (Problem::New, "new"),
     ];
-    let place = LABELS.iter().position(|&(known, _)| known == problem).unwrap_or(0);
-    (place, LABELS[place].1)
+    let place = LABELS.iter().position(|&(known, _)| known == problem);
+    place.map_or((0, "differs"), |place| (place, LABELS[place].1))
 }
 
-fn likeness(problem: Problem, state: &'static str) -> Likeness {
+fn heading(problem: Problem, state: &'static str) -> Heading {
     let is_grave = matches!(problem, Problem::Unreadable | Problem::Damaged | Problem::Suspect);
     let weight = if is_grave { Weight::Grave } else { Weight::Harmless };
-    Likeness { weight, label: label(problem).1, state }
+    Heading { weight, label: label(problem).1, state }
 }
 
 /// Adds one list for each kind of entry. Moves go by where they lead, and not by their folder.
-fn add_by_likeness<'a, T: Listed>(
+fn add_under_headings<'a, T: Listed>(
     page: &mut Page,
-    entries: impl Iterator<Item = (Problem, Likeness, T)>,
+    entries: impl Iterator<Item = (Problem, Heading, T)>,
     moves: impl Iterator<Item = Move<'a>>,
 ) {
     let mut lists = BTreeMap::<_, Vec<T>>::new();
-    for (problem, likeness, entry) in entries {
-        lists.entry((label(problem).0, likeness)).or_default().push(entry);
+    for (problem, heading, entry) in entries {
+        lists.entry((label(problem).0, heading)).or_default().push(entry);
     }
-    for ((_, likeness), entries) in lists {
-        page.add_entries(likeness, &entries);
+    for ((_, heading), entries) in lists {
+        page.add_entries(heading, &entries);
     }
     page.add_lines(moves::lines(moves));
 }
@@ -74,29 +74,32 @@ pub(super) fn add_findings(page: &mut Page, report: &Report, occasion: Occasion,
     let listed =
         report.findings.iter().filter(|it| !is_a_plain_move(it)).chain(&report.sidecar_damage);
     let entries = listed.map(|finding| {
-        let mut likeness = likeness(finding.problem, state(finding));
+        let mut heading = heading(finding.problem, state(finding));
         if finding.problem == Problem::Missing && !finding.mendable {
-            likeness.weight = Weight::Grave;
+            heading.weight = Weight::Grave;
         }
-        (finding.problem, likeness, ListedFinding { finding, report, occasion, rules })
+        (finding.problem, heading, ListedFinding { finding, report, occasion, rules })
     });
     let moves = report.findings.iter().filter(is_a_plain_move).filter_map(|one| {
         Some(Move { from: &one.path, to: one.moved_to.as_ref()?, kind: one.kind })
     });
-    add_by_likeness(page, entries, moves);
+    add_under_headings(page, entries, moves);
 }
 
 pub(super) fn add_changes(page: &mut Page, changes: &[Change], rules: Rules) {
     let is_a_plain_move =
         |change: &&Change| change.problem == Problem::Moved && rules == Rules::Hidden;
     let entries = changes.iter().filter(|change| !is_a_plain_move(change)).map(|change| {
-        let likeness = Likeness { label: label_of_change(change), ..likeness(change.problem, "") };
-        (change.problem, likeness, ListedChange { change, rules })
+        // The old content of an edited or deleted file is given up for good.
+        let is_harmless = matches!(change.problem, Problem::New | Problem::Moved);
+        let weight = if is_harmless { Weight::Harmless } else { Weight::Grave };
+        let heading = Heading { weight, label: label_of_change(change), state: "" };
+        (change.problem, heading, ListedChange { change, rules })
     });
     let moves = changes.iter().filter(is_a_plain_move).filter_map(|one| {
         Some(Move { from: &one.path, to: one.moved_to.as_ref()?, kind: one.kind })
     });
-    add_by_likeness(page, entries, moves);
+    add_under_headings(page, entries, moves);
 }
 
 fn state(finding: &Finding) -> &'static str {
@@ -108,6 +111,7 @@ fn state(finding: &Finding) -> &'static str {
         (Problem::Unprotected, true, _) => "protected again",
         (_, true, _) => "mended",
         (Problem::Unprotected, ..) => "whole, but its parity is lost",
+        (Problem::Edited, ..) if finding.size_found.is_none() => "gone",
         (Problem::Edited, _, true) => "can be reverted",
         (Problem::Edited, ..) => "cannot be reverted",
         (Problem::Missing, _, true) => "can be restored",
@@ -138,7 +142,9 @@ impl ListedFinding<'_> {
                     grouped(finding.size)
                 ));
             }
-            if finding.differing_bytes > 0 && finding.problem != Problem::Missing {
+            let is_unopened = finding.problem == Problem::Unreadable
+                && finding.mendability == Mendability::Blocked;
+            if finding.differing_bytes > 0 && finding.size_found.is_some() && !is_unopened {
                 let share = percent(finding.differing_bytes, finding.size);
                 details.push(format!("differs in {} ({share})", size(finding.differing_bytes)));
             }

@@ -30,7 +30,7 @@ pub(super) trait Listed {
 
 /// What like entries have in common: "missing", and "can be restored".
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Likeness {
+pub(super) struct Heading {
     pub(super) weight: Weight,
     pub(super) label: &'static str,
     pub(super) state: &'static str,
@@ -43,18 +43,19 @@ pub(super) fn start_of_line(label: &str, subject: &str, has_details: bool) -> St
 
 /// A folder ends in a slash.
 pub(super) fn shown(path: &Path, kind: Kind) -> String {
+    let path = if path == Path::new("") { Path::new(".") } else { path };
     format!("{}{}", escape(path), if kind == Kind::Folder { "/" } else { "" })
 }
 
 /// Like entries, by the folders that they are in. A folder counts as in itself, so that one which is
 /// gone with all of its files is one line.
 pub(super) struct Folders<'a, T> {
-    likeness: Likeness,
+    heading: Heading,
     members: BTreeMap<&'a Path, Vec<&'a T>>,
 }
 
 impl<'a, T: Listed> Folders<'a, T> {
-    pub(super) fn of(entries: &'a [T], likeness: Likeness) -> Self {
+    pub(super) fn of(entries: &'a [T], heading: Heading) -> Self {
         let folder_of = |entry: &'a T| match entry.kind() {
             Kind::Folder => entry.path(),
             _ => entry.path().parent().unwrap_or(Path::new("")),
@@ -63,7 +64,7 @@ impl<'a, T: Listed> Folders<'a, T> {
         for entry in entries {
             members.entry(folder_of(entry)).or_default().push(entry);
         }
-        Self { likeness, members }
+        Self { heading, members }
     }
 
     pub(super) fn has_a_crowded_one(&self) -> bool {
@@ -109,8 +110,7 @@ impl<'a, T: Listed> Folders<'a, T> {
             0 => count(folders.len() as u64, "folder"),
             files => count(files as u64, "file"),
         };
-        let folder = if folder == Path::new("") { Path::new(".") } else { folder };
-        let Likeness { label, state, .. } = self.likeness;
+        let Heading { label, state, .. } = self.heading;
         let subject = format!("{what} in {}", shown(folder, Kind::Folder));
         Paragraph::new(start_of_line(label, &subject, !state.is_empty()), state)
     }

@@ -110,6 +110,9 @@ fn print_strength(console: &Console, summary: &Summary) {
             format!("  - or the loss of any one of its files of up to {}", size(largest_file)),
         );
     }
-    say(console, "  - or, as a rule, scattered holes that add up to half as much as that hole");
+    say(
+        console,
+        format!("  - or, as a rule, many small holes of {} in all", size(longest_hole / 2)),
+    );
     say(console, "  - and one flipped bit in every 512 bytes, which costs no parity");
 }

@@ -4,22 +4,24 @@
 //! | --- | --- |
 //! | the flags | `args`, `wildcards` |
 //! | a result, and the same as JSON | `done`, `json` |
-//! | the words for it | `report`, `verdict`, `findings` and `moves`; `summary`; `info` |
+//! | the words for it | `report`, `headline`, `findings` and `moves`; `summary`; `info` |
 //! | fitting those to a screen | `page`, `folding` |
 //! | advice as a command to paste | `advice` |
+//! | several paths together | `tally` |
 
 mod advice;
 mod args;
 mod done;
 mod findings;
 mod folding;
+mod headline;
 mod info;
 mod json;
 mod moves;
 mod page;
 mod report;
 mod summary;
-mod verdict;
+mod tally;
 mod wildcards;
 
 use std::io;
@@ -33,7 +35,8 @@ use self::done::Done;
 use self::findings::Rules;
 use self::page::{Length, Page};
 use self::report::Occasion;
-use super::console::Console;
+use self::tally::Tally;
+use super::console::{Console, Screen};
 use super::exit::{Exit, Failure, Outcome, Step};
 use super::progress::Bar;
 use super::{map, signals};
@@ -76,22 +79,24 @@ impl Command {
         };
         let mut exit = Exit::Done;
         let mut for_json = Vec::new();
-        let mut counts = Vec::<(String, u64)>::new();
+        let mut tally = Tally::default();
+        let length = self.length(console, requests.len());
         for &(path, own_paths) in &requests {
             if exit == Exit::Interrupted || !console.flush() {
                 exit = exit.max(Exit::ClosedPipe);
                 break;
             }
             let Some(result) = results.next() else { break };
-            let call = Call::of(&self, own_paths, &options);
-            let (done, advice) = with_advice(result, &call, self.length(console));
+            let (done, advice) = with_advice(result, &Call::of(&self, own_paths, &options), length);
             bar.clear();
             exit = exit.max(done.exit());
-            match counts.iter_mut().find(|(status, _)| *status == done.status()) {
-                Some((_, count)) => *count += 1,
-                None => counts.push((done.status(), 1)),
+            tally.count(done.status());
+            if requests.len() > 1 && matches!(done, Done::Checked(_)) {
+                done.advice().into_iter().for_each(|step| tally.add_advice(step));
+                self.print(console, path, &done, &[], &options, length);
+            } else {
+                self.print(console, path, &done, &advice, &options, length);
             }
-            self.print(console, path, &done, &advice, &options);
             if let Done::Protected(summary) | Done::Updated(summary) | Done::Planned(summary) =
                 &done
             {
@@ -109,9 +114,11 @@ impl Command {
             }
         }
         if requests.len() > 1 {
-            let counts =
-                Vec::from_iter(counts.iter().map(|(status, count)| format!("{count} {status}")));
-            console.say(format_args!("{} paths: {}", requests.len(), counts.join(", ")));
+            let call = Call::of(&self, &paths, &options);
+            for step in tally.advice.iter().filter_map(|advice| call.step(advice, length)) {
+                console.say_paragraph(&step.paragraph());
+            }
+            console.say(format_args!("{} paths: {}", requests.len(), tally.counts()));
         }
         console.conclude(exit, json::Results::new(&for_json))
     }
@@ -179,11 +186,13 @@ impl Command {
         })
     }
 
-    fn length(&self, console: &Console) -> Length {
+    /// How long each of so many `results` may be. On a terminal they share the screen.
+    fn length(&self, console: &Console, results: usize) -> Length {
         let detail = self.detail();
         match console.screen() {
             _ if detail.list || detail.explain || console.json => Length::Everything,
-            Some(screen) => Length::Screen(screen),
+            Some(screen) if results == 1 => Length::Screen(screen),
+            Some(screen) => Length::Screen(Screen { rows: screen.rows / (results + 1), ..screen }),
             None => Length::Log,
         }
     }
@@ -199,8 +208,9 @@ impl Command {
         done: &Done,
         advice: &[Step],
         options: &Options,
+        length: Length,
     ) {
-        let (length, rules) = (self.length(console), self.rules());
+        let rules = self.rules();
         let mut page = match done {
             Done::Failed(failure) => return console.complain(failure),
             Done::Checked(report) if console.quiet && !console.json => {
@@ -215,7 +225,7 @@ impl Command {
             Done::Updated(summary) => summary::updated(summary, length, rules),
             Done::Planned(summary) => summary::planned(summary, options, length, rules),
             Done::Undone(undone) => summary::undone(path, undone, options, length),
-            Done::Checked(report) => self.page_of_report(console, report, options),
+            Done::Checked(report) => self.page_of_report(console, report, options, length),
         };
         for step in advice {
             page.add(step.paragraph());
@@ -223,13 +233,19 @@ impl Command {
         page.print(console);
     }
 
-    fn page_of_report(&self, console: &Console, report: &Report, options: &Options) -> Page {
+    fn page_of_report(
+        &self,
+        console: &Console,
+        report: &Report,
+        options: &Options,
+        length: Length,
+    ) -> Page {
         let occasion = match self {
             Self::Repair { dry_run: false, output: Some(copy), .. } => Occasion::Copy(copy),
             Self::Repair { dry_run: false, .. } => Occasion::Repair,
             _ => Occasion::Look,
         };
-        let mut page = report::page(report, options, occasion, self.length(console), self.rules());
+        let mut page = report::page(report, options, occasion, length, self.rules());
         let has_read_anything = !report.checked.is_empty() && report.renamed_to.is_none();
         if matches!(self, Self::Verify { .. }) && console.is_terminal() && has_read_anything {
             page.add_picture(map::lines(console, report));
@@ -243,17 +259,15 @@ impl Command {
 
 /// Spells the advice on what has come of a `call`.
 fn with_advice(result: Result<Done, Trouble>, call: &Call, length: Length) -> (Done, Vec<Step>) {
-    let spelled = |advice: &[bitmend::Advice]| {
-        Vec::from_iter(advice.iter().filter_map(|advice| call.step(advice, length)))
-    };
     match result {
         Ok(done) => {
-            let advice = spelled(&done.advice());
+            let advice = done.advice().iter().filter_map(|it| call.step(it, length)).collect();
             (done, advice)
         }
         Err(Trouble::Command(failure)) => (Done::Failed(failure), Vec::new()),
         Err(Trouble::Library(error)) => {
-            let advice = spelled(error.advice());
+            let steps = error.advice().iter().filter_map(|it| call.step_after_failure(it, length));
+            let advice = Vec::from_iter(steps);
             let mut failure = Failure::from(error);
             failure.advice = advice.clone();
             (Done::Failed(failure), advice)

@@ -46,10 +46,10 @@ pub(super) fn lines<'a>(moves: impl Iterator<Item = Move<'a>>) -> Vec<Paragraph>
             Some(only) if all.len() == 1 => only.line(),
             Some(folder) => format!("{}, with {}", folder.line(), count(files, "file")),
             None => format!(
-                "  moved      {} from {}/ to {}/",
+                "  moved      {} from {} to {}",
                 count(files, "file"),
-                escape(from),
-                escape(to)
+                shown(from, Kind::Folder),
+                shown(to, Kind::Folder)
             ),
         }
     });

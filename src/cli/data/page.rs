@@ -1,6 +1,6 @@
 //! Fitting a result to the screen: a verdict, lists that can be shortened, and what follows them.
 
-use super::folding::{Folders, Likeness, Listed, MOST_LINES, Weight};
+use super::folding::{Folders, Heading, Listed, MOST_LINES, Weight};
 use crate::cli::console::{Console, Screen};
 use crate::cli::paragraph::Paragraph;
 use crate::cli::units::grouped;
@@ -63,11 +63,11 @@ impl Page {
     }
 
     /// Adds like entries, which can be folded into their folders.
-    pub(super) fn add_entries(&mut self, likeness: Likeness, entries: &[impl Listed]) {
+    pub(super) fn add_entries(&mut self, heading: Heading, entries: &[impl Listed]) {
         let one_by_one = |most_details| {
             Vec::from_iter(entries.iter().flat_map(|entry| entry.lines(most_details)))
         };
-        let weight = likeness.weight;
+        let weight = heading.weight;
         match (self.length, weight) {
             (Length::Everything, _) => {
                 return self.add_list(weight, vec![one_by_one(usize::MAX)], false);
@@ -77,7 +77,7 @@ impl Page {
             }
             _ => {}
         }
-        let folders = Folders::of(entries, likeness);
+        let folders = Folders::of(entries, heading);
         let mut versions = folders.versions();
         let may_name_all = entries.len() <= MOST_LINES
             && (weight == Weight::Grave || !folders.has_a_crowded_one());

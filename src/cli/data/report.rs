@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use bitmend::{Kind, Options, Problem, Report, Status, escape};
+use bitmend::{Finding, Kind, Options, Problem, Report, Status, escape};
 
 use super::findings::{self, Rules};
+use super::headline;
 use super::page::{Length, Page};
-use super::verdict;
 use crate::cli::console::Console;
 use crate::cli::paragraph::Paragraph;
 use crate::cli::units::{count, grouped, size};
@@ -24,7 +24,7 @@ pub(super) enum Occasion<'a> {
 /// The one line that `--quiet` keeps, if there is damage.
 pub(super) fn warn(console: &Console, report: &Report) {
     if report.status >= Status::Suspect {
-        console.warn(format_args!("{}: {}", escape(&report.path), verdict::of(report)));
+        console.warn(format_args!("{}: {}", escape(&report.path), headline::of(report)));
     }
 }
 
@@ -43,7 +43,7 @@ pub(super) fn page(
 ) -> Page {
     let mut verdict = match report.status {
         Status::Intact if options.deep => "intact, and the sidecar is proven to repair it".into(),
-        _ => verdict::of(report),
+        _ => headline::of(report),
     };
     if let Occasion::Copy(copy) = occasion {
         verdict = format!("copied to {}, {verdict}", escape(copy));
@@ -110,6 +110,10 @@ fn add_notes(page: &mut Page, report: &Report, options: &Options) {
     if let Some(note) = on_used_up_parity(report) {
         page.say(note);
     }
+    let must_mend_first = report.status == Status::Mendable && headline::has_damaged_files(report);
+    if must_mend_first && has_changes(report) {
+        page.say("Your own changes can be taken in once the damage is mended.");
+    }
     if report.retimed > 0 {
         page.say(format!(
             "Only the time is new on {}. Until an update records it, rot there is hard to tell \
@@ -129,6 +133,13 @@ fn add_notes(page: &mut Page, report: &Report, options: &Options) {
     }
 }
 
+/// Whether recorded files differ that may have been changed on purpose.
+fn has_changes(report: &Report) -> bool {
+    let is_a_change =
+        |problem| matches!(problem, Problem::Edited | Problem::Suspect | Problem::Missing);
+    report.findings.iter().any(|finding| !finding.mended && is_a_change(finding.problem))
+}
+
 fn on_used_up_parity(report: &Report) -> Option<String> {
     if let [largest, others @ ..] = &report.parity_used_by[..] {
         let files = match others.len() as u64 {
@@ -139,10 +150,14 @@ fn on_used_up_parity(report: &Report) -> Option<String> {
             "{files} deleted or edited, and that uses up the parity which would mend the rest."
         ));
     }
-    let is_a_change =
-        |problem| matches!(problem, Problem::Edited | Problem::Suspect | Problem::Missing);
-    let has_changes = report.findings.iter().any(|it| !it.mended && is_a_change(it.problem));
     let is_used_up = report.parity > 0 && report.parity_left == 0 && report.kind == Kind::Folder;
+    // If the damage alone is beyond the parity, or all is gone, the changes are not the cause.
+    let is_lost_anyway = |finding: &Finding| match finding.problem {
+        Problem::Damaged | Problem::Unreadable => finding.has_lost_bytes(),
+        Problem::Missing => finding.path == report.path,
+        _ => false,
+    };
     let note = "These changes have used up the parity: other files are unprotected until the sidecar is updated.";
-    (is_used_up && has_changes && report.renamed_to.is_none()).then(|| note.into())
+    (is_used_up && has_changes(report) && !report.findings.iter().any(is_lost_anyway))
+        .then(|| note.into())
 }

@@ -76,9 +76,11 @@ impl AcceptedPaths {
         path.ancestors().any(|path| self.all.contains(path))
     }
 
-    /// A moved entry can be accepted by its old path or by its new one.
+    /// A moved entry can be accepted by its new path, or by its old one unless a file has that now.
     pub(super) fn has_entry(&self, facts: &Facts, id: EntryId) -> bool {
-        self.has_path(&facts.list.path(id)) || self.has_path(&facts.path_now(id))
+        let old_path = facts.list.path(id);
+        let is_old_path_free = || facts.tree.find(&old_path).is_none();
+        self.has_path(&facts.path_now(id)) || self.has_path(&old_path) && is_old_path_free()
     }
 
     /// Whether an entry, or a folder above it, is accepted although it is gone. To accept a folder

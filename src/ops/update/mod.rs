@@ -3,7 +3,7 @@
 //! | step | file |
 //! | --- | --- |
 //! | what the caller allows | `terms`, `accepted` |
-//! | whether the diagnosis has anything beyond that | `objections` |
+//! | whether the diagnosis has anything beyond that | `objections`, and `refusal` for the message |
 //! | what is taken in | `plan` |
 //! | the writing | `full` or `quick`, and `attempt`, which they share |
 //!
@@ -15,6 +15,7 @@ mod full;
 mod objections;
 mod plan;
 mod quick;
+mod refusal;
 mod terms;
 
 use std::collections::HashSet;

@@ -1,6 +1,6 @@
 //! The first line of a report. It claims nothing of what was not read.
 
-use bitmend::{Finding, Kind, Mendability, Problem, Report, Severity, Status, escape};
+use bitmend::{Finding, Kind, Mendability, Problem, Report, Status, escape};
 
 pub(super) fn of(report: &Report) -> String {
     if let Some(new_name) = report.renamed_to.as_ref().filter(|_| report.status != Status::Mended) {
@@ -8,12 +8,15 @@ pub(super) fn of(report: &Report) -> String {
     }
     let has_mended = report.findings.iter().any(|finding| finding.mended);
     let verdict = match report.status {
+        Status::Intact if report.checked.is_empty() && report.path.is_symlink() => {
+            "the symlink is intact; what it leads to was not checked"
+        }
         Status::Intact => "intact",
         Status::Mended => "mended",
         Status::Changed if has_mended => "mended, apart from what was edited, added or moved",
         Status::Changed => on_changes(report),
         Status::Suspect if has_mended => "mended, apart from what is suspect",
-        Status::Suspect => "suspect: it differs, and that may be damage or a change",
+        Status::Suspect => "suspect: a file differs, and that may be damage or a change",
         Status::Mendable => on_mendable_damage(report),
         Status::Incomplete => "some of it could not be read or written",
         _ => on_losses(report),
@@ -25,7 +28,7 @@ fn has(report: &Report, problem: Problem) -> bool {
     report.findings.iter().any(|finding| finding.problem == problem && !finding.mended)
 }
 
-fn has_damaged_files(report: &Report) -> bool {
+pub(super) fn has_damaged_files(report: &Report) -> bool {
     has(report, Problem::Damaged) || has(report, Problem::Unreadable)
 }
 
@@ -47,7 +50,7 @@ fn on_changes(report: &Report) -> &'static str {
             "edited since it was protected"
         }
         _ if is_all_new => "what is there is new, and cannot be checked until it is protected",
-        _ => "changed since it was protected; the other files are intact",
+        _ => "changed since it was protected; the rest that was checked is intact",
     }
 }
 
@@ -70,19 +73,19 @@ fn on_mendable_damage(report: &Report) -> &'static str {
     }
 }
 
-pub(super) fn has_lost_bytes(finding: &Finding) -> bool {
-    finding.spans.iter().any(|span| span.severity == Severity::Lost)
-}
-
 fn on_losses(report: &Report) -> &'static str {
     let is_no_edit = |finding: &&Finding| finding.problem != Problem::Edited;
     let damage = || report.findings.iter().filter(is_no_edit).chain(&report.sidecar_damage);
     let is_only_blocked = damage().any(|finding| finding.mendability == Mendability::Blocked)
-        && !damage().any(has_lost_bytes);
+        && !damage().any(Finding::has_lost_bytes);
     let are_only_missing_files_lost =
         damage().all(|finding| finding.mendable || finding.problem == Problem::Missing);
     if report.catalog_lost {
         "its sidecar has forgotten its latest updates, so it cannot be checked in full"
+    } else if own_finding(report)
+        .is_some_and(|own| own.problem == Problem::Missing && !own.mendable)
+    {
+        "not found, and the sidecar cannot bring it back"
     } else if is_only_blocked {
         "damaged, and something keeps a repair from mending it"
     } else if is_data_intact(report) {
