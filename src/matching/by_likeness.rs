@@ -8,11 +8,11 @@ use super::matcher::{Content, Matcher};
 use super::rules::MatchRule;
 use crate::codes::sector::single_flip;
 use crate::error::Result;
-use crate::scan::{ALIKE, Comparison, ContentReader, Score};
+use crate::scan::{ALIKE, Comparison, Score};
 use crate::sidecar::{EntryId, crc_of_digest};
 use crate::storage::{Kind, Time};
 use crate::units::Bytes;
-use crate::workspace::PresentId;
+use crate::workspace::{PresentId, Workspace};
 
 /// A shorter file that differs from an entry in one bit may well be another, as "2" and "3" are.
 const FEWEST_BYTES_TO_TRUST_A_FLIP: Bytes = Bytes(64);
@@ -80,7 +80,7 @@ fn content_and_time<'a>(matcher: &Matcher<'a>, id: EntryId) -> (Content<'a>, Tim
 }
 
 /// Compares samples of each free file that holds no recorded content with the entries it may be.
-pub(super) fn measure(matcher: &Matcher, reader: &dyn ContentReader) -> Result<Likeness> {
+pub(super) fn measure(matcher: &Matcher, workspace: &Workspace) -> Result<Likeness> {
     let entries = matcher.free_entries(Kind::has_data);
     let mut files = matcher.free_files(Kind::has_data);
     let has_no_choice = match (&entries[..], &files[..]) {
@@ -96,7 +96,7 @@ pub(super) fn measure(matcher: &Matcher, reader: &dyn ContentReader) -> Result<L
     }
     let candidates = Candidates::new(matcher, &entries);
     let comparisons = Vec::from_iter(files.iter().map(|&file| candidates.for_file(matcher, file)));
-    let measured = reader.compare(&comparisons, &candidates.unaccounted)?;
+    let measured = workspace.compare(&comparisons, &candidates.unaccounted)?;
 
     let mut likeness = Likeness::default();
     let mut ranked = Vec::new();

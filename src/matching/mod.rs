@@ -2,7 +2,7 @@
 //!
 //! An *entry* is a file, folder or symlink as the sidecar has it, and a *file* is one that is on
 //! the disk now. Both are *free* until a rule pairs them. `rules.rs` has the table of rules, and is
-//! the place to start. Nothing here reads a file: it asks a [`ContentReader`] instead.
+//! the place to start. The reading that it takes is done in `scan/fingerprints.rs`.
 //!
 //! | word | meaning |
 //! | --- | --- |
@@ -10,8 +10,6 @@
 //! | twins | entries that were recorded with the same content |
 //! | lookalike | a new file that has the time of a missing entry, and may be what is left of it |
 //! | share | how much of an entry's content a file has, out of [`ALIKE`](crate::scan::ALIKE) |
-//!
-//! [`ContentReader`]: crate::scan::ContentReader
 
 mod by_content;
 mod by_likeness;

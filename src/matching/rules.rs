@@ -6,9 +6,9 @@ use super::wanted_digests::wanted_digests;
 use super::{by_content, by_likeness, by_name, by_similar_listing, by_time, folders};
 use crate::error::Result;
 use crate::rule::Rule;
-use crate::scan::{ContentReader, Fingerprints};
+use crate::scan::Fingerprints;
 use crate::sidecar::{EntryId, FileList};
-use crate::workspace::{PresentId, Tree};
+use crate::workspace::{PresentId, Tree, Workspace};
 
 struct Row {
     name: &'static str,
@@ -160,14 +160,14 @@ impl MatchRule {
 
 /// Pairs the entries of `list` with the files of `tree`.
 ///
-/// `in_journal` has the files that a repair is known to have written. The digests that `reader` is
+/// `in_journal` has the files that a repair is known to have written. The digests that `workspace` is
 /// asked for are added to `fingerprints`, so that a second call does not ask again.
 pub(crate) fn match_entries(
     list: &FileList,
     tree: &Tree,
     in_journal: &[(EntryId, PresentId)],
     fingerprints: &mut Fingerprints,
-    reader: &dyn ContentReader,
+    workspace: &Workspace,
 ) -> Result<Matching> {
     let mut round = 0;
     let mut matcher = loop {
@@ -183,7 +183,7 @@ pub(crate) fn match_entries(
             break matcher;
         }
         // A digest may show that a file is not the one that it was taken for, so start again.
-        let digests = reader.digests(&wanted)?;
+        let digests = workspace.digests(&wanted)?;
         fingerprints.digests.extend(wanted.into_iter().zip(digests));
         round += 1;
     };
@@ -192,7 +192,7 @@ pub(crate) fn match_entries(
         // The entries of a folder that has just been found can now be looked up by their names.
         MatchRule::SAME_PLACE.apply(&mut matcher);
     }
-    matcher.likeness = by_likeness::measure(&matcher, reader)?;
+    matcher.likeness = by_likeness::measure(&matcher, workspace)?;
     for rule in MatchRule::needing(Evidence::Likeness) {
         rule.apply(&mut matcher);
     }

@@ -47,17 +47,9 @@ pub(crate) struct Score {
 }
 
 /// All the reading that matching needs.
-pub(crate) trait ContentReader {
+impl Workspace<'_> {
     /// The digest of each file, or `None` if it cannot be read.
-    fn digests(&self, files: &[PresentId]) -> Result<Vec<Option<u64>>>;
-
-    /// For each comparison, the large entries of which the file has anything. Any of `others` is
-    /// tried too, if the file has one of its sampled sectors.
-    fn compare(&self, comparisons: &[Comparison], others: &[EntryId]) -> Result<Vec<Vec<Score>>>;
-}
-
-impl ContentReader for Workspace<'_> {
-    fn digests(&self, files: &[PresentId]) -> Result<Vec<Option<u64>>> {
+    pub(crate) fn digests(&self, files: &[PresentId]) -> Result<Vec<Option<u64>>> {
         let file_of = |&file: &PresentId| self.tree.file_of(file);
         let mut distinct = files.to_vec();
         distinct.sort_by_key(file_of);
@@ -69,7 +61,13 @@ impl ContentReader for Workspace<'_> {
         Ok(files.iter().map(|file| digests[&file_of(file)]).collect())
     }
 
-    fn compare(&self, comparisons: &[Comparison], others: &[EntryId]) -> Result<Vec<Vec<Score>>> {
+    /// For each comparison, the large entries of which the file has anything. Any of `others` is
+    /// tried too, if the file has one of its sampled sectors.
+    pub(crate) fn compare(
+        &self,
+        comparisons: &[Comparison],
+        others: &[EntryId],
+    ) -> Result<Vec<Vec<Score>>> {
         let landmarks = Landmarks::new(self, others);
         let file_of = |&position: &usize| self.tree.file_of(comparisons[position].file);
         let mut positions = Vec::from_iter(0..comparisons.len());

@@ -32,7 +32,7 @@ pub(crate) use damage::{Damage, FileDamage, Mark};
 pub(crate) use data_reader::{DataReader, Loaded, Pairing};
 pub(crate) use digests::Digests;
 pub(crate) use file_reader::{FileReader, WINDOW};
-pub(crate) use fingerprints::{Comparison, ContentReader, Fingerprints, Score, digest_at};
+pub(crate) use fingerprints::{Comparison, Fingerprints, Score, digest_at};
 pub(crate) use samples::ALIKE;
 pub(crate) use scanner::Scanner;
 pub(crate) use sector_set::{SectorSet, ranges};

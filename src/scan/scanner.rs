@@ -8,7 +8,6 @@ use super::aliases::{ReadKey, aliases_within};
 use super::damage::{Damage, Mark};
 use super::data::{DataScan, UncheckedSums, scan_holes};
 use super::data_reader::{DataReader, Pairing};
-use super::fingerprints::ContentReader;
 use super::links::Sources;
 use super::plan::ScanPlan;
 use super::sector_set::SectorSet;

@@ -27,7 +27,8 @@ fn run_page(page: &str) -> usize {
     put(sandbox.at("disk.img"), &noise(8 << 20, 1));
     let lines = blocks(page, "sh").into_iter().flat_map(str::lines);
     let own = lines.filter(|line| !line.starts_with("cargo ") && !line.starts_with("scripts/"));
-    own.map(|line| run(&sandbox, line)).count()
+    let outputs = Vec::from_iter(own.map(|line| run(&sandbox, line)));
+    outputs.len()
 }
 
 #[test]

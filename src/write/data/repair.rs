@@ -292,7 +292,7 @@ impl<'a> Repair<'a> {
                 Action::Create | Action::Replace => self.restore(step, &mut restorer, &meter)?,
                 Action::Link => {
                     if looked_for.insert(self.facts.list.first_name(step.id))
-                        && let Some(path) = find_original(self.workspace, &self.facts, step.id)?
+                        && let Some(path) = find_original(self.workspace, self.facts, step.id)?
                     {
                         restorer.offer_original(step.id, &path);
                     }
