@@ -1,5 +1,6 @@
 //! What the caller is told. It is read off the diagnosis and the outcome, and judges no file itself.
 
+mod context;
 mod copy;
 mod findings;
 mod next_steps;

@@ -5,6 +5,7 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
+use super::context::{Context, MadeBy, Seen};
 use super::paths::{FEW_PATHS, covering, without_nested};
 use super::types::{Finding, Mendability, Report};
 use crate::advice::{Action, Advice};
@@ -12,40 +13,6 @@ use crate::diagnose::{Cause, Problem};
 use crate::error::escape;
 use crate::journal::Unreadable;
 use crate::storage::Kind;
-
-/// What advice needs to know of a report, besides its findings.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Context {
-    /// All the data, and the part of it that was asked about. Findings start with these paths.
-    pub(super) root: PathBuf,
-    pub(super) top: PathBuf,
-    /// The sidecar, if the paths of findings alone would not lead to it.
-    pub(super) sidecar: Option<PathBuf>,
-    pub(super) seen: Seen,
-    pub(super) made_by: MadeBy,
-    pub(super) is_a_device: bool,
-    pub(super) are_all_files_gone: bool,
-    /// Whether entries are missing that the report is not about.
-    pub(super) is_anything_missing_elsewhere: bool,
-}
-
-/// How much of the data a report is about. What it has not seen may have any trouble.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Seen {
-    Everything,
-    AllUnderTheTop,
-    OnePart,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum MadeBy {
-    /// Nothing was written.
-    Look,
-    /// A repair has done what it can.
-    Repair,
-    /// The report is on a stream or on a mended copy, to which no later call applies.
-    StreamOrCopy,
-}
 
 impl Report {
     /// What can be done about the findings, the most urgent first. The steps are alternatives: each

@@ -1,25 +1,21 @@
 //! Making the report for each path of a job from its one diagnosis.
 
-use std::cell::OnceCell;
-use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::BTreeMap;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
+use super::context::Surroundings;
 use super::findings;
-use super::next_steps::{Context, MadeBy, Seen};
 use super::offsets::Offsets;
 use super::spans::Spans;
 use super::types::{Borrowed, Finding, Mendability, Report, Severity, Status};
 use crate::diagnose::{
-    self, Cause, Consent, Diagnosis, Facts, Obstacle, ParityUse, Problem, Subject, Verdict,
+    self, Cause, Consent, Diagnosis, Facts, Obstacle, Problem, Subject, Verdict,
 };
-use crate::matching::Placement;
 use crate::scan::SectorSet;
 use crate::sidecar::EntryId;
-use crate::storage::Kind;
 use crate::units::{Bytes, SectorNumber, Slot, UnitRange, merged};
-use crate::workspace::{PresentId, Target, new_name_of};
+use crate::workspace::{PresentId, Target};
 use crate::write::{Outcome, Written};
 
 /// It holds what all the reports have in common, so that each costs only as much as it is about.
@@ -33,12 +29,7 @@ pub(crate) struct Reporter<'a> {
     worst_stripe: WorstStripe,
     /// The paths of sockets, pipes and devices from the root, sorted.
     skipped: Vec<&'a PathBuf>,
-    /// The missing entries for which a new file may be what is left of them.
-    with_a_lookalike: HashSet<EntryId>,
-    are_all_files_gone: bool,
-    holds_other_sidecars: bool,
-    parity_use: OnceCell<ParityUse>,
-    missing_count: OnceCell<usize>,
+    surroundings: Surroundings<'a>,
 }
 
 /// The stripe that has least parity to spare.
@@ -76,11 +67,7 @@ impl<'a> Reporter<'a> {
             offsets: Offsets::new(facts.list),
             worst_stripe: WorstStripe::find(facts),
             skipped,
-            with_a_lookalike: facts.matching.lookalikes.iter().map(|&(id, _)| id).collect(),
-            are_all_files_gone: facts.are_all_files_gone(),
-            holds_other_sidecars: !diagnosis.verdicts.is_empty() && holds_other_sidecars(facts),
-            parity_use: OnceCell::new(),
-            missing_count: OnceCell::new(),
+            surroundings: Surroundings::new(diagnosis),
         }
     }
 
@@ -160,76 +147,10 @@ impl<'a> Reporter<'a> {
             borrowed: self.borrowed(entries),
             catalog_lost: facts.sidecar_damage.has_lost_its_catalog,
             set: facts.list.settings.is_set,
-            parity_used_by: self.parity_used_by(target, entries),
-            renamed_to: facts
-                .tree
-                .entries
-                .is_empty()
-                .then(|| new_name_of(&target.path, facts.list))
-                .flatten(),
-            context: self.context(target, entries),
+            parity_used_by: self.surroundings.parity_used_by(target, entries),
+            renamed_to: self.surroundings.renamed_to(target),
+            context: self.surroundings.context(target, entries, self.outcome),
         }
-    }
-
-    fn context(&self, target: &Target, entries: &[EntryId]) -> Context {
-        let is_found = target.is_sidecar_found_by_search && !self.holds_other_sidecars;
-        let seen = match &target.inner {
-            _ if self.facts.selection.is_one_of_several_parts() => Seen::OnePart,
-            Some(_) => Seen::AllUnderTheTop,
-            None => Seen::Everything,
-        };
-        let made_by = match self.outcome.lost {
-            _ if target.path == Path::new("-") => MadeBy::StreamOrCopy,
-            Some(_) => MadeBy::Repair,
-            None => MadeBy::Look,
-        };
-        Context {
-            root: target.path.clone(),
-            top: target.shown(target.asked_from_root()),
-            sidecar: (!is_found).then(|| target.sidecar.clone()),
-            seen,
-            made_by,
-            is_a_device: self
-                .facts
-                .present(EntryId::ROOT)
-                .is_some_and(|it| it.kind == Kind::Device),
-            are_all_files_gone: self.are_all_files_gone,
-            is_anything_missing_elsewhere: seen != Seen::Everything
-                && self.is_missing_besides(entries),
-        }
-    }
-
-    fn is_missing_besides(&self, entries: &[EntryId]) -> bool {
-        let facts = self.facts;
-        let is_missing = |&id: &EntryId| facts.matching.placement(id) == Placement::Missing;
-        let in_all =
-            *self.missing_count.get_or_init(|| facts.list.ids().filter(is_missing).count());
-        in_all > entries.iter().copied().filter(is_missing).count()
-    }
-
-    fn parity_used_by(&self, target: &Target, entries: &[EntryId]) -> Vec<PathBuf> {
-        let facts = self.facts;
-        if facts.list[EntryId::ROOT].kind != Kind::Folder || self.are_all_files_gone {
-            return Vec::new();
-        }
-        let mut files = BTreeSet::new();
-        for verdict in entries.iter().filter_map(|&id| self.diagnosis.verdict(id)) {
-            if verdict.cause() == Cause::Rot && verdict.mendability != diagnose::Mendability::Whole
-            {
-                let parity_use = self.parity_use.get_or_init(|| ParityUse::of_changed_files(facts));
-                let in_the_way = parity_use.in_the_way_of(facts, verdict.id);
-                // Among files that this report finds missing together, none is the cause.
-                let is_missing_here = |id: &EntryId| {
-                    facts.present(*id).is_none() && entries.binary_search(id).is_ok()
-                };
-                if !is_missing_here(&verdict.id) || !in_the_way.iter().any(is_missing_here) {
-                    files.extend(in_the_way);
-                }
-            }
-        }
-        let mut files = Vec::from_iter(files);
-        files.sort_by_key(|&id| Reverse(facts.list[id].size));
-        files.into_iter().map(|id| target.shown(&facts.path_now(id))).collect()
     }
 
     fn lost(&self) -> &SectorSet {
@@ -244,7 +165,7 @@ impl<'a> Reporter<'a> {
         let mendability = self.mendability(verdict, &spans, written);
         let mut finding = findings::of_verdict(self.facts, target, verdict, spans, mendability);
         finding.offset = self.offsets.of_file(verdict.id).get();
-        finding.notes.has_a_lookalike = self.with_a_lookalike.contains(&verdict.id);
+        finding.notes.has_a_lookalike = self.surroundings.has_a_lookalike(verdict.id);
         let was_parity_written =
             verdict.problem == Problem::Unprotected && self.outcome.unmended_slots.is_some();
         finding.mended = finding.mendable && (written.is_some() || was_parity_written);
@@ -375,14 +296,6 @@ impl<'a> Reporter<'a> {
             .map(|(path, bytes)| Borrowed { path: path.clone(), bytes: bytes.get() })
             .collect()
     }
-}
-
-/// Whether a path in the data could lead a search to another sidecar than that of the whole.
-fn holds_other_sidecars(facts: &Facts) -> bool {
-    let recorded = facts.list.entries.iter().map(|entry| &entry.name);
-    let present = facts.tree.entries.iter().map(|present| &present.name);
-    let left_out = facts.tree.ignored.iter().map(|(_, name)| name);
-    recorded.chain(present).chain(left_out).any(|name| name.ends_with(b".mend"))
 }
 
 fn status_of_damage(finding: &Finding) -> Status {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use super::next_steps::Context;
+use super::context::Context;
 use crate::diagnose::{self, Cause, Problem, SIDECAR_CHECKS};
 use crate::journal::Unreadable;
 use crate::matching::MatchRule;

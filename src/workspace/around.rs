@@ -12,6 +12,8 @@ use crate::storage::{self, Kind, Stat, beside, folder_of, name_from_bytes};
 
 /// So many of the names at the top of a recorded folder are looked for.
 const MOST_NAMES_TRIED: usize = 256;
+/// A new name is looked for among so many, since a folder may hold thousands of sidecars without data.
+const MOST_NEIGHBOURS_TRIED: usize = 2000;
 
 /// Takes the path of `target` for a part of the protected folder, if a folder above it fits better.
 pub(super) fn widen_to_root(target: &mut Target, list: &FileList) {
@@ -73,6 +75,7 @@ pub(crate) fn new_name_of(path: &Path, list: &FileList) -> Option<PathBuf> {
         _ => false,
     };
     let names = folder_of(path).read_dir().ok()?.filter_map(|entry| Some(entry.ok()?.file_name()));
+    let names = names.take(MOST_NEIGHBOURS_TRIED);
     names.map(|name| path.with_file_name(name)).filter(may_be_it).min()
 }
 

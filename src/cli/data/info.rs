@@ -112,7 +112,7 @@ fn print_strength(console: &Console, summary: &Summary) {
     }
     say(
         console,
-        format!("  - or, as a rule, many small holes of {} in all", size(longest_hole / 2)),
+        format!("  - or, as a rule, scattered lost sectors of {} in all", size(longest_hole / 2)),
     );
     say(console, "  - and one flipped bit in every 512 bytes, which costs no parity");
 }
