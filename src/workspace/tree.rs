@@ -124,7 +124,7 @@ impl Tree {
     ) -> PresentId {
         self.entries.push(PresentEntry {
             parent,
-            name: Name::copy(name),
+            name: Name::from(name),
             kind,
             stat,
             target: LinkTarget::new(),

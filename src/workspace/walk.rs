@@ -111,7 +111,7 @@ impl Walker<'_> {
         let is_left_out = self.own_files.contains(&path)
             || !self.filter.covers(self.root, &path, stat.kind == Some(Kind::Folder));
         let Some(kind) = stat.kind.filter(|&kind| kind != Kind::Device && !is_left_out) else {
-            self.tree.ignored.insert((folder, Name::copy(name_bytes(&name))));
+            self.tree.ignored.insert((folder, Name::from(name_bytes(&name))));
             if !is_left_out {
                 self.tree.skipped.push(path);
             }

@@ -142,7 +142,7 @@ pub(super) fn take_entry(input: &mut Decoder) -> Option<Entry> {
     let modified = input.time()?;
     let size = Bytes(input.number(8)?);
     let digest = input.number(8)?;
-    let name = Name::copy(input.bytes()?);
+    let name = Name::from(input.bytes()?);
     let target = if kind == Kind::Symlink { input.bytes()?.into() } else { LinkTarget::new() };
     let extents = if is_sparse { Some(Box::new(take_extents(input, size)?)) } else { None };
     Some(Entry {

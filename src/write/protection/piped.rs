@@ -223,7 +223,7 @@ fn list_of_stream(
         copy.medium.sync()?;
         entry.kind = Kind::File;
         entry.modified = copy.medium.stat()?.modified;
-        entry.name = Name::copy(name_bytes(copy.path.file_name().unwrap_or_default()));
+        entry.name = Name::from(name_bytes(copy.path.file_name().unwrap_or_default()));
         wait_for_the_clock(job, std::iter::once(entry.modified))?;
     }
     let mut list = FileList::default();
