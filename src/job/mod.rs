@@ -5,6 +5,7 @@ mod options;
 use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
+use std::time::SystemTime;
 
 use rayon::{ThreadBuilder, ThreadPoolBuilder};
 
@@ -13,7 +14,9 @@ use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::Checker;
 use crate::error::{Error, ErrorKind, Result};
 pub(crate) use crate::mutex::lock;
-use crate::storage::{Access, CAN_BYPASS_CACHE, SectorBuffer, fit_heaps_into_the_address_space};
+use crate::storage::{
+    Access, CAN_BYPASS_CACHE, SectorBuffer, Time, fit_heaps_into_the_address_space,
+};
 use crate::units::Bytes;
 
 /// It gives out only the options that hold for every operation. Each has a type for its own.
@@ -77,6 +80,15 @@ impl Job<'_> {
         }
         // The standard library keys its hashers from the system's source of randomness.
         RandomState::new().hash_one(())
+    }
+
+    /// Under simulation it follows from the seed.
+    pub(crate) fn now(&self) -> Time {
+        #[cfg(all(test, unix))]
+        if let Some(disk) = crate::storage::simulated::Disk::of_this_thread() {
+            return disk.now();
+        }
+        Time::from_system(SystemTime::now())
     }
 
     /// Fails once the caller has cancelled.

@@ -3,8 +3,6 @@
 //! Each page names its slot, and so shows how far the bytes around it have moved. The slots are put
 //! back in a copy. In place, each write would destroy a part of the next slot.
 
-use std::ops::Range;
-
 use super::header::{MAGIC, slot_named_by};
 use super::probe::header_of;
 use crate::codes::erasure::{SECTOR, Sector};
@@ -48,7 +46,8 @@ pub(super) fn realigned_copy(medium: &Medium, checker: &Checker) -> Result<Optio
     let ends = landmarks.iter().skip(1).map(|next| next.slot).chain([end]);
     for (landmark, end) in landmarks.iter().zip(ends) {
         let bytes = landmark.found_at..landmark.place_of(end).min(size);
-        copy_bytes(medium, bytes, &copy, landmark.slot.offset())?;
+        // What cannot be read becomes zeros, and is then found damaged like any other slot.
+        copy.copy_from(medium, bytes, landmark.slot.offset())?;
     }
     Ok(Some(copy))
 }
@@ -87,22 +86,6 @@ fn slot_of_page(page: &Sector, found_at: Bytes, checker: &Checker) -> Option<Slo
         return None;
     }
     header_of(&mut page.clone(), slot, checker).map(|_| slot)
-}
-
-/// What cannot be read becomes zeros, and is then found damaged like any other slot. So does a false
-/// hole. Holes are skipped since a forged sidecar may be terabytes of them.
-fn copy_bytes(from: &Medium, bytes: Range<Bytes>, to: &Medium, place: Bytes) -> Result<()> {
-    let mut piece = Vec::new();
-    for data in from.data_in(bytes.clone(), Holes::Skipped) {
-        for part in data.chunks(PIECE_BYTES.get()) {
-            piece.resize(part.length() as usize, 0);
-            if let Some(error) = from.read(&mut piece, part.start).lost_mount {
-                return Err(error);
-            }
-            to.write(&piece, place + (part.start - bytes.start))?;
-        }
-    }
-    Ok(())
 }
 
 /// Copies a realigned sidecar, once that is mended, into the empty `draft`.

@@ -8,10 +8,11 @@ use std::path::{Path, PathBuf};
 use super::gate::{announce, perform};
 use super::request::Request;
 use super::retry::until_released;
-use super::{Access, Medium, Root, Stat, folder_of, os};
+use super::{Access, Medium, Root, Stat, folder_of, open_file, os};
 use crate::advice::Action;
 use crate::codes::crc::Crc;
 use crate::error::{Doing, Error, ErrorKind, Result};
+use crate::units::Bytes;
 
 /// Ends the name of a file that is still being written.
 pub(crate) const DRAFT: &str = ".bitmend-tmp";
@@ -72,6 +73,20 @@ pub(crate) fn rename(from: &Path, to: &Path) -> Result<()> {
     perform(Request::Rename { from }, to, || until_released(|| fs::rename(from, to)))
         .doing("rename a file to", to)?;
     sync_name(to)
+}
+
+/// Gives the file `original` the name `path` too, for good.
+#[track_caller]
+pub(crate) fn link_or_copy(original: &Path, path: &Path) -> Result<()> {
+    let linked = perform(Request::Link { original }, path, || fs::hard_link(original, path));
+    if linked.is_ok() {
+        return sync_name(path);
+    }
+    // FAT has no hard links, and a system may refuse one to another user's file.
+    let source = open_file(original)?;
+    let draft = Draft::new(path)?;
+    draft.copy_from(&source, Bytes::ZERO..source.stat()?.size, Bytes::ZERO)?;
+    draft.publish()
 }
 
 /// Makes it last that `path` is there, or that it is gone.

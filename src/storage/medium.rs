@@ -97,6 +97,12 @@ impl Medium {
         Ok(Self::new(file, folder.join("(temporary file)"), Access::Read))
     }
 
+    /// Another handle of the same open file, which shares its lock.
+    pub(crate) fn duplicate(&self) -> Result<Self> {
+        let file = self.file.try_clone().doing("open", &self.path)?;
+        Ok(Self::new(file, self.path.clone(), self.access))
+    }
+
     /// The same file, which messages call `path`.
     pub(crate) fn named(self, path: &Path) -> Self {
         Self { path: path.into(), ..self }
@@ -272,6 +278,25 @@ impl Medium {
         self.write(bytes, offset)?;
         self.start_writeback(offset..offset + Bytes::of(bytes));
         Ok(())
+    }
+
+    /// Copies the `bytes` of `source` to `place` in this file, which is blank there. What cannot be
+    /// read stays zeros. So does a false hole: holes are skipped, since a forged file may be
+    /// terabytes of them.
+    pub(crate) fn copy_from(&self, source: &Self, bytes: Range<Bytes>, place: Bytes) -> Result<()> {
+        const PIECE_BYTES: u64 = 1 << 20;
+        let mut piece = Vec::new();
+        for data in source.data_in(bytes.clone(), Holes::Skipped) {
+            for part in data.chunks(PIECE_BYTES) {
+                piece.resize(part.length() as usize, 0);
+                if let Some(error) = source.read(&mut piece, part.start).lost_mount {
+                    return Err(error);
+                }
+                self.write(&piece, place + (part.start - bytes.start))?;
+            }
+        }
+        let end = place + (bytes.end - bytes.start);
+        if self.stat()?.size < end { self.set_len(end) } else { Ok(()) }
     }
 
     /// Starts the writing that a later sync will wait for.

@@ -21,7 +21,8 @@ pub(crate) use batch::Batch;
 pub(crate) use buffer::{Buffer, SECTORS_IN_A_HUGE_PAGE};
 pub(crate) use draft::{DRAFT, same_file};
 pub(crate) use draft::{
-    Draft, beside, lock_file, lock_stale_draft, remove, remove_stale_draft, rename, sync_name,
+    Draft, beside, link_or_copy, lock_file, lock_stale_draft, remove, remove_stale_draft, rename,
+    sync_name,
 };
 pub(crate) use medium::{Access, Cached, Holes, Medium, Paging, Window};
 pub(crate) use name::{LinkTarget, Name};
@@ -32,7 +33,7 @@ pub(crate) use os::{
     CAN_BYPASS_CACHE, can_hold, fit_heaps_into_the_address_space, memory_limit, name_bytes,
     name_from_bytes, path_bytes, path_from_bytes,
 };
-pub(crate) use root::{Listed, Root, folder_of, join};
+pub(crate) use root::{Listed, Root, folder_of, join, open_file};
 pub(crate) use sector_buffer::{SectorBuffer, SpentMappings};
 pub use stat::Kind;
 pub(crate) use stat::{Stat, Time};

@@ -37,7 +37,7 @@ pub(super) enum Request<'a> {
     Link {
         original: &'a Path,
     },
-    /// The path is the new name. The old one is in the same folder.
+    /// The path is the new name.
     Rename {
         from: &'a Path,
     },

@@ -285,7 +285,7 @@ impl Root {
 
     /// Renames one entry of this folder, and fails if `to` is taken.
     pub(crate) fn rename_new(&self, from: &Path, to: &Path) -> Result<()> {
-        self.change(Request::Rename { from }, "create", to, |_| {
+        self.change(Request::Rename { from: &self.shown(from) }, "create", to, |_| {
             os::rename_new(&self.base, from, to).unwrap_or_else(|| {
                 if os::stat_at(&self.base, to).is_ok() {
                     return Err(io::ErrorKind::AlreadyExists.into());
@@ -297,7 +297,7 @@ impl Root {
 
     /// Renames one entry of this folder over another.
     pub(crate) fn rename_over(&self, from: &Path, to: &Path) -> Result<()> {
-        self.change(Request::Rename { from }, "replace", to, |_| {
+        self.change(Request::Rename { from: &self.shown(from) }, "replace", to, |_| {
             until_released(|| self.base.rename(from, &self.base, to))
         })
     }
@@ -310,6 +310,11 @@ impl Root {
             _ => self.base.remove_file_or_symlink(at),
         })
     }
+}
+
+/// Opens a single file for reading.
+pub(crate) fn open_file(path: &Path) -> Result<Medium> {
+    Root::new(path)?.open(Path::new(""), Access::Read)
 }
 
 /// As `Path::join`, without the slash that an empty `path` would add, or a leading "./".

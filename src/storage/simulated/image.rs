@@ -53,6 +53,10 @@ impl Clock {
 
     pub(super) fn tick(&mut self) -> Time {
         self.ticks += 1;
+        self.now()
+    }
+
+    pub(super) fn now(&self) -> Time {
         Time { seconds: 1_000_000_000 + 7 * i64::from(self.ticks), nanos: 1000 * self.ticks + 123 }
     }
 

@@ -2,7 +2,8 @@
 //!
 //! It assumes no more than POSIX promises. A sync of a file covers its bytes, its length and its
 //! time, and not its name. A sync of a folder covers the names in it. Of the rest, each change may
-//! be kept or lost on its own, and so may each 512 bytes of a write. A rename is never torn.
+//! be kept or lost on its own, and so may each 512 bytes of a write. A rename is never torn. One
+//! from folder to folder lasts once the folder of its new name is synced.
 
 use std::collections::{BTreeMap, HashMap};
 use std::ffi::OsString;
@@ -19,8 +20,10 @@ const BLOCK: usize = 512;
 
 /// An index into the nodes of a log.
 type NodeId = usize;
+/// A folder, and a name in it.
+type Place = (NodeId, OsString);
 /// What each name in each folder stands for.
-type Names = BTreeMap<(NodeId, OsString), NodeId>;
+type Names = BTreeMap<Place, NodeId>;
 
 enum Change {
     Write {
@@ -29,11 +32,11 @@ enum Change {
     },
     Resize(u64),
     SetTime(Time),
-    /// The node gets the name `new` in this folder, and loses the name `old`.
+    /// The node gets the name `new`, and loses the name `old`.
     Name {
         node: NodeId,
-        old: Option<OsString>,
-        new: Option<OsString>,
+        old: Option<Place>,
+        new: Option<Place>,
     },
 }
 
@@ -115,8 +118,7 @@ impl Log {
         steps.try_fold(0, |folder, name| self.names.get(&(folder, name.into())).copied())
     }
 
-    /// The folder of `path`, and its name there.
-    fn place(&self, path: &Path) -> Option<(NodeId, OsString)> {
+    fn place(&self, path: &Path) -> Option<Place> {
         Some((self.find(path.parent()?)?, path.file_name()?.into()))
     }
 
@@ -160,9 +162,9 @@ impl Log {
     }
 
     fn rename_node(&mut self, node: NodeId, old: Option<&Path>, new: Option<&Path>) {
-        let Some((folder, _)) = old.or(new).and_then(|path| self.place(path)) else { return };
-        let name = |path: &Path| path.file_name().unwrap().to_owned();
-        let change = Change::Name { node, old: old.map(name), new: new.map(name) };
+        let [old, new] = [old, new].map(|path| self.place(path?));
+        let Some(&(folder, _)) = new.as_ref().or(old.as_ref()) else { return };
+        let change = Change::Name { node, old, new };
         apply(&mut self.nodes, &mut self.names, folder, &change);
         self.entries.push(Entry { subject: folder, change, is_synced: false });
     }
@@ -257,12 +259,11 @@ fn apply(nodes: &mut [Node], names: &mut Names, subject: NodeId, change: &Change
         }
         (Change::SetTime(time), _) => nodes[subject].modified = *time,
         (Change::Name { node, old, new }, Content::Folder) => {
-            let old = old.clone().map(|name| (subject, name));
-            if let Some(old) = old.filter(|old| names.get(old) == Some(node)) {
-                names.remove(&old);
+            if let Some(old) = old.as_ref().filter(|&old| names.get(old) == Some(node)) {
+                names.remove(old);
             }
             if let Some(new) = new {
-                names.insert((subject, new.clone()), *node);
+                names.insert(new.clone(), *node);
             }
         }
         _ => unreachable!("a change that does not go with its subject"),

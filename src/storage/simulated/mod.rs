@@ -213,6 +213,11 @@ impl Disk {
         lock(&self.0).clock.tick()
     }
 
+    /// The time of the last tick.
+    pub(crate) fn now(&self) -> Time {
+        lock(&self.0).clock.now()
+    }
+
     /// What programs see.
     pub(crate) fn image(&self) -> Image {
         let state = &mut *lock(&self.0);
@@ -403,9 +408,7 @@ impl State {
             (Request::CreateSymlink { target }, Some(log)) => {
                 log.create(path, Content::Symlink(target.into()))
             }
-            (Request::Rename { from }, Some(log)) => {
-                log.rename(&path.with_file_name(from.file_name().unwrap()), Some(path))
-            }
+            (Request::Rename { from }, Some(log)) => log.rename(from, Some(path)),
             (Request::Link { original }, Some(log)) => log.link(original, path),
             (Request::Remove, Some(log)) => log.rename(path, None),
             _ => {}
