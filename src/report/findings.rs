@@ -14,6 +14,8 @@ use crate::workspace::{PresentId, Target};
 const LOST_CATALOG: &str = "it has forgotten its latest updates, so it knows nothing of files that \
     those took in, and may list some that they let go";
 
+const EMBEDDED: &str = "its file holds more than a sidecar, and so is only read";
+
 /// `mendability` is that of the verdict, unless the writing has shown otherwise.
 pub(super) fn of_verdict(
     facts: &Facts,
@@ -130,6 +132,8 @@ pub(super) fn of_sidecar(
     }
     let mendability = if damage.has_lost_its_catalog {
         Mendability::Lost
+    } else if damage.is_embedded {
+        Mendability::Blocked
     } else if !spans.has(Severity::Lost) {
         Mendability::Whole
     } else if spans.has(Severity::Correctable) || spans.has(Severity::Rebuildable) {
@@ -146,6 +150,7 @@ pub(super) fn of_sidecar(
         finding.cause = Some(LOST_CATALOG.into());
         return Some(finding);
     }
+    finding.cause = damage.is_embedded.then(|| EMBEDDED.into());
     finding.mended = finding.mendable && unmended.is_some();
     let has_wrong_length = (damage.is_too_long || damage.is_shifted)
         && selection.includes_sidecar()

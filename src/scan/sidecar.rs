@@ -36,6 +36,8 @@ pub(crate) struct SidecarDamage {
     pub(crate) bytes: Bytes,
     pub(crate) is_too_long: bool,
     pub(crate) is_shifted: bool,
+    /// Whether it lies in a larger file, and so cannot be mended.
+    pub(crate) is_embedded: bool,
     pub(crate) has_lost_its_catalog: bool,
 }
 
@@ -52,6 +54,7 @@ pub(super) fn scan_sidecar(
     damage.bytes_found = sidecar.pages.store.bytes;
     damage.is_too_long = sidecar.is_too_long();
     damage.is_shifted = sidecar.is_shifted();
+    damage.is_embedded = sidecar.is_embedded();
     damage.has_lost_its_catalog = sidecar.has_lost_its_catalog();
     let scan = SidecarScan { sidecar, wanted: slots, meter, damage: Mutex::new(damage) };
     for span in sidecar.outer_slots() {

@@ -17,6 +17,10 @@ use crate::units::{Generation, Slot, merged};
 pub(crate) const SHORTEST_BLOCK_SLOTS: u64 = 4;
 pub(crate) const MOST_SEGMENTS: usize = 1 << 21;
 
+/// Two sidecars with the same id have the same segments in the same slots, and cover the same files.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct StateId(pub(crate) u64);
+
 #[derive(Clone)]
 pub(crate) struct Catalog {
     /// Of two catalogs, the one with the higher number holds.
@@ -148,6 +152,11 @@ impl Catalog {
     /// The id in the header of each page of the catalog.
     pub(super) fn id(&self, checker: &Checker) -> u64 {
         checker.crc(&self.encode())
+    }
+
+    /// It is the same during a commit and after it.
+    pub(crate) fn state_id(&self, checker: &Checker) -> StateId {
+        StateId(Self { redo_block: None, ..self.clone() }.id(checker))
     }
 
     fn encode(&self) -> Vec<u8> {

@@ -8,7 +8,7 @@ use super::catalog::SHORTEST_BLOCK_SLOTS;
 use super::pages::Pages;
 use super::{Catalog, Redo, SlotWriter};
 use crate::error::Result;
-use crate::units::{Slot, UnitRange, merged, minus, overlap};
+use crate::units::{Slot, UnitRange, overlap};
 
 /// The steps of the second half, in the order of its methods. Each ends with a sync.
 pub(super) struct Finisher<'a, 'b> {
@@ -21,8 +21,7 @@ pub(super) struct Finisher<'a, 'b> {
 impl Finisher<'_, '_> {
     /// Copies the catalog to slot 0. Until then the state depends on the `deciding` copy.
     pub(super) fn put_head(&mut self, redo: &Redo, deciding: Option<Range<Slot>>) -> Result<()> {
-        let replaced = merged(redo.runs().map(|run| run.slots));
-        let mut needed = minus(&self.catalog.segment_slots(), &replaced);
+        let mut needed = redo.untouched_of(&self.catalog.segment_slots());
         needed.extend(redo.runs().map(|run| run.waiting_slots()));
         if let Some(redo_block) = &self.catalog.redo_block {
             needed.push(redo_block.geometry.span());

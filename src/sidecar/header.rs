@@ -18,7 +18,7 @@ const CRC_FIELD: Range<usize> = 56..HEADER_BYTES;
 
 /// The most data sectors that a sidecar can protect, which is 256 TiB.
 pub(crate) const MOST_SECTORS: u64 = 1 << 36;
-pub(super) const MOST_SLOTS: u64 = 1 << 40;
+pub(crate) const MOST_SLOTS: u64 = 1 << 40;
 pub(super) const MOST_GENERATIONS: Generation = Generation(u64::MAX / 2);
 /// The most bytes in a file list, or in a metadata block.
 pub(crate) const LONGEST_LIST: u64 = 1 << 32;

@@ -2,6 +2,7 @@
 
 mod changes;
 mod codec;
+mod difference;
 mod name_index;
 mod validate;
 

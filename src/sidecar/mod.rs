@@ -23,7 +23,7 @@
 //! | where things lie | `layout` (stripes), `geometry` (slots), `segment`, `redundancy`, `scale` |
 //! | what is recorded | `list`, `entry`, `extents`, `digest` |
 //! | what else is stored | `header`, `version`, `catalog`, `redo`, `metadata_block` |
-//! | opening | `reader`, which asks `finder`, `copies` and `commit_detector` |
+//! | opening | `reader`, which asks `finder`, `copies`, `surplus` and `commit_detector` |
 //! | searching a damaged file | `first_slots`, `census`, `origin`, `probe`, `realign` |
 //! | reading | `pages`, over the slots of `store`; `parity_checks` |
 //! | computing checks and parity | `sweep`, which fills `parity` |
@@ -63,11 +63,12 @@ mod scale;
 mod segment;
 mod slot_writer;
 mod store;
+mod surplus;
 mod sweep;
 pub(crate) mod version;
 mod writer;
 
-pub(crate) use catalog::{Catalog, MOST_SEGMENTS, SHORTEST_BLOCK_SLOTS};
+pub(crate) use catalog::{Catalog, MOST_SEGMENTS, SHORTEST_BLOCK_SLOTS, StateId};
 pub(crate) use census::{has_pages, looks_like_a_sidecar};
 pub(crate) use codec::{Decoder, Encoder};
 pub(crate) use commit::Commit;
@@ -76,7 +77,7 @@ pub(crate) use entry::{Entry, EntryId};
 pub(crate) use extents::Extents;
 pub(crate) use finder::Condition;
 pub(crate) use geometry::{Geometry, Track};
-pub(crate) use header::{Header, LONGEST_LIST, MOST_SECTORS};
+pub(crate) use header::{Header, LONGEST_LIST, MOST_SECTORS, MOST_SLOTS};
 pub(crate) use layout::{Layout, Stripe};
 pub(crate) use list::{FileList, LONGEST_PATH, NameIndex, Settings};
 pub(crate) use parity::Parity;
@@ -89,5 +90,6 @@ pub(crate) use scale::Scale;
 pub(crate) use segment::{Segment, SegmentId, Segments};
 pub(crate) use slot_writer::SlotWriter;
 pub(crate) use store::Store;
+pub(crate) use surplus::is_named_as_a_sidecar;
 pub(crate) use sweep::{Encoding, OnChecks, Pass, Row, SectorSource, Sweep};
 pub(crate) use writer::{STRIPES_AT_A_TIME, SegmentWriter};

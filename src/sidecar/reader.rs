@@ -10,8 +10,10 @@ use super::first_slots::FirstSlots;
 use super::metadata_block::MetadataBlock;
 use super::pages::Pages;
 use super::realign::{copy_whole, realigned_copy};
+use super::surplus::{foreign_bytes, is_named_as_a_sidecar};
 use super::{
-    Catalog, Condition, FileList, Redo, Redundancy, Segment, Segments, SlotWriter, Store, version,
+    Catalog, Condition, FileList, Redo, Redundancy, Segment, Segments, SlotWriter, StateId, Store,
+    version,
 };
 use crate::codes::erasure::{ReedSolomon, Sector};
 use crate::codes::sector::{Check, Checker};
@@ -38,6 +40,7 @@ pub(crate) struct Sidecar<'a> {
     commit_detector: CommitDetector,
     /// The file itself, if its bytes have shifted. It holds the lock, and a realigned copy stands in for it.
     shifted_file: Option<Medium>,
+    foreign_bytes: Option<Range<Bytes>>,
 }
 
 impl<'a> Sidecar<'a> {
@@ -75,6 +78,7 @@ impl<'a> Sidecar<'a> {
             head_and_tail: Vec::new(),
             commit_detector,
             shifted_file,
+            foreign_bytes: None,
         };
         match sidecar.read_list() {
             Ok(list) => sidecar.list = list,
@@ -84,6 +88,11 @@ impl<'a> Sidecar<'a> {
             }
         }
         sidecar.head_and_tail = sidecar.catalog_copies_at_rest();
+        // Without the catalog, nothing says where the sidecar ends.
+        if !sidecar.has_lost_its_catalog() {
+            sidecar.foreign_bytes =
+                foreign_bytes(sidecar.medium(), sidecar.end, sidecar.pages.store.bytes);
+        }
         Ok(sidecar)
     }
 
@@ -159,6 +168,29 @@ impl<'a> Sidecar<'a> {
         base_list_crc ^ changes_crc
     }
 
+    pub(crate) fn state_id(&self) -> StateId {
+        self.catalog.state_id(self.pages.checker)
+    }
+
+    /// The slots that hold anything, ascending. The sidecar has to be at rest.
+    pub(crate) fn slots_in_use(&self) -> Vec<Range<Slot>> {
+        let all = self.outer_slots().into_iter().chain(self.catalog.segment_slots());
+        merged(all.filter(|slots| !slots.is_empty()))
+    }
+
+    /// The bytes past its end, unless those are padding or the work of a commit.
+    pub(crate) fn foreign_bytes(&self) -> Option<Range<Bytes>> {
+        self.foreign_bytes.clone()
+    }
+
+    /// Whether it lies in a file that holds more, such as an archive. That file is only ever read.
+    /// Under the name of a sidecar, the other bytes count as damage instead.
+    pub(crate) fn is_embedded(&self) -> bool {
+        let file = self.shifted_file.as_ref().unwrap_or(self.medium());
+        let holds_more = self.foreign_bytes.is_some() || self.shifted_file.is_some();
+        holds_more && !is_named_as_a_sidecar(file.path())
+    }
+
     /// The length that the file should have, in slots.
     pub(crate) fn slots(&self) -> u64 {
         self.end.get()
@@ -181,7 +213,7 @@ impl<'a> Sidecar<'a> {
     /// Whether the file has gained or lost bytes before its end. What is written in place then only
     /// reaches a temporary copy, so the file has to be replaced.
     pub(crate) fn is_shifted(&self) -> bool {
-        self.shifted_file.is_some()
+        self.shifted_file.is_some() && !self.is_embedded()
     }
 
     /// Writes all of the sidecar, as it reads now, into the empty `draft`.
@@ -191,7 +223,8 @@ impl<'a> Sidecar<'a> {
 
     /// Whether the file has bytes past its end that no commit explains.
     pub(crate) fn is_too_long(&self) -> bool {
-        self.condition == Condition::AtRest && self.pages.store.bytes > self.bytes()
+        let is_longer = self.pages.store.bytes > self.bytes();
+        is_longer && self.condition == Condition::AtRest && !self.is_embedded()
     }
 
     /// Makes sure that no power cut brings back the state before an interrupted commit.
@@ -220,6 +253,7 @@ impl<'a> Sidecar<'a> {
         self.end = self.catalog.end();
         self.pages.store.bytes = self.bytes();
         self.pages.store.redo = Redo::default();
+        self.foreign_bytes = None;
         self.head_and_tail = self.catalog_copies_at_rest();
         self.catalog_slots = self.head_and_tail.first().map(MetadataBlock::slots);
         Ok(())

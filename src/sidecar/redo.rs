@@ -8,7 +8,7 @@ use super::metadata_block::MetadataBlock;
 use super::{Decoder, Encoder};
 use crate::codes::erasure::ReedSolomon;
 use crate::codes::sector::Checker;
-use crate::units::{Generation, Slot, UnitRange, overlap};
+use crate::units::{Generation, Slot, UnitRange, merged, minus, overlap};
 
 /// Consecutive slots whose new content waits in as many consecutive slots elsewhere.
 #[derive(Clone)]
@@ -41,6 +41,11 @@ impl Redo {
 
     pub(super) fn runs(&self) -> impl Iterator<Item = WaitingRun> {
         self.0.values().cloned()
+    }
+
+    /// Those of the ascending `slots` that no run is to overwrite.
+    pub(super) fn untouched_of(&self, slots: &[Range<Slot>]) -> Vec<Range<Slot>> {
+        minus(slots, &merged(self.runs().map(|run| run.slots)))
     }
 
     /// The parts of the runs that lie within `slots`.

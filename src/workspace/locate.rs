@@ -9,8 +9,8 @@ use super::target::Target;
 use crate::advice::Action;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::job::Job;
-use crate::sidecar::{FileList, Sidecar, looks_like_a_sidecar};
-use crate::storage::{self, Access, Kind, Medium, Root, Stat, beside};
+use crate::sidecar::{FileList, Sidecar, is_named_as_a_sidecar, looks_like_a_sidecar};
+use crate::storage::{self, Kind, Medium, Stat, beside, open_file};
 
 /// So many sidecars in one folder are opened to see whether they are that folder's own.
 const MOST_SIDECARS_TRIED: usize = 8;
@@ -131,7 +131,7 @@ impl<'a> Locator<'a> {
 }
 
 fn is_named_as_sidecar(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| extension == "mend") && !path.is_dir()
+    is_named_as_a_sidecar(path) && !path.is_dir()
 }
 
 /// What the sidecar of `target` has recorded, unless it cannot be opened.
@@ -182,7 +182,7 @@ fn copies_of_sidecars(job: &Job) -> Result<Vec<Medium>> {
         if Stat::of(path).doing("open", path)?.kind != Some(Kind::File) {
             continue;
         }
-        let medium = Root::new(path)?.open(Path::new(""), Access::Read)?;
+        let medium = open_file(path)?;
         if looks_like_a_sidecar(&medium, &job.checker) {
             copies.push(medium);
         }
