@@ -39,6 +39,10 @@ pub enum Action {
     RepairToCopy(PathBuf),
     /// [`undo_each`](crate::undo_each).
     Undo(Vec<PathBuf>),
+    /// `undo_each` with `force`.
+    UndoWithForce(Vec<PathBuf>),
+    /// [`undo_update`](crate::undo_update).
+    UndoUpdate(PathBuf),
     /// [`update`](crate::update).
     Update {
         /// The data.
@@ -48,8 +52,15 @@ pub enum Action {
         /// For `Options::prune`.
         prune: bool,
     },
-    /// Give this file a new modification time.
-    Touch(PathBuf),
+    /// `update` with `force`.
+    UpdateWithForce {
+        /// The data.
+        path: PathBuf,
+        /// For `Options::accept`.
+        accept: Vec<PathBuf>,
+        /// For `Options::prune`.
+        prune: bool,
+    },
     /// The call that this is about, with `force`.
     AgainWithForce,
     /// The same call with [`Advice::sidecar`], or else with a sidecar of the caller's choice.
@@ -60,6 +71,8 @@ pub enum Action {
     AgainExcluding(Vec<String>),
     /// The same call with `sparse` and `force`.
     AgainAsSparse,
+    /// The same call with `no_undo`.
+    AgainWithoutUndo,
     /// The same call without `quick`.
     AgainInFull,
     /// The same call with `dry_run`, and without `max_changes`.
@@ -96,7 +109,12 @@ impl fmt::Display for Advice {
                 (false, false) => "`bitmend::update` with `Options::accept`",
                 (false, true) => "`bitmend::update` with `Options::accept` and `Options::prune`",
             },
-            Action::Touch(_) => "`File::set_modified`",
+            Action::UpdateWithForce { .. } => {
+                "`bitmend::update` with `Options::accept` and `Options::force`"
+            }
+            Action::UndoWithForce(_) => "`bitmend::undo` with `Options::force`",
+            Action::UndoUpdate(_) => "`bitmend::undo_update`",
+            Action::AgainWithoutUndo => "`Options::no_undo`",
             Action::AgainWithForce => "`Options::force`",
             Action::AgainWithSidecar => "`Options::sidecar`",
             Action::AgainWithOutput => "the argument `output`",

@@ -2,7 +2,8 @@
 //!
 //! [`protect`] writes a small sidecar beside a file, a disk or a folder. Later, [`verify`] finds
 //! flipped bits and lost sectors, [`repair`] mends them, and [`update`] takes in changes that were
-//! meant. The library never prints or exits.
+//! meant. Both keep what they replace in a [`history()`], so that [`undo`] and [`undo_update`] can take
+//! them back. The library never prints or exits.
 //!
 //! ```
 //! use bitmend::{Options, Status};
@@ -33,6 +34,7 @@ mod advice;
 pub mod codes;
 mod diagnose;
 mod error;
+mod history;
 mod job;
 mod journal;
 mod matching;
@@ -61,8 +63,8 @@ pub use error::{Error, ErrorKind, Result, escape};
 pub use job::{Cancel, Options, Part, Progress, Stage};
 pub use ops::*;
 pub use report::{
-    Accepted, Borrowed, Change, Finding, Item, Mendability, Report, Severity, Span, Status,
-    Summary, Undone,
+    Accepted, Borrowed, Change, Finding, History, Item, Kept, Mendability, Record, Report,
+    Severity, Span, Status, Summary, Undone, UpdateUndone,
 };
 pub use rule::Rule;
 pub use sidecar::Redundancy;

@@ -6,7 +6,10 @@ use clap::Command;
 
 /// Each job, with its commands. The first is the main one, which `-h` describes too.
 const JOBS: [(&str, &[&str]); 4] = [
-    ("Keep files, folders and disks whole", &["protect", "verify", "repair", "update", "info"]),
+    (
+        "Keep files, folders and disks whole",
+        &["protect", "verify", "repair", "update", "history", "info"],
+    ),
     ("Run codes over files", &["crc", "encode", "decode", "nand", "bench"]),
     ("Work out one word", &["hamming", "cyclic", "mask"]),
     ("Set up", &["man", "completions"]),

@@ -39,7 +39,7 @@ pub(crate) use file::FileFacts;
 pub(crate) use mendability::{Mendability, Obstacle};
 pub(crate) use parity_use::ParityUse;
 pub(crate) use paths::TakenNames;
-pub(crate) use progress::RepairProgress;
+pub(crate) use progress::{RepairProgress, right_crc};
 pub(crate) use rules::{NOT_RECORDED, SIDECAR_CHECKS, VerdictRule};
 pub(crate) use selection::{Scope, Subject};
 pub(crate) use stream::StreamExamination;

@@ -302,7 +302,7 @@ fn indices_to_compare(
 }
 
 /// The CRC that a file should have at `index`, unless the sidecar has lost that check.
-fn right_crc(workspace: &Workspace, entry: &Entry, index: FileSector) -> Option<u64> {
+pub(crate) fn right_crc(workspace: &Workspace, entry: &Entry, index: FileSector) -> Option<u64> {
     match entry.sector_at(index) {
         None => Some(workspace.job.checker.blank().crc()),
         Some(_) if entry.is_packed() => Some(crc_of_digest(entry.digest)),

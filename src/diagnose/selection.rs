@@ -27,6 +27,8 @@ pub(crate) enum Scope {
     Path(PathBuf, TakenNames),
     /// Just these entries, ascending.
     Entries(Vec<EntryId>),
+    /// Those of these entries that lie or lay under this path from the root.
+    EntriesUnder(PathBuf, Vec<EntryId>),
     /// The entries that an update cannot take on trust.
     Changed {
         /// Everything under these paths is among them, as it may be edited under its old time.
@@ -56,6 +58,13 @@ pub(crate) enum Subject {
 }
 
 impl Subject {
+    pub(crate) fn has(&self, id: EntryId) -> bool {
+        match self {
+            Self::Everything => true,
+            Self::Only { entries, .. } => entries.binary_search(&id).is_ok(),
+        }
+    }
+
     /// Whether a path names nothing that is there or was recorded.
     pub(crate) fn is_empty(&self) -> bool {
         matches!(self, Self::Only { entries, new_files } if entries.is_empty() && new_files.is_empty())
@@ -110,6 +119,15 @@ impl Selection {
                     .get_or_insert_with(|| PathIndex::new(list, tree, matching))
                     .under(path, *taken_names),
                 Scope::Entries(entries) => only(entries.clone()),
+                Scope::EntriesUnder(path, entries) if path.as_os_str().is_empty() => {
+                    only(entries.clone())
+                }
+                Scope::EntriesUnder(path, entries) => {
+                    let index =
+                        path_index.get_or_insert_with(|| PathIndex::new(list, tree, matching));
+                    let under_the_path = index.under(path, TakenNames::MeanBoth);
+                    only(entries.iter().copied().filter(|&id| under_the_path.has(id)).collect())
+                }
                 Scope::Changed { accepted, unfinished } => {
                     let mut entries = changed_entries(list, tree, matching, fingerprints, accepted);
                     entries.extend(unfinished);

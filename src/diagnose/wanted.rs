@@ -71,6 +71,11 @@ pub(super) fn for_recovery(facts: &Facts) -> ToScan {
     }
     let mut sectors = Vec::new();
     let mut slots = Vec::new();
+    // A repair cuts off what a file has gained, and that may be all that is left of a missing one.
+    if facts.differing().any(|file| file.size() > file.entry.size) {
+        let missing = facts.list.ids().filter(|&id| facts.present(id).is_none());
+        sectors.extend(missing.map(|id| facts.list[id].sectors()));
+    }
     if selection.includes_sidecar() {
         groups.extend(sidecar_damage.losses.keys().map(|&(id, stripe)| (id, stripe.group)));
         sectors.extend(sidecar_damage.lost_their_checks.iter().map(|&id| segments[id].sectors()));

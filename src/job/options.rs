@@ -45,16 +45,17 @@ pub struct Options {
     /// The sidecar remembers them.
     pub include: Vec<String>,
     /// `protect`: replace a sidecar. `repair`: revert edits and suspect files, and write to a device.
-    /// `repair_to`: replace the output.
+    /// `repair_to`: replace the output. `update`: take in the files that `accept` names, whatever
+    /// their verdict. `undo` and `undo_update`: see there.
     pub force: bool,
     /// `verify`: recompute every check and all parity.
     pub deep: bool,
     /// `verify`: check one share only.
     pub part: Option<Part>,
-    /// `protect`, `repair`, `repair_to`, `undo` and `update`: report, and write nothing. `protect`
-    /// then reads no file's content either. `protect_from` refuses it, as it would use up the stream.
+    /// Every operation that writes: report, and write nothing. `protect` then reads no file's content
+    /// either. `protect_from` refuses it, as it would use up the stream.
     pub dry_run: bool,
-    /// `repair`: do not save the bytes that are replaced.
+    /// `repair`, `update` and `protect`: keep no record of what is replaced.
     pub no_undo: bool,
     /// `update`: accept that missing entries were deleted on purpose.
     pub prune: bool,

@@ -7,7 +7,7 @@ use crate::sidecar::Decoder;
 use crate::storage::Medium;
 use crate::units::Bytes;
 
-pub(super) const MAGIC: &[u8; 8] = b"bitundo\0";
+pub(crate) const MAGIC: &[u8; 8] = b"bitundo\0";
 pub(super) const VERSION: u16 = 2;
 /// A frame is closed once its body is this long, and is never twice as long.
 pub(super) const FULL_BODY_BYTES: usize = 1 << 19;

@@ -13,7 +13,8 @@ mod record;
 mod state;
 mod writer;
 
-pub(crate) use reader::Journal;
+pub(crate) use frame::MAGIC as JOURNAL_MAGIC;
+pub(crate) use reader::{Journal, paths_in_journal};
 pub(crate) use record::{Change, OldCrc, OldState, Record};
-pub(crate) use state::{JournalState, Unreadable, read_undo_file};
+pub(crate) use state::{JournalState, Unreadable};
 pub(crate) use writer::{JournalWriter, OldBytes, RecordNumber};

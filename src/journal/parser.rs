@@ -23,8 +23,6 @@ pub(super) struct Parsed {
 /// A record, and what tells which entry it is for.
 pub(super) struct ParsedRecord {
     pub(super) record: Record,
-    /// The recorded size and digest.
-    pub(super) content: (Bytes, u64),
     /// Format 1 does not say.
     pub(super) entry: Option<EntryId>,
 }
@@ -68,7 +66,7 @@ fn share_sectors(records: &mut [ParsedRecord], mut input: Decoder) -> Option<()>
     let (current, earlier_ones) = records.split_last_mut()?;
     let earlier = earlier_ones.get(input.number(4)? as usize)?;
     let has_its_size = current.record.before.as_ref()?.size == earlier.record.before.as_ref()?.size;
-    if !has_its_size || current.content != earlier.content {
+    if !has_its_size || current.record.content != earlier.record.content {
         return None;
     }
     current.record.sectors = earlier.record.sectors.clone();
@@ -85,7 +83,7 @@ fn start_record(mut input: Decoder) -> Option<ParsedRecord> {
     let size = Bytes(input.number(8)?);
     let digest = input.number(8)?;
     let time_after = input.time()?;
-    let mut record = Record { path, time_after, ..Record::default() };
+    let mut record = Record { path, content: (size, digest), time_after, ..Record::default() };
     if !input.0.is_empty() {
         record.before = Some(OldState {
             size: take_size(&mut input)?,
@@ -94,7 +92,7 @@ fn start_record(mut input: Decoder) -> Option<ParsedRecord> {
             ..OldState::default()
         });
     }
-    Some(ParsedRecord { record, content: (size, digest), entry: None })
+    Some(ParsedRecord { record, entry: None })
 }
 
 fn add_runs(runs: &mut Vec<Range<FileSector>>, mut input: Decoder) -> Option<()> {

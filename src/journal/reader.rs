@@ -1,6 +1,6 @@
 //! Reading a journal or an undo file, and telling which entry each of its records is for.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
@@ -10,26 +10,28 @@ use super::record::Record;
 use crate::codes::sector::Checker;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::lock;
-use crate::sidecar::{EntryId, FileList, NameIndex, Sidecar};
-use crate::storage::Medium;
+use crate::sidecar::{EntryId, FileList, NameIndex};
+use crate::storage::{Medium, Stat, Time, open_file};
 use crate::units::Bytes;
-use crate::workspace::Companion;
+use crate::workspace::{Companion, Workspace};
 
 const ROOT_USER: u32 = 0;
 
 pub(crate) struct Journal {
     /// `None` once it has been closed.
     medium: Mutex<Option<Medium>>,
-    path: PathBuf,
+    pub(crate) path: PathBuf,
     /// The journal of an unfinished repair, or the undo file of a finished one.
     pub(crate) kind: Companion,
+    /// The time of the file. No file that the repair wrote was left with a later one, but by design.
+    pub(crate) modified: Time,
     pub(crate) records: BTreeMap<EntryId, Record>,
-    /// The paths of the records that belong to no entry of this sidecar.
-    pub(crate) orphans: Vec<PathBuf>,
+    /// The records that belong to no entry of this sidecar.
+    pub(crate) orphans: Vec<Record>,
     /// Whether it has the bytes that were replaced, which an undo needs.
     pub(crate) has_old_bytes: bool,
     /// Whether the sidecar covered other files when this was written.
-    pub(super) is_of_another_state: bool,
+    pub(crate) is_of_another_state: bool,
 }
 
 fn damaged(path: &Path) -> Error {
@@ -37,18 +39,16 @@ fn damaged(path: &Path) -> Error {
 }
 
 impl Journal {
-    pub(super) fn read(
-        medium: Medium,
-        kind: Companion,
-        sidecar: &Sidecar,
-        checker: &Checker,
-    ) -> Result<Self> {
-        let parsed = parse(&medium, checker).ok_or_else(|| damaged(medium.path()))?;
-        let (owner, _) = medium.stat()?.owner;
+    pub(crate) fn read(path: &Path, kind: Companion, workspace: &Workspace) -> Result<Self> {
+        let sidecar = &workspace.sidecar;
+        let medium = open_file(path)?;
+        let parsed = parse(&medium, &workspace.job.checker).ok_or_else(|| damaged(path))?;
+        let Stat { owner: (owner, _), modified, .. } = medium.stat()?;
         let mut journal = Self {
             path: medium.path().into(),
             medium: Mutex::new(Some(medium)),
             kind,
+            modified,
             records: BTreeMap::new(),
             orphans: Vec::new(),
             has_old_bytes: parsed.has_old_bytes,
@@ -66,9 +66,9 @@ impl Journal {
             let id = claimed_id.filter(|&id| has_content(&sidecar.list, id, &record));
             journal.add(id, record.record, parsed.version);
         }
-        for (&id, record) in &mut journal.records {
+        for record in journal.records.values_mut().chain(&mut journal.orphans) {
             if is_format_1 {
-                record.complete_format_1(sidecar.list[id].size);
+                record.complete_format_1();
             }
             // Anyone may write a journal, so only one of root's can give a program privileges.
             if owner != ROOT_USER
@@ -84,12 +84,12 @@ impl Journal {
     /// A record without an entry is an orphan, and so is a second one for an entry. Only format 1
     /// may have several, at one path.
     fn add(&mut self, id: Option<EntryId>, record: Record, version: u16) {
-        let Some(id) = id else { return self.orphans.push(record.path) };
+        let Some(id) = id else { return self.orphans.push(record) };
         match self.records.get_mut(&id) {
             Some(first) if version == 1 && first.path == record.path => {
                 first.add_later_round(record)
             }
-            Some(_) => self.orphans.push(record.path),
+            Some(_) => self.orphans.push(record),
             None => {
                 self.records.insert(id, record);
             }
@@ -125,8 +125,16 @@ impl Journal {
     }
 }
 
-fn has_content(list: &FileList, id: EntryId, record: &ParsedRecord) -> bool {
-    list.entries.get(id.index()).is_some_and(|entry| entry.content() == record.content)
+/// The paths that the journal or undo file at `path` has the old bytes of. It needs no sidecar, and
+/// gives `None` for a file that no undo could use.
+pub(crate) fn paths_in_journal(path: &Path, checker: &Checker) -> Option<Vec<PathBuf>> {
+    let parsed = parse(&open_file(path).ok()?, checker).filter(|parsed| parsed.has_old_bytes)?;
+    let paths = BTreeSet::from_iter(parsed.records.into_iter().map(|parsed| parsed.record.path));
+    Some(paths.into_iter().collect())
+}
+
+fn has_content(list: &FileList, id: EntryId, parsed: &ParsedRecord) -> bool {
+    list.entries.get(id.index()).is_some_and(|entry| entry.content() == parsed.record.content)
 }
 
 /// Finds the entry of a record by its path, or else by its content.
@@ -149,6 +157,6 @@ impl<'a> EntryFinder<'a> {
     fn entry_of(&self, parsed: &ParsedRecord) -> Option<EntryId> {
         let at_its_path = self.by_name.find(&parsed.record.path);
         let at_its_path = at_its_path.filter(|&id| has_content(self.list, id, parsed));
-        at_its_path.or_else(|| self.by_content.get(&parsed.content).copied())
+        at_its_path.or_else(|| self.by_content.get(&parsed.record.content).copied())
     }
 }

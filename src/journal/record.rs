@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use crate::sidecar::Entry;
 use crate::storage::{LinkTarget, Time};
 use crate::units::{Bytes, FileSector, UnitRange, merged};
 
@@ -32,6 +33,8 @@ pub(crate) struct OldCrc {
 #[derive(Clone, Default)]
 pub(crate) struct Record {
     pub(crate) path: PathBuf,
+    /// The size and the digest that it was protected with.
+    pub(crate) content: (Bytes, u64),
     /// `None` if the entry was missing.
     pub(crate) before: Option<OldState>,
     /// The modification time and the size that it is left with.
@@ -98,11 +101,12 @@ impl Record {
     /// For an entry of which no sector is saved yet.
     pub(crate) fn new(
         path: PathBuf,
+        entry: &Entry,
         before: Option<OldState>,
         time_after: Time,
-        size_after: Bytes,
     ) -> Self {
-        Self { path, before, time_after, size_after, ..Self::default() }
+        let content = entry.content();
+        Self { path, content, before, time_after, size_after: entry.size, ..Self::default() }
     }
 
     pub(crate) fn change(&self) -> Change {
@@ -125,7 +129,8 @@ impl Record {
     }
 
     /// Works out what format 1 leaves unsaid: the size that is left, and a tail that is cut off.
-    pub(super) fn complete_format_1(&mut self, recorded_size: Bytes) {
+    pub(super) fn complete_format_1(&mut self) {
+        let (recorded_size, _) = self.content;
         let Some(before) = &self.before else { return };
         let sectors = Arc::make_mut(&mut self.sectors);
         let end = FileSector(recorded_size.sectors_needed());

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::reader::Journal;
 use crate::advice::Action;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind};
 use crate::workspace::{Companion, Workspace};
 
 pub(crate) enum JournalState {
@@ -74,7 +74,8 @@ impl JournalState {
         let has_lost_its_catalog = workspace.sidecar.has_lost_its_catalog();
         let reason =
             if has_lost_its_catalog { Unreadable::CatalogLost } else { Unreadable::Damaged };
-        match read(workspace, Companion::Journal) {
+        let path = workspace.target.companion(Companion::Journal);
+        match Journal::read(&path, Companion::Journal, workspace) {
             Ok(journal) if !journal.is_of_another_state => Self::Unfinished(journal),
             Ok(journal) if !has_lost_its_catalog => Self::of_another_state(workspace, journal),
             // A writer has removed it since the first look.
@@ -97,7 +98,7 @@ impl JournalState {
                 recorded.find(path).is_some_and(|id| tree[file].has_time_of(&sidecar.list[id]));
             tree[file].kind.has_data() && !has_recorded_time
         };
-        if journal.orphans.iter().any(|path| has_changed(path)) {
+        if journal.orphans.iter().any(|record| has_changed(&record.path)) {
             Self::Unreadable(Unreadable::Damaged)
         } else if journal.records.values().any(|record| has_changed(&record.path)) {
             Self::Unfinished(journal)
@@ -112,23 +113,4 @@ impl JournalState {
             Self::Absent | Self::Unreadable(_) => None,
         }
     }
-}
-
-/// Reads the journal of the last finished repair.
-pub(crate) fn read_undo_file(workspace: &Workspace) -> Result<Journal> {
-    let path = workspace.target.companion(Companion::Undo);
-    if !workspace.target.has(Companion::Undo) {
-        return Err(Error::at(ErrorKind::Refused, &path, "there is no such undo file"));
-    }
-    let undo = read(workspace, Companion::Undo)?;
-    if undo.is_of_another_state {
-        let problem = "it belongs to a sidecar that has been replaced since";
-        return Err(Error::at(ErrorKind::Refused, &path, problem));
-    }
-    Ok(undo)
-}
-
-fn read(workspace: &Workspace, which: Companion) -> Result<Journal> {
-    let medium = workspace.target.open_companion(which)?;
-    Journal::read(medium, which, &workspace.sidecar, &workspace.job.checker)
 }

@@ -1,6 +1,7 @@
 //! Writing a journal, record by record.
 
 use std::collections::HashMap;
+use std::path::Path;
 
 use super::frame::{FULL_BODY_BYTES, Frame, FrameKind, MAGIC, NO_MODE, VERSION};
 use super::reader::Journal;
@@ -8,20 +9,27 @@ use super::record::Record;
 use crate::advice::Action;
 use crate::codes::sector::BLANK;
 use crate::error::Result;
+use crate::job::Options;
 use crate::sidecar::{Encoder, EntryId};
-use crate::storage::{Draft, Stat, path_bytes};
+use crate::storage::{Draft, path_bytes};
 use crate::units::Bytes;
-use crate::workspace::{Companion, Workspace};
+use crate::workspace::Workspace;
 
 /// A shorter run of zeros is not worth a change of frame.
 const FEWEST_ZEROS: usize = 64;
 
-/// Whether a journal has the bytes that its repair replaces.
+/// Whether a command keeps the bytes that it replaces.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum OldBytes {
     Saved,
-    /// The repair can be resumed, but not undone.
+    /// It can be resumed, but not undone.
     LeftOut,
+}
+
+impl OldBytes {
+    pub(crate) fn of(options: &Options) -> Self {
+        if options.no_undo { Self::LeftOut } else { Self::Saved }
+    }
 }
 
 /// The place of a record in its file, from zero.
@@ -41,21 +49,15 @@ pub(crate) struct JournalWriter<'a> {
 }
 
 impl<'a> JournalWriter<'a> {
-    pub(crate) fn new(
-        workspace: &'a Workspace,
-        which: Companion,
-        old_bytes: OldBytes,
-    ) -> Result<Self> {
+    /// It is to be published as `path`.
+    pub(crate) fn new(workspace: &'a Workspace, path: &Path, old_bytes: OldBytes) -> Result<Self> {
         let target = &workspace.target;
-        let draft = Draft::new(&target.companion(which)).map_err(|error| {
+        let draft = Draft::new(path).map_err(|error| {
             let purpose =
                 "A repair keeps a journal beside the sidecar. To write a mended copy instead";
             error.with_advice([target.advice(purpose, Action::RepairToCopy(target.asked().into()))])
         })?;
-        // The owner of the sidecar has to be able to undo a repair that root has made.
-        if let Ok(Stat { owner: (user, _), .. }) = Stat::of(&target.stored) {
-            draft.give(Some(user), None);
-        }
+        target.give_to_owner_of_sidecar(&draft);
         let mut writer = Self {
             workspace,
             draft,
@@ -73,12 +75,12 @@ impl<'a> JournalWriter<'a> {
     }
 
     /// The patches of the record follow, and then `end_record`.
-    pub(crate) fn start_record(&mut self, id: EntryId, record: &Record) -> Result<()> {
-        let entry = &self.workspace.sidecar.list[id];
+    pub(crate) fn start_record(&mut self, record: &Record) -> Result<()> {
+        let (size, digest) = record.content;
         let body = self.start_frame(FrameKind::Record)?;
         body.bytes(&path_bytes(&record.path));
-        body.number(8, entry.size.get());
-        body.number(8, entry.digest);
+        body.number(8, size.get());
+        body.number(8, digest);
         body.time(record.time_after);
         if let Some(before) = &record.before {
             body.number(8, before.size.get());
@@ -98,11 +100,10 @@ impl<'a> JournalWriter<'a> {
         Ok(())
     }
 
-    /// Adds the patches that an `earlier` journal has for the entry `id`.
-    pub(crate) fn copy_patches(&mut self, earlier: &Journal, id: EntryId) -> Result<()> {
+    /// Adds the patches of a `record` of an `earlier` journal.
+    pub(crate) fn copy_patches(&mut self, earlier: &Journal, record: &Record) -> Result<()> {
         let checker = &self.workspace.job.checker;
-        earlier
-            .replay(&earlier.records[&id], checker, |offset, bytes| self.add_patch(offset, bytes))
+        earlier.replay(record, checker, |offset, bytes| self.add_patch(offset, bytes))
     }
 
     pub(crate) fn end_record(&mut self, id: EntryId, record: &Record) -> Result<RecordNumber> {
@@ -125,7 +126,7 @@ impl<'a> JournalWriter<'a> {
         record: &Record,
         first: RecordNumber,
     ) -> Result<()> {
-        self.start_record(id, record)?;
+        self.start_record(record)?;
         self.start_frame(FrameKind::SameSectors)?.number(4, first.0);
         self.add_details(id, record)?;
         Ok(())
@@ -147,19 +148,32 @@ impl<'a> JournalWriter<'a> {
         Ok(number)
     }
 
-    /// Takes over these records of an `earlier` journal. Those that share their sectors still do,
-    /// whichever names of their file are left out.
+    /// Takes over the records of these entries from an `earlier` journal.
     pub(crate) fn copy_records(&mut self, earlier: &Journal, entries: &[EntryId]) -> Result<()> {
+        self.copy(earlier, entries.iter().map(|&id| (id, &earlier.records[&id])))
+    }
+
+    /// The same for its orphans, which may fit an entry again once an update is undone.
+    pub(crate) fn copy_orphans(&mut self, earlier: &Journal) -> Result<()> {
+        const NO_ENTRY: EntryId = EntryId(u32::MAX);
+        self.copy(earlier, earlier.orphans.iter().map(|record| (NO_ENTRY, record)))
+    }
+
+    /// Records that share their sectors still do, whichever names of their file are left out.
+    fn copy<'r>(
+        &mut self,
+        earlier: &Journal,
+        records: impl Iterator<Item = (EntryId, &'r Record)>,
+    ) -> Result<()> {
         let mut copied = HashMap::new();
-        for &id in entries {
-            let record = &earlier.records[&id];
-            let same_sectors = (self.workspace.sidecar.list[id].content(), record.change());
+        for (id, record) in records {
+            let same_sectors = (record.content, record.change());
             if let Some(&first) = copied.get(&same_sectors) {
                 self.add_later_name(id, record, first)?;
                 continue;
             }
-            self.start_record(id, record)?;
-            self.copy_patches(earlier, id)?;
+            self.start_record(record)?;
+            self.copy_patches(earlier, record)?;
             let number = self.end_record(id, record)?;
             if record.before.is_some() && !record.sectors.old_crcs.is_empty() {
                 copied.insert(same_sectors, number);

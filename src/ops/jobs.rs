@@ -67,21 +67,20 @@ fn sort_into_jobs(paths: &[PathBuf], options: &Options) -> Vec<Requests> {
     jobs.unwrap_or_else(|error| vec![Requests { positions, located: Err(error) }])
 }
 
-/// Fails for a path inside a protected folder under which nothing is, and nothing was recorded.
-pub(super) fn ensure_covered(request: &Target, subject: &Subject) -> Result<()> {
-    if request.inner.is_none() || !subject.is_empty() {
-        return Ok(());
-    }
+/// The error for a path inside a protected folder under which nothing is, and nothing was recorded.
+pub(super) fn not_covered(request: &Target) -> Error {
     let sidecar = escape(&request.sidecar);
     let problem =
         format!("{sidecar} does not cover it: it is excluded, or was not there at the last update");
-    Err(Error::at(ErrorKind::SidecarMissing, request.asked(), problem))
+    Error::at(ErrorKind::SidecarMissing, request.asked(), problem)
 }
 
 /// The report on each path of a job.
 pub(super) fn reports(workspace: &Workspace, reporter: &Reporter) -> Results<Report> {
-    let report = |(request, subject)| {
-        ensure_covered(request, subject)?;
+    let report = |(request, subject): (&Target, &Subject)| {
+        if request.inner.is_some() && subject.is_empty() {
+            return Err(not_covered(request));
+        }
         Ok(reporter.report(request, subject))
     };
     workspace.requests.iter().zip(reporter.subjects()).map(report).collect()

@@ -1,20 +1,22 @@
 //! Writing the first sidecar of a file, a device or a folder.
 
 use std::collections::HashSet;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::protect_hints::hints;
 use crate::advice::Action;
 use crate::error::{Doing, Error, ErrorKind, Result};
+use crate::history::{HistoryFolder, Loss, Occupant};
 use crate::job::{Job, Options};
+use crate::journal::OldBytes;
 use crate::report::Summary;
-use crate::sidecar::{Catalog, Redundancy, Settings};
+use crate::sidecar::{Catalog, FileList, Redundancy, Settings, is_named_as_a_sidecar};
 use crate::storage::{Access, Draft, Root, Stat, folder_of};
 use crate::units::Bytes;
 use crate::workspace::{Filter, Target, Tree};
 use crate::write::{
-    Listing, PresentData, discard_repairs, leave_out_busy_files, let_settle, plan_full_sidecar,
-    restrict, write_full_sidecar,
+    Listing, PresentData, Replaced, leave_out_busy_files, let_settle, plan_full_sidecar,
+    replace_sidecar, restrict, write_full_sidecar,
 };
 
 /// Each attempt leaves out the files that were written during the ones before.
@@ -26,6 +28,7 @@ pub(super) struct ProtectOptions {
     pub(super) settings: Settings,
     /// Whether a sidecar, or the output of a stream, may be there already.
     pub(super) may_replace: bool,
+    old_bytes: OldBytes,
     pub(super) is_dry_run: bool,
 }
 
@@ -35,6 +38,7 @@ impl ProtectOptions {
             redundancy: options.redundancy,
             settings: options.settings(),
             may_replace: options.force,
+            old_bytes: OldBytes::of(options),
             is_dry_run: options.dry_run,
         }
     }
@@ -59,8 +63,9 @@ impl ProtectOptions {
 /// ```
 ///
 /// # Errors
-/// If there is a sidecar already and `force` is not set, if any of the data cannot be read, if
-/// a single file changes meanwhile, or if the sidecar cannot be written.
+/// If there is a sidecar already and `force` is not set, if a file that is no sidecar has its path,
+/// if any of the data cannot be read, if a single file changes meanwhile, or if the sidecar cannot be
+/// written.
 pub fn protect(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     let path = path.as_ref();
     Job::run(&options.for_encoding(), |job| {
@@ -96,7 +101,7 @@ fn plan_sidecar(
     filter: &Filter,
     options: &ProtectOptions,
 ) -> Result<Summary> {
-    ensure_sidecar_may_be_written(target, options)?;
+    ensure_sidecar_may_be_written(job, target, options)?;
     // A real run stops here if there is no folder for the draft.
     Root::folder(folder_of(&target.stored))?;
     let root = Root::new(&target.path)?;
@@ -112,7 +117,7 @@ fn write_sidecar(
     filter: &Filter,
     options: &ProtectOptions,
 ) -> Result<Summary> {
-    let draft = start_sidecar(target, options).map_err(advise_on_the_place)?;
+    let draft = start_sidecar(job, target, options).map_err(advise_on_the_place)?;
     let root = Root::new(&target.path)?;
     let mut tree = Tree::walk(job, target, &root, filter)?;
     let_settle(job, &root, &mut tree)?;
@@ -130,9 +135,10 @@ fn write_sidecar(
     };
     restrict(&draft, target, &tree)?;
     job.check_cancelled()?;
-    draft.publish()?;
-    discard_repairs(target)?;
-    Ok(summary(target, &root, &tree, &catalog, listing))
+    let undo = publish_sidecar(job, target, &draft, &catalog, &listing.list, options)?;
+    let mut summary = summary(target, &root, &tree, &catalog, listing);
+    summary.undo = undo;
+    Ok(summary)
 }
 
 fn summary(
@@ -182,11 +188,11 @@ pub(super) fn exists_already(output: &Path) -> Error {
 }
 
 /// Makes the draft of the sidecar, which also keeps every other writer away.
-pub(super) fn start_sidecar(target: &Target, options: &ProtectOptions) -> Result<Draft> {
-    ensure_sidecar_may_be_written(target, options)?;
+pub(super) fn start_sidecar(job: &Job, target: &Target, options: &ProtectOptions) -> Result<Draft> {
+    ensure_sidecar_may_be_written(job, target, options)?;
     let draft = Draft::new(&target.stored)?;
     // Another writer may have finished between the first look and the lock of the draft.
-    ensure_sidecar_may_be_written(target, options)?;
+    ensure_sidecar_may_be_written(job, target, options)?;
     // Or one may be at work in the old sidecar. Any other failure to lock that does not matter:
     // there may be none, or one that cannot be opened, and it is about to be replaced.
     if let Err(error) = target.lock_sidecar(Access::Read)
@@ -197,8 +203,45 @@ pub(super) fn start_sidecar(target: &Target, options: &ProtectOptions) -> Result
     Ok(draft)
 }
 
-/// Refuses to replace a sidecar without `force`.
-fn ensure_sidecar_may_be_written(target: &Target, options: &ProtectOptions) -> Result<()> {
+/// Gives the record of what the new sidecar has replaced, if that held anything which `list` lacks.
+pub(super) fn publish_sidecar(
+    job: &Job,
+    target: &Target,
+    draft: &Draft,
+    catalog: &Catalog,
+    list: &FileList,
+    options: &ProtectOptions,
+) -> Result<Option<PathBuf>> {
+    let replaced = match Occupant::of(job, target) {
+        Occupant::Nothing => Replaced::Nothing,
+        Occupant::Sidecar(old) => {
+            let has_lost = old.has_lost_its_catalog() || !old.list.contents_not_in(list).is_empty();
+            Replaced::State(old.state_id(), if has_lost { Loss::Content } else { Loss::Nothing })
+        }
+        Occupant::InDoubt => Replaced::ForeignFile,
+        Occupant::OtherFile => return Err(no_sidecar(target)),
+    };
+    let history = &mut HistoryFolder::open(job, target)?;
+    replace_sidecar(history, draft, replaced, catalog.state_id(&job.checker), options.old_bytes)
+}
+
+fn no_sidecar(target: &Target) -> Error {
+    let problem = "it is there already and is no sidecar; give the sidecar another name";
+    Error::at(ErrorKind::InvalidInput, &target.sidecar, problem)
+}
+
+/// Refuses to replace a sidecar without `force`, and any other file at all.
+fn ensure_sidecar_may_be_written(
+    job: &Job,
+    target: &Target,
+    options: &ProtectOptions,
+) -> Result<()> {
+    // The first test only spares the reading of a sidecar.
+    if !is_named_as_a_sidecar(&target.stored)
+        && matches!(Occupant::of(job, target), Occupant::OtherFile)
+    {
+        return Err(no_sidecar(target));
+    }
     if options.may_replace || target.stored.symlink_metadata().is_err() {
         return Ok(());
     }

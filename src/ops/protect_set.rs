@@ -46,28 +46,20 @@ pub fn protect_set(
     let filter = Filter::new(Settings { is_set: true, ..own_options.settings.clone() }, members)?;
     let target = Target::of_data(&top.shown, Some(sidecar))?;
     Job::run(&options.for_encoding(), |job| {
-        ensure_no_data_is_replaced(job, &target, &files)?;
+        ensure_no_member_is_replaced(job, &target, &files)?;
         protect_target(job, &target, &filter, own_options)
     })
 }
 
 /// With a `*` for the files, it is easy to name one of them as the sidecar. That `*` also matches the
 /// sidecar of an earlier run, which is passed over.
-fn ensure_no_data_is_replaced(job: &Job, target: &Target, files: &[PathBuf]) -> Result<()> {
-    let sidecar = &target.sidecar;
-    let has_content = sidecar.metadata().is_ok_and(|found| found.is_file() && found.len() > 0);
-    let is_a_member = files.iter().any(|file| same_file(file, sidecar));
-    let problem = if is_a_member {
-        "it is one of the files, so it cannot be their sidecar"
-    } else if has_content && sidecar.extension() != Some("mend".as_ref()) {
-        "it is there already and is no sidecar; give the sidecar another name"
-    } else {
-        return Ok(());
-    };
-    if has_pages(&target.open_sidecar(Access::Read)?, &job.checker) {
+fn ensure_no_member_is_replaced(job: &Job, target: &Target, files: &[PathBuf]) -> Result<()> {
+    let is_a_member = files.iter().any(|file| same_file(file, &target.sidecar));
+    if !is_a_member || has_pages(&target.open_sidecar(Access::Read)?, &job.checker) {
         return Ok(());
     }
-    Err(Error::at(ErrorKind::InvalidInput, sidecar, problem))
+    let problem = "it is one of the files, so it cannot be their sidecar";
+    Err(Error::at(ErrorKind::InvalidInput, &target.sidecar, problem))
 }
 
 fn real_path(file: &Path) -> Result<PathBuf> {

@@ -3,7 +3,9 @@
 use std::io::Read;
 use std::path::Path;
 
-use super::protect::{ProtectOptions, advise_on_the_place, exists_already, start_sidecar};
+use super::protect::{
+    ProtectOptions, advise_on_the_place, exists_already, publish_sidecar, start_sidecar,
+};
 use crate::advice::Action;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
@@ -11,7 +13,7 @@ use crate::report::Summary;
 use crate::sidecar::Settings;
 use crate::storage::{Draft, Kind, Stat};
 use crate::workspace::Target;
-use crate::write::{discard_repairs, protect_stream};
+use crate::write::protect_stream;
 
 /// Protects a stream in one pass and in bounded memory, and stores it as `output` if that is given.
 ///
@@ -30,7 +32,7 @@ pub fn protect_from(
         let options = &ProtectOptions::of(options);
         ensure_options_suit_a_stream(options)?;
         let target = target_of_stream(output, job.named_sidecar(), options)?;
-        let draft = start_sidecar(&target, options)?;
+        let draft = start_sidecar(job, &target, options)?;
         let output_draft = output.map(start_output).transpose()?;
         let copy = output_draft.as_deref().zip(output);
         let (catalog, list) = protect_stream(job, &mut reader, copy, &draft, options.redundancy)
@@ -40,9 +42,10 @@ pub fn protect_from(
         if let Some(output_draft) = &output_draft {
             output_draft.publish()?;
         }
-        draft.publish()?;
-        discard_repairs(&target)?;
-        Ok(Summary::new(&target, &catalog, list))
+        let undo = publish_sidecar(job, &target, &draft, &catalog, &list, options)?;
+        let mut summary = Summary::new(&target, &catalog, list);
+        summary.undo = undo;
+        Ok(summary)
     })
 }
 

@@ -52,8 +52,7 @@ pub fn repair(path: impl AsRef<Path>, options: &Options) -> Result<Report> {
 /// As [`repair`] for each of `paths`, with the results in their order.
 ///
 /// The paths inside one protected folder are one repair, which one [`undo`](crate::undo) takes back.
-/// Separate calls would each replace the undo file. A repair runs when the iterator comes to its
-/// first path.
+/// A repair runs when the iterator comes to its first path.
 pub fn repair_each(
     paths: impl IntoIterator<Item = impl AsRef<Path>>,
     options: &Options,

@@ -1,28 +1,32 @@
-//! Taking back the last repair.
+//! Taking back repairs, the latest first.
 
 use std::collections::HashSet;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::jobs::{Command, Results, ensure_covered, on_each_path, on_one_path};
+use super::jobs::{Command, Results, not_covered, on_each_path, on_one_path};
 use crate::advice::Action;
-use crate::diagnose::{Examination, Mendability, Scope, TakenNames};
+use crate::diagnose::{Examination, Mendability, Scope};
 use crate::error::{Error, ErrorKind, Result};
+use crate::history::{HistoryFolder, StagedSectors};
 use crate::job::{Job, Options};
-use crate::journal::{Journal, JournalState, read_undo_file};
-use crate::recover::{Reconstructor, Spool};
-use crate::report::{Undone, fates, undone_under};
+use crate::journal::{Journal, JournalState};
+use crate::report::Undone;
 use crate::sidecar::EntryId;
-use crate::storage::folder_of;
 use crate::units::Bytes;
 use crate::workspace::{Companion, Located, Purpose, Target, Workspace};
-use crate::write::{Devices, Undo, UndoPlan};
+use crate::write::{Undo, UndoOptions, UndoPlan, UndoTerms};
 
 /// Takes back the last [`repair`](crate::repair), or one that was interrupted, for each file that
-/// is still as that left it.
+/// is still as that left it. Each call goes further back in the [`history`](crate::history()), and
+/// passes over the repairs of which nothing under `path` can be taken back.
 ///
-/// A restored file is removed only if a repair could bring it back again. A file with a hard link
-/// that is new, or outside the folder, gets its old bytes in a copy. The other name keeps the
-/// mended ones.
+/// What could be mended before can be mended afterwards. So a restored file is removed only if a
+/// repair could bring it back again, and mended bytes that the parity could not rebuild are kept in
+/// the history. A file with a hard link that is new, or outside the folder, gets its old bytes in a
+/// copy. The other name keeps the mended ones.
+///
+/// A file that has another name or a later time may be the user's own copy. It is left alone, unless
+/// `path` is that very file and `force` is set.
 ///
 /// # Errors
 /// As for [`repair`](crate::repair), and [`ErrorKind::Refused`] if there is no undo file or nothing
@@ -33,8 +37,9 @@ pub fn undo(path: impl AsRef<Path>, options: &Options) -> Result<Undone> {
 
 /// As [`undo`] for each of `paths`, with the results in their order.
 ///
-/// The paths inside one protected folder are one job, which is refused only if nothing can be taken
-/// back under any of them. A job runs when the iterator comes to its first path.
+/// The paths inside one protected folder are one job, in which each goes to its own last repair. That
+/// is refused only if nothing can be taken back under any of them. A job runs when the iterator comes
+/// to its first path.
 pub fn undo_each(
     paths: impl IntoIterator<Item = impl AsRef<Path>>,
     options: &Options,
@@ -43,135 +48,180 @@ pub fn undo_each(
     on_each_path(paths, options, UndoOptions::of(options))
 }
 
-struct UndoOptions {
-    devices: Devices,
-    is_dry_run: bool,
-}
-
-impl UndoOptions {
-    fn of(options: &Options) -> Self {
-        Self { devices: Devices::of(options), is_dry_run: options.dry_run }
-    }
-}
-
 impl Command for UndoOptions {
     type Output = Undone;
 
     fn run(&self, job: &Job, located: &[Located]) -> Result<Results<Undone>> {
-        undo_job(job, located, self)
-    }
-}
-
-fn undo_job(job: &Job, located: &[Located], options: &UndoOptions) -> Result<Results<Undone>> {
-    let mut workspace = Workspace::open(job, located, Purpose::of_writer(options.is_dry_run))?;
-    let journal = journal_to_undo(&workspace)?;
-    let scope =
-        |request| Scope::of(request, TakenNames::MeanBoth, Scope::Entries(journal.entries()));
-    let scopes = workspace.requests.iter().map(scope).collect();
-    let mut examination =
-        Examination::first_look(&workspace, Some(&journal), scopes, HashSet::new())?;
-    if journal.kind == Companion::Journal {
-        // It takes the right bytes to tell whether a half-written sector is the repair's work.
-        examination.complete(None)?;
-    }
-    let subjects = examination.facts().selection.subjects.clone();
-    let mut plan = UndoPlan::new(&examination.facts(), &journal, &job.checker);
-
-    let mut undo = Undo::new(&journal);
-    if plan.has_rewrites() && !options.is_dry_run {
-        let spool = Spool::new(folder_of(&workspace.target.stored));
-        undo.rewrite(
-            &plan,
-            &examination.facts(),
-            Reconstructor::new(&examination.recovery, &spool),
-            options.devices,
-        )?;
-    }
-    drop(examination);
-    // The rewritten files are damaged again, and use up parity that a removed file would need to
-    // come back. So it is asked only now which files must not be removed.
-    let last_copies = find_last_copies(&mut workspace, &plan)?;
-    plan.keep_last_copies(&last_copies);
-
-    let has_left_any = !plan.changed_since.is_empty()
-        || !plan.last_copies.is_empty()
-        || !journal.orphans.is_empty();
-    // An interrupted repair that has written nothing is undone by removing its journal.
-    let is_refused =
-        plan.taken_back().next().is_none() && (has_left_any || journal.kind == Companion::Undo);
-    if !is_refused && !options.is_dry_run {
-        undo.finish(&plan, &workspace)?;
-    }
-    let fates = fates(&plan);
-    let result = |(request, subject)| {
-        ensure_covered(request, subject)?;
-        let undone = undone_under(request, subject, &fates, &journal);
-        if is_refused { Err(refusal(request, &undone)) } else { Ok(undone) }
-    };
-    Ok(workspace.requests.iter().zip(&subjects).map(result).collect())
-}
-
-/// That of an interrupted repair, or else the undo file of the last finished one.
-fn journal_to_undo(workspace: &Workspace) -> Result<Journal> {
-    let journal = match JournalState::load(workspace) {
-        JournalState::Unfinished(journal) => journal,
-        JournalState::Absent => read_undo_file(workspace)?,
-        JournalState::Unreadable(reason) => {
-            return Err(reason.refusal(workspace, ErrorKind::SidecarUnusable));
+        let workspace = Workspace::open(job, located, Purpose::of_writer(self.is_dry_run))?;
+        let mut undoing = Undoing {
+            history: HistoryFolder::open(job, &workspace.target)?,
+            results: vec![Undone::default(); located.len()],
+            workspace,
+            options: *self,
+            held_back: HashSet::new(),
+            has_done_anything: false,
+        };
+        match unfinished_repair(&undoing.workspace)? {
+            Some(journal) => undoing.take_back(&journal)?,
+            None => undoing.go_through_the_history()?,
         }
-    };
-    if !journal.has_old_bytes {
-        let target = &workspace.target;
-        let problem = "the interrupted repair was told not to save the bytes that it replaces";
-        let error = Error::at(ErrorKind::Refused, &target.companion(Companion::Journal), problem);
-        let finish = target.advice("To finish it", Action::Repair(vec![target.path.clone()]));
-        return Err(error.with_advice([finish]));
+        Ok(undoing.into_results())
     }
-    Ok(journal)
 }
 
-/// The files that `plan` removes, and that no repair could bring back. To find out, the data is
-/// diagnosed as if they were all gone already.
-fn find_last_copies(workspace: &mut Workspace, plan: &UndoPlan) -> Result<HashSet<EntryId>> {
-    let mut files = Vec::from_iter(plan.removals.iter().map(|removal| removal.id));
-    files.retain(|&id| workspace.sidecar.list[id].size > Bytes::ZERO);
+/// One job, on its way from the latest repair to earlier ones.
+struct Undoing<'a> {
+    workspace: Workspace<'a>,
+    history: HistoryFolder<'a>,
+    options: UndoOptions,
+    /// One for each request.
+    results: Vec<Undone>,
+    /// The entries that a later repair had to keep, so that no earlier one may take them.
+    held_back: HashSet<EntryId>,
+    has_done_anything: bool,
+}
+
+impl Undoing<'_> {
+    fn go_through_the_history(&mut self) -> Result<()> {
+        let repairs = self.history.repairs()?;
+        if repairs.is_empty() {
+            let undo_file = self.workspace.target.companion(Companion::Undo);
+            return Err(Error::at(ErrorKind::Refused, &undo_file, "there is no such undo file"));
+        }
+        for record in repairs {
+            if self.open_requests().is_empty() {
+                break;
+            }
+            let journal = Journal::read(&record.path, Companion::Undo, &self.workspace)
+                .map_err(|error| error.remark("no earlier repair is undone until it is removed"))?;
+            self.take_back(&journal)?;
+        }
+        Ok(())
+    }
+
+    /// The positions of the requests under which nothing has been taken back yet.
+    fn open_requests(&self) -> Vec<usize> {
+        (0..self.results.len()).filter(|&at| self.results[at].entries.is_empty()).collect()
+    }
+
+    /// Takes back what it can of one repair, under the open requests.
+    fn take_back(&mut self, journal: &Journal) -> Result<()> {
+        let positions = self.open_requests();
+        let workspace = &self.workspace;
+        let requests = Vec::from_iter(positions.iter().map(|&at| &workspace.requests[at]));
+        let paths = Vec::from_iter(requests.iter().map(|it| it.asked_from_root().to_owned()));
+        let scope = |path: &PathBuf| Scope::EntriesUnder(path.clone(), journal.entries());
+        let scopes = paths.iter().map(scope).collect();
+        let mut examination =
+            Examination::first_look(workspace, Some(journal), scopes, HashSet::new())?;
+        if journal.kind == Companion::Journal {
+            // It takes the right bytes to tell whether a half-written sector is the repair's work.
+            examination.complete(None)?;
+        }
+
+        let facts = examination.facts();
+        let subjects = facts.selection.subjects.clone();
+        let terms = UndoTerms { options: self.options, named: &paths, held_back: &self.held_back };
+        let mut plan = UndoPlan::new(workspace, &facts, journal, &terms);
+        let mut undo = Undo::new(journal);
+        if plan.has_rewrites() && !self.options.is_dry_run {
+            examination.recovery.close_files();
+            undo.rewrite(&plan, &facts, workspace, &mut self.history, self.options)?;
+        }
+        drop(facts);
+        drop(examination);
+
+        // The rewritten files are damaged again, and use up parity that a removed file would need to
+        // come back. So it is asked only now what the parity can do.
+        let beyond_repair = beyond_repair(&mut self.workspace, &plan, self.options)?;
+        plan.keep_last_copies(&beyond_repair);
+        let staged_sectors = match plan.rewritten().any(|id| beyond_repair.contains(&id)) {
+            true => StagedSectors::Needed,
+            false => StagedSectors::NotNeeded,
+        };
+        if plan.is_worth_finishing(journal) {
+            self.has_done_anything = true;
+            if !self.options.is_dry_run {
+                undo.finish(&plan, &self.workspace, &mut self.history, staged_sectors)?;
+            }
+        }
+
+        self.held_back.extend(plan.last_copies.iter().map(|entry| entry.id));
+        for (at, subject) in positions.into_iter().zip(&subjects) {
+            let workspace = &self.workspace;
+            let request = &workspace.requests[at];
+            self.results[at].add(request, subject, &plan, journal, &workspace.sidecar.list);
+        }
+        if !self.open_requests().is_empty() {
+            self.workspace.list_again_without(&HashSet::new())?;
+        }
+        Ok(())
+    }
+
+    fn into_results(self) -> Results<Undone> {
+        let Workspace { requests, sidecar, tree, .. } = &self.workspace;
+        let recorded = sidecar.list.index_by_name();
+        let result = |(request, undone): (&Target, Undone)| {
+            let path = request.asked_from_root();
+            let is_known = tree.find(path).is_some() || recorded.find(path).is_some();
+            if !is_known && undone.entries.is_empty() && undone.left.is_empty() {
+                Err(not_covered(request))
+            } else if self.has_done_anything {
+                Ok(undone.with_advice(request, self.options.is_dry_run))
+            } else {
+                Err(undone.refusal(request))
+            }
+        };
+        requests.iter().zip(self.results).map(result).collect()
+    }
+}
+
+fn unfinished_repair(workspace: &Workspace) -> Result<Option<Journal>> {
+    let target = &workspace.target;
+    match JournalState::load(workspace) {
+        JournalState::Absent => Ok(None),
+        JournalState::Unfinished(journal) if journal.has_old_bytes => Ok(Some(journal)),
+        JournalState::Unfinished(journal) => {
+            let problem = "the interrupted repair was told not to save the bytes that it replaces";
+            let finish = target.advice("To finish it", Action::Repair(vec![target.path.clone()]));
+            Err(Error::at(ErrorKind::Refused, &journal.path, problem).with_advice([finish]))
+        }
+        JournalState::Unreadable(reason) => {
+            Err(reason.refusal(workspace, ErrorKind::SidecarUnusable))
+        }
+    }
+}
+
+/// The files that `plan` has rewritten or is to remove, and that a repair could not bring back from
+/// the data and the sidecar alone. To find out, the data is diagnosed as if all removals were done.
+fn beyond_repair(
+    workspace: &mut Workspace,
+    plan: &UndoPlan,
+    options: UndoOptions,
+) -> Result<HashSet<EntryId>> {
+    let has_bytes = |id: EntryId| workspace.sidecar.list[id].size > Bytes::ZERO;
+    let removed = Vec::from_iter(plan.removals.iter().filter(|removal| has_bytes(removal.id)));
+    let mut files = Vec::from_iter(removed.iter().map(|removal| removal.id));
+    files.extend(plan.rewritten().filter(|&id| has_bytes(id) && !options.is_dry_run));
     if files.is_empty() {
         return Ok(HashSet::new());
     }
     files.sort();
-    let is_a_file = |id| files.binary_search(id).is_ok();
-    let removed = plan.removals.iter().filter(|removal| is_a_file(&removal.id));
-    workspace.list_again_without(&removed.map(|removal| removal.path.clone()).collect())?;
+    workspace.list_again_without(&removed.iter().map(|removal| removal.path.clone()).collect())?;
 
     let scopes = vec![Scope::Entries(files.clone())];
     let mut examination = match Examination::first_look(workspace, None, scopes, HashSet::new()) {
-        // Without these files, a repair would take the sidecar for that of other data.
+        // As things stand, a repair would take the sidecar for that of other data.
         Err(error) if error.kind() == ErrorKind::SidecarForeign => {
             return Ok(files.into_iter().collect());
         }
         examination => examination?,
     };
-    // The undo removes the staging file, so that must not count as a way to bring a file back.
     examination.recovery.may_use_copies = false;
     examination.complete(None)?;
     let diagnosis = examination.diagnosis();
-    let is_last_copy = |&id: &EntryId| {
+    let is_beyond_repair = |&id: &EntryId| {
         diagnosis.verdict(id).is_some_and(|verdict| verdict.mendability != Mendability::Whole)
     };
-    Ok(files.iter().copied().filter(is_last_copy).collect())
-}
-
-fn refusal(request: &Target, undone: &Undone) -> Error {
-    let (path, problem) = match (undone.last_copies.first(), undone.left.first()) {
-        (Some(path), _) => (
-            path.as_path(),
-            "the repair restored it, and nothing could bring it back again, so it was not removed; \
-             remove it yourself if you do not want it",
-        ),
-        (None, Some(path)) => {
-            (path.as_path(), "it is no longer as the repair left it, so nothing was undone")
-        }
-        (None, None) => (request.asked(), "the last repair left nothing there to undo"),
-    };
-    Error::at(ErrorKind::Refused, path, problem)
+    Ok(files.iter().copied().filter(is_beyond_repair).collect())
 }

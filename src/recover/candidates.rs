@@ -23,7 +23,8 @@ const INDEX_PAST_ANY_END: FileSector = FileSector(Bytes(u64::MAX).whole_sectors(
 pub(super) enum Reach {
     /// Every file that differs from its record, and every new one.
     WholeFolder,
-    /// The files that have lost the sectors, and new files of about their size.
+    /// The files that have lost the sectors, and new files of about their size. Also the files that
+    /// have grown, since a repair may cut those back.
     Owners,
 }
 
@@ -87,7 +88,8 @@ impl Candidates<'_> {
             let is_owner = self.owners.binary_search(&id).is_ok();
             let differs =
                 self.damage.of_file(list, id).has_wrong_bytes() || !present.has_size_of(&list[id]);
-            if is_owner || (differs && self.reach == Reach::WholeFolder) {
+            let has_grown = present.stat.size > list[id].size;
+            if is_owner || has_grown || (differs && self.reach == Reach::WholeFolder) {
                 candidates.push(Candidate {
                     file,
                     version_of: if is_owner { vec![id] } else { Vec::new() },

@@ -8,7 +8,7 @@ use super::sources::{Origin, Source};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
 use crate::job::lock;
-use crate::sidecar::EntryId;
+use crate::sidecar::{Entry, EntryId};
 use crate::storage::Medium;
 use crate::units::{Bytes, SectorNumber};
 use crate::workspace::{PresentId, Workspace};
@@ -48,8 +48,8 @@ pub(crate) struct Found {
     sources: Vec<Source>,
     /// The sectors of large files, by the first sector of each run.
     runs: BTreeMap<SectorNumber, Run>,
-    /// For each small file, a source that is that file but for one flipped bit at most.
-    pub(super) small_files: HashMap<EntryId, SourceId>,
+    /// For each small file, where it stands with one flipped bit at most.
+    pub(super) small_files: HashMap<EntryId, Place>,
     /// The source that was read last. The next read is likely to go on in it.
     kept_open: Mutex<Option<OpenSource>>,
 }
@@ -95,11 +95,14 @@ impl Found {
         self.runs.iter().map(|(&first, run)| (first..run.end_sector, run.start.source))
     }
 
-    /// Whether any of these sectors was found in the staging file.
-    pub(crate) fn has_staged(&self, sectors: Range<SectorNumber>) -> bool {
+    /// Whether any of an entry was found in the staging file.
+    pub(crate) fn has_staged(&self, id: EntryId, entry: &Entry) -> bool {
+        let is_staged = |place: &Place| self.source(place.source).origin == Origin::Staging;
+        let sectors = entry.sectors();
         let runs_backwards = self.runs.range(..sectors.end).rev().map(|(_, run)| run);
         let mut overlapping = runs_backwards.take_while(|run| run.end_sector > sectors.start);
-        overlapping.any(|run| self.source(run.start.source).origin == Origin::Staging)
+        overlapping.any(|run| is_staged(&run.start))
+            || self.small_files.get(&id).is_some_and(is_staged)
     }
 
     /// The sectors and the small files that were found in a file of the data for which `is_chosen`
@@ -119,11 +122,12 @@ impl Found {
             }
         }
         let mut small_files = Vec::new();
-        for (&id, &source) in &self.small_files {
-            if is_chosen_source(source) {
+        for (&id, place) in &self.small_files {
+            if is_chosen_source(place.source) {
                 small_files.push(id);
             }
         }
+        small_files.sort();
         (runs, small_files)
     }
 

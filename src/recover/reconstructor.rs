@@ -221,10 +221,11 @@ impl<'a> Reconstructor<'a> {
     }
 
     /// Keeps a small file in memory, since the copy that proves it is about to be overwritten.
-    pub(crate) fn hold_small_file(&mut self, id: EntryId) {
-        if let Some(copy) = self.recovery.small_copy(id) {
-            self.held_small_files.insert(id, Box::new(copy));
-        }
+    /// Gives its bytes.
+    pub(crate) fn hold_small_file(&mut self, id: EntryId) -> Option<Sector> {
+        let copy = self.recovery.small_copy(id)?;
+        self.held_small_files.insert(id, Box::new(copy));
+        Some(copy)
     }
 
     /// What a file should hold at `index`, padded with zeros, or `None` if that is lost.

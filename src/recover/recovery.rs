@@ -5,11 +5,12 @@ use std::sync::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::failures::Failures;
-use super::found::{Found, Place};
+use super::found::Found;
 use super::rebuild::{Rebuilder, Stripes};
 use super::rescue::{Effort, Rescue};
 use super::result::RecoveryResult;
 use super::solver::Rebuilt;
+use super::sources::Source;
 use super::spool::{Key, Spool};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
@@ -19,7 +20,7 @@ use crate::scan::{Mark, Scanner, SectorSet};
 use crate::sidecar::{EntryId, Track, crc_of_digest};
 use crate::storage::SectorBuffer;
 use crate::units::{Bytes, SectorNumber, Slot, UnitRange, within};
-use crate::workspace::{Companion, Workspace};
+use crate::workspace::Workspace;
 
 /// A scan, and what can be had of the sectors that it found wrong.
 pub(crate) struct Recovery<'a> {
@@ -28,7 +29,7 @@ pub(crate) struct Recovery<'a> {
     /// Where sectors were found outside their own places.
     pub(crate) found: Found,
     pub(super) result: RecoveryResult,
-    /// Whether to look in the staging file and in the copies that the caller named, sector by sector.
+    /// Whether to look in the sectors that were put aside and in the caller's copies, sector by sector.
     pub(crate) may_use_copies: bool,
 }
 
@@ -82,9 +83,7 @@ impl<'a> Recovery<'a> {
 
     /// Leaves as lost only what no way brings back. Sectors that it decodes go to `spool`.
     pub(crate) fn try_every_way(&mut self, spool: Option<&Spool>) -> Result<()> {
-        let has_copies = self.workspace.target.has(Companion::Staging)
-            || !self.workspace.job.copies().is_empty();
-        if has_copies && self.may_use_copies {
+        if self.may_use_copies && self.needing_parity().next().is_some() && self.has_copies() {
             self.search(Effort::Copies)?;
         }
         self.count_losses();
@@ -112,6 +111,10 @@ impl<'a> Recovery<'a> {
         self.result.with_scattered_flips = decoded.with_scattered_flips;
         self.give_up_parity(&decoded.slots);
         Ok(())
+    }
+
+    fn has_copies(&self) -> bool {
+        !self.workspace.job.copies().is_empty() || !Source::put_aside(self.workspace).is_empty()
     }
 
     /// Whether the lost sectors look like those under dense flips. Even at the most flips that can
@@ -314,7 +317,7 @@ impl<'a> Recovery<'a> {
     pub(super) fn small_copy(&self, id: EntryId) -> Option<Sector> {
         let entry = &self.workspace.sidecar.list[id];
         let checker = &self.workspace.job.checker;
-        let place = Place { source: *self.found.small_files.get(&id)?, offset: Bytes::ZERO };
+        let place = *self.found.small_files.get(&id)?;
         let mut content = self.found.read(self.workspace, place, entry.size)?;
         let crc = crc_of_digest(entry.digest);
         let is_right = checker.crc(&content) == crc || checker.correct_by_crc(&mut content, crc);

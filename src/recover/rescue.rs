@@ -25,11 +25,12 @@ use crate::workspace::{PresentId, Workspace};
 /// Where to look, from the cheap places to the dear ones.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Effort {
-    /// The staging file of an interrupted repair, and the copies that the caller named.
+    /// The sectors that earlier commands have put aside, and the copies that the caller named.
     Copies,
     /// Recorded sectors with the same content, and the other files of the folder.
     Folder,
-    /// Any byte offset in the damaged files, in the copies, and in new files of about their size.
+    /// Any byte offset in the damaged files, in what any file has gained at its end, in the copies,
+    /// and in new files of about the size of the damaged ones.
     Shifted,
 }
 
@@ -151,10 +152,11 @@ impl Rescue<'_> {
     fn search(&mut self, effort: Effort, wanted: &mut Wanted) -> Result<()> {
         match effort {
             Effort::Copies => {
-                if let Some(staging_file) = Source::staging_file(self.workspace)
-                    && self.search_copy(staging_file, Stride::Sectors, wanted)?.is_break()
-                {
-                    return Ok(());
+                for source in Source::put_aside(self.workspace) {
+                    wanted.small_files.try_sectors_of(self.workspace, &source, self.found)?;
+                    if self.search_copy(source, Stride::Sectors, wanted)?.is_break() {
+                        return Ok(());
+                    }
                 }
                 self.search_named_copies(Stride::Sectors, wanted)
             }
@@ -295,7 +297,7 @@ impl Rescue<'_> {
                 add(id, source, Bytes::of_sectors(in_file.length()));
             }
         }
-        for (&id, &source) in &self.found.small_files {
+        for (&id, &Place { source, .. }) in &self.found.small_files {
             if !self.is_own_file(source, id) {
                 add(id, source, list[id].size);
             }

@@ -15,13 +15,14 @@ use std::collections::{BTreeMap, HashMap};
 
 use rustc_hash::FxHashMap;
 
-use super::found::Found;
+use super::found::{Found, Place};
 use super::sources::Source;
 use crate::codes::erasure::Sector;
 use crate::codes::sector::{BLANK, Checker, crc_change, single_flip};
 use crate::error::Result;
+use crate::scan::FileReader;
 use crate::sidecar::{Entry, EntryId, crc_of_digest};
-use crate::units::Bytes;
+use crate::units::{Bytes, FileSector, UnitRange};
 use crate::workspace::Workspace;
 
 /// A recovery tool pads a file to whole blocks of this size, or of a multiple.
@@ -90,7 +91,30 @@ impl SmallFileSearch {
             self.put_off.push((source.clone(), Tolerance::OneFlip));
             self.take_starts(checker, &start, source.size, Tolerance::Exact)
         };
-        note(files, source, found);
+        note(files, source, Bytes::ZERO, found);
+    }
+
+    /// Notes in `found` each wanted file that is one of the sectors of `source`, padded with zeros.
+    pub(super) fn try_sectors_of(
+        &mut self,
+        workspace: &Workspace,
+        source: &Source,
+        found: &mut Found,
+    ) -> Result<()> {
+        let Some(medium) = source.open(workspace) else { return Ok(()) };
+        let mut reader = FileReader::new(&medium, source.size);
+        for index in FileSector::first(source.size.sectors_needed()).iter() {
+            if self.is_complete() {
+                break;
+            }
+            workspace.job.check_cancelled()?;
+            let Some(sector) = reader.sector(index) else { continue };
+            let crc = workspace.job.checker.crc(sector);
+            if let Some(&size) = self.size_by_crc.get(&crc) {
+                note(self.take(size, crc), source, index.offset(), found);
+            }
+        }
+        Ok(())
     }
 
     /// Tries the padded sources in the dear ways, for the files that the cheap ones have not found.
@@ -102,7 +126,7 @@ impl SmallFileSearch {
             workspace.job.check_cancelled()?;
             let Some(start) = first_sector(workspace, &source) else { continue };
             let files = self.take_starts(&workspace.job.checker, &start, source.size, tolerance);
-            note(files, &source, found);
+            note(files, &source, Bytes::ZERO, found);
         }
         Ok(())
     }
@@ -148,13 +172,13 @@ fn first_sector(workspace: &Workspace, source: &Source) -> Option<Sector> {
     Some(sector)
 }
 
-fn note(files: Vec<EntryId>, source: &Source, found: &mut Found) {
+fn note(files: Vec<EntryId>, source: &Source, offset: Bytes, found: &mut Found) {
     if files.is_empty() {
         return;
     }
-    let source_id = found.add_source(source.clone());
+    let place = Place { source: found.add_source(source.clone()), offset };
     for id in files {
-        found.small_files.insert(id, source_id);
+        found.small_files.insert(id, place);
     }
 }
 

@@ -1,4 +1,5 @@
-//! The files that may hold lost sectors: those of the data, the caller's copies, and the staging file.
+//! The files that may hold lost sectors: those of the data, the caller's copies, the staging file, and
+//! the sectors that are kept in the history.
 
 use std::collections::HashSet;
 use std::ops::ControlFlow;
@@ -6,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::error::{Doing, Error, ErrorKind, Result};
+use crate::history::HistoryFolder;
 use crate::storage::{Access, Kind, Medium, Root, Stat};
 use crate::units::Bytes;
 use crate::workspace::{Companion, PresentId, Workspace};
@@ -14,7 +16,7 @@ use crate::workspace::{Companion, PresentId, Workspace};
 pub(super) enum Origin {
     /// A file of the data.
     PresentEntry(PresentId),
-    /// A copy that the caller named, or a file in one.
+    /// A copy that the caller named, a file in one, or a record of the history.
     Copy,
     /// The sectors that an interrupted repair set aside before it overwrote them.
     Staging,
@@ -43,21 +45,22 @@ impl Source {
         }
     }
 
-    /// The staging file of an interrupted repair, if there is one that can be looked at.
-    pub(super) fn staging_file(workspace: &Workspace) -> Option<Self> {
-        if !workspace.target.has(Companion::Staging) {
-            return None;
+    /// The rows of sectors that commands have put aside, as far as they can be looked at.
+    pub(super) fn put_aside(workspace: &Workspace) -> Vec<Self> {
+        let Workspace { job, target, .. } = workspace;
+        let mut files = Vec::new();
+        if target.has(Companion::Staging) {
+            files.push((target.companion(Companion::Staging), Origin::Staging));
         }
-        let Ok(root) = Root::new(&workspace.target.companion(Companion::Staging)) else {
-            return None;
+        if let Ok(history) = HistoryFolder::open(job, target) {
+            files.extend(history.kept_sectors().into_iter().map(|path| (path, Origin::Copy)));
+        }
+        let source = |(path, origin): (PathBuf, Origin)| {
+            let root = Root::new(&path).ok()?;
+            let size = root.stat(Path::new("")).ok()??.size;
+            Some(Self { origin, root: Some(Arc::new(root)), path: PathBuf::new(), size })
         };
-        let Ok(Some(stat)) = root.stat(Path::new("")) else { return None };
-        Some(Self {
-            origin: Origin::Staging,
-            root: Some(Arc::new(root)),
-            path: PathBuf::new(),
-            size: stat.size,
-        })
+        files.into_iter().filter_map(source).collect()
     }
 
     /// Gives `None` if the file cannot be opened, and so has nothing to give.

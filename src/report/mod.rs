@@ -3,6 +3,7 @@
 mod context;
 mod copy;
 mod findings;
+mod history;
 mod next_steps;
 mod offsets;
 mod paths;
@@ -15,7 +16,8 @@ mod types;
 mod undone;
 
 pub(crate) use copy::report_on_copy;
+pub use history::{History, Kept, Record, UpdateUndone};
 pub(crate) use reporter::Reporter;
 pub use summary::{Accepted, Change, Item, Summary};
-pub use types::{Borrowed, Finding, Mendability, Report, Severity, Span, Status, Undone};
-pub(crate) use undone::{fates, undone_under};
+pub use types::{Borrowed, Finding, Mendability, Report, Severity, Span, Status};
+pub use undone::Undone;

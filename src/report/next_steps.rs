@@ -36,7 +36,7 @@ impl Report {
             return adviser.steps();
         }
         steps.extend(adviser.mend());
-        steps.extend(adviser.touch());
+        steps.extend(adviser.keep_own_edit());
         steps.extend(adviser.restore());
         steps.extend(adviser.mend_suspects());
         steps.extend(adviser.use_a_copy());
@@ -179,7 +179,7 @@ impl<'a> Adviser<'a> {
     }
 
     fn mendable(&self) -> Vec<&'a Finding> {
-        self.with(|finding| is_damage(finding) && is_mended_by_a_plain_repair(finding))
+        self.to_repair(|finding| is_damage(finding) && is_mended_by_a_plain_repair(finding))
     }
 
     fn mend(&self) -> Vec<Advice> {
@@ -210,16 +210,24 @@ impl<'a> Adviser<'a> {
         steps
     }
 
-    /// A program may have edited a file and kept its time. An update takes that in only under a new
-    /// one. Among several damaged files, one may well be rotten, so this is only for a single one.
-    fn touch(&self) -> Option<Advice> {
+    /// A program may have edited a file and kept its time. Among several damaged files, one may well
+    /// be rotten, so this is only for a single one.
+    fn keep_own_edit(&self) -> Option<Advice> {
         let [only] = self.mendable()[..] else { return None };
-        let purpose =
-            "If what is called damaged is your own edit, by a program that keeps the time";
-        let would_help = only.problem == Problem::Damaged
-            && !self.report.unfinished
-            && !self.context.is_a_device;
-        would_help.then(|| Advice::new(purpose, Action::Touch(only.path_now().into())))
+        if only.problem != Problem::Damaged || self.context.is_a_device {
+            return None;
+        }
+        let others = self.with(|finding| finding.path != only.path);
+        let without_it = Self { open: others, objected: None, ..*self };
+        if without_it.is_update_barred() {
+            return None;
+        }
+        let own_edit = "what is called damaged is your own edit, by a program that keeps the time";
+        let (conditions, mut accept, prune) = without_it.terms_of_an_update();
+        let purpose = format!("If {}", [&[own_edit], &conditions[..]].concat().join(", and "));
+        accept.push(only.path_now().into());
+        let path = self.context.root.clone();
+        Some(self.advice(purpose, Action::UpdateWithForce { path, accept, prune }))
     }
 
     fn restore(&self) -> Option<Advice> {
@@ -313,8 +321,8 @@ impl<'a> Adviser<'a> {
             || self.is_root_missing()
     }
 
-    /// An update is always of all the data, so this is one step for all that it can take in.
-    fn update(&self) -> Option<Advice> {
+    /// What has to be true for an update to be right, what it has to accept, and whether it has to prune.
+    fn terms_of_an_update(&self) -> (Vec<&'static str>, Vec<PathBuf>, bool) {
         let suspect = self.with(|finding| finding.problem == Problem::Suspect);
         let lost = self.with(is_damage);
         let missing = self.with(|finding| finding.problem == Problem::Missing);
@@ -328,6 +336,13 @@ impl<'a> Adviser<'a> {
                 conditions.push(condition);
             }
         }
+        let (accept, prune) = self.terms_for([suspect, lost].concat(), missing);
+        (conditions, accept, prune)
+    }
+
+    /// An update is always of all the data, so this is one step for all that it can take in.
+    fn update(&self) -> Option<Advice> {
+        let (conditions, accept, prune) = self.terms_of_an_update();
         let purpose = match conditions[..] {
             [] => self.purpose_of_a_plain_update()?.into(),
             _ => format!("If {}", conditions.join(", and ")),
@@ -335,7 +350,6 @@ impl<'a> Adviser<'a> {
         if self.is_update_barred() {
             return None;
         }
-        let (accept, prune) = self.terms_for([suspect, lost].concat(), missing);
         let path = self.context.root.clone();
         let is_partial = self.context.seen != Seen::Everything;
         if self.context.is_anything_missing_elsewhere || is_partial && accept.len() > 2 * FEW_PATHS
@@ -349,8 +363,9 @@ impl<'a> Adviser<'a> {
 
     fn purpose_of_a_plain_update(&self) -> Option<&'static str> {
         let is_a_change = |finding: &&Finding| finding.problem != Problem::Unprotected;
-        let is_sidecar_beyond_repair =
-            self.report.sidecar_damage.as_ref().is_some_and(|damage| !damage.mendable);
+        let is_sidecar_beyond_repair = self.report.sidecar_damage.as_ref().is_some_and(|damage| {
+            matches!(damage.mendability, Mendability::Partial | Mendability::Lost)
+        });
         if self.open.iter().any(is_a_change) {
             Some("To protect the changes")
         } else if is_sidecar_beyond_repair {

@@ -81,6 +81,9 @@ pub struct Summary {
     /// The new patterns of `protect` or `update` that match nothing.
     #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
     pub unmatched_patterns: Vec<String>,
+    /// Where `update` or `protect` has kept what it dropped or replaced, if it did either.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::optional_path"))]
+    pub undo: Option<PathBuf>,
     #[cfg_attr(feature = "serde", serde(skip))]
     pub(crate) advice: Vec<Advice>,
     /// The files that the parity could not bring back if they were lost, the largest first.
@@ -234,6 +237,7 @@ impl Summary {
             full_pass_because: None,
             bytes_to_read: None,
             unmatched_patterns: Vec::new(),
+            undo: None,
             advice: Vec::new(),
             too_large,
             list,

@@ -1,4 +1,4 @@
-//! What `verify`, `repair` and `undo` give back.
+//! What `verify` and `repair` give back.
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -214,7 +214,8 @@ pub struct Report {
     pub sidecar_checked: Range<u64>,
     /// Every entry that is not as it was protected.
     pub findings: Vec<Finding>,
-    /// Damage to the sidecar itself. It has a `cause` only if the newest catalog is lost.
+    /// Damage to the sidecar itself. It has a `cause` only if the newest catalog is lost, or if the
+    /// sidecar lies in a larger file.
     pub sidecar_damage: Option<Finding>,
     /// Flipped bits that were corrected, or that a repair would correct.
     pub bits_corrected: u64,
@@ -276,22 +277,4 @@ impl Report {
         self.journal_unreadable = true;
         self.status = self.status.max(Status::Incomplete);
     }
-}
-
-/// What [`undo`](crate::undo) did.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
-#[non_exhaustive]
-pub struct Undone {
-    /// The entries that are again as the repair found them. Those that it restored are gone again.
-    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
-    pub entries: Vec<PathBuf>,
-    /// The entries that were left alone: they are no longer as the repair left them, or are among
-    /// the `last_copies`.
-    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
-    pub left: Vec<PathBuf>,
-    /// The files that the repair restored, and that were not removed since nothing could bring them
-    /// back again.
-    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
-    pub last_copies: Vec<PathBuf>,
 }

@@ -10,6 +10,7 @@ use std::ops::Range;
 use super::finish::{Finisher, persist_head};
 use super::metadata_block::MetadataBlock;
 use super::pages::Pages;
+use super::surplus::mark_of_a_commit;
 use super::{Catalog, Geometry, Header, Redo, SegmentWriter, Sidecar, SlotWriter};
 use crate::codes::erasure::Sector;
 use crate::error::Result;
@@ -55,6 +56,9 @@ impl<'a> Commit<'a> {
         let mut commit = Self::new(sidecar, sidecar.medium(), old_slots, next);
         commit.is_first_in_place = !sidecar.is_grown();
         commit.rollback = Some(Rollback { bytes: sidecar.pages.store.bytes, written: Vec::new() });
+        // Parity has no header. Without the mark, it could not be told from bytes of the user's.
+        commit.writer.write(commit.old_end, &[mark_of_a_commit(commit.old_end)])?;
+        commit.writer.sync()?;
         Ok(commit)
     }
 
@@ -76,8 +80,9 @@ impl<'a> Commit<'a> {
             old_end,
             old_slots,
             redo: Redo::default(),
-            // No catalog is longer than its room, so the last copy of the new one ends before this.
-            next_free: old_end.max(next.tail() + next.head_room),
+            // The mark of the commit takes one slot. No catalog is longer than its room, so the last
+            // copy of the new one ends before this too.
+            next_free: (old_end + 1).max(next.tail() + next.head_room),
             is_first_in_place: false,
             rollback: None,
         }
@@ -119,8 +124,13 @@ impl<'a> Commit<'a> {
 
     /// Puts `catalog` in force, and brings the file to rest.
     ///
-    /// If this fails, either state may be in force.
-    pub(crate) fn put_in_force(mut self, mut catalog: Catalog) -> Result<()> {
+    /// `before_deciding` is the last to see the old state whole, and is told which of its slots will
+    /// stay as they are. If anything fails after that, either state may be in force.
+    pub(crate) fn put_in_force(
+        mut self,
+        mut catalog: Catalog,
+        before_deciding: impl FnOnce(&[Range<Slot>]) -> Result<()>,
+    ) -> Result<()> {
         catalog.redo_block = self.write_redo_block(&catalog)?;
         let is_tail_free = self.redo.is_empty() && catalog.tail() >= self.old_end;
         let origin = if is_tail_free { catalog.tail() } else { self.next_free };
@@ -128,6 +138,7 @@ impl<'a> Commit<'a> {
         self.reserve_all(&catalog, deciding.slots())?;
         // All that the deciding copy names is on the medium before it.
         self.writer.sync()?;
+        before_deciding(&self.redo.untouched_of(&catalog.segment_slots()))?;
         self.decide(&deciding)?;
 
         let mut finisher = Finisher { writer: &mut self.writer, pages: self.pages, catalog };
@@ -179,12 +190,11 @@ impl<'a> Commit<'a> {
 }
 
 impl Drop for Commit<'_> {
-    /// Nothing needs what this removes, so a failure does no harm.
+    /// Nothing needs what this removes. If it fails or does not last, that is as after a kill.
     fn drop(&mut self) {
         if let Some(Rollback { bytes, written }) = self.rollback.take() {
             let _ = self.writer.roll_back(bytes);
             let _ = self.writer.erase_unneeded(&written);
-            let _ = self.writer.sync();
         }
     }
 }

@@ -8,6 +8,8 @@ use crate::advice::{Action, Advice};
 use crate::error::{Doing, Error, ErrorKind, Result, escape};
 use crate::storage::{self, Access, DRAFT, Kind, Medium, Root, Stat, beside};
 
+const HISTORY: &str = ".history";
+
 /// The files that stand beside a sidecar.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Companion {
@@ -211,15 +213,25 @@ impl Target {
         }
     }
 
-    pub(crate) fn open_companion(&self, which: Companion) -> Result<Medium> {
-        Root::new(&self.companion(which))?.open(Path::new(""), Access::Read)
+    /// The folder with the records of earlier commands.
+    pub(crate) fn history(&self) -> PathBuf {
+        beside(&self.stored, HISTORY)
     }
 
-    /// The sidecar and its companions, if they lie inside the folder, as paths from there.
+    /// The owner of the sidecar has to be able to undo what root has done.
+    pub(crate) fn give_to_owner_of_sidecar(&self, medium: &Medium) {
+        if let Ok(Stat { owner: (user, _), .. }) = Stat::of(&self.stored) {
+            medium.give(Some(user), None);
+        }
+    }
+
+    /// The sidecar, its companions and its history, if they lie inside the folder, as paths from
+    /// there.
     pub(crate) fn own_files(&self) -> Vec<PathBuf> {
         let mut files = Vec::new();
         if let Some(stored) = inside(&self.stored, &self.path) {
             files.extend(Companion::ALL.map(|which| beside(&stored, which.suffix())));
+            files.push(beside(&stored, HISTORY));
             files.push(stored);
         }
         if self.sidecar != self.stored {

@@ -25,13 +25,14 @@ fn undo_takes_back_only_what_is_still_as_it_was_left() {
 }
 
 #[test]
-fn an_undo_file_outlives_an_idle_repair_but_no_update() {
+fn an_undo_file_outlives_an_idle_repair_and_an_update() {
     let (sandbox, _) = Sandbox::protected(100_000);
     rot(sandbox.at("f"), |bytes| bytes[9] ^= 1);
     (0..2).for_each(|_| _ = sandbox.run(0, "repair f"));
     assert!(sandbox.at("f.mend.undo").exists());
     sandbox.run(0, "update f");
-    assert!(!sandbox.at("f.mend.undo").exists());
+    sandbox.run(0, "repair f --undo");
+    sandbox.run(1, "verify f");
 }
 
 #[test]
@@ -44,6 +45,7 @@ fn undo_checks_that_the_file_is_as_the_repair_left_it() {
     let before = snapshot(sandbox.at(""));
     sandbox.says(3, "repair f --undo", &["no longer as the repair left it"]);
     assert!(snapshot(sandbox.at("")) == before);
+    sandbox.run(0, "history f --clear");
     sandbox.run(0, "repair f --no-undo");
     sandbox.says(3, "repair f --undo", &["no such undo file"]);
 }

@@ -34,7 +34,7 @@ fn every_command_has_a_man_page_an_example_and_completions() {
             .unwrap()
             .map(|page| page.unwrap().file_name().into_string().unwrap()),
     );
-    assert_eq!(pages.len(), 25);
+    assert_eq!(pages.len(), 26);
     for page in pages {
         let command = page.trim_start_matches("bitmend").trim_end_matches(".1").replace('-', " ");
         sandbox.says(0, &format!("{command} --help"), &[&format!("Example:\n  bitmend{command}")]);

@@ -107,8 +107,10 @@ fn with_force_it_leaves_the_sidecar_and_the_files_beside_it() {
     let mut options = Options::default();
     options.force = true;
     assert_foretells_the_real_run(home.path(), &folder, &options);
-    // The real run has removed all four, so they had the names that it knows.
-    assert_eq!(home.path().read_dir().unwrap().count(), 2);
+    // The real run has removed the draft and put the journal away, so those had names that it knows.
+    for ending in ["bitmend-tmp", "journal"] {
+        assert!(!home.path().join(format!("photos.mend.{ending}")).exists());
+    }
 }
 
 #[test]

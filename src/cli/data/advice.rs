@@ -55,7 +55,10 @@ impl Call {
             options: options.clone(),
             output: command.output().map(PathBuf::from),
             is_on_a_stream: paths.iter().any(|path| path == "-"),
-            is_undo: matches!(command, Command::Repair { undo: true, .. }),
+            is_undo: matches!(
+                command,
+                Command::Repair { undo: true, .. } | Command::Update { undo: true, .. }
+            ),
             placeholder: None,
         }
     }
@@ -63,9 +66,6 @@ impl Call {
     /// Spells advice that was given in answer to this call.
     pub(super) fn step(&self, advice: &Advice, length: Length) -> Option<Step> {
         let mut purpose = advice.purpose.clone();
-        if let Action::Touch(path) = &advice.action {
-            return Some(Step { purpose, command: format!("touch {}", quoted_path(path)) });
-        }
         let mut call = self.next(&advice.action)?;
         if let Some(sidecar) = &advice.sidecar {
             call.options.sidecar = Some(sidecar.clone());
@@ -101,9 +101,11 @@ impl Call {
             Action::Repair(paths)
             | Action::RepairWithForce(paths)
             | Action::RepairFromCopy(paths) => self.other("repair", paths),
-            Action::Undo(paths) => self.other("repair", paths),
+            Action::Undo(paths) | Action::UndoWithForce(paths) => self.other("repair", paths),
             Action::RepairToCopy(path) => self.other("repair", one(path)),
-            Action::Update { path, .. } => self.other("update", one(path)),
+            Action::Update { path, .. }
+            | Action::UpdateWithForce { path, .. }
+            | Action::UndoUpdate(path) => self.other("update", one(path)),
             _ => self.clone(),
         };
         let options = &mut call.options;
@@ -120,11 +122,21 @@ impl Call {
             Action::RepairToCopy(_) | Action::AgainWithOutput => {
                 call.placeholder = Some(Placeholder::Output);
             }
-            Action::Undo(_) => {
+            Action::Undo(_) | Action::UndoWithForce(_) => {
                 options.from.clear();
+                options.force = matches!(action, Action::UndoWithForce(_));
                 call.is_undo = true;
             }
-            Action::Update { accept, prune, .. } => {
+            Action::UndoUpdate(_) => {
+                let sidecar = options.sidecar.take();
+                *options = Options::default();
+                options.sidecar = sidecar;
+                call.is_undo = true;
+            }
+            Action::AgainWithoutUndo => options.no_undo = true,
+            Action::Update { accept, prune, .. }
+            | Action::UpdateWithForce { accept, prune, .. } => {
+                options.force |= matches!(action, Action::UpdateWithForce { .. });
                 options.prune |= prune;
                 options.accept.retain(|path| !accept.contains(path));
                 options.accept.extend_from_slice(accept);
@@ -144,7 +156,7 @@ impl Call {
         Some(call)
     }
 
-    /// A new call. It keeps those options of this one that would still be wanted, and never `force`.
+    /// A new call. It keeps those options of this one that would still be wanted.
     fn other(&self, name: &'static str, paths: &[PathBuf]) -> Self {
         let old = &self.options;
         let mut options = Options::default();
@@ -155,8 +167,11 @@ impl Call {
             options.no_cache = old.no_cache;
         }
         if name == "update" {
-            // An update cannot be taken back, so one who has only asked is not led into it.
+            // One who has only asked is not led into a real update.
             options.dry_run = old.dry_run && self.name == "update";
+            // This is about the files that were accepted, which the new call accepts too.
+            options.force = old.force && self.name == "update" && !old.accept.is_empty();
+            options.no_undo = old.no_undo && self.name == "update";
             options.quick = old.quick;
             options.prune = old.prune;
             options.accept = old.accept.clone();

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use bitmend::{Options, Part, Redundancy};
-use clap::{Args, Subcommand};
+use clap::{ArgGroup, Args, Subcommand};
 
 use super::wildcards;
 use crate::cli::exit::{Failure, Outcome};
@@ -36,6 +36,9 @@ pub(in crate::cli) enum Command {
         /// Replace an existing sidecar, without checking the data against it
         #[arg(long)]
         force: bool,
+        /// Do not keep the sidecar that is replaced
+        #[arg(long, hide_short_help = true)]
+        no_undo: bool,
     },
     /// Say what is damaged, where, and whether it can be mended
     #[command(
@@ -81,7 +84,7 @@ pub(in crate::cli) enum Command {
         /// Mend suspect files, revert edited ones, write to a device, or replace the output
         #[arg(long)]
         force: bool,
-        /// Put back the bytes that the last repair replaced
+        /// Put back the bytes that the last repair replaced; again to go further back
         #[arg(long, conflicts_with_all = ["output", "no_undo"])]
         undo: bool,
         /// Do not save the bytes that are replaced
@@ -95,8 +98,9 @@ pub(in crate::cli) enum Command {
     },
     /// Take new, edited and moved files into the sidecar
     #[command(
-        after_help = "Example:\n  bitmend update photos/ --prune --dry-run\n  bitmend update photos/ --quick --max-changes 20"
-    )]
+        after_help = "Example:\n  bitmend update photos/ --prune --dry-run\n  bitmend update photos/ --quick --max-changes 20",
+group(ArgGroup::new("forced").args(["accept", "undo"]))
+)]
     Update {
         #[command(flatten)]
         target: Target,
@@ -109,6 +113,18 @@ pub(in crate::cli) enum Command {
         /// Take in this suspect file, or this loss that cannot be mended, as it is
         #[arg(long, value_name = "PATH")]
         accept: Vec<PathBuf>,
+        /// Take in a file that --accept names even if it could be mended; with --undo, go back even if
+        /// something waits to be mended
+        #[arg(long, requires = "forced", hide_short_help = true)]
+        force: bool,
+        /// Go back to before the last update that dropped or replaced content
+        #[arg(long, conflicts_with_all = [
+"quick", "accept", "max_changes", "prune", "exclude", "include", "redundancy", "no_undo",
+])]
+        undo: bool,
+        /// Do not keep the protection that is replaced
+        #[arg(long, hide_short_help = true)]
+        no_undo: bool,
         /// Refuse if more than N protected files were edited or deleted
         #[arg(long, value_name = "N", hide_short_help = true)]
         max_changes: Option<u64>,
@@ -126,6 +142,18 @@ pub(in crate::cli) enum Command {
         redundancy: Option<Redundancy>,
         #[command(flatten)]
         detail: Detail,
+    },
+    /// List the repairs and updates that can be undone
+    #[command(after_help = "Example:\n  bitmend history photos/")]
+    History {
+        #[command(flatten)]
+        target: Target,
+        /// Delete them all, so that nothing can be undone
+        #[arg(long)]
+        clear: bool,
+        /// List every record, however many there are
+        #[arg(long)]
+        list: bool,
     },
     /// Say what a sidecar covers and what it can survive
     #[command(after_help = "Example:\n  bitmend info disk.img.mend")]
@@ -169,6 +197,7 @@ impl Command {
             Self::Verify { .. } => "verify",
             Self::Repair { .. } => "repair",
             Self::Update { .. } => "update",
+            Self::History { .. } => "history",
             Self::Info { .. } => "info",
         }
     }
@@ -186,6 +215,7 @@ impl Command {
             | Self::Repair { detail, .. }
             | Self::Update { detail, .. }
             | Self::Info { detail, .. } => *detail,
+            Self::History { list, .. } => Detail { list: *list, explain: false },
             Self::Protect { .. } => Detail::default(),
         }
     }
@@ -201,7 +231,8 @@ impl Command {
         let paths = Vec::from_iter(target.paths.iter().flat_map(|path| wildcards::expand(path)));
         // With one sidecar, `protect` makes a set of several paths. `verify` and `repair` take
         // several only from inside its folder, which the library sees to.
-        let takes_one_path = matches!(self, Self::Update { .. } | Self::Info { .. });
+        let takes_one_path =
+            matches!(self, Self::Update { .. } | Self::History { .. } | Self::Info { .. });
         let sidecar_of_one = target.sidecar.as_deref().filter(|_| takes_one_path);
         let single =
             [("--sidecar", sidecar_of_one), ("--output", self.output()), ("--map", self.map())];
@@ -217,7 +248,10 @@ impl Command {
 
     fn set_flags(&self, options: &mut Options) -> &Target {
         match self {
-            Self::Protect { target, redundancy, exclude, include, sparse, force, .. } => {
+            Self::Protect {
+                target, redundancy, exclude, include, sparse, force, no_undo, ..
+            } => {
+                options.no_undo = *no_undo;
                 options.include = include.clone();
                 (options.redundancy, options.exclude) = (*redundancy, exclude.clone());
                 (options.sparse, options.force) = (*sparse, *force);
@@ -244,8 +278,11 @@ impl Command {
                 exclude,
                 include,
                 redundancy,
+                force,
+                no_undo,
                 ..
             } => {
+                (options.force, options.no_undo) = (*force, *no_undo);
                 options.include = include.clone();
                 options.new_redundancy = *redundancy;
                 (options.quick, options.dry_run) = (*quick, *dry_run);
@@ -253,7 +290,7 @@ impl Command {
                 (options.prune, options.exclude) = (*prune, exclude.clone());
                 target
             }
-            Self::Info { target, .. } => target,
+            Self::History { target, .. } | Self::Info { target, .. } => target,
         }
     }
 
@@ -265,7 +302,7 @@ impl Command {
             (Self::Protect { output: Some(_), .. }, false) => {
                 "--output stores a stream, so it goes with the PATH '-'"
             }
-            (Self::Repair { .. } | Self::Update { .. }, true) => {
+            (Self::Repair { .. } | Self::Update { .. } | Self::History { .. }, true) => {
                 "a stream can only be protected and verified; store it in a file first"
             }
             _ => return Ok(()),
@@ -274,11 +311,11 @@ impl Command {
     }
 }
 
-/// `*` matches both a file and its sidecar, which are one job.
+/// `*` matches a file, its sidecar and what is kept beside that, which are one job.
 fn without_repeats(paths: &[PathBuf]) -> Vec<PathBuf> {
     let named: std::collections::HashSet<_> = paths.iter().map(PathBuf::as_path).collect();
     let is_repeat = |path: &PathBuf| {
-        let sidecar = if path.extension().is_some_and(|end| end == "undo") {
+        let sidecar = if path.extension().is_some_and(|end| end == "undo" || end == "history") {
             path.with_extension("")
         } else {
             path.clone()

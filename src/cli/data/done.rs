@@ -1,6 +1,6 @@
 //! What came of one PATH.
 
-use bitmend::{Advice, Report, Summary, Undone};
+use bitmend::{Advice, History, Report, Summary, Undone, UpdateUndone};
 
 use crate::cli::exit::{Exit, Failure};
 
@@ -12,6 +12,9 @@ pub(super) enum Done {
     Described(Summary),
     Checked(Report),
     Undone(Undone),
+    UpdateUndone(UpdateUndone),
+    Listed(History),
+    Cleared(History),
     Failed(Failure),
 }
 
@@ -29,7 +32,10 @@ impl Done {
             | Self::Updated(summary)
             | Self::Planned(summary)
             | Self::Described(summary) => summary.advice().to_vec(),
-            Self::Undone(_) | Self::Failed(_) => Vec::new(),
+            Self::Undone(undone) => undone.advice().to_vec(),
+            Self::UpdateUndone(undone) => undone.advice().to_vec(),
+            Self::Listed(history) => history.advice().to_vec(),
+            Self::Cleared(_) | Self::Failed(_) => Vec::new(),
         }
     }
 
@@ -51,7 +57,9 @@ impl Done {
             Self::Planned(_) => "planned".into(),
             Self::Described(_) => "described".into(),
             Self::Checked(report) => name(report.status),
-            Self::Undone(_) => "undone".into(),
+            Self::Undone(_) | Self::UpdateUndone(_) => "undone".into(),
+            Self::Listed(_) => "listed".into(),
+            Self::Cleared(_) => "cleared".into(),
             Self::Failed(_) => "error".into(),
         }
     }

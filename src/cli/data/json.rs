@@ -55,6 +55,8 @@ enum Details<'a> {
         #[serde(flatten)]
         undone: &'a bitmend::Undone,
     },
+    UpdateUndone(&'a bitmend::UpdateUndone),
+    History(&'a bitmend::History),
     Failure {
         path: String,
         error: &'a Failure,
@@ -74,6 +76,8 @@ impl<'a> Each<'a> {
                 too_large_to_restore: summary.too_large_to_restore().collect(),
             },
             Done::Undone(undone) => Details::Undone { path: escape(path), undone },
+            Done::UpdateUndone(undone) => Details::UpdateUndone(undone),
+            Done::Listed(history) | Done::Cleared(history) => Details::History(history),
             Done::Failed(error) => Details::Failure { path: escape(path), error },
         };
         let status = (!matches!(done, Done::Checked(_))).then(|| done.status());

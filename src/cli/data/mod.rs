@@ -1,10 +1,10 @@
-//! `protect`, `verify`, `repair`, `update` and `info`: one result of the library for each PATH.
+//! `protect`, `verify`, `repair`, `update`, `history` and `info`: one result of the library for each PATH.
 //!
 //! | job | file |
 //! | --- | --- |
 //! | the flags | `args`, `wildcards` |
 //! | a result, and the same as JSON | `done`, `json` |
-//! | the words for it | `report`, `headline`, `findings` and `moves`; `summary`; `info` |
+//! | the words for it | `report`, `headline`, `findings` and `moves`; `summary`; `history`; `info` |
 //! | fitting those to a screen | `page`, `folding` |
 //! | advice as a command to paste | `advice` |
 //! | several paths together | `tally` |
@@ -15,6 +15,7 @@ mod done;
 mod findings;
 mod folding;
 mod headline;
+mod history;
 mod info;
 mod json;
 mod moves;
@@ -180,6 +181,13 @@ impl Command {
                 Some(output) => bitmend::repair_to(path, output, options)?,
                 None => bitmend::repair(path, options)?,
             }),
+            Self::Update { undo: true, .. } => {
+                Done::UpdateUndone(bitmend::undo_update(path, options)?)
+            }
+            Self::History { clear: true, .. } => {
+                Done::Cleared(bitmend::clear_history(path, options)?)
+            }
+            Self::History { .. } => Done::Listed(bitmend::history(path, options)?),
             Self::Update { dry_run: true, .. } => Done::Planned(bitmend::update(path, options)?),
             Self::Update { .. } => Done::Updated(bitmend::update(path, options)?),
             Self::Info { .. } => Done::Described(bitmend::info(path, options)?),
@@ -224,7 +232,10 @@ impl Command {
             Done::Protected(summary) => summary::protected(summary, length),
             Done::Updated(summary) => summary::updated(summary, length, rules),
             Done::Planned(summary) => summary::planned(summary, options, length, rules),
-            Done::Undone(undone) => summary::undone(path, undone, options, length),
+            Done::Undone(undone) => history::repair_undone(path, undone, options, length),
+            Done::UpdateUndone(undone) => history::update_undone(undone, options, length),
+            Done::Listed(listing) => history::listed(listing, length),
+            Done::Cleared(listing) => history::cleared(listing, length),
             Done::Checked(report) => self.page_of_report(console, report, options, length),
         };
         for step in advice {

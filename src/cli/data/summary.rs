@@ -1,9 +1,6 @@
-//! What `protect`, `update` and `repair --undo` have done, in words.
+//! What `protect` and `update` have done, in words.
 
-use std::collections::HashSet;
-use std::path::Path;
-
-use bitmend::{Accepted, Kind, Options, Summary, Undone, escape};
+use bitmend::{Accepted, Kind, Options, Summary, escape};
 
 use super::findings::{self, Rules};
 use super::page::{Length, Page};
@@ -33,6 +30,9 @@ pub(super) fn protected(summary: &Summary, length: Length) -> Page {
     let mut page = Page::new(length, escape(&summary.path), &verdict);
     add_skipped(&mut page, &summary.skipped);
     page.add(sidecar("  wrote ", summary, ""));
+    if summary.undo.is_some() {
+        page.say("  what it replaced is kept in the history");
+    }
     page
 }
 
@@ -44,6 +44,9 @@ pub(super) fn updated(summary: &Summary, length: Length, rules: Rules) -> Page {
         page.say(format!("  this was no quick update: it read all the data, since {reason}"));
     }
     page.add(sidecar("  the sidecar is ", summary, ""));
+    if summary.undo.is_some() {
+        page.say("  the old protection is kept in the history, so --undo can bring it back");
+    }
     page
 }
 
@@ -87,23 +90,4 @@ pub(super) fn warn(console: &Console, summary: &Summary) {
         console
             .warn(format_args!("{path}: not protected, since it was written or removed meanwhile"));
     }
-}
-
-pub(super) fn undone(path: &Path, undone: &Undone, options: &Options, length: Length) -> Page {
-    let verb = if options.dry_run { "would be" } else { "is" };
-    let share = if undone.left.is_empty() { "" } else { " in part" };
-    let mut page =
-        Page::new(length, escape(path), &format!("the last repair {verb} undone{share}"));
-    let taken_back = |entry| Paragraph::unbroken(format!("  {}", escape(entry)));
-    page.add_lines(undone.entries.iter().map(taken_back).collect());
-    let last_copies: HashSet<_> = undone.last_copies.iter().collect();
-    let left = |entry| {
-        let why = match last_copies.contains(entry) {
-            true => "which nothing could bring back again",
-            false => "which has changed since the repair",
-        };
-        Paragraph::new(format!("  left alone: {}, ", escape(entry)), why)
-    };
-    page.add_lines(undone.left.iter().map(left).collect());
-    page
 }

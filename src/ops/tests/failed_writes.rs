@@ -86,7 +86,8 @@ fn an_interrupted_undo_is_finished() {
         let before = snapshot(&scene.data);
         repair(&scene.data, &options()).unwrap();
         let (result, activity) = scene.interrupt(interruption, || undo(&scene.data, &options()));
-        if result.is_err() {
+        assert_eq!(result.is_err(), activity.was_struck, "{story:?} {interruption:?}");
+        if result.is_err() && scene.has_a_repair_to_undo() {
             undo(&scene.data, &options())
                 .unwrap_or_else(|error| panic!("{story:?} {interruption:?}: {error}"));
         }

@@ -377,7 +377,7 @@ fn an_interrupted_repair_or_undo_of_linked_names_is_finished() {
             assert_eq!(verify(&scene.data, &options()).unwrap().status, Status::Intact);
             let (result, of_undo) =
                 scene.interrupt(Interruption::Kill(n), || undo(&scene.data, &options()));
-            if result.is_err() {
+            if result.is_err() && scene.has_a_repair_to_undo() {
                 undo(&scene.data, &options()).unwrap();
             }
             assert!(snapshot(&scene.data) == before, "{event:?} {n}");

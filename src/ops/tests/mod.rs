@@ -136,6 +136,11 @@ impl Scene {
         self.run(Trouble::Interrupted(how), command)
     }
 
+    /// An undo that fails at its very last sync has left none.
+    fn has_a_repair_to_undo(&self) -> bool {
+        self.names().iter().any(|name| name.ends_with(".undo") || name.ends_with(".journal"))
+    }
+
     /// The names beside the data.
     fn names(&self) -> Vec<String> {
         let mut names = Vec::from_iter(

@@ -64,8 +64,8 @@ fn a_quick_update_reads_no_other_file_and_syncs_before_it_commits() {
     steps.dedup();
     assert_eq!(
         steps.join(" "),
-        ["Write Sync"; 5].join(" "),
-        "the old head, the segment, the deciding catalog, and its two copies"
+        ["Write Sync"; 6].join(" "),
+        "the old head, the mark, the segment, the deciding catalog, and its two copies"
     );
 }
 

@@ -76,6 +76,11 @@ impl AcceptedPaths {
         path.ancestors().any(|path| self.all.contains(path))
     }
 
+    /// Whether the file of an entry is accepted by its own path, and not only through a folder.
+    pub(super) fn names_file(&self, facts: &Facts, id: EntryId) -> bool {
+        self.all.contains(&facts.path_now(id))
+    }
+
     /// A moved entry can be accepted by its new path, or by its old one unless a file has that now.
     pub(super) fn has_entry(&self, facts: &Facts, id: EntryId) -> bool {
         let old_path = facts.list.path(id);

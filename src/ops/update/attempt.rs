@@ -3,7 +3,7 @@
 use super::plan::UpdatePlan;
 use crate::error::ErrorKind;
 use crate::report::Summary;
-use crate::sidecar::{Catalog, FileList};
+use crate::sidecar::{Catalog, FileList, StateId};
 use crate::storage::Draft;
 use crate::workspace::{PresentId, Workspace};
 use crate::write::{Listing, PresentData};
@@ -11,8 +11,8 @@ use crate::write::{Listing, PresentData};
 pub(super) enum Attempt {
     /// The sidecar was up to date, or has been written in place.
     Done(Box<Summary>),
-    /// The new sidecar is whole, and has yet to be published.
-    Drafted(Box<Summary>, Draft),
+    /// The new sidecar is whole and has this state. It has yet to be published.
+    Drafted(Box<Summary>, Draft, StateId),
     /// These files were taken on trust, and do not hold what was recorded. Nothing is put in force.
     Doubtful(Vec<PresentId>),
 }

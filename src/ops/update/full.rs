@@ -26,5 +26,5 @@ pub(super) fn full_pass(
     workspace.job.check_cancelled()?;
     let mut summary = summary(workspace, &catalog, listing.list, plan);
     summary.full_pass_because = because;
-    Ok(Attempt::Drafted(summary, draft))
+    Ok(Attempt::Drafted(summary, draft, catalog.state_id(&workspace.job.checker)))
 }

@@ -6,6 +6,7 @@
 //! | whether the diagnosis has anything beyond that | `objections`, and `refusal` for the message |
 //! | what is taken in | `plan` |
 //! | the writing | `full` or `quick`, and `attempt`, which they share |
+//! | going back | `undo` |
 //!
 //! A file with its recorded size and time is *taken on trust*: it is not read before the plan is made.
 
@@ -17,6 +18,7 @@ mod plan;
 mod quick;
 mod refusal;
 mod terms;
+mod undo;
 
 use std::collections::HashSet;
 use std::path::Path;
@@ -26,16 +28,20 @@ use self::full::full_pass;
 use self::plan::UpdatePlan;
 use self::quick::{Course, quick_pass};
 use self::terms::{Terms, UpdateOptions};
+pub use self::undo::undo_update;
 use crate::advice::Action;
 use crate::diagnose::{Examination, Scope};
 use crate::error::{Error, ErrorKind, Result, escape};
+use crate::history::HistoryFolder;
 use crate::job::{Job, Options};
 use crate::journal::{Journal, JournalState};
 use crate::report::Summary;
 use crate::sidecar::{Entry, version};
 use crate::units::Bytes;
 use crate::workspace::{Locator, PresentId, Purpose, Workspace};
-use crate::write::{Listing, discard_repairs, leave_out_busy_files, let_settle, plan_full_sidecar};
+use crate::write::{
+    Listing, Replaced, leave_out_busy_files, let_settle, plan_full_sidecar, replace_sidecar,
+};
 
 /// An attempt may find that files which it took on trust differ. The next one diagnoses those too.
 /// It also leaves out the files that were written meanwhile.
@@ -74,7 +80,8 @@ impl Pass {
 /// `new_redundancy` and further patterns.
 ///
 /// The old protection stays until the new one is whole. With `quick`, files whose size and time are
-/// unchanged are read only where they share parity with what has changed.
+/// unchanged are read only where they share parity with what has changed. If any content is dropped or
+/// replaced, the old protection is kept for [`undo_update`], unless `no_undo` is set.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -122,6 +129,11 @@ fn open_whole<'a>(job: &'a Job, path: &Path, options: &UpdateOptions) -> Result<
         let advice = target.advice("To do that", Action::plain_update(target.path.clone()));
         let error = Error::at(ErrorKind::SidecarMissing, target.asked(), problem);
         return Err(error.with_advice([advice]));
+    }
+    if workspace.sidecar.is_embedded() {
+        let problem =
+            "it holds more than a sidecar, so it is only read; take the sidecar out of it first";
+        return Err(Error::at(ErrorKind::Refused, &target.sidecar, problem));
     }
     if workspace.tree.settings.is_set && !options.patterns.includes.is_empty() {
         let problem =
@@ -183,17 +195,25 @@ fn write_new_state(
     terms: &Terms,
 ) -> Result<Summary> {
     let_settle(workspace.job, &workspace.root, &mut workspace.tree)?;
+    let mut history = HistoryFolder::open(workspace.job, &workspace.target)?;
     let mut known_to_differ = HashSet::new();
-    for _ in 0..MOST_ATTEMPTS {
+    for attempts_before in 0..MOST_ATTEMPTS {
         let scope = what_cannot_be_trusted(&workspace, &journal, terms);
         let plan = make_plan(&workspace, &journal, terms, scope, known_to_differ.clone())?;
         ensure_none_has_gone(&workspace, &plan.busy)?;
         if workspace.tree.may_leave_files_out() {
             workspace.tree.busy.extend(&plan.busy);
         }
-        let attempt = match Pass::of(&workspace, terms) {
+        if attempts_before == 0 {
+            history.keep_foreign_bytes(&workspace.sidecar)?;
+        }
+        let replaced = Replaced::State(workspace.sidecar.state_id(), plan.loss(&workspace.sidecar));
+        let pass = Pass::of(&workspace, terms);
+        let attempt = match pass {
             Pass::Full { because } => full_pass(&workspace, plan, terms.redundancy, because),
-            Pass::Quick => quick_pass(&mut workspace, &journal, plan),
+            Pass::Quick => {
+                quick_pass(&mut workspace, &journal, plan, &mut history, terms.old_bytes)
+            }
         };
         let attempt = match attempt {
             Err(error) if leave_out_busy_files(&error, &workspace.root, &mut workspace.tree)? => {
@@ -204,13 +224,15 @@ fn write_new_state(
         match attempt {
             Attempt::Doubtful(files) => known_to_differ.extend(files),
             Attempt::Done(summary) => return Ok(*summary),
-            Attempt::Drafted(summary, draft) => {
-                let target = workspace.target.clone();
+            Attempt::Drafted(mut summary, draft, after) => {
                 // Windows replaces no file that is open. The draft keeps other writers away.
                 drop(journal);
                 drop(workspace);
-                draft.publish()?;
-                discard_repairs(&target)?;
+                summary.undo =
+                    replace_sidecar(&mut history, &draft, replaced, after, terms.old_bytes)?;
+                if pass != Pass::Quick {
+                    history.expire_sectors()?;
+                }
                 return Ok(*summary);
             }
         }

@@ -99,6 +99,11 @@ fn objections(
             Problem::Missing => {
                 objection_to_missing(facts, verdict, terms, accepted, &with_lookalike)
             }
+            Problem::Damaged | Problem::Unreadable
+                if terms.is_forced && accepted.names_file(facts, verdict.id) =>
+            {
+                None
+            }
             Problem::Damaged | Problem::Unreadable => {
                 objection_to_damaged(facts, verdict, accepted)
             }
@@ -121,7 +126,7 @@ fn objection_to_damaged(
     match verdict.mendability {
         // The writing of the sidecar fails on such a file, and names the cause.
         Mendability::Blocked(Obstacle::CannotOpen) => None,
-        // What a repair can mend is never taken in, even if it is accepted.
+        // What a repair can mend is taken in only by force, even if it is accepted.
         Mendability::Whole if verdict.cause() == Cause::Rot => Some(Objection::Mendable),
         Mendability::Partial => Some(Objection::PartlyMendable),
         _ if accepted.has_entry(facts, verdict.id) => None,
@@ -163,10 +168,11 @@ fn objection_to_missing(
 /// A file that an interrupted repair has written may look right, and not be on the medium yet.
 fn ensure_no_repair_waits(facts: &Facts, accepted: &AcceptedPaths, target: &Target) -> Result<()> {
     let waits = |&id: &EntryId| facts.is_written_by_repair(id) && !accepted.has_entry(facts, id);
-    if !facts.progress.keys().any(waits) {
-        return Ok(());
-    }
+    if facts.progress.keys().any(waits) { Err(unfinished_repair(target)) } else { Ok(()) }
+}
+
+pub(super) fn unfinished_repair(target: &Target) -> Error {
     let error = Error::at(ErrorKind::Damaged, &target.path, "a repair was interrupted");
     let finish = Action::Repair(vec![target.path.clone()]);
-    Err(error.with_advice([target.advice("To finish it first", finish)]))
+    error.with_advice([target.advice("To finish it first", finish)])
 }

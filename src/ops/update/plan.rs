@@ -4,9 +4,10 @@ use super::objections;
 use super::terms::Terms;
 use crate::diagnose::{Diagnosis, Facts, NOT_RECORDED, Problem, Verdict, VerdictRule};
 use crate::error::Result;
+use crate::history::Loss;
 use crate::matching::MatchRule;
 use crate::report::{Accepted, Change};
-use crate::sidecar::EntryId;
+use crate::sidecar::{EntryId, Sidecar};
 use crate::storage::Kind;
 use crate::workspace::{Filter, PresentId, Target};
 
@@ -90,6 +91,12 @@ impl UpdatePlan {
             _ => self.accepted.edited += 1,
         }
         self.changes.push(change);
+    }
+
+    /// Without its catalog, nothing says what the sidecar has known.
+    pub(super) fn loss(&self, sidecar: &Sidecar) -> Loss {
+        let has_lost = self.accepted.edited + self.accepted.pruned > 0 || !self.busy.is_empty();
+        if has_lost || sidecar.has_lost_its_catalog() { Loss::Content } else { Loss::Nothing }
     }
 
     /// The recorded entry whose content `file` is taken to have.

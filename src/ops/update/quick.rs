@@ -4,14 +4,15 @@ use super::attempt::{Attempt, files_with_another_digest, present_data, summary};
 use super::full::full_pass;
 use super::plan::UpdatePlan;
 use crate::error::Result;
-use crate::journal::JournalState;
+use crate::history::HistoryFolder;
+use crate::journal::{JournalState, OldBytes};
 use crate::report::Summary;
 use crate::sidecar::{Catalog, Condition, Entry, EntryId, FileList, Sidecar, version};
 use crate::storage::{self, Draft, Kind};
 use crate::workspace::Workspace;
 use crate::write::{
     CurrentState, GrowthPlan, GrowthWriter, Listing, NO_ROOM_FOR_THE_CHANGES, Previous,
-    discard_repairs, plan_growth, restrict, restrict_further,
+    commit_in_place, plan_growth, restrict, restrict_further, settle_history,
 };
 
 /// Reads only what has changed, and what shares parity with it.
@@ -19,18 +20,25 @@ pub(super) fn quick_pass(
     workspace: &mut Workspace,
     journal: &JournalState,
     plan: UpdatePlan,
+    history: &mut HistoryFolder,
+    old_bytes: OldBytes,
 ) -> Result<Attempt> {
     storage::remove_stale_draft(&workspace.target.stored)?;
+    // An update that was killed may have left a record that is a hard link of the sidecar.
+    history.tidy_updates(workspace.sidecar.state_id())?;
     if !is_shared(&workspace.sidecar)? {
         workspace.sidecar.bring_to_rest()?;
     }
     let sidecar = &workspace.sidecar;
     match Course::of(workspace, journal, &plan)? {
-        Course::UpToDate => done_in_place(
-            workspace,
-            summary(workspace, &sidecar.catalog, sidecar.list.clone(), plan),
-        ),
-        Course::Grow(growth) => grow(workspace, journal, plan, *growth),
+        Course::UpToDate => {
+            history.expire_repairs()?;
+            done_in_place(
+                workspace,
+                summary(workspace, &sidecar.catalog, sidecar.list.clone(), plan),
+            )
+        }
+        Course::Grow(growth) => grow(workspace, journal, plan, *growth, history, old_bytes),
         Course::FullPass { because } => {
             full_pass(workspace, plan, sidecar.redundancy(), Some(because))
         }
@@ -112,6 +120,8 @@ fn grow(
     journal: &JournalState,
     plan: UpdatePlan,
     growth: Growth,
+    history: &mut HistoryFolder,
+    old_bytes: OldBytes,
 ) -> Result<Attempt> {
     let Growth { mut listing, plan: ref growth_plan, ref base } = growth;
     let Workspace { sidecar, target, tree, .. } = workspace;
@@ -137,17 +147,22 @@ fn grow(
         return full_pass(workspace, plan, sidecar.redundancy(), Some(NO_ROOM_FOR_THE_CHANGES));
     }
     workspace.job.check_cancelled()?;
-    commit.put_in_force(catalog.clone())?;
-
-    let summary = summary(workspace, &catalog, listing.list, plan);
+    let after = catalog.state_id(&workspace.job.checker);
+    let loss = plan.loss(sidecar);
+    let mut summary = summary(workspace, &catalog, listing.list, plan);
+    if draft.is_some() {
+        commit.put_in_force(catalog, |_| Ok(()))?;
+    } else {
+        summary.undo = commit_in_place(history, sidecar, commit, catalog, loss, old_bytes)?;
+    }
     if let Some(draft) = draft {
-        return Ok(Attempt::Drafted(summary, draft));
+        return Ok(Attempt::Drafted(summary, draft, after));
     }
     restrict(sidecar.medium(), target, tree)?;
     if let Some(journal) = journal.unfinished() {
         journal.close();
     }
-    discard_repairs(target)?;
+    settle_history(history, after)?;
     done_in_place(workspace, summary)
 }
 

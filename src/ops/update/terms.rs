@@ -6,7 +6,7 @@ use super::accepted::NamedPath;
 use crate::advice::Action;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Options;
-use crate::journal::JournalState;
+use crate::journal::{JournalState, OldBytes};
 use crate::sidecar::{Redundancy, Settings};
 use crate::storage;
 use crate::workspace::{Filter, Target, Workspace};
@@ -17,6 +17,8 @@ pub(super) struct UpdateOptions<'a> {
     new_redundancy: Option<Redundancy>,
     pub(super) is_quick: bool,
     pub(super) is_dry_run: bool,
+    pub(super) is_forced: bool,
+    old_bytes: OldBytes,
     prune: bool,
     accept: &'a [PathBuf],
     max_changes: Option<u64>,
@@ -29,6 +31,8 @@ impl<'a> UpdateOptions<'a> {
             new_redundancy: options.new_redundancy,
             is_quick: options.quick,
             is_dry_run: options.dry_run,
+            is_forced: options.force,
+            old_bytes: OldBytes::of(options),
             prune: options.prune,
             accept: &options.accept,
             max_changes: options.max_changes,
@@ -48,6 +52,9 @@ pub(super) struct Terms {
     pub(super) filter: Filter,
     /// The paths in the data that are accepted.
     pub(super) accepted: Vec<NamedPath>,
+    /// Whether a file that one of those names is taken in whatever its verdict.
+    pub(super) is_forced: bool,
+    pub(super) old_bytes: OldBytes,
     is_sidecar_accepted: bool,
 }
 
@@ -65,6 +72,8 @@ impl Terms {
             max_changes: options.max_changes,
             filter: workspace.filter.clone(),
             accepted: Vec::new(),
+            is_forced: options.is_forced,
+            old_bytes: options.old_bytes,
             is_sidecar_accepted: false,
         };
         for path in options.accept {

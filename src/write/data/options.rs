@@ -12,7 +12,7 @@ pub(crate) enum Devices {
 }
 
 impl Devices {
-    pub(crate) fn of(options: &Options) -> Self {
+    fn of(options: &Options) -> Self {
         if options.force { Self::Written } else { Self::Refused }
     }
 }
@@ -30,7 +30,25 @@ impl RepairOptions {
         Self {
             consent: if options.force { Consent::Forced } else { Consent::RotOnly },
             devices: Devices::of(options),
-            old_bytes: if options.no_undo { OldBytes::LeftOut } else { OldBytes::Saved },
+            old_bytes: OldBytes::of(options),
+            is_dry_run: options.dry_run,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct UndoOptions {
+    pub(super) devices: Devices,
+    /// Whether a file that the caller names is taken back although there is a doubt.
+    pub(super) is_forced: bool,
+    pub(crate) is_dry_run: bool,
+}
+
+impl UndoOptions {
+    pub(crate) fn of(options: &Options) -> Self {
+        Self {
+            devices: Devices::of(options),
+            is_forced: options.force,
             is_dry_run: options.dry_run,
         }
     }

@@ -44,6 +44,7 @@ pub(crate) struct RepairPlan<'a> {
     pub(super) facts: &'a Facts<'a>,
     /// In the order of the writing.
     pub(crate) steps: Vec<Step>,
+    pub(super) has_found_all_data_sound: bool,
 }
 
 impl<'a> RepairPlan<'a> {
@@ -72,7 +73,9 @@ impl<'a> RepairPlan<'a> {
         }
         steps.extend(steps_to_repeat(facts, &steps));
         steps.sort_by_key(|step| (step.action, step.id));
-        Self { facts, steps }
+        let has_found_all_data_sound = facts.selection.includes_sidecar()
+            && diagnosis.verdicts.iter().all(Verdict::has_right_bytes);
+        Self { facts, steps, has_found_all_data_sound }
     }
 
     /// Whether any file that differs under a new time would stay as it is, or was not looked at.

@@ -1,7 +1,7 @@
 //! The order of a repair in place. `docs/syncs.md` explains why no crash in it loses anything.
 
 use std::collections::{HashMap, HashSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::contents::Proven;
 use super::linked_names::LinkedNames;
@@ -15,12 +15,13 @@ use super::save::{Saved, Saver};
 use super::staging::stage_for_repair;
 use crate::diagnose::{Facts, RepairProgress};
 use crate::error::{ErrorKind, Result};
+use crate::history::{HistoryFolder, StagedSectors};
 use crate::job::{Meter, Stage};
-use crate::journal::{JournalWriter, OldBytes};
+use crate::journal::{JOURNAL_MAGIC, JournalWriter, OldBytes};
 use crate::recover::Reconstructor;
 use crate::scan::SectorSet;
 use crate::sidecar::{Condition, EntryId};
-use crate::storage::{self, Access, Draft, Kind, Medium, Stat};
+use crate::storage::{self, Access, Draft, Kind, Medium, Root, Stat};
 use crate::units::Bytes;
 use crate::workspace::{Companion, Workspace};
 use crate::write::protection::mend::{Renewed, mend_sidecar, renew};
@@ -60,6 +61,11 @@ struct Repair<'a> {
     keeps_journal: bool,
     /// The entries whose steps have been carried out in full.
     completed: HashSet<EntryId>,
+    history: HistoryFolder<'a>,
+    /// The entries of which this repair has put anything into the staging file.
+    staged: HashSet<EntryId>,
+    /// Whether a file that was written has the time of that write.
+    has_left_a_new_time: bool,
 }
 
 pub(crate) fn repair<'a>(
@@ -83,12 +89,15 @@ pub(crate) fn repair<'a>(
         outcome: Outcome::default(),
         keeps_journal: false,
         completed: HashSet::new(),
+        history: HistoryFolder::open(workspace.job, &workspace.target)?,
+        staged: HashSet::new(),
+        has_left_a_new_time: false,
     };
     let steps = repair.writable_steps(plan)?;
     let renewed = repair.rebuild(&steps)?;
     remove_leftovers(workspace)?;
-    let has_open_commit =
-        sidecar.condition == Condition::Interrupted && sidecar.medium().is_writable;
+    let is_sidecar_writable = sidecar.medium().is_writable && !sidecar.is_embedded();
+    let has_open_commit = sidecar.condition == Condition::Interrupted && is_sidecar_writable;
     let mut sidecar_bytes = plan.facts.sidecar_damage.bytes_found;
     if has_open_commit {
         // A quick update was interrupted. The journal names the state that the sidecar was opened
@@ -103,18 +112,21 @@ pub(crate) fn repair<'a>(
         workspace.root.remove(link)?;
     }
     if !saved.is_empty() {
-        stage_for_repair(plan, &mut repair.reconstructor)?;
+        repair.staged = stage_for_repair(plan, &mut repair.reconstructor)?;
     }
     repair.write_entries(&saved)?;
     let mut needs_another_round = repair.has_met_a_bad_sector(&steps) || repair.has_met_a_writer();
     let has_next_round = needs_another_round && round == Round::Early;
     let mut undo_file = None;
     if !repair.keeps_journal && !has_next_round {
-        undo_file = repair.close_journal(&saved)?;
+        undo_file = repair.close_journal(&steps, &saved)?;
     }
 
     let mut new_sidecar = None;
     if let Some(renewed) = renewed {
+        if is_sidecar_writable {
+            repair.history.keep_foreign_bytes(sidecar)?;
+        }
         let unmended = mend_sidecar(&repair.reconstructor, &renewed, sidecar_bytes)?;
         let known_lost = &plan.facts.recovered.lost_slots;
         needs_another_round |= unmended.iter().any(|slot| !known_lost.contains(slot));
@@ -126,6 +138,9 @@ pub(crate) fn repair<'a>(
             new_sidecar = Some(draft_of_sidecar(workspace)?);
         }
     }
+    if is_sidecar_writable {
+        repair.expire_records(plan)?;
+    }
     repair.outcome.lost = Some(repair.reconstructor.lost);
     Ok(Repaired { outcome: repair.outcome, undo_file, needs_another_round, new_sidecar })
 }
@@ -135,6 +150,14 @@ fn draft_of_sidecar(workspace: &Workspace) -> Result<Draft> {
     workspace.sidecar.copy_to(&draft)?;
     keep_permissions(&draft, &workspace.target)?;
     Ok(draft)
+}
+
+/// An undo takes a file that is later than the undo file for one that the user has written. A write
+/// moves the time even where none can be set.
+fn renew_time_of_journal(journal: &Path) -> Result<()> {
+    let medium = Root::new(journal)?.open_to_write(Path::new(""), Access::Read)?;
+    medium.write(JOURNAL_MAGIC, Bytes::ZERO)?;
+    medium.sync()
 }
 
 /// Removes the half-written files of earlier commands.
@@ -175,7 +198,10 @@ impl<'a> Repair<'a> {
     fn rebuild(&self, steps: &[&Step]) -> Result<Option<Renewed>> {
         let sectors: SectorSet =
             steps.iter().flat_map(|step| self.facts.file(step.id).wrong_sectors()).collect();
-        if !self.facts.selection.includes_sidecar() || self.workspace.sidecar.has_lost_its_catalog()
+        let sidecar = &self.workspace.sidecar;
+        if !self.facts.selection.includes_sidecar()
+            || sidecar.has_lost_its_catalog()
+            || sidecar.is_embedded()
         {
             self.reconstructor.prepare(sectors.iter(), std::iter::empty())?;
             return Ok(None);
@@ -199,7 +225,7 @@ impl<'a> Repair<'a> {
         let found = &self.reconstructor.recovery.found;
         let still_matters = |id: &EntryId| match self.facts.progress.get(id) {
             // The staging file goes with the journal, and a forced repair of this file would need it.
-            _ if found.has_staged(self.facts.list[*id].sectors()) => true,
+            _ if found.has_staged(*id, &self.facts.list[*id]) => true,
             Some(RepairProgress::NotStarted) => false,
             // A file that cannot be looked at now may come back half mended.
             Some(RepairProgress::Overwritten) => {
@@ -236,7 +262,8 @@ impl<'a> Repair<'a> {
             self.keeps_journal = !self.records_to_carry_over(&[]).is_empty();
             return Ok(Vec::new());
         }
-        let mut journal = JournalWriter::new(workspace, Companion::Journal, self.old_bytes())?;
+        let path = workspace.target.companion(Companion::Journal);
+        let mut journal = JournalWriter::new(workspace, &path, self.old_bytes())?;
 
         let mut saver = Saver {
             facts: self.facts,
@@ -259,9 +286,19 @@ impl<'a> Repair<'a> {
         let draft = journal.finish()?;
         self.ensure_nothing_was_written(steps)?;
         workspace.job.check_cancelled()?;
-        self.close_earlier_journal();
+        self.make_way()?;
         draft.publish()?;
         Ok(saved)
+    }
+
+    /// Frees the names that this repair is going to write to. If the history cannot take what has
+    /// them, the repair stops before it has written any data.
+    fn make_way(&mut self) -> Result<()> {
+        self.history.move_foreign_staging_file_in()?;
+        if self.old_bytes() == OldBytes::Saved {
+            self.history.move_undo_file_in()?;
+        }
+        self.give_up_earlier_journal()
     }
 
     /// The journal would lack the bytes of a write that came after the scan.
@@ -371,6 +408,7 @@ impl<'a> Repair<'a> {
         let before = record.before.clone().unwrap_or_default();
         let not_kept = finish_file(medium, present, &before, record.time_after)?;
         self.keeps_journal |= not_kept.time && !record.sectors.lost.is_empty();
+        self.has_left_a_new_time |= not_kept.time;
         Ok(Some(Written::Done { remark: not_kept.remark() }))
     }
 
@@ -393,33 +431,61 @@ impl<'a> Repair<'a> {
         has_failed && tree.ids().filter(|&file| tree[file].kind == Kind::File).any(is_edited)
     }
 
-    fn close_earlier_journal(&self) {
-        if let Some(earlier) = self.facts.journal {
-            earlier.close();
+    /// Lets the journal of an earlier repair be replaced or removed. This one has taken up all that
+    /// matters in it, if it could use it at all.
+    fn give_up_earlier_journal(&mut self) -> Result<()> {
+        match self.facts.journal {
+            Some(earlier) => earlier.close(),
+            None => self.history.keep_abandoned_journal()?,
+        }
+        Ok(())
+    }
+
+    /// Whether the staging file has anything of an entry that this repair has not written.
+    fn staged_sectors(&self) -> StagedSectors {
+        let found = &self.reconstructor.recovery.found;
+        let is_needed = |id: EntryId| {
+            let is_staged = self.staged.contains(&id) || found.has_staged(id, &self.facts.list[id]);
+            is_staged && !matches!(self.outcome.entries.get(&id), Some(Written::Done { .. }))
+        };
+        let has_staging_file = self.workspace.target.has(Companion::Staging);
+        match has_staging_file && self.facts.list.ids().any(is_needed) {
+            true => StagedSectors::Needed,
+            false => StagedSectors::NotNeeded,
         }
     }
 
     /// Ends the repair. Gives the path of the undo file, if the journal became one.
-    fn close_journal(&self, saved: &[Saved]) -> Result<Option<PathBuf>> {
+    fn close_journal(&mut self, steps: &[&Step], saved: &[Saved]) -> Result<Option<PathBuf>> {
         let target = &self.workspace.target;
         let journal = target.companion(Companion::Journal);
-        let undo_file = target.companion(Companion::Undo);
-        self.close_earlier_journal();
         self.reconstructor.recovery.close_files();
         let has_leftovers = target.has(Companion::Journal) || target.has(Companion::Staging);
-        storage::remove(&target.companion(Companion::Staging))?;
-        if !saved.is_empty() {
-            if self.old_bytes() == OldBytes::Saved {
-                storage::rename(&journal, &undo_file)?;
-                return Ok(Some(undo_file));
+        self.history.retire_staging_file(self.staged_sectors())?;
+        if !saved.is_empty() && self.old_bytes() == OldBytes::Saved {
+            if self.has_left_a_new_time {
+                renew_time_of_journal(&journal)?;
             }
-            // This repair cannot be undone. An undo file would be that of an earlier one.
-            storage::remove(&undo_file)?;
+            let undo_file = target.companion(Companion::Undo);
+            storage::rename(&journal, &undo_file)?;
+            return Ok(Some(undo_file));
+        }
+        if steps.is_empty() {
+            self.give_up_earlier_journal()?;
         }
         if has_leftovers {
             storage::remove(&journal)?;
             storage::sync_name(&journal)?;
         }
         Ok(None)
+    }
+
+    fn expire_records(&mut self, plan: &RepairPlan) -> Result<()> {
+        self.history.expire_repairs()?;
+        self.history.expire_updates()?;
+        if plan.has_found_all_data_sound {
+            self.history.expire_sectors()?;
+        }
+        Ok(())
     }
 }

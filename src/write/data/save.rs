@@ -104,9 +104,9 @@ impl<'a> Saver<'_, 'a> {
         if step.is_all_or_nothing && present.is_some() && !self.can_all_be_proven(step)? {
             return Ok(None);
         }
-        self.journal.start_record(step.id, &record)?;
+        self.journal.start_record(&record)?;
         if let Some(earlier) = earlier {
-            self.journal.copy_patches(earlier, step.id)?;
+            self.journal.copy_patches(earlier, &record)?;
         }
         let writes = match (&medium, present) {
             (Some(medium), Some(present)) => {
@@ -163,7 +163,7 @@ impl<'a> Saver<'_, 'a> {
             capabilities: medium.map(Medium::capabilities).unwrap_or_default(),
             names_digest: self.linked_names.digest_of(present),
         });
-        Record::new(step.path.clone(), before, step.time, self.facts.list[step.id].size)
+        Record::new(step.path.clone(), &self.facts.list[step.id], before, step.time)
     }
 
     /// Completes `record`, which has what an interrupted repair saved already. Gives the writes.

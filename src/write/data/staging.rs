@@ -1,7 +1,7 @@
 //! Putting aside the sectors whose only copy a repair or an undo is about to overwrite.
 //!
-//! The *staging file* lies beside the sidecar, and is just a row of sectors. After an interruption,
-//! their CRCs say which is which.
+//! The *staging file* lies beside the sidecar. After its first sector, which marks it as bitmend's, it
+//! is just a row of sectors. Their CRCs say which is which.
 
 use std::collections::HashSet;
 use std::path::Path;
@@ -9,16 +9,24 @@ use std::path::Path;
 use super::plan::{Action, RepairPlan};
 use super::undo_plan::{Method, UndoPlan};
 use crate::codes::erasure::Sector;
+use crate::codes::sector::BLANK;
+use crate::diagnose::right_crc;
 use crate::error::Result;
+use crate::history::STAGING_MAGIC;
 use crate::journal::Journal;
 use crate::recover::{Reconstructor, Staged};
-use crate::scan::SectorSet;
-use crate::storage::{Access, Batch, Medium, Root, folder_of};
-use crate::units::{Bytes, SECTOR_BYTES, SectorNumber, UnitRange};
+use crate::scan::{FileReader, SectorSet};
+use crate::sidecar::EntryId;
+use crate::storage::{self, Access, Medium, Root, folder_of};
+use crate::units::{Bytes, SECTOR_BYTES, UnitRange};
 use crate::workspace::{Companion, Workspace};
 
 /// Stages what was found at another offset, or for another file, in the files that `plan` writes.
-pub(super) fn stage_for_repair(plan: &RepairPlan, reconstructor: &mut Reconstructor) -> Result<()> {
+/// Gives the entries that it belongs to.
+pub(super) fn stage_for_repair(
+    plan: &RepairPlan,
+    reconstructor: &mut Reconstructor,
+) -> Result<HashSet<EntryId>> {
     let recovery = reconstructor.recovery;
     let tree = plan.facts.tree;
     let mut written_files = HashSet::new();
@@ -35,97 +43,120 @@ pub(super) fn stage_for_repair(plan: &RepairPlan, reconstructor: &mut Reconstruc
     let is_written =
         |file| written_files.contains(&file) || written_inodes.contains(&tree[file].stat.inode);
     let (sectors, small_files) = recovery.found.taken_from(is_written);
+    if sectors.is_empty() && small_files.is_empty() {
+        return Ok(HashSet::new());
+    }
+    let list = plan.facts.list;
+    let mut owners: HashSet<_> = sectors.iter().flat_map(|run| list.files_in(run)).collect();
+    owners.extend(&small_files);
+
+    let mut staging = Staging::open(recovery.workspace)?;
+    let first = staging.next;
+    let mut staged = Vec::new();
+    for sector in sectors.iter().flat_map(UnitRange::iter) {
+        if let Some(content) = reconstructor.proven_sector(sector)? {
+            staging.add(&content)?;
+            staged.push(sector);
+        }
+    }
     for id in small_files {
-        reconstructor.hold_small_file(id);
+        if let Some(content) = reconstructor.hold_small_file(id) {
+            staging.add(&content)?;
+        }
     }
-    if sectors.is_empty() {
-        return Ok(());
-    }
-    let sectors = sectors.iter().flat_map(UnitRange::iter);
-    let staged = append(recovery.workspace, sectors, |sector| reconstructor.proven_sector(sector))?;
-    reconstructor.use_staged(staged);
-    Ok(())
+    reconstructor.use_staged(Staged { medium: staging.finish()?, first, sectors: staged });
+    Ok(owners)
 }
 
-/// Stages the right sectors that `plan` overwrites. A power cut may tear more of them than the parity
-/// rebuilds, and a torn sector is known to be our own work only if its right bytes are known.
+/// Stages the right sectors that `plan` overwrites. The parity may not be enough to rebuild them, and
+/// after a power cut, a torn sector is known to be our own work only if its right bytes are known.
 pub(super) fn stage_for_undo(
+    workspace: &Workspace,
     journal: &Journal,
     plan: &UndoPlan,
-    reconstructor: &mut Reconstructor,
 ) -> Result<()> {
-    let workspace = reconstructor.recovery.workspace;
-    let mut sectors = SectorSet::default();
-    for step in plan.rewrites.iter().filter(|step| step.method == Method::InPlace) {
+    let checker = &workspace.job.checker;
+    let mut staging = Staging::open(workspace)?;
+    // The staging file has a sector by its CRC, and so for all names of its file at once.
+    for step in
+        plan.rewrites.iter().filter(|step| step.method != Method::Symlink && step.same_as.is_none())
+    {
         let entry = &workspace.sidecar.list[step.id];
-        // The staging file has a sector of a large file by its CRC, and so for all names at once.
-        if step.same_as.is_some() && !entry.is_packed() {
-            continue;
-        }
-        for index in journal.records[&step.id].sectors.replaced(entry.end_index()) {
-            if entry.is_packed() {
-                sectors.extend(entry.sectors().iter());
-            } else {
-                sectors.extend(entry.sector_at(index));
+        let indices =
+            SectorSet::from_iter(journal.records[&step.id].sectors.replaced(entry.end_index()));
+        let medium = workspace.root.open(&step.path, Access::Read)?;
+        let mut reader = FileReader::new(&medium, entry.size).wanting(&indices);
+        for index in indices.iter() {
+            let right_crc = right_crc(workspace, entry, index);
+            let is_right = |found: &&Sector| Some(checker.crc(*found)) == right_crc;
+            if let Some(found) = reader.sector(index).filter(is_right) {
+                staging.add(found)?;
             }
         }
     }
-    if sectors.is_empty() {
-        return Ok(());
-    }
-    append(workspace, sectors.iter(), |sector| {
-        let found = reconstructor.sector_as_found(sector);
-        let check = workspace.sidecar.check(sector);
-        let is_right = check.is_some_and(|check| check.crc() == workspace.job.checker.crc(&found));
-        Ok(is_right.then(|| Box::new(found)))
-    })?;
-    Ok(())
+    staging.finish().map(drop)
 }
 
-/// Adds to the staging file those of the ascending `sectors` that have a content, and syncs it.
-fn append(
-    workspace: &Workspace,
-    sectors: impl Iterator<Item = SectorNumber>,
-    content_of: impl FnMut(SectorNumber) -> Result<Option<Box<Sector>>>,
-) -> Result<Staged> {
-    let path = workspace.target.companion(Companion::Staging);
-    let folder = Root::folder(folder_of(&path))?;
-    let name = Path::new(path.file_name().unwrap_or_default());
-    let is_new = !workspace.target.has(Companion::Staging);
-    let medium =
-        if is_new { folder.create(name)? } else { folder.open_to_write(name, Access::Read)? };
-    let first = medium.stat()?.size.next_multiple_of(SECTOR_BYTES);
-    let written =
-        write_sectors(workspace, &medium, first, sectors, content_of).and_then(|sectors| {
-            folder.sync_folder(Path::new(""))?;
-            Ok(sectors)
-        });
-    if written.is_err() && is_new {
-        // Nothing depends on it yet, and a full disk needs the room. The first error is the one to
-        // tell.
-        let _ = folder.remove(name);
-    }
-    Ok(Staged { sectors: written?, medium, first })
+/// The staging file, while sectors are added to it.
+struct Staging<'a> {
+    workspace: &'a Workspace<'a>,
+    medium: Medium,
+    /// Sectors that have yet to be written. They end at `next`.
+    pending: Vec<Sector>,
+    next: Bytes,
+    /// Whether nothing depends on the file yet.
+    is_new: bool,
 }
 
-/// Writes from the offset `first` on, and gives the sectors that it wrote.
-fn write_sectors(
-    workspace: &Workspace,
-    medium: &Medium,
-    first: Bytes,
-    sectors: impl Iterator<Item = SectorNumber>,
-    mut content_of: impl FnMut(SectorNumber) -> Result<Option<Box<Sector>>>,
-) -> Result<Vec<SectorNumber>> {
-    let mut batch = Batch::new(medium);
-    let mut written = Vec::new();
-    for sector in sectors {
-        workspace.job.check_cancelled()?;
-        if let Some(content) = content_of(sector)? {
-            batch.put(first + Bytes::of_sectors(written.len() as u64), &*content)?;
-            written.push(sector);
+impl<'a> Staging<'a> {
+    fn open(workspace: &'a Workspace) -> Result<Self> {
+        let path = workspace.target.companion(Companion::Staging);
+        let folder = Root::folder(folder_of(&path))?;
+        let name = Path::new(path.file_name().unwrap_or_default());
+        let is_new = !workspace.target.has(Companion::Staging);
+        let medium =
+            if is_new { folder.create(name)? } else { folder.open_to_write(name, Access::Read)? };
+        workspace.target.give_to_owner_of_sidecar(&medium);
+        let next = medium.stat()?.size.next_multiple_of(SECTOR_BYTES);
+        let mut staging = Self { workspace, medium, pending: Vec::new(), next, is_new };
+        if next == Bytes::ZERO {
+            let mut first_sector = BLANK;
+            first_sector[..STAGING_MAGIC.len()].copy_from_slice(STAGING_MAGIC);
+            staging.add(&first_sector)?;
+        }
+        Ok(staging)
+    }
+
+    fn add(&mut self, sector: &Sector) -> Result<()> {
+        const SECTORS_AT_A_TIME: usize = 256;
+        self.pending.push(*sector);
+        self.next += SECTOR_BYTES;
+        if self.pending.len() < SECTORS_AT_A_TIME { Ok(()) } else { self.flush() }
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        self.workspace.job.check_cancelled()?;
+        let bytes = self.pending.as_flattened();
+        self.medium.write_through(bytes, self.next - Bytes::of(bytes))?;
+        self.pending.clear();
+        Ok(())
+    }
+
+    /// Syncs the file and its name.
+    fn finish(mut self) -> Result<Medium> {
+        self.flush()?;
+        self.medium.sync()?;
+        storage::sync_name(self.medium.path())?;
+        self.is_new = false;
+        self.medium.duplicate()
+    }
+}
+
+impl Drop for Staging<'_> {
+    /// A full disk needs the room. The first error is the one to tell.
+    fn drop(&mut self) {
+        if self.is_new {
+            let _ = storage::remove(self.medium.path());
         }
     }
-    batch.flush()?;
-    medium.sync()?;
-    Ok(written)
 }

@@ -4,15 +4,15 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use super::detach::NameToDetach;
-use super::options::Devices;
+use super::options::UndoOptions;
 use super::overwrite::{NotKept, claim_device, finish_file};
 use super::restore::link_over;
 use super::staging::stage_for_undo;
 use super::undo_plan::{EntryAtPath, Method, Rewrite, UndoPlan};
 use crate::diagnose::Facts;
 use crate::error::Result;
+use crate::history::{HistoryFolder, StagedSectors};
 use crate::journal::{Journal, JournalWriter, OldBytes, OldState};
-use crate::recover::Reconstructor;
 use crate::sidecar::EntryId;
 use crate::storage::{self, Access, Batch, Kind, Medium, Root, path_from_bytes};
 use crate::workspace::{Companion, PresentEntry, Workspace};
@@ -20,31 +20,37 @@ use crate::workspace::{Companion, PresentEntry, Workspace};
 /// An undo in its two halves: `rewrite`, if there is anything to rewrite, and then `finish`.
 pub(crate) struct Undo<'a> {
     journal: &'a Journal,
-    /// Whether the file is named `.journal`, as that of an unfinished repair is, and not `.undo`.
-    is_named_as_unfinished: bool,
+    /// Whether a journal stands beside the sidecar.
+    has_begun: bool,
     /// Whether each rewritten file has its old time too.
     has_all_times: bool,
 }
 
 impl<'a> Undo<'a> {
     pub(crate) fn new(journal: &'a Journal) -> Self {
-        Self {
-            journal,
-            is_named_as_unfinished: journal.kind == Companion::Journal,
-            has_all_times: true,
-        }
+        Self { journal, has_begun: journal.kind == Companion::Journal, has_all_times: true }
     }
 
-    /// Renames the undo file to a journal. A half-undone file then does not pass for an edited one.
-    fn begin(&mut self, workspace: &Workspace) -> Result<()> {
-        if !self.is_named_as_unfinished {
-            let target = &workspace.target;
-            storage::rename(
-                &target.companion(Companion::Undo),
-                &target.companion(Companion::Journal),
-            )?;
-            self.is_named_as_unfinished = true;
+    /// Writes a journal of the records that are to be taken back, for the state in force. A half-undone
+    /// file then does not pass for an edited one.
+    fn begin(
+        &mut self,
+        plan: &UndoPlan,
+        workspace: &Workspace,
+        history: &mut HistoryFolder,
+    ) -> Result<()> {
+        if self.has_begun {
+            return Ok(());
         }
+        let mut entries = Vec::from_iter(plan.taken_back().map(|(id, _)| id));
+        entries.sort();
+        let path = workspace.target.companion(Companion::Journal);
+        let mut writer = JournalWriter::new(workspace, &path, OldBytes::Saved)?;
+        writer.copy_records(self.journal, &entries)?;
+        let draft = writer.finish()?;
+        history.keep_abandoned_journal()?;
+        draft.publish()?;
+        self.has_begun = true;
         Ok(())
     }
 
@@ -52,14 +58,14 @@ impl<'a> Undo<'a> {
         &mut self,
         plan: &UndoPlan,
         facts: &Facts,
-        mut reconstructor: Reconstructor,
-        devices: Devices,
+        workspace: &Workspace,
+        history: &mut HistoryFolder,
+        options: UndoOptions,
     ) -> Result<()> {
-        let workspace = reconstructor.recovery.workspace;
-        let device = claim_device(workspace, devices)?;
-        stage_for_undo(self.journal, plan, &mut reconstructor)?;
-        reconstructor.recovery.close_files();
-        self.begin(workspace)?;
+        let device = claim_device(workspace, options.devices)?;
+        history.move_foreign_staging_file_in()?;
+        stage_for_undo(workspace, self.journal, plan)?;
+        self.begin(plan, workspace, history)?;
         detach_restored_links(plan, facts, workspace)?;
         for step in &plan.rewrites {
             workspace.job.check_cancelled()?;
@@ -86,36 +92,56 @@ impl<'a> Undo<'a> {
     }
 
     /// Removes what the repair made, and then the journal, but for the records that are kept.
-    pub(crate) fn finish(mut self, plan: &UndoPlan, workspace: &Workspace) -> Result<()> {
-        self.begin(workspace)?;
+    pub(crate) fn finish(
+        mut self,
+        plan: &UndoPlan,
+        workspace: &Workspace,
+        history: &mut HistoryFolder,
+        staged_sectors: StagedSectors,
+    ) -> Result<()> {
+        self.begin(plan, workspace, history)?;
         for removal in &plan.removals {
             workspace.job.check_cancelled()?;
             remove(&workspace.root, &removal.path)?;
+        }
+        let has_a_rest = !plan.kept_records.is_empty() || !self.journal.orphans.is_empty();
+        if self.journal.kind == Companion::Undo {
+            match has_a_rest {
+                true => self.keep_the_rest(plan, workspace)?,
+                false => {
+                    self.journal.close();
+                    history.remove_repair(&self.journal.path)?;
+                }
+            }
         }
         // Without its time or the journal, the damage that is back would pass for an edit.
         if !self.has_all_times {
             return Ok(());
         }
-        let journal = self.journal;
-        if !plan.kept_records.is_empty() {
-            let mut rest = JournalWriter::new(workspace, journal.kind, OldBytes::Saved)?;
-            rest.copy_records(journal, &plan.kept_records)?;
-            journal.close();
-            rest.finish()?.publish()?;
-            // The rest of a journal has just replaced it, and must stay. The rest of an undo file
-            // has its own name again, so the one that `begin` renamed has yet to go.
-            if journal.kind == Companion::Journal {
-                return Ok(());
-            }
+        if self.journal.kind == Companion::Journal && !plan.kept_records.is_empty() {
+            return self.keep_the_rest(plan, workspace);
         }
-        journal.close();
-        let pending = workspace.target.companion(Companion::Journal);
-        storage::remove(&workspace.target.companion(Companion::Staging))?;
-        storage::remove(&pending)?;
-        // All is undone, and there is nothing to run again. A journal that comes back after a power
-        // cut only makes the repair look unfinished, so a failure here is no error.
-        let _ = storage::sync_name(&pending);
-        Ok(())
+
+        self.journal.close();
+        history.retire_staging_file(staged_sectors)?;
+        let journal = workspace.target.companion(Companion::Journal);
+        storage::remove(&journal)?;
+        storage::sync_name(&journal).map_err(|error| {
+            error.remark("the repair is undone, but after a power cut it may look unfinished")
+        })
+    }
+
+    /// Replaces the undo file or the journal by one of just the records that were not taken back.
+    fn keep_the_rest(&self, plan: &UndoPlan, workspace: &Workspace) -> Result<()> {
+        let mut entries = plan.kept_records.clone();
+        entries.sort();
+        let mut writer = JournalWriter::new(workspace, &self.journal.path, OldBytes::Saved)?;
+        writer.copy_records(self.journal, &entries)?;
+        writer.copy_orphans(self.journal)?;
+        let draft = writer.finish()?;
+        draft.set_time(self.journal.modified)?;
+        self.journal.close();
+        draft.publish()
     }
 }
 

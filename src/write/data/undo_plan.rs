@@ -4,11 +4,12 @@ use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
 use super::linked_names::LinkedNames;
-use crate::codes::sector::Checker;
+use super::options::UndoOptions;
 use crate::diagnose::{Facts, RepairProgress};
-use crate::journal::{Journal, OldState};
-use crate::sidecar::EntryId;
-use crate::workspace::{Companion, PresentEntry};
+use crate::journal::{Journal, OldState, Record};
+use crate::sidecar::{EntryId, Sidecar};
+use crate::storage::Kind;
+use crate::workspace::{Companion, PresentEntry, Workspace};
 
 /// How an entry gets its old content back.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -34,6 +35,15 @@ pub(crate) struct EntryAtPath {
     pub(crate) path: PathBuf,
 }
 
+/// What the caller and the later repairs allow.
+pub(crate) struct UndoTerms<'a> {
+    pub(crate) options: UndoOptions,
+    /// The paths that the caller has named, from the root.
+    pub(crate) named: &'a [PathBuf],
+    /// The entries that a later repair had to keep.
+    pub(crate) held_back: &'a HashSet<EntryId>,
+}
+
 #[derive(Default)]
 pub(crate) struct UndoPlan {
     pub(super) rewrites: Vec<Rewrite>,
@@ -41,14 +51,21 @@ pub(crate) struct UndoPlan {
     pub(crate) removals: Vec<EntryAtPath>,
     /// The entries that are no longer as the repair left them.
     pub(crate) changed_since: Vec<EntryAtPath>,
-    /// The files that the repair has made, and that could not be made again.
+    /// The files that the repair has written, and that could not be made so again.
     pub(crate) last_copies: Vec<EntryAtPath>,
+    /// The files that hold what the repair wrote, and may be copies of the user's.
+    pub(crate) in_doubt: Vec<EntryAtPath>,
     /// The entries whose records stay, for another time.
     pub(super) kept_records: Vec<EntryId>,
 }
 
 impl UndoPlan {
-    pub(crate) fn new(facts: &Facts, journal: &Journal, checker: &Checker) -> Self {
+    pub(crate) fn new(
+        workspace: &Workspace,
+        facts: &Facts,
+        journal: &Journal,
+        terms: &UndoTerms,
+    ) -> Self {
         let mut plan = Self::default();
         let mut changed = Vec::new();
         for (&id, record) in journal.records.iter().rev() {
@@ -69,8 +86,17 @@ impl UndoPlan {
                 }
             };
             let path = facts.path_now(id);
+            let is_forced = terms.options.is_forced && terms.named.contains(&path);
             if !is_as_the_repair_left_it {
                 plan.changed_since.push(EntryAtPath { id, path });
+                plan.kept_records.push(id);
+            } else if !is_forced && !is_the_file_that_was_written(facts, journal, id) {
+                plan.in_doubt.push(EntryAtPath { id, path });
+                plan.kept_records.push(id);
+            } else if terms.held_back.contains(&id)
+                || !is_forced && !can_be_mended_again(&workspace.sidecar, id, record)
+            {
+                plan.last_copies.push(EntryAtPath { id, path });
                 plan.kept_records.push(id);
             } else if let Some(before) = &record.before {
                 changed.push((EntryAtPath { id, path }, before));
@@ -81,7 +107,7 @@ impl UndoPlan {
         // A link that the repair has made is not among the names that the old bytes go back to.
         let present_id = |removal: &EntryAtPath| facts.matching.pairing.present(removal.id);
         let restored = plan.removals.iter().filter_map(present_id).collect();
-        let linked_names = LinkedNames::without(facts.tree, checker, &restored);
+        let linked_names = LinkedNames::without(facts.tree, &workspace.job.checker, &restored);
         let mut first_paths = HashMap::<_, PathBuf>::new();
         for (EntryAtPath { id, path }, before) in changed {
             let method = method(facts.present(id), before, &linked_names);
@@ -117,6 +143,17 @@ impl UndoPlan {
         !self.rewrites.is_empty()
     }
 
+    pub(crate) fn rewritten(&self) -> impl Iterator<Item = EntryId> {
+        self.rewrites.iter().map(|step| step.id)
+    }
+
+    /// An interrupted repair that has written nothing is undone by removing its journal.
+    pub(crate) fn is_worth_finishing(&self, journal: &Journal) -> bool {
+        let left = [&self.changed_since, &self.last_copies, &self.in_doubt];
+        let has_left_any = left.iter().any(|it| !it.is_empty()) || !journal.orphans.is_empty();
+        self.taken_back().next().is_some() || journal.kind == Companion::Journal && !has_left_any
+    }
+
     pub(crate) fn taken_back(&self) -> impl Iterator<Item = (EntryId, &PathBuf)> {
         let rewritten = self.rewrites.iter().map(|step| (step.id, &step.path));
         rewritten.chain(self.removals.iter().map(|step| (step.id, &step.path)))
@@ -138,6 +175,35 @@ impl UndoPlan {
             }
         }
     }
+}
+
+/// The right bytes do not show that: a copy that the user has made has them too. So it has to stand
+/// where the repair left it, or have moved with its folder, and must not have been written since.
+fn is_the_file_that_was_written(facts: &Facts, journal: &Journal, id: EntryId) -> bool {
+    let record = &journal.records[&id];
+    // A repair that was stopped as it replaced a symlink has left none.
+    let Some(present) = facts.present(id) else { return true };
+    let entry = &facts.list[id];
+    let has_moved_with_its_folder = facts.list.path(id) == record.path
+        && present.name == entry.name
+        && facts.matching.pairing.present(entry.parent) == Some(present.parent);
+    let is_in_its_place = facts.path_now(id) == record.path || has_moved_with_its_folder;
+
+    let modified = present.stat.modified;
+    let is_written_since = present.kind == Kind::File
+        && journal.kind == Companion::Undo
+        && modified > journal.modified
+        && !modified.is_copy_of(record.time_after);
+    is_in_its_place && !is_written_since
+}
+
+/// Only its check can prove a sector, so no repair could mend one again whose check is lost by now.
+fn can_be_mended_again(sidecar: &Sidecar, id: EntryId, record: &Record) -> bool {
+    let entry = &sidecar.list[id];
+    let mut replaced = record.sectors.replaced(entry.end_index());
+    // A small file is proven by its digest.
+    entry.is_packed()
+        || replaced.all(|index| entry.sector_at(index).is_none_or(|it| sidecar.check(it).is_some()))
 }
 
 /// The old bytes may be written through hard links only to the very names that had them.

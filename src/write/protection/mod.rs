@@ -12,9 +12,8 @@
 //! | `relocate` | copies a segment to a new sidecar file |
 //! | `mend` | puts right the slots of a sidecar that are wrong |
 //! | `permissions` | keeps a sidecar no more readable than its data |
-//! | `discard` | removes the files that repairs have left beside a replaced sidecar |
+//! | `replace` | puts a new state in force, and keeps the old one in the history |
 
-pub(super) mod discard;
 mod encode;
 pub(super) mod full_pass;
 pub(super) mod grow;
@@ -25,3 +24,4 @@ pub(super) mod permissions;
 pub(super) mod piped;
 pub(super) mod reading;
 mod relocate;
+pub(super) mod replace;

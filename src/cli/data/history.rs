@@ -1,0 +1,97 @@
+//! What `history`, `repair --undo` and `update --undo` have to say, in words.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use bitmend::{History, Kept, Options, Record, Undone, UpdateUndone, escape};
+use jiff::ZonedDateTime;
+
+use super::page::{Length, Page};
+use crate::cli::paragraph::Paragraph;
+use crate::cli::units::{count, size};
+
+/// In the local time zone, to the minute.
+fn date(time: SystemTime) -> String {
+    match ZonedDateTime::try_from(time) {
+        Ok(local) => local.strftime("%Y-%m-%d %H:%M").to_string(),
+        Err(_) => "an unknown date".into(),
+    }
+}
+
+fn holdings(history: &History) -> String {
+    format!("{}, {}", count(history.records.len() as u64, "record"), size(history.bytes))
+}
+
+pub(super) fn listed(history: &History, length: Length) -> Page {
+    let path = escape(&history.path);
+    if history.records.is_empty() {
+        return Page::new(length, path, "there is nothing to undo");
+    }
+    let mut page = Page::new(length, path, &format!("{}, the latest first", holdings(history)));
+    page.add_lines(history.records.iter().map(line_of_record).collect());
+    page
+}
+
+pub(super) fn cleared(history: &History, length: Length) -> Page {
+    Page::new(length, escape(&history.path), &format!("deleted {}", holdings(history)))
+}
+
+fn line_of_record(record: &Record) -> Paragraph {
+    let file = escape(&record.file);
+    let (label, what) = match (record.kind, &record.entries[..]) {
+        (Kept::Repair, []) => ("repair", format!("{file}, which cannot be read")),
+        (Kept::Repair, [only]) => ("repair", escape(only)),
+        (Kept::Repair, [first, more @ ..]) => {
+            ("repair", format!("{} and {} more", escape(first), more.len()))
+        }
+        (Kept::Update, _) => ("update", "the protection as it was before".into()),
+        (Kept::Sectors, _) => ("data", "sound bytes that a repair may need".into()),
+        _ => ("other", format!("{file}, which may be yours, and never expires")),
+    };
+    let start = format!("  {}  {label:<6}  ", date(record.time));
+    Paragraph::new(start, format!("{what} ({})", size(record.bytes)))
+}
+
+pub(super) fn repair_undone(
+    path: &Path,
+    undone: &Undone,
+    options: &Options,
+    length: Length,
+) -> Page {
+    let which = if undone.passed_over > 0 { "an earlier" } else { "the last" };
+    let verb = if options.dry_run { "would be" } else { "is" };
+    let share = if undone.left.is_empty() || undone.passed_over > 0 { "" } else { " in part" };
+    let mut page = Page::new(length, escape(path), &format!("{which} repair {verb} undone{share}"));
+    let taken_back = |entry| Paragraph::unbroken(format!("  {}", escape(entry)));
+    page.add_lines(undone.entries.iter().map(taken_back).collect());
+
+    let last_copies: HashSet<_> = undone.last_copies.iter().collect();
+    let in_doubt: HashSet<_> = undone.in_doubt.iter().collect();
+    let left = |entry| {
+        let why = if last_copies.contains(entry) {
+            "which nothing could bring back again"
+        } else if in_doubt.contains(entry) {
+            "which has another name or a later time"
+        } else {
+            "which has changed since the repair"
+        };
+        Paragraph::new(format!("  left alone: {}, ", escape(entry)), why)
+    };
+    page.add_lines(undone.left.iter().map(left).collect());
+    page
+}
+
+pub(super) fn update_undone(undone: &UpdateUndone, options: &Options, length: Length) -> Page {
+    let verb = if options.dry_run { "would be" } else { "is" };
+    let verdict = format!("the last update that dropped anything {verb} undone");
+    let mut page = Page::new(length, escape(&undone.path), &verdict);
+    let known_again: HashSet<_> = undone.known_again.iter().collect();
+    let line =
+        |label, path: &PathBuf| Paragraph::unbroken(format!("  {label:<12} {}", escape(path)));
+    page.add_lines(undone.known_again.iter().map(|path| line("known again", path)).collect());
+    let unprotected = undone.unprotected.iter().filter(|path| !known_again.contains(path));
+    page.add_lines(unprotected.map(|path| line("unprotected", path)).collect());
+    page.say("No file is changed. Old content can come back only as far as the rest of the data is still as it was then.");
+    page
+}
