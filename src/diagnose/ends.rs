@@ -22,7 +22,8 @@ pub(crate) struct Ends {
     /// The files that are longer than they were, by nothing but zeros or nothing but ones.
     pub(super) with_blank_tail: HashSet<EntryId>,
     /// How many of the first bytes of a file are the recorded ones, within its first sector.
-    pub(super) common_starts: HashMap<EntryId, Bytes>,
+    /// It is `None` where the two could not be compared.
+    pub(super) common_starts: HashMap<EntryId, Option<Bytes>>,
 }
 
 impl Ends {
@@ -32,7 +33,12 @@ impl Ends {
 
     /// It is zero where the recorded start is lost, or has not been compared.
     pub(super) fn common_start(&self, id: EntryId) -> Bytes {
-        self.common_starts.get(&id).copied().unwrap_or(Bytes::ZERO)
+        self.common_starts.get(&id).copied().flatten().unwrap_or(Bytes::ZERO)
+    }
+
+    /// Whether a comparison has been tried in vain.
+    pub(super) fn is_start_unknowable(&self, id: EntryId) -> bool {
+        self.common_starts.get(&id) == Some(&None)
     }
 }
 
@@ -84,12 +90,12 @@ pub(super) fn compare_starts(
     facts: &Facts,
     reconstructor: &mut Reconstructor,
     files: &[EntryId],
-) -> Result<HashMap<EntryId, Bytes>> {
+) -> Result<HashMap<EntryId, Option<Bytes>>> {
     let workspace = reconstructor.recovery.workspace;
     // A small file may lie across two sectors.
     let first_sectors = files.iter().flat_map(|&id| facts.list[id].sectors().iter().take(2));
     reconstructor.prepare(first_sectors, std::iter::empty())?;
-    let mut common_starts = HashMap::new();
+    let mut common_starts: HashMap<_, _> = files.iter().map(|&id| (id, None)).collect();
     for &id in files {
         let Some(recorded) = reconstructor.proven_in_file(id, FileSector(0))? else { continue };
         let Some(medium) = open(workspace, facts, id) else { continue };
@@ -98,7 +104,7 @@ pub(super) fn compare_starts(
         let mut found = BLANK;
         medium.read(&mut found[..length], Bytes::ZERO);
         let common = found[..length].iter().zip(&*recorded).take_while(|(a, b)| a == b);
-        common_starts.insert(id, Bytes::from_usize(common.count()));
+        common_starts.insert(id, Some(Bytes::from_usize(common.count())));
     }
     Ok(common_starts)
 }

@@ -44,7 +44,8 @@ pub(crate) struct Facts<'a> {
 /// What follows from all entries together. Each answer is worked out when it is first asked for.
 #[derive(Default)]
 pub(super) struct Overview {
-    are_most_times_new: OnceLock<bool>,
+    /// For each entry, whether it lies in a folder of mostly new times.
+    is_among_new_times: OnceLock<Vec<bool>>,
     lost_their_parity: OnceLock<BTreeSet<SegmentId>>,
 }
 
@@ -88,26 +89,37 @@ impl<'a> Facts<'a> {
         files.peek().is_some() && files.all(|id| self.matching.placement(id) == Placement::Missing)
     }
 
-    /// Whether more files have their old content under a new time than have kept their time.
-    ///
-    /// A file with other content under a new time may be edited, and is not counted. Damaged and
-    /// missing files count as kept, as they will once they are mended, so that a repair changes no
-    /// other verdict.
-    pub(super) fn are_most_times_new(&self) -> bool {
-        *self.overview.are_most_times_new.get_or_init(|| {
-            let mut new = 0;
-            let mut kept = 0;
-            let has_a_vote =
-                |&id: &EntryId| self.list[id].size > Bytes::ZERO && !self.list[id].is_later_name;
-            for file in self.list.ids().filter(has_a_vote).map(|id| self.file(id)) {
-                if !file.has_new_time() || file.is_written_by_repair() {
-                    kept += 1;
-                } else if !file.differs() {
-                    new += 1;
-                }
+    /// Whether in any folder above an entry, more files have their old content under a new time than
+    /// have kept their time.
+    pub(super) fn is_among_new_times(&self, id: EntryId) -> bool {
+        let marks = self.overview.is_among_new_times.get_or_init(|| {
+            let mut votes = Vec::from_iter(self.list.ids().map(|id| self.vote_on_new_times(id)));
+            // An entry comes after its folder, so going backwards counts all in a folder before it.
+            for id in self.list.ids().rev().filter(|&id| id != EntryId::ROOT) {
+                votes[self.list[id].parent.index()] += votes[id.index()];
             }
-            new > kept
-        })
+            let mut marks = Vec::from_iter(votes.into_iter().map(|votes| votes > 0));
+            for id in self.list.ids() {
+                marks[id.index()] |= marks[self.list[id].parent.index()];
+            }
+            marks
+        });
+        marks[id.index()]
+    }
+
+    /// 1 for a file that has its old content under a new time, and -1 for one that has kept its time.
+    ///
+    /// A file with other content under a new time may be edited, and has no vote. Damaged and missing
+    /// files count as kept, as they will once they are mended, so that a repair changes no other verdict.
+    fn vote_on_new_times(&self, id: EntryId) -> i32 {
+        let file = self.file(id);
+        if file.entry.size == Bytes::ZERO || file.entry.is_later_name {
+            0
+        } else if !file.has_new_time() || file.is_written_by_repair() {
+            -1
+        } else {
+            (!file.differs()).into()
+        }
     }
 
     /// The added segments that have lost checks, or more than half the parity of a stripe. They are

@@ -75,8 +75,7 @@ impl HardLinks {
         let has_only_names_inside = names.inside >= present.stat.links;
         let is_known_by_content = || facts.file(id).resembles_the_entry();
         let is_known_by_time = || {
-            has_only_names_inside
-                && facts.matching.is_time_unique(facts.list, present.stat.modified)
+            has_only_names_inside && facts.matching.is_known_by_time(facts.list, id, &present.stat)
         };
         let is_the_recorded_file =
             facts.is_written_by_repair(id) || is_known_by_content() || is_known_by_time();

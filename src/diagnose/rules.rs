@@ -106,9 +106,12 @@ pub(super) static CONTENT_RULES: &[VerdictRule] = &[
     },
     VerdictRule {
         name: "times_not_kept",
-        reason: "most files here have a new time, as after a plain copy, so its own says nothing",
+        reason: "most files here have a new time, or it is no longer a hard link, as after a plain \
+                 copy, so its own time says nothing",
         needs: Evidence::AllFilesWithNewTimes { when: |file| file.has_new_time() },
-        applies: |file| file.is_among_new_times() && file.is_same_size_or_cut(),
+        applies: |file| {
+            (file.is_among_new_times() || file.has_left_its_links()) && file.is_same_size_or_cut()
+        },
         verdict: Problem::Suspect,
     },
     VerdictRule {
@@ -212,6 +215,16 @@ impl VerdictRule {
     pub(crate) fn describe(&self) -> Rule {
         Rule::new(self.name, self.reason)
     }
+
+    /// Every rule that a finding can name, those of the matching too.
+    #[cfg(test)]
+    pub(crate) fn all_with_those_of_matching() -> Vec<Rule> {
+        let mut rules =
+            Vec::from_iter(crate::matching::MatchRule::all().map(|rule| rule.describe()));
+        rules.extend(CONTENT_RULES.iter().chain(OTHER_RULES).map(Self::describe));
+        rules.extend([NOT_RECORDED, SIDECAR_CHECKS]);
+        rules
+    }
 }
 
 impl PartialEq for VerdictRule {
@@ -223,7 +236,6 @@ impl PartialEq for VerdictRule {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::matching::MatchRule;
 
     #[test]
     fn each_rule_has_a_row_in_the_docs_and_a_test_of_its_name() {
@@ -231,9 +243,7 @@ mod tests {
         let tests =
             [include_str!("../../tests/cli/rules.rs"), include_str!("../ops/tests/rules.rs")]
                 .concat();
-        let mut rules = Vec::from_iter(MatchRule::all().map(|rule| rule.describe()));
-        rules.extend(CONTENT_RULES.iter().chain(OTHER_RULES).map(VerdictRule::describe));
-        rules.extend([NOT_RECORDED, SIDECAR_CHECKS]);
+        let rules = VerdictRule::all_with_those_of_matching();
         for Rule { name, .. } in &rules {
             assert!(docs.contains(&format!("\n| `{name}` |")), "{name} is not in docs/rules.md");
             assert!(tests.contains(&format!("fn {name}()")), "no test is named {name}");

@@ -26,8 +26,9 @@ pub(crate) struct StreamExamination<'a> {
     damage: Damage,
     sidecar_damage: SidecarDamage,
     recovered: RecoveryResult,
-    /// These three stay empty.
+    /// Its ends cannot be looked at again.
     ends: Ends,
+    /// These two stay empty.
     being_written: HashSet<EntryId>,
     progress: HashMap<EntryId, RepairProgress>,
 }
@@ -53,7 +54,7 @@ impl<'a> StreamExamination<'a> {
             sidecar_damage,
             recovered,
             being_written: HashSet::new(),
-            ends: Ends::default(),
+            ends: Ends { common_starts: [(EntryId::ROOT, None)].into(), ..Ends::default() },
             progress: HashMap::new(),
         })
     }

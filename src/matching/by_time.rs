@@ -1,7 +1,7 @@
-//! The rule for a file that was moved, and has rotted until only its time says which it is.
+//! The rule for a file that was moved, and has rotted until only its time or its name says which it is.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::matcher::Matcher;
 use super::rules::MatchRule;
@@ -20,6 +20,7 @@ pub(super) fn same_time(matcher: &mut Matcher, rule: MatchRule) {
     if waiting.by_time.is_empty() {
         return;
     }
+    note_lookalikes_by_name(matcher);
     let under_vacated_names = files_under_vacated_names(matcher);
     for file in matcher.free_files(Kind::has_data) {
         if matcher.holds_recorded_content(file) {
@@ -39,6 +40,24 @@ pub(super) fn same_time(matcher: &mut Matcher, rule: MatchRule) {
         if is_name_taken(matcher, id) || is_small_and_of_its_size {
             matcher.pair(id, file, rule);
         } else {
+            matcher.lookalikes.push((id, file));
+        }
+    }
+}
+
+/// A move that a crash cuts short leaves the name and the size, under any time, and nothing but zeros.
+fn note_lookalikes_by_name(matcher: &mut Matcher) {
+    let (list, tree) = (matcher.list, matcher.tree);
+    let entries = matcher.free_entries(|kind| kind == Kind::File);
+    let by_name_and_size: HashMap<_, _> =
+        entries.into_iter().map(|id| ((&list[id].name, list[id].size), id)).collect();
+    for file in matcher.free_files(|kind| kind == Kind::File) {
+        let Some(&id) = by_name_and_size.get(&(&tree[file].name, tree[file].stat.size)) else {
+            continue;
+        };
+        let may_be_it = !matcher.holds_recorded_content(file)
+            && (matcher.has_time(id, file) || matcher.is_blank(file));
+        if list[id].size > Bytes::ZERO && may_be_it {
             matcher.lookalikes.push((id, file));
         }
     }

@@ -9,9 +9,9 @@ use super::by_likeness::Likeness;
 use super::recorded_times::RecordedTimes;
 use super::rules::MatchRule;
 use crate::scan::Fingerprints;
-use crate::sidecar::{EntryId, FileList};
+use crate::sidecar::{EntryId, FileList, digest_of_run};
 use crate::storage::Kind;
-use crate::units::Bytes;
+use crate::units::{Bytes, FileSector};
 use crate::workspace::{PresentId, Tree};
 
 /// What a file or a symlink holds.
@@ -35,6 +35,8 @@ pub(super) struct Matcher<'a> {
     pub(super) fingerprints: &'a Fingerprints,
     /// Empty until the folders are paired.
     pub(super) likeness: Likeness,
+    /// The CRC of a sector of zeros. It is set along with the likeness.
+    pub(super) blank_crc: u64,
     pub(super) times: RecordedTimes,
     /// For each entry, its file.
     pub(super) files: Vec<Option<PresentId>>,
@@ -42,7 +44,7 @@ pub(super) struct Matcher<'a> {
     pub(super) rules: Vec<MatchRule>,
     /// For each file, its entry.
     pub(super) entries: Vec<Option<EntryId>>,
-    /// Missing entries, each with a free file that has its time and may be what is left of it.
+    /// Missing entries, each with a free file that may be what is left of it.
     pub(super) lookalikes: Vec<(EntryId, PresentId)>,
     /// The files by their folder and their composed name, unless an entry has their name as it is.
     by_composed_name: OnceCell<HashMap<(PresentId, String), PresentId>>,
@@ -72,6 +74,7 @@ impl<'a> Matcher<'a> {
             in_journal,
             fingerprints,
             likeness: Likeness::default(),
+            blank_crc: 0,
             times: RecordedTimes::default(),
             files: vec![None; list.entries.len()],
             rules: vec![MatchRule::UNMATCHED; list.entries.len()],
@@ -178,6 +181,14 @@ impl<'a> Matcher<'a> {
         let needs_no_reading = size == Bytes::ZERO && !self.tree.inaccessible.contains_key(&file);
         let digest = if needs_no_reading { 0 } else { self.fingerprints.digest(file)? };
         Some(Content { size, digest, symlink_target: &present.target })
+    }
+
+    /// Whether `file` has been read, and is all zeros.
+    pub(super) fn is_blank(&self, file: PresentId) -> bool {
+        self.content(file).is_some_and(|content| {
+            let indices = FileSector::first(content.size.sectors_needed());
+            content.digest == digest_of_run(indices, self.blank_crc)
+        })
     }
 
     /// Whether `file` is a sound copy of any recorded file, paired or free.

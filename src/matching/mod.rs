@@ -8,7 +8,7 @@
 //! | --- | --- |
 //! | namesake | the free file that has an entry's name and kind, in the folder paired with its own |
 //! | twins | entries that were recorded with the same content |
-//! | lookalike | a new file that has the time of a missing entry, and may be what is left of it |
+//! | lookalike | a new file that may be what is left of a missing entry, by its time or its name and size |
 //! | share | how much of an entry's content a file has, out of [`ALIKE`](crate::scan::ALIKE) |
 
 mod by_content;

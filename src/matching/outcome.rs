@@ -8,7 +8,7 @@ use super::recorded_times::RecordedTimes;
 use super::rules::MatchRule;
 use crate::scan::{Fingerprints, Pairing};
 use crate::sidecar::{EntryId, FileList};
-use crate::storage::{Kind, Time, name_from_bytes};
+use crate::storage::{Kind, Stat, Time, name_from_bytes};
 use crate::workspace::{PresentId, Tree};
 
 /// Where a recorded entry is now.
@@ -30,7 +30,7 @@ pub(crate) struct Matching {
     pub(crate) pairing: Pairing,
     /// The files that stand for no entry, and have taken the name of none.
     pub(crate) new: Vec<PresentId>,
-    /// Missing entries, each with a new file that has its time and may be what is left of it.
+    /// Missing entries, each with a new file that may be what is left of it.
     pub(crate) lookalikes: Vec<(EntryId, PresentId)>,
     rules: Vec<MatchRule>,
     placements: Vec<Placement>,
@@ -84,9 +84,14 @@ impl Matching {
         self.times.is_shared_by_many(list, time)
     }
 
-    /// Whether just one content was recorded with `time`.
-    pub(crate) fn is_time_unique(&self, list: &FileList, time: Time) -> bool {
-        self.times.contents_with(list, time).len() == 1
+    /// Whether the time of `file`, if need be with its size, fits no other content than that of `id`.
+    pub(crate) fn is_known_by_time(&self, list: &FileList, id: EntryId, file: &Stat) -> bool {
+        let contents = self.times.contents_with(list, file.modified);
+        let of_its_size = Vec::from_iter(contents.iter().filter(|&&(size, _)| size == file.size));
+        // New content may come with a time that many files have.
+        let is_told_by_size = of_its_size == [&list[id].content()]
+            && !self.is_time_shared_by_many(list, file.modified);
+        contents.len() == 1 || is_told_by_size
     }
 
     /// Where an entry is, or where it would be restored. The path starts from the root.

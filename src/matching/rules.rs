@@ -193,6 +193,7 @@ pub(crate) fn match_entries(
         MatchRule::SAME_PLACE.apply(&mut matcher);
     }
     matcher.likeness = by_likeness::measure(&matcher, workspace)?;
+    matcher.blank_crc = workspace.job.checker.blank().crc();
     for rule in MatchRule::needing(Evidence::Likeness) {
         rule.apply(&mut matcher);
     }

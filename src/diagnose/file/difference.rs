@@ -10,7 +10,7 @@ use crate::diagnose::progress::RepairProgress;
 use crate::matching::MatchRule;
 use crate::scan::Mark;
 use crate::storage::{Kind, Time};
-use crate::units::{Bytes, FileSector, SectorNumber, UnitRange};
+use crate::units::{Bytes, FileSector, SECTOR_BYTES, SectorNumber, UnitRange};
 
 /// A smaller file may well be edited in a single bit, emptied, or lost to noise as a whole.
 const LARGE_BYTES: Bytes = Bytes(64 << 10);
@@ -63,7 +63,15 @@ impl FileFacts<'_> {
     }
 
     pub(crate) fn is_among_new_times(&self) -> bool {
-        self.entry.kind == Kind::File && self.facts.are_most_times_new()
+        self.entry.kind == Kind::File && self.facts.is_among_new_times(self.id)
+    }
+
+    /// Whether it was recorded as a hard link, and now has no other name although one is still there.
+    pub(crate) fn has_left_its_links(&self) -> bool {
+        let list = self.facts.list;
+        let mut other_names = list.names_from(list.first_name(self.id)).filter(|&id| id != self.id);
+        self.present.is_some_and(|present| !present.is_linked())
+            && other_names.any(|id| self.facts.present(id).is_some())
     }
 }
 
@@ -94,8 +102,46 @@ impl FileFacts<'_> {
             || self.was_found_shifted(sector)
     }
 
-    /// Whether it is large, is not blank, and has next to nothing of the recorded content.
+    /// Whether it is not blank, and has next to nothing of the recorded content. One lost sector leaves
+    /// no more of a short file, so that has to have another size too.
     pub(crate) fn is_a_stranger(&self) -> bool {
+        self.is_a_large_stranger() || self.may_be_a_small_stranger() && self.has_other_bytes_only()
+    }
+
+    /// Where the time itself is in doubt, a later rule has the better reason.
+    fn may_be_a_small_stranger(&self) -> bool {
+        self.has_quite_another_size()
+            && self.has_wrong_bytes()
+            && !self.is_paired_by_time_alone()
+            && !self.may_be_another_version()
+    }
+
+    fn has_quite_another_size(&self) -> bool {
+        let is_a_file = self.present.is_some_and(|present| present.kind == Kind::File);
+        is_a_file
+            && self.entry.kind == Kind::File
+            && self.size().abs_diff(self.entry.size) > FEW_BYTES
+    }
+
+    /// Whether it starts otherwise than the entry, and has none of its sectors.
+    fn has_other_bytes_only(&self) -> bool {
+        // Unrelated files of one format have a header in common.
+        let comparable = self.size().min(self.entry.size).min(SECTOR_BYTES);
+        let ends = self.facts.ends;
+        let starts_otherwise =
+            !ends.is_start_unknowable(self.id) && ends.common_start(self.id) * 2 < comparable;
+        if self.is_small() {
+            return starts_otherwise;
+        }
+        let is_unrelated =
+            |sector| self.damage.is(sector, Mark::Unrelated) && !self.is_still_there(sector);
+        let is_left = |sector| !self.is_wrong(sector) || self.is_still_there(sector);
+        starts_otherwise
+            && self.sectors_reached().any(is_unrelated)
+            && !self.sectors_reached().any(is_left)
+    }
+
+    fn is_a_large_stranger(&self) -> bool {
         let unrelated = self.damage.marked(Mark::Unrelated);
         let unrelated = unrelated.filter(|&sector| !self.is_still_there(sector));
         self.has_next_to_nothing_of(self.entry.sectors())
@@ -104,7 +150,10 @@ impl FileFacts<'_> {
 
     /// Whether the selected part of it looks like a part of a stranger.
     pub(crate) fn may_be_a_stranger(&self) -> bool {
+        let has_no_right_sector =
+            || self.selected_sectors().iter().all(|sector| self.is_wrong(sector));
         self.was_large() && self.has_next_to_nothing_of(self.selected_sectors())
+            || self.may_be_a_small_stranger() && has_no_right_sector()
     }
 
     /// Whether the file has unrelated bytes in these of the entry's `sectors`, and few right ones.

@@ -18,7 +18,7 @@ impl Objection {
             Self::Lost => "damaged beyond repair",
             Self::Blocked { obstacle } => return format!("cannot be mended in place: {obstacle}"),
             Self::Suspect => "suspect",
-            Self::HasLookalike => "missing, and a new file has its time",
+            Self::HasLookalike => "missing, and a new file may be what is left of it",
             Self::Restorable => "missing",
             Self::Gone => "missing, and cannot be brought back",
         };
