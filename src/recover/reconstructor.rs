@@ -253,23 +253,32 @@ impl<'a> Reconstructor<'a> {
             return Ok(Some(copy));
         }
         let content = self.best_guess_of_small_file(id)?;
-        let right_crc = crc_of_digest(self.sidecar().list[id].digest);
-        if self.checker().crc(&content) == right_crc { Ok(Some(content)) } else { Ok(None) }
+        Ok(self.is_small_file(id, &content).then_some(content))
+    }
+
+    fn is_small_file(&self, id: EntryId, content: &Sector) -> bool {
+        self.checker().crc(content) == crc_of_digest(self.sidecar().list[id].digest)
     }
 
     /// The best guess at a small file: its parts in lost sectors are as they were found.
     pub(crate) fn best_guess_of_small_file(&mut self, id: EntryId) -> Result<Sector> {
         let entry = &self.sidecar().list[id];
-        let mut content = BLANK;
+        let mut as_found = BLANK;
+        let mut guess = BLANK;
+        let mut is_any_sector_lost = false;
         for sector in entry.sectors().iter() {
-            let shared_sector = match self.proven_sector(sector)? {
-                Some(right) => right,
-                None => Box::new(self.sector_as_found(sector)),
-            };
             let in_file = within(&entry.bytes_in(sector), Bytes::ZERO);
-            content[in_file].copy_from_slice(&shared_sector[entry.part_of(sector)]);
+            let part = entry.part_of(sector);
+            let found = self.sector_as_found(sector);
+            let proven = self.proven_sector(sector)?;
+            is_any_sector_lost |= proven.is_none();
+            guess[in_file.clone()]
+                .copy_from_slice(&proven.as_deref().unwrap_or(&found)[part.clone()]);
+            as_found[in_file].copy_from_slice(&found[part]);
         }
-        Ok(content)
+        // Under a lost catalog, the checks may be those of a later state, which this file had left.
+        let are_checks_wrong = !is_any_sector_lost && !self.is_small_file(id, &guess);
+        Ok(if are_checks_wrong || self.is_small_file(id, &as_found) { as_found } else { guess })
     }
 
     /// What a parity sector should hold, as its check confirms, or `None` if that is not known.

@@ -3,6 +3,7 @@
 use std::fs;
 
 use crate::grown::{grown, new, old, wipe_both_ends};
+use crate::sandbox::Sandbox;
 use crate::support::files::{edit, noise, put, rot};
 
 const FORGOTTEN: &str = "has forgotten its latest updates";
@@ -92,4 +93,19 @@ fn a_diverged_copy_of_the_same_generation_gives_no_catalog() {
     let damaged = sandbox.read("d.mend");
     sandbox.says(2, "repair d --from diverged.mend", &[FORGOTTEN]);
     assert!(sandbox.read("d.mend") == damaged);
+}
+
+#[test]
+fn an_intact_small_file_is_copied_as_it_is_though_a_forgotten_update_had_pruned_it() {
+    let sandbox = Sandbox::new();
+    put(sandbox.at("d/big"), &noise(66 << 20, 1));
+    put(sandbox.at("d/note"), &noise(500, 2));
+    sandbox.run(0, "protect d -r 100");
+    std::fs::remove_file(sandbox.at("d/note")).unwrap();
+    sandbox.run(0, "update d --quick --prune");
+    put(sandbox.at("d/note"), &noise(500, 2));
+    sandbox.run(0, "update d --quick");
+    wipe_both_ends(&sandbox, 4);
+    sandbox.run(2, "repair d --output copy");
+    assert!(sandbox.read("copy/note") == noise(500, 2));
 }
