@@ -34,7 +34,7 @@ pub(super) fn arrange(bitmend: Command) -> Command {
     };
     let long = Vec::from_iter(JOBS.iter().map(described)).join("\n\n");
     let named = JOBS[1..].iter().map(|(job, names)| format!("{job}: {}", names.join(", ")));
-    let short = format!("{}\n\n{}", described(&JOBS[0]), Vec::from_iter(named).join("\n"));
+    let short = format!("{}\n{}", described(&JOBS[0]), Vec::from_iter(named).join("\n"));
     bitmend
         .mut_subcommands(with_one_example)
         .help_template(TEMPLATE)

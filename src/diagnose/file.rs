@@ -240,7 +240,7 @@ impl FileFacts<'_> {
         segments.any(|segment| slots.intersects(segment.geometry().span()))
     }
 
-    pub(super) fn is_fully_recoverable(&self) -> bool {
+    pub(crate) fn is_fully_recoverable(&self) -> bool {
         let recovered = self.facts.recovered;
         if recovered.small_found.contains(&self.id) {
             return true;

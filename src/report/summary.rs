@@ -56,10 +56,19 @@ pub struct Summary {
     /// Sockets, pipes and devices that `protect` or `update` met in the folder and left out.
     #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
     pub skipped: Vec<PathBuf>,
-    /// The files that `protect` or `update` left out, since they were written or removed meanwhile.
-    /// They are not protected, not even in an earlier version.
+    /// The files that `protect` or `update` could not take in, since they were written or removed
+    /// meanwhile. They are not protected, but for those that are `kept_as_recorded`.
     #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
     pub busy: Vec<PathBuf>,
+    /// The `busy` files of which `update` goes on protecting the version that was recorded.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
+    pub kept_as_recorded: Vec<PathBuf>,
+    /// The folders of which `update` has pruned every file. Each may be a disk that is not mounted.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
+    pub emptied_folders: Vec<PathBuf>,
+    /// The excluded files that seem to be ones which `update` has dropped, under a new path.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
+    pub now_excluded: Vec<PathBuf>,
     /// The changes that `update` accepted.
     pub accepted: Accepted,
     /// The same, entry by entry.
@@ -227,6 +236,9 @@ impl Summary {
             set: list.settings.is_set,
             skipped: Vec::new(),
             busy: Vec::new(),
+            kept_as_recorded: Vec::new(),
+            emptied_folders: Vec::new(),
+            now_excluded: Vec::new(),
             accepted: Accepted::default(),
             changes: Vec::new(),
             segments: catalog.segments.iter().len() as u64,
@@ -246,13 +258,26 @@ impl Summary {
 
     pub(crate) fn with_left_out(mut self, target: &Target, tree: &Tree) -> Self {
         let skipped = tree.skipped.iter().map(|path| target.shown(path)).collect();
-        let mut busy = Vec::from_iter(tree.busy.iter().map(|&file| target.shown(&tree.path(file))));
-        busy.sort();
-        if !busy.is_empty() {
+        for &file in &tree.busy {
+            let path = target.shown(&tree.path(file));
+            self.kept_as_recorded.extend((!tree.is_left_out(file)).then(|| path.clone()));
+            self.busy.push(path);
+        }
+        self.busy.sort();
+        self.kept_as_recorded.sort();
+        if !self.busy.is_empty() {
             let purpose = "To protect what was left out, once it is no longer being written";
             self.advice.push(target.advice(purpose, Action::plain_update(target.path.clone())));
         }
-        Self { skipped, busy, ..self }
+        Self { skipped, ..self }
+    }
+
+    /// Adds the way back to an update that may have dropped what the user wants to keep.
+    pub(crate) fn advise_on_undoing(&mut self, target: &Target) {
+        if self.undo.is_some() && !self.emptied_folders.is_empty() {
+            let undo = Action::UndoUpdate(target.path.clone());
+            self.advice.push(target.advice("If a disk was not mounted, take this back", undo));
+        }
     }
 
     /// Whether a full update would make the sidecar much smaller or much stronger.

@@ -31,11 +31,9 @@ impl Sources {
             };
             let Some((_, source)) = names.clone().min_by_key(doubts) else { continue };
             sources.pairing.0[first.index()] = Some(source);
-            let is_its_link = |file: PresentId| {
-                tree[file].stat.links > 1
-                    && tree[file].stat.identity() == tree[source].stat.identity()
-            };
-            sources.parted.extend(names.filter(|&(_, file)| file != source && !is_its_link(file)));
+            sources
+                .parted
+                .extend(names.filter(|&(_, file)| tree.file_of(file) != tree.file_of(source)));
         }
         sources
     }

@@ -392,6 +392,11 @@ impl Medium {
         os::capabilities(&self.file)
     }
 
+    /// The name of eight and three characters that NTFS may keep beside the real one.
+    pub(crate) fn short_name(&self) -> Vec<u8> {
+        os::short_name(&self.file)
+    }
+
     /// Says whether that was allowed.
     pub(crate) fn set_capabilities(&self, value: &[u8]) -> bool {
         value.is_empty() || os::set_capabilities(&self.file, value).is_ok()

@@ -84,6 +84,11 @@ impl Root {
         self.change(Request::Probe, "reach", Path::new(""), |_| os::probe(&self.base))
     }
 
+    /// Whether the file at `path` is known to be served by a program, which makes up its inode number.
+    pub(crate) fn is_on_fuse(&self, path: &Path) -> bool {
+        self.split(path).is_ok_and(|(folder, _)| os::is_on_fuse(&folder.base))
+    }
+
     /// Gives `None` if there is no such entry.
     pub(crate) fn stat(&self, path: &Path) -> Result<Option<Stat>> {
         let examine = |at: &Path| match (at.file_name().map(Path::new), folder_of(at)) {
@@ -99,6 +104,12 @@ impl Root {
             Some(Kind::Device) => self.open(path, Access::Read)?.stat().map(Some),
             _ => Ok(stat),
         }
+    }
+
+    /// Whether both paths lead to a file, and to the same one as far as the system tells.
+    pub(crate) fn are_one_file(&self, path: &Path, other: &Path) -> Result<bool> {
+        let identity = self.stat(path)?.map(|stat| stat.identity());
+        Ok(identity.is_some() && identity == self.stat(other)?.map(|stat| stat.identity()))
     }
 
     /// The entries of a folder, sorted by name. One that vanishes meanwhile is left out.

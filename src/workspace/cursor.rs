@@ -6,6 +6,11 @@ use super::tree::{PresentId, Tree};
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::{Access, Medium, Root, Stat, name_from_bytes};
 
+pub(crate) fn changed_meanwhile(path: &Path) -> Error {
+    let problem = "it changed while it was being read; run this again when nothing is writing it";
+    Error::at(ErrorKind::Changed, path, problem)
+}
+
 /// Keeps the folder of the last file open, since the next one is likely to be in it too.
 pub(crate) struct Cursor<'a> {
     root: &'a Root,
@@ -19,7 +24,10 @@ impl<'a> Cursor<'a> {
     }
 
     pub(crate) fn open(&mut self, file: PresentId, access: Access) -> Result<Medium> {
-        self.reach(file, |root, path| root.open(path, access))
+        match self.tree.stand_in(file) {
+            Some(stand_in) => stand_in.duplicate(),
+            None => self.reach(file, |root, path| root.open(path, access)),
+        }
     }
 
     /// Looks at a file again, and fails unless `is_same` holds of that and of the listing.
@@ -28,12 +36,12 @@ impl<'a> Cursor<'a> {
         file: PresentId,
         is_same: fn(&Stat, &Stat) -> bool,
     ) -> Result<()> {
-        if self.reach(file, Root::stat)?.is_some_and(|now| is_same(&now, &self.tree[file].stat)) {
+        if self.tree.stand_in(file).is_some()
+            || self.reach(file, Root::stat)?.is_some_and(|now| is_same(&now, &self.tree[file].stat))
+        {
             return Ok(());
         }
-        let problem =
-            "it changed while it was being read; run this again when nothing is writing it";
-        Err(Error::at(ErrorKind::Changed, &self.root.shown(&self.tree.path(file)), problem))
+        Err(changed_meanwhile(&self.root.shown(&self.tree.path(file))))
     }
 
     /// Gives `call` a root, and the path of `file` from there.

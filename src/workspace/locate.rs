@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use super::around;
-use super::real_paths::{folders_above, inside};
+use super::real_paths::{folders_above, inside, real};
 use super::target::Target;
 use crate::advice::Action;
-use crate::error::{Doing, Error, ErrorKind, Result};
+use crate::error::{Doing, Error, ErrorKind, Result, escape};
 use crate::job::Job;
 use crate::sidecar::{FileList, Sidecar, is_named_as_a_sidecar, looks_like_a_sidecar};
 use crate::storage::{self, Kind, Medium, Stat, beside, open_file};
@@ -71,8 +71,8 @@ impl Located {
 /// It remembers the folders that it has searched, so that many paths in one cost no more each.
 pub(crate) struct Locator<'a> {
     job: &'a Job<'a>,
-    /// For each such folder, its own sidecar if that lies inside it.
-    sidecars_inside: HashMap<PathBuf, Option<PathBuf>>,
+    /// For each such folder, the sidecars inside it that may be its own.
+    sidecars_inside: HashMap<PathBuf, Vec<PathBuf>>,
 }
 
 impl<'a> Locator<'a> {
@@ -92,14 +92,14 @@ impl<'a> Locator<'a> {
             Located { target: Target::of_sidecar(path)?, found_by: FoundBy::OwnPath }
         } else {
             Located {
-                target: self.search_above(&target.path).unwrap_or(target),
+                target: self.search_above(&target.path)?.unwrap_or(target),
                 found_by: FoundBy::Search,
             }
         })
     }
 
     /// Takes a sidecar beside a folder above `path`, or else one inside `path` or such a folder.
-    fn search_above(&mut self, path: &Path) -> Option<Target> {
+    fn search_above(&mut self, path: &Path) -> Result<Option<Target>> {
         let as_part_of = |folder: &Path, sidecar: &Path| {
             let mut target = Target::of_data(folder, Some(sidecar)).ok()?;
             target.is_sidecar_found_by_search = true;
@@ -112,22 +112,52 @@ impl<'a> Locator<'a> {
             if sidecar.is_file()
                 && let Some(target) = as_part_of(folder, &sidecar)
             {
-                return Some(target);
+                return Ok(Some(target));
             }
         }
-        let mut nearest_first = std::iter::once(path).chain(folders.iter().map(PathBuf::as_path));
-        nearest_first.find_map(|folder| as_part_of(folder, &self.sidecar_inside(folder)?))
+        for folder in std::iter::once(path).chain(folders.iter().map(PathBuf::as_path)) {
+            if let Some(sidecar) = self.sidecar_inside(folder)?
+                && let Some(target) = as_part_of(folder, &sidecar)
+            {
+                return Ok(Some(target));
+            }
+        }
+        Ok(None)
     }
 
-    fn sidecar_inside(&mut self, folder: &Path) -> Option<PathBuf> {
-        let search = || {
-            let paths = folder.read_dir().ok()?.filter_map(|entry| Some(entry.ok()?.path()));
-            let is_of_a_file = |path: &Path| path.with_extension("").is_file();
-            let sidecars = paths.filter(|path| is_named_as_sidecar(path) && !is_of_a_file(path));
-            sidecars.take(MOST_SIDECARS_TRIED).find(|path| is_made_for(self.job, path, folder))
-        };
-        self.sidecars_inside.entry(folder.into()).or_insert_with(search).clone()
+    /// Fails if there are several, and none has the name of the folder.
+    fn sidecar_inside(&mut self, folder: &Path) -> Result<Option<PathBuf>> {
+        let search = || sidecars_made_for(self.job, folder);
+        match &self.sidecars_inside.entry(folder.into()).or_insert_with(search)[..] {
+            [] => Ok(None),
+            [only] => Ok(Some(only.clone())),
+            [first, second, ..] => {
+                let problem =
+                    format!("both {} and {} may be its sidecar", escape(first), escape(second));
+                let error = Error::at(ErrorKind::InvalidInput, folder, problem);
+                Err(error.advise("To name the one that is meant", Action::AgainWithSidecar))
+            }
+        }
     }
+}
+
+/// The sidecars of `folder` that lie inside it. One that has its name goes before any spare copy.
+fn sidecars_made_for(job: &Job, folder: &Path) -> Vec<PathBuf> {
+    let paths =
+        folder.read_dir().into_iter().flatten().filter_map(|entry| Some(entry.ok()?.path()));
+    let is_of_a_file = |path: &Path| path.with_extension("").is_file();
+    let mut sidecars =
+        Vec::from_iter(paths.filter(|path| is_named_as_sidecar(path) && !is_of_a_file(path)));
+    sidecars.sort();
+
+    let real_folder = real(folder);
+    let namesake = sidecars.iter().find(|path| path.file_stem() == real_folder.file_name());
+    if let Some(namesake) = namesake.filter(|path| is_made_for(job, path, folder)) {
+        return vec![namesake.clone()];
+    }
+    sidecars.truncate(MOST_SIDECARS_TRIED);
+    sidecars.retain(|path| is_made_for(job, path, folder));
+    sidecars
 }
 
 fn is_named_as_sidecar(path: &Path) -> bool {

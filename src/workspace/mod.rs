@@ -8,7 +8,7 @@
 //! | find the sidecar of a path, and the root of its data | `locate`, `around` |
 //! | put the paths of one sidecar together | `jobs` |
 //! | open the sidecar | `opened` |
-//! | list the data into a [`Tree`] | `walk`, `filter`, `globs`, `tree` |
+//! | list the data into a [`Tree`] | `walk`, `filter`, `globs`, `links`, `tree` |
 //! | the paths that all of these use | `target`, `real_paths` |
 
 mod around;
@@ -16,6 +16,7 @@ mod cursor;
 mod filter;
 mod globs;
 mod jobs;
+mod links;
 mod locate;
 mod opened;
 mod real_paths;
@@ -24,7 +25,7 @@ mod tree;
 mod walk;
 
 pub(crate) use around::new_name_of;
-pub(crate) use cursor::Cursor;
+pub(crate) use cursor::{Cursor, changed_meanwhile};
 pub(crate) use filter::Filter;
 pub(crate) use globs::pattern_for;
 pub(crate) use jobs::{Requests, group_into_jobs};

@@ -4,11 +4,12 @@ use std::collections::{HashMap, HashSet};
 use std::num::NonZero;
 use std::ops::Index;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::cursor::Cursor;
 use super::globs::Globs;
 use crate::error::{Error, Result};
-use crate::sidecar::{Entry, Settings};
+use crate::sidecar::{Entry, EntryId, FileList, Settings};
 use crate::storage::{
     Kind, LinkTarget, Medium, Name, Root, Stat, Time, name_bytes, name_from_bytes,
 };
@@ -75,8 +76,10 @@ pub(crate) struct Tree {
     pub(crate) entries: Vec<PresentEntry>,
     /// Why an entry could not be examined, a folder listed, or a symlink read.
     pub(crate) inaccessible: HashMap<PresentId, String>,
-    /// The files that were written or removed while they were read. A new sidecar leaves them out.
+    /// The files that were written or removed while they were read.
     pub(crate) busy: HashSet<PresentId>,
+    /// For some of those, a temporary file with the version that was recorded.
+    pub(super) stand_ins: HashMap<PresentId, Arc<Medium>>,
     /// Sockets, pipes and devices.
     pub(crate) skipped: Vec<PathBuf>,
     /// The names that skipped and excluded entries take up, each with its folder.
@@ -143,17 +146,31 @@ impl Tree {
         (first..self.entries.len()).map(PresentId::at)
     }
 
-    /// Finds out which entries are names of one file.
-    pub(super) fn join_links(&mut self) {
-        let mut by_identity = HashMap::new();
-        for id in self.ids() {
-            if self[id].is_linked() && !self.inaccessible.contains_key(&id) {
-                let first = *by_identity.entry(self[id].stat.identity()).or_insert(id);
-                if first != id {
-                    self.first_names.extend([(first, first), (id, first)]);
-                }
-            }
-        }
+    /// What is read in the place of a busy file, if anything.
+    pub(crate) fn stand_in(&self, id: PresentId) -> Option<&Medium> {
+        self.stand_ins.get(&id).map(Arc::as_ref)
+    }
+
+    /// From now on the busy `file` looks and reads as the entry `recorded` of `list`, which `medium` holds.
+    pub(crate) fn use_stand_in(
+        &mut self,
+        file: PresentId,
+        medium: Arc<Medium>,
+        list: &FileList,
+        recorded: EntryId,
+    ) -> Result<()> {
+        let Stat { mode, owner, .. } = self[file].stat;
+        let modified = list[recorded].modified;
+        let links = list.names_from(list.first_name(recorded)).count() as u32;
+        self.entries[file.index()].stat = Stat { mode, owner, modified, links, ..medium.stat()? };
+        self.first_names.remove(&file);
+        self.stand_ins.insert(file, medium);
+        Ok(())
+    }
+
+    /// Whether a new sidecar has to do without a file, since that is being written.
+    pub(crate) fn is_left_out(&self, id: PresentId) -> bool {
+        self.busy.contains(&id) && !self.stand_ins.contains_key(&id)
     }
 
     /// The same for all hard links of one file, so that work on its bytes can be done just once. For

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use rayon::prelude::*;
 
 use super::filter::Filter;
+use super::links::join_links;
 use super::real_paths::in_real_folder;
 use super::target::Target;
 use super::tree::{PresentId, Tree};
@@ -64,7 +65,7 @@ impl Tree {
             let name = name_bytes(path.file_name().unwrap_or_default());
             walker.tree.push(PresentId::ROOT, name, kind, stat);
             walker.list_all_folders(job)?;
-            walker.tree.join_links();
+            join_links(&mut walker.tree, root);
         }
         Ok(walker.tree)
     }

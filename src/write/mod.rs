@@ -3,6 +3,7 @@
 mod data;
 mod protection;
 
+pub(crate) use data::contents::recorded_version;
 pub(crate) use data::options::{RepairOptions, UndoOptions};
 pub(crate) use data::outcome::{CopyOutcome, LateFailure, Outcome, Written};
 pub(crate) use data::output::Output;

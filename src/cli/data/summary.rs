@@ -1,5 +1,7 @@
 //! What `protect` and `update` have done, in words.
 
+use std::path::PathBuf;
+
 use bitmend::{Accepted, Kind, Options, Summary, escape};
 
 use super::findings::{self, Rules};
@@ -86,8 +88,28 @@ pub(super) fn warn(console: &Console, summary: &Summary) {
         console.warn(format_args!("the pattern '{pattern}' matches nothing in {path}"));
     }
     for path in &summary.busy {
-        let path = escape(path);
-        console
-            .warn(format_args!("{path}: not protected, since it was written or removed meanwhile"));
+        let what = match summary.kept_as_recorded.binary_search(path) {
+            Ok(_) => "only its earlier version is protected, since it was written meanwhile",
+            Err(_) => "not protected, since it was written or removed meanwhile",
+        };
+        console.warn(format_args!("{}: {what}", escape(path)));
+    }
+    let emptied =
+        "none of its files is there, so they are no longer protected; is a disk not mounted?";
+    warn_of_each(console, &summary.emptied_folders, emptied);
+    let excluded = "no longer protected, since a pattern excludes it under this path";
+    warn_of_each(console, &summary.now_excluded, excluded);
+}
+
+fn warn_of_each(console: &Console, paths: &[PathBuf], what: &str) {
+    const MOST_NAMED: usize = 20;
+    for path in paths.iter().take(MOST_NAMED) {
+        console.warn(format_args!("{}: {what}", escape(path)));
+    }
+    if paths.len() > MOST_NAMED {
+        console.warn(format_args!(
+            "and {} more like that, which --json lists",
+            paths.len() - MOST_NAMED
+        ));
     }
 }

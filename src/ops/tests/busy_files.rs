@@ -1,6 +1,7 @@
 //! Files that are written or removed while a command reads them.
 
 use super::*;
+use crate::storage::same_file;
 use crate::{ErrorKind, Status, repair, update};
 
 #[test]
@@ -52,8 +53,41 @@ fn a_file_that_is_being_written_is_left_out_and_named() {
         fs::remove_file(&new).unwrap();
         assert_eq!(repair(&scene.data, &busy_options).unwrap().status, Status::Changed, "{pass}");
         assert!(fs::read(&new).unwrap() == noise(9000, 9), "{pass}");
-        assert_eq!(update(&scene.data, &options()).unwrap().accepted.new, 1, "{pass}");
+        let accepted = update(&scene.data, &options()).unwrap().accepted;
+        let expected = if pass == "protect" { (1, 0) } else { (0, 1) };
+        assert_eq!((accepted.new, accepted.edited), expected, "{pass}");
     }
+}
+
+#[test]
+fn a_busy_file_keeps_its_recorded_version() {
+    for quick in [false, true] {
+        let scene = Scene::unprotected(Story::Folder);
+        let (log, link) = (scene.data.join("log"), scene.data.join("link"));
+        put(&log, &noise(20_000, 8));
+        fs::hard_link(&log, &link).unwrap();
+        protect(&scene.data, &options()).unwrap();
+        // Its old start has to come from the parity, and the loss of a file has its group read.
+        fs::write(&log, [&[7; 5000], &noise(20_000, 8)[5000..]].concat()).unwrap();
+        fs::remove_file(scene.data.join("b/c/gone")).unwrap();
+
+        let busy_options = Options { quick, prune: true, no_undo: true, ..while_writing(&log) };
+        let summary = update(&scene.data, &busy_options).unwrap();
+        assert_eq!(summary.kept_as_recorded, [link.clone(), log.clone()]);
+        [&log, &link].into_iter().for_each(|name| fs::remove_file(name).unwrap());
+        assert_eq!(repair(&scene.data, &options()).unwrap().status, Status::Mended);
+        assert!(fs::read(&log).unwrap() == noise(20_000, 8) && same_file(&log, &link));
+    }
+}
+
+#[test]
+fn a_busy_file_that_has_changed_too_much_is_left_out_and_can_be_undone() {
+    let scene = Scene::protected(Story::Folder);
+    let big = scene.data.join("a/big");
+    fs::write(&big, noise(300_000, 77)).unwrap();
+    let summary = update(&scene.data, &while_writing(&big)).unwrap();
+    assert_eq!((summary.busy, summary.kept_as_recorded), (vec![big], vec![]));
+    assert!(summary.undo.is_some());
 }
 
 #[test]

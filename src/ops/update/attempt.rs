@@ -48,5 +48,7 @@ pub(super) fn summary(
     let mut summary = Summary::new(target, catalog, list).with_left_out(target, tree);
     summary.accepted = plan.accepted;
     summary.changes = plan.changes;
+    summary.emptied_folders = plan.emptied_folders;
+    summary.now_excluded = plan.now_excluded;
     Box::new(summary)
 }

@@ -4,7 +4,7 @@
 //! | --- | --- |
 //! | what the caller allows | `terms`, `accepted` |
 //! | whether the diagnosis has anything beyond that | `objections`, and `refusal` for the message |
-//! | what is taken in | `plan` |
+//! | what is taken in | `plan`; `busy` for files that are being written; `unmeant` for what has to be said |
 //! | the writing | `full` or `quick`, and `attempt`, which they share |
 //! | going back | `undo` |
 //!
@@ -12,6 +12,7 @@
 
 mod accepted;
 mod attempt;
+mod busy;
 mod full;
 mod objections;
 mod plan;
@@ -19,11 +20,13 @@ mod quick;
 mod refusal;
 mod terms;
 mod undo;
+mod unmeant;
 
 use std::collections::HashSet;
 use std::path::Path;
 
 use self::attempt::{Attempt, summary};
+use self::busy::keep_recorded_versions;
 use self::full::full_pass;
 use self::plan::UpdatePlan;
 use self::quick::{Course, quick_pass};
@@ -44,7 +47,7 @@ use crate::write::{
 };
 
 /// An attempt may find that files which it took on trust differ. The next one diagnoses those too.
-/// It also leaves out the files that were written meanwhile.
+/// It also sees to the files that were written meanwhile.
 const MOST_ATTEMPTS: usize = 6;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -109,11 +112,13 @@ pub fn update(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
         let terms = Terms::new(&workspace, options);
         terms.ensure_nothing_is_unknown(&workspace, &journal)?;
         let unmatched_patterns = workspace.tree.unmatched(terms.new_patterns.iter());
+        let target = workspace.target.clone();
         let mut summary = match options.is_dry_run {
             true => dry_run(&workspace, &journal, &terms)?,
             false => write_new_state(workspace, journal, &terms)?,
         };
         summary.unmatched_patterns = unmatched_patterns;
+        summary.advise_on_undoing(&target);
         Ok(summary)
     })
 }
@@ -199,11 +204,8 @@ fn write_new_state(
     let mut known_to_differ = HashSet::new();
     for attempts_before in 0..MOST_ATTEMPTS {
         let scope = what_cannot_be_trusted(&workspace, &journal, terms);
-        let plan = make_plan(&workspace, &journal, terms, scope, known_to_differ.clone())?;
-        ensure_none_has_gone(&workspace, &plan.busy)?;
-        if workspace.tree.may_leave_files_out() {
-            workspace.tree.busy.extend(&plan.busy);
-        }
+        let mut plan = make_plan(&workspace, &journal, terms, scope, known_to_differ.clone())?;
+        keep_recorded_versions(&mut workspace, &journal, &mut plan)?;
         if attempts_before == 0 {
             history.keep_foreign_bytes(&workspace.sidecar)?;
         }
@@ -240,20 +242,6 @@ fn write_new_state(
     Err(Error::at(ErrorKind::Changed, &workspace.target.path, "it does not read the same twice"))
 }
 
-/// A recorded file that goes away during the update may have moved, and taken its rot along. If it
-/// were left out like a busy one, the next update would take that rot in as a new file.
-fn ensure_none_has_gone(workspace: &Workspace, busy: &[PresentId]) -> Result<()> {
-    let Workspace { root, tree, .. } = workspace;
-    for &file in busy {
-        let path = tree.path(file);
-        if root.stat(&path)?.is_none() {
-            let problem = "it was moved or removed during the update; run this again";
-            return Err(Error::at(ErrorKind::Changed, &root.shown(&path), problem));
-        }
-    }
-    Ok(())
-}
-
 /// What is read before anything is decided. A full pass reads the rest as it goes. A quick one does
 /// not, so it also looks at what is accepted, which may have been edited under its old time.
 fn what_cannot_be_trusted(workspace: &Workspace, journal: &JournalState, terms: &Terms) -> Scope {
@@ -279,5 +267,5 @@ fn make_plan(
     if UpdatePlan::needs_full_diagnosis(&examination.diagnosis(), terms) {
         examination.complete(None)?;
     }
-    UpdatePlan::new(&examination.diagnosis(), terms, &workspace.target)
+    UpdatePlan::new(&examination.diagnosis(), terms, workspace)
 }

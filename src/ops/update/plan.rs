@@ -1,7 +1,10 @@
 //! What an update takes in. This follows from the diagnosis and the caller's terms.
 
+use std::path::PathBuf;
+
 use super::objections;
 use super::terms::Terms;
+use super::unmeant::{emptied_folders, moved_to_excluded_places};
 use crate::diagnose::{Diagnosis, Facts, NOT_RECORDED, Problem, Verdict, VerdictRule};
 use crate::error::Result;
 use crate::history::Loss;
@@ -9,13 +12,16 @@ use crate::matching::MatchRule;
 use crate::report::{Accepted, Change};
 use crate::sidecar::{EntryId, Sidecar};
 use crate::storage::Kind;
-use crate::workspace::{Filter, PresentId, Target};
+use crate::workspace::{Filter, PresentId, Target, Workspace};
 
 pub(super) struct UpdatePlan {
     pub(super) changes: Vec<Change>,
     pub(super) accepted: Accepted,
-    /// The recorded files that the diagnosis found being written.
-    pub(super) busy: Vec<PresentId>,
+    /// The recorded files that the diagnosis found being written, and that have no stand-ins yet.
+    pub(super) busy: Vec<(EntryId, PresentId)>,
+    /// As in [`Summary`](crate::Summary).
+    pub(super) emptied_folders: Vec<PathBuf>,
+    pub(super) now_excluded: Vec<PathBuf>,
     /// For each present file, the recorded entry whose content it is taken to have.
     previous_entries: Vec<Option<EntryId>>,
 }
@@ -34,7 +40,8 @@ impl UpdatePlan {
     }
 
     /// Fails if the terms do not allow what the diagnosis has found.
-    pub(super) fn new(diagnosis: &Diagnosis, terms: &Terms, target: &Target) -> Result<Self> {
+    pub(super) fn new(diagnosis: &Diagnosis, terms: &Terms, workspace: &Workspace) -> Result<Self> {
+        let target = &workspace.target;
         let facts = &diagnosis.facts;
 
         let is_excluded = mark_excluded(facts, &terms.filter);
@@ -50,20 +57,23 @@ impl UpdatePlan {
             changes: Vec::new(),
             accepted: Accepted::default(),
             busy: Vec::new(),
+            emptied_folders: Vec::new(),
+            now_excluded: Vec::new(),
             previous_entries: vec![None; facts.tree.entries.len()],
         };
         for id in facts.list.ids() {
             let differing = diagnosis.verdict(id).filter(|verdict| !verdict.has_right_bytes());
             if let Some(verdict) = differing {
                 if verdict.rule == VerdictRule::BEING_WRITTEN {
-                    plan.busy.extend(facts.matching.pairing.present(id));
-                    // It is left out, so its edit is not among the accepted ones.
+                    plan.busy.extend(facts.matching.pairing.present(id).map(|file| (id, file)));
+                    // Its edit is not taken in.
                     if facts.tree.may_leave_files_out() {
                         continue;
                     }
                 }
-                let problem =
-                    if is_excluded[id.index()] { Problem::Missing } else { verdict.problem };
+                let is_gone =
+                    is_excluded[id.index()] || has_moved_out_of_cover(facts, &terms.filter, id);
+                let problem = if is_gone { Problem::Missing } else { verdict.problem };
                 plan.add(change_of_entry(facts, target, id, problem, verdict.rule));
                 continue;
             }
@@ -77,7 +87,42 @@ impl UpdatePlan {
         for &file in facts.matching.new.iter().filter(|file| !facts.tree.busy.contains(file)) {
             plan.add(change_of_new_file(facts, target, file));
         }
+        plan.note_what_may_be_unmeant(diagnosis, workspace, &is_excluded);
         Ok(plan)
+    }
+
+    /// `is_excluded` marks the entries that the user has given up by a pattern.
+    fn note_what_may_be_unmeant(
+        &mut self,
+        diagnosis: &Diagnosis,
+        workspace: &Workspace,
+        is_excluded: &[bool],
+    ) {
+        let facts = &diagnosis.facts;
+        let is_dropped = |verdict: &&Verdict| {
+            !verdict.has_right_bytes()
+                && facts.present(verdict.id).is_none()
+                && !is_excluded[verdict.id.index()]
+        };
+        let dropped = Vec::from_iter(diagnosis.verdicts.iter().filter(is_dropped));
+        let missing = dropped.iter().filter(|verdict| verdict.problem == Problem::Missing);
+        let pruned = Vec::from_iter(missing.map(|verdict| verdict.id));
+        let dropped = Vec::from_iter(dropped.iter().map(|verdict| verdict.id));
+
+        let Workspace { root, target, .. } = workspace;
+        for folder in emptied_folders(facts.list, &pruned) {
+            self.emptied_folders.push(target.shown(&facts.path_now(folder)));
+        }
+        for path in moved_to_excluded_places(root, facts, &dropped) {
+            self.now_excluded.push(target.shown(&path));
+        }
+    }
+
+    /// Takes the busy files for which `has_stand_in` holds to be unchanged.
+    pub(super) fn keep_as_recorded(&mut self, has_stand_in: impl Fn(PresentId) -> bool) {
+        for (id, file) in self.busy.extract_if(.., |&mut (_, file)| has_stand_in(file)) {
+            self.previous_entries[file.index()] = Some(id);
+        }
     }
 
     fn add(&mut self, change: Change) {
@@ -131,6 +176,12 @@ fn change_of_new_file(facts: &Facts, target: &Target, file: PresentId) -> Change
         matched_by: MatchRule::UNMATCHED.describe(),
         judged_by: NOT_RECORDED,
     }
+}
+
+/// Whether the renaming of its folder has taken a file to where a pattern leaves it out.
+fn has_moved_out_of_cover(facts: &Facts, filter: &Filter, id: EntryId) -> bool {
+    let is_folder = facts.list[id].kind == Kind::Folder;
+    facts.present(id).is_none() && filter.is_excluded(&facts.path_now(id), is_folder)
 }
 
 /// For each entry, whether it seems gone only because a pattern now leaves it out.

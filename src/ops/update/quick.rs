@@ -84,6 +84,7 @@ impl Course {
 
         let needs_no_rewrite = sidecar.version() >= version::OLDEST_WRITTEN
             && sidecar.condition == Condition::AtRest
+            && sidecar.foreign_bytes().is_none()
             && !matches!(journal, JournalState::Unreadable(_));
         if plan.changes.is_empty()
             && needs_no_rewrite

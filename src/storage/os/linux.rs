@@ -86,6 +86,18 @@ pub(crate) fn capabilities(file: &File) -> Vec<u8> {
     value[..length].into()
 }
 
+/// The DOS name that ntfs-3g knows a file by. It is empty on any other file system.
+pub(crate) fn short_name(file: &File) -> Vec<u8> {
+    let mut value = [0; 64];
+    let length = rustix::fs::fgetxattr(file, "system.ntfs_dos_name", &mut value[..]).unwrap_or(0);
+    value[..length].into()
+}
+
+pub(crate) fn is_on_fuse(folder: &Dir) -> bool {
+    const FUSE_SUPER_MAGIC: rustix::fs::FsWord = 0x6573_5546;
+    rustix::fs::fstatfs(folder).is_ok_and(|system| system.f_type == FUSE_SUPER_MAGIC)
+}
+
 pub(crate) fn set_capabilities(file: &File, value: &[u8]) -> io::Result<()> {
     Ok(rustix::fs::fsetxattr(file, CAPABILITIES, value, XattrFlags::empty())?)
 }

@@ -71,6 +71,14 @@ pub(crate) fn capabilities(_: &File) -> Vec<u8> {
     Vec::new()
 }
 
+pub(crate) fn short_name(_: &File) -> Vec<u8> {
+    Vec::new()
+}
+
+pub(crate) fn is_on_fuse(_: &Dir) -> bool {
+    false
+}
+
 pub(crate) fn set_capabilities(_: &File, _: &[u8]) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }

@@ -1,8 +1,10 @@
 //! Handing out all the bytes of a recorded file, to write it anew.
 
+use std::path::Path;
+
 use crate::codes::sector::BLANK;
 use crate::error::Result;
-use crate::job::Meter;
+use crate::job::{Meter, Stage};
 use crate::recover::Reconstructor;
 use crate::sidecar::EntryId;
 use crate::storage::{Batch, Medium};
@@ -44,6 +46,19 @@ pub(super) fn read_out(
         meter.advance(SECTOR_BYTES.min(entry.size))?;
     }
     Ok(proven)
+}
+
+/// A temporary file in `folder` with the recorded bytes of a file, unless any of those are lost.
+pub(crate) fn recorded_version(
+    reconstructor: &mut Reconstructor,
+    id: EntryId,
+    folder: &Path,
+) -> Result<Option<Medium>> {
+    let workspace = reconstructor.recovery.workspace;
+    let meter = workspace.job.meter(Stage::Saving, workspace.sidecar.list[id].size);
+    let medium = Medium::temporary(folder)?;
+    let proven = fill(reconstructor, id, &medium, &meter)?;
+    Ok((proven == Proven::All).then_some(medium))
 }
 
 /// Writes a file into the empty `medium`. Sectors of zeros are left as holes.

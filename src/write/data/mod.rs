@@ -2,7 +2,7 @@
 //!
 //! | command | decides | writes |
 //! | --- | --- | --- |
-//! | `repair` | `plan` | `repair` has the order; `save`, `staging`, `overwrite`, `original` and `restore` the steps |
+//! | `repair` | `plan` | `repair` has the order; `watch`, `save`, `staging`, `overwrite`, `original` and `restore` the steps |
 //! | `undo` | `undo_plan` | `undo`, and `detach` for hard links |
 //! | `repair_to`, `repair_into` | | `output` |
 //!
@@ -10,7 +10,7 @@
 //! whether a file has gained a hard link, `options`, which says what the caller allows, and
 //! `outcome`, from which the report is made.
 
-mod contents;
+pub(super) mod contents;
 mod detach;
 mod linked_names;
 pub(super) mod options;
@@ -25,3 +25,4 @@ mod save;
 mod staging;
 pub(super) mod undo;
 pub(super) mod undo_plan;
+mod watch;

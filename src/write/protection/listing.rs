@@ -10,7 +10,7 @@ use crate::job::Job;
 use crate::sidecar::{Entry, EntryId, Extents, FileList};
 use crate::storage::{Access, Kind, Root, Time};
 use crate::units::{Bytes, FileSector, SECTOR_BYTES};
-use crate::workspace::{PresentEntry, PresentId, Tree, pattern_for};
+use crate::workspace::{Cursor, PresentEntry, PresentId, Tree, pattern_for};
 
 /// Waits until a write to a file would give it a time that can be told from any of `times`.
 ///
@@ -93,7 +93,7 @@ impl Listing {
         if !tree.inaccessible.is_empty() {
             return Err(cannot_read(root, tree));
         }
-        let mut files = Vec::from_iter(tree.ids().filter(|file| !tree.busy.contains(file)));
+        let mut files = Vec::from_iter(tree.ids().filter(|&file| !tree.is_left_out(file)));
         let first_names = first_names(tree, &files, previous);
         let first_name = |file: &PresentId| *first_names.get(file).unwrap_or(file);
         files.sort_by_cached_key(|file| (Section::of(&tree[*file]), first_name(file)));
@@ -213,7 +213,7 @@ fn extents(root: &Root, tree: &Tree, file: PresentId) -> Result<Option<Box<Exten
         return Ok(None);
     }
     let whole_file = Bytes::ZERO..stat.size;
-    let medium = root.open(&tree.path(file), Access::Read)?;
+    let medium = Cursor::new(root, tree).open(file, Access::Read)?;
     let data = medium
         .extents(whole_file.clone())
         .map_err(|error| error.remark("so it cannot be protected as sparse"))?;
