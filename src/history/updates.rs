@@ -14,7 +14,7 @@ use super::slots::{Runs, SavedSlots, SlotsHeader, copy_from_sidecar};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Job;
 use crate::sidecar::{Sidecar, StateId};
-use crate::storage::{Draft, Medium, open_file};
+use crate::storage::{self, Draft, Medium, open_file};
 use crate::units::{Bytes, Slot, merged, minus, overlap};
 
 /// One record of the chain.
@@ -165,7 +165,12 @@ impl HistoryFolder<'_> {
             kept.pop();
         }
         let is_kept = |record: &HistoryRecord| kept.iter().any(|link| link.record == *record);
-        self.remove(|record| record.update().is_some() && !is_kept(record))
+        let is_doomed = |record: &HistoryRecord| record.update().is_some() && !is_kept(record);
+        if self.records.iter().any(is_doomed) {
+            // An update that was killed may have left this state in the cache alone.
+            storage::sync_name(&self.target.stored)?;
+        }
+        self.remove(is_doomed)
     }
 }
 

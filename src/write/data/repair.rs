@@ -13,8 +13,11 @@ use super::plan::{Action, RepairPlan, Step};
 use super::restore::{Placing, Restorer, concerns_one_entry, link_over};
 use super::save::{Saved, Saver};
 use super::staging::stage_for_repair;
+use super::watch::{
+    Looks, ensure_nothing_was_written, ensure_size_and_time_are_kept, look_again, looks_as_listed,
+};
 use crate::diagnose::{Facts, RepairProgress};
-use crate::error::{ErrorKind, Result};
+use crate::error::{ErrorKind, Result, escape};
 use crate::history::{HistoryFolder, StagedSectors};
 use crate::job::{Meter, Stage};
 use crate::journal::{JOURNAL_MAGIC, JournalWriter, OldBytes};
@@ -26,8 +29,6 @@ use crate::units::Bytes;
 use crate::workspace::{Companion, Workspace};
 use crate::write::protection::mend::{Renewed, mend_sidecar, renew};
 use crate::write::protection::permissions::keep_permissions;
-
-const OWNER_MAY_WRITE: u16 = 0o200;
 
 /// A dying disk may lose more sectors while others are being mended, and a program may edit a file
 /// that the rebuilding relies on. So a repair has a few rounds.
@@ -61,6 +62,8 @@ struct Repair<'a> {
     keeps_journal: bool,
     /// The entries whose steps have been carried out in full.
     completed: HashSet<EntryId>,
+    /// The files with several names that have been written in place.
+    written_inodes: HashSet<(u64, u64)>,
     history: HistoryFolder<'a>,
     /// The entries of which this repair has put anything into the staging file.
     staged: HashSet<EntryId>,
@@ -90,10 +93,15 @@ pub(crate) fn repair<'a>(
         keeps_journal: false,
         completed: HashSet::new(),
         history: HistoryFolder::open(workspace.job, &workspace.target)?,
+        written_inodes: HashSet::new(),
         staged: HashSet::new(),
         has_left_a_new_time: false,
     };
+    let listed = looks_as_listed(plan);
+    ensure_nothing_was_written(workspace, &listed)?;
     let steps = repair.writable_steps(plan)?;
+    // To open a file for writing shows in it as a write would, if it is read-only or on overlayfs.
+    let opened = look_again(workspace, listed)?;
     let renewed = repair.rebuild(&steps)?;
     remove_leftovers(workspace)?;
     let is_sidecar_writable = sidecar.medium().is_writable && !sidecar.is_embedded();
@@ -107,7 +115,7 @@ pub(crate) fn repair<'a>(
         sidecar_bytes = sidecar.medium().stat()?.size;
     }
 
-    let saved = repair.write_journal(&steps)?;
+    let saved = repair.write_journal(&steps, &opened)?;
     for link in &workspace.tree.leftovers {
         workspace.root.remove(link)?;
     }
@@ -256,7 +264,7 @@ impl<'a> Repair<'a> {
     }
 
     /// Gives the steps that the journal has, which are the ones to carry out.
-    fn write_journal(&mut self, steps: &[&'a Step]) -> Result<Vec<Saved<'a>>> {
+    fn write_journal(&mut self, steps: &[&'a Step], looks: &Looks) -> Result<Vec<Saved<'a>>> {
         let workspace = self.workspace;
         if steps.is_empty() {
             self.keeps_journal = !self.records_to_carry_over(&[]).is_empty();
@@ -284,7 +292,8 @@ impl<'a> Repair<'a> {
             journal.copy_records(earlier, &carried_over)?;
         }
         let draft = journal.finish()?;
-        self.ensure_nothing_was_written(steps)?;
+        // The journal would lack the bytes of a write that came after the scan.
+        ensure_nothing_was_written(workspace, looks)?;
         workspace.job.check_cancelled()?;
         self.make_way()?;
         draft.publish()?;
@@ -299,20 +308,6 @@ impl<'a> Repair<'a> {
             self.history.move_undo_file_in()?;
         }
         self.give_up_earlier_journal()
-    }
-
-    /// The journal would lack the bytes of a write that came after the scan.
-    fn ensure_nothing_was_written(&self, steps: &[&Step]) -> Result<()> {
-        let Workspace { tree, root, .. } = self.workspace;
-        for step in steps.iter().filter(|step| step.action != Action::Finish) {
-            let Some(file) = self.facts.matching.pairing.present(step.id) else { continue };
-            // `writable_steps` has changed the mode of a read-only file for a moment, to open it.
-            // That shows in `Stat::stamp` as a write would, so only its size and time are compared.
-            let is_read_only = tree[file].stat.mode & OWNER_MAY_WRITE == 0;
-            let is_same = if is_read_only { Stat::looks_like } else { Stat::is_unchanged };
-            tree.ensure(root, file, is_same)?;
-        }
-        Ok(())
     }
 
     fn write_entries(&mut self, all: &[Saved<'a>]) -> Result<()> {
@@ -361,9 +356,23 @@ impl<'a> Repair<'a> {
                 return Ok(false);
             }
             restorer.adopt(step.id, &step.path)?;
+        } else if !self.workspace.root.are_one_file(&step.path, &first.path)? {
+            // On overlayfs, a write to one name parts it from the others.
+            return Ok(false);
         }
         self.outcome.entries.insert(step.id, self.outcome.entries[&first.id].clone());
         Ok(true)
+    }
+
+    /// A name that no entry stands for keeps the old bytes of a file that is made anew. It passes for
+    /// a new file, so the user has to be told.
+    fn remark_on_new_links(&self, step: &Step) -> Option<String> {
+        let Facts { tree, matching, .. } = self.facts;
+        let replaced = self.facts.present(step.id).filter(|present| present.is_linked())?;
+        let link =
+            matching.new.iter().find(|&&file| tree[file].stat.inode == replaced.stat.inode)?;
+        let link = escape(self.workspace.target.shown(&tree.path(*link)));
+        Some(format!("{link} was a hard link of it, and still has the old bytes"))
     }
 
     /// Gives `None` if some of the entry has turned out to be lost, so that it was not made.
@@ -380,7 +389,7 @@ impl<'a> Repair<'a> {
         match restorer.restore(&mut self.reconstructor, step.id, &step.path, placing, meter) {
             Ok(Proven::All) => {
                 self.completed.insert(step.id);
-                Ok(Some(Written::Done { remark: None }))
+                Ok(Some(Written::Done { remark: self.remark_on_new_links(step) }))
             }
             Ok(Proven::NotAll) => Ok(None),
             Err(error) if concerns_one_entry(&error) => {
@@ -393,6 +402,11 @@ impl<'a> Repair<'a> {
     fn overwrite(&mut self, saved: &Saved, meter: &Meter) -> Result<Option<Written>> {
         let Saved { step, record, .. } = saved;
         let Some(present) = self.facts.present(step.id) else { return Ok(None) };
+        let is_written_already =
+            present.is_linked() && !self.written_inodes.insert(present.stat.inode);
+        if !is_written_already {
+            ensure_size_and_time_are_kept(self.workspace, &step.path, &present.stat)?;
+        }
         let opened;
         let medium = match &self.device {
             Some(device) => device,

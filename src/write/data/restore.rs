@@ -10,7 +10,7 @@ use crate::job::Meter;
 use crate::recover::Reconstructor;
 use crate::sidecar::{Entry, EntryId, FileList};
 use crate::storage::{Kind, Medium, Root, Stat, beside, path_from_bytes};
-use crate::workspace::RESTORING;
+use crate::workspace::{RESTORING, changed_meanwhile};
 
 /// All of a mode but the set-user-ID and set-group-ID bits.
 const WITHOUT_PRIVILEGES: u16 = 0o1777;
@@ -266,7 +266,13 @@ fn put_in_place(
     medium.sync()?;
     drop(medium);
     match (proven, placing) {
-        (Proven::All, Placing::Over(_)) => folder.rename_over(temporary, name),
+        (Proven::All, Placing::Over(old)) => {
+            // Making the new file has taken a while, and the journal lacks any write since.
+            if !folder.stat(name)?.is_some_and(|now| now.looks_like(old)) {
+                return Err(changed_meanwhile(&folder.shown(name)));
+            }
+            folder.rename_over(temporary, name)
+        }
         (Proven::All, _) => folder.rename_new(temporary, name),
         (Proven::NotAll, Placing::OrPartial) => {
             folder.rename_new(temporary, &beside(name, PARTIAL))

@@ -100,6 +100,9 @@ impl<'a> Undo<'a> {
         staged_sectors: StagedSectors,
     ) -> Result<()> {
         self.begin(plan, workspace, history)?;
+        for leftover in &workspace.tree.leftovers {
+            workspace.root.remove(leftover)?;
+        }
         for removal in &plan.removals {
             workspace.job.check_cancelled()?;
             remove(&workspace.root, &removal.path)?;
