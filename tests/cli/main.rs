@@ -23,6 +23,8 @@ mod grown;
 mod growth;
 #[cfg(unix)]
 mod hard_links;
+#[cfg(all(unix, not(bitmend_portable)))]
+mod history;
 mod info;
 mod journal;
 mod lost_catalog;
@@ -37,6 +39,8 @@ mod nand;
 #[cfg(all(unix, not(bitmend_portable)))]
 mod odd_names;
 mod output;
+#[cfg(all(unix, not(bitmend_portable)))]
+mod own_files;
 mod patterns;
 #[cfg(unix)]
 mod permissions;
@@ -61,6 +65,8 @@ mod stdin;
 #[path = "../support/mod.rs"]
 mod support;
 mod undo;
+#[cfg(all(unix, not(bitmend_portable)))]
+mod unmeant;
 mod update;
 mod usage;
 mod words;

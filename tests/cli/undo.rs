@@ -92,3 +92,83 @@ fn an_undo_keeps_the_last_copy_of_a_file() {
     album.says(3, "repair d/pad --undo", &["nothing could bring it back"]);
     album.assert_holds("d/pad", 0, 4 << 20);
 }
+
+#[test]
+#[cfg(all(unix, not(bitmend_portable)))]
+fn an_undo_leaves_the_users_own_copy_alone() {
+    for copy in [
+        "cp d/trip/1 d/keep && rm d/trip/1",
+        "cp -p d/trip/1 d/keep && rm d/trip/1",
+        "sleep 0.05 && cp d/trip/1 x && mv x d/trip/1",
+    ] {
+        for trouble in [
+            |album: &Album| album.remove("d/trip/1"),
+            |album: &Album| album.garble("d/trip/1", 3, 1),
+        ] {
+            let album = Album::protected();
+            trouble(&album);
+            album.run(0, "repair d");
+            assert!(album.shell(copy).status.success());
+            let before = snapshot(album.at("d"));
+            for command in ["repair d --undo", "repair d --undo --force"] {
+                album.says(3, command, &["another name or a later time"]);
+                assert!(snapshot(album.at("d")) == before, "{copy}");
+            }
+        }
+    }
+}
+
+#[test]
+#[cfg(all(unix, not(bitmend_portable)))]
+fn an_undo_follows_a_renamed_folder_and_a_moved_file_that_is_named_with_force() {
+    for (from, to, now, command) in [
+        ("d/trip", "d/rome", "d/rome/1", "repair d --undo"),
+        ("d/trip/1", "d/best", "d/best", "repair d/best --undo --force"),
+    ] {
+        let album = Album::protected();
+        album.garble("d/trip/1", 3, 1);
+        let found = album.read("d/trip/1");
+        album.run(0, "repair d");
+        album.rename(from, to);
+        album.run(0, command);
+        assert!(album.read(now) == found);
+    }
+}
+
+#[test]
+#[cfg(all(unix, not(bitmend_portable)))]
+fn what_an_undo_takes_from_a_file_can_be_mended_again_without_parity() {
+    for (name, number, size) in [("d/trip/1", 1, PHOTO), ("d/note", 5, 500)] {
+        let album = Album::protected();
+        album.garble(name, 0, 1);
+        album.run(0, "repair d");
+        edit(album.at("d/pad"), |bytes| bytes.fill(7));
+        album.run(0, "repair d --undo");
+        album.says(0, "history d", &["a repair may need"]);
+        album.run(0, &format!("repair {name}"));
+        album.assert_holds(name, number, size);
+    }
+}
+
+#[test]
+#[cfg(all(unix, not(bitmend_portable)))]
+fn an_undo_keeps_nothing_that_the_parity_can_rebuild() {
+    let album = Album::protected();
+    album.garble("d/trip/1", 0, 1);
+    album.run(0, "repair d");
+    album.run(0, "repair d --undo");
+    assert_eq!(album.at("").read_dir().unwrap().count(), 2);
+}
+
+#[test]
+#[cfg(all(unix, not(bitmend_portable)))]
+fn an_undo_advises_how_to_keep_an_edit() {
+    let album = Album::protected();
+    album.garble("d/trip/1", 0, 1);
+    let edit = album.read("d/trip/1");
+    album.run(0, "repair d");
+    let advice = album.json(0, "repair d --undo")["results"][0]["advice"].clone();
+    assert!(album.shell(advice[0]["command"].as_str().unwrap()).status.success());
+    album.run(0, "repair d");
+    assert!(album.read("d/trip/1") == edit);
+}

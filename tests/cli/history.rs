@@ -1,0 +1,248 @@
+//! The records that repairs and updates keep, and going back through them.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::time::{Duration, SystemTime};
+
+use crate::album::{Album, PHOTO};
+use crate::support::files::{edit, put, snapshot};
+
+/// The kinds of the records, the latest first.
+fn kinds(album: &Album) -> Vec<String> {
+    let records = album.json(0, "history d")["results"][0]["records"].clone();
+    records.as_array().unwrap().iter().map(|it| it["kind"].as_str().unwrap().into()).collect()
+}
+
+/// The endings of the files in the folder, the oldest first.
+fn endings(album: &Album) -> Vec<String> {
+    let files = snapshot(album.at("d.mend.history")).into_keys();
+    files.filter_map(|path| Some(path.extension()?.to_str()?.into())).collect()
+}
+
+/// Makes every record so much older.
+fn age(album: &Album, days: u64) {
+    let age = Duration::from_secs(days * 24 * 60 * 60);
+    if album.at("d.mend.undo").exists() {
+        album.set_time("d.mend.undo", SystemTime::now() - age);
+    }
+    for entry in album.at("d.mend.history").read_dir().unwrap() {
+        let path = entry.unwrap().path();
+        let name = path.file_name().unwrap().to_str().unwrap();
+        let seconds = name.split(['-', '.']).nth(1).unwrap();
+        let earlier = seconds.parse::<u64>().unwrap() - age.as_secs();
+        fs::rename(&path, path.with_file_name(name.replacen(seconds, &earlier.to_string(), 1)))
+            .unwrap();
+    }
+}
+
+/// So much data and parity that a quick update which drops a small file commits in place.
+fn large_album() -> Album {
+    let album = Album::new();
+    album.add("d/film", 9, 66 << 20);
+    for number in 1..=3 {
+        album.add(&format!("d/{number}"), number, 500);
+    }
+    album.run(0, "protect d -r 100");
+    album
+}
+
+#[test]
+fn a_reverted_edit_outlives_updates_and_other_repairs() {
+    let album = Album::protected();
+    let mut found = Vec::new();
+    for (number, update) in [(1, "update d"), (2, "update d --quick"), (3, "update d")] {
+        album.garble(&format!("d/trip/{number}"), 3, 2);
+        found.push(album.read(&format!("d/trip/{number}")));
+        album.run(0, "repair d");
+        album.add(&format!("d/new {number}"), 10 + number, 9000);
+        album.run(0, update);
+    }
+    assert_eq!(kinds(&album), ["repair"; 3]);
+
+    album.run(0, "repair d/trip/2 --undo");
+    assert!(album.read("d/trip/2") == found[1]);
+    album.assert_holds("d/trip/3", 3, PHOTO);
+    album.run(0, "repair d --undo");
+    assert!(album.read("d/trip/3") == found[2]);
+    album.assert_holds("d/trip/1", 1, PHOTO);
+    album.run(0, "repair d --undo");
+    assert!(album.read("d/trip/1") == found[0]);
+    album.run(3, "repair d --undo");
+    assert!(!album.at("d.mend.history").exists());
+}
+
+#[test]
+fn an_undo_passes_over_a_repair_whose_file_has_changed() {
+    let album = Album::protected();
+    for name in ["d/trip/1", "d/trip/2"] {
+        album.garble(name, 3, 1);
+        album.run(0, "repair d");
+    }
+    edit(album.at("d/trip/2"), |bytes| bytes.push(1));
+    album.says(0, "repair d --undo", &["an earlier repair", "d/trip/1", "left alone: d/trip/2"]);
+    album.run(1, "verify d/trip/1");
+}
+
+#[test]
+fn a_record_whose_file_was_replaced_applies_again_once_that_is_undone() {
+    let album = Album::protected();
+    ["d/trip/1", "d/trip/2"].iter().for_each(|name| album.garble(name, 3, 1));
+    let found = album.read("d/trip/1");
+    album.run(0, "repair d");
+    album.rename("d/trip/1", "aside");
+    album.run(0, "update d --prune");
+    // This writes the record anew, without the second file.
+    album.run(0, "repair d --undo");
+    album.run(0, "repair d --no-undo");
+
+    album.rename("aside", "d/trip/1");
+    album.run(0, "update d --undo");
+    album.run(0, "repair d --undo");
+    assert!(album.read("d/trip/1") == found);
+}
+
+#[test]
+fn a_clobbered_file_comes_back_after_updates_that_drop_nothing() {
+    for replace in ["update d", "update d --quick", "protect d --force"] {
+        let album = Album::protected();
+        let sidecar = album.read("d.mend");
+        edit(album.at("d/trip/1"), Vec::clear);
+        album.run(0, &replace.replace("update d", "update d --accept d/trip/1"));
+        album.add("d/new", 20, 9000);
+        album.run(0, replace);
+        album.run(0, replace);
+        assert_eq!(kinds(&album), ["update"], "{replace}");
+
+        let before = snapshot(album.at(""));
+        album.says(0, "update d --undo --dry-run", &["known again  d/trip/1"]);
+        assert!(snapshot(album.at("")) == before);
+        let said = ["unprotected  d/new", "bitmend repair --force d/trip/1"];
+        album.says(0, "update d --undo", &said);
+        assert!(album.read("d.mend") == sidecar);
+        album.run(0, "repair d/trip/1 --force");
+        album.assert_holds("d/trip/1", 1, PHOTO);
+        album.says(3, "update d --undo", &["no update"]);
+    }
+}
+
+#[test]
+fn quick_updates_are_undone_one_by_one_from_their_slots() {
+    for last_update in ["update d --quick", "update d"] {
+        let album = large_album();
+        let fresh = album.read("d.mend");
+        for number in 1..=2 {
+            album.remove(&format!("d/{number}"));
+            album.run(0, "update d --quick --prune");
+            album.add(&format!("d/new {number}"), 10 + number, PHOTO);
+            album.run(0, if number == 1 { "update d --quick" } else { last_update });
+        }
+        let last = if last_update == "update d" { "needed-sidecar" } else { "needed-slots" };
+        assert_eq!(endings(&album), ["slots", "needed-slots", "slots", last]);
+
+        album.run(0, "update d --undo");
+        album.run(10, "repair d");
+        album.assert_holds("d/2", 2, 500);
+        assert!(!album.at("d/1").exists());
+        album.run(10, "verify d --deep");
+        album.run(0, "update d --undo");
+        assert!(album.read("d.mend") == fresh && !album.at("d.mend.history").exists());
+    }
+}
+
+#[test]
+fn a_damaged_record_of_an_update_is_named_and_changes_nothing() {
+    let album = large_album();
+    album.remove("d/1");
+    let record = album.json(0, "update d --quick --prune")["results"][0]["undo"].clone();
+    edit(album.at(record.as_str().unwrap()), |bytes| bytes[20] ^= 1);
+    let sidecar = album.read("d.mend");
+    album.says(4, "update d --undo", &[record.as_str().unwrap(), "damaged"]);
+    assert!(album.read("d.mend") == sidecar);
+}
+
+#[test]
+fn an_update_is_not_undone_while_something_waits_to_be_mended() {
+    let album = Album::protected();
+    album.remove("d/note");
+    album.add("d/new", 20, PHOTO);
+    album.run(0, "update d --prune");
+    album.garble("d/new", 3, 1);
+    album.says(1, "update d --undo", &["d/new", "--force"]);
+    album.run(0, "update d --undo --force");
+}
+
+#[test]
+fn only_one_whole_sidecar_is_kept_and_none_under_no_undo() {
+    let album = Album::protected();
+    for number in 1..=3 {
+        album.remove(&format!("d/trip/{number}"));
+        album.run(0, if number < 3 { "update d --prune" } else { "update d --prune --no-undo" });
+        assert_eq!(endings(&album), ["sidecar"]);
+    }
+    let known_again = album.json(0, "update d --undo")["results"][0]["known_again"].clone();
+    assert_eq!(known_again, serde_json::json!(["d/trip/2", "d/trip/3"]));
+}
+
+#[test]
+fn records_expire_after_thirty_days() {
+    for command in ["repair d", "update d", "update d --quick"] {
+        let album = Album::protected();
+        for name in ["d/trip/1", "d/trip/2"] {
+            album.garble(name, 3, 1);
+            album.run(0, "repair d");
+        }
+        album.remove("d/note");
+        album.run(0, "update d --prune");
+        age(&album, 29);
+        album.run(0, command);
+        assert_eq!(kinds(&album).len(), 3, "{command}");
+        age(&album, 31);
+        album.run(0, command);
+        assert_eq!(album.at("").read_dir().unwrap().count(), 2, "{command}");
+    }
+}
+
+#[test]
+fn kept_sectors_do_not_expire_while_a_file_depends_on_them() {
+    let album = Album::protected();
+    put(album.at("copy"), &album.read("d/pad"));
+    album.garble("d/pad", 0, 500);
+    album.run(0, "repair d --from copy");
+    album.run(0, "repair d --undo");
+    age(&album, 99);
+    album.run(0, "update d --quick");
+    album.run(0, "repair d/note");
+    album.run(0, "repair d --no-undo");
+    album.assert_holds("d/pad", 0, 4 << 20);
+    album.run(0, "repair d");
+    assert!(kinds(&album).is_empty());
+}
+
+#[test]
+fn the_history_is_private_is_no_data_and_is_cleared_but_for_other_files() {
+    let album = Album::new();
+    album.add("d/note", 5, 500);
+    album.run(0, "protect d --sidecar d/d.mend");
+    album.remove("d/note");
+    album.run(0, "update d --prune");
+    album.run(0, "verify d");
+    let mode = album.at("d/d.mend.history").metadata().unwrap().permissions().mode();
+    assert_eq!(mode & 0o777, 0o700);
+
+    put(album.at("d/d.mend.history/mine"), b"a note");
+    album.says(0, "history d --clear", &["deleted 1 record"]);
+    album.says(0, "history d", &["nothing to undo"]);
+    assert_eq!(album.at("d/d.mend.history").read_dir().unwrap().count(), 1);
+}
+
+#[test]
+fn an_update_that_cannot_keep_its_record_changes_nothing() {
+    for (album, doomed) in [(Album::protected(), "d/note"), (large_album(), "d/1")] {
+        put(album.at("d.mend.history"), b"in the way");
+        let sidecar = album.read("d.mend");
+        album.remove(doomed);
+        album.says(6, "update d --quick --prune", &["d.mend.history", "--no-undo"]);
+        assert!(album.read("d.mend") == sidecar);
+        album.run(0, "update d --quick --prune --no-undo");
+    }
+}
