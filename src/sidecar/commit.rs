@@ -56,10 +56,30 @@ impl<'a> Commit<'a> {
         let mut commit = Self::new(sidecar, sidecar.medium(), old_slots, next);
         commit.is_first_in_place = !sidecar.is_grown();
         commit.rollback = Some(Rollback { bytes: sidecar.pages.store.bytes, written: Vec::new() });
-        // Parity has no header. Without the mark, it could not be told from bytes of the user's.
-        commit.writer.write(commit.old_end, &[mark_of_a_commit(commit.old_end)])?;
-        commit.writer.sync()?;
+        commit.or_abandon(Self::write_mark)?;
         Ok(commit)
+    }
+
+    /// Parity has no header. Without the mark, it could not be told from bytes of the user's.
+    fn write_mark(&mut self) -> Result<()> {
+        self.writer.write(self.old_end, &[mark_of_a_commit(self.old_end)])?;
+        self.writer.sync()
+    }
+
+    /// Runs a `step` that comes before the decision, and abandons the commit if that fails.
+    pub(crate) fn or_abandon<T>(&mut self, step: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        step(self).map_err(|first| match self.abandon() {
+            Ok(()) => first,
+            Err(second) => second.remark(&format!("it was cleaning up after this: {first}")),
+        })
+    }
+
+    /// Leaves the file as it was. Without this, it is left as after a kill.
+    pub(crate) fn abandon(&mut self) -> Result<()> {
+        let Some(Rollback { bytes, written }) = self.rollback.take() else { return Ok(()) };
+        self.writer.roll_back(bytes)?;
+        self.writer.erase_unneeded(&written)?;
+        self.writer.sync()
     }
 
     /// Starts a commit in a new file, to which the segments that stay have been copied.
@@ -131,14 +151,17 @@ impl<'a> Commit<'a> {
         mut catalog: Catalog,
         before_deciding: impl FnOnce(&[Range<Slot>]) -> Result<()>,
     ) -> Result<()> {
-        catalog.redo_block = self.write_redo_block(&catalog)?;
         let is_tail_free = self.redo.is_empty() && catalog.tail() >= self.old_end;
-        let origin = if is_tail_free { catalog.tail() } else { self.next_free };
-        let deciding = catalog.block(origin, self.pages.checker, self.pages.code);
-        self.reserve_all(&catalog, deciding.slots())?;
-        // All that the deciding copy names is on the medium before it.
-        self.writer.sync()?;
-        before_deciding(&self.redo.untouched_of(&catalog.segment_slots()))?;
+        let deciding = self.or_abandon(|commit| {
+            catalog.redo_block = commit.write_redo_block(&catalog)?;
+            let origin = if is_tail_free { catalog.tail() } else { commit.next_free };
+            let deciding = catalog.block(origin, commit.pages.checker, commit.pages.code);
+            commit.reserve_all(&catalog, deciding.slots())?;
+            // All that the deciding copy names is on the medium before it.
+            commit.writer.sync()?;
+            before_deciding(&commit.redo.untouched_of(&catalog.segment_slots()))?;
+            Ok(deciding)
+        })?;
         self.decide(&deciding)?;
 
         let mut finisher = Finisher { writer: &mut self.writer, pages: self.pages, catalog };
@@ -186,15 +209,5 @@ impl<'a> Commit<'a> {
             self.writer.reserve(run.slots)?;
         }
         Ok(())
-    }
-}
-
-impl Drop for Commit<'_> {
-    /// Nothing needs what this removes. If it fails or does not last, that is as after a kill.
-    fn drop(&mut self) {
-        if let Some(Rollback { bytes, written }) = self.rollback.take() {
-            let _ = self.writer.roll_back(bytes);
-            let _ = self.writer.erase_unneeded(&written);
-        }
     }
 }

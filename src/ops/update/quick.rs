@@ -134,20 +134,22 @@ fn grow(
     let growth_writer =
         GrowthWriter { present_data: present_data(workspace), sidecar, growth_plan };
     let mut commit = growth_writer.begin(draft.as_deref())?;
-    let mut doubtful = growth_writer.write(&mut commit, &mut listing)?.files;
+    let mut doubtful = commit.or_abandon(|it| growth_writer.write(it, &mut listing))?.files;
     doubtful.extend(files_with_another_digest(workspace, &plan, &listing));
     if !doubtful.is_empty() {
+        commit.abandon()?;
         return Ok(Attempt::Doubtful(doubtful));
     }
     // The plan had a catalog without the new digests. This is the one that a reader will meet.
     let catalog =
         Catalog { changes: listing.list.encode_changes(base), ..growth_plan.catalog.clone() };
     if !catalog.reads_back_as(&listing.list, base) || !catalog.survives_loss_of_a_tenth() {
+        commit.abandon()?;
         drop(commit);
         drop(draft);
         return full_pass(workspace, plan, sidecar.redundancy(), Some(NO_ROOM_FOR_THE_CHANGES));
     }
-    workspace.job.check_cancelled()?;
+    commit.or_abandon(|_| workspace.job.check_cancelled())?;
     let after = catalog.state_id(&workspace.job.checker);
     let loss = plan.loss(sidecar);
     let mut summary = summary(workspace, &catalog, listing.list, plan);
