@@ -135,7 +135,7 @@ impl Undoing<'_> {
         // come back. So it is asked only now what the parity can do.
         let beyond_repair = beyond_repair(&mut self.workspace, &plan, self.options)?;
         plan.keep_last_copies(&beyond_repair);
-        let staged_sectors = match plan.rewritten().any(|id| beyond_repair.contains(&id)) {
+        let staged_sectors = match plan.with_old_bytes().any(|id| beyond_repair.contains(&id)) {
             true => StagedSectors::Needed,
             false => StagedSectors::NotNeeded,
         };
@@ -202,7 +202,7 @@ fn beyond_repair(
     let has_bytes = |id: EntryId| workspace.sidecar.list[id].size > Bytes::ZERO;
     let removed = Vec::from_iter(plan.removals.iter().filter(|removal| has_bytes(removal.id)));
     let mut files = Vec::from_iter(removed.iter().map(|removal| removal.id));
-    files.extend(plan.rewritten().filter(|&id| has_bytes(id) && !options.is_dry_run));
+    files.extend(plan.with_old_bytes().filter(|&id| has_bytes(id) && !options.is_dry_run));
     if files.is_empty() {
         return Ok(HashSet::new());
     }

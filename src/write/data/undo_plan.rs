@@ -47,6 +47,8 @@ pub(crate) struct UndoTerms<'a> {
 #[derive(Default)]
 pub(crate) struct UndoPlan {
     pub(super) rewrites: Vec<Rewrite>,
+    /// The entries that are as the repair found them. An interrupted undo may have seen to that.
+    already_back: Vec<EntryId>,
     /// The entries that the repair has made. What a folder holds comes before the folder.
     pub(crate) removals: Vec<EntryAtPath>,
     /// The entries that are no longer as the repair left them.
@@ -75,7 +77,10 @@ impl UndoPlan {
                     plan.kept_records.push(id);
                     continue;
                 }
-                Some(RepairProgress::NotStarted) => continue,
+                Some(RepairProgress::NotStarted) => {
+                    plan.already_back.extend(record.before.as_ref().map(|_| id));
+                    continue;
+                }
                 Some(RepairProgress::Done) => true,
                 // A repair that has finished leaves nothing half-way, so that is later damage.
                 Some(RepairProgress::Partly | RepairProgress::Torn { .. }) => {
@@ -143,8 +148,9 @@ impl UndoPlan {
         !self.rewrites.is_empty()
     }
 
-    pub(crate) fn rewritten(&self) -> impl Iterator<Item = EntryId> {
-        self.rewrites.iter().map(|step| step.id)
+    /// The entries that have their old bytes once the rewrites are done.
+    pub(crate) fn with_old_bytes(&self) -> impl Iterator<Item = EntryId> {
+        self.rewrites.iter().map(|step| step.id).chain(self.already_back.iter().copied())
     }
 
     /// An interrupted repair that has written nothing is undone by removing its journal.
