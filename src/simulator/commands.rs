@@ -4,30 +4,42 @@ use std::fs::File;
 use std::sync::{Arc, Mutex};
 
 use super::coverage::Rare;
+use super::exceptions::Exception;
 use super::history::{Accept, Aftermath, Command, Mishap, Subject};
 use super::invariants::{Permissions, Verdict, ensure};
-use super::look::{Depth, Look, recorded_in};
+use super::look::{Depth, Look};
 use super::places::Places;
 use super::world::{AtStake, State, World};
 use crate::job::lock;
-use crate::storage::same_file;
 use crate::storage::simulated::{Activity, Trouble};
-use crate::units::Generation;
 use crate::{
-    ErrorKind, Options, Report, Result, Summary, protect, protect_set, repair, undo, update,
-    verify, verify_from,
+    ErrorKind, Options, Report, Result, Summary, Undone, protect, protect_set, repair, undo,
+    undo_update, update, verify, verify_from,
 };
 
 /// What came of one command.
 pub(super) struct Ran {
     pub(super) command: Command,
-    /// Only `verify` and `repair` give a report.
-    pub(super) result: Result<Option<Report>>,
+    pub(super) result: Result<Said>,
     /// Whether a mishap got in its way.
     pub(super) was_hindered: bool,
+    pub(super) has_met_a_failed_sync: bool,
     pub(super) has_changed_anything: bool,
     /// What a `verify` at the same time said.
     pub(super) reader: Option<Result<Report>>,
+}
+
+pub(super) enum Said {
+    Report(Box<Report>),
+    Summary(Box<Summary>),
+    Undone(Undone),
+    UpdateUndone,
+}
+
+impl Said {
+    pub(super) fn report(&self) -> Option<&Report> {
+        if let Self::Report(report) = self { Some(report) } else { None }
+    }
 }
 
 /// Protects all that is there.
@@ -39,12 +51,10 @@ pub(super) fn protect_all(places: &Places, options: &Options) -> Result<Summary>
     protect_set(files.filter(|path| path.exists()), options)
 }
 
-pub(super) fn execute(
-    command: Command,
-    places: &Places,
-    first: &Options,
-) -> Result<Option<Report>> {
-    let data = &places.data;
+pub(super) fn execute(command: Command, places: &Places, first: &Options) -> Result<Said> {
+    let data = &places.path_of(command.part());
+    let report = |report| Said::Report(Box::new(report));
+    let summary = |summary| Said::Summary(Box::new(summary));
     let options = || places.options();
     let with_copy = |from_copy: bool| {
         let from = (from_copy && places.copy.exists()).then(|| places.copy.clone());
@@ -53,32 +63,42 @@ pub(super) fn execute(
     match command {
         Command::VerifyStream if places.subject != Subject::Folder => {
             let options = Options { sidecar: Some(places.sidecar.clone()), ..options() };
-            verify_from(File::open(data).unwrap(), &options).map(Some)
+            verify_from(File::open(data).unwrap(), &options).map(report)
         }
-        Command::VerifyStream => verify(data, &options()).map(Some),
-        Command::Verify { from_copy } => verify(data, &with_copy(from_copy)).map(Some),
-        Command::Repair { from_copy } => repair(data, &with_copy(from_copy)).map(Some),
-        Command::Revert { .. } => repair(data, &Options { force: true, ..options() }).map(Some),
-        Command::Undo => undo(data, &options()).map(|_| None),
+        Command::VerifyStream => verify(data, &options()).map(report),
+        Command::Verify { from_copy, .. } => verify(data, &with_copy(from_copy)).map(report),
+        Command::Repair { from_copy, .. } => repair(data, &with_copy(from_copy)).map(report),
+        Command::Revert { .. } => repair(data, &Options { force: true, ..options() }).map(report),
+        Command::Undo(_) => undo(data, &options()).map(Said::Undone),
+        Command::UndoUpdate { force } => {
+            undo_update(data, &Options { force, ..options() }).map(|_| Said::UpdateUndone)
+        }
         Command::Protect => {
-            protect_all(places, &Options { force: true, ..first.clone() }).map(|_| None)
+            protect_all(places, &Options { force: true, ..first.clone() }).map(summary)
         }
         Command::Update { quick, prune, accept } => {
             let accepted = match accept {
                 Accept::Nothing => None,
-                Accept::File(name) => Some(places.file(places.resolve(name))),
+                Accept::File(name) | Accept::ByForce(name) => {
+                    Some(places.file(places.resolve(name)))
+                }
                 Accept::Everything => Some(data.clone()),
             };
+            let force = matches!(accept, Accept::ByForce(_));
             let accept = Vec::from_iter(accepted.filter(|path| path.exists()));
-            update(data, &Options { quick, prune, accept, ..options() }).map(|_| None)
+            update(data, &Options { quick, prune, accept, force, ..options() }).map(summary)
         }
     }
 }
 
 impl World {
     pub(super) fn run(&mut self, command: Command, mishap: Mishap, then: Aftermath) -> Verdict {
-        if matches!(command, Command::Revert { .. } | Command::Undo) {
-            return self.run_to_its_end(command, mishap, then);
+        match command {
+            Command::Revert { .. } | Command::Undo(_) => {
+                return self.run_to_its_end(command, mishap, then);
+            }
+            Command::UndoUpdate { .. } => return self.undo_an_update(command, mishap, then),
+            _ => {}
         }
         // Without the first file, a new set could start from another folder.
         if self.places.is_set && command == Command::Protect && !self.meant.contains_key(&0) {
@@ -98,6 +118,7 @@ impl World {
             && at_stake.commands > 1;
         let after = self.look_after(&ran, &before.look);
         self.count_states(&ran, &before.look, &after);
+        self.note_for_undoing(&ran, &before.look, &after);
         self.check_command(&ran, &before, &after)?;
         if let Err(complaint) = self.check_change(&before, &after, allowed) {
             ensure(may_have_gone_back, &complaint)?;
@@ -108,11 +129,52 @@ impl World {
             Aftermath::StillCached => {}
             Aftermath::PowerCut(seed) => {
                 let Some(cut) = self.cut_power(seed, &ran, &after)? else { return Ok(()) };
+                self.note_for_undoing(&ran, &before.look, &cut);
                 self.check_all_at_stake(&cut)?;
                 self.at_stake = None;
             }
         }
         Ok(())
+    }
+
+    /// Remembers what a repair or an update has replaced.
+    pub(super) fn note_for_undoing(&mut self, ran: &Ran, before: &Look, after: &Look) {
+        let allowed = Permissions::of(ran.command);
+        if allowed.may_repair {
+            let has_no_journal =
+                [before, after].iter().all(|it| it.bytes(&self.places.journal).is_none());
+            self.note_repair(
+                before,
+                after,
+                ran.result.is_ok() && !ran.was_hindered && has_no_journal,
+            );
+        }
+        if allowed.may_update {
+            self.note_update(before, after);
+        }
+    }
+
+    fn undo_an_update(&mut self, command: Command, mishap: Mishap, then: Aftermath) -> Verdict {
+        self.at_stake = None;
+        let before = self.state();
+        self.put_at_stake(&before, Permissions::of(command));
+        let ran = self.attempt(command, mishap, &before.look);
+        let mut after = self.look_after(&ran, &before.look);
+        self.count_states(&ran, &before.look, &after);
+        self.check_command(&ran, &before, &after)?;
+        if let Aftermath::PowerCut(seed) = then {
+            after = self.cut_power(seed, &ran, &after)?.unwrap_or(after);
+        }
+        self.at_stake = None;
+        if after.state_id != before.look.state_id || ran.result.is_ok() {
+            self.check_way_back(&before.look, &after)?;
+        }
+        let has_met_bad_slot = ran.was_hindered && matches!(mishap, Mishap::BadBlock(None, _));
+        self.check_change(
+            &before,
+            &after,
+            Permissions { has_met_bad_slot, ..Permissions::of(command) },
+        )
     }
 
     /// Holds what is `left` against the last state that was all on the medium.
@@ -127,53 +189,76 @@ impl World {
     /// half-way is neither, so the user runs `--undo` at once.
     fn run_to_its_end(&mut self, command: Command, mishap: Mishap, then: Aftermath) -> Verdict {
         self.at_stake = None;
+        let is_undo = matches!(command, Command::Undo(_));
         // Such a repair takes each half-mended file for an edit, and its undo brings that edit back.
-        if self.memory.is_journal_rotten && command != Command::Undo {
+        if self.memory.is_journal_rotten && !is_undo {
             let look = self.state().look;
             self.give_up_unguarded_rot(&look);
         }
         let before = self.state();
         self.put_at_stake(&before, Permissions::of(command));
         let had_journal = self.places.journal.exists();
-        if command == Command::Undo {
-            self.count_states_of_undo();
-        }
         // The bytes of a bad block cannot be saved, so no undo brings them back.
         let mishap = if let Mishap::BadBlock(..) = mishap { Mishap::None } else { mishap };
         let ran = self.attempt(command, mishap, &before.look);
         let mut after = self.look_after(&ran, &before.look);
+        self.count_states(&ran, &before.look, &after);
         self.check_command(&ran, &before, &after)?;
         if let Aftermath::PowerCut(seed) = then {
             after = self.cut_power(seed, &ran, &after)?.unwrap_or(after);
         }
-        if command == Command::Undo {
+        self.note_for_undoing(&ran, &before.look, &after);
+        if is_undo {
             self.check_undo_leaves_no_edit(&before.look, &after)?;
-            self.check_undo_harms_nothing(&before.look, &after)?;
         }
-        let is_regretted = command == Command::Revert { is_regretted: true };
+
         let has_written = after.found != before.look.found;
-        // The next repair would finish a forced one whose journal stands.
-        let is_pending = command != Command::Undo && !had_journal && self.places.journal.exists();
-        let is_undone = (has_written || is_pending) && (ran.result.is_err() || is_regretted);
-        if is_undone {
-            self.coverage.count_if(command == Command::Undo, Rare::UndoInterrupted);
-            let _ = execute(Command::Undo, &self.places, &self.options);
+        let is_regretted =
+            matches!(command, Command::Revert { is_regretted: true, .. }) && has_written;
+        // A second undo would go further back, unless the first has left a journal.
+        let is_pending =
+            self.places.journal.exists() && (!had_journal || has_written) && ran.result.is_err();
+        if is_regretted || is_pending {
+            self.coverage.count_if(is_undo, Rare::UndoInterrupted);
+            let _ = execute(Command::Undo(command.part()), &self.places, &self.options);
             after = self.look_again(Depth::Plain);
+            if !is_undo {
+                self.forget_promised_repairs();
+            }
+            // With an earlier repair unfinished, an undo goes back to before that one.
+            if !is_undo && !had_journal {
+                self.check_all_is_back(&before.look, &after)?;
+            }
         }
-        // With an earlier repair unfinished, an undo goes back to before that one.
-        if is_undone && command != Command::Undo && !had_journal {
-            // An undo writes through no link to a snapshot. A name of that file which the sidecar
-            // does not know gets no copy either, and stays mended.
-            let is_back = |name| {
-                after.found.get(&name) == before.look.found.get(&name)
-                    || !before.look.recorded.contains_key(&name) && self.is_in_snapshot(name)
-            };
-            ensure(self.places.names().all(is_back), "an undo does not bring back what was")?;
+        if is_undo {
+            let has_ended = !ran.was_hindered;
+            self.check_undo_takes_back_a_repair(&before.look, &after, has_ended)?;
         }
+
         self.at_stake = None;
         let is_power_cut = matches!(then, Aftermath::PowerCut(_));
-        let allowed = Permissions { may_undo: true, is_power_cut, ..Permissions::of(command) };
-        self.check_change(&before, &after, allowed)
+        let may_undo = is_undo || is_regretted || is_pending;
+        self.check_change(
+            &before,
+            &after,
+            Permissions { may_undo, is_power_cut, ..Permissions::of(command) },
+        )
+    }
+
+    /// After a forced repair and its undo.
+    fn check_all_is_back(&mut self, before: &Look, after: &Look) -> Verdict {
+        for name in
+            self.places.names().filter(|name| after.found.get(name) != before.found.get(name))
+        {
+            let is_unknown_link =
+                !before.recorded.contains_key(&name) && self.is_in_snapshot(after, name);
+            self.excuse(
+                Exception::UndoSparesALink,
+                is_unknown_link,
+                "an undo does not bring back what was",
+            )?;
+        }
+        Ok(())
     }
 
     fn put_at_stake(&mut self, before: &State, allowed: Permissions) {
@@ -252,19 +337,24 @@ impl World {
         match mishap {
             Mishap::FailedSync { .. } => self.coverage.count_if(was_struck, Rare::SyncFailed),
             Mishap::FullDisk { .. } => self.coverage.count_if(was_struck, Rare::DiskFull),
-            Mishap::BadBlock(..) => {
-                self.coverage.count_if(was_struck, Rare::BadBlockMet);
-                self.memory.has_unsaved_bytes |= was_struck && Permissions::of(command).may_repair;
-            }
+            Mishap::BadBlock(..) => self.coverage.count_if(was_struck, Rare::BadBlockMet),
             _ => {}
         }
-        Ran { command, result, was_hindered: was_struck, has_changed_anything, reader: None }
+        let has_met_a_failed_sync = was_struck && matches!(mishap, Mishap::FailedSync { .. });
+        Ran {
+            command,
+            result,
+            was_hindered: was_struck,
+            has_met_a_failed_sync,
+            has_changed_anything,
+            reader: None,
+        }
     }
 
     fn unhindered(
         &mut self,
         command: Command,
-        result: Result<Option<Report>>,
+        result: Result<Said>,
         reader: Option<Result<Report>>,
         activity: &Activity,
     ) -> Ran {
@@ -272,7 +362,14 @@ impl World {
             matches!(&reader, Some(Err(error)) if error.kind() == ErrorKind::Changed);
         self.coverage.count_if(activity.was_struck, Rare::ReaderMetWriter);
         self.coverage.count_if(was_overtaken, Rare::ReaderWasOvertaken);
-        Ran { command, result, was_hindered: false, has_changed_anything: true, reader }
+        Ran {
+            command,
+            result,
+            was_hindered: false,
+            has_met_a_failed_sync: false,
+            has_changed_anything: true,
+            reader,
+        }
     }
 
     /// Runs `host`, and `guest` in the midst of it if the moment for that comes.
@@ -288,65 +385,5 @@ impl World {
             Box::new(move || *lock(&shared) = Some(super::on_its_own_thread(&disk, guest)));
         let (result, activity) = self.disk.run(trouble(visitor), host);
         (result, lock(&said).take(), activity)
-    }
-
-    fn count_states_of_undo(&mut self) {
-        let dry_run = Options { dry_run: true, ..self.places.options() };
-        let (keeps_a_last_copy, has_snapshot) = match undo(&self.places.data, &dry_run) {
-            Ok(undone) => {
-                let is_snapshot =
-                    |path: &std::path::PathBuf| same_file(path, &self.places.snapshot);
-                (!undone.last_copies.is_empty(), undone.entries.iter().any(is_snapshot))
-            }
-            Err(error) => (error.to_string().contains("could bring it back"), false),
-        };
-        self.coverage.count_if(keeps_a_last_copy, Rare::UndoKeptALastCopy);
-        self.coverage.count_if(has_snapshot, Rare::UndoOfASnapshottedFile);
-    }
-
-    fn count_states(&mut self, ran: &Ran, before: &Look, after: &Look) {
-        let places = &self.places;
-        let inode = |look: &Look, path| look.image.0.get(path).map(|node| node.inode);
-        let is_new = after.recorded != before.recorded;
-        let is_in_place = inode(before, &places.sidecar) == inode(after, &places.sidecar);
-        let was_linked = inode(before, &places.sidecar) == inode(before, &places.copy);
-        let borrows_from_another_state = ran.command == Command::Repair { from_copy: true }
-            && before.sidecar_damage().is_some()
-            && recorded_in(places, &places.copy).is_some_and(|files| files != self.memory.in_force);
-        let has_staging_file = places.sidecar.with_extension("mend.stage").exists();
-        let has_journal = places.journal.exists();
-
-        let coverage = &mut self.coverage;
-        coverage.count_if(is_new && places.is_set, Rare::SetUpdated);
-        coverage.count_if(is_new && is_in_place, Rare::CommitInPlace);
-        coverage.count_if(is_new && ran.result.is_err(), Rare::CommitInForceThoughItFailed);
-        coverage.count_if(is_new && was_linked, Rare::UpdateOfLinkedSidecar);
-        coverage
-            .count_if(is_new && before.sidecar_damage().is_some(), Rare::UpdateOfDamagedSidecar);
-        coverage.count_if(borrows_from_another_state, Rare::RepairWithAnotherStateAsCopy);
-        coverage.count_if(has_journal, Rare::RepairUnfinished);
-        coverage.count_if(has_staging_file, Rare::RepairStagedSectors);
-        coverage.count_if(has_journal && self.memory.is_journal_rotten, Rare::JournalUnreadable);
-        coverage.count_if(ran.is_refused(), Rare::CommandRefused);
-        coverage.count_if(before.has_used_rule("folder_of_its_files"), Rare::FolderFoundByItsFiles);
-        coverage.count_if(before.has_used_rule("same_listing"), Rare::FolderFoundByItsListing);
-        coverage
-            .count_if(before.has_used_rule("similar_listing"), Rare::FolderFoundByASimilarListing);
-        coverage.count_if(before.has_used_rule("similar_content_and_time"), Rare::RotInAMovedFile);
-        coverage.count_if(before.has_used_rule("bad_copy"), Rare::BadCopy);
-        coverage.count_if(before.has_used_rule("shifted_clock"), Rare::RotUnderAShiftedClock);
-        let is_merged = |one: &crate::Finding| one.moved_to.is_some() && one.size_found.is_none();
-        coverage.count_if(before.findings().iter().any(is_merged), Rare::FolderMerged);
-        let (Some(old), Some(new)) = (&before.catalog, &after.catalog) else { return };
-        let has_groups = new.segments.iter().any(|segment| segment.layout().groups > 2);
-        let has_gap = new.used().windows(2).any(|pair| pair[0].end < pair[1].start);
-        coverage.count_if(has_groups, Rare::SeveralGroups);
-        coverage.count_if(is_new && new.segments.iter().len() > 2, Rare::ThreeSegments);
-        coverage.count_if(is_new && has_gap, Rare::GapBetweenSegments);
-        coverage.count_if(
-            old.generation > Generation::FRESH && new.head_room > old.head_room,
-            Rare::HeadRoomOutgrown,
-        );
-        coverage.count_if(new.redo_block.is_some(), Rare::ParityWaitsToBeMoved);
     }
 }

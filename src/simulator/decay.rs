@@ -135,6 +135,10 @@ impl World {
         fs::remove_file(&self.places.sidecar).unwrap();
         write_sparsely(&self.places.sidecar, &bytes);
         self.memory.is_sidecar_untidy = true;
+        self.memory.was_any_sidecar_harmed = true;
+        // If the one copy of its catalog is torn, only a search of the whole file may find that, which
+        // a lost head sets off.
+        self.memory.has_harmed_an_open_commit |= self.memory.is_commit_open;
         self.note_change();
     }
 
@@ -148,7 +152,6 @@ impl World {
     ) -> Verdict {
         let before = self.state().look;
         let was_at_rest = before.status() == Status::Intact && !self.memory.is_sidecar_untidy;
-        let was_commit_open = self.memory.is_commit_open;
         // Newer files have a segment of their own, all of which may lie in that tenth.
         let victim = victim.filter(|name| self.memory.base.get(name) == before.found.get(name));
         if let Some(name) = victim {
@@ -158,11 +161,6 @@ impl World {
         let after = self.look_again(Depth::Plain);
         if was_at_rest && harm != SidecarHarm::LoseHalf {
             self.check_tenth_is_survived(&before, &after, harm, victim)?;
-        }
-        // An update that never ended may have one copy of its catalog, and is lost with that. If the
-        // copy is torn, only a search of the whole file may find it, which a lost head sets off.
-        if was_commit_open && after.status() < Status::Lost {
-            self.note_what_is_in_force(&after);
         }
         self.check_no_silent_fallback(&after)?;
         if after.recorded != before.recorded || after.report.is_err() {

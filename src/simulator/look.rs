@@ -4,23 +4,28 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use super::history::Name;
+use super::parity::Means;
 use super::places::{Places, is_scratch};
 use crate::codes::erasure::{ReedSolomon, SECTOR};
 use crate::codes::sector::{BLANK, Checker};
-use crate::sidecar::{Catalog, Condition, EntryId, FileList, Sidecar, digest_share};
+use crate::sidecar::{Catalog, Condition, Entry, EntryId, FileList, Sidecar, digest_share};
 use crate::storage::simulated::{Content, Image};
-use crate::storage::{Access, Kind, Root, Time};
+use crate::storage::{Kind, Time, open_file, path_from_bytes};
 use crate::units::FileSector;
-use crate::{Backend, Finding, Options, Report, Result, Status, verify};
+use crate::{Backend, Finding, Mendability, Options, Report, Result, Status, verify};
 
 /// Stands for the bytes of one version of a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Fingerprint {
-    size: u64,
+    pub(super) size: u64,
     digest: u64,
 }
 
 impl Fingerprint {
+    pub(super) fn of_entry(entry: &Entry) -> Self {
+        Self { size: entry.size.get(), digest: entry.digest }
+    }
+
     pub(super) fn of(bytes: &[u8]) -> Self {
         let checker = Checker::new(Backend::default());
         let mut digest = 0;
@@ -47,7 +52,15 @@ pub(super) struct Look {
     pub(super) found: Files,
     /// What the sidecar covers. It is empty if that cannot be opened.
     pub(super) recorded: Files,
+    pub(super) entries: BTreeMap<Name, Entry>,
+    /// For each of those, the first name of its file.
+    pub(super) first_names: BTreeMap<Name, Name>,
+    /// The recorded folders and symlinks.
+    pub(super) others: BTreeMap<PathBuf, Content>,
     pub(super) catalog: Option<Catalog>,
+    pub(super) state_id: Option<u64>,
+    /// Without its catalog, the sidecar is sure of nothing.
+    pub(super) means: Option<Means>,
     /// A sidecar that cannot be opened counts as having lost its catalog.
     pub(super) condition: Condition,
     pub(super) report: Result<Report>,
@@ -70,15 +83,57 @@ impl Look {
                 places.add(path);
             }
         }
-        let (catalog, recorded, condition) = match open_sidecar(&places.sidecar) {
-            Ok((catalog, list, condition)) => {
-                (Some(catalog), recorded_files(places, &list), condition)
-            }
-            Err(_) => (None, Files::new(), Condition::CatalogLost),
-        };
         let report =
             verify(&places.data, &Options { deep: depth == Depth::Deep, ..places.options() });
-        Self { found: found_files(places, &image), image, recorded, catalog, condition, report }
+        let mut look = Self {
+            found: found_files(places, &image),
+            image,
+            recorded: Files::new(),
+            entries: BTreeMap::new(),
+            first_names: BTreeMap::new(),
+            others: BTreeMap::new(),
+            catalog: None,
+            state_id: None,
+            means: None,
+            condition: Condition::CatalogLost,
+            report,
+        };
+        with_sidecar(&places.sidecar, |sidecar| look.add_sidecar(places, sidecar));
+        look
+    }
+
+    fn add_sidecar(&mut self, places: &Places, sidecar: &Sidecar) {
+        let list = &sidecar.list;
+        self.recorded = recorded_files(places, list);
+        for id in list.ids() {
+            let content = match list[id].kind {
+                Kind::Folder => Content::Folder,
+                Kind::Symlink => Content::Symlink(path_from_bytes(&list[id].target)),
+                _ => {
+                    let name = recorded_name(places, list, id);
+                    self.entries.insert(name, list[id].clone());
+                    self.first_names.insert(name, recorded_name(places, list, list.first_name(id)));
+                    continue;
+                }
+            };
+            self.others.insert(recorded_path(places, list, id), content);
+        }
+        self.catalog = Some(sidecar.catalog.clone());
+        self.state_id = Some(sidecar.state_id().0);
+        self.condition = sidecar.condition;
+        self.means = (!sidecar.has_lost_its_catalog()).then(|| Means::of(sidecar));
+    }
+
+    pub(super) fn has_lost_its_catalog(&self) -> bool {
+        self.condition == Condition::CatalogLost
+    }
+
+    pub(super) fn has_all_checks(&self) -> bool {
+        self.means.as_ref().is_some_and(Means::has_all_checks)
+    }
+
+    pub(super) fn lacks_a_folder_or_symlink(&self) -> bool {
+        self.others.iter().any(|(path, content)| self.image.content(path) != Some(content))
     }
 
     /// A sidecar that is of no use counts as the worst.
@@ -95,17 +150,12 @@ impl Look {
         self.findings().iter().find(|one| one.path == path && one.problem != crate::Problem::New)
     }
 
-    /// Whether a rule of this name has matched or judged any finding.
-    pub(super) fn has_used_rule(&self, name: &str) -> bool {
-        self.findings().iter().any(|one| one.matched_by.name == name || one.judged_by.name == name)
-    }
-
     pub(super) fn sidecar_damage(&self) -> Option<&Finding> {
         self.report.as_ref().ok()?.sidecar_damage.as_ref()
     }
 
     pub(super) fn bytes(&self, path: &Path) -> Option<&[u8]> {
-        self.image.content(path).map(Content::bytes)
+        self.image.content(path).filter(|it| matches!(it, Content::File(_))).map(Content::bytes)
     }
 
     pub(super) fn content(&self, name: Name) -> Option<Fingerprint> {
@@ -132,36 +182,34 @@ impl Look {
     /// Whether each recorded file is in its place, and there is no other.
     pub(super) fn is_as_recorded(&self) -> bool {
         let contents = |files: &Files| Vec::from_iter(files.iter().map(|(n, v)| (*n, v.content)));
-        contents(&self.found) == contents(&self.recorded)
+        contents(&self.found) == contents(&self.recorded) && !self.lacks_a_folder_or_symlink()
     }
 
-    /// The contents that a file holds, or that `verify` says it can bring back.
+    /// The contents that a file holds, or that `verify` says it can bring back, if only in a copy. That
+    /// is checked to be no less than the parity promises.
     pub(super) fn within_reach(&self, places: &Places) -> BTreeSet<Fingerprint> {
-        let is_mendable =
-            |name: Name| self.finding(&places.file(name)).is_some_and(|finding| finding.mendable);
+        let can_be_had = |it: &Finding| {
+            it.mendable || it.mendability == Mendability::Blocked && !it.has_lost_bytes()
+        };
+        let is_mendable = |name: Name| self.finding(&places.file(name)).is_some_and(can_be_had);
         let mendable = self.recorded.iter().filter(|(name, _)| is_mendable(**name));
         mendable.chain(&self.found).map(|(_, version)| version.content).collect()
     }
 }
 
-fn open_sidecar(path: &Path) -> Result<(Catalog, FileList, Condition)> {
+/// Gives `None` if the sidecar cannot be opened.
+fn with_sidecar<T>(path: &Path, look: impl FnOnce(&Sidecar) -> T) -> Option<T> {
     let (checker, code) = (Checker::new(Backend::default()), ReedSolomon::new(Backend::default()));
-    let medium = Root::new(path)?.open(Path::new(""), Access::Read)?;
-    let sidecar = Sidecar::open(medium, Vec::new(), &checker, &code)?;
-    Ok((sidecar.catalog, sidecar.list, sidecar.condition))
+    Some(look(&Sidecar::open(open_file(path).ok()?, Vec::new(), &checker, &code).ok()?))
 }
 
 /// What the sidecar at `path` covers, if it can be opened.
 pub(super) fn recorded_in(places: &Places, path: &Path) -> Option<Files> {
-    open_sidecar(path).ok().map(|(_, list, _)| recorded_files(places, &list))
+    with_sidecar(path, |sidecar| recorded_files(places, &sidecar.list))
 }
 
-/// The names that the sidecar has for the file of `name`, that one too.
-pub(super) fn recorded_links(places: &Places, name: Name) -> Vec<Name> {
-    let Ok((_, list, _)) = open_sidecar(&places.sidecar) else { return Vec::new() };
-    let name_of = |id| recorded_name(places, &list, id);
-    let Some(id) = file_ids(&list).find(|&id| name_of(id) == name) else { return Vec::new() };
-    list.names_from(list.first_name(id)).map(name_of).collect()
+fn recorded_path(places: &Places, list: &FileList, id: EntryId) -> PathBuf {
+    places.data.join(list.path(id)).components().collect()
 }
 
 fn file_ids(list: &FileList) -> impl Iterator<Item = EntryId> {
@@ -169,15 +217,14 @@ fn file_ids(list: &FileList) -> impl Iterator<Item = EntryId> {
 }
 
 fn recorded_name(places: &Places, list: &FileList, id: EntryId) -> Name {
-    let path: PathBuf = places.data.join(list.path(id)).components().collect();
-    places.name(&path).expect("only the user's files are recorded")
+    places.name(&recorded_path(places, list, id)).expect("only the user's files are recorded")
 }
 
 fn recorded_files(places: &Places, list: &FileList) -> Files {
     let mut files = Files::new();
     for id in file_ids(list) {
         let name = recorded_name(places, list, id);
-        let content = Fingerprint { size: list[id].size.get(), digest: list[id].digest };
+        let content = Fingerprint::of_entry(&list[id]);
         files.insert(name, Version { content, modified: list[id].modified });
     }
     files
@@ -185,7 +232,10 @@ fn recorded_files(places: &Places, list: &FileList) -> Files {
 
 fn found_files(places: &Places, image: &Image) -> Files {
     let version = |name| {
-        let node = image.0.get(&places.file(name))?;
+        let node = image
+            .0
+            .get(&places.file(name))
+            .filter(|node| matches!(node.content, Content::File(_)))?;
         let content = Fingerprint::of(node.content.bytes());
         Some((name, Version { content, modified: node.modified }))
     };

@@ -1,18 +1,37 @@
 //! Random histories of the real commands on a simulated disk. `docs/simulator.md` explains it.
 //!
+//! | job | files |
+//! | --- | --- |
+//! | what happens, as values | `history`; `random` and `scripted` make them up |
+//! | carrying it out | `runner`, `user`, `decay`, `commands`, `writer`, `misaimed` |
+//! | what is there, and what is meant to be | `world`, `look`, `places` |
+//! | the oracle | `invariants`, which lists its other files; `links`, `parity`, `exceptions` |
+//! | what a run has proven | `coverage`, `counting`, `syncs` |
+//!
 //! `BITMEND_HISTORIES` says how many to run, and `BITMEND_SEED` gives the seed of the first.
 
 mod commands;
+mod counting;
 mod coverage;
 mod decay;
+mod exceptions;
 mod history;
 mod invariants;
+mod links;
 mod look;
+mod misaimed;
+mod outcomes;
+mod parity;
 mod places;
+mod random;
+mod refusals;
+mod repairs;
 mod runner;
 mod scripted;
 mod syncs;
+mod updates;
 mod user;
+mod verdicts;
 mod world;
 mod writer;
 
@@ -40,9 +59,7 @@ fn no_history_breaks_an_invariant() {
             coverage.add(&played.coverage);
         }
     }
-    for (state, times) in coverage.counts() {
-        println!("{times:>9} {state:?}");
-    }
+    coverage.print();
     for (complaint, seeds) in &failures {
         println!("\n{complaint}: {} of {count} histories", seeds.len());
         for &seed in seeds.iter().take(EXAMPLES) {
@@ -52,7 +69,7 @@ fn no_history_breaks_an_invariant() {
         }
     }
     assert!(failures.is_empty(), "some histories break an invariant");
-    let missed = Vec::from_iter(coverage.counts().filter(|(_, times)| *times == 0));
+    let missed = Vec::from_iter(coverage.counts().into_iter().filter(|(_, times)| *times == 0));
     let is_short_run = asked_count.is_some_and(|count| count < ENOUGH_FOR_EVERY_STATE);
     assert!(missed.is_empty() || is_short_run, "never reached: {missed:?}");
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use super::history::{Feature, NAMES, Name, Start, Subject};
+use super::history::{Feature, NAMES, Name, Part, Start, Subject};
 use crate::Options;
 use crate::job::lock;
 use crate::storage::DRAFT;
@@ -26,6 +26,10 @@ pub(super) struct Places {
     pub(super) spare: PathBuf,
     /// Another hard link of one of the files, outside the data.
     pub(super) snapshot: PathBuf,
+    /// A folder outside the data, to which a symlink in it may lead.
+    pub(super) outside: PathBuf,
+    /// Where the files of the folder `d` are while its disk is not mounted.
+    pub(super) unmounted: PathBuf,
     /// The path of each name. A repair may restore a file to a path that no history names.
     files: Arc<Mutex<Vec<PathBuf>>>,
 }
@@ -46,6 +50,8 @@ impl Places {
             bystander: data.join("bystander"),
             data,
             snapshot: home.join("snapshot"),
+            outside: home.join("outside"),
+            unmounted: home.join("unmounted"),
             files: Arc::new(Mutex::new(files)),
             journal: sidecar.with_extension("mend.journal"),
             undo: sidecar.with_extension("mend.undo"),
@@ -59,6 +65,30 @@ impl Places {
     pub(super) fn options(&self) -> Options {
         let sidecar = self.is_set.then(|| self.sidecar.clone());
         Options { threads: 1, no_mmap: true, sidecar, ..Options::default() }
+    }
+
+    /// A single file has no parts, and the sidecar of a set is not found from one.
+    pub(super) fn path_of(&self, part: Part) -> PathBuf {
+        match part {
+            Part::File(name) if self.has_parts() => self.file(name),
+            Part::Folder if self.has_parts() => self.data.join("d"),
+            _ => self.data.clone(),
+        }
+    }
+
+    fn has_parts(&self) -> bool {
+        self.subject == Subject::Folder && !self.is_set
+    }
+
+    /// The sidecar, and all that is kept beside it.
+    pub(super) fn is_bitmends(&self, path: &Path) -> bool {
+        path.to_string_lossy().starts_with(&*self.sidecar.to_string_lossy())
+    }
+
+    /// Or the folder of the history, which goes with its last record.
+    pub(super) fn is_record_of_an_update(&self, path: &Path) -> bool {
+        let has_ending = |ending| path.to_string_lossy().ends_with(ending);
+        self.is_bitmends(path) && ["sidecar", "slots", ".history"].into_iter().any(has_ending)
     }
 
     pub(super) fn names(&self) -> Range<Name> {

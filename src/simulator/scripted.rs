@@ -2,15 +2,17 @@
 
 use super::coverage::Rare;
 use super::history::{
-    Accept, Act, Aftermath, Command, Decay, Feature, Filling, Harm, History, Mishap, QUICK_UPDATE,
-    REPAIR, SidecarHarm, Start, Step, Subject, Writer,
+    Accept, Act, Aftermath, Command, Decay, Feature, Filling, Harm, History, Mishap, Part,
+    QUICK_UPDATE, REPAIR, SidecarHarm, Start, Step, Subject, UNDO, Writer,
 };
 use super::runner::play;
 use crate::storage::simulated::Moment;
 
-/// In a commit that prunes a file.
-const SYNCS_BEFORE_FIRST_HEAD: u32 = 3;
-const SYNCS_BEFORE_SECOND_HEAD: u32 = 5;
+/// In a commit that only adds, and is not the first: the old head, the mark, and the new slots.
+const SYNCS_BEFORE_DECIDING: u32 = 3;
+/// A commit that prunes a file also syncs its record, and the names of that and of its folder.
+const SYNCS_BEFORE_FIRST_HEAD: u32 = SYNCS_BEFORE_DECIDING + 4;
+const SYNCS_BEFORE_SECOND_HEAD: u32 = SYNCS_BEFORE_FIRST_HEAD + 2;
 
 fn start(subject: Subject, sizes: &[usize]) -> Start {
     Start {
@@ -95,7 +97,7 @@ fn torn_undo(subject: Subject, sizes: &[usize]) -> Vec<History> {
             let steps = vec![
                 Step::Decay(Decay::File(sizes.len() - 1, Harm::DropBytes, 1000)),
                 Step::Run(REPAIR, Mishap::None, Aftermath::WrittenBack),
-                Step::Run(Command::Undo, killed, Aftermath::PowerCut(seed)),
+                Step::Run(UNDO, killed, Aftermath::PowerCut(seed)),
             ];
             let start = Start { redundancy_percent: 50, ..start(subject, sizes) };
             histories.push(History { start, steps });
@@ -112,7 +114,7 @@ fn partial_undo() -> Vec<History> {
             lose_sector(1, 5000),
             Step::Run(REPAIR, killed_at_sync(3), Aftermath::WrittenBack),
             Step::User(Act::Edit(1, 100)),
-            Step::Run(Command::Undo, Mishap::None, Aftermath::PowerCut(seed)),
+            Step::Run(UNDO, Mishap::None, Aftermath::PowerCut(seed)),
         ];
         History { start: start(Subject::Folder, &[100_000, 40_000]), steps }
     };
@@ -148,7 +150,7 @@ fn swap_under_a_journal() -> Vec<History> {
 /// The catalog is lost while old and new parity stand side by side, each with its own checks.
 fn catalog_lost_as_parity_moves() -> Vec<History> {
     let full_update = Command::Update { quick: false, prune: true, accept: Accept::Nothing };
-    let decided = Mishap::Killed(Moment { syncs: 4, changes: 0 });
+    let decided = Mishap::Killed(Moment { syncs: SYNCS_BEFORE_FIRST_HEAD + 1, changes: 0 });
     let moving = Mishap::Killed(Moment { syncs: 2, changes: 5 });
     let steps = vec![
         Step::User(Act::AddSymlinks(22_198)),
@@ -216,7 +218,7 @@ fn staged_file_turns_suspect() -> Vec<History> {
     let power_cut = Aftermath::PowerCut(1_909_774_084_406_977_249);
     let steps = vec![
         Step::Decay(Decay::File(0, Harm::DropBytes, 500_713)),
-        Step::Run(Command::Repair { from_copy: true }, killed, power_cut),
+        Step::Run(Command::Repair { from_copy: true, part: Part::All }, killed, power_cut),
         Step::Decay(Decay::BadCopy(0, Harm::CutOff, 35_738)),
         Step::Run(REPAIR, Mishap::None, Aftermath::WrittenBack),
     ];
@@ -241,7 +243,7 @@ fn rot_under_a_new_link() -> Vec<History> {
 
 /// To make the state of an interrupted commit last, a repair writes past the end that is left.
 fn open_commit_cut_off() -> Vec<History> {
-    let killed = Mishap::Killed(Moment { syncs: 2, changes: 5 });
+    let killed = Mishap::Killed(Moment { syncs: SYNCS_BEFORE_DECIDING, changes: 5 });
     let steps = vec![
         Step::User(Act::Swap(4, 6)),
         Step::Run(QUICK_UPDATE, Mishap::None, Aftermath::WrittenBack),
@@ -259,6 +261,31 @@ fn open_commit_cut_off() -> Vec<History> {
     vec![History { start, steps }]
 }
 
+/// An edit has used up the parity, so the staging file of an interrupted undo has the only copy.
+fn undo_that_is_run_again() -> Vec<History> {
+    let history = |syncs| {
+        let steps = vec![
+            lose_sector(1, 5000),
+            Step::Run(REPAIR, Mishap::None, Aftermath::WrittenBack),
+            Step::User(Act::Write(0, 9000, Filling::Noise)),
+            Step::Run(UNDO, killed_at_sync(syncs), Aftermath::WrittenBack),
+        ];
+        let start = Start { redundancy_percent: 50, ..start(Subject::Folder, &[200_000, 40_000]) };
+        History { start, steps }
+    };
+    (0..9).map(history).collect()
+}
+
+/// A small file is replaced by another under a new name and its time, and its own name is taken.
+fn nothing_in_common_but_the_time() -> Vec<History> {
+    let steps = vec![
+        Step::User(Act::WriteWithTimeOf(2, 70, 1)),
+        Step::User(Act::Write(1, 9000, Filling::Noise)),
+        Step::Run(REPAIR, Mishap::None, Aftermath::WrittenBack),
+    ];
+    vec![History { start: start(Subject::Folder, &[100_000, 900]), steps }]
+}
+
 /// The large file is edited between the scan and the rebuild that relies on it.
 fn edit_during_a_repair() -> Vec<History> {
     let history = |after_reads| {
@@ -270,8 +297,9 @@ fn edit_during_a_repair() -> Vec<History> {
 }
 
 pub(super) fn all() -> Vec<History> {
-    let killed_as_it_decides = killed_at_sync(2);
-    let failed_to_decide = Mishap::FailedSync { after: 2, seed: 1, cache_keeps_it: true };
+    let killed_as_it_decides = killed_at_sync(SYNCS_BEFORE_DECIDING);
+    let failed_to_decide =
+        Mishap::FailedSync { after: SYNCS_BEFORE_DECIDING, seed: 1, cache_keeps_it: true };
     let after_one_data_write = Mishap::Killed(Moment { syncs: 3, changes: 1 });
     let after_the_data_at_the_head = killed_at_sync(5);
     let while_it_writes_the_head = killed_at_sync(1);
@@ -298,6 +326,8 @@ pub(super) fn all() -> Vec<History> {
         edit_during_a_repair(),
         rot_under_a_new_link(),
         open_commit_cut_off(),
+        undo_that_is_run_again(),
+        nothing_in_common_but_the_time(),
     ]
     .concat()
 }

@@ -22,7 +22,11 @@ fn inode_of(path: &Path) -> Option<u64> {
     path.metadata().ok().map(|metadata| metadata.ino())
 }
 
+/// Also removes a symlink that has the name, or that of a folder above it.
 fn make_folder_for(path: &Path) {
+    for in_the_way in path.ancestors().filter(|path| path.is_symlink()) {
+        fs::remove_file(in_the_way).unwrap();
+    }
     fs::create_dir_all(path.parent().unwrap()).unwrap();
 }
 
@@ -48,6 +52,27 @@ impl World {
                 self.write_new(self.places.resolve(name), size, filling)
             }
             Act::Edit(name, offset) => self.edit(self.places.resolve(name), offset),
+            Act::EditKeepingTime(name, offset) => {
+                self.edit_keeping_time(self.places.resolve(name), offset)
+            }
+            Act::ReplaceKeepingTime(name, size) => {
+                let bytes = noise(size, self.disk.random_number());
+                self.write_keeping_time(self.places.resolve(name), bytes);
+            }
+            Act::WriteWithTimeOf(name, size, other) if is_folder && name != other => {
+                self.delete(name);
+                self.write_new(name, size, Filling::Noise);
+                self.take_time_of(name, other);
+            }
+            Act::PutSymlinkInPlaceOf(name) if is_folder => self.put_symlink_in_place_of(name),
+            Act::PutSymlinkInPlaceOfFolder if is_folder => self.put_symlink_in_place_of_folder(),
+            Act::Unmount if is_folder => self.unmount(),
+            Act::Mount => self.mount(),
+            Act::WaitAMonth => {
+                self.disk.wait_days(31);
+                self.forget_promised_repairs();
+                self.forget_promised_updates();
+            }
             Act::Touch(name) => self.touch(self.places.resolve(name)),
             Act::Delete(name) if is_folder => self.delete(name),
             Act::DeleteEverything => self.delete_everything(),
@@ -82,13 +107,19 @@ impl World {
     fn stays_within_the_set(&self, act: Act) -> bool {
         let is_member = |name| self.memory.in_force.contains_key(&name);
         match act {
-            Act::Write(to, ..) | Act::Copy(_, to) | Act::CopyPlainly(_, to) | Act::Link(_, to) => {
-                is_member(to)
-            }
+            Act::Write(to, ..)
+            | Act::WriteWithTimeOf(to, ..)
+            | Act::Copy(_, to)
+            | Act::CopyPlainly(_, to)
+            | Act::Link(_, to) => is_member(to),
             Act::Swap(name, other) => is_member(name) && is_member(other),
-            Act::RenameFolder | Act::MergeFolder(_) | Act::AddSymlinks(_) | Act::GoBackToCopy => {
-                false
-            }
+            Act::RenameFolder
+            | Act::MergeFolder(_)
+            | Act::AddSymlinks(_)
+            | Act::GoBackToCopy
+            | Act::PutSymlinkInPlaceOf(_)
+            | Act::PutSymlinkInPlaceOfFolder
+            | Act::Unmount => false,
             _ => true,
         }
     }
@@ -123,10 +154,6 @@ impl World {
         self.places.names().filter(|&other| inode(other) == inode(name)).collect()
     }
 
-    pub(super) fn is_in_snapshot(&self, name: Name) -> bool {
-        same_file::is_same_file(self.places.file(name), &self.places.snapshot).unwrap_or(false)
-    }
-
     /// Its bytes, if it is there and not rotten.
     fn sound(&self, name: Name) -> Option<Vec<u8>> {
         let bytes = fs::read(self.places.file(name)).ok()?;
@@ -138,6 +165,98 @@ impl World {
         let offset = offset % (bytes.len() + 1);
         bytes.splice(offset..offset, noise(9, self.disk.random_number()));
         self.write(name, bytes);
+    }
+
+    /// As a program does that tags photos.
+    fn edit_keeping_time(&mut self, name: Name, offset: usize) {
+        let Some(mut bytes) = self.sound(name).filter(|bytes| !bytes.is_empty()) else { return };
+        let start = offset % bytes.len();
+        let end = bytes.len().min(start + 9);
+        bytes[start..end].iter_mut().for_each(|byte| *byte = !*byte);
+        self.write_keeping_time(name, bytes);
+    }
+
+    fn write_keeping_time(&mut self, name: Name, bytes: Vec<u8>) {
+        if self.sound(name).is_none() {
+            return;
+        }
+        let time = time_of(&self.places.file(name));
+        self.write(name, bytes);
+        self.give_time(name, time);
+    }
+
+    /// As an archiver does, or a camera with a dead clock.
+    pub(super) fn take_time_of(&mut self, name: Name, other: Name) {
+        if self.meant.contains_key(&other) {
+            self.give_time(name, time_of(&self.places.file(other)));
+        }
+    }
+
+    /// The file may then pass for rot of any other that has had this time.
+    fn give_time(&mut self, name: Name, time: Time) {
+        set_time(&self.places.file(name), time);
+        self.note_times();
+        let meant = self.meant[&name].clone();
+        for other in self.memory.meant_by_time[&time].clone().into_values() {
+            self.note_that_it_passes_for_rot(meant.content, other.clone());
+            self.note_that_it_passes_for_rot(other.content, meant.clone());
+        }
+    }
+
+    pub(super) fn note_times(&mut self) {
+        for (&name, meant) in &self.meant {
+            let path = self.places.file(name);
+            if path.is_file() {
+                let with_that_time = self.memory.meant_by_time.entry(time_of(&path)).or_default();
+                with_that_time.insert(meant.content, meant.clone());
+            }
+        }
+    }
+
+    fn put_symlink_in_place_of(&mut self, name: Name) {
+        self.delete(name);
+        make_folder_for(&self.places.file(name));
+        let target = format!("nowhere{}", self.disk.random_number() % 2);
+        std::os::unix::fs::symlink(target, self.places.file(name)).unwrap();
+    }
+
+    /// A repair must not restore the files of that folder through it.
+    fn put_symlink_in_place_of_folder(&mut self) {
+        let folder = self.places.data.join("d/g");
+        self.meant.retain(|&name, _| !self.places.file(name).starts_with(&folder));
+        make_folder_for(&folder);
+        let _ = fs::remove_dir_all(&folder);
+        std::os::unix::fs::symlink(&self.places.outside, folder).unwrap();
+    }
+
+    /// Leaves the folder `d` empty. No hard link leads from one disk to another.
+    fn unmount(&mut self) {
+        let folder = self.places.data.join("d");
+        let is_inside = |name: &Name| self.places.file(*name).starts_with(&folder);
+        let is_linked = |name: &Name| self.places.file(*name).metadata().unwrap().nlink() > 1;
+        if self.memory.unmounted.is_some()
+            || !folder.exists()
+            || self.meant.keys().filter(|name| is_inside(name)).any(is_linked)
+        {
+            return;
+        }
+        let (inside, others) =
+            std::mem::take(&mut self.meant).into_iter().partition(|(name, _)| is_inside(name));
+        (self.memory.unmounted, self.meant) = (Some(inside), others);
+        fs::rename(&folder, &self.places.unmounted).unwrap();
+        fs::create_dir(folder).unwrap();
+    }
+
+    /// That hides whatever has been put in the folder meanwhile.
+    fn mount(&mut self) {
+        let Some(files) = self.memory.unmounted.take() else { return };
+        let folder = self.places.data.join("d");
+        self.meant.retain(|&name, _| !self.places.file(name).starts_with(&folder));
+        self.meant.extend(files);
+        let _ = fs::remove_dir_all(&folder);
+        fs::rename(&self.places.unmounted, folder).unwrap();
+        let look = self.look_again(Depth::Plain);
+        self.give_up_unguarded_rot(&look);
     }
 
     /// To touch a rotten file would say that the rot is an edit.
@@ -159,7 +278,8 @@ impl World {
                 is_blank && fs::read(&path).unwrap().iter().any(|&byte| byte != 0);
             if has_its_size && !is_rotten_blank && shifted.insert(inode_of(&path)) {
                 let time = time_of(&path);
-                set_time(&path, Time { seconds: time.seconds + 900 * quarter_hours, ..time });
+                let time = Time { seconds: time.seconds + 900 * quarter_hours, ..time };
+                set_time(&path, time);
             }
         }
     }
@@ -251,17 +371,13 @@ impl World {
         }
     }
 
-    /// Rot that the other sidecar knows nothing of is the user's own from now on.
     fn go_back_to_copy(&mut self) {
         if !self.places.copy.exists() || self.places.journal.exists() {
             return;
         }
         swap(&self.places.sidecar, &self.places.copy, &self.places.spare);
         let look = self.look_again(Depth::Plain);
-        self.give_up_unguarded_rot(&look);
-        self.memory.base.clear();
-        self.note_what_is_in_force(&look);
-        self.memory.is_sidecar_untidy = true;
-        self.memory.was_sidecar_cut_off = self.memory.was_any_cut_off;
+        self.note_return_to_an_earlier_sidecar(&look);
+        self.forget_promised_updates();
     }
 }

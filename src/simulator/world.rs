@@ -7,13 +7,16 @@ use std::rc::Rc;
 
 use super::commands::protect_all;
 use super::coverage::Coverage;
+use super::exceptions::Exception;
 use super::history::{Feature, Filling, Name, Start, Step, Subject};
 use super::invariants::{Permissions, Verdict, ensure};
 use super::look::{Depth, Files, Fingerprint, Look};
 use super::places::Places;
+use super::repairs::Written;
+use super::updates::PastState;
 use crate::sidecar::Condition;
-use crate::storage::folder_of;
 use crate::storage::simulated::{Disk, Image};
+use crate::storage::{Time, folder_of};
 use crate::units::Generation;
 use crate::{Options, protect_from};
 
@@ -76,8 +79,16 @@ pub(super) struct Memory {
     pub(super) meanings: BTreeMap<Fingerprint, Meaning>,
     /// Every content that a sidecar has covered.
     pub(super) ever_recorded: BTreeSet<Fingerprint>,
-    /// Rotten contents that the user was left to make do with.
-    pub(super) rot_taken_as_meant: BTreeSet<Fingerprint>,
+    /// The contents that the user means or makes do with, and that look like rot of these earlier ones.
+    pub(super) passing_for_rot: BTreeMap<Fingerprint, Vec<Meaning>>,
+    /// What the files with each time were meant to hold.
+    pub(super) meant_by_time: BTreeMap<Time, BTreeMap<Fingerprint, Meaning>>,
+    /// What repairs have written, the oldest first.
+    pub(super) written: Vec<Written>,
+    /// By the id of each state, those that updates have replaced on the way to it.
+    pub(super) past_states: BTreeMap<u64, Vec<PastState>>,
+    /// What the files of the folder `d` are meant to hold, while its disk is not mounted.
+    pub(super) unmounted: Option<Meant>,
     /// What the last command, or the user, left the sidecar covering.
     pub(super) in_force: Files,
     /// The ids of the segments of that state.
@@ -93,8 +104,11 @@ pub(super) struct Memory {
     /// Whether a commit was interrupted, when the catalog could last be read.
     pub(super) is_commit_open: bool,
     pub(super) is_journal_rotten: bool,
-    /// Whether a repair has met a bad block, whose bytes no undo brings back.
-    pub(super) has_unsaved_bytes: bool,
+    /// A commit that never ended may have one copy of its catalog, and is lost with that.
+    pub(super) has_harmed_an_open_commit: bool,
+    /// A journal may be of a state that the sidecar has forgotten since.
+    pub(super) has_lost_a_catalog: bool,
+    pub(super) was_any_sidecar_harmed: bool,
 }
 
 impl World {
@@ -120,6 +134,7 @@ impl World {
         }
         match start.feature {
             Feature::None => {}
+            Feature::OneTime => (1..start.sizes.len()).for_each(|name| world.take_time_of(name, 0)),
             Feature::Includes => {
                 world.options.exclude = vec!["/d/".into(), "/x/".into()];
                 world.options.include = vec!["/[dx]/**/[a-ce-fh]*".into()];
@@ -130,6 +145,7 @@ impl World {
                 fs::write(&world.places.bystander, "no member of the set").unwrap();
             }
         }
+        fs::create_dir(&world.places.outside).unwrap();
         disk.write_back(&disk.image());
         if start.subject == Subject::Stream {
             let options = Options { force: true, ..world.options.clone() };
@@ -153,7 +169,21 @@ impl World {
             Step::Decay(decay) => self.decay(decay),
             Step::Run(command, mishap, aftermath) => self.run(command, mishap, aftermath),
             Step::RunBesideAWriter(command, writer) => self.run_beside_a_writer(command, writer),
+            Step::RepairUnderAWriter(writer) => self.repair_under_a_writer(writer),
+            Step::Misaimed(slip, victim) => self.run_misaimed(slip, victim),
         }
+    }
+
+    /// Fails with the `complaint`, unless the `exception` applies.
+    pub(super) fn excuse(
+        &mut self,
+        exception: Exception,
+        applies: bool,
+        complaint: &str,
+    ) -> Verdict {
+        ensure(applies, complaint)?;
+        self.coverage.count_exception(exception);
+        Ok(())
     }
 
     /// Says that the user or the medium has changed something, which is on the medium at once.
@@ -167,6 +197,7 @@ impl World {
         for (name, version) in &look.found {
             self.memory.meanings.insert(version.content, self.meant[name].clone());
         }
+        self.note_times();
         State { look, meant: self.meant.clone() }
     }
 
@@ -177,7 +208,8 @@ impl World {
     pub(super) fn look_at(&mut self, image: Image, depth: Depth) -> Rc<Look> {
         let look = Rc::new(Look::new(&self.places, image, depth));
         self.memory.ever_recorded.extend(look.recorded.values().map(|version| version.content));
-        if look.condition != Condition::CatalogLost {
+        self.memory.has_lost_a_catalog |= look.has_lost_its_catalog();
+        if !look.has_lost_its_catalog() {
             self.memory.is_commit_open = look.condition == Condition::Interrupted;
         }
         self.last_look = Some(look.clone());
@@ -202,9 +234,40 @@ impl World {
 
     /// The same for a file that may be rotten. A sidecar that knows better may still mend it.
     pub(super) fn take_rot_as_meant(&mut self, look: &Look, name: Name) {
-        let meant = self.meant.get(&name).map(|meant| meant.content);
-        let rotten = look.content(name).filter(|&found| Some(found) != meant);
-        self.memory.rot_taken_as_meant.extend(rotten);
+        if let (Some(meant), Some(found)) = (self.meant.get(&name).cloned(), look.content(name)) {
+            self.note_that_it_passes_for_rot(found, meant);
+        }
         self.take_as_meant(look, name);
+    }
+
+    pub(super) fn note_that_it_passes_for_rot(&mut self, content: Fingerprint, of: Meaning) {
+        if content != of.content {
+            let earlier = Vec::from_iter(self.earlier_meanings(of.content).cloned());
+            let known = self.memory.passing_for_rot.entry(content).or_default();
+            known.extend(earlier.into_iter().chain([of]).filter(|it| it.content != content));
+            known.sort_by_key(|it| it.content);
+            known.dedup_by_key(|it| it.content);
+        }
+    }
+
+    /// What a file with this content may be mended to, by a sidecar that knows better.
+    pub(super) fn earlier_meanings(&self, content: Fingerprint) -> impl Iterator<Item = &Meaning> {
+        self.memory.passing_for_rot.get(&content).into_iter().flatten()
+    }
+
+    /// Whether the file is meant to hold what looks like rot of a content that the sidecar records.
+    pub(super) fn passes_for_rot(&self, state: &State, name: Name) -> bool {
+        let mut earlier =
+            state.meant_content(name).into_iter().flat_map(|it| self.earlier_meanings(it));
+        earlier.any(|earlier| self.memory.ever_recorded.contains(&earlier.content))
+    }
+
+    /// Rot that the sidecar which is back knows nothing of is the user's own from now on.
+    pub(super) fn note_return_to_an_earlier_sidecar(&mut self, look: &Look) {
+        self.give_up_unguarded_rot(look);
+        self.memory.base.clear();
+        self.note_what_is_in_force(look);
+        self.memory.is_sidecar_untidy = true;
+        self.memory.was_sidecar_cut_off = self.memory.was_any_cut_off;
     }
 }

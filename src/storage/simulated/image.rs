@@ -45,6 +45,7 @@ pub(crate) struct Image(pub(crate) BTreeMap<PathBuf, Node>);
 #[derive(Default)]
 pub(super) struct Clock {
     ticks: u32,
+    pub(super) days_waited: i64,
 }
 
 impl Clock {
@@ -57,7 +58,8 @@ impl Clock {
     }
 
     pub(super) fn now(&self) -> Time {
-        Time { seconds: 1_000_000_000 + 7 * i64::from(self.ticks), nanos: 1000 * self.ticks + 123 }
+        let seconds = 1_000_000_000 + 7 * i64::from(self.ticks) + 86_400 * self.days_waited;
+        Time { seconds, nanos: 1000 * self.ticks + 123 }
     }
 
     /// Gives an entry that has just been written a time of this clock. Gives the time that it has.

@@ -109,6 +109,8 @@ pub(crate) struct Activity {
     pub(crate) has_changed_anything: bool,
     /// The reads and the changes in their order, with those that have failed.
     pub(crate) calls: Vec<(Call, PathBuf)>,
+    /// How many of those came before a visitor.
+    pub(crate) calls_before_the_visit: usize,
     changes: usize,
     syncs: u32,
     changes_since_sync: u32,
@@ -213,6 +215,10 @@ impl Disk {
         lock(&self.0).clock.tick()
     }
 
+    pub(crate) fn wait_days(&self, days: i64) {
+        lock(&self.0).clock.days_waited += days;
+    }
+
     /// The time of the last tick.
     pub(crate) fn now(&self) -> Time {
         lock(&self.0).clock.now()
@@ -297,6 +303,7 @@ impl State {
             return None;
         }
         self.activity.was_struck = true;
+        self.activity.calls_before_the_visit = self.activity.calls.len();
         match std::mem::take(&mut self.trouble) {
             Trouble::WhileWriting(_, visitor) | Trouble::WhileReading(_, visitor) => Some(visitor),
             _ => None,

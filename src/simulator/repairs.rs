@@ -1,0 +1,134 @@
+//! What repairs have written, and so what an undo may and must take back.
+
+use std::rc::Rc;
+
+use super::history::{Name, Part};
+use super::invariants::{Verdict, ensure};
+use super::look::{Look, Version};
+use super::world::{State, World};
+use crate::storage::Time;
+
+/// One file that a repair has changed.
+pub(super) struct Written {
+    name: Name,
+    /// `None` if it was missing.
+    before: Option<(Version, Rc<Vec<u8>>)>,
+    after: Version,
+    /// When the repair had ended.
+    at: Time,
+    /// Whether the repair ran to its end and has not been undone, so that its record has to be there.
+    is_promised: bool,
+}
+
+impl World {
+    /// `has_ended` says that the repair ran from its start to its end with no mishap.
+    pub(super) fn note_repair(&mut self, before: &Look, after: &Look, has_ended: bool) {
+        for (&name, &version) in &after.found {
+            let old = before.found.get(&name).copied();
+            if old == Some(version) {
+                continue;
+            }
+            let bytes =
+                || Rc::new(before.bytes(&self.places.file(name)).unwrap_or_default().to_vec());
+            let has_a_finding =
+                before.finding(&self.places.file(name)).is_some_and(|it| it.moved_to.is_none());
+            let is_mended_whole = before.recorded_content(name) == Some(version.content);
+            self.memory.written.push(Written {
+                name,
+                before: old.map(|old| (old, bytes())),
+                after: version,
+                at: self.disk.now(),
+                is_promised: has_ended && has_a_finding && is_mended_whole,
+            });
+        }
+    }
+
+    pub(super) fn forget_promised_repairs(&mut self) {
+        self.memory.written.iter_mut().for_each(|written| written.is_promised = false);
+    }
+
+    /// What repairs have written to the file of `name`, which may have moved with its folder since.
+    fn written_to(&self, name: Name) -> impl DoubleEndedIterator<Item = &Written> {
+        let path = self.places.file(name);
+        let is_it = move |it: &&Written| self.places.file(it.name).file_name() == path.file_name();
+        self.memory.written.iter().filter(is_it)
+    }
+
+    /// All that any file held before a repair. An undo takes its bytes from these.
+    pub(super) fn replaced_bytes(&self) -> impl Iterator<Item = Rc<Vec<u8>>> {
+        self.memory.written.iter().filter_map(|it| Some(it.before.as_ref()?.1.clone()))
+    }
+
+    /// Whether some file under the path is as a repair left it, and can be mended again.
+    pub(super) fn is_an_undo_promised(&self, state: &State, part: Part) -> bool {
+        let look = &state.look;
+        let is_intact = |it: &&Written| {
+            it.is_promised
+                && self.places.file(it.name).starts_with(self.places.path_of(part))
+                && look.found.get(&it.name) == Some(&it.after)
+                && look.recorded_content(it.name) == Some(it.after.content)
+        };
+        let mut without_restored = look.found.clone();
+        for written in self.memory.written.iter().filter(|it| it.before.is_none()) {
+            without_restored.retain(|_, found| found.content != written.after.content);
+        }
+        let can_come_back = self.surely_mendable(state, &without_restored);
+        // Where no file is left, a repair would take the folder for an unmounted disk.
+        let can_go_back = |it: &Written| {
+            it.before.is_some()
+                || can_come_back.contains(&it.name) && without_restored.contains_key(&0)
+        };
+        let is_all_known = look.has_all_checks() && look.bytes(&self.places.journal).is_none();
+        is_all_known && self.memory.written.iter().filter(is_intact).any(can_go_back)
+    }
+
+    /// An undo changes only what a repair wrote, and gives it just what that repair found.
+    pub(super) fn check_undo_takes_back_a_repair(
+        &mut self,
+        before: &Look,
+        after: &Look,
+        has_ended: bool,
+    ) -> Verdict {
+        let was_unfinished = before.bytes(&self.places.journal).is_some();
+        for (&name, found) in &before.found {
+            if after.found.get(&name) == Some(found) {
+                continue;
+            }
+            let is_as_left = |it: &Written| {
+                let is_no_later = found.modified == it.after.modified || found.modified <= it.at;
+                it.after.content == found.content && is_no_later
+            };
+            let is_ours = |link| {
+                self.written_to(link)
+                    .any(|it| is_as_left(it) || was_unfinished || !before.has_all_checks())
+            };
+            let is_ours = self.links_in(before, name).into_iter().any(is_ours);
+            ensure(is_ours || was_unfinished, "an undo touched a file that no repair wrote")?;
+
+            let last = self
+                .written_to(name)
+                .next_back()
+                .filter(|it| it.is_promised && it.name == name && it.after == *found);
+            if let Some(last) = last.filter(|_| has_ended && !was_unfinished) {
+                let is_back =
+                    after.found.get(&name) == last.before.as_ref().map(|(version, _)| version);
+                ensure(is_back, "an undo does not bring back what the last repair found")?;
+            }
+            self.forget_last_promise(*found);
+        }
+        if !has_ended || was_unfinished {
+            self.forget_promised_repairs();
+        }
+        Ok(())
+    }
+
+    fn forget_last_promise(&mut self, undone: Version) {
+        let is_it = |it: &&mut Written| it.is_promised && it.after.content == undone.content;
+        // Twins and links share a content, so this may forget more than it has to.
+        self.memory
+            .written
+            .iter_mut()
+            .filter(is_it)
+            .for_each(|written| written.is_promised = false);
+    }
+}
