@@ -22,7 +22,7 @@ pub(super) fn same_time(matcher: &mut Matcher, rule: MatchRule) {
     }
     note_lookalikes_by_name(matcher);
     let under_vacated_names = files_under_vacated_names(matcher);
-    for file in matcher.free_files(Kind::has_data) {
+    for file in namesakes_first(matcher) {
         if matcher.holds_recorded_content(file) {
             continue;
         }
@@ -43,6 +43,16 @@ pub(super) fn same_time(matcher: &mut Matcher, rule: MatchRule) {
             matcher.lookalikes.push((id, file));
         }
     }
+}
+
+/// The free files. Of two rotten copies, the one with the entry's name has to be paired: it would be
+/// after a repair of the other, once that has shown which folder is which.
+fn namesakes_first(matcher: &Matcher) -> Vec<PresentId> {
+    let entries = matcher.free_entries(Kind::has_data);
+    let names: HashSet<_> = entries.into_iter().map(|id| &matcher.list[id].name).collect();
+    let mut files = matcher.free_files(Kind::has_data);
+    files.sort_by_key(|&file| !names.contains(&matcher.tree[file].name));
+    files
 }
 
 /// A move that a crash cuts short leaves the name and the size, under any time, and nothing but zeros.

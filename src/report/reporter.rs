@@ -212,6 +212,7 @@ impl<'a> Reporter<'a> {
             (Blocked(Obstacle::NameTaken | Obstacle::BeingWritten), _) | (_, Problem::Moved) => {
                 Status::Changed
             }
+            _ if finding.mended => Status::Mended,
             _ if verdict.cause() == Cause::Rot || self.consent == Consent::Forced => {
                 status_of_damage(finding)
             }

@@ -258,6 +258,18 @@ mod matching {
     }
 
     #[test]
+    fn of_two_rotten_copies_the_one_with_its_name_is_the_file() {
+        let album = Album::protected();
+        rot(album.at("d/note"), |bytes| bytes.fill(0));
+        album.rename("d/note", "d/trip/note");
+        let copy = album.at("d/copy");
+        std::fs::copy(album.at("d/trip/note"), &copy).unwrap();
+        let time = album.at("d/trip/note").metadata().unwrap().modified().unwrap();
+        std::fs::File::options().write(true).open(copy).unwrap().set_modified(time).unwrap();
+        assert_matched(&album, 1, "d/note", "same_time", Some("d/trip/note"));
+    }
+
+    #[test]
     fn a_blank_file_is_no_stranger() {
         let album = Album::protected();
         album.rename("d/trip/1", "d/one");
@@ -384,6 +396,23 @@ mod verdicts {
         assert_judged(&album, 11, "d/note", "only_its_time", "suspect");
         album.run(11, "repair d");
         assert_eq!(album.read("d/note.gz"), archive);
+    }
+
+    #[test]
+    #[cfg(unix)]
+    fn a_suspect_name_of_a_file_that_is_mended_is_reported_as_mended() {
+        let album = Album::new();
+        put(album.at("d/a"), &content(1, 100_000));
+        std::fs::hard_link(album.at("d/a"), album.at("d/b")).unwrap();
+        album.run(0, "protect d -r 100");
+        album.rename("d/b", "d/c");
+        put(album.at("d/b"), &content(2, 120_000));
+        edit(album.at("d/b"), |bytes| bytes.push(1));
+        rot(album.at("d/a"), |bytes| bytes.truncate(92));
+        assert_judged(&album, 1, "d/b", "only_its_time", "suspect");
+        album.run(10, "repair d");
+        assert_eq!(album.read("d/c"), content(1, 100_000));
+        album.run(10, "verify d");
     }
 
     #[test]

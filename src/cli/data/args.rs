@@ -84,7 +84,7 @@ pub(in crate::cli) enum Command {
         /// Mend suspect files, revert edited ones, write to a device, or replace the output
         #[arg(long)]
         force: bool,
-        /// Put back the bytes that the last repair replaced; again to go further back
+        /// Take back the last repair; again for an earlier one
         #[arg(long, conflicts_with_all = ["output", "no_undo"])]
         undo: bool,
         /// Do not save the bytes that are replaced

@@ -71,6 +71,7 @@ impl<'a> RepairPlan<'a> {
             };
             steps.push(Step::new(facts, verdict.id, action, verdict.cause()));
         }
+        steps.extend(steps_for_other_names(diagnosis, &steps, consent));
         steps.extend(steps_to_repeat(facts, &steps));
         steps.sort_by_key(|step| (step.action, step.id));
         let has_found_all_data_sound = facts.selection.includes_sidecar()
@@ -102,6 +103,24 @@ impl Step {
         let is_all_or_nothing = cause != Cause::Rot || action != Action::Overwrite;
         Self { id, path: facts.path_now(id), action, wrong, is_all_or_nothing, time }
     }
+}
+
+/// A suspect or edited name is mended too, if its file gets its recorded content under another name.
+fn steps_for_other_names(diagnosis: &Diagnosis, planned: &[Step], consent: Consent) -> Vec<Step> {
+    let facts = &diagnosis.facts;
+    let file_and_content = |id: EntryId| {
+        let present = facts.present(id).filter(|present| present.is_linked())?;
+        Some((present.stat.inode, facts.list[id].content()))
+    };
+    let in_place = planned.iter().filter(|step| step.action == Action::Overwrite);
+    let overwritten: HashSet<_> = in_place.filter_map(|step| file_and_content(step.id)).collect();
+    let is_mended_too = |verdict: &&Verdict| {
+        verdict.is_to_be_written(Consent::Forced)
+            && !verdict.is_to_be_written(consent)
+            && file_and_content(verdict.id).is_some_and(|it| overwritten.contains(&it))
+    };
+    let verdicts = diagnosis.verdicts.iter().filter(is_mended_too);
+    verdicts.map(|verdict| Step::new(facts, verdict.id, Action::Overwrite, Cause::Rot)).collect()
 }
 
 /// What an interrupted repair wrote may look right and be only in the cache, so it is written again.
