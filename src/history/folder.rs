@@ -125,7 +125,7 @@ impl<'a> HistoryFolder<'a> {
         storage::sync_name(&self.folder)
     }
 
-    /// Removes the chosen records, and the folder once it is empty.
+    /// Removes the chosen records, any drafts that were left over, and the folder once it is empty.
     pub(crate) fn remove(&mut self, is_chosen: impl Fn(&HistoryRecord) -> bool) -> Result<()> {
         let mut paths = std::mem::take(&mut self.leftovers);
         paths.extend(self.records.extract_if(.., |it| is_chosen(it)).map(|record| record.path));

@@ -5,13 +5,17 @@
 //! drafts and of records are the exception: they are made up so that nothing else has them, and a draft
 //! may be empty or cut off at any byte.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+use super::folder::HistoryFolder;
+use super::record::RecordKind;
+use crate::error::Result;
 
 use crate::codes::sector::BLANK;
 use crate::job::Job;
 use crate::journal::JOURNAL_MAGIC;
 use crate::sidecar::{Sidecar, is_named_as_a_sidecar};
-use crate::storage::{Stat, open_file};
+use crate::storage::{Draft, Stat, open_file};
 use crate::units::Bytes;
 use crate::workspace::{Companion, Target};
 
@@ -43,6 +47,32 @@ impl<'a> Occupant<'a> {
             _ if is_named_as_a_sidecar(&target.stored) => Self::InDoubt,
             _ => Self::OtherFile,
         }
+    }
+}
+
+impl HistoryFolder<'_> {
+    /// Keeps a file that cannot be proven to be a sidecar. `draft` is about to take its place.
+    pub(crate) fn keep_foreign_file(&mut self, draft: &Draft) -> Result<PathBuf> {
+        self.keep_file_in_place_of(draft, RecordKind::Foreign)
+    }
+
+    /// Keeps the foreign bytes past the end of `sidecar`, if it has any. They are about to be cut off.
+    pub(crate) fn keep_foreign_bytes(&mut self, sidecar: &Sidecar) -> Result<()> {
+        if let Some(bytes) = sidecar.foreign_bytes() {
+            let copy = |draft: &Draft| draft.copy_from(sidecar.medium(), bytes, Bytes::ZERO);
+            self.write_in(RecordKind::Foreign, copy)?;
+        }
+        Ok(())
+    }
+
+    /// Frees the name of the staging file, if another file has it. This has to come before a journal is
+    /// written, beside which any file of that name passes for bitmend's.
+    pub(crate) fn move_foreign_staging_file_in(&mut self) -> Result<()> {
+        if !self.target.has(Companion::Staging) || has_own(&self.target, Companion::Staging) {
+            return Ok(());
+        }
+        let path = self.target.companion(Companion::Staging);
+        self.move_in(&path, RecordKind::Foreign, self.job.now())
     }
 }
 

@@ -24,6 +24,11 @@ impl HistoryFolder<'_> {
 
     /// The undo file as a record, if there is one. It is later than all in the folder.
     fn last_repair(&self) -> Result<Option<HistoryRecord>> {
+        Ok(self.holder_of_the_undo_name()?.filter(|it| it.kind == RecordKind::Repair))
+    }
+
+    /// That is the undo file, or a foreign one.
+    fn holder_of_the_undo_name(&self) -> Result<Option<HistoryRecord>> {
         if !self.target.has(Companion::Undo) {
             return Ok(None);
         }
@@ -56,10 +61,11 @@ impl HistoryFolder<'_> {
         storage::sync_name(path)
     }
 
-    /// The undo files of all repairs, the latest first.
+    /// The undo files of all repairs, the latest first. A foreign file in the place of the last is among
+    /// them, since it may be a ruined one.
     pub(crate) fn repairs(&self) -> Result<Vec<HistoryRecord>> {
         let earlier = self.records.iter().rev().filter(|it| it.kind == RecordKind::Repair);
-        Ok(self.last_repair()?.into_iter().chain(earlier.cloned()).collect())
+        Ok(self.holder_of_the_undo_name()?.into_iter().chain(earlier.cloned()).collect())
     }
 
     /// The files in which a repair may find sectors.
@@ -70,19 +76,10 @@ impl HistoryFolder<'_> {
 
     /// Frees the name of the undo file.
     pub(crate) fn move_undo_file_in(&mut self) -> Result<()> {
-        match self.last_repair()? {
+        match self.holder_of_the_undo_name()? {
             Some(HistoryRecord { path, kind, made, .. }) => self.move_in(&path, kind, made),
             None => Ok(()),
         }
-    }
-
-    /// Frees the name of the staging file, if another file has it.
-    pub(crate) fn move_foreign_staging_file_in(&mut self) -> Result<()> {
-        if !self.target.has(Companion::Staging) || self.has_own(Companion::Staging) {
-            return Ok(());
-        }
-        let path = self.target.companion(Companion::Staging);
-        self.move_in(&path, RecordKind::Foreign, self.job.now())
     }
 
     /// Keeps what is of use in a journal that no repair will finish. It stays in place, for the
@@ -134,7 +131,7 @@ impl HistoryFolder<'_> {
     }
 
     /// The same for kept sectors. A damaged file may depend on those, so this is only for a command
-    /// that has read all the data, and left none of it damaged.
+    /// that has read all the data, and found none of it damaged.
     pub(crate) fn expire_sectors(&mut self) -> Result<()> {
         let now = self.job.now();
         self.remove(|record| record.kind == RecordKind::Sectors && record.has_expired(now))

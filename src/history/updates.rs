@@ -3,7 +3,7 @@
 //! An update that replaces the file keeps the old one whole. One that commits in place keeps the slots
 //! that it overwrites, which are of use only together with the state that followed. So the records
 //! form a *chain* back from the state in force. A record that is not on it is of an update that never
-//! came into force, or has lost a link to an update that kept nothing.
+//! came into force, or has lost the way to an update that kept nothing.
 
 use std::ops::Range;
 use std::path::PathBuf;
@@ -15,58 +15,65 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::job::Job;
 use crate::sidecar::{Sidecar, StateId};
 use crate::storage::{self, Draft, Medium, open_file};
-use crate::units::{Bytes, Slot, merged, minus, overlap};
+use crate::units::{Slot, merged, minus, overlap};
 
 /// One record of the chain.
 #[derive(Clone)]
-struct Link {
+struct ChainStep {
     record: HistoryRecord,
     update: Update,
 }
 
+impl ChainStep {
+    /// An undo that was killed leaves its records, which then lead to the state `in_force` itself.
+    fn can_be_undone(&self, in_force: StateId) -> bool {
+        self.update.loss == Loss::Content && self.update.before != in_force
+    }
+}
+
 impl HistoryFolder<'_> {
     /// The records that lead back from the state `in_force`, the latest first.
-    fn chain(&self, in_force: StateId) -> Vec<Link> {
+    fn chain(&self, in_force: StateId) -> Vec<ChainStep> {
         let mut chain = Vec::new();
         let mut state = in_force;
         for record in self.records.iter().rev() {
             let Some(update) = record.update() else { continue };
             let leads_back = match update.form {
+                // It stands alone, so any state can go back to it but its own.
                 Form::Whole => update.before != state,
                 Form::Slots => update.after == state,
             };
             if leads_back {
                 state = update.before;
-                chain.push(Link { record: record.clone(), update });
+                chain.push(ChainStep { record: record.clone(), update });
             }
         }
         chain
     }
 
-    /// The first links of the chain, which build on the file of the state `in_force`.
-    fn links_that_need(&self, in_force: StateId) -> Vec<Link> {
+    /// The first steps of the chain, which build on the file of the state `in_force`.
+    fn steps_that_need(&self, in_force: StateId) -> Vec<ChainStep> {
         self.chain(in_force).into_iter().take_while(|it| it.update.form == Form::Slots).collect()
     }
 
     /// The records of the updates that can be undone, the latest first. Where the state in force is
     /// not known, any may be.
     pub(crate) fn updates(&self, in_force: Option<StateId>) -> Vec<HistoryRecord> {
-        let mut records = match in_force {
-            Some(state) => self.chain(state).into_iter().map(|link| link.record).collect(),
-            None => Vec::from_iter(self.records.iter().rev().cloned()),
+        let Some(in_force) = in_force else {
+            let has_lost =
+                |it: &&HistoryRecord| it.update().is_some_and(|it| it.loss == Loss::Content);
+            return self.records.iter().rev().filter(has_lost).cloned().collect();
         };
-        records.retain(|record| record.update().is_some_and(|it| it.loss == Loss::Content));
-        records
+        let steps = self.chain(in_force).into_iter();
+        steps.filter(|step| step.can_be_undone(in_force)).map(|step| step.record).collect()
     }
 
     /// Gives `None` if no update can be undone from the state `in_force`.
     pub(crate) fn way_back(&self, in_force: StateId) -> Option<WayBack> {
-        let mut links = self.chain(in_force);
-        // An undo that was killed leaves its records, which then lead to the state in force.
-        let is_the_goal =
-            |it: &Link| it.update.loss == Loss::Content && it.update.before != in_force;
-        links.truncate(links.iter().position(is_the_goal)? + 1);
-        Some(WayBack { links })
+        let mut steps = self.chain(in_force);
+        let goal = steps.iter().position(|step| step.can_be_undone(in_force))?;
+        steps.truncate(goal + 1);
+        Some(WayBack { steps })
     }
 
     /// Keeps the file of the sidecar if it is needed. `draft` is about to take its place.
@@ -76,7 +83,7 @@ impl HistoryFolder<'_> {
         [before, after]: [StateId; 2],
         loss: Loss,
     ) -> Result<Option<PathBuf>> {
-        let is_needed = loss == Loss::Content || !self.links_that_need(before).is_empty();
+        let is_needed = loss == Loss::Content || !self.steps_that_need(before).is_empty();
         if !is_needed || before == after {
             return Ok(None);
         }
@@ -84,24 +91,14 @@ impl HistoryFolder<'_> {
         self.keep_file_in_place_of(draft, RecordKind::Update(update)).map(Some)
     }
 
-    /// The same for a file that cannot be proven to be a sidecar.
-    pub(crate) fn keep_foreign_file(&mut self, draft: &Draft) -> Result<PathBuf> {
-        self.keep_file_in_place_of(draft, RecordKind::Foreign)
-    }
-
-    fn keep_file_in_place_of(&mut self, draft: &Draft, kind: RecordKind) -> Result<PathBuf> {
+    pub(super) fn keep_file_in_place_of(
+        &mut self,
+        draft: &Draft,
+        kind: RecordKind,
+    ) -> Result<PathBuf> {
         // A draft that fails for lack of room then leaves no record behind.
         draft.sync()?;
         self.link_in(&self.target.stored.clone(), kind)
-    }
-
-    /// Keeps the foreign bytes past the end of `sidecar`, if it has any. They are about to be cut off.
-    pub(crate) fn keep_foreign_bytes(&mut self, sidecar: &Sidecar) -> Result<()> {
-        if let Some(bytes) = sidecar.foreign_bytes() {
-            let copy = |draft: &Draft| draft.copy_from(sidecar.medium(), bytes, Bytes::ZERO);
-            self.write_in(RecordKind::Foreign, copy)?;
-        }
-        Ok(())
     }
 
     /// Keeps what is needed of `sidecar`, in which a commit is about to put the state `after` in
@@ -115,12 +112,12 @@ impl HistoryFolder<'_> {
     ) -> Result<Option<PathBuf>> {
         let before = sidecar.state_id();
         let in_use = sidecar.slots_in_use();
-        let earlier_links = self.links_that_need(before);
+        let earlier_steps = self.steps_that_need(before);
         let needed = match loss {
             Loss::Content => in_use.clone(),
-            Loss::Nothing if earlier_links.is_empty() => return Ok(None),
+            Loss::Nothing if earlier_steps.is_empty() => return Ok(None),
             // If a record cannot be read just now, it may need any slot.
-            Loss::Nothing => self.slots_needed_by(&earlier_links).unwrap_or(in_use.clone()),
+            Loss::Nothing => self.slots_needed_by(&earlier_steps).unwrap_or(in_use.clone()),
         };
         let mode = sidecar.medium().stat()?.mode;
         let header = SlotsHeader { mode, in_use, saved: minus(&needed, untouched) };
@@ -129,12 +126,12 @@ impl HistoryFolder<'_> {
         self.write_in(kind, |draft| header.write(job, sidecar, draft)).map(Some)
     }
 
-    /// The slots of the state in force that these links do not have themselves.
-    fn slots_needed_by(&self, links: &[Link]) -> Result<Runs> {
+    /// The slots of the state in force that these steps do not have themselves.
+    fn slots_needed_by(&self, steps: &[ChainStep]) -> Result<Runs> {
         let mut needed = Runs::new();
-        for link in links.iter().rev() {
-            let header = SavedSlots::open(&link.record.path, &self.job.checker)?.header;
-            if link.update.loss == Loss::Content {
+        for step in steps.iter().rev() {
+            let header = SavedSlots::open(&step.record.path, &self.job.checker)?.header;
+            if step.update.loss == Loss::Content {
                 needed = merged(needed.into_iter().chain(header.in_use));
             }
             needed = minus(&needed, &header.saved);
@@ -154,17 +151,17 @@ impl HistoryFolder<'_> {
         let now = self.job.now();
         let mut kept = Vec::new();
         let mut whole_count = 0;
-        for link in self.chain(in_force) {
-            whole_count += usize::from(link.update.form == Form::Whole);
-            if whole_count > 1 || link.record.has_expired(now) {
+        for step in self.chain(in_force) {
+            whole_count += usize::from(step.update.form == Form::Whole);
+            if whole_count > 1 || step.record.has_expired(now) {
                 break;
             }
-            kept.push(link);
+            kept.push(step);
         }
         while kept.last().is_some_and(|oldest| oldest.update.loss == Loss::Nothing) {
             kept.pop();
         }
-        let is_kept = |record: &HistoryRecord| kept.iter().any(|link| link.record == *record);
+        let is_kept = |record: &HistoryRecord| kept.iter().any(|step| step.record == *record);
         let is_doomed = |record: &HistoryRecord| record.update().is_some() && !is_kept(record);
         if self.records.iter().any(is_doomed) {
             // An update that was killed may have left this state in the cache alone.
@@ -174,15 +171,15 @@ impl HistoryFolder<'_> {
     }
 }
 
-/// The links from the state in force back to the one before the last update that lost any content.
+/// The steps from the state in force back to the one before the last update that lost any content.
 pub(crate) struct WayBack {
     /// The latest first. It is not empty.
-    links: Vec<Link>,
+    steps: Vec<ChainStep>,
 }
 
 impl WayBack {
-    fn goal(&self) -> &Link {
-        self.links.last().expect("a way back has a link")
+    fn goal(&self) -> &ChainStep {
+        self.steps.last().expect("a way back has a step")
     }
 
     /// The record of the update that is undone.
@@ -197,7 +194,7 @@ impl WayBack {
 
     /// Whether a record is used up by going this way.
     pub(crate) fn uses(&self, record: &HistoryRecord) -> bool {
-        self.links.iter().any(|link| link.record == *record)
+        self.steps.iter().any(|step| step.record == *record)
     }
 
     /// Puts the old sidecar together in the empty `draft`, and gives that its mode. Each slot comes
@@ -206,13 +203,13 @@ impl WayBack {
         let goal = SavedSlots::open(&self.record().path, &job.checker)?.header;
         let mut wanted = goal.in_use.clone();
         let mut kept_sidecar = None;
-        for link in self.links.iter().rev() {
-            if link.update.form == Form::Whole {
-                let medium = open_file(&link.record.path)?;
+        for step in self.steps.iter().rev() {
+            if step.update.form == Form::Whole {
+                let medium = open_file(&step.record.path)?;
                 kept_sidecar = Some(Sidecar::open(medium, Vec::new(), &job.checker, &job.code)?);
                 break;
             }
-            let saved = SavedSlots::open(&link.record.path, &job.checker)?;
+            let saved = SavedSlots::open(&step.record.path, &job.checker)?;
             wanted = saved.put_back(job, &wanted, draft)?;
         }
         let whole = kept_sidecar.as_ref().unwrap_or(in_force);

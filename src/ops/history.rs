@@ -53,9 +53,11 @@ fn with_history<'a>(
     work: impl FnOnce(&mut HistoryFolder<'a>) -> Result<()>,
 ) -> Result<History> {
     let located = Locator::new(job).locate(path)?;
+    // The lock comes before the listing, so that no record is added in between.
+    let opened = open_sidecar(job, &located.target, purpose);
     let mut folder = HistoryFolder::open(job, &located.target)?;
     // The records outlast their sidecar, and the user has to be able to get rid of them.
-    let sidecar = match open_sidecar(job, &located.target, purpose) {
+    let sidecar = match opened {
         Ok(sidecar) => Some(sidecar),
         Err(error) if error.kind() == ErrorKind::Busy || folder.all_records()?.is_empty() => {
             return Err(error);

@@ -92,8 +92,10 @@ impl Undoing<'_> {
             if self.open_requests().is_empty() {
                 break;
             }
-            let journal = Journal::read(&record.path, Companion::Undo, &self.workspace)
-                .map_err(|error| error.remark("no earlier repair is undone until it is removed"))?;
+            let journal =
+                Journal::read(&record.path, Companion::Undo, &self.workspace).map_err(|error| {
+                    error.remark("no earlier repair is undone until it is moved away")
+                })?;
             self.take_back(&journal)?;
         }
         Ok(())
@@ -133,7 +135,7 @@ impl Undoing<'_> {
 
         // The rewritten files are damaged again, and use up parity that a removed file would need to
         // come back. So it is asked only now what the parity can do.
-        let beyond_repair = beyond_repair(&mut self.workspace, &plan, self.options)?;
+        let beyond_repair = find_files_beyond_repair(&mut self.workspace, &plan, self.options)?;
         plan.keep_last_copies(&beyond_repair);
         let staged_sectors = match plan.with_old_bytes().any(|id| beyond_repair.contains(&id)) {
             true => StagedSectors::Needed,
@@ -193,8 +195,9 @@ fn unfinished_repair(workspace: &Workspace) -> Result<Option<Journal>> {
 }
 
 /// The files that `plan` has rewritten or is to remove, and that a repair could not bring back from
-/// the data and the sidecar alone. To find out, the data is diagnosed as if all removals were done.
-fn beyond_repair(
+/// the data and the sidecar alone. To find out, `workspace` is listed again as if all removals were done,
+/// and it stays so.
+fn find_files_beyond_repair(
     workspace: &mut Workspace,
     plan: &UndoPlan,
     options: UndoOptions,

@@ -19,7 +19,7 @@ use crate::units::{Bytes, Slot};
 
 /// A commit in progress.
 ///
-/// If it is dropped before `put_in_force`, it takes back what it has written of the new state.
+/// It ends with `put_in_force` or `abandon`.
 pub(crate) struct Commit<'a> {
     /// The pages of the state in force.
     pub(super) pages: &'a Pages<'a>,

@@ -38,6 +38,7 @@ pub(super) fn foreign_bytes(medium: &Medium, end: Slot, size: Bytes) -> Option<R
     let data = medium.data_in(surplus.clone(), Holes::Skipped);
     for chunk in data.iter().flat_map(|bytes| Slot::covering(bytes).chunks(SLOTS_AT_A_TIME)) {
         let mut sectors = vec![BLANK; chunk.length() as usize];
+        // What cannot be read stays zeros. It could not be kept either.
         medium.read(sectors.as_flattened_mut(), chunk.start.offset());
         for (sector, slot) in sectors.iter().zip(chunk.iter()) {
             if is_of_a_commit(sector, slot) {

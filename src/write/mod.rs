@@ -17,7 +17,9 @@ pub(crate) use protection::growth_plan::{
     CurrentState, GrowthPlan, NO_ROOM_FOR_THE_CHANGES, plan_growth,
 };
 pub(crate) use protection::listing::{Listing, Previous, leave_out_busy_files, let_settle};
-pub(crate) use protection::permissions::{keep_permissions, restrict, restrict_further};
+pub(crate) use protection::permissions::{
+    keep_permissions, restrict, restrict_as_the_sidecar, restrict_further,
+};
 pub(crate) use protection::piped::protect_stream;
 pub(crate) use protection::reading::PresentData;
 pub(crate) use protection::replace::{Replaced, commit_in_place, replace_sidecar, settle_history};

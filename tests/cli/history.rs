@@ -246,3 +246,20 @@ fn an_update_that_cannot_keep_its_record_changes_nothing() {
         album.run(0, "update d --quick --prune --no-undo");
     }
 }
+
+
+#[test]
+#[cfg(unix)]
+fn an_old_sidecar_comes_back_no_more_readable_than_the_newer() {
+    use std::os::unix::fs::PermissionsExt;
+    let album = Album::protected();
+    let set_mode = |name, mode| {
+        std::fs::set_permissions(album.at(name), PermissionsExt::from_mode(mode)).unwrap()
+    };
+    set_mode("d.mend", 0o644);
+    set_mode("d/trip/1", 0o600);
+    album.remove("d/note");
+    album.run(0, "update d --prune");
+    album.run(0, "update d --undo");
+    assert_eq!(album.at("d.mend").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+}

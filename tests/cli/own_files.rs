@@ -85,6 +85,29 @@ fn a_users_file_under_the_name_of_a_companion_is_kept() {
 }
 
 #[test]
+fn neither_an_undo_nor_clearing_the_history_removes_such_a_file() {
+    let album = Album::protected();
+    album.remove("d/note");
+    album.run(0, "repair d");
+    put(album.at("d.mend.stage"), b"a play");
+    album.run(0, "repair --undo d");
+    assert!(is_kept(&album, b"a play"));
+
+    put(album.at("d.mend.undo"), b"a letter");
+    album.run(0, "history d --clear");
+    assert_eq!(album.read("d.mend.undo"), b"a letter");
+}
+
+#[test]
+fn a_refused_update_keeps_no_copy_of_what_it_has_not_cut_off() {
+    let album = Album::protected();
+    put(album.at("d.mend"), &[album.read("d.mend"), noise(9 * SECTOR, 2)].concat());
+    album.garble("d/trip/1", 3, 1);
+    album.run(1, "update d");
+    assert!(!album.at("d.mend.history").exists());
+}
+
+#[test]
 fn joined_volumes_come_back_from_what_a_repair_cuts_off() {
     for repairs in [&["repair d"][..], &["repair d/1 --no-undo", "repair d"]] {
         let album = Album::new();

@@ -46,10 +46,10 @@ fn line_of_record(record: &Record) -> Paragraph {
             ("repair", format!("{} and {} more", escape(first), more.len()))
         }
         (Kept::Update, _) => ("update", "the protection as it was before".into()),
-        (Kept::Sectors, _) => ("data", "sound bytes that a repair may need".into()),
-        _ => ("other", format!("{file}, which may be yours, and never expires")),
+        (Kept::Sectors, _) => ("sectors", "sound bytes that a repair may need".into()),
+        _ => ("foreign", format!("{file}, which may be yours, and never expires")),
     };
-    let start = format!("  {}  {label:<6}  ", date(record.time));
+    let start = format!("  {}  {label:<7}  ", date(record.time));
     Paragraph::new(start, format!("{what} ({})", size(record.bytes)))
 }
 

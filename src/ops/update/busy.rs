@@ -17,7 +17,7 @@ use crate::storage::{Medium, folder_of};
 use crate::workspace::Workspace;
 use crate::write::recorded_version;
 
-/// Gives each busy file of `plan` a stand-in. One of which too much has changed for that is left out.
+/// Gives each busy file of `plan` a stand-in. A file whose recorded version cannot be rebuilt is left out.
 pub(super) fn keep_recorded_versions(
     workspace: &mut Workspace,
     journal: &JournalState,

@@ -202,15 +202,18 @@ fn write_new_state(
     let_settle(workspace.job, &workspace.root, &mut workspace.tree)?;
     let mut history = HistoryFolder::open(workspace.job, &workspace.target)?;
     let mut known_to_differ = HashSet::new();
-    for attempts_before in 0..MOST_ATTEMPTS {
+    let mut has_kept_foreign_bytes = false;
+    for _ in 0..MOST_ATTEMPTS {
         let scope = what_cannot_be_trusted(&workspace, &journal, terms);
         let mut plan = make_plan(&workspace, &journal, terms, scope, known_to_differ.clone())?;
         keep_recorded_versions(&mut workspace, &journal, &mut plan)?;
-        if attempts_before == 0 {
-            history.keep_foreign_bytes(&workspace.sidecar)?;
-        }
         let replaced = Replaced::State(workspace.sidecar.state_id(), plan.loss(&workspace.sidecar));
         let pass = Pass::of(&workspace, terms);
+        // A quick pass cuts them off as it starts. A full one leaves them alone if it refuses.
+        if pass == Pass::Quick && !has_kept_foreign_bytes {
+            history.keep_foreign_bytes(&workspace.sidecar)?;
+            has_kept_foreign_bytes = true;
+        }
         let attempt = match pass {
             Pass::Full { because } => full_pass(&workspace, plan, terms.redundancy, because),
             Pass::Quick => {
@@ -227,6 +230,9 @@ fn write_new_state(
             Attempt::Doubtful(files) => known_to_differ.extend(files),
             Attempt::Done(summary) => return Ok(*summary),
             Attempt::Drafted(mut summary, draft, after) => {
+                if !has_kept_foreign_bytes {
+                    history.keep_foreign_bytes(&workspace.sidecar)?;
+                }
                 // Windows replaces no file that is open. The draft keeps other writers away.
                 drop(journal);
                 drop(workspace);

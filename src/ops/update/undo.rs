@@ -13,7 +13,7 @@ use crate::journal::JournalState;
 use crate::report::UpdateUndone;
 use crate::storage::{self, Draft, Medium, folder_of, open_file};
 use crate::workspace::Workspace;
-use crate::write::keep_permissions;
+use crate::write::{keep_permissions, restrict_as_the_sidecar};
 
 /// Takes the sidecar back to before the last [`update`](crate::update) that dropped or replaced any
 /// content, or before [`protect`](crate::protect) with `force` did. Each call goes further back.
@@ -52,6 +52,9 @@ pub fn undo_update(path: impl AsRef<Path>, options: &Options) -> Result<UpdateUn
         keep_permissions(&draft, &target)?;
         let undone = open_old_state(&workspace, &way_back, &draft)?;
         job.check_cancelled()?;
+        if way_back.ends_with_a_whole_sidecar() {
+            restrict_as_the_sidecar(&way_back.record().path, &target)?;
+        }
         // Windows replaces no file that is open. The draft keeps other writers away.
         drop(workspace);
         if way_back.ends_with_a_whole_sidecar() {

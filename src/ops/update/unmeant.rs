@@ -13,7 +13,7 @@ use crate::workspace::Tree;
 const MOST_EXCLUDED_ENTRIES: usize = 10_000;
 
 /// The uppermost folders below the root of which every file is among the `pruned` entries. Each may be
-/// the mount point of an absent disk.
+/// the mount point of an absent disk. `pruned` ascends.
 pub(super) fn emptied_folders(list: &FileList, pruned: &[EntryId]) -> Vec<EntryId> {
     #[derive(Clone, Copy, Default)]
     struct Files {
@@ -66,7 +66,9 @@ fn excluded_files(root: &Root, tree: &Tree) -> HashMap<(Bytes, Time), PathBuf> {
     let mut waiting = VecDeque::from(paths);
     let mut files = HashMap::new();
     let mut budget = waiting.len() + MOST_EXCLUDED_ENTRIES;
-    while let Some(path) = waiting.pop_front().filter(|_| budget > 0) {
+    while budget > 0
+        && let Some(path) = waiting.pop_front()
+    {
         budget -= 1;
         let Ok(Some(stat)) = root.stat(&path) else { continue };
         if stat.kind == Some(Kind::Folder) && waiting.len() < budget {

@@ -48,6 +48,7 @@ impl<'a> Undo<'a> {
         let mut writer = JournalWriter::new(workspace, &path, OldBytes::Saved)?;
         writer.copy_records(self.journal, &entries)?;
         let draft = writer.finish()?;
+        history.move_foreign_staging_file_in()?;
         history.keep_abandoned_journal()?;
         draft.publish()?;
         self.has_begun = true;
@@ -107,21 +108,14 @@ impl<'a> Undo<'a> {
             workspace.job.check_cancelled()?;
             remove(&workspace.root, &removal.path)?;
         }
-        let has_a_rest = !plan.kept_records.is_empty() || !self.journal.orphans.is_empty();
         if self.journal.kind == Companion::Undo {
-            match has_a_rest {
-                true => self.keep_the_rest(plan, workspace)?,
-                false => {
-                    self.journal.close();
-                    history.remove_repair(&self.journal.path)?;
-                }
-            }
+            self.use_up_undo_file(plan, workspace, history)?;
         }
         // Without its time or the journal, the damage that is back would pass for an edit.
         if !self.has_all_times {
             return Ok(());
         }
-        if self.journal.kind == Companion::Journal && !plan.kept_records.is_empty() {
+        if self.journal.kind == Companion::Journal && !plan.kept_entries.is_empty() {
             return self.keep_the_rest(plan, workspace);
         }
 
@@ -134,9 +128,24 @@ impl<'a> Undo<'a> {
         })
     }
 
+    /// It stays for the files that were left alone, and for those that only another state records. An
+    /// `update --undo` may bring that back.
+    fn use_up_undo_file(
+        &self,
+        plan: &UndoPlan,
+        workspace: &Workspace,
+        history: &mut HistoryFolder,
+    ) -> Result<()> {
+        if !plan.kept_entries.is_empty() || !self.journal.orphans.is_empty() {
+            return self.keep_the_rest(plan, workspace);
+        }
+        self.journal.close();
+        history.remove_repair(&self.journal.path)
+    }
+
     /// Replaces the undo file or the journal by one of just the records that were not taken back.
     fn keep_the_rest(&self, plan: &UndoPlan, workspace: &Workspace) -> Result<()> {
-        let mut entries = plan.kept_records.clone();
+        let mut entries = plan.kept_entries.clone();
         entries.sort();
         let mut writer = JournalWriter::new(workspace, &self.journal.path, OldBytes::Saved)?;
         writer.copy_records(self.journal, &entries)?;

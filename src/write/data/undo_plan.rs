@@ -58,7 +58,45 @@ pub(crate) struct UndoPlan {
     /// The files that hold what the repair wrote, and may be copies of the user's.
     pub(crate) in_doubt: Vec<EntryAtPath>,
     /// The entries whose records stay, for another time.
-    pub(super) kept_records: Vec<EntryId>,
+    pub(super) kept_entries: Vec<EntryId>,
+}
+
+/// What an undo does with one entry that a repair has written.
+enum Fate {
+    NotAskedAbout,
+    AlreadyBack,
+    ChangedSince,
+    InDoubt,
+    LastCopy,
+    TakenBack,
+}
+
+impl Fate {
+    fn of(
+        id: EntryId,
+        sidecar: &Sidecar,
+        facts: &Facts,
+        journal: &Journal,
+        terms: &UndoTerms,
+    ) -> Self {
+        use RepairProgress::*;
+        match facts.progress.get(&id) {
+            None => return Self::NotAskedAbout,
+            Some(NotStarted) => return Self::AlreadyBack,
+            Some(Overwritten | OverwrittenWithDamageLeft) => return Self::ChangedSince,
+            // A repair that has finished leaves nothing half-way, so that is later damage.
+            Some(Partly | Torn { .. }) if journal.kind == Companion::Undo => {
+                return Self::ChangedSince;
+            }
+            Some(Partly | Torn { .. } | Done) => {}
+        }
+        let is_forced = terms.options.is_forced && terms.named.contains(&facts.path_now(id));
+        if !is_forced && !is_the_file_that_was_written(facts, journal, id) {
+            return Self::InDoubt;
+        }
+        let is_one_way = !is_forced && !can_be_mended_again(sidecar, id, &journal.records[&id]);
+        if is_one_way || terms.held_back.contains(&id) { Self::LastCopy } else { Self::TakenBack }
+    }
 }
 
 impl UndoPlan {
@@ -71,47 +109,35 @@ impl UndoPlan {
         let mut plan = Self::default();
         let mut changed = Vec::new();
         for (&id, record) in journal.records.iter().rev() {
-            let is_as_the_repair_left_it = match facts.progress.get(&id) {
-                // It was not asked about.
-                None => {
-                    plan.kept_records.push(id);
-                    continue;
-                }
-                Some(RepairProgress::NotStarted) => {
-                    plan.already_back.extend(record.before.as_ref().map(|_| id));
-                    continue;
-                }
-                Some(RepairProgress::Done) => true,
-                // A repair that has finished leaves nothing half-way, so that is later damage.
-                Some(RepairProgress::Partly | RepairProgress::Torn { .. }) => {
-                    journal.kind == Companion::Journal
-                }
-                Some(RepairProgress::Overwritten | RepairProgress::OverwrittenWithDamageLeft) => {
-                    false
-                }
-            };
-            let path = facts.path_now(id);
-            let is_forced = terms.options.is_forced && terms.named.contains(&path);
-            if !is_as_the_repair_left_it {
-                plan.changed_since.push(EntryAtPath { id, path });
-                plan.kept_records.push(id);
-            } else if !is_forced && !is_the_file_that_was_written(facts, journal, id) {
-                plan.in_doubt.push(EntryAtPath { id, path });
-                plan.kept_records.push(id);
-            } else if terms.held_back.contains(&id)
-                || !is_forced && !can_be_mended_again(&workspace.sidecar, id, record)
-            {
-                plan.last_copies.push(EntryAtPath { id, path });
-                plan.kept_records.push(id);
-            } else if let Some(before) = &record.before {
-                changed.push((EntryAtPath { id, path }, before));
-            } else {
-                plan.removals.push(EntryAtPath { id, path });
+            let entry = EntryAtPath { id, path: facts.path_now(id) };
+            let fate = Fate::of(id, &workspace.sidecar, facts, journal, terms);
+            if !matches!(fate, Fate::AlreadyBack | Fate::TakenBack) {
+                plan.kept_entries.push(id);
+            }
+            match (fate, &record.before) {
+                (Fate::NotAskedAbout, _) | (Fate::AlreadyBack, None) => {}
+                (Fate::AlreadyBack, Some(_)) => plan.already_back.push(id),
+                (Fate::ChangedSince, _) => plan.changed_since.push(entry),
+                (Fate::InDoubt, _) => plan.in_doubt.push(entry),
+                (Fate::LastCopy, _) => plan.last_copies.push(entry),
+                (Fate::TakenBack, Some(before)) => changed.push((entry, before)),
+                (Fate::TakenBack, None) => plan.removals.push(entry),
             }
         }
+        plan.add_rewrites(changed, workspace, facts, journal);
+        plan
+    }
+
+    fn add_rewrites(
+        &mut self,
+        changed: Vec<(EntryAtPath, &OldState)>,
+        workspace: &Workspace,
+        facts: &Facts,
+        journal: &Journal,
+    ) {
         // A link that the repair has made is not among the names that the old bytes go back to.
         let present_id = |removal: &EntryAtPath| facts.matching.pairing.present(removal.id);
-        let restored = plan.removals.iter().filter_map(present_id).collect();
+        let restored = self.removals.iter().filter_map(present_id).collect();
         let linked_names = LinkedNames::without(facts.tree, &workspace.job.checker, &restored);
         let mut first_paths = HashMap::<_, PathBuf>::new();
         for (EntryAtPath { id, path }, before) in changed {
@@ -125,9 +151,8 @@ impl UndoPlan {
                 same_as = first_paths.get(&same_work).cloned();
                 first_paths.entry(same_work).or_insert_with(|| path.clone());
             }
-            plan.rewrites.push(Rewrite { id, path, method, same_as });
+            self.rewrites.push(Rewrite { id, path, method, same_as });
         }
-        plan
     }
 
     /// The removals that are hard links of a file that is rewritten in place.
@@ -174,7 +199,7 @@ impl UndoPlan {
                 self.removals.push(removal);
                 continue;
             }
-            self.kept_records.push(removal.id);
+            self.kept_entries.push(removal.id);
             if is_last_copy {
                 needed_folders.extend(removal.path.ancestors().map(PathBuf::from));
                 self.last_copies.push(removal);

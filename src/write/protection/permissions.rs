@@ -45,6 +45,19 @@ pub(crate) fn keep_permissions(medium: &Medium, target: &Target) -> Result<()> {
     medium.set_mode(if has_its_group { mode } else { mode & OWNER_READS_AND_WRITES })
 }
 
+/// Shuts out of the `old` sidecar those who may not read the one that it is to replace.
+pub(crate) fn restrict_as_the_sidecar(old: &Path, target: &Target) -> Result<()> {
+    let newer = Stat::of(&target.stored).doing("examine", &target.stored)?;
+    let medium = storage::open_file(old)?;
+    let Stat { mode, owner: (_, group), .. } = medium.stat()?;
+    let allowed = if group == newer.owner.1 { newer.mode } else { NOBODY_READS };
+    let forbidden_bits = EVERYONE_READS & !allowed;
+    if mode & forbidden_bits != 0 {
+        medium.set_mode(mode & !forbidden_bits)?;
+    }
+    Ok(())
+}
+
 /// Shuts out those who may not read the data, and lets nobody new in. This is for a sidecar that is
 /// about to hold the parity of both its old files and those in `tree`.
 pub(crate) fn restrict_further(medium: &Medium, target: &Target, tree: &Tree) -> Result<()> {

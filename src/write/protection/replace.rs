@@ -64,7 +64,7 @@ pub(crate) fn commit_in_place(
     Ok(record.filter(|_| loss == Loss::Content))
 }
 
-/// The last step of each command that leaves the state `in_force`.
+/// The last step of each command that has put the state `in_force` in place.
 pub(crate) fn settle_history(history: &mut HistoryFolder, in_force: StateId) -> Result<()> {
     history.abandon_unfinished_repair()?;
     history.tidy_updates(in_force)?;
