@@ -247,7 +247,6 @@ fn an_update_that_cannot_keep_its_record_changes_nothing() {
     }
 }
 
-
 #[test]
 #[cfg(unix)]
 fn an_old_sidecar_comes_back_no_more_readable_than_the_newer() {
