@@ -30,7 +30,9 @@ impl World {
                 .all(|path| before.bytes(path).is_none());
         let is_update_undone =
             matches!(ran.command, Command::UndoUpdate { .. }) && ran.result.is_ok();
-        let has_slots = before.image.0.keys().any(|path| path.to_string_lossy().ends_with("slots"));
+        let is_used_up = |path: &&PathBuf| !after.image.0.contains_key(*path);
+        let mut used_up = before.image.0.keys().filter(is_used_up);
+        let has_slots = used_up.any(|path| path.to_string_lossy().ends_with(".slots"));
 
         let coverage = &mut self.coverage;
         coverage.count_if(
@@ -76,7 +78,8 @@ impl World {
             .count_if(is_new && before.sidecar_damage().is_some(), Rare::UpdateOfDamagedSidecar);
         coverage.count_if(borrows_from_another_state, Rare::RepairWithAnotherStateAsCopy);
         coverage.count_if(has_journal, Rare::RepairUnfinished);
-        coverage.count_if(has_staging_file, Rare::RepairStagedSectors);
+        let is_a_repair = matches!(ran.command, Command::Repair { .. });
+        coverage.count_if(has_staging_file && is_a_repair, Rare::RepairStagedSectors);
         coverage.count_if(has_journal && self.memory.is_journal_rotten, Rare::JournalUnreadable);
         coverage.count_if(!ran.was_hindered && ran.result.is_err(), Rare::CommandRefused);
         let is_merged = |one: &crate::Finding| one.moved_to.is_some() && one.size_found.is_none();

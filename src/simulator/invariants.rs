@@ -105,10 +105,11 @@ pub(super) fn differing<'a>(a: &'a Look, b: &'a Look) -> impl Iterator<Item = &'
     paths.into_iter().map(|path| path.as_path()).filter(differs)
 }
 
-/// Whether each byte of `new` is the one that any of the `sources` has there. A file grows by zeros.
-fn is_made_of(new: &[u8], sources: &[Rc<Vec<u8>>]) -> bool {
-    let is_from_a_source = |(at, &byte): (usize, &u8)| {
-        sources.iter().any(|source| byte == source.get(at).copied().unwrap_or(0))
+/// Whether each byte of `new` is the one that any of the `sources` has there. Past its `old_size`, a file
+/// grows by zeros.
+fn is_made_of(new: &[u8], sources: &[Rc<Vec<u8>>], old_size: usize) -> bool {
+    let is_from_a_source = |(at, byte): (usize, &u8)| {
+        *byte == 0 && at >= old_size || sources.iter().any(|source| source.get(at) == Some(byte))
     };
     new.iter().enumerate().all(is_from_a_source)
 }
@@ -146,7 +147,7 @@ impl World {
     }
 
     /// Invariant 1, and that no byte is written which is not right.
-    fn check_file(
+    pub(super) fn check_file(
         &mut self,
         before: &State,
         after: &Look,
@@ -192,13 +193,14 @@ impl World {
         let path = self.places.file(name);
         let meant = &before.meant[&name];
         let old = Rc::new(before.look.bytes(&path).unwrap_or_default().to_vec());
+        let old_size = old.len();
         let mut sources = vec![old, meant.bytes.clone()];
         sources.extend(self.earlier_meanings(meant.content).map(|earlier| earlier.bytes.clone()));
         if allowed.may_undo {
             sources.extend(self.replaced_bytes());
         }
         ensure(
-            is_made_of(after.bytes(&path).unwrap_or_default(), &sources),
+            is_made_of(after.bytes(&path).unwrap_or_default(), &sources, old_size),
             "a wrong byte was written",
         )?;
 

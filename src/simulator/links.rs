@@ -45,21 +45,23 @@ impl World {
 
     /// Whether the files of both names stand for entries that are links, wherever they have moved.
     fn are_recorded_as_links(&self, look: &Look, name: Name, other: Name) -> bool {
-        let is_either = |first: &Name| {
+        let is_meant_to_hold =
+            |content, name| self.meant.get(&name).map(|it| it.content) == content;
+        let are_both = |first: &Name| {
             let content = look.recorded_content(*first);
-            [name, other]
-                .iter()
-                .any(|&it| self.meant.get(&it).map(|meant| meant.content) == content)
+            is_meant_to_hold(content, name) && is_meant_to_hold(content, other)
         };
         let mut later_names = look.first_names.iter().filter(|(later, first)| later != first);
-        later_names.any(|(_, first)| is_either(first))
+        later_names.any(|(_, first)| are_both(first))
     }
 
     fn check_parting(&mut self, before: &State, names: [Name; 2], allowed: Permissions) -> Verdict {
         let look = &before.look;
         let complaint = "a hard link is broken";
         if allowed.may_undo {
-            return self.excuse(Exception::UndoSparesALink, true, complaint);
+            let is_plain =
+                !allowed.is_of_a_part && self.has_the_names_that_were_mended(look, names[0]);
+            return self.excuse(Exception::UndoSparesALink, !is_plain, complaint);
         }
         // If all its names are in their places with its time and content, they all need the same.
         let is_as_recorded = |&name: &Name| {

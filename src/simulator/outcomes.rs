@@ -8,6 +8,7 @@ use super::invariants::{Verdict, differing, ensure};
 use super::look::Look;
 use super::places::is_scratch;
 use super::world::{State, World};
+use crate::storage::simulated::Content;
 use crate::{ErrorKind, Finding, Problem, Report, Status, Summary};
 
 impl World {
@@ -147,7 +148,7 @@ impl World {
         let mut files = before.look.recorded.keys().filter(in_it).peekable();
         let is_emptied = files.peek().is_some() && files.all(is_missing);
         ensure(
-            !is_emptied || !summary.emptied_folders.is_empty(),
+            !is_emptied || summary.emptied_folders.contains(&folder),
             "an emptied folder is pruned silently",
         )
     }
@@ -160,9 +161,10 @@ impl World {
         part: Part,
     ) -> Verdict {
         let top = self.places.path_of(part);
+        let is_a_folder = |path: &Path| before.look.image.content(path) == Some(&Content::Folder);
         let is_in_the_part = |finding: &Finding| {
             let is_in_its_place =
-                finding.moved_to.is_none() && finding.path.parent().is_some_and(Path::is_dir);
+                finding.moved_to.is_none() && finding.path.parent().is_some_and(is_a_folder);
             top == self.places.data || finding.path.starts_with(&top) && is_in_its_place
         };
         let is_promised = |finding: &&Finding| {

@@ -14,6 +14,8 @@ pub(super) struct Written {
     /// `None` if it was missing.
     before: Option<(Version, Rc<Vec<u8>>)>,
     after: Version,
+    /// All its names, if the repair ran to its end and mended it under each of them.
+    mended_names: Option<Vec<Name>>,
     /// When the repair had ended.
     at: Time,
     /// Whether the repair ran to its end and has not been undone, so that its record has to be there.
@@ -33,7 +35,15 @@ impl World {
             let has_a_finding =
                 before.finding(&self.places.file(name)).is_some_and(|it| it.moved_to.is_none());
             let is_mended_whole = before.recorded_content(name) == Some(version.content);
+            let links = self.links_in(after, name);
+            let is_mended = |link| {
+                before.found.contains_key(link)
+                    && before.recorded_content(*link) == Some(version.content)
+            };
+            let has_plain_links =
+                has_ended && links.iter().all(is_mended) && !self.is_in_snapshot(after, name);
             self.memory.written.push(Written {
+                mended_names: has_plain_links.then_some(links),
                 name,
                 before: old.map(|old| (old, bytes())),
                 after: version,
@@ -52,6 +62,14 @@ impl World {
         let path = self.places.file(name);
         let is_it = move |it: &&Written| self.places.file(it.name).file_name() == path.file_name();
         self.memory.written.iter().filter(is_it)
+    }
+
+    /// Whether the file of `name` has just the names that each repair of it has mended.
+    pub(super) fn has_the_names_that_were_mended(&self, look: &Look, name: Name) -> bool {
+        let links = self.links_in(look, name);
+        let has_them = |it: &Written| it.mended_names.as_ref() == Some(&links);
+        let mut written = self.written_to(name).peekable();
+        written.peek().is_some() && written.all(has_them) && !self.is_in_snapshot(look, name)
     }
 
     /// All that any file held before a repair. An undo takes its bytes from these.
@@ -103,7 +121,7 @@ impl World {
                     .any(|it| is_as_left(it) || was_unfinished || !before.has_all_checks())
             };
             let is_ours = self.links_in(before, name).into_iter().any(is_ours);
-            ensure(is_ours || was_unfinished, "an undo touched a file that no repair wrote")?;
+            ensure(is_ours, "an undo touched a file that no repair wrote")?;
 
             let last = self
                 .written_to(name)

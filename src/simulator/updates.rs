@@ -1,7 +1,7 @@
 //! What updates have dropped, and so which states `update --undo` must lead back to.
 
 use super::exceptions::Exception;
-use super::invariants::{Verdict, ensure};
+use super::invariants::Verdict;
 use super::look::{Files, Look};
 use super::world::World;
 
@@ -12,7 +12,9 @@ pub(super) struct PastState {
     recorded: Files,
     /// Whether that update lost the content of a file, so that there has to be a way back.
     has_lost_content: bool,
-    /// Whether it changed anything but by adding to it, so that there may be one.
+    /// Whether it did nothing but add files, so that no undo may stop there.
+    has_only_added: bool,
+    /// Whether it may have a record, of its own or for an older one.
     may_be_kept: bool,
     /// Whether it replaced the file, and did not commit in place.
     is_whole: bool,
@@ -57,6 +59,7 @@ impl World {
                 id,
                 recorded: before.recorded.clone(),
                 has_lost_content: has_lost_content(&before.recorded, &after.recorded),
+                has_only_added,
                 may_be_kept,
                 is_whole,
                 is_pushed_out: false,
@@ -96,13 +99,15 @@ impl World {
             return Ok(());
         };
         let is_reached = |state: &PastState| {
-            Some(state.id) == after.state_id && state.recorded == after.recorded
+            Some(state.id) == after.state_id
+                && state.recorded == after.recorded
+                && !state.has_only_added
         };
-        let reached = past[goal..].iter().rposition(is_reached).map(|position| goal + position);
-        ensure(reached.is_some(), "the undoing of an update leads to another state")?;
-        let (id, earlier) =
-            (past[reached.unwrap_or(goal)].id, past[..reached.unwrap_or(goal)].to_vec());
-        self.memory.past_states.insert(id, earlier);
+        let Some(past_the_goal) = past[goal..].iter().rposition(is_reached) else {
+            return Err("the undoing of an update leads to another state".into());
+        };
+        let reached = goal + past_the_goal;
+        self.memory.past_states.insert(past[reached].id, past[..reached].to_vec());
         Ok(())
     }
 }

@@ -66,8 +66,7 @@ impl World {
                 self.note_repair(&edited.look, &after, false);
                 if self.has_restored_a_link(&edited.look, &after, name) {
                     self.coverage.count_exception(Exception::WriterReachesARestoredLink);
-                    self.take_all_as_it_is(&edited, &after, name);
-                    return Ok(());
+                    return self.check_all_but_the_written_file(&edited, &after, name);
                 } else if result.is_ok() {
                     self.check_promises_are_kept(&edited, &after, Part::All)?;
                 }
@@ -131,8 +130,7 @@ impl World {
                 complaint,
             )?;
         }
-        self.take_all_as_it_is(&before, &after, name);
-        Ok(())
+        self.check_all_but_the_written_file(&before, &after, name)
     }
 
     /// Whether the repair was about to write the file, with no sync to wait for first.
@@ -148,17 +146,23 @@ impl World {
         earlier.iter().any(changes_it) || until_a_sync.any(changes_it)
     }
 
-    /// The file that was written is neither version, and the others may be mended or not.
-    fn take_all_as_it_is(&mut self, before: &State, after: &Look, written: Name) {
-        let links = self.links_in(&before.look, written);
+    /// That file is neither version, and is meant to hold what it does.
+    fn check_all_but_the_written_file(
+        &mut self,
+        before: &State,
+        after: &Look,
+        written: Name,
+    ) -> Verdict {
+        let links = [self.links_in(&before.look, written), self.links_in(after, written)].concat();
         for name in self.places.names() {
-            let is_changed = after.content(name) != before.look.content(name);
-            let is_plain_rot = before.is_rotten(name) && !links.contains(&name);
-            if is_changed && !is_plain_rot {
+            if !links.contains(&name) {
+                self.check_file(before, after, name, Permissions::of(REPAIR))?;
+            } else if after.content(name) != before.look.content(name) {
                 self.take_rot_as_meant(after, name);
             }
         }
         self.note_what_is_in_force(after);
+        Ok(())
     }
 
     /// A repair must not be about to write the file too.

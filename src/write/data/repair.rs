@@ -103,7 +103,7 @@ pub(crate) fn repair<'a>(
     // To open a file for writing shows in it as a write would, if it is read-only or on overlayfs.
     let opened = look_again(workspace, listed)?;
     let renewed = repair.rebuild(&steps)?;
-    remove_leftovers(workspace)?;
+    remove_leftovers_that_take_room(workspace)?;
     let is_sidecar_writable = sidecar.medium().is_writable && !sidecar.is_embedded();
     let has_open_commit = sidecar.condition == Condition::Interrupted && is_sidecar_writable;
     let mut sidecar_bytes = plan.facts.sidecar_damage.bytes_found;
@@ -116,9 +116,7 @@ pub(crate) fn repair<'a>(
     }
 
     let saved = repair.write_journal(&steps, &opened)?;
-    for link in &workspace.tree.leftovers {
-        workspace.root.remove(link)?;
-    }
+    remove_leftover_links(workspace)?;
     if !saved.is_empty() {
         repair.staged = stage_for_repair(plan, &mut repair.reconstructor)?;
     }
@@ -161,16 +159,19 @@ fn draft_of_sidecar(workspace: &Workspace) -> Result<Draft> {
 }
 
 /// Removes the half-written files of earlier commands.
-fn remove_leftovers(workspace: &Workspace) -> Result<()> {
+fn remove_leftovers_that_take_room(workspace: &Workspace) -> Result<()> {
     for path in &workspace.tree.leftovers {
-        // A link takes no room. Its removal shows in its file as a write would, so that has to wait
-        // until the journal is written.
         if workspace.root.stat(path)?.is_some_and(|stat| stat.links <= 1) {
             workspace.root.remove(path)?;
         }
     }
     storage::remove_stale_draft(&workspace.target.stored)?;
     storage::remove_stale_draft(&workspace.target.companion(Companion::Journal))
+}
+
+/// The removal of a link shows in its file as a write would, so it waits until the journal is written.
+fn remove_leftover_links(workspace: &Workspace) -> Result<()> {
+    workspace.tree.leftovers.iter().try_for_each(|link| workspace.root.remove(link))
 }
 
 impl<'a> Repair<'a> {

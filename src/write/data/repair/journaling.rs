@@ -144,7 +144,8 @@ impl<'a> Repair<'a> {
         let target = &self.workspace.target;
         let journal = target.companion(Companion::Journal);
         self.reconstructor.recovery.close_files();
-        let has_leftovers = target.has(Companion::Journal) || target.has(Companion::Staging);
+        let has_anything_to_remove =
+            target.has(Companion::Journal) || target.has(Companion::Staging);
         self.history.retire_staging_file(self.staged_sectors())?;
         if !saved.is_empty() && self.old_bytes() == OldBytes::Saved {
             if self.has_left_a_new_time {
@@ -157,7 +158,7 @@ impl<'a> Repair<'a> {
         if steps.is_empty() {
             self.give_up_earlier_journal()?;
         }
-        if has_leftovers {
+        if has_anything_to_remove {
             storage::remove(&journal)?;
             storage::sync_name(&journal)?;
         }
