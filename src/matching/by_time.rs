@@ -80,6 +80,14 @@ fn could_be(
     file: PresentId,
     under_vacated_names: &HashSet<PresentId>,
 ) -> bool {
+    let has_anything = |file| matcher.likeness.has_anything_of(id, file);
+    // An edit of the file under its name explains more than the time of another does.
+    if matcher.namesake(id).is_some_and(has_anything)
+        && !has_anything(file)
+        && !matcher.has_size(id, file)
+    {
+        return false;
+    }
     let stat = &matcher.tree[file].stat;
     let is_time_distinctive = matcher.times.is_distinctive(matcher.list, stat.modified);
     if matcher.has_size(id, file) {
@@ -88,8 +96,7 @@ fn could_be(
             || under_vacated_names.contains(&file);
     }
     // A compressed log has the time of its original, and is no rotten form of it.
-    let is_a_stranger =
-        stat.size > EASILY_UNRECOGNISABLE_BYTES && !matcher.likeness.has_anything_of(id, file);
+    let is_a_stranger = stat.size > EASILY_UNRECOGNISABLE_BYTES && !has_anything(file);
     is_time_distinctive && !is_a_stranger
 }
 

@@ -270,6 +270,17 @@ mod matching {
     }
 
     #[test]
+    fn an_edited_file_is_not_looked_for_in_another_with_its_old_time() {
+        let album = Album::new();
+        album.add("d/letter", 30, 5000);
+        album.run(0, "protect d");
+        put(album.at("d/empty"), b"");
+        album.set_time("d/empty", album.time("d/letter"));
+        edit(album.at("d/letter"), |bytes| bytes.extend(b"abc"));
+        assert_judged(&album, 10, "d/letter", "new_time", "edited");
+    }
+
+    #[test]
     fn a_blank_file_is_no_stranger() {
         let album = Album::protected();
         album.rename("d/trip/1", "d/one");
@@ -402,17 +413,17 @@ mod verdicts {
     #[cfg(unix)]
     fn a_suspect_name_of_a_file_that_is_mended_is_reported_as_mended() {
         let album = Album::new();
-        put(album.at("d/a"), &content(1, 100_000));
+        album.add("d/a", 1, 100_000);
+        album.add("d/b", 1, 100_000);
+        edit(album.at("d/b"), |_| ());
+        album.run(0, "protect d");
+        // As a program does that joins equal files.
+        album.remove("d/b");
         std::fs::hard_link(album.at("d/a"), album.at("d/b")).unwrap();
-        album.run(0, "protect d -r 100");
-        album.rename("d/b", "d/c");
-        put(album.at("d/b"), &content(2, 120_000));
-        edit(album.at("d/b"), |bytes| bytes.push(1));
-        rot(album.at("d/a"), |bytes| bytes.truncate(92));
-        assert_judged(&album, 1, "d/b", "only_its_time", "suspect");
-        album.run(10, "repair d");
-        assert_eq!(album.read("d/c"), content(1, 100_000));
-        album.run(10, "verify d");
+        rot(album.at("d/a"), |bytes| bytes[5000] ^= 1);
+        assert_eq!(album.json(1, "verify d")["results"][0]["findings"][1]["problem"], "suspect");
+        album.run(0, "repair d");
+        album.run(0, "verify d");
     }
 
     #[test]
