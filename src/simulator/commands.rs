@@ -146,6 +146,7 @@ impl World {
             self.note_repair(
                 before,
                 after,
+                ran.command.part(),
                 ran.result.is_ok() && !ran.was_hindered && has_no_journal,
             );
         }

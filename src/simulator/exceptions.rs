@@ -27,6 +27,9 @@ exceptions! {
     UnreadableJournal:
         "Only the journal tells a half-mended file from an edit. No update runs while it cannot be read.",
         "While a journal cannot be read, a half-mended file may be called edited";
+    PaddedStream:
+        "A tape or a disc reads back with zeros after the end, so those are no damage in a stream.",
+        "Zeros after the end of a stream are passed over";
     UnreadableSlot:
         "A slot of the sidecar cannot be read while a command needs or copies it.",
         "A part of the sidecar that cannot be read is lost";

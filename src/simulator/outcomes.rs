@@ -3,9 +3,10 @@
 use std::path::Path;
 
 use super::commands::{Ran, Said};
+use super::exceptions::Exception;
 use super::history::{Accept, Command, Name, Part};
 use super::invariants::{Verdict, differing, ensure};
-use super::look::Look;
+use super::look::{Fingerprint, Look};
 use super::places::is_scratch;
 use super::world::{State, World};
 use crate::storage::simulated::Content;
@@ -35,7 +36,14 @@ impl World {
             (command, Ok(Said::Report(report))) => {
                 let part = command.part();
                 let is_right = report.status > Status::Mended || self.is_as_recorded(after, part);
-                ensure(is_right, "a command calls wrong bytes right")?;
+                if !is_right {
+                    let is_padded = command == Command::VerifyStream && self.is_only_padded(before);
+                    self.excuse(
+                        Exception::PaddedStream,
+                        is_padded,
+                        "a command calls wrong bytes right",
+                    )?;
+                }
                 if ran.was_hindered {
                     Ok(())
                 } else {
@@ -44,6 +52,15 @@ impl World {
             }
             _ => Ok(()),
         }
+    }
+
+    /// Whether the data is a single file that has its recorded bytes, and then nothing but zeros.
+    fn is_only_padded(&self, state: &State) -> bool {
+        let bytes = state.look.bytes(&self.places.data).unwrap_or_default();
+        state.look.recorded_content(0).is_some_and(|recorded| {
+            let (start, rest) = bytes.split_at(bytes.len().min(recorded.size as usize));
+            Fingerprint::of(start) == recorded && rest.iter().all(|&byte| byte == 0)
+        })
     }
 
     fn is_as_recorded(&self, look: &Look, part: Part) -> bool {

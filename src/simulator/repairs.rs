@@ -24,7 +24,7 @@ pub(super) struct Written {
 
 impl World {
     /// `has_ended` says that the repair ran from its start to its end with no mishap.
-    pub(super) fn note_repair(&mut self, before: &Look, after: &Look, has_ended: bool) {
+    pub(super) fn note_repair(&mut self, before: &Look, after: &Look, part: Part, has_ended: bool) {
         for (&name, &version) in &after.found {
             let old = before.found.get(&name).copied();
             if old == Some(version) {
@@ -34,21 +34,24 @@ impl World {
                 || Rc::new(before.bytes(&self.places.file(name)).unwrap_or_default().to_vec());
             let has_a_finding =
                 before.finding(&self.places.file(name)).is_some_and(|it| it.moved_to.is_none());
+            let is_asked_about = self.places.file(name).starts_with(self.places.path_of(part));
             let is_mended_whole = before.recorded_content(name) == Some(version.content);
             let links = self.links_in(after, name);
             let is_mended = |link| {
                 before.found.contains_key(link)
                     && before.recorded_content(*link) == Some(version.content)
             };
-            let has_plain_links =
-                has_ended && links.iter().all(is_mended) && !self.is_in_snapshot(after, name);
+            let has_plain_links = has_ended
+                && part == Part::All
+                && links.iter().all(is_mended)
+                && !self.is_in_snapshot(after, name);
             self.memory.written.push(Written {
                 mended_names: has_plain_links.then_some(links),
                 name,
                 before: old.map(|old| (old, bytes())),
                 after: version,
                 at: self.disk.now(),
-                is_promised: has_ended && has_a_finding && is_mended_whole,
+                is_promised: has_ended && has_a_finding && is_asked_about && is_mended_whole,
             });
         }
     }

@@ -286,6 +286,23 @@ fn nothing_in_common_but_the_time() -> Vec<History> {
     vec![History { start: start(Subject::Folder, &[100_000, 900]), steps }]
 }
 
+/// An undo removes a restored file and is stopped. The user's link of it then stands for the entry.
+fn link_of_a_file_that_was_undone() -> Vec<History> {
+    let history = |after| {
+        let failed = Mishap::FailedSync { after, seed: 1, cache_keeps_it: true };
+        let steps = vec![
+            Step::User(Act::Delete(1)),
+            Step::Run(REPAIR, Mishap::None, Aftermath::WrittenBack),
+            Step::User(Act::Link(1, 2)),
+            Step::Run(UNDO, failed, Aftermath::WrittenBack),
+            Step::Run(REPAIR, Mishap::None, Aftermath::WrittenBack),
+            Step::Run(UNDO, Mishap::None, Aftermath::WrittenBack),
+        ];
+        History { start: start(Subject::Folder, &[190_000, 20_000]), steps }
+    };
+    (0..5).map(history).collect()
+}
+
 /// The large file is edited between the scan and the rebuild that relies on it.
 fn edit_during_a_repair() -> Vec<History> {
     let history = |after_reads| {
@@ -327,6 +344,7 @@ pub(super) fn all() -> Vec<History> {
         rot_under_a_new_link(),
         open_commit_cut_off(),
         undo_that_is_run_again(),
+        link_of_a_file_that_was_undone(),
         nothing_in_common_but_the_time(),
     ]
     .concat()

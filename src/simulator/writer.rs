@@ -63,7 +63,7 @@ impl World {
                 self.note_update(&edited.look, &after);
             }
             (Command::Repair { .. }, result) => {
-                self.note_repair(&edited.look, &after, false);
+                self.note_repair(&edited.look, &after, Part::All, false);
                 if self.has_restored_a_link(&edited.look, &after, name) {
                     self.coverage.count_exception(Exception::WriterReachesARestoredLink);
                     return self.check_all_but_the_written_file(&edited, &after, name);
@@ -113,7 +113,7 @@ impl World {
             self.disk.run(trouble, || execute(REPAIR, &self.places, &self.options));
         self.note_change();
         let after = self.look_again(Depth::Plain);
-        self.note_repair(&before.look, &after, false);
+        self.note_repair(&before.look, &after, Part::All, false);
         if !activity.was_struck {
             return self.check_change(&before, &after, Permissions::of(REPAIR));
         }

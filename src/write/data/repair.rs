@@ -144,7 +144,7 @@ pub(crate) fn repair<'a>(
             new_sidecar = Some(draft_of_sidecar(workspace)?);
         }
     }
-    if is_sidecar_writable {
+    if is_sidecar_writable && plan.facts.selection.includes_sidecar() {
         repair.expire_records(plan)?;
     }
     repair.outcome.lost = Some(repair.reconstructor.lost);

@@ -90,7 +90,10 @@ impl<'a> Saver<'_, 'a> {
             Some(earlier) => earlier.records[&step.id].clone(),
             None => self.new_record(step, medium.as_ref()),
         };
-        record.path = step.path.clone();
+        // A restored file is whole, so one that has another name now may be the user's own copy.
+        if step.action != Action::Finish {
+            record.path = step.path.clone();
+        }
 
         let same_work = self.same_work(step, &record);
         if let Some((first, number)) = same_work.as_ref().and_then(|it| self.first_steps.get(it))
