@@ -187,6 +187,11 @@ impl WayBack {
         &self.goal().record
     }
 
+    /// Whether the latest record is of the very update that made `state`.
+    pub(crate) fn starts_at(&self, state: StateId) -> bool {
+        self.steps[0].update.after == state
+    }
+
     /// Whether that record is the old sidecar itself, so that nothing has to be put together.
     pub(crate) fn ends_with_a_whole_sidecar(&self) -> bool {
         self.goal().update.form == Form::Whole

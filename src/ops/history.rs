@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, escape};
 use crate::history::HistoryFolder;
 use crate::job::{Job, Options};
 use crate::report::History;
@@ -69,6 +69,10 @@ fn with_history<'a>(
         None => located.target.clone(),
     };
     let history = History::new(job, &target, &folder, sidecar.as_ref().map(|it| it.state_id()))?;
+    if purpose == Purpose::Write && target.inner.is_some() {
+        let problem = format!("it is a part of {}, which has one history", escape(&target.path));
+        return Err(Error::at(ErrorKind::Refused, target.asked(), problem));
+    }
     work(&mut folder)?;
     Ok(history)
 }

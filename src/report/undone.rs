@@ -116,7 +116,10 @@ impl Undone {
                            nothing was undone";
             refusal(path, problem)
         } else if let Some(path) = self.left.first() {
-            refusal(path, "it is no longer as the repair left it, so nothing was undone")
+            refusal(
+                path,
+                "it is no longer as the repair left it, or no longer protected as that, so nothing was undone",
+            )
         } else {
             refusal(request.asked(), "no repair has left anything there to undo")
         };

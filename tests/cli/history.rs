@@ -172,6 +172,85 @@ fn an_update_is_not_undone_while_something_waits_to_be_mended() {
 }
 
 #[test]
+fn an_update_is_not_undone_if_that_would_forget_damage_beyond_repair() {
+    let album = Album::protected();
+    album.remove("d/note");
+    album.add("d/new", 20, 4 << 20);
+    album.run(0, "update d --prune");
+    album.garble("d/new", 0, 900);
+    album.says(1, "update d --undo", &["d/new", "--force"]);
+}
+
+#[test]
+fn a_part_is_sent_on_to_the_undo_of_the_whole_and_clears_nothing() {
+    let album = Album::protected();
+    album.remove("d/note");
+    album.run(0, "update d --prune");
+    album.says(4, "update d/trip --undo", &["`bitmend update --undo d`"]);
+    album.run(3, "history d/trip --clear");
+    assert_eq!(endings(&album), ["sidecar"]);
+}
+
+#[test]
+fn the_history_of_other_data_is_not_gone_back_to() {
+    let album = Album::protected();
+    album.remove("d/note");
+    album.run(0, "update d --prune");
+    std::fs::remove_dir_all(album.at("d")).unwrap();
+    album.remove("d.mend");
+    album.add("d/other", 77, PHOTO);
+    album.run(0, "protect d");
+    album.says(3, "update d --undo", &["other data", "--force"]);
+    album.run(0, "verify d");
+}
+
+#[test]
+fn an_update_that_keeps_no_record_leaves_the_older_ones_of_use() {
+    for update in ["update d --no-undo --prune", "update d --quick --no-undo --prune"] {
+        let album = large_album();
+        album.remove("d/1");
+        album.run(0, "update d --quick --prune");
+        album.remove("d/2");
+        album.run(0, update);
+        album.run(0, "update d --undo");
+        album.run(0, "repair d");
+        album.assert_holds("d/2", 2, 500);
+        assert!(album.at("d/1").exists());
+    }
+}
+
+#[test]
+fn to_prune_an_empty_folder_pushes_no_record_out() {
+    let album = Album::protected();
+    std::fs::create_dir(album.at("d/empty")).unwrap();
+    album.remove("d/note");
+    album.run(0, "update d --prune");
+    std::fs::remove_dir(album.at("d/empty")).unwrap();
+    album.run(0, "update d --prune");
+    album.says(0, "update d --undo", &["known again", "d/note"]);
+}
+
+#[test]
+#[cfg(unix)]
+fn one_name_accepts_a_file_by_force_for_all_its_names() {
+    let album = Album::new();
+    album.add("d/photo", 1, PHOTO);
+    std::fs::hard_link(album.at("d/photo"), album.at("d/link")).unwrap();
+    album.run(0, "protect d");
+    album.garble("d/link", 3, 1);
+    album.run(0, "update d --accept d/link --force");
+    album.run(0, "verify d");
+}
+
+#[test]
+fn one_who_keeps_an_edit_by_force_is_told_how_to_keep_another_too() {
+    let album = Album::protected();
+    ["d/trip/1", "d/trip/2"].iter().for_each(|name| album.garble(name, 3, 1));
+    let both = "`bitmend update --force d --accept d/trip/1 --accept d/trip/2`";
+    album.says(1, "update d --force --accept d/trip/1", &[both]);
+}
+
+#[test]
 fn only_one_whole_sidecar_is_kept_and_none_under_no_undo() {
     let album = Album::protected();
     for number in 1..=3 {

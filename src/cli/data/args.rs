@@ -110,14 +110,14 @@ group(ArgGroup::new("forced").args(["accept", "undo"]))
         /// Say what would be taken in, and write nothing
         #[arg(short = 'n', long)]
         dry_run: bool,
-        /// Take in this suspect file, or this loss that cannot be mended, as it is
+        /// Take in this suspect or lost file as it is
         #[arg(long, value_name = "PATH")]
         accept: Vec<PathBuf>,
         /// Take in a file that --accept names even if it could be mended; with --undo, go back even if
         /// something waits to be mended
         #[arg(long, requires = "forced", hide_short_help = true)]
         force: bool,
-        /// Go back to before the last update that dropped or replaced content
+        /// Take back the last update that dropped data
         #[arg(long, conflicts_with_all = [
 "quick", "accept", "max_changes", "prune", "exclude", "include", "redundancy", "no_undo",
 ])]

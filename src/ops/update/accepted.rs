@@ -11,7 +11,7 @@ use crate::diagnose::Facts;
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::matching::Placement;
 use crate::sidecar::EntryId;
-use crate::workspace::{Target, inside};
+use crate::workspace::{PresentId, Target, inside};
 
 /// One path of `Options::accept`.
 pub(super) struct NamedPath {
@@ -38,6 +38,8 @@ pub(super) struct AcceptedPaths {
     all: HashSet<PathBuf>,
     /// Those of them whose entry is neither there nor anywhere else.
     gone: HashSet<PathBuf>,
+    /// Those of their files that have several names.
+    linked_files: HashSet<PresentId>,
 }
 
 impl AcceptedPaths {
@@ -66,6 +68,8 @@ impl AcceptedPaths {
             if !is_present(path) && !recorded.find(path).is_some_and(is_found) {
                 accepted.gone.insert(path.clone());
             }
+            let linked = facts.tree.find(path).filter(|&file| facts.tree[file].is_linked());
+            accepted.linked_files.extend(linked.map(|file| facts.tree.file_of(file)));
             accepted.all.insert(path.clone());
         }
         Ok(accepted)
@@ -76,9 +80,11 @@ impl AcceptedPaths {
         path.ancestors().any(|path| self.all.contains(path))
     }
 
-    /// Whether the file of an entry is accepted by its own path, and not only through a folder.
+    /// Whether the file of an entry is accepted by any of its names, and not only through a folder.
     pub(super) fn names_file(&self, facts: &Facts, id: EntryId) -> bool {
+        let file = facts.matching.pairing.present(id).map(|file| facts.tree.file_of(file));
         self.all.contains(&facts.path_now(id))
+            || file.is_some_and(|it| self.linked_files.contains(&it))
     }
 
     /// A moved entry can be accepted by its new path, or by its old one unless a file has that now.

@@ -23,7 +23,7 @@ mod undo;
 mod unmeant;
 
 use std::collections::HashSet;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use self::attempt::{Attempt, summary};
 use self::busy::keep_recorded_versions;
@@ -107,7 +107,7 @@ pub fn update(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     let path = path.as_ref();
     Job::run(&options.for_encoding(), |job| {
         let options = &UpdateOptions::of(options);
-        let workspace = open_whole(job, path, options)?;
+        let workspace = open_whole(job, path, options, Action::plain_update)?;
         let journal = JournalState::load(&workspace);
         let terms = Terms::new(&workspace, options);
         terms.ensure_nothing_is_unknown(&workspace, &journal)?;
@@ -123,7 +123,13 @@ pub fn update(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     })
 }
 
-fn open_whole<'a>(job: &'a Job, path: &Path, options: &UpdateOptions) -> Result<Workspace<'a>> {
+/// `on_the_whole` is what to advise if `path` is only a part.
+fn open_whole<'a>(
+    job: &'a Job,
+    path: &Path,
+    options: &UpdateOptions,
+    on_the_whole: fn(PathBuf) -> Action,
+) -> Result<Workspace<'a>> {
     let located = [Locator::new(job).locate(path)?];
     let purpose = Purpose::of_writer(options.is_dry_run);
     let workspace = Workspace::open_with_patterns(job, &located, purpose, &options.patterns)?;
@@ -131,7 +137,7 @@ fn open_whole<'a>(job: &'a Job, path: &Path, options: &UpdateOptions) -> Result<
     if target.inner.is_some() {
         let problem =
             format!("it is a part of {}, which is updated as a whole", escape(&target.path));
-        let advice = target.advice("To do that", Action::plain_update(target.path.clone()));
+        let advice = target.advice("To do that", on_the_whole(target.path.clone()));
         let error = Error::at(ErrorKind::SidecarMissing, target.asked(), problem);
         return Err(error.with_advice([advice]));
     }

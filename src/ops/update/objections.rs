@@ -37,7 +37,10 @@ pub(super) fn ensure_none(
     ensure_no_accident(facts, verdicts, terms, target)?;
     let objections = objections(facts, verdicts, terms, &accepted);
     if !objections.is_empty() {
-        return Err(refusal(diagnosis, verdicts, &objections, target));
+        // The advice is for the same call, which has settled those.
+        let mut open = verdicts.to_vec();
+        open.retain(|verdict| !(terms.is_forced && accepted.names_file(facts, verdict.id)));
+        return Err(refusal(diagnosis, &open, &objections, target));
     }
     ensure_no_repair_waits(facts, &accepted, target)
 }

@@ -140,7 +140,10 @@ impl UpdatePlan {
 
     /// Without its catalog, nothing says what the sidecar has known.
     pub(super) fn loss(&self, sidecar: &Sidecar) -> Loss {
-        let has_lost = self.accepted.edited + self.accepted.pruned > 0 || !self.busy.is_empty();
+        let gives_up_content = |it: &Change| {
+            it.kind != Kind::Folder && !matches!(it.problem, Problem::New | Problem::Moved)
+        };
+        let has_lost = self.changes.iter().any(gives_up_content) || !self.busy.is_empty();
         if has_lost || sidecar.has_lost_its_catalog() { Loss::Content } else { Loss::Nothing }
     }
 

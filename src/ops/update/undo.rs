@@ -1,5 +1,6 @@
 //! Going back to the state before the last update that dropped or replaced any content.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use super::open_whole;
@@ -11,7 +12,9 @@ use crate::history::{HistoryFolder, WayBack};
 use crate::job::{Job, Options};
 use crate::journal::JournalState;
 use crate::report::UpdateUndone;
+use crate::sidecar::{Entry, EntryId, FileList};
 use crate::storage::{self, Draft, Medium, folder_of, open_file};
+use crate::units::Bytes;
 use crate::workspace::Workspace;
 use crate::write::{keep_permissions, restrict_as_the_sidecar};
 
@@ -24,12 +27,13 @@ use crate::write::{keep_permissions, restrict_as_the_sidecar};
 /// # Errors
 /// As for `update`, and [`ErrorKind::Refused`] if there is no such update in the
 /// [`history`](crate::history()). [`ErrorKind::Damaged`] if a repair is unfinished, or if the state
-/// in force can mend something and `force` is not set. It reads all the data to find that out.
+/// in force knows of damage that the old one may not mend, and `force` is not set. It reads all the data
+/// to find that out. It also takes `force` to go back to a sidecar that seems to be of other data.
 pub fn undo_update(path: impl AsRef<Path>, options: &Options) -> Result<UpdateUndone> {
     let path = path.as_ref();
     Job::run(options, |job| {
         let options = &UpdateOptions::of(options);
-        let workspace = open_whole(job, path, options)?;
+        let workspace = open_whole(job, path, options, Action::UndoUpdate)?;
         let target = workspace.target.clone();
         let mut history = HistoryFolder::open(job, &target)?;
         let Some(way_back) = history.way_back(workspace.sidecar.state_id()) else {
@@ -37,20 +41,14 @@ pub fn undo_update(path: impl AsRef<Path>, options: &Options) -> Result<UpdateUn
             return Err(Error::at(ErrorKind::Refused, &target.path, problem));
         };
         ensure_no_repair_is_unfinished(&workspace)?;
-        if !options.is_forced {
-            ensure_nothing_waits_to_be_mended(&workspace)?;
-        }
         if options.is_dry_run {
-            return open_old_state(
-                &workspace,
-                &way_back,
-                &Medium::temporary(folder_of(&target.stored))?,
-            );
+            let scratch = Medium::temporary(folder_of(&target.stored))?;
+            return check_old_state(&workspace, &way_back, &scratch, options);
         }
 
         let draft = Draft::new(&target.stored)?;
         keep_permissions(&draft, &target)?;
-        let undone = open_old_state(&workspace, &way_back, &draft)?;
+        let undone = check_old_state(&workspace, &way_back, &draft, options)?;
         job.check_cancelled()?;
         if way_back.ends_with_a_whole_sidecar() {
             restrict_as_the_sidecar(&way_back.record().path, &target)?;
@@ -67,12 +65,13 @@ pub fn undo_update(path: impl AsRef<Path>, options: &Options) -> Result<UpdateUn
     })
 }
 
-/// Makes sure that the old sidecar can be read, and says how it differs. One that has to be put
-/// together is left in the empty `draft`.
-fn open_old_state(
+/// Makes sure that the old sidecar can be read and is safe to go back to, and says how it differs. One
+/// that has to be put together is left in the empty `draft`.
+fn check_old_state(
     workspace: &Workspace,
     way_back: &WayBack,
     draft: &Medium,
+    options: &UpdateOptions,
 ) -> Result<UpdateUndone> {
     let Workspace { job, sidecar, target, .. } = workspace;
     let medium = if way_back.ends_with_a_whole_sidecar() {
@@ -82,6 +81,12 @@ fn open_old_state(
         draft.duplicate()?
     };
     let old = way_back.open(job, medium)?;
+    if !options.is_forced {
+        if !way_back.starts_at(sidecar.state_id()) {
+            ensure_it_is_of_this_data(workspace, &old.list)?;
+        }
+        ensure_nothing_waits_to_be_mended(workspace, &old.list)?;
+    }
     Ok(UpdateUndone::new(target, way_back.record().made, &old.list, &sidecar.list))
 }
 
@@ -95,21 +100,47 @@ fn ensure_no_repair_is_unfinished(workspace: &Workspace) -> Result<()> {
     }
 }
 
-/// The old state may not know such a file, and all that has changed since uses up its parity.
-fn ensure_nothing_waits_to_be_mended(workspace: &Workspace) -> Result<()> {
+/// A history outlasts its sidecar, and a new one of the same name may be of other data.
+fn ensure_it_is_of_this_data(workspace: &Workspace, old: &FileList) -> Result<()> {
+    let newer = &workspace.sidecar.list;
+    let (contents, names) = (contents_of(old), old.index_by_name());
+    let is_in_common = |id: EntryId| {
+        contents.contains(&newer[id].content()) || names.find(&newer.path(id)).is_some()
+    };
+    if newer.ids().filter(|&id| newer[id].kind.has_data()).any(is_in_common) {
+        return Ok(());
+    }
+    let problem = "the old sidecar in its history has no file in common with it, so it may be of \
+                   other data";
+    let error = Error::at(ErrorKind::Refused, &workspace.target.path, problem);
+    Err(error.advise("To go back all the same", Action::AgainWithForce))
+}
+
+/// The size and the digest of each file.
+fn contents_of(list: &FileList) -> HashSet<(Bytes, u64)> {
+    list.entries.iter().filter(|entry| entry.kind.has_data()).map(Entry::content).collect()
+}
+
+/// All that has changed since uses up the parity of the `old` state. And damage to a file that it does not
+/// know would pass for intact, even if only a copy could have mended that.
+fn ensure_nothing_waits_to_be_mended(workspace: &Workspace, old: &FileList) -> Result<()> {
     let examination = Examination::in_full(workspace, None, vec![Scope::Whole], None)?;
     let diagnosis = examination.diagnosis();
-    let can_be_mended = |verdict: &&Verdict| {
+    let old_contents = contents_of(old);
+    let is_at_stake = |verdict: &&Verdict| {
+        let entry = &workspace.sidecar.list[verdict.id];
+        let is_forgotten = entry.kind.has_data() && !old_contents.contains(&entry.content());
         let can_gain = matches!(verdict.mendability, Mendability::Whole | Mendability::Partial);
-        can_gain && verdict.cause() != Cause::Edit && !verdict.has_right_bytes()
+        (can_gain || is_forgotten) && verdict.cause() != Cause::Edit && !verdict.has_right_bytes()
     };
     let target = &workspace.target;
     let shown = |verdict: &Verdict| escape(target.shown(&diagnosis.facts.path_now(verdict.id)));
-    let lines = Vec::from_iter(diagnosis.verdicts.iter().filter(can_be_mended).map(shown));
+    let lines = Vec::from_iter(diagnosis.verdicts.iter().filter(is_at_stake).map(shown));
     if lines.is_empty() {
         return Ok(());
     }
-    let headline = "not undone, because these can be mended now, and may not be afterwards";
+    let headline =
+        "not undone, because these are damaged or missing, and the old sidecar may not mend them";
     let look = target.advice("To see how to mend them first", Action::Verify(target.path.clone()));
     Err(Error::listing(ErrorKind::Damaged, headline, &lines)
         .with_advice([look])

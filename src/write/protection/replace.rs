@@ -29,14 +29,16 @@ pub(crate) fn replace_sidecar(
     old_bytes: OldBytes,
 ) -> Result<Option<PathBuf>> {
     let mut record = None;
-    match (replaced, old_bytes) {
-        (Replaced::ForeignFile, _) => record = Some(history.keep_foreign_file(draft)?),
-        (Replaced::State(before, loss), OldBytes::Saved) => {
+    match replaced {
+        Replaced::ForeignFile => record = Some(history.keep_foreign_file(draft)?),
+        Replaced::State(before, loss) => {
+            let loss = loss_to_record(loss, old_bytes);
             history.tidy_updates(before)?;
             let kept = history.keep_sidecar(draft, [before, after], loss);
-            record = kept.map_err(advise_on_a_failed_record)?.filter(|_| loss == Loss::Content);
+            let kept = kept.map_err(|error| advise_on_a_failed_record(error, loss))?;
+            record = kept.filter(|_| loss == Loss::Content);
         }
-        (Replaced::State(..), OldBytes::LeftOut) | (Replaced::Nothing, _) => {}
+        Replaced::Nothing => {}
     }
     draft.publish()?;
     settle_history(history, after)?;
@@ -53,12 +55,11 @@ pub(crate) fn commit_in_place(
     old_bytes: OldBytes,
 ) -> Result<Option<PathBuf>> {
     let after = catalog.state_id(sidecar.pages.checker);
+    let loss = loss_to_record(loss, old_bytes);
     let mut record = None;
     commit.put_in_force(catalog, |untouched| {
-        if old_bytes == OldBytes::Saved {
-            let kept = history.keep_slots(sidecar, after, untouched, loss);
-            record = kept.map_err(advise_on_a_failed_record)?;
-        }
+        let kept = history.keep_slots(sidecar, after, untouched, loss);
+        record = kept.map_err(|error| advise_on_a_failed_record(error, loss))?;
         Ok(())
     })?;
     Ok(record.filter(|_| loss == Loss::Content))
@@ -71,11 +72,23 @@ pub(crate) fn settle_history(history: &mut HistoryFolder, in_force: StateId) -> 
     history.expire_repairs()
 }
 
-fn advise_on_a_failed_record(error: Error) -> Error {
+/// An update that is not to be undone still keeps what older records build on.
+fn loss_to_record(loss: Loss, old_bytes: OldBytes) -> Loss {
+    match old_bytes {
+        OldBytes::Saved => loss,
+        OldBytes::LeftOut => Loss::Nothing,
+    }
+}
+
+fn advise_on_a_failed_record(error: Error, loss: Loss) -> Error {
     if error.io_error().is_none() {
         return error;
     }
-    error
-        .remark("the way back could not be kept, so the sidecar was left as it was")
-        .advise("To go on with no way back", Action::AgainWithoutUndo)
+    let error = error.remark("the way back could not be kept, so the sidecar was left as it was");
+    match loss {
+        Loss::Content => error.advise("To go on with no way back", Action::AgainWithoutUndo),
+        Loss::Nothing => {
+            error.note("An earlier update needs that. To give it up, clear the history.")
+        }
+    }
 }
