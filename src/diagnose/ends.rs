@@ -21,9 +21,19 @@ const PIECE_BYTES: Bytes = Bytes(64 << 10);
 pub(crate) struct Ends {
     /// The files that are longer than they were, by nothing but zeros or nothing but ones.
     pub(super) with_blank_tail: HashSet<EntryId>,
-    /// How many of the first bytes of a file are the recorded ones, within its first sector.
-    /// It is `None` where the two could not be compared.
-    pub(super) common_starts: HashMap<EntryId, Option<Bytes>>,
+    /// For the files that have had a close look. It is `None` where the two could not be compared.
+    pub(super) starts: HashMap<EntryId, Option<Start>>,
+}
+
+/// How the first sector of a file compares with the recorded one.
+#[derive(Clone, Copy)]
+pub(crate) struct Start {
+    /// As much as both have.
+    compared: Bytes,
+    /// Up to the first byte that differs.
+    common: Bytes,
+    /// Anywhere in it.
+    equal: Bytes,
 }
 
 impl Ends {
@@ -33,12 +43,16 @@ impl Ends {
 
     /// It is zero where the recorded start is lost, or has not been compared.
     pub(super) fn common_start(&self, id: EntryId) -> Bytes {
-        self.common_starts.get(&id).copied().flatten().unwrap_or(Bytes::ZERO)
+        self.starts.get(&id).copied().flatten().map_or(Bytes::ZERO, |start| start.common)
     }
 
-    /// Whether a comparison has been tried in vain.
-    pub(super) fn is_start_unknowable(&self, id: EntryId) -> bool {
-        self.common_starts.get(&id) == Some(&None)
+    /// Whether most of its start differs. Unrelated files of one format share a header.
+    pub(super) fn starts_otherwise(&self, id: EntryId) -> bool {
+        match self.starts.get(&id) {
+            // A rule has to apply before its file gets a close look.
+            None => true,
+            Some(start) => start.is_some_and(|start| start.equal * 2 < start.compared),
+        }
     }
 }
 
@@ -90,12 +104,12 @@ pub(super) fn compare_starts(
     facts: &Facts,
     reconstructor: &mut Reconstructor,
     files: &[EntryId],
-) -> Result<HashMap<EntryId, Option<Bytes>>> {
+) -> Result<HashMap<EntryId, Option<Start>>> {
     let workspace = reconstructor.recovery.workspace;
     // A small file may lie across two sectors.
     let first_sectors = files.iter().flat_map(|&id| facts.list[id].sectors().iter().take(2));
     reconstructor.prepare(first_sectors, std::iter::empty())?;
-    let mut common_starts: HashMap<_, _> = files.iter().map(|&id| (id, None)).collect();
+    let mut starts: HashMap<_, _> = files.iter().map(|&id| (id, None)).collect();
     for &id in files {
         let Some(recorded) = reconstructor.proven_in_file(id, FileSector(0))? else { continue };
         let Some(medium) = open(workspace, facts, id) else { continue };
@@ -103,8 +117,13 @@ pub(super) fn compare_starts(
         let length = size.min(facts.list[id].size).min(SECTOR_BYTES).to_usize();
         let mut found = BLANK;
         medium.read(&mut found[..length], Bytes::ZERO);
-        let common = found[..length].iter().zip(&*recorded).take_while(|(a, b)| a == b);
-        common_starts.insert(id, Some(Bytes::from_usize(common.count())));
+        let pairs = found[..length].iter().zip(&*recorded);
+        let start = Start {
+            compared: Bytes::from_usize(length),
+            common: Bytes::from_usize(pairs.clone().take_while(|(a, b)| a == b).count()),
+            equal: Bytes::from_usize(pairs.filter(|(a, b)| a == b).count()),
+        };
+        starts.insert(id, Some(start));
     }
-    Ok(common_starts)
+    Ok(starts)
 }

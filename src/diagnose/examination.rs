@@ -138,11 +138,24 @@ impl<'a> Examination<'a> {
         differing.dedup();
         self.recovery.give_up_files_with_wrong_checks(&differing);
         if self.workspace.sidecar.has_lost_its_catalog() {
+            self.recovery.give_up_files_with_wrong_checks(&self.files_with_blanked_checks());
             rebuild_on_trial(&mut self.recovery, &differing, any_spool)?;
         }
         self.compare_starts(&in_doubt, any_spool)?;
         self.settle_torn_files(any_spool)?;
         self.workspace.ensure_mounted()
+    }
+
+    /// A file of zeros matches such checks, whatever it should hold.
+    fn files_with_blanked_checks(&self) -> Vec<EntryId> {
+        let (facts, sidecar) = (self.facts(), &self.workspace.sidecar);
+        let is_blank =
+            |check: Option<_>| check.is_some_and(|it| self.workspace.job.checker.is_blank(&it));
+        let is_all_blank = |&id: &EntryId| {
+            let sectors = facts.list[id].sectors();
+            !sectors.is_empty() && sectors.iter().all(|it| is_blank(sidecar.check(it)))
+        };
+        facts.selected().map(|id| facts.list.holder(id)).filter(is_all_blank).collect()
     }
 
     pub(crate) fn diagnosis(&self) -> Diagnosis<'_> {
@@ -297,8 +310,8 @@ impl<'a> Examination<'a> {
             return Ok(());
         }
         let mut reconstructor = Reconstructor::new(&self.recovery, spool);
-        let common_starts = ends::compare_starts(&self.facts(), &mut reconstructor, &files)?;
-        self.ends.common_starts = common_starts;
+        let starts = ends::compare_starts(&self.facts(), &mut reconstructor, &files)?;
+        self.ends.starts = starts;
         Ok(())
     }
 

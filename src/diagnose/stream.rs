@@ -54,7 +54,7 @@ impl<'a> StreamExamination<'a> {
             sidecar_damage,
             recovered,
             being_written: HashSet::new(),
-            ends: Ends { common_starts: [(EntryId::ROOT, None)].into(), ..Ends::default() },
+            ends: Ends { starts: [(EntryId::ROOT, None)].into(), ..Ends::default() },
             progress: HashMap::new(),
         })
     }

@@ -29,6 +29,18 @@ fn a_lost_catalog_is_reported_until_the_user_accepts_that() {
 }
 
 #[test]
+fn zeros_do_not_pass_for_a_file_whose_checks_a_forgotten_update_has_blanked() {
+    let sandbox = Sandbox::new();
+    put(sandbox.at("d/large"), &noise(66 << 20, 1));
+    put(sandbox.at("d/letter"), &noise(9000, 2));
+    sandbox.run(0, "protect d -r 100");
+    edit(sandbox.at("d/letter"), |bytes| bytes.fill(0));
+    sandbox.run(0, "update d --quick");
+    wipe_both_ends(&sandbox, 50);
+    sandbox.says(2, "verify d", &[FORGOTTEN, "d/letter"]);
+}
+
+#[test]
 fn a_copy_gives_back_a_lost_catalog_unless_it_is_older() {
     let sandbox = grown();
     put(sandbox.at("older.mend"), &sandbox.read("d.mend"));

@@ -385,6 +385,22 @@ mod verdicts {
     }
 
     #[test]
+    fn a_small_file_that_is_cut_off_and_has_a_flipped_bit_is_no_stranger() {
+        let album = Album::new();
+        // One of them lies across two sectors.
+        let names = ["d/1", "d/2", "d/3"];
+        names.iter().zip(1..).for_each(|(name, number)| album.add(name, number, 4000));
+        album.run(0, "protect d");
+        for name in names {
+            rot(album.at(name), |bytes| {
+                bytes.truncate(900);
+                bytes[300] ^= 1;
+            });
+            assert_judged(&album, 1, name, "recorded_time", "damaged");
+        }
+    }
+
+    #[test]
     fn twins_that_are_shifted_alike_are_no_strangers() {
         let album = Album::new();
         album.add("d/a", 1, PHOTO);

@@ -66,12 +66,12 @@ impl FileFacts<'_> {
         self.entry.kind == Kind::File && self.facts.is_among_new_times(self.id)
     }
 
-    /// Whether it was recorded as a hard link, and now has no other name although one is still there.
+    /// Whether it was recorded as a hard link, and now has no other name. Missing names count too, since
+    /// a repair brings those back, and must change no other verdict. A few bytes are no copy of anything.
     pub(crate) fn has_left_its_links(&self) -> bool {
-        let list = self.facts.list;
-        let mut other_names = list.names_from(list.first_name(self.id)).filter(|&id| id != self.id);
-        self.present.is_some_and(|present| !present.is_linked())
-            && other_names.any(|id| self.facts.present(id).is_some())
+        self.facts.list.has_several_names(self.id)
+            && self.size() >= self.entry.size.min(SECTOR_BYTES)
+            && self.present.is_some_and(|present| !present.is_linked())
     }
 }
 
@@ -125,11 +125,7 @@ impl FileFacts<'_> {
 
     /// Whether it starts otherwise than the entry, and has none of its sectors.
     fn has_other_bytes_only(&self) -> bool {
-        // Unrelated files of one format have a header in common.
-        let comparable = self.size().min(self.entry.size).min(SECTOR_BYTES);
-        let ends = self.facts.ends;
-        let starts_otherwise =
-            !ends.is_start_unknowable(self.id) && ends.common_start(self.id) * 2 < comparable;
+        let starts_otherwise = self.facts.ends.starts_otherwise(self.id);
         if self.is_small() {
             return starts_otherwise;
         }
@@ -153,7 +149,7 @@ impl FileFacts<'_> {
         let has_no_right_sector =
             || self.selected_sectors().iter().all(|sector| self.is_wrong(sector));
         self.was_large() && self.has_next_to_nothing_of(self.selected_sectors())
-            || self.may_be_a_small_stranger() && has_no_right_sector()
+            || self.may_be_a_small_stranger() && (self.is_small() || has_no_right_sector())
     }
 
     /// Whether the file has unrelated bytes in these of the entry's `sectors`, and few right ones.
