@@ -67,6 +67,10 @@ fn sort_into_jobs(paths: &[PathBuf], options: &Options) -> Vec<Requests> {
     jobs.unwrap_or_else(|error| vec![Requests { positions, located: Err(error) }])
 }
 
+pub(super) fn is_not_covered(request: &Target, subject: &Subject) -> bool {
+    request.inner.is_some() && subject.is_empty()
+}
+
 /// The error for a path inside a protected folder under which nothing is, and nothing was recorded.
 pub(super) fn not_covered(request: &Target) -> Error {
     let sidecar = escape(&request.sidecar);
@@ -78,7 +82,7 @@ pub(super) fn not_covered(request: &Target) -> Error {
 /// The report on each path of a job.
 pub(super) fn reports(workspace: &Workspace, reporter: &Reporter) -> Results<Report> {
     let report = |(request, subject): (&Target, &Subject)| {
-        if request.inner.is_some() && subject.is_empty() {
+        if is_not_covered(request, subject) {
             return Err(not_covered(request));
         }
         Ok(reporter.report(request, subject))

@@ -4,11 +4,11 @@ use std::io::ErrorKind::{QuotaExceeded, StorageFull};
 use std::path::Path;
 
 use super::jobs::{
-    Command, Results, fail_if_updated_meanwhile, on_each_path, on_one_path,
-    report_unreadable_journal, reports,
+    Command, Results, fail_if_updated_meanwhile, is_not_covered, not_covered, on_each_path,
+    on_one_path, report_unreadable_journal, reports,
 };
 use crate::advice::Action;
-use crate::diagnose::{Consent, Examination, Scope, TakenNames};
+use crate::diagnose::{Consent, Examination, Scope, Subject, TakenNames};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Options};
 use crate::journal::{JournalState, Unreadable};
@@ -131,6 +131,11 @@ fn one_round(
     let examination =
         Examination::in_full(&workspace, journal.unfinished(), scopes(&workspace), for_writing)?;
     let diagnosis = examination.diagnosis();
+    let is_uncovered = |(request, subject): (&Target, &Subject)| is_not_covered(request, subject);
+    if workspace.requests.iter().zip(&diagnosis.facts.selection.subjects).all(is_uncovered) {
+        let refusals = workspace.requests.iter().map(|request| Err(not_covered(request)));
+        return Ok((refusals.collect(), Next::Nothing));
+    }
     let plan = RepairPlan::new(&diagnosis, consent);
     // An unreadable journal is the only sign that a file which seems edited may be half mended, and
     // this repair would remove it. So it goes on only if it leaves no such file as it is. Without

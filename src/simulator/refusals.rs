@@ -35,8 +35,8 @@ impl World {
 
         let look = &before.look;
         let has_a_journal = look.bytes(&self.places.journal).is_some();
-        let is_journal_unreadable =
-            has_a_journal && (self.memory.is_journal_rotten || self.memory.has_lost_a_catalog);
+        let is_journal_unreadable = has_a_journal
+            && (self.memory.is_journal_rotten || self.memory.may_have_a_journal_of_another_state);
         let has_reason = match (ran.command, error.kind()) {
             (_, ErrorKind::SidecarUnusable) if look.catalog.is_none() => true,
             (_, ErrorKind::SidecarForeign) => self.has_nothing_in_common(look),

@@ -37,6 +37,8 @@ impl World {
     /// For one update or `protect`, whatever came of it.
     pub(super) fn note_update(&mut self, before: &Look, after: &Look) {
         let Some(new_id) = after.state_id.filter(|&id| Some(id) != before.state_id) else { return };
+        self.memory.may_have_a_journal_of_another_state |=
+            after.bytes(&self.places.journal).is_some();
         let mut past = self.past_of(before);
         let inode = |look: &Look| look.image.0.get(&self.places.sidecar).map(|node| node.inode);
         let is_whole = inode(before) != inode(after);

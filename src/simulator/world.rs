@@ -106,8 +106,8 @@ pub(super) struct Memory {
     pub(super) is_journal_rotten: bool,
     /// A commit that never ended may have one copy of its catalog, and is lost with that.
     pub(super) has_harmed_an_open_commit: bool,
-    /// A journal may be of a state that the sidecar has forgotten since.
-    pub(super) has_lost_a_catalog: bool,
+    /// The sidecar has lost a catalog, or an update was stopped before it took a journal away.
+    pub(super) may_have_a_journal_of_another_state: bool,
     pub(super) was_any_sidecar_harmed: bool,
 }
 
@@ -208,7 +208,7 @@ impl World {
     pub(super) fn look_at(&mut self, image: Image, depth: Depth) -> Rc<Look> {
         let look = Rc::new(Look::new(&self.places, image, depth));
         self.memory.ever_recorded.extend(look.recorded.values().map(|version| version.content));
-        self.memory.has_lost_a_catalog |= look.has_lost_its_catalog();
+        self.memory.may_have_a_journal_of_another_state |= look.has_lost_its_catalog();
         if !look.has_lost_its_catalog() {
             self.memory.is_commit_open = look.condition == Condition::Interrupted;
         }
