@@ -111,6 +111,7 @@ impl FileFacts<'_> {
     /// Where the time itself is in doubt, a later rule has the better reason.
     fn may_be_a_small_stranger(&self) -> bool {
         self.has_quite_another_size()
+            && self.size() > Bytes::ZERO
             && self.has_wrong_bytes()
             && !self.is_paired_by_time_alone()
             && !self.may_be_another_version()
