@@ -37,7 +37,7 @@ fn zeros_do_not_pass_for_a_file_whose_checks_a_forgotten_update_has_blanked() {
     edit(sandbox.at("d/letter"), |bytes| bytes.fill(0));
     sandbox.run(0, "update d --quick");
     wipe_both_ends(&sandbox, 50);
-    sandbox.says(2, "verify d", &[FORGOTTEN, "d/letter"]);
+    sandbox.says(2, "verify d", &[FORGOTTEN, "letter: differs"]);
 }
 
 #[test]
