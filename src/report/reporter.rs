@@ -212,8 +212,10 @@ impl<'a> Reporter<'a> {
             (Blocked(Obstacle::NameTaken | Obstacle::BeingWritten), _) | (_, Problem::Moved) => {
                 Status::Changed
             }
-            _ if finding.mended => Status::Mended,
-            _ if verdict.cause() == Cause::Rot || self.consent == Consent::Forced => {
+            _ if finding.mended
+                || verdict.cause() == Cause::Rot
+                || self.consent == Consent::Forced =>
+            {
                 status_of_damage(finding)
             }
             _ if self.diagnosis.may_be_rotten_beyond_repair(verdict) => Status::Lost,

@@ -1,6 +1,7 @@
 //! Running a command under a mishap, and holding what comes of it against the invariants.
 
 use std::fs::File;
+use std::rc::Rc;
 use std::sync::{Arc, Mutex};
 
 use super::coverage::Rare;
@@ -155,17 +156,29 @@ impl World {
         }
     }
 
+    /// Runs a command and checks what it said. Gives what is left once any power cut is over.
+    fn run_and_settle(
+        &mut self,
+        command: Command,
+        mishap: Mishap,
+        then: Aftermath,
+        before: &State,
+    ) -> Verdict<(Ran, Rc<Look>)> {
+        let ran = self.attempt(command, mishap, &before.look);
+        let mut after = self.look_after(&ran, &before.look);
+        self.count_states(&ran, &before.look, &after);
+        self.check_command(&ran, before, &after)?;
+        if let Aftermath::PowerCut(seed) = then {
+            after = self.cut_power(seed, &ran, &after)?.unwrap_or(after);
+        }
+        Ok((ran, after))
+    }
+
     fn undo_an_update(&mut self, command: Command, mishap: Mishap, then: Aftermath) -> Verdict {
         self.at_stake = None;
         let before = self.state();
         self.put_at_stake(&before, Permissions::of(command));
-        let ran = self.attempt(command, mishap, &before.look);
-        let mut after = self.look_after(&ran, &before.look);
-        self.count_states(&ran, &before.look, &after);
-        self.check_command(&ran, &before, &after)?;
-        if let Aftermath::PowerCut(seed) = then {
-            after = self.cut_power(seed, &ran, &after)?.unwrap_or(after);
-        }
+        let (ran, after) = self.run_and_settle(command, mishap, then, &before)?;
         self.at_stake = None;
         if after.state_id != before.look.state_id || ran.result.is_ok() {
             self.check_way_back(&before.look, &after)?;
@@ -201,13 +214,7 @@ impl World {
         let had_journal = self.places.journal.exists();
         // The bytes of a bad block cannot be saved, so no undo brings them back.
         let mishap = if let Mishap::BadBlock(..) = mishap { Mishap::None } else { mishap };
-        let ran = self.attempt(command, mishap, &before.look);
-        let mut after = self.look_after(&ran, &before.look);
-        self.count_states(&ran, &before.look, &after);
-        self.check_command(&ran, &before, &after)?;
-        if let Aftermath::PowerCut(seed) = then {
-            after = self.cut_power(seed, &ran, &after)?.unwrap_or(after);
-        }
+        let (ran, mut after) = self.run_and_settle(command, mishap, then, &before)?;
         self.note_for_undoing(&ran, &before.look, &after);
         if is_undo {
             self.check_undo_leaves_no_edit(&before.look, &after)?;
@@ -271,7 +278,7 @@ impl World {
         at_stake.commands += 1;
     }
 
-    fn look_after(&mut self, ran: &Ran, before: &Look) -> std::rc::Rc<Look> {
+    fn look_after(&mut self, ran: &Ran, before: &Look) -> Rc<Look> {
         self.memory.is_sidecar_untidy |= ran.was_hindered;
         let image = self.disk.image();
         let sidecar = &self.places.sidecar;
@@ -280,12 +287,7 @@ impl World {
     }
 
     /// Gives what is left, unless nothing was at stake.
-    fn cut_power(
-        &mut self,
-        seed: u64,
-        ran: &Ran,
-        seen: &Look,
-    ) -> Verdict<Option<std::rc::Rc<Look>>> {
+    fn cut_power(&mut self, seed: u64, ran: &Ran, seen: &Look) -> Verdict<Option<Rc<Look>>> {
         if !self.disk.cut_power(seed) {
             self.at_stake = None;
             return Ok(None);

@@ -156,7 +156,7 @@ fn grow(
     if draft.is_some() {
         commit.put_in_force(catalog, |_| Ok(()))?;
     } else {
-        summary.undo = commit_in_place(history, sidecar, commit, catalog, loss, old_bytes)?;
+        summary.undo = commit_in_place(history, sidecar, commit, catalog, after, loss, old_bytes)?;
     }
     if let Some(draft) = draft {
         return Ok(Attempt::Drafted(summary, draft, after));

@@ -45,16 +45,17 @@ pub(crate) fn replace_sidecar(
     Ok(record)
 }
 
-/// Puts `catalog` in force in `sidecar` itself. The result is as for [`replace_sidecar`].
+/// Puts `catalog`, which is the state `after`, in force in `sidecar` itself. The
+/// result is as for [`replace_sidecar`].
 pub(crate) fn commit_in_place(
     history: &mut HistoryFolder,
     sidecar: &Sidecar,
     commit: Commit,
     catalog: Catalog,
+    after: StateId,
     loss: Loss,
     old_bytes: OldBytes,
 ) -> Result<Option<PathBuf>> {
-    let after = catalog.state_id(sidecar.pages.checker);
     let loss = loss_to_record(loss, old_bytes);
     let mut record = None;
     commit.put_in_force(catalog, |untouched| {
