@@ -223,13 +223,8 @@ fn changed_entries(
     accepted: &[PathBuf],
 ) -> Vec<EntryId> {
     let is_accepted = mark_files_under(tree, accepted);
-    // A new hard link must not bring in the rot of a file that is taken on trust.
-    let new_stats = matching.new.iter().map(|&file| &tree[file].stat);
-    let newly_linked: HashSet<_> =
-        new_stats.filter(|stat| stat.links > 1).map(|stat| stat.inode).collect();
-    let is_trusted = |id: EntryId| {
+    let looks_unchanged = |id: EntryId, file: PresentId| {
         let entry = &list[id];
-        let Some(file) = matching.pairing.present(id) else { return false };
         let present = &tree[file];
         let looks_untouched =
             present.has_time_of(entry) && present.has_size_of(entry) && !matching.is_moved(id);
@@ -239,10 +234,21 @@ fn changed_entries(
         };
         entry.kind.has_data()
             && is_right
-            && !newly_linked.contains(&present.stat.inode)
             && !fingerprints.known_to_differ.contains(&file)
             && !tree.busy.contains(&file)
             && !is_accepted[file.index()]
+    };
+    let unchanged_file =
+        |id: EntryId| matching.pairing.present(id).filter(|&file| looks_unchanged(id, file));
+
+    // What is read under one name of a file must not be taken on trust under another.
+    let changed = list.ids().filter(|&id| unchanged_file(id).is_none());
+    let changed_files = changed.filter_map(|id| matching.pairing.present(id));
+    let read_files = changed_files.chain(matching.new.iter().copied());
+    let linked = read_files.filter(|&file| tree[file].is_linked());
+    let read_inodes = HashSet::<_>::from_iter(linked.map(|file| tree[file].stat.inode));
+    let is_trusted = |id: EntryId| {
+        unchanged_file(id).is_some_and(|file| !read_inodes.contains(&tree[file].stat.inode))
     };
     list.ids().filter(|&id| !is_trusted(id)).collect()
 }

@@ -74,3 +74,15 @@ fn accept_takes_a_missing_file_by_the_path_that_update_gave() {
         album.run(0, &format!("update d {pass} --accept d/rome/1"));
     }
 }
+
+#[test]
+#[cfg(all(unix, not(bitmend_portable)))]
+fn a_quick_update_reads_a_file_whose_link_has_replaced_another() {
+    let album = Album::protected();
+    album.garble("d/trip/1", 3, 1);
+    album.remove("d/trip/2");
+    std::fs::hard_link(album.at("d/trip/1"), album.at("d/trip/2")).unwrap();
+    album.says(1, "update d --quick --prune", &["d/trip/1: damaged"]);
+    album.run(0, "update d --quick --prune --accept d/trip/2 --force");
+    album.run(0, "verify d");
+}
