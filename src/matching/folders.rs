@@ -14,13 +14,20 @@ use crate::storage::{Kind, Time};
 use crate::units::Bytes;
 use crate::workspace::PresentId;
 
-/// For each present folder, how many entries of one recorded folder are in it.
-type Votes = BTreeMap<PresentId, usize>;
+/// What one present folder has of one recorded folder. Of two, the greater is the more likely.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Tally {
+    entries: usize,
+    /// Those of them that have their recorded names, as all do in a folder that was only renamed.
+    namesakes: usize,
+}
+
+/// The tallies for one recorded folder.
+type Votes = BTreeMap<PresentId, Tally>;
 
 /// Each file of a free folder votes for the free folders that hold its content. So does each folder
-/// in it that has been found.
+/// in it that has been found. Only the folder with the most votes is considered.
 pub(super) fn folder_of_its_files(matcher: &mut Matcher, rule: MatchRule) {
-    let (list, tree) = (matcher.list, matcher.tree);
     let free_folders = matcher.free_entries(|kind| kind == Kind::Folder);
     if free_folders.is_empty() {
         return;
@@ -29,22 +36,31 @@ pub(super) fn folder_of_its_files(matcher: &mut Matcher, rule: MatchRule) {
     let children = ChildCounts::new(matcher, |_| true);
     // A folder comes after its parent, so going backwards settles each before it has to vote.
     for id in free_folders.into_iter().rev() {
-        let convinces = |&(folder, count): &(PresentId, usize)| {
-            let has_half_of_them = count > 1 && 2 * count >= children.of_recorded(id);
-            let is_mostly_them = 2 * count > children.of_present(folder);
-            matcher.entry_of(folder).is_none() && (has_half_of_them || is_mostly_them)
+        let convinces = |folder: PresentId, tally: Tally| {
+            let has_half_of_them =
+                tally.entries > 1 && 2 * tally.entries >= children.of_recorded(id);
+            let is_mostly_them = 2 * tally.entries > children.of_present(folder);
+            has_half_of_them || is_mostly_them
         };
-        let candidates = votes.remove(&id).unwrap_or_default().into_iter().filter(convinces);
-        if let Some((folder, _)) = candidates.max_by_key(|&(_, count)| count) {
+        let mut candidates = votes.remove(&id).unwrap_or_default();
+        candidates.retain(|&folder, _| matcher.entry_of(folder).is_none());
+        let leader =
+            candidates.into_iter().max_by_key(|&(folder, tally)| (tally, convinces(folder, tally)));
+        if let Some((folder, tally)) = leader
+            && convinces(folder, tally)
+        {
             matcher.pair(id, folder, rule);
-            add_vote(&mut votes, list[id].parent, tree[folder].parent);
+            add_vote(&mut votes, matcher, id, folder);
         }
     }
 }
 
-/// Counts one entry of the `recorded` folder that was found in the `present` one.
-fn add_vote(votes: &mut HashMap<EntryId, Votes>, recorded: EntryId, present: PresentId) {
-    *votes.entry(recorded).or_default().entry(present).or_default() += 1;
+/// Counts the entry `id` for the folder in which it was `found`.
+fn add_vote(votes: &mut HashMap<EntryId, Votes>, matcher: &Matcher, id: EntryId, found: PresentId) {
+    let (entry, present) = (&matcher.list[id], &matcher.tree[found]);
+    let tally = votes.entry(entry.parent).or_default().entry(present.parent).or_default();
+    tally.entries += 1;
+    tally.namesakes += usize::from(present.name == entry.name);
 }
 
 /// Only a content that was recorded once has a vote. A licence or a logo is in many folders.
@@ -56,19 +72,20 @@ fn votes_of_files(matcher: &Matcher) -> HashMap<EntryId, Votes> {
         let is_first = !owners.contains_key(&content);
         owners.insert(content, is_first.then_some(id));
     }
-    let mut sightings = Vec::new();
+    // Two copies in one folder are one vote, which the one with the recorded name casts.
+    let mut sightings = BTreeMap::new();
     for file in matcher.free_files(Kind::has_data) {
         let owner = matcher.content(file).and_then(|content| *owners.get(&content)?);
         if let Some(id) = owner {
-            sightings.push((id, matcher.tree[file].parent));
+            let voter = sightings.entry((id, matcher.tree[file].parent)).or_insert(file);
+            if matcher.tree[file].name == matcher.list[id].name {
+                *voter = file;
+            }
         }
     }
-    // Two copies in one folder are one vote.
-    sightings.sort();
-    sightings.dedup();
     let mut votes = HashMap::new();
-    for (id, folder) in sightings {
-        add_vote(&mut votes, matcher.list[id].parent, folder);
+    for ((id, _), file) in sightings {
+        add_vote(&mut votes, matcher, id, file);
     }
     votes
 }

@@ -102,6 +102,23 @@ mod matching {
     }
 
     #[test]
+    fn two_renamed_files_do_not_make_a_folder_its_own_parent() {
+        let album = Album::new();
+        for number in 1..=3 {
+            album.add(&format!("d/trip/{number}"), number, 12_000);
+        }
+        album.add("d/trip/empty", 4, 0);
+        for folder in ["d/trip/a", "d/trip/b"] {
+            fs::create_dir(album.at(folder)).unwrap();
+        }
+        album.run(0, "protect d");
+        album.rename("d/trip", "d/rome");
+        album.copy_with_time("d/rome/1", "d/rome/b/one");
+        album.rename("d/rome/2", "d/rome/b/two");
+        assert_matched(&album, 10, "d/trip", "similar_listing", Some("d/rome"));
+    }
+
+    #[test]
     fn same_listing() {
         let album = Album::protected();
         for number in 1..=4 {
