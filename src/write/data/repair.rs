@@ -2,7 +2,7 @@
 
 mod journaling;
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
 use super::contents::Proven;
@@ -26,7 +26,7 @@ use crate::scan::SectorSet;
 use crate::sidecar::{Condition, EntryId};
 use crate::storage::{self, Access, Draft, Kind, Medium, Stat};
 use crate::units::Bytes;
-use crate::workspace::{Companion, Workspace};
+use crate::workspace::{Companion, PresentId, Workspace};
 use crate::write::protection::mend::{Renewed, mend_sidecar, renew};
 use crate::write::protection::permissions::keep_permissions;
 
@@ -64,6 +64,8 @@ struct Repair<'a> {
     completed: HashSet<EntryId>,
     /// The files with several names that have been written in place.
     written_inodes: HashSet<(u64, u64)>,
+    /// By its inode, one name that no entry stands for of each file with several.
+    new_links: HashMap<(u64, u64), PresentId>,
     history: HistoryFolder<'a>,
     /// The entries of which this repair has put anything into the staging file.
     staged: HashSet<EntryId>,
@@ -94,6 +96,7 @@ pub(crate) fn repair<'a>(
         completed: HashSet::new(),
         history: HistoryFolder::open(workspace.job, &workspace.target)?,
         written_inodes: HashSet::new(),
+        new_links: new_links(plan.facts),
         staged: HashSet::new(),
         has_left_a_new_time: false,
     };
@@ -149,6 +152,11 @@ pub(crate) fn repair<'a>(
     }
     repair.outcome.lost = Some(repair.reconstructor.lost);
     Ok(Repaired { outcome: repair.outcome, undo_file, needs_another_round, new_sidecar })
+}
+
+fn new_links(facts: &Facts) -> HashMap<(u64, u64), PresentId> {
+    let linked = facts.matching.new.iter().rev().filter(|&&file| facts.tree[file].is_linked());
+    linked.map(|&file| (facts.tree[file].stat.inode, file)).collect()
 }
 
 fn draft_of_sidecar(workspace: &Workspace) -> Result<Draft> {
@@ -236,7 +244,11 @@ impl<'a> Repair<'a> {
                     }
                     self.restore(step, &mut restorer, &meter)?
                 }
-                Action::Overwrite => self.overwrite(saved, &meter)?,
+                Action::Overwrite => {
+                    // A power cut must not give this file back a name that a new one has taken.
+                    restorer.sync_names()?;
+                    self.overwrite(saved, &meter)?
+                }
                 Action::Finish => {
                     restorer.adopt(step.id, &step.path)?;
                     Some(Written::Done { remark: None })
@@ -273,11 +285,9 @@ impl<'a> Repair<'a> {
     /// A name that no entry stands for keeps the old bytes of a file that is made anew. It passes for
     /// a new file, so the user has to be told.
     fn remark_on_new_links(&self, step: &Step) -> Option<String> {
-        let Facts { tree, matching, .. } = self.facts;
         let replaced = self.facts.present(step.id).filter(|present| present.is_linked())?;
-        let link =
-            matching.new.iter().find(|&&file| tree[file].stat.inode == replaced.stat.inode)?;
-        let link = escape(self.workspace.target.shown(&tree.path(*link)));
+        let link = self.new_links.get(&replaced.stat.inode)?;
+        let link = escape(self.workspace.target.shown(&self.facts.tree.path(*link)));
         Some(format!("{link} was a hard link of it, and still has the old bytes"))
     }
 

@@ -197,10 +197,16 @@ impl<'a> Restorer<'a> {
         Ok(())
     }
 
-    pub(super) fn finish(mut self) -> Result<()> {
-        for folder in &self.unsynced {
-            self.root.sync_folder(folder)?;
+    /// Makes the names last that have been given so far.
+    pub(super) fn sync_names(&mut self) -> Result<()> {
+        for folder in std::mem::take(&mut self.unsynced) {
+            self.root.sync_folder(&folder)?;
         }
+        Ok(())
+    }
+
+    pub(super) fn finish(mut self) -> Result<()> {
+        self.sync_names()?;
         if self.is_root_new {
             self.root.sync_parent()?;
         }
