@@ -88,7 +88,7 @@ impl<'a> Locator<'a> {
             Located { target, found_by: FoundBy::Options }
         } else if target.sidecar.exists() {
             Located { target, found_by: FoundBy::Search }
-        } else if is_named_as_sidecar(path) {
+        } else if may_be_a_sidecar(path) {
             Located { target: Target::of_sidecar(path)?, found_by: FoundBy::OwnPath }
         } else {
             Located {
@@ -147,7 +147,7 @@ fn sidecars_made_for(job: &Job, folder: &Path) -> Vec<PathBuf> {
         folder.read_dir().into_iter().flatten().filter_map(|entry| Some(entry.ok()?.path()));
     let is_of_a_file = |path: &Path| path.with_extension("").is_file();
     let mut sidecars =
-        Vec::from_iter(paths.filter(|path| is_named_as_sidecar(path) && !is_of_a_file(path)));
+        Vec::from_iter(paths.filter(|path| may_be_a_sidecar(path) && !is_of_a_file(path)));
     sidecars.sort();
 
     let real_folder = real(folder);
@@ -160,7 +160,7 @@ fn sidecars_made_for(job: &Job, folder: &Path) -> Vec<PathBuf> {
     sidecars
 }
 
-fn is_named_as_sidecar(path: &Path) -> bool {
+fn may_be_a_sidecar(path: &Path) -> bool {
     is_named_as_a_sidecar(path) && !path.is_dir()
 }
 

@@ -49,20 +49,20 @@ pub(crate) fn keep_permissions(medium: &Medium, target: &Target) -> Result<()> {
 pub(crate) fn restrict_as_the_sidecar(old: &Path, target: &Target) -> Result<()> {
     let newer = Stat::of(&target.stored).doing("examine", &target.stored)?;
     let medium = storage::open_file(old)?;
-    let Stat { mode, owner: (_, group), .. } = medium.stat()?;
-    let allowed = if group == newer.owner.1 { newer.mode } else { NOBODY_READS };
-    let forbidden_bits = EVERYONE_READS & !allowed;
-    if mode & forbidden_bits != 0 {
-        medium.set_mode(mode & !forbidden_bits)?;
-    }
-    Ok(())
+    let (_, group) = medium.stat()?.owner;
+    keep_only_read_bits(&medium, if group == newer.owner.1 { newer.mode } else { NOBODY_READS })
 }
 
 /// Shuts out those who may not read the data, and lets nobody new in. This is for a sidecar that is
 /// about to hold the parity of both its old files and those in `tree`.
 pub(crate) fn restrict_further(medium: &Medium, target: &Target, tree: &Tree) -> Result<()> {
-    let Stat { mode, owner: (_, group), .. } = medium.stat()?;
-    let forbidden_bits = EVERYONE_READS & !allowed_read_bits(target, tree, Some(group));
+    let (_, group) = medium.stat()?.owner;
+    keep_only_read_bits(medium, allowed_read_bits(target, tree, Some(group)))
+}
+
+fn keep_only_read_bits(medium: &Medium, allowed: u16) -> Result<()> {
+    let mode = medium.stat()?.mode;
+    let forbidden_bits = EVERYONE_READS & !allowed;
     if mode & forbidden_bits != 0 {
         medium.set_mode(mode & !forbidden_bits)?;
     }
