@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use super::coverage::Rare;
 use super::exceptions::Exception;
-use super::history::{Accept, Aftermath, Command, Mishap, Subject};
+use super::history::{Accept, Aftermath, Command, Mishap, Name, Subject};
 use super::invariants::{Permissions, Verdict, ensure};
 use super::look::{Depth, Look};
 use super::places::Places;
@@ -235,7 +235,7 @@ impl World {
             }
             // With an earlier repair unfinished, an undo goes back to before that one.
             if !is_undo && !had_journal {
-                self.check_all_is_back(&before.look, &after)?;
+                self.check_all_is_back(&before, &after)?;
             }
         }
         if is_undo {
@@ -254,17 +254,22 @@ impl World {
     }
 
     /// After a forced repair and its undo.
-    fn check_all_is_back(&mut self, before: &Look, after: &Look) -> Verdict {
-        for name in
-            self.places.names().filter(|name| after.found.get(name) != before.found.get(name))
-        {
-            let is_unknown_link =
-                !before.recorded.contains_key(&name) && self.is_in_snapshot(after, name);
-            self.excuse(
-                Exception::UndoSparesALink,
-                is_unknown_link,
-                "an undo does not bring back what was",
-            )?;
+    fn check_all_is_back(&mut self, before: &State, after: &Look) -> Verdict {
+        let complaint = "an undo does not bring back what was";
+        let can_come_back = self.surely_mendable(before, &before.look.found);
+        let look = &before.look;
+        let differs = |name: &Name| after.found.get(name) != look.found.get(name);
+        for name in self.places.names().filter(differs) {
+            if let Some(restored) = after.content(name).filter(|_| look.content(name).is_none()) {
+                let is_a_last_copy = look.recorded.iter().any(|(old_name, recorded)| {
+                    recorded.content == restored && !can_come_back.contains(old_name)
+                });
+                self.excuse(Exception::UndoKeepsALastCopy, is_a_last_copy, complaint)?;
+            } else {
+                let is_unknown_link =
+                    !look.recorded.contains_key(&name) && self.is_in_snapshot(after, name);
+                self.excuse(Exception::UndoSparesALink, is_unknown_link, complaint)?;
+            }
         }
         Ok(())
     }

@@ -42,6 +42,9 @@ exceptions! {
     UndoSparesALink:
         "An undo gives its old bytes to no name that the repair did not know.",
         "gets its old bytes in a copy";
+    UndoKeepsALastCopy:
+        "An undo removes no restored file that the parity alone may be unable to bring back.",
+        "An undo leaves a restored file";
     OneWholeSidecar:
         "A later update has taken the one place for a whole old sidecar.",
         "Only one whole old sidecar is kept";

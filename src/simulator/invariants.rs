@@ -314,7 +314,7 @@ impl World {
             let found = before.look.found.values().map(|version| version.content);
             wanted.extend(found.filter(|&content| before.look.records(content)));
         }
-        for name in self.accepted_names(allowed) {
+        for name in self.accepted_names(&before.look, allowed) {
             let given_up = [before.meant_content(name), before.look.recorded_content(name)];
             wanted.retain(|content| !given_up.contains(&Some(*content)));
         }
@@ -337,12 +337,14 @@ impl World {
         )
     }
 
-    fn accepted_names(&self, allowed: Permissions) -> Vec<Name> {
+    /// One name of a file stands for all its hard links.
+    fn accepted_names(&self, look: &Look, allowed: Permissions) -> Vec<Name> {
         if allowed.may_accept_everything {
             return self.places.names().collect();
         }
         let named = (0..NAMES.len()).filter(|&name| allowed.may_accept[name]);
-        named.map(|name| self.places.resolve(name)).collect()
+        let named = named.map(|name| self.places.resolve(name));
+        named.flat_map(|name| self.links_in(look, name).into_iter().chain([name])).collect()
     }
 
     /// Rot may come into a sidecar only by the user's word.
@@ -362,7 +364,7 @@ impl World {
         let is_new_state = self.places.names().all(is_of_today);
         ensure(is_regained || is_new_state, "an update has left neither its state nor the old")?;
 
-        let accepted = self.accepted_names(allowed);
+        let accepted = self.accepted_names(before, allowed);
         for name in self.places.names() {
             let (Some(found), Some(meant)) = (after.content(name), self.meant.get(&name)) else {
                 continue;

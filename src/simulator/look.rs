@@ -18,7 +18,7 @@ use crate::{Backend, Finding, Mendability, Options, Report, Result, Status, veri
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Fingerprint {
     pub(super) size: u64,
-    digest: u64,
+    pub(super) digest: u64,
 }
 
 impl Fingerprint {

@@ -6,7 +6,7 @@
 //! | carrying it out | `runner`, `user`, `decay`, `commands`, `writer`, `misaimed` |
 //! | what is there, and what is meant to be | `world`, `look`, `places` |
 //! | the oracle | `invariants`, which lists its other files; `links`, `parity`, `exceptions` |
-//! | what a run has proven | `coverage`, `counting`, `syncs` |
+//! | what a run has proven | `coverage`, `counting`, `syncs`; `describe` shows a failure |
 //!
 //! `BITMEND_HISTORIES` says how many to run, and `BITMEND_SEED` gives the seed of the first.
 
@@ -14,6 +14,7 @@ mod commands;
 mod counting;
 mod coverage;
 mod decay;
+mod describe;
 mod exceptions;
 mod history;
 mod invariants;
@@ -36,7 +37,7 @@ mod world;
 mod writer;
 
 use self::history::History;
-use self::runner::{Findings, on_its_own_thread, play, play_many, shrink};
+use self::runner::{Findings, on_its_own_thread, play, play_many, print_failure, shrink};
 
 fn number_from_environment(name: &str) -> Option<u64> {
     std::env::var(name).ok().map(|text| text.parse().expect("it must be a number"))
@@ -63,9 +64,8 @@ fn no_history_breaks_an_invariant() {
     for (complaint, seeds) in &failures {
         println!("\n{complaint}: {} of {count} histories", seeds.len());
         for &seed in seeds.iter().take(EXAMPLES) {
-            let History { start, steps } = shrink(History::from_seed(seed), complaint);
-            println!("  seed {seed}, shrunk: {start:?}");
-            steps.iter().for_each(|step| println!("    {step:?}"));
+            println!("seed {seed}, shrunk:");
+            print_failure(shrink(History::from_seed(seed), complaint));
         }
     }
     assert!(failures.is_empty(), "some histories break an invariant");

@@ -74,7 +74,7 @@ impl World {
 
     /// For a command that met no mishap.
     fn check_report(
-        &self,
+        &mut self,
         command: Command,
         report: &Report,
         before: &State,
@@ -172,17 +172,18 @@ impl World {
 
     /// What `verify` called mendable is back.
     pub(super) fn check_promises_are_kept(
-        &self,
+        &mut self,
         before: &State,
         after: &Look,
         part: Part,
     ) -> Verdict {
         let top = self.places.path_of(part);
+        let is_of_all = top == self.places.data;
         let is_a_folder = |path: &Path| before.look.image.content(path) == Some(&Content::Folder);
         let is_in_the_part = |finding: &Finding| {
             let is_in_its_place =
                 finding.moved_to.is_none() && finding.path.parent().is_some_and(is_a_folder);
-            top == self.places.data || finding.path.starts_with(&top) && is_in_its_place
+            is_of_all || finding.path.starts_with(&top) && is_in_its_place
         };
         let is_promised = |finding: &&Finding| {
             matches!(finding.problem, Problem::Damaged | Problem::Missing)
@@ -195,12 +196,24 @@ impl World {
                 self.places.name(&finding.path).and_then(|name| before.look.recorded_content(name));
             let Some(content) = recorded else { continue };
             let is_outdated = after.recorded != before.look.recorded;
-            ensure(after.holds(content) || is_outdated, "a repair does not do what verify said")?;
+            if !after.holds(content) && !is_outdated {
+                self.excuse(
+                    Exception::UnseenLossOfCatalog,
+                    self.memory.has_forgotten_unseen,
+                    "a repair does not do what verify said",
+                )?;
+            }
         }
         Ok(())
     }
 
-    fn check_repair(&self, report: &Report, before: &State, after: &Look, part: Part) -> Verdict {
+    fn check_repair(
+        &mut self,
+        report: &Report,
+        before: &State,
+        after: &Look,
+        part: Part,
+    ) -> Verdict {
         self.check_promises_are_kept(before, after, part)?;
         ensure(report.status != Status::Mendable, "a repair leaves what it could mend")?;
         if self.places.path_of(part) != self.places.data {

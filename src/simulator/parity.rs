@@ -53,7 +53,8 @@ const MANY_BITS: u32 = 2;
 impl World {
     /// The recorded names whose content can surely be had, if just the `present` files were there.
     pub(super) fn surely_mendable(&self, state: &State, present: &Files) -> BTreeSet<Name> {
-        let Some(means) = &state.look.means else { return BTreeSet::new() };
+        let means = state.look.means.as_ref().filter(|_| !self.memory.has_forgotten_unseen);
+        let Some(means) = means else { return BTreeSet::new() };
         let mut wrong_bits = BTreeMap::<SectorNumber, u32>::new();
         for (&name, entry) in &state.look.entries {
             for sector in entry.sectors().iter() {

@@ -66,8 +66,10 @@ impl World {
     /// Whether a file is rotten or missing, or is an edit that may be rot.
     pub(super) fn has_anything_to_save(&self, state: &State, prune: bool, accept: Accept) -> bool {
         let look = &state.look;
-        let is_forced =
-            |name| matches!(accept, Accept::ByForce(it) if self.places.resolve(it) == name);
+        let is_forced = |name| match accept {
+            Accept::ByForce(it) => self.links_in(look, name).contains(&self.places.resolve(it)),
+            _ => false,
+        };
         // The verdict on each file has been checked, so one that is blamed is rotten or excused.
         let is_blamed = |name| self.is_blamed(look, name);
         let is_in_doubt = |&name: &usize| {

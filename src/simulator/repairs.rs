@@ -28,6 +28,7 @@ impl World {
         for (&name, &version) in &after.found {
             let old = before.found.get(&name).copied();
             if old == Some(version) {
+                self.note_if_it_is_finished_elsewhere(before, name, version);
                 continue;
             }
             let bytes =
@@ -52,6 +53,28 @@ impl World {
                 after: version,
                 at: self.disk.now(),
                 is_promised: has_ended && has_a_finding && is_asked_about && is_mended_whole,
+            });
+        }
+    }
+
+    /// A repair that goes on from an interrupted one takes up its files under the names that they have now.
+    fn note_if_it_is_finished_elsewhere(&mut self, before: &Look, name: Name, version: Version) {
+        let path = Some(self.places.file(name));
+        let has_moved = before.findings().iter().any(|finding| finding.moved_to == path);
+        let is_unfinished = before.bytes(&self.places.journal).is_some();
+        let earlier = self.memory.written.iter().rfind(|it| it.after == version);
+        if let Some(earlier) = earlier.filter(|_| has_moved && is_unfinished) {
+            let before = earlier.before.clone();
+            let at = self.disk.now();
+            let (mended_names, is_promised) = (None, false);
+            let after = version;
+            self.memory.written.push(Written {
+                name,
+                before,
+                after,
+                mended_names,
+                at,
+                is_promised,
             });
         }
     }

@@ -50,6 +50,29 @@ pub(super) struct Played {
 
 /// A sync at the `ignored` site does nothing.
 pub(super) fn play(history: &History, ignored: Option<SyncSite>) -> Played {
+    play_and_then(history, ignored, |_| ())
+}
+
+/// Prints a failing history, and the world before and after its last step.
+pub(super) fn print_failure(mut history: History) {
+    println!("  {:?}", history.start);
+    history.steps.iter().for_each(|step| println!("    {step:?}"));
+    let mut after = Vec::new();
+    play_and_then(&history, None, |world| after = world.describe());
+    history.steps.pop();
+    let mut before = Vec::new();
+    play_and_then(&history, None, |world| before = world.describe());
+    println!("  before the last step:");
+    before.iter().for_each(|line| println!("    {line}"));
+    println!("  what is new after it:");
+    after.iter().filter(|line| !before.contains(line)).for_each(|line| println!("    {line}"));
+}
+
+fn play_and_then(
+    history: &History,
+    ignored: Option<SyncSite>,
+    at_the_end: impl FnOnce(&mut World) + Send,
+) -> Played {
     let memory = Path::new("/dev/shm");
     let guard = tempfile::tempdir_in(memory).or_else(|_| tempfile::tempdir()).unwrap();
     let home = guard.path().canonicalize().unwrap().join("home");
@@ -65,6 +88,7 @@ pub(super) fn play(history: &History, ignored: Option<SyncSite>) -> Played {
         for &step in &history.steps {
             verdict = verdict.and_then(|()| world.take(step));
         }
+        at_the_end(&mut world);
         (verdict, world.coverage)
     };
     let (verdict, coverage) = catch_unwind(AssertUnwindSafe(|| on_its_own_thread(&disk, run)))

@@ -101,6 +101,8 @@ pub(super) struct Memory {
     pub(super) was_sidecar_cut_off: bool,
     /// The same for any sidecar so far, since the user's copy may be one.
     pub(super) was_any_cut_off: bool,
+    /// Whether the sidecar has in fact passed for an earlier state, and so may list files whose parity is gone.
+    pub(super) has_forgotten_unseen: bool,
     /// Whether a commit was interrupted, when the catalog could last be read.
     pub(super) is_commit_open: bool,
     pub(super) is_journal_rotten: bool,

@@ -68,7 +68,9 @@ impl World {
                     self.coverage.count_exception(Exception::WriterReachesARestoredLink);
                     return self.check_all_but_the_written_file(&edited, &after, name);
                 } else if result.is_ok() {
-                    self.check_promises_are_kept(&edited, &after, Part::All)?;
+                    // It has seen the file as it was, or as it is.
+                    self.check_promises_are_kept(&edited, &after, Part::All)
+                        .or_else(|_| self.check_promises_are_kept(&quiet, &after, Part::All))?;
                 }
             }
             _ => {}
@@ -228,12 +230,23 @@ impl World {
     ) -> Verdict {
         let busy_names = self.links_of(busy);
         let can_be_kept = self.surely_mendable(edited, &edited.look.found).contains(&busy);
+        let old_content = quiet.look.content(busy);
+        let has_a_new_twin = self.places.names().any(|name| {
+            let is_new = quiet.look.recorded_content(name) != old_content;
+            is_new && after.recorded_content(name) == old_content
+        });
         for name in self.places.names() {
             let recorded = after.recorded_content(name);
             if busy_names.contains(&name) {
                 let versions = [quiet.look.content(name), after.content(name), None];
                 ensure(versions.contains(&recorded), "a mix of two versions was recorded")?;
-                ensure(recorded.is_some() || !can_be_kept, "a busy file has lost its protection")?;
+                if recorded.is_none() && can_be_kept {
+                    self.excuse(
+                        Exception::TwinStandsIn,
+                        has_a_new_twin,
+                        "a busy file has lost its protection",
+                    )?;
+                }
             } else if !quiet.is_rotten(name) && !self.passes_for_rot(quiet, name) {
                 ensure(recorded == after.content(name), "a busy file keeps another out")?;
             }
