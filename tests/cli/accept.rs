@@ -86,3 +86,15 @@ fn a_quick_update_reads_a_file_whose_link_has_replaced_another() {
     album.run(0, "update d --quick --prune --accept d/trip/2 --force");
     album.run(0, "verify d");
 }
+
+#[test]
+#[cfg(all(unix, not(bitmend_portable)))]
+fn force_accepts_a_suspect_file_under_all_its_names() {
+    let album = Album::protected();
+    std::fs::hard_link(album.at("d/trip/1"), album.at("d/link")).unwrap();
+    album.run(0, "update d");
+    std::fs::write(album.at("d/link"), vec![0; PHOTO]).unwrap();
+    album.says(1, "update d --accept d/link", &["d/trip/1: suspect"]);
+    album.run(0, "update d --accept d/link --force");
+    album.run(0, "verify d");
+}

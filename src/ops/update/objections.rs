@@ -102,11 +102,7 @@ fn objections(
             Problem::Missing => {
                 objection_to_missing(facts, verdict, terms, accepted, &with_lookalike)
             }
-            Problem::Damaged | Problem::Unreadable
-                if terms.is_forced && accepted.names_file(facts, verdict.id) =>
-            {
-                None
-            }
+            _ if terms.is_forced && accepted.names_file(facts, verdict.id) => None,
             Problem::Damaged | Problem::Unreadable => {
                 objection_to_damaged(facts, verdict, accepted)
             }
