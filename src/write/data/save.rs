@@ -15,7 +15,7 @@ use crate::job::Meter;
 use crate::journal::{Change, JournalWriter, OldBytes, OldCrc, OldState, Record, RecordNumber};
 use crate::recover::Reconstructor;
 use crate::scan::{FileReader, SectorSet, ranges};
-use crate::sidecar::{Entry, digest_share};
+use crate::sidecar::{Entry, EntryId, digest_share};
 use crate::storage::{Access, Kind, Medium};
 use crate::units::{Bytes, FileSector, SECTOR_BYTES, UnitRange};
 use crate::workspace::{PresentEntry, PresentId, Workspace};
@@ -68,6 +68,33 @@ pub(super) struct Saver<'s, 'a> {
     pub(super) journal: &'s mut JournalWriter<'a>,
     /// The first step for each file that has several names.
     pub(super) first_steps: HashMap<SameWork, (Saved<'a>, RecordNumber)>,
+    pub(super) begun_links: BegunLinks,
+}
+
+/// The files with several names that an interrupted repair has written, and under which entry.
+pub(super) struct BegunLinks(HashMap<(PresentId, (Bytes, u64)), EntryId>);
+
+impl BegunLinks {
+    pub(super) fn new(facts: &Facts) -> Self {
+        let recorded = facts.journal.into_iter().flat_map(|journal| &journal.records);
+        let mended = recorded.filter(|(_, record)| record.before.is_some()).map(|(&id, _)| id);
+        let written = mended.filter(|&id| facts.is_written_by_repair(id));
+        Self(written.filter_map(|id| Some((Self::key(facts, id)?, id))).collect())
+    }
+
+    /// The file of an entry, with the size and the digest that it is to have.
+    fn key(facts: &Facts, id: EntryId) -> Option<(PresentId, (Bytes, u64))> {
+        let file = facts.matching.pairing.present(id).filter(|&it| facts.tree[it].is_linked())?;
+        Some((facts.tree.file_of(file), facts.list[id].content()))
+    }
+
+    /// The entry whose record says what the file of `id` held before the interrupted repair.
+    fn entry_with_record(&self, facts: &Facts, id: EntryId) -> Option<EntryId> {
+        if facts.is_written_by_repair(id) {
+            return Some(id);
+        }
+        self.0.get(&Self::key(facts, id)?).copied()
+    }
 }
 
 impl<'a> Saver<'_, 'a> {
@@ -85,9 +112,10 @@ impl<'a> Saver<'_, 'a> {
             false => None,
         };
         // An undo goes back to before the interrupted repair, so the record of that is continued.
-        let earlier = self.facts.journal.filter(|_| self.facts.is_written_by_repair(step.id));
+        let begun_under = self.begun_links.entry_with_record(self.facts, step.id);
+        let earlier = self.facts.journal.zip(begun_under);
         let mut record = match earlier {
-            Some(earlier) => earlier.records[&step.id].clone(),
+            Some((journal, id)) => journal.records[&id].clone(),
             None => self.new_record(step, medium.as_ref()),
         };
         // A restored file is whole, so one that has another name now may be the user's own copy.
@@ -108,8 +136,8 @@ impl<'a> Saver<'_, 'a> {
             return Ok(None);
         }
         self.journal.start_record(&record)?;
-        if let Some(earlier) = earlier {
-            self.journal.copy_patches(earlier, &record)?;
+        if let Some((journal, _)) = earlier {
+            self.journal.copy_patches(journal, &record)?;
         }
         let writes = match (&medium, present) {
             (Some(medium), Some(present)) => {
