@@ -219,6 +219,12 @@ impl<'a> FileFacts<'a> {
         segments.any(|segment| hit.contains(&segment.id))
     }
 
+    /// Whether it shares its sectors with other files, and the sidecar has lost the check of any.
+    pub(crate) fn is_small_and_without_checks(&self) -> bool {
+        let is_unchecked = |sector| self.damage.is(sector, Mark::Unchecked);
+        self.entry.is_packed() && self.entry.sectors().iter().any(is_unchecked)
+    }
+
     /// Its sectors that their own checks cannot correct, and that no search has found.
     pub(super) fn sectors_needing_parity(&self) -> impl Iterator<Item = SectorNumber> + use<'a> {
         self.facts.recovered.needing_parity_within(self.facts.damage, self.entry.sectors())

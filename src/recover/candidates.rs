@@ -10,7 +10,7 @@ use super::search::Haystack;
 use super::sources::Source;
 use crate::scan::{Damage, Mark, Pairing, ranges};
 use crate::sidecar::EntryId;
-use crate::units::{Bytes, FileSector, merged};
+use crate::units::{Bytes, FileSector, UnitRange, merged};
 use crate::workspace::{PresentId, Workspace};
 
 /// A new file is of about the size of a damaged one if the two differ by less than this factor.
@@ -68,7 +68,8 @@ impl Candidates<'_> {
     pub(super) fn list(&self) -> Vec<Candidate> {
         let mut candidates = Vec::<Candidate>::new();
         let mut positions = HashMap::new();
-        for name in self.recorded_files().into_iter().chain(self.new_files()) {
+        let kinds = [self.recorded_files(), self.twins_without_checks(), self.new_files()];
+        for name in kinds.into_iter().flatten() {
             let file = self.workspace.tree.file_of(name.file);
             let position = *positions.entry(file).or_insert(candidates.len());
             match candidates.get_mut(position) {
@@ -95,6 +96,27 @@ impl Candidates<'_> {
                     version_of: if is_owner { vec![id] } else { Vec::new() },
                     byte_ranges: self.where_moved_bytes_may_start(id, present.stat.size),
                 });
+            }
+        }
+        candidates
+    }
+
+    /// Other twins are found by their checks. These have to be read.
+    fn twins_without_checks(&self) -> Vec<Candidate> {
+        if self.reach != Reach::WholeFolder {
+            return Vec::new();
+        }
+        let list = &self.workspace.sidecar.list;
+        let wanted = HashSet::<_>::from_iter(self.owners.iter().map(|&id| list[id].content()));
+        let mut candidates = Vec::new();
+        for id in list.ids().filter(|&id| wanted.contains(&list[id].content())) {
+            let is_unchecked = |sector| self.workspace.sidecar.check(sector).is_none();
+            if let Some(file) = self.pairing.present(id)
+                && list[id].sectors().iter().any(is_unchecked)
+            {
+                let whole_file = Bytes::ZERO..self.workspace.tree[file].stat.size;
+                let byte_ranges = vec![whole_file];
+                candidates.push(Candidate { file, version_of: Vec::new(), byte_ranges });
             }
         }
         candidates

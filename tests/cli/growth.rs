@@ -55,3 +55,33 @@ fn rot_that_a_quick_update_did_not_read_stays_mendable() {
     sandbox.run(0, "repair d");
     assert!(sandbox.read("d/old/3") == noise(500_000, 3));
 }
+
+#[test]
+fn one_repair_mends_a_small_file_and_the_segment_that_lost_its_checks() {
+    let sandbox = Sandbox::new();
+    put(sandbox.at("d/old"), &noise(4_000_000, 1));
+    sandbox.run(0, "protect d");
+    let old_end = sandbox.read("d.mend").len();
+    put(sandbox.at("d/small"), &noise(70, 2));
+    sandbox.run(0, "update d --quick");
+    rot(sandbox.at("d.mend"), |bytes| bytes.truncate(old_end));
+    rot(sandbox.at("d/small"), |bytes| bytes[3] ^= 1);
+    sandbox.says(0, "repair d", &["small", "mended"]);
+    assert_eq!(sandbox.read("d/small"), noise(70, 2));
+    sandbox.run(0, "verify d --deep");
+}
+
+#[test]
+fn a_twin_that_has_lost_its_checks_still_mends_a_file() {
+    let (sandbox, good) = (Sandbox::new(), noise(1_000_000, 2));
+    put(sandbox.at("d/pad"), &noise(4_000_000, 1));
+    put(sandbox.at("d/original"), &good);
+    sandbox.run(0, "protect d");
+    let old_end = sandbox.read("d.mend").len();
+    put(sandbox.at("d/twin"), &good);
+    sandbox.run(0, "update d --quick");
+    rot(sandbox.at("d.mend"), |bytes| bytes.truncate(old_end));
+    rot(sandbox.at("d/original"), |bytes| bytes[4096..].fill(0));
+    sandbox.run(0, "repair d");
+    assert!(sandbox.read("d/original") == good);
+}

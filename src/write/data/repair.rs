@@ -43,7 +43,7 @@ pub(crate) struct Repaired {
     pub(crate) outcome: Outcome,
     /// Where the replaced bytes are.
     pub(crate) undo_file: Option<PathBuf>,
-    /// Whether more has failed, or has been edited, since the scan.
+    /// Whether more has failed or has been edited since the scan, or more of the sidecar can be mended now.
     pub(crate) needs_another_round: bool,
     /// The mended sidecar, if the old one was shifted. It has yet to be published.
     pub(crate) new_sidecar: Option<Draft>,
@@ -139,6 +139,10 @@ pub(crate) fn repair<'a>(
         let unmended = mend_sidecar(&repair.reconstructor, &renewed, sidecar_bytes)?;
         let known_lost = &plan.facts.recovered.lost_slots;
         needs_another_round |= unmended.iter().any(|slot| !known_lost.contains(slot));
+        // Its digest proves such a file, but not the sectors that it shares with others. Their segment
+        // can be encoded anew only once they all read right.
+        needs_another_round |=
+            saved.iter().any(|it| plan.facts.file(it.step.id).is_small_and_without_checks());
         repair.outcome.unmended_slots = Some(unmended);
         if has_open_commit {
             sidecar.finish_commit()?;
