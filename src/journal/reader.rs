@@ -58,7 +58,12 @@ impl Journal {
         // Format 1 has no numbers of entries, and another state numbers them otherwise.
         let finder =
             (is_format_1 || journal.is_of_another_state).then(|| EntryFinder::new(&sidecar.list));
-        for record in parsed.records {
+        let mut records = parsed.records;
+        // A record at the path of an entry goes before that of a twin which is gone.
+        if let Some(finder) = &finder {
+            records.sort_by_cached_key(|record| finder.entry_at_path_of(record).is_none());
+        }
+        for record in records {
             let claimed_id = match &finder {
                 Some(finder) => finder.entry_of(&record),
                 None => record.entry,
@@ -154,9 +159,12 @@ impl<'a> EntryFinder<'a> {
         Self { list, by_name: list.index_by_name(), by_content }
     }
 
+    fn entry_at_path_of(&self, parsed: &ParsedRecord) -> Option<EntryId> {
+        self.by_name.find(&parsed.record.path).filter(|&id| has_content(self.list, id, parsed))
+    }
+
     fn entry_of(&self, parsed: &ParsedRecord) -> Option<EntryId> {
-        let at_its_path = self.by_name.find(&parsed.record.path);
-        let at_its_path = at_its_path.filter(|&id| has_content(self.list, id, parsed));
-        at_its_path.or_else(|| self.by_content.get(&parsed.record.content).copied())
+        let by_content = || self.by_content.get(&parsed.record.content).copied();
+        self.entry_at_path_of(parsed).or_else(by_content)
     }
 }

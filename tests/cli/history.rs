@@ -341,3 +341,34 @@ fn an_old_sidecar_comes_back_no_more_readable_than_the_newer() {
     album.run(0, "update d --undo");
     assert_eq!(album.at("d.mend").metadata().unwrap().permissions().mode() & 0o777, 0o600);
 }
+
+#[test]
+fn the_record_of_a_pruned_twin_is_not_applied_to_the_other() {
+    for (pruned, kept) in [("d/a", "d/b"), ("d/b", "d/a")] {
+        let album = Album::new();
+        album.add("d/a", 1, PHOTO);
+        album.copy_with_time("d/a", "d/b");
+        album.run(0, "protect d");
+        album.garble(pruned, 2, 1);
+        album.garble(kept, 5, 1);
+        let rotten = album.read(kept);
+        album.run(0, "repair d");
+        album.remove(pruned);
+        album.run(0, "update d --prune");
+        album.run(0, "repair d --undo");
+        assert!(album.read(kept) == rotten, "{kept}");
+    }
+}
+
+#[test]
+fn an_undo_leaves_an_empty_file_that_stands_where_a_folder_was_restored() {
+    let album = Album::new();
+    fs::create_dir(album.at("d/empty")).unwrap();
+    album.run(0, "protect d");
+    album.remove("d/empty");
+    album.run(0, "repair d");
+    album.remove("d/empty");
+    put(album.at("d/empty"), b"");
+    album.run(3, "repair d --undo");
+    assert!(album.at("d/empty").is_file());
+}

@@ -9,6 +9,7 @@ use crate::diagnose::{Facts, RepairProgress};
 use crate::journal::{Journal, OldState, Record};
 use crate::sidecar::{EntryId, Sidecar};
 use crate::storage::Kind;
+use crate::units::UnitRange;
 use crate::workspace::{Companion, PresentEntry, Workspace};
 
 /// How an entry gets its old content back.
@@ -80,22 +81,24 @@ impl Fate {
         terms: &UndoTerms,
     ) -> Self {
         use RepairProgress::*;
+        let is_one_way = !can_be_mended_again(sidecar, id, &journal.records[&id]);
+        let has_finished = journal.kind == Companion::Undo;
         match facts.progress.get(&id) {
             None => return Self::NotAskedAbout,
             Some(NotStarted) => return Self::AlreadyBack,
             Some(Overwritten | OverwrittenWithDamageLeft) => return Self::ChangedSince,
+            // Without their checks, mended sectors look torn.
+            Some(Torn { .. }) if has_finished && is_one_way => return Self::LastCopy,
             // A repair that has finished leaves nothing half-way, so that is later damage.
-            Some(Partly | Torn { .. }) if journal.kind == Companion::Undo => {
-                return Self::ChangedSince;
-            }
+            Some(Partly | Torn { .. }) if has_finished => return Self::ChangedSince,
             Some(Partly | Torn { .. } | Done) => {}
         }
         let is_forced = terms.options.is_forced && terms.named.contains(&facts.path_now(id));
         if !is_forced && !is_the_file_that_was_written(facts, journal, id) {
             return Self::InDoubt;
         }
-        let is_one_way = !is_forced && !can_be_mended_again(sidecar, id, &journal.records[&id]);
-        if is_one_way || terms.held_back.contains(&id) { Self::LastCopy } else { Self::TakenBack }
+        let has_to_stay = is_one_way && !is_forced || terms.held_back.contains(&id);
+        if has_to_stay { Self::LastCopy } else { Self::TakenBack }
     }
 }
 
@@ -231,10 +234,12 @@ fn is_the_file_that_was_written(facts: &Facts, journal: &Journal, id: EntryId) -
 /// Only its check can prove a sector, so no repair could mend one again whose check is lost by now.
 fn can_be_mended_again(sidecar: &Sidecar, id: EntryId, record: &Record) -> bool {
     let entry = &sidecar.list[id];
-    let mut replaced = record.sectors.replaced(entry.end_index());
-    // A small file is proven by its digest.
-    entry.is_packed()
-        || replaced.all(|index| entry.sector_at(index).is_none_or(|it| sidecar.check(it).is_some()))
+    let has_check = |sector| sidecar.check(sector).is_some();
+    if entry.is_packed() {
+        return entry.sectors().iter().all(has_check);
+    }
+    let replaced = record.sectors.replaced(entry.end_index());
+    replaced.filter_map(|index| entry.sector_at(index)).all(has_check)
 }
 
 /// The old bytes may be written through hard links only to the very names that had them.
