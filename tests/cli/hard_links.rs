@@ -5,7 +5,7 @@ use std::os::unix::fs::MetadataExt;
 
 use crate::info::described;
 use crate::sandbox::Sandbox;
-use crate::support::files::{noise, put, rot};
+use crate::support::files::{edit, noise, put, rot};
 
 /// `d/0` to `d/3` are one file, and so are `d/s` and `d/t`.
 fn linked() -> (Sandbox, Vec<u8>) {
@@ -134,4 +134,16 @@ fn a_quick_update_follows_links_that_come_and_go() {
     fs::remove_file(sandbox.at("d/3")).unwrap();
     sandbox.run(0, "repair d");
     assert!(sandbox.read("d/3") == good && links(&sandbox, "d/3") == 3);
+}
+
+#[test]
+fn a_file_that_is_made_anew_keeps_its_mode_but_for_privileges() {
+    use std::os::unix::fs::PermissionsExt;
+    let (sandbox, good) = linked();
+    edit(sandbox.at("d/1"), |bytes| bytes[5000..5100].fill(7));
+    let edited = sandbox.read("d/1");
+    fs::set_permissions(sandbox.at("d/1"), fs::Permissions::from_mode(0o4751)).unwrap();
+    sandbox.run(0, "repair d/1 --force");
+    assert!(sandbox.read("d/1") == good && sandbox.read("d/0") == edited);
+    assert_eq!(sandbox.at("d/1").metadata().unwrap().mode() & 0o7777, 0o751);
 }

@@ -4,7 +4,7 @@ use std::fs;
 
 use crate::grown::{grown, new, old, wipe_both_ends};
 use crate::sandbox::Sandbox;
-use crate::support::files::{edit, noise, put, rot};
+use crate::support::files::{edit, noise, put, rot, snapshot};
 
 #[test]
 fn an_unreadable_journal_is_reported_and_stays_while_a_file_may_be_half_mended() {
@@ -34,6 +34,16 @@ fn half_mend(sandbox: &Sandbox, name: &str, exit: i32) {
     sandbox.run(exit, "repair d");
     fs::rename(sandbox.at("d.mend.undo"), sandbox.at("d.mend.journal")).unwrap();
     edit(sandbox.at(name), |bytes| bytes[2 * 4096..3 * 4096].fill(0));
+}
+
+#[test]
+fn an_undo_is_refused_if_all_that_an_interrupted_repair_wrote_has_been_edited() {
+    let sandbox = grown();
+    half_mend(&sandbox, "d/new", 0);
+    edit(sandbox.at("d/new"), |bytes| bytes[50_000] ^= 0x5b);
+    let before = snapshot(sandbox.at(""));
+    sandbox.says(3, "repair d --undo", &["new"]);
+    assert!(snapshot(sandbox.at("")) == before);
 }
 
 #[test]

@@ -12,6 +12,8 @@ mod bulk;
 mod controllers;
 mod copies;
 mod crc;
+#[cfg(all(target_os = "linux", not(bitmend_portable)))]
+mod devices;
 mod docs;
 mod edits;
 mod file;

@@ -31,3 +31,16 @@ fn nothing_is_restored_into_a_bare_mount_point() {
     assert_eq!(album.at("d").read_dir().unwrap().count(), 0);
     album.run(3, "update d --prune");
 }
+
+#[test]
+#[cfg(all(unix, not(bitmend_portable)))]
+fn a_bare_mount_point_is_known_by_most_files_too_and_not_only_by_most_bytes() {
+    let album = Album::new();
+    put(album.at("d/blank"), &vec![0; 8 << 20]);
+    album.add("d/photo", 1, 1 << 20);
+    album.run(0, "protect d");
+    album.remove("d");
+    fs::create_dir(album.at("d")).unwrap();
+    album.run(2, "repair d");
+    assert_eq!(album.at("d").read_dir().unwrap().count(), 0);
+}

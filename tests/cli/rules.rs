@@ -41,6 +41,61 @@ fn half_mended() -> Album {
     album
 }
 
+#[test]
+fn a_part_judges_a_file_by_all_of_it() {
+    let album = Album::protected();
+    edit(album.at("d/pad"), |bytes| {
+        bytes[..SECTOR].fill(0);
+        bytes[1000 * SECTOR..][..100].fill(7);
+    });
+    let json = album.json(10, "verify d --part 1/4");
+    assert_eq!(json["results"][0]["findings"][0]["judged_by"]["name"], "new_time", "{json}");
+}
+
+#[test]
+fn many_flips_pass_for_a_bad_copy_with_up_to_a_quarter_as_many_other_wrong_sectors() {
+    for (others, exit, rule) in [(5, 11, "bad_copy"), (6, 10, "new_time")] {
+        let album = Album::protected();
+        edit(album.at("d/pad"), |bytes| {
+            (0..20).for_each(|number| bytes[number * 10 * SECTOR + 77] ^= 4);
+            for number in 0..others {
+                bytes[(500 + number * 10) * SECTOR..][..SECTOR].copy_from_slice(&noise(SECTOR, 3));
+            }
+        });
+        assert_eq!(album.finding(exit, "d/pad")["judged_by"]["name"], rule, "{others} others");
+    }
+}
+
+/// A power cut may leave a file with its old time, whether the repair had begun it or not.
+#[test]
+fn under_its_old_time_only_a_file_with_mended_sectors_is_an_unfinished_repair() {
+    for (mended_sectors, rule) in [(0, "recorded_time"), (1, "unfinished_repair")] {
+        let album = Album::protected();
+        album.garble("d/trip/1", 3, 2);
+        let rotten = album.read("d/trip/1");
+        album.run(0, "repair d");
+        album.rename("d.mend.undo", "d.mend.journal");
+        let from = (3 + mended_sectors) * SECTOR;
+        rot(album.at("d/trip/1"), |bytes| bytes[from..].copy_from_slice(&rotten[from..]));
+        assert_judged(&album, 1, "d/trip/1", rule, "damaged");
+        album.run(0, "repair d --undo");
+        assert!(album.read("d/trip/1") == rotten);
+    }
+}
+
+#[test]
+fn a_write_into_sectors_that_a_repair_could_not_mend_is_not_taken_for_its_work() {
+    let album = Album::protected();
+    album.garble("d/pad", 10, 300);
+    rot(album.at("d/pad"), |bytes| bytes[900 * SECTOR] ^= 1);
+    album.run(2, "repair d");
+    album.rename("d.mend.undo", "d.mend.journal");
+    edit(album.at("d/pad"), |bytes| bytes[20 * SECTOR..][..100].fill(7));
+    let json = album.json(11, "verify d");
+    let rule = &json["results"][0]["findings"][0]["judged_by"]["name"];
+    assert_eq!(rule, "written_during_repair", "{json}");
+}
+
 mod matching {
     use super::*;
 

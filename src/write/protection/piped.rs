@@ -240,3 +240,15 @@ fn write_head_and_tail(job: &Job, catalog: &Catalog, sidecar: &Medium) -> Result
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stream_may_have_the_most_sectors_and_no_more() {
+        let catalog = empty_catalog(Redundancy::default());
+        assert!(geometry_of_next_segment(&catalog, MOST_SECTORS).is_ok());
+        assert!(geometry_of_next_segment(&catalog, MOST_SECTORS + 1).is_err());
+    }
+}
