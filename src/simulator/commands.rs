@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use super::coverage::Rare;
 use super::exceptions::Exception;
-use super::history::{Accept, Aftermath, Command, Mishap, Name, Subject};
+use super::history::{Accept, Aftermath, Command, Mishap, Name, Part, Subject};
 use super::invariants::{Permissions, Verdict, ensure};
 use super::look::{Depth, Look};
 use super::places::Places;
@@ -235,7 +235,7 @@ impl World {
             }
             // With an earlier repair unfinished, an undo goes back to before that one.
             if !is_undo && !had_journal {
-                self.check_all_is_back(&before, &after)?;
+                self.check_all_is_back(&before, &after, command.part())?;
             }
         }
         if is_undo {
@@ -254,7 +254,7 @@ impl World {
     }
 
     /// After a forced repair and its undo.
-    fn check_all_is_back(&mut self, before: &State, after: &Look) -> Verdict {
+    fn check_all_is_back(&mut self, before: &State, after: &Look, part: Part) -> Verdict {
         let complaint = "an undo does not bring back what was";
         let can_come_back = self.surely_mendable(before, &before.look.found);
         let look = &before.look;
@@ -266,8 +266,9 @@ impl World {
                 });
                 self.excuse(Exception::UndoKeepsALastCopy, is_a_last_copy, complaint)?;
             } else {
-                let is_unknown_link =
-                    !look.recorded.contains_key(&name) && self.is_in_snapshot(after, name);
+                let was_asked_about = look.recorded.contains_key(&name)
+                    && self.places.file(name).starts_with(self.places.path_of(part));
+                let is_unknown_link = !was_asked_about && self.is_in_snapshot(after, name);
                 self.excuse(Exception::UndoSparesALink, is_unknown_link, complaint)?;
             }
         }

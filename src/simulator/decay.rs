@@ -36,7 +36,7 @@ impl World {
     }
 
     /// Whether the sidecar has recorded this very file, so that rot in it can be known.
-    fn is_guarded(&self, look: &Look, name: Name) -> bool {
+    pub(super) fn is_guarded(&self, look: &Look, name: Name) -> bool {
         let (Some(found), Some(meant)) = (look.found.get(&name), self.meant.get(&name)) else {
             return false;
         };

@@ -36,6 +36,9 @@ exceptions! {
     UnseenLossOfCatalog:
         "A sidecar that has lost an end looks just like an earlier state.",
         "three rare cases";
+    UpdateIsForgotten:
+        "A sidecar without its catalog judges a file by an old time, or by checks that were blanked since.",
+        "may misjudge a file";
     LinkIsParted:
         "A file is made anew under some of its names, since another may need the old bytes.",
         "the mended file is made anew";
@@ -48,6 +51,12 @@ exceptions! {
     OneWholeSidecar:
         "A later update has taken the one place for a whole old sidecar.",
         "Only one whole old sidecar is kept";
+    OldSidecarHasItsDamage:
+        "An undo of an update brings back a sidecar that was damaged when it was replaced, or builds on one.",
+        "An old sidecar comes back with the damage that it had";
+    RefusalTidies:
+        "A command that is refused has first cleared away what an earlier one left, and records that expired.",
+        "A refused command may still tidy up";
     WriterAtTheLastMoment:
         "A program writes a file after the repair's last look at it.",
         "Other programs are not locked out";

@@ -140,10 +140,23 @@ impl World {
             // A new sidecar may cover just what one that had lost its catalog did.
             self.note_what_is_in_force(after);
         }
+        if allowed.may_undo && after.has_lost_its_catalog() {
+            self.give_up_rot_of_a_forgotten_state(&before.look, after);
+        }
         self.memory.is_journal_rotten &=
             after.bytes(&self.places.journal) == before.look.bytes(&self.places.journal);
         let state = self.state();
         self.check_report_is_true(&state)
+    }
+
+    /// An undo may put rot back under a time that only a forgotten update knew.
+    fn give_up_rot_of_a_forgotten_state(&mut self, before: &Look, after: &Look) {
+        for name in self.places.names() {
+            if after.content(name) != before.content(name) && !self.is_guarded(after, name) {
+                self.coverage.count_exception(Exception::UpdateIsForgotten);
+                self.take_rot_as_meant(after, name);
+            }
+        }
     }
 
     /// Invariant 1, and that no byte is written which is not right.
@@ -256,11 +269,15 @@ impl World {
             let complaint = format!("the sidecar is of no use any more: {:?}", error.kind());
             ensure(is_foreign && allowed.may_undo_an_update, &complaint)?;
         }
+        self.memory.was_any_sidecar_harmed |= allowed.has_met_bad_slot;
         let mendable = |look: &Look| look.sidecar_damage().map(|damage| damage.mendable);
         match (mendable(before), mendable(after)) {
             _ if before.report.is_err() => {}
-            // It comes back with the damage that it had.
-            (_, Some(_)) if allowed.may_undo_an_update && self.memory.was_any_sidecar_harmed => {}
+            (None, Some(_)) | (Some(true), Some(false))
+                if allowed.may_undo_an_update && self.memory.was_any_sidecar_harmed =>
+            {
+                self.coverage.count_exception(Exception::OldSidecarHasItsDamage);
+            }
             // An end that was cut off shows only once the commit no longer counts as interrupted.
             (None, Some(true))
                 if before.condition == Condition::Interrupted

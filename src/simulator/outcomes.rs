@@ -225,11 +225,13 @@ impl World {
         ensure(is_confirmed, "a repair succeeds, and verify then does not")
     }
 
-    /// A file that an undo has left half-way must not pass for an edit, which `update` takes in.
+    /// A file that an undo has left half-way must not pass for an edit under all its names, since `update`
+    /// would take that in.
     pub(super) fn check_undo_leaves_no_edit(&self, before: &Look, after: &Look) -> Verdict {
         for name in self.places.names() {
             let finding = after.finding(&self.places.file(name));
-            let is_called_edited = finding.is_some_and(|one| one.problem == Problem::Edited);
+            let is_called_edited = finding.is_some_and(|one| one.problem == Problem::Edited)
+                && !self.links_in(after, name).into_iter().any(|it| self.is_blamed(after, it));
             let is_half_way = after.content(name) != before.content(name)
                 && after.content(name).is_some_and(|now| !self.memory.meanings.contains_key(&now));
             ensure(!is_called_edited || !is_half_way, "a half-undone file passes for an edit")?;

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::commands::Ran;
+use super::exceptions::Exception;
 use super::history::{Accept, Command, Part};
 use super::invariants::{Verdict, differing, ensure};
 use super::look::Look;
@@ -18,20 +19,21 @@ impl World {
         before: &State,
         after: &Look,
     ) -> Verdict {
-        // An update first removes the records that are of no use. No promised one may be among them,
-        // which the next `update --undo` shows.
+        // No promised record may be among these, which the next `update --undo` shows.
         let is_a_spent_record = |path: &Path| {
             let is_update = matches!(ran.command, Command::Update { .. });
             is_update && self.places.is_record_of_an_update(path) && after.bytes(path).is_none()
         };
         let may_be_tidied = |path: &Path| {
-            is_scratch(path)
-                || is_a_spent_record(path)
-                || *path == self.places.sidecar && self.memory.is_sidecar_untidy
+            is_a_spent_record(path) || *path == self.places.sidecar && self.memory.is_sidecar_untidy
         };
-        let is_unchanged =
-            differing(&before.look, after).all(may_be_tidied) && before.look.found == after.found;
-        ensure(is_unchanged, "a refused command has changed something")?;
+        let complaint = "a refused command has changed something";
+        ensure(before.look.found == after.found, complaint)?;
+        let changed = Vec::from_iter(differing(&before.look, after).filter(|it| !is_scratch(it)));
+        if !changed.is_empty() {
+            let has_only_tidied = changed.into_iter().all(may_be_tidied);
+            self.excuse(Exception::RefusalTidies, has_only_tidied, complaint)?;
+        }
 
         let look = &before.look;
         let has_a_journal = look.bytes(&self.places.journal).is_some();
@@ -116,12 +118,13 @@ impl World {
         self.places.is_set && !look.recorded.iter().any(is_untouched)
     }
 
-    /// Whether a recorded file lay under the path, or one that is there now does.
+    /// Whether a recorded file lay under the path, or one that is there now does. A path through a
+    /// symlink means what that leads to, which is outside the data.
     fn is_covered(&self, look: &Look, part: Part) -> bool {
         let top = self.places.path_of(part);
         let is_under = |name: &usize| self.places.file(*name).starts_with(&top);
-        top == self.places.data
-            || look.found.keys().any(is_under)
-            || look.recorded.keys().any(is_under)
+        let leads_outside = top.ancestors().skip(1).any(Path::is_symlink);
+        let has_a_file = look.found.keys().chain(look.recorded.keys()).any(is_under);
+        top == self.places.data || has_a_file && !leads_outside
     }
 }

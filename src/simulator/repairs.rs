@@ -106,8 +106,13 @@ impl World {
     /// Whether some file under the path is as a repair left it, and can be mended again.
     pub(super) fn is_an_undo_promised(&self, state: &State, part: Part) -> bool {
         let look = &state.look;
+        let is_the_last = |it: &Written| {
+            let last = self.memory.written.iter().rfind(|other| other.name == it.name);
+            last.is_some_and(|last| std::ptr::eq(last, it))
+        };
         let is_intact = |it: &&Written| {
             it.is_promised
+                && is_the_last(it)
                 && self.places.file(it.name).starts_with(self.places.path_of(part))
                 && look.found.get(&it.name) == Some(&it.after)
                 && look.recorded_content(it.name) == Some(it.after.content)

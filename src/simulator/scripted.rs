@@ -8,6 +8,8 @@ use super::history::{
 use super::runner::play;
 use crate::storage::simulated::Moment;
 
+const FULL_UPDATE: Command = Command::Update { quick: false, prune: true, accept: Accept::Nothing };
+
 /// In a commit that only adds, and is not the first: the old head, the mark, and the new slots.
 const SYNCS_BEFORE_DECIDING: u32 = 3;
 /// A commit that prunes a file also syncs its record, and the names of that and of its folder.
@@ -149,12 +151,11 @@ fn swap_under_a_journal() -> Vec<History> {
 
 /// The catalog is lost while old and new parity stand side by side, each with its own checks.
 fn catalog_lost_as_parity_moves() -> Vec<History> {
-    let full_update = Command::Update { quick: false, prune: true, accept: Accept::Nothing };
     let decided = Mishap::Killed(Moment { syncs: SYNCS_BEFORE_FIRST_HEAD + 1, changes: 0 });
     let moving = Mishap::Killed(Moment { syncs: 2, changes: 5 });
     let steps = vec![
         Step::User(Act::AddSymlinks(22_198)),
-        Step::Run(full_update, Mishap::None, Aftermath::WrittenBack),
+        Step::Run(FULL_UPDATE, Mishap::None, Aftermath::WrittenBack),
         Step::User(Act::Delete(4)),
         Step::Run(QUICK_UPDATE, decided, Aftermath::WrittenBack),
         Step::Run(QUICK_UPDATE, moving, Aftermath::PowerCut(12_951_241_493_572_608_990)),
@@ -313,6 +314,56 @@ fn edit_during_a_repair() -> Vec<History> {
     (0..20).map(history).collect()
 }
 
+/// A full update is killed when only the cache has the name of its sidecar. A quick one builds on that.
+fn new_sidecar_in_the_cache_alone(quick_mishap: Mishap) -> Vec<History> {
+    let history = |(syncs, seed)| {
+        let steps = vec![
+            Step::User(Act::Delete(1)),
+            Step::Run(FULL_UPDATE, Mishap::None, Aftermath::WrittenBack),
+            Step::User(Act::Delete(2)),
+            Step::Run(FULL_UPDATE, killed_at_sync(syncs), Aftermath::StillCached),
+            Step::Run(QUICK_UPDATE, quick_mishap, Aftermath::PowerCut(seed)),
+            Step::Run(Command::UndoUpdate { force: true }, Mishap::None, Aftermath::WrittenBack),
+        ];
+        History { start: start(Subject::Folder, &[60_000, 9000, 9000]), steps }
+    };
+    (0..6).flat_map(|syncs| (0..4).map(move |seed| (syncs, seed))).map(history).collect()
+}
+
+/// One name of a rotten file is to get other bytes, and the power fails as the file is mended in place.
+fn link_replaced_before_its_file_is_mended() -> Vec<History> {
+    let history = |(syncs, seed)| {
+        let revert = Command::Revert { is_regretted: true, part: Part::All };
+        let steps = vec![
+            Step::User(Act::Link(1, 2)),
+            lose_sector(1, 5000),
+            Step::Run(revert, killed_at_sync(syncs), Aftermath::PowerCut(seed)),
+        ];
+        History { start: start(Subject::Folder, &[100_000, 20_000, 9000]), steps }
+    };
+    (3..6).flat_map(|syncs| (0..6).map(move |seed| (syncs, seed))).map(history).collect()
+}
+
+/// A repair of one name is torn, and the next takes up the file under all its names.
+fn repair_resumed_under_other_names() -> Vec<History> {
+    let of_one_name = Command::Repair { from_copy: false, part: Part::File(5) };
+    let revert = Command::Revert { is_regretted: true, part: Part::All };
+    let killed = Mishap::Killed(Moment { syncs: 4, changes: 5 });
+    let steps = vec![
+        Step::Decay(Decay::File(0, Harm::CutOff, 972_871)),
+        Step::Decay(Decay::File(0, Harm::DropBytes, 77_351)),
+        Step::Run(of_one_name, killed, Aftermath::PowerCut(13_771_114_648_311_464_587)),
+        Step::Run(revert, Mishap::None, Aftermath::WrittenBack),
+    ];
+    let start = Start {
+        is_sparse: true,
+        feature: Feature::Links(0),
+        redundancy_percent: 50,
+        ..start(Subject::Folder, &[175_519])
+    };
+    vec![History { start, steps }]
+}
+
 pub(super) fn all() -> Vec<History> {
     let killed_as_it_decides = killed_at_sync(SYNCS_BEFORE_DECIDING);
     let failed_to_decide =
@@ -346,6 +397,10 @@ pub(super) fn all() -> Vec<History> {
         undo_that_is_run_again(),
         link_of_a_file_that_was_undone(),
         nothing_in_common_but_the_time(),
+        new_sidecar_in_the_cache_alone(Mishap::None),
+        new_sidecar_in_the_cache_alone(killed_at_sync(0)),
+        link_replaced_before_its_file_is_mended(),
+        repair_resumed_under_other_names(),
     ]
     .concat()
 }

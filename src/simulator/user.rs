@@ -270,7 +270,7 @@ impl World {
     /// file that has rotted has nothing else to be known by.
     fn shift_clock(&mut self, first: Name, quarter_hours: i64) {
         let mut shifted = HashSet::new();
-        for (&name, meant) in self.meant.range(first..) {
+        for (name, meant) in self.meant.clone().split_off(&first) {
             let path = self.places.file(name);
             let has_its_size = path.metadata().unwrap().len() == meant.bytes.len() as u64;
             let is_blank = meant.bytes.iter().all(|&byte| byte == 0);
@@ -279,7 +279,7 @@ impl World {
             if has_its_size && !is_rotten_blank && shifted.insert(inode_of(&path)) {
                 let time = time_of(&path);
                 let time = Time { seconds: time.seconds + 900 * quarter_hours, ..time };
-                set_time(&path, time);
+                self.give_time(name, time);
             }
         }
     }

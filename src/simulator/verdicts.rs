@@ -112,8 +112,12 @@ impl World {
         }
         match problem {
             _ if state.is_rotten(name) => Ok(()),
-            // Its checks were blanked by an update that the sidecar has forgotten.
-            _ if look.has_lost_its_catalog() && look.records(found.content) => Ok(()),
+            Some(Problem::Damaged | Problem::Suspect)
+                if look.has_lost_its_catalog() && look.records(found.content) =>
+            {
+                self.coverage.count_exception(Exception::UpdateIsForgotten);
+                Ok(())
+            }
             Some(Problem::Damaged) => {
                 let passes_for_rot = self.passes_for_rot(state, name);
                 self.excuse(
@@ -148,8 +152,10 @@ impl World {
             let mut contents = self.earlier_meanings(meaning.content).chain([meaning]);
             contents.any(|it| it.content == meant) && self.is_blamed(look, other)
         };
-        let is_a_new_copy =
-            look.recorded_content(name) != Some(meant) && state.meant.iter().any(is_a_blamed_twin);
+        let is_in_place = look.recorded.get(&name).is_some_and(|recorded| {
+            recorded.content == meant && recorded.modified == look.found[&name].modified
+        });
+        let is_a_new_copy = !is_in_place && state.meant.iter().any(is_a_blamed_twin);
         let exception = if look.holds(meant) || is_a_new_copy {
             Exception::TwinStandsIn
         } else if is_untraceable(look, name, meant) {
