@@ -43,7 +43,7 @@ pub(crate) enum Form {
 pub(crate) enum Loss {
     /// It has dropped or replaced some content. An undo goes back to before such an update.
     Content,
-    /// It has only added or moved files. It has a record only if an older one needs that.
+    /// It has only added or moved files, or is not to be undone. It has a record only if an older one needs that.
     Nothing,
 }
 

@@ -24,11 +24,11 @@ impl HistoryFolder<'_> {
 
     /// The undo file as a record, if there is one. It is later than all in the folder.
     fn last_repair(&self) -> Result<Option<HistoryRecord>> {
-        Ok(self.holder_of_the_undo_name()?.filter(|it| it.kind == RecordKind::Repair))
+        Ok(self.file_under_the_undo_name()?.filter(|it| it.kind == RecordKind::Repair))
     }
 
     /// That is the undo file, or a foreign one.
-    fn holder_of_the_undo_name(&self) -> Result<Option<HistoryRecord>> {
+    fn file_under_the_undo_name(&self) -> Result<Option<HistoryRecord>> {
         if !self.target.has(Companion::Undo) {
             return Ok(None);
         }
@@ -65,7 +65,7 @@ impl HistoryFolder<'_> {
     /// them, since it may be a ruined one.
     pub(crate) fn repairs(&self) -> Result<Vec<HistoryRecord>> {
         let earlier = self.records.iter().rev().filter(|it| it.kind == RecordKind::Repair);
-        Ok(self.holder_of_the_undo_name()?.into_iter().chain(earlier.cloned()).collect())
+        Ok(self.file_under_the_undo_name()?.into_iter().chain(earlier.cloned()).collect())
     }
 
     /// The files in which a repair may find sectors.
@@ -76,7 +76,7 @@ impl HistoryFolder<'_> {
 
     /// Frees the name of the undo file.
     pub(crate) fn move_undo_file_in(&mut self) -> Result<()> {
-        match self.holder_of_the_undo_name()? {
+        match self.file_under_the_undo_name()? {
             Some(HistoryRecord { path, kind, made, .. }) => self.move_in(&path, kind, made),
             None => Ok(()),
         }
@@ -131,8 +131,12 @@ impl HistoryFolder<'_> {
     }
 
     /// The same for kept sectors. A damaged file may depend on those, so this is only for a command
-    /// that has read all the data, and found none of it damaged.
+    /// that has read all the data, and found none of it damaged. They stay while an update can be undone,
+    /// since that may have taken the damage in.
     pub(crate) fn expire_sectors(&mut self) -> Result<()> {
+        if !self.updates(None).is_empty() {
+            return Ok(());
+        }
         let now = self.job.now();
         self.remove(|record| record.kind == RecordKind::Sectors && record.has_expired(now))
     }

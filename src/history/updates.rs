@@ -192,7 +192,7 @@ impl WayBack {
         self.steps[0].update.after == state
     }
 
-    /// Whether that record is the old sidecar itself, so that nothing has to be put together.
+    /// Whether the record of the goal is the old sidecar itself, so that nothing has to be put together.
     pub(crate) fn ends_with_a_whole_sidecar(&self) -> bool {
         self.goal().update.form == Form::Whole
     }

@@ -4,8 +4,10 @@
 //! When the repair has finished, the journal is renamed, and is then the *undo file*.
 //!
 //! `record` is what it says of one entry, and `state` is where a command starts. `writer` turns
-//! records into the `frame`s of the file, `parser` turns them back, and `reader` finds their entries.
+//! records into the `frame`s of the file, `parser` turns them back, and `reader` sorts them by their
+//! `entries`.
 
+mod entries;
 mod frame;
 mod parser;
 mod reader;

@@ -1,16 +1,17 @@
-//! Reading a journal or an undo file, and telling which entry each of its records is for.
+//! Reading a journal or an undo file, with its records sorted by their entries.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
+use super::entries::find_entries;
 use super::frame::Frame;
 use super::parser::{ParsedRecord, parse};
 use super::record::Record;
 use crate::codes::sector::Checker;
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::lock;
-use crate::sidecar::{EntryId, FileList, NameIndex};
+use crate::sidecar::{EntryId, FileList};
 use crate::storage::{Medium, Stat, Time, open_file};
 use crate::units::Bytes;
 use crate::workspace::{Companion, Workspace};
@@ -56,18 +57,13 @@ impl Journal {
         };
         let is_format_1 = parsed.version == 1;
         // Format 1 has no numbers of entries, and another state numbers them otherwise.
-        let finder =
-            (is_format_1 || journal.is_of_another_state).then(|| EntryFinder::new(&sidecar.list));
-        let mut records = parsed.records;
-        // A record at the path of an entry goes before that of a twin which is gone.
-        if let Some(finder) = &finder {
-            records.sort_by_cached_key(|record| finder.entry_at_path_of(record).is_none());
-        }
-        for record in records {
-            let claimed_id = match &finder {
-                Some(finder) => finder.entry_of(&record),
-                None => record.entry,
-            };
+        let claimed_ids = if is_format_1 || journal.is_of_another_state {
+            let records = Vec::from_iter(parsed.records.iter().map(|parsed| &parsed.record));
+            find_entries(&records, &sidecar.list)
+        } else {
+            parsed.records.iter().map(|parsed| parsed.entry).collect()
+        };
+        for (record, claimed_id) in parsed.records.into_iter().zip(claimed_ids) {
             let id = claimed_id.filter(|&id| has_content(&sidecar.list, id, &record));
             journal.add(id, record.record, parsed.version);
         }
@@ -140,31 +136,4 @@ pub(crate) fn paths_in_journal(path: &Path, checker: &Checker) -> Option<Vec<Pat
 
 fn has_content(list: &FileList, id: EntryId, parsed: &ParsedRecord) -> bool {
     list.entries.get(id.index()).is_some_and(|entry| entry.content() == parsed.record.content)
-}
-
-/// Finds the entry of a record by its path, or else by its content.
-struct EntryFinder<'a> {
-    list: &'a FileList,
-    by_name: NameIndex<'a>,
-    /// The first entry with each size and digest.
-    by_content: HashMap<(Bytes, u64), EntryId>,
-}
-
-impl<'a> EntryFinder<'a> {
-    fn new(list: &'a FileList) -> Self {
-        let mut by_content = HashMap::new();
-        for id in list.ids().filter(|&id| list[id].size > Bytes::ZERO) {
-            by_content.entry(list[id].content()).or_insert(id);
-        }
-        Self { list, by_name: list.index_by_name(), by_content }
-    }
-
-    fn entry_at_path_of(&self, parsed: &ParsedRecord) -> Option<EntryId> {
-        self.by_name.find(&parsed.record.path).filter(|&id| has_content(self.list, id, parsed))
-    }
-
-    fn entry_of(&self, parsed: &ParsedRecord) -> Option<EntryId> {
-        let by_content = || self.by_content.get(&parsed.record.content).copied();
-        self.entry_at_path_of(parsed).or_else(by_content)
-    }
 }

@@ -25,7 +25,7 @@ use crate::write::{Undo, UndoOptions, UndoPlan, UndoTerms};
 /// the history. A file with a hard link that is new, or outside the folder, gets its old bytes in a
 /// copy. The other name keeps the mended ones.
 ///
-/// A file that has another name or a later time may be the user's own copy. It is left alone, unless
+/// A file that has another name or time may be the user's own copy. It is left alone, unless
 /// `path` is that very file and `force` is set.
 ///
 /// # Errors

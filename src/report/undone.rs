@@ -27,7 +27,7 @@ pub struct Undone {
     /// The files that were left as the repair made them, since nothing could bring that back again.
     #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
     pub last_copies: Vec<PathBuf>,
-    /// The files that hold what the repair wrote, but under another name or a later time. Each may be
+    /// The files that hold what the repair wrote, but under another name or time. Each may be
     /// a copy that the user has made.
     #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
     pub in_doubt: Vec<PathBuf>,
@@ -109,10 +109,10 @@ impl Undone {
         let refusal = |path: &Path, problem| Error::at(ErrorKind::Refused, path, problem);
         let error = if let Some(path) = self.last_copies.first() {
             let problem = "the repair wrote it, and nothing could bring it back again, so it was \
-                           left alone; remove it yourself if you do not want it";
+                           left alone";
             refusal(path, problem)
         } else if let Some(path) = self.in_doubt.first() {
-            let problem = "it has another name or a later time than the repair left it with, so \
+            let problem = "it has another name or time than the repair left it with, so \
                            nothing was undone";
             refusal(path, problem)
         } else if let Some(path) = self.left.first() {

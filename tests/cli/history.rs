@@ -298,6 +298,45 @@ fn kept_sectors_do_not_expire_while_a_file_depends_on_them() {
 }
 
 #[test]
+fn kept_sectors_do_not_expire_while_the_update_that_took_the_damage_in_can_be_undone() {
+    let album = Album::protected();
+    put(album.at("copy"), &album.read("d/pad"));
+    album.garble("d/pad", 0, 500);
+    album.run(0, "repair d --from copy");
+    album.run(0, "repair d --undo");
+    age(&album, 99);
+    for command in ["update d --accept d/pad --force", "update d", "update d --undo", "repair d"] {
+        album.run(0, command);
+    }
+    album.assert_holds("d/pad", 0, 4 << 20);
+}
+
+#[test]
+fn the_history_of_another_file_of_the_same_name_is_gone_back_to_only_by_force() {
+    let album = Album::new();
+    album.add("f", 1, PHOTO);
+    album.run(0, "protect f");
+    edit(album.at("f"), |bytes| bytes.extend(b"more"));
+    album.run(0, "update f");
+    album.remove("f.mend");
+    album.add("f", 2, PHOTO);
+    album.run(0, "protect f");
+    album.says(3, "update f --undo", &["other data"]);
+    album.run(0, "verify f");
+}
+
+#[test]
+fn rot_does_not_go_back_under_a_time_that_is_no_longer_recorded() {
+    let album = Album::protected();
+    album.garble("d/trip/1", 3, 1);
+    album.run(0, "repair d");
+    album.set_time("d/trip/1", album.time("d/trip/1") - Duration::from_secs(3600));
+    album.run(0, "update d");
+    album.says(3, "repair d --undo", &["another name or time"]);
+    album.assert_holds("d/trip/1", 1, PHOTO);
+}
+
+#[test]
 fn the_history_is_private_is_no_data_and_is_cleared_but_for_other_files() {
     let album = Album::new();
     album.add("d/note", 5, 500);
@@ -371,4 +410,56 @@ fn an_undo_leaves_an_empty_file_that_stands_where_a_folder_was_restored() {
     put(album.at("d/empty"), b"");
     album.run(3, "repair d --undo");
     assert!(album.at("d/empty").is_file());
+}
+
+#[test]
+fn after_a_move_and_an_update_each_twin_gets_its_own_edit_back() {
+    let album = Album::new();
+    let names = ["x/1/a", "x/2/a", "x/2/b", "x/3/a"];
+    album.add("d/x/1/a", 1, PHOTO);
+    names[1..].iter().for_each(|name| album.copy_with_time("d/x/1/a", &format!("d/{name}")));
+    album.run(0, "protect d");
+    for name in &names[1..] {
+        edit(album.at("d").join(name), |bytes| bytes.extend(name.as_bytes()));
+    }
+    album.run(0, "repair d --force");
+    album.rename("d/x", "d/y");
+    album.run(0, "update d");
+    let said = ["d/y/1/a: nothing in it is undone", "3 undone"];
+    album.says(0, "repair --undo --force d/y/1/a d/y/2/a d/y/2/b d/y/3/a", &said);
+    album.assert_holds("d/y/1/a", 1, PHOTO);
+    for name in &names[1..] {
+        assert_eq!(&album.read(&format!("d/y{}", &name[1..]))[PHOTO..], name.as_bytes());
+    }
+}
+
+#[test]
+fn a_twin_with_another_time_is_not_offered_for_a_restored_file_that_was_pruned() {
+    let album = Album::new();
+    album.add("d/a", 1, PHOTO);
+    put(album.at("d/b"), &album.read("d/a"));
+    album.run(0, "protect d");
+    album.remove("d/b");
+    album.run(0, "repair d");
+    album.remove("d/b");
+    album.run(0, "update d --prune");
+    assert!(!album.run(3, "repair d --undo").contains("--force"));
+    album.run(3, "repair d/a --undo --force");
+    album.assert_holds("d/a", 1, PHOTO);
+}
+
+#[test]
+fn links_that_have_moved_with_their_folder_are_undone_as_one_file() {
+    use std::os::unix::fs::MetadataExt;
+    let album = Album::new();
+    album.add("d/x/a", 1, PHOTO);
+    fs::hard_link(album.at("d/x/a"), album.at("d/x/b")).unwrap();
+    album.run(0, "protect d");
+    edit(album.at("d/x/a"), |bytes| bytes.extend(b"mine"));
+    album.run(0, "repair d --force");
+    album.rename("d/x", "d/y");
+    album.run(0, "update d");
+    album.run(0, "repair --undo --force d/y/a d/y/b");
+    assert!(album.read("d/y/b").ends_with(b"mine"));
+    assert_eq!(album.at("d/y/b").metadata().unwrap().nlink(), 2);
 }

@@ -111,7 +111,7 @@ fn an_undo_leaves_the_users_own_copy_alone() {
             assert!(album.shell(copy).status.success());
             let before = snapshot(album.at("d"));
             for command in ["repair d --undo", "repair d --undo --force"] {
-                album.says(3, command, &["another name or a later time"]);
+                album.says(3, command, &["another name or time"]);
                 assert!(snapshot(album.at("d")) == before, "{copy}");
             }
         }

@@ -36,7 +36,7 @@ pub(in crate::cli) enum Command {
         /// Replace an existing sidecar, without checking the data against it
         #[arg(long)]
         force: bool,
-        /// Do not keep the sidecar that is replaced
+        /// Do not keep the sidecar that is replaced, unless an older record needs it
         #[arg(long, hide_short_help = true)]
         no_undo: bool,
     },
@@ -114,7 +114,7 @@ group(ArgGroup::new("forced").args(["accept", "undo"]))
         #[arg(long, value_name = "PATH")]
         accept: Vec<PathBuf>,
         /// Take in a file that --accept names even if it could be mended; with --undo, go back even if
-        /// something waits to be mended
+        /// something is damaged, or the old sidecar seems to be of other data
         #[arg(long, requires = "forced", hide_short_help = true)]
         force: bool,
         /// Take back the last update that dropped data
@@ -122,7 +122,7 @@ group(ArgGroup::new("forced").args(["accept", "undo"]))
 "quick", "accept", "max_changes", "prune", "exclude", "include", "redundancy", "no_undo",
 ])]
         undo: bool,
-        /// Do not keep the protection that is replaced
+        /// Do not keep the protection that is replaced, unless an older record needs it
         #[arg(long, hide_short_help = true)]
         no_undo: bool,
         /// Refuse if more than N protected files were edited or deleted

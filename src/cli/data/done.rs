@@ -57,6 +57,7 @@ impl Done {
             Self::Planned(_) => "planned".into(),
             Self::Described(_) => "described".into(),
             Self::Checked(report) => name(report.status),
+            Self::Undone(undone) if undone.entries.is_empty() => "left alone".into(),
             Self::Undone(_) | Self::UpdateUndone(_) => "undone".into(),
             Self::Listed(_) => "listed".into(),
             Self::Cleared(_) => "cleared".into(),

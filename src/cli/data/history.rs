@@ -62,7 +62,11 @@ pub(super) fn repair_undone(
     let which = if undone.passed_over > 0 { "an earlier" } else { "the last" };
     let verb = if options.dry_run { "would be" } else { "is" };
     let share = if undone.left.is_empty() || undone.passed_over > 0 { "" } else { " in part" };
-    let mut page = Page::new(length, escape(path), &format!("{which} repair {verb} undone{share}"));
+    let headline = match undone.entries.is_empty() {
+        true => format!("nothing in it {verb} undone"),
+        false => format!("{which} repair {verb} undone{share}"),
+    };
+    let mut page = Page::new(length, escape(path), &headline);
     let taken_back = |entry| Paragraph::unbroken(format!("  {}", escape(entry)));
     page.add_lines(undone.entries.iter().map(taken_back).collect());
 
@@ -72,7 +76,7 @@ pub(super) fn repair_undone(
         let why = if last_copies.contains(entry) {
             "which nothing could bring back again"
         } else if in_doubt.contains(entry) {
-            "which has another name or a later time"
+            "which has another name or time"
         } else {
             "which has changed since the repair"
         };

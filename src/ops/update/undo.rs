@@ -85,7 +85,7 @@ fn check_old_state(
         if !way_back.starts_at(sidecar.state_id()) {
             ensure_it_is_of_this_data(workspace, &old.list)?;
         }
-        ensure_nothing_waits_to_be_mended(workspace, &old.list)?;
+        ensure_no_damage_is_at_stake(workspace, &old.list)?;
     }
     Ok(UpdateUndone::new(target, way_back.record().made, &old.list, &sidecar.list))
 }
@@ -105,7 +105,11 @@ fn ensure_it_is_of_this_data(workspace: &Workspace, old: &FileList) -> Result<()
     let newer = &workspace.sidecar.list;
     let (contents, names) = (contents_of(old), old.index_by_name());
     let is_in_common = |id: EntryId| {
-        contents.contains(&newer[id].content()) || names.find(&newer.path(id)).is_some()
+        let has_old_content =
+            newer[id].size > Bytes::ZERO && contents.contains(&newer[id].content());
+        // A single file has the name of the sidecar, whatever it is.
+        let has_old_name = id != EntryId::ROOT && names.find(&newer.path(id)).is_some();
+        has_old_content || has_old_name
     };
     if newer.ids().filter(|&id| newer[id].kind.has_data()).any(is_in_common) {
         return Ok(());
@@ -123,7 +127,7 @@ fn contents_of(list: &FileList) -> HashSet<(Bytes, u64)> {
 
 /// All that has changed since uses up the parity of the `old` state. And damage to a file that it does not
 /// know would pass for intact, even if only a copy could have mended that.
-fn ensure_nothing_waits_to_be_mended(workspace: &Workspace, old: &FileList) -> Result<()> {
+fn ensure_no_damage_is_at_stake(workspace: &Workspace, old: &FileList) -> Result<()> {
     let examination = Examination::in_full(workspace, None, vec![Scope::Whole], None)?;
     let diagnosis = examination.diagnosis();
     let old_contents = contents_of(old);
@@ -141,7 +145,8 @@ fn ensure_nothing_waits_to_be_mended(workspace: &Workspace, old: &FileList) -> R
     }
     let headline =
         "not undone, because these are damaged or missing, and the old sidecar may not mend them";
-    let look = target.advice("To see how to mend them first", Action::Verify(target.path.clone()));
+    let look = target
+        .advice("To see what can be done for them first", Action::Verify(target.path.clone()));
     Err(Error::listing(ErrorKind::Damaged, headline, &lines)
         .with_advice([look])
         .advise("To go back all the same", Action::AgainWithForce))

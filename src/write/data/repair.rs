@@ -142,7 +142,7 @@ pub(crate) fn repair<'a>(
         // Its digest proves such a file, but not the sectors that it shares with others. Their segment
         // can be encoded anew only once they all read right.
         needs_another_round |=
-            saved.iter().any(|it| plan.facts.file(it.step.id).is_small_and_without_checks());
+            repair.completed.iter().any(|&id| plan.facts.file(id).is_small_and_without_checks());
         repair.outcome.unmended_slots = Some(unmended);
         if has_open_commit {
             sidecar.finish_commit()?;

@@ -68,13 +68,13 @@ pub(super) struct Saver<'s, 'a> {
     pub(super) journal: &'s mut JournalWriter<'a>,
     /// The first step for each file that has several names.
     pub(super) first_steps: HashMap<SameWork, (Saved<'a>, RecordNumber)>,
-    pub(super) begun_links: BegunLinks,
+    pub(super) earlier_records: EarlierRecords,
 }
 
 /// The files with several names that an interrupted repair has written, and under which entry.
-pub(super) struct BegunLinks(HashMap<(PresentId, (Bytes, u64)), EntryId>);
+pub(super) struct EarlierRecords(HashMap<(PresentId, (Bytes, u64)), EntryId>);
 
-impl BegunLinks {
+impl EarlierRecords {
     pub(super) fn new(facts: &Facts) -> Self {
         let recorded = facts.journal.into_iter().flat_map(|journal| &journal.records);
         let mended = recorded.filter(|(_, record)| record.before.is_some()).map(|(&id, _)| id);
@@ -112,13 +112,13 @@ impl<'a> Saver<'_, 'a> {
             false => None,
         };
         // An undo goes back to before the interrupted repair, so the record of that is continued.
-        let begun_under = self.begun_links.entry_with_record(self.facts, step.id);
+        let begun_under = self.earlier_records.entry_with_record(self.facts, step.id);
         let earlier = self.facts.journal.zip(begun_under);
         let mut record = match earlier {
             Some((journal, id)) => journal.records[&id].clone(),
             None => self.new_record(step, medium.as_ref()),
         };
-        // A restored file is whole, so one that has another name now may be the user's own copy.
+        // A restored file keeps its old path here. If it has another now, it may be the user's own copy.
         if step.action != Action::Finish {
             record.path = step.path.clone();
         }

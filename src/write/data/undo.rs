@@ -128,8 +128,8 @@ impl<'a> Undo<'a> {
         })
     }
 
-    /// It stays for the files that were left alone, and for those that only another state records. An
-    /// `update --undo` may bring that back.
+    /// The undo file stays for the files that were left alone, and for those that only an earlier state of
+    /// the sidecar records, since `update --undo` may bring that state back.
     fn use_up_undo_file(
         &self,
         plan: &UndoPlan,

@@ -228,7 +228,12 @@ fn is_the_file_that_was_written(facts: &Facts, journal: &Journal, id: EntryId) -
         && journal.kind == Companion::Undo
         && modified > journal.modified
         && !modified.is_copy_of(record.time_after);
-    is_in_its_place && !is_written_since
+    // Rot that went back under its old time would now pass for an edit.
+    let is_recorded_with_another_time = present.kind == Kind::File
+        && journal.is_of_another_state
+        && record.before.is_some()
+        && !record.time_after.is_copy_of(entry.modified);
+    is_in_its_place && !is_written_since && !is_recorded_with_another_time
 }
 
 /// Only its check can prove a sector, so no repair could mend one again whose check is lost by now.

@@ -89,7 +89,9 @@ fn advise_on_a_failed_record(error: Error, loss: Loss) -> Error {
     match loss {
         Loss::Content => error.advise("To go on with no way back", Action::AgainWithoutUndo),
         Loss::Nothing => {
-            error.note("An earlier update needs that. To give it up, clear the history.")
+            error.note(
+                "An earlier update needs that. Free some room, or look through the history and clear it.",
+            )
         }
     }
 }
