@@ -46,8 +46,9 @@ impl Ends {
         self.starts.get(&id).copied().flatten().map_or(Bytes::ZERO, |start| start.common)
     }
 
-    /// Whether most of its start differs. Unrelated files of one format share a header.
-    pub(super) fn starts_otherwise(&self, id: EntryId) -> bool {
+    /// Whether most of its start differs, or has yet to be compared. Where the recorded start is lost, it
+    /// does not count as differing. Unrelated files of one format share a header.
+    pub(super) fn may_start_otherwise(&self, id: EntryId) -> bool {
         match self.starts.get(&id) {
             // A rule has to apply before its file gets a close look.
             None => true,

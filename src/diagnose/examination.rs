@@ -146,7 +146,8 @@ impl<'a> Examination<'a> {
         self.workspace.ensure_mounted()
     }
 
-    /// A file of zeros matches such checks, whatever it should hold.
+    /// The files whose checks are all those of zeros. A forgotten update may have blanked them, and a file
+    /// of zeros then matches them, whatever it should hold.
     fn files_with_blanked_checks(&self) -> Vec<EntryId> {
         let (facts, sidecar) = (self.facts(), &self.workspace.sidecar);
         let is_blank =

@@ -55,7 +55,8 @@ pub struct Options {
     /// Every operation that writes: report, and write nothing. `protect` then reads no file's content
     /// either. `protect_from` refuses it, as it would use up the stream.
     pub dry_run: bool,
-    /// `repair`, `update` and `protect`: keep no record of what is replaced.
+    /// `repair`, `update` and `protect`: keep no record of what is replaced, unless an older record
+    /// builds on that.
     pub no_undo: bool,
     /// `update`: accept that missing entries were deleted on purpose.
     pub prune: bool,

@@ -44,9 +44,9 @@ pub(super) fn folder_of_its_files(matcher: &mut Matcher, rule: MatchRule) {
         };
         let mut candidates = votes.remove(&id).unwrap_or_default();
         candidates.retain(|&folder, _| matcher.entry_of(folder).is_none());
-        let leader =
+        let winner =
             candidates.into_iter().max_by_key(|&(folder, tally)| (tally, convinces(folder, tally)));
-        if let Some((folder, tally)) = leader
+        if let Some((folder, tally)) = winner
             && convinces(folder, tally)
         {
             matcher.pair(id, folder, rule);

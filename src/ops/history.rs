@@ -6,7 +6,7 @@ use crate::error::{Error, ErrorKind, Result, escape};
 use crate::history::HistoryFolder;
 use crate::job::{Job, Options};
 use crate::report::History;
-use crate::workspace::{Locator, Purpose, open_sidecar};
+use crate::workspace::{Locator, Purpose, Target, open_sidecar};
 
 /// Lists what repairs and updates have kept beside the sidecar of `path`. It reads no data.
 ///
@@ -29,20 +29,26 @@ use crate::workspace::{Locator, Purpose, open_sidecar};
 /// If the history cannot be listed, or is empty and the sidecar is missing or unusable.
 pub fn history(path: impl AsRef<Path>, options: &Options) -> Result<History> {
     let path = path.as_ref();
-    Job::run(options, |job| with_history(job, path, Purpose::Read, |_| Ok(())))
+    Job::run(options, |job| with_history(job, path, Purpose::Read, |_, _| Ok(())))
 }
 
 /// Deletes all that [`history`] lists, and gives that list. Nothing can be undone afterwards, but
 /// for a repair that is unfinished. With `dry_run`, it deletes nothing.
 ///
 /// # Errors
-/// As for `history`, and if a record cannot be removed or another process is writing the sidecar.
+/// As for `history`, and if `path` is only a part of what the sidecar covers, a record cannot be removed,
+/// or another process is writing the sidecar.
 pub fn clear_history(path: impl AsRef<Path>, options: &Options) -> Result<History> {
-    if options.dry_run {
-        return history(path, options);
-    }
-    let path = path.as_ref();
-    Job::run(options, |job| with_history(job, path, Purpose::Write, HistoryFolder::clear))
+    let clear = |folder: &mut HistoryFolder, target: &Target| {
+        if target.inner.is_some() {
+            let problem =
+                format!("it is a part of {}, which has one history", escape(&target.path));
+            return Err(Error::at(ErrorKind::Refused, target.asked(), problem));
+        }
+        if options.dry_run { Ok(()) } else { folder.clear() }
+    };
+    let (path, purpose) = (path.as_ref(), Purpose::of_writer(options.dry_run));
+    Job::run(options, |job| with_history(job, path, purpose, clear))
 }
 
 /// Lists the history, and then hands it to `work` while the sidecar is still open.
@@ -50,7 +56,7 @@ fn with_history<'a>(
     job: &'a Job,
     path: &Path,
     purpose: Purpose,
-    work: impl FnOnce(&mut HistoryFolder<'a>) -> Result<()>,
+    work: impl FnOnce(&mut HistoryFolder<'a>, &Target) -> Result<()>,
 ) -> Result<History> {
     let located = Locator::new(job).locate(path)?;
     // The lock comes before the listing, so that no record is added in between.
@@ -69,10 +75,6 @@ fn with_history<'a>(
         None => located.target.clone(),
     };
     let history = History::new(job, &target, &folder, sidecar.as_ref().map(|it| it.state_id()))?;
-    if purpose == Purpose::Write && target.inner.is_some() {
-        let problem = format!("it is a part of {}, which has one history", escape(&target.path));
-        return Err(Error::at(ErrorKind::Refused, target.asked(), problem));
-    }
-    work(&mut folder)?;
+    work(&mut folder, &target)?;
     Ok(history)
 }

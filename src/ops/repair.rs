@@ -18,7 +18,8 @@ use crate::storage::folder_of;
 use crate::workspace::{Located, Purpose, Target, Workspace};
 use crate::write::{self, Outcome, RepairOptions, RepairPlan, Repaired, Round};
 
-/// The rounds after the first. Each runs only if the one before it has met new damage.
+/// The rounds after the first. Each runs only if the one before it has met new damage, or has made more
+/// of the sidecar mendable.
 const FURTHER_ROUNDS: [Round; 3] = [Round::Early, Round::Early, Round::Last];
 
 /// Mends the data in place, and the sidecar too. Only bytes that their CRC confirms are written.
@@ -131,6 +132,7 @@ fn one_round(
     let examination =
         Examination::in_full(&workspace, journal.unfinished(), scopes(&workspace), for_writing)?;
     let diagnosis = examination.diagnosis();
+    // A repair that is refused for each of its paths writes nothing, not even to tidy up.
     let is_uncovered = |(request, subject): (&Target, &Subject)| is_not_covered(request, subject);
     if workspace.requests.iter().zip(&diagnosis.facts.selection.subjects).all(is_uncovered) {
         let refusals = workspace.requests.iter().map(|request| Err(not_covered(request)));

@@ -1,7 +1,8 @@
 //! Choosing the parts of the data's own files that may hold lost sectors.
 //!
 //! A sector that is right holds nothing but its own content, and its check already says what that
-//! is. So only the bytes that differ from the record, and files that have no record, are read.
+//! is. So only the bytes that differ from the record are read, and files that have no record, and twins
+//! that have lost their checks.
 
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
@@ -21,7 +22,7 @@ const INDEX_PAST_ANY_END: FileSector = FileSector(Bytes(u64::MAX).whole_sectors(
 /// Which files are worth the time that a search takes.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Reach {
-    /// Every file that differs from its record, and every new one.
+    /// Every file that differs from its record, every new one, and twins without checks.
     WholeFolder,
     /// The files that have lost the sectors, and new files of about their size. Also the files that
     /// have grown, since a repair may cut those back.
@@ -108,8 +109,11 @@ impl Candidates<'_> {
         }
         let list = &self.workspace.sidecar.list;
         let wanted = HashSet::<_>::from_iter(self.owners.iter().map(|&id| list[id].content()));
+        let is_a_twin = |id: &EntryId| {
+            wanted.contains(&list[*id].content()) && self.owners.binary_search(id).is_err()
+        };
         let mut candidates = Vec::new();
-        for id in list.ids().filter(|&id| wanted.contains(&list[id].content())) {
+        for id in list.ids().filter(is_a_twin) {
             let is_unchecked = |sector| self.workspace.sidecar.check(sector).is_none();
             if let Some(file) = self.pairing.present(id)
                 && list[id].sectors().iter().any(is_unchecked)

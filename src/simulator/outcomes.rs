@@ -9,7 +9,9 @@ use super::invariants::{Verdict, differing, ensure};
 use super::look::{Fingerprint, Look};
 use super::places::is_scratch;
 use super::world::{State, World};
+use crate::codes::erasure::SECTOR;
 use crate::storage::simulated::Content;
+use crate::units::Generation;
 use crate::{ErrorKind, Finding, Problem, Report, Status, Summary};
 
 impl World {
@@ -142,6 +144,8 @@ impl World {
             )?;
         }
         self.note_what_is_in_force(after);
+        let is_fresh = after.catalog.as_ref().is_some_and(|it| it.generation == Generation::FRESH);
+        self.memory.has_forgotten_unseen &= !is_fresh || after.state_id == before.look.state_id;
         let is_rewritten =
             after.bytes(&self.places.sidecar) != before.look.bytes(&self.places.sidecar);
         if is_rewritten && after.sidecar_damage().is_none() {
@@ -199,7 +203,7 @@ impl World {
             if !after.holds(content) && !is_outdated {
                 self.excuse(
                     Exception::UnseenLossOfCatalog,
-                    self.memory.has_forgotten_unseen,
+                    self.memory.has_forgotten_unseen && content.size < SECTOR as u64,
                     "a repair does not do what verify said",
                 )?;
             }

@@ -115,7 +115,7 @@ impl World {
                 && is_the_last(it)
                 && self.places.file(it.name).starts_with(self.places.path_of(part))
                 && look.found.get(&it.name) == Some(&it.after)
-                && look.recorded_content(it.name) == Some(it.after.content)
+                && look.recorded.get(&it.name) == Some(&it.after)
         };
         let mut without_restored = look.found.clone();
         for written in self.memory.written.iter().filter(|it| it.before.is_none()) {

@@ -192,23 +192,25 @@ impl World {
         }
     }
 
-    /// The file may then pass for rot of any other that has had this time.
     fn give_time(&mut self, name: Name, time: Time) {
         set_time(&self.places.file(name), time);
         self.note_times();
-        let meant = self.meant[&name].clone();
-        for other in self.memory.meant_by_time[&time].clone().into_values() {
-            self.note_that_it_passes_for_rot(meant.content, other.clone());
-            self.note_that_it_passes_for_rot(other.content, meant.clone());
-        }
     }
 
+    /// A file may pass for rot of any other that has had its time.
     pub(super) fn note_times(&mut self) {
-        for (&name, meant) in &self.meant {
+        for (name, meant) in self.meant.clone() {
             let path = self.places.file(name);
-            if path.is_file() {
-                let with_that_time = self.memory.meant_by_time.entry(time_of(&path)).or_default();
-                with_that_time.insert(meant.content, meant.clone());
+            if !path.is_file() {
+                continue;
+            }
+            let with_that_time = self.memory.meant_by_time.entry(time_of(&path)).or_default();
+            if with_that_time.insert(meant.content, meant.clone()).is_some() {
+                continue;
+            }
+            for other in with_that_time.clone().into_values() {
+                self.note_that_it_passes_for_rot(meant.content, other.clone());
+                self.note_that_it_passes_for_rot(other.content, meant.clone());
             }
         }
     }

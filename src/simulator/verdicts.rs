@@ -61,6 +61,7 @@ impl World {
         self.note_what_is_in_force(look);
         self.forget_promised_updates();
         self.memory.has_forgotten_unseen = true;
+        self.memory.has_any_forgotten_unseen = true;
         Ok(())
     }
 

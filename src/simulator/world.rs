@@ -103,6 +103,8 @@ pub(super) struct Memory {
     pub(super) was_any_cut_off: bool,
     /// Whether the sidecar has in fact passed for an earlier state, and so may list files whose parity is gone.
     pub(super) has_forgotten_unseen: bool,
+    /// The same for any sidecar so far, since that may come back.
+    pub(super) has_any_forgotten_unseen: bool,
     /// Whether a commit was interrupted, when the catalog could last be read.
     pub(super) is_commit_open: bool,
     pub(super) is_journal_rotten: bool,
@@ -268,6 +270,7 @@ impl World {
     pub(super) fn note_return_to_an_earlier_sidecar(&mut self, look: &Look) {
         self.give_up_unguarded_rot(look);
         self.memory.base.clear();
+        self.memory.has_forgotten_unseen = self.memory.has_any_forgotten_unseen;
         self.note_what_is_in_force(look);
         self.memory.is_sidecar_untidy = true;
         self.memory.was_sidecar_cut_off = self.memory.was_any_cut_off;

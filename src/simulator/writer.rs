@@ -201,7 +201,8 @@ impl World {
             Ok(Said::Report(report)) => {
                 self.coverage.count_rules(Some(report));
                 let finding = report.findings.iter().find(|one| one.path == path);
-                let is_blamed = finding.is_some_and(|one| one.problem == Problem::Damaged);
+                let is_blamed = finding
+                    .is_some_and(|one| one.problem == Problem::Damaged && one.moved_to.is_none());
                 ensure(!is_blamed, "a busy file is called damaged")
             }
             Ok(_) => Ok(()),

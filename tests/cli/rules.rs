@@ -104,6 +104,15 @@ mod matching {
         assert_matched(&half_mended(), 1, "d/trip/1", "in_journal", None);
     }
 
+    #[test]
+    fn a_torn_file_is_known_by_its_other_sectors() {
+        let album = half_mended();
+        let right = content(1, PHOTO);
+        let half = 4 * SECTOR..4 * SECTOR + 2048;
+        edit(album.at("d/trip/1"), |bytes| bytes[half.clone()].copy_from_slice(&right[half]));
+        assert_matched(&album, 1, "d/trip/1", "in_journal", None);
+    }
+
     /// A file that nothing has happened to has a finding only if its parity is lost.
     #[test]
     fn same_place() {
@@ -526,6 +535,19 @@ mod verdicts {
         // A cut is rot, whoever else has that time.
         put(album.at("d/1.js"), &content(1, 9000)[..5000]);
         assert_judged(&album, 1, "d/1.js", "recorded_time", "damaged");
+    }
+
+    #[test]
+    fn a_small_file_that_is_only_padded_is_rot_whoever_else_has_its_time() {
+        let album = Album::new();
+        for number in 1..=6 {
+            put(album.at(&format!("d/{number}.js")), &content(number, 900));
+        }
+        album.run(0, "protect d");
+        rot(album.at("d/1.js"), |bytes| bytes.resize(1024, 0));
+        assert_judged(&album, 1, "d/1.js", "recorded_time", "damaged");
+        rot(album.at("d/1.js"), |bytes| bytes[1000] = 7);
+        assert_judged(&album, 11, "d/1.js", "shared_time", "suspect");
     }
 
     #[test]

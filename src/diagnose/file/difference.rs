@@ -66,11 +66,12 @@ impl FileFacts<'_> {
         self.entry.kind == Kind::File && self.facts.is_among_new_times(self.id)
     }
 
-    /// Whether it was recorded as a hard link, and now has no other name. Missing names count too, since
-    /// a repair brings those back, and must change no other verdict. A few bytes are no copy of anything.
+    /// Whether it was recorded as a hard link, and now has no other name. That holds even if its other names
+    /// are missing, since a repair brings those back, and must change no other verdict.
     pub(crate) fn has_left_its_links(&self) -> bool {
+        let is_long_enough_to_be_a_copy = self.size() >= self.entry.size.min(SECTOR_BYTES);
         self.facts.list.has_several_names(self.id)
-            && self.size() >= self.entry.size.min(SECTOR_BYTES)
+            && is_long_enough_to_be_a_copy
             && self.present.is_some_and(|present| !present.is_linked())
     }
 }
@@ -126,14 +127,14 @@ impl FileFacts<'_> {
 
     /// Whether it starts otherwise than the entry, and has none of its sectors.
     fn has_other_bytes_only(&self) -> bool {
-        let starts_otherwise = self.facts.ends.starts_otherwise(self.id);
+        let may_start_otherwise = self.facts.ends.may_start_otherwise(self.id);
         if self.is_small() {
-            return starts_otherwise;
+            return may_start_otherwise;
         }
         let is_unrelated =
             |sector| self.damage.is(sector, Mark::Unrelated) && !self.is_still_there(sector);
         let is_left = |sector| !self.is_wrong(sector) || self.is_still_there(sector);
-        starts_otherwise
+        may_start_otherwise
             && self.sectors_reached().any(is_unrelated)
             && !self.sectors_reached().any(is_left)
     }

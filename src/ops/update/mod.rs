@@ -215,7 +215,7 @@ fn write_new_state(
         keep_recorded_versions(&mut workspace, &journal, &mut plan)?;
         let replaced = Replaced::State(workspace.sidecar.state_id(), plan.loss(&workspace.sidecar));
         let pass = Pass::of(&workspace, terms);
-        // A quick pass cuts them off as it starts. A full one leaves them alone if it refuses.
+        // A quick pass may cut foreign bytes off as it starts. A full one leaves them alone if it refuses.
         if pass == Pass::Quick && !has_kept_foreign_bytes {
             history.keep_foreign_bytes(&workspace.sidecar)?;
             has_kept_foreign_bytes = true;

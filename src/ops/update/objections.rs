@@ -35,14 +35,22 @@ pub(super) fn ensure_none(
     let facts = &diagnosis.facts;
     let accepted = AcceptedPaths::new(&terms.accepted, facts, target)?;
     ensure_no_accident(facts, verdicts, terms, target)?;
-    let objections = objections(facts, verdicts, terms, &accepted);
+    let is_accepted_by_force = |id: EntryId| {
+        terms.is_forced && facts.present(id).is_some() && accepted.names_file(facts, id)
+    };
+    let mut open = verdicts.to_vec();
+    open.retain(|verdict| !is_accepted_by_force(verdict.id));
+    let objections = objections(facts, &open, terms, &accepted);
     if !objections.is_empty() {
-        // The advice is for the same call, which has settled those.
-        let mut open = verdicts.to_vec();
-        open.retain(|verdict| !(terms.is_forced && accepted.names_file(facts, verdict.id)));
         return Err(refusal(diagnosis, &open, &objections, target));
     }
-    ensure_no_repair_waits(facts, &accepted, target)
+    // A file that an interrupted repair has written may look right, and not be on the medium yet.
+    let waits = |&id: &EntryId| {
+        facts.is_written_by_repair(id)
+            && !accepted.has_entry(facts, id)
+            && !is_accepted_by_force(id)
+    };
+    if facts.progress.keys().any(waits) { Err(unfinished_repair(target)) } else { Ok(()) }
 }
 
 /// Refuses what looks like an unmounted disk, or like a program that has run wild.
@@ -102,7 +110,6 @@ fn objections(
             Problem::Missing => {
                 objection_to_missing(facts, verdict, terms, accepted, &with_lookalike)
             }
-            _ if terms.is_forced && accepted.names_file(facts, verdict.id) => None,
             Problem::Damaged | Problem::Unreadable => {
                 objection_to_damaged(facts, verdict, accepted)
             }
@@ -162,12 +169,6 @@ fn objection_to_missing(
         Mendability::Blocked(obstacle) => Objection::Blocked { obstacle: obstacle.reason() },
         Mendability::Partial | Mendability::Lost => Objection::Gone,
     })
-}
-
-/// A file that an interrupted repair has written may look right, and not be on the medium yet.
-fn ensure_no_repair_waits(facts: &Facts, accepted: &AcceptedPaths, target: &Target) -> Result<()> {
-    let waits = |&id: &EntryId| facts.is_written_by_repair(id) && !accepted.has_entry(facts, id);
-    if facts.progress.keys().any(waits) { Err(unfinished_repair(target)) } else { Ok(()) }
 }
 
 pub(super) fn unfinished_repair(target: &Target) -> Error {

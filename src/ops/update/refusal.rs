@@ -26,7 +26,7 @@ impl Objection {
     }
 }
 
-/// `verdicts` are all that the update is about, which its advice has to allow for.
+/// `verdicts` are all that the call has not accepted by force. Its advice has to allow for those.
 pub(super) fn refusal(
     diagnosis: &Diagnosis,
     verdicts: &[&Verdict],
