@@ -45,7 +45,14 @@ pub(super) fn similar_content_and_time(matcher: &mut Matcher, rule: MatchRule) {
 
 /// Finds a file that was moved and edited, or that a recovery tool has brought back.
 pub(super) fn similar_content(matcher: &mut Matcher, rule: MatchRule) {
-    pair_close_ones(matcher, rule, |_, _, _| true);
+    pair_close_ones(matcher, rule, |matcher, id, file| {
+        // An edited copy must not hide the rot in an original that is only read in another time zone.
+        let is_the_original = |namesake: PresentId| {
+            matcher.tree[namesake].stat.modified.is_in_another_zone(matcher.list[id].modified)
+                && !matcher.holds_another_file(id, namesake)
+        };
+        matcher.namesake(id).is_none_or(|namesake| namesake == file || !is_the_original(namesake))
+    });
 }
 
 fn pair_close_ones<'a>(

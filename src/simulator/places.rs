@@ -91,6 +91,12 @@ impl Places {
         self.is_bitmends(path) && ["sidecar", "slots", ".history"].into_iter().any(has_ending)
     }
 
+    /// Or the folder of the history, which comes with its first record.
+    pub(super) fn is_foreign_record(&self, path: &Path) -> bool {
+        let has_ending = |ending| path.to_string_lossy().ends_with(ending);
+        self.is_bitmends(path) && [".foreign", ".history"].into_iter().any(has_ending)
+    }
+
     pub(super) fn names(&self) -> Range<Name> {
         0..lock(&self.files).len()
     }

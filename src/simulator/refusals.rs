@@ -25,7 +25,10 @@ impl World {
             is_update && self.places.is_record_of_an_update(path) && after.bytes(path).is_none()
         };
         let may_be_tidied = |path: &Path| {
-            is_a_spent_record(path) || *path == self.places.sidecar && self.memory.is_sidecar_untidy
+            // What a commit has left passes for foreign once its mark is lost.
+            let is_of_leftovers = *path == self.places.sidecar
+                || self.places.is_foreign_record(path) && before.look.image.content(path).is_none();
+            is_a_spent_record(path) || is_of_leftovers && self.memory.is_sidecar_untidy
         };
         let complaint = "a refused command has changed something";
         ensure(before.look.found == after.found, complaint)?;

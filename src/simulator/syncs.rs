@@ -8,9 +8,20 @@ use super::{number_from_environment, scripted};
 use crate::storage::simulated::SyncSite;
 
 /// The file of each sync whose loss no history shows, and why it is needed all the same.
-const NEEDED_BEYOND_THE_MODEL: [&str; 5] = [
+const NEEDED_BEYOND_THE_MODEL: [&str; 11] = [
+    // A record of bytes after the end of a sidecar, and its name. Here those are never the user's.
+    "src/history/ownership.rs",
+    "src/history/ownership.rs",
+    // The move of a foreign file from the name of the staging file. Here it is never the user's.
+    "src/history/ownership.rs",
+    // A draft is synced again as it is published. This one only keeps a full disk from leaving a record.
+    "src/history/updates.rs",
     // The name of a stored stream, whose sidecar is beside it here too.
-    "src/ops/protect.rs",
+    "src/ops/protect_stream.rs",
+    // The mark of a commit. Parity without it is kept as a foreign record, which only wastes room.
+    "src/sidecar/commit.rs",
+    // The length of a first commit. The mark stands in for it, until a page is torn over that.
+    "src/sidecar/commit.rs",
     // The head stops naming the waiting parity before the tail is written. In a commit that the
     // second release began, the tail lies over that parity.
     "src/sidecar/finish.rs",

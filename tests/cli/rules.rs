@@ -113,6 +113,16 @@ mod matching {
         assert_matched(&album, 1, "d/trip/1", "in_journal", None);
     }
 
+    #[test]
+    fn an_edited_copy_does_not_hide_rot_under_a_shifted_clock() {
+        let album = Album::protected();
+        put(album.at("d/copy"), &content(1, PHOTO));
+        edit(album.at("d/copy"), |bytes| bytes[..100].fill(7));
+        album.garble("d/trip/1", 2, 20);
+        album.set_time("d/trip/1", album.time("d/trip/1") + Duration::from_secs(3600));
+        assert_suspect(&album, "d/trip/1", "shifted_clock");
+    }
+
     /// A file that nothing has happened to has a finding only if its parity is lost.
     #[test]
     fn same_place() {
