@@ -85,3 +85,16 @@ fn a_twin_that_has_lost_its_checks_still_mends_a_file() {
     sandbox.run(0, "repair d");
     assert!(sandbox.read("d/original") == good);
 }
+
+#[test]
+fn a_dry_run_counts_only_the_groups_that_a_pruned_file_is_in() {
+    const LARGE: u64 = 66 << 20;
+    let sandbox = Sandbox::new();
+    put(sandbox.at("d/large"), &noise(LARGE as usize, 1));
+    put(sandbox.at("d/letter"), &noise(900, 2));
+    sandbox.run(0, "protect d -r 100");
+    fs::remove_file(sandbox.at("d/letter")).unwrap();
+    let json = sandbox.json(0, "update d --quick --prune --dry-run");
+    let bytes_to_read = json["results"][0]["bytes_to_read"].as_u64().unwrap();
+    assert!((LARGE / 20..LARGE / 2).contains(&bytes_to_read), "{json}");
+}

@@ -312,20 +312,6 @@ fn kept_sectors_do_not_expire_while_the_update_that_took_the_damage_in_can_be_un
 }
 
 #[test]
-fn the_history_of_another_file_of_the_same_name_is_gone_back_to_only_by_force() {
-    let album = Album::new();
-    album.add("f", 1, PHOTO);
-    album.run(0, "protect f");
-    edit(album.at("f"), |bytes| bytes.extend(b"more"));
-    album.run(0, "update f");
-    album.remove("f.mend");
-    album.add("f", 2, PHOTO);
-    album.run(0, "protect f");
-    album.says(3, "update f --undo", &["other data"]);
-    album.run(0, "verify f");
-}
-
-#[test]
 fn rot_does_not_go_back_under_a_time_that_is_no_longer_recorded() {
     let album = Album::protected();
     album.garble("d/trip/1", 3, 1);

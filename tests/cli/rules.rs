@@ -96,6 +96,19 @@ fn a_write_into_sectors_that_a_repair_could_not_mend_is_not_taken_for_its_work()
     assert_eq!(rule, "written_during_repair", "{json}");
 }
 
+#[test]
+fn a_plain_copy_of_everything_makes_a_changed_file_suspect_at_any_depth() {
+    let names = ["d/pad", "d/top", "d/a/1", "d/a/2", "d/a/3", "d/a/b/1", "d/a/b/2"];
+    for changed in ["d/top", "d/a/1", "d/a/b/1"] {
+        let album = Album::new();
+        names[1..].iter().zip(1..).for_each(|(name, number)| album.add(name, number, 20_000));
+        album.run(0, "protect d");
+        album.garble(changed, 1, 1);
+        names.iter().for_each(|name| edit(album.at(name), |_| ()));
+        assert_judged(&album, 11, changed, "times_not_kept", "suspect");
+    }
+}
+
 mod matching {
     use super::*;
 

@@ -19,6 +19,20 @@ fn a_file_that_changes_under_protect_gets_no_sidecar() {
     }
 }
 
+#[test]
+fn a_file_that_is_written_while_its_old_bytes_are_saved_gets_no_journal() {
+    let scene = Scene::damaged(Story::Holed);
+    let path = scene.data.clone();
+    let append = move |progress: crate::Progress| {
+        if progress.stage == crate::Stage::Saving {
+            File::options().write(true).open(&path).unwrap().set_len(400_000).unwrap();
+        }
+    };
+    let options = Options { progress: Some(std::sync::Arc::new(append)), ..options() };
+    assert_eq!(repair(&scene.data, &options).unwrap_err().kind(), ErrorKind::Changed);
+    assert_eq!(scene.names(), ["data", "data.mend"]);
+}
+
 /// Options under which `log` grows whenever the work advances.
 fn while_writing(log: &Path) -> Options {
     let log = log.to_owned();

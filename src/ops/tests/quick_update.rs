@@ -47,6 +47,33 @@ fn a_quick_update_leaves_the_old_protection_or_the_new() {
 }
 
 #[test]
+#[cfg(all(target_os = "linux", not(bitmend_portable)))]
+fn a_quick_update_that_runs_out_of_room_leaves_the_sidecar_as_it_was() {
+    let scene = grown();
+    let before = fs::read(&scene.sidecar).unwrap();
+    each_call(|slots| {
+        let full = Trouble::Full { room: slots as u64 * 4096, copies_on_write: false };
+        let has_failed = scene.run(full, || update(&scene.data, &quick())).0.is_err();
+        assert!(!has_failed || fs::read(&scene.sidecar).unwrap() == before, "{slots} slots free");
+        has_failed
+    });
+}
+
+#[test]
+fn a_plain_edit_does_not_make_an_update_read_the_other_files_twice() {
+    let scene = grown();
+    fs::write(scene.data.join("a/big"), noise(310_000, 9)).unwrap();
+    let full = Options { no_mmap: true, ..options() };
+    let calls = scene.run(Trouble::None, || update(&scene.data, &full).unwrap()).1.calls;
+    let old = scene.data.join("old");
+    let bytes_read = calls.iter().map(|call| match call {
+        (Call::Read(bytes), path) if *path == old => bytes.end - bytes.start,
+        _ => 0,
+    });
+    assert_eq!(bytes_read.sum::<u64>(), 4 << 20);
+}
+
+#[test]
 fn a_quick_update_reads_no_other_file_and_syncs_before_it_commits() {
     let scene = grown();
     let calls = scene.run(Trouble::None, || update(&scene.data, &quick()).unwrap()).1.calls;

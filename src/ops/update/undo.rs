@@ -100,16 +100,13 @@ fn ensure_no_repair_is_unfinished(workspace: &Workspace) -> Result<()> {
     }
 }
 
-/// A history outlasts its sidecar, and a new one of the same name may be of other data.
+/// A history outlasts its sidecar, and a new one of the same name may be of other data. A single file
+/// always passes: its name is all that two versions of it need have in common.
 fn ensure_it_is_of_this_data(workspace: &Workspace, old: &FileList) -> Result<()> {
     let newer = &workspace.sidecar.list;
     let (contents, names) = (contents_of(old), old.index_by_name());
     let is_in_common = |id: EntryId| {
-        let has_old_content =
-            newer[id].size > Bytes::ZERO && contents.contains(&newer[id].content());
-        // A single file has the name of the sidecar, whatever it is.
-        let has_old_name = id != EntryId::ROOT && names.find(&newer.path(id)).is_some();
-        has_old_content || has_old_name
+        contents.contains(&newer[id].content()) || names.find(&newer.path(id)).is_some()
     };
     if newer.ids().filter(|&id| newer[id].kind.has_data()).any(is_in_common) {
         return Ok(());
