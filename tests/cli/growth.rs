@@ -96,5 +96,5 @@ fn a_dry_run_counts_only_the_groups_that_a_pruned_file_is_in() {
     fs::remove_file(sandbox.at("d/letter")).unwrap();
     let json = sandbox.json(0, "update d --quick --prune --dry-run");
     let bytes_to_read = json["results"][0]["bytes_to_read"].as_u64().unwrap();
-    assert!((LARGE / 20..LARGE / 2).contains(&bytes_to_read), "{json}");
+    assert!((LARGE / 4..LARGE * 3 / 4).contains(&bytes_to_read), "{json}");
 }

@@ -411,7 +411,7 @@ fn after_a_move_and_an_update_each_twin_gets_its_own_edit_back() {
     album.run(0, "repair d --force");
     album.rename("d/x", "d/y");
     album.run(0, "update d");
-    let said = ["d/y/1/a: nothing in it is undone", "3 undone"];
+    let said = ["d/y/1/a: nothing in it is put back", "3 undone"];
     album.says(0, "repair --undo --force d/y/1/a d/y/2/a d/y/2/b d/y/3/a", &said);
     album.assert_holds("d/y/1/a", 1, PHOTO);
     for name in &names[1..] {

@@ -45,7 +45,7 @@ fn half_mended() -> Album {
 fn a_part_judges_a_file_by_all_of_it() {
     let album = Album::protected();
     edit(album.at("d/pad"), |bytes| {
-        bytes[..SECTOR].fill(0);
+        bytes[5000] ^= 1;
         bytes[1000 * SECTOR..][..100].fill(7);
     });
     let json = album.json(10, "verify d --part 1/4");

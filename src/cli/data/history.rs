@@ -63,7 +63,7 @@ pub(super) fn repair_undone(
     let verb = if options.dry_run { "would be" } else { "is" };
     let share = if undone.left.is_empty() || undone.passed_over > 0 { "" } else { " in part" };
     let headline = match undone.entries.is_empty() {
-        true => format!("nothing in it {verb} undone"),
+        true => format!("nothing in it {verb} put back"),
         false => format!("{which} repair {verb} undone{share}"),
     };
     let mut page = Page::new(length, escape(path), &headline);
