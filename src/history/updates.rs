@@ -161,6 +161,16 @@ impl HistoryFolder<'_> {
         while kept.last().is_some_and(|oldest| oldest.update.loss == Loss::Nothing) {
             kept.pop();
         }
+        self.remove_updates_but(&kept)
+    }
+
+    /// Removes the records that are not on the chain. From an earlier state, one of an update that never
+    /// came into force would lead forward.
+    pub(crate) fn remove_dead_ends(&mut self, in_force: StateId) -> Result<()> {
+        self.remove_updates_but(&self.chain(in_force))
+    }
+
+    fn remove_updates_but(&mut self, kept: &[ChainStep]) -> Result<()> {
         let is_kept = |record: &HistoryRecord| kept.iter().any(|step| step.record == *record);
         let is_doomed = |record: &HistoryRecord| record.update().is_some() && !is_kept(record);
         if self.records.iter().any(is_doomed) {

@@ -364,6 +364,26 @@ fn repair_resumed_under_other_names() -> Vec<History> {
     vec![History { start, steps }]
 }
 
+/// An update is killed when its record is there, and its sidecar is not. No undo may lead through that.
+fn two_undos_after_a_killed_update() -> Vec<History> {
+    let history = |syncs| {
+        let run = |command| Step::Run(command, Mishap::None, Aftermath::WrittenBack);
+        let undo = run(Command::UndoUpdate { force: true });
+        let steps = vec![
+            Step::User(Act::Edit(1, 100)),
+            run(QUICK_UPDATE),
+            Step::User(Act::Edit(2, 100)),
+            run(QUICK_UPDATE),
+            Step::User(Act::Delete(0)),
+            Step::Run(FULL_UPDATE, killed_at_sync(syncs), Aftermath::WrittenBack),
+            undo,
+            undo,
+        ];
+        History { start: start(Subject::Folder, &[240_000, 4096, 4096]), steps }
+    };
+    (0..5).map(history).collect()
+}
+
 pub(super) fn all() -> Vec<History> {
     let killed_as_it_decides = killed_at_sync(SYNCS_BEFORE_DECIDING);
     let failed_to_decide =
@@ -401,6 +421,7 @@ pub(super) fn all() -> Vec<History> {
         new_sidecar_in_the_cache_alone(killed_at_sync(0)),
         link_replaced_before_its_file_is_mended(),
         repair_resumed_under_other_names(),
+        two_undos_after_a_killed_update(),
     ]
     .concat()
 }

@@ -50,6 +50,7 @@ pub fn undo_update(path: impl AsRef<Path>, options: &Options) -> Result<UpdateUn
         keep_permissions(&draft, &target)?;
         let undone = check_old_state(&workspace, &way_back, &draft, options)?;
         job.check_cancelled()?;
+        history.remove_dead_ends(workspace.sidecar.state_id())?;
         if way_back.ends_with_a_whole_sidecar() {
             restrict_as_the_sidecar(&way_back.record().path, &target)?;
         }
