@@ -281,14 +281,20 @@ fn records_expire_after_thirty_days() {
     }
 }
 
-#[test]
-fn kept_sectors_do_not_expire_while_a_file_depends_on_them() {
+/// `d/pad` is beyond its parity, and depends on kept sectors that are old enough to expire.
+fn with_old_kept_sectors() -> Album {
     let album = Album::protected();
     put(album.at("copy"), &album.read("d/pad"));
     album.garble("d/pad", 0, 500);
     album.run(0, "repair d --from copy");
     album.run(0, "repair d --undo");
     age(&album, 99);
+    album
+}
+
+#[test]
+fn kept_sectors_do_not_expire_while_a_file_depends_on_them() {
+    let album = with_old_kept_sectors();
     album.run(0, "update d --quick");
     album.run(0, "repair d/note");
     album.run(0, "repair d --no-undo");
@@ -299,12 +305,7 @@ fn kept_sectors_do_not_expire_while_a_file_depends_on_them() {
 
 #[test]
 fn kept_sectors_do_not_expire_while_the_update_that_took_the_damage_in_can_be_undone() {
-    let album = Album::protected();
-    put(album.at("copy"), &album.read("d/pad"));
-    album.garble("d/pad", 0, 500);
-    album.run(0, "repair d --from copy");
-    album.run(0, "repair d --undo");
-    age(&album, 99);
+    let album = with_old_kept_sectors();
     for command in ["update d --accept d/pad --force", "update d", "update d --undo", "repair d"] {
         album.run(0, command);
     }

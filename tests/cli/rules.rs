@@ -546,13 +546,18 @@ mod verdicts {
         album.run(0, "verify d");
     }
 
-    #[test]
-    fn shared_time() {
+    fn six_files_with_one_time(size: usize) -> Album {
         let album = Album::new();
         for number in 1..=6 {
-            put(album.at(&format!("d/{number}.js")), &content(number, 9000));
+            put(album.at(&format!("d/{number}.js")), &content(number, size));
         }
         album.run(0, "protect d");
+        album
+    }
+
+    #[test]
+    fn shared_time() {
+        let album = six_files_with_one_time(9000);
         put(album.at("d/1.js"), &content(9, 10_000));
         assert_judged(&album, 11, "d/1.js", "shared_time", "suspect");
         // A cut is rot, whoever else has that time.
@@ -562,11 +567,7 @@ mod verdicts {
 
     #[test]
     fn a_small_file_that_is_only_padded_is_rot_whoever_else_has_its_time() {
-        let album = Album::new();
-        for number in 1..=6 {
-            put(album.at(&format!("d/{number}.js")), &content(number, 900));
-        }
-        album.run(0, "protect d");
+        let album = six_files_with_one_time(900);
         rot(album.at("d/1.js"), |bytes| bytes.resize(1024, 0));
         assert_judged(&album, 1, "d/1.js", "recorded_time", "damaged");
         rot(album.at("d/1.js"), |bytes| bytes[1000] = 7);
