@@ -4,11 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::facts::Facts;
 use super::verdict::{Cause, Consent, Judged};
-use crate::sidecar::EntryId;
-use crate::units::Bytes;
-
-/// The size and the digest that an entry was recorded with.
-type Content = (Bytes, u64);
+use crate::sidecar::{EntryId, SizeAndDigest};
 
 /// What the entries that are paired with the names of one file should hold.
 #[derive(Default)]
@@ -16,9 +12,9 @@ struct Names {
     /// How many of its names lie in the protected folder, recorded or not.
     inside: u32,
     /// For each content, how many names a repair is to give it.
-    to_be_repaired: HashMap<Content, u32>,
+    to_be_repaired: HashMap<SizeAndDigest, u32>,
     /// The contents of the names that are sound, or rotten and not edited.
-    claimed: HashSet<Content>,
+    claimed: HashSet<SizeAndDigest>,
 }
 
 /// The files that have several names, by their inodes.

@@ -238,19 +238,23 @@ fn changed_entries(
             && !tree.busy.contains(&file)
             && !is_accepted[file.index()]
     };
-    let unchanged_file =
-        |id: EntryId| matching.pairing.present(id).filter(|&file| looks_unchanged(id, file));
+    let is_changed =
+        |&id: &EntryId| !matching.pairing.present(id).is_some_and(|file| looks_unchanged(id, file));
+    let mut changed = Vec::from_iter(list.ids().filter(is_changed));
 
     // What is read under one name of a file must not be taken on trust under another.
-    let changed = list.ids().filter(|&id| unchanged_file(id).is_none());
-    let changed_files = changed.filter_map(|id| matching.pairing.present(id));
+    let changed_files = changed.iter().filter_map(|&id| matching.pairing.present(id));
     let read_files = changed_files.chain(matching.new.iter().copied());
     let linked = read_files.filter(|&file| tree[file].is_linked());
     let read_inodes = HashSet::<_>::from_iter(linked.map(|file| tree[file].stat.inode));
-    let is_trusted = |id: EntryId| {
-        unchanged_file(id).is_some_and(|file| !read_inodes.contains(&tree[file].stat.inode))
+    let is_read_under_some_name = |&id: &EntryId| {
+        let file = matching.pairing.present(id);
+        file.is_some_and(|file| read_inodes.contains(&tree[file].stat.inode))
     };
-    list.ids().filter(|&id| !is_trusted(id)).collect()
+    changed.extend(list.ids().filter(is_read_under_some_name));
+    changed.sort_unstable();
+    changed.dedup();
+    changed
 }
 
 /// For each present file, whether it lies at or under any of `paths`.

@@ -36,7 +36,7 @@ fn find_moved_entries(
     let lacking = records.iter().zip(&*entries).filter(|(_, entry)| entry.is_none());
     let mut wanted = HashSet::<_>::from_iter(lacking.map(|(record, _)| record.content));
     // Any file may be empty, and so is each folder and each symlink.
-    wanted.retain(|&(size, _)| size > Bytes::ZERO);
+    wanted.retain(|content| content.size > Bytes::ZERO);
     if wanted.is_empty() {
         return;
     }

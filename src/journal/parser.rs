@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::frame::{Frame, FrameKind, LARGEST_FILE_BYTES, MAGIC, VERSION};
 use super::record::{OldCrc, OldState, Record, SavedSectors};
 use crate::codes::sector::Checker;
-use crate::sidecar::{Decoder, EntryId, LONGEST_PATH};
+use crate::sidecar::{Decoder, EntryId, LONGEST_PATH, SizeAndDigest};
 use crate::storage::{Medium, path_from_bytes};
 use crate::units::{Bytes, FileSector};
 
@@ -83,7 +83,8 @@ fn start_record(mut input: Decoder) -> Option<ParsedRecord> {
     let size = Bytes(input.number(8)?);
     let digest = input.number(8)?;
     let time_after = input.time()?;
-    let mut record = Record { path, content: (size, digest), time_after, ..Record::default() };
+    let content = SizeAndDigest { size, digest };
+    let mut record = Record { path, content, time_after, ..Record::default() };
     if !input.0.is_empty() {
         record.before = Some(OldState {
             size: take_size(&mut input)?,

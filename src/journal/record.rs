@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::sidecar::Entry;
+use crate::sidecar::{Entry, SizeAndDigest};
 use crate::storage::{LinkTarget, Time};
 use crate::units::{Bytes, FileSector, UnitRange, merged};
 
@@ -33,8 +33,8 @@ pub(crate) struct OldCrc {
 #[derive(Clone, Default)]
 pub(crate) struct Record {
     pub(crate) path: PathBuf,
-    /// The size and the digest that it was protected with.
-    pub(crate) content: (Bytes, u64),
+    /// What it was protected with.
+    pub(crate) content: SizeAndDigest,
     /// `None` if the entry was missing.
     pub(crate) before: Option<OldState>,
     /// The modification time and the size that it is left with.
@@ -130,7 +130,7 @@ impl Record {
 
     /// Works out what format 1 leaves unsaid: the size that is left, and a tail that is cut off.
     pub(super) fn complete_format_1(&mut self) {
-        let (recorded_size, _) = self.content;
+        let recorded_size = self.content.size;
         let Some(before) = &self.before else { return };
         let sectors = Arc::make_mut(&mut self.sectors);
         let end = FileSector(recorded_size.sectors_needed());

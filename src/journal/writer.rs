@@ -10,7 +10,7 @@ use crate::advice::Action;
 use crate::codes::sector::BLANK;
 use crate::error::Result;
 use crate::job::Options;
-use crate::sidecar::{Encoder, EntryId};
+use crate::sidecar::{Encoder, EntryId, SizeAndDigest};
 use crate::storage::{Draft, path_bytes};
 use crate::units::Bytes;
 use crate::workspace::Workspace;
@@ -76,7 +76,7 @@ impl<'a> JournalWriter<'a> {
 
     /// The patches of the record follow, and then `end_record`.
     pub(crate) fn start_record(&mut self, record: &Record) -> Result<()> {
-        let (size, digest) = record.content;
+        let SizeAndDigest { size, digest } = record.content;
         let body = self.start_frame(FrameKind::Record)?;
         body.bytes(&path_bytes(&record.path));
         body.number(8, size.get());

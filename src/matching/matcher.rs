@@ -205,7 +205,9 @@ impl<'a> Matcher<'a> {
         // Rot can turn a tiny file into the very bytes of another. So if just one content was
         // recorded with the time of this file, it counts as sound only if it holds that one.
         match self.times.contents_with(self.list, self.tree[file].stat.modified)[..] {
-            [only] if content.size > Bytes::ZERO => only == (content.size, content.digest),
+            [only] if content.size > Bytes::ZERO => {
+                only.size == content.size && only.digest == content.digest
+            }
             _ => true,
         }
     }

@@ -87,7 +87,8 @@ impl Matching {
     /// Whether the time of `file`, if need be with its size, fits no other content than that of `id`.
     pub(crate) fn is_known_by_time(&self, list: &FileList, id: EntryId, file: &Stat) -> bool {
         let contents = self.times.contents_with(list, file.modified);
-        let of_its_size = Vec::from_iter(contents.iter().filter(|&&(size, _)| size == file.size));
+        let of_its_size =
+            Vec::from_iter(contents.iter().filter(|content| content.size == file.size));
         // New content may come with a time that many files have.
         let is_told_by_size = of_its_size == [&list[id].content()]
             && !self.is_time_shared_by_many(list, file.modified);

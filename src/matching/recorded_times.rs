@@ -4,16 +4,13 @@ use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
 use super::MOST_CANDIDATES;
-use crate::sidecar::FileList;
+use crate::sidecar::{FileList, SizeAndDigest};
 use crate::storage::{Kind, Time};
 use crate::units::Bytes;
 
 /// A time that so many different files have was set by a tool, such as an archiver that gives
 /// every file one date, or by a dead clock. New content may come with that time too.
 const SHARED_BY_MANY: usize = 5;
-
-/// The size and the digest of a file.
-type SizeAndDigest = (Bytes, u64);
 
 /// The recorded files by their times. The index is made when it is first needed.
 #[derive(Default)]
@@ -28,8 +25,9 @@ impl RecordedTimes {
             files.map(|entry| (entry.modified, entry.content())).collect()
         });
         let [earliest, latest] = time.originals();
-        let found =
-            index.range((earliest, (Bytes::ZERO, 0))..=(latest, (Bytes(u64::MAX), u64::MAX)));
+        let least = SizeAndDigest { size: Bytes::ZERO, digest: 0 };
+        let greatest = SizeAndDigest { size: Bytes(u64::MAX), digest: u64::MAX };
+        let found = index.range((earliest, least)..=(latest, greatest));
         let mut contents = Vec::from_iter(found.take(MOST_CANDIDATES).map(|&(_, content)| content));
         contents.sort_unstable();
         contents.dedup();

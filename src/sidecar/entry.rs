@@ -11,6 +11,13 @@ use crate::units::{
     Bytes, FileSector, SECTOR_BYTES, SectorNumber, UnitRange, overlap, relative_to, shifted, within,
 };
 
+/// What identifies the bytes of a file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct SizeAndDigest {
+    pub(crate) size: Bytes,
+    pub(crate) digest: u64,
+}
+
 /// The place of an entry in its file list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct EntryId(pub(crate) u32);
@@ -60,9 +67,8 @@ impl Entry {
         if self.is_packed() { Bytes(1) } else { SECTOR_BYTES }
     }
 
-    /// The size and the digest, which together identify the bytes of a file.
-    pub(crate) fn content(&self) -> (Bytes, u64) {
-        (self.size, self.digest)
+    pub(crate) fn content(&self) -> SizeAndDigest {
+        SizeAndDigest { size: self.size, digest: self.digest }
     }
 
     /// The bytes of the address space that the file takes.

@@ -73,7 +73,7 @@ pub(crate) use census::{has_pages, looks_like_a_sidecar};
 pub(crate) use codec::{Decoder, Encoder};
 pub(crate) use commit::Commit;
 pub(crate) use digest::{address_share, crc_of_digest, digest_of_run, digest_share};
-pub(crate) use entry::{Entry, EntryId};
+pub(crate) use entry::{Entry, EntryId, SizeAndDigest};
 pub(crate) use extents::Extents;
 pub(crate) use finder::Condition;
 pub(crate) use geometry::{Geometry, Track};

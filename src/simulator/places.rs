@@ -87,14 +87,17 @@ impl Places {
 
     /// Or the folder of the history, which goes with its last record.
     pub(super) fn is_record_of_an_update(&self, path: &Path) -> bool {
-        let has_ending = |ending| path.to_string_lossy().ends_with(ending);
-        self.is_bitmends(path) && ["sidecar", "slots", ".history"].into_iter().any(has_ending)
+        self.is_bitmends_with_ending(path, &["sidecar", "slots", ".history"])
     }
 
     /// Or the folder of the history, which comes with its first record.
     pub(super) fn is_foreign_record(&self, path: &Path) -> bool {
-        let has_ending = |ending| path.to_string_lossy().ends_with(ending);
-        self.is_bitmends(path) && [".foreign", ".history"].into_iter().any(has_ending)
+        self.is_bitmends_with_ending(path, &[".foreign", ".history"])
+    }
+
+    fn is_bitmends_with_ending(&self, path: &Path, endings: &[&str]) -> bool {
+        let text = path.to_string_lossy();
+        self.is_bitmends(path) && endings.iter().any(|ending| text.ends_with(ending))
     }
 
     pub(super) fn names(&self) -> Range<Name> {

@@ -12,9 +12,8 @@ use crate::history::{HistoryFolder, WayBack};
 use crate::job::{Job, Options};
 use crate::journal::JournalState;
 use crate::report::UpdateUndone;
-use crate::sidecar::{Entry, EntryId, FileList};
+use crate::sidecar::{Entry, EntryId, FileList, SizeAndDigest};
 use crate::storage::{self, Draft, Medium, folder_of, open_file};
-use crate::units::Bytes;
 use crate::workspace::Workspace;
 use crate::write::{keep_permissions, restrict_as_the_sidecar};
 
@@ -119,7 +118,7 @@ fn ensure_it_is_of_this_data(workspace: &Workspace, old: &FileList) -> Result<()
 }
 
 /// The size and the digest of each file.
-fn contents_of(list: &FileList) -> HashSet<(Bytes, u64)> {
+fn contents_of(list: &FileList) -> HashSet<SizeAndDigest> {
     list.entries.iter().filter(|entry| entry.kind.has_data()).map(Entry::content).collect()
 }
 

@@ -5,11 +5,11 @@ use std::cell::LazyCell;
 use rustc_hash::FxHashMap;
 
 use super::FileList;
-use crate::sidecar::{Entry, EntryId};
+use crate::sidecar::{Entry, EntryId, SizeAndDigest};
 use crate::units::Bytes;
 
 /// The size and the digest of a file, and the target of a symlink.
-type Content<'a> = ((Bytes, u64), &'a [u8]);
+type Content<'a> = (SizeAndDigest, &'a [u8]);
 
 /// A folder and an empty file have none.
 fn content(entry: &Entry) -> Option<Content<'_>> {

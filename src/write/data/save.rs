@@ -15,7 +15,7 @@ use crate::job::Meter;
 use crate::journal::{Change, JournalWriter, OldBytes, OldCrc, OldState, Record, RecordNumber};
 use crate::recover::Reconstructor;
 use crate::scan::{FileReader, SectorSet, ranges};
-use crate::sidecar::{Entry, EntryId, digest_share};
+use crate::sidecar::{Entry, EntryId, SizeAndDigest, digest_share};
 use crate::storage::{Access, Kind, Medium};
 use crate::units::{Bytes, FileSector, SECTOR_BYTES, UnitRange};
 use crate::workspace::{PresentEntry, PresentId, Workspace};
@@ -31,12 +31,25 @@ pub(super) struct Saved<'a> {
     pub(super) same_as: Option<&'a Step>,
 }
 
+/// A file that has several names, with the content that it is to have.
+#[derive(PartialEq, Eq, Hash)]
+struct LinkedFile {
+    first_name: PresentId,
+    content: SizeAndDigest,
+}
+
+impl LinkedFile {
+    /// `None` if the entry is missing, or its file has only one name.
+    fn of(facts: &Facts, id: EntryId) -> Option<Self> {
+        let name = facts.matching.pairing.present(id).filter(|&it| facts.tree[it].is_linked())?;
+        Some(Self { first_name: facts.tree.file_of(name), content: facts.list[id].content() })
+    }
+}
+
 /// What the steps for the names of one file have in common, if one of them can stand for all.
 #[derive(PartialEq, Eq, Hash)]
 pub(super) struct SameWork {
-    file: PresentId,
-    /// The size and the digest that it is to have.
-    content: (Bytes, u64),
+    file: LinkedFile,
     action: Action,
     /// What an interrupted repair has saved already.
     change_so_far: Change,
@@ -68,24 +81,18 @@ pub(super) struct Saver<'s, 'a> {
     pub(super) journal: &'s mut JournalWriter<'a>,
     /// The first step for each file that has several names.
     pub(super) first_steps: HashMap<SameWork, (Saved<'a>, RecordNumber)>,
-    pub(super) earlier_records: EarlierRecords,
+    pub(super) links_in_the_journal: LinksInTheJournal,
 }
 
 /// The files with several names that an interrupted repair has written, and under which entry.
-pub(super) struct EarlierRecords(HashMap<(PresentId, (Bytes, u64)), EntryId>);
+pub(super) struct LinksInTheJournal(HashMap<LinkedFile, EntryId>);
 
-impl EarlierRecords {
+impl LinksInTheJournal {
     pub(super) fn new(facts: &Facts) -> Self {
         let recorded = facts.journal.into_iter().flat_map(|journal| &journal.records);
         let mended = recorded.filter(|(_, record)| record.before.is_some()).map(|(&id, _)| id);
         let written = mended.filter(|&id| facts.is_written_by_repair(id));
-        Self(written.filter_map(|id| Some((Self::key(facts, id)?, id))).collect())
-    }
-
-    /// The file of an entry, with the size and the digest that it is to have.
-    fn key(facts: &Facts, id: EntryId) -> Option<(PresentId, (Bytes, u64))> {
-        let file = facts.matching.pairing.present(id).filter(|&it| facts.tree[it].is_linked())?;
-        Some((facts.tree.file_of(file), facts.list[id].content()))
+        Self(written.filter_map(|id| Some((LinkedFile::of(facts, id)?, id))).collect())
     }
 
     /// The entry whose record says what the file of `id` held before the interrupted repair.
@@ -93,7 +100,7 @@ impl EarlierRecords {
         if facts.is_written_by_repair(id) {
             return Some(id);
         }
-        self.0.get(&Self::key(facts, id)?).copied()
+        self.0.get(&LinkedFile::of(facts, id)?).copied()
     }
 }
 
@@ -112,7 +119,7 @@ impl<'a> Saver<'_, 'a> {
             false => None,
         };
         // An undo goes back to before the interrupted repair, so the record of that is continued.
-        let begun_under = self.earlier_records.entry_with_record(self.facts, step.id);
+        let begun_under = self.links_in_the_journal.entry_with_record(self.facts, step.id);
         let earlier = self.facts.journal.zip(begun_under);
         let mut record = match earlier {
             Some((journal, id)) => journal.records[&id].clone(),
@@ -155,10 +162,9 @@ impl<'a> Saver<'_, 'a> {
 
     /// Gives `None` unless the step changes a file that has several names.
     fn same_work(&self, step: &Step, record: &Record) -> Option<SameWork> {
-        let file = self.facts.matching.pairing.present(step.id)?;
-        (self.facts.tree[file].is_linked() && record.before.is_some()).then(|| SameWork {
-            file: self.facts.tree.file_of(file),
-            content: self.facts.list[step.id].content(),
+        let file = LinkedFile::of(self.facts, step.id)?;
+        record.before.is_some().then(|| SameWork {
+            file,
             action: step.action,
             change_so_far: record.change(),
         })

@@ -81,14 +81,14 @@ impl Fate {
         terms: &UndoTerms,
     ) -> Self {
         use RepairProgress::*;
-        let is_one_way = !can_be_mended_again(sidecar, id, &journal.records[&id]);
+        let is_one_way = || !can_be_mended_again(sidecar, id, &journal.records[&id]);
         let has_finished = journal.kind == Companion::Undo;
         match facts.progress.get(&id) {
             None => return Self::NotAskedAbout,
             Some(NotStarted) => return Self::AlreadyBack,
             Some(Overwritten | OverwrittenWithDamageLeft) => return Self::ChangedSince,
             // Without their checks, mended sectors look torn.
-            Some(Torn { .. }) if has_finished && is_one_way => return Self::LastCopy,
+            Some(Torn { .. }) if has_finished && is_one_way() => return Self::LastCopy,
             // A repair that has finished leaves nothing half-way, so that is later damage.
             Some(Partly | Torn { .. }) if has_finished => return Self::ChangedSince,
             Some(Partly | Torn { .. } | Done) => {}
@@ -97,7 +97,7 @@ impl Fate {
         if !is_forced && !is_the_file_that_was_written(facts, journal, id) {
             return Self::InDoubt;
         }
-        let has_to_stay = is_one_way && !is_forced || terms.held_back.contains(&id);
+        let has_to_stay = (!is_forced && is_one_way()) || terms.held_back.contains(&id);
         if has_to_stay { Self::LastCopy } else { Self::TakenBack }
     }
 }

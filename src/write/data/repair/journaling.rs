@@ -16,7 +16,7 @@ use crate::workspace::Companion;
 use crate::write::data::linked_names::LinkedNames;
 use crate::write::data::outcome::Written;
 use crate::write::data::plan::{Action, Step};
-use crate::write::data::save::{EarlierRecords, Saved, Saver};
+use crate::write::data::save::{LinksInTheJournal, Saved, Saver};
 use crate::write::data::watch::{Looks, ensure_nothing_was_written};
 
 impl<'a> Repair<'a> {
@@ -82,7 +82,7 @@ impl<'a> Repair<'a> {
             reconstructor: &mut self.reconstructor,
             journal: &mut journal,
             first_steps: HashMap::new(),
-            earlier_records: EarlierRecords::new(self.facts),
+            links_in_the_journal: LinksInTheJournal::new(self.facts),
         };
         let mut saved = Vec::new();
         for step in steps {
