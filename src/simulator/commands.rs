@@ -130,7 +130,12 @@ impl World {
             Aftermath::StillCached => {}
             Aftermath::PowerCut(seed) => {
                 let Some(cut) = self.cut_power(seed, &ran, &after)? else { return Ok(()) };
-                self.note_for_undoing(&ran, &before.look, &cut);
+                if allowed.may_update && self.is_an_earlier_state(&before.look, &cut) {
+                    // This is no update's work, so all that was promised in that state holds again.
+                    self.note_another_state(&cut);
+                } else {
+                    self.note_for_undoing(&ran, &before.look, &cut);
+                }
                 self.check_all_at_stake(&cut)?;
                 self.at_stake = None;
             }

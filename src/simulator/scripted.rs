@@ -330,6 +330,33 @@ fn new_sidecar_in_the_cache_alone(quick_mishap: Mishap) -> Vec<History> {
     (0..6).flat_map(|syncs| (0..4).map(move |seed| (syncs, seed))).map(history).collect()
 }
 
+/// A full update that keeps no record is killed, and a quick one finds nothing left to do.
+fn nothing_to_add_to_a_cached_sidecar() -> Vec<History> {
+    let history = |(syncs, seed)| {
+        let steps = vec![
+            Step::User(Act::Write(1, 9000, Filling::Noise)),
+            Step::Run(FULL_UPDATE, killed_at_sync(syncs), Aftermath::StillCached),
+            Step::Run(QUICK_UPDATE, Mishap::None, Aftermath::PowerCut(seed)),
+        ];
+        History { start: start(Subject::Folder, &[60_000]), steps }
+    };
+    (0..3).flat_map(|syncs| (0..4).map(move |seed| (syncs, seed))).map(history).collect()
+}
+
+/// The first record of a history is made by a commit, which is killed at each sync after it has decided.
+fn first_record_of_a_killed_commit() -> Vec<History> {
+    let history = |(syncs, seed)| {
+        let steps = vec![
+            Step::User(Act::Delete(1)),
+            Step::Run(QUICK_UPDATE, killed_at_sync(syncs), Aftermath::PowerCut(seed)),
+            Step::Run(Command::UndoUpdate { force: true }, Mishap::None, Aftermath::WrittenBack),
+        ];
+        History { start: start(Subject::Folder, &[250_000, 9000]), steps }
+    };
+    let moments = SYNCS_BEFORE_FIRST_HEAD..=SYNCS_BEFORE_SECOND_HEAD + 4;
+    moments.flat_map(|syncs| (0..8).map(move |seed| (syncs, seed))).map(history).collect()
+}
+
 /// One name of a rotten file is to get other bytes, and the power fails as the file is mended in place.
 fn link_replaced_before_its_file_is_mended() -> Vec<History> {
     let history = |(syncs, seed)| {
@@ -418,7 +445,9 @@ pub(super) fn all() -> Vec<History> {
         link_of_a_file_that_was_undone(),
         nothing_in_common_but_the_time(),
         new_sidecar_in_the_cache_alone(Mishap::None),
-        new_sidecar_in_the_cache_alone(killed_at_sync(0)),
+        new_sidecar_in_the_cache_alone(killed_at_sync(2)),
+        nothing_to_add_to_a_cached_sidecar(),
+        first_record_of_a_killed_commit(),
         link_replaced_before_its_file_is_mended(),
         repair_resumed_under_other_names(),
         two_undos_after_a_killed_update(),

@@ -8,7 +8,7 @@ use super::{number_from_environment, scripted};
 use crate::storage::simulated::SyncSite;
 
 /// The file of each sync whose loss no history shows, and why it is needed all the same.
-const NEEDED_BEYOND_THE_MODEL: [&str; 11] = [
+const NEEDED_BEYOND_THE_MODEL: [&str; 13] = [
     // A record of bytes after the end of a sidecar, and its name. Here those are never the user's.
     "src/history/ownership.rs",
     "src/history/ownership.rs",
@@ -24,6 +24,10 @@ const NEEDED_BEYOND_THE_MODEL: [&str; 11] = [
     "src/sidecar/commit.rs",
     // The head stops naming the waiting parity before the tail is written. In a commit that the
     // second release began, the tail lies over that parity.
+    "src/sidecar/finish.rs",
+    // The old head, before a commit makes the file longer, in a fresh and in a grown sidecar. The sync
+    // of the mark stands in for it, since one slot more does not yet hide which state is in force.
+    "src/sidecar/finish.rs",
     "src/sidecar/finish.rs",
     // The name of a restored root. Here the sidecar is beside it, so its folder is synced anyway.
     "src/write/data/restore.rs",

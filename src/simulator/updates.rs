@@ -34,11 +34,21 @@ impl World {
         look.state_id.and_then(|id| self.memory.past_states.get(&id)).cloned().unwrap_or_default()
     }
 
+    /// Whether the state of `other` is among those that led to that of `look`.
+    pub(super) fn is_an_earlier_state(&self, look: &Look, other: &Look) -> bool {
+        other.state_id != look.state_id
+            && self.past_of(look).iter().any(|state| Some(state.id) == other.state_id)
+    }
+
+    pub(super) fn note_another_state(&mut self, look: &Look) {
+        self.memory.may_have_a_journal_of_another_state |=
+            look.bytes(&self.places.journal).is_some();
+    }
+
     /// For one update or `protect`, whatever came of it.
     pub(super) fn note_update(&mut self, before: &Look, after: &Look) {
         let Some(new_id) = after.state_id.filter(|&id| Some(id) != before.state_id) else { return };
-        self.memory.may_have_a_journal_of_another_state |=
-            after.bytes(&self.places.journal).is_some();
+        self.note_another_state(after);
         let mut past = self.past_of(before);
         let inode = |look: &Look| look.image.0.get(&self.places.sidecar).map(|node| node.inode);
         let is_whole = inode(before) != inode(after);
