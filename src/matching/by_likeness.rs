@@ -77,7 +77,9 @@ fn pair_close_ones<'a>(
         while matcher.entry_of(file).is_none()
             && let Some(twin) = twins.pop()
         {
-            matcher.pair(twin, file, rule);
+            if is_a_match(matcher, twin, file) {
+                matcher.pair(twin, file, rule);
+            }
         }
     }
 }

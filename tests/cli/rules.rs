@@ -136,6 +136,26 @@ mod matching {
         assert_suspect(&album, "d/trip/1", "shifted_clock");
     }
 
+    #[test]
+    fn an_edited_copy_does_not_hide_rot_in_a_twin_under_a_shifted_clock() {
+        let album = Album::protected();
+        album.copy_with_time("d/trip/1", "d/twin");
+        album.run(0, "update d");
+        for (gone, rotten) in [("d/twin", "d/trip/1"), ("d/trip/1", "d/twin")] {
+            for (copy, length) in [("d/copy", 100), ("d/other copy", 200)] {
+                put(album.at(copy), &content(1, PHOTO));
+                edit(album.at(copy), |bytes| bytes[..length].fill(7));
+            }
+            let time = album.time(rotten);
+            album.rename(gone, "aside");
+            album.garble(rotten, 2, 20);
+            album.set_time(rotten, time + Duration::from_secs(3600));
+            album.says(11, "verify d", &[&format!("suspect    {rotten}")]);
+            album.rename("aside", gone);
+            album.copy_with_time(gone, rotten);
+        }
+    }
+
     /// A file that nothing has happened to has a finding only if its parity is lost.
     #[test]
     fn same_place() {
