@@ -38,12 +38,13 @@ pub(crate) enum Form {
     Slots,
 }
 
-/// What an update has given up of the state before it.
+/// What an update has given up of the state before it. With `--no-undo`, that always counts as nothing.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Loss {
     /// It has dropped or replaced some content. An undo goes back to before such an update.
     Content,
-    /// It has only added or moved files, or is not to be undone. It has a record only if an older one needs that.
+    /// It has only added or moved files. No undo stops at it, and it has a record only if an older
+    /// one needs that.
     Nothing,
 }
 

@@ -131,10 +131,11 @@ impl HistoryFolder<'_> {
     }
 
     /// The same for kept sectors. A damaged file may depend on those, so this is only for a command
-    /// that has read all the data, and found none of it damaged. They stay while an update can be undone,
-    /// since that may have taken the damage in.
+    /// that has read all the data, and has found none of it damaged or has recorded it as it is. They stay
+    /// while an update can be undone, since that may have taken the damage in.
     pub(crate) fn expire_sectors(&mut self) -> Result<()> {
-        if !self.updates(None).is_empty() {
+        let may_undo_an_update = !self.updates(None).is_empty();
+        if may_undo_an_update {
             return Ok(());
         }
         let now = self.job.now();

@@ -164,8 +164,8 @@ impl HistoryFolder<'_> {
         self.remove_updates_but(&kept)
     }
 
-    /// Removes the records that are not on the chain. From an earlier state, one of an update that never
-    /// came into force would lead forward.
+    /// Removes the records that are not on the chain, such as that of an interrupted update. After an
+    /// undo, that one could join the chain, and the next undo would then bring back a newer state.
     pub(crate) fn remove_dead_ends(&mut self, in_force: StateId) -> Result<()> {
         self.remove_updates_but(&self.chain(in_force))
     }

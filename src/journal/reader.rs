@@ -24,7 +24,7 @@ pub(crate) struct Journal {
     pub(crate) path: PathBuf,
     /// The journal of an unfinished repair, or the undo file of a finished one.
     pub(crate) kind: Companion,
-    /// The time of the file. No file that the repair wrote was left with a later one, but by design.
+    /// When it was last written. A mended file is newer only if the repair gave it a later recorded time.
     pub(crate) modified: Time,
     pub(crate) records: BTreeMap<EntryId, Record>,
     /// The records that belong to no entry of this sidecar.
@@ -63,9 +63,9 @@ impl Journal {
         } else {
             parsed.records.iter().map(|parsed| parsed.entry).collect()
         };
-        for (record, claimed_id) in parsed.records.into_iter().zip(claimed_ids) {
-            let id = claimed_id.filter(|&id| has_content(&sidecar.list, id, &record));
-            journal.add(id, record.record, parsed.version);
+        for (parsed_record, claimed_id) in parsed.records.into_iter().zip(claimed_ids) {
+            let id = claimed_id.filter(|&id| has_content(&sidecar.list, id, &parsed_record));
+            journal.add(id, parsed_record.record, parsed.version);
         }
         for record in journal.records.values_mut().chain(&mut journal.orphans) {
             if is_format_1 {

@@ -154,6 +154,7 @@ impl Undoing<'_> {
             let request = &workspace.requests[at];
             self.results[at].add(request, subject, &plan, journal, &workspace.sidecar.list);
         }
+        // The listing lacks all that was to be removed, even what has stayed. An earlier repair needs it true.
         if !self.open_requests().is_empty() {
             self.workspace.list_again_without(&HashSet::new())?;
         }

@@ -1,8 +1,8 @@
 //! Choosing the parts of the data's own files that may hold lost sectors.
 //!
 //! A sector that is right holds nothing but its own content, and its check already says what that
-//! is. So only the bytes that differ from the record are read, and files that have no record, and twins
-//! that have lost their checks.
+//! is. So only the bytes that differ from what was recorded are read, and new files, and twins that have
+//! lost their checks.
 
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
@@ -22,7 +22,7 @@ const INDEX_PAST_ANY_END: FileSector = FileSector(Bytes(u64::MAX).whole_sectors(
 /// Which files are worth the time that a search takes.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Reach {
-    /// Every file that differs from its record, every new one, and twins without checks.
+    /// Every file that differs from its entry, every new one, and twins without checks.
     WholeFolder,
     /// The files that have lost the sectors, and new files of about their size. Also the files that
     /// have grown, since a repair may cut those back.
@@ -65,17 +65,17 @@ pub(super) struct Candidates<'a> {
 }
 
 impl Candidates<'_> {
-    /// The recorded files come first, and then the new ones. A file with several names comes once.
+    /// The recorded files come first, and the new ones last. A file with several names comes once.
     pub(super) fn list(&self) -> Vec<Candidate> {
         let mut candidates = Vec::<Candidate>::new();
         let mut positions = HashMap::new();
-        let kinds = [self.recorded_files(), self.twins_without_checks(), self.new_files()];
-        for name in kinds.into_iter().flatten() {
-            let file = self.workspace.tree.file_of(name.file);
+        let groups = [self.recorded_files(), self.twins_without_checks(), self.new_files()];
+        for candidate in groups.into_iter().flatten() {
+            let file = self.workspace.tree.file_of(candidate.file);
             let position = *positions.entry(file).or_insert(candidates.len());
             match candidates.get_mut(position) {
-                Some(earlier_name) => earlier_name.join(name),
-                None => candidates.push(name),
+                Some(earlier_name) => earlier_name.join(candidate),
+                None => candidates.push(candidate),
             }
         }
         candidates
@@ -156,7 +156,7 @@ impl Candidates<'_> {
         smallest / SIZE_FACTOR..largest * SIZE_FACTOR
     }
 
-    /// A sector that has moved within its file now starts where the file differs from its record,
+    /// A sector that has moved within its file now starts where the file differs from its entry,
     /// in the sector just before such a place, or past the recorded end.
     fn where_moved_bytes_may_start(&self, id: EntryId, present_bytes: Bytes) -> Vec<Range<Bytes>> {
         let list = &self.workspace.sidecar.list;
