@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
+use crate::advice::Action;
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::history::HistoryFolder;
 use crate::job::{Job, Options};
-use crate::report::History;
+use crate::report::{History, Kept, Status};
 use crate::workspace::{Locator, Purpose, Target, open_sidecar};
 
 /// Lists what repairs and updates have kept beside the sidecar of `path`. It reads no data.
@@ -32,12 +33,15 @@ pub fn history(path: impl AsRef<Path>, options: &Options) -> Result<History> {
     Job::run(options, |job| with_history(job, path, Purpose::Read, |_, _| Ok(())))
 }
 
-/// Deletes all that [`history`] lists, and gives that list. Nothing can be undone afterwards, but
+/// Deletes every record, and gives what [`history`] would have listed. Nothing can be undone afterwards, but
 /// for a repair that is unfinished. With `dry_run`, it deletes nothing.
+///
+/// It takes `force` to delete a [foreign](Kept::Foreign) record, or [sectors](Kept::Sectors) while any
+/// data is damaged or suspect. If there are sectors, it reads the data to find that out.
 ///
 /// # Errors
 /// As for `history`, and if `path` is only a part of what the sidecar covers, a record cannot be removed,
-/// or another process is writing the sidecar.
+/// or another process is writing the sidecar. Also if it takes `force`, and that is not set.
 pub fn clear_history(path: impl AsRef<Path>, options: &Options) -> Result<History> {
     let clear = |folder: &mut HistoryFolder, target: &Target| {
         if target.inner.is_some() {
@@ -48,7 +52,39 @@ pub fn clear_history(path: impl AsRef<Path>, options: &Options) -> Result<Histor
         if options.dry_run { Ok(()) } else { folder.clear() }
     };
     let (path, purpose) = (path.as_ref(), Purpose::of_writer(options.dry_run));
+    if !options.force {
+        ensure_it_can_be_spared(path, options)?;
+    }
     Job::run(options, |job| with_history(job, path, purpose, clear))
+}
+
+fn ensure_it_can_be_spared(path: &Path, options: &Options) -> Result<()> {
+    let records = history(path, options)?.records;
+    let find = |kind| records.iter().find(|record| record.kind == kind);
+    let refusal = if let Some(foreign) = find(Kept::Foreign) {
+        let problem = "it may be a file of yours, so the history was not cleared";
+        Err(Error::at(ErrorKind::Refused, &foreign.file, problem))
+    } else if find(Kept::Sectors).is_some() {
+        ensure_nothing_is_damaged(path, options)
+    } else {
+        Ok(())
+    };
+    refusal.map_err(|error| error.advise("To clear it all the same", Action::AgainWithForce))
+}
+
+fn ensure_nothing_is_damaged(path: &Path, options: &Options) -> Result<()> {
+    use ErrorKind::{SidecarMissing, SidecarUnusable};
+    match crate::verify(path, options) {
+        Ok(report) if report.status < Status::Suspect => Ok(()),
+        Ok(report) => {
+            let problem = "not cleared, because something is damaged or in doubt, and a repair may \
+                           need the sectors in its history";
+            Err(Error::at(ErrorKind::Damaged, path, problem).with_advice(report.advice().to_vec()))
+        }
+        // Without a sidecar, no repair can use them.
+        Err(error) if matches!(error.kind(), SidecarMissing | SidecarUnusable) => Ok(()),
+        Err(error) => Err(error),
+    }
 }
 
 /// Lists the history, and then hands it to `work` while the sidecar is still open.
@@ -59,10 +95,11 @@ fn with_history<'a>(
     work: impl FnOnce(&mut HistoryFolder<'a>, &Target) -> Result<()>,
 ) -> Result<History> {
     let located = Locator::new(job).locate(path)?;
-    // The lock comes before the listing, so that no record is added in between.
+    // Opening locks the sidecar, so it comes first: no record is then added after the listing.
     let opened = open_sidecar(job, &located.target, purpose);
     let mut folder = HistoryFolder::open(job, &located.target)?;
-    // The records outlast their sidecar, and the user has to be able to get rid of them.
+    // The records outlast their sidecar, and the user has to be able to get rid of them. Without a
+    // sidecar there is no lock, and a record that is added meanwhile just stays.
     let sidecar = match opened {
         Ok(sidecar) => Some(sidecar),
         Err(error) if error.kind() == ErrorKind::Busy || folder.all_records()?.is_empty() => {

@@ -5,7 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::time::{Duration, SystemTime};
 
 use crate::album::{Album, PHOTO};
-use crate::support::files::{edit, put, snapshot};
+use crate::support::files::{edit, put, rot, snapshot};
 
 /// The kinds of the records, the latest first.
 fn kinds(album: &Album) -> Vec<String> {
@@ -179,6 +179,39 @@ fn an_update_is_not_undone_if_that_would_forget_damage_beyond_repair() {
     album.run(0, "update d --prune");
     album.garble("d/new", 0, 900);
     album.says(1, "update d --undo", &["d/new", "--force"]);
+}
+
+#[test]
+fn an_update_is_not_undone_if_that_would_make_a_slip_in_a_new_file_final() {
+    let album = Album::protected();
+    album.remove("d/note");
+    album.add("d/new", 20, PHOTO);
+    album.run(0, "update d --prune");
+    edit(album.at("d/new"), Vec::clear);
+    album.says(1, "update d --undo", &["d/new", "--force"]);
+    album.run(0, "repair d/new --force");
+    album.assert_holds("d/new", 20, PHOTO);
+    album.says(0, "update d --undo -q", &["d/new: not protected"]);
+}
+
+#[test]
+fn sectors_that_a_repair_needs_are_cleared_only_by_force() {
+    let with_kept_sectors = || {
+        let album = Album::protected();
+        album.garble("d/trip/1", 0, 1);
+        album.run(0, "repair d");
+        edit(album.at("d/pad"), |bytes| bytes.fill(7));
+        album.run(0, "repair d --undo");
+        album
+    };
+    let album = with_kept_sectors();
+    let advice = ["`bitmend repair d/trip/1`", "`bitmend history --clear --force d`"];
+    album.says(1, "history d --clear", &advice);
+    album.run(0, "repair d/trip/1");
+    album.assert_holds("d/trip/1", 1, PHOTO);
+    album.says(0, "history d --clear", &["deleted 2 records"]);
+
+    with_kept_sectors().says(0, "history d --clear --force", &["deleted 1 record"]);
 }
 
 #[test]
@@ -449,4 +482,23 @@ fn links_that_have_moved_with_their_folder_are_undone_as_one_file() {
     album.run(0, "repair --undo --force d/y/a d/y/b");
     assert!(album.read("d/y/b").ends_with(b"mine"));
     assert_eq!(album.at("d/y/b").metadata().unwrap().nlink(), 2);
+}
+
+#[test]
+fn not_even_a_forced_undo_takes_from_a_file_that_has_lost_its_checks() {
+    let album = Album::protected();
+    let old_end = album.read("d.mend").len();
+    album.add("d/later", 9, PHOTO);
+    album.run(0, "update d --quick");
+    album.garble("d/later", 2, 1);
+    let rotten = album.read("d/later");
+    album.run(0, "repair d");
+    rot(album.at("d.mend"), |bytes| bytes.truncate(old_end));
+    for undo in ["repair d --undo", "repair d/later --undo --force"] {
+        album.says(3, undo, &["nothing could bring it back"]);
+        album.assert_holds("d/later", 9, PHOTO);
+    }
+    album.run(0, "update d");
+    album.run(0, "repair d --undo");
+    assert!(album.read("d/later") == rotten);
 }

@@ -94,7 +94,9 @@ fn neither_an_undo_nor_clearing_the_history_removes_such_a_file() {
     assert!(is_kept(&album, b"a play"));
 
     put(album.at("d.mend.undo"), b"a letter");
-    album.run(0, "history d --clear");
+    album.says(3, "history d --clear", &["may be a file of yours"]);
+    assert!(is_kept(&album, b"a play"));
+    album.run(0, "history d --clear --force");
     assert_eq!(album.read("d.mend.undo"), b"a letter");
 }
 

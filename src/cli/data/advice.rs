@@ -33,6 +33,14 @@ impl Placeholder {
     }
 }
 
+/// The flag that gives a command another job than its usual one.
+#[derive(Clone, Copy, PartialEq)]
+enum Mode {
+    Usual,
+    Undo,
+    Clear,
+}
+
 /// One run of a command.
 #[derive(Clone)]
 pub(super) struct Call {
@@ -41,7 +49,7 @@ pub(super) struct Call {
     /// Only those that this command has flags for are set.
     options: Options,
     output: Option<PathBuf>,
-    is_undo: bool,
+    mode: Mode,
     is_on_a_stream: bool,
     placeholder: Option<Placeholder>,
 }
@@ -55,10 +63,13 @@ impl Call {
             options: options.clone(),
             output: command.output().map(PathBuf::from),
             is_on_a_stream: paths.iter().any(|path| path == "-"),
-            is_undo: matches!(
-                command,
-                Command::Repair { undo: true, .. } | Command::Update { undo: true, .. }
-            ),
+            mode: match command {
+                Command::Repair { undo: true, .. } | Command::Update { undo: true, .. } => {
+                    Mode::Undo
+                }
+                Command::History { clear: true, .. } => Mode::Clear,
+                _ => Mode::Usual,
+            },
             placeholder: None,
         }
     }
@@ -125,13 +136,13 @@ impl Call {
             Action::Undo(_) | Action::UndoWithForce(_) => {
                 options.from.clear();
                 options.force = matches!(action, Action::UndoWithForce(_));
-                call.is_undo = true;
+                call.mode = Mode::Undo;
             }
             Action::UndoUpdate(_) => {
                 let sidecar = options.sidecar.take();
                 *options = Options::default();
                 options.sidecar = sidecar;
-                call.is_undo = true;
+                call.mode = Mode::Undo;
             }
             Action::AgainWithoutUndo => options.no_undo = true,
             Action::Update { accept, prune, .. }
@@ -185,7 +196,7 @@ impl Call {
             paths: paths.to_vec(),
             options,
             output: None,
-            is_undo: false,
+            mode: Mode::Usual,
             is_on_a_stream: self.is_on_a_stream,
             placeholder: None,
         }
@@ -195,7 +206,8 @@ impl Call {
         let options = &self.options;
         let mut words = vec!["bitmend".to_owned(), self.name.to_owned()];
         let switches = [
-            ("--undo", self.is_undo),
+            ("--undo", self.mode == Mode::Undo),
+            ("--clear", self.mode == Mode::Clear),
             ("--force", options.force),
             ("--quick", options.quick),
             ("--prune", options.prune),

@@ -151,6 +151,9 @@ group(ArgGroup::new("forced").args(["accept", "undo"]))
         /// Delete them all, so that nothing can be undone
         #[arg(long)]
         clear: bool,
+        /// Delete them even if one may be a file of yours, or a repair may need it
+        #[arg(long, requires = "clear")]
+        force: bool,
         /// List every record, however many there are
         #[arg(long)]
         list: bool,
@@ -290,7 +293,11 @@ impl Command {
                 (options.prune, options.exclude) = (*prune, exclude.clone());
                 target
             }
-            Self::History { target, .. } | Self::Info { target, .. } => target,
+            Self::History { target, force, .. } => {
+                options.force = *force;
+                target
+            }
+            Self::Info { target, .. } => target,
         }
     }
 

@@ -50,6 +50,15 @@ impl Done {
         }
     }
 
+    /// The word that a path is counted under, in the last line of a command with several.
+    pub(super) fn counted_as(&self) -> String {
+        match self {
+            Self::Undone(undone) if undone.entries.is_empty() => "left alone".into(),
+            _ => self.status(),
+        }
+    }
+
+    /// As JSON gives it.
     pub(super) fn status(&self) -> String {
         match self {
             Self::Protected(_) => "protected".into(),
@@ -57,7 +66,6 @@ impl Done {
             Self::Planned(_) => "planned".into(),
             Self::Described(_) => "described".into(),
             Self::Checked(report) => name(report.status),
-            Self::Undone(undone) if undone.entries.is_empty() => "left alone".into(),
             Self::Undone(_) | Self::UpdateUndone(_) => "undone".into(),
             Self::Listed(_) => "listed".into(),
             Self::Cleared(_) => "cleared".into(),

@@ -8,6 +8,8 @@ use bitmend::{History, Kept, Options, Record, Undone, UpdateUndone, escape};
 use jiff::ZonedDateTime;
 
 use super::page::{Length, Page};
+use super::summary::warn_of_each;
+use crate::cli::console::Console;
 use crate::cli::paragraph::Paragraph;
 use crate::cli::units::{count, size};
 
@@ -90,12 +92,21 @@ pub(super) fn update_undone(undone: &UpdateUndone, options: &Options, length: Le
     let verb = if options.dry_run { "would be" } else { "is" };
     let verdict = format!("the last update that dropped anything {verb} undone");
     let mut page = Page::new(length, escape(&undone.path), &verdict);
-    let known_again: HashSet<_> = undone.known_again.iter().collect();
     let line =
         |label, path: &PathBuf| Paragraph::unbroken(format!("  {label:<12} {}", escape(path)));
     page.add_lines(undone.known_again.iter().map(|path| line("known again", path)).collect());
-    let unprotected = undone.unprotected.iter().filter(|path| !known_again.contains(path));
-    page.add_lines(unprotected.map(|path| line("unprotected", path)).collect());
+    page.add_lines(unknown_files(undone).iter().map(|path| line("unprotected", path)).collect());
     page.say("No file is changed. Old content can come back only as far as the rest of the data is still as it was then.");
     page
+}
+
+/// Even `--quiet` keeps these lines.
+pub(super) fn warn_of_unprotected_files(console: &Console, undone: &UpdateUndone) {
+    warn_of_each(console, &unknown_files(undone), "not protected until the next update");
+}
+
+/// The files of which the old sidecar has no version at all.
+fn unknown_files(undone: &UpdateUndone) -> Vec<PathBuf> {
+    let known_again: HashSet<_> = undone.known_again.iter().collect();
+    undone.unprotected.iter().filter(|path| !known_again.contains(path)).cloned().collect()
 }

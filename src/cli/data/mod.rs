@@ -91,7 +91,7 @@ impl Command {
             let (done, advice) = with_advice(result, &Call::of(&self, own_paths, &options), length);
             bar.clear();
             exit = exit.max(done.exit());
-            tally.count(done.status());
+            tally.count(done.counted_as());
             if requests.len() > 1 && matches!(done, Done::Checked(_)) {
                 done.advice().into_iter().for_each(|step| tally.add_advice(step));
                 self.print(console, path, &done, &[], &options, length);
@@ -223,6 +223,9 @@ impl Command {
             Done::Failed(failure) => return console.complain(failure),
             Done::Checked(report) if console.quiet && !console.json => {
                 return report::warn(console, report);
+            }
+            Done::UpdateUndone(undone) if console.quiet && !console.json => {
+                return history::warn_of_unprotected_files(console, undone);
             }
             _ if !console.talks() => return,
             Done::Described(summary) => {

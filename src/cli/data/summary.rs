@@ -101,7 +101,7 @@ pub(super) fn warn(console: &Console, summary: &Summary) {
     warn_of_each(console, &summary.now_excluded, excluded);
 }
 
-fn warn_of_each(console: &Console, paths: &[PathBuf], what: &str) {
+pub(super) fn warn_of_each(console: &Console, paths: &[PathBuf], what: &str) {
     const MOST_NAMED: usize = 20;
     for path in paths.iter().take(MOST_NAMED) {
         console.warn(format_args!("{}: {what}", escape(path)));

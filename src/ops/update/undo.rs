@@ -12,7 +12,7 @@ use crate::history::{HistoryFolder, WayBack};
 use crate::job::{Job, Options};
 use crate::journal::JournalState;
 use crate::report::UpdateUndone;
-use crate::sidecar::{Entry, EntryId, FileList, SizeAndDigest};
+use crate::sidecar::{Entry, EntryId, FileList, Sidecar, SizeAndDigest};
 use crate::storage::{self, Draft, Medium, folder_of, open_file};
 use crate::workspace::Workspace;
 use crate::write::{keep_permissions, restrict_as_the_sidecar};
@@ -42,18 +42,21 @@ pub fn undo_update(path: impl AsRef<Path>, options: &Options) -> Result<UpdateUn
         ensure_no_repair_is_unfinished(&workspace)?;
         if options.is_dry_run {
             let scratch = Medium::temporary(folder_of(&target.stored))?;
-            return check_old_state(&workspace, &way_back, &scratch, options);
+            let old = open_old_sidecar(&workspace, &way_back, &scratch)?;
+            return check_old_state(&workspace, &way_back, &old.list, options);
         }
 
         let draft = Draft::new(&target.stored)?;
         keep_permissions(&draft, &target)?;
-        let undone = check_old_state(&workspace, &way_back, &draft, options)?;
+        let old = open_old_sidecar(&workspace, &way_back, &draft)?;
+        let undone = check_old_state(&workspace, &way_back, &old.list, options)?;
         job.check_cancelled()?;
         history.remove_dead_ends(workspace.sidecar.state_id())?;
         if way_back.ends_with_a_whole_sidecar() {
             restrict_as_the_sidecar(&way_back.record().path, &target)?;
         }
         // Windows replaces no file that is open. The draft keeps other writers away.
+        drop(old);
         drop(workspace);
         if way_back.ends_with_a_whole_sidecar() {
             storage::rename(&way_back.record().path, &target.stored)?;
@@ -65,29 +68,37 @@ pub fn undo_update(path: impl AsRef<Path>, options: &Options) -> Result<UpdateUn
     })
 }
 
-/// Makes sure that the old sidecar can be read and is safe to go back to, and says how it differs. One
-/// that has to be put together is left in the empty `draft`.
-fn check_old_state(
-    workspace: &Workspace,
+/// One that is not kept whole is first put together in the empty `draft`.
+fn open_old_sidecar<'a>(
+    workspace: &Workspace<'a>,
     way_back: &WayBack,
     draft: &Medium,
-    options: &UpdateOptions,
-) -> Result<UpdateUndone> {
-    let Workspace { job, sidecar, target, .. } = workspace;
+) -> Result<Sidecar<'a>> {
+    let Workspace { job, sidecar, .. } = workspace;
     let medium = if way_back.ends_with_a_whole_sidecar() {
         open_file(&way_back.record().path)?
     } else {
         way_back.put_together(job, sidecar, draft)?;
         draft.duplicate()?
     };
-    let old = way_back.open(job, medium)?;
+    way_back.open(job, medium)
+}
+
+/// Makes sure that it is safe to go back to the `old` state, and says how that differs.
+fn check_old_state(
+    workspace: &Workspace,
+    way_back: &WayBack,
+    old: &FileList,
+    options: &UpdateOptions,
+) -> Result<UpdateUndone> {
+    let Workspace { sidecar, target, .. } = workspace;
     if !options.is_forced {
         if !way_back.starts_at(sidecar.state_id()) {
-            ensure_it_is_of_this_data(workspace, &old.list)?;
+            ensure_it_is_of_this_data(workspace, old)?;
         }
-        ensure_no_damage_is_at_stake(workspace, &old.list)?;
+        ensure_no_damage_is_at_stake(workspace, old)?;
     }
-    Ok(UpdateUndone::new(target, way_back.record().made, &old.list, &sidecar.list))
+    Ok(UpdateUndone::new(target, way_back.record().made, old, &sidecar.list))
 }
 
 /// Its journal is written for the state in force.
@@ -122,17 +133,26 @@ fn contents_of(list: &FileList) -> HashSet<SizeAndDigest> {
     list.entries.iter().filter(|entry| entry.kind.has_data()).map(Entry::content).collect()
 }
 
-/// All that has changed since uses up the parity of the `old` state. And damage to a file that it does not
-/// know would pass for intact, even if only a copy could have mended that.
+/// Refuses if going back could cost a repair. All that has changed since uses up the parity of the `old`
+/// state, and that state cannot see damage in a file that it does not list.
 fn ensure_no_damage_is_at_stake(workspace: &Workspace, old: &FileList) -> Result<()> {
     let examination = Examination::in_full(workspace, None, vec![Scope::Whole], None)?;
     let diagnosis = examination.diagnosis();
     let old_contents = contents_of(old);
+    let old_names = old.index_by_name();
+    let newer = &workspace.sidecar.list;
     let is_at_stake = |verdict: &&Verdict| {
-        let entry = &workspace.sidecar.list[verdict.id];
+        let entry = &newer[verdict.id];
         let is_forgotten = entry.kind.has_data() && !old_contents.contains(&entry.content());
         let can_gain = matches!(verdict.mendability, Mendability::Whole | Mendability::Partial);
-        (can_gain || is_forgotten) && verdict.cause() != Cause::Edit && !verdict.has_right_bytes()
+        if verdict.has_right_bytes() {
+            return false;
+        }
+        if verdict.cause() != Cause::Edit {
+            return can_gain || is_forgotten;
+        }
+        // An edit may be a slip. That matters if the old state has no version of the file to go back to.
+        can_gain && is_forgotten && old_names.find(&newer.path(verdict.id)).is_none()
     };
     let target = &workspace.target;
     let shown = |verdict: &Verdict| escape(target.shown(&diagnosis.facts.path_now(verdict.id)));
@@ -140,8 +160,7 @@ fn ensure_no_damage_is_at_stake(workspace: &Workspace, old: &FileList) -> Result
     if lines.is_empty() {
         return Ok(());
     }
-    let headline =
-        "not undone, because these are damaged or missing, and the old sidecar may not mend them";
+    let headline = "not undone, because these are damaged, missing or edited, and the old sidecar may not bring them back";
     let look = target
         .advice("To see what can be done for them first", Action::Verify(target.path.clone()));
     Err(Error::listing(ErrorKind::Damaged, headline, &lines)

@@ -97,7 +97,7 @@ impl Fate {
         if !is_forced && !is_the_file_that_was_written(facts, journal, id) {
             return Self::InDoubt;
         }
-        let has_to_stay = (!is_forced && is_one_way()) || terms.held_back.contains(&id);
+        let has_to_stay = is_one_way() || terms.held_back.contains(&id);
         if has_to_stay { Self::LastCopy } else { Self::TakenBack }
     }
 }
@@ -228,7 +228,7 @@ fn is_the_file_that_was_written(facts: &Facts, journal: &Journal, id: EntryId) -
         && journal.kind == Companion::Undo
         && modified > journal.modified
         && !modified.is_copy_of(record.time_after);
-    // Rot that went back under its old time would now pass for an edit.
+    // An update has recorded another time since. Under its old time, rot would pass for an edit.
     let is_recorded_with_another_time = present.kind == Kind::File
         && journal.is_of_another_state
         && record.before.is_some()
