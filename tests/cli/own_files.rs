@@ -59,6 +59,8 @@ fn a_file_that_holds_more_than_a_sidecar_is_only_read() {
             album.run(3, &format!("{command} --sidecar outer"));
         }
         assert!(album.read("outer") == parts.concat());
+        // Nothing is cut off, so there is nothing to keep.
+        assert!(!album.run(0, "history d --sidecar outer").contains("foreign"));
     }
 }
 
