@@ -30,7 +30,7 @@ pub(crate) use rules::{MatchRule, match_entries};
 use crate::units::Bytes;
 
 /// One lost sector can leave nothing to know a file of up to this size by.
-const EASILY_UNRECOGNISABLE_BYTES: Bytes = Bytes::of_sectors(2);
+pub(crate) const EASILY_UNRECOGNISABLE_BYTES: Bytes = Bytes::of_sectors(2);
 
 /// Where many files are alike, each is tried against only so many entries. That keeps the time in
 /// step with the number of files.

@@ -84,6 +84,11 @@ impl Matching {
         self.times.is_shared_by_many(list, time)
     }
 
+    /// Whether `time` is so exact and so rare that no unrelated file has it by chance.
+    pub(crate) fn is_time_distinctive(&self, list: &FileList, time: Time) -> bool {
+        self.times.is_distinctive(list, time)
+    }
+
     /// Whether the time of `file`, if need be with its size, fits no other content than that of `id`.
     pub(crate) fn is_known_by_time(&self, list: &FileList, id: EntryId, file: &Stat) -> bool {
         let contents = self.times.contents_with(list, file.modified);

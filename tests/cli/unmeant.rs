@@ -1,6 +1,7 @@
 //! Protection does not end silently, and rot is not taken in unnoticed.
 
 use std::fs;
+use std::time::{Duration, UNIX_EPOCH};
 
 use crate::album::{Album, PHOTO};
 use crate::support::files::{put, rot};
@@ -95,9 +96,25 @@ fn a_new_link_of_a_rotten_file_is_mended_or_named() {
 }
 
 #[test]
+fn a_file_that_is_cut_off_and_has_lost_the_rest_is_known_by_its_time() {
+    for (name, number, size, left) in [("d/note", 5, 500, 9), ("d/trip/1", 1, PHOTO, 3923)] {
+        let album = Album::protected();
+        rot(album.at(name), |bytes| *bytes = crate::album::content(50, left));
+        album.run(1, "verify d");
+        album.run(0, "repair d");
+        album.assert_holds(name, number, size);
+    }
+}
+
+#[test]
 fn a_small_stranger_is_not_overwritten() {
     for (name, number, size) in [("d/note", 5, 900), ("d/note", 5, 100), ("d/trip/1", 1, 20_000)] {
         let album = Album::protected();
+        if size == 100 {
+            // As from a dead clock. Under a finer time, this would be the stump of the note.
+            album.set_time(name, UNIX_EPOCH + Duration::from_secs(946_684_800));
+            album.run(0, "update d");
+        }
         let header = album.read(name)[..20].to_vec();
         rot(album.at(name), |bytes| {
             *bytes = [header, crate::album::content(50 + number, size)].concat()

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::FileFacts;
 use crate::diagnose::progress::RepairProgress;
-use crate::matching::MatchRule;
+use crate::matching::{EASILY_UNRECOGNISABLE_BYTES, MatchRule};
 use crate::scan::Mark;
 use crate::storage::{Kind, Time};
 use crate::units::{Bytes, FileSector, SECTOR_BYTES, SectorNumber, UnitRange};
@@ -116,6 +116,15 @@ impl FileFacts<'_> {
             && self.has_wrong_bytes()
             && !self.is_paired_by_time_alone()
             && !self.may_be_another_version()
+            && !self.is_a_stump_known_by_its_time()
+    }
+
+    /// A cut and one lost sector leave nothing of a file. Its time may still show which one it is.
+    fn is_a_stump_known_by_its_time(&self) -> bool {
+        let is_distinctive = |time| self.facts.matching.is_time_distinctive(self.facts.list, time);
+        self.size() < self.entry.size
+            && self.size() <= EASILY_UNRECOGNISABLE_BYTES
+            && self.time().is_some_and(is_distinctive)
     }
 
     fn has_quite_another_size(&self) -> bool {
