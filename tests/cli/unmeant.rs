@@ -140,3 +140,17 @@ fn force_takes_in_a_named_file_that_could_be_mended() {
         assert!(album.read("d/trip/1") == tagged && album.time("d/trip/1") == time);
     }
 }
+
+#[test]
+fn a_repair_judges_a_suspect_link_anew_once_it_has_mended_its_file() {
+    let album = Album::protected();
+    rot(album.at("d/note"), Vec::clear);
+    album.remove("d/trip/1");
+    fs::hard_link(album.at("d/note"), album.at("d/trip/1")).unwrap();
+    album.says(1, "verify d", &["suspect    d/trip/1"]);
+    album.run(10, "repair d");
+    album.assert_holds("d/note", 5, 500);
+    album.run(10, "verify d");
+    album.run(0, "repair d --undo");
+    assert!(album.read("d/note").is_empty());
+}

@@ -45,6 +45,8 @@ pub(crate) struct RepairPlan<'a> {
     /// In the order of the writing.
     pub(crate) steps: Vec<Step>,
     pub(super) has_found_all_data_sound: bool,
+    /// Whether it writes a file that is suspect under another name, which then has to be judged anew.
+    pub(super) changes_a_suspect_link: bool,
 }
 
 impl<'a> RepairPlan<'a> {
@@ -76,7 +78,8 @@ impl<'a> RepairPlan<'a> {
         steps.sort_by_key(|step| (step.action, step.id));
         let has_found_all_data_sound = facts.selection.includes_sidecar()
             && diagnosis.verdicts.iter().all(Verdict::has_right_bytes);
-        Self { facts, steps, has_found_all_data_sound }
+        let changes_a_suspect_link = changes_a_suspect_link(diagnosis, &steps);
+        Self { facts, steps, has_found_all_data_sound, changes_a_suspect_link }
     }
 
     /// Whether any file that differs under a new time would stay as it is, or was not looked at.
@@ -121,6 +124,21 @@ fn steps_for_other_names(diagnosis: &Diagnosis, planned: &[Step], consent: Conse
     };
     let verdicts = diagnosis.verdicts.iter().filter(is_mended_too);
     verdicts.map(|verdict| Step::new(facts, verdict.id, Action::Overwrite, Cause::Rot)).collect()
+}
+
+fn changes_a_suspect_link(diagnosis: &Diagnosis, steps: &[Step]) -> bool {
+    let linked_inode = |id: EntryId| {
+        let present = diagnosis.facts.present(id)?;
+        present.is_linked().then_some(present.stat.inode)
+    };
+    let planned: HashSet<_> = steps.iter().map(|step| step.id).collect();
+    let in_place = steps.iter().filter(|step| step.action == Action::Overwrite);
+    let overwritten: HashSet<_> = in_place.filter_map(|step| linked_inode(step.id)).collect();
+    diagnosis.verdicts.iter().any(|verdict| {
+        verdict.cause() == Cause::InDoubt
+            && !planned.contains(&verdict.id)
+            && linked_inode(verdict.id).is_some_and(|inode| overwritten.contains(&inode))
+    })
 }
 
 /// What an interrupted repair wrote may look right and be only in the cache, so it is written again.

@@ -131,6 +131,8 @@ pub(crate) fn repair<'a>(
         undo_file = repair.close_journal(&steps, &saved)?;
     }
 
+    needs_another_round |= plan.changes_a_suspect_link && !repair.completed.is_empty();
+
     let mut new_sidecar = None;
     if let Some(renewed) = renewed {
         if is_sidecar_writable {
