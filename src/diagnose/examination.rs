@@ -6,14 +6,14 @@ use super::diagnosis::Diagnosis;
 use super::ends::{self, Ends};
 use super::facts::{Facts, Overview};
 use super::foreign::seems_foreign;
-use super::progress::{Gauge, RepairProgress, SameRepair, files_known_from_journal};
+use super::progress::{Gauge, RepairProgress, SameRepair, files_in_journal};
 use super::selection::{Scope, Selection};
 use super::torn::settle_torn;
 use super::verdict::Consent;
 use super::wanted::{self, ToScan};
 use crate::error::{ErrorKind, Result};
 use crate::journal::Journal;
-use crate::matching::{Matching, match_entries};
+use crate::matching::{FilesInJournal, Matching, match_entries};
 use crate::recover::{EditedFiles, Reconstructor, Recovery, Spool, rebuild_on_trial};
 use crate::scan::{Fingerprints, Scanner};
 use crate::sidecar::EntryId;
@@ -26,7 +26,7 @@ pub(crate) struct Examination<'a> {
     journal: Option<&'a Journal>,
     scopes: Vec<Scope>,
     /// The files that the journal accounts for.
-    in_journal: Vec<(EntryId, PresentId)>,
+    in_journal: FilesInJournal,
     fingerprints: Fingerprints,
     matching: Matching,
     selection: Selection,
@@ -93,7 +93,7 @@ impl<'a> Examination<'a> {
         if tree.entries.first().is_some_and(|root| (root.kind == Kind::Folder) != was_a_folder) {
             return Err(workspace.foreign_sidecar_error());
         }
-        let in_journal = files_known_from_journal(workspace, journal)?;
+        let in_journal = files_in_journal(workspace, journal)?;
         let mut fingerprints = Fingerprints { known_to_differ, ..Fingerprints::default() };
         let matching =
             match_entries(&sidecar.list, tree, &in_journal, &mut fingerprints, workspace)?;

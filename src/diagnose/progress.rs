@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use crate::error::Result;
 use crate::journal::{Change, Journal, OldState, Record};
+use crate::matching::FilesInJournal;
 use crate::scan::FileReader;
 use crate::sidecar::{Entry, EntryId, crc_of_digest, digest_share};
 use crate::storage::{Access, Holes, Kind};
@@ -36,20 +37,15 @@ impl RepairProgress {
     pub(crate) fn is_written_by_repair(&self) -> bool {
         matches!(self, Self::Partly | Self::Torn { .. } | Self::Done)
     }
-
-    /// Whether its bytes show that it is the file which the repair was writing, or just like it.
-    /// Any bytes pass for torn, so those alone show nothing.
-    fn identifies_file(&self) -> bool {
-        matches!(self, Self::Partly | Self::Torn { has_known_sector: true, .. } | Self::Done)
-    }
 }
 
 /// The files that stand where the journal has them, and hold what it accounts for.
-pub(super) fn files_known_from_journal(
+pub(super) fn files_in_journal(
     workspace: &Workspace,
     journal: Option<&Journal>,
-) -> Result<Vec<(EntryId, PresentId)>> {
-    let mut pairs = Vec::new();
+) -> Result<FilesInJournal> {
+    use RepairProgress::*;
+    let mut files = FilesInJournal::default();
     let mut gauge = Gauge::new(workspace);
     for (&id, record) in journal.iter().flat_map(|journal| &journal.records) {
         let Some(file) = workspace.tree.find(&record.path) else { continue };
@@ -58,11 +54,14 @@ pub(super) fn files_known_from_journal(
             // drops them. If that fails, the next read fails too and says so.
             let _ = workspace.root.open(&record.path, Access::Direct);
         }
-        if gauge.measure(id, record, Some(file))?.identifies_file() {
-            pairs.push((id, file));
+        match gauge.measure(id, record, Some(file))? {
+            // Any bytes pass for torn, so those alone show nothing.
+            Torn { has_known_sector: false, .. } => files.maybe_torn.push((id, file)),
+            Partly | Torn { .. } | Done => files.known.push((id, file)),
+            NotStarted | OverwrittenWithDamageLeft | Overwritten => {}
         }
     }
-    Ok(pairs)
+    Ok(files)
 }
 
 /// Equal for the names of one file of which the sidecar and the journal say the same. What its

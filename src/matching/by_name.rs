@@ -9,9 +9,18 @@ use crate::storage::Kind;
 use crate::units::Bytes;
 use crate::workspace::PresentId;
 
+/// The files at the paths where an interrupted repair was writing, each with its entry.
+#[derive(Default)]
+pub(crate) struct FilesInJournal {
+    /// Their bytes show that they are the files which it was writing.
+    pub(crate) known: Vec<(EntryId, PresentId)>,
+    /// It may have torn all that they could be known by.
+    pub(crate) maybe_torn: Vec<(EntryId, PresentId)>,
+}
+
 /// A half-mended file has a new time and may be unlike any entry. The journal knows which it is.
 pub(super) fn in_journal(matcher: &mut Matcher, rule: MatchRule) {
-    for &(id, file) in matcher.in_journal {
+    for &(id, file) in &matcher.in_journal.known {
         matcher.pair(id, file, rule);
     }
 }
@@ -58,8 +67,12 @@ pub(super) fn same_name_and_time(matcher: &mut Matcher, rule: MatchRule) {
     });
 }
 
-/// What is left under its own name was written anew.
+/// What is left under its own name was written anew. For a file that had moved before an interrupted
+/// repair, that is the name in the journal.
 pub(super) fn same_name(matcher: &mut Matcher, rule: MatchRule) {
+    for &(id, file) in &matcher.in_journal.maybe_torn {
+        matcher.pair(id, file, rule);
+    }
     pair_namesakes(matcher, rule, |_, _, _| true);
 }
 

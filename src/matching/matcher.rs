@@ -6,6 +6,7 @@ use std::collections::{HashMap, HashSet};
 use unicode_normalization::UnicodeNormalization;
 
 use super::by_likeness::Likeness;
+use super::by_name::FilesInJournal;
 use super::recorded_times::RecordedTimes;
 use super::rules::MatchRule;
 use crate::scan::Fingerprints;
@@ -31,7 +32,7 @@ impl Content<'_> {
 pub(super) struct Matcher<'a> {
     pub(super) list: &'a FileList,
     pub(super) tree: &'a Tree,
-    pub(super) in_journal: &'a [(EntryId, PresentId)],
+    pub(super) in_journal: &'a FilesInJournal,
     pub(super) fingerprints: &'a Fingerprints,
     /// Empty until the folders are paired.
     pub(super) likeness: Likeness,
@@ -65,7 +66,7 @@ impl<'a> Matcher<'a> {
     pub(super) fn new(
         list: &'a FileList,
         tree: &'a Tree,
-        in_journal: &'a [(EntryId, PresentId)],
+        in_journal: &'a FilesInJournal,
         fingerprints: &'a Fingerprints,
     ) -> Self {
         let mut matcher = Self {

@@ -24,6 +24,7 @@ mod recorded_times;
 mod rules;
 mod wanted_digests;
 
+pub(crate) use by_name::FilesInJournal;
 pub(crate) use outcome::{Matching, Placement};
 pub(crate) use rules::{MatchRule, match_entries};
 

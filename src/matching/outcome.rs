@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
+use super::by_name::FilesInJournal;
 use super::matcher::Matcher;
 use super::recorded_times::RecordedTimes;
 use super::rules::MatchRule;
@@ -59,7 +60,7 @@ impl Matching {
 
     /// For a sidecar of a single file, and a tree that has just that.
     pub(crate) fn of_one_file(list: &FileList, tree: &Tree) -> Self {
-        Self::new(Matcher::new(list, tree, &[], &Fingerprints::default()))
+        Self::new(Matcher::new(list, tree, &FilesInJournal::default(), &Fingerprints::default()))
     }
 
     pub(crate) fn rule(&self, id: EntryId) -> MatchRule {

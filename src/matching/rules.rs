@@ -7,8 +7,8 @@ use super::{by_content, by_likeness, by_name, by_similar_listing, by_time, folde
 use crate::error::Result;
 use crate::rule::Rule;
 use crate::scan::Fingerprints;
-use crate::sidecar::{EntryId, FileList};
-use crate::workspace::{PresentId, Tree, Workspace};
+use crate::sidecar::FileList;
+use crate::workspace::{Tree, Workspace};
 
 struct Row {
     name: &'static str,
@@ -160,12 +160,12 @@ impl MatchRule {
 
 /// Pairs the entries of `list` with the files of `tree`.
 ///
-/// `in_journal` has the files that a repair is known to have written. The digests that `workspace` is
-/// asked for are added to `fingerprints`, so that a second call does not ask again.
+/// The digests that `workspace` is asked for are added to `fingerprints`, so that a second call does
+/// not ask again.
 pub(crate) fn match_entries(
     list: &FileList,
     tree: &Tree,
-    in_journal: &[(EntryId, PresentId)],
+    in_journal: &by_name::FilesInJournal,
     fingerprints: &mut Fingerprints,
     workspace: &Workspace,
 ) -> Result<Matching> {

@@ -118,6 +118,32 @@ mod matching {
     }
 
     #[test]
+    fn a_moved_file_whose_only_sector_is_torn_is_known_by_its_name_in_the_journal() {
+        for (size, rotten_size) in [(3000, 3000), (SECTOR, 600)] {
+            let album = Album::protected();
+            album.add("d/short", 9, size);
+            album.run(0, "update d");
+            album.rename("d/short", "d/moved");
+            rot(album.at("d/moved"), |bytes| {
+                bytes[600..].fill(7);
+                bytes.truncate(rotten_size);
+            });
+            let rotten = album.read("d/moved");
+            album.run(10, "repair d");
+            album.rename("d.mend.undo", "d.mend.journal");
+            edit(album.at("d/moved"), |bytes| {
+                bytes.truncate(1000);
+                bytes.extend(rotten.iter().skip(1000));
+            });
+
+            album.run(10, "repair d");
+            album.assert_holds("d/moved", 9, size);
+            album.run(0, "repair d --undo");
+            assert!(album.read("d/moved") == rotten);
+        }
+    }
+
+    #[test]
     fn a_torn_file_is_known_by_its_other_sectors() {
         let album = half_mended();
         let right = content(1, PHOTO);
