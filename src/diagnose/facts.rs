@@ -59,6 +59,12 @@ impl<'a> Facts<'a> {
         self.matching.pairing.present(id).map(|file| &self.tree[file])
     }
 
+    /// The inode of the file that stands for an entry, if that file has several names.
+    pub(crate) fn linked_inode(&self, id: EntryId) -> Option<(u64, u64)> {
+        let present = self.present(id)?;
+        present.is_linked().then_some(present.stat.inode)
+    }
+
     /// Where an entry is, or where it would be restored. The path starts from the root.
     pub(crate) fn path_now(&self, id: EntryId) -> PathBuf {
         self.matching.path_now(self.list, self.tree, id)

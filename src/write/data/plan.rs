@@ -111,10 +111,7 @@ impl Step {
 /// A suspect or edited name is mended too, if its file gets its recorded content under another name.
 fn steps_for_other_names(diagnosis: &Diagnosis, planned: &[Step], consent: Consent) -> Vec<Step> {
     let facts = &diagnosis.facts;
-    let file_and_content = |id: EntryId| {
-        let present = facts.present(id).filter(|present| present.is_linked())?;
-        Some((present.stat.inode, facts.list[id].content()))
-    };
+    let file_and_content = |id: EntryId| Some((facts.linked_inode(id)?, facts.list[id].content()));
     let in_place = planned.iter().filter(|step| step.action == Action::Overwrite);
     let overwritten: HashSet<_> = in_place.filter_map(|step| file_and_content(step.id)).collect();
     let is_mended_too = |verdict: &&Verdict| {
@@ -127,17 +124,14 @@ fn steps_for_other_names(diagnosis: &Diagnosis, planned: &[Step], consent: Conse
 }
 
 fn changes_a_suspect_link(diagnosis: &Diagnosis, steps: &[Step]) -> bool {
-    let linked_inode = |id: EntryId| {
-        let present = diagnosis.facts.present(id)?;
-        present.is_linked().then_some(present.stat.inode)
-    };
+    let facts = &diagnosis.facts;
     let planned: HashSet<_> = steps.iter().map(|step| step.id).collect();
     let in_place = steps.iter().filter(|step| step.action == Action::Overwrite);
-    let overwritten: HashSet<_> = in_place.filter_map(|step| linked_inode(step.id)).collect();
+    let overwritten: HashSet<_> = in_place.filter_map(|step| facts.linked_inode(step.id)).collect();
     diagnosis.verdicts.iter().any(|verdict| {
         verdict.cause() == Cause::InDoubt
             && !planned.contains(&verdict.id)
-            && linked_inode(verdict.id).is_some_and(|inode| overwritten.contains(&inode))
+            && facts.linked_inode(verdict.id).is_some_and(|inode| overwritten.contains(&inode))
     })
 }
 

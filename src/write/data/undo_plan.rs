@@ -160,14 +160,11 @@ impl UndoPlan {
 
     /// The removals that are hard links of a file that is rewritten in place.
     pub(super) fn links_to_rewritten_files(&self, facts: &Facts) -> Vec<&EntryAtPath> {
-        let linked_inode = |id| {
-            let present = facts.present(id)?;
-            present.is_linked().then_some(present.stat.inode)
-        };
         let in_place = self.rewrites.iter().filter(|step| step.method == Method::InPlace);
-        let rewritten: HashSet<_> = in_place.filter_map(|step| linked_inode(step.id)).collect();
+        let rewritten: HashSet<_> =
+            in_place.filter_map(|step| facts.linked_inode(step.id)).collect();
         let is_link = |removal: &&EntryAtPath| {
-            linked_inode(removal.id).is_some_and(|inode| rewritten.contains(&inode))
+            facts.linked_inode(removal.id).is_some_and(|inode| rewritten.contains(&inode))
         };
         self.removals.iter().filter(is_link).collect()
     }
