@@ -47,6 +47,15 @@ impl Album {
         album
     }
 
+    /// A quick update has added `d/later`. Also gives where the sidecar ended before that.
+    pub fn grown() -> (Self, usize) {
+        let album = Self::protected();
+        let old_end = album.read("d.mend").len();
+        album.add("d/later", 9, PHOTO);
+        album.run(0, "update d --quick");
+        (album, old_end)
+    }
+
     pub fn add(&self, name: &str, number: u64, size: usize) {
         put(self.at(name), &content(number, size));
         let since_1970 = Duration::new(1_654_084_800 + 61 * number, 678_956_789);

@@ -160,12 +160,18 @@ fn a_damaged_record_of_an_update_is_named_and_changes_nothing() {
     assert!(album.read("d.mend") == sidecar);
 }
 
-#[test]
-fn an_update_is_not_undone_while_something_waits_to_be_mended() {
+/// One update has dropped `d/note`, and taken in `d/new` of this size.
+fn pruned_and_with_a_new_file(size: usize) -> Album {
     let album = Album::protected();
     album.remove("d/note");
-    album.add("d/new", 20, PHOTO);
+    album.add("d/new", 20, size);
     album.run(0, "update d --prune");
+    album
+}
+
+#[test]
+fn an_update_is_not_undone_while_something_waits_to_be_mended() {
+    let album = pruned_and_with_a_new_file(PHOTO);
     album.garble("d/new", 3, 1);
     album.says(1, "update d --undo", &["d/new", "--force"]);
     album.run(0, "update d --undo --force");
@@ -173,20 +179,14 @@ fn an_update_is_not_undone_while_something_waits_to_be_mended() {
 
 #[test]
 fn an_update_is_not_undone_if_that_would_forget_damage_beyond_repair() {
-    let album = Album::protected();
-    album.remove("d/note");
-    album.add("d/new", 20, 4 << 20);
-    album.run(0, "update d --prune");
+    let album = pruned_and_with_a_new_file(4 << 20);
     album.garble("d/new", 0, 900);
     album.says(1, "update d --undo", &["d/new", "--force"]);
 }
 
 #[test]
 fn an_update_is_not_undone_if_that_would_make_a_slip_in_a_new_file_final() {
-    let album = Album::protected();
-    album.remove("d/note");
-    album.add("d/new", 20, PHOTO);
-    album.run(0, "update d --prune");
+    let album = pruned_and_with_a_new_file(PHOTO);
     edit(album.at("d/new"), Vec::clear);
     album.says(1, "update d --undo", &["d/new", "--force"]);
     album.run(0, "repair d/new --force");
@@ -486,10 +486,7 @@ fn links_that_have_moved_with_their_folder_are_undone_as_one_file() {
 
 #[test]
 fn not_even_a_forced_undo_takes_from_a_file_that_has_lost_its_checks() {
-    let album = Album::protected();
-    let old_end = album.read("d.mend").len();
-    album.add("d/later", 9, PHOTO);
-    album.run(0, "update d --quick");
+    let (album, old_end) = Album::grown();
     album.garble("d/later", 2, 1);
     let rotten = album.read("d/later");
     album.run(0, "repair d");

@@ -185,10 +185,7 @@ mod matching {
     /// A file that nothing has happened to has a finding only if its parity is lost.
     #[test]
     fn same_place() {
-        let album = Album::protected();
-        let old_end = album.read("d.mend").len();
-        album.add("d/later", 9, PHOTO);
-        album.run(0, "update d --quick");
+        let (album, old_end) = Album::grown();
         rot(album.at("d.mend"), |bytes| bytes.truncate(old_end));
         assert_matched(&album, 1, "d/later", "same_place", None);
     }
@@ -755,10 +752,7 @@ mod verdicts {
 
     #[test]
     fn parity_lost() {
-        let album = Album::protected();
-        let old_end = album.read("d.mend").len();
-        album.add("d/later", 9, PHOTO);
-        album.run(0, "update d --quick");
+        let (album, old_end) = Album::grown();
         rot(album.at("d.mend"), |bytes| bytes.truncate(old_end));
         assert_judged(&album, 1, "d/later", "parity_lost", "unprotected");
         album.run(0, "repair d");
