@@ -6,7 +6,7 @@ use super::commands::{Ran, Said};
 use super::exceptions::Exception;
 use super::history::{Accept, Command, Name, Part};
 use super::invariants::{Verdict, differing, ensure};
-use super::look::{Fingerprint, Look};
+use super::look::{Files, Fingerprint, Look, recorded_in};
 use super::places::is_scratch;
 use super::world::{State, World};
 use crate::codes::erasure::SECTOR;
@@ -36,8 +36,8 @@ impl World {
             }
             (Command::Protect, Ok(_)) => self.check_update(before, after, Accept::Everything),
             (command, Ok(Said::Report(report))) => {
-                let part = command.part();
-                let is_right = report.status > Status::Mended || self.is_as_recorded(after, part);
+                let is_right =
+                    report.status > Status::Mended || self.is_as_recorded(after, command);
                 if !is_right {
                     let is_padded = command == Command::VerifyStream && self.is_only_padded(before);
                     self.excuse(
@@ -65,13 +65,25 @@ impl World {
         })
     }
 
-    fn is_as_recorded(&self, look: &Look, part: Part) -> bool {
-        let top = self.places.path_of(part);
-        let mut files = look.found.keys().filter(|&&name| self.places.file(name).starts_with(&top));
-        match top == self.places.data {
-            true => look.is_as_recorded(),
-            false => files.all(|&name| look.content(name) == look.recorded_content(name)),
+    /// Whether the files that `command` was about have their recorded bytes. A command on a part may have
+    /// gone by the catalog of the copy, and leaves the sidecar without one.
+    fn is_as_recorded(&self, look: &Look, command: Command) -> bool {
+        let top = self.places.path_of(command.part());
+        if top == self.places.data {
+            return look.is_as_recorded();
         }
+        let is_as_in = |recorded: &Files| {
+            let is_in_part = |name: &&Name| self.places.file(**name).starts_with(&top);
+            let mut names = look.found.keys().filter(is_in_part);
+            names.all(|name| look.content(*name) == recorded.get(name).map(|it| it.content))
+        };
+        let has_copy = matches!(
+            command,
+            Command::Verify { from_copy: true, .. } | Command::Repair { from_copy: true, .. }
+        );
+        let is_as_in_copy =
+            || recorded_in(&self.places, &self.places.copy).is_some_and(|it| is_as_in(&it));
+        is_as_in(&look.recorded) || has_copy && look.has_lost_its_catalog() && is_as_in_copy()
     }
 
     /// For a command that met no mishap.
