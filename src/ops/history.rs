@@ -30,7 +30,7 @@ use crate::workspace::{Locator, Purpose, Target, open_sidecar};
 /// If the history cannot be listed, or is empty and the sidecar is missing or unusable.
 pub fn history(path: impl AsRef<Path>, options: &Options) -> Result<History> {
     let path = path.as_ref();
-    Job::run(options, |job| with_history(job, path, Purpose::Read, |_, _| Ok(())))
+    Job::run(options, |job| with_history(job, path, Purpose::Read, |_, _, _| Ok(())))
 }
 
 /// Deletes every record, and gives what [`history`] would have listed. Nothing can be undone afterwards, but
@@ -43,24 +43,23 @@ pub fn history(path: impl AsRef<Path>, options: &Options) -> Result<History> {
 /// As for `history`, and if `path` is only a part of what the sidecar covers, a record cannot be removed,
 /// or another process is writing the sidecar. Also if it takes `force`, and that is not set.
 pub fn clear_history(path: impl AsRef<Path>, options: &Options) -> Result<History> {
-    let clear = |folder: &mut HistoryFolder, target: &Target| {
+    let path = path.as_ref();
+    let clear = |folder: &mut HistoryFolder, target: &Target, history: &History| {
         if target.inner.is_some() {
             let problem =
                 format!("it is a part of {}, which has one history", escape(&target.path));
             return Err(Error::at(ErrorKind::Refused, target.asked(), problem));
         }
+        if !options.force {
+            ensure_it_can_be_spared(history, path, options)?;
+        }
         if options.dry_run { Ok(()) } else { folder.clear() }
     };
-    let (path, purpose) = (path.as_ref(), Purpose::of_writer(options.dry_run));
-    if !options.force {
-        ensure_it_can_be_spared(path, options)?;
-    }
-    Job::run(options, |job| with_history(job, path, purpose, clear))
+    Job::run(options, |job| with_history(job, path, Purpose::of_writer(options.dry_run), clear))
 }
 
-fn ensure_it_can_be_spared(path: &Path, options: &Options) -> Result<()> {
-    let records = history(path, options)?.records;
-    let find = |kind| records.iter().find(|record| record.kind == kind);
+fn ensure_it_can_be_spared(history: &History, path: &Path, options: &Options) -> Result<()> {
+    let find = |kind| history.records.iter().find(|record| record.kind == kind);
     let refusal = if let Some(foreign) = find(Kept::Foreign) {
         let problem = "it may be a file of yours, so the history was not cleared";
         Err(Error::at(ErrorKind::Refused, &foreign.file, problem))
@@ -92,7 +91,7 @@ fn with_history<'a>(
     job: &'a Job,
     path: &Path,
     purpose: Purpose,
-    work: impl FnOnce(&mut HistoryFolder<'a>, &Target) -> Result<()>,
+    work: impl FnOnce(&mut HistoryFolder<'a>, &Target, &History) -> Result<()>,
 ) -> Result<History> {
     let located = Locator::new(job).locate(path)?;
     // Opening locks the sidecar, so it comes first: no record is then added after the listing.
@@ -112,6 +111,6 @@ fn with_history<'a>(
         None => located.target.clone(),
     };
     let history = History::new(job, &target, &folder, sidecar.as_ref().map(|it| it.state_id()))?;
-    work(&mut folder, &target)?;
+    work(&mut folder, &target, &history)?;
     Ok(history)
 }
