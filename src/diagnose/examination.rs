@@ -143,6 +143,9 @@ impl<'a> Examination<'a> {
         }
         self.compare_starts(&in_doubt, any_spool)?;
         self.settle_torn_files(any_spool)?;
+        if self.doubt_overwritten_files() && self.match_again()? {
+            return self.complete(spool);
+        }
         self.workspace.ensure_mounted()
     }
 
@@ -210,7 +213,7 @@ impl<'a> Examination<'a> {
             self.recovery.scanner.scan_holes(ending_here)?;
             let selected = list.ids().filter(|&id| self.selection.covers(list, id));
             self.recovery.scanner.scan_parted(selected)?;
-            if self.match_again()? {
+            if self.note_differing_files() && self.match_again()? {
                 continue;
             }
             let files = wanted::for_verdicts(&self.facts());
@@ -235,11 +238,8 @@ impl<'a> Examination<'a> {
         self.measure_progress()
     }
 
-    /// A file that differs from its entry may be another one. Says whether the pairs have changed,
-    /// in which case all that was scanned is forgotten.
-    fn match_again(&mut self) -> Result<bool> {
-        let Workspace { sidecar, tree, .. } = self.workspace;
-        let list = &sidecar.list;
+    /// A file that differs from its entry may be another one. Says whether any is newly known to.
+    fn note_differing_files(&mut self) -> bool {
         let mut has_news = false;
         for id in self.recovery.scanner.files_known_to_differ() {
             if id != EntryId::ROOT
@@ -248,9 +248,19 @@ impl<'a> Examination<'a> {
                 has_news |= self.fingerprints.known_to_differ.insert(file);
             }
         }
-        if !has_news {
-            return Ok(false);
-        }
+        has_news
+    }
+
+    /// A file that only seemed torn may be an edited copy, and must not hide rot in the original. Says whether
+    /// any such file was paired by the journal.
+    fn doubt_overwritten_files(&mut self) -> bool {
+        self.in_journal.doubt(|id| self.progress.get(&id) == Some(&RepairProgress::Overwritten))
+    }
+
+    /// Says whether the pairs have changed, in which case all that was scanned is forgotten.
+    fn match_again(&mut self) -> Result<bool> {
+        let Workspace { sidecar, tree, .. } = self.workspace;
+        let list = &sidecar.list;
         let earlier_pairing = self.matching.pairing.clone();
         let fingerprints = &mut self.fingerprints;
         self.matching = match_entries(list, tree, &self.in_journal, fingerprints, self.workspace)?;
@@ -258,8 +268,9 @@ impl<'a> Examination<'a> {
         if self.matching.pairing == earlier_pairing {
             return Ok(false);
         }
-        self.recovery = Recovery::new(Scanner::new(self.workspace, &self.matching.pairing));
+        self.recovery.start_again(Scanner::new(self.workspace, &self.matching.pairing));
         self.progress.clear();
+        self.ends = Ends::default();
         self.being_written.clear();
         Ok(true)
     }
@@ -321,7 +332,7 @@ impl<'a> Examination<'a> {
         let mut reconstructor = Reconstructor::new(&self.recovery, spool);
         let mut settled_under = HashMap::new();
         for (&id, record) in &journal.records {
-            if let Some(RepairProgress::Torn { indices, .. }) = self.progress.get(&id)
+            if let Some(RepairProgress::Torn { indices, has_unmended, .. }) = self.progress.get(&id)
                 && let Some(file) = self.matching.pairing.present(id)
             {
                 let same_repair = SameRepair::new(self.workspace, id, record, file);
@@ -329,7 +340,9 @@ impl<'a> Examination<'a> {
                 let same_sectors = (same_repair, self.workspace.sidecar.list.holder(id));
                 let settled = match settled_under.insert(same_sectors, id) {
                     Some(earlier_name) => self.progress[&earlier_name].clone(),
-                    None => settle_torn(&mut reconstructor, journal, id, file, indices)?,
+                    None => {
+                        settle_torn(&mut reconstructor, journal, id, file, indices, *has_unmended)?
+                    }
                 };
                 self.progress.insert(id, settled);
             }

@@ -23,6 +23,8 @@ pub(crate) enum RepairProgress {
         indices: Vec<FileSector>,
         /// Whether another sector, which is not blank, is as it was found or as it is meant to be.
         has_known_sector: bool,
+        /// Whether another sector is still wrong, as it was found.
+        has_unmended: bool,
     },
     /// The file is as the repair leaves it.
     Done,
@@ -56,7 +58,7 @@ pub(super) fn files_in_journal(
         }
         match gauge.measure(id, record, Some(file))? {
             // Any bytes pass for torn, so those alone show nothing.
-            Torn { has_known_sector: false, .. } => files.maybe_torn.push((id, file)),
+            Torn { has_known_sector: false, .. } => files.doubtful.push((id, file)),
             Partly | Torn { .. } | Done => files.known.push((id, file)),
             NotStarted | OverwrittenWithDamageLeft | Overwritten => {}
         }
@@ -225,8 +227,8 @@ fn of_mended_file(
         return RepairProgress::OverwrittenWithDamageLeft;
     }
     if !sectors.torn.is_empty() {
-        let ComparedSectors { torn, has_known_sector, .. } = sectors;
-        return RepairProgress::Torn { indices: torn, has_known_sector };
+        let ComparedSectors { torn, has_known_sector, has_unmended, .. } = sectors;
+        return RepairProgress::Torn { indices: torn, has_known_sector, has_unmended };
     }
     if !sectors.has_unmended && has_size(record.size_after) {
         RepairProgress::Done

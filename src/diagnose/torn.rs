@@ -29,13 +29,14 @@ impl Versions {
 }
 
 /// A torn sector has, in each byte, the old value or the right one. `indices` are the sectors of
-/// `file` that have neither the old CRC nor the right one.
+/// `file` that have neither the old CRC nor the right one. If it `has_unmended` sectors, those are others.
 pub(super) fn settle_torn(
     reconstructor: &mut Reconstructor,
     journal: &Journal,
     id: EntryId,
     file: PresentId,
     indices: &[FileSector],
+    has_unmended: bool,
 ) -> Result<RepairProgress> {
     if !journal.has_old_bytes {
         return Ok(RepairProgress::OverwrittenWithDamageLeft);
@@ -46,17 +47,25 @@ pub(super) fn settle_torn(
     let mut reader = FileReader::new(&medium, workspace.tree[file].length_for(entry));
     let sectors = indices.iter().filter_map(|&index| entry.sector_at(index));
     reconstructor.prepare(sectors, std::iter::empty())?;
+    let mut has_other_writes = false;
+    let mut has_damage_left = has_unmended;
     for batch in indices.chunks(BATCH_SECTORS) {
         let Some(versions) = both_versions(reconstructor, journal, id, batch)? else {
             return Ok(RepairProgress::OverwrittenWithDamageLeft);
         };
         for &index in batch {
             if reader.sector(index).is_some_and(|found| !versions[&index].explain(found)) {
-                return Ok(RepairProgress::Overwritten);
+                has_other_writes = true;
+            } else {
+                has_damage_left = true;
             }
         }
     }
-    Ok(RepairProgress::Partly)
+    Ok(match (has_other_writes, has_damage_left) {
+        (false, _) => RepairProgress::Partly,
+        (true, true) => RepairProgress::OverwrittenWithDamageLeft,
+        (true, false) => RepairProgress::Overwritten,
+    })
 }
 
 /// Gives `None` if either version of any sector cannot be had.

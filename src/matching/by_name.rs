@@ -14,8 +14,17 @@ use crate::workspace::PresentId;
 pub(crate) struct FilesInJournal {
     /// Their bytes show that they are the files which it was writing.
     pub(crate) known: Vec<(EntryId, PresentId)>,
-    /// It may have torn all that they could be known by.
-    pub(crate) maybe_torn: Vec<(EntryId, PresentId)>,
+    /// It may have torn all that they could be known by, or something else has written them since.
+    pub(crate) doubtful: Vec<(EntryId, PresentId)>,
+}
+
+impl FilesInJournal {
+    /// Makes the files that are `in_question` count only where no other fits. Says whether there were any.
+    pub(crate) fn doubt(&mut self, in_question: impl Fn(EntryId) -> bool) -> bool {
+        let count_before = self.doubtful.len();
+        self.doubtful.extend(self.known.extract_if(.., |&mut (id, _)| in_question(id)));
+        self.doubtful.len() > count_before
+    }
 }
 
 /// A half-mended file has a new time and may be unlike any entry. The journal knows which it is.
@@ -70,7 +79,7 @@ pub(super) fn same_name_and_time(matcher: &mut Matcher, rule: MatchRule) {
 /// What is left under its own name was written anew. For a file that had moved before an interrupted
 /// repair, that is the name in the journal.
 pub(super) fn same_name(matcher: &mut Matcher, rule: MatchRule) {
-    for &(id, file) in &matcher.in_journal.maybe_torn {
+    for &(id, file) in &matcher.in_journal.doubtful {
         matcher.pair(id, file, rule);
     }
     pair_namesakes(matcher, rule, |_, _, _| true);

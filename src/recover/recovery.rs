@@ -53,6 +53,11 @@ impl<'a> Recovery<'a> {
         }
     }
 
+    /// Forgets all that was scanned and found.
+    pub(crate) fn start_again(&mut self, scanner: Scanner<'a>) {
+        *self = Self { may_use_copies: self.may_use_copies, ..Self::new(scanner) };
+    }
+
     /// Says what is lost by the count of erasures alone, which takes no reading.
     pub(crate) fn count_losses(&mut self) {
         let segments = self.workspace.sidecar.segments();

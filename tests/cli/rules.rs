@@ -97,6 +97,28 @@ fn a_write_into_sectors_that_a_repair_could_not_mend_is_not_taken_for_its_work()
 }
 
 #[test]
+fn a_write_into_a_mended_sector_does_not_hide_one_that_is_still_wrong() {
+    let album = half_mended();
+    edit(album.at("d/trip/1"), |bytes| bytes[3 * SECTOR..][..5].copy_from_slice(b"title"));
+    assert_suspect(&album, "d/trip/1", "written_during_repair");
+}
+
+#[test]
+fn a_copy_that_is_edited_under_repair_does_not_hide_rot_in_its_twin() {
+    let album = Album::protected();
+    album.garble("d/trip/1", 3, 1);
+    album.copy_with_time("d/trip/1", "d/twin");
+    album.run(10, "repair d");
+    album.rename("d.mend.undo", "d.mend.journal");
+    edit(album.at("d/trip/1"), |bytes| bytes[3 * SECTOR..][..5].copy_from_slice(b"title"));
+    let edited = album.read("d/trip/1");
+    album.run(1, "update d --quick");
+    album.run(10, "repair d");
+    album.assert_holds("d/twin", 1, PHOTO);
+    assert!(album.read("d/trip/1") == edited);
+}
+
+#[test]
 fn a_plain_copy_of_everything_makes_a_changed_file_suspect_at_any_depth() {
     let names = ["d/pad", "d/top", "d/a/1", "d/a/2", "d/a/3", "d/a/b/1", "d/a/b/2"];
     for changed in ["d/top", "d/a/1", "d/a/b/1"] {
