@@ -46,7 +46,7 @@ pub struct Options {
     pub include: Vec<String>,
     /// `protect`: replace a sidecar. `repair`: revert edits and suspect files, and write to a device.
     /// `repair_to`: replace the output. `update`: take in the files that `accept` names, whatever
-    /// their verdict. `undo` and `undo_update`: see there.
+    /// their verdict. `undo`, `undo_update` and `clear_history`: see there.
     pub force: bool,
     /// `verify`: recompute every check and all parity.
     pub deep: bool,

@@ -2,12 +2,14 @@
 
 use std::path::Path;
 
+use super::verify::verify_opened;
 use crate::advice::Action;
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::history::HistoryFolder;
 use crate::job::{Job, Options};
-use crate::report::{History, Kept, Status};
-use crate::workspace::{Locator, Purpose, Target, open_sidecar};
+use crate::report::{History, Kept, Report, Status};
+use crate::sidecar::{Settings, Sidecar};
+use crate::workspace::{Located, Locator, Purpose, Target, Workspace, open_sidecar};
 
 /// Lists what repairs and updates have kept beside the sidecar of `path`. It reads no data.
 ///
@@ -30,87 +32,104 @@ use crate::workspace::{Locator, Purpose, Target, open_sidecar};
 /// If the history cannot be listed, or is empty and the sidecar is missing or unusable.
 pub fn history(path: impl AsRef<Path>, options: &Options) -> Result<History> {
     let path = path.as_ref();
-    Job::run(options, |job| with_history(job, path, Purpose::Read, |_, _, _| Ok(())))
+    Job::run(options, |job| {
+        let located = Locator::new(job).locate(path)?;
+        Ok(Opened::new(job, &located, Purpose::Read)?.history)
+    })
 }
 
 /// Deletes every record, and gives what [`history`] would have listed. Nothing can be undone afterwards, but
 /// for a repair that is unfinished. With `dry_run`, it deletes nothing.
 ///
-/// It takes `force` to delete a [foreign](Kept::Foreign) record, or [sectors](Kept::Sectors) while any
-/// data is damaged or suspect. If there are sectors, it reads the data to find that out.
+/// It takes `force` to delete a [foreign](Kept::Foreign) record. So it does for [sectors](Kept::Sectors),
+/// unless it can read all the data and finds nothing damaged, missing or suspect.
 ///
 /// # Errors
 /// As for `history`, and if `path` is only a part of what the sidecar covers, a record cannot be removed,
 /// or another process is writing the sidecar. Also if it takes `force`, and that is not set.
 pub fn clear_history(path: impl AsRef<Path>, options: &Options) -> Result<History> {
     let path = path.as_ref();
-    let clear = |folder: &mut HistoryFolder, target: &Target, history: &History| {
+    Job::run(options, |job| {
+        let located = Locator::new(job).locate(path)?;
+        let Opened { sidecar, target, mut folder, history } =
+            Opened::new(job, &located, Purpose::of_writer(options.dry_run))?;
         if target.inner.is_some() {
             let problem =
                 format!("it is a part of {}, which has one history", escape(&target.path));
             return Err(Error::at(ErrorKind::Refused, target.asked(), problem));
         }
+        // It takes over the sidecar, and has to hold its lock until the records are gone.
+        let workspace;
         if !options.force {
-            ensure_it_can_be_spared(history, path, options)?;
+            let mut data = None;
+            if history.records.iter().any(|record| record.kind == Kept::Sectors) {
+                workspace = sidecar.and_then(|it| {
+                    Workspace::of_sidecar(job, &[located], it, &Settings::default())
+                });
+                data = Some(workspace.as_ref().map_err(Error::duplicate).and_then(verify_opened));
+            }
+            ensure_it_can_be_spared(&history, data)?;
         }
-        if options.dry_run { Ok(()) } else { folder.clear() }
-    };
-    Job::run(options, |job| with_history(job, path, Purpose::of_writer(options.dry_run), clear))
+        if !options.dry_run {
+            folder.clear()?;
+        }
+        Ok(history)
+    })
 }
 
-fn ensure_it_can_be_spared(history: &History, path: &Path, options: &Options) -> Result<()> {
-    let find = |kind| history.records.iter().find(|record| record.kind == kind);
-    let refusal = if let Some(foreign) = find(Kept::Foreign) {
-        let problem = "it may be a file of yours, so the history was not cleared";
-        Err(Error::at(ErrorKind::Refused, &foreign.file, problem))
-    } else if find(Kept::Sectors).is_some() {
-        ensure_nothing_is_damaged(path, options)
-    } else {
-        Ok(())
+/// The refusal names all that `force` would delete. `data` is what a check has found, if there are sectors.
+fn ensure_it_can_be_spared(history: &History, data: Option<Result<Report>>) -> Result<()> {
+    let lines = |kind: Kept, why: &str| {
+        let records = history.records.iter().filter(|record| record.kind == kind);
+        Vec::from_iter(records.map(|record| format!("{}: {why}", escape(&record.file))))
     };
-    refusal.map_err(|error| error.advise("To clear it all the same", Action::AgainWithForce))
-}
-
-fn ensure_nothing_is_damaged(path: &Path, options: &Options) -> Result<()> {
-    use ErrorKind::{SidecarMissing, SidecarUnusable};
-    match crate::verify(path, options) {
-        Ok(report) if report.status < Status::Suspect => Ok(()),
-        Ok(report) => {
-            let problem = "not cleared, because something is damaged or in doubt, and a repair may \
-                           need the sectors in its history";
-            Err(Error::at(ErrorKind::Damaged, path, problem).with_advice(report.advice().to_vec()))
+    let mut error_kind = ErrorKind::Refused;
+    let mut advice = Vec::new();
+    let mut obstacles = match data {
+        Some(Ok(report)) if report.status >= Status::Suspect => {
+            error_kind = ErrorKind::Damaged;
+            advice = report.advice().to_vec();
+            lines(Kept::Sectors, "a repair may need it, since something is damaged or in doubt")
         }
-        // Without a sidecar, no repair can use them.
-        Err(error) if matches!(error.kind(), SidecarMissing | SidecarUnusable) => Ok(()),
-        Err(error) => Err(error),
+        Some(Err(error)) if error.kind() == ErrorKind::Cancelled => return Err(error),
+        Some(Err(_)) => {
+            lines(Kept::Sectors, "a repair may need it, since the data cannot be verified")
+        }
+        Some(Ok(_)) | None => Vec::new(),
+    };
+    obstacles.extend(lines(Kept::Foreign, "it may be a file of yours"));
+    if obstacles.is_empty() {
+        return Ok(());
     }
+    Err(Error::listing(error_kind, "the history was not cleared", &obstacles)
+        .with_advice(advice)
+        .advise("To clear it all the same", Action::AgainWithForce))
 }
 
-/// Lists the history, and then hands it to `work` while the sidecar is still open.
-fn with_history<'a>(
-    job: &'a Job,
-    path: &Path,
-    purpose: Purpose,
-    work: impl FnOnce(&mut HistoryFolder<'a>, &Target, &History) -> Result<()>,
-) -> Result<History> {
-    let located = Locator::new(job).locate(path)?;
-    // Opening locks the sidecar, so it comes first: no record is then added after the listing.
-    let opened = open_sidecar(job, &located.target, purpose);
-    let mut folder = HistoryFolder::open(job, &located.target)?;
-    // The records outlast their sidecar, and the user has to be able to get rid of them. Without a
-    // sidecar there is no lock, and a record that is added meanwhile just stays.
-    let sidecar = match opened {
-        Ok(sidecar) => Some(sidecar),
-        Err(error) if error.kind() == ErrorKind::Busy || folder.all_records()?.is_empty() => {
-            return Err(error);
-        }
-        Err(_) => None,
-    };
-    let target = match &sidecar {
-        Some(sidecar) => located.find_root(&sidecar.list),
-        None => located.target.clone(),
-    };
-    let history = History::new(job, &target, &folder, sidecar.as_ref().map(|it| it.state_id()))?;
-    work(&mut folder, &target, &history)?;
-    Ok(history)
+/// A history that has been listed, and what it belongs to.
+struct Opened<'a> {
+    /// The records outlast their sidecar, and the user has to be able to get rid of them. Without a
+    /// sidecar there is no lock, and a record that is added meanwhile just stays.
+    sidecar: Result<Sidecar<'a>>,
+    target: Target,
+    folder: HistoryFolder<'a>,
+    history: History,
+}
+
+impl<'a> Opened<'a> {
+    fn new(job: &'a Job, located: &Located, purpose: Purpose) -> Result<Self> {
+        // Opening locks the sidecar, so it comes first: no record is then added after the listing.
+        let sidecar = open_sidecar(job, &located.target, purpose);
+        let folder = HistoryFolder::open(job, &located.target)?;
+        let target = match &sidecar {
+            Ok(sidecar) => located.find_root(&sidecar.list),
+            Err(error) if error.kind() == ErrorKind::Busy || folder.all_records()?.is_empty() => {
+                return Err(error.duplicate());
+            }
+            Err(_) => located.target.clone(),
+        };
+        let state = sidecar.as_ref().ok().map(Sidecar::state_id);
+        let history = History::new(job, &target, &folder, state)?;
+        Ok(Self { sidecar, target, folder, history })
+    }
 }

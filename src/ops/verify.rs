@@ -72,6 +72,11 @@ impl Command for VerifyOptions {
     }
 }
 
+/// For a command that holds the lock. On SMB, that shuts out a second handle of the sidecar.
+pub(super) fn verify_opened(workspace: &Workspace) -> Result<Report> {
+    verify_workspace(workspace, &VerifyOptions { is_deep: false, part: None })?.remove(0)
+}
+
 fn verify_workspace(workspace: &Workspace, options: &VerifyOptions) -> Result<Results<Report>> {
     let scopes = workspace.requests.iter().map(|request| scope(request, options));
     let scopes = scopes.collect::<Result<_>>()?;

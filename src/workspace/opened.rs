@@ -42,7 +42,16 @@ impl<'a> Workspace<'a> {
         purpose: Purpose,
         more: &Settings,
     ) -> Result<Self> {
-        let mut sidecar = open_sidecar(job, &located[0].target, purpose)?;
+        Self::of_sidecar(job, located, open_sidecar(job, &located[0].target, purpose)?, more)
+    }
+
+    /// The same for a sidecar that is open already.
+    pub(crate) fn of_sidecar(
+        job: &'a Job,
+        located: &[Located],
+        mut sidecar: Sidecar<'a>,
+        more: &Settings,
+    ) -> Result<Self> {
         let requests = Vec::from_iter(located.iter().map(|path| path.find_root(&sidecar.list)));
         let target = requests[0].clone();
         // A sidecar may have no digest for a file that is all holes. It follows from the size.

@@ -191,6 +191,7 @@ fn an_update_is_not_undone_if_that_would_make_a_slip_in_a_new_file_final() {
     album.says(1, "update d --undo", &["d/new", "--force"]);
     album.run(0, "repair d/new --force");
     album.assert_holds("d/new", 20, PHOTO);
+    album.says(0, "update d --undo -q --dry-run", &["d/new: would not be protected"]);
     album.says(0, "update d --undo -q", &["d/new: not protected"]);
 }
 
@@ -211,7 +212,11 @@ fn sectors_that_a_repair_needs_are_cleared_only_by_force() {
     album.assert_holds("d/trip/1", 1, PHOTO);
     album.says(0, "history d --clear", &["deleted 2 records"]);
 
-    with_kept_sectors().says(0, "history d --clear --force", &["deleted 1 record"]);
+    let album = with_kept_sectors();
+    album.rename("d.mend", "elsewhere.mend");
+    album.says(3, "history d --clear", &["the data cannot be verified", "--force"]);
+    album.rename("elsewhere.mend", "d.mend");
+    album.says(0, "history d --clear --force", &["deleted 1 record"]);
 }
 
 #[test]

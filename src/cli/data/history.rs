@@ -101,8 +101,14 @@ pub(super) fn update_undone(undone: &UpdateUndone, options: &Options, length: Le
 }
 
 /// Even `--quiet` keeps these lines.
-pub(super) fn warn_of_unprotected_files(console: &Console, undone: &UpdateUndone) {
-    warn_of_each(console, &unknown_files(undone), "not protected until the next update");
+pub(super) fn warn_of_unprotected_files(
+    console: &Console,
+    undone: &UpdateUndone,
+    options: &Options,
+) {
+    let verb = if options.dry_run { "would not be" } else { "not" };
+    let warning = format!("{verb} protected until the next update");
+    warn_of_each(console, &unknown_files(undone), &warning);
 }
 
 /// The files of which the old sidecar has no version at all.

@@ -225,7 +225,7 @@ impl Command {
                 return report::warn(console, report);
             }
             Done::UpdateUndone(undone) if console.quiet && !console.json => {
-                return history::warn_of_unprotected_files(console, undone);
+                return history::warn_of_unprotected_files(console, undone, options);
             }
             _ if !console.talks() => return,
             Done::Described(summary) => {
