@@ -25,7 +25,6 @@ pub(crate) struct Examination<'a> {
     workspace: &'a Workspace<'a>,
     journal: Option<&'a Journal>,
     scopes: Vec<Scope>,
-    /// The files that the journal accounts for.
     in_journal: FilesInJournal,
     fingerprints: Fingerprints,
     matching: Matching,
@@ -143,7 +142,10 @@ impl<'a> Examination<'a> {
         }
         self.compare_starts(&in_doubt, any_spool)?;
         self.settle_torn_files(any_spool)?;
-        if self.doubt_overwritten_files() && self.match_again()? {
+        // Only now is it known which files another program has written. Without the journal's word on those,
+        // the pairs may change, and then all is examined again. That ends, since no file is doubted twice.
+        let has_new_doubts = self.doubt_overwritten_files();
+        if has_new_doubts && self.match_again()? {
             return self.complete(spool);
         }
         self.workspace.ensure_mounted()
@@ -251,8 +253,8 @@ impl<'a> Examination<'a> {
         has_news
     }
 
-    /// A file that only seemed torn may be an edited copy, and must not hide rot in the original. Says whether
-    /// any such file was paired by the journal.
+    /// A file that was edited under repair may be a copy, and must not hide rot in its twin. One that has
+    /// damage left stays paired, since it is suspect and stops an update. Says whether any is newly doubted.
     fn doubt_overwritten_files(&mut self) -> bool {
         self.in_journal.doubt(|id| self.progress.get(&id) == Some(&RepairProgress::Overwritten))
     }

@@ -41,7 +41,7 @@ impl RepairProgress {
     }
 }
 
-/// The files that stand where the journal has them, and hold what it accounts for.
+/// The files that stand where the journal has them, and may be those that the repair was writing.
 pub(super) fn files_in_journal(
     workspace: &Workspace,
     journal: Option<&Journal>,

@@ -28,8 +28,9 @@ impl Versions {
     }
 }
 
-/// A torn sector has, in each byte, the old value or the right one. `indices` are the sectors of
-/// `file` that have neither the old CRC nor the right one. If it `has_unmended` sectors, those are others.
+/// Finds out whether the sectors at `indices`, which have neither the old CRC nor the right one, are torn or
+/// were written by something else. A torn sector has, in each byte, the old value or the right one.
+/// `has_unmended` says whether some other sector of `file` is still as the repair found it.
 pub(super) fn settle_torn(
     reconstructor: &mut Reconstructor,
     journal: &Journal,
@@ -57,6 +58,7 @@ pub(super) fn settle_torn(
             if reader.sector(index).is_some_and(|found| !versions[&index].explain(found)) {
                 has_other_writes = true;
             } else {
+                // It is torn or unreadable, so it is still wrong.
                 has_damage_left = true;
             }
         }

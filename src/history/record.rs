@@ -43,7 +43,7 @@ pub(crate) enum Form {
 pub(crate) enum Loss {
     /// It has dropped or replaced some content. An undo goes back to before such an update.
     Content,
-    /// It has only added or moved files. No undo stops at it, and it has a record only if an older
+    /// It has only added or moved files, or ran with `--no-undo`. No undo stops at it, and it has a record only if an older
     /// one needs that.
     Nothing,
 }

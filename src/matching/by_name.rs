@@ -14,12 +14,13 @@ use crate::workspace::PresentId;
 pub(crate) struct FilesInJournal {
     /// Their bytes show that they are the files which it was writing.
     pub(crate) known: Vec<(EntryId, PresentId)>,
-    /// It may have torn all that they could be known by, or something else has written them since.
+    /// Their bytes prove nothing: each sector that could tell is torn, or another program has written them.
     pub(crate) doubtful: Vec<(EntryId, PresentId)>,
 }
 
 impl FilesInJournal {
-    /// Makes the files that are `in_question` count only where no other fits. Says whether there were any.
+    /// Moves the files that are `in_question` to `doubtful`, which only `same_name` pairs. Says whether
+    /// there were any.
     pub(crate) fn doubt(&mut self, in_question: impl Fn(EntryId) -> bool) -> bool {
         let count_before = self.doubtful.len();
         self.doubtful.extend(self.known.extract_if(.., |&mut (id, _)| in_question(id)));

@@ -106,7 +106,7 @@ static RULES: &[Row] = &[
     },
     Row {
         name: "same_name",
-        reason: "it has its name, and no other file fits better",
+        reason: "it has its name, or the one that a repair knew, and no other file fits better",
         needs: Evidence::Likeness,
         pairs: by_name::same_name,
     },

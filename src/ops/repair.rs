@@ -18,8 +18,8 @@ use crate::storage::folder_of;
 use crate::workspace::{Located, Purpose, Target, Workspace};
 use crate::write::{self, Outcome, RepairOptions, RepairPlan, Repaired, Round};
 
-/// The rounds after the first. Each runs only if the one before it has met new damage, has changed a
-/// file that it could not judge, or has made more of the sidecar mendable.
+/// The rounds after the first. Each runs only if the one before it has met new damage, has mended a
+/// file that is suspect under another of its names, or has made more of the sidecar mendable.
 const FURTHER_ROUNDS: [Round; 3] = [Round::Early, Round::Early, Round::Last];
 
 /// Mends the data in place, and the sidecar too. Only bytes that their CRC confirms are written.

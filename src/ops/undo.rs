@@ -154,7 +154,8 @@ impl Undoing<'_> {
             let request = &workspace.requests[at];
             self.results[at].add(request, subject, &plan, journal, &workspace.sidecar.list);
         }
-        // The listing lacks all that was to be removed, even what has stayed. An earlier repair needs it true.
+        // `find_files_beyond_repair` has hidden the planned removals from the listing, even those that were
+        // then kept. So list again before an earlier repair is examined.
         if !self.open_requests().is_empty() {
             self.workspace.list_again_without(&HashSet::new())?;
         }

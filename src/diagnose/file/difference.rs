@@ -119,7 +119,7 @@ impl FileFacts<'_> {
             && !self.is_a_stump_known_by_its_time()
     }
 
-    /// A cut and one lost sector leave nothing of a file. Its time may still show which one it is.
+    /// A cut and one lost sector can leave nothing of a file's content. Its time may still show which one it is.
     fn is_a_stump_known_by_its_time(&self) -> bool {
         let is_distinctive = |time| self.facts.matching.is_time_distinctive(self.facts.list, time);
         self.size() < self.entry.size

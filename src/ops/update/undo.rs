@@ -26,8 +26,8 @@ use crate::write::{keep_permissions, restrict_as_the_sidecar};
 /// # Errors
 /// As for `update`, and [`ErrorKind::Refused`] if there is no such update in the
 /// [`history`](crate::history()). [`ErrorKind::Damaged`] if a repair is unfinished, or if the state
-/// in force knows of damage that the old one may not mend, and `force` is not set. It reads all the data
-/// to find that out. It also takes `force` to go back to a sidecar that seems to be of other data.
+/// in force knows of damage or an edit that the old one may not mend, and `force` is not set. It reads all
+/// the data to find that out. It also takes `force` to go back to a sidecar that seems to be of other data.
 pub fn undo_update(path: impl AsRef<Path>, options: &Options) -> Result<UpdateUndone> {
     let path = path.as_ref();
     Job::run(options, |job| {
@@ -68,7 +68,7 @@ pub fn undo_update(path: impl AsRef<Path>, options: &Options) -> Result<UpdateUn
     })
 }
 
-/// One that is not kept whole is first put together in the empty `draft`.
+/// If the history has only what quick updates overwrote, the old sidecar is first put together in the empty `draft`.
 fn open_old_sidecar<'a>(
     workspace: &Workspace<'a>,
     way_back: &WayBack,
@@ -143,16 +143,18 @@ fn ensure_no_damage_is_at_stake(workspace: &Workspace, old: &FileList) -> Result
     let newer = &workspace.sidecar.list;
     let is_at_stake = |verdict: &&Verdict| {
         let entry = &newer[verdict.id];
-        let is_forgotten = entry.kind.has_data() && !old_contents.contains(&entry.content());
-        let can_gain = matches!(verdict.mendability, Mendability::Whole | Mendability::Partial);
+        let old_lacks_content = entry.kind.has_data() && !old_contents.contains(&entry.content());
+        let can_be_mended =
+            matches!(verdict.mendability, Mendability::Whole | Mendability::Partial);
         if verdict.has_right_bytes() {
             return false;
         }
         if verdict.cause() != Cause::Edit {
-            return can_gain || is_forgotten;
+            return can_be_mended || old_lacks_content;
         }
         // An edit may be a slip. That matters if the old state has no version of the file to go back to.
-        can_gain && is_forgotten && old_names.find(&newer.path(verdict.id)).is_none()
+        let old_lacks_path = old_names.find(&newer.path(verdict.id)).is_none();
+        can_be_mended && old_lacks_content && old_lacks_path
     };
     let target = &workspace.target;
     let shown = |verdict: &Verdict| escape(target.shown(&diagnosis.facts.path_now(verdict.id)));

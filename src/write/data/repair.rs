@@ -43,7 +43,8 @@ pub(crate) struct Repaired {
     pub(crate) outcome: Outcome,
     /// Where the replaced bytes are.
     pub(crate) undo_file: Option<PathBuf>,
-    /// Whether more has failed or has been edited since the scan, or more of the sidecar can be mended now.
+    /// Whether more has failed or has been edited since the scan, more of the sidecar can be mended now, or
+    /// a file was mended that is suspect under another of its names.
     pub(crate) needs_another_round: bool,
     /// The mended sidecar, if the old one was shifted. It has yet to be published.
     pub(crate) new_sidecar: Option<Draft>,
@@ -131,6 +132,7 @@ pub(crate) fn repair<'a>(
         undo_file = repair.close_journal(&steps, &saved)?;
     }
 
+    // The journal is closed already, since that round is only to judge the file's other name anew.
     needs_another_round |= plan.changes_a_suspect_link && !repair.completed.is_empty();
 
     let mut new_sidecar = None;
