@@ -24,6 +24,18 @@ fn pruning_names_a_folder_that_has_lost_all_its_files() {
 }
 
 #[test]
+#[cfg(unix)]
+fn an_update_names_a_folder_whose_files_have_all_become_symlinks() {
+    let album = Album::new();
+    album.add("d/note", 5, 500);
+    album.add("d/trip/1", 1, PHOTO);
+    album.run(0, "protect d");
+    album.rename("d/trip/1", "elsewhere");
+    std::os::unix::fs::symlink(album.at("elsewhere"), album.at("d/trip/1")).unwrap();
+    album.says(0, "update d -q", &["d/trip: none of its files is there"]);
+}
+
+#[test]
 fn a_rename_into_an_excluded_place_is_said() {
     for (pattern, from, to, now) in [
         ("old/1", "d/trip", "d/old", "d/old/1"),

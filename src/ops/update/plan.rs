@@ -104,13 +104,11 @@ impl UpdatePlan {
                 && facts.present(verdict.id).is_none()
                 && !is_excluded[verdict.id.index()]
         };
-        let dropped = Vec::from_iter(diagnosis.verdicts.iter().filter(is_dropped));
-        let missing = dropped.iter().filter(|verdict| verdict.problem == Problem::Missing);
-        let pruned = Vec::from_iter(missing.map(|verdict| verdict.id));
-        let dropped = Vec::from_iter(dropped.iter().map(|verdict| verdict.id));
+        let dropped = diagnosis.verdicts.iter().filter(is_dropped);
+        let dropped = Vec::from_iter(dropped.map(|verdict| verdict.id));
 
         let Workspace { root, target, .. } = workspace;
-        for folder in emptied_folders(facts.list, &pruned) {
+        for folder in emptied_folders(facts.list, &dropped) {
             self.emptied_folders.push(target.shown(&facts.path_now(folder)));
         }
         for path in moved_to_excluded_places(root, facts, &dropped) {

@@ -12,30 +12,31 @@ use crate::workspace::Tree;
 /// What is excluded may be huge, or on a slow disk. So only this much of it is looked at, the top first.
 const MOST_EXCLUDED_ENTRIES: usize = 10_000;
 
-/// The uppermost folders below the root of which every file is among the `pruned` entries. Each may be
-/// the mount point of an absent disk. `pruned` ascends.
-pub(super) fn emptied_folders(list: &FileList, pruned: &[EntryId]) -> Vec<EntryId> {
+/// The uppermost folders below the root of which every file is among the `dropped` entries. Each may be
+/// the mount point of an absent disk. `dropped` ascends.
+pub(super) fn emptied_folders(list: &FileList, dropped: &[EntryId]) -> Vec<EntryId> {
     #[derive(Clone, Copy, Default)]
     struct Files {
         recorded: usize,
-        pruned: usize,
+        dropped: usize,
     }
-    if pruned.is_empty() {
+    if dropped.is_empty() {
         return Vec::new();
     }
     let mut files = vec![Files::default(); list.entries.len()];
     for id in list.ids().filter(|&id| list[id].kind == Kind::File) {
-        files[id.index()] = Files { recorded: 1, pruned: pruned.binary_search(&id).is_ok().into() };
+        files[id.index()] =
+            Files { recorded: 1, dropped: dropped.binary_search(&id).is_ok().into() };
     }
     // An entry comes after its folder, so going backwards counts all in a folder before it.
     for id in list.ids().rev().filter(|&id| id != EntryId::ROOT) {
         let (own, parent) = (files[id.index()], list[id].parent.index());
         files[parent].recorded += own.recorded;
-        files[parent].pruned += own.pruned;
+        files[parent].dropped += own.dropped;
     }
     let is_emptied = |id: EntryId| {
-        let Files { recorded, pruned } = files[id.index()];
-        id != EntryId::ROOT && list[id].kind == Kind::Folder && pruned > 0 && pruned == recorded
+        let Files { recorded, dropped } = files[id.index()];
+        id != EntryId::ROOT && list[id].kind == Kind::Folder && dropped > 0 && dropped == recorded
     };
     list.ids().filter(|&id| is_emptied(id) && !is_emptied(list[id].parent)).collect()
 }
