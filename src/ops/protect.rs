@@ -4,8 +4,8 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::protect_hints::hints;
-use crate::advice::Action;
-use crate::error::{Doing, Error, ErrorKind, Result};
+use crate::advice::{Action, Advice};
+use crate::error::{Doing, Error, ErrorKind, Result, escape};
 use crate::history::{HistoryFolder, Loss, Occupant};
 use crate::job::{Job, Options};
 use crate::journal::OldBytes;
@@ -13,7 +13,7 @@ use crate::report::Summary;
 use crate::sidecar::{Catalog, FileList, Redundancy, Settings, is_named_as_a_sidecar};
 use crate::storage::{Access, Draft, Root, Stat, folder_of};
 use crate::units::Bytes;
-use crate::workspace::{Filter, Target, Tree};
+use crate::workspace::{Filter, Locator, Target, Tree};
 use crate::write::{
     Listing, PresentData, Replaced, leave_out_busy_files, let_settle, plan_full_sidecar,
     replace_sidecar, restrict, write_full_sidecar,
@@ -63,15 +63,18 @@ impl ProtectOptions {
 /// ```
 ///
 /// # Errors
-/// If there is a sidecar already and `force` is not set, if a file that is no sidecar has its path,
-/// if any of the data cannot be read, if a single file changes meanwhile, or if the sidecar cannot be
-/// written.
+/// If there is a sidecar already, beside the data or inside it, and `force` is not set. Also if a file that is
+/// no sidecar has its path, if any of the data cannot be read, if a single file changes meanwhile, or if the
+/// sidecar cannot be written.
 pub fn protect(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     let path = path.as_ref();
     Job::run(&options.for_encoding(), |job| {
         let options = &ProtectOptions::of(options);
         let target = Target::of_data(path, job.named_sidecar())?;
         Stat::of(&target.path).doing("open", &target.path)?;
+        if job.named_sidecar().is_none() && !options.may_replace {
+            ensure_no_sidecar_is_hidden(job, &target)?;
+        }
         protect_target(
             job,
             &target,
@@ -79,6 +82,23 @@ pub fn protect(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
             options,
         )
     })
+}
+
+/// A sidecar beside a folder goes before one inside it, so a new one there would call old damage intact.
+fn ensure_no_sidecar_is_hidden(job: &Job, target: &Target) -> Result<()> {
+    if target.sidecar.exists() {
+        return Ok(());
+    }
+    let Some(inner) = Locator::new(job).sidecar_inside(&target.path)? else { return Ok(()) };
+    let problem = format!("it is protected already, by {}", escape(&inner));
+    let purpose = "To write a new sidecar beside it, which is then used instead";
+    Err(Error::at(ErrorKind::Refused, &target.path, problem)
+        .with_advice([advice_to_update(target)])
+        .advise(purpose, Action::AgainWithForce))
+}
+
+fn advice_to_update(target: &Target) -> Advice {
+    target.advice("To take in changes to what it covers", Action::plain_update(target.path.clone()))
 }
 
 pub(super) fn protect_target(
@@ -245,11 +265,9 @@ fn ensure_sidecar_may_be_written(
     if options.may_replace || target.stored.symlink_metadata().is_err() {
         return Ok(());
     }
-    let update = target
-        .advice("To take in changes to what it covers", Action::plain_update(target.path.clone()));
     let error = Error::at(ErrorKind::Refused, &target.sidecar, "it exists already");
     let purpose = "To replace it, without checking the data against it or keeping its settings";
     Err(error
-        .with_advice(target.path.exists().then_some(update))
+        .with_advice(target.path.exists().then(|| advice_to_update(target)))
         .advise(purpose, Action::AgainWithForce))
 }

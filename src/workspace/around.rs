@@ -39,6 +39,30 @@ pub(super) fn widen_to_root(target: &mut Target, list: &FileList) {
     }
 }
 
+/// A sidecar inside its folder may have the name of an entry there, and so seem to be that entry's. Takes the
+/// path of `target` for a part of the folder around the sidecar, if that is so.
+pub(super) fn widen_to_folder_of_sidecar(target: &mut Target, list: &FileList) {
+    let asked = target.asked().to_owned();
+    let around_it = folder_of(&target.sidecar).to_owned();
+    if list[EntryId::ROOT].kind != Kind::Folder
+        || has_root_name(list, &target.path) && !has_root_name(list, &around_it)
+    {
+        return;
+    }
+    let Some(guess) = inside(&target.path, &around_it) else { return };
+    if !top_entries(list).any(|id| guess == Path::new(&name_from_bytes(&list[id].name))) {
+        return;
+    }
+    let found = NamesFound::in_folder(list, &around_it);
+    if found.are_most()
+        && found.count > NamesFound::in_folder(list, &target.path).count
+        && let Some(from_root) = inside(&asked, &around_it)
+    {
+        target.path = around_it;
+        target.narrow(&asked, from_root);
+    }
+}
+
 /// The data of a sidecar that was named itself. It lies beside the sidecar, under the sidecar's name
 /// or the recorded one, or it is the folder around the sidecar.
 pub(super) fn data_of(target: &Target, list: &FileList) -> PathBuf {

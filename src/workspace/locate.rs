@@ -56,8 +56,11 @@ impl Located {
                 target.is_sidecar_found_by_search = false;
                 around::widen_to_root(&mut target, list);
             }
-            FoundBy::Search => {}
-            FoundBy::Options => around::widen_to_root(&mut target, list),
+            FoundBy::Search => around::widen_to_folder_of_sidecar(&mut target, list),
+            FoundBy::Options => {
+                around::widen_to_root(&mut target, list);
+                around::widen_to_folder_of_sidecar(&mut target, list);
+            }
             FoundBy::OwnPath => {
                 target.path = around::data_of(&target, list);
                 target.is_sidecar_found_by_search =
@@ -126,7 +129,7 @@ impl<'a> Locator<'a> {
     }
 
     /// Fails if there are several, and none has the name of the folder.
-    fn sidecar_inside(&mut self, folder: &Path) -> Result<Option<PathBuf>> {
+    pub(crate) fn sidecar_inside(&mut self, folder: &Path) -> Result<Option<PathBuf>> {
         let search = || sidecars_made_for(self.job, folder);
         match &self.sidecars_inside.entry(folder.into()).or_insert_with(search)[..] {
             [] => Ok(None),
