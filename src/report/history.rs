@@ -12,7 +12,7 @@ use crate::job::Job;
 use crate::journal::paths_in_journal;
 use crate::sidecar::{FileList, StateId};
 use crate::storage::Time;
-use crate::workspace::Target;
+use crate::workspace::{Companion, Target};
 
 /// What commands have kept beside a sidecar, so that they can be taken back.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,6 +29,8 @@ pub struct History {
     pub records: Vec<Record>,
     /// The room that they take, with the files that only serve them.
     pub bytes: u64,
+    /// Whether a repair was interrupted. What that has replaced is in its journal, which is no record yet.
+    pub unfinished: bool,
     #[cfg_attr(feature = "serde", serde(skip))]
     advice: Vec<Advice>,
 }
@@ -100,14 +102,22 @@ impl History {
         let path = || target.path.clone();
         let has = |kind| in_force.is_some() && records.iter().any(|record| record.kind == kind);
         let mut advice = Vec::new();
-        if has(Kept::Repair) {
+        let unfinished = target.has(Companion::Journal);
+        if has(Kept::Repair) || unfinished && in_force.is_some() {
             advice.push(target.advice("To take back the last repair", Action::Undo(vec![path()])));
         }
         if has(Kept::Update) {
             advice.push(target.advice("To take back the last update", Action::UndoUpdate(path())));
         }
         let bytes = all.iter().map(size_of_file).sum();
-        Ok(Self { path: path(), sidecar: target.sidecar.clone(), records, bytes, advice })
+        Ok(Self {
+            path: path(),
+            sidecar: target.sidecar.clone(),
+            records,
+            bytes,
+            unfinished,
+            advice,
+        })
     }
 
     /// How to take back the latest of each kind.

@@ -220,6 +220,18 @@ fn sectors_that_a_repair_needs_are_cleared_only_by_force() {
 }
 
 #[test]
+fn an_unfinished_repair_is_mentioned_and_is_not_cleared() {
+    let album = Album::protected();
+    album.remove("d/note");
+    album.run(0, "repair d");
+    album.rename("d.mend.undo", "d.mend.journal");
+    album.says(0, "history d", &["A repair is unfinished", "`bitmend repair --undo d`"]);
+    album.says(0, "history d --clear", &["deleted 0 records", "A repair is unfinished"]);
+    album.run(0, "repair d --undo");
+    assert!(!album.at("d/note").exists());
+}
+
+#[test]
 fn a_part_is_sent_on_to_the_undo_of_the_whole_and_clears_nothing() {
     let album = Album::protected();
     album.remove("d/note");

@@ -27,16 +27,28 @@ fn holdings(history: &History) -> String {
 
 pub(super) fn listed(history: &History, length: Length) -> Page {
     let path = escape(&history.path);
-    if history.records.is_empty() {
-        return Page::new(length, path, "there is nothing to undo");
-    }
-    let mut page = Page::new(length, path, &format!("{}, the latest first", holdings(history)));
+    let verdict = match (history.records.is_empty(), history.unfinished) {
+        (true, false) => "there is nothing to undo".into(),
+        (true, true) => "there is no record".into(),
+        (false, _) => format!("{}, the latest first", holdings(history)),
+    };
+    let mut page = Page::new(length, path, &verdict);
     page.add_lines(history.records.iter().map(line_of_record).collect());
+    mention_the_journal(&mut page, history);
     page
 }
 
 pub(super) fn cleared(history: &History, length: Length) -> Page {
-    Page::new(length, escape(&history.path), &format!("deleted {}", holdings(history)))
+    let verdict = format!("deleted {}", holdings(history));
+    let mut page = Page::new(length, escape(&history.path), &verdict);
+    mention_the_journal(&mut page, history);
+    page
+}
+
+fn mention_the_journal(page: &mut Page, history: &History) {
+    if history.unfinished {
+        page.say("A repair is unfinished, and its journal still holds what it has replaced.");
+    }
 }
 
 fn line_of_record(record: &Record) -> Paragraph {
