@@ -10,6 +10,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::history::{HistoryFolder, StagedSectors};
 use crate::job::{Job, Options};
 use crate::journal::{Journal, JournalState};
+use crate::recover::OutsideSources;
 use crate::report::Undone;
 use crate::sidecar::EntryId;
 use crate::units::Bytes;
@@ -197,8 +198,8 @@ fn unfinished_repair(workspace: &Workspace) -> Result<Option<Journal>> {
 }
 
 /// The files that `plan` has rewritten or is to remove, and that a repair could not bring back from
-/// the data and the sidecar alone. To find out, `workspace` is listed again as if all removals were done,
-/// and it stays so.
+/// the data, the sidecar and the history. To find out, `workspace` is listed again as if all removals were
+/// done, and it stays so.
 fn find_files_beyond_repair(
     workspace: &mut Workspace,
     plan: &UndoPlan,
@@ -222,7 +223,7 @@ fn find_files_beyond_repair(
         }
         examination => examination?,
     };
-    examination.recovery.may_use_copies = false;
+    examination.recovery.outside = OutsideSources::Lasting;
     examination.complete(None)?;
     let diagnosis = examination.diagnosis();
     let is_beyond_repair = |&id: &EntryId| {

@@ -53,5 +53,6 @@ pub(crate) use result::RecoveryResult;
 pub(crate) use single_pass::EditedFiles;
 #[cfg(test)]
 pub(crate) use small_files::COMPARISONS;
+pub(crate) use sources::OutsideSources;
 pub(crate) use spool::Spool;
 pub(crate) use trial::rebuild_on_trial;

@@ -10,7 +10,7 @@ use super::rebuild::{Rebuilder, Stripes};
 use super::rescue::{Effort, Rescue};
 use super::result::RecoveryResult;
 use super::solver::Rebuilt;
-use super::sources::Source;
+use super::sources::{OutsideSources, Source};
 use super::spool::{Key, Spool};
 use crate::codes::erasure::Sector;
 use crate::codes::sector::BLANK;
@@ -29,8 +29,7 @@ pub(crate) struct Recovery<'a> {
     /// Where sectors were found outside their own places.
     pub(crate) found: Found,
     pub(super) result: RecoveryResult,
-    /// Whether to look in the sectors that were put aside and in the caller's copies, sector by sector.
-    pub(crate) may_use_copies: bool,
+    pub(crate) outside: OutsideSources,
 }
 
 /// What decoding has brought back.
@@ -49,13 +48,13 @@ impl<'a> Recovery<'a> {
             scanner,
             found: Found::default(),
             result: RecoveryResult::default(),
-            may_use_copies: true,
+            outside: OutsideSources::All,
         }
     }
 
     /// Forgets all that was scanned and found.
     pub(crate) fn start_again(&mut self, scanner: Scanner<'a>) {
-        *self = Self { may_use_copies: self.may_use_copies, ..Self::new(scanner) };
+        *self = Self { outside: self.outside, ..Self::new(scanner) };
     }
 
     /// Says what is lost by the count of erasures alone, which takes no reading.
@@ -88,7 +87,7 @@ impl<'a> Recovery<'a> {
 
     /// Leaves as lost only what no way brings back. Sectors that it decodes go to `spool`.
     pub(crate) fn try_every_way(&mut self, spool: Option<&Spool>) -> Result<()> {
-        if self.may_use_copies && self.needing_parity().next().is_some() && self.has_copies() {
+        if self.needing_parity().next().is_some() && self.has_copies() {
             self.search(Effort::Copies)?;
         }
         self.count_losses();
@@ -119,7 +118,8 @@ impl<'a> Recovery<'a> {
     }
 
     fn has_copies(&self) -> bool {
-        !self.workspace.job.copies().is_empty() || !Source::put_aside(self.workspace).is_empty()
+        !self.workspace.job.copies().is_empty()
+            || !Source::put_aside(self.workspace, self.outside).is_empty()
     }
 
     /// Whether the lost sectors look like those under dense flips. Even at the most flips that can
@@ -149,6 +149,7 @@ impl<'a> Recovery<'a> {
             workspace: self.workspace,
             pairing: &self.scanner.pairing,
             damage: self.scanner.damage(),
+            outside: self.outside,
             result: &mut self.result,
             found: &mut self.found,
         };

@@ -10,7 +10,7 @@ use super::found::{Found, Place, SourceId};
 use super::result::RecoveryResult;
 use super::search::{Haystack, SectorSearch};
 use super::small_files::SmallFileSearch;
-use super::sources::{Origin, Source};
+use super::sources::{Origin, OutsideSources, Source};
 use super::wanted_crcs::WantedCrcs;
 use super::windows::Stride;
 use crate::codes::sector::BLANK;
@@ -38,6 +38,7 @@ pub(super) struct Rescue<'a> {
     pub(super) workspace: &'a Workspace<'a>,
     pub(super) pairing: &'a Pairing,
     pub(super) damage: &'a Damage,
+    pub(super) outside: OutsideSources,
     pub(super) result: &'a mut RecoveryResult,
     pub(super) found: &'a mut Found,
 }
@@ -152,7 +153,7 @@ impl Rescue<'_> {
     fn search(&mut self, effort: Effort, wanted: &mut Wanted) -> Result<()> {
         match effort {
             Effort::Copies => {
-                for source in Source::put_aside(self.workspace) {
+                for source in Source::put_aside(self.workspace, self.outside) {
                     wanted.small_files.try_sectors_of(self.workspace, &source, self.found)?;
                     if self.search_copy(source, Stride::Sectors, wanted)?.is_break() {
                         return Ok(());
@@ -193,6 +194,9 @@ impl Rescue<'_> {
     }
 
     fn search_named_copies(&mut self, stride: Stride, wanted: &mut Wanted) -> Result<()> {
+        if self.outside == OutsideSources::Lasting {
+            return Ok(());
+        }
         let copies = self.workspace.job.copies();
         Source::each_in(copies, &mut |source| self.search_copy(source, stride, wanted))
     }

@@ -22,6 +22,14 @@ pub(super) enum Origin {
     Staging,
 }
 
+/// Which files outside the data are searched.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum OutsideSources {
+    All,
+    /// Only those that any later repair will have too: the sectors that are kept in the history.
+    Lasting,
+}
+
 /// A file to search.
 ///
 /// A source is only a chance. One that cannot be read has nothing to give, and that must not stop a
@@ -46,10 +54,10 @@ impl Source {
     }
 
     /// The rows of sectors that commands have put aside, as far as they can be looked at.
-    pub(super) fn put_aside(workspace: &Workspace) -> Vec<Self> {
+    pub(super) fn put_aside(workspace: &Workspace, outside: OutsideSources) -> Vec<Self> {
         let Workspace { job, target, .. } = workspace;
         let mut files = Vec::new();
-        if target.has(Companion::Staging) {
+        if outside == OutsideSources::All && target.has(Companion::Staging) {
             files.push((target.companion(Companion::Staging), Origin::Staging));
         }
         if let Ok(history) = HistoryFolder::open(job, target) {

@@ -46,7 +46,7 @@ exceptions! {
         "An undo gives its old bytes to no name that the repair did not know.",
         "gets its old bytes in a copy";
     UndoKeepsALastCopy:
-        "An undo removes no restored file that the parity alone may be unable to bring back.",
+        "An undo removes no restored file that a repair may be unable to bring back.",
         "An undo leaves a restored file";
     OneWholeSidecar:
         "A later update has taken the one place for a whole old sidecar.",

@@ -151,6 +151,22 @@ fn what_an_undo_takes_from_a_file_can_be_mended_again_without_parity() {
 }
 
 #[test]
+fn an_undo_removes_a_restored_file_that_kept_sectors_bring_back() {
+    let album = Album::protected();
+    album.garble("d/note", 0, 1);
+    album.run(0, "repair d");
+    edit(album.at("d/pad"), |bytes| bytes.fill(7));
+    album.run(0, "repair d --undo");
+    album.remove("d/note");
+    for _ in 0..2 {
+        album.run(0, "repair d/note");
+        album.assert_holds("d/note", 5, 500);
+        album.run(0, "repair d/note --undo");
+        assert!(!album.at("d/note").exists());
+    }
+}
+
+#[test]
 #[cfg(all(unix, not(bitmend_portable)))]
 fn an_undo_keeps_nothing_that_the_parity_can_rebuild() {
     let album = Album::protected();
