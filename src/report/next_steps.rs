@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::context::{Context, MadeBy, Seen};
 use super::paths::{FEW_PATHS, covering, without_nested};
-use super::types::{Finding, Mendability, Report};
+use super::types::{Finding, Mendability, Report, Status};
 use crate::advice::{Action, Advice};
 use crate::diagnose::{Cause, Problem};
 use crate::error::escape;
@@ -85,7 +85,9 @@ impl<'a> Adviser<'a> {
         if self.context.made_by == MadeBy::StreamOrCopy {
             return Vec::new();
         }
-        if let Some(new_name) = &self.report.renamed_to {
+        if let Some(new_name) = &self.report.renamed_to
+            && self.report.status != Status::Mended
+        {
             let purpose = "If so, rename the sidecar too. To check it under that name";
             return vec![self.with_the_sidecar(purpose, Action::Verify(new_name.clone()))];
         }
