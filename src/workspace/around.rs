@@ -20,9 +20,10 @@ pub(super) fn widen_to_root(target: &mut Target, list: &FileList) {
     let asked = target.asked().to_owned();
     let guess = target.path.clone();
     let mut best = NamesFound::in_folder(list, &guess);
-    if list[EntryId::ROOT].kind != Kind::Folder || best.are_most() || has_root_name(list, &guess) {
+    if list[EntryId::ROOT].kind != Kind::Folder || best.are_most() {
         return;
     }
+    let is_guess_named_as_root = has_root_name(list, &guess);
     for folder in folders_above(&guess) {
         let Some(from_root) = inside(&asked, &folder) else { continue };
         let is_named_as_root = has_root_name(list, &folder)
@@ -30,7 +31,12 @@ pub(super) fn widen_to_root(target: &mut Target, list: &FileList) {
         let starts_with_recorded_name =
             top_entries(list).any(|id| from_root.starts_with(name_from_bytes(&list[id].name)));
         let found = NamesFound::in_folder(list, &folder);
-        let is_likely = is_named_as_root || found.are_most() && starts_with_recorded_name;
+        let is_likely = if is_guess_named_as_root {
+            // It is the root, unless that has a sub-folder with its own name.
+            is_named_as_root && starts_with_recorded_name
+        } else {
+            is_named_as_root || found.are_most() && starts_with_recorded_name
+        };
         if is_likely && found.count > best.count {
             best = found;
             target.path = folder;
@@ -49,8 +55,7 @@ pub(super) fn widen_to_folder_of_sidecar(target: &mut Target, list: &FileList) {
     {
         return;
     }
-    let Some(guess) = inside(&target.path, &around_it) else { return };
-    if !top_entries(list).any(|id| guess == Path::new(&name_from_bytes(&list[id].name))) {
+    if !is_recorded_in(list, &target.path, &around_it) {
         return;
     }
     let found = NamesFound::in_folder(list, &around_it);
@@ -77,7 +82,14 @@ pub(super) fn data_of(target: &Target, list: &FileList) -> PathBuf {
     let next_to_it = [&target.path, &by_recorded_name].into_iter().find(could_be_the_data);
     let around_it = folder_of(&target.sidecar);
     let found = NamesFound::in_folder(list, around_it);
+    // The folder around may have the same files, such as the originals of a backup.
+    let is_plainly_the_data = |path: &Path| {
+        has_root_name(list, path)
+            && !has_root_name(list, around_it)
+            && !is_recorded_in(list, path, around_it)
+    };
     let fits_around = match next_to_it {
+        Some(path) if is_plainly_the_data(path) => false,
         Some(path) => found.are_most() && found.count > NamesFound::in_folder(list, path).count,
         None => found.are_most() || has_root_name(list, around_it),
     };
@@ -105,6 +117,12 @@ pub(crate) fn new_name_of(path: &Path, list: &FileList) -> Option<PathBuf> {
 
 fn top_entries(list: &FileList) -> impl Iterator<Item = EntryId> {
     list.ids().filter(|&id| id != EntryId::ROOT && list[id].parent == EntryId::ROOT)
+}
+
+/// Whether `path` would be one of the top entries, if `folder` were the root.
+fn is_recorded_in(list: &FileList, path: &Path, folder: &Path) -> bool {
+    let Some(from_folder) = inside(path, folder) else { return false };
+    top_entries(list).any(|id| from_folder == Path::new(&name_from_bytes(&list[id].name)))
 }
 
 /// How many of the names at the top of a recorded folder stand in some folder.

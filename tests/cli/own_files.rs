@@ -176,3 +176,37 @@ fn a_folder_that_has_lost_its_namesake_is_not_taken_for_that() {
     album.run(0, "repair d");
     album.assert_holds("d/d/note", 5, 500);
 }
+
+#[test]
+fn a_sub_folder_with_the_name_of_its_folder_is_a_part_under_a_named_sidecar() {
+    let album = Album::new();
+    for (name, number) in [("d/1", 1), ("d/2", 2), ("d/d/3", 3)] {
+        album.add(name, number, 500);
+    }
+    album.run(0, "protect d");
+    album.run(0, "repair d/d --sidecar d.mend");
+    assert!(!album.at("d/d/1").exists());
+}
+
+#[test]
+fn the_sidecar_of_a_backup_is_not_taken_for_that_of_the_originals_around_it() {
+    let album = Album::new();
+    for number in 1..4 {
+        album.add(&format!("d/{number}"), number, PHOTO);
+        album.copy_with_time(&format!("d/{number}"), &number.to_string());
+    }
+    album.run(0, "protect d");
+    album.garble("d/1", 2, 1);
+    album.rename("d/3", "d/4");
+    album.says(1, "verify d.mend", &["d/1"]);
+    album.run(1, "update d.mend");
+}
+
+#[test]
+fn a_restored_folder_is_not_said_to_be_renamed_to_its_copy() {
+    let album = Album::new();
+    album.add("d/note", 5, 500);
+    album.run(0, "protect d");
+    album.rename("d", "copy");
+    album.says(0, "repair d", &["`bitmend repair --undo d`"]);
+}
