@@ -29,6 +29,7 @@ mod hard_links;
 mod history;
 mod info;
 mod journal;
+mod locating;
 mod lost_catalog;
 mod maps;
 #[cfg(all(unix, not(bitmend_portable)))]
