@@ -103,6 +103,28 @@ fn a_write_into_a_mended_sector_does_not_hide_one_that_is_still_wrong() {
     assert_suspect(&album, "d/trip/1", "written_during_repair");
 }
 
+/// The journal stays for the suspect file, so each round writes the linked one again.
+#[test]
+#[cfg(unix)]
+fn a_resumed_repair_that_leaves_only_suspect_files_calls_nothing_mendable() {
+    let album = Album::new();
+    for (name, number) in [("d/a", 1), ("d/b", 2), ("d/c", 3)] {
+        put(album.at(name), &content(number, PHOTO));
+    }
+    album.run(0, "protect d");
+    album.remove("d/b");
+    fs::hard_link(album.at("d/a"), album.at("d/b")).unwrap();
+    album.garble("d/a", 3, 1);
+    album.garble("d/c", 3, 1);
+    let rotten = album.read("d/c");
+    album.run(11, "repair d");
+    album.rename("d.mend.undo", "d.mend.journal");
+    edit(album.at("d/c"), |bytes| *bytes = [b"title", &rotten[5..]].concat());
+
+    album.run(11, "repair d");
+    album.assert_holds("d/a", 1, PHOTO);
+}
+
 #[test]
 fn a_copy_that_is_edited_under_repair_does_not_hide_rot_in_its_twin() {
     let album = Album::protected();

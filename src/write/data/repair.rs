@@ -132,8 +132,10 @@ pub(crate) fn repair<'a>(
         undo_file = repair.close_journal(&steps, &saved)?;
     }
 
-    // The journal is closed already, since that round is only to judge the file's other name anew.
-    needs_another_round |= plan.changes_a_suspect_link && !repair.completed.is_empty();
+    // Such a round is only to judge the file's other name anew. So the journal does not wait for it, and
+    // the last round leaves nothing unmended by going without it.
+    let has_changed_a_suspect_link = plan.changes_a_suspect_link && !repair.completed.is_empty();
+    needs_another_round |= has_changed_a_suspect_link && round == Round::Early;
 
     let mut new_sidecar = None;
     if let Some(renewed) = renewed {
