@@ -1,6 +1,6 @@
 //! Sidecars that are missing, foreign, unusable or shifted.
 
-use crate::sandbox::Sandbox;
+use crate::sandbox::{Sandbox, text};
 use crate::support::files::{noise, put, rot, snapshot};
 
 #[test]
@@ -26,6 +26,18 @@ fn a_wrong_sidecar_is_named_and_nothing_changes() {
     sandbox.says(3, "protect f --sidecar f --force", &["its own sidecar"]);
     sandbox.says(6, "protect absent", &["absent"]);
     assert!(snapshot(sandbox.at("")) == before);
+}
+
+#[test]
+fn a_shifted_file_under_another_name_needs_most_of_the_recorded_sectors() {
+    let (sandbox, good) = Sandbox::protected(100 * 4096);
+    for (shifted_sectors, is_foreign) in [(30, true), (70, false)] {
+        let shifted = &good[..shifted_sectors * 4096];
+        let rest = noise(good.len() - shifted.len(), 2);
+        put(sandbox.at("other"), &[b"abc", shifted, &rest].concat());
+        let output = sandbox.command("verify other --sidecar f.mend").output().unwrap();
+        assert_eq!(output.status.code() == Some(4), is_foreign, "{}", text(&output));
+    }
 }
 
 #[test]

@@ -98,3 +98,50 @@ fn a_dry_run_counts_only_the_groups_that_a_pruned_file_is_in() {
     let bytes_to_read = json["results"][0]["bytes_to_read"].as_u64().unwrap();
     assert!((LARGE / 4..LARGE * 3 / 4).contains(&bytes_to_read), "{json}");
 }
+
+#[test]
+fn a_later_segment_still_mends_after_the_one_before_it_is_dissolved() {
+    let sandbox = Sandbox::new();
+    put(sandbox.at("d/old"), &noise(8_000_000, 1));
+    sandbox.run(0, "protect d -r 100");
+    // Each is smaller than the one before, so no segment takes in another.
+    for (name, size) in [("d/middle", 900_000), ("d/last", 600_000)] {
+        put(sandbox.at(name), &noise(size, size as u64));
+        sandbox.run(0, "update d --quick");
+    }
+    let segments = || sandbox.json(0, "info d")["results"][0]["segments"].clone();
+    assert_eq!(segments(), 3);
+
+    fs::remove_file(sandbox.at("d/middle")).unwrap();
+    sandbox.run(0, "update d --quick --prune");
+    assert_eq!(segments(), 2);
+    sandbox.run(0, "verify d --deep");
+    fs::remove_file(sandbox.at("d/last")).unwrap();
+    sandbox.run(0, "repair d");
+    assert!(sandbox.read("d/last") == noise(600_000, 600_000));
+}
+
+#[test]
+fn a_new_file_that_a_fresh_sidecar_could_restore_gets_parity_for_all_of_it() {
+    let sandbox = grown();
+    let film = noise(900_000, 99);
+    put(sandbox.at("d/film"), &film);
+    sandbox.run(0, "update d --quick");
+    fs::remove_file(sandbox.at("d/film")).unwrap();
+    sandbox.run(0, "repair d");
+    assert!(sandbox.read("d/film") == film);
+}
+
+#[test]
+fn a_segment_that_has_lost_most_of_its_checks_is_made_anew_from_the_data() {
+    let sandbox = Sandbox::new();
+    put(sandbox.at("d/old"), &noise(20_000_000, 1));
+    sandbox.run(0, "protect d");
+    let old_end = sandbox.read("d.mend").len();
+    put(sandbox.at("d/new"), &noise(8_000_000, 2));
+    sandbox.run(0, "update d --quick");
+    let whole = sandbox.read("d.mend");
+    rot(sandbox.at("d.mend"), |bytes| bytes.truncate(old_end + (whole.len() - old_end) / 3));
+    sandbox.run(0, "repair d");
+    assert!(sandbox.read("d.mend") == whole);
+}

@@ -232,6 +232,30 @@ fn an_unfinished_repair_is_mentioned_and_is_not_cleared() {
 }
 
 #[test]
+fn the_record_of_a_repair_names_its_files() {
+    let album = Album::protected();
+    album.remove("d/note");
+    album.garble("d/trip/2", 3, 1);
+    album.run(0, "repair d");
+    let record = &album.json(0, "history d")["results"][0]["records"][0];
+    assert_eq!(record["entries"], serde_json::json!(["d/note", "d/trip/2"]));
+    album.says(0, "history d", &["d/note"]);
+}
+
+#[test]
+fn an_unfinished_repair_that_a_new_sidecar_ends_can_still_be_undone() {
+    let album = Album::protected();
+    album.garble("d/trip/2", 3, 1);
+    let found = album.read("d/trip/2");
+    album.run(0, "repair d");
+    album.rename("d.mend.undo", "d.mend.journal");
+    album.run(0, "protect d --force");
+    assert!(!album.at("d.mend.journal").exists());
+    album.run(0, "repair d --undo");
+    assert!(album.read("d/trip/2") == found);
+}
+
+#[test]
 fn a_part_is_sent_on_to_the_undo_of_the_whole_and_clears_nothing() {
     let album = Album::protected();
     album.remove("d/note");

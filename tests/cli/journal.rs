@@ -81,3 +81,22 @@ fn a_journal_that_an_update_failed_to_remove_counts_for_nothing() {
     sandbox.run(0, "verify d");
     sandbox.run(3, "repair d --undo");
 }
+
+#[test]
+#[cfg(unix)]
+fn a_symlink_that_a_killed_repair_has_only_removed_can_still_be_undone() {
+    let (sandbox, link) = (Sandbox::new(), "d/link");
+    put(sandbox.at("d/old"), &old());
+    std::os::unix::fs::symlink("recorded", sandbox.at(link)).unwrap();
+    sandbox.run(0, "protect d");
+    fs::remove_file(sandbox.at(link)).unwrap();
+    std::os::unix::fs::symlink("edited", sandbox.at(link)).unwrap();
+    sandbox.run(0, "repair d --force");
+    fs::rename(sandbox.at("d.mend.undo"), sandbox.at("d.mend.journal")).unwrap();
+    fs::remove_file(sandbox.at(link)).unwrap();
+
+    sandbox.run(0, "repair d");
+    assert_eq!(sandbox.at(link).read_link().unwrap().as_os_str(), "recorded");
+    sandbox.run(0, "repair d --undo");
+    assert_eq!(sandbox.at(link).read_link().unwrap().as_os_str(), "edited");
+}

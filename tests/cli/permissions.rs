@@ -29,6 +29,45 @@ fn repair_keeps_mode_time_and_links_and_its_files_are_private() {
     assert_eq!([mode("f.mend"), mode("f.mend.undo")], [0o640, 0o600]);
 }
 
+/// A write takes the set-user-ID bit away, and a repair may be killed before it has put that back.
+#[test]
+#[cfg(all(unix, not(bitmend_portable)))]
+fn only_a_journal_of_roots_gives_a_program_its_privileges_back() {
+    if !rustix::process::geteuid().is_root() {
+        return crate::sandbox::skip("only root can give a journal to another user");
+    }
+    for (owner, mode) in [(0, 0o4755), (1234, 0o755)] {
+        let (sandbox, _) = Sandbox::protected(100_000);
+        let set_mode = |mode| fs::set_permissions(sandbox.at("f"), Permissions::from_mode(mode));
+        rot(sandbox.at("f"), |bytes| bytes[..2 * 4096].fill(0));
+        set_mode(0o4755).unwrap();
+        sandbox.run(0, "repair f");
+        fs::rename(sandbox.at("f.mend.undo"), sandbox.at("f.mend.journal")).unwrap();
+        std::os::unix::fs::chown(sandbox.at("f.mend.journal"), Some(owner), None).unwrap();
+        rot(sandbox.at("f"), |bytes| bytes[4096..2 * 4096].fill(0));
+        set_mode(0o755).unwrap();
+
+        sandbox.run(0, "repair f");
+        assert_eq!(sandbox.at("f").metadata().unwrap().permissions().mode() & 0o7777, mode);
+    }
+}
+
+#[test]
+#[cfg(all(unix, not(bitmend_portable)))]
+fn a_restored_folder_gets_all_of_its_mode_and_a_restored_file_no_privileges() {
+    let sandbox = Sandbox::new();
+    put(sandbox.at("d/pad"), &noise(1_000_000, 1));
+    put(sandbox.at("d/shared/program"), &noise(5000, 2));
+    for (name, mode) in [("d/shared", 0o2775), ("d/shared/program", 0o4755)] {
+        fs::set_permissions(sandbox.at(name), Permissions::from_mode(mode)).unwrap();
+    }
+    sandbox.run(0, "protect d");
+    fs::remove_dir_all(sandbox.at("d/shared")).unwrap();
+    sandbox.run(0, "repair d");
+    let mode = |name| sandbox.at(name).metadata().unwrap().permissions().mode() & 0o7777;
+    assert_eq!([mode("d/shared"), mode("d/shared/program")], [0o2775, 0o755]);
+}
+
 #[test]
 fn a_sidecar_is_opened_to_others_only_once_its_private_file_has_left() {
     use std::os::unix::fs::PermissionsExt;
@@ -55,4 +94,20 @@ fn a_sidecar_is_opened_to_others_only_once_its_private_file_has_left() {
     sandbox.run(0, "repair d/new");
     sandbox.run(0, "update d --quick --prune");
     assert_eq!(mode_of_sidecar(), 0o644);
+}
+
+#[test]
+#[cfg(all(unix, not(bitmend_portable)))]
+fn a_private_folder_above_the_data_makes_a_sidecar_outside_it_private() {
+    let sandbox = Sandbox::new();
+    put(sandbox.at("home/f"), &noise(9000, 1));
+    fs::set_permissions(sandbox.at("home/f"), Permissions::from_mode(0o644)).unwrap();
+    for (mode_of_home, sidecar, mode) in
+        [(0o755, "open.mend", 0o644), (0o700, "shut.mend", 0o600), (0o700, "home/f.mend", 0o644)]
+    {
+        fs::set_permissions(sandbox.at("home"), Permissions::from_mode(mode_of_home)).unwrap();
+        sandbox.run(0, &format!("protect home/f --sidecar {sidecar}"));
+        let found = sandbox.at(sidecar).metadata().unwrap().permissions().mode() & 0o777;
+        assert_eq!(found, mode, "{sidecar}");
+    }
 }

@@ -53,16 +53,32 @@ fn a_part_judges_a_file_by_all_of_it() {
 }
 
 #[test]
+fn a_part_does_not_say_that_a_file_has_only_a_new_time_unless_it_has_read_it_all() {
+    let album = Album::new();
+    album.run(0, "protect d");
+    edit(album.at("d/pad"), |_| ());
+    let retimed = |command: &str| album.json(0, command)["results"][0]["retimed"].clone();
+    assert_eq!(retimed("verify d"), 1);
+    assert_eq!(retimed("verify d --part 4/4"), 0);
+}
+
+#[test]
 fn many_flips_pass_for_a_bad_copy_with_up_to_a_quarter_as_many_other_wrong_sectors() {
-    for (others, exit, rule) in [(5, 11, "bad_copy"), (6, 10, "new_time")] {
+    for (flips, others, exit, rule) in [
+        (20, 5, 11, "bad_copy"),
+        (20, 6, 10, "new_time"),
+        (16, 1, 11, "bad_copy"),
+        (15, 1, 10, "new_time"),
+    ] {
         let album = Album::protected();
         edit(album.at("d/pad"), |bytes| {
-            (0..20).for_each(|number| bytes[number * 10 * SECTOR + 77] ^= 4);
+            (0..flips).for_each(|number| bytes[number * 10 * SECTOR + 77] ^= 4);
             for number in 0..others {
                 bytes[(500 + number * 10) * SECTOR..][..SECTOR].copy_from_slice(&noise(SECTOR, 3));
             }
         });
-        assert_eq!(album.finding(exit, "d/pad")["judged_by"]["name"], rule, "{others} others");
+        let finding = album.finding(exit, "d/pad");
+        assert_eq!(finding["judged_by"]["name"], rule, "{flips} flips, {others} others");
     }
 }
 
@@ -614,6 +630,20 @@ mod verdicts {
         assert_judged(&album, 11, "d/note", "only_its_time", "suspect");
         album.run(11, "repair d");
         assert_eq!(album.read("d/note.gz"), archive);
+    }
+
+    #[test]
+    fn one_right_sector_shows_that_a_file_with_only_its_time_is_the_entry() {
+        let album = Album::new();
+        album.add("d/log", 1, 12 * SECTOR);
+        album.run(0, "protect d");
+        album.rename("d/log", "d/log.1");
+        put(album.at("d/log"), b"turned over");
+        album.garble("d/log.1", 0, 11);
+        assert_matched(&album, 1, "d/log", "same_time", Some("d/log.1"));
+        assert_judged(&album, 1, "d/log", "recorded_time", "damaged");
+        album.garble("d/log.1", 11, 1);
+        assert_judged(&album, 11, "d/log", "only_its_time", "suspect");
     }
 
     #[test]

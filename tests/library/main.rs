@@ -3,6 +3,7 @@
 mod dry_run;
 mod file_damage;
 mod forged_sidecars;
+mod forged_undo_files;
 mod format;
 mod frozen;
 mod fuzz_rules;

@@ -25,6 +25,29 @@ fn a_stream_is_stored_whole_or_not_at_all() {
     }
 }
 
+/// Fails once, and then ends.
+struct Stumble(Option<std::io::ErrorKind>);
+
+impl std::io::Read for Stumble {
+    fn read(&mut self, _: &mut [u8]) -> std::io::Result<usize> {
+        self.0.take().map_or(Ok(0), |kind| Err(kind.into()))
+    }
+}
+
+#[test]
+fn a_failed_read_is_not_the_end_of_a_stream_and_an_interrupted_one_is_tried_again() {
+    use std::io::{ErrorKind, Read};
+    let good = noise(100_000, 1);
+    let (start, rest) = good.split_at(60_000);
+    for (kind, is_stored) in [(ErrorKind::Interrupted, true), (ErrorKind::BrokenPipe, false)] {
+        let scene = Scene::empty();
+        let stream = start.chain(Stumble(Some(kind))).chain(rest);
+        assert_eq!(protect_from(stream, Some(&scene.data), &options()).is_ok(), is_stored);
+        assert_eq!(scene.sidecar.exists(), is_stored);
+        assert!(fs::read(&scene.data).ok().as_ref() == is_stored.then_some(&good));
+    }
+}
+
 #[test]
 fn zeros_after_the_end_of_a_stream_are_no_damage() {
     let scene = Scene::protected(Story::Holed);
