@@ -103,7 +103,14 @@ impl History {
         let has = |kind| in_force.is_some() && records.iter().any(|record| record.kind == kind);
         let mut advice = Vec::new();
         let unfinished = target.has(Companion::Journal);
-        if has(Kept::Repair) || unfinished && in_force.is_some() {
+        // An undo starts with the unfinished repair, and stops there if that has no old bytes to give.
+        let can_undo_a_repair = if unfinished {
+            let journal = target.companion(Companion::Journal);
+            in_force.is_some() && paths_in_journal(&journal, &job.checker).is_some()
+        } else {
+            has(Kept::Repair)
+        };
+        if can_undo_a_repair {
             advice.push(target.advice("To take back the last repair", Action::Undo(vec![path()])));
         }
         if has(Kept::Update) {

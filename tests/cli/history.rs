@@ -232,6 +232,17 @@ fn an_unfinished_repair_is_mentioned_and_is_not_cleared() {
 }
 
 #[test]
+fn no_undo_is_advised_while_a_journal_stands_that_would_refuse_it() {
+    let album = Album::protected();
+    album.remove("d/note");
+    album.run(0, "repair d");
+    put(album.at("d.mend.journal"), b"bitundo\0\x02\0 and then rot");
+    album.run(4, "repair d --undo");
+    let said = album.run(0, "history d");
+    assert!(said.contains("A repair is unfinished") && !said.contains("--undo"), "{said}");
+}
+
+#[test]
 fn the_record_of_a_repair_names_its_files() {
     let album = Album::protected();
     album.remove("d/note");

@@ -47,7 +47,7 @@ pub(super) fn cleared(history: &History, length: Length) -> Page {
 
 fn mention_the_journal(page: &mut Page, history: &History) {
     if history.unfinished {
-        page.say("A repair is unfinished, and its journal still holds what it has replaced.");
+        page.say("A repair is unfinished. Any bytes that it has saved are still in its journal.");
     }
 }
 
