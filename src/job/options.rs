@@ -44,7 +44,8 @@ pub struct Options {
     /// `protect` and `update`: globs to cover even if they, or a folder above them, are excluded.
     /// The sidecar remembers them.
     pub include: Vec<String>,
-    /// `protect`: replace a sidecar. `repair`: revert edits and suspect files, and write to a device.
+    /// `protect`: replace a sidecar, or supersede one inside the folder.
+    /// `repair`: revert edits and suspect files, and write to a device.
     /// `repair_to`: replace the output. `update`: take in the files that `accept` names, whatever
     /// their verdict. `undo`, `undo_update` and `clear_history`: see there.
     pub force: bool,

@@ -84,14 +84,15 @@ pub fn protect(path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
     })
 }
 
-/// A sidecar beside a folder goes before one inside it, so a new one there would call old damage intact.
+/// A sidecar beside a folder is preferred to one inside it. A new one would hide the old, and record any
+/// damage as intact.
 fn ensure_no_sidecar_is_hidden(job: &Job, target: &Target) -> Result<()> {
     if target.sidecar.exists() {
         return Ok(());
     }
     let Some(inner) = Locator::new(job).sidecar_inside(&target.path)? else { return Ok(()) };
     let problem = format!("it is protected already, by {}", escape(&inner));
-    let purpose = "To write a new sidecar beside it, which is then used instead";
+    let purpose = "To write a new sidecar beside the folder, which is then used instead";
     Err(Error::at(ErrorKind::Refused, &target.path, problem)
         .with_advice([advice_to_update(target)])
         .advise(purpose, Action::AgainWithForce))

@@ -135,7 +135,7 @@ impl Undoing<'_> {
         drop(examination);
 
         // The rewritten files are damaged again, and use up parity that a removed file would need to
-        // come back. So it is asked only now what the parity can do.
+        // come back. So only now can we ask what a later repair could bring back.
         let beyond_repair = find_files_beyond_repair(&mut self.workspace, &plan, self.options)?;
         plan.keep_last_copies(&beyond_repair);
         let staged_sectors = match plan.with_old_bytes().any(|id| beyond_repair.contains(&id)) {

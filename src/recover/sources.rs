@@ -25,8 +25,9 @@ pub(super) enum Origin {
 /// Which files outside the data are searched.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum OutsideSources {
+    /// The caller's copies, the staging file and the history.
     All,
-    /// Only those that any later repair will have too: the sectors that are kept in the history.
+    /// Only the sectors that are kept in the history, which a later repair will search unasked.
     Lasting,
 }
 

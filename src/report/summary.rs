@@ -63,7 +63,8 @@ pub struct Summary {
     /// The `busy` files of which `update` goes on protecting the version that was recorded.
     #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
     pub kept_as_recorded: Vec<PathBuf>,
-    /// The folders of which `update` has pruned every file. Each may be a disk that is not mounted.
+    /// The folders in which every recorded file was pruned, or replaced by a symlink or a folder. Each may
+    /// be a disk that is not mounted.
     #[cfg_attr(feature = "serde", serde(serialize_with = "super::serialize::paths"))]
     pub emptied_folders: Vec<PathBuf>,
     /// The excluded files that seem to be ones which `update` has dropped, under a new path.

@@ -32,7 +32,8 @@ pub(super) fn widen_to_root(target: &mut Target, list: &FileList) {
             top_entries(list).any(|id| from_root.starts_with(name_from_bytes(&list[id].name)));
         let found = NamesFound::in_folder(list, &folder);
         let is_likely = if is_guess_named_as_root {
-            // It is the root, unless that has a sub-folder with its own name.
+            // The guess may be a sub-folder with the root's name, as in `d/d`. Only a folder above
+            // that has this name too can be the root instead.
             is_named_as_root && starts_with_recorded_name
         } else {
             is_named_as_root || found.are_most() && starts_with_recorded_name
@@ -45,8 +46,8 @@ pub(super) fn widen_to_root(target: &mut Target, list: &FileList) {
     }
 }
 
-/// A sidecar inside its folder may have the name of an entry there, and so seem to be that entry's. Takes the
-/// path of `target` for a part of the folder around the sidecar, if that is so.
+/// `d/trip.mend` may cover all of `d`, though it looks like the sidecar of `d/trip`. If so, this makes `d`
+/// the root of `target`, and `d/trip` the part that is asked about.
 pub(super) fn widen_to_folder_of_sidecar(target: &mut Target, list: &FileList) {
     let asked = target.asked().to_owned();
     let around_it = folder_of(&target.sidecar).to_owned();
@@ -55,7 +56,7 @@ pub(super) fn widen_to_folder_of_sidecar(target: &mut Target, list: &FileList) {
     {
         return;
     }
-    if !is_recorded_in(list, &target.path, &around_it) {
+    if !is_top_entry_of(list, &target.path, &around_it) {
         return;
     }
     let found = NamesFound::in_folder(list, &around_it);
@@ -86,7 +87,7 @@ pub(super) fn data_of(target: &Target, list: &FileList) -> PathBuf {
     let is_plainly_the_data = |path: &Path| {
         has_root_name(list, path)
             && !has_root_name(list, around_it)
-            && !is_recorded_in(list, path, around_it)
+            && !is_top_entry_of(list, path, around_it)
     };
     let fits_around = match next_to_it {
         Some(path) if is_plainly_the_data(path) => false,
@@ -120,7 +121,7 @@ fn top_entries(list: &FileList) -> impl Iterator<Item = EntryId> {
 }
 
 /// Whether `path` would be one of the top entries, if `folder` were the root.
-fn is_recorded_in(list: &FileList, path: &Path, folder: &Path) -> bool {
+fn is_top_entry_of(list: &FileList, path: &Path, folder: &Path) -> bool {
     let Some(from_folder) = inside(path, folder) else { return false };
     top_entries(list).any(|id| from_folder == Path::new(&name_from_bytes(&list[id].name)))
 }

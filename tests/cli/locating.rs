@@ -84,5 +84,6 @@ fn a_restored_folder_is_not_said_to_be_renamed_to_its_copy() {
     album.add("d/note", 5, 500);
     album.run(0, "protect d -r 100");
     album.rename("d", "copy");
-    album.says(0, "repair d", &["`bitmend repair --undo d`"]);
+    let said = album.run(0, "repair d");
+    assert!(said.contains("`bitmend repair --undo d`") && !said.contains("renamed"), "{said}");
 }

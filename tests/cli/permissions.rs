@@ -32,7 +32,7 @@ fn repair_keeps_mode_time_and_links_and_its_files_are_private() {
 /// A write takes the set-user-ID bit away, and a repair may be killed before it has put that back.
 #[test]
 #[cfg(all(unix, not(bitmend_portable)))]
-fn only_a_journal_of_roots_gives_a_program_its_privileges_back() {
+fn only_a_journal_that_root_owns_gives_a_program_its_privileges_back() {
     if !rustix::process::geteuid().is_root() {
         return crate::sandbox::skip("only root can give a journal to another user");
     }

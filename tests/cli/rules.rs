@@ -137,7 +137,7 @@ fn a_resumed_repair_that_leaves_only_suspect_files_calls_nothing_mendable() {
     album.rename("d.mend.undo", "d.mend.journal");
     edit(album.at("d/c"), |bytes| *bytes = [b"title", &rotten[5..]].concat());
 
-    album.run(11, "repair d");
+    assert_eq!(album.json(11, "repair d")["results"][0]["status"], "suspect");
     album.assert_holds("d/a", 1, PHOTO);
 }
 

@@ -155,9 +155,11 @@ fn an_undo_removes_a_restored_file_that_kept_sectors_bring_back() {
     let album = Album::protected();
     album.garble("d/note", 0, 1);
     album.run(0, "repair d");
+    // This uses up the parity, so the undo keeps the sector of the note.
     edit(album.at("d/pad"), |bytes| bytes.fill(7));
     album.run(0, "repair d --undo");
     album.remove("d/note");
+    // The second repair shows that the first undo has lost nothing.
     for _ in 0..2 {
         album.run(0, "repair d/note");
         album.assert_holds("d/note", 5, 500);

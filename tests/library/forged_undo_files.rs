@@ -40,7 +40,7 @@ fn undo_with(frames: &[u8]) -> Result<(), ErrorKind> {
 fn a_malformed_frame_is_refused() {
     assert_eq!(undo_with(&frame(OLD_CRCS, &[])), Ok(()));
     for (fault, kind, body) in [
-        ("a sector that comes twice", OLD_CRCS, numbers(&[1, 0])),
+        ("a second CRC for sector 1", OLD_CRCS, numbers(&[1, 0])),
         ("a sector past the largest file", OLD_CRCS, numbers(&[1 << 36, 0])),
         ("a sector without its CRC", OLD_CRCS, numbers(&[2])),
         ("an empty run", LOST, numbers(&[5, 5])),

@@ -132,8 +132,8 @@ pub(crate) fn repair<'a>(
         undo_file = repair.close_journal(&steps, &saved)?;
     }
 
-    // Such a round is only to judge the file's other name anew. So the journal does not wait for it, and
-    // the last round leaves nothing unmended by going without it.
+    // Writing a file that is suspect under another name calls for one more round, only to judge that name
+    // again. So the journal need not stay open for it, and after the last round it is no work left.
     let has_changed_a_suspect_link = plan.changes_a_suspect_link && !repair.completed.is_empty();
     needs_another_round |= has_changed_a_suspect_link && round == Round::Early;
 
