@@ -20,10 +20,10 @@ pub(super) fn widen_to_root(target: &mut Target, list: &FileList) {
     let asked = target.asked().to_owned();
     let guess = target.path.clone();
     let mut best = NamesFound::in_folder(list, &guess);
-    if list[EntryId::ROOT].kind != Kind::Folder || best.are_most() {
+    if list[EntryId::ROOT].kind != Kind::Folder || best.count == best.tried {
         return;
     }
-    let is_guess_named_as_root = has_root_name(list, &guess);
+    let does_guess_fit = has_root_name(list, &guess) || best.are_most();
     for folder in folders_above(&guess) {
         let Some(from_root) = inside(&asked, &folder) else { continue };
         let is_named_as_root = has_root_name(list, &folder)
@@ -31,9 +31,9 @@ pub(super) fn widen_to_root(target: &mut Target, list: &FileList) {
         let starts_with_recorded_name =
             top_entries(list).any(|id| from_root.starts_with(name_from_bytes(&list[id].name)));
         let found = NamesFound::in_folder(list, &folder);
-        let is_likely = if is_guess_named_as_root {
-            // The guess may be a sub-folder with the root's name, as in `d/d`. Only a folder above
-            // that has this name too can be the root instead.
+        let is_likely = if does_guess_fit {
+            // It may still be a sub-folder with the root's name, or with copies of its files. Only a
+            // folder that is named as the root and records the way down can be that instead.
             is_named_as_root && starts_with_recorded_name
         } else {
             is_named_as_root || found.are_most() && starts_with_recorded_name

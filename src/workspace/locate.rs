@@ -101,7 +101,8 @@ impl<'a> Locator<'a> {
         })
     }
 
-    /// Takes a sidecar beside a folder above `path`, or else one inside `path` or such a folder.
+    /// Takes the sidecar of the nearest folder that has one, from `path` upwards. One further up may have
+    /// taken in damage that the nearer one can mend.
     fn search_above(&mut self, path: &Path) -> Result<Option<Target>> {
         let as_part_of = |folder: &Path, sidecar: &Path| {
             let mut target = Target::of_data(folder, Some(sidecar)).ok()?;
@@ -109,23 +110,23 @@ impl<'a> Locator<'a> {
             target.narrow(path, inside(path, folder)?);
             Some(target)
         };
-        let folders = folders_above(path);
-        for folder in folders.iter().filter(|folder| folder.file_name().is_some()) {
-            let sidecar = beside(folder, ".mend");
-            if sidecar.is_file()
-                && let Some(target) = as_part_of(folder, &sidecar)
-            {
-                return Ok(Some(target));
-            }
-        }
-        for folder in std::iter::once(path).chain(folders.iter().map(PathBuf::as_path)) {
-            if let Some(sidecar) = self.sidecar_inside(folder)?
-                && let Some(target) = as_part_of(folder, &sidecar)
+        for folder in std::iter::once(path.to_owned()).chain(folders_above(path)) {
+            if let Some(sidecar) = self.sidecar_of(&folder)?
+                && let Some(target) = as_part_of(&folder, &sidecar)
             {
                 return Ok(Some(target));
             }
         }
         Ok(None)
+    }
+
+    /// The sidecar beside `folder`, or else the one inside it.
+    fn sidecar_of(&mut self, folder: &Path) -> Result<Option<PathBuf>> {
+        let beside_it = folder.file_name().map(|_| beside(folder, ".mend"));
+        match beside_it.filter(|sidecar| sidecar.is_file()) {
+            Some(sidecar) => Ok(Some(sidecar)),
+            None => self.sidecar_inside(folder),
+        }
     }
 
     /// Fails if there are several, and none has the name of the folder.

@@ -25,6 +25,40 @@ fn a_sidecar_inside_a_folder_is_not_hidden_by_a_new_one_beside_it() {
 }
 
 #[test]
+fn a_sidecar_inside_a_folder_is_not_hidden_by_that_of_a_folder_above() {
+    let album = Album::new();
+    album.add("d/stick/1", 1, PHOTO);
+    album.run(0, "protect d/stick -r 30 --sidecar d/stick/stick.mend");
+    album.garble("d/stick/1", 2, 1);
+    album.run(0, "protect d");
+    for path in ["d/stick", "d/stick/1"] {
+        let json = album.json(1, &format!("verify {path}"));
+        assert_eq!(json["results"][0]["sidecar"], "d/stick/stick.mend");
+    }
+    album.run(0, "repair d/stick");
+    album.assert_holds("d/stick/1", 1, PHOTO);
+}
+
+#[test]
+fn a_spare_copy_of_a_sidecar_is_not_that_of_the_sub_folder_which_holds_it() {
+    let album = Album::protected();
+    album.copy_with_time("d.mend", "d/trip/d.mend");
+    assert_eq!(album.json(0, "verify d/trip/1")["results"][0]["sidecar"], "d.mend");
+}
+
+#[test]
+fn a_sub_folder_with_copies_of_most_files_is_a_part_under_a_named_sidecar() {
+    let album = Album::new();
+    for number in 1..=4 {
+        album.add(&format!("d/{number}"), number, 500);
+        album.copy_with_time(&format!("d/{number}"), &format!("d/old/{number}"));
+    }
+    album.run(0, "protect d");
+    album.run(0, "verify d/old --sidecar d.mend");
+    album.says(4, "update d/old --sidecar d.mend --prune", &["a part of"]);
+}
+
+#[test]
 fn a_sidecar_with_the_name_of_a_sub_folder_stays_that_of_the_whole() {
     for name in ["trip", "d"] {
         let album = Album::new();
